@@ -1,0 +1,213 @@
+//! One type for each table of the settings file.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::net::{IpAddr, SocketAddr};
+use std::path::PathBuf;
+
+use ipnet::IpNet;
+use serde::Deserialize;
+
+use crate::names::Host;
+
+/// A setting that holds a password, and so never shows in a log.
+#[derive(Clone, Deserialize)]
+pub struct Secret(String);
+
+impl Secret {
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("(secret)")
+    }
+}
+
+/// A network, or a single address.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Network(IpNet);
+
+impl Network {
+    pub fn contains(&self, address: IpAddr) -> bool {
+        self.0.contains(&address.to_canonical())
+    }
+}
+
+impl TryFrom<String> for Network {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+            .or_else(|_| text.parse().map(|address: IpAddr| address.to_canonical().into()))
+            .map(Self)
+            .map_err(|_| format!("{text:?} is no address or network; write it like 10.0.0.0/8"))
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct DatabaseSettings {
+    /// Left out, the embedded Postgres runs.
+    pub url: Option<Secret>,
+    pub pool_size: u32,
+}
+
+impl Default for DatabaseSettings {
+    fn default() -> Self {
+        Self { url: None, pool_size: 10 }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TlsSettings {
+    pub certificate: PathBuf,
+    pub key: PathBuf,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct TrustSettings {
+    pub roots: Vec<PathBuf>,
+    pub external_roots: Vec<PathBuf>,
+    pub crls: Vec<ListSource>,
+    pub refresh_seconds: u64,
+}
+
+impl Default for TrustSettings {
+    fn default() -> Self {
+        Self { roots: vec![], external_roots: vec![], crls: vec![], refresh_seconds: 60 }
+    }
+}
+
+/// Where a revocation list is published.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
+pub enum ListSource {
+    File(PathBuf),
+    Url(url::Url),
+}
+
+impl TryFrom<String> for ListSource {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        if !text.contains("://") {
+            return Ok(Self::File(text.into()));
+        }
+        match url::Url::parse(&text) {
+            Ok(url) if matches!(url.scheme(), "http" | "https") => Ok(Self::Url(url)),
+            _ => Err("a revocation list is a file's path, or an http or https URL".into()),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct ResourceServerSettings {
+    pub check_address: bool,
+    pub hosts: BTreeMap<Host, Vec<Network>>,
+}
+
+impl Default for ResourceServerSettings {
+    fn default() -> Self {
+        Self { check_address: true, hosts: BTreeMap::new() }
+    }
+}
+
+/// 0 turns a limit off.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct LimitSettings {
+    pub tokens_per_minute: u32,
+    pub requests_per_second: u32,
+    pub connections_per_second: u32,
+    pub ban_seconds: u32,
+    pub body_bytes: usize,
+    pub exempt: Vec<Network>,
+}
+
+impl Default for LimitSettings {
+    fn default() -> Self {
+        Self {
+            tokens_per_minute: 60,
+            requests_per_second: 200,
+            connections_per_second: 100,
+            ban_seconds: 60,
+            body_bytes: 4 << 20,
+            exempt: vec![],
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct PolicySettings {
+    pub allow_regex: bool,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct GeoIpSettings {
+    pub database: Option<PathBuf>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct CorsSettings {
+    pub origins: Vec<String>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct MailSettings {
+    pub smtp: Secret,
+    pub from: String,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ApdSettings {
+    pub url: String,
+    pub aaa_url: String,
+    pub catalogue_url: String,
+    pub aaa_issuer: String,
+    pub aaa_key: Option<PathBuf>,
+    pub client_id: String,
+    pub client_secret: Secret,
+    pub ca: Option<PathBuf>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct AuditSettings {
+    pub amqp: Option<Secret>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CaSettings {
+    pub certificate: PathBuf,
+    pub key: PathBuf,
+    #[serde(default)]
+    pub domains: Vec<Host>,
+    #[serde(default)]
+    pub hosts: BTreeMap<Host, Vec<Host>>,
+    /// Address patterns, and the class of each.
+    #[serde(default)]
+    pub classes: BTreeMap<String, u8>,
+    pub imap: Option<Secret>,
+    pub authserv_id: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields, default)]
+pub struct OperationsSettings {
+    pub listen: Option<SocketAddr>,
+    /// 0 keeps all.
+    pub retention_days: u32,
+}

@@ -1,0 +1,13 @@
+//! Postgres: connections, migrations, batches, and the embedded server.
+
+mod batch;
+
+mod migrate;
+
+mod pool;
+
+mod stamps;
+
+pub use batch::{BatchJob, Batcher};
+pub use pool::{Connection, Db, Transaction, lock};
+pub use stamps::{Stamp, StampReader, Stamps};

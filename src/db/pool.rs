@@ -1,0 +1,185 @@
+//! Pooled connections that come back clean, however their user ended.
+
+use std::ops::{Deref, DerefMut};
+use std::time::Duration;
+
+use sha2::{Digest, Sha256};
+use sqlx::pool::PoolConnection;
+use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::{ConnectOptions, Connection as _, PgConnection, PgPool, Postgres};
+use tokio::time::timeout;
+
+use crate::failure::{Failure, Result};
+
+/// How long Postgres may be silent before it counts as away.
+pub(super) const PATIENCE: Duration = Duration::from_secs(3);
+
+const START_PATIENCE: Duration = Duration::from_secs(10);
+
+/// The time-out frees the locks of a node that lost its link in mid-transaction.
+const BEGIN: &str =
+    "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '20s'";
+
+#[derive(Clone)]
+pub struct Db {
+    pool: PgPool,
+}
+
+impl Db {
+    /// Reads a database URL without repeating it, since it may hold a password.
+    pub fn options(url: &str) -> Result<PgConnectOptions> {
+        let wrong = || Failure::bad_input("the database URL is not like postgres://user:password@host/name");
+        if !url.starts_with("postgres://") && !url.starts_with("postgresql://") {
+            return Err(wrong());
+        }
+        url.parse().map_err(|error| wrong().because(error))
+    }
+
+    /// One connection, outside any pool; a failure is worded for the operator.
+    pub async fn connect_once(options: &PgConnectOptions) -> Result<PgConnection> {
+        let cause = match timeout(START_PATIENCE, tuned(options.clone()).connect()).await {
+            Ok(Ok(connection)) => return Ok(connection),
+            Ok(Err(error)) => error.to_string(),
+            Err(_) => "no answer".into(),
+        };
+        let (host, port) = (options.get_host(), options.get_port());
+        Err(Failure::unavailable(format!(
+            "cannot use the database at {host}:{port}: {cause}; check its URL, and that Postgres runs"
+        )))
+    }
+
+    /// Connects and migrates.
+    pub async fn open(options: PgConnectOptions, pool_size: u32) -> Result<Self> {
+        super::migrate::run(Self::connect_once(&options).await?).await?;
+        let pool = PgPoolOptions::new().max_connections(pool_size).acquire_timeout(PATIENCE);
+        Ok(Self { pool: pool.connect_lazy_with(tuned(options)) })
+    }
+
+    pub async fn connection(&self) -> Result<Connection> {
+        Ok(Connection { lease: self.pool.acquire().await?.into(), in_transaction: false })
+    }
+
+    /// Dropped without `commit`, the transaction is rolled back.
+    pub async fn begin(&self) -> Result<Transaction> {
+        let mut connection = self.connection().await?;
+        // Set first: sqlx's own transactions stay open if they are dropped during BEGIN.
+        connection.in_transaction = true;
+        sqlx::raw_sql(BEGIN).execute(&mut *connection).await?;
+        Ok(Transaction(connection))
+    }
+
+    /// Open connections, and how many of them are idle.
+    pub fn pool_state(&self) -> (u32, usize) {
+        (self.pool.size(), self.pool.num_idle())
+    }
+
+    pub async fn close(&self) {
+        let _ = timeout(Duration::from_secs(1), self.pool.close()).await;
+    }
+
+    pub(super) async fn dedicated(&self) -> sqlx::Result<PgConnection> {
+        self.pool.connect_options().connect().await
+    }
+}
+
+fn tuned(options: PgConnectOptions) -> PgConnectOptions {
+    // PgBouncer refuses extra_float_digits among the start-up parameters.
+    options.extra_float_digits(None).application_name("dx-auth").disable_statement_logging()
+}
+
+/// Use as `query.execute(&mut *connection)`.
+pub struct Connection {
+    lease: Lease,
+    in_transaction: bool,
+}
+
+impl Deref for Connection {
+    type Target = PgConnection;
+
+    fn deref(&self) -> &PgConnection {
+        self.lease.get()
+    }
+}
+
+impl DerefMut for Connection {
+    fn deref_mut(&mut self) -> &mut PgConnection {
+        self.lease.get_mut()
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        let (Some(mut pooled), Ok(runtime)) = (self.lease.0.take(), tokio::runtime::Handle::try_current())
+        else {
+            return;
+        };
+        let in_transaction = self.in_transaction;
+        runtime.spawn(async move {
+            let settle = async {
+                if in_transaction {
+                    sqlx::raw_sql("ROLLBACK").execute(&mut *pooled).await.map(drop)
+                } else {
+                    pooled.ping().await
+                }
+            };
+            // A link that went silent must not hold its place in the pool.
+            if !matches!(timeout(PATIENCE, settle).await, Ok(Ok(()))) {
+                drop(pooled.detach());
+            }
+        });
+    }
+}
+
+/// Empty only while its connection is being dropped.
+struct Lease(Option<PoolConnection<Postgres>>);
+
+impl From<PoolConnection<Postgres>> for Lease {
+    fn from(connection: PoolConnection<Postgres>) -> Self {
+        Self(Some(connection))
+    }
+}
+
+#[expect(clippy::expect_used, reason = "only Drop empties a lease")]
+impl Lease {
+    fn get(&self) -> &PgConnection {
+        self.0.as_ref().expect("a lease holds its connection")
+    }
+
+    fn get_mut(&mut self) -> &mut PgConnection {
+        self.0.as_mut().expect("a lease holds its connection")
+    }
+}
+
+/// Use as `query.execute(&mut *transaction)`.
+pub struct Transaction(Connection);
+
+impl Transaction {
+    pub async fn commit(mut self) -> Result<()> {
+        // After a failed statement, a bare COMMIT would roll back and report success.
+        sqlx::raw_sql("SELECT; COMMIT").execute(&mut *self.0).await?;
+        self.0.in_transaction = false;
+        Ok(())
+    }
+}
+
+impl Deref for Transaction {
+    type Target = PgConnection;
+
+    fn deref(&self) -> &PgConnection {
+        &self.0
+    }
+}
+
+impl DerefMut for Transaction {
+    fn deref_mut(&mut self) -> &mut PgConnection {
+        &mut self.0
+    }
+}
+
+/// Makes transactions on every node take turns at `name` within `topic`, until this one ends.
+pub async fn lock(transaction: &mut Transaction, topic: &str, name: &[u8]) -> Result<()> {
+    let digest = Sha256::new().chain_update(topic).chain_update([0]).chain_update(name).finalize();
+    let key = digest.first_chunk().copied().map_or(0, i64::from_be_bytes);
+    sqlx::query("SELECT pg_advisory_xact_lock($1)").bind(key).execute(&mut **transaction).await?;
+    Ok(())
+}

@@ -1,0 +1,62 @@
+//! How a node knows that what it remembers still holds.
+//!
+//! Postgres replaces a stamp in the very commit that ends a token or revokes a certificate. Every
+//! request reads the stamps after it arrived, so nothing depends on a message reaching a node.
+
+use std::time::Duration;
+
+use sqlx::PgConnection;
+
+use super::{BatchJob, Batcher, Db};
+use crate::failure::{Failure, Result};
+
+/// Random, so that a restored or failed-over database cannot repeat one. Only equality counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, sqlx::Type)]
+#[sqlx(transparent)]
+pub struct Stamp(i64);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, sqlx::FromRow)]
+pub struct Stamps {
+    /// Changes when anything about an issued token does.
+    pub tokens: Stamp,
+    /// Changes when the certificate authority revokes.
+    pub certificates: Stamp,
+}
+
+#[derive(Clone)]
+pub struct StampReader(Batcher<ReadStamps>);
+
+impl StampReader {
+    pub fn start(db: &Db) -> Self {
+        Self(Batcher::start(db, ReadStamps))
+    }
+
+    /// The stamps at some moment after this call began.
+    pub async fn read(&self) -> Result<Stamps> {
+        self.0.call(()).await
+    }
+
+    /// Ends once Postgres stops answering. Racing work against it tells frozen from merely slow.
+    pub async fn outage(&self) -> Failure {
+        loop {
+            tokio::time::sleep(Duration::from_secs(1)).await;
+            if let Err(failure) = self.read().await {
+                return failure;
+            }
+        }
+    }
+}
+
+struct ReadStamps;
+
+impl BatchJob for ReadStamps {
+    type Call = ();
+    type Answer = Stamps;
+
+    const CAPACITY: usize = usize::MAX;
+
+    async fn run(&mut self, connection: &mut PgConnection, calls: &[()]) -> Result<Vec<Stamps>> {
+        let stamps = sqlx::query_as("SELECT tokens, certificates FROM stamps").fetch_one(connection).await?;
+        Ok(vec![stamps; calls.len()])
+    }
+}

@@ -1,0 +1,1 @@
+//! From a verified certificate chain to a caller.

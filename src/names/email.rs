@@ -1,0 +1,61 @@
+use std::sync::Arc;
+
+use crate::failure::{Failure, Result};
+
+const MAX_BYTES: usize = 254;
+
+/// An ordinary e-mail address, in lower case.
+///
+/// Only ASCII is taken: Unicode case folding would let one address become another (K, the Kelvin
+/// sign, lowers to `k`). A `/` is refused because it parts a token, a `*` because it is a wildcard.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Email(Arc<str>);
+
+checked_text!(Email);
+
+impl Email {
+    pub fn parse(text: &str) -> Result<Self> {
+        let in_local = |b: u8| b.is_ascii_alphanumeric() || b"!#$%&'+-=?^_`{|}~".contains(&b);
+        let in_domain = |b: u8| b.is_ascii_alphanumeric() || b"-_".contains(&b);
+        match text.split_once('@') {
+            Some((local, domain))
+                if text.len() <= MAX_BYTES && dotted(local, in_local) && dotted(domain, in_domain) =>
+            {
+                Ok(Self(text.to_ascii_lowercase().into()))
+            }
+            _ => {
+                Err(Failure::bad_input("not an e-mail address; write it like name@example.org").blaming(text))
+            }
+        }
+    }
+
+    pub fn local_part(&self) -> &str {
+        self.0.split_once('@').map_or("", |(local, _)| local)
+    }
+
+    pub fn domain(&self) -> &str {
+        self.0.split_once('@').map_or("", |(_, domain)| domain)
+    }
+}
+
+fn dotted(text: &str, allowed: impl Fn(u8) -> bool) -> bool {
+    text.split('.').all(|label| !label.is_empty() && label.bytes().all(&allowed))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Email;
+
+    #[test]
+    fn ordinary_addresses_are_lowered() {
+        let email = Email::parse("First.O'Last+data@Mail.City.example").unwrap();
+        assert_eq!((email.local_part(), email.domain()), ("first.o'last+data", "mail.city.example"));
+    }
+
+    #[test]
+    fn other_texts_are_refused() {
+        for text in ["", "a", "@b", "a@", "a@b@c", "a b@c", "a/b@c", "*@c", "a@b.", "\u{212a}@c", "a@b\n"] {
+            assert!(Email::parse(text).is_err(), "{text:?}");
+        }
+    }
+}

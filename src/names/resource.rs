@@ -1,0 +1,148 @@
+//! Resource ids, `DOMAIN/SHA1/HOST/NAME`, and their parts.
+
+use std::sync::Arc;
+
+use sha1::{Digest, Sha1};
+
+use super::Email;
+use crate::failure::{Failure, Result};
+
+const MAX_ID_BYTES: usize = 512;
+const SHA1_DIGITS: usize = 40;
+
+/// `DOMAIN/SHA1`: how resource ids name their provider.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ProviderId(Arc<str>);
+
+checked_text!(ProviderId);
+
+impl ProviderId {
+    pub fn of(email: &Email) -> Self {
+        Self(format!("{}/{}", email.domain(), hex::encode(Sha1::digest(email.as_str()))).into())
+    }
+
+    pub fn parse(text: &str) -> Result<Self> {
+        match text.split_once('/') {
+            Some((domain, hash))
+                if is_plain_part(domain)
+                    && hash.len() == SHA1_DIGITS
+                    && hash.bytes().all(|b| b.is_ascii_hexdigit()) =>
+            {
+                Ok(Self(text.to_ascii_lowercase().into()))
+            }
+            _ => Err(Failure::bad_input(
+                "an id starts with the provider's e-mail domain and the SHA-1 of its address, \
+                 40 hex digits: DOMAIN/SHA1",
+            )
+            .blaming(text)),
+        }
+    }
+}
+
+/// A resource server's host name, in lower case.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Host(Arc<str>);
+
+checked_text!(Host);
+
+impl Host {
+    pub fn parse(text: &str) -> Result<Self> {
+        check_host(text).map(|()| Self(text.to_ascii_lowercase().into()))
+    }
+}
+
+fn check_host(text: &str) -> Result<()> {
+    if is_plain_part(text) && !text.ends_with('.') && text.len() <= 255 {
+        return Ok(());
+    }
+    let rule = "a host is written like rs.example.org, with no * and no final dot";
+    Err(Failure::bad_input(rule).blaming(text))
+}
+
+fn is_id_byte(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || b"-/.@*_:".contains(&byte)
+}
+
+fn is_plain_part(part: &str) -> bool {
+    !matches!(part, "" | ".")
+        && !part.contains("..")
+        && part.bytes().all(|b| is_id_byte(b) && b != b'*' && b != b'/')
+}
+
+/// A whole id, its first three parts in lower case. Its name may hold `*`.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ResourceId(Arc<str>, ProviderId);
+
+checked_text!(ResourceId);
+
+impl ResourceId {
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::checked(text).map_err(|failure| failure.blaming(text))
+    }
+
+    fn checked(text: &str) -> Result<Self> {
+        let wrong = |rule| Err(Failure::bad_input(rule));
+        if text.len() > MAX_ID_BYTES {
+            return wrong("an id has 512 bytes at most");
+        }
+        if !text.bytes().all(is_id_byte) {
+            return wrong("an id holds only letters, digits and - / . @ * _ :");
+        }
+        if text.contains("..") || text.split('/').any(|part| matches!(part, "" | ".")) {
+            return wrong("an id holds no \"..\", and no part between its slashes is empty or \".\"");
+        }
+        let mut slashes = text.match_indices('/').map(|(at, _)| at).skip(1);
+        let (Some(provider_end), Some(host_end)) = (slashes.next(), slashes.next()) else {
+            return wrong("an id has four parts: DOMAIN/SHA1/HOST/NAME");
+        };
+        let provider = ProviderId::parse(text.get(..provider_end).unwrap_or_default())?;
+        check_host(text.get(provider_end + 1..host_end).unwrap_or_default())?;
+        let mut id = text.to_owned();
+        if let Some(caseless) = id.get_mut(..host_end) {
+            caseless.make_ascii_lowercase();
+        }
+        Ok(Self(id.into(), provider))
+    }
+
+    pub fn provider(&self) -> &ProviderId {
+        &self.1
+    }
+
+    /// `HOST/NAME`: what a policy calls the resource.
+    pub fn resource(&self) -> &str {
+        self.0.get(self.1.0.len() + 1..).unwrap_or_default()
+    }
+
+    pub fn host(&self) -> &str {
+        self.resource().split_once('/').map_or("", |(host, _)| host)
+    }
+
+    pub fn has_wildcard(&self) -> bool {
+        self.0.contains('*')
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PROVIDER: &str = "example.org/0123456789abcdef0123456789abcdef01234567";
+
+    #[test]
+    fn the_first_three_parts_are_lowered() {
+        let id = ResourceId::parse(&format!("{}/RS.Example.org/Ward/7*", PROVIDER.to_uppercase())).unwrap();
+        assert_eq!(id.provider().as_str(), PROVIDER);
+        assert_eq!((id.host(), id.resource()), ("rs.example.org", "rs.example.org/Ward/7*"));
+    }
+
+    #[test]
+    fn one_thing_has_one_spelling() {
+        let long = format!("rs/{}", "x".repeat(500));
+        for rest in
+            ["rs", "rs/", "rs//a", "rs/./a", "rs/a/.", "rs/a..b", "rs./a", "r*/a", "rs/a b", "rs/ä", &long]
+        {
+            assert!(ResourceId::parse(&format!("{PROVIDER}/{rest}")).is_err(), "{rest}");
+        }
+        assert!(ResourceId::parse("example.org/abc/rs/a").is_err());
+    }
+}

@@ -1,0 +1,64 @@
+//! Text as editors save it.
+
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+use crate::failure::{Failure, Result};
+
+/// Reads a text file; a failure names the file.
+pub fn read(path: &Path) -> Result<String> {
+    decode(&read_bytes(path)?).map_err(|failure| failure.within(path.display()))
+}
+
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    std::fs::read(path).map_err(|error| {
+        let file = path.display();
+        Failure::bad_input(format!("cannot read {file}: {error}; check its path and permissions"))
+    })
+}
+
+/// UTF-8 or UTF-16, with or without a byte-order mark. Every line end becomes `\n`.
+pub fn decode(bytes: &[u8]) -> Result<String> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
+        [first, 0, ..] if *first != 0 => (UTF_16LE, 0),
+        [0, second, ..] if *second != 0 => (UTF_16BE, 0),
+        _ => (UTF_8, 0),
+    });
+    let (text, damaged) = encoding.decode_without_bom_handling(bytes.get(mark..).unwrap_or_default());
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    let is_damage = |c: char| c == '\0' || (damaged && c == char::REPLACEMENT_CHARACTER);
+    match text.lines().position(|line| line.contains(is_damage)) {
+        None => Ok(text),
+        Some(line) => Err(Failure::bad_input(format!(
+            "line {} is not UTF-8 or UTF-16 text; save the file as plain text in UTF-8",
+            line + 1
+        ))),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::decode;
+
+    #[test]
+    fn every_usual_form_gives_the_same_text() {
+        let wide = |text: &str, bytes: fn(u16) -> [u8; 2]| -> Vec<u8> {
+            text.encode_utf16().flat_map(bytes).collect()
+        };
+        for form in [
+            "aü\nb".into(),
+            "\u{feff}aü\r\nb".into(),
+            wide("\u{feff}aü\rb", u16::to_le_bytes),
+            wide("\u{feff}aü\nb", u16::to_be_bytes),
+            wide("aü\r\nb", u16::to_le_bytes),
+        ] {
+            assert_eq!(decode(&form).unwrap(), "aü\nb");
+        }
+    }
+
+    #[test]
+    fn a_code_page_is_not_guessed() {
+        assert!(decode(b"a\nZ\xfcrich").unwrap_err().message.starts_with("line 2 "));
+    }
+}
