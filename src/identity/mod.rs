@@ -1,1 +1,3 @@
-//! From a verified certificate chain to a caller.
+//! Who is calling: trusted roots, certificate chains, classes and revocation.
+
+pub mod files;
