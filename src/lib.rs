@@ -18,3 +18,5 @@ mod names;
 mod text_file;
 
 pub use cli::run;
+#[doc(hidden)]
+pub use db::EmbeddedPostgres;

@@ -2,6 +2,10 @@
 
 mod batch;
 
+mod database;
+
+mod embedded;
+
 mod migrate;
 
 mod pool;
@@ -9,5 +13,7 @@ mod pool;
 mod stamps;
 
 pub use batch::{BatchJob, Batcher};
+pub use database::Database;
+pub use embedded::EmbeddedPostgres;
 pub use pool::{Connection, Db, Transaction, lock};
 pub use stamps::{Stamp, StampReader, Stamps};

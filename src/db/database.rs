@@ -1,0 +1,72 @@
+//! The database that the settings name: one at a URL, or the embedded one.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio_util::task::AbortOnDropHandle;
+
+use super::Db;
+use super::embedded::EmbeddedPostgres;
+use crate::config::Config;
+use crate::failure::Result;
+
+/// Room beside one node's pool: its batches, other commands, an operator's `psql`.
+const SPARE_CONNECTIONS: u32 = 90;
+
+const WATCH_INTERVAL: Duration = Duration::from_millis(500);
+
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(5);
+
+pub struct Database {
+    db: Db,
+    embedded: Option<(Arc<EmbeddedPostgres>, AbortOnDropHandle<()>)>,
+}
+
+impl Database {
+    /// Connects and migrates, starting the embedded Postgres if it is needed.
+    pub async fn open(config: &Config) -> Result<Self> {
+        let pool_size = config.database.pool_size;
+        if let Some(url) = &config.database.url {
+            return Ok(Self { db: Db::open(Db::options(url.expose())?, pool_size).await?, embedded: None });
+        }
+        let connections = pool_size.saturating_add(SPARE_CONNECTIONS);
+        let postgres = Arc::new(EmbeddedPostgres::start(&config.data_dir, connections).await?);
+        match Db::open(postgres.options(), pool_size).await {
+            Ok(db) => {
+                let watcher = AbortOnDropHandle::new(tokio::spawn(keep_running(postgres.clone())));
+                Ok(Self { db, embedded: Some((postgres, watcher)) })
+            }
+            Err(failure) => {
+                postgres.leave().await;
+                Err(failure)
+            }
+        }
+    }
+
+    pub fn db(&self) -> &Db {
+        &self.db
+    }
+
+    /// Closes the pool, and waits for the embedded Postgres to stop if no other process uses it.
+    pub async fn close(self) {
+        self.db.close().await;
+        if let Some((postgres, watcher)) = self.embedded {
+            watcher.abort();
+            let _ = watcher.await;
+            postgres.leave().await;
+        }
+    }
+}
+
+async fn keep_running(postgres: Arc<EmbeddedPostgres>) {
+    loop {
+        tokio::time::sleep(WATCH_INTERVAL).await;
+        if postgres.has_stopped() {
+            tracing::warn!("the embedded Postgres has stopped; starting it again");
+            if let Err(failure) = postgres.ensure_running().await {
+                tracing::error!("{failure}");
+                tokio::time::sleep(PAUSE_AFTER_FAILURE).await;
+            }
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Whom Postgres runs as. It refuses root, so root lends it another account.
+
+use std::fs::{self, Permissions};
+use std::io;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, lchown};
+use std::path::Path;
+
+use tokio::process::Command;
+
+use crate::failure::{Failure, Result};
+
+#[derive(Clone, Copy)]
+pub enum Account {
+    Own,
+    Lent { user: u32, group: u32 },
+}
+
+impl Account {
+    pub async fn for_cluster(cluster: &Path) -> Result<Self> {
+        if !rustix::process::geteuid().is_root() {
+            return Ok(Self::Own);
+        }
+        // Files stay with their owner, who may be the user behind `sudo`.
+        if let Ok(found) = cluster.metadata()
+            && found.uid() != 0
+        {
+            return Ok(Self::Lent { user: found.uid(), group: found.gid() });
+        }
+        for name in ["postgres", "nobody"] {
+            if let (Some(user), Some(group)) = (look_up("-u", name).await, look_up("-g", name).await) {
+                return Ok(Self::Lent { user, group });
+            }
+        }
+        Err(Failure::bad_input(
+            "Postgres does not run as root, and there is no account to lend it; run `useradd --system postgres`",
+        ))
+    }
+
+    /// A command that runs as this account, untouched by `PG…` variables and by the locale.
+    pub fn command(self, program: &Path) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir("/").env_clear().env("LC_ALL", "C");
+        command.envs(std::env::vars_os().filter(|(name, _)| name == "PATH" || name == "LD_LIBRARY_PATH"));
+        if let Self::Lent { user, group } = self {
+            command.uid(user).gid(group);
+        }
+        command
+    }
+
+    /// Makes a folder as Postgres wants it, also one that was restored from a backup.
+    pub fn take_over(self, folder: &Path) -> io::Result<()> {
+        fs::set_permissions(folder, Permissions::from_mode(0o700))?;
+        match self {
+            Self::Lent { user, group } if folder.metadata()?.uid() != user => give(folder, user, group),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// The top goes last, so that an interrupted change is made again.
+fn give(folder: &Path, user: u32, group: u32) -> io::Result<()> {
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        if entry.file_type()?.is_dir() {
+            give(&entry.path(), user, group)?;
+        } else {
+            lchown(entry.path(), Some(user), Some(group))?;
+        }
+    }
+    lchown(folder, Some(user), Some(group))
+}
+
+async fn look_up(which: &str, name: &str) -> Option<u32> {
+    let output = Command::new("/usr/bin/env").env_clear().args(["id", which, name]).output().await.ok()?;
+    String::from_utf8(output.stdout).ok()?.trim().parse().ok()
+}

@@ -1,0 +1,173 @@
+//! What the embedded database keeps in `data_dir/postgres`.
+
+use std::fs::{self, DirBuilder, File, Permissions, TryLockError};
+use std::io::{self, Read};
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::{DirBuilderExt, FileTypeExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use rustix::fs::{Mode, OFlags};
+use tokio::process::Command;
+
+use super::{POLL, unusable};
+use crate::failure::{Failure, Result};
+
+const OWNER_ONLY: u32 = 0o700;
+
+/// Where Linux shows a process its open descriptors.
+const DESCRIPTORS: &str = "/proc/self/fd";
+
+/// Leaves room for the socket's name within the 103 bytes that every system allows.
+const LONGEST_SOCKET_FOLDER: usize = 88;
+
+/// A lock on a folder, held until every copy of its descriptor is closed.
+pub struct Claim {
+    pub path: PathBuf,
+    pub descriptor: File,
+}
+
+impl Claim {
+    /// `None` if another holds it.
+    pub fn take(path: &Path) -> Result<Option<Self>> {
+        let descriptor = File::open(path).map_err(unusable(path))?;
+        match descriptor.try_lock() {
+            Ok(()) => Ok(Some(Self { path: path.to_owned(), descriptor })),
+            Err(TryLockError::WouldBlock) => Ok(None),
+            Err(TryLockError::Error(error)) => Err(unusable(path)(error)),
+        }
+    }
+
+    async fn wait_for(path: &Path) -> Result<Self> {
+        loop {
+            match Self::take(path)? {
+                Some(claim) => return Ok(claim),
+                None => tokio::time::sleep(POLL).await,
+            }
+        }
+    }
+}
+
+/// A path to an open folder that is short, plain, and passes through none of the folders above it.
+pub fn path_through(descriptor: i32) -> Option<PathBuf> {
+    let descriptors = Path::new(DESCRIPTORS);
+    descriptors.is_dir().then(|| descriptors.join(descriptor.to_string()))
+}
+
+/// Closed to all but its owner, which is what keeps other users from the socket and the files.
+pub struct Folder(PathBuf);
+
+impl Folder {
+    pub fn open(data_dir: &Path) -> Result<Self> {
+        let path = std::path::absolute(data_dir.join("postgres")).map_err(unusable(data_dir))?;
+        DirBuilder::new().recursive(true).mode(OWNER_ONLY).create(&path).map_err(unusable(&path))?;
+        fs::set_permissions(&path, Permissions::from_mode(OWNER_ONLY)).map_err(unusable(&path))?;
+        Ok(Self(path))
+    }
+
+    pub fn cluster(&self) -> PathBuf {
+        self.0.join("cluster")
+    }
+
+    fn draft(&self) -> PathBuf {
+        self.0.join("cluster.draft")
+    }
+
+    fn pipe(&self) -> PathBuf {
+        self.0.join("users")
+    }
+
+    fn log(&self) -> PathBuf {
+        self.0.join("log")
+    }
+
+    /// One process at a time joins, starts or leaves.
+    pub async fn take_turn(&self) -> Result<Claim> {
+        Claim::wait_for(&self.0).await
+    }
+
+    pub fn has_cluster(&self) -> bool {
+        self.cluster().symlink_metadata().is_ok()
+    }
+
+    pub fn major_version(&self) -> Result<u32> {
+        let file = self.cluster().join("PG_VERSION");
+        fs::read_to_string(&file).ok().and_then(|text| text.trim().parse().ok()).ok_or_else(|| {
+            Failure::bad_input(format!(
+                "{} is missing or damaged; restore its folder from a backup, or move it away to start afresh",
+                file.display()
+            ))
+        })
+    }
+
+    /// An empty folder for `initdb`, in place of whatever an interrupted one left.
+    pub async fn new_draft(&self) -> Result<Claim> {
+        let draft = self.draft();
+        if draft.exists() {
+            let _ended = Claim::wait_for(&draft).await?;
+            fs::remove_dir_all(&draft).map_err(unusable(&draft))?;
+        }
+        DirBuilder::new().mode(OWNER_ONLY).create(&draft).map_err(unusable(&draft))?;
+        Claim::wait_for(&draft).await
+    }
+
+    pub fn adopt_draft(&self) -> Result<()> {
+        let renamed = fs::rename(self.draft(), self.cluster());
+        renamed.and_then(|()| File::open(&self.0)?.sync_all()).map_err(unusable(&self.0))
+    }
+
+    /// Where this process finds the socket, while the returned descriptor is open.
+    pub fn socket_folder(&self) -> Result<(PathBuf, File)> {
+        let cluster = self.cluster();
+        let anchor = File::open(&cluster).map_err(unusable(&cluster))?;
+        let path = path_through(anchor.as_raw_fd()).unwrap_or(cluster);
+        if path.as_os_str().len() > LONGEST_SOCKET_FOLDER {
+            return Err(Failure::bad_input(format!(
+                "{} is too long a path for a socket on this system; set data_dir to a shorter one",
+                path.display()
+            )));
+        }
+        Ok((path, anchor))
+    }
+
+    /// Counts this process as a user while the returned end of the pipe is open.
+    pub async fn join(&self) -> Result<File> {
+        let pipe = self.pipe();
+        if !pipe.metadata().is_ok_and(|found| found.file_type().is_fifo()) {
+            // A copy of the folder may hold a plain file in its place.
+            let _ = fs::remove_file(&pipe);
+            let made = Command::new("/usr/bin/env").env_clear().arg("mkfifo").arg(&pipe).output().await;
+            made.map_err(unusable(&pipe))?;
+        }
+        File::options().read(true).write(true).open(&pipe).map_err(unusable(&pipe))
+    }
+
+    /// The end of the pipe at which a read returns once the last user has gone.
+    pub fn watch_users(&self) -> Result<File> {
+        File::open(self.pipe()).map_err(unusable(&self.pipe()))
+    }
+
+    pub fn remove_pipe_if_unused(&self) -> bool {
+        let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
+        let opened = rustix::fs::open(self.pipe(), flags, Mode::empty()).map_err(io::Error::from);
+        matches!(opened.and_then(|end| File::from(end).read(&mut [0])), Ok(0))
+            && fs::remove_file(self.pipe()).is_ok()
+    }
+
+    /// Keeps the log of the run before, too.
+    pub fn new_log(&self) -> Result<File> {
+        let log = self.log();
+        let _ = fs::rename(&log, log.with_extension("old"));
+        File::options().create(true).append(true).open(&log).map_err(unusable(&log))
+    }
+
+    pub fn failure_in_log(&self, what: &str) -> Failure {
+        let log = self.log();
+        let text = String::from_utf8_lossy(&fs::read(&log).unwrap_or_default()).into_owned();
+        let grave = |line: &&str| {
+            ["FATAL:", "PANIC:", "error:"].iter().any(|mark| line.contains(mark))
+                && !line.contains("the database system is")
+        };
+        let cause = text.lines().rfind(grave).or(text.lines().last()).unwrap_or("it gave no reason");
+        Failure::unavailable(format!("{what}: {cause}; see {}", log.display()))
+    }
+}

@@ -1,0 +1,108 @@
+//! Starts `initdb` and `postgres` so that they end with their last user.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use tokio::process::{Child, Command};
+
+use super::account::Account;
+use super::folder::{Claim, Folder, path_through};
+use super::programs::Programs;
+use super::{NAME, PORT, unusable};
+use crate::failure::{Failure, Result};
+
+/// Runs its arguments, and interrupts them when the users' pipe closes. It is a process apart
+/// because a killed dx-auth can tell no one. The claimed folder comes in as standard input and the
+/// pipe as standard output, since only those pass to a child without `unsafe`.
+const KEEPER: &str = r#"exec 9<&0 8<&1 </dev/null >&2
+trap : INT TERM
+(read -r _ <&8; while kill -INT 0; do sleep 1; done) 9<&- &
+"$@" 8<&-
+status=$?
+kill 0
+wait
+exit $status"#;
+
+/// Where the keeper puts the claimed folder.
+const CLAIM_DESCRIPTOR: i32 = 9;
+
+/// On the command line, where no edit of `postgresql.conf` overrides them.
+const SETTINGS: [&str; 5] = [
+    "--listen_addresses=",
+    "--fsync=on",
+    "--synchronous_commit=on",
+    "--full_page_writes=on",
+    "--log_checkpoints=off",
+];
+
+pub struct Launcher<'a> {
+    pub folder: &'a Folder,
+    pub programs: Programs,
+    pub account: Account,
+}
+
+impl Launcher<'_> {
+    pub fn initdb(&self, draft: Claim) -> Result<Child> {
+        let mut command = self.kept("initdb", draft)?;
+        command.args([
+            "--username",
+            NAME,
+            "--auth=trust",
+            "--encoding=UTF8",
+            "--locale=C",
+            "--data-checksums",
+        ]);
+        spawn(command)
+    }
+
+    pub fn postgres(&self, cluster: Claim, max_connections: u32) -> Result<Child> {
+        let seen_as = path_for_postgres(&cluster.path);
+        remove_stale_locks(&cluster);
+        // Root needs no permission, so none goes to other processes of the lent account.
+        let socket_mode = if matches!(self.account, Account::Own) { "0700" } else { "0" };
+        let quoted = seen_as.to_string_lossy().replace('"', "\"\"");
+        let mut command = self.kept("postgres", cluster)?;
+        command.args(SETTINGS).args([
+            format!("--port={PORT}"),
+            format!("--max_connections={max_connections}"),
+            format!("--unix_socket_directories=\"{quoted}\""),
+            format!("--unix_socket_permissions={socket_mode}"),
+        ]);
+        spawn(command)
+    }
+
+    fn kept(&self, program: &str, claim: Claim) -> Result<Command> {
+        self.account.take_over(&claim.path).map_err(unusable(&claim.path))?;
+        let mut command = self.account.command(Path::new("/bin/sh"));
+        command.args(["-c", KEEPER, "keeper"]).arg(self.programs.path(program));
+        command.arg("-D").arg(path_for_postgres(&claim.path));
+        command.stdin(claim.descriptor).stdout(self.folder.watch_users()?).stderr(self.folder.new_log()?);
+        // Out of Ctrl-C's reach: requests under way, and other users, still need the database.
+        command.process_group(0);
+        Ok(command)
+    }
+}
+
+fn spawn(mut command: Command) -> Result<Child> {
+    command.spawn().map_err(|error| {
+        Failure::unavailable(format!("cannot run the embedded Postgres: {error}; set database.url instead"))
+    })
+}
+
+/// A lent account cannot walk the real path.
+fn path_for_postgres(cluster: &Path) -> PathBuf {
+    path_through(CLAIM_DESCRIPTOR).unwrap_or_else(|| cluster.to_owned())
+}
+
+/// Postgres would honour these files if their process id now belongs to a zombie or a stranger.
+/// The claim proves them stale, unless they are from a server that someone started by hand.
+fn remove_stale_locks(cluster: &Claim) {
+    let Some(ours) = path_through(CLAIM_DESCRIPTOR) else { return };
+    for name in ["postmaster.pid".to_owned(), format!(".s.PGSQL.{PORT}.lock")] {
+        let file = cluster.path.join(name);
+        let text = fs::read_to_string(&file).unwrap_or_default();
+        if text.lines().nth(1).is_none_or(|data_folder| ours == Path::new(data_folder)) {
+            let _ = fs::remove_file(file);
+        }
+    }
+}
