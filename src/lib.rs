@@ -3,6 +3,8 @@
 
 pub mod aperture;
 
+mod apd;
+
 mod cli;
 
 mod config;
@@ -14,6 +16,8 @@ mod failure;
 mod identity;
 
 mod names;
+
+mod outbox;
 
 mod text_file;
 

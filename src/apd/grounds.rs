@@ -1,0 +1,67 @@
+//! All that issuing and reviewing tokens need to know of access policies and delegations.
+
+use chrono::{DateTime, Utc};
+use sqlx::PgConnection;
+use uuid::Uuid;
+
+use crate::failure::Result;
+use crate::names::{Email, ProviderId, ResourceId};
+
+/// The access policy that allows an id.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct AccessGround {
+    pub policy: Uuid,
+    pub expires_at: DateTime<Utc>,
+}
+
+/// Looks up the id itself and each of its beginnings that ends before a slash. No policy's item
+/// holds a `*`, so an id with one finds only groups that end before it, which cover all it matches.
+const COVERING: &str = "
+    SELECT found.id, found.expires_at
+    FROM unnest($2::text[]) WITH ORDINALITY AS asked (id, place)
+    LEFT JOIN LATERAL (
+        SELECT policy.id, policy.expires_at
+        FROM access_policies policy
+        WHERE consumer = $1 AND deleted_at IS NULL AND expires_at > $3
+            AND item_id = ANY (ARRAY(
+                SELECT left(asked.id, cut) FROM generate_series(1, length(asked.id)) AS cut
+                WHERE substr(asked.id, cut + 1, 1) IN ('/', '')))
+            AND (item_type = 'RESOURCE_GROUP' OR item_id = asked.id)
+        ORDER BY length(item_id) DESC
+        LIMIT 1
+    ) found ON true
+    ORDER BY place";
+
+/// For each id in turn: the consumer's active policy on it, else that on the deepest group around it.
+pub async fn covering(
+    connection: &mut PgConnection,
+    consumer: &Email,
+    ids: &[&ResourceId],
+    now: DateTime<Utc>,
+) -> Result<Vec<Option<AccessGround>>> {
+    let ids: Vec<&str> = ids.iter().map(|id| id.as_str()).collect();
+    let found: Vec<(Option<Uuid>, Option<DateTime<Utc>>)> =
+        sqlx::query_as(COVERING).bind(consumer.as_str()).bind(ids).bind(now).fetch_all(connection).await?;
+    Ok(found.into_iter().map(|(id, end)| Some(AccessGround { policy: id?, expires_at: end? })).collect())
+}
+
+/// Whether the provider has any access policy or request, in whatever state.
+pub async fn knows_provider(connection: &mut PgConnection, provider: &ProviderId) -> Result<bool> {
+    let query = sqlx::query_scalar(
+        "SELECT EXISTS (SELECT FROM access_policies WHERE provider = $1)
+             OR EXISTS (SELECT FROM access_requests WHERE provider = $1)",
+    );
+    Ok(query.bind(provider.as_str()).fetch_one(connection).await?)
+}
+
+/// The delegation by which `delegate` acts as the consumer `delegator`.
+pub async fn consumer_delegation(
+    connection: &mut PgConnection,
+    delegator: &Email,
+    delegate: &Email,
+) -> Result<Option<Uuid>> {
+    let query = sqlx::query_scalar(
+        "SELECT id FROM delegations WHERE delegator = $1 AND delegate = $2 AND role = 'consumer'",
+    );
+    Ok(query.bind(delegator.as_str()).bind(delegate.as_str()).fetch_optional(connection).await?)
+}

@@ -1,0 +1,95 @@
+//! Audit events, by AMQP.
+
+use chrono::{DateTime, Utc};
+use lapin::options::{BasicPublishOptions, ConfirmSelectOptions};
+use lapin::uri::AMQPUri;
+use lapin::{BasicProperties, Confirmation, Connection, ConnectionProperties};
+use parking_lot::Mutex;
+use serde::Serialize;
+use sqlx::PgConnection;
+
+use super::{Carrier, Channel, Parcel, Setback, queue};
+use crate::config::Secret;
+use crate::failure::{Failure, Result};
+
+/// The deployment declares it, with its queues: an exchange made here would have none to keep events.
+const EXCHANGE: &str = "auditing";
+const ROUTING_KEY: &str = "#";
+
+const PERSISTENT: u8 = 2;
+const CONNECT_MILLISECONDS: u64 = 10_000;
+const HEARTBEAT_SECONDS: u16 = 10;
+
+/// Call it inside the transaction that makes the change.
+pub async fn queue_event(
+    connection: &mut PgConnection,
+    event: &impl Serialize,
+    now: DateTime<Utc>,
+) -> Result<()> {
+    queue(connection, Channel::Audit, event, now).await
+}
+
+pub(super) struct Broker {
+    address: AMQPUri,
+    /// Taken out for each attempt, and put back only after a confirmation.
+    link: Mutex<Option<(Connection, lapin::Channel)>>,
+}
+
+impl Broker {
+    pub(super) fn new(url: &Secret) -> Result<Self> {
+        let mut address: AMQPUri = url.expose().parse().map_err(|_| {
+            Failure::bad_input(
+                "audit.amqp is not like amqps://user:password@HOST/VHOST; \
+                 percent-encode any / ? # @ in the password",
+            )
+        })?;
+        // `amqp://host/` is how people write the default virtual host.
+        if address.vhost.is_empty() {
+            address.vhost = "/".into();
+        }
+        address.query.connection_timeout.get_or_insert(CONNECT_MILLISECONDS);
+        address.query.heartbeat.get_or_insert(HEARTBEAT_SECONDS);
+        Ok(Self { address, link: Mutex::default() })
+    }
+
+    async fn connect(&self) -> lapin::Result<(Connection, lapin::Channel)> {
+        let properties = ConnectionProperties::default().with_connection_name("dx-auth".into());
+        let connection = Connection::connect_uri(self.address.clone(), properties).await?;
+        let channel = connection.create_channel().await?;
+        channel.confirm_select(ConfirmSelectOptions::default()).await?;
+        Ok((connection, channel))
+    }
+
+    async fn publish(&self, event: &str) -> lapin::Result<Confirmation> {
+        let kept = self.link.lock().take().filter(|(_, channel)| channel.status().connected());
+        let (connection, channel) = match kept {
+            Some(link) => link,
+            None => self.connect().await?,
+        };
+        let options = BasicPublishOptions { mandatory: true, immediate: false };
+        let properties = BasicProperties::default()
+            .with_content_type("application/json".into())
+            .with_delivery_mode(PERSISTENT);
+        let sent =
+            channel.basic_publish(EXCHANGE.into(), ROUTING_KEY.into(), options, event.as_bytes(), properties);
+        let confirmation = sent.await?.await?;
+        *self.link.lock() = Some((connection, channel));
+        Ok(confirmation)
+    }
+}
+
+impl Carrier for Broker {
+    const CHANNEL: Channel = Channel::Audit;
+
+    /// AMQP does not say which publication a returned message belongs to.
+    const AT_ONCE: usize = 1;
+
+    async fn carry(&self, parcel: &Parcel) -> Result<(), Setback> {
+        Err(Setback::Away(match self.publish(&parcel.payload).await {
+            Ok(Confirmation::Ack(None)) => return Ok(()),
+            Ok(Confirmation::Ack(Some(_))) => format!("AMQP: no queue is bound to the exchange {EXCHANGE}"),
+            Ok(_) => "AMQP: the broker did not take the event".into(),
+            Err(error) => format!("AMQP: {error}"),
+        }))
+    }
+}

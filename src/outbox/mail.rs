@@ -1,0 +1,178 @@
+//! Mail, by SMTP.
+
+use chrono::{DateTime, Utc};
+use lettre::address::Envelope;
+use lettre::message::header::{ContentTransferEncoding, ContentType, HeaderName, HeaderValue};
+use lettre::message::{Body, Mailbox, MultiPart, SinglePart};
+use lettre::transport::smtp::extension::ClientId;
+use lettre::{Address, AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor};
+use serde::{Deserialize, Serialize};
+use sqlx::PgConnection;
+
+use super::{Carrier, Channel, Parcel, Setback, queue};
+use crate::config::MailSettings;
+use crate::failure::{Failure, Result};
+use crate::names::Email;
+
+const MAX_HEADER_CHARS: usize = 700;
+
+/// Replies that blame the login or the server, not the one message.
+const SERVER_TROUBLE: [u16; 6] = [421, 454, 530, 534, 535, 538];
+
+/// Always plain text, so that what users wrote cannot become markup.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Mail {
+    pub to: Email,
+    pub subject: String,
+    pub text: String,
+    pub attachments: Vec<Attachment>,
+    /// The Message-ID that this answers, with or without its angle brackets.
+    pub in_reply_to: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Attachment {
+    pub name: String,
+    pub content_type: String,
+    pub content: Vec<u8>,
+}
+
+/// Call it inside the transaction that makes the change.
+pub async fn queue_mail(connection: &mut PgConnection, mail: &Mail, now: DateTime<Utc>) -> Result<()> {
+    queue(connection, Channel::Mail, mail, now).await
+}
+
+pub(super) struct Mailer {
+    transport: AsyncSmtpTransport<Tokio1Executor>,
+    from: Mailbox,
+    server_name: String,
+}
+
+impl Mailer {
+    pub(super) fn new(settings: &MailSettings, server_name: &str) -> Result<Self> {
+        let from = settings.from.parse().map_err(|_| {
+            Failure::bad_input("mail.from is not an address; write it like auth@example.org")
+                .blaming(settings.from.as_str())
+        })?;
+        let url = settings.smtp.expose();
+        // A misspelt `tls=required` must not mean plain text.
+        let well_formed = url::Url::parse(url).is_ok_and(|url| {
+            matches!(url.query(), None | Some("tls=required" | "tls=opportunistic"))
+                && url.fragment().is_none()
+        });
+        let transport = AsyncSmtpTransport::<Tokio1Executor>::from_url(url).ok().filter(|_| well_formed);
+        let transport = transport.ok_or_else(|| {
+            Failure::bad_input(
+                "mail.smtp is not like smtps://user:password@HOST, smtp://HOST:587?tls=required or \
+                 smtp://127.0.0.1:2525; percent-encode any / ? # @ in the password",
+            )
+        })?;
+        let transport = transport.hello_name(ClientId::Domain(server_name.into())).build();
+        Ok(Self { transport, from, server_name: server_name.into() })
+    }
+
+    fn compose(&self, mail: Mail, parcel: &Parcel) -> Result<Message, Box<dyn std::error::Error>> {
+        // `Email` is the stricter check, but takes the long local parts that lettre's refuses.
+        let to = Address::new_dangerous(mail.to.local_part(), mail.to.domain());
+        let origin = if mail.in_reply_to.is_some() { "auto-replied" } else { "auto-generated" };
+        let mut message = Message::builder()
+            .envelope(Envelope::new(Some(self.from.email.clone()), vec![to.clone()])?)
+            .from(self.from.clone())
+            .to(to.into())
+            .subject(one_line(&mail.subject))
+            .date(parcel.queued_at.into())
+            .message_id(Some(format!("<{}@{}>", parcel.id, self.server_name)))
+            .raw_header(HeaderValue::new(HeaderName::new_from_ascii_str("Auto-Submitted"), origin.into()));
+        if let Some(id) = mail.in_reply_to.as_deref().and_then(bracketed) {
+            message = message.in_reply_to(id.clone()).references(id);
+        }
+        let text = SinglePart::plain(mail.text);
+        if mail.attachments.is_empty() {
+            return Ok(message.singlepart(text)?);
+        }
+        let mut parts = MultiPart::mixed().singlepart(text);
+        for Attachment { name, content_type, content } in mail.attachments {
+            let body = Body::new_with_encoding(content, ContentTransferEncoding::Base64)
+                .map_err(|_| "an attachment cannot be encoded")?;
+            let attachment = lettre::message::Attachment::new(one_line(&name));
+            parts = parts.singlepart(attachment.body(body, ContentType::parse(&content_type)?));
+        }
+        Ok(message.multipart(parts)?)
+    }
+}
+
+impl Carrier for Mailer {
+    const CHANNEL: Channel = Channel::Mail;
+    const AT_ONCE: usize = 4;
+
+    async fn carry(&self, parcel: &Parcel) -> Result<(), Setback> {
+        let message =
+            self.compose(parcel.open()?, parcel).map_err(|error| Setback::Refused(error.to_string()))?;
+        self.transport.send(message).await.map(drop).map_err(|error| {
+            let reason = format!("SMTP: {error}");
+            match error.status().map(u16::from) {
+                Some(code) if SERVER_TROUBLE.contains(&code) => Setback::Away(reason),
+                Some(400..500) => Setback::Deferred(reason),
+                Some(_) => Setback::Refused(reason),
+                None => Setback::Away(reason),
+            }
+        })
+    }
+}
+
+fn one_line(text: &str) -> String {
+    text.chars().take(MAX_HEADER_CHARS).map(|c| if c.is_control() { ' ' } else { c }).collect()
+}
+
+/// A Message-ID as a header takes it, unless it is no such thing.
+fn bracketed(id: &str) -> Option<String> {
+    let id = id.trim().trim_start_matches('<').trim_end_matches('>');
+    let plain = id.bytes().all(|b| b.is_ascii_graphic() && !b"<>".contains(&b));
+    (plain && (1..=MAX_HEADER_CHARS).contains(&id.len())).then(|| format!("<{id}>"))
+}
+
+#[cfg(test)]
+mod tests {
+    use mail_parser::{MessageParser, MimeHeaders};
+    use serde_json::json;
+
+    use super::*;
+
+    fn mailer(smtp: &str) -> Result<Mailer> {
+        let settings = json!({"smtp": smtp, "from": "Exchange <auth@example.org>"});
+        Mailer::new(&serde_json::from_value(settings).unwrap(), "auth.example.org")
+    }
+
+    #[test]
+    fn a_wrong_url_is_refused_without_its_password() {
+        for url in ["http://u:hunter2@host", "smtp://u:hunter2@host?tsl=required", "u:hunter2@host", ""] {
+            let failure = mailer(url).err().expect(url).to_string();
+            assert!(failure.starts_with("mail.smtp") && !failure.contains("hunter2"), "{failure}");
+        }
+    }
+
+    #[test]
+    fn users_text_adds_no_header() {
+        let mail = Mail {
+            to: format!("{}+tag@example.org", "a".repeat(90)).parse().unwrap(),
+            subject: "Zürich\r\nBcc: spy@example.net".into(),
+            text: "one\r\n.\r\ntwo".into(),
+            attachments: vec![Attachment {
+                name: "a.pem".into(),
+                content_type: "application/x-pem-file".into(),
+                content: b"x\ny\n".into(),
+            }],
+            in_reply_to: Some("a@b>\r\nBcc: spy@example.net".into()),
+        };
+        let parcel =
+            Parcel { id: uuid::Uuid::nil(), queued_at: Utc::now(), payload: String::new(), attempts: 1 };
+        let bytes = mailer("smtp://127.0.0.1").unwrap().compose(mail.clone(), &parcel).unwrap().formatted();
+        let message = MessageParser::new().parse(&bytes).unwrap();
+        assert_eq!(message.subject(), Some("Zürich  Bcc: spy@example.net"));
+        assert!(message.bcc().is_none() && message.in_reply_to().is_empty());
+        assert_eq!(message.to().unwrap().first().unwrap().address(), Some(mail.to.as_str()));
+        assert_eq!(message.message_id().unwrap(), format!("{}@auth.example.org", parcel.id));
+        let attachment = message.attachment(0).unwrap();
+        assert_eq!((attachment.attachment_name(), attachment.contents()), (Some("a.pem"), &b"x\ny\n"[..]));
+    }
+}

@@ -1,0 +1,83 @@
+//! Mail and audit events that outlive an outage or a crash.
+//!
+//! Each is a row, written in the transaction of its cause. Any node may deliver it, and it arrives
+//! at least once: a crash between sending and deleting sends it again, under the same id.
+
+mod broker;
+mod courier;
+mod mail;
+mod queue;
+
+use std::time::Duration;
+
+use chrono::{TimeDelta, Utc};
+use futures_util::future::OptionFuture;
+
+use crate::config::Config;
+use crate::db::Db;
+use crate::failure::Result;
+use broker::Broker;
+pub use broker::queue_event;
+pub use courier::{Carrier, Courier, Setback};
+use mail::Mailer;
+pub use mail::{Attachment, Mail, queue_mail};
+pub use queue::{Channel, Parcel, queue};
+
+/// How long mail waits for `[mail]` to be set.
+const KEPT_WITHOUT_MAILER: TimeDelta = TimeDelta::days(1);
+
+const SWEEP_PAUSE: Duration = Duration::from_secs(600);
+
+#[derive(Clone)]
+pub struct Outbox {
+    db: Db,
+    mail: Option<Courier<Mailer>>,
+    events: Option<Courier<Broker>>,
+}
+
+impl Outbox {
+    pub fn new(config: &Config, db: Db) -> Result<Self> {
+        let mailer = config.mail.as_ref().map(|mail| Mailer::new(mail, &config.name)).transpose()?;
+        let broker = config.audit.amqp.as_ref().map(Broker::new).transpose()?;
+        Ok(Self {
+            mail: mailer.map(|mailer| Courier::new(db.clone(), mailer)),
+            events: broker.map(|broker| Courier::new(db.clone(), broker)),
+            db,
+        })
+    }
+
+    /// Delivers until it is dropped.
+    pub async fn run(&self) {
+        let mail = async {
+            match &self.mail {
+                Some(courier) => courier.run().await,
+                None => self.sweep_mail().await,
+            }
+        };
+        tokio::join!(mail, OptionFuture::from(self.events.as_ref().map(Courier::run)));
+    }
+
+    /// Tries once what is due now. What fails stays for `run`.
+    pub async fn deliver_due(&self) {
+        tokio::join!(
+            OptionFuture::from(self.mail.as_ref().map(Courier::deliver_due)),
+            OptionFuture::from(self.events.as_ref().map(Courier::deliver_due)),
+        );
+    }
+
+    /// How many rows wait in each channel.
+    pub async fn depth(&self) -> Result<Vec<(&'static str, i64)>> {
+        queue::depth(&self.db).await
+    }
+
+    async fn sweep_mail(&self) {
+        loop {
+            match queue::discard(&self.db, Channel::Mail, Utc::now() - KEPT_WITHOUT_MAILER).await {
+                Ok(0) => {}
+                Ok(count) => tracing::warn!(count, "mail was dropped unsent; set [mail] to have it sent"),
+                Err(failure) => tracing::debug!(%failure, "cannot sweep the outbox"),
+            }
+            tokio::time::sleep(SWEEP_PAUSE).await;
+        }
+    }
+}

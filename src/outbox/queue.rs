@@ -1,0 +1,126 @@
+//! The outbox table.
+
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use sqlx::PgConnection;
+use uuid::Uuid;
+
+use crate::db::Db;
+use crate::failure::{Failure, Result, excerpt};
+
+/// A link to Postgres that went silent must not stop deliveries for good.
+const DATABASE_PATIENCE: Duration = Duration::from_secs(10);
+
+/// Each has its own courier, so that one dead server holds up no other's rows.
+#[derive(Clone, Copy, Debug)]
+pub enum Channel {
+    Mail,
+    Audit,
+    /// Mail whose recipients the AAA server has yet to name.
+    DelegateMail,
+}
+
+impl Channel {
+    const ALL: [Self; 3] = [Self::Mail, Self::Audit, Self::DelegateMail];
+
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Mail => "mail",
+            Self::Audit => "audit",
+            Self::DelegateMail => "delegate_mail",
+        }
+    }
+}
+
+/// A row that this node holds the lease on.
+#[derive(sqlx::FromRow)]
+pub struct Parcel {
+    pub id: Uuid,
+    pub queued_at: DateTime<Utc>,
+    pub(super) payload: String,
+    /// This one included.
+    pub(super) attempts: i32,
+}
+
+impl Parcel {
+    pub fn open<T: DeserializeOwned>(&self) -> serde_json::Result<T> {
+        serde_json::from_str(&self.payload)
+    }
+}
+
+/// Call it inside the transaction that makes the change.
+pub async fn queue(
+    connection: &mut PgConnection,
+    channel: Channel,
+    payload: &(impl Serialize + ?Sized),
+    now: DateTime<Utc>,
+) -> Result<()> {
+    sqlx::query("INSERT INTO outbox (id, channel, payload, queued_at, due_at) VALUES ($1, $2, $3, $4, $4)")
+        .bind(Uuid::new_v4())
+        .bind(channel.name())
+        .bind(serde_json::to_string(payload).map_err(Failure::internal)?)
+        .bind(now)
+        .execute(connection)
+        .await?;
+    Ok(())
+}
+
+/// Hides the longest due rows from other nodes until `lease_end`.
+pub(super) async fn claim(
+    db: &Db,
+    channel: Channel,
+    most: usize,
+    due_by: DateTime<Utc>,
+    lease_end: DateTime<Utc>,
+) -> Result<Vec<Parcel>> {
+    let query = sqlx::query_as(
+        "UPDATE outbox SET due_at = $4, attempts = attempts + 1
+         WHERE id = ANY (ARRAY(
+             SELECT id FROM outbox WHERE channel = $1 AND due_at <= $3
+             ORDER BY due_at LIMIT $2 FOR UPDATE SKIP LOCKED))
+         RETURNING id, queued_at, payload, attempts",
+    );
+    let most = i64::try_from(most).map_err(Failure::internal)?;
+    let query = query.bind(channel.name()).bind(most).bind(due_by).bind(lease_end);
+    patiently(async { Ok(query.fetch_all(&mut *db.connection().await?).await?) }).await
+}
+
+pub(super) async fn remove(db: &Db, parcel: &Parcel) -> Result<()> {
+    execute(db, sqlx::query("DELETE FROM outbox WHERE id = $1").bind(parcel.id)).await.map(drop)
+}
+
+/// Does nothing if the lease ran out and another node took the row.
+pub(super) async fn postpone(db: &Db, parcel: &Parcel, until: DateTime<Utc>, trouble: &str) -> Result<()> {
+    let query = sqlx::query("UPDATE outbox SET due_at = $3, trouble = $4 WHERE id = $1 AND attempts = $2");
+    let trouble = excerpt(trouble).replace(char::is_control, " ");
+    execute(db, query.bind(parcel.id).bind(parcel.attempts).bind(until).bind(trouble)).await.map(drop)
+}
+
+/// Drops the rows that nobody has tried since `due_before`, and counts them.
+pub(super) async fn discard(db: &Db, channel: Channel, due_before: DateTime<Utc>) -> Result<u64> {
+    let query = sqlx::query("DELETE FROM outbox WHERE channel = $1 AND due_at < $2");
+    execute(db, query.bind(channel.name()).bind(due_before)).await
+}
+
+pub(super) async fn depth(db: &Db) -> Result<Vec<(&'static str, i64)>> {
+    let names = Channel::ALL.map(Channel::name);
+    let query = sqlx::query_scalar(
+        "SELECT (SELECT count(*) FROM outbox WHERE channel = name)
+         FROM unnest($1::text[]) WITH ORDINALITY AS channels (name, place) ORDER BY place",
+    );
+    let counts = patiently(async { Ok(query.bind(names).fetch_all(&mut *db.connection().await?).await?) });
+    Ok(names.into_iter().zip(counts.await?).collect())
+}
+
+type Statement<'a> = sqlx::query::Query<'a, sqlx::Postgres, sqlx::postgres::PgArguments>;
+
+async fn execute(db: &Db, statement: Statement<'_>) -> Result<u64> {
+    patiently(async { Ok(statement.execute(&mut *db.connection().await?).await?.rows_affected()) }).await
+}
+
+async fn patiently<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    tokio::time::timeout(DATABASE_PATIENCE, work).await.map_err(Failure::database_away)?
+}
