@@ -1,5 +1,29 @@
 //! Aperture, the policy language. Pure: no I/O, no clock, no async.
+//!
+//! [`Policy::parse`] checks and compiles a source. [`Policy::candidates`] finds the rules about one
+//! consumer and resource, and [`Candidates::decide`] judges an action by them.
 
+mod compare;
+mod decide;
+mod decimal;
+mod error;
+mod evaluate;
+mod expression;
 mod facts;
+mod index;
+mod name;
+mod parser;
+mod policy;
+mod print;
+mod syntax;
+mod truth;
+mod value;
+mod variable;
+mod wildcard;
 
+pub use decide::{Candidates, Decision};
+pub use error::{Error, Remark};
 pub use facts::{Action, CertificateFacts, Context, Location, NameFields};
+pub use parser::{append, rule_texts};
+pub use policy::{Needs, Options, Policy};
+pub(crate) use wildcard::{covers, overlaps};

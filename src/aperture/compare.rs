@@ -1,0 +1,126 @@
+//! One fact against one value.
+
+use std::cmp::Ordering;
+use std::net::IpAddr;
+
+use chrono::{DateTime, Datelike, Timelike};
+use chrono_tz::Tz;
+
+use super::decimal;
+use super::syntax::Operator;
+use super::truth::Truth;
+use super::value::{self, Date, Value, fold};
+use super::wildcard::{covers, has_star, head};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Fact<'a> {
+    Text(&'a str),
+    /// A text of the request that holds a `*`.
+    Wildcard(&'a str),
+    Count(u64),
+    Number(&'a str),
+    Boolean(bool),
+    Now(&'a DateTime<Tz>),
+    Address(IpAddr),
+}
+
+impl<'a> Fact<'a> {
+    pub fn requested(text: &'a str) -> Self {
+        if has_star(text) { Self::Wildcard(text) } else { Self::Text(text) }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Comparer {
+    pub caseless: bool,
+    pub zone: Tz,
+}
+
+impl Comparer {
+    pub fn holds(self, fact: Fact, operator: Operator, value: &Value) -> Truth {
+        match (fact, value) {
+            (Fact::Wildcard(pattern), _) => self.holds_for_all(pattern, operator, value),
+            (Fact::Text(text), Value::Untyped { text: number, is_number: true }) => {
+                // A word is surely not that number, but neither is it less or more.
+                let unequal = (!operator.needs_order()).then_some(Ordering::Less);
+                decimal::compare(text, number).or(unequal).map(|order| operator.accepts(order)).into()
+            }
+            (Fact::Boolean(_), _) if operator.needs_order() => Truth::UNKNOWN,
+            _ => self.order(fact, value).map(|order| operator.accepts(order)).into(),
+        }
+    }
+
+    /// `None` if the fact does not fit the value's type.
+    fn order(self, fact: Fact, value: &Value) -> Option<Ordering> {
+        Some(match (fact, value) {
+            (Fact::Text(text), Value::Text(other) | Value::Untyped { text: other, .. }) => {
+                self.order_texts(text, other)
+            }
+            (Fact::Count(count), Value::Number(number)) => match number.parse() {
+                Ok(whole) => count.cmp(&whole),
+                Err(_) => decimal::compare(&count.to_string(), number)?,
+            },
+            (Fact::Text(text) | Fact::Number(text), Value::Number(number))
+            | (Fact::Number(text), Value::Untyped { text: number, .. }) => decimal::compare(text, number)?,
+            (Fact::Boolean(flag), Value::Boolean(other)) => flag.cmp(other),
+            (Fact::Boolean(flag), Value::Untyped { text, .. }) => flag.cmp(&value::boolean(text)?),
+            (Fact::Now(now), Value::Time(time)) => now.num_seconds_from_midnight().cmp(time),
+            (Fact::Now(now), Value::Day(day)) => now.weekday().number_from_monday().cmp(day),
+            (Fact::Now(now), Value::Date(date)) => now.to_utc().cmp(&date.instant(self.zone)?),
+            (Fact::Text(text), Value::Time(time)) => value::time(text)?.cmp(time),
+            (Fact::Text(text) | Fact::Number(text), Value::Day(day)) => value::day(text)?.cmp(day),
+            (Fact::Text(text), Value::Date(date)) => {
+                Date::parse(text)?.instant(self.zone)?.cmp(&date.instant(self.zone)?)
+            }
+            (Fact::Address(address), Value::Network(network)) => {
+                network.contains(&address.to_canonical()).cmp(&true)
+            }
+            (Fact::Text(text), Value::Network(_)) => self.order(Fact::Address(text.parse().ok()?), value)?,
+            _ => return None,
+        })
+    }
+
+    fn order_texts(self, text: &str, value: &str) -> Ordering {
+        if !self.caseless {
+            text.cmp(value)
+        } else if text.is_ascii() {
+            text.bytes().map(|byte| byte.to_ascii_lowercase()).cmp(value.bytes())
+        } else {
+            fold(text).cmp(value.chars())
+        }
+    }
+
+    fn holds_for_all(self, pattern: &str, operator: Operator, value: &Value) -> Truth {
+        let may_be_number = || pattern.bytes().all(|b| b.is_ascii_digit() || b"*+-.eE".contains(&b));
+        match value {
+            Value::Text(text) if self.caseless && pattern != "*" => {
+                texts_compare(&fold(pattern).collect::<String>(), operator, text)
+            }
+            Value::Text(text) | Value::Untyped { text, is_number: false } => {
+                texts_compare(pattern, operator, text)
+            }
+            Value::Untyped { .. } if !may_be_number() => self.holds(Fact::Text(pattern), operator, value),
+            _ => Truth::PARTLY,
+        }
+    }
+}
+
+/// Compares all the texts that `pattern` stands for with `text`.
+fn texts_compare(pattern: &str, operator: Operator, text: &str) -> Truth {
+    if operator == Operator::Equal && pattern == text {
+        return Truth::TRUE;
+    }
+    let start = head(pattern);
+    if !text.starts_with(start) {
+        return operator.accepts(start.cmp(text)).into();
+    }
+    let if_greater = operator.accepts(Ordering::Greater);
+    let differs = |order| operator.accepts(order) != if_greater;
+    if (differs(Ordering::Less) && text.len() > start.len())
+        || (differs(Ordering::Equal) && covers(pattern, text))
+    {
+        Truth::PARTLY
+    } else {
+        if_greater.into()
+    }
+}

@@ -1,0 +1,56 @@
+//! Decimal numbers of any length, compared exactly and in place.
+
+use std::cmp::Ordering;
+
+/// `sign × 0.DIGITS × 10^magnitude`, where the digits are `whole`, then `fraction`.
+#[derive(Clone, Copy, Debug)]
+pub struct Decimal<'a> {
+    sign: Ordering,
+    magnitude: i128,
+    whole: &'a str,
+    fraction: &'a str,
+}
+
+impl<'a> Decimal<'a> {
+    pub fn parse(text: &'a str) -> Option<Self> {
+        let (negative, text) = signed(text);
+        let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+        let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+        let (shrinks, exponent) = signed(exponent);
+        let only_digits = [whole, fraction, exponent].iter().all(|p| p.bytes().all(|b| b.is_ascii_digit()));
+        if !only_digits || exponent.is_empty() || (whole.is_empty() && fraction.is_empty()) {
+            return None;
+        }
+        let exponent = i128::from(exponent.parse().unwrap_or(u64::MAX));
+        let whole = whole.trim_start_matches('0');
+        let significant = if whole.is_empty() { fraction.trim_start_matches('0') } else { fraction };
+        let point = whole.len() as i128 - (fraction.len() - significant.len()) as i128;
+        let fraction = significant.trim_end_matches('0');
+        let whole = if fraction.is_empty() { whole.trim_end_matches('0') } else { whole };
+        let sign = match (whole.is_empty() && fraction.is_empty(), negative) {
+            (true, _) => Ordering::Equal,
+            (_, true) => Ordering::Less,
+            _ => Ordering::Greater,
+        };
+        Some(Self { sign, magnitude: point + if shrinks { -exponent } else { exponent }, whole, fraction })
+    }
+
+    pub fn compare(self, other: Self) -> Ordering {
+        let digits = |number: Self| number.whole.bytes().chain(number.fraction.bytes());
+        let size = || self.magnitude.cmp(&other.magnitude).then_with(|| digits(self).cmp(digits(other)));
+        self.sign.cmp(&other.sign).then_with(|| match self.sign {
+            Ordering::Less => size().reverse(),
+            Ordering::Equal => Ordering::Equal,
+            Ordering::Greater => size(),
+        })
+    }
+}
+
+/// `None` unless both texts spell numbers.
+pub fn compare(a: &str, b: &str) -> Option<Ordering> {
+    Some(Decimal::parse(a)?.compare(Decimal::parse(b)?))
+}
+
+fn signed(text: &str) -> (bool, &str) {
+    (text.starts_with('-'), text.strip_prefix(['-', '+']).unwrap_or(text))
+}

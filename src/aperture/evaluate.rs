@@ -1,0 +1,126 @@
+//! What a condition comes to for one request.
+
+use serde_json::{Map, Value as Json};
+
+use super::compare::{Comparer, Fact};
+use super::facts::{Action, Context};
+use super::syntax::{Check, Condition, Operator, Test};
+use super::truth::Truth;
+use super::value::Value;
+use super::variable::Variable;
+
+/// What a request gives for a variable.
+pub enum Reading<'a> {
+    One(Fact<'a>),
+    /// An attribute that stands any number of times, or the groups.
+    Several(&'a [String]),
+    Degrees(f64),
+    Json(&'a Json),
+}
+
+impl Condition {
+    pub fn truth(&self, action: &Action, context: &Context) -> Truth {
+        match self {
+            Self::Any(parts) => Truth::any(parts.iter().map(|part| part.truth(action, context))),
+            Self::All(parts) => Truth::all(parts.iter().map(|part| part.truth(action, context))),
+            Self::Not(inner) => !inner.truth(action, context),
+            Self::Test(test) => test.truth(action, context),
+        }
+    }
+}
+
+impl Variable {
+    pub fn read<'a>(&self, action: &Action<'a>, context: &'a Context) -> Option<Reading<'a>> {
+        let requested = |text| Some(Reading::One(Fact::requested(text)));
+        let located = |text: &'a Option<String>| text.as_deref().map(Fact::Text).map(Reading::One);
+        let (location, certificate) = (context.location, context.certificate);
+        match self {
+            Self::Api => requested(action.api),
+            Self::Method => requested(action.method),
+            Self::Scope => requested(action.scope),
+            Self::Environment => requested(action.environment),
+            Self::Body(key) => look_up(action.body?, key).map(Reading::Json),
+            Self::Time => Some(Reading::One(Fact::Now(&context.now))),
+            Self::Ip => context.ip.map(Fact::Address).map(Reading::One),
+            Self::TokensPerDay => context.tokens_per_day.map(Fact::Count).map(Reading::One),
+            Self::Country => located(&location.country),
+            Self::Region => located(&location.region),
+            Self::City => located(&location.city),
+            Self::Timezone => located(&location.timezone),
+            Self::Latitude => location.latitude.map(Reading::Degrees),
+            Self::Longitude => location.longitude.map(Reading::Degrees),
+            Self::Class => certificate.class.map(|class| Reading::One(Fact::Count(class.into()))),
+            Self::Subject(attribute) => attribute.of(&certificate.subject).map(Reading::Several),
+            Self::Issuer(attribute) => attribute.of(&certificate.issuer).map(Reading::Several),
+            Self::Groups => context.groups.map(Reading::Several),
+        }
+    }
+}
+
+/// The key as it stands, else nested at one of its dots.
+fn look_up<'a>(object: &'a Map<String, Json>, key: &str) -> Option<&'a Json> {
+    object.get(key).or_else(|| {
+        let mut dots = key.match_indices('.');
+        dots.find_map(|(dot, _)| look_up(object.get(key.get(..dot)?)?.as_object()?, key.get(dot + 1..)?))
+    })
+}
+
+fn scalar(json: &Json) -> Option<Fact<'_>> {
+    match json {
+        Json::String(text) => Some(Fact::requested(text)),
+        Json::Number(number) => Some(Fact::Number(number.as_str())),
+        Json::Bool(flag) => Some(Fact::Boolean(*flag)),
+        _ => None,
+    }
+}
+
+impl Test {
+    fn truth(&self, action: &Action, context: &Context) -> Truth {
+        let comparer = Comparer { caseless: self.variable.ignores_case(), zone: context.now.timezone() };
+        let holds_for = |fact: Fact| self.holds_for(fact, comparer);
+        match (self.variable.read(action, context), &self.check) {
+            (None, _) => Truth::UNKNOWN,
+            (Some(Reading::One(fact)), _) => holds_for(fact),
+            (Some(Reading::Degrees(degrees)), _) => holds_for(Fact::Number(&degrees.to_string())),
+            (Some(Reading::Several([])), Check::Match(_)) if self.variable == Variable::Groups => {
+                Truth::FALSE
+            }
+            (Some(Reading::Several([])), _) => holds_for(Fact::Text("")),
+            (Some(Reading::Several(texts)), check) => {
+                let each = texts.iter().map(|text| holds_for(Fact::Text(text)));
+                match check {
+                    Check::Compare(Operator::NotEqual, _) => Truth::all(each),
+                    _ => Truth::any(each),
+                }
+            }
+            (Some(Reading::Json(Json::Array(elements))), Check::Contains(value)) => {
+                let each =
+                    elements.iter().filter_map(scalar).map(|e| comparer.holds(e, Operator::Equal, value));
+                // An element of another type is simply not the one sought.
+                Truth::any(each.filter(|&truth| truth != Truth::UNKNOWN))
+            }
+            (Some(Reading::Json(json)), _) => scalar(json).map_or(Truth::UNKNOWN, holds_for),
+        }
+    }
+
+    fn holds_for(&self, fact: Fact, comparer: Comparer) -> Truth {
+        let is_among = |fact: Fact, values: &[Value]| {
+            Truth::any(values.iter().map(|value| comparer.holds(fact, Operator::Equal, value)))
+        };
+        match (&self.check, fact) {
+            (Check::Compare(operator, value), _) => comparer.holds(fact, *operator, value),
+            (Check::Match(values), Fact::Text(list)) => {
+                Truth::any(list.split(',').map(|item| is_among(Fact::Text(item.trim()), values)))
+            }
+            // A `*` may stand for commas too, and so for any further item.
+            (Check::Match(values), Fact::Wildcard(list)) => {
+                Truth::any(list.split(',').map(|item| is_among(Fact::requested(item.trim()), values)))
+                    .or(Truth::PARTLY)
+            }
+            (Check::In(values) | Check::Match(values), _) => is_among(fact, values),
+            (Check::Like(expression), Fact::Text(text)) => expression.finds(text).into(),
+            (Check::Like(expression), Fact::Wildcard(pattern)) => expression.finds_in_all(pattern),
+            (Check::Like(_) | Check::Contains(_), _) => Truth::UNKNOWN,
+        }
+    }
+}

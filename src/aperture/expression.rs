@@ -1,0 +1,153 @@
+//! Regular expressions: bounded in size, and linear in time.
+
+use std::collections::HashSet;
+use std::fmt;
+
+use regex_automata::hybrid::LazyStateID;
+use regex_automata::hybrid::dfa::{Cache, DFA};
+use regex_automata::nfa::thompson::pikevm::PikeVM;
+use regex_automata::nfa::thompson::{self, NFA, WhichCaptures};
+use regex_automata::util::{start, syntax};
+use regex_automata::{Anchored, MatchKind};
+use serde::{Deserialize, Serialize};
+
+use super::truth::Truth;
+
+const MAX_COMPILED_BYTES: usize = 1 << 20;
+/// How far [`Expression::finds_in_all`] goes before it answers "partly".
+const MAX_STEPS: usize = 20_000;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Written {
+    pub pattern: String,
+    pub flags: String,
+    /// Set where the tested value ignores case, whatever the flags say.
+    pub caseless: bool,
+}
+
+/// Keeps no search state between calls, so its memory is what [`Expression::weight`] says.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(try_from = "Written", into = "Written")]
+pub struct Expression {
+    written: Written,
+    matcher: PikeVM,
+}
+
+impl TryFrom<Written> for Expression {
+    type Error = String;
+
+    fn try_from(written: Written) -> Result<Self, String> {
+        let has = |flag| written.flags.contains(flag);
+        let syntax = syntax::Config::new()
+            .case_insensitive(written.caseless || has('i'))
+            .multi_line(has('m'))
+            .dot_matches_new_line(has('s'));
+        let limits = thompson::Config::new()
+            .nfa_size_limit(Some(MAX_COMPILED_BYTES))
+            .which_captures(WhichCaptures::None);
+        let dot = if written.pattern.starts_with('*') { "." } else { "" };
+        let parsed = syntax::parse_with(&format!("{dot}{}", written.pattern), &syntax).map_err(|error| {
+            error.to_string().lines().last().unwrap_or_default().trim_start_matches("error: ").to_owned()
+        })?;
+        let matcher = NFA::compiler()
+            .configure(limits)
+            .build_from_hir(&parsed)
+            .and_then(PikeVM::new_from_nfa)
+            .map_err(|_| "it compiles to more than 1 MiB; use fewer or shorter repetitions")?;
+        Ok(Self { written, matcher })
+    }
+}
+
+impl From<Expression> for Written {
+    fn from(expression: Expression) -> Self {
+        expression.written
+    }
+}
+
+impl PartialEq for Expression {
+    fn eq(&self, other: &Self) -> bool {
+        self.written == other.written
+    }
+}
+
+impl fmt::Display for Expression {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "/{}/{}", self.written.pattern, self.written.flags)
+    }
+}
+
+impl Expression {
+    /// About how many plain tests one search is worth.
+    pub const COST: usize = 1000;
+
+    pub fn weight(&self) -> usize {
+        size_of::<Self>() + self.written.pattern.len() + self.matcher.get_nfa().memory_usage()
+    }
+
+    pub fn finds(&self, text: &str) -> bool {
+        self.matcher.is_match(&mut self.matcher.create_cache(), text)
+    }
+
+    /// Whether it is found in every text that `pattern` stands for, in none, or perhaps in some.
+    pub fn finds_in_all(&self, pattern: &str) -> Truth {
+        // Clearing the cache would renumber the states that the walk holds.
+        let config = DFA::config().match_kind(MatchKind::All).minimum_cache_clear_count(Some(0));
+        let automaton = DFA::builder().configure(config).build_from_nfa(self.matcher.get_nfa().clone());
+        automaton.ok().and_then(|automaton| Walk::over(&automaton, pattern)).unwrap_or(Truth::PARTLY)
+    }
+}
+
+/// Runs an automaton over all the texts of a wildcard pattern at once.
+struct Walk<'a> {
+    automaton: &'a DFA,
+    cache: Cache,
+    steps: usize,
+    found: bool,
+}
+
+impl<'a> Walk<'a> {
+    fn over(automaton: &'a DFA, pattern: &str) -> Option<Truth> {
+        let mut walk = Self { automaton, cache: automaton.create_cache(), steps: 0, found: false };
+        let first =
+            automaton.start_state(&mut walk.cache, &start::Config::new().anchored(Anchored::No)).ok()?;
+        // The states of those texts in which nothing has been found yet.
+        let mut open = HashSet::from([first]);
+        for byte in pattern.bytes() {
+            open = if byte == b'*' { walk.after_anything(open)? } else { walk.after(&open, &[byte])? };
+        }
+        let mut missed = false;
+        for state in open {
+            let found = automaton.next_eoi_state(&mut walk.cache, state).ok()?.is_match();
+            walk.found |= found;
+            missed |= !found;
+        }
+        Some(if walk.found && missed { Truth::PARTLY } else { walk.found.into() })
+    }
+
+    fn after(&mut self, states: &HashSet<LazyStateID>, bytes: &[u8]) -> Option<HashSet<LazyStateID>> {
+        self.steps = Some(self.steps + states.len() * bytes.len()).filter(|&steps| steps <= MAX_STEPS)?;
+        let mut reached = HashSet::new();
+        for &state in states {
+            for &byte in bytes {
+                let next = self.automaton.next_state(&mut self.cache, state, byte).ok()?;
+                if next.is_match() {
+                    self.found = true;
+                } else {
+                    reached.insert(next);
+                }
+            }
+        }
+        Some(reached)
+    }
+
+    fn after_anything(&mut self, mut states: HashSet<LazyStateID>) -> Option<HashSet<LazyStateID>> {
+        let classes = self.automaton.byte_classes().representatives(..);
+        let bytes: Vec<u8> = classes.filter_map(|unit| unit.as_u8()).collect();
+        let mut fresh = states.clone();
+        while !fresh.is_empty() {
+            fresh = self.after(&fresh, &bytes)?;
+            fresh.retain(|&state| states.insert(state));
+        }
+        Some(states)
+    }
+}

@@ -1,0 +1,95 @@
+//! The consumers or the resources of a rule.
+
+use serde::{Deserialize, Serialize};
+
+use super::expression::Expression;
+use super::truth::Truth;
+use super::wildcard::{covers, covers_resource, has_star, overlaps};
+
+/// Stands for a `*` that is no wildcard. No source and no request can hold this character.
+pub const LITERAL_STAR: char = '\0';
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub enum Name {
+    Exact(Box<str>),
+    Pattern(Box<str>),
+    /// A pattern with capitals that may fall on the host, which ignores case, or on the name.
+    MixedCase(Box<str>),
+    Regex(Box<Expression>),
+}
+
+impl Name {
+    pub fn caseless(text: &str) -> Self {
+        Self::plain(text.to_ascii_lowercase())
+    }
+
+    pub fn resource(mut text: String) -> Self {
+        let surely_host = text.find(['/', '*']).unwrap_or(text.len());
+        if let Some(host) = text.get_mut(..surely_host) {
+            host.make_ascii_lowercase();
+        }
+        if text.bytes().take_while(|&byte| byte != b'/').any(|byte| byte.is_ascii_uppercase()) {
+            Self::MixedCase(text.into())
+        } else {
+            Self::plain(text)
+        }
+    }
+
+    fn plain(text: String) -> Self {
+        if has_star(&text) { Self::Pattern(text.into()) } else { Self::Exact(text.into()) }
+    }
+
+    /// `None` for a regular expression.
+    pub fn text(&self) -> Option<&str> {
+        match self {
+            Self::Exact(text) | Self::Pattern(text) | Self::MixedCase(text) => Some(text),
+            Self::Regex(_) => None,
+        }
+    }
+
+    fn is_exact(&self) -> bool {
+        matches!(self, Self::Exact(_))
+    }
+
+    fn admits(&self, asked: &str, is_wildcard: bool) -> Truth {
+        let (covered, text) = match self {
+            Self::Regex(expression) if is_wildcard => return expression.finds_in_all(asked),
+            Self::Regex(expression) => return expression.finds(asked).into(),
+            Self::Exact(text) => (**text == *asked, text),
+            Self::Pattern(text) => (covers(text, asked), text),
+            Self::MixedCase(text) => (covers_resource(text, asked), text),
+        };
+        if !covered && is_wildcard && overlaps(text, asked) { Truth::PARTLY } else { covered.into() }
+    }
+}
+
+/// Exact names stand first, sorted, so that a long list is searched and not read.
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Names(Box<[Name]>);
+
+impl Names {
+    pub fn new(mut names: Vec<Name>) -> Self {
+        names.sort_by(|a, b| (!a.is_exact(), a.text()).cmp(&(!b.is_exact(), b.text())));
+        names.dedup();
+        Self(names.into())
+    }
+
+    pub fn all(&self) -> &[Name] {
+        &self.0
+    }
+
+    /// The exact names, and the others.
+    pub fn split(&self) -> (&[Name], &[Name]) {
+        self.0.split_at(self.0.partition_point(Name::is_exact))
+    }
+
+    /// True if one name covers `asked`; partly so if one only overlaps it.
+    pub fn admit(&self, asked: &str, is_wildcard: bool) -> Truth {
+        let (exact, patterns) = self.split();
+        if !is_wildcard && exact.binary_search_by(|name| name.text().cmp(&Some(asked))).is_ok() {
+            return Truth::TRUE;
+        }
+        let rest = if is_wildcard { self.all() } else { patterns };
+        Truth::any(rest.iter().map(|name| name.admits(asked, is_wildcard)))
+    }
+}

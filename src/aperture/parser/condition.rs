@@ -1,0 +1,217 @@
+//! Conditions. Every variable, operator and value is checked against its type as it is read.
+
+use nom::Parser;
+use nom::branch::alt;
+use nom::combinator::opt;
+use nom::multi::separated_list1;
+
+use super::Reader;
+use super::fault::{Fault, Parsed};
+use super::token::{consumed, in_variable, keyword, run_of, sign, skip, slashed, word};
+use crate::aperture::error::excerpt;
+use crate::aperture::expression::Written;
+use crate::aperture::syntax::{Check, Condition, Operator, Test};
+use crate::aperture::value::{DAYS, Type, Value, fold};
+use crate::aperture::variable::{NAMED, Variable};
+
+const MAX_DEPTH: usize = 64;
+const MAX_VARIABLE_BYTES: usize = 512;
+const IN_GROUP: &str = "consumer-in-group";
+
+fn key<'a>(word: &'static str) -> impl Fn(&'a str) -> Parsed<'a, &'a str> {
+    keyword(word, in_variable)
+}
+
+/// Parts joined by `word`. However many they are, they nest no deeper.
+fn chain<'a>(
+    input: &'a str,
+    word: &'static str,
+    join: fn(Box<[Condition]>) -> Condition,
+    part: impl Fn(&'a str) -> Parsed<'a, Condition>,
+) -> Parsed<'a, Condition> {
+    let (mut input, first) = part(input)?;
+    if key(word)(input).is_err() {
+        return Ok((input, first));
+    }
+    let mut parts = vec![first];
+    while let Ok((after_word, _)) = key(word)(input) {
+        let (rest, next) = part(after_word)?;
+        parts.push(next);
+        input = rest;
+    }
+    Ok((input, join(parts.into())))
+}
+
+impl<'a> Reader<'a> {
+    pub(super) fn condition(&self, input: &'a str, depth: usize) -> Parsed<'a, Condition> {
+        let conjunction = |input| chain(input, "and", Condition::All, |input| self.operand(input, depth));
+        chain(input, "or", Condition::Any, conjunction)
+    }
+
+    fn operand(&self, input: &'a str, depth: usize) -> Parsed<'a, Condition> {
+        let Ok((inside, opening)) = alt((sign("("), key("not"))).parse(input) else {
+            return self.test(skip(input)).map(|(rest, test)| (rest, Condition::Test(test)));
+        };
+        if depth == MAX_DEPTH {
+            let message =
+                "conditions nest 64 deep at most; use fewer parentheses and `not`s, or several rules";
+            return Err(Fault::new("too-deep", opening, message).into());
+        }
+        if opening != "(" {
+            return self.operand(inside, depth + 1).map(|(rest, inner)| (rest, Condition::Not(inner.into())));
+        }
+        let (input, inner) = self.condition(inside, depth + 1)?;
+        let (rest, _) = sign(")")(input).map_err(|_| Fault::expected(input, "`and`, `or` or `)`"))?;
+        Ok((rest, inner))
+    }
+
+    fn test(&self, start: &'a str) -> Parsed<'a, Test> {
+        let (rest, (subject, check)) = match key(IN_GROUP)(start) {
+            Ok((input, _)) => {
+                let subject = Subject { variable: Variable::Groups, kind: Type::String };
+                subject.values(input).map(|(rest, groups)| (rest, (subject, Check::Match(groups))))?
+            }
+            Err(_) => {
+                let (input, subject) = Subject::read(start)?;
+                self.check(input, &subject).map(|(rest, check)| (rest, (subject, check)))?
+            }
+        };
+        Ok((
+            rest,
+            Test { variable: subject.variable, kind: subject.kind, check, span: self.span(start, rest) },
+        ))
+    }
+
+    fn check(&self, input: &'a str, subject: &Subject) -> Parsed<'a, Check> {
+        let wrong = |code, found| {
+            let expected =
+                format!("an operator for `{}`: {}", excerpt(&subject.variable), operators(subject.kind));
+            Fault::unexpected(code, found, expected)
+        };
+        let fitting = |fits: bool, found| if fits { Ok(()) } else { Err(wrong("wrong-operator", found)) };
+        let is_array = subject.kind == Type::Array;
+
+        for operator in Operator::ALL {
+            if let Ok((input, found)) = sign(operator.symbol())(input) {
+                let has_order = !matches!(subject.kind, Type::Ip | Type::Boolean);
+                fitting(!is_array && (has_order || !operator.needs_order()), found)?;
+                return subject.value(input).map(|(rest, value)| (rest, Check::Compare(operator, value)));
+            }
+        }
+        if let Ok((input, found)) = alt((key("in"), key("match"))).parse(input) {
+            fitting(!is_array, found)?;
+            let check = if found.eq_ignore_ascii_case("in") { Check::In } else { Check::Match };
+            return subject.values(input).map(|(rest, values)| (rest, check(values)));
+        }
+        if let Ok((input, found)) = key("contains")(input) {
+            fitting(matches!(subject.kind, Type::Array | Type::Json), found)?;
+            return subject.value(input).map(|(rest, value)| (rest, Check::Contains(value)));
+        }
+        if let Ok((input, found)) = keyword("like", |c| in_variable(c) && c != '/')(input) {
+            fitting(matches!(subject.kind, Type::String | Type::Json), found)?;
+            return self.like(skip(input), subject.variable.ignores_case());
+        }
+        let found = super::token::next_token(input);
+        Err(wrong("syntax", found).suggesting(["in", "match", "like", "contains"]).into())
+    }
+
+    fn like(&self, input: &'a str, caseless: bool) -> Parsed<'a, Check> {
+        let (rest, pattern, flags) = slashed(input).ok_or_else(|| {
+            Fault::expected(input, "a regular expression, `/…/flags`, on one line and of 1,000 bytes at most")
+        })?;
+        let written = Written { pattern: pattern.into(), flags: flags.into(), caseless };
+        let expression = self.expression(consumed(input, rest), written)?;
+        Ok((key("::regex")(rest).map_or(rest, |(rest, _)| rest), Check::Like(expression)))
+    }
+}
+
+/// The left side of a test.
+struct Subject {
+    variable: Variable,
+    kind: Type,
+}
+
+impl Subject {
+    fn read(input: &str) -> Parsed<'_, Self> {
+        let (_, written) = run_of(input, in_variable)?;
+        let name = written.split_once("::").map_or(written, |(name, _)| name);
+        if name.is_empty() {
+            return Err(Fault::expected(input, "a test, such as `country = IN`").into());
+        }
+        let variable = variable(name)?;
+        let input = input.get(name.len()..).unwrap_or_default();
+        let Ok((input, _)) = sign("::")(input) else {
+            return Ok((input, Self { kind: variable.natural_type(), variable }));
+        };
+        let (rest, name) = run_of(input, in_variable)?;
+        let possible = Type::WRITTEN.into_iter().filter(|&kind| variable.can_be(kind));
+        match possible.clone().find(|kind| kind.name().eq_ignore_ascii_case(name)) {
+            Some(kind) => Ok((rest, Self { variable, kind })),
+            None => {
+                let names: Vec<_> = possible.map(Type::name).collect();
+                let expected = format!("a type that `{}` can have: {}", excerpt(&variable), names.join(", "));
+                let found = if name.is_empty() { super::token::next_token(input) } else { name };
+                Err(Fault::unexpected("unknown-type", found, expected).suggesting(names).into())
+            }
+        }
+    }
+
+    fn value<'a>(&self, input: &'a str) -> Parsed<'a, Value> {
+        let (rest, word) = match opt(word).parse(input)? {
+            // `api ==/a` is a slip, not a test for "=/a".
+            (rest, Some(word)) if !word.written.starts_with(['=', '!', '<', '>']) => (rest, word),
+            _ => return Err(Fault::expected(input, example(self.kind)).into()),
+        };
+        let text = word.text('*')?;
+        let text = if self.variable.ignores_case() { fold(&text).collect() } else { text };
+        let value = self.kind.read(&text, word.is_quoted()).ok_or_else(|| {
+            let fault = Fault::unexpected("bad-value", word.written, example(self.kind));
+            if self.kind == Type::Day { fault.suggesting(DAYS) } else { fault }
+        })?;
+        Ok((rest, value))
+    }
+
+    fn values<'a>(&self, input: &'a str) -> Parsed<'a, Box<[Value]>> {
+        let (input, _) = sign("(")(input).map_err(|_| Fault::expected(input, "a list, as in `(a, b)`"))?;
+        let (input, values) = separated_list1(sign(","), |input| self.value(input)).parse(input)?;
+        let (rest, _) = sign(")")(input).map_err(|_| Fault::expected(input, "`,` or `)`"))?;
+        Ok((rest, values.into()))
+    }
+}
+
+fn variable(name: &str) -> Result<Variable, Fault<'_>> {
+    if name.eq_ignore_ascii_case("authorized-by") {
+        let message = "`authorized-by` is not supported; for manual approval, remove the rule and let \
+                       consumers send access requests (POST /policies/requests)";
+        return Err(Fault::new("authorized-by", name, message));
+    }
+    if name.len() > MAX_VARIABLE_BYTES {
+        return Err(Fault::unexpected("too-large", name, "a variable of 512 bytes at most"));
+    }
+    Variable::named(name).ok_or_else(|| {
+        Fault::unexpected("unknown-variable", name, "a variable, such as `api`, `time` or `body.KEY`")
+            .suggesting(NAMED.iter().map(|(name, _)| *name).chain([IN_GROUP]))
+    })
+}
+
+fn operators(kind: Type) -> &'static str {
+    match kind {
+        Type::String => "=, !=, <, >, <=, >=, in, match or like",
+        Type::Number | Type::Time | Type::Day | Type::Date => "=, !=, <, >, <=, >= or in",
+        Type::Ip | Type::Boolean => "=, != or in",
+        Type::Array => "contains",
+        Type::Json => "=, !=, <, >, <=, >=, in, match, like or contains",
+    }
+}
+
+fn example(kind: Type) -> &'static str {
+    match kind {
+        Type::String | Type::Array | Type::Json => "a value",
+        Type::Number => "a number, such as `3` or `-12.5`",
+        Type::Time => "a time from `0:00` to `24:00:00`",
+        Type::Day => "a day, such as `Monday`, `Mon` or `1`",
+        Type::Date => "a date, such as `2027-01-31` or `2027-01-31T18:30:00Z`",
+        Type::Ip => "an address or a network, such as `192.0.2.7` or `2001:db8::/32`",
+        Type::Boolean => "`true` or `false`",
+    }
+}

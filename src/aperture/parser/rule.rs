@@ -1,0 +1,173 @@
+//! A rule, up to its condition.
+
+use nom::Parser;
+use nom::branch::alt;
+use nom::combinator::opt;
+use nom::multi::separated_list1;
+use nom::sequence::terminated;
+
+use super::Reader;
+use super::fault::{Fault, Parsed};
+use super::token::{consumed, in_bare_word, keyword, run_of, sign, skip, slashed, word};
+use crate::aperture::expression::Written;
+use crate::aperture::name::{LITERAL_STAR, Name, Names};
+use crate::aperture::syntax::{Effect, Rule};
+use crate::aperture::truth::Truth;
+use crate::aperture::value::SECONDS_A_DAY as DAY;
+
+pub const DEFAULT_SECONDS: u32 = 3600;
+const YEAR: u32 = 365 * DAY;
+pub const UNITS: [(&str, u32); 7] = [
+    ("second", 1),
+    ("minute", 60),
+    ("hour", 3600),
+    ("day", DAY),
+    ("week", 7 * DAY),
+    ("month", 30 * DAY),
+    ("year", YEAR),
+];
+
+const EVERYTHING: [&str; 3] = ["all", "everything", "anything"];
+const STRUCTURE: [&str; 9] = ["can", "cannot", "not", "and", "or", "for", "if", "when", "where"];
+
+fn is_among(words: &[&str], word: &str) -> bool {
+    words.iter().any(|known| known.eq_ignore_ascii_case(word))
+}
+
+/// Whether a name with this text needs quotes.
+pub fn is_reserved(text: &str) -> bool {
+    is_among(&EVERYTHING, text) || is_among(&STRUCTURE, text)
+}
+
+fn key<'a>(word: &'static str) -> impl Fn(&'a str) -> Parsed<'a, &'a str> {
+    keyword(word, in_bare_word)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    Consumer,
+    Action,
+    Resource,
+}
+
+impl Role {
+    fn expected(self) -> &'static str {
+        match self {
+            Self::Consumer => "a consumer, such as `name@example.org`, `*@example.org` or `all`",
+            Self::Action => "the action `access`",
+            Self::Resource => "a resource, such as `rs.example.org/name` or `*`",
+        }
+    }
+}
+
+impl<'a> Reader<'a> {
+    pub(super) fn rule(&self, start: &'a str) -> Parsed<'a, Rule> {
+        let (input, consumers) = self.names(start, Role::Consumer)?;
+        let (input, denies) =
+            alt((key("cannot").map(|_| true), (key("can"), opt(key("not"))).map(|w| w.1.is_some())))
+                .parse(input)
+                .map_err(|_| Fault::expected(input, "`can` or `can not`").suggesting(["can", "cannot"]))?;
+        let (input, ()) = self.actions(skip(input))?;
+        let (input, resources) = self.names(input, Role::Resource)?;
+        let (input, life) = opt(life).parse(input)?;
+        let (input, price) = opt(price).parse(input)?;
+        let introduction = alt((key("if"), key("when"), key("where")));
+        let (rest, condition) = opt((introduction, |input| self.condition(input, 0))).parse(input)?;
+
+        if !matches!(skip(rest).chars().next(), None | Some(';')) {
+            let (expected, words): (_, &[&str]) = match (&condition, price, life) {
+                (Some(_), ..) => ("`and`, `or`, or the `;` that ends a rule", &["and", "or"]),
+                (_, Some(_), _) => ("`if`, or the `;` that ends a rule", &["if", "when", "where"]),
+                (.., Some(_)) => ("`@`, `if`, or the `;` that ends a rule", &["if", "when", "where"]),
+                _ => ("`,`, `for`, `@`, `if`, or the `;` that ends a rule", &["for", "if", "when", "where"]),
+            };
+            return Err(Fault::expected(rest, expected).suggesting(words.iter().copied()).into());
+        }
+        let seconds = life.unwrap_or(DEFAULT_SECONDS);
+        let effect = match price.filter(|price| price.contains(|c| matches!(c, '1'..='9'))) {
+            _ if denies => Effect::Deny,
+            Some(rupees) => Effect::Charge { seconds, rupees: rupees.into() },
+            None => Effect::Allow { seconds },
+        };
+        let condition = condition.map(|(_, condition)| Box::new(condition));
+        Ok((rest, Rule { consumers, resources, effect, condition, span: self.span(start, rest) }))
+    }
+
+    fn actions(&self, input: &'a str) -> Parsed<'a, ()> {
+        let (rest, actions) = self.names(input, Role::Action)?;
+        if actions.admit("access", false) != Truth::TRUE {
+            let fault =
+                Fault::unexpected("unknown-action", consumed(input, rest), "`access`, the only action");
+            return Err(fault.suggesting(["access"]).into());
+        }
+        Ok((rest, ()))
+    }
+
+    fn names(&self, input: &'a str, role: Role) -> Parsed<'a, Names> {
+        let separator = alt((terminated(sign(","), opt(key("and"))), key("and")));
+        separated_list1(separator, |input| self.name(skip(input), role)).map(Names::new).parse(input)
+    }
+
+    fn name(&self, input: &'a str, role: Role) -> Parsed<'a, Name> {
+        if let Some((after, pattern, flags)) = slashed(input)
+            && after.starts_with(':')
+            && let Ok((rest, _)) = key("::regex")(after)
+        {
+            let written =
+                Written { pattern: pattern.into(), flags: flags.into(), caseless: role != Role::Resource };
+            return Ok((rest, Name::Regex(self.expression(consumed(input, rest), written)?)));
+        }
+        let (rest, word) = match opt(word).parse(input)? {
+            (rest, Some(word)) if !is_among(&STRUCTURE, word.written) && !word.written.starts_with('#') => {
+                (rest, word)
+            }
+            _ => return Err(Fault::expected(input, role.expected()).into()),
+        };
+        // Taken for a plain name, it would never match, and a `can not` would refuse nothing.
+        if word.written.rsplit_once("::").is_some_and(|(_, kind)| kind.eq_ignore_ascii_case("regex")) {
+            let expected = "`/…/flags::regex`, of 1,000 bytes at most, with each `/` inside written `\\/`";
+            return Err(Fault::unexpected("bad-regex", word.written, expected).into());
+        }
+        let text = if is_among(&EVERYTHING, word.written) { "*".into() } else { word.text(LITERAL_STAR)? };
+        let text = if text.contains("**") { single_stars(&text).into() } else { text };
+        Ok((rest, if role == Role::Resource { Name::resource(text.into()) } else { Name::caseless(&text) }))
+    }
+}
+
+fn single_stars(text: &str) -> String {
+    let mut chars: Vec<char> = text.chars().collect();
+    chars.dedup_by(|a, b| (*a, *b) == ('*', '*'));
+    chars.into_iter().collect()
+}
+
+fn amount<'a>(input: &'a str, expected: &str) -> Parsed<'a, (&'a str, f64)> {
+    let (rest, digits) = run_of(input, |c| c.is_ascii_digit() || c == '.')?;
+    Ok((rest, (digits, digits.parse().map_err(|_| Fault::expected(input, expected))?)))
+}
+
+/// `for 1.5 hours`, in seconds.
+fn life(input: &str) -> Parsed<'_, u32> {
+    let input = skip(key("for")(input)?.0);
+    let (after_count, (_, count)) = amount(input, "a number, as in `for 2 hours`")?;
+    let (rest, unit) = run_of(after_count, |c| in_bare_word(c) && c != '@')?;
+    let singular = unit.strip_suffix(['s', 'S']).unwrap_or(unit);
+    let (_, length) =
+        UNITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(singular)).ok_or_else(|| {
+            let plurals = UNITS.map(|(name, _)| format!("{name}s"));
+            Fault::expected(after_count, format_args!("a unit: {}", plurals.join(", ")))
+                .suggesting(plurals.iter().map(String::as_str).chain(UNITS.map(|(name, _)| name)))
+        })?;
+    // Rounded to microseconds first, or binary fractions would take a second off `0.7 days`.
+    let seconds = (count * f64::from(*length) * 1e6).round() / 1e6;
+    if !(1.0..=f64::from(YEAR)).contains(&seconds) {
+        return Err(Fault::unexpected("bad-duration", consumed(input, rest), "1 second to 1 year").into());
+    }
+    Ok((rest, seconds as u32))
+}
+
+/// `@ 5 INR`.
+fn price(input: &str) -> Parsed<'_, &str> {
+    let (input, (rupees, _)) = amount(sign("@")(input)?.0, "a price, as in `@ 5 INR`")?;
+    let (rest, _) = key("INR")(input).map_err(|_| Fault::expected(input, "`INR`"))?;
+    Ok((rest, rupees))
+}

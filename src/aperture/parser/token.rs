@@ -1,0 +1,210 @@
+//! Words, quotes and signs. Each parser here skips the blanks and comments before its token.
+
+use std::borrow::Cow;
+use std::str::Chars;
+
+use nom::bytes::complete::{tag, take_while, take_while1};
+use nom::combinator::fail;
+use nom::{Offset, Parser};
+
+use super::fault::{Fault, Parsed};
+use crate::aperture::error::is_line_end;
+
+pub const MAX_REGEX_BYTES: usize = 1000;
+
+/// Includes the marks of no width that editors leave behind.
+pub fn is_blank(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{2060}')
+}
+
+/// The marks that end a quote which starts with `c`.
+fn closing_quotes(c: char) -> Option<&'static [char]> {
+    match c {
+        '"' => Some(&['"']),
+        '\'' => Some(&['\'']),
+        '“' | '”' => Some(&['”']),
+        '‘' | '’' => Some(&['’']),
+        '„' => Some(&['“', '”']),
+        '‚' => Some(&['‘', '’']),
+        _ => None,
+    }
+}
+
+/// An apostrophe may stand inside a bare word: `o'brien@example.org`.
+pub fn in_bare_word(c: char) -> bool {
+    !is_blank(c) && !c.is_control() && !matches!(c, ';' | ',' | '(' | ')' | '"' | '“' | '”' | '„')
+}
+
+/// Variables, and the keywords of a condition, end at an operator too.
+pub fn in_variable(c: char) -> bool {
+    in_bare_word(c) && !matches!(c, '=' | '!' | '<' | '>') && closing_quotes(c).is_none()
+}
+
+pub fn is_plain_name_char(c: char) -> bool {
+    in_bare_word(c) && c != '\\' && (c == '\'' || closing_quotes(c).is_none())
+}
+
+pub fn skip(input: &str) -> &str {
+    skip_from(input, false)
+}
+
+pub fn skip_from(mut input: &str, mut at_line_start: bool) -> &str {
+    loop {
+        let mut chars = input.chars();
+        input = match chars.next() {
+            Some('#') if at_line_start => input.trim_start_matches(|c| !is_line_end(c)),
+            Some(c) if is_blank(c) => {
+                at_line_start |= is_line_end(c);
+                chars.as_str()
+            }
+            _ => return input,
+        };
+    }
+}
+
+/// What was read of `input` when `rest` is left.
+pub fn consumed<'a>(input: &'a str, rest: &str) -> &'a str {
+    input.get(..input.offset(rest)).unwrap_or_default()
+}
+
+/// The next word or sign, for a message.
+pub fn next_token(input: &str) -> &str {
+    let input = skip(input);
+    let mut chars = input.chars();
+    match (quoted(input), chars.next()) {
+        (Some(Ok((rest, _))), _) => consumed(input, rest),
+        (_, Some(c)) if in_bare_word(c) => consumed(input, input.trim_start_matches(in_bare_word)),
+        _ => consumed(input, chars.as_str()),
+    }
+}
+
+/// A whole word, in any case. `in_word` says which characters would make it a longer one.
+pub fn keyword<'a>(word: &'static str, in_word: fn(char) -> bool) -> impl Fn(&'a str) -> Parsed<'a, &'a str> {
+    move |input| {
+        let input = skip(input);
+        match input.split_at_checked(word.len()) {
+            Some((found, rest)) if found.eq_ignore_ascii_case(word) && !rest.starts_with(in_word) => {
+                Ok((rest, found))
+            }
+            _ => fail().parse(input),
+        }
+    }
+}
+
+pub fn sign<'a>(sign: &'static str) -> impl Fn(&'a str) -> Parsed<'a, &'a str> {
+    move |input| tag(sign).parse(skip(input))
+}
+
+/// The longest run of such characters, which may be empty.
+pub fn run_of(input: &str, belongs: fn(char) -> bool) -> Parsed<'_, &str> {
+    take_while(belongs).parse(skip(input))
+}
+
+/// A name or a value.
+pub struct Word<'a> {
+    /// As in the source, with any quotes.
+    pub written: &'a str,
+    inner: &'a str,
+}
+
+impl<'a> Word<'a> {
+    pub fn is_quoted(&self) -> bool {
+        self.written.len() != self.inner.len()
+    }
+
+    /// With escapes resolved, and each quoted or escaped `*` given as `literal_star`.
+    pub fn text(&self, literal_star: char) -> Result<Cow<'a, str>, Fault<'a>> {
+        if !self.inner.contains(['\\', '*']) {
+            return Ok(self.inner.into());
+        }
+        let mut text = String::with_capacity(self.inner.len());
+        let mut chars = self.inner.chars();
+        loop {
+            let from = chars.as_str();
+            let (c, is_literal) = match chars.next() {
+                None => return Ok(text.into()),
+                Some('\\') => {
+                    let expected = "a character after the backslash, or `\\u` and its four hex digits";
+                    let c = escape(&mut chars);
+                    (
+                        c.ok_or_else(|| {
+                            Fault::unexpected("syntax", consumed(from, chars.as_str()), expected)
+                        })?,
+                        true,
+                    )
+                }
+                Some(c) => (c, self.is_quoted()),
+            };
+            text.push(if c == '*' && is_literal { literal_star } else { c });
+        }
+    }
+}
+
+fn escape(chars: &mut Chars) -> Option<char> {
+    let unit = |chars: &mut Chars| {
+        (0..4).try_fold(0, |unit: u16, _| Some(unit << 4 | chars.next()?.to_digit(16)? as u16))
+    };
+    match chars.next()? {
+        'n' => Some('\n'),
+        't' => Some('\t'),
+        'u' => {
+            let first = unit(chars).filter(|&unit| unit != 0)?;
+            char::from_u32(first.into()).or_else(|| {
+                *chars = chars.as_str().strip_prefix("\\u")?.chars();
+                char::decode_utf16([first, unit(chars)?]).next()?.ok()
+            })
+        }
+        other => Some(other),
+    }
+}
+
+pub fn word(input: &str) -> Parsed<'_, Word<'_>> {
+    let input = skip(input);
+    quoted(input).unwrap_or_else(|| {
+        take_while1(in_bare_word).map(|written| Word { written, inner: written }).parse(input)
+    })
+}
+
+/// `None` if no quote opens here.
+fn quoted(input: &str) -> Option<Parsed<'_, Word<'_>>> {
+    let mut chars = input.chars();
+    let closers = closing_quotes(chars.next()?)?;
+    let inside = chars.as_str();
+    loop {
+        let before = chars.as_str();
+        match chars.next() {
+            Some('\\') => _ = chars.next(),
+            Some(c) if closers.contains(&c) => {
+                let rest = chars.as_str();
+                return Some(Ok((
+                    rest,
+                    Word { written: consumed(input, rest), inner: consumed(inside, before) },
+                )));
+            }
+            Some(_) => {}
+            None => {
+                let line = consumed(input, input.trim_start_matches(|c| !is_line_end(c)));
+                let expected = format!("a closing {} for this quote", closers.first()?);
+                return Some(Err(Fault::unexpected("syntax", line, expected).into()));
+            }
+        }
+    }
+}
+
+/// `/pattern/flags` on one line: what is left, the pattern and the flags.
+pub fn slashed(input: &str) -> Option<(&str, &str, &str)> {
+    let inside = input.strip_prefix('/')?;
+    let (mut escaped, mut in_class) = (false, false);
+    let mut line = inside.char_indices().take_while(|&(at, c)| at <= MAX_REGEX_BYTES && !is_line_end(c));
+    let (end, _) = line.find(|&(_, c)| {
+        let is_special = !escaped;
+        escaped = is_special && c == '\\';
+        if is_special && matches!(c, '[' | ']') {
+            in_class = c == '[';
+        }
+        is_special && !in_class && c == '/'
+    })?;
+    let after = inside.get(end + 1..)?;
+    let rest = after.trim_start_matches(|c: char| c.is_ascii_alphabetic());
+    Some((rest, inside.get(..end)?, consumed(after, rest)))
+}

@@ -1,0 +1,145 @@
+//! A policy's rules, with every name and value checked and in its one form.
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::expression::Expression;
+use super::name::Names;
+use super::value::{Type, Value};
+use super::variable::Variable;
+
+/// Bytes of the source. All spans are equal: the layout of a rule is no part of its meaning.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+impl PartialEq for Span {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rule {
+    pub consumers: Names,
+    pub resources: Names,
+    pub effect: Effect,
+    pub condition: Option<Box<Condition>>,
+    pub span: Span,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub enum Effect {
+    Allow { seconds: u32 },
+    Charge { seconds: u32, rupees: Box<str> },
+    Deny,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub enum Condition {
+    Any(Box<[Condition]>),
+    All(Box<[Condition]>),
+    Not(Box<Condition>),
+    Test(Test),
+}
+
+impl Rule {
+    pub fn for_each_test<'a>(&'a self, mut visit: impl FnMut(&'a Test)) {
+        if let Some(condition) = &self.condition {
+            condition.for_each_test(&mut visit);
+        }
+    }
+
+    pub fn is_free_grant(&self) -> bool {
+        matches!(self.effect, Effect::Allow { .. })
+    }
+}
+
+impl Condition {
+    fn for_each_test<'a>(&'a self, visit: &mut impl FnMut(&'a Test)) {
+        match self {
+            Self::Any(parts) | Self::All(parts) => parts.iter().for_each(|part| part.for_each_test(visit)),
+            Self::Not(inner) => inner.for_each_test(visit),
+            Self::Test(test) => visit(test),
+        }
+    }
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub struct Test {
+    pub variable: Variable,
+    pub kind: Type,
+    pub check: Check,
+    pub span: Span,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub enum Check {
+    Compare(Operator, Value),
+    In(Box<[Value]>),
+    Match(Box<[Value]>),
+    Contains(Value),
+    Like(Box<Expression>),
+}
+
+impl Check {
+    pub fn values(&self) -> &[Value] {
+        match self {
+            Self::Compare(_, value) | Self::Contains(value) => std::slice::from_ref(value),
+            Self::In(values) | Self::Match(values) => values,
+            Self::Like(_) => &[],
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Operator {
+    Equal,
+    NotEqual,
+    Less,
+    Greater,
+    AtMost,
+    AtLeast,
+}
+
+impl Operator {
+    /// Longer symbols stand before those that they start with.
+    pub const ALL: [Self; 6] =
+        [Self::NotEqual, Self::AtMost, Self::AtLeast, Self::Equal, Self::Less, Self::Greater];
+
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::Equal => "=",
+            Self::NotEqual => "!=",
+            Self::Less => "<",
+            Self::Greater => ">",
+            Self::AtMost => "<=",
+            Self::AtLeast => ">=",
+        }
+    }
+
+    pub fn accepts(self, order: Ordering) -> bool {
+        match self {
+            Self::Equal => order.is_eq(),
+            Self::NotEqual => order.is_ne(),
+            Self::Less => order.is_lt(),
+            Self::Greater => order.is_gt(),
+            Self::AtMost => order.is_le(),
+            Self::AtLeast => order.is_ge(),
+        }
+    }
+
+    pub fn needs_order(self) -> bool {
+        !matches!(self, Self::Equal | Self::NotEqual)
+    }
+}

@@ -1,0 +1,159 @@
+//! The types of the language, and how their values are spelt.
+
+use std::net::IpAddr;
+
+use chrono::{DateTime, NaiveDate, NaiveTime, TimeDelta, TimeZone, Utc};
+use chrono_tz::Tz;
+use ipnet::{IpNet, Ipv4Net};
+use serde::{Deserialize, Serialize};
+
+use super::decimal::Decimal;
+
+pub const SECONDS_A_DAY: u32 = 86_400;
+pub const DAYS: [&str; 7] = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
+const DAY_LETTERS: [&str; 7] = ["m", "t", "w", "th", "f", "s", "su"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Type {
+    String,
+    Number,
+    Time,
+    Day,
+    Date,
+    Ip,
+    Boolean,
+    Array,
+    /// Whatever the request's JSON value is.
+    Json,
+}
+
+impl Type {
+    /// Those that can be written after `::`.
+    pub const WRITTEN: [Self; 8] =
+        [Self::String, Self::Number, Self::Time, Self::Day, Self::Date, Self::Ip, Self::Boolean, Self::Array];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::String => "string",
+            Self::Number => "number",
+            Self::Time => "time",
+            Self::Day => "day",
+            Self::Date => "date",
+            Self::Ip => "ip",
+            Self::Boolean => "boolean",
+            Self::Array => "array",
+            Self::Json => "JSON value",
+        }
+    }
+
+    pub fn read(self, text: &str, quoted: bool) -> Option<Value> {
+        match self {
+            Self::String => Some(Value::Text(text.into())),
+            Self::Number => Decimal::parse(text).map(|_| Value::Number(text.into())),
+            Self::Time => time(text).map(Value::Time),
+            Self::Day => day(text).map(Value::Day),
+            Self::Date => Date::parse(text).map(Value::Date),
+            Self::Ip => network(text).map(Value::Network),
+            Self::Boolean => boolean(text).map(Value::Boolean),
+            Self::Array | Self::Json => Some(Value::Untyped {
+                text: text.into(),
+                is_number: !quoted && Decimal::parse(text).is_some(),
+            }),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Value {
+    /// Already [folded](fold) if its variable ignores case.
+    Text(Box<str>),
+    Number(Box<str>),
+    /// Seconds after midnight.
+    Time(u32),
+    /// 1 is Monday.
+    Day(u32),
+    Date(Date),
+    Network(IpNet),
+    Boolean(bool),
+    /// Takes the type of the JSON value that it meets.
+    Untyped {
+        text: Box<str>,
+        is_number: bool,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Date {
+    Midnight(NaiveDate),
+    Instant(DateTime<Utc>),
+}
+
+impl Date {
+    pub fn parse(text: &str) -> Option<Self> {
+        if text.len() == "2027-01-31".len() && text.bytes().all(|b| b.is_ascii_digit() || b == b'-') {
+            let has_full_year = text.find('-') == Some(4);
+            return text.parse().ok().filter(|_| has_full_year).map(Self::Midnight);
+        }
+        DateTime::parse_from_rfc3339(text).ok().map(|instant| Self::Instant(instant.to_utc()))
+    }
+
+    pub fn instant(self, zone: Tz) -> Option<DateTime<Utc>> {
+        match self {
+            Self::Instant(instant) => Some(instant),
+            // Where the clocks skip midnight, or a whole day, the day starts when they resume.
+            Self::Midnight(date) => (0..=24 * 4).find_map(|quarters| {
+                let local =
+                    date.and_time(NaiveTime::MIN).checked_add_signed(TimeDelta::minutes(15 * quarters))?;
+                Some(zone.from_local_datetime(&local).earliest()?.to_utc())
+            }),
+        }
+    }
+}
+
+pub fn time(text: &str) -> Option<u32> {
+    let part = |digits: &str, shortest: usize, most: u32| {
+        let well_formed =
+            (shortest..=2).contains(&digits.len()) && digits.bytes().all(|b| b.is_ascii_digit());
+        digits.parse().ok().filter(|&number: &u32| well_formed && number <= most)
+    };
+    let (hours, rest) = text.split_once(':')?;
+    let (minutes, seconds) = rest.split_once(':').unwrap_or((rest, "00"));
+    let time = part(hours, 1, 24)? * 3600 + part(minutes, 2, 59)? * 60 + part(seconds, 2, 59)?;
+    (time <= SECONDS_A_DAY).then_some(time)
+}
+
+pub fn day(text: &str) -> Option<u32> {
+    let is = |spelling: &str| spelling.eq_ignore_ascii_case(text);
+    (1..=7).zip(DAYS.into_iter().zip(DAY_LETTERS)).find_map(|(number, (name, letters))| {
+        (is(name) || name.get(..3).is_some_and(is) || is(letters) || text.parse() == Ok(number))
+            .then_some(number)
+    })
+}
+
+pub fn boolean(text: &str) -> Option<bool> {
+    [("true", true), ("false", false)]
+        .into_iter()
+        .find(|(word, _)| word.eq_ignore_ascii_case(text))
+        .map(|b| b.1)
+}
+
+fn network(text: &str) -> Option<IpNet> {
+    // `IpNet` would read `010.0.0.1`, which some programs take for octal.
+    let (address, length) = text.split_once('/').map_or((text, None), |(a, length)| (a, Some(length)));
+    let address: IpAddr = address.parse().ok()?;
+    let network = match length {
+        Some(length) => IpNet::new(address, length.parse().ok()?).ok()?.trunc(),
+        None => address.into(),
+    };
+    match (network.addr(), network.addr().to_canonical()) {
+        (IpAddr::V6(_), IpAddr::V4(mapped)) => {
+            Ipv4Net::new(mapped, network.prefix_len().checked_sub(96)?).ok().map(IpNet::V4)
+        }
+        _ => Some(network),
+    }
+}
+
+/// The characters of a text, with case taken out.
+pub fn fold(text: &str) -> impl Iterator<Item = char> {
+    text.chars().flat_map(char::to_lowercase).map(|c| if c == 'ς' { 'σ' } else { c })
+}
