@@ -1,0 +1,13 @@
+//! Drives the real binary over real TLS, on a real Postgres. One module for each area.
+
+#![allow(
+    clippy::expect_used,
+    clippy::indexing_slicing,
+    clippy::panic,
+    clippy::unwrap_used,
+    reason = "a test fails by panicking, in its helpers too"
+)]
+
+mod support;
+
+mod embedded;

@@ -1,0 +1,28 @@
+//! What the tests stand on. A test reads like this:
+//!
+//! ```text
+//! let app = TestApp::start().await;
+//! let asha = app.provider("asha@city.example");
+//! asha.sets_policy("all can access *").await;
+//! let token = app.consumer("arun@uni.example").gets_token(asha.id("rs.city.example/lights")).await;
+//! app.resource_server("rs.city.example").introspects(&token).await.expect(200);
+//! ```
+
+mod app;
+mod client;
+mod pki;
+mod ports;
+mod postgres;
+mod process;
+mod smtp;
+mod wait;
+
+pub use app::TestApp;
+pub use client::{Client, Reply};
+pub use pki::{Party, Subject, root};
+pub use ports::free_port;
+pub use postgres::{Postgres, TestDatabase, postmaster_in};
+pub use process::{Outcome, Process, dx_auth, require_program, run};
+pub use rustix::process::Signal;
+pub use smtp::{Mail, SmtpSink};
+pub use wait::eventually;
