@@ -2,8 +2,10 @@
 
 -- The certificates that tokens were asked for with.
 CREATE TABLE consumer_certificates (
-    -- SHA-256 of the certificate. An imported one has only a stand-in, and no lineage.
-    sha256      bytea PRIMARY KEY,
+    -- A digest of the certificate, its class and its lineage: one leaf may come with several chains.
+    id          bytea PRIMARY KEY,
+    -- Unknown for an imported certificate, as is its lineage.
+    sha256      bytea,
     consumer    text COLLATE "C" NOT NULL,
     class       smallint NOT NULL,
     -- Lower-case hex of whole bytes; the SHA-1 in lower case, with colons.
@@ -39,6 +41,7 @@ CREATE TABLE token_entries (
     token_hash     bytea NOT NULL,
     -- Set when the token spans several servers: the hash for this entry's host.
     server_token   bytea,
+    -- consumer_certificates.id
     certificate    bytea NOT NULL,
     consumer       text COLLATE "C" NOT NULL,
     provider       text COLLATE "C" NOT NULL,

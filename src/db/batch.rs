@@ -16,7 +16,7 @@ use crate::failure::{Failure, Result};
 const QUEUE: usize = 8192;
 
 /// A call that has queued for longer is turned away, so that overload gets quick answers.
-const LONGEST_WAIT: Duration = Duration::from_millis(1500);
+const LONGEST_WAIT: Duration = Duration::from_millis(1200);
 
 /// A connection that rested longer is tried first: Postgres may have restarted meanwhile.
 const TRUSTED_REST: Duration = Duration::from_millis(100);

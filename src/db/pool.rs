@@ -12,13 +12,19 @@ use tokio::time::timeout;
 use crate::failure::{Failure, Result};
 
 /// How long Postgres may be silent before it counts as away.
-pub(super) const PATIENCE: Duration = Duration::from_secs(3);
+pub(super) const PATIENCE: Duration = Duration::from_millis(2500);
 
 const START_PATIENCE: Duration = Duration::from_secs(10);
 
 /// The time-out frees the locks of a node that lost its link in mid-transaction.
 const BEGIN: &str =
     "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '20s'";
+
+// A plan that was made while a table was nearly empty must not go on scanning it as it grows.
+// These settings change speed only, so it does no harm if a pooler loses them.
+const PLAN_EACH_TIME: &str = "SET plan_cache_mode = force_custom_plan; SET jit = off";
+const PLAN_ONCE: &str = "SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off; \
+     SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off; SET jit = off";
 
 #[derive(Clone)]
 pub struct Db {
@@ -51,7 +57,9 @@ impl Db {
     /// Connects and migrates.
     pub async fn open(options: PgConnectOptions, pool_size: u32) -> Result<Self> {
         super::migrate::run(Self::connect_once(&options).await?).await?;
-        let pool = PgPoolOptions::new().max_connections(pool_size).acquire_timeout(PATIENCE);
+        let pool = PgPoolOptions::new().max_connections(pool_size).acquire_timeout(PATIENCE).after_connect(
+            |connection, _| Box::pin(async { sqlx::raw_sql(PLAN_EACH_TIME).execute(connection).await.map(drop) }),
+        );
         Ok(Self { pool: pool.connect_lazy_with(tuned(options)) })
     }
 
@@ -78,7 +86,9 @@ impl Db {
     }
 
     pub(super) async fn dedicated(&self) -> sqlx::Result<PgConnection> {
-        self.pool.connect_options().connect().await
+        let mut connection = self.pool.connect_options().connect().await?;
+        sqlx::raw_sql(PLAN_ONCE).execute(&mut connection).await?;
+        Ok(connection)
     }
 }
 
