@@ -6,9 +6,9 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use rustls::crypto::aws_lc_rs::sign::any_supported_type;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use x509_parser::asn1_rs::{Any, FromDer};
-use x509_parser::certificate::X509Certificate;
 
+use super::chain;
+use super::signature::Element;
 use crate::failure::{Failure, Result, excerpt};
 use crate::text_file;
 
@@ -30,8 +30,7 @@ pub fn read_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
 
 fn parse_certificates(bytes: &[u8]) -> Result<Vec<CertificateDer<'static>>> {
     let certificates = documents(bytes, "certificate", CERTIFICATE_LABELS)?;
-    let is_certificate = |der: &Vec<u8>| matches!(X509Certificate::from_der(der), Ok(([], _)));
-    match certificates.iter().position(|der| !is_certificate(der)) {
+    match certificates.iter().position(|der| chain::parse(der).is_err()) {
         None => Ok(certificates.into_iter().map(CertificateDer::from).collect()),
         Some(at) => Err(Failure::bad_input(format!(
             "item {} is not an X.509 certificate, or is damaged; get a fresh copy of the certificate",
@@ -99,9 +98,9 @@ fn documents(bytes: &[u8], what: &str, labels: &[&str]) -> Result<Vec<Vec<u8>>> 
 fn der_documents(mut bytes: &[u8]) -> Option<Vec<Vec<u8>>> {
     let mut documents = Vec::new();
     while bytes.first() == Some(&DER_SEQUENCE) {
-        let (rest, _) = Any::from_der(bytes).ok()?;
-        documents.push(bytes.strip_suffix(rest)?.to_vec());
-        bytes = rest;
+        let document = Element::first_of(bytes)?;
+        documents.push(document.whole.to_vec());
+        bytes = document.rest;
     }
     bytes.trim_ascii().is_empty().then_some(documents)
 }

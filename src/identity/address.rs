@@ -1,0 +1,102 @@
+//! Whether a resource server calls from an address of its own.
+
+use std::net::{IpAddr, ToSocketAddrs};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use quick_cache::sync::Cache;
+use tokio::sync::Semaphore;
+
+use crate::config::ResourceServerSettings;
+use crate::failure::{Failure, Result};
+use crate::names::Host;
+
+const CACHED_HOSTS: usize = 4096;
+const CONCURRENT_LOOKUPS: usize = 32;
+const LOOKUP_PATIENCE: Duration = Duration::from_secs(3);
+
+/// How long an answer from DNS admits an address, and how long it turns one away.
+const ADMITS_FOR: Duration = Duration::from_secs(60);
+const REFUSES_FOR: Duration = Duration::from_secs(5);
+
+#[derive(Clone)]
+pub struct AddressCheck(Arc<Inner>);
+
+struct Inner {
+    settings: ResourceServerSettings,
+    answers: Cache<Host, Answer>,
+    lookups: Arc<Semaphore>,
+}
+
+#[derive(Clone)]
+struct Answer {
+    /// Empty when the look-up failed.
+    addresses: Arc<[IpAddr]>,
+    at: Instant,
+}
+
+impl Answer {
+    fn still_decides(&self, address: IpAddr) -> bool {
+        self.at.elapsed() < if self.addresses.contains(&address) { ADMITS_FOR } else { REFUSES_FOR }
+    }
+}
+
+impl AddressCheck {
+    pub fn new(settings: &ResourceServerSettings) -> Self {
+        Self(Arc::new(Inner {
+            settings: settings.clone(),
+            answers: Cache::new(CACHED_HOSTS),
+            lookups: Arc::new(Semaphore::new(CONCURRENT_LOOKUPS)),
+        }))
+    }
+
+    pub async fn check(&self, host: &Host, address: IpAddr) -> Result<()> {
+        if !self.0.settings.check_address {
+            return Ok(());
+        }
+        let address = address.to_canonical();
+        let is_its_own = match self.0.settings.hosts.get(host) {
+            Some(networks) => networks.iter().any(|network| network.contains(address)),
+            // Boxed, so that every request's future need not have room for a look-up.
+            None => match self.0.answers.get(host).filter(|answer| answer.still_decides(address)) {
+                Some(answer) => answer.addresses.contains(&address),
+                None => Box::pin(self.ask_again(host, address)).await.addresses.contains(&address),
+            },
+        };
+        if is_its_own {
+            return Ok(());
+        }
+        Err(Failure::refused(format!(
+            "{address} is not known as an address of {host}; call from one that this name resolves to, \
+             or have the operator add yours to resource_servers.hosts"
+        )))
+    }
+
+    /// Concurrent callers for one host share one look-up.
+    async fn ask_again(&self, host: &Host, address: IpAddr) -> Answer {
+        self.0.answers.remove_if(host, |answer| !answer.still_decides(address));
+        match self.0.answers.get_value_or_guard_async(host).await {
+            Ok(answer) => answer,
+            Err(place) => {
+                let lookup = tokio::time::timeout(LOOKUP_PATIENCE, self.resolve(host.clone())).await;
+                let addresses = lookup.unwrap_or_else(|late| Err(late.into())).unwrap_or_else(|error| {
+                    tracing::warn!(%host, %error, "a resource server's name does not resolve");
+                    Arc::default()
+                });
+                let answer = Answer { addresses, at: Instant::now() };
+                let _ = place.insert(answer.clone());
+                answer
+            }
+        }
+    }
+
+    async fn resolve(&self, host: Host) -> std::io::Result<Arc<[IpAddr]>> {
+        let permit = self.0.lookups.clone().acquire_owned().await.map_err(std::io::Error::other)?;
+        tokio::task::spawn_blocking(move || {
+            // The system's resolver cannot be interrupted, so it keeps its place past a time-out.
+            let _permit = permit;
+            Ok((host.as_str(), 0).to_socket_addrs()?.map(|socket| socket.ip().to_canonical()).collect())
+        })
+        .await?
+    }
+}

@@ -1,0 +1,185 @@
+//! What a verified chain vouches for.
+
+use chrono::{DateTime, Utc};
+use rustls::pki_types::CertificateDer;
+use sha1::Sha1;
+use sha2::{Digest, Sha256};
+
+use super::chain::{Verified, date};
+use super::claims::{self, Notice};
+use super::fault::{self, Fault};
+use super::lineage::{Issuer, IssuerId, Lineage, Serial};
+use super::{constraints, name};
+use crate::aperture::{self, CertificateFacts};
+use crate::failure::Result;
+use crate::names::{Email, Host, ResourceId};
+
+/// The holder of a trusted certificate. It can be made only from a verified chain.
+#[derive(Debug)]
+pub struct Caller {
+    class: u8,
+    email: Option<Email>,
+    host: Option<Host>,
+    can_access: Vec<String>,
+    untrusted: bool,
+    facts: CertificateFacts,
+    serial: String,
+    fingerprint: String,
+    sha256: [u8; 32],
+    certificate: CertificateDer<'static>,
+    issuer: IssuerId,
+    lineage: Lineage,
+    valid_from: DateTime<Utc>,
+    valid_until: DateTime<Utc>,
+}
+
+impl Caller {
+    pub(super) fn admit(chain: &Verified) -> Result<Self> {
+        let (leaf, cas) = (chain.leaf(), chain.cas());
+        let (issuer, root) = cas.first().zip(cas.last()).ok_or_else(fault::malformed)?;
+        let notice = Notice::of(leaf);
+        let email = claims::email(leaf)?;
+        cas.iter().try_for_each(|ca| constraints::check_email(ca, email.as_ref()))?;
+        let class = class(chain, &notice, email.is_some())?;
+        let dates = || cas.iter().chain([leaf]).map(|certificate| certificate.validity());
+        let der = leaf.as_raw();
+        Ok(Self {
+            class,
+            email,
+            host: host(chain, class)?,
+            can_access: notice.can_access,
+            untrusted: notice.untrusted,
+            facts: CertificateFacts {
+                class: Some(class),
+                subject: name::fields(leaf.subject()),
+                issuer: name::fields(leaf.issuer()),
+            },
+            serial: Serial::new(leaf.raw_serial()).to_string(),
+            fingerprint: Sha1::digest(der)
+                .iter()
+                .map(|byte| hex::encode([*byte]))
+                .collect::<Vec<_>>()
+                .join(":"),
+            sha256: Sha256::digest(der).into(),
+            certificate: der.to_vec().into(),
+            issuer: Issuer::holding(issuer).id,
+            lineage: Lineage::new(Issuer::holding(root).id, chain.is_external(), chain.links().to_vec()),
+            valid_from: dates().map(|dates| date(dates.not_before)).max().unwrap_or_default(),
+            valid_until: dates().map(|dates| date(dates.not_after)).min().unwrap_or_default(),
+        })
+    }
+
+    /// Always there from class 2.
+    pub fn email(&self) -> Option<&Email> {
+        self.email.as_ref()
+    }
+
+    pub fn class(&self) -> u8 {
+        self.class
+    }
+
+    pub fn is_external(&self) -> bool {
+        self.lineage.is_external()
+    }
+
+    /// The host whose tokens it may ask about: only for class 1, and under external roots.
+    pub fn host(&self) -> Option<&Host> {
+        self.host.as_ref()
+    }
+
+    pub fn facts(&self) -> &CertificateFacts {
+        &self.facts
+    }
+
+    /// Lower-case hex, in whole bytes.
+    pub fn serial(&self) -> &str {
+        &self.serial
+    }
+
+    /// SHA-1, in lower case with colons.
+    pub fn fingerprint(&self) -> &str {
+        &self.fingerprint
+    }
+
+    pub fn sha256(&self) -> &[u8; 32] {
+        &self.sha256
+    }
+
+    pub fn certificate(&self) -> &CertificateDer<'static> {
+        &self.certificate
+    }
+
+    /// Given name and surname; without either, the `CN` and nothing.
+    pub fn names(&self) -> (String, String) {
+        let first = |values: &Option<Vec<String>>| values.iter().flatten().next().cloned();
+        let subject = &self.facts.subject;
+        match (first(&subject.gn), first(&subject.sn)) {
+            (None, None) => (first(&subject.cn).unwrap_or_default(), String::new()),
+            (given, surname) => (given.unwrap_or_default(), surname.unwrap_or_default()),
+        }
+    }
+
+    /// Whether `can-access` allows every id that `id` stands for.
+    pub fn may_access(&self, id: &ResourceId) -> bool {
+        self.can_access.iter().all(|pattern| aperture::covers(pattern, id.as_str()))
+    }
+
+    /// Whether it is marked `can-access` or `untrusted`.
+    pub fn is_restricted(&self) -> bool {
+        self.untrusted || !self.can_access.is_empty()
+    }
+
+    /// The CA that signed the certificate itself.
+    pub fn issuer(&self) -> IssuerId {
+        self.issuer
+    }
+
+    pub fn lineage(&self) -> &Lineage {
+        &self.lineage
+    }
+
+    /// The earliest end in the chain, the root's included.
+    pub fn valid_until(&self) -> DateTime<Utc> {
+        self.valid_until
+    }
+
+    pub(super) fn check_dates(&self, now: DateTime<Utc>) -> Result<()> {
+        if now > self.valid_until {
+            return Err(fault::expired());
+        }
+        if now < self.valid_from {
+            return Err(fault::not_yet_valid());
+        }
+        Ok(())
+    }
+}
+
+fn class(chain: &Verified, notice: &Notice, has_email: bool) -> Result<u8> {
+    if notice.delegated {
+        return Err(Fault::Delegated
+            .saying("a certificate marked delegated-by is not valid at this server; call with your own"));
+    }
+    if chain.is_external() {
+        return Ok(if has_email && !chain.is_for_servers_only() { 2 } else { 1 });
+    }
+    match notice.class {
+        None => Err(Fault::NoClass.saying(
+            "your certificate does not state one class from 1 to 5; \
+             get one with id-qt-unotice=class:N in its subject",
+        )),
+        Some(2..) if !has_email => Err(Fault::NoAddress
+            .saying("your certificate holds no e-mail address; get one with emailAddress in its subject")),
+        Some(class) => Ok(class),
+    }
+}
+
+fn host(chain: &Verified, class: u8) -> Result<Option<Host>> {
+    match claims::host(chain.leaf()).filter(|_| class == 1 || chain.is_external()) {
+        Some(host) if chain.cas().iter().all(|ca| constraints::permits_host(ca, &host)) => Ok(Some(host)),
+        Some(_) if class == 1 => Err(Fault::OutsideDomain.saying(
+            "your certificate's CN lies outside the name constraints of a CA above it; \
+             get one from a CA that may vouch for that host",
+        )),
+        _ => Ok(None),
+    }
+}

@@ -1,0 +1,277 @@
+//! From the certificates that a client sent to every valid path that they give to a root.
+
+use std::cell::RefCell;
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use rustls::pki_types::{CertificateDer, SignatureVerificationAlgorithm, UnixTime};
+use webpki::{EndEntityCert, Error, KeyUsage, VerifiedPath};
+use x509_parser::asn1_rs::FromDer;
+use x509_parser::certificate::X509Certificate;
+use x509_parser::time::ASN1Time;
+use x509_parser::x509::X509Version;
+
+use super::fault::{self, Fault};
+use super::lineage::{Issuer, Link, Serial};
+use super::roots::Roots;
+use super::signature::ALGORITHMS;
+use super::version_1::StandIn;
+use crate::failure::{Failure, Result};
+
+/// Path building tries every order of CAs that share a name.
+const MAX_NAMESAKES: usize = 3;
+
+/// A leaf with its verified paths. Only `verify` makes one.
+pub struct Verified<'a> {
+    leaf: X509Certificate<'a>,
+    best: Path<'a>,
+    /// Of every path, so that no order of the chain hides a revoked CA.
+    links: Vec<Link>,
+    servers_only: bool,
+}
+
+struct Path<'a> {
+    /// From the leaf's issuer up to the root.
+    cas: Vec<X509Certificate<'a>>,
+    external: bool,
+}
+
+impl<'a> Verified<'a> {
+    pub fn leaf(&self) -> &X509Certificate<'a> {
+        &self.leaf
+    }
+
+    /// From the leaf's issuer up to the root.
+    pub fn cas(&self) -> &[X509Certificate<'a>] {
+        &self.best.cas
+    }
+
+    pub fn is_external(&self) -> bool {
+        self.best.external
+    }
+
+    /// The chain allows `serverAuth`, but not `clientAuth`.
+    pub fn is_for_servers_only(&self) -> bool {
+        self.servers_only
+    }
+
+    pub fn links(&self) -> &[Link] {
+        &self.links
+    }
+}
+
+pub fn parse(der: &[u8]) -> Result<X509Certificate<'_>> {
+    match X509Certificate::from_der(der) {
+        Ok(([], certificate)) => Ok(certificate),
+        _ => Err(fault::malformed()),
+    }
+}
+
+pub fn date(time: ASN1Time) -> DateTime<Utc> {
+    DateTime::from_timestamp(time.timestamp(), 0).unwrap_or_default()
+}
+
+pub fn verify<'a>(
+    chain: &'a [CertificateDer<'a>],
+    roots: &'a Roots,
+    now: DateTime<Utc>,
+) -> Result<Verified<'a>> {
+    let (der, sent) = chain.split_first().ok_or_else(fault::malformed)?;
+    let leaf = parse(der)?;
+    let search = Search { roots, intermediates: candidates(sent, roots)?, now };
+    let (found, servers_only) = match search.paths(&leaf, KeyUsage::client_auth()) {
+        Err(Error::RequiredEkuNotFoundContext(_)) => (search.paths(&leaf, KeyUsage::server_auth()), true),
+        found => (found, false),
+    };
+    let signs = leaf.key_usage().is_ok_and(|usage| usage.is_none_or(|usage| usage.value.digital_signature()));
+
+    let (mut paths, mut links, mut last_fault) = (Vec::new(), Vec::new(), None);
+    for (cas, external) in found.map_err(explain)? {
+        let path = Path { cas: cas.into_iter().map(parse).collect::<Result<_>>()?, external };
+        path.add_links(&leaf, &mut links);
+        match path.check(now) {
+            Ok(()) if !signs || (servers_only && !external) => last_fault = Some(wrong_purpose()),
+            Ok(()) => paths.push(path),
+            Err(failure) => last_fault = Some(failure),
+        }
+    }
+    let end = |path: &Path| path.cas.iter().map(|ca| ca.validity().not_after).min();
+    match paths.into_iter().max_by_key(|path| (!path.external, end(path))) {
+        Some(best) => Ok(Verified { leaf, best, links, servers_only }),
+        None => Err(last_fault.unwrap_or_else(|| explain(Error::UnknownIssuer))),
+    }
+}
+
+/// The possible intermediates, each once. A root that was sent along would only be verified twice.
+fn candidates<'a>(sent: &'a [CertificateDer<'a>], roots: &'a Roots) -> Result<Vec<&'a [u8]>> {
+    let mut candidates: Vec<&[u8]> = roots.intermediates().iter().map(AsRef::as_ref).collect();
+    let mut names = Vec::new();
+    for der in sent {
+        let Ok(holder) = webpki::anchor_from_trusted_cert(der) else { continue };
+        if roots.include(&holder) || candidates.contains(&der.as_ref()) {
+            continue;
+        }
+        if names.iter().filter(|name| **name == holder.subject).count() == MAX_NAMESAKES {
+            return Err(explain(Error::MaximumPathBuildCallsExceeded));
+        }
+        names.push(holder.subject);
+        candidates.push(der);
+    }
+    Ok(candidates)
+}
+
+struct Search<'a> {
+    roots: &'a Roots,
+    intermediates: Vec<&'a [u8]>,
+    now: DateTime<Utc>,
+}
+
+/// The CAs from a leaf's issuer up to the root, and whether that root is external.
+type Found<'a> = (Vec<&'a [u8]>, bool);
+
+impl<'a> Search<'a> {
+    fn paths(&self, leaf: &X509Certificate, usage: KeyUsage) -> Result<Vec<Found<'a>>, Error> {
+        if leaf.version() != X509Version::V1 {
+            return self.ask_webpki(&leaf.as_raw().into(), ALGORITHMS.all, usage);
+        }
+        let stand_in = StandIn::of(leaf.as_raw()).filter(|_| leaf.extensions().is_empty());
+        let stand_in = stand_in.ok_or(Error::BadDer)?;
+        let algorithms = stand_in.algorithms();
+        let algorithms: Vec<&dyn SignatureVerificationAlgorithm> =
+            algorithms.iter().map(|a| a as _).collect();
+        self.ask_webpki(&stand_in.certificate, &algorithms, usage)
+    }
+
+    fn ask_webpki(
+        &self,
+        leaf: &CertificateDer,
+        algorithms: &[&dyn SignatureVerificationAlgorithm],
+        usage: KeyUsage,
+    ) -> Result<Vec<Found<'a>>, Error> {
+        let found = RefCell::new(Vec::new());
+        // Turning each valid path down makes webpki go on to the next.
+        let note = |path: &VerifiedPath| {
+            found.borrow_mut().extend(self.certificates_of(path));
+            Err(Error::UnknownIssuer)
+        };
+        let intermediates: Vec<CertificateDer> = self.intermediates.iter().map(|&der| der.into()).collect();
+        let time =
+            UnixTime::since_unix_epoch(Duration::from_secs(self.now.timestamp().try_into().unwrap_or(0)));
+        let error = EndEntityCert::try_from(leaf)?
+            .verify_for_usage(
+                algorithms,
+                self.roots.anchors(),
+                &intermediates,
+                time,
+                usage,
+                None,
+                Some(&note),
+            )
+            .err();
+        let found = found.into_inner();
+        match error {
+            Some(error) if found.is_empty() || cut_the_search_short(&error) => Err(error),
+            _ => Ok(found),
+        }
+    }
+
+    fn certificates_of(&self, path: &VerifiedPath) -> Option<Found<'a>> {
+        let root = self.roots.root_of(path.anchor())?;
+        let original = |ca: &webpki::Cert| self.intermediates.iter().copied().find(|der| **der == *ca.der());
+        let cas = path.intermediate_certificates().map(original).chain([Some(root.certificate.as_ref())]);
+        Some((cas.collect::<Option<_>>()?, root.external))
+    }
+}
+
+impl Path<'_> {
+    /// What webpki leaves out: key usage, and the dates and path length of the root.
+    fn check(&self, now: DateTime<Utc>) -> Result<()> {
+        for (cas_below, ca) in self.cas.iter().enumerate() {
+            if now.timestamp() > ca.validity().not_after.timestamp() {
+                return Err(fault::expired());
+            }
+            if now.timestamp() < ca.validity().not_before.timestamp() {
+                return Err(fault::not_yet_valid());
+            }
+            if !ca.key_usage().is_ok_and(|usage| usage.is_none_or(|usage| usage.value.key_cert_sign())) {
+                return Err(explain(Error::EndEntityUsedAsCa));
+            }
+            let limit =
+                ca.basic_constraints().ok().flatten().and_then(|basic| basic.value.path_len_constraint);
+            if limit.is_some_and(|limit| cas_below > limit as usize) {
+                return Err(explain(Error::PathLenConstraintViolated));
+            }
+        }
+        Ok(())
+    }
+
+    fn add_links(&self, leaf: &X509Certificate, links: &mut Vec<Link>) {
+        let issued = std::iter::once(leaf).chain(&self.cas);
+        for (place, (certificate, ca)) in issued.zip(&self.cas).enumerate() {
+            let Issuer { id, key } = Issuer::holding(ca);
+            let is_root = place + 1 == self.cas.len();
+            let serial = Serial::new(certificate.raw_serial());
+            let link = Link { issuer: id, issuer_key: (!is_root).then_some(key), serial };
+            if !links.contains(&link) {
+                links.push(link);
+            }
+        }
+    }
+}
+
+fn cut_the_search_short(error: &Error) -> bool {
+    matches!(
+        error,
+        Error::MaximumSignatureChecksExceeded
+            | Error::MaximumPathBuildCallsExceeded
+            | Error::MaximumNameConstraintComparisonsExceeded
+    )
+}
+
+fn wrong_purpose() -> Failure {
+    Fault::WrongPurpose.saying(
+        "your certificate's key usage does not allow TLS client authentication; \
+         get one with digitalSignature and clientAuth",
+    )
+}
+
+fn explain(error: Error) -> Failure {
+    let why = match error {
+        Error::CertExpired { .. } | Error::InvalidCertValidity => return fault::expired(),
+        Error::CertNotValidYet { .. } => return fault::not_yet_valid(),
+        Error::RequiredEkuNotFoundContext(_) | Error::EmptyEkuExtension => return wrong_purpose(),
+        Error::NameConstraintViolation => {
+            return Fault::OutsideDomain.saying(
+                "an alternative name in your certificate is not allowed by the name constraints of a CA \
+                 above it; get one without that name",
+            );
+        }
+        Error::UnknownIssuer => {
+            "it leads to no root that this server trusts; send it with its intermediate certificates, \
+             or get one from the exchange's CA"
+        }
+        Error::InvalidSignatureForPublicKey | Error::UnsupportedSignatureAlgorithmForPublicKeyContext(_) => {
+            "a signature in its chain is not its issuer's, or comes from a weak key; get a new certificate"
+        }
+        Error::UnsupportedSignatureAlgorithmContext(_) => {
+            "its chain is signed with a weak or unknown algorithm, such as SHA-1; get a new certificate"
+        }
+        Error::CaUsedAsEndEntity => "it is a CA's certificate; call with one that the CA issued",
+        Error::EndEntityUsedAsCa | Error::UnsupportedCertVersion => {
+            "it and its issuers must be of the right kind: a version 1 or 3 leaf beneath version 3 CA \
+             certificates that may sign certificates; get one from the exchange's CA"
+        }
+        Error::PathLenConstraintViolated | Error::MaximumPathDepthExceeded => {
+            "its chain has more CAs than a CA in it allows; get one from a CA nearer the root"
+        }
+        Error::UnsupportedCriticalExtension => {
+            "its chain has a critical extension that this server does not know; get a certificate without it"
+        }
+        Error::CertDistrusted => "a CA above it is publicly distrusted; get one from another CA",
+        _ if cut_the_search_short(&error) => {
+            "its chain is too tangled; send only the certificates that it needs"
+        }
+        _ => return fault::malformed(),
+    };
+    Fault::Untrusted.saying(format!("your certificate is not trusted: {why}"))
+}

@@ -1,0 +1,105 @@
+//! What a leaf says about its holder, before anyone believes it.
+
+use x509_parser::certificate::X509Certificate;
+use x509_parser::oid_registry::OID_X509_COMMON_NAME;
+
+use super::fault::Fault;
+use super::name;
+use crate::failure::Result;
+use crate::names::{Email, Host};
+
+/// The `key:value` pairs of the subject's `id-qt-unotice` attributes.
+#[derive(Debug, Default, PartialEq)]
+pub struct Notice {
+    /// `None` when it is missing, is not 1 to 5, or is given twice with different values.
+    pub class: Option<u8>,
+    /// An id must match them all.
+    pub can_access: Vec<String>,
+    pub untrusted: bool,
+    pub delegated: bool,
+}
+
+impl Notice {
+    pub fn of(leaf: &X509Certificate) -> Self {
+        Self::parse(&name::values(leaf.subject(), &name::NOTICE).join(";"))
+    }
+
+    fn parse(text: &str) -> Self {
+        let (mut notice, mut classes) = (Self::default(), Vec::new());
+        for pair in text.split(';') {
+            let (key, value) = pair.split_once(':').unwrap_or((pair, ""));
+            match key.trim().to_ascii_lowercase().as_str() {
+                "class" => classes.push(value.trim()),
+                "can-access" => notice.can_access.push(spelled_like_ids(value.trim())),
+                "untrusted" => notice.untrusted = true,
+                "delegated-by" => notice.delegated = true,
+                _ => {}
+            }
+        }
+        classes.dedup();
+        if let [class @ ("1" | "2" | "3" | "4" | "5")] = classes[..] {
+            notice.class = class.parse().ok();
+        }
+        notice
+    }
+}
+
+/// Lowers what surely lies in an id's first three parts. A `*` may reach into the name.
+fn spelled_like_ids(pattern: &str) -> String {
+    let mut slashes = 0;
+    let mut caseless = true;
+    let spell = |letter: char| {
+        slashes += usize::from(letter == '/');
+        caseless &= slashes < 3 && letter != '*';
+        if caseless { letter.to_ascii_lowercase() } else { letter }
+    };
+    pattern.chars().map(spell).collect()
+}
+
+/// The subject's address, else the first among the alternative names.
+pub fn email(leaf: &X509Certificate) -> Result<Option<Email>> {
+    let mut in_subject = name::subject_emails(leaf);
+    in_subject.dedup_by(|a, b| a.eq_ignore_ascii_case(b));
+    if in_subject.len() > 1 {
+        return Err(Fault::NoAddress
+            .saying("your certificate's subject holds several e-mail addresses; get one that holds one"));
+    }
+    let address = in_subject.first().map(String::as_str).or_else(|| name::alternative_emails(leaf).next());
+    let unusable = |text: &str| {
+        Fault::NoAddress
+            .saying("your certificate's e-mail address is not an ordinary ASCII address; get a new one")
+            .blaming(text)
+    };
+    address.map(|text| Email::parse(text).map_err(|_| unusable(text))).transpose()
+}
+
+/// The `CN`, if there is just one and it is a host name.
+pub fn host(leaf: &X509Certificate) -> Option<Host> {
+    match &name::values(leaf.subject(), &OID_X509_COMMON_NAME)[..] {
+        [name] => Host::parse(name).ok(),
+        _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Notice;
+
+    #[test]
+    fn a_class_is_one_plain_digit() {
+        for text in ["class:3", " Class : 3 ;", "x:y;class:3", "class:3;class:3"] {
+            assert_eq!(Notice::parse(text).class, Some(3), "{text}");
+        }
+        for text in ["", "class", "class:0", "class:6", "class:03", "class:+3", "class:3x", "class:2;class:5"]
+        {
+            assert_eq!(Notice::parse(text).class, None, "{text}");
+        }
+    }
+
+    #[test]
+    fn restrictions_count_however_they_are_written() {
+        let notice = Notice::parse("untrusted;Delegated-By:;can-access:A.org/FF/RS:1/Ward*;can-access:A*/B");
+        let can_access = vec!["a.org/ff/rs:1/Ward*".into(), "a*/B".into()];
+        assert_eq!(notice, Notice { class: None, can_access, untrusted: true, delegated: true });
+    }
+}

@@ -1,0 +1,104 @@
+//! Whom a CA may vouch for.
+//!
+//! webpki holds only alternative names to name constraints. A caller's address and host come from
+//! its subject, so they are checked here.
+
+use x509_parser::certificate::X509Certificate;
+use x509_parser::extensions::{GeneralName, GeneralSubtree};
+
+use super::fault::Fault;
+use super::name;
+use crate::failure::Result;
+use crate::names::{Email, Host};
+
+const SUB_CA_PREFIX: &str = "iudx.sub.ca@";
+
+/// Holds an address to a sub-CA's domain and to a CA's name constraints.
+pub fn check_email(ca: &X509Certificate, email: Option<&Email>) -> Result<()> {
+    let own_addresses =
+        name::subject_emails(ca).into_iter().chain(name::alternative_emails(ca).map(Into::into));
+    for address in own_addresses {
+        if let Some(domain) = address.trim().to_ascii_lowercase().strip_prefix(SUB_CA_PREFIX)
+            && email.is_none_or(|email| email.domain() != domain)
+        {
+            return Err(Fault::OutsideDomain.saying(format!(
+                "your certificate comes from the sub-CA of {domain:?}, which vouches only for addresses \
+                 in exactly that domain; get one from your own domain's CA, or from the root"
+            )));
+        }
+    }
+    let Some(email) = email else { return Ok(()) };
+    let within = |base: &GeneralName| match base {
+        GeneralName::RFC822Name(base) => Some(email_is_within(email, &base.to_ascii_lowercase())),
+        _ => None,
+    };
+    if permits(ca, within) {
+        return Ok(());
+    }
+    Err(Fault::OutsideDomain.saying(
+        "your e-mail address lies outside the name constraints of a CA above your certificate; \
+         get one from a CA that may vouch for it",
+    ))
+}
+
+pub fn permits_host(ca: &X509Certificate, host: &Host) -> bool {
+    permits(ca, |base| match base {
+        GeneralName::DNSName(base) => Some(host_is_within(host.as_str(), &base.to_ascii_lowercase())),
+        _ => None,
+    })
+}
+
+/// `within` gives `None` for a constraint on another kind of name.
+fn permits(ca: &X509Certificate, within: impl Fn(&GeneralName) -> Option<bool>) -> bool {
+    let constraints = match ca.name_constraints() {
+        Ok(Some(extension)) => extension.value,
+        Ok(None) => return true,
+        Err(_) => return false,
+    };
+    let matches = |subtrees: &Option<Vec<GeneralSubtree>>| -> Vec<bool> {
+        subtrees.iter().flatten().filter_map(|subtree| within(&subtree.base)).collect()
+    };
+    let permitted = matches(&constraints.permitted_subtrees);
+    (permitted.is_empty() || permitted.contains(&true))
+        && !matches(&constraints.excluded_subtrees).contains(&true)
+}
+
+/// RFC 5280, 4.2.1.10: one mailbox, everything below `.domain`, or exactly one domain.
+fn email_is_within(email: &Email, base: &str) -> bool {
+    if base.is_empty() || base.starts_with('.') {
+        email.domain().ends_with(base)
+    } else {
+        email.as_str() == base || email.domain() == base.trim_start_matches('@')
+    }
+}
+
+fn host_is_within(host: &str, base: &str) -> bool {
+    host.strip_suffix(base).is_some_and(|labels| {
+        base.is_empty() || base.starts_with('.') || labels.is_empty() || labels.ends_with('.')
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_constraint_matches_whole_labels() {
+        let email = Email::parse("asha@cs.uni.example").unwrap();
+        for (base, expected) in [
+            ("cs.uni.example", true),
+            (".uni.example", true),
+            ("asha@cs.uni.example", true),
+            ("uni.example", false),
+            (".cs.uni.example", false),
+            ("sha@cs.uni.example", false),
+        ] {
+            assert_eq!(email_is_within(&email, base), expected, "{base}");
+        }
+        for (base, expected) in
+            [("rs.uni.example", true), ("uni.example", true), (".uni.example", true), ("ni.example", false)]
+        {
+            assert_eq!(host_is_within("rs.uni.example", base), expected, "{base}");
+        }
+    }
+}

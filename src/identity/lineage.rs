@@ -1,0 +1,162 @@
+//! Issuers and serials: what revocation is about.
+
+use std::fmt;
+use std::sync::Arc;
+
+use rustls::pki_types::CertificateDer;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use x509_parser::asn1_rs::FromDer;
+use x509_parser::certificate::X509Certificate;
+
+use super::name::{self, NameDigest};
+use crate::failure::{Failure, Result};
+
+/// The first byte of a stored lineage. Any change to `Parts`, `Link` or `IssuerId` needs a new one.
+const FORMAT: u8 = 1;
+
+/// A CA, by the digests of its name and of its key. A renewed certificate leaves it the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct IssuerId([NameDigest; 2]);
+
+impl IssuerId {
+    /// The CA that holds this certificate.
+    pub fn of(certificate: &CertificateDer) -> Result<Self> {
+        let (_, parsed) = X509Certificate::from_der(certificate)
+            .map_err(|error| Failure::bad_input("not an X.509 certificate").because(error))?;
+        Ok(Issuer::holding(&parsed).id)
+    }
+
+    pub fn as_bytes(&self) -> &[u8] {
+        self.0.as_flattened()
+    }
+
+    pub(super) fn from_bytes(bytes: &[u8]) -> Option<Self> {
+        match bytes.as_chunks() {
+            ([name, key], []) => Some(Self([*name, *key])),
+            _ => None,
+        }
+    }
+
+    pub(super) fn name(&self) -> &NameDigest {
+        &self.0[0]
+    }
+}
+
+/// A CA with the key that its lists are checked against.
+#[derive(Clone, Debug)]
+pub(super) struct Issuer {
+    pub id: IssuerId,
+    pub key: Arc<[u8]>,
+}
+
+impl Issuer {
+    pub fn new(name: NameDigest, key: &[u8]) -> Self {
+        let key_digest = Sha256::digest(key).first_chunk().copied().unwrap_or_default();
+        Self { id: IssuerId([name, key_digest]), key: key.into() }
+    }
+
+    pub fn holding(certificate: &X509Certificate) -> Self {
+        Self::new(name::digest(certificate.subject()), certificate.public_key().raw)
+    }
+}
+
+/// Big-endian, with no leading zeros. Shown as lower-case hex in whole bytes.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(super) struct Serial(Box<[u8]>);
+
+impl Serial {
+    pub fn new(bytes: &[u8]) -> Self {
+        Self(bytes.iter().copied().skip_while(|&byte| byte == 0).collect())
+    }
+
+    /// Ignores case, colons and leading zeros.
+    pub fn parse(text: &str) -> Option<Self> {
+        let digits = text.trim().replace(':', "");
+        let padding = if digits.len().is_multiple_of(2) { "" } else { "0" };
+        let bytes = hex::decode(format!("{padding}{digits}")).ok()?;
+        (!bytes.is_empty()).then(|| Self::new(&bytes))
+    }
+}
+
+impl fmt::Display for Serial {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:0>2}", hex::encode(&self.0))
+    }
+}
+
+/// One certificate of a chain, as its issuer's list would name it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Link {
+    pub issuer: IssuerId,
+    /// For an intermediate, which another node may never have met. Roots' keys are in the settings.
+    pub issuer_key: Option<Arc<[u8]>>,
+    pub serial: Serial,
+}
+
+/// All that any node needs to tell whether a certificate, or a CA above it, is revoked.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Lineage(Arc<Parts>);
+
+#[derive(Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct Parts {
+    root: IssuerId,
+    external: bool,
+    links: Vec<Link>,
+}
+
+impl Lineage {
+    pub(super) fn new(root: IssuerId, external: bool, links: Vec<Link>) -> Self {
+        Self(Arc::new(Parts { root, external, links }))
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        // Writing plain data to memory cannot fail, and `from_bytes` would refuse the empty result.
+        postcard::to_extend(&*self.0, vec![FORMAT]).unwrap_or_default()
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        match bytes.strip_prefix(&[FORMAT]).map(postcard::take_from_bytes) {
+            Some(Ok((parts, []))) => Ok(Self(Arc::new(parts))),
+            _ => Err(Failure::internal("a stored certificate lineage is damaged, or from a newer release")),
+        }
+    }
+
+    pub(super) fn root(&self) -> &IssuerId {
+        &self.0.root
+    }
+
+    pub(super) fn is_external(&self) -> bool {
+        self.0.external
+    }
+
+    pub(super) fn links(&self) -> &[Link] {
+        &self.0.links
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_serial_has_one_spelling() {
+        for (text, expected) in [("00:0A:bc", "0abc"), ("ABC", "0abc"), ("0", "00"), ("ff", "ff")] {
+            assert_eq!(Serial::parse(text).unwrap().to_string(), expected);
+        }
+        assert_eq!((Serial::parse(""), Serial::parse("0x1")), (None, None));
+    }
+
+    #[test]
+    fn the_stored_form_stays_readable() {
+        let issuer = IssuerId([[7; 16], [9; 16]]);
+        let link = Link { issuer, issuer_key: Some([5, 6].into()), serial: Serial::new(&[0, 200]) };
+        let lineage = Lineage::new(issuer, true, vec![link]);
+        let stored = [&[1], issuer.as_bytes(), &[1, 1], issuer.as_bytes(), &[1, 2, 5, 6, 1, 200]].concat();
+        assert_eq!(lineage.to_bytes(), stored);
+        assert_eq!(Lineage::from_bytes(&stored).unwrap(), lineage);
+        for wrong in [&[][..], &stored[..40], &[&[2], &stored[1..]].concat(), &[&stored[..], &[0]].concat()] {
+            assert!(Lineage::from_bytes(wrong).is_err());
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! Which lists stay in force when a source offers new ones.
+//!
+//! A list gives way only to a later one that is proven to come from the same key. In every doubtful
+//! case both count, so nothing but its issuer's word un-revokes a certificate.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+
+use super::list::List;
+
+/// How many lists with no proven signer a source keeps after it has stopped offering them.
+const MAX_UNPROVEN: usize = 4;
+
+pub struct Outcome {
+    pub in_force: Vec<Arc<List>>,
+    /// What is wrong with the offered lists.
+    pub faults: Vec<String>,
+}
+
+/// `everywhere` is what is in force from all sources, since a delta's full list has its own.
+pub fn decide(
+    held: &[Arc<List>],
+    offered: &[Arc<List>],
+    everywhere: &[Arc<List>],
+    now: DateTime<Utc>,
+) -> Outcome {
+    let mut kept: Vec<Arc<List>> = held
+        .iter()
+        .filter(|old| offered.iter().all(|new| new.digest != old.digest && !replaces(new, old, now)))
+        .filter(|old| !offered.iter().chain(everywhere).any(|full| absorbs(full, old)))
+        .cloned()
+        .collect();
+    limit_unproven(&mut kept);
+
+    let (mut taken, mut faults) = (Vec::new(), Vec::new());
+    for new in offered {
+        let rivals = || kept.iter().filter(|old| is_same_series(new, old));
+        let fault = if new.seems_forged() {
+            Some("does not bear its issuer's signature, or bears one made with SHA-1")
+        } else if rivals().any(|old| orders(new, old).contains(&Ordering::Less)) {
+            Some("is older than the one in force")
+        } else if new.is_out_of_date(now) {
+            Some("is out of date")
+        } else {
+            new.is_postdated(now).then_some("is dated in the future")
+        };
+        faults.extend(fault.map(|fault| format!("the list of {} {fault}", new.issuer_text)));
+        if !rivals().any(|old| is_later(old, new) && !old.is_postdated(now)) {
+            taken.push(new.clone());
+        }
+    }
+    kept.append(&mut taken);
+    Outcome { in_force: kept, faults }
+}
+
+fn replaces(new: &List, old: &List, now: DateTime<Utc>) -> bool {
+    if !is_same_series(new, old) {
+        return false;
+    }
+    let is_current = !new.is_out_of_date(now) && !new.is_postdated(now);
+    // A CA that was set up again counts from 1, which is believed once its last list has run out.
+    let has_restarted = old.is_out_of_date(now) && new.issued_at > old.issued_at;
+    let loses_nothing = new.serials.is_superset(&old.serials) && !orders(new, old).contains(&Ordering::Less);
+    loses_nothing || is_current && (is_later(new, old) || has_restarted)
+}
+
+/// Whether a full list has caught up with a delta.
+fn absorbs(full: &List, delta: &List) -> bool {
+    full.base.is_none()
+        && delta.base.is_some()
+        && has_same_subject(full, delta)
+        && delta.number.is_some()
+        && full.number >= delta.number
+}
+
+fn has_same_subject(one: &List, other: &List) -> bool {
+    one.part == other.part && one.signer().zip(other.signer()).is_some_and(|(one, other)| one.id == other.id)
+}
+
+fn is_same_series(one: &List, other: &List) -> bool {
+    has_same_subject(one, other) && one.base == other.base
+}
+
+/// By date, and by number where both have one.
+fn orders(one: &List, other: &List) -> [Ordering; 2] {
+    let by_number = one.number.as_ref().zip(other.number.as_ref()).map(|(one, other)| one.cmp(other));
+    [one.issued_at.cmp(&other.issued_at), by_number.unwrap_or(Ordering::Equal)]
+}
+
+fn is_later(one: &List, other: &List) -> bool {
+    let orders = orders(one, other);
+    orders.contains(&Ordering::Greater) && !orders.contains(&Ordering::Less)
+}
+
+/// Keeps each issuer name's first unproven list, so that a run of forgeries cannot push it out, and
+/// the newest few of the others.
+fn limit_unproven(lists: &mut Vec<Arc<List>>) {
+    let mut names = Vec::new();
+    let mut spare = Vec::new();
+    for list in lists.iter().filter(|list| list.signer().is_none()) {
+        if names.len() < MAX_UNPROVEN && !list.seems_forged() && !names.contains(&list.issuer_name) {
+            names.push(list.issuer_name);
+        } else {
+            spare.push(list.digest);
+        }
+    }
+    spare.truncate(spare.len().saturating_sub(MAX_UNPROVEN));
+    lists.retain(|list| !spare.contains(&list.digest));
+}

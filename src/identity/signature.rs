@@ -1,0 +1,51 @@
+//! Signed DER documents, and signatures under a bare public key.
+
+use std::sync::LazyLock;
+
+use rustls::crypto::{WebPkiSupportedAlgorithms, aws_lc_rs};
+use rustls::pki_types::{SignatureVerificationAlgorithm, SubjectPublicKeyInfoDer};
+use webpki::RawPublicKeyEntity;
+use x509_parser::asn1_rs::{Any, FromDer};
+
+/// None of them takes SHA-1, or RSA below 2,048 bits.
+pub static ALGORITHMS: LazyLock<WebPkiSupportedAlgorithms> =
+    LazyLock::new(|| aws_lc_rs::default_provider().signature_verification_algorithms);
+
+/// One DER value.
+pub struct Element<'a> {
+    pub whole: &'a [u8],
+    pub content: &'a [u8],
+    /// What follows it.
+    pub rest: &'a [u8],
+}
+
+impl<'a> Element<'a> {
+    pub fn first_of(bytes: &'a [u8]) -> Option<Self> {
+        let (rest, value) = Any::from_der(bytes).ok()?;
+        Some(Self { whole: bytes.get(..bytes.len() - rest.len())?, content: value.data, rest })
+    }
+}
+
+/// Whether `der`, a certificate or a revocation list, bears the signature of `key`.
+pub fn is_signed_by(der: &[u8], key: &[u8]) -> bool {
+    let check = || {
+        let body = Element::first_of(Element::first_of(der)?.content)?;
+        let algorithm = Element::first_of(body.rest)?;
+        let signature = Element::first_of(algorithm.rest)?.content.strip_prefix(&[0])?;
+        let named = ALGORITHMS.all.iter().filter(|known| *known.signature_alg_id() == *algorithm.content);
+        Some(holds(named.copied(), key, body.whole, signature))
+    };
+    check().unwrap_or(false)
+}
+
+/// Whether the signature holds by one of `algorithms`; `key` is a whole SubjectPublicKeyInfo.
+pub fn holds<'a>(
+    mut algorithms: impl Iterator<Item = &'a dyn SignatureVerificationAlgorithm>,
+    key: &[u8],
+    message: &[u8],
+    signature: &[u8],
+) -> bool {
+    RawPublicKeyEntity::try_from(&SubjectPublicKeyInfoDer::from(key)).is_ok_and(|key| {
+        algorithms.any(|algorithm| key.verify_signature(algorithm, message, signature).is_ok())
+    })
+}

@@ -1,0 +1,157 @@
+//! The server's side of the handshake.
+
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use rustls::client::danger::HandshakeSignatureValid;
+use rustls::crypto::aws_lc_rs;
+use rustls::pki_types::{CertificateDer, SubjectPublicKeyInfoDer, UnixTime};
+use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
+use rustls::server::{NoServerSessionStorage, ProducesTickets};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use rustls::{
+    CertificateError, DigitallySignedStruct, DistinguishedName, Error, ServerConfig, SignatureScheme,
+};
+
+use super::roots::Roots;
+use super::signature::{self, ALGORITHMS};
+use super::{chain, files};
+use crate::config::TlsSettings;
+use crate::failure::{Failure, Result};
+
+/// A client's chain stays in its connection, and travels in its ticket.
+const MAX_CHAIN_CERTIFICATES: usize = 12;
+const MAX_CHAIN_BYTES: usize = 24 << 10;
+
+/// With more than this, no root is named, and clients offer whatever certificate they have.
+const MAX_ROOT_NAME_BYTES: usize = 2 << 10;
+
+#[derive(Clone)]
+pub struct ServerCertificate {
+    key: Arc<CertifiedKey>,
+    pub end: DateTime<Utc>,
+}
+
+impl ServerCertificate {
+    pub fn read(paths: &TlsSettings) -> Result<Self> {
+        let chain = files::read_certificates(&paths.certificate)?;
+        let key =
+            aws_lc_rs::sign::any_supported_type(&files::read_key(&paths.key)?).map_err(Failure::internal)?;
+        let leaf = chain::parse(chain.first().map_or(&[], AsRef::as_ref))?;
+        if key.public_key().is_none_or(|public| *public != *leaf.public_key().raw) {
+            return Err(Failure::bad_input(format!(
+                "the key in {} does not match the first certificate in {}; name the key that it was \
+                 requested with, and put the server's own certificate before its chain",
+                paths.key.display(),
+                paths.certificate.display()
+            )));
+        }
+        let end = chain::date(leaf.validity().not_after);
+        Ok(Self { key: Arc::new(CertifiedKey::new(chain, key)), end })
+    }
+
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        self.key.cert == other.key.cert
+    }
+}
+
+pub fn ticketer() -> Result<Arc<dyn ProducesTickets>> {
+    aws_lc_rs::Ticketer::new().map_err(Failure::internal)
+}
+
+pub fn server_config(
+    certificate: &ServerCertificate,
+    roots: &Roots,
+    ticketer: Arc<dyn ProducesTickets>,
+) -> Result<Arc<ServerConfig>> {
+    let mut root_names: Vec<_> =
+        roots.anchors().iter().map(|anchor| DistinguishedName::in_sequence(&anchor.subject)).collect();
+    if root_names.iter().map(|name| name.as_ref().len()).sum::<usize>() > MAX_ROOT_NAME_BYTES {
+        root_names.clear();
+    }
+    let mut config = ServerConfig::builder_with_provider(aws_lc_rs::default_provider().into())
+        .with_safe_default_protocol_versions()
+        .map_err(Failure::internal)?
+        .with_client_cert_verifier(Arc::new(ProofOfKey { root_names }))
+        .with_cert_resolver(Arc::new(SingleCertAndKey::from(certificate.key.clone())));
+    config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
+    // Sessions live in their clients' tickets, so strangers cannot fill the server's memory.
+    config.session_storage = Arc::new(NoServerSessionStorage {});
+    config.ticketer = ticketer;
+    config.send_tls13_tickets = 1;
+    Ok(Arc::new(config))
+}
+
+/// Checks that the client holds its certificate's key, and no more. `Trust::identify` judges the
+/// chain afterwards: rustls skips its verifier on resumption, and a TLS alert explains nothing.
+#[derive(Debug)]
+struct ProofOfKey {
+    root_names: Vec<DistinguishedName>,
+}
+
+impl ClientCertVerifier for ProofOfKey {
+    fn client_auth_mandatory(&self) -> bool {
+        false
+    }
+
+    fn root_hint_subjects(&self) -> &[DistinguishedName] {
+        &self.root_names
+    }
+
+    fn verify_client_cert(
+        &self,
+        leaf: &CertificateDer,
+        others: &[CertificateDer],
+        _: UnixTime,
+    ) -> Result<ClientCertVerified, Error> {
+        let bytes: usize = others.iter().chain([leaf]).map(|der| der.len()).sum();
+        if others.len() >= MAX_CHAIN_CERTIFICATES || bytes > MAX_CHAIN_BYTES {
+            return Err(Error::General("the client's certificate chain is too long".into()));
+        }
+        Ok(ClientCertVerified::assertion())
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        leaf: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        // In TLS 1.2 a scheme does not fix the curve, so it may stand for several algorithms.
+        let schemes = ALGORITHMS.mapping.iter().filter(|(scheme, _)| *scheme == signed.scheme);
+        let algorithms = schemes.flat_map(|(_, algorithms)| algorithms.iter().copied());
+        if signature::holds(algorithms, &public_key(leaf)?, message, signed.signature()) {
+            Ok(HandshakeSignatureValid::assertion())
+        } else {
+            Err(no_proof())
+        }
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        leaf: &CertificateDer,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        rustls::crypto::verify_tls13_signature_with_raw_key(message, &public_key(leaf)?, signed, &ALGORITHMS)
+            .map_err(|_| no_proof())
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        ALGORITHMS.supported_schemes()
+    }
+}
+
+/// By webpki's parser for roots, the only one of its parsers that takes version 1 too.
+fn public_key(leaf: &CertificateDer) -> Result<SubjectPublicKeyInfoDer<'static>, Error> {
+    let holder = webpki::anchor_from_trusted_cert(leaf).map_err(|_| CertificateError::BadEncoding)?;
+    Ok(webpki::spki_for_anchor(&holder))
+}
+
+fn no_proof() -> Error {
+    tracing::warn!(
+        "a client certificate is rejected: the client does not hold its key, or the key is too weak \
+         (RSA needs 2,048 bits)"
+    );
+    CertificateError::BadSignature.into()
+}

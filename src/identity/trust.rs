@@ -1,0 +1,268 @@
+//! All that the server trusts at this moment, and the questions that it answers with that.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use arc_swap::ArcSwap;
+use chrono::{DateTime, Utc};
+use quick_cache::Weighter;
+use quick_cache::sync::Cache;
+use rustls::ServerConfig;
+use rustls::pki_types::CertificateDer;
+use sha2::{Digest, Sha256};
+use tokio::sync::Mutex;
+use tokio::task::spawn_blocking;
+
+use super::fault::{self, Fault};
+use super::lineage::Serial;
+use super::lists::Lists;
+use super::own_revocations::OwnRevocations;
+use super::roots::{RootFiles, Roots};
+use super::tls::{self, ServerCertificate};
+use super::{Caller, Lineage, ListState, chain, name};
+use crate::config::{Config, TlsSettings};
+use crate::db::{Db, Stamp};
+use crate::failure::{Failure, Result};
+
+const CACHED_CALLERS: usize = 4096;
+const CACHED_CALLER_BYTES: u64 = 8 << 20;
+
+/// Who is at the other end of a connection.
+#[derive(Clone, Debug)]
+pub enum Peer {
+    Anonymous,
+    Rejected(Failure),
+    Known(Arc<Caller>),
+}
+
+impl Peer {
+    /// Why it was rejected, as one of a few labels.
+    pub fn cause(&self) -> Option<&'static str> {
+        match self {
+            Self::Rejected(failure) => Some(fault::label(failure)),
+            Self::Anonymous | Self::Known(_) => None,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Trust(Arc<Inner>);
+
+struct Inner {
+    tls_files: TlsSettings,
+    root_files: RootFiles,
+    refresh: Duration,
+    /// Held while the files are read again.
+    server_certificate: Mutex<ServerCertificate>,
+    serving: ArcSwap<Serving>,
+    verifier: ArcSwap<Verifier>,
+    lists: Lists,
+    own_revocations: OwnRevocations,
+}
+
+struct Serving {
+    config: Arc<ServerConfig>,
+    certificate_end: DateTime<Utc>,
+}
+
+/// Roots, and the chains that were verified against them, by their hash.
+struct Verifier {
+    roots: Roots,
+    callers: Cache<[u8; 32], Arc<Caller>, CallerBytes>,
+}
+
+impl Verifier {
+    fn new(roots: Roots) -> Self {
+        Self { roots, callers: Cache::with_weighter(CACHED_CALLERS, CACHED_CALLER_BYTES, CallerBytes) }
+    }
+}
+
+#[derive(Clone)]
+struct CallerBytes;
+
+impl Weighter<[u8; 32], Arc<Caller>> for CallerBytes {
+    fn weight(&self, _: &[u8; 32], caller: &Arc<Caller>) -> u64 {
+        // The names in a certificate are kept once more, as text.
+        (size_of::<Caller>() + 2 * caller.certificate().len()) as u64
+    }
+}
+
+impl Trust {
+    pub async fn load(config: &Config, db: Db) -> Result<Self> {
+        let root_files = RootFiles::of(config);
+        let (certificate, roots) = (ServerCertificate::read(&config.tls)?, Roots::read(&root_files)?);
+        if certificate.end < Utc::now() {
+            tracing::warn!("the server's certificate expired on {}; renew it", certificate.end);
+        }
+        let serving = Serving {
+            config: tls::server_config(&certificate, &roots, tls::ticketer()?)?,
+            certificate_end: certificate.end,
+        };
+        Ok(Self(Arc::new(Inner {
+            tls_files: config.tls.clone(),
+            root_files,
+            refresh: Duration::from_secs(config.trust.refresh_seconds),
+            server_certificate: Mutex::new(certificate),
+            serving: ArcSwap::from_pointee(serving),
+            lists: Lists::load(&config.trust.crls, &roots, &db).await?,
+            verifier: ArcSwap::from_pointee(Verifier::new(roots)),
+            own_revocations: OwnRevocations::load(db).await?,
+        })))
+    }
+
+    /// Reads the server's certificate, the roots and the lists again. What is bad stays as it was.
+    pub async fn reload(&self) {
+        if let Err(failure) = self.reload_roots().await {
+            tracing::warn!("the old roots stay in force: {failure}");
+        }
+        if let Err(failure) = self.reload_server_certificate().await {
+            tracing::warn!("the old server certificate stays in use: {failure}");
+        }
+        self.0.lists.refresh().await;
+    }
+
+    /// Keeps the lists and the server's certificate fresh. Never returns.
+    pub async fn maintain(&self) {
+        let renewals = async {
+            let mut last_fault = None;
+            loop {
+                tokio::time::sleep(self.0.refresh).await;
+                let fault = self.reload_server_certificate().await.err().map(|failure| failure.to_string());
+                if let Some(fault) = fault.as_ref().filter(|_| fault != last_fault) {
+                    tracing::warn!("the old server certificate stays in use: {fault}");
+                }
+                last_fault = fault;
+            }
+        };
+        tokio::join!(renewals, self.0.lists.refresh_every(self.0.refresh));
+    }
+
+    async fn reload_roots(&self) -> Result<()> {
+        let certificate = self.0.server_certificate.lock().await;
+        let inner = self.0.clone();
+        spawn_blocking(move || {
+            let roots = Roots::read(&inner.root_files)?;
+            inner.lists.use_roots(&roots)?;
+            inner.verifier.store(Arc::new(Verifier::new(roots)));
+            Ok::<_, Failure>(())
+        })
+        .await??;
+        self.serve_with(&certificate)
+    }
+
+    async fn reload_server_certificate(&self) -> Result<()> {
+        let mut in_use = self.0.server_certificate.lock().await;
+        let files = self.0.tls_files.clone();
+        let read = spawn_blocking(move || ServerCertificate::read(&files)).await??;
+        if read.is_same_as(&in_use) {
+            return Ok(());
+        }
+        if read.end < Utc::now().min(in_use.end) {
+            let file = self.0.tls_files.certificate.display();
+            return Err(Failure::bad_input(format!("{file} expired on {}; renew it", read.end)));
+        }
+        self.serve_with(&read)?;
+        tracing::info!(until = %read.end, "a new server certificate is in use");
+        *in_use = read;
+        Ok(())
+    }
+
+    fn serve_with(&self, certificate: &ServerCertificate) -> Result<()> {
+        let ticketer = self.tls_config().ticketer.clone();
+        let config = tls::server_config(certificate, &self.0.verifier.load().roots, ticketer)?;
+        self.0.serving.store(Arc::new(Serving { config, certificate_end: certificate.end }));
+        Ok(())
+    }
+
+    /// Ask for each connection: a reload replaces it.
+    pub fn tls_config(&self) -> Arc<ServerConfig> {
+        self.0.serving.load().config.clone()
+    }
+
+    /// Judges the chain of a finished handshake, which has proven the key of its first certificate.
+    pub fn identify(&self, chain: Option<&[CertificateDer<'_>]>, now: DateTime<Utc>) -> Peer {
+        let Some(chain @ [leaf, ..]) = chain else { return Peer::Anonymous };
+        match self.verify(chain, now).and_then(|caller| self.check(&caller, now).map(|()| caller)) {
+            Ok(caller) => Peer::Known(caller),
+            Err(failure) => {
+                let leaf = chain::parse(leaf).ok();
+                tracing::warn!(
+                    cause = fault::label(&failure),
+                    subject =
+                        leaf.as_ref().map(|leaf| tracing::field::display(name::describe(leaf.subject()))),
+                    issuer = leaf.as_ref().map(|leaf| tracing::field::display(name::describe(leaf.issuer()))),
+                    "a client certificate is rejected: {}",
+                    failure.message
+                );
+                Peer::Rejected(failure)
+            }
+        }
+    }
+
+    fn verify(&self, chain: &[CertificateDer], now: DateTime<Utc>) -> Result<Arc<Caller>> {
+        let mut hash = Sha256::new();
+        for certificate in chain {
+            hash.update(certificate.len().to_be_bytes());
+            hash.update(certificate);
+        }
+        let key: [u8; 32] = hash.finalize().into();
+        let verifier = self.0.verifier.load();
+        if let Some(caller) = verifier.callers.get(&key).filter(|caller| caller.check_dates(now).is_ok()) {
+            return Ok(caller);
+        }
+        let verified = chain::verify(chain, &verifier.roots, now)?;
+        self.0.lists.meet(verified.links());
+        let caller = Arc::new(Caller::admit(&verified)?);
+        verifier.callers.insert(key, caller.clone());
+        Ok(caller)
+    }
+
+    /// Whether a caller still stands. Meant for every request, after `catch_up`.
+    pub fn check(&self, caller: &Caller, now: DateTime<Utc>) -> Result<()> {
+        caller.check_dates(now)?;
+        if !self.0.verifier.load().roots.vouch_for(caller.lineage()) {
+            return Err(Fault::Untrusted.saying(
+                "this server no longer trusts your certificate's root as it did; connect again, \
+                 or get a certificate from the exchange's CA",
+            ));
+        }
+        if self.is_listed(caller.lineage()) {
+            return Err(Fault::Revoked
+                .saying("your certificate, or that of a CA above it, has been revoked; get a new one"));
+        }
+        Ok(())
+    }
+
+    /// Also true once its root is no longer trusted.
+    pub fn is_revoked(&self, lineage: &Lineage) -> bool {
+        !self.0.verifier.load().roots.vouch_for(lineage) || self.is_listed(lineage)
+    }
+
+    fn is_listed(&self, lineage: &Lineage) -> bool {
+        lineage.links().iter().any(|link| self.0.own_revocations.revoke(link) || self.0.lists.revoke(link))
+    }
+
+    /// Under any issuer: for imported tokens, which do not record theirs.
+    pub fn is_serial_revoked(&self, serial_hex: &str) -> bool {
+        Serial::parse(serial_hex)
+            .is_some_and(|serial| self.0.own_revocations.name(&serial) || self.0.lists.name(&serial))
+    }
+
+    /// Makes the own CA's revocations at least as new as `stamp`, which was read before this call.
+    pub async fn catch_up(&self, stamp: Stamp) -> Result<()> {
+        self.0.own_revocations.catch_up(stamp).await
+    }
+
+    /// The stamp of the own CA's revocations as they are loaded.
+    pub fn stamp(&self) -> Option<Stamp> {
+        self.0.own_revocations.stamp()
+    }
+
+    pub fn list_states(&self) -> Vec<ListState> {
+        self.0.lists.states()
+    }
+
+    pub fn server_certificate_end(&self) -> DateTime<Utc> {
+        self.0.serving.load().certificate_end
+    }
+}
