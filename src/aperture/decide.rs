@@ -21,6 +21,15 @@ pub enum Decision {
     NoMatch,
 }
 
+impl Decision {
+    pub fn rule(self) -> Option<usize> {
+        match self {
+            Self::Allow { rule, .. } | Self::Priced { rule } | Self::Deny { rule } => Some(rule),
+            Self::NoMatch => None,
+        }
+    }
+}
+
 /// A rule, by its place from 0, and how far its names admit the request.
 #[derive(Clone, Copy, Debug)]
 struct Candidate {
@@ -131,6 +140,11 @@ impl Candidates<'_> {
             }
         }
         Decision::NoMatch
+    }
+
+    /// The places, from 0, of the rules whose names admit the request.
+    pub(super) fn places(&self) -> impl Iterator<Item = usize> {
+        self.found().iter().map(|candidate| candidate.place)
     }
 
     fn found(&self) -> &[Candidate] {

@@ -34,9 +34,11 @@ impl<'a> Decimal<'a> {
         };
         Some(Self { sign, magnitude: point + if shrinks { -exponent } else { exponent }, whole, fraction })
     }
+}
 
-    pub fn compare(self, other: Self) -> Ordering {
-        let digits = |number: Self| number.whole.bytes().chain(number.fraction.bytes());
+impl Ord for Decimal<'_> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        let digits = |number: &Self| number.whole.bytes().chain(number.fraction.bytes());
         let size = || self.magnitude.cmp(&other.magnitude).then_with(|| digits(self).cmp(digits(other)));
         self.sign.cmp(&other.sign).then_with(|| match self.sign {
             Ordering::Less => size().reverse(),
@@ -46,9 +48,23 @@ impl<'a> Decimal<'a> {
     }
 }
 
+impl PartialOrd for Decimal<'_> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Decimal<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Decimal<'_> {}
+
 /// `None` unless both texts spell numbers.
 pub fn compare(a: &str, b: &str) -> Option<Ordering> {
-    Some(Decimal::parse(a)?.compare(Decimal::parse(b)?))
+    Some(Decimal::parse(a)?.cmp(&Decimal::parse(b)?))
 }
 
 fn signed(text: &str) -> (bool, &str) {

@@ -20,11 +20,15 @@ pub enum Reading<'a> {
 
 impl Condition {
     pub fn truth(&self, action: &Action, context: &Context) -> Truth {
+        self.truth_by(&|test| test.truth(action, context))
+    }
+
+    pub fn truth_by(&self, of_test: &impl Fn(&Test) -> Truth) -> Truth {
         match self {
-            Self::Any(parts) => Truth::any(parts.iter().map(|part| part.truth(action, context))),
-            Self::All(parts) => Truth::all(parts.iter().map(|part| part.truth(action, context))),
-            Self::Not(inner) => !inner.truth(action, context),
-            Self::Test(test) => test.truth(action, context),
+            Self::Any(parts) => Truth::any(parts.iter().map(|part| part.truth_by(of_test))),
+            Self::All(parts) => Truth::all(parts.iter().map(|part| part.truth_by(of_test))),
+            Self::Not(inner) => !inner.truth_by(of_test),
+            Self::Test(test) => of_test(test),
         }
     }
 }
@@ -103,7 +107,7 @@ impl Test {
         }
     }
 
-    fn holds_for(&self, fact: Fact, comparer: Comparer) -> Truth {
+    pub fn holds_for(&self, fact: Fact, comparer: Comparer) -> Truth {
         let is_among = |fact: Fact, values: &[Value]| {
             Truth::any(values.iter().map(|value| comparer.holds(fact, Operator::Equal, value)))
         };

@@ -114,10 +114,11 @@ pub struct Index {
 }
 
 impl Index {
-    pub fn new(rules: &[Rule]) -> Self {
+    /// Files those of the rules that are `wanted`.
+    pub fn new(rules: &[Rule], wanted: fn(&Rule) -> bool) -> Self {
         let (mut consumer_parts, mut resource_parts) = (BTreeSet::new(), BTreeSet::new());
         let (mut entries, mut guards) = (Vec::new(), Vec::new());
-        for (rule, written) in (0..).zip(rules) {
+        for (rule, written) in (0..).zip(rules).filter(|(_, rule)| wanted(rule)) {
             let (across, down) = (written.consumers.all().len(), written.resources.all().len());
             let by_pairs = across.saturating_mul(down) <= PAIRS_PER_NAME * (across + down);
             let resources = keys(by_pairs.then_some(&written.resources), &mut resource_parts);

@@ -47,6 +47,11 @@ impl Name {
         }
     }
 
+    /// A pattern for what it may match.
+    pub fn widest(&self) -> &str {
+        self.text().unwrap_or("*")
+    }
+
     fn is_exact(&self) -> bool {
         matches!(self, Self::Exact(_))
     }
@@ -81,6 +86,14 @@ impl Names {
     /// The exact names, and the others.
     pub fn split(&self) -> (&[Name], &[Name]) {
         self.0.split_at(self.0.partition_point(Name::is_exact))
+    }
+
+    /// Whether one of these surely matches all that `other` does.
+    pub fn include(&self, other: &Name) -> bool {
+        let (exact, patterns) = self.split();
+        let covers_it = |name: &Name| name.text().is_some_and(|text| covers(text, other.widest()));
+        (other.is_exact() && exact.binary_search_by(|name| name.text().cmp(&other.text())).is_ok())
+            || patterns.iter().any(|name| name == other || covers_it(name))
     }
 
     /// True if one name covers `asked`; partly so if one only overlaps it.

@@ -98,7 +98,7 @@ impl Policy {
     fn compile(rules: Vec<Rule>) -> Self {
         let demands: Box<[Demand]> = rules.iter().map(Demand::of).collect();
         let total = demands.iter().copied().fold(Demand::default(), Demand::plus);
-        let index = Index::new(&rules);
+        let index = Index::new(&rules, |_| true);
         let weight = size_of::<Self>() + index.weight() + rules.iter().map(weigh).sum::<usize>();
         Self { rules: rules.into(), demands, total, index, weight }
     }

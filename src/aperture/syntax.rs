@@ -66,7 +66,7 @@ impl Rule {
 }
 
 impl Condition {
-    fn for_each_test<'a>(&'a self, visit: &mut impl FnMut(&'a Test)) {
+    pub fn for_each_test<'a>(&'a self, visit: &mut impl FnMut(&'a Test)) {
         match self {
             Self::Any(parts) | Self::All(parts) => parts.iter().for_each(|part| part.for_each_test(visit)),
             Self::Not(inner) => inner.for_each_test(visit),
@@ -81,6 +81,13 @@ pub struct Test {
     pub kind: Type,
     pub check: Check,
     pub span: Span,
+}
+
+impl Test {
+    /// Whether it is `=` or `in`.
+    pub fn is_membership(&self) -> bool {
+        matches!(self.check, Check::Compare(Operator::Equal, _) | Check::In(_))
+    }
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]

@@ -58,7 +58,9 @@ impl Db {
     pub async fn open(options: PgConnectOptions, pool_size: u32) -> Result<Self> {
         super::migrate::run(Self::connect_once(&options).await?).await?;
         let pool = PgPoolOptions::new().max_connections(pool_size).acquire_timeout(PATIENCE).after_connect(
-            |connection, _| Box::pin(async { sqlx::raw_sql(PLAN_EACH_TIME).execute(connection).await.map(drop) }),
+            |connection, _| {
+                Box::pin(async { sqlx::raw_sql(PLAN_EACH_TIME).execute(connection).await.map(drop) })
+            },
         );
         Ok(Self { pool: pool.connect_lazy_with(tuned(options)) })
     }

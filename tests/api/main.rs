@@ -10,4 +10,6 @@
 
 mod support;
 
+mod aperture;
+
 mod embedded;

@@ -1,0 +1,175 @@
+use dx_auth::aperture::{Decision, Policy, append, rule_texts};
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+
+use super::model::{Effect, Request, any_test, plain_test, policy, request, seeded, source};
+use super::{parse, reference};
+
+const PIECES: &[&str] = &[
+    "all",
+    " can ",
+    "not ",
+    "access ",
+    " if ",
+    " and ",
+    " for ",
+    "@",
+    "1.5",
+    " ",
+    "\n#",
+    "\r\n",
+    "\u{a0}",
+    ";",
+    ",",
+    "(",
+    ")",
+    "*",
+    "\\*",
+    "\\",
+    "\\u",
+    "\\ud83d\\ude00",
+    "\\u0020",
+    "\"",
+    "'",
+    "“",
+    "”",
+    "’",
+    "/",
+    "::",
+    "regex",
+    "=",
+    "<",
+    "é",
+    "ಬ",
+    "İ",
+    "\u{feff}",
+    "\0",
+    "A",
+    "#",
+    "[",
+    "body.",
+    " like ",
+];
+
+fn noise() -> impl Strategy<Value = String> {
+    vec(select(PIECES), 1..5).prop_map(|pieces| pieces.concat())
+}
+
+/// A policy with noise at one place, or as a name or a value.
+fn damaged() -> impl Strategy<Value = String> {
+    let spliced =
+        (policy(any_test()), any::<Index>(), 0..9usize, noise()).prop_map(|(rules, at, cut, noise)| {
+            let mut source = source(&rules);
+            let at = at.index(source.len());
+            source.replace_range(at..source.len().min(at + cut), &noise);
+            source
+        });
+    let frames = [
+        "_ can access x",
+        "x can access _",
+        "x can access '_'",
+        "x can access x if city = _",
+        "x can access x if body._ = 1",
+    ];
+    prop_oneof![1 => spliced, 4 => (select(frames.to_vec()), noise()).prop_map(|(frame, noise)| frame.replace('_', &noise))]
+}
+
+/// The decision, without the rule's number.
+fn outcome(policy: &Policy, request: &Request) -> Option<Effect> {
+    match request.decided_by(policy) {
+        Decision::Allow { seconds, .. } => Some(Effect::Allow(seconds)),
+        Decision::Priced { .. } => Some(Effect::Charge),
+        Decision::Deny { .. } | Decision::NoMatch => None,
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(4000))]
+
+    #[test]
+    fn any_text_gives_an_error_in_its_place_or_a_policy_that_prints_as_itself(source in damaged()) {
+        match parse(&source) {
+            Err(error) => prop_assert!(source.get(error.span).is_some() && !error.message.is_empty()),
+            Ok(policy) => {
+                prop_assert_eq!(&parse(&policy.to_string())?, &policy);
+                prop_assert_eq!(&Policy::from_bytes(&policy.to_bytes()).unwrap(), &policy);
+                let texts = rule_texts(&source);
+                prop_assert_eq!(rule_texts(&append(&source, &source)), [&texts[..], &texts[..]].concat());
+                prop_assert!(policy.warnings(&source, false).iter().all(|it| source.get(it.span.clone()).is_some()));
+            }
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(400))]
+
+    #[test]
+    fn printing_and_parsing_gives_the_same_policy(rules in policy(any_test())) {
+        let policy = parse(&source(&rules))?;
+        prop_assert_eq!(parse(&policy.to_string())?, policy);
+    }
+
+    #[test]
+    fn the_evaluator_agrees_with_the_reference(rules in policy(plain_test()), requests in vec(request(), 12)) {
+        let policy = parse(&source(&rules))?;
+        for request in requests {
+            match (request.decided_by(&policy), reference::decide(&rules, &request)) {
+                (Decision::Priced { rule: priced }, Decision::Allow { rule: free, .. }) => {
+                    prop_assert!(priced < free && rules[priced - 1].effect == Effect::Charge);
+                    prop_assert!([&request.resource, &request.api, &request.method].iter().any(|it| it.contains('*')));
+                    prop_assert_eq!(reference::truth(&rules[priced - 1], &request), None);
+                }
+                (found, expected) => prop_assert_eq!(found, expected, "{}\n{:?}", source(&rules), request),
+            }
+        }
+    }
+
+    #[test]
+    fn a_granted_wildcard_covers_nothing_that_is_refused_or_priced(
+        rules in policy(any_test()),
+        requests in vec(request(), 6),
+        picks in vec(any::<[Index; 3]>(), 40),
+    ) {
+        let policy = parse(&source(&rules))?;
+        let is_granted = |request: &Request| matches!(request.decided_by(&policy), Decision::Allow { .. });
+        for wide in requests.into_iter().filter(is_granted) {
+            let examples = [&wide.resource, &wide.api, &wide.method].map(|text| reference::examples(text));
+            for pick in &picks {
+                let [resource, api, method] = [0, 1, 2].map(|part| pick[part].get(&examples[part]).clone());
+                let concrete = Request { resource, api, method, ..wide.clone() };
+                prop_assert!(is_granted(&concrete), "{}\n{:?}\n{:?}", source(&rules), wide, concrete);
+            }
+        }
+    }
+
+    #[test]
+    fn removing_a_shadowed_or_never_true_rule_changes_no_decision(
+        rules in policy(any_test()),
+        requests in vec(request(), 60),
+    ) {
+        let whole = source(&rules);
+        let policy = parse(&whole)?;
+        for warning in policy.warnings(&whole, true).iter().filter(|it| ["shadowed", "never-true"].contains(&it.code)) {
+            let mut fewer = rules.clone();
+            fewer.remove(warning.rule - 1);
+            let fewer = parse(&append(&source(&fewer), "nobody can access nothing"))?;
+            for request in &requests {
+                prop_assert_eq!(outcome(&fewer, request), outcome(&policy, request), "{}\n{}\n{:?}", whole, warning, request);
+            }
+        }
+    }
+
+    #[test]
+    fn a_trace_ends_at_the_rule_that_decides(rules in policy(any_test()), request in request()) {
+        let policy = parse(&source(&rules))?;
+        let trace = request.with_facts(|action, context| policy.trace(request.consumer, &request.resource, action, context));
+        let deciding = request.decided_by(&policy).rule();
+        prop_assert_eq!(trace.steps.len(), deciding.unwrap_or(rules.len()));
+        for step in trace.steps {
+            prop_assert_eq!(step.matched, Some(step.rule) == deciding);
+            prop_assert!(!step.reason.is_empty());
+        }
+    }
+}
