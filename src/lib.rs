@@ -3,9 +3,17 @@
 
 pub mod aperture;
 
+mod acl;
+
 mod apd;
 
+mod app;
+
+mod cache;
+
 mod cli;
+
+mod clock;
 
 mod config;
 
@@ -13,13 +21,29 @@ mod db;
 
 mod failure;
 
+mod geoip;
+
+mod heavy;
+
+mod http;
+
 mod identity;
+
+mod limits;
+
+mod metrics;
 
 mod names;
 
 mod outbox;
 
+mod retention;
+
 mod text_file;
+
+mod token;
+
+mod turns;
 
 pub use cli::run;
 #[doc(hidden)]

@@ -1,8 +1,79 @@
 //! The command line: one file a command.
 
-use std::process::ExitCode;
+mod serve;
 
-/// Runs the command named by the process's arguments.
+use std::io::{IsTerminal, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use clap::{Args, Parser, Subcommand};
+use tracing_subscriber::EnvFilter;
+
+use crate::config::Config;
+use crate::failure::{Failure, Result};
+
+/// The auth server of a data exchange.
+#[derive(Parser)]
+#[command(name = "dx-auth", version)]
+struct CommandLine {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Migrate the database and serve
+    Serve(ConfigFile),
+}
+
+#[derive(Args)]
+struct ConfigFile {
+    /// The settings file
+    #[arg(long, value_name = "FILE")]
+    config: PathBuf,
+}
+
+impl ConfigFile {
+    fn load(&self) -> Result<Config> {
+        Config::load(&self.config)
+    }
+}
+
+/// Runs the command named by the process's arguments. 0 is done, 1 failed, 2 wrong usage.
 pub fn run() -> ExitCode {
-    ExitCode::FAILURE
+    let command = CommandLine::parse().command;
+    start_logging();
+    // sqlx and the mail, broker and HTTP clients take the process's provider.
+    let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
+    let outcome = tokio::runtime::Runtime::new().map_err(Failure::internal).and_then(|runtime| {
+        let outcome = runtime.block_on(dispatch(command));
+        // A name look-up or a large compilation must not hold up the exit.
+        runtime.shutdown_timeout(Duration::from_millis(200));
+        outcome
+    });
+    outcome.unwrap_or_else(|failure| {
+        let _ = writeln!(std::io::stderr(), "dx-auth: {failure}");
+        ExitCode::FAILURE
+    })
+}
+
+async fn dispatch(command: Command) -> Result<ExitCode> {
+    match command {
+        Command::Serve(file) => serve::run(file.load()?, async |_, _| Ok(())).await?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn start_logging() {
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("dx_auth=info"));
+    let logs = tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_writer(std::io::stderr)
+        .log_internal_errors(false);
+    if std::io::stderr().is_terminal() {
+        logs.with_target(false).init();
+    } else {
+        logs.json().flatten_event(true).init();
+    }
 }

@@ -159,7 +159,30 @@ pub struct GeoIpSettings {
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct CorsSettings {
-    pub origins: Vec<String>,
+    pub origins: Vec<Origin>,
+}
+
+/// A site, spelt as browsers send it.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Origin(String);
+
+impl Origin {
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl TryFrom<String> for Origin {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        url::Url::parse(&text)
+            .ok()
+            .filter(|url| url.origin().is_tuple() && url.path() == "/" && !text.contains('*'))
+            .map(|url| Self(url.origin().ascii_serialization()))
+            .ok_or_else(|| format!("{text:?} is no origin; write each one out, like https://app.example.org"))
+    }
 }
 
 #[derive(Clone, Debug, Deserialize)]

@@ -125,3 +125,8 @@ impl<J: BatchJob> Worker<J> {
         Ok(answers)
     }
 }
+
+/// One field of every row, to bind as an array for `unnest`.
+pub fn column<'a, Row, Field>(rows: &'a [Row], field: impl Fn(&'a Row) -> Field) -> Vec<Field> {
+    rows.iter().map(field).collect()
+}

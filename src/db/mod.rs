@@ -12,7 +12,7 @@ mod pool;
 
 mod stamps;
 
-pub use batch::{BatchJob, Batcher};
+pub use batch::{BatchJob, Batcher, column};
 pub use database::Database;
 pub use embedded::EmbeddedPostgres;
 pub use pool::{Connection, Db, Transaction, lock};

@@ -11,7 +11,7 @@ use super::{BatchJob, Batcher, Db};
 use crate::failure::{Failure, Result};
 
 /// Random, so that a restored or failed-over database cannot repeat one. Only equality counts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, sqlx::Type)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, sqlx::Type)]
 #[sqlx(transparent)]
 pub struct Stamp(i64);
 
@@ -36,14 +36,16 @@ impl StampReader {
         self.0.call(()).await
     }
 
-    /// Ends once Postgres stops answering. Racing work against it tells frozen from merely slow.
-    pub async fn outage(&self) -> Failure {
-        loop {
+    /// Ends once Postgres stops answering, or after about `at_most`. Racing work against it tells
+    /// a frozen database from a slow statement.
+    pub async fn outage(&self, at_most: Duration) -> Failure {
+        for _ in 0..at_most.as_secs() {
             tokio::time::sleep(Duration::from_secs(1)).await;
             if let Err(failure) = self.read().await {
                 return failure;
             }
         }
+        Failure::unavailable("the request took too long; ask for less at once, or try again later")
     }
 }
 

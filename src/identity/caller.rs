@@ -124,6 +124,11 @@ impl Caller {
         self.can_access.iter().all(|pattern| aperture::covers(pattern, id.as_str()))
     }
 
+    /// Whether it is an app's.
+    pub fn is_untrusted(&self) -> bool {
+        self.untrusted
+    }
+
     /// Whether it is marked `can-access` or `untrusted`.
     pub fn is_restricted(&self) -> bool {
         self.untrusted || !self.can_access.is_empty()

@@ -1,0 +1,98 @@
+//! Reading a policy's versions.
+
+use serde::{Serialize, Serializer};
+use utoipa::ToSchema;
+
+use super::Policies;
+use crate::aperture;
+use crate::clock::Timestamp;
+use crate::failure::{Failure, Result};
+use crate::names::ProviderId;
+
+/// A page ends early, with a cursor, once its policies hold this much text.
+const PAGE_BYTES: i64 = 8 << 20;
+
+#[derive(Debug, Serialize, ToSchema, sqlx::FromRow)]
+#[serde(rename_all = "kebab-case")]
+#[schema(as = PolicyVersion)]
+pub struct Version {
+    pub version: i32,
+    /// The rules, as written.
+    #[serde(rename = "policy")]
+    #[schema(value_type = Vec<String>)]
+    pub source: Rules,
+    pub changed_at: Timestamp,
+    /// `set`, `append`, `revert` or `import`.
+    pub action: String,
+    pub comment: Option<String>,
+    #[serde(rename = "certificate-serial-number")]
+    pub certificate_serial: Option<String>,
+    #[serde(rename = "api-called-from")]
+    pub origin: Option<String>,
+    #[serde(skip)]
+    pub previous_version: Option<i32>,
+}
+
+/// A policy's whole source, which goes out as an array of its rules.
+#[derive(Debug, sqlx::Type)]
+#[sqlx(transparent)]
+pub struct Rules(pub String);
+
+impl Serialize for Rules {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        aperture::rule_texts(&self.0).serialize(serializer)
+    }
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub struct HistoryPage {
+    /// Newest first.
+    pub versions: Vec<Version>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub next_cursor: Option<String>,
+}
+
+impl Policies {
+    /// The version in force.
+    pub async fn latest(&self, provider: &ProviderId) -> Result<Option<Version>> {
+        Ok(self.history(provider, 1, None).await?.versions.pop())
+    }
+
+    pub async fn source(&self, provider: &ProviderId, version: i32) -> Result<Option<String>> {
+        let source =
+            sqlx::query_scalar("SELECT source FROM policy_versions WHERE provider = $1 AND version = $2");
+        let mut connection = self.db.connection().await?;
+        Ok(source.bind(provider.as_str()).bind(version).fetch_optional(&mut *connection).await?)
+    }
+
+    pub async fn history(
+        &self,
+        provider: &ProviderId,
+        limit: u32,
+        cursor: Option<&str>,
+    ) -> Result<HistoryPage> {
+        let newest = cursor.map_or(Ok(i32::MAX), |cursor| {
+            let version = cursor.parse().ok().filter(|version| *version > 0);
+            version.ok_or_else(|| {
+                Failure::bad_input("cursor: send a reply's next-cursor as it came").blaming(cursor)
+            })
+        })?;
+        let versions: Vec<Version> = sqlx::query_as(
+            "SELECT version, source, changed_at, action, comment, certificate_serial, origin, previous_version
+             FROM (SELECT *, sum(octet_length(source)) OVER (ORDER BY version DESC) - octet_length(source) AS before
+                   FROM policy_versions WHERE provider = $1 AND version <= $2
+                   ORDER BY version DESC LIMIT $3) page
+             WHERE before < $4 ORDER BY version DESC",
+        )
+        .bind(provider.as_str())
+        .bind(newest)
+        .bind(i64::from(limit))
+        .bind(PAGE_BYTES)
+        .fetch_all(&mut *self.db.connection().await?)
+        .await?;
+        // Versions count up from 1 without a gap.
+        let next = versions.last().map(|oldest| oldest.version - 1).filter(|next| *next > 0);
+        Ok(HistoryPage { versions, next_cursor: next.map(|next| next.to_string()) })
+    }
+}

@@ -1,0 +1,88 @@
+//! `dx-auth serve`: runs a node until it is told to stop.
+
+use std::net::SocketAddr;
+
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+
+use crate::app::App;
+use crate::config::Config;
+use crate::db::{Database, Db};
+use crate::failure::{Failure, Result};
+use crate::{http, retention};
+
+/// `ready` is called once the node listens, with the address that it got.
+pub async fn run(config: Config, ready: impl AsyncFnOnce(&App, SocketAddr) -> Result<()>) -> Result<()> {
+    let signals = Signals::listen()?;
+    let database = Database::open(&config).await?;
+    let outcome = serve(config, database.db().clone(), signals, ready).await;
+    database.close().await;
+    outcome
+}
+
+async fn serve(
+    config: Config,
+    db: Db,
+    signals: Signals,
+    ready: impl AsyncFnOnce(&App, SocketAddr) -> Result<()>,
+) -> Result<()> {
+    use_all_file_descriptors();
+    let app = App::start(config, db).await?;
+    let listener = http::bind(app.config.listen, "listen")?;
+    let address = listener.local_addr().map_err(Failure::internal)?;
+
+    // Dropped at the end, which ends every task in it.
+    let mut background = JoinSet::new();
+    if let Some(operations) = app.config.operations.listen {
+        background.spawn(http::serve_operations(app.clone(), http::bind(operations, "operations.listen")?));
+    }
+    let (trust, outbox) = (app.trust.clone(), app.outbox.clone());
+    background.spawn(async move { trust.maintain().await });
+    background.spawn(async move { outbox.run().await });
+    background.spawn(retention::run(app.clone()));
+
+    let (stop, Signals { mut terminate, mut interrupt, mut hangup }) = (CancellationToken::new(), signals);
+    let reloading = app.clone();
+    background.spawn(async move {
+        while hangup.recv().await.is_some() {
+            reloading.reload().await;
+        }
+    });
+    tracing::info!(%address, name = app.config.name, version = env!("CARGO_PKG_VERSION"), "listening");
+    ready(&app, address).await?;
+    // On a worker thread, which hands each connection on without waking another.
+    let mut server = tokio::spawn(http::serve(app, listener, stop.clone()));
+    tokio::select! {
+        ended = &mut server => return ended?,
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+    tracing::info!("stopping");
+    stop.cancel();
+    server.await?
+}
+
+struct Signals {
+    terminate: Signal,
+    interrupt: Signal,
+    hangup: Signal,
+}
+
+impl Signals {
+    fn listen() -> Result<Self> {
+        let listen = |kind| signal(kind).map_err(Failure::internal);
+        Ok(Self {
+            terminate: listen(SignalKind::terminate())?,
+            interrupt: listen(SignalKind::interrupt())?,
+            hangup: listen(SignalKind::hangup())?,
+        })
+    }
+}
+
+/// The usual soft limit of 1,024 would be the limit on connections.
+fn use_all_file_descriptors() {
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });
+}

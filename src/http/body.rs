@@ -1,0 +1,123 @@
+//! Reads request bodies, bounded in size, time and total memory.
+
+use std::time::Duration;
+
+use axum::http::header::EXPECT;
+use axum::http::request::Parts;
+use bytes::Bytes;
+use futures_util::FutureExt;
+use http_body_util::BodyExt;
+use hyper::body::{Body, Incoming};
+use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::time::{Instant, timeout, timeout_at};
+
+use crate::failure::{Failure, Kind, Result};
+use crate::identity::Peer;
+
+const PAUSE: Duration = Duration::from_secs(15);
+const WHOLE_TIME: Duration = Duration::from_secs(60);
+
+/// A body this small needs no share of the memory below, so large ones never crowd it out.
+const SMALL_BYTES: usize = 16 << 10;
+const BYTES_FOR_CERTIFICATE_HOLDERS: usize = 96 << 20;
+const BYTES_FOR_OTHERS: usize = 32 << 20;
+
+/// What is read and dropped of a refused body.
+const DISCARDED_BYTES: usize = 64 << 20;
+const DISCARD_TIME: Duration = Duration::from_secs(3);
+
+pub(super) struct BodyReader {
+    limit: usize,
+    room_for_holders: Semaphore,
+    room_for_others: Semaphore,
+}
+
+impl BodyReader {
+    /// Even with the `limit` off, a body is held in memory, and Postgres takes no value over 1 GiB.
+    pub fn new(limit: usize) -> Self {
+        let limit = if limit == 0 { 1 << 30 } else { limit.min(1 << 30) };
+        Self {
+            limit,
+            room_for_holders: Semaphore::new(BYTES_FOR_CERTIFICATE_HOLDERS.max(limit)),
+            room_for_others: Semaphore::new(BYTES_FOR_OTHERS),
+        }
+    }
+
+    /// The body, and the share of memory to hold while it is in use.
+    pub async fn read(
+        &self,
+        head: &Parts,
+        mut body: Incoming,
+        peer: &Peer,
+    ) -> Result<(Bytes, Option<SemaphorePermit<'_>>)> {
+        if body.size_hint().lower() > self.limit as u64 {
+            self.discard(head, body).await;
+            return Err(self.too_large());
+        }
+        let room =
+            if matches!(peer, Peer::Known(_)) { &self.room_for_holders } else { &self.room_for_others };
+        let read = self.collect(&mut body, room).await;
+        if read.as_ref().is_err_and(|failure| failure.kind != Kind::TimedOut) {
+            drain(body).await;
+        }
+        read
+    }
+
+    /// Closing a socket with unread bytes resets it, and the caller would never see the reply.
+    pub async fn discard(&self, head: &Parts, body: Incoming) {
+        if !head.headers.contains_key(EXPECT) {
+            drain(body).await;
+        }
+    }
+
+    async fn collect<'a>(
+        &self,
+        body: &mut Incoming,
+        room: &'a Semaphore,
+    ) -> Result<(Bytes, Option<SemaphorePermit<'a>>)> {
+        let (mut whole, mut share, mut deadline) = (Vec::new(), None::<SemaphorePermit<'a>>, None);
+        while !body.is_end_stream() {
+            let frame = match body.frame().now_or_never() {
+                Some(frame) => frame,
+                None => {
+                    let deadline = *deadline.get_or_insert_with(|| Instant::now() + WHOLE_TIME);
+                    timeout_at(deadline.min(Instant::now() + PAUSE), body.frame()).await.map_err(|_| {
+                        Failure::new(Kind::TimedOut, "the body came too slowly; send it without pauses")
+                    })?
+                }
+            };
+            let Some(frame) = frame else { break };
+            let frame = frame.map_err(|_| Failure::bad_input("the body broke off; send it again"))?;
+            let Ok(chunk) = frame.into_data() else { continue };
+            let size = whole.len() + chunk.len();
+            if size > self.limit {
+                return Err(self.too_large());
+            }
+            if size > SMALL_BYTES {
+                let more = room.try_acquire_many(chunk.len() as u32).map_err(|_| Failure::overloaded())?;
+                match &mut share {
+                    Some(share) => share.merge(more),
+                    None => share = Some(more),
+                }
+            }
+            whole.extend_from_slice(&chunk);
+        }
+        Ok((whole.into(), share))
+    }
+
+    fn too_large(&self) -> Failure {
+        Failure::new(Kind::TooLarge, format!("the body is over {} bytes; send less at once", self.limit))
+    }
+}
+
+async fn drain(mut body: Incoming) {
+    let mut dropped = 0;
+    let until_the_end = async {
+        while dropped < DISCARDED_BYTES
+            && let Some(Ok(frame)) = body.frame().await
+        {
+            dropped += frame.data_ref().map_or(0, Bytes::len);
+        }
+    };
+    let _ = timeout(DISCARD_TIME, until_the_end).await;
+}

@@ -1,0 +1,183 @@
+//! What every request goes through, before and after its route.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use axum::Router;
+use axum::body::Body;
+use axum::http::request::Parts;
+use axum::http::{HeaderName, HeaderValue, Request, StatusCode, Uri};
+use axum::response::{IntoResponse, Response};
+use hyper::body::Incoming;
+use tokio::sync::Semaphore;
+use tower_service::Service;
+
+use super::body::BodyReader;
+use super::connection::Link;
+use super::envelope::Envelope;
+use super::origin::{self, Origins};
+use super::{gzip, routes};
+use crate::app::App;
+use crate::failure::{Failure, Kind, Result};
+
+const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+
+/// Requests being worked on. More get a quick 503.
+const MAX_UNDER_WAY: usize = 4096;
+const LONGEST_WORK: Duration = Duration::from_secs(120);
+
+/// These count toward an address's limit only when they fail.
+const INTROSPECTIONS: [&str; 3] = ["/auth/v1/token/introspect", "/auth/v1/authorize", "/oauth/introspect"];
+
+/// Marks a 200 that tells of a failed introspection.
+#[derive(Clone)]
+pub(super) struct Inactive;
+
+pub(super) struct Front {
+    app: App,
+    router: Router,
+    /// The labels of metrics and logs: a path itself is unbounded, and may hold a secret.
+    routes: HashSet<Arc<str>>,
+    console_route: Arc<str>,
+    unknown_route: Arc<str>,
+    origins: Origins,
+    bodies: BodyReader,
+    under_way: Semaphore,
+    next_id: AtomicU64,
+}
+
+impl Front {
+    pub fn new(app: App, port: u16) -> Result<Self> {
+        let (router, paths) = routes::all(app.clone())?;
+        Ok(Self {
+            router,
+            routes: paths.into_iter().map(Arc::from).collect(),
+            console_route: "/console".into(),
+            unknown_route: "unknown".into(),
+            origins: Origins::new(&app.config, port),
+            bodies: BodyReader::new(app.config.limits.body_bytes),
+            under_way: Semaphore::new(MAX_UNDER_WAY),
+            next_id: AtomicU64::new(rand::random()),
+            app,
+        })
+    }
+
+    pub fn app(&self) -> &App {
+        &self.app
+    }
+
+    pub async fn answer(&self, link: &Arc<Link>, request: Request<Incoming>) -> Response {
+        let began = Instant::now();
+        let (mut head, body) = request.into_parts();
+        resolve_alias(&mut head.uri);
+        let path = head.uri.path();
+        let is_console = path == "/console" || path.starts_with("/console/");
+        let route = self.routes.get(path).unwrap_or(if is_console {
+            &self.console_route
+        } else {
+            &self.unknown_route
+        });
+        let is_introspection = INTROSPECTIONS.contains(&path);
+        let (envelope, wants_gzip) = (Envelope::of(path), gzip::is_accepted(&head.headers));
+        // Another site may call the API, if it is listed, but never the console.
+        let origin = self.origins.admit(&head, !is_console);
+        let listed_origin = origin.clone().ok().flatten();
+
+        let counted = if is_introspection { Ok(()) } else { self.app.limits.count_request(link.address) };
+        let mut response = match counted.and(origin) {
+            Ok(Some(_)) if origin::is_preflight(&head) => origin::preflight(&head),
+            Ok(_) => self.dispatch(link, head, body).await.into_response(),
+            Err(failure) => {
+                self.bodies.discard(&head, body).await;
+                failure.into_response()
+            }
+        };
+        if is_introspection
+            && (response.status().is_client_error() || response.extensions().get::<Inactive>().is_some())
+            && let Err(failure) = self.app.limits.count_request(link.address)
+        {
+            response = failure.into_response();
+        }
+
+        let failure = response.extensions_mut().remove::<Failure>();
+        if let Some(failure) = &failure {
+            envelope.wrap(failure, &mut response);
+        }
+        if wants_gzip {
+            response = gzip::compress_if_large(response).await;
+        }
+        if let Some(origin) = listed_origin {
+            origin::allow(origin, response.headers_mut());
+        }
+        let id = hex::encode(self.next_id.fetch_add(1, Ordering::Relaxed).to_be_bytes());
+        let served = Served { id: &id, route, link, status: response.status(), took: began.elapsed() };
+        self.app.metrics.count_request(route, served.status.as_u16(), served.took);
+        served.log(failure.as_ref(), is_introspection || &**route == "/auth/v1/token");
+        if let Ok(id) = HeaderValue::try_from(id) {
+            response.headers_mut().insert(REQUEST_ID, id);
+        }
+        response
+    }
+
+    async fn dispatch(&self, link: &Arc<Link>, mut head: Parts, body: Incoming) -> Result<Response> {
+        // The whole body comes first, so that a slow sender holds no place among the requests.
+        let (body, _room) = self.bodies.read(&head, body, &link.peer).await?;
+        let _place = self.under_way.try_acquire().map_err(|_| Failure::overloaded())?;
+        head.extensions.insert(link.clone());
+        let handler = self.router.clone().call(Request::from_parts(head, Body::from(body)));
+        tokio::select! {
+            biased;
+            Ok(response) = handler => Ok(response),
+            failure = self.app.stamps.outage(LONGEST_WORK) => Err(failure),
+        }
+    }
+}
+
+fn resolve_alias(uri: &mut Uri) {
+    if let Some(rest) = uri.path_and_query().and_then(|path| path.as_str().strip_prefix("/auth/v2/"))
+        && let Ok(resolved) = format!("/auth/v1/{rest}").parse::<axum::http::uri::PathAndQuery>()
+    {
+        let mut parts = std::mem::take(uri).into_parts();
+        parts.path_and_query = Some(resolved);
+        *uri = Uri::from_parts(parts).unwrap_or_default();
+    }
+}
+
+struct Served<'a> {
+    id: &'a str,
+    route: &'a str,
+    link: &'a Link,
+    status: StatusCode,
+    took: Duration,
+}
+
+impl Served<'_> {
+    /// The successes of the `frequent` routes would drown the log, and show only at `debug`.
+    fn log(&self, failure: Option<&Failure>, frequent: bool) {
+        macro_rules! log {
+            ($level:ident) => {
+                tracing::$level!(
+                    request_id = self.id,
+                    route = self.route,
+                    status = self.status.as_u16(),
+                    micros = self.took.as_micros() as u64,
+                    address = %self.link.address,
+                    caller = self.link.caller().and_then(|caller| caller.email()).map(|email| email.as_str()),
+                    // What is said of bad input may repeat it, and it may be a token.
+                    reason = failure.filter(|failure| failure.kind != Kind::BadInput).map(|failure| &failure.message),
+                    cause = failure.and_then(|failure| failure.cause.as_deref()),
+                    "request"
+                )
+            };
+        }
+        if self.status.is_server_error() {
+            log!(warn);
+        } else if frequent && self.status.is_success() {
+            log!(debug);
+        } else {
+            log!(info);
+        }
+    }
+}

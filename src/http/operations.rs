@@ -1,0 +1,106 @@
+//! Plain HTTP for the operator's network: health, readiness and metrics.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::time::Duration;
+
+use axum::http::header::CONTENT_TYPE;
+use axum::http::{Method, Request, StatusCode};
+use axum::response::{IntoResponse, Response};
+use hyper::body::Incoming;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::TokioIo;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
+use prometheus_client::registry::Registry;
+use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
+use tokio::time::timeout;
+
+use super::listener::accept;
+use crate::app::App;
+use crate::clock;
+
+const MAX_CONNECTIONS: usize = 256;
+const CONNECTION_TIME: Duration = Duration::from_secs(10);
+
+/// A scrape must not wait long for a database that is away.
+const OUTBOX_PATIENCE: Duration = Duration::from_secs(1);
+
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
+pub async fn serve_operations(app: App, listener: TcpListener) {
+    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    while let Ok(place) = places.clone().acquire_owned().await {
+        let ((socket, _), app) = (accept(&listener).await, app.clone());
+        tokio::spawn(async move {
+            let service = service_fn(|request| answer(&app, request));
+            let connection =
+                http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(socket), service);
+            let _ = timeout(CONNECTION_TIME, connection).await;
+            drop(place);
+        });
+    }
+}
+
+async fn answer(app: &App, request: Request<Incoming>) -> Result<Response, Infallible> {
+    Ok(match (request.uri().path(), matches!(*request.method(), Method::GET | Method::HEAD)) {
+        ("/health", true) => "ok\n".into_response(),
+        ("/ready", true) => match app.stamps.read().await {
+            Ok(_) => "ready\n".into_response(),
+            Err(failure) => (StatusCode::SERVICE_UNAVAILABLE, failure.message + "\n").into_response(),
+        },
+        ("/metrics", true) => {
+            let mut text = String::new();
+            match prometheus_client::encoding::text::encode(&mut text, &measure(app).await) {
+                Ok(()) => ([(CONTENT_TYPE, OPEN_METRICS)], text).into_response(),
+                Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+            }
+        }
+        _ => (StatusCode::NOT_FOUND, "GET /health, /ready or /metrics\n").into_response(),
+    })
+}
+
+async fn measure(app: &App) -> Registry {
+    let depth =
+        timeout(OUTBOX_PATIENCE, app.outbox.depth()).await.ok().and_then(Result::ok).unwrap_or_default();
+    let (now, lists, (open, idle)) = (clock::now(), app.trust.list_states(), app.db.pool_state());
+    let mut registry = app.metrics.registry();
+    let mut gauges = |name: &str, help: &str, label: &'static str, values: Vec<(&str, f64)>| {
+        let family = Family::<[(&'static str, String); 1], Gauge<f64, AtomicU64>>::default();
+        for (key, value) in values {
+            // The encoder writes a label's value as it is.
+            family.get_or_create(&[(label, key.replace(['"', '\\', '\n'], "_"))]).set(value);
+        }
+        registry.register(name, help, family);
+    };
+    let ages = lists
+        .iter()
+        .filter_map(|list| Some((list.source.as_str(), (now - list.issued_at?).as_seconds_f64())));
+    gauges(
+        "revocation_list_age_seconds",
+        "Time since the list in force was issued",
+        "source",
+        ages.collect(),
+    );
+    let stale = lists.iter().map(|list| (list.source.as_str(), f64::from(u8::from(!list.healthy))));
+    gauges(
+        "revocation_list_stale",
+        "1 if the list is out of date, or was last unusable",
+        "source",
+        stale.collect(),
+    );
+    let waiting = depth.into_iter().map(|(kind, rows)| (kind, rows as f64));
+    gauges("outbox_depth", "Mail and audit events that wait to be sent", "kind", waiting.collect());
+    let pool = vec![("idle", idle as f64), ("busy", (f64::from(open) - idle as f64).max(0.0))];
+    gauges("pool_connections", "Pooled database connections", "state", pool);
+    let days_left = (app.trust.server_certificate_end() - now).as_seconds_f64() / 86_400.0;
+    registry.register(
+        "server_certificate_days_left",
+        "Until the server's certificate ends",
+        ConstGauge::new(days_left),
+    );
+    registry
+}

@@ -1,0 +1,217 @@
+//! Introspection for gateways and libraries that know nothing of IUDX.
+
+use std::collections::BTreeSet;
+
+use axum::Extension;
+use axum::extract::{Request, State};
+use axum::http::HeaderMap;
+use axum::http::header::{CACHE_CONTROL, WWW_AUTHENTICATE};
+use axum::response::{IntoResponse, Response};
+use base64::Engine;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
+use serde::Serialize;
+use sha2::{Digest, Sha256};
+use utoipa::ToSchema;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use crate::app::App;
+use crate::clock;
+use crate::failure::{Failure, Kind, Result};
+use crate::http::callers::Unconfirmed;
+use crate::http::front::Inactive;
+use crate::http::input::{single_header, whole_body};
+use crate::http::reply::Json;
+use crate::names::{Host, ResourceId};
+use crate::token::{Presented, ServerToken, ServerView, StoredEntry, Token, check_api};
+
+pub(super) fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new().routes(routes!(introspect)).routes(routes!(authorize))
+}
+
+#[derive(ToSchema)]
+struct OAuthForm {
+    token: String,
+    /// Needed when the token spans several servers.
+    server_token: Option<String>,
+}
+
+impl OAuthForm {
+    fn parse(body: &[u8]) -> Result<Self> {
+        let field = |name: &str| {
+            let mut values = url::form_urlencoded::parse(body).filter(|(key, _)| key == name);
+            match (values.next(), values.next()) {
+                (value, None) => Ok(value.map(|(_, value)| value.into_owned())),
+                _ => Err(Failure::bad_input(format!("the field {name} is given twice; keep one"))),
+            }
+        };
+        let missing = || Failure::bad_input("the field token is missing; send a form such as token=…");
+        Ok(Self { token: field("token")?.ok_or_else(missing)?, server_token: field("server_token")? })
+    }
+}
+
+/// Only `active` is sent for a token that is not.
+#[derive(Default, Serialize, ToSchema)]
+struct OAuthIntrospection<'a> {
+    active: bool,
+    /// The consumer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sub: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    iss: Option<&'a str>,
+    /// Your host.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    aud: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    exp: Option<i64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    iat: Option<i64>,
+    /// The scopes of all entries, parted by spaces.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    scope: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    authorization_details: Option<Vec<AuthorizationDetail<'a>>>,
+    /// Absent for an imported token.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cnf: Option<Confirmation>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct AuthorizationDetail<'a> {
+    /// Always `iudx`.
+    r#type: &'static str,
+    #[serde(flatten)]
+    entry: &'a StoredEntry,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Confirmation {
+    /// The SHA-256 of the consumer's certificate (RFC 8705).
+    #[serde(rename = "x5t#S256")]
+    thumbprint: String,
+}
+
+impl<'a> OAuthIntrospection<'a> {
+    fn of(view: &'a ServerView, issuer: &'a str, host: &'a Host) -> Self {
+        let scopes =
+            view.entries().flat_map(|granted| granted.entry.details.scopes.iter().map(AsRef::as_ref));
+        Self {
+            active: true,
+            sub: Some(view.consumer()),
+            iss: Some(issuer),
+            aud: Some(host.as_str()),
+            exp: Some(view.expires_at().timestamp()),
+            iat: Some(view.issued_at().timestamp()),
+            scope: Some(Vec::from_iter(scopes.collect::<BTreeSet<&str>>()).join(" ")),
+            authorization_details: Some(
+                view.entries().map(|entry| AuthorizationDetail { r#type: "iudx", entry }).collect(),
+            ),
+            cnf: view
+                .certificate_sha256()
+                .map(|digest| Confirmation { thumbprint: BASE64_URL_SAFE_NO_PAD.encode(digest) }),
+        }
+    }
+}
+
+fn present(token: &str, server_token: Option<&str>) -> Result<Presented> {
+    let server_token = server_token.map(|text| ServerToken::parse(text.to_owned())).transpose()?.flatten();
+    Ok(Presented { token: Token::parse(token.to_owned())?, server_token })
+}
+
+/// Check a token as in RFC 7662 (resource servers)
+#[utoipa::path(post, path = "/oauth/introspect", tag = "Gateways",
+    request_body(content = OAuthForm, content_type = "application/x-www-form-urlencoded"),
+    responses((status = 200, description = "Whether the token is good on your host", body = OAuthIntrospection)))]
+async fn introspect(State(app): State<App>, who: Unconfirmed, request: Request) -> Result<Response> {
+    let host = who.settle(&app, who.resource_server(&app).await).await?;
+    let form = who.settle(&app, OAuthForm::parse(&whole_body(request).await?)).await?;
+    let view = match present(&form.token, form.server_token.as_deref()) {
+        Ok(presented) => {
+            app.tokens.introspect((&who.caller, host), &presented, clock::now(), |_| Ok(())).await
+        }
+        Err(failure) => Err(failure),
+    };
+    let uncached = [(CACHE_CONTROL, "no-store")];
+    match view {
+        Ok(view) => {
+            Ok((uncached, Json(OAuthIntrospection::of(&view, &app.config.name, host))).into_response())
+        }
+        Err(failure) if matches!(failure.kind, Kind::BadInput | Kind::Refused) => {
+            app.confirm(&who.caller, clock::now()).await?;
+            Ok((uncached, Extension(Inactive), Json(OAuthIntrospection::default())).into_response())
+        }
+        Err(failure) => Err(failure),
+    }
+}
+
+/// Decide one data request, as for nginx's auth_request (resource servers)
+///
+/// 200 if one entry of the token covers the id, api and method; 401 without a token; else 403.
+#[utoipa::path(get, path = "/auth/v1/authorize", tag = "Gateways",
+    params(
+        ("token" = Option<String>, Header, description = "The token; or send Authorization: Bearer"),
+        ("server-token" = Option<String>, Header, description = "Needed when the token spans several servers"),
+        ("x-resource-id" = String, Header, description = "The id that is asked for"),
+        ("x-api" = String, Header, description = "The path that is asked for; its query is ignored"),
+        ("x-original-method" = String, Header, description = "The data request's method"),
+        ("x-client-certificate" = Option<String>, Header, description = "URL-encoded PEM, which must be the token's own"),
+    ),
+    responses((status = 200, description = "Allowed", headers(("x-consumer" = String, description = "The consumer's address")))))]
+async fn authorize(State(app): State<App>, who: Unconfirmed, headers: HeaderMap) -> Response {
+    match who.settle(&app, decide(&app, &who, &headers).await).await {
+        Ok(view) => [("x-consumer", view.consumer()), ("cache-control", "no-store")].into_response(),
+        // A gateway takes any status but these two for a fault of its own.
+        Err(failure) if failure.kind == Kind::NoIdentity => {
+            ([(WWW_AUTHENTICATE, "Bearer")], failure).into_response()
+        }
+        Err(failure) if failure.kind == Kind::BadInput => {
+            Failure { kind: Kind::Refused, ..failure }.into_response()
+        }
+        Err(failure) => failure.into_response(),
+    }
+}
+
+async fn decide(app: &App, who: &Unconfirmed, headers: &HeaderMap) -> Result<ServerView> {
+    let host = who.resource_server(app).await?;
+    let optional = |name| Ok::<_, Failure>(single_header(headers, name)?.filter(|text| !text.is_empty()));
+    let required = |name| {
+        optional(name)?.ok_or_else(|| Failure::refused(format!("the header {name} is missing; add it")))
+    };
+    let bearer = optional("authorization")?.and_then(|text| text.split_once(' '));
+    let bearer =
+        bearer.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token.trim());
+    let token = optional("token")?.or(bearer);
+    let token = token.ok_or_else(|| {
+        Failure::no_identity("no token came; send the header token, or Authorization: Bearer")
+    })?;
+    let presented = present(token, optional("server-token")?)?;
+    let (id, method) = (ResourceId::parse(required("x-resource-id")?)?, required("x-original-method")?);
+    let api = required("x-api")?.split('?').next().unwrap_or_default();
+    check_api(api)?;
+    // nginx ends a path there, so "/admin#" would reach what a rule against "/admin" guards.
+    if api.contains('#') {
+        return Err(Failure::refused("an api holds no \"#\"").blaming(api));
+    }
+    let shown = optional("x-client-certificate")?.map(thumbprint).transpose()?;
+    let accept = |view: &ServerView| {
+        if shown.is_some() && shown != view.certificate_sha256() {
+            return Err(Failure::refused(
+                "the token was issued to another certificate; use it with that one",
+            ));
+        }
+        view.require_cover(&id, api, method)
+    };
+    app.tokens.introspect((&who.caller, host), &presented, clock::now(), accept).await
+}
+
+fn thumbprint(encoded_pem: &str) -> Result<[u8; 32]> {
+    let pem: Vec<u8> = percent_encoding::percent_decode_str(encoded_pem).collect();
+    // Form encoders write the labels' spaces as "+".
+    let pem = String::from_utf8_lossy(&pem).replace("-BEGIN+", "-BEGIN ").replace("-END+", "-END ");
+    let certificate = CertificateDer::from_pem_slice(pem.as_bytes()).map_err(|_| {
+        Failure::refused("x-client-certificate is no certificate; send it as URL-encoded PEM")
+    })?;
+    Ok(Sha256::digest(certificate).into())
+}

@@ -1,0 +1,44 @@
+//! The routes. Each is declared once, for both the router and the OpenAPI document.
+
+mod acl;
+
+mod docs;
+
+mod entry_schema;
+
+mod gateways;
+
+mod groups;
+
+mod tokens;
+
+use axum::Router;
+use axum::http::Method;
+use utoipa_axum::router::OpenApiRouter;
+
+use super::openapi;
+use crate::app::App;
+use crate::failure::{Failure, Kind, Result};
+
+/// The router, and the paths that it documents.
+pub(super) fn all(app: App) -> Result<(Router, Vec<String>)> {
+    let (router, document) = OpenApiRouter::with_openapi(openapi::outline())
+        .merge(tokens::routes())
+        .merge(acl::routes())
+        .merge(groups::routes())
+        .merge(gateways::routes())
+        .merge(docs::routes())
+        .split_for_parts();
+    let paths = document.paths.paths.keys().cloned().collect();
+    docs::publish(openapi::complete(document)?)?;
+    Ok((router.fallback(no_such_route).method_not_allowed_fallback(wrong_method).with_state(app), paths))
+}
+
+async fn no_such_route() -> Failure {
+    Failure::not_found("there is no such route; /docs lists them")
+}
+
+async fn wrong_method(method: Method) -> Failure {
+    Failure::new(Kind::WrongMethod, "this route does not take this method; use one from the Allow header")
+        .blaming(method.as_str())
+}

@@ -1,0 +1,75 @@
+//! What a node counts. Every label comes from a fixed set.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use prometheus_client::encoding::EncodeLabelSet;
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::Registry;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
+struct RequestLabels {
+    route: Arc<str>,
+    status: u16,
+}
+
+type CountsBy = Family<[(&'static str, &'static str); 1], Counter>;
+
+pub struct Metrics {
+    requests: Family<RequestLabels, Counter>,
+    latency: Family<RequestLabels, Histogram>,
+    decisions: CountsBy,
+    handshake_failures: CountsBy,
+    pub connections: Gauge,
+}
+
+impl Default for Metrics {
+    fn default() -> Self {
+        Self {
+            requests: Family::default(),
+            latency: Family::new_with_constructor(|| Histogram::new(exponential_buckets(0.00025, 2.0, 16))),
+            decisions: Family::default(),
+            handshake_failures: Family::default(),
+            connections: Gauge::default(),
+        }
+    }
+}
+
+impl Metrics {
+    pub fn count_request(&self, route: &Arc<str>, status: u16, took: Duration) {
+        let labels = RequestLabels { route: route.clone(), status };
+        self.requests.get_or_create(&labels).inc();
+        self.latency.get_or_create(&labels).observe(took.as_secs_f64());
+    }
+
+    pub fn count_decision(&self, decision: &'static str) {
+        self.decisions.get_or_create(&[("decision", decision)]).inc();
+    }
+
+    pub fn count_handshake_failure(&self, cause: &'static str) {
+        self.handshake_failures.get_or_create(&[("cause", cause)]).inc();
+    }
+
+    /// The counts, in a registry to which a scrape adds what it measures.
+    pub fn registry(&self) -> Registry {
+        let mut registry = Registry::with_prefix("dx_auth");
+        registry.register("requests", "Requests answered", self.requests.clone());
+        registry.register(
+            "request_duration_seconds",
+            "Time from a request's headers to its reply",
+            self.latency.clone(),
+        );
+        registry.register("decisions", "Token requests decided", self.decisions.clone());
+        let failures = self.handshake_failures.clone();
+        registry.register(
+            "handshake_failures",
+            "Connections that got no identity, or no handshake",
+            failures,
+        );
+        registry.register("connections", "Open connections", self.connections.clone());
+        registry
+    }
+}

@@ -1,0 +1,97 @@
+//! Tokens: issuing, introspection, revocation and the audit.
+
+mod audit;
+mod certificates;
+mod daily;
+mod entry;
+mod extension;
+mod hearing;
+mod introspect;
+mod issue;
+mod issued;
+mod judge;
+mod refusals;
+mod retention;
+mod revoke;
+mod secret;
+mod spelling;
+mod standing;
+mod stored;
+mod writer;
+
+use std::sync::Arc;
+
+use chrono_tz::Tz;
+
+pub use audit::{Audit, AuditQuery, AuditRow};
+pub use daily::{DailyCounts, start_of_day};
+pub use entry::{Details, Entry};
+pub use hearing::ACCESS_POLICY_SECONDS;
+pub use introspect::{Presented, ServerView};
+pub use issue::{Asker, TokenRequest};
+pub use issued::Issued;
+pub use judge::{Verdict, judge};
+pub use revoke::Revoker;
+pub use secret::{ServerToken, Token, TokenHash};
+pub use spelling::check_api;
+pub use stored::StoredEntry;
+
+use crate::acl::Policies;
+use crate::cache::{self, WeighedCache};
+use crate::config::Config;
+use crate::db::{Batcher, Db, StampReader};
+use crate::geoip::GeoIp;
+use crate::identity::Trust;
+use crate::names::Email;
+use crate::turns::Turns;
+
+const CACHE_BYTES: usize = 24 << 20;
+
+#[derive(Clone)]
+pub struct Tokens {
+    /// The first part of every token.
+    name: Arc<str>,
+    timezone: Tz,
+    db: Db,
+    stamps: StampReader,
+    trust: Trust,
+    policies: Policies,
+    geoip: GeoIp,
+    certificates: certificates::Register,
+    refusals: refusals::Refusals,
+    standings: Batcher<standing::ReadStandings>,
+    writer: Batcher<writer::WriteGrants>,
+    reader: Batcher<stored::ReadTokens>,
+    marker: Batcher<introspect::MarkIntrospected>,
+    cache: Arc<WeighedCache<TokenHash, stored::Snapshot>>,
+    consumer_turns: Arc<Turns<Email>>,
+}
+
+impl Tokens {
+    pub fn start(
+        config: &Config,
+        db: Db,
+        stamps: StampReader,
+        trust: Trust,
+        policies: Policies,
+        geoip: GeoIp,
+    ) -> Self {
+        Self {
+            name: config.name.as_str().into(),
+            timezone: config.timezone,
+            certificates: certificates::Register::new(db.clone()),
+            refusals: refusals::Refusals::start(db.clone()),
+            standings: Batcher::start(&db, standing::ReadStandings),
+            writer: Batcher::start(&db, writer::WriteGrants),
+            reader: Batcher::start(&db, stored::ReadTokens),
+            marker: Batcher::start(&db, introspect::MarkIntrospected),
+            cache: Arc::new(cache::weighed(CACHE_BYTES, 8)),
+            consumer_turns: Arc::default(),
+            db,
+            stamps,
+            trust,
+            policies,
+            geoip,
+        }
+    }
+}

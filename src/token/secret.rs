@@ -1,0 +1,115 @@
+//! The texts of tokens and server tokens, and the hashes that stand for them in storage.
+
+use std::fmt;
+
+use sha2::{Digest, Sha256};
+
+use crate::failure::{Failure, Result};
+use crate::names::{Email, Host};
+
+const RANDOM_BYTES: usize = 16;
+
+/// The SHA-256 of a whole token or server token.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, sqlx::Type)]
+#[sqlx(transparent, no_pg_array)]
+pub struct TokenHash([u8; 32]);
+
+impl TokenHash {
+    fn of(text: &str) -> Self {
+        Self(Sha256::digest(text).into())
+    }
+
+    pub fn parse(text: &str) -> Result<Self> {
+        let mut bytes = [0; 32];
+        hex::decode_to_slice(text, &mut bytes).map_err(|_| {
+            Failure::bad_input("a token hash is 64 hex digits, as in audit/tokens").blaming(text)
+        })?;
+        Ok(Self(bytes))
+    }
+
+    pub fn bytes(self) -> [u8; 32] {
+        self.0
+    }
+
+    /// What the index holds. Two tokens may share it, so the hash is always compared too.
+    pub fn key(self) -> i64 {
+        self.0.first_chunk().copied().map_or(0, i64::from_be_bytes)
+    }
+}
+
+impl fmt::Display for TokenHash {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&hex::encode(self.0))
+    }
+}
+
+impl serde::Serialize for TokenHash {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+/// `NAME/CONSUMER/RANDOM`. It has no `Debug` or `Display`, so that it cannot slip into a log.
+#[derive(Clone, serde::Serialize, utoipa::ToSchema)]
+pub struct Token(String);
+
+impl Token {
+    pub(super) fn mint(name: &str, consumer: &Email) -> Self {
+        Self(with_random_end(&[name, consumer.as_str()]))
+    }
+
+    /// Any server name is well-formed, since imported tokens keep the old server's.
+    pub fn parse(text: String) -> Result<Self> {
+        let well_formed = before_random_end(&text)
+            .and_then(|start| start.split_once('/'))
+            .is_some_and(|(name, consumer)| is_word(name) && is_word(consumer) && consumer.contains('@'));
+        if !well_formed {
+            return Err(Failure::bad_input("not a token; send it whole, as NAME/E-MAIL/ and 32 hex digits"));
+        }
+        Ok(Self(text))
+    }
+
+    pub fn hash(&self) -> TokenHash {
+        TokenHash::of(&self.0)
+    }
+}
+
+/// `HOST/RANDOM`: shows that the consumer meant a token for this server.
+#[derive(Clone, serde::Serialize, utoipa::ToSchema)]
+pub struct ServerToken(String);
+
+impl ServerToken {
+    pub(super) fn mint(host: &str) -> Self {
+        Self(with_random_end(&[host]))
+    }
+
+    /// `None` for the texts with which clients say that they have no server token.
+    pub fn parse(text: String) -> Result<Option<Self>> {
+        if matches!(text.as_str(), "" | "true") {
+            return Ok(None);
+        }
+        match before_random_end(&text).map(Host::parse) {
+            Some(Ok(_)) => Ok(Some(Self(text))),
+            _ => Err(Failure::bad_input("not a server token; send it whole, as HOST/ and 32 hex digits")),
+        }
+    }
+
+    pub fn hash(&self) -> TokenHash {
+        TokenHash::of(&self.0)
+    }
+}
+
+fn with_random_end(parts: &[&str]) -> String {
+    let mut text = parts.join("/");
+    text.push('/');
+    text + &hex::encode(rand::random::<[u8; RANDOM_BYTES]>())
+}
+
+fn before_random_end(text: &str) -> Option<&str> {
+    let (start, end) = text.rsplit_once('/')?;
+    (end.len() == 2 * RANDOM_BYTES && end.bytes().all(|b| b.is_ascii_hexdigit())).then_some(start)
+}
+
+fn is_word(text: &str) -> bool {
+    (1..=320).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_graphic() && b != b'/')
+}
