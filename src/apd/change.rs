@@ -1,0 +1,116 @@
+//! One change: its transaction, its reply and its audit event.
+
+use chrono::{DateTime, Utc};
+use chrono_tz::Asia::Kolkata;
+use serde::Serialize;
+use serde_json::Value;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::actor::no_delegation;
+use super::{Actor, Apd, ById, Role};
+use crate::db::Transaction;
+use crate::failure::{Failure, Result};
+use crate::outbox;
+
+pub(super) const SUCCESS_TYPE: &str = "urn:dx:acl:success";
+pub(super) const SUCCESS_TITLE: &str = "Success";
+
+/// A kind of change, as replies and audit events name it.
+pub(super) struct Operation {
+    pub(super) method: &'static str,
+    pub(super) path: &'static str,
+    pub(super) detail: &'static str,
+}
+
+/// The reply to a change. It is made here because the audit event holds its size.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Done {
+    #[schema(examples("urn:dx:acl:success"))]
+    r#type: &'static str,
+    #[schema(examples("Success"))]
+    title: &'static str,
+    pub detail: &'static str,
+    /// What the call created, in the order sent.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub results: Vec<ById>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Event<'a> {
+    primary_key: uuid::fmt::Simple,
+    origin: &'static str,
+    userid: Uuid,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    acted_by: Option<&'a str>,
+    http_method: &'static str,
+    api: String,
+    body: &'a Value,
+    #[serde(rename = "response_size")]
+    response_size: usize,
+    epoch_time: i64,
+    iso_time: String,
+}
+
+pub(super) struct Change<'a> {
+    pub(super) transaction: Transaction,
+    actor: &'a Actor,
+    now: DateTime<Utc>,
+    publish: bool,
+}
+
+impl Apd {
+    /// A delegate's change holds on to its delegation, so none commits after that has ended.
+    pub(super) async fn begin<'a>(
+        &self,
+        actor: &'a Actor,
+        role: Role,
+        now: DateTime<Utc>,
+    ) -> Result<Change<'a>> {
+        let mut transaction = self.db.begin().await?;
+        if let Some(delegation) = actor.delegation(role) {
+            let held = sqlx::query("SELECT FROM delegations WHERE id = $1 FOR KEY SHARE").bind(delegation);
+            held.fetch_optional(&mut *transaction).await?.ok_or_else(|| no_delegation(&actor.email))?;
+        }
+        Ok(Change { transaction, actor, now, publish: self.publishes_events })
+    }
+}
+
+impl Change<'_> {
+    /// Records the audit event and commits.
+    pub(super) async fn finish(
+        mut self,
+        operation: &Operation,
+        body: &Value,
+        created: &[Uuid],
+    ) -> Result<Done> {
+        let results = created.iter().map(|&id| ById { id }).collect();
+        let done = Done { r#type: SUCCESS_TYPE, title: SUCCESS_TITLE, detail: operation.detail, results };
+        let id = Uuid::new_v4();
+        let event = Event {
+            primary_key: id.simple(),
+            origin: "acl-apd-server",
+            userid: self.actor.handle.user_id(),
+            acted_by: self.actor.acted_by.as_deref(),
+            http_method: operation.method,
+            api: format!("/dx/apd/acl/v1{}", operation.path),
+            body,
+            response_size: serde_json::to_vec(&done).map_err(Failure::internal)?.len(),
+            epoch_time: self.now.timestamp_millis(),
+            iso_time: self.now.with_timezone(&Kolkata).format("%FT%T%:z[Asia/Kolkata]").to_string(),
+        };
+        sqlx::query("INSERT INTO audit_events (id, happened_at, event) VALUES ($1, $2, $3::json)")
+            .bind(id)
+            .bind(self.now)
+            .bind(serde_json::to_string(&event).map_err(Failure::internal)?)
+            .execute(&mut *self.transaction)
+            .await?;
+        if self.publish {
+            outbox::queue_event(&mut self.transaction, &event, self.now).await?;
+        }
+        self.transaction.commit().await?;
+        Ok(done)
+    }
+}

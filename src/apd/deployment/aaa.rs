@@ -1,0 +1,53 @@
+//! What the AAA server knows of its users.
+
+use std::collections::BTreeSet;
+
+use reqwest::StatusCode;
+use serde_json::Value;
+use uuid::Uuid;
+
+use super::Deployment;
+use crate::apd::Role;
+use crate::apd::users::Name;
+use crate::failure::Result;
+use crate::names::{Email, Host};
+
+impl Deployment {
+    /// None if the AAA server knows no such user in that role.
+    pub(in crate::apd) async fn find_user(
+        &self,
+        user: Uuid,
+        role: Role,
+        server: &Host,
+    ) -> Result<Option<(Email, Name)>> {
+        let found = self.ask_about("/user/search", user, role, server).await?;
+        let text = |pointer| found.pointer(pointer).and_then(Value::as_str).unwrap_or_default();
+        if text("/type") != "urn:dx:as:Success" {
+            return Ok(None);
+        }
+        let (first_name, last_name) =
+            (text("/results/name/firstName").into(), text("/results/name/lastName").into());
+        Ok(Email::parse(text("/results/email")).ok().map(|email| (email, Name { first_name, last_name })))
+    }
+
+    pub(in crate::apd) async fn find_delegates(&self, owner: Uuid, server: &Host) -> Result<BTreeSet<Email>> {
+        let found = self.ask_about("/delegations/emails", owner, Role::Provider, server).await?;
+        let listed = found.pointer("/results/delegateEmails").and_then(Value::as_array).into_iter().flatten();
+        Ok(listed.filter_map(|email| email.as_str()?.parse().ok()).collect())
+    }
+
+    /// The reply, or `null` if its status says that there is nothing to tell.
+    async fn ask_about(&self, path: &str, user: Uuid, role: Role, server: &Host) -> Result<Value> {
+        let (user, role) = (user.to_string(), role.to_string());
+        let query = [("userId", user.as_str()), ("role", role.as_str()), ("resourceServer", server.as_str())];
+        let (status, reply) = self.aaa.get(path, &query, self.credentials.clone()).await?;
+        if matches!(status, StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN) {
+            let cause = format!("{path} answered {status}; check apd.client_id and apd.client_secret");
+            return Err(self.aaa.away(cause));
+        }
+        if status.is_success() && !reply.is_object() {
+            return Err(self.aaa.away(format_args!("{path} answered with no JSON object")));
+        }
+        Ok(if status.is_success() { reply } else { Value::Null })
+    }
+}

@@ -1,0 +1,52 @@
+//! What the catalogue knows of an item.
+
+use reqwest::header::HeaderMap;
+use serde_json::Value;
+use uuid::Uuid;
+
+use super::Deployment;
+use crate::apd::item::Home;
+use crate::failure::{Failure, Result};
+
+impl Deployment {
+    /// None if the catalogue does not know the id.
+    pub(in crate::apd) async fn find_item(&self, id: Uuid) -> Result<Option<Home>> {
+        let query = [("id", &*id.to_string()), ("rel", "all")];
+        let (status, reply) = self.catalogue.get("/relationship", &query, HeaderMap::new()).await?;
+        let related = match reply.get("results") {
+            Some(Value::Array(related))
+                if status.is_success() && text(&reply, "type") == Some("urn:dx:cat:Success") =>
+            {
+                related
+            }
+            _ => return Ok(None),
+        };
+        let Some(item) = related.iter().find(|entry| text(entry, "id").map(Uuid::try_parse) == Some(Ok(id)))
+        else {
+            return Ok(None);
+        };
+        if !is_a(item, "iudx:Resource") {
+            return Err(Failure::bad_input(format!(
+                "the catalogue's item {id} is a group, provider or server; give the id of a resource"
+            )));
+        }
+        let field =
+            |kind, key| related.iter().filter(|entry| is_a(entry, kind)).find_map(|entry| text(entry, key));
+        let owner = field("iudx:Provider", "ownerUserId").and_then(|owner| Uuid::try_parse(owner).ok());
+        let server =
+            field("iudx:ResourceServer", "resourceServerRegURL").and_then(|server| server.parse().ok());
+        let (owner, server) = owner.zip(server).ok_or_else(|| {
+            self.catalogue.away(format_args!("item {id} has no proper ownerUserId or resourceServerRegURL"))
+        })?;
+        let governed_here = text(item, "apdURL").is_some_and(|apd| apd.eq_ignore_ascii_case(&self.own_name));
+        Ok(Some(Home { owner: owner.into(), server, governed_here }))
+    }
+}
+
+fn text<'a>(entry: &'a Value, key: &str) -> Option<&'a str> {
+    entry.get(key)?.as_str()
+}
+
+fn is_a(entry: &Value, kind: &str) -> bool {
+    entry.get("type").and_then(Value::as_array).is_some_and(|kinds| kinds.iter().any(|each| each == kind))
+}

@@ -1,0 +1,99 @@
+//! The public key that the AAA server's JWTs are checked with.
+
+use std::path::Path;
+use std::time::Duration;
+
+use jsonwebtoken::DecodingKey;
+use reqwest::header::HeaderMap;
+use serde_json::Value;
+use tokio::sync::{Notify, watch};
+use tokio::time::{sleep, timeout};
+use x509_parser::oid_registry::OID_EC_P256;
+use x509_parser::prelude::{FromDer, SubjectPublicKeyInfo, X509Certificate};
+
+use super::Deployment;
+use crate::failure::{Failure, Result};
+use crate::text_file;
+
+const REFRESH: Duration = Duration::from_secs(300);
+
+/// The least time between fetches, however many forged JWTs come.
+const PAUSE: Duration = Duration::from_secs(5);
+const PAUSE_WITHOUT_KEY: Duration = Duration::from_secs(1);
+
+/// How long a caller waits for the first key. The AAA server itself waits four seconds.
+const PATIENCE: Duration = Duration::from_millis(2500);
+
+pub(super) struct SigningKey {
+    current: watch::Sender<Option<DecodingKey>>,
+    from_file: bool,
+    doubted: Notify,
+}
+
+impl SigningKey {
+    pub(super) fn new(file: Option<&Path>) -> Result<Self> {
+        let read =
+            |file: &Path| parse(&text_file::read(file)?).map_err(|failure| failure.within(file.display()));
+        let key = file.map(read).transpose()?;
+        Ok(Self { from_file: key.is_some(), current: watch::Sender::new(key), doubted: Notify::new() })
+    }
+
+    /// A signature failed, perhaps because the AAA server has a new key.
+    pub(super) fn doubt(&self) {
+        self.doubted.notify_one();
+    }
+}
+
+impl Deployment {
+    pub(super) async fn signing_key(&self) -> Result<DecodingKey> {
+        let mut current = self.key.current.subscribe();
+        let waited = timeout(PATIENCE, current.wait_for(Option::is_some)).await;
+        waited
+            .ok()
+            .and_then(|key| key.ok()?.clone())
+            .ok_or_else(|| self.aaa.away("its key has not been fetched yet"))
+    }
+
+    /// Keeps a fetched key up to date, until it is dropped. A failure leaves the last key standing.
+    pub(in crate::apd) async fn follow_key(&self) {
+        if self.key.from_file {
+            return;
+        }
+        let mut failing = false;
+        loop {
+            let fetched = self.fetch_key().await.map(|key| self.key.current.send_replace(Some(key)));
+            if let (Err(failure), false) = (&fetched, failing) {
+                tracing::warn!(%failure, "cannot fetch the AAA server's key; trying again");
+            }
+            failing = fetched.is_err();
+            let has_key = self.key.current.borrow().is_some();
+            sleep(if has_key { PAUSE } else { PAUSE_WITHOUT_KEY }).await;
+            if !failing {
+                let _ = timeout(REFRESH, self.key.doubted.notified()).await;
+            }
+        }
+    }
+
+    async fn fetch_key(&self) -> Result<DecodingKey> {
+        let (status, reply) = self.aaa.get("/cert", &[], HeaderMap::new()).await?;
+        let pem = reply.get("cert").and_then(Value::as_str).filter(|_| status.is_success());
+        parse(pem.ok_or_else(|| self.aaa.away(format_args!("/cert answered {status} with no cert")))?)
+    }
+}
+
+/// The first public key or certificate in a PEM text.
+fn parse(text: &str) -> Result<DecodingKey> {
+    let p256 = |key: &SubjectPublicKeyInfo| {
+        let curve = key.algorithm.parameters.as_ref()?.as_oid().ok()?;
+        (curve == OID_EC_P256).then(|| DecodingKey::from_ec_der(&key.subject_public_key.data))
+    };
+    let blocks = pem::parse_many(text).unwrap_or_default();
+    let block = blocks.iter().find(|block| matches!(block.tag(), "PUBLIC KEY" | "CERTIFICATE"));
+    let key = block.and_then(|block| match X509Certificate::from_der(block.contents()) {
+        Ok((_, certificate)) => p256(certificate.public_key()),
+        Err(_) => p256(&SubjectPublicKeyInfo::from_der(block.contents()).ok()?.1),
+    });
+    key.ok_or_else(|| {
+        Failure::bad_input("not the PEM of a P-256 public key or certificate, which ES256 needs")
+    })
+}

@@ -1,0 +1,126 @@
+//! Calls out: verified, bounded in time and size, and never redirected.
+
+use std::error::Error;
+use std::fmt::Display;
+use std::path::Path;
+use std::time::Duration;
+
+use reqwest::header::HeaderMap;
+use reqwest::{Certificate, Client, StatusCode, redirect};
+use serde_json::Value;
+use url::{Host, Url};
+
+use crate::failure::{Failure, Result};
+use crate::identity::files::read_certificates;
+
+const PATIENCE: Duration = Duration::from_secs(4);
+const MAX_REPLY_BYTES: usize = 4 << 20;
+
+pub(super) struct Service {
+    name: &'static str,
+    /// With no final slash.
+    base: String,
+    client: Client,
+}
+
+impl Service {
+    pub(super) fn new(name: &'static str, key: &str, url: &str, ca: Option<&Path>) -> Result<Self> {
+        let url = base_url(url).map_err(|failure| failure.within(key))?;
+        let mut roots = Vec::new();
+        for der in ca
+            .map(read_certificates)
+            .transpose()
+            .map_err(|failure| failure.within("apd.ca"))?
+            .unwrap_or_default()
+        {
+            roots.push(Certificate::from_der(&der).map_err(Failure::internal)?);
+        }
+        // A redirect would take the client secret to another host.
+        let mut client = Client::builder().timeout(PATIENCE).redirect(redirect::Policy::none());
+        client =
+            if url.scheme() == "http" { client.tls_certs_only([]) } else { client.tls_certs_merge(roots) };
+        if is_loopback(&url) {
+            client = client.no_proxy();
+        }
+        let client = client.build().map_err(|error| {
+            Failure::bad_input(format!("{key}: cannot set up TLS; check apd.ca and the system's roots"))
+                .because(with_causes(&error))
+        })?;
+        Ok(Self { name, base: url.as_str().trim_end_matches('/').into(), client })
+    }
+
+    /// The status and body of any answer but an outage. A body that is not JSON is `null`.
+    pub(super) async fn get(
+        &self,
+        path: &str,
+        query: &[(&str, &str)],
+        headers: HeaderMap,
+    ) -> Result<(StatusCode, Value)> {
+        let failed = |error: reqwest::Error| self.away(with_causes(&error));
+        let request = self.client.get(format!("{}{path}", self.base)).query(query).headers(headers);
+        let mut response = request.send().await.map_err(failed)?;
+        let status = response.status();
+        if status.is_server_error() || status.is_redirection() || status == StatusCode::TOO_MANY_REQUESTS {
+            return Err(self.away(format_args!("{path} answered {status}")));
+        }
+        let mut body = Vec::new();
+        while let Some(chunk) = response.chunk().await.map_err(failed)? {
+            if body.len() + chunk.len() > MAX_REPLY_BYTES {
+                return Err(self.away(format_args!("{path} answered with more than 4 MiB")));
+            }
+            body.extend_from_slice(&chunk);
+        }
+        Ok((status, serde_json::from_slice(&body).unwrap_or_default()))
+    }
+
+    pub(super) fn away(&self, cause: impl Display) -> Failure {
+        Failure::unavailable(format!("{} gives no usable answer; try again in a moment", self.name))
+            .because(cause)
+    }
+}
+
+fn base_url(text: &str) -> Result<Url> {
+    let plain =
+        |url: &Url| url.query().is_none() && url.fragment().is_none() && !url.authority().contains('@');
+    match Url::parse(text).ok().filter(plain) {
+        Some(url) if url.scheme() == "https" || (url.scheme() == "http" && is_loopback(&url)) => Ok(url),
+        Some(url) if url.scheme() == "http" => {
+            Err(Failure::bad_input("plain http is only for loopback addresses; use https"))
+        }
+        _ => Err(Failure::bad_input("not a base URL; write it like https://aaa.example.org/auth/v1")),
+    }
+}
+
+fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Domain(name)) => name == "localhost",
+        Some(Host::Ipv4(address)) => address.is_loopback(),
+        Some(Host::Ipv6(address)) => address.to_canonical().is_loopback(),
+        None => false,
+    }
+}
+
+/// reqwest keeps what went wrong, such as an untrusted certificate, in its error's sources.
+fn with_causes(error: &dyn Error) -> String {
+    let causes = std::iter::successors(Some(error), |&error| error.source());
+    causes.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::base_url;
+
+    #[test]
+    fn plain_http_stays_on_loopback() {
+        for url in
+            ["https://aaa.example/auth/v1", "http://127.0.0.1:80/", "http://[::1]/a", "http://localhost"]
+        {
+            assert!(base_url(url).is_ok(), "{url}");
+        }
+        for url in
+            ["http://aaa.example", "http://127.0.0.1.example", "http://localhost@aaa.example", "aaa.example"]
+        {
+            assert!(base_url(url).is_err(), "{url}");
+        }
+    }
+}

@@ -1,0 +1,145 @@
+//! What the bodies of all calls share.
+
+use std::str::FromStr;
+
+use chrono::{DateTime, Datelike, NaiveDateTime, SubsecRound, TimeDelta, Utc};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use crate::failure::{Failure, Result, excerpt};
+
+const DEFAULT_LIFETIME: TimeDelta = TimeDelta::days(12);
+
+/// Constraints are repeated in every introspection, and both kinds of object in every list.
+const MAX_OBJECT_BYTES: usize = 256 << 10;
+
+pub(super) type Object = Map<String, Value>;
+
+/// A call's input, and the JSON that it came as, for the audit event.
+pub struct Body<T> {
+    pub(super) input: T,
+    pub(super) sent: Value,
+}
+
+impl<T: DeserializeOwned> Body<T> {
+    pub fn read(sent: Value) -> Result<Self> {
+        if !sent.is_object() {
+            return Err(Failure::bad_input("the body must be a JSON object"));
+        }
+        match serde_path_to_error::deserialize(&sent) {
+            Ok(input) => Ok(Self { input, sent }),
+            Err(error) => Err(Failure::bad_input(excerpt(&error.to_string()))),
+        }
+    }
+}
+
+/// For callers with no JSON of their own.
+impl<T: Serialize> From<T> for Body<T> {
+    fn from(input: T) -> Self {
+        Self { sent: serde_json::to_value(&input).unwrap_or_default(), input }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+pub struct ById {
+    pub id: Uuid,
+}
+
+/// A time such as `2027-01-31T18:30:00`: UTC, unless it ends in an offset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(try_from = "String")]
+#[schema(value_type = String, examples("2027-01-31T18:30:00"))]
+pub struct Expiry(pub DateTime<Utc>);
+
+impl FromStr for Expiry {
+    type Err = Failure;
+
+    fn from_str(text: &str) -> Result<Self> {
+        DateTime::parse_from_rfc3339(text)
+            .or_else(|_| DateTime::parse_from_str(text, "%Y-%m-%dT%H:%M:%S%.f%#z"))
+            .map(|time| time.to_utc())
+            .or_else(|_| {
+                NaiveDateTime::parse_from_str(text, "%Y-%m-%dT%H:%M:%S%.f").map(|time| time.and_utc())
+            })
+            .ok()
+            .filter(|time| time.year() <= 9999)
+            .map(|time| Self(time.trunc_subsecs(6)))
+            .ok_or_else(|| {
+                Failure::bad_input("not a time; write it like 2027-01-31T18:30:00, in UTC or with an offset")
+                    .blaming(text)
+            })
+    }
+}
+
+impl TryFrom<String> for Expiry {
+    type Error = Failure;
+
+    fn try_from(text: String) -> Result<Self> {
+        text.parse()
+    }
+}
+
+/// What a provider allows, with the defaults filled in.
+pub(super) struct Terms {
+    pub(super) expires_at: DateTime<Utc>,
+    /// JSON.
+    pub(super) constraints: String,
+}
+
+impl Terms {
+    /// `expiry_field` is what this call's body names the expiry.
+    pub(super) fn new(
+        expiry_field: &str,
+        expiry: Option<Expiry>,
+        constraints: Option<&Object>,
+        now: DateTime<Utc>,
+    ) -> Result<Self> {
+        let expires_at = expiry.map_or_else(|| (now + DEFAULT_LIFETIME).trunc_subsecs(0), |expiry| expiry.0);
+        if expires_at <= now {
+            return Err(Failure::bad_input(format!(
+                "{expiry_field} is in the past ({expires_at}); give a later time, or leave it out for 12 days"
+            )));
+        }
+        Ok(Self { expires_at, constraints: object_text("constraints", constraints)? })
+    }
+}
+
+/// An object as it is stored: `{}` if none came.
+pub(super) fn object_text(field: &str, object: Option<&Object>) -> Result<String> {
+    let text = object.map_or(Ok("{}".into()), serde_json::to_string).map_err(Failure::internal)?;
+    if text.len() > MAX_OBJECT_BYTES {
+        return Err(Failure::bad_input(format!("{field} is larger than 256 KiB; shorten it")));
+    }
+    Ok(text)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Expiry;
+
+    #[test]
+    fn every_form_of_a_time_gives_the_same_moment() {
+        let moment: Expiry = "2027-01-31T18:30:00".parse().unwrap();
+        assert_eq!(moment.0.timestamp(), 1_801_420_200);
+        for text in [
+            "2027-01-31T18:30:00Z",
+            "2027-01-31T18:30:00.000",
+            "2027-01-31T18:30:00.000000999Z",
+            "2027-02-01T00:00:00+05:30",
+            "2027-02-01T00:00:00+0530",
+            "2027-01-31T10:30:00-08",
+        ] {
+            assert_eq!(text.parse::<Expiry>().unwrap(), moment, "{text}");
+        }
+    }
+
+    #[test]
+    fn other_texts_are_no_time() {
+        for text in ["", "soon", "2027-01-31", "2027-02-30T00:00:00", "+12027-01-31T18:30:00", "1801420200"] {
+            assert!(text.parse::<Expiry>().is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! What access is asked to, and whose it is.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::Apd;
+use super::users::Handle;
+use crate::failure::{Failure, Result};
+use crate::names::{Host, ResourceId};
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String", untagged)]
+pub enum ItemId {
+    /// Never with a `*`.
+    Resource(ResourceId),
+    Catalogue(Uuid),
+}
+
+impl FromStr for ItemId {
+    type Err = Failure;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let wrong = |rule| Failure::bad_input(rule).blaming(text);
+        if !text.contains('/') {
+            let rule = "an item is a resource id, DOMAIN/SHA1/HOST/NAME, or a catalogue's UUID";
+            return Uuid::try_parse(text).map(Self::Catalogue).map_err(|_| wrong(rule));
+        }
+        match ResourceId::parse(text)? {
+            id if id.has_wildcard() => {
+                Err(wrong("an item's id holds no *; for all beneath an id, give it as a RESOURCE_GROUP"))
+            }
+            id => Ok(Self::Resource(id)),
+        }
+    }
+}
+
+impl TryFrom<String> for ItemId {
+    type Error = Failure;
+
+    fn try_from(text: String) -> Result<Self> {
+        text.parse()
+    }
+}
+
+impl fmt::Display for ItemId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Resource(id) => id.fmt(f),
+            Self::Catalogue(id) => id.fmt(f),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema, sqlx::Type)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+#[sqlx(type_name = "text", rename_all = "SCREAMING_SNAKE_CASE")]
+pub enum ItemType {
+    Resource,
+    /// The id, and everything beneath it.
+    ResourceGroup,
+}
+
+impl ItemType {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Resource => "RESOURCE",
+            Self::ResourceGroup => "RESOURCE_GROUP",
+        }
+    }
+}
+
+/// Where an item belongs.
+#[derive(Clone, Debug)]
+pub(super) struct Home {
+    pub(super) owner: Handle,
+    pub(super) server: Host,
+    /// False if the catalogue names another APD for it.
+    pub(super) governed_here: bool,
+}
+
+impl Home {
+    pub(super) fn require_governed_here(&self) -> Result<()> {
+        if self.governed_here {
+            return Ok(());
+        }
+        Err(Failure::refused("another APD decides on this item; go to the apdURL that the catalogue gives"))
+    }
+}
+
+impl Apd {
+    /// None if the catalogue does not know the item.
+    pub(super) async fn locate(&self, id: &ItemId, item_type: ItemType) -> Result<Option<Home>> {
+        match (id, &self.deployment, item_type) {
+            (ItemId::Resource(id), ..) => Ok(Some(Home {
+                owner: id.provider().into(),
+                server: Host::parse(id.host())?,
+                governed_here: true,
+            })),
+            (ItemId::Catalogue(_), None, _) => Err(Failure::bad_input(
+                "this server has no catalogue; give itemId as a resource id, DOMAIN/SHA1/HOST/NAME",
+            )),
+            (ItemId::Catalogue(_), Some(_), ItemType::ResourceGroup) => {
+                Err(Failure::bad_input("the itemType of a catalogue item must be RESOURCE"))
+            }
+            (ItemId::Catalogue(id), Some(deployment), ItemType::Resource) => deployment.find_item(*id).await,
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! The mail that requests and decisions cause.
+
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use sqlx::PgConnection;
+use uuid::Uuid;
+
+use super::deployment::Deployment;
+use super::input::Terms;
+use super::policies::Access;
+use super::users::Handle;
+use super::{Apd, ItemType};
+use crate::db::Db;
+use crate::failure::{Failure, Result};
+use crate::names::{Email, Host};
+use crate::outbox::{self, Carrier, Channel, Mail, Parcel, Setback};
+
+const MAX_PURPOSE_CHARS: usize = 2000;
+
+#[derive(Serialize, Deserialize)]
+struct Notice {
+    subject: String,
+    text: String,
+}
+
+impl Notice {
+    async fn send(&self, connection: &mut PgConnection, to: Email, now: DateTime<Utc>) -> Result<()> {
+        let (subject, text) = (self.subject.clone(), self.text.clone());
+        let mail = Mail { to, subject, text, attachments: Vec::new(), in_reply_to: None };
+        outbox::queue_mail(connection, &mail, now).await
+    }
+}
+
+#[derive(sqlx::FromRow)]
+struct Unannounced {
+    #[sqlx(flatten)]
+    access: Access,
+    #[sqlx(json)]
+    additional_info: Value,
+    provider_email: String,
+    delegates: Vec<String>,
+}
+
+/// A notice for the delegates that an owner has at the AAA server.
+#[derive(Serialize, Deserialize)]
+struct ForDelegates {
+    owner: Uuid,
+    server: Host,
+    already_told: Email,
+    notice: Notice,
+}
+
+impl Apd {
+    /// Mails the provider and its delegates of each pending request that they have not heard of,
+    /// once the provider's address is known. The caller holds the provider's lock.
+    pub(super) async fn announce_requests(
+        &self,
+        connection: &mut PgConnection,
+        provider: &Handle,
+        now: DateTime<Utc>,
+    ) -> Result<()> {
+        let requests: Vec<Unannounced> = sqlx::query_as(
+            "UPDATE access_requests SET announced = true FROM users
+             WHERE provider = $1 AND handle = $1 AND status = 'PENDING' AND NOT announced
+             RETURNING consumer, item_id, item_type, server, additional_info, email AS provider_email,
+                 ARRAY(SELECT delegate FROM delegations
+                       WHERE delegator = email AND role = 'provider' AND NOT from_aaa) AS delegates",
+        )
+        .bind(provider)
+        .fetch_all(&mut *connection)
+        .await?;
+        for request in requests {
+            let notice = request_notice(&request, &self.console_url);
+            for to in std::iter::once(&request.provider_email).chain(&request.delegates) {
+                notice.send(connection, to.parse()?, now).await?;
+            }
+            if let Some(owner) = provider.aaa_id() {
+                let (server, already_told) =
+                    (request.access.server.parse()?, request.provider_email.parse()?);
+                let later = ForDelegates { owner, server, already_told, notice };
+                outbox::queue(connection, Channel::DelegateMail, &later, now).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Mails the consumer. `granted` is none for a rejection.
+    pub(super) async fn announce_decision(
+        &self,
+        connection: &mut PgConnection,
+        access: &Access,
+        granted: Option<&Terms>,
+        now: DateTime<Utc>,
+    ) -> Result<()> {
+        let (verdict, sequel) = match granted {
+            Some(terms) => {
+                ("granted", format!("You have access until {}.", terms.expires_at.format("%F %T UTC")))
+            }
+            None => ("rejected", "You may ask again.".into()),
+        };
+        let (item, console) = (item_lines(access), &self.console_url);
+        let notice = Notice {
+            subject: format!("Your access request was {verdict}"),
+            text: format!(
+                "The provider has {verdict} your request for\n\n{item}\n\n{sequel}\n\nYour requests: {console}\n"
+            ),
+        };
+        notice.send(connection, access.consumer.parse()?, now).await
+    }
+}
+
+fn request_notice(request: &Unannounced, console: &str) -> Notice {
+    let (consumer, item) = (&request.access.consumer, item_lines(&request.access));
+    let purpose = request.additional_info.get("purpose").map_or("They gave no purpose.".into(), |purpose| {
+        let purpose = purpose.as_str().map_or_else(|| purpose.to_string(), str::to_owned);
+        format!("Their purpose, in their own words:\n\n{}", quoted(&purpose))
+    });
+    let provider = &request.provider_email;
+    Notice {
+        subject: format!("Access request from {consumer}"),
+        text: format!(
+            "{consumer} asks {provider} for access to\n\n{item}\n\n{purpose}\n\nGrant or reject it: {console}\n"
+        ),
+    }
+}
+
+fn item_lines(access: &Access) -> String {
+    match access.item_type {
+        ItemType::Resource => format!("    {}", access.item_id),
+        ItemType::ResourceGroup => format!("    {}\n    and everything beneath it", access.item_id),
+    }
+}
+
+/// Marks every line, so that none can pass for this server's own words.
+fn quoted(text: &str) -> String {
+    let mut chars = text.chars();
+    let mut start: String = chars.by_ref().take(MAX_PURPOSE_CHARS).collect();
+    start.extend(chars.next().map(|_| '…'));
+    let breaks = |c: char| (c.is_control() && c != '\t') || matches!(c, '\u{2028}' | '\u{2029}');
+    let lines: Vec<_> =
+        start.split(breaks).filter(|line| !line.is_empty()).map(|line| format!("> {line}")).collect();
+    lines.join("\n")
+}
+
+/// Asks the AAA server for an owner's delegates, and queues a mail for each.
+pub(super) struct DelegateMailer {
+    pub(super) db: Db,
+    pub(super) deployment: Arc<Deployment>,
+}
+
+impl DelegateMailer {
+    async fn fan_out(&self, order: ForDelegates, queued_at: DateTime<Utc>) -> Result<()> {
+        let mut delegates = self.deployment.find_delegates(order.owner, &order.server).await?;
+        delegates.remove(&order.already_told);
+        let mut transaction = self.db.begin().await?;
+        for delegate in delegates {
+            order.notice.send(&mut transaction, delegate, queued_at).await?;
+        }
+        transaction.commit().await
+    }
+}
+
+impl Carrier for DelegateMailer {
+    const CHANNEL: Channel = Channel::DelegateMail;
+    const AT_ONCE: usize = 2;
+
+    async fn carry(&self, parcel: &Parcel) -> Result<(), Setback> {
+        let away = |failure: Failure| Setback::Away(failure.to_string());
+        self.fan_out(parcel.open()?, parcel.queued_at).await.map_err(away)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::quoted;
+
+    #[test]
+    fn every_line_of_a_purpose_is_marked() {
+        assert_eq!(quoted("a\r\nb\rc\u{2028}d\0e"), "> a\n> b\n> c\n> d\n> e");
+        assert_eq!(quoted(&"é".repeat(3000)), format!("> {}…", "é".repeat(2000)));
+    }
+}

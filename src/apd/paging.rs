@@ -1,0 +1,172 @@
+//! Lists, newest first, a page at a time.
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use chrono::{DateTime, NaiveDateTime, Utc};
+use futures_util::TryStreamExt;
+use serde::{Deserialize, Serialize};
+use sqlx::postgres::{PgArguments, PgRow};
+use sqlx::query::QueryAs;
+use sqlx::{FromRow, Postgres};
+use utoipa::{IntoParams, ToSchema};
+use uuid::Uuid;
+
+use super::change::{SUCCESS_TITLE, SUCCESS_TYPE};
+use super::{Actor, Apd, Role};
+use crate::failure::{Failure, Result};
+
+const MAX_ROWS: u16 = 10_000;
+
+/// A page ends early once its constraints and additional information come to this much.
+const MAX_OBJECT_BYTES: usize = 8 << 20;
+
+/// The last microsecond of the year 9999.
+const END_OF_TIME: i64 = 253_402_300_799_999_999;
+
+#[derive(Clone, Debug, Default, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Listing {
+    /// Only the rows of this side.
+    #[param(inline)]
+    pub role: Option<Role>,
+    /// The most rows on a page.
+    #[param(minimum = 1, maximum = 10_000, default = 10_000)]
+    pub limit: Option<u64>,
+    /// The `nextCursor` of the page before.
+    pub cursor: Option<String>,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Page<T> {
+    #[schema(examples("urn:dx:acl:success"))]
+    r#type: &'static str,
+    #[schema(examples("Success"))]
+    title: &'static str,
+    pub results: Vec<T>,
+    /// Absent on the last page.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub next_cursor: Option<String>,
+}
+
+pub(super) trait Listed: for<'r> FromRow<'r, PgRow> + Send + Unpin {
+    /// What the list is sorted by.
+    fn place(&self) -> (NaiveDateTime, Uuid);
+
+    /// The size of the parts that users may make large.
+    fn object_bytes(&self) -> usize {
+        0
+    }
+}
+
+/// The SQL for a page of policies or requests, as `entry`, with its parties. Each side is read from
+/// its own index. An address may be known both by certificate and from the AAA server: the item's
+/// kind picks which is shown.
+macro_rules! page_of {
+    ($table:literal, $columns:literal) => {
+        concat!(
+            "WITH page AS (
+                (SELECT id, updated_at FROM ",
+            $table,
+            "
+                 WHERE provider = $4 AND ($6::text IS NULL OR server = $6) AND (updated_at, id) < ($1, $2)
+                 ORDER BY updated_at DESC, id DESC LIMIT $3)
+                UNION
+                (SELECT id, updated_at FROM ",
+            $table,
+            "
+                 WHERE consumer = $5 AND ($6::text IS NULL OR server = $6) AND (updated_at, id) < ($1, $2)
+                 ORDER BY updated_at DESC, id DESC LIMIT $3)
+                ORDER BY updated_at DESC, id DESC LIMIT $3)
+            SELECT ",
+            $columns,
+            ", entry.id, item_id, item_type, server, acted_by, provider, consumer,
+                expires_at AT TIME ZONE 'UTC' AS expiry_at,
+                created_at AT TIME ZONE 'UTC' AS created_at,
+                page.updated_at AT TIME ZONE 'UTC' AS updated_at,
+                owner.email AS provider_email,
+                owner.first_name AS provider_first_name, owner.last_name AS provider_last_name,
+                asker.handle AS consumer_handle,
+                asker.first_name AS consumer_first_name, asker.last_name AS consumer_last_name
+            FROM page JOIN ",
+            $table,
+            " entry ON entry.id = page.id
+            LEFT JOIN users owner ON owner.handle = provider
+            LEFT JOIN LATERAL (
+                SELECT * FROM users WHERE email = consumer
+                ORDER BY from_aaa = (strpos(item_id, '/') = 0) DESC, learnt_at DESC LIMIT 1
+            ) asker ON true
+            ORDER BY page.updated_at DESC, page.id DESC"
+        )
+    };
+}
+pub(super) use page_of;
+
+/// The statement for one page. `$1` and `$2` are the place to start below, and `$3` is the limit.
+pub(super) struct PageQuery<T> {
+    query: QueryAs<'static, Postgres, T, PgArguments>,
+    limit: u16,
+}
+
+impl<T: Listed> PageQuery<T> {
+    pub(super) fn new(sql: &'static str, listing: &Listing) -> Result<Self> {
+        let limit = match listing.limit {
+            Some(0) => return Err(Failure::bad_input("limit must be from 1 to 10000")),
+            Some(limit) => u16::try_from(limit).unwrap_or(MAX_ROWS).min(MAX_ROWS),
+            None => MAX_ROWS,
+        };
+        let start = match &listing.cursor {
+            Some(cursor) => read_cursor(cursor),
+            None => DateTime::from_timestamp_micros(END_OF_TIME).map(|time| (time, Uuid::max())),
+        };
+        let (time, id) = start.ok_or_else(|| {
+            Failure::bad_input("cursor is not one of this server's; pass on a nextCursor unchanged")
+        })?;
+        // One row more tells whether another page follows.
+        Ok(Self { query: sqlx::query_as(sql).bind(time).bind(id).bind(i64::from(limit) + 1), limit })
+    }
+
+    /// For SQL from [`page_of`]: the rows that the actor may see.
+    pub(super) fn of_sides(sql: &'static str, actor: &Actor, listing: &Listing) -> Result<Self> {
+        listing.role.map_or(Ok(()), |role| actor.require(role))?;
+        let shown = |role| actor.has_role(role) && listing.role.is_none_or(|only| only == role);
+        Ok(Self::new(sql, listing)?
+            .bind(shown(Role::Provider).then(|| actor.handle.clone()))
+            .bind(shown(Role::Consumer).then(|| actor.email.to_string()))
+            .bind(actor.server.as_ref().map(ToString::to_string)))
+    }
+
+    pub(super) fn bind(
+        self,
+        value: impl sqlx::Encode<'static, Postgres> + sqlx::Type<Postgres> + 'static,
+    ) -> Self {
+        Self { query: self.query.bind(value), ..self }
+    }
+
+    pub(super) async fn fetch(self, apd: &Apd) -> Result<Page<T>> {
+        let mut connection = apd.db.connection().await?;
+        let mut rows = self.query.fetch(&mut *connection);
+        let (mut results, mut bytes, mut next_cursor) = (Vec::new(), 0, None);
+        while let Some(row) = rows.try_next().await? {
+            if results.len() == usize::from(self.limit) || bytes > MAX_OBJECT_BYTES {
+                next_cursor = results.last().map(T::place).map(write_cursor);
+                break;
+            }
+            bytes += row.object_bytes();
+            results.push(row);
+        }
+        Ok(Page { r#type: SUCCESS_TYPE, title: SUCCESS_TITLE, results, next_cursor })
+    }
+}
+
+fn write_cursor((time, id): (NaiveDateTime, Uuid)) -> String {
+    URL_SAFE_NO_PAD.encode([&time.and_utc().timestamp_micros().to_be_bytes()[..], id.as_bytes()].concat())
+}
+
+fn read_cursor(cursor: &str) -> Option<(DateTime<Utc>, Uuid)> {
+    let bytes = URL_SAFE_NO_PAD.decode(cursor).ok()?;
+    let (time, id) = bytes.split_first_chunk()?;
+    let micros = Some(i64::from_be_bytes(*time)).filter(|micros| (0..=END_OF_TIME).contains(micros))?;
+    Some((DateTime::from_timestamp_micros(micros)?, Uuid::from_slice(id).ok()?))
+}

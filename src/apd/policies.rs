@@ -1,0 +1,280 @@
+//! Access policies: one consumer, one item, an expiry.
+
+use std::collections::{HashMap, HashSet};
+use std::time::Duration;
+
+use chrono::{DateTime, NaiveDateTime, Utc};
+use futures_util::{StreamExt, TryStreamExt, stream};
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use sqlx::PgConnection;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::change::Operation;
+use super::input::{Object, Terms};
+use super::item::Home;
+use super::paging::{Listed, PageQuery, page_of};
+use super::users::{Handle, Parties};
+use super::{Actor, Apd, Body, ById, Done, Expiry, ItemId, ItemType, Listing, Page, Role};
+use crate::failure::{Failure, Result};
+use crate::names::Email;
+
+const CREATE: Operation =
+    Operation { method: "POST", path: "/policies", detail: "Policy created successfully" };
+const DELETE: Operation =
+    Operation { method: "DELETE", path: "/policies", detail: "Policy deleted successfully" };
+
+const MAX_BATCH: usize = 20_000;
+const LOOKUPS_AT_ONCE: usize = 8;
+const LOOKUPS_TIME: Duration = Duration::from_secs(20);
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewPolicies {
+    /// All are created, or none.
+    #[schema(min_items = 1, max_items = 20_000)]
+    pub request: Vec<NewPolicy>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct NewPolicy {
+    pub user_email: Email,
+    /// A resource id with no `*`, or a catalogue's UUID.
+    #[schema(value_type = String)]
+    pub item_id: ItemId,
+    pub item_type: ItemType,
+    /// 12 days from now by default.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expiry_time: Option<Expiry>,
+    /// Passed on to the resource server, never checked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Object>)]
+    pub constraints: Option<Object>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
+#[serde(rename_all = "UPPERCASE")]
+#[sqlx(type_name = "text", rename_all = "UPPERCASE")]
+pub enum PolicyStatus {
+    Active,
+    Deleted,
+    Expired,
+}
+
+/// Times are UTC, written with no zone.
+#[derive(Debug, Serialize, ToSchema, sqlx::FromRow)]
+#[serde(rename_all = "camelCase")]
+pub struct AccessPolicy {
+    #[serde(rename = "policyId")]
+    pub id: Uuid,
+    pub item_id: String,
+    pub item_type: ItemType,
+    #[serde(rename = "resourceServerUrl")]
+    pub server: String,
+    pub status: PolicyStatus,
+    #[schema(value_type = String)]
+    pub expiry_at: NaiveDateTime,
+    #[sqlx(json)]
+    #[schema(value_type = Object)]
+    pub constraints: Box<RawValue>,
+    #[schema(value_type = String)]
+    pub created_at: NaiveDateTime,
+    #[schema(value_type = String)]
+    pub updated_at: NaiveDateTime,
+    #[serde(flatten)]
+    #[sqlx(flatten)]
+    pub parties: Parties,
+    /// The delegate, if one made the latest change.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub acted_by: Option<String>,
+}
+
+impl Listed for AccessPolicy {
+    fn place(&self) -> (NaiveDateTime, Uuid) {
+        (self.updated_at, self.id)
+    }
+
+    fn object_bytes(&self) -> usize {
+        self.constraints.get().len()
+    }
+}
+
+/// Who is to have access to what.
+#[derive(sqlx::FromRow)]
+pub(super) struct Access {
+    pub(super) consumer: String,
+    pub(super) item_id: String,
+    pub(super) item_type: ItemType,
+    pub(super) server: String,
+}
+
+impl Apd {
+    pub async fn create_policies(
+        &self,
+        actor: &Actor,
+        body: Body<NewPolicies>,
+        now: DateTime<Utc>,
+    ) -> Result<Done> {
+        actor.require(Role::Provider)?;
+        let entries = &body.input.request;
+        if !(1..=MAX_BATCH).contains(&entries.len()) {
+            return Err(Failure::bad_input(format!("request must hold 1 to {MAX_BATCH} policies")));
+        }
+        let terms = entries.iter().enumerate().map(|(at, entry)| {
+            Terms::new("expiryTime", entry.expiry_time, entry.constraints.as_ref(), now)
+                .map_err(|failure| failure.within(format_args!("request[{at}]")))
+        });
+        let terms: Vec<Terms> = terms.collect::<Result<_>>()?;
+        let accesses = self.accesses_to_own_items(actor, entries).await?;
+
+        let mut change = self.begin(actor, Role::Provider, now).await?;
+        actor.handle.lock(&mut change.transaction).await?;
+        let ids = insert(&mut change.transaction, actor, &accesses, &terms, now).await?;
+        change.finish(&CREATE, &body.sent, &ids).await
+    }
+
+    pub async fn policies(
+        &self,
+        actor: &Actor,
+        listing: &Listing,
+        now: DateTime<Utc>,
+    ) -> Result<Page<AccessPolicy>> {
+        let sql = page_of!(
+            "access_policies",
+            "constraints, CASE WHEN deleted_at IS NOT NULL THEN 'DELETED'
+                WHEN expires_at > $7 THEN 'ACTIVE' ELSE 'EXPIRED' END AS status"
+        );
+        PageQuery::of_sides(sql, actor, listing)?.bind(now).fetch(self).await
+    }
+
+    /// Also ends that part of every token that rests on the policy.
+    pub async fn delete_policy(&self, actor: &Actor, body: Body<ById>, now: DateTime<Utc>) -> Result<Done> {
+        actor.require(Role::Provider)?;
+        let id = body.input.id;
+        let mut change = self.begin(actor, Role::Provider, now).await?;
+        let found: Option<(Handle, String)> =
+            sqlx::query_as("SELECT provider, server FROM access_policies WHERE id = $1")
+                .bind(id)
+                .fetch_optional(&mut *change.transaction)
+                .await?;
+        let (provider, server) = found.ok_or_else(|| {
+            Failure::not_found(format!("there is no policy {id}; take a policyId from the list of policies"))
+        })?;
+        actor.require_owner(&provider, &server)?;
+        let ended = sqlx::query(
+            "UPDATE access_policies SET deleted_at = $2, updated_at = $2, acted_by = $3
+             WHERE id = $1 AND deleted_at IS NULL AND expires_at > $2",
+        );
+        let ended = ended.bind(id).bind(now).bind(&actor.acted_by).execute(&mut *change.transaction).await?;
+        if ended.rows_affected() == 0 {
+            return Err(Failure::bad_input(
+                "the policy is not active: it has expired or was deleted, so it already allows nothing",
+            ));
+        }
+        change.finish(&DELETE, &body.sent, &[]).await
+    }
+
+    /// Asks the catalogue once for each item, a few at a time.
+    async fn accesses_to_own_items(&self, actor: &Actor, entries: &[NewPolicy]) -> Result<Vec<Access>> {
+        let mut seen = HashSet::new();
+        let distinct = entries.iter().filter(|entry| seen.insert((&entry.item_id, entry.item_type)));
+        let lookups: Vec<_> = distinct.map(|entry| self.locate_own(actor, entry)).collect();
+        let homes = stream::iter(lookups).buffered(LOOKUPS_AT_ONCE).try_collect::<HashMap<_, _>>();
+        let homes = tokio::time::timeout(LOOKUPS_TIME, homes).await.map_err(|_| {
+            Failure::unavailable("the catalogue is too slow for so many items; send fewer at a time")
+        })??;
+        let accesses = entries.iter().map(|entry| {
+            Some(Access {
+                consumer: entry.user_email.to_string(),
+                item_id: entry.item_id.to_string(),
+                item_type: entry.item_type,
+                server: homes.get(&entry.item_id)?.server.to_string(),
+            })
+        });
+        accesses.collect::<Option<_>>().ok_or_else(|| Failure::internal("an item was not looked up"))
+    }
+
+    async fn locate_own<'a>(&self, actor: &Actor, entry: &'a NewPolicy) -> Result<(&'a ItemId, Home)> {
+        let id = &entry.item_id;
+        let home = self
+            .locate(id, entry.item_type)
+            .await?
+            .ok_or_else(|| Failure::bad_input(format!("the catalogue has no item {id}; check the itemId")))?;
+        let allowed =
+            actor.require_owner(&home.owner, home.server.as_str()).and(home.require_governed_here());
+        allowed.map(|()| (id, home)).map_err(|failure| failure.within(id))
+    }
+}
+
+/// Fails if a consumer holds an active policy on its item. The caller holds the provider's lock.
+pub(super) async fn require_none_active(
+    connection: &mut PgConnection,
+    provider: &Handle,
+    accesses: &[Access],
+    now: DateTime<Utc>,
+) -> Result<()> {
+    let held: Option<(Uuid, String, String)> = sqlx::query_as(
+        "SELECT held.id, asked.consumer, asked.item_id
+         FROM unnest($2::text[], $3::text[]) AS asked (consumer, item_id), LATERAL (
+             SELECT id FROM access_policies
+             WHERE consumer = asked.consumer AND item_id = asked.item_id AND provider = $1
+                 AND deleted_at IS NULL AND expires_at > $4
+             LIMIT 1
+         ) held
+         LIMIT 1",
+    )
+    .bind(provider)
+    .bind(column(accesses, |access| access.consumer.as_str()))
+    .bind(column(accesses, |access| access.item_id.as_str()))
+    .bind(now)
+    .fetch_optional(connection)
+    .await?;
+    held.map_or(Ok(()), |(id, consumer, item)| {
+        Err(Failure::conflict(format!(
+            "{consumer} already holds the active policy {id} on {item}; it must expire or be deleted first"
+        )))
+    })
+}
+
+/// Makes a policy of each access and its terms, and gives their ids. The caller holds the actor's lock.
+pub(super) async fn insert(
+    connection: &mut PgConnection,
+    actor: &Actor,
+    accesses: &[Access],
+    terms: &[Terms],
+    now: DateTime<Utc>,
+) -> Result<Vec<Uuid>> {
+    let mut seen = HashSet::new();
+    if let Some(twin) = accesses.iter().find(|access| !seen.insert((&access.consumer, &access.item_id))) {
+        let Access { consumer, item_id, .. } = twin;
+        return Err(Failure::conflict(format!("{consumer} is given {item_id} twice; keep one entry")));
+    }
+    require_none_active(connection, &actor.handle, accesses, now).await?;
+    let ids = column(accesses, |_| Uuid::new_v4());
+    sqlx::query(
+        "INSERT INTO access_policies (provider, created_at, updated_at, acted_by,
+             id, consumer, item_id, item_type, server, expires_at, constraints)
+         SELECT $1, $2, $2, $3, * FROM unnest(
+             $4::uuid[], $5::text[], $6::text[], $7::text[], $8::text[], $9::timestamptz[], $10::text[]::json[])",
+    )
+    .bind(&actor.handle)
+    .bind(now)
+    .bind(&actor.acted_by)
+    .bind(&ids)
+    .bind(column(accesses, |access| access.consumer.as_str()))
+    .bind(column(accesses, |access| access.item_id.as_str()))
+    .bind(column(accesses, |access| access.item_type.as_str()))
+    .bind(column(accesses, |access| access.server.as_str()))
+    .bind(column(terms, |terms| terms.expires_at))
+    .bind(column(terms, |terms| terms.constraints.as_str()))
+    .execute(connection)
+    .await?;
+    Ok(ids)
+}
+
+fn column<'a, T, V>(rows: &'a [T], value: impl Fn(&'a T) -> V) -> Vec<V> {
+    rows.iter().map(value).collect()
+}

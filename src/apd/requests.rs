@@ -1,0 +1,283 @@
+//! Access requests: a consumer asks, and the provider grants or rejects.
+
+use std::slice;
+
+use chrono::{DateTime, NaiveDateTime, Utc};
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use sqlx::PgConnection;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::change::Operation;
+use super::input::{Object, Terms, object_text};
+use super::paging::{Listed, PageQuery, page_of};
+use super::policies::{self, Access};
+use super::users::{Handle, Parties};
+use super::{Actor, Apd, Body, ById, Done, Expiry, ItemId, ItemType, Listing, Page, Role};
+use crate::failure::{Failure, Result, excerpt};
+
+const PATH: &str = "/policies/requests";
+const ASK: Operation = Operation { method: "POST", path: PATH, detail: "Request inserted successfully!" };
+const DECIDE: Operation = Operation { method: "PUT", path: PATH, detail: "Request updated successfully" };
+const WITHDRAW: Operation =
+    Operation { method: "DELETE", path: PATH, detail: "Request deleted successfully" };
+
+const MAX_INFO_KEYS: usize = 10;
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct NewRequest {
+    /// A resource id with no `*`, or a catalogue's UUID.
+    #[schema(value_type = String)]
+    pub item_id: ItemId,
+    pub item_type: ItemType,
+    /// 1 to 10 keys, none of them null. `purpose` goes into the provider's mail.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Object>)]
+    pub additional_info: Option<Object>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Decision {
+    pub request_id: Uuid,
+    pub status: Verdict,
+    /// For a grant; 12 days from now by default.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expiry_at: Option<Expiry>,
+    /// For a grant; passed on to the resource server, never checked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Object>)]
+    pub constraints: Option<Object>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    Granted,
+    Rejected,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
+#[serde(rename_all = "UPPERCASE")]
+#[sqlx(type_name = "text", rename_all = "UPPERCASE")]
+pub enum RequestStatus {
+    Pending,
+    Granted,
+    Rejected,
+    Withdrawn,
+}
+
+/// Times are UTC, written with no zone.
+#[derive(Debug, Serialize, ToSchema, sqlx::FromRow)]
+#[serde(rename_all = "camelCase")]
+pub struct AccessRequest {
+    #[serde(rename = "requestId")]
+    pub id: Uuid,
+    pub item_id: String,
+    pub item_type: ItemType,
+    #[serde(rename = "resourceServerUrl")]
+    pub server: String,
+    pub status: RequestStatus,
+    /// Filled by a grant, as `constraints` is.
+    #[schema(value_type = Option<String>, required)]
+    pub expiry_at: Option<NaiveDateTime>,
+    #[sqlx(json(nullable))]
+    #[schema(value_type = Option<Object>, required)]
+    pub constraints: Option<Box<RawValue>>,
+    #[sqlx(json)]
+    #[schema(value_type = Object)]
+    pub additional_info: Box<RawValue>,
+    #[schema(value_type = String)]
+    pub created_at: NaiveDateTime,
+    #[schema(value_type = String)]
+    pub updated_at: NaiveDateTime,
+    #[serde(flatten)]
+    #[sqlx(flatten)]
+    pub parties: Parties,
+    /// The delegate, if one made the latest change.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub acted_by: Option<String>,
+}
+
+impl Listed for AccessRequest {
+    fn place(&self) -> (NaiveDateTime, Uuid) {
+        (self.updated_at, self.id)
+    }
+
+    fn object_bytes(&self) -> usize {
+        self.additional_info.get().len() + self.constraints.as_ref().map_or(0, |json| json.get().len())
+    }
+}
+
+/// The parts of a stored request that never change.
+#[derive(sqlx::FromRow)]
+struct Asked {
+    provider: Handle,
+    #[sqlx(flatten)]
+    access: Access,
+}
+
+impl Apd {
+    pub async fn ask(&self, actor: &Actor, body: Body<NewRequest>, now: DateTime<Utc>) -> Result<Done> {
+        actor.require(Role::Consumer)?;
+        let NewRequest { item_id, item_type, additional_info } = &body.input;
+        let info = checked_info(additional_info.as_ref())?;
+        let home = self.locate(item_id, *item_type).await?.filter(|home| actor.reaches(home.server.as_str()));
+        let home = home.ok_or_else(|| {
+            let place =
+                actor.server.as_ref().map_or("in the catalogue".into(), |server| format!("on {server}"));
+            Failure::not_found(format!("there is no item {item_id} {place}; check the itemId"))
+        })?;
+        home.require_governed_here()?;
+        if let (Some(deployment), Some(owner)) = (&self.deployment, home.owner.aaa_id()) {
+            // Keeps the owner, so that it can be mailed.
+            self.address_of(deployment, owner, Role::Provider, &home.server, now).await?;
+        }
+        let access = Access {
+            consumer: actor.email.to_string(),
+            item_id: item_id.to_string(),
+            item_type: *item_type,
+            server: home.server.to_string(),
+        };
+
+        let mut change = self.begin(actor, Role::Consumer, now).await?;
+        home.owner.lock(&mut change.transaction).await?;
+        policies::require_none_active(&mut change.transaction, &home.owner, slice::from_ref(&access), now)
+            .await?;
+        let id = insert(&mut change.transaction, actor, &home.owner, &access, &info, now).await?;
+        self.announce_requests(&mut change.transaction, &home.owner, now).await?;
+        change.finish(&ASK, &body.sent, &[id]).await
+    }
+
+    pub async fn requests(&self, actor: &Actor, listing: &Listing) -> Result<Page<AccessRequest>> {
+        let sql = page_of!("access_requests", "status, constraints, additional_info");
+        PageQuery::of_sides(sql, actor, listing)?.fetch(self).await
+    }
+
+    /// A grant gives the id of the policy that it makes.
+    pub async fn decide(&self, actor: &Actor, body: Body<Decision>, now: DateTime<Utc>) -> Result<Done> {
+        actor.require(Role::Provider)?;
+        let Decision { request_id: id, status: verdict, expiry_at, constraints } = &body.input;
+        let (status, terms) = match verdict {
+            Verdict::Granted => {
+                (RequestStatus::Granted, Some(Terms::new("expiryAt", *expiry_at, constraints.as_ref(), now)?))
+            }
+            Verdict::Rejected => (RequestStatus::Rejected, None),
+        };
+
+        let mut change = self.begin(actor, Role::Provider, now).await?;
+        let transaction = &mut change.transaction;
+        let Asked { provider, access } = find(transaction, *id).await?.ok_or_else(|| unknown(*id))?;
+        actor.require_owner(&provider, &access.server)?;
+        provider.lock(transaction).await?;
+        close(transaction, actor, *id, status, terms.as_ref(), now).await?;
+        let created = match &terms {
+            Some(terms) => {
+                policies::insert(transaction, actor, slice::from_ref(&access), slice::from_ref(terms), now)
+                    .await?
+            }
+            None => Vec::new(),
+        };
+        self.announce_decision(transaction, &access, terms.as_ref(), now).await?;
+        change.finish(&DECIDE, &body.sent, &created).await
+    }
+
+    pub async fn withdraw(&self, actor: &Actor, body: Body<ById>, now: DateTime<Utc>) -> Result<Done> {
+        actor.require(Role::Consumer)?;
+        let id = body.input.id;
+        let mut change = self.begin(actor, Role::Consumer, now).await?;
+        let is_own = |Asked { access, .. }: &Asked| {
+            access.consumer == actor.email.as_str() && actor.reaches(&access.server)
+        };
+        find(&mut change.transaction, id).await?.filter(is_own).ok_or_else(|| unknown(id))?;
+        close(&mut change.transaction, actor, id, RequestStatus::Withdrawn, None, now).await?;
+        change.finish(&WITHDRAW, &body.sent, &[]).await
+    }
+}
+
+fn checked_info(info: Option<&Object>) -> Result<String> {
+    if info.is_some_and(|info| !(1..=MAX_INFO_KEYS).contains(&info.len())) {
+        return Err(Failure::bad_input("additionalInfo must have 1 to 10 keys, or be left out"));
+    }
+    if let Some((key, _)) = info.into_iter().flatten().find(|(_, value)| value.is_null()) {
+        let key = excerpt(key);
+        return Err(Failure::bad_input(format!(
+            "additionalInfo.{key} is null; give it a value, or leave it out"
+        )));
+    }
+    object_text("additionalInfo", info)
+}
+
+fn unknown(id: Uuid) -> Failure {
+    Failure::not_found(format!("you have no request {id}; take a requestId from the list of requests"))
+}
+
+async fn find(connection: &mut PgConnection, id: Uuid) -> Result<Option<Asked>> {
+    let query = sqlx::query_as(
+        "SELECT provider, consumer, item_id, item_type, server FROM access_requests WHERE id = $1",
+    );
+    Ok(query.bind(id).fetch_optional(connection).await?)
+}
+
+async fn insert(
+    connection: &mut PgConnection,
+    actor: &Actor,
+    provider: &Handle,
+    access: &Access,
+    info: &str,
+    now: DateTime<Utc>,
+) -> Result<Uuid> {
+    let inserted = sqlx::query_scalar(
+        "INSERT INTO access_requests (id, provider, consumer, item_id, item_type, server, status,
+             additional_info, created_at, updated_at, acted_by)
+         VALUES ($1, $2, $3, $4, $5, $6, 'PENDING', $7::json, $8, $8, $9)
+         ON CONFLICT DO NOTHING RETURNING id",
+    )
+    .bind(Uuid::new_v4())
+    .bind(provider)
+    .bind(&access.consumer)
+    .bind(&access.item_id)
+    .bind(access.item_type.as_str())
+    .bind(&access.server)
+    .bind(info)
+    .bind(now)
+    .bind(&actor.acted_by)
+    .fetch_optional(connection)
+    .await?;
+    inserted.ok_or_else(|| {
+        Failure::conflict("a request for this item is already pending; wait for the decision, or withdraw it")
+    })
+}
+
+/// Of two calls at once, the second finds the request no longer pending.
+async fn close(
+    connection: &mut PgConnection,
+    actor: &Actor,
+    id: Uuid,
+    status: RequestStatus,
+    terms: Option<&Terms>,
+    now: DateTime<Utc>,
+) -> Result<()> {
+    let closed = sqlx::query(
+        "UPDATE access_requests
+         SET status = $2, expires_at = $3, constraints = $4::json, updated_at = $5, acted_by = $6
+         WHERE id = $1 AND status = 'PENDING'",
+    )
+    .bind(id)
+    .bind(status)
+    .bind(terms.map(|terms| terms.expires_at))
+    .bind(terms.map(|terms| &terms.constraints))
+    .bind(now)
+    .bind(&actor.acted_by)
+    .execute(connection)
+    .await?;
+    if closed.rows_affected() == 0 {
+        return Err(Failure::bad_input(
+            "the request is not pending: it was already granted, rejected or withdrawn; the consumer may ask again",
+        ));
+    }
+    Ok(())
+}

@@ -1,0 +1,92 @@
+//! The AAA server's question before it issues a token of its own.
+
+use chrono::{DateTime, Utc};
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use sqlx::types::Json;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::users::Handle;
+use super::{Apd, Body, ItemId};
+use crate::failure::Result;
+use crate::names::Email;
+
+/// Proof that the AAA server itself is calling.
+pub struct AaaServer(());
+
+/// Other fields are ignored, here and in each part.
+#[derive(Debug, Deserialize, ToSchema)]
+pub struct Question {
+    #[schema(inline)]
+    user: User,
+    #[schema(inline)]
+    owner: Owner,
+    #[schema(inline)]
+    item: Item,
+}
+
+// The values stay text: one that no policy could hold gets a denial, since the AAA server takes a
+// 400 for a fault.
+#[derive(Debug, Deserialize, ToSchema)]
+struct User {
+    email: String,
+}
+
+#[derive(Debug, Deserialize, ToSchema)]
+struct Owner {
+    id: String,
+}
+
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+struct Item {
+    item_id: String,
+    #[schema(inline)]
+    item_type: AskedType,
+}
+
+#[derive(Debug, PartialEq, Eq, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum AskedType {
+    #[serde(alias = "RESOURCE")]
+    Resource,
+    #[serde(alias = "RESOURCE_GROUP")]
+    ResourceGroup,
+}
+
+impl Apd {
+    pub async fn as_aaa_server(&self, jwt: &str, now: DateTime<Utc>) -> Result<AaaServer> {
+        self.deployment()?.check_own_jwt(jwt, now).await.map(AaaServer)
+    }
+
+    /// The constraints of the owner's active policy for that user on that very item, if there is one.
+    pub async fn verify(
+        &self,
+        _asker: &AaaServer,
+        body: Body<Question>,
+        now: DateTime<Utc>,
+    ) -> Result<Option<Box<RawValue>>> {
+        let Question { user, owner, item } = body.input;
+        let (Ok(consumer), Ok(owner), Ok(item_id)) =
+            (Email::parse(&user.email), Uuid::try_parse(&owner.id), item.item_id.parse::<ItemId>())
+        else {
+            return Ok(None);
+        };
+        let held: Vec<(Handle, Json<Box<RawValue>>)> = sqlx::query_as(
+            "SELECT provider, constraints FROM access_policies
+             WHERE consumer = $1 AND item_id = $2 AND deleted_at IS NULL AND expires_at > $3
+                 AND (item_type = 'RESOURCE_GROUP' OR $4)",
+        )
+        .bind(consumer.as_str())
+        .bind(item_id.to_string())
+        .bind(now)
+        .bind(item.item_type == AskedType::Resource)
+        .fetch_all(&mut *self.db.connection().await?)
+        .await?;
+        Ok(held
+            .into_iter()
+            .find(|(provider, _)| provider.user_id() == owner)
+            .map(|(_, constraints)| constraints.0))
+    }
+}
