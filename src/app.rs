@@ -6,6 +6,7 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 
 use crate::acl::{Groups, Policies};
+use crate::ca::Authority;
 use crate::config::Config;
 use crate::db::{Db, StampReader};
 use crate::failure::Result;
@@ -32,6 +33,7 @@ pub struct Parts {
     pub policies: Policies,
     pub groups: Groups,
     pub tokens: Tokens,
+    pub ca: Option<Authority>,
 
     pub outbox: Outbox,
 }
@@ -63,6 +65,7 @@ impl App {
             limits: Limits::new(&config.limits),
             metrics: Metrics::default(),
             groups: Groups::new(db.clone()),
+            ca: config.ca.as_ref().map(|_| Authority::new(&config, db.clone())).transpose()?,
 
             outbox: Outbox::new(&config, db.clone())?,
 

@@ -11,6 +11,8 @@ mod app;
 
 mod cache;
 
+mod ca;
+
 mod cli;
 
 mod clock;

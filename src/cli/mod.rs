@@ -1,6 +1,9 @@
 //! The command line: one file a command.
 
+mod ca;
+mod dev;
 mod serve;
+mod stdout;
 
 use std::io::{IsTerminal, Write};
 use std::path::PathBuf;
@@ -23,6 +26,11 @@ struct CommandLine {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run a whole exchange on this machine, with no set-up
+    Dev(dev::Arguments),
+    /// Issue and revoke certificates
+    #[command(subcommand)]
+    Ca(ca::Command),
     /// Migrate the database and serve
     Serve(ConfigFile),
 }
@@ -60,6 +68,8 @@ pub fn run() -> ExitCode {
 
 async fn dispatch(command: Command) -> Result<ExitCode> {
     match command {
+        Command::Dev(arguments) => dev::run(arguments).await?,
+        Command::Ca(command) => ca::run(command).await?,
         Command::Serve(file) => serve::run(file.load()?, async |_, _| Ok(())).await?,
     }
     Ok(ExitCode::SUCCESS)

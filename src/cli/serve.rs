@@ -8,6 +8,7 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use crate::app::App;
+use crate::ca::Mailbox;
 use crate::config::Config;
 use crate::db::{Database, Db};
 use crate::failure::{Failure, Result};
@@ -42,6 +43,11 @@ async fn serve(
     background.spawn(async move { trust.maintain().await });
     background.spawn(async move { outbox.run().await });
     background.spawn(retention::run(app.clone()));
+    if let Some(authority) = &app.ca
+        && let Some(mailbox) = Mailbox::new(&app.config, authority)?
+    {
+        background.spawn(mailbox.watch());
+    }
 
     let (stop, Signals { mut terminate, mut interrupt, mut hangup }) = (CancellationToken::new(), signals);
     let reloading = app.clone();

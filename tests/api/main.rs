@@ -12,4 +12,8 @@ mod support;
 
 mod aperture;
 
+mod ca;
+
+mod dev;
+
 mod embedded;

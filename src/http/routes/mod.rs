@@ -2,6 +2,8 @@
 
 mod acl;
 
+mod ca;
+
 mod docs;
 
 mod entry_schema;
@@ -26,6 +28,7 @@ pub(super) fn all(app: App) -> Result<(Router, Vec<String>)> {
         .merge(tokens::routes())
         .merge(acl::routes())
         .merge(groups::routes())
+        .merge(ca::routes())
         .merge(gateways::routes())
         .merge(docs::routes())
         .split_for_parts();

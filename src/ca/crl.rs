@@ -1,0 +1,87 @@
+//! The signed revocation list.
+
+use chrono::{DateTime, TimeDelta, Utc};
+use rcgen::{CertificateRevocationListParams, RevokedCertParams};
+use sqlx::PgConnection;
+
+use super::{Authority, Serial, der};
+use crate::db;
+use crate::failure::Result;
+
+const LASTS: TimeDelta = TimeDelta::days(7);
+const SIGNED_ANEW_AFTER: TimeDelta = TimeDelta::hours(1);
+
+impl Authority {
+    /// The current list, as DER. Anyone may ask, so it is signed only when it changed or has aged.
+    pub async fn revocation_list(&self, now: DateTime<Utc>) -> Result<Vec<u8>> {
+        if let Some(list) = self.current_list(&mut *self.db.connection().await?, now).await? {
+            return Ok(list);
+        }
+        let mut transaction = self.db.begin().await?;
+        db::lock(&mut transaction, "revocation list", self.issuer.id.as_bytes()).await?;
+        let list = match self.current_list(&mut transaction, now).await? {
+            Some(list) => list,
+            None => self.sign_list(&mut transaction, now).await?,
+        };
+        transaction.commit().await?;
+        Ok(list)
+    }
+
+    async fn current_list(
+        &self,
+        connection: &mut PgConnection,
+        now: DateTime<Utc>,
+    ) -> Result<Option<Vec<u8>>> {
+        // Revocations are never taken back, so their count tells whether the list is complete.
+        let query = "SELECT der FROM ca_revocation_lists WHERE issuer = $1 AND signed_at > $2
+                     AND entries = (SELECT count(*) FROM revoked_certificates WHERE issuer = $1)";
+        let query = sqlx::query_scalar(query).bind(self.issuer.id.as_bytes()).bind(now - SIGNED_ANEW_AFTER);
+        Ok(query.fetch_optional(connection).await?)
+    }
+
+    async fn sign_list(&self, connection: &mut PgConnection, now: DateTime<Utc>) -> Result<Vec<u8>> {
+        let issuer = self.issuer.id.as_bytes();
+        let revoked: Vec<(String, DateTime<Utc>)> = sqlx::query_as(
+            "SELECT serial, revoked_at FROM revoked_certificates WHERE issuer = $1 ORDER BY serial",
+        )
+        .bind(issuer)
+        .fetch_all(&mut *connection)
+        .await?;
+        // Neither number nor time may go back, whatever this node's clock says. Starting from the
+        // clock puts the number above those of a program that signed the lists before.
+        let (number, signed_at): (i64, DateTime<Utc>) = sqlx::query_as(
+            "INSERT INTO ca_revocation_lists AS list VALUES ($1, $2, $3, $4, '')
+             ON CONFLICT (issuer) DO UPDATE
+             SET number = greatest(list.number + 1, $2), entries = $3, signed_at = greatest(list.signed_at, $4)
+             RETURNING number, signed_at",
+        )
+        .bind(issuer)
+        .bind(now.timestamp_millis())
+        .bind(revoked.len() as i64)
+        .bind(now)
+        .fetch_one(&mut *connection)
+        .await?;
+        let params = CertificateRevocationListParams {
+            this_update: der::time(signed_at)?,
+            next_update: der::time(signed_at + LASTS)?,
+            crl_number: number.unsigned_abs().into(),
+            issuing_distribution_point: None,
+            revoked_certs: revoked.iter().map(|(serial, at)| entry(serial, *at)).collect::<Result<_>>()?,
+            key_identifier_method: self.issuer.signer().key_id,
+        };
+        let draft = self.issuer.signer().draft_list(&params)?;
+        let list = self.sign_bytes(draft).await?;
+        let store = sqlx::query("UPDATE ca_revocation_lists SET der = $2 WHERE issuer = $1");
+        store.bind(issuer).bind(&list).execute(connection).await?;
+        Ok(list)
+    }
+}
+
+fn entry(serial: &str, revoked_at: DateTime<Utc>) -> Result<RevokedCertParams> {
+    Ok(RevokedCertParams {
+        serial_number: Serial::parse(serial)?.number(),
+        revocation_time: der::time(revoked_at)?,
+        reason_code: None,
+        invalidity_date: None,
+    })
+}

@@ -1,0 +1,93 @@
+//! What the holder of a certificate may do alone: renew it, and revoke their own.
+
+use std::net::IpAddr;
+
+use chrono::{DateTime, Utc};
+use x509_parser::certificate::X509Certificate;
+use x509_parser::extensions::GeneralName;
+
+use super::request::role;
+use super::subject::Subject;
+use super::{Authority, DEFAULT_DAYS, Issued, Origin, Profile, PublicKey, Request, Serial, der};
+use crate::failure::{Failure, Result};
+use crate::heavy;
+use crate::identity::Caller;
+use crate::names::{Email, Host};
+
+/// What a renewal takes over from the caller's verified certificate.
+pub struct Predecessor {
+    pub(super) email: Option<Email>,
+    pub(super) role: String,
+    pub(super) subject: Subject,
+    pub(super) server_names: Vec<String>,
+}
+
+impl Authority {
+    /// The subject is copied whole, so every field and restriction stays, known to us or not.
+    pub async fn renew(&self, caller: &Caller, csr: String, now: DateTime<Utc>) -> Result<Issued> {
+        self.recognise(caller, now).await?;
+        let key = heavy::run(move || PublicKey::from_csr(csr.as_bytes())).await??;
+        let old = der::parse(caller.certificate())?;
+        let email = caller.email().cloned();
+        let mut subject = Subject::copy_of(old.subject())?;
+        // An older certificate may have its address among the alternative names only.
+        if let Some(email) = email.as_ref().filter(|_| old.subject().iter_email().next().is_none()) {
+            subject = subject.with_email(email);
+        }
+        let predecessor =
+            Predecessor { email, role: role_of(caller), subject, server_names: server_names(&old) };
+        let origin = Origin::Renewal(Serial::of(&old));
+        self.issue(Request { key, profile: Profile::Renewal(predecessor), days: DEFAULT_DAYS, origin }, now)
+            .await
+    }
+
+    /// Revokes the caller's certificate, or another with the same address.
+    pub async fn revoke_own(&self, caller: &Caller, serial: &Serial, now: DateTime<Utc>) -> Result<()> {
+        self.recognise(caller, now).await?;
+        if *serial != Serial::of(&der::parse(caller.certificate())?) {
+            if caller.is_restricted() {
+                return Err(Failure::refused(
+                    "a restricted certificate can revoke only itself; use your own, unrestricted one",
+                ));
+            }
+            // One answer for unknown serials and for others', so that neither can be probed.
+            if caller.email().is_none() || !self.is_on_record(serial, caller.email()).await? {
+                return Err(Failure::refused(
+                    "this authority has no record of that serial under your address; \
+                     check the serial, or ask its administrator",
+                )
+                .blaming(serial.to_string()));
+            }
+        }
+        self.revoke_any(serial, now).await
+    }
+
+    /// Admits the holders of this authority's certificates, and puts theirs on record if it is not.
+    async fn recognise(&self, caller: &Caller, now: DateTime<Utc>) -> Result<()> {
+        if caller.issuer() != self.issuer.id {
+            return Err(Failure::refused(
+                "your certificate is from another authority; ask the one that issued it",
+            ));
+        }
+        self.adopt(caller.certificate(), caller.email(), &role_of(caller), now).await
+    }
+}
+
+fn role_of(caller: &Caller) -> String {
+    role(caller.class(), caller.host().map(Host::as_str), caller.is_restricted())
+}
+
+/// The names under which a certificate was expressly allowed to serve TLS.
+fn server_names(certificate: &X509Certificate) -> Vec<String> {
+    let serves = certificate.extended_key_usage().ok().flatten().is_some_and(|usage| usage.value.server_auth);
+    let names = certificate.subject_alternative_name().ok().flatten().filter(|_| serves);
+    let text = |name: &GeneralName| match *name {
+        GeneralName::DNSName(host) => Some(host.to_owned()),
+        GeneralName::IPAddress(bytes) => {
+            let v4 = <[u8; 4]>::try_from(bytes).map(IpAddr::from);
+            v4.or(<[u8; 16]>::try_from(bytes).map(IpAddr::from)).ok().map(|address| address.to_string())
+        }
+        _ => None,
+    };
+    names.iter().flat_map(|names| &names.value.general_names).filter_map(text).collect()
+}

@@ -1,0 +1,206 @@
+//! Watches the authority's mailbox. A message is marked as read once it needs nothing more.
+
+use std::convert::Infallible;
+use std::fmt::{Debug, Display};
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_imap::error::Error as ImapError;
+use futures_util::TryStreamExt;
+use percent_encoding::percent_decode_str;
+use rustls::pki_types::ServerName;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
+use tokio::time::{sleep, timeout};
+use tokio_rustls::TlsConnector;
+use url::Url;
+
+use super::{MAX_MESSAGE_BYTES, Postroom};
+use crate::ca::Authority;
+use crate::clock;
+use crate::config::Config;
+use crate::failure::{Failure, Kind, Result};
+
+const LOOK_EVERY: Duration = Duration::from_secs(2);
+const LONGEST_PAUSE: Duration = Duration::from_secs(30);
+const PATIENCE: Duration = Duration::from_secs(30);
+
+trait Link: AsyncRead + AsyncWrite + Debug + Unpin + Send {}
+
+impl<T: AsyncRead + AsyncWrite + Debug + Unpin + Send> Link for T {}
+
+type Session = async_imap::Session<Box<dyn Link>>;
+
+pub struct Mailbox {
+    account: Account,
+    postroom: Postroom,
+    /// The message last tried. Each round starts after it, so that a troublesome one blocks no other.
+    last_uid: u32,
+    pause: Duration,
+}
+
+struct Account {
+    tls: bool,
+    host: String,
+    port: u16,
+    user: String,
+    password: String,
+    folder: String,
+}
+
+impl Mailbox {
+    /// `None` without `ca.imap`.
+    pub fn new(config: &Config, authority: &Authority) -> Result<Option<Self>> {
+        let Some(url) = &crate::ca::settings(config)?.imap else { return Ok(None) };
+        let account = Account::parse(url.expose())?;
+        let postroom = Postroom::new(config, authority.clone())?;
+        Ok(Some(Self { account, postroom, last_uid: 0, pause: LOOK_EVERY }))
+    }
+
+    /// Runs until it is dropped, which is safe at any moment.
+    pub async fn watch(mut self) {
+        loop {
+            let Err(failure) = self.visit().await;
+            tracing::warn!(host = self.account.host, %failure, "cannot work through the CA's mailbox; will try again");
+            sleep(self.pause).await;
+            self.pause = (self.pause * 2).min(LONGEST_PAUSE);
+        }
+    }
+
+    async fn visit(&mut self) -> Result<Infallible> {
+        let mut session = self.account.open().await?;
+        loop {
+            step("NOOP", session.noop()).await?;
+            let mut unread = Vec::from_iter(step("SEARCH", session.uid_search("UNSEEN UNDELETED")).await?);
+            unread.sort_by_key(|uid| (*uid <= self.last_uid, *uid));
+            for uid in unread {
+                self.last_uid = uid;
+                self.handle(&mut session, uid).await?;
+            }
+            self.pause = LOOK_EVERY;
+            sleep(LOOK_EVERY).await;
+        }
+    }
+
+    async fn handle(&self, session: &mut Session, uid: u32) -> Result<()> {
+        let query = format!("BODY.PEEK[]<0.{}>", MAX_MESSAGE_BYTES + 1);
+        let fetch = async { session.uid_fetch(uid.to_string(), query).await?.try_collect::<Vec<_>>().await };
+        let fetched = step("FETCH", fetch).await?;
+        // Someone may have deleted it meanwhile.
+        let Some(message) = fetched.iter().find_map(|fetch| fetch.body()) else { return Ok(()) };
+        match self.postroom.receive(message.to_vec(), clock::now()).await {
+            Err(failure) if failure.kind == Kind::Unavailable => return Err(failure),
+            Err(failure) => {
+                tracing::error!(uid, %failure, "gave up on a message; mark it as unread to try again")
+            }
+            Ok(()) => {}
+        }
+        let mark = async {
+            session.uid_store(uid.to_string(), "+FLAGS.SILENT (\\Seen)").await?.try_collect::<Vec<_>>().await
+        };
+        step("STORE", mark).await.map(drop)
+    }
+}
+
+impl Account {
+    /// No failure repeats the URL, which holds a password.
+    fn parse(text: &str) -> Result<Self> {
+        let wrong = || {
+            Failure::bad_input(
+                "ca.imap is not like imaps://user:password@mail.example.org/INBOX; \
+                 percent-encode any / ? # or % in the user and the password",
+            )
+        };
+        let decode = |part| percent_decode_str(part).decode_utf8().map(String::from).map_err(|_| wrong());
+        let url = Url::parse(text).map_err(|_| wrong())?;
+        let host = url.host_str().ok_or_else(wrong)?.trim_matches(['[', ']']).to_ascii_lowercase();
+        let is_local = host == "localhost" || host.parse().is_ok_and(|address: IpAddr| address.is_loopback());
+        let (tls, usual_port) = match url.scheme() {
+            "imaps" => (true, 993),
+            "imap" if is_local => (false, 143),
+            "imap" => {
+                return Err(Failure::bad_input(
+                    "ca.imap: imap:// sends the password unencrypted, and is for loopback only; use imaps://",
+                ));
+            }
+            _ => return Err(wrong()),
+        };
+        let folder = Some(url.path().trim_matches('/')).filter(|folder| !folder.is_empty());
+        Ok(Self {
+            tls,
+            host,
+            port: url.port().unwrap_or(usual_port),
+            user: decode(url.username())?,
+            password: decode(url.password().ok_or_else(wrong)?)?,
+            folder: decode(folder.unwrap_or("INBOX"))?,
+        })
+    }
+
+    async fn open(&self) -> Result<Session> {
+        let socket = step("connecting", TcpStream::connect((self.host.as_str(), self.port))).await?;
+        let link: Box<dyn Link> = if self.tls {
+            let name = ServerName::try_from(self.host.clone()).map_err(Failure::internal)?;
+            let connector = tokio::task::spawn_blocking(connector).await??;
+            Box::new(step("TLS", connector.connect(name, socket)).await?)
+        } else {
+            Box::new(socket)
+        };
+        let mut client = async_imap::Client::new(link);
+        step("greeting", client.read_response()).await?;
+        let login =
+            async { client.login(&self.user, &self.password).await.map_err(|(error, _)| discreet(error)) };
+        let mut session = step("LOGIN", login).await?;
+        step("SELECT", session.select(&self.folder)).await?;
+        Ok(session)
+    }
+}
+
+/// A server's words about a failed login may repeat the password.
+fn discreet(error: ImapError) -> String {
+    match error {
+        ImapError::Io(error) => error.kind().to_string(),
+        _ => "refused; check the user and the password in ca.imap".into(),
+    }
+}
+
+/// Trusts the system's roots.
+fn connector() -> Result<TlsConnector> {
+    let mut roots = rustls::RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
+    let builder = rustls::ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
+    Ok(Arc::new(builder.map_err(Failure::internal)?.with_root_certificates(roots).with_no_client_auth())
+        .into())
+}
+
+async fn step<T>(name: &str, work: impl Future<Output = Result<T, impl Display>>) -> Result<T> {
+    let cause = match timeout(PATIENCE, work).await {
+        Ok(Ok(done)) => return Ok(done),
+        // A report of bad syntax quotes the whole response.
+        Ok(Err(error)) => crate::failure::excerpt(&error.to_string()),
+        Err(_) => "no answer".into(),
+    };
+    Err(Failure::unavailable(format!("IMAP, {name}: {cause}")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Account;
+
+    #[test]
+    fn a_url_is_read_with_its_defaults() {
+        let account = Account::parse("imaps://ca%40uni.example:p%2Fw@Mail.uni.example").unwrap();
+        let read = (&*account.user, &*account.password, &*account.host, account.port, &*account.folder);
+        assert_eq!(read, ("ca@uni.example", "p/w", "mail.uni.example", 993, "INBOX"));
+    }
+
+    #[test]
+    fn a_password_travels_in_the_clear_to_loopback_only() {
+        for (host, taken) in
+            [("127.0.0.1", true), ("[::1]", true), ("localhost", true), ("uni.example", false)]
+        {
+            assert_eq!(Account::parse(&format!("imap://ca:hunter2@{host}/INBOX")).is_ok(), taken, "{host}");
+        }
+    }
+}

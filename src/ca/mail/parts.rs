@@ -1,0 +1,117 @@
+//! Looks through the parts of a message for its certificate request.
+
+use std::borrow::Cow;
+
+use mail_parser::decoders::base64::base64_decode;
+use mail_parser::decoders::html::html_to_text;
+use mail_parser::decoders::quoted_printable::quoted_printable_decode;
+use mail_parser::{HeaderName, Message, MessageParser, MessagePart, MimeHeaders, PartType};
+
+use super::MAX_MESSAGE_BYTES;
+use super::letter::without_preamble;
+use crate::ca::csr::{PublicKey, Search};
+use crate::failure::{Failure, Result};
+
+/// Every line may become a header or a part, which takes far more memory than the line does.
+const MAX_LINES: usize = 100_000;
+const MAX_PARTS: usize = 100;
+/// Messages forwarded within messages.
+const MAX_DEPTH: usize = 5;
+
+pub fn find_key(message: &[u8]) -> Result<PublicKey> {
+    let mut walk = Walk { search: Search::default(), parts: 0 };
+    if message.len() > MAX_MESSAGE_BYTES {
+        return Err(too_large());
+    }
+    walk.message(without_preamble(message), 0)?;
+    walk.search.finish()
+}
+
+struct Walk {
+    search: Search,
+    parts: usize,
+}
+
+impl Walk {
+    fn message(&mut self, raw: &[u8], depth: usize) -> Result<()> {
+        if raw.iter().filter(|byte| **byte == b'\n').count() > MAX_LINES {
+            return Err(too_large());
+        }
+        // The parser is not shown transfer encodings: it would unpack encoded messages by itself,
+        // with no bound on their depth.
+        let parser =
+            MessageParser::new().header_content_type(HeaderName::ContentType).default_header_ignore();
+        let Some(mut message) = parser.parse(raw) else { return Ok(()) };
+        dismantle_inner_messages(&mut message);
+        self.parts += message.parts.len();
+        if depth > MAX_DEPTH || self.parts > MAX_PARTS {
+            return Err(Failure::bad_input(
+                "the message has too many parts, or messages within messages; \
+                 send a new one with only the request attached",
+            ));
+        }
+        for part in message.parts.iter().filter(|part| !part.is_multipart()) {
+            let content = content(raw, part);
+            if part.is_message() || part.is_content_type("message", "rfc822") {
+                self.message(&content, depth + 1)?;
+            } else if part.is_content_type("text", "html") {
+                self.search.look_in(html_to_text(&String::from_utf8_lossy(&content)).as_bytes());
+            } else {
+                self.search.look_in(&content);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Empties the messages within, one by one: dropping a deep nest whole would overflow the stack.
+fn dismantle_inner_messages(message: &mut Message) {
+    fn take_inner<'a>(message: &mut Message<'a>) -> impl Iterator<Item = Message<'a>> {
+        message.parts.iter_mut().filter_map(|part| match &mut part.body {
+            PartType::Message(inner) => Some(std::mem::take(inner)),
+            _ => None,
+        })
+    }
+    let mut pending: Vec<Message> = take_inner(message).collect();
+    while let Some(mut inner) = pending.pop() {
+        pending.extend(take_inner(&mut inner));
+    }
+}
+
+fn content<'a>(raw: &'a [u8], part: &MessagePart) -> Cow<'a, [u8]> {
+    let slice = |from: u32, to: u32| raw.get(from as usize..to as usize).unwrap_or_default();
+    let body = slice(part.offset_body, part.offset_end);
+    let header = part.headers.iter().find(|header| header.name == HeaderName::ContentTransferEncoding);
+    let encoding = header.map(|header| slice(header.offset_start, header.offset_end));
+    let decoded = match encoding.unwrap_or_default().trim_ascii().to_ascii_lowercase().as_slice() {
+        b"base64" => base64_decode(body),
+        b"quoted-printable" => quoted_printable_decode(body),
+        _ => None,
+    };
+    decoded.map_or(Cow::Borrowed(body), Cow::Owned)
+}
+
+fn too_large() -> Failure {
+    Failure::bad_input(format!(
+        "the message is too large (the most is {} MiB); send a new one with only the request attached",
+        MAX_MESSAGE_BYTES >> 20
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use base64::Engine;
+    use base64::engine::general_purpose::STANDARD;
+
+    use super::find_key;
+
+    #[test]
+    fn a_deep_nest_is_refused_without_exhausting_the_stack() {
+        let nest = "Content-Type: message/rfc822\n\n".repeat(45_000) + "Subject: x\n\nhello\n";
+        let head = "Content-Type: message/rfc822\nContent-Transfer-Encoding: base64\n\n";
+        for message in [format!("{head}{}\n", STANDARD.encode(&nest)), nest] {
+            let refusal = find_key(message.as_bytes()).unwrap_err();
+            assert!(refusal.message.contains("messages within messages"), "{refusal}");
+        }
+    }
+}

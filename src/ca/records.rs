@@ -1,0 +1,212 @@
+//! The register of what was issued and revoked.
+
+use std::fmt;
+
+use chrono::{DateTime, Utc};
+use rustls::pki_types::CertificateDer;
+use sqlx::PgConnection;
+
+use super::request::CheckedRequest;
+use super::{Authority, Issued, Serial, der};
+use crate::db::Transaction;
+use crate::failure::{Failure, Result};
+use crate::identity::record_revocation;
+use crate::names::Email;
+
+/// A certificate whose contents are committed, and which may therefore be signed.
+pub(super) struct Recorded {
+    serial: Serial,
+    not_after: DateTime<Utc>,
+    to_be_signed: Vec<u8>,
+}
+
+impl Recorded {
+    pub fn to_be_signed(&self) -> &[u8] {
+        &self.to_be_signed
+    }
+}
+
+/// One line of the register.
+#[derive(sqlx::FromRow)]
+pub struct Entry {
+    pub serial: String,
+    pub email: Option<String>,
+    pub role: Option<String>,
+    pub origin: Option<String>,
+    pub not_after: Option<DateTime<Utc>>,
+    revoked_at: Option<DateTime<Utc>>,
+    signed: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum State {
+    Valid,
+    Expired,
+    Revoked,
+    /// Issuing was interrupted, and nothing was handed out.
+    Unfinished,
+}
+
+impl Entry {
+    pub fn state(&self, now: DateTime<Utc>) -> State {
+        match self {
+            Self { revoked_at: Some(_), .. } => State::Revoked,
+            Self { signed: false, .. } => State::Unfinished,
+            Self { not_after: Some(end), .. } if now <= *end => State::Valid,
+            _ => State::Expired,
+        }
+    }
+}
+
+impl fmt::Display for State {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Valid => "valid",
+            Self::Expired => "expired",
+            Self::Revoked => "revoked",
+            Self::Unfinished => "unfinished",
+        })
+    }
+}
+
+impl Authority {
+    /// Oldest first; then the revoked serials of which nothing else is known.
+    pub async fn list(&self) -> Result<Vec<Entry>> {
+        let query =
+            "SELECT serial, email, role, origin, not_after, revoked_at, certificate IS NOT NULL AS signed
+                     FROM (SELECT * FROM ca_certificates WHERE issuer = $1) issued
+                     FULL JOIN (SELECT serial, revoked_at FROM revoked_certificates WHERE issuer = $1) revoked
+                     USING (serial)
+                     ORDER BY recorded_at, serial";
+        let mut connection = self.db.connection().await?;
+        Ok(sqlx::query_as(query).bind(self.issuer.id.as_bytes()).fetch_all(&mut *connection).await?)
+    }
+
+    /// Revokes a certificate that is on record.
+    pub async fn revoke(&self, serial: &Serial, now: DateTime<Utc>) -> Result<()> {
+        if !self.is_on_record(serial, None).await? {
+            return Err(Failure::not_found(format!(
+                "this authority has no record of serial {serial}; `dx-auth ca list` shows what it has, \
+                 and --unrecorded revokes a certificate from before its records"
+            )));
+        }
+        self.revoke_any(serial, now).await
+    }
+
+    /// Revokes a serial, on record or not. Doing so again changes nothing.
+    pub async fn revoke_any(&self, serial: &Serial, now: DateTime<Utc>) -> Result<()> {
+        let mut transaction = self.db.begin().await?;
+        record_revocation(&mut transaction, &self.issuer.id, &serial.to_string(), now).await?;
+        transaction.commit().await?;
+        tracing::info!(%serial, "revoked a certificate");
+        Ok(())
+    }
+
+    /// With `email`, only that holder's certificates count.
+    pub(super) async fn is_on_record(&self, serial: &Serial, email: Option<&Email>) -> Result<bool> {
+        let query = "SELECT EXISTS (SELECT FROM ca_certificates
+                     WHERE issuer = $1 AND serial = $2 AND ($3::text IS NULL OR email = $3))";
+        let query = sqlx::query_scalar(query).bind(self.issuer.id.as_bytes()).bind(serial.to_string());
+        Ok(query.bind(email.map(Email::as_str)).fetch_one(&mut *self.db.connection().await?).await?)
+    }
+
+    /// A sub-CA learns of its own revocation where it shares the database with its root.
+    pub(super) async fn ensure_not_revoked(&self, connection: &mut PgConnection) -> Result<()> {
+        for (issuer, serial) in &self.issuer.links {
+            let query = "SELECT EXISTS (SELECT FROM revoked_certificates WHERE issuer = $1 AND serial = $2)";
+            let query = sqlx::query_scalar(query).bind(issuer.as_bytes()).bind(serial.to_string());
+            if query.fetch_one(&mut *connection).await? {
+                return Err(Failure::refused(
+                    "this authority's own certificate was revoked; its administrator must get a new one",
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Commits the plan, with whatever else the transaction holds.
+    pub(super) async fn record(
+        &self,
+        mut transaction: Transaction,
+        request: CheckedRequest,
+        now: DateTime<Utc>,
+    ) -> Result<Recorded> {
+        let planned = request.into_planned();
+        sqlx::query(
+            "INSERT INTO ca_certificates (issuer, serial, email, role, origin, recorded_at, not_after, to_be_signed)
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8)",
+        )
+        .bind(self.issuer.id.as_bytes())
+        .bind(planned.serial.to_string())
+        .bind(planned.email.as_ref().map(Email::as_str))
+        .bind(&planned.role)
+        .bind(planned.origin.to_string())
+        .bind(now)
+        .bind(planned.not_after)
+        .bind(&planned.to_be_signed)
+        .execute(&mut *transaction)
+        .await?;
+        transaction.commit().await?;
+        Ok(Recorded {
+            serial: planned.serial,
+            not_after: planned.not_after,
+            to_be_signed: planned.to_be_signed,
+        })
+    }
+
+    /// Takes up a plan that was committed earlier.
+    pub(super) async fn resume(&self, connection: &mut PgConnection, serial: Serial) -> Result<Recorded> {
+        let (not_after, to_be_signed) = sqlx::query_as(
+            "SELECT not_after, to_be_signed FROM ca_certificates WHERE issuer = $1 AND serial = $2",
+        )
+        .bind(self.issuer.id.as_bytes())
+        .bind(serial.to_string())
+        .fetch_one(connection)
+        .await?;
+        Ok(Recorded { serial, not_after, to_be_signed })
+    }
+
+    /// Stores the signed certificate; only then can it be handed out.
+    pub(super) async fn complete(
+        &self,
+        connection: &mut PgConnection,
+        Recorded { serial, not_after, .. }: Recorded,
+        certificate: CertificateDer<'static>,
+    ) -> Result<Issued> {
+        sqlx::query("UPDATE ca_certificates SET certificate = $3 WHERE issuer = $1 AND serial = $2")
+            .bind(self.issuer.id.as_bytes())
+            .bind(serial.to_string())
+            .bind(&*certificate)
+            .execute(connection)
+            .await?;
+        tracing::info!(%serial, "issued a certificate");
+        Ok(Issued { serial, not_after, pem: der::pem([&certificate].into_iter().chain(&self.issuer.chain)) })
+    }
+
+    /// Enters a certificate that this authority's key signed before the register began.
+    pub(super) async fn adopt(
+        &self,
+        certificate: &[u8],
+        email: Option<&Email>,
+        role: &str,
+        now: DateTime<Utc>,
+    ) -> Result<()> {
+        let parsed = der::parse(certificate)?;
+        sqlx::query(
+            "INSERT INTO ca_certificates
+                 (issuer, serial, email, role, origin, recorded_at, not_after, to_be_signed, certificate)
+             VALUES ($1, $2, $3, $4, 'before the records', $5, $6, $7, $8) ON CONFLICT DO NOTHING",
+        )
+        .bind(self.issuer.id.as_bytes())
+        .bind(Serial::of(&parsed).to_string())
+        .bind(email.map(Email::as_str))
+        .bind(role)
+        .bind(now)
+        .bind(der::end_of(&parsed))
+        .bind(parsed.tbs_certificate.as_ref())
+        .bind(certificate)
+        .execute(&mut *self.db.connection().await?)
+        .await?;
+        Ok(())
+    }
+}

@@ -1,0 +1,238 @@
+//! What is asked for, and the checks that stand between it and the key.
+
+use std::fmt;
+
+use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
+use rcgen::ExtendedKeyUsagePurpose::{ClientAuth, ServerAuth};
+use rcgen::KeyUsagePurpose::{CrlSign, DigitalSignature, KeyCertSign};
+use rcgen::{BasicConstraints, CertificateParams, GeneralSubtree, IsCa, NameConstraints, PublicKeyData};
+use rustls::pki_types::DnsName;
+
+use super::holder::Predecessor;
+use super::issuer::{Issuer, SUB_CA_MAILBOX};
+use super::subject::{MAX_NAME_CHARS, Subject};
+use super::{Fields, PublicKey, Restrictions, Serial, der};
+use crate::failure::{Failure, Result};
+use crate::names::{Email, Host};
+
+pub const DEFAULT_DAYS: u16 = 365;
+
+/// For clocks that run behind.
+const HEAD_START: TimeDelta = TimeDelta::minutes(5);
+
+pub struct Request {
+    pub key: PublicKey,
+    pub profile: Profile,
+    pub days: u16,
+    pub origin: Origin,
+}
+
+/// The kind of certificate.
+pub enum Profile {
+    /// Classes 2 to 5.
+    Person {
+        email: Email,
+        class: u8,
+        fields: Fields,
+        restrictions: Restrictions,
+    },
+    /// Class 1.
+    ResourceServer {
+        email: Email,
+        host: Host,
+        fields: Fields,
+    },
+    SubCa {
+        email: Email,
+        fields: Fields,
+    },
+    /// For serving TLS under these names and addresses. It identifies no caller.
+    WebServer {
+        names: Vec<String>,
+    },
+    Renewal(Predecessor),
+}
+
+pub enum Origin {
+    Administrator,
+    Mail,
+    Renewal(Serial),
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Administrator => f.write_str("administrator"),
+            Self::Mail => f.write_str("mail"),
+            Self::Renewal(serial) => write!(f, "renewal of {serial}"),
+        }
+    }
+}
+
+/// A request that this authority may sign, laid out to the last byte. Only `check` makes one.
+pub(super) struct CheckedRequest(Planned);
+
+pub(super) struct Planned {
+    pub serial: Serial,
+    pub email: Option<Email>,
+    pub role: String,
+    pub origin: Origin,
+    pub not_after: DateTime<Utc>,
+    pub to_be_signed: Vec<u8>,
+}
+
+impl CheckedRequest {
+    pub fn planned(&self) -> &Planned {
+        &self.0
+    }
+
+    pub fn into_planned(self) -> Planned {
+        self.0
+    }
+}
+
+/// What a profile comes to.
+struct Contents {
+    email: Option<Email>,
+    role: String,
+    subject: Subject,
+    params: CertificateParams,
+}
+
+impl Request {
+    pub(super) fn check(self, issuer: &Issuer, now: DateTime<Utc>) -> Result<CheckedRequest> {
+        let signer = issuer.signer();
+        if issuer.not_after <= now {
+            return Err(Failure::refused(format!(
+                "this authority's own certificate ended on {}; its administrator must replace ca.certificate",
+                issuer.not_after.date_naive()
+            )));
+        }
+        if self.key.info().der_bytes() == signer.key.der_bytes() {
+            return Err(Failure::bad_input("the request is for this authority's own key; make a new key"));
+        }
+        // Whoever can write from a domain must not be able to pose as its web servers.
+        let may_serve = issuer.domain.is_none() && !matches!(self.origin, Origin::Mail);
+        let Contents { email, role, subject, mut params } = self.profile.contents(issuer, may_serve)?;
+        if let Some(domain) = &issuer.domain
+            && email.as_ref().is_none_or(|email| email.domain() != domain)
+        {
+            return Err(Failure::refused(format!(
+                "this sub-CA issues only to addresses at {domain}; ask the exchange's root CA for others"
+            )));
+        }
+        let serial = Serial::random();
+        let not_after = (now + TimeDelta::days(self.days.into())).min(issuer.not_after).trunc_subsecs(0);
+        set_life(&mut params, &serial, now, not_after)?;
+        params.use_authority_key_identifier_extension = true;
+        let to_be_signed = signer.draft_certificate(&params, &subject.to_der(), self.key.info())?;
+        Ok(CheckedRequest(Planned { serial, email, role, origin: self.origin, not_after, to_be_signed }))
+    }
+}
+
+impl Profile {
+    fn contents(self, issuer: &Issuer, may_serve: bool) -> Result<Contents> {
+        match self {
+            Self::Person { email, class, fields, restrictions } => {
+                person(email, class, &fields, &restrictions)
+            }
+            Self::ResourceServer { email, host, fields } => resource_server(email, &host, &fields, may_serve),
+            Self::SubCa { .. } if !issuer.may_issue_sub_cas => Err(Failure::refused(
+                "this authority cannot issue a sub-CA certificate; ask the exchange's root CA",
+            )),
+            Self::SubCa { email, fields } => sub_ca(email, &fields),
+            Self::WebServer { names } => {
+                let subject = Subject::new(&Fields::default(), names.first().map_or("", String::as_str))?;
+                let mut params = leaf(names)?;
+                params.extended_key_usages = vec![ServerAuth];
+                Ok(Contents { email: None, role: "web server".into(), subject, params })
+            }
+            Self::Renewal(old) => {
+                let Predecessor { email, role, subject, server_names } = old;
+                Ok(Contents { email, role, subject, params: leaf(server_names)? })
+            }
+        }
+    }
+}
+
+fn person(email: Email, class: u8, fields: &Fields, restrictions: &Restrictions) -> Result<Contents> {
+    if !(2..=5).contains(&class) {
+        return Err(Failure::bad_input("a person's class is 2 to 5").blaming(class));
+    }
+    let subject = Subject::new(fields, if_it_fits(email.as_str()))?;
+    let subject = subject.with_email(&email).with_notice(&restrictions.notice(class)?);
+    let role = role(class, None, *restrictions != Restrictions::default());
+    Ok(Contents { email: Some(email), role, subject, params: leaf(Vec::new())? })
+}
+
+fn resource_server(email: Email, host: &Host, fields: &Fields, may_serve: bool) -> Result<Contents> {
+    let host = host.as_str();
+    if DnsName::try_from(host).is_err() {
+        return Err(Failure::bad_input("a host is a DNS name such as rs.example.org").blaming(host));
+    }
+    if fields.cn.is_some() {
+        return Err(Failure::bad_input("a resource server's common name is its host; give no other"));
+    }
+    let subject =
+        Subject::new(fields, host)?.with_email(&email).with_notice(&Restrictions::default().notice(1)?);
+    let params = leaf(may_serve.then(|| host.to_owned()).into_iter().collect())?;
+    Ok(Contents { email: Some(email), role: role(1, Some(host), false), subject, params })
+}
+
+fn sub_ca(email: Email, fields: &Fields) -> Result<Contents> {
+    let domain = email.domain();
+    // Under any other address, an intermediate has all the powers of its root.
+    if email.local_part() != SUB_CA_MAILBOX {
+        let rule = format!("a sub-CA's address is {SUB_CA_MAILBOX}@{domain}");
+        return Err(Failure::bad_input(rule).blaming(email.as_str()));
+    }
+    let subject = Subject::new(fields, if_it_fits(&format!("Sub-CA of {domain}")))?.with_email(&email);
+    let mut params = authority(BasicConstraints::Constrained(0));
+    params.name_constraints = Some(NameConstraints {
+        permitted_subtrees: vec![GeneralSubtree::Rfc822Name(domain.to_owned())],
+        excluded_subtrees: Vec::new(),
+    });
+    // The constraint binds no host names, so a sub-CA must not be able to certify web servers.
+    params.extended_key_usages = vec![ClientAuth];
+    Ok(Contents { email: Some(email), role: "sub-CA".into(), subject, params })
+}
+
+fn if_it_fits(common_name: &str) -> &str {
+    if common_name.len() <= MAX_NAME_CHARS { common_name } else { "" }
+}
+
+/// A client's certificate; with names, a TLS server's too.
+fn leaf(server_names: Vec<String>) -> Result<CertificateParams> {
+    let usages = if server_names.is_empty() { vec![ClientAuth] } else { vec![ClientAuth, ServerAuth] };
+    let mut params = CertificateParams::new(server_names)
+        .map_err(|error| Failure::bad_input("a server's name must be ASCII").because(error))?;
+    params.is_ca = IsCa::ExplicitNoCa;
+    params.key_usages = vec![DigitalSignature];
+    params.extended_key_usages = usages;
+    Ok(params)
+}
+
+pub(super) fn authority(depth: BasicConstraints) -> CertificateParams {
+    let mut params = CertificateParams::default();
+    params.is_ca = IsCa::Ca(depth);
+    params.key_usages = vec![DigitalSignature, KeyCertSign, CrlSign];
+    params
+}
+
+pub(super) fn set_life(
+    params: &mut CertificateParams,
+    serial: &Serial,
+    now: DateTime<Utc>,
+    not_after: DateTime<Utc>,
+) -> Result<()> {
+    params.serial_number = Some(serial.number());
+    params.not_before = der::time(now - HEAD_START)?;
+    params.not_after = der::time(not_after)?;
+    Ok(())
+}
+
+/// What a holder is, in words.
+pub(super) fn role(class: u8, host: Option<&str>, restricted: bool) -> String {
+    let host = host.map(|host| format!(" for {host}")).unwrap_or_default();
+    format!("class {class}{host}{}", if restricted { ", restricted" } else { "" })
+}

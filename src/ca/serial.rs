@@ -1,0 +1,72 @@
+use std::fmt;
+
+use x509_parser::certificate::X509Certificate;
+
+use crate::failure::{Failure, Result};
+
+const RANDOM_BYTES: usize = 16;
+
+/// RFC 5280 allows 20 bytes; some older authorities went beyond.
+const MAX_DIGITS: usize = 128;
+
+/// A certificate's serial number: whole bytes without leading zeros, shown in lower-case hex.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Serial(Vec<u8>);
+
+impl Serial {
+    pub(super) fn random() -> Self {
+        // The fixed top bits keep it positive and of one length.
+        let [first, rest @ ..] = rand::random::<[u8; RANDOM_BYTES]>();
+        Self([&[first & 0x3f | 0x40], &rest[..]].concat())
+    }
+
+    pub fn of(certificate: &X509Certificate) -> Self {
+        Self::from_bytes(certificate.raw_serial())
+    }
+
+    /// Takes hex as tools print it: in any case, with colons, `0x` or `serial=`.
+    pub fn parse(text: &str) -> Result<Self> {
+        let plain = text.to_ascii_lowercase().replace(|c: char| c == ':' || c.is_whitespace(), "");
+        let digits = plain.strip_prefix("serial=").or(plain.strip_prefix("0x")).unwrap_or(&plain);
+        let padding = if digits.len() % 2 == 1 { "0" } else { "" };
+        match hex::decode(format!("{padding}{digits}")) {
+            Ok(bytes) if (1..=MAX_DIGITS).contains(&digits.len()) => Ok(Self::from_bytes(&bytes)),
+            _ => Err(Failure::bad_input("a serial is written in hex, as `openssl x509 -serial` prints it")
+                .blaming(text)),
+        }
+    }
+
+    fn from_bytes(mut bytes: &[u8]) -> Self {
+        while let [0, rest @ ..] = bytes
+            && !rest.is_empty()
+        {
+            bytes = rest;
+        }
+        Self(bytes.to_vec())
+    }
+
+    pub(super) fn number(&self) -> rcgen::SerialNumber {
+        rcgen::SerialNumber::from_slice(&self.0)
+    }
+}
+
+impl fmt::Display for Serial {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&hex::encode(&self.0))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Serial;
+
+    #[test]
+    fn every_spelling_gives_the_same_serial() {
+        for text in ["0a1b", "A1B", "00:0A:1B", "0x0a1b", "serial=0A1B\n"] {
+            assert_eq!(Serial::parse(text).unwrap().to_string(), "0a1b");
+        }
+        for text in ["", "0x", "xyz", "-1", "ä", &"1".repeat(129)] {
+            assert!(Serial::parse(text).is_err(), "{text:?}");
+        }
+    }
+}

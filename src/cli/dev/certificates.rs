@@ -1,0 +1,159 @@
+//! The root and the certificates of `dev`. Each is made when it is missing or no longer serves.
+
+use std::net::IpAddr;
+
+use chrono::{DateTime, TimeDelta, Utc};
+use p12_keystore::{EncryptionAlgorithm, KeyStore, KeyStoreEntry, MacAlgorithm, PrivateKey, PrivateKeyChain};
+use rcgen::{KeyPair, PublicKeyData};
+use rustls::pki_types::{CertificateDer, ServerName};
+use sha1::{Digest, Sha1};
+
+use super::folder::{Folder, PUBLIC, SECRET};
+use super::{CONSUMER, PROVIDER, RESOURCE_SERVER};
+use crate::ca::{
+    Authority, DEFAULT_DAYS, Entry, Fields, Origin, Profile, PublicKey, ROOT_DAYS, Request, Restrictions,
+    Root, Serial, State, new_key,
+};
+use crate::config::Config;
+use crate::db::Database;
+use crate::failure::{Failure, Result};
+use crate::identity::files::{read_certificates, read_key};
+use crate::names::{Email, Host};
+
+/// Some key stores refuse an empty one.
+pub const P12_PASSWORD: &str = "dx-auth";
+
+/// A certificate with less time left than this is replaced.
+const MARGIN: TimeDelta = TimeDelta::days(1);
+
+/// `address` is where the server will be reached.
+pub async fn ensure_all(folder: &Folder, config: &Config, address: IpAddr, now: DateTime<Utc>) -> Result<()> {
+    ensure_root(folder, now)?;
+    let database = Database::open(config).await?;
+    let issue =
+        async { ensure_issued(folder, &Authority::new(config, database.db().clone())?, address, now).await };
+    let outcome = issue.await;
+    database.close().await;
+    outcome
+}
+
+fn ensure_root(folder: &Folder, now: DateTime<Utc>) -> Result<()> {
+    let pair = Pair::open(folder, "ca")?;
+    if pair.lasting(now).is_none() {
+        let root =
+            Root { name: "dx-auth dev CA".into(), email: Email::parse("ca@example.org")?, days: ROOT_DAYS };
+        pair.save(&root.certify(&pair.key, now)?)?;
+    }
+    Ok(())
+}
+
+async fn ensure_issued(
+    folder: &Folder,
+    authority: &Authority,
+    address: IpAddr,
+    now: DateTime<Utc>,
+) -> Result<()> {
+    let register = authority.list().await?;
+    for (stem, profile) in cast(address)? {
+        let pair = Pair::open(folder, stem)?;
+        let is_person = matches!(profile, Profile::Person { .. });
+        let is_server = matches!(profile, Profile::WebServer { .. });
+        let still_serves = pair.lasting(now).is_some_and(|(certificate, serial)| {
+            is_valid(&register, &serial, now) && (!is_server || is_for(&certificate, address))
+        });
+        if !still_serves {
+            let key = PublicKey::of(&pair.key)?;
+            let request = Request { key, profile, days: DEFAULT_DAYS, origin: Origin::Administrator };
+            pair.save(&authority.issue(request, now).await?.pem)?;
+        }
+        if is_person {
+            pair.save_for_browsers()?;
+        }
+    }
+    Ok(())
+}
+
+/// The stem of each pair of files, and whose they are.
+fn cast(address: IpAddr) -> Result<[(&'static str, Profile); 4]> {
+    let person = |email, class| {
+        let (fields, restrictions) = (Fields::default(), Restrictions::default());
+        Email::parse(email).map(|email| Profile::Person { email, class, fields, restrictions })
+    };
+    let mut names: Vec<String> = ["localhost", "127.0.0.1", "::1"].map(String::from).into();
+    names.extend(Some(address.to_string()).filter(|address| !names.contains(address)));
+    let (email, host) = (Email::parse("resource-server@example.org")?, Host::parse(RESOURCE_SERVER)?);
+    Ok([
+        ("server", Profile::WebServer { names }),
+        ("provider", person(PROVIDER, 3)?),
+        ("consumer", person(CONSUMER, 2)?),
+        ("resource-server", Profile::ResourceServer { email, host, fields: Fields::default() }),
+    ])
+}
+
+fn is_valid(register: &[Entry], serial: &Serial, now: DateTime<Utc>) -> bool {
+    let serial = serial.to_string();
+    register.iter().any(|entry| entry.serial == serial && entry.state(now) == State::Valid)
+}
+
+fn is_for(certificate: &CertificateDer, address: IpAddr) -> bool {
+    webpki::EndEntityCert::try_from(certificate)
+        .is_ok_and(|parsed| parsed.verify_is_valid_for_subject_name(&ServerName::from(address)).is_ok())
+}
+
+/// `STEM.key` and `STEM.pem`. The key is made once, and outlives its certificates.
+struct Pair<'a> {
+    folder: &'a Folder,
+    stem: &'a str,
+    key: KeyPair,
+}
+
+impl<'a> Pair<'a> {
+    fn open(folder: &'a Folder, stem: &'a str) -> Result<Self> {
+        let name = format!("{stem}.key");
+        if !folder.path(&name).exists() {
+            folder.write(&name, new_key()?.serialize_pem(), SECRET)?;
+        }
+        let key = KeyPair::try_from(&read_key(&folder.path(&name))?).map_err(Failure::internal)?;
+        Ok(Self { folder, stem, key })
+    }
+
+    fn certificates(&self) -> Result<Vec<CertificateDer<'static>>> {
+        read_certificates(&self.folder.path(&format!("{}.pem", self.stem)))
+    }
+
+    /// The certificate, if it is there, belongs to the key and has time left.
+    fn lasting(&self, now: DateTime<Utc>) -> Option<(CertificateDer<'static>, Serial)> {
+        let certificate = self.certificates().ok()?.into_iter().next()?;
+        let (_, parsed) = x509_parser::parse_x509_certificate(&certificate).ok()?;
+        let lasts = parsed.validity().not_after.timestamp() > (now + MARGIN).timestamp();
+        let fits = *parsed.public_key().subject_public_key.data == *self.key.der_bytes();
+        let serial = Serial::of(&parsed);
+        (lasts && fits).then_some((certificate, serial))
+    }
+
+    fn save(&self, certificate: &str) -> Result<()> {
+        self.folder.write(&format!("{}.pem", self.stem), certificate, PUBLIC)
+    }
+
+    fn save_for_browsers(&self) -> Result<()> {
+        let bundle = self.pkcs12(&self.certificates()?).map_err(Failure::internal)?;
+        self.folder.write(&format!("{}.p12", self.stem), bundle, SECRET)
+    }
+
+    fn pkcs12(&self, chain: &[CertificateDer]) -> p12_keystore::Result<Vec<u8>> {
+        let chain: Result<Vec<_>, _> =
+            chain.iter().map(|der| p12_keystore::Certificate::from_der(der)).collect();
+        let key_id = Sha1::digest(self.key.der_bytes()).to_vec();
+        let entry = PrivateKeyChain::new(key_id, PrivateKey::from_der(self.key.serialized_der())?, chain?);
+        let mut store = KeyStore::new();
+        store.add_entry(&format!("dx-auth dev {}", self.stem), KeyStoreEntry::PrivateKeyChain(entry));
+        // The old algorithms are those that every key store reads, and the password is no secret.
+        store
+            .writer(P12_PASSWORD)
+            .encryption_algorithm(EncryptionAlgorithm::PbeWithShaAnd3KeyTripleDesCbc)
+            .encryption_iterations(2048)
+            .mac_algorithm(MacAlgorithm::HmacSha1)
+            .mac_iterations(2048)
+            .write()
+    }
+}

@@ -1,0 +1,97 @@
+//! The folder in which `dev` keeps everything.
+
+use std::fs::{self, DirBuilder};
+use std::io;
+use std::net::SocketAddr;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+
+use super::RESOURCE_SERVER;
+use crate::ca::create_file;
+use crate::failure::{Failure, Result};
+
+pub const CONFIG: &str = "config.toml";
+pub const PUBLIC: u32 = 0o644;
+pub const SECRET: u32 = 0o600;
+
+/// `dev` replaces certificates and makes up identities, which it must never do to a real exchange.
+/// So it works only in a folder that has this file, or in which none of its names is taken.
+const MARK: &str = ".dx-auth-dev";
+const OWN_STEMS: [&str; 8] =
+    ["config", "data", "token", "ca", "server", "provider", "consumer", "resource-server"];
+
+pub struct Folder {
+    /// Absolute, and text, so that it can stand in a printed command.
+    path: String,
+}
+
+impl Folder {
+    /// Makes the folder and its settings if they are not there.
+    pub fn open(dir: &Path, listen: SocketAddr) -> Result<Self> {
+        let unusable = |error: io::Error| {
+            Failure::bad_input(format!(
+                "cannot use the folder {}: {error}; name another with --dir",
+                dir.display()
+            ))
+        };
+        DirBuilder::new().recursive(true).mode(0o700).create(dir).map_err(unusable)?;
+        let path = dir.canonicalize().map_err(unusable)?.into_os_string().into_string();
+        let folder = Self { path: path.map_err(|_| unusable(io::Error::other("its name is not UTF-8")))? };
+        if !folder.path(MARK).exists() {
+            let is_own = |file: &PathBuf| OWN_STEMS.iter().any(|own| file.file_stem() == Some(own.as_ref()));
+            if let Some(file) = fs::read_dir(dir).map_err(unusable)?.flatten().map(|e| e.path()).find(is_own)
+            {
+                let taken = format!("it holds {}, which `dx-auth dev` did not make", file.display());
+                return Err(unusable(io::Error::other(taken)));
+            }
+            folder.write(MARK, "`dx-auth dev` made this folder, and may replace what is in it.\n", PUBLIC)?;
+        }
+        if !folder.path(CONFIG).exists() {
+            folder.write(CONFIG, settings(listen), PUBLIC)?;
+        }
+        Ok(folder)
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.path
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        Path::new(&self.path).join(name)
+    }
+
+    /// In one step, so that an interrupted run leaves no half-written file.
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>, mode: u32) -> Result<()> {
+        let (draft, file) = (self.path(&format!(".{name}.new")), self.path(name));
+        let _ = fs::remove_file(&draft);
+        create_file(&draft, content.as_ref(), mode)?;
+        fs::rename(draft, &file).map_err(|error| {
+            Failure::bad_input(format!("cannot replace {}: {error}; move it away", file.display()))
+        })
+    }
+}
+
+fn settings(listen: SocketAddr) -> String {
+    format!(
+        r#"# Made by `dx-auth dev`, which keeps your changes. `dx-auth serve` and `dx-auth ca` take it too.
+name = "localhost"
+listen = "{listen}"
+data_dir = "data"
+
+[tls]
+certificate = "server.pem"
+key = "server.key"
+
+[trust]
+roots = ["ca.pem"]
+
+[resource_servers]
+hosts = {{ "{RESOURCE_SERVER}" = ["127.0.0.0/8", "::1"] }}
+
+[ca]
+certificate = "ca.pem"
+key = "ca.key"
+domains = ["example.org"]
+"#
+    )
+}

@@ -1,0 +1,58 @@
+//! `dx-auth dev`: a whole exchange on this machine, with no set-up.
+
+mod certificates;
+mod folder;
+mod tour;
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::clock;
+use crate::config::{Config, Network};
+use crate::failure::Result;
+use crate::names::Host;
+use folder::Folder;
+
+const PROVIDER: &str = "provider@example.org";
+const CONSUMER: &str = "consumer@example.org";
+const RESOURCE_SERVER: &str = "rs.example.org";
+
+const USUAL_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8443);
+
+#[derive(Args)]
+pub struct Arguments {
+    /// Where settings, certificates and data are kept, so that a second run carries on
+    #[arg(long, value_name = "DIR", default_value = "dx-auth-dev")]
+    dir: PathBuf,
+    /// The address and port; port 0 takes a free one [default: as in DIR/config.toml, at first 127.0.0.1:8443]
+    #[arg(long, value_name = "ADDRESS", value_parser = address)]
+    listen: Option<SocketAddr>,
+}
+
+pub async fn run(arguments: Arguments) -> Result<()> {
+    let folder = Folder::open(&arguments.dir, arguments.listen.unwrap_or(USUAL_ADDRESS))?;
+    let mut config = Config::load(&folder.path(folder::CONFIG))?;
+    config.listen = arguments.listen.unwrap_or(config.listen);
+    // A call to one of this machine's own addresses comes from that address.
+    let own_address = reachable(config.listen).ip();
+    let hosts = config.resource_servers.hosts.entry(Host::parse(RESOURCE_SERVER)?).or_default();
+    hosts.extend(Network::try_from(own_address.to_string()).ok());
+
+    certificates::ensure_all(&folder, &config, own_address, clock::now()).await?;
+    super::serve::run(config, async |_, address| tour::print(&folder, reachable(address))).await
+}
+
+/// Where a client on this machine finds a server that listens on `address`.
+fn reachable(address: SocketAddr) -> SocketAddr {
+    match address.ip() {
+        IpAddr::V4(Ipv4Addr::UNSPECIFIED) => (Ipv4Addr::LOCALHOST, address.port()).into(),
+        IpAddr::V6(Ipv6Addr::UNSPECIFIED) => (Ipv6Addr::LOCALHOST, address.port()).into(),
+        _ => address,
+    }
+}
+
+fn address(text: &str) -> Result<SocketAddr, &'static str> {
+    text.replace("localhost:", "127.0.0.1:").parse().map_err(|_| "write it like 127.0.0.1:8443")
+}

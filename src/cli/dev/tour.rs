@@ -1,0 +1,70 @@
+//! What `dev` tells a newcomer. Standard output holds nothing but commands, each on one line and
+//! needing no other's shell variables; it has no comments either, which zsh would try to run.
+
+use std::io::Write;
+use std::net::SocketAddr;
+
+use serde_json::json;
+
+use super::certificates::P12_PASSWORD;
+use super::folder::Folder;
+use super::{CONSUMER, PROVIDER, RESOURCE_SERVER};
+use crate::cli::stdout;
+use crate::failure::Result;
+use crate::names::{Email, ProviderId};
+
+const PROXY_VARIABLES: [&str; 4] = ["https_proxy", "HTTPS_PROXY", "all_proxy", "ALL_PROXY"];
+
+pub fn print(folder: &Folder, address: SocketAddr) -> Result<()> {
+    let _ = std::io::stderr().write_all(introduction(folder, address).as_bytes());
+    stdout::print(&commands(folder, address)?)
+}
+
+fn introduction(folder: &Folder, address: SocketAddr) -> String {
+    format!(
+        "\ndx-auth is running at https://{address}; Ctrl-C stops it.\n\
+         Its settings, certificates and data are in {}.\n\
+         For a browser, import provider.p12 or consumer.p12 (password: {P12_PASSWORD}).\n\n\
+         Paste these three commands into another terminal. The provider sets a policy,\n\
+         the consumer gets a token, and the resource server checks it.\n\n",
+        folder.as_str()
+    )
+}
+
+fn commands(folder: &Folder, address: SocketAddr) -> Result<String> {
+    let file = |name: &str| format!("{}/{name}", folder.as_str());
+    let has_proxy = PROXY_VARIABLES.iter().any(|name| std::env::var_os(name).is_some());
+    let curl = |holder: &str, route: &str| {
+        // In --cert, a bare colon would start a password.
+        let certificate = file(&format!("{holder}.pem")).replace('\\', r"\\").replace(':', r"\:");
+        format!(
+            r"curl -sS -w '\n'{} --cacert {} --cert {} --key {} {}",
+            if has_proxy { " --noproxy '*'" } else { "" },
+            quoted(&file("ca.pem")),
+            quoted(&certificate),
+            quoted(&file(&format!("{holder}.key"))),
+            quoted(&format!("https://{address}/auth/v1/{route}")),
+        )
+    };
+    let resource = format!("{RESOURCE_SERVER}/streetlights");
+    let policy = json!({"policy": format!("{CONSUMER} can access {resource} for 1 day")});
+    let request = json!({"request": format!("{}/{resource}", ProviderId::of(&Email::parse(PROVIDER)?))});
+    let reply = quoted(&file("token.json"));
+    let token = format!(r#""$(sed 's/.*\("token":"[^"]*"\).*/{{\1}}/' {reply})""#);
+    Ok(format!(
+        "{} -d {}\n\n{} -d {} | tee {reply}\n\n{} -d {token}\n\n",
+        curl("provider", "acl/set"),
+        quoted(&policy.to_string()),
+        curl("consumer", "token"),
+        quoted(&request.to_string()),
+        curl("resource-server", "token/introspect"),
+    ))
+}
+
+/// One word, for any POSIX shell.
+fn quoted(word: &str) -> String {
+    if word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/._-:".contains(&byte)) {
+        return word.to_owned();
+    }
+    format!("'{}'", word.replace('\'', r"'\''"))
+}

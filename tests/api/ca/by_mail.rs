@@ -1,0 +1,247 @@
+//! Requests by mail, through `ca mail`.
+
+use futures_util::future::join_all;
+
+use super::{Applicant, Letter, as_sub_ca, register, root_ca};
+use crate::support::{SmtpSink, TestApp, run};
+
+const ASHA: &str = "asha@uni.example";
+
+async fn mail_ca(settings: &str) -> (TestApp, SmtpSink) {
+    let sink = SmtpSink::start().await;
+    (root_ca(&(sink.settings() + settings)).await, sink)
+}
+
+/// How many answers were ever queued, sent or not.
+async fn answers(app: &TestApp) -> String {
+    app.sql("SELECT count(*) FROM ca_messages WHERE answered").await
+}
+
+#[tokio::test]
+async fn the_sender_and_the_subject_decide_the_class() {
+    let settings = "[ca]\nhosts = { 'city.example' = ['rs.cloud.example'] }\n\
+                    classes = { 'Dean.*@uni.example' = 4, 'dean.law@uni.example' = 5, 'dean.ex.*' = 2 }";
+    let (app, sink) = mail_ca(settings).await;
+    let app = app.started().await;
+    for (sender, subject, class) in [
+        (ASHA, "Fwd: RE: certificate\r\n  REQUEST", 2),
+        ("data.officer.pune@city.example", "=?utf-8?Q?Certificate_?=\r\n =?utf-8?B?cmVxdWVzdA==?=", 3),
+        ("not.data.officer.x@city.example", "Certificate request", 2),
+        ("dean.arts@uni.example", "Certificate request", 4),
+        ("dean.law@uni.example", "Certificate request", 5),
+        ("it@city.example", "Certificate request RS RS.city.example", 1),
+        ("it@city.example", "Certificate request rs rs.cloud.example", 1),
+    ] {
+        let applicant = Applicant::new().await;
+        let letter = Letter::new(&format!("Rao, Asha <{}>", sender.to_uppercase()), subject);
+        let letter = letter.header("Reply-To: spy@uni.example").attach(applicant.csr());
+        let holder = applicant.receives_mail(&letter.answer(&app, &sink, sender).await);
+        holder.verifies_strictly(&app).await;
+        assert_eq!(holder.identity(&app).await, format!("{sender} {class}"));
+        assert_ne!(holder.verify(&app, "-purpose sslserver").await.code, Some(0));
+    }
+    assert!(sink.mail_to("spy@uni.example").is_empty());
+}
+
+#[tokio::test]
+async fn a_request_is_found_however_it_was_sent() {
+    let (app, sink) = mail_ca("").await;
+    let mut applicant = Applicant::with_key("-newkey rsa:2048").await;
+    let (csr, key) = (applicant.csr(), applicant.openssl("pkey -in key.pem -pubout").await);
+    let wide: Vec<u8> = format!("\u{feff}{csr}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let html = format!("<div>{}</div>", csr.replace('+', "&#43;").replace('\n', "<br>"));
+    let printable = csr.replace('=', "=3D").replace("BEGIN", "BE=\r\nGIN");
+    let inner = Letter::request("colleague@uni.example", &applicant).text();
+    let letter = || Letter::new(ASHA, "Certificate request");
+    for letter in [
+        letter().attach(applicant.csr_der()),
+        letter().attach_as("text/plain; charset=us-ascii", applicant.csr_der()),
+        letter().attach_as("text/plain; charset=utf-8", wide),
+        letter().attach(format!(
+            "\u{feff}{}",
+            csr.replace("CERTIFICATE", "NEW CERTIFICATE").replace('\n', "\r\n")
+        )),
+        letter().part("Content-Type: text/html", &html),
+        letter().part("Content-Type: text/plain", &csr).part("Content-Type: text/html", &html),
+        letter().part("Content-Transfer-Encoding: Quoted-Printable", &printable),
+        letter().part(
+            "Content-Type: message/rfc822",
+            &inner.replace("=part", "=inner").replace("--part", "--inner"),
+        ),
+        letter().attach_as("message/rfc822", &inner),
+        letter().attach_as("image/png", vec![0x89; 1 << 20]).attach(&csr),
+        letter().attach(&csr).header("From asha@uni.example Mon Jan  4 10:00:00 2027"),
+    ] {
+        applicant = applicant.receives_mail(&letter.answer(&app, &sink, ASHA).await);
+        assert_eq!(applicant.shows("-pubkey").await, key);
+    }
+}
+
+#[tokio::test]
+async fn a_request_that_fails_is_told_why() {
+    let (app, sink) = mail_ca("").await;
+    let (good, other) = (Applicant::new().await, Applicant::new().await);
+    let mut broken = good.csr_der();
+    *broken.last_mut().unwrap() ^= 1;
+    let bare = || Letter::new(ASHA, "Certificate request");
+    let about = |subject| Letter::new(ASHA, subject).attach(good.csr());
+    let sound = || Letter::request(ASHA, &good);
+    for (letter, cause) in [
+        (bare().part("Content-Type: text/plain", "Please."), "no certificate request"),
+        (sound().attach(other.csr()), "several certificate requests"),
+        (bare().attach(broken), "signature does not hold"),
+        (bare().attach(&good.csr().as_bytes()[..200]), "cut short"),
+        (Letter::request(ASHA, &Applicant::with_key("-newkey rsa:1024").await), "too weak"),
+        (sound().attach(good.read("key.pem")), "warning: a private key"),
+        (about("Certificate request RS rs.evil-uni.example"), "not in your domain"),
+        (about("Certificate request RS rs.city.example"), "not in your domain"),
+        (about("Certificate request RS a@b.uni.example"), "DNS name"),
+        (about("Hello"), "the subject must be"),
+        (sound().attach(vec![0; 12 << 20]), "too large"),
+        ((0..200).fold(sound(), |letter, _| letter.attach("x")), "too many parts"),
+    ] {
+        let answer = letter.answer(&app, &sink, ASHA).await;
+        assert!(answer.text().contains(cause), "{}", answer.text());
+        assert!(answer.parsed().attachment_count() == 0 && !answer.text().contains("BEGIN"));
+    }
+    assert_eq!(register(&app).await, [""; 0]);
+}
+
+#[tokio::test]
+async fn strangers_robots_and_our_own_answers_get_silence() {
+    let (app, sink) = mail_ca("[ca]\ndomains = ['uni.example', 'exchange.example']").await;
+    let applicant = Applicant::new().await;
+    let from = |sender| Letter::request(sender, &applicant);
+    for letter in [
+        from("a@elsewhere.example"),
+        from("a@lab.uni.example"),
+        from("\"asha@uni.example\" <a@elsewhere.example>"),
+        from("a%elsewhere.example@uni.example"),
+        from("asha@uni.example, ravi@uni.example"),
+        from(ASHA).header("From: ravi@uni.example"),
+        from("MAILER-DAEMON@uni.example"),
+        from("auth@exchange.example"),
+        from(ASHA).header("Return-Path: <>"),
+        from(ASHA).header("Auto-Submitted: Auto-Replied; owner=x"),
+        from(ASHA).header("Precedence: bulk"),
+        Letter::new(ASHA, "Automatic reply: Certificate request"),
+    ] {
+        letter.pipe_to(&app).await;
+    }
+    for junk in [&b""[..], b"\0\xff\n\n", b"From: \n\n"] {
+        run(app.command(&["ca", "mail"]), junk).await.ok();
+    }
+    assert_eq!(answers(&app).await, "0");
+
+    let answer = from(ASHA).header("Auto-Submitted: no").answer(&app, &sink, ASHA).await;
+    let echo = String::from_utf8(answer.raw).unwrap().replace("auth@exchange.example", "ravi@uni.example");
+    run(app.command(&["ca", "mail"]), echo.as_bytes()).await.ok();
+    assert_eq!(answers(&app).await, "1");
+}
+
+#[tokio::test]
+async fn only_the_receiving_servers_own_dmarc_result_counts() {
+    let (app, sink) = mail_ca("[ca]\nauthserv_id = 'mx.exchange.example'").await;
+    let verdict = |result| format!("Authentication-Results: mx.exchange.example;\r\n dmarc={result}");
+    let letter = Letter::request(ASHA, &Applicant::new().await);
+    let forged = letter.clone().header(&verdict("pass")).header(&verdict("fail"));
+    assert!(forged.answer(&app, &sink, ASHA).await.text().contains("DMARC"));
+    let unchecked = Letter::request(ASHA, &Applicant::new().await);
+    assert!(unchecked.answer(&app, &sink, ASHA).await.text().contains("DMARC"));
+
+    let real = letter.header(&verdict("pass header.from=uni.example"));
+    assert_eq!(real.answer(&app, &sink, ASHA).await.parsed().attachment_count(), 1);
+}
+
+#[tokio::test]
+async fn a_message_is_answered_once_and_a_copied_id_silences_nobody() {
+    let (app, sink) = mail_ca("").await;
+    let bare = Letter::new(ASHA, "Certificate request");
+    let real = bare.clone().attach(Applicant::new().await.csr());
+    let forgeries = [
+        bare.clone().attach("junk"),
+        bare.attach(Applicant::new().await.csr()),
+        Letter { headers: real.headers.replace("asha@", "spy@"), ..real.clone() },
+    ];
+    for forgery in forgeries {
+        forgery.pipe_to(&app).await;
+    }
+    let deliveries = [1, 2, 3, 4].map(|hop| real.clone().header(&format!("Received: by mx{hop}.example")));
+    join_all(deliveries.iter().map(|letter| letter.pipe_to(&app))).await;
+    real.pipe_to(&app).await;
+    assert_eq!((sink.mail_to(ASHA).len(), register(&app).await.len()), (3, 3));
+}
+
+#[tokio::test]
+async fn an_interrupted_request_is_finished_under_its_serial() {
+    let (app, sink) = mail_ca("").await;
+    assert_eq!(register(&app).await, [""; 0]);
+    app.sql("ALTER TABLE ca_certificates ADD CONSTRAINT fault CHECK (certificate IS NULL)").await;
+    let applicant = Applicant::new().await;
+    let letter = Letter::request(ASHA, &applicant);
+    run(app.command(&["ca", "mail"]), letter.text().as_bytes()).await.failure();
+    app.sql("ALTER TABLE ca_certificates DROP CONSTRAINT fault").await;
+
+    let holder = applicant.receives_mail(&letter.answer(&app, &sink, ASHA).await);
+    let lines = register(&app).await;
+    assert!(lines.len() == 1 && lines[0].starts_with(&holder.serial().await), "{lines:?}");
+}
+
+#[tokio::test]
+async fn one_sender_gets_only_so_many_answers_and_junk_costs_no_certificate() {
+    let (app, sink) = mail_ca("").await;
+    let applicant = Applicant::new().await;
+    for _ in 0..21 {
+        Letter::new(ASHA, "Certificate request").pipe_to(&app).await;
+    }
+    assert_eq!(sink.mail_to(ASHA).len(), 20);
+    for _ in 0..21 {
+        Letter::request(ASHA, &applicant).pipe_to(&app).await;
+    }
+    assert_eq!((sink.mail_to(ASHA).len(), register(&app).await.len()), (40, 20));
+    app.sql("UPDATE ca_messages SET received_at = received_at - interval '1 hour'").await;
+    assert_eq!(
+        Letter::request(ASHA, &applicant).answer(&app, &sink, ASHA).await.parsed().attachment_count(),
+        1
+    );
+}
+
+#[tokio::test]
+async fn the_answer_is_sent_when_smtp_comes_back() {
+    let (app, mut sink) = mail_ca("").await;
+    sink.pause().await;
+    Letter::request(ASHA, &Applicant::new().await).pipe_to(&app).await;
+    sink.resume().await;
+    let _serving = app.started().await;
+    assert_eq!(sink.wait_for(ASHA, 1).await.parsed().attachment_count(), 1);
+}
+
+#[tokio::test]
+async fn from_a_mailed_sub_ca_to_its_revocation() {
+    let (exchange, sink) = mail_ca("").await;
+    let exchange = exchange.started().await;
+    let (organisation, address) = (Applicant::with_key("-newkey rsa:2048").await, "iudx.sub.ca@city.example");
+    let answer = Letter::request(address, &organisation).answer(&exchange, &sink, address).await;
+    let organisation = organisation.receives_mail(&answer);
+
+    let office = as_sub_ca(TestApp::prepare(&sink.settings()).await, &organisation, &exchange);
+    let (employee, officer) = (Applicant::new().await, "data.officer.pune@city.example");
+    Letter::request(ASHA, &employee).pipe_to(&office).await;
+    assert!(
+        Letter::request(address, &employee).answer(&office, &sink, address).await.text().contains("root CA")
+    );
+    let answer = Letter::request(officer, &employee).answer(&office, &sink, officer).await;
+    let employee = employee.receives_mail(&answer);
+    employee.verifies_strictly(&exchange).await;
+    assert!(sink.mail_to(ASHA).is_empty());
+
+    let client = employee.client(&exchange);
+    client.sets_policy("all can access *").await;
+    let token = client.gets_token(exchange.provider(officer).id("rs.city.example/lights")).await;
+    let server = exchange.resource_server("rs.city.example");
+    server.introspects(&token).await.expect(200);
+
+    exchange.run(&["ca", "revoke", "--serial", &organisation.serial().await]).await.ok();
+    employee.is_refused_by(&exchange).await;
+    server.introspects(&token).await.expect(403);
+}
