@@ -6,6 +6,7 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 
 use crate::acl::{Groups, Policies};
+use crate::apd::Apd;
 use crate::ca::Authority;
 use crate::config::Config;
 use crate::db::{Db, StampReader};
@@ -35,6 +36,7 @@ pub struct Parts {
     pub tokens: Tokens,
     pub ca: Option<Authority>,
 
+    pub apd: Apd,
     pub outbox: Outbox,
 }
 
@@ -67,6 +69,7 @@ impl App {
             groups: Groups::new(db.clone()),
             ca: config.ca.as_ref().map(|_| Authority::new(&config, db.clone())).transpose()?,
 
+            apd: Apd::new(&config, db.clone())?,
             outbox: Outbox::new(&config, db.clone())?,
 
             config,

@@ -47,6 +47,8 @@ pub struct Holder {
     pub class: u8,
     /// First and last.
     pub names: (String, String),
+    /// An app's certificate.
+    pub untrusted: bool,
     /// Whether it is marked `can-access` or `untrusted`.
     pub restricted: bool,
 }
@@ -58,6 +60,7 @@ impl Holder {
             email: email.clone(),
             class: caller.class(),
             names: caller.names(),
+            untrusted: caller.is_untrusted(),
             restricted: caller.is_restricted(),
         })
     }
@@ -79,17 +82,21 @@ pub struct Actor {
     pub(super) server: Option<Host>,
     /// Who really acts, if that is a delegate.
     pub(super) acted_by: Option<String>,
+    untrusted: bool,
     pub(super) restricted: bool,
 }
 
 impl Actor {
     pub fn has_role(&self, role: Role) -> bool {
-        self.roles.iter().any(|(held, _)| *held == role)
+        self.roles.iter().any(|(held, _)| *held == role) && !(self.untrusted && role == Role::Provider)
     }
 
     pub fn require(&self, role: Role) -> Result<()> {
         if self.has_role(role) {
             return Ok(());
+        }
+        if self.untrusted && role == Role::Provider {
+            return Err(only_an_app());
         }
         let cure = match (&self.server, &self.acted_by) {
             (Some(_), _) => "get a JWT for that role from the AAA server".into(),
@@ -102,6 +109,7 @@ impl Actor {
     /// Delegations are for a certificate's holder, acting in its own name.
     pub fn require_holder(&self) -> Result<()> {
         match (&self.server, &self.acted_by) {
+            (None, None) if self.untrusted => Err(only_an_app()),
             (None, None) => Ok(()),
             (None, Some(_)) => Err(Failure::refused(
                 "a delegate cannot see or change its delegator's delegations; leave out on-behalf-of",
@@ -129,6 +137,10 @@ impl Actor {
         }
         Ok(())
     }
+}
+
+fn only_an_app() -> Failure {
+    Failure::refused("an app's (untrusted) certificate may only ask for access and get tokens; use your own")
 }
 
 pub(super) fn no_delegation(delegator: &Email) -> Failure {
@@ -174,6 +186,7 @@ impl Apd {
             roles,
             server: None,
             acted_by,
+            untrusted: holder.untrusted,
             restricted: holder.restricted,
         })
     }
@@ -194,6 +207,7 @@ impl Apd {
             roles: vec![(bearer.role, None)],
             server: Some(bearer.server),
             acted_by: bearer.delegate.map(|id| id.to_string()),
+            untrusted: false,
             restricted: false,
         })
     }
@@ -206,8 +220,11 @@ impl Apd {
         })
     }
 
-    /// Learns the caller's address, and mails the requests that waited for it.
+    /// Learns a provider's address, and mails the requests that waited for it.
     pub async fn meet(&self, caller: &Caller, now: DateTime<Utc>) -> Result<()> {
+        if caller.class() < Role::Provider.lowest_class() {
+            return Ok(());
+        }
         self.meet_holder(&Holder::of(caller)?, now).await
     }
 
@@ -215,7 +232,8 @@ impl Apd {
         if self.met.get(holder).is_none() {
             let (first_name, last_name) = holder.names.clone();
             let handle = Handle::of_holder(&holder.email);
-            self.learn(&handle, &holder.email, &Name { first_name, last_name }, now).await?;
+            // Boxed, or this rare work would enlarge the future of every request.
+            Box::pin(self.learn(&handle, &holder.email, &Name { first_name, last_name }, now)).await?;
             self.met.insert(holder.clone(), ());
         }
         Ok(())

@@ -65,7 +65,7 @@ impl Apd {
         // The delegate would come with a certificate of its own, free of the restriction.
         if actor.restricted {
             return Err(Failure::refused(
-                "a certificate marked can-access or untrusted cannot delegate; use your unrestricted one",
+                "a certificate marked can-access cannot delegate; use your unrestricted one",
             ));
         }
         if *email == actor.email {

@@ -3,13 +3,12 @@
 use std::str::FromStr;
 
 use chrono::{DateTime, Datelike, NaiveDateTime, SubsecRound, TimeDelta, Utc};
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use crate::failure::{Failure, Result, excerpt};
+use crate::failure::{Failure, Result};
 
 const DEFAULT_LIFETIME: TimeDelta = TimeDelta::days(12);
 
@@ -20,20 +19,8 @@ pub(super) type Object = Map<String, Value>;
 
 /// A call's input, and the JSON that it came as, for the audit event.
 pub struct Body<T> {
-    pub(super) input: T,
-    pub(super) sent: Value,
-}
-
-impl<T: DeserializeOwned> Body<T> {
-    pub fn read(sent: Value) -> Result<Self> {
-        if !sent.is_object() {
-            return Err(Failure::bad_input("the body must be a JSON object"));
-        }
-        match serde_path_to_error::deserialize(&sent) {
-            Ok(input) => Ok(Self { input, sent }),
-            Err(error) => Err(Failure::bad_input(excerpt(&error.to_string()))),
-        }
-    }
+    pub input: T,
+    pub sent: Value,
 }
 
 /// For callers with no JSON of their own.

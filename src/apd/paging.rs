@@ -27,7 +27,7 @@ const END_OF_TIME: i64 = 253_402_300_799_999_999;
 #[into_params(parameter_in = Query)]
 pub struct Listing {
     /// Only the rows of this side.
-    #[param(inline)]
+    #[param(inline, nullable = false)]
     pub role: Option<Role>,
     /// The most rows on a page.
     #[param(minimum = 1, maximum = 10_000, default = 10_000)]
@@ -111,11 +111,10 @@ pub(super) struct PageQuery<T> {
 
 impl<T: Listed> PageQuery<T> {
     pub(super) fn new(sql: &'static str, listing: &Listing) -> Result<Self> {
-        let limit = match listing.limit {
-            Some(0) => return Err(Failure::bad_input("limit must be from 1 to 10000")),
-            Some(limit) => u16::try_from(limit).unwrap_or(MAX_ROWS).min(MAX_ROWS),
-            None => MAX_ROWS,
-        };
+        let limit = u16::try_from(listing.limit.unwrap_or(MAX_ROWS.into())).ok();
+        let limit = limit
+            .filter(|limit| (1..=MAX_ROWS).contains(limit))
+            .ok_or_else(|| Failure::bad_input(format!("limit must be from 1 to {MAX_ROWS}")))?;
         let start = match &listing.cursor {
             Some(cursor) => read_cursor(cursor),
             None => DateTime::from_timestamp_micros(END_OF_TIME).map(|time| (time, Uuid::max())),

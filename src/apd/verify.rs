@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::users::Handle;
-use super::{Apd, Body, ItemId};
+use super::{Apd, ItemId};
 use crate::failure::Result;
 use crate::names::Email;
 
@@ -64,10 +64,10 @@ impl Apd {
     pub async fn verify(
         &self,
         _asker: &AaaServer,
-        body: Body<Question>,
+        question: Question,
         now: DateTime<Utc>,
     ) -> Result<Option<Box<RawValue>>> {
-        let Question { user, owner, item } = body.input;
+        let Question { user, owner, item } = question;
         let (Ok(consumer), Ok(owner), Ok(item_id)) =
             (Email::parse(&user.email), Uuid::try_parse(&owner.id), item.item_id.parse::<ItemId>())
         else {

@@ -39,9 +39,10 @@ async fn serve(
     if let Some(operations) = app.config.operations.listen {
         background.spawn(http::serve_operations(app.clone(), http::bind(operations, "operations.listen")?));
     }
-    let (trust, outbox) = (app.trust.clone(), app.outbox.clone());
+    let (trust, outbox, apd) = (app.trust.clone(), app.outbox.clone(), app.apd.clone());
     background.spawn(async move { trust.maintain().await });
     background.spawn(async move { outbox.run().await });
+    background.spawn(async move { apd.run().await });
     background.spawn(retention::run(app.clone()));
     if let Some(authority) = &app.ca
         && let Some(mailbox) = Mailbox::new(&app.config, authority)?

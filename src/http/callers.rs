@@ -43,7 +43,9 @@ impl FromRequestParts<App> for Unconfirmed {
         let link = Link::of(head)?;
         match &link.peer {
             Peer::Known(caller) => {
-                app.trust.check(caller, clock::now())?;
+                let now = clock::now();
+                app.trust.check(caller, now)?;
+                app.apd.meet(caller, now).await?;
                 Ok(Self { caller: caller.clone(), link: link.clone() })
             }
             Peer::Rejected(failure) => Err(failure.clone()),

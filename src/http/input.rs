@@ -17,7 +17,7 @@ use utoipa::openapi::{RefOr, Schema};
 use crate::failure::{Failure, Result, excerpt};
 use crate::heavy;
 
-const HEAVY_BYTES: usize = 128 << 10;
+pub const HEAVY_BYTES: usize = 128 << 10;
 
 /// A JSON object under any content type. An empty body or `null` is `{}`.
 pub struct LenientJson<T>(pub T);

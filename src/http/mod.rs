@@ -1,5 +1,6 @@
 //! From a socket to a feature's call, and back.
 
+mod apd_input;
 mod body;
 mod callers;
 mod connection;

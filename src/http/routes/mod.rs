@@ -2,7 +2,10 @@
 
 mod acl;
 
+mod apd;
 mod ca;
+
+mod apd_verify;
 
 mod docs;
 
@@ -30,6 +33,8 @@ pub(super) fn all(app: App) -> Result<(Router, Vec<String>)> {
         .merge(groups::routes())
         .merge(ca::routes())
         .merge(gateways::routes())
+        .merge(apd::routes())
+        .merge(apd_verify::routes())
         .merge(docs::routes())
         .split_for_parts();
     let paths = document.paths.paths.keys().cloned().collect();
