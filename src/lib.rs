@@ -31,6 +31,8 @@ mod http;
 
 mod identity;
 
+mod import;
+
 mod limits;
 
 mod metrics;

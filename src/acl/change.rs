@@ -5,6 +5,7 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 
 use super::policies::{ALREADY_ACCEPTED, SMALL_POLICY_BYTES, compile};
+use super::version::NewVersion;
 use super::{InForce, Policies};
 use crate::aperture::{self, Policy};
 use crate::failure::{Failure, Result};
@@ -136,34 +137,19 @@ impl Policies {
         let policy = draft.policy.clone();
         let compiled =
             heavy::run_if(draft.source.len() > SMALL_POLICY_BYTES, move || policy.to_bytes()).await?;
-        let stamp = sqlx::query_scalar(
-            "WITH added AS (
-                 INSERT INTO policy_versions (provider, version, source, action, previous_version, comment,
-                                              changed_at, certificate_serial, origin)
-                 VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
-                 ON CONFLICT DO NOTHING
-                 RETURNING provider, version
-             )
-             INSERT INTO policies (provider, version, stamp, compiled, compiled_format)
-             SELECT provider, version, new_stamp(), $10, $11 FROM added
-             ON CONFLICT (provider) DO UPDATE
-             SET version = excluded.version, stamp = excluded.stamp,
-                 compiled = excluded.compiled, compiled_format = excluded.compiled_format
-             RETURNING stamp",
-        )
-        .bind(author.provider.as_str())
-        .bind(head.version + 1)
-        .bind(&*draft.source)
-        .bind(action)
-        .bind(previous_version)
-        .bind(&change.comment)
-        .bind(now)
-        .bind(author.certificate_serial)
-        .bind(author.origin)
-        .bind(compiled)
-        .bind(Policy::FORMAT)
-        .fetch_optional(&mut *self.db.connection().await?)
-        .await?;
+        let new = NewVersion {
+            provider: author.provider,
+            version: head.version + 1,
+            source: &draft.source,
+            compiled,
+            action,
+            previous_version,
+            comment: change.comment.as_deref(),
+            changed_at: now,
+            certificate_serial: Some(author.certificate_serial),
+            origin: author.origin,
+        };
+        let stamp = new.put_in_force(&mut *self.db.connection().await?).await?;
         if let Some(stamp) = stamp {
             self.cache.insert(author.provider.clone(), InForce { stamp, policy: draft.policy });
         }

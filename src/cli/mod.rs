@@ -1,7 +1,9 @@
 //! The command line: one file a command.
 
 mod ca;
+mod completions;
 mod dev;
+mod import;
 mod serve;
 mod stdout;
 
@@ -33,6 +35,10 @@ enum Command {
     Ca(ca::Command),
     /// Migrate the database and serve
     Serve(ConfigFile),
+    /// Copy policies, groups and tokens from an IUDX Node server's database
+    Import(import::Arguments),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -71,6 +77,8 @@ async fn dispatch(command: Command) -> Result<ExitCode> {
         Command::Dev(arguments) => dev::run(arguments).await?,
         Command::Ca(command) => ca::run(command).await?,
         Command::Serve(file) => serve::run(file.load()?, async |_, _| Ok(())).await?,
+        Command::Import(arguments) => import::run(arguments).await?,
+        Command::Completions { shell } => completions::run(shell)?,
     }
     Ok(ExitCode::SUCCESS)
 }

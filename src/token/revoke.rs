@@ -136,7 +136,7 @@ async fn end_live(
 }
 
 /// Lower-case hex without colons and leading zeros.
-fn significant_digits(text: &str, at_most: usize) -> Result<String> {
+pub(super) fn significant_digits(text: &str, at_most: usize) -> Result<String> {
     let digits = text.replace(':', "").to_ascii_lowercase();
     let significant = digits.trim_start_matches('0');
     if digits.is_empty() || significant.len() > at_most || !digits.bytes().all(|b| b.is_ascii_hexdigit()) {
@@ -145,7 +145,7 @@ fn significant_digits(text: &str, at_most: usize) -> Result<String> {
     Ok(significant.to_owned())
 }
 
-fn with_colons(digits: &str) -> String {
+pub(super) fn with_colons(digits: &str) -> String {
     let pairs: Vec<_> = digits.as_bytes().chunks(2).map(String::from_utf8_lossy).collect();
     pairs.join(":")
 }

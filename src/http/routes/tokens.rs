@@ -154,7 +154,9 @@ async fn look_up(app: &App, who: &Unconfirmed, request: Request) -> Result<Serve
         Value::Null | Value::Bool(true) => None,
         Value::String(text) => ServerToken::parse(text)?,
         _ => {
-            return Err(Failure::bad_input("server-token: send the string that came with the token, or true"));
+            return Err(Failure::bad_input(
+                "server-token: send the string that came with the token, or true",
+            ));
         }
     };
     let presented = Presented { token: Token::parse(body.token)?, server_token };

@@ -1,0 +1,56 @@
+//! Adding a version of a policy.
+
+use chrono::{DateTime, Utc};
+use sqlx::PgConnection;
+
+use crate::aperture::Policy;
+use crate::db::Stamp;
+use crate::failure::Result;
+use crate::names::ProviderId;
+
+pub(super) struct NewVersion<'a> {
+    pub provider: &'a ProviderId,
+    pub version: i32,
+    pub source: &'a str,
+    pub compiled: Vec<u8>,
+    pub action: &'static str,
+    pub previous_version: Option<i32>,
+    pub comment: Option<&'a str>,
+    pub changed_at: DateTime<Utc>,
+    pub certificate_serial: Option<&'a str>,
+    pub origin: Option<&'a str>,
+}
+
+impl NewVersion<'_> {
+    /// Gives its stamp, or `None` if another change has taken its number.
+    pub async fn put_in_force(self, connection: &mut PgConnection) -> Result<Option<Stamp>> {
+        Ok(sqlx::query_scalar(
+            "WITH added AS (
+                 INSERT INTO policy_versions (provider, version, source, action, previous_version, comment,
+                                              changed_at, certificate_serial, origin)
+                 VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+                 ON CONFLICT DO NOTHING
+                 RETURNING provider, version
+             )
+             INSERT INTO policies (provider, version, stamp, compiled, compiled_format)
+             SELECT provider, version, new_stamp(), $10, $11 FROM added
+             ON CONFLICT (provider) DO UPDATE
+             SET version = excluded.version, stamp = excluded.stamp,
+                 compiled = excluded.compiled, compiled_format = excluded.compiled_format
+             RETURNING stamp",
+        )
+        .bind(self.provider.as_str())
+        .bind(self.version)
+        .bind(self.source)
+        .bind(self.action)
+        .bind(self.previous_version)
+        .bind(self.comment)
+        .bind(self.changed_at)
+        .bind(self.certificate_serial)
+        .bind(self.origin)
+        .bind(self.compiled)
+        .bind(Policy::FORMAT)
+        .fetch_optional(connection)
+        .await?)
+    }
+}

@@ -1,0 +1,163 @@
+//! The old `policy` table.
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD_NO_PAD;
+use chrono::{DateTime, Utc};
+use chrono_tz::Tz;
+
+use super::{OldRow, Run};
+use crate::acl::{ImportedPolicy, ImportedSource, PolicyHere};
+use crate::aperture::{Difference, Options, Policy};
+use crate::db::Transaction;
+use crate::failure::{Failure, Result};
+use crate::names::ProviderId;
+
+const CLOSED: &str = "all can not access *";
+
+/// How many rules a finding lists.
+const LISTED_RULES: usize = 10;
+
+#[derive(sqlx::FromRow)]
+pub(super) struct OldPolicy {
+    provider: String,
+    policy: String,
+    previous_policy: Option<String>,
+    last_updated: DateTime<Utc>,
+    api_called_from: Option<String>,
+}
+
+impl OldRow for OldPolicy {
+    const TABLE: &str = "policy";
+    const WHAT: &str = "policies";
+    const SELECT: &str = "
+        SELECT DISTINCT ON (1) lower(coalesce(id::text, '')) AS provider, coalesce(policy::text, '') AS policy,
+               nullif(previous_policy::text, '') AS previous_policy,
+               least(greatest(last_updated::timestamptz, 'epoch'), now()) AS last_updated, api_called_from::text
+        FROM policy p ORDER BY 1, p.last_updated DESC NULLS LAST";
+    /// Each may be megabytes, and its provider cannot change it meanwhile.
+    const BATCH: usize = 1;
+
+    async fn store(rows: Vec<Self>, transaction: &mut Transaction, run: &mut Run<'_>) -> Result<()> {
+        for row in rows {
+            match row.provider.parse() {
+                Ok(provider) => row.store_for(provider, transaction, run).await?,
+                Err(failure) => run.leave_out(&format!("policy of {}: refused: {failure}", row.provider)),
+            }
+        }
+        Ok(())
+    }
+}
+
+impl OldPolicy {
+    async fn store_for(
+        self,
+        provider: ProviderId,
+        transaction: &mut Transaction,
+        run: &mut Run<'_>,
+    ) -> Result<()> {
+        let here = PolicyHere::read(transaction, &provider).await?;
+        if matches!(here, PolicyHere::SetByProvider) {
+            run.leave_out(&format!("policy of {provider}: not copied: its provider has changed it here"));
+            return Ok(());
+        }
+        let options = Options { allow_regex: run.config.policy.allow_regex };
+        let read = |encoded: &str| compile(decode(encoded)?, options);
+        let imported = |current, previous, comment| ImportedPolicy {
+            provider: provider.clone(),
+            current,
+            previous,
+            comment,
+            changed_at: self.last_updated,
+            origin: self.api_called_from.clone(),
+        };
+        let current = match read(&self.policy) {
+            Ok(current) => current,
+            Err(failure) => {
+                run.leave_out(&format!(
+                    "policy of {provider}: refused, so none of its rules is in force: {failure}"
+                ));
+                // An earlier copy may grant what the provider has since taken back.
+                if matches!(here, PolicyHere::Imported { .. }) {
+                    let comment = "Closed by an import: the policy on the old server was refused";
+                    imported(compile(CLOSED.into(), options)?, None, comment)
+                        .store(transaction, &here)
+                        .await?;
+                }
+                return Ok(());
+            }
+        };
+        report_differences(&provider, &current, run);
+        let previous = self.previous_policy.as_deref().map(read).transpose().unwrap_or_else(|failure| {
+            run.report(&format!(
+                "previous policy of {provider}: refused, so there is none to revert to: {failure}"
+            ));
+            None
+        });
+        let changed =
+            imported(current, previous, "Imported from the old server").store(transaction, &here).await?;
+        run.tally.copied += u64::from(changed);
+        Ok(())
+    }
+}
+
+/// As leniently as Node does: line breaks are skipped, and padding is optional.
+fn decode(encoded: &str) -> Result<String> {
+    let digits = encoded.replace(|c: char| c.is_ascii_whitespace() || c == '=', "");
+    let bytes = BASE64_STANDARD_NO_PAD.decode(digits).map_err(|_| Failure::bad_input("it is not Base64"))?;
+    String::from_utf8(bytes).map_err(|_| Failure::bad_input("its text is not UTF-8"))
+}
+
+fn compile(text: String, options: Options) -> Result<ImportedSource> {
+    let policy = Policy::parse(&text, options).map_err(|error| Failure::bad_input(error.to_string()))?;
+    Ok(ImportedSource { text, policy })
+}
+
+fn report_differences(provider: &ProviderId, source: &ImportedSource, run: &mut Run<'_>) {
+    for (difference, rules) in source.policy.differences_from_node_server(&source.text) {
+        if let Some(how) = explain(difference, run.config.timezone, run.old_timezone) {
+            run.report(&format!("policy of {provider}: decides differently in {}: {how}", list(&rules)));
+        }
+    }
+}
+
+fn list(rules: &[usize]) -> String {
+    let listed: Vec<String> = rules.iter().take(LISTED_RULES).map(usize::to_string).collect();
+    match rules.len() {
+        1 => format!("rule {}", listed.concat()),
+        count if count > LISTED_RULES => {
+            format!("rules {} and {} more", listed.join(", "), count - LISTED_RULES)
+        }
+        _ => format!("rules {}", listed.join(", ")),
+    }
+}
+
+/// `None` if it makes no difference between these two time zones.
+fn explain(difference: Difference, zone: Tz, old_zone: Tz) -> Option<String> {
+    let how = match difference {
+        Difference::Pattern => "a pattern must now match the whole name, and every `*` in it counts",
+        Difference::ConditionalRefusal => "a `can not` with a condition was skipped, and now refuses",
+        Difference::WildcardId => {
+            "a `can not` now also refuses a request whose id has a `*` that overlaps it"
+        }
+        Difference::WildcardAction => {
+            "a request that leaves out `apis` or `methods` asks for all of them, and no longer passes this test"
+        }
+        Difference::UnknownLocation => "an unknown location counted as \"\" or 0, and now passes no test",
+        Difference::EndOfDay => "a test against 24:00:00 never held, and now can, which may grant more",
+        Difference::SingleQuotes => "a value in single or curly quotes never matched, and now does",
+        Difference::Fraction => {
+            "a fraction after `for` was rounded down, and now counts, so tokens last longer"
+        }
+        Difference::Price => "there are no credits here, so a request that a price decides gets 402",
+        Difference::Clock => {
+            let is_utc = matches!(zone, Tz::UTC | Tz::Etc__UTC);
+            return (!is_utc).then(|| format!("`time` was read in UTC, and is now read in {zone}"));
+        }
+        Difference::DailyCount => {
+            return (zone != old_zone).then(|| {
+                format!("`tokens_per_day` began anew at midnight in {old_zone}, and now does in {zone}")
+            });
+        }
+    };
+    Some(how.to_owned())
+}

@@ -1,0 +1,73 @@
+//! The old server's database: one snapshot of it, read only.
+
+use chrono_tz::Tz;
+use futures_util::{Stream, TryStreamExt};
+use sqlx::{AssertSqlSafe, PgConnection};
+
+use super::OldRow;
+use super::groups::OldMembership;
+use super::policies::OldPolicy;
+use super::tokens::OldToken;
+use crate::db::Db;
+use crate::failure::{Failure, Result};
+
+const SNAPSHOT: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
+    SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0";
+
+pub struct OldDatabase {
+    connection: PgConnection,
+    timezone: Tz,
+}
+
+impl OldDatabase {
+    /// Checks every table first, so that nothing is copied from a database of another shape.
+    pub async fn open(url: &str, timezone: Tz) -> Result<Self> {
+        let connect = async { Db::connect_once(&Db::options(url)?).await };
+        let mut connection = connect.await.map_err(|failure| failure.within("--from"))?;
+        sqlx::raw_sql(SNAPSHOT).execute(&mut connection).await.map_err(unreadable)?;
+        // Casting a time without a zone to one with a zone now reads it in this zone.
+        let set_zone = sqlx::query("SELECT set_config('timezone', $1, true)").bind(timezone.name());
+        set_zone.execute(&mut connection).await.map_err(unreadable)?;
+        let mut old = Self { connection, timezone };
+        old.check::<OldPolicy>().await?;
+        old.check::<OldMembership>().await?;
+        old.check::<OldToken>().await?;
+        Ok(old)
+    }
+
+    pub(super) fn timezone(&self) -> Tz {
+        self.timezone
+    }
+
+    async fn check<R: OldRow>(&mut self) -> Result<()> {
+        let no_rows = AssertSqlSafe(format!("{} LIMIT 0", R::SELECT));
+        sqlx::raw_sql(no_rows).execute(&mut self.connection).await.map(drop).map_err(|error| {
+            Failure::bad_input(format!(
+                "cannot read the table {} of the old database: {}; --from must name an IUDX Node server's \
+                 database, and a user who may read it",
+                R::TABLE,
+                cause_of(&error)
+            ))
+        })
+    }
+
+    pub(super) async fn count<R: OldRow>(&mut self) -> Result<u64> {
+        let count = sqlx::query_scalar(AssertSqlSafe(format!("SELECT count(*) FROM ({}) old", R::SELECT)));
+        count.fetch_one(&mut self.connection).await.map(i64::unsigned_abs).map_err(unreadable)
+    }
+
+    pub(super) fn rows<R: OldRow>(&mut self) -> impl Stream<Item = Result<R>> + Unpin {
+        sqlx::query_as(R::SELECT).fetch(&mut self.connection).map_err(unreadable)
+    }
+}
+
+fn cause_of(error: &sqlx::Error) -> String {
+    error.as_database_error().map_or_else(|| error.to_string(), |reported| reported.message().to_owned())
+}
+
+fn unreadable(error: sqlx::Error) -> Failure {
+    Failure::unavailable(format!(
+        "cannot read the old database: {}; what was copied is kept, so run the import again",
+        cause_of(&error)
+    ))
+}
