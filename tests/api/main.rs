@@ -16,4 +16,14 @@ mod ca;
 
 mod dev;
 
+mod completions;
+
 mod embedded;
+
+mod faults;
+
+mod import;
+
+mod nginx;
+
+mod nodes;

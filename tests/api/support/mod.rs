@@ -10,6 +10,7 @@
 
 mod app;
 mod client;
+mod nginx;
 mod pki;
 mod ports;
 mod postgres;
@@ -19,6 +20,7 @@ mod wait;
 
 pub use app::TestApp;
 pub use client::{Client, Reply};
+pub use nginx::start_nginx;
 pub use pki::{Party, Subject, root};
 pub use ports::free_port;
 pub use postgres::{Postgres, TestDatabase, postmaster_in};

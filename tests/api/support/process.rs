@@ -26,7 +26,7 @@ pub fn require_program(name: &str) -> Option<PathBuf> {
         );
         // Straight to the stream, since the test runner hides what `eprintln!` prints.
         let test = std::thread::current().name().unwrap_or("a test").to_owned();
-        writeln!(std::io::stderr(), "SKIPPED {test}: {name} is not installed").unwrap();
+        let _ = writeln!(std::io::stderr(), "SKIPPED {test}: {name} is not installed");
     }
     found
 }

@@ -1,0 +1,79 @@
+//! A real nginx guards a folder, configured as docs/gateways.md shows.
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+
+use reqwest::Method;
+use serde_json::json;
+
+use crate::support::{Client, Reply, Subject, TestApp, free_port, require_program, root, start_nginx};
+
+/// The page's configuration, with this test's files and ports in place of the examples.
+fn site(app: &TestApp, port: u16) -> String {
+    let page = include_str!("../../docs/gateways.md");
+    let block = page.split("```nginx\n").nth(1).and_then(|rest| rest.split("```").next()).unwrap();
+    let folder = app.path("").display().to_string();
+    let replacements = [
+        ("listen 443", format!("listen 127.0.0.1:{port}")),
+        ("auth.example.org:8443", format!("127.0.0.1:{}", app.port)),
+        ("auth.example.org", "localhost".into()),
+        ("/etc/nginx/exchange/", folder.clone()),
+        ("/srv/data/", folder + "data/"),
+    ];
+    replacements.iter().fold(block.to_owned(), |site, (example, real)| {
+        assert!(site.contains(example), "the page no longer has {example}");
+        site.replace(example, real)
+    })
+}
+
+async fn fetch(client: &Client, path: &str, header: &str, value: &str) -> Reply {
+    Reply::to(client.request(Method::GET, path).header(header, value)).await
+}
+
+#[tokio::test]
+async fn nginx_serves_only_the_files_that_a_token_covers() {
+    let Some(program) = require_program("nginx") else { return };
+    let mut app = TestApp::start_with("resource_servers.hosts.'rs.example.org' = ['127.0.0.1']").await;
+    let identity = root().issue(Subject::resource_server("rs.example.org"));
+    app.write("ca.pem", root().pem());
+    app.write("resource-server.pem", identity.chain_pem());
+    app.write("resource-server.key", identity.key_pem());
+    fs::create_dir_all(app.path("data/wards")).unwrap();
+    app.write("data/wards/7.csv", "lamps,412\n");
+    app.write("data/salaries.csv", "not for consumers\n");
+    for path in ["", "data", "data/wards", "data/wards/7.csv", "data/salaries.csv"] {
+        fs::set_permissions(app.path(path), fs::Permissions::from_mode(0o755)).unwrap();
+    }
+    let port = free_port();
+    let _nginx = start_nginx(&program, &app.path(""), port, &site(&app, port)).await;
+
+    let (provider, consumer) = (app.provider("provider@example.org"), app.consumer("arun@uni.example"));
+    provider.sets_policy("all can access rs.example.org/wards/*").await;
+    let entry = json!({ "id": provider.id("rs.example.org/wards/*"), "api": "/files", "method": "GET" });
+    let token = consumer.gets_token(entry).await;
+    let (holder, without_certificate) = (Client::new(port, Some(consumer.party())), Client::new(port, None));
+    let ward = "/files/wards/7.csv";
+
+    assert_eq!(fetch(&holder, ward, "token", &token).await.expect(200).text(), "lamps,412\n");
+    fetch(&without_certificate, "/files/wards/7.csv?v=2", "authorization", &format!("Bearer {token}"))
+        .await
+        .expect(200);
+    holder.get(ward).await.expect(401);
+    fetch(&holder, "/files/salaries.csv", "token", &token).await.expect(403);
+    fetch(&holder, "/files/wards/..%2Fsalaries.csv", "token", &token).await.expect(403);
+    fetch(&holder, "/files/wards/7.csv%0A", "token", &token).await.expect(404);
+    fetch(&holder, "/authorize", "token", &token).await.expect(404);
+    Reply::to(holder.request(Method::DELETE, ward).header("token", &token)).await.expect(403);
+    let renamed = holder.request(Method::GET, "/files/salaries.csv").header("token", &token);
+    Reply::to(renamed.header("x-resource-id", provider.id("rs.example.org/wards/7.csv"))).await.expect(403);
+    let someone_else = Client::new(port, Some(app.consumer("eve@uni.example").party()));
+    fetch(&someone_else, ward, "token", &token).await.expect(403);
+
+    let second = consumer.gets_token(provider.id("rs.example.org/wards/7.csv")).await;
+    consumer.post("token/revoke", json!({ "tokens": [token] })).await.expect(200);
+    fetch(&holder, ward, "token", &token).await.expect(403);
+
+    fetch(&holder, ward, "token", &second).await.expect(200);
+    app.kill();
+    fetch(&holder, ward, "token", &second).await.expect(500);
+}
