@@ -1,0 +1,175 @@
+//! A lean client: requests made in advance, HTTP/1.1 read no further than needed.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rustls::client::Resumption;
+use rustls::crypto::{CryptoProvider, aws_lc_rs};
+use rustls::pki_types::{PrivatePkcs8KeyDer, ServerName};
+use rustls::{ClientConfig, RootCertStore};
+use serde_json::Value;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio::task::{JoinSet, LocalSet};
+use tokio_rustls::TlsConnector;
+use tokio_rustls::client::TlsStream;
+
+use crate::support::{Party, root};
+
+pub const CONNECTIONS: usize = 64;
+
+#[derive(Clone, Copy)]
+pub enum Until {
+    Seconds(f64),
+    Sent(usize),
+}
+
+pub struct Figures {
+    pub per_second: f64,
+    pub p99_ms: f64,
+}
+
+/// Requests to send in turn, each of which must get a 200.
+#[derive(Clone)]
+pub struct Load {
+    pub port: u16,
+    pub connections: usize,
+    /// A full handshake for each request.
+    pub reconnects: bool,
+    requests: Rc<[Vec<u8>]>,
+    callers: Rc<[TlsConnector]>,
+}
+
+impl Load {
+    pub fn new(port: u16, route: &str, callers: &[Party], bodies: impl IntoIterator<Item = Value>) -> Self {
+        let request = |body: Value| {
+            let body = body.to_string();
+            let length = body.len();
+            format!(
+                "POST /auth/v1/{route} HTTP/1.1\r\nhost: localhost\r\ncontent-length: {length}\r\n\r\n{body}"
+            )
+            .into()
+        };
+        let (requests, callers) =
+            (bodies.into_iter().map(request).collect(), callers.iter().map(connector).collect());
+        Self { port, connections: CONNECTIONS, reconnects: false, requests, callers }
+    }
+
+    pub fn at(&self, port: u16) -> Self {
+        Self { port, ..self.clone() }
+    }
+
+    pub fn reconnecting(&self) -> Self {
+        Self { reconnects: true, ..self.clone() }
+    }
+
+    /// The clock starts when all connections are open.
+    pub async fn run(&self, until: Until) -> Figures {
+        let mut connections = Vec::new();
+        for caller in 0..self.connections {
+            connections.push(self.connect(caller).await);
+        }
+        let (began, sent) = (Instant::now(), Rc::new(Cell::new(0)));
+        let (local, mut tasks) = (LocalSet::new(), JoinSet::new());
+        for (caller, connection) in connections.into_iter().enumerate() {
+            tasks.spawn_local_on(
+                self.clone().keep_sending(caller, connection, sent.clone(), began, until),
+                &local,
+            );
+        }
+        let mut waits = local.run_until(tasks.join_all()).await.concat();
+        let per_second = waits.len() as f64 / began.elapsed().as_secs_f64();
+        waits.sort_unstable();
+        Figures { per_second, p99_ms: waits[waits.len() * 99 / 100].as_secs_f64() * 1000.0 }
+    }
+
+    async fn keep_sending(
+        self,
+        caller: usize,
+        mut connection: Connection,
+        sent: Rc<Cell<usize>>,
+        began: Instant,
+        until: Until,
+    ) -> Vec<Duration> {
+        let (mut waits, mut now) = (Vec::new(), Instant::now());
+        while match until {
+            Until::Seconds(seconds) => (now - began).as_secs_f64() < seconds,
+            Until::Sent(count) => sent.get() < count,
+        } {
+            let request = &self.requests[sent.replace(sent.get() + 1) % self.requests.len()];
+            if self.reconnects {
+                connection = self.connect(caller).await;
+            }
+            connection.exchange(request).await;
+            let asked = std::mem::replace(&mut now, Instant::now());
+            waits.push(now - asked);
+        }
+        waits
+    }
+
+    /// Connections that have each made one request.
+    pub async fn idle_connections(&self, count: usize) -> Vec<Connection> {
+        let mut connections = Vec::new();
+        for caller in 0..count {
+            let mut connection = self.connect(caller).await;
+            connection.exchange(&self.requests[0]).await;
+            connections.push(connection);
+        }
+        connections
+    }
+
+    async fn connect(&self, caller: usize) -> Connection {
+        let socket = TcpStream::connect(("127.0.0.1", self.port)).await.unwrap();
+        socket.set_nodelay(true).unwrap();
+        // Or closed connections would use up the ports while they linger.
+        socket.set_zero_linger().unwrap();
+        let connector = &self.callers[caller % self.callers.len()];
+        let stream = connector.connect(ServerName::try_from("localhost").unwrap(), socket).await.unwrap();
+        Connection { stream, reply: Vec::with_capacity(1024) }
+    }
+}
+
+pub struct Connection {
+    stream: TlsStream<TcpStream>,
+    reply: Vec<u8>,
+}
+
+impl Connection {
+    async fn exchange(&mut self, request: &[u8]) {
+        self.stream.write_all(request).await.unwrap();
+        self.stream.flush().await.unwrap();
+        self.reply.clear();
+        while whole_length(&self.reply).is_none_or(|length| self.reply.len() < length) {
+            assert!(self.stream.read_buf(&mut self.reply).await.unwrap() > 0, "the server hung up");
+        }
+        assert!(self.reply.starts_with(b"HTTP/1.1 200"), "{}", String::from_utf8_lossy(&self.reply));
+    }
+}
+
+/// Known once the head has come.
+fn whole_length(reply: &[u8]) -> Option<usize> {
+    let head_length = reply.windows(4).position(|four| four == b"\r\n\r\n")?;
+    let mut fields =
+        str::from_utf8(&reply[..head_length]).ok()?.lines().filter_map(|line| line.split_once(": "));
+    let (_, length) = fields.find(|(name, _)| name.eq_ignore_ascii_case("content-length")).expect("a length");
+    Some(head_length + 4 + length.parse::<usize>().ok()?)
+}
+
+/// TLS 1.3 with X25519 and no resumption, whichever server it meets.
+fn connector(caller: &Party) -> TlsConnector {
+    let provider =
+        CryptoProvider { kx_groups: vec![aws_lc_rs::kx_group::X25519], ..aws_lc_rs::default_provider() };
+    let mut roots = RootCertStore::empty();
+    roots.add(root().certificate.der().clone()).unwrap();
+    let key = PrivatePkcs8KeyDer::from(caller.key.serialize_der());
+    let mut config = ClientConfig::builder_with_provider(provider.into())
+        .with_protocol_versions(&[&rustls::version::TLS13])
+        .unwrap()
+        .with_root_certificates(roots)
+        .with_client_auth_cert(vec![caller.certificate.der().clone()], key.into())
+        .unwrap();
+    config.resumption = Resumption::disabled();
+    Arc::new(config).into()
+}

@@ -1,0 +1,94 @@
+//! Rates as ratios within one run, and memory.
+
+use crate::exchange::{Exchange, USUAL_RULES};
+use crate::load::{Load, Until};
+use crate::support::{Process, TestApp, free_port, require_program, start_nginx};
+use crate::{Options, Part, Report, median};
+
+/// How many live tokens are introspected in turn.
+const LIVE_TOKENS: usize = 2000;
+
+struct Comparer<'a> {
+    options: &'a Options,
+    report: &'a mut Report,
+}
+
+impl Comparer<'_> {
+    /// The two sides take turns, so that a slow moment of the machine falls on both.
+    async fn compare(&mut self, work: &str, load: &Load, base: &Load, least_percent: f64) {
+        let mut pairs = Vec::new();
+        for _ in 0..self.options.rounds {
+            let until = Until::Seconds(self.options.seconds);
+            pairs.push((load.run(until).await, base.run(until).await));
+        }
+        let percent = median(pairs.iter().map(|(ours, base)| 100.0 * ours.per_second / base.per_second));
+        let rate = median(pairs.iter().map(|(ours, _)| ours.per_second));
+        let base = median(pairs.iter().map(|(_, base)| base.per_second));
+        let p99 = median(pairs.iter().map(|(ours, _)| ours.p99_ms));
+        let figures = format!(
+            "{percent:5.1}% (least {least_percent}%)  {rate:.0}/s against {base:.0}/s, p99 {p99:.1} ms"
+        );
+        self.report.row(work, &figures, percent >= least_percent);
+    }
+}
+
+pub async fn measure(options: &Options, report: &mut Report) {
+    let mut comparer = Comparer { options, report };
+    let mut exchange = Exchange::start().await;
+    let tokens = exchange.tokens(USUAL_RULES).await;
+    let introspections = exchange.introspections(options.size(LIVE_TOKENS)).await;
+
+    let beside_nginx = [
+        (Part::Introspect, "Introspections, against nginx", introspections.clone(), 45.0),
+        (Part::Token, "Tokens, against nginx", tokens.clone(), 25.0),
+        (Part::Handshake, "Tokens on new connections, against nginx", tokens.reconnecting(), 90.0),
+    ];
+    for (_, work, load, least) in beside_nginx.iter().filter(|row| options.wants(row.0)) {
+        let (_nginx, port) = ceiling(&exchange.app).await;
+        comparer.compare(work, load, &load.at(port), *least).await;
+    }
+    if options.wants(Part::Rules) {
+        let rules = options.size(10_000);
+        let work = format!("Tokens at {rules} rules, against {USUAL_RULES}");
+        comparer.compare(&work, &exchange.tokens(rules).await, &tokens, 80.0).await;
+    }
+    if options.wants(Part::Stored) {
+        stored(&mut comparer).await;
+    }
+    if options.wants(Part::Memory) && cfg!(target_os = "linux") {
+        for load in [&tokens, &introspections] {
+            load.run(Until::Seconds(options.seconds)).await;
+        }
+        let mut weigh = |work: &str, most: f64| {
+            let peak = exchange.peak_mib();
+            report.row(work, &format!("{peak:5.1} MiB (most {most})"), peak <= most);
+        };
+        weigh("Memory under load", 64.0);
+        let idle = introspections.idle_connections(options.size(10_000)).await;
+        weigh(&format!("Memory with {} idle connections", idle.len()), 256.0);
+    }
+}
+
+async fn stored(comparer: &mut Comparer<'_>) {
+    let (count, live) = (comparer.options.size(1_000_000), comparer.options.size(LIVE_TOKENS));
+    let (full, empty) = (Exchange::start().await, Exchange::start().await);
+    full.store_tokens(count).await;
+    let (load, base) = (full.introspections(live).await, empty.introspections(live).await);
+    comparer.compare(&format!("Introspections at {count} stored tokens"), &load, &base, 70.0).await;
+    let (load, base) = (full.tokens(USUAL_RULES).await, empty.tokens(USUAL_RULES).await);
+    comparer.compare(&format!("Tokens at {count} stored tokens"), &load, &base, 70.0).await;
+}
+
+/// nginx with the server's own certificate and root, answering a constant.
+async fn ceiling(app: &TestApp) -> (Process, u16) {
+    let (program, port) = (require_program("nginx").expect("nginx; on Debian, nginx-light"), free_port());
+    let site = format!(
+        r#"server {{
+            listen 127.0.0.1:{port} ssl reuseport; keepalive_requests 1000000000;
+            ssl_protocols TLSv1.3; ssl_certificate server.pem; ssl_certificate_key server.key;
+            ssl_verify_client on; ssl_client_certificate root.pem;
+            default_type application/json; return 200 '{{"success":true}}';
+        }}"#
+    );
+    (start_nginx(&program, &app.path(""), port, &site).await, port)
+}
