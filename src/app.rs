@@ -16,6 +16,7 @@ use crate::identity::{AddressCheck, Caller, Trust};
 use crate::limits::Limits;
 use crate::metrics::Metrics;
 use crate::outbox::Outbox;
+use crate::review::Review;
 use crate::token::Tokens;
 
 #[derive(Clone)]
@@ -35,6 +36,8 @@ pub struct Parts {
     pub groups: Groups,
     pub tokens: Tokens,
     pub ca: Option<Authority>,
+
+    pub review: Review,
 
     pub apd: Apd,
     pub outbox: Outbox,
@@ -68,6 +71,8 @@ impl App {
             metrics: Metrics::default(),
             groups: Groups::new(db.clone()),
             ca: config.ca.as_ref().map(|_| Authority::new(&config, db.clone())).transpose()?,
+
+            review: Review::new(db.clone(), policies.clone(), config.timezone, geoip.has_database()),
 
             apd: Apd::new(&config, db.clone())?,
             outbox: Outbox::new(&config, db.clone())?,

@@ -43,6 +43,8 @@ mod outbox;
 
 mod retention;
 
+mod review;
+
 mod text_file;
 
 mod token;

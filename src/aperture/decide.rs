@@ -47,7 +47,8 @@ enum Found {
 #[derive(Debug)]
 pub struct Candidates<'a> {
     policy: &'a Policy,
-    demand: Demand,
+    needs: Needs,
+    cost: usize,
     found: Found,
 }
 
@@ -56,13 +57,14 @@ impl Policy {
     /// its name may hold `*`. Takes little time, whatever the policy.
     pub fn candidates(&self, consumer: &str, resource: &str) -> Candidates<'_> {
         let Some(found) = self.find(consumer, resource, MAX_NAMES_AT_ONCE) else {
+            let cost = self.total.tests + self.total.names_tried(has_star(resource));
             let (consumer, resource) = (consumer.to_owned(), resource.to_owned());
             let found = Found::Later { consumer, resource, found: OnceLock::new() };
-            return Candidates { policy: self, demand: self.total, found };
+            return Candidates { policy: self, needs: self.total.needs, cost, found };
         };
         let demands = found.iter().filter_map(|candidate| self.demands.get(candidate.place).copied());
-        let demand = Demand { names: 0, ..demands.fold(Demand::default(), Demand::plus) };
-        Candidates { policy: self, demand, found: Found::Now(found) }
+        let Demand { needs, tests, .. } = demands.fold(Demand::default(), Demand::plus);
+        Candidates { policy: self, needs, cost: tests, found: Found::Now(found) }
     }
 
     /// `None` if more than `budget` names would have to be tried.
@@ -72,7 +74,8 @@ impl Policy {
         let mut left = Some(budget);
         let mut take = |entries: &[Entry]| {
             for place in entries.iter().map(|entry| entry.rule as usize) {
-                left = left.and_then(|left| left.checked_sub(self.demands.get(place)?.names));
+                left =
+                    left.and_then(|left| left.checked_sub(self.demands.get(place)?.names_tried(is_wildcard)));
                 if left.is_none() {
                     return;
                 }
@@ -111,12 +114,12 @@ impl Rule {
 impl Candidates<'_> {
     /// A rough count of the tests that one decision may run.
     pub fn cost(&self) -> usize {
-        self.demand.tests + self.demand.names
+        self.cost
     }
 
     /// At least what these rules test.
     pub fn needs(&self) -> Needs {
-        self.demand.needs
+        self.needs
     }
 
     pub fn decide(&self, action: &Action, context: &Context) -> Decision {

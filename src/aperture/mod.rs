@@ -31,4 +31,6 @@ pub(crate) use legacy::Difference;
 pub use parser::{append, rule_texts};
 pub use policy::{Needs, Options, Policy};
 pub use trace::{Step, Trace};
+pub(crate) use value::Date;
+pub(crate) use variable::Variable;
 pub(crate) use wildcard::{covers, overlaps};

@@ -46,8 +46,10 @@ impl BitOr for Needs {
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Demand {
     pub needs: Needs,
-    /// The names that may be tried, at most.
+    /// The names that may be tried one by one, at most.
     pub names: usize,
+    /// The further names that a wildcard is tried against; other requests look these up.
+    pub exact_resources: usize,
     /// The tests that may be run, at most.
     pub tests: usize,
 }
@@ -55,8 +57,9 @@ pub(super) struct Demand {
 impl Demand {
     fn of(rule: &Rule) -> Self {
         let name_cost = |name: &Name| name.text().map_or(Expression::COST, |text| 1 + text.len() / 256);
-        let names = rule.consumers.split().1.iter().chain(rule.resources.all()).map(name_cost).sum();
-        let mut demand = Self { needs: Needs::default(), names, tests: 1 };
+        let (exact, patterns) = rule.resources.split();
+        let names = 1 + rule.consumers.split().1.iter().chain(patterns).map(name_cost).sum::<usize>();
+        let mut demand = Self { needs: Needs::default(), names, exact_resources: exact.len(), tests: 1 };
         rule.for_each_test(|Test { variable, check, .. }| {
             let each = if matches!(variable, Variable::Body(_)) { BODY_COST } else { 1 };
             demand.tests +=
@@ -68,10 +71,15 @@ impl Demand {
         demand
     }
 
+    pub fn names_tried(self, is_wildcard: bool) -> usize {
+        self.names + if is_wildcard { self.exact_resources } else { 0 }
+    }
+
     pub fn plus(self, other: Self) -> Self {
         Self {
             needs: self.needs | other.needs,
             names: self.names + other.names,
+            exact_resources: self.exact_resources + other.exact_resources,
             tests: self.tests + other.tests,
         }
     }

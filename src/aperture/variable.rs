@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::error::nearest;
 use super::facts::NameFields;
 use super::value::Type;
 
@@ -85,6 +86,10 @@ impl Variable {
         }
     }
 
+    pub fn nearest(name: &str) -> Option<&'static str> {
+        nearest(name, NAMED.iter().map(|(known, _)| *known))
+    }
+
     /// Its type where no `::type` is written.
     pub fn natural_type(&self) -> Type {
         match self {
@@ -142,5 +147,20 @@ impl Attribute {
             Self::Email => &name.email,
         }
         .as_deref()
+    }
+
+    pub fn set(self, name: &mut NameFields, values: Vec<String>) {
+        let field = match self {
+            Self::Cn => &mut name.cn,
+            Self::O => &mut name.o,
+            Self::Ou => &mut name.ou,
+            Self::C => &mut name.c,
+            Self::St => &mut name.st,
+            Self::Gn => &mut name.gn,
+            Self::Sn => &mut name.sn,
+            Self::Title => &mut name.title,
+            Self::Email => &mut name.email,
+        };
+        *field = Some(values);
     }
 }

@@ -81,7 +81,7 @@ fn explain<T: DeserializeOwned>(body: &[u8]) -> Failure {
 }
 
 /// JSON that every reader takes the same way: no key twice, and no NUL, which Postgres cannot hold.
-struct Unambiguous;
+pub struct Unambiguous;
 
 impl<'de> Deserialize<'de> for Unambiguous {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {

@@ -7,7 +7,7 @@ mod connection;
 mod envelope;
 mod front;
 mod gzip;
-mod input;
+pub mod input;
 mod listener;
 mod openapi;
 mod operations;

@@ -27,3 +27,5 @@ mod import;
 mod nginx;
 
 mod nodes;
+
+mod review;

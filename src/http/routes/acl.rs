@@ -4,10 +4,12 @@ use axum::extract::State;
 use axum::response::Response;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+use super::review::{MANY_WARNINGS, cases_schema};
 use crate::acl::{Change, Edit, HistoryPage, Rules};
 use crate::app::App;
 use crate::clock::{self, Timestamp};
@@ -15,6 +17,7 @@ use crate::failure::{Failure, Result};
 use crate::http::callers::Provider;
 use crate::http::input::{LenientJson, PageLimit, Whole, whole};
 use crate::http::reply::Json;
+use crate::review::{Note, Saved};
 
 const LAST_VERSION: u32 = i32::MAX.unsigned_abs();
 const LARGE_TEXT_BYTES: usize = 32 << 10;
@@ -39,6 +42,8 @@ struct PolicyBody {
     comment: Option<String>,
     #[schema(schema_with = whole::<0, LAST_VERSION>)]
     if_version: Option<Whole<0, LAST_VERSION>>,
+    #[schema(schema_with = cases_schema)]
+    cases: Option<Vec<Value>>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -57,16 +62,19 @@ struct PolicySaved {
     success: bool,
     /// The version now in force.
     version: i32,
+    /// About the whole policy now in force.
+    warnings: Vec<Note>,
 }
 
 fn version<const MIN: u32>(number: Option<Whole<MIN, LAST_VERSION>>) -> Option<i32> {
     number.map(|Whole(number)| number.cast_signed())
 }
 
-async fn save(app: &App, provider: &Provider, change: Change) -> Result<Json<PolicySaved>> {
-    let (version, ()) =
-        app.policies.change(provider.author(), &change, clock::now(), |_| async { Ok(()) }).await?;
-    Ok(Json(PolicySaved { success: true, version }))
+async fn save(app: &App, provider: &Provider, change: Change, cases: Option<Vec<Value>>) -> Result<Response> {
+    let Saved { version, warnings } =
+        app.review.change(provider.author(), &change, cases.unwrap_or_default(), clock::now()).await?;
+    let is_large = warnings.len() > MANY_WARNINGS;
+    Json(PolicySaved { success: true, version, warnings }).rendered_aside_if(is_large).await
 }
 
 /// Replace your policy (class 3+)
@@ -77,9 +85,10 @@ async fn set(
     State(app): State<App>,
     provider: Provider,
     LenientJson(body): LenientJson<PolicyBody>,
-) -> Result<Json<PolicySaved>> {
+) -> Result<Response> {
     let edit = Edit::Set(body.policy.into());
-    save(&app, &provider, Change { edit, comment: body.comment, if_version: version(body.if_version) }).await
+    let change = Change { edit, comment: body.comment, if_version: version(body.if_version) };
+    save(&app, &provider, change, body.cases).await
 }
 
 /// Add rules at the end of your policy (class 3+)
@@ -90,9 +99,10 @@ async fn append(
     State(app): State<App>,
     provider: Provider,
     LenientJson(body): LenientJson<PolicyBody>,
-) -> Result<Json<PolicySaved>> {
+) -> Result<Response> {
     let edit = Edit::Append(body.policy.into());
-    save(&app, &provider, Change { edit, comment: body.comment, if_version: version(body.if_version) }).await
+    let change = Change { edit, comment: body.comment, if_version: version(body.if_version) };
+    save(&app, &provider, change, body.cases).await
 }
 
 /// Go back to the previous policy, or to a version (class 3+)
@@ -103,9 +113,10 @@ async fn revert(
     State(app): State<App>,
     provider: Provider,
     LenientJson(body): LenientJson<RevertBody>,
-) -> Result<Json<PolicySaved>> {
+) -> Result<Response> {
     let edit = Edit::Revert(version(body.version));
-    save(&app, &provider, Change { edit, comment: body.comment, if_version: version(body.if_version) }).await
+    let change = Change { edit, comment: body.comment, if_version: version(body.if_version) };
+    save(&app, &provider, change, None).await
 }
 
 #[derive(Serialize, ToSchema)]

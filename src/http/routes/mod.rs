@@ -15,6 +15,8 @@ mod gateways;
 
 mod groups;
 
+mod review;
+
 mod tokens;
 
 use axum::Router;
@@ -30,6 +32,7 @@ pub(super) fn all(app: App) -> Result<(Router, Vec<String>)> {
     let (router, document) = OpenApiRouter::with_openapi(openapi::outline())
         .merge(tokens::routes())
         .merge(acl::routes())
+        .merge(review::routes())
         .merge(groups::routes())
         .merge(ca::routes())
         .merge(gateways::routes())

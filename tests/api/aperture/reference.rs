@@ -64,11 +64,8 @@ fn for_all(text: &str, test: impl Fn(&str) -> bool) -> Truth {
 }
 
 fn any(parts: impl IntoIterator<Item = Truth>) -> Truth {
-    parts.into_iter().fold(Some(false), |sum, part| match (sum, part) {
-        (Some(true), _) | (_, Some(true)) => Some(true),
-        (Some(false), Some(false)) => Some(false),
-        _ => None,
-    })
+    let parts = Vec::from_iter(parts);
+    [Some(true), None].into_iter().find(|truth| parts.contains(truth)).unwrap_or(Some(false))
 }
 
 fn all(parts: impl IntoIterator<Item = Truth>) -> Truth {

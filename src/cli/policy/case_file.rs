@@ -1,0 +1,55 @@
+//! Cases in a file: a JSON array, or a TOML list of `[[cases]]`.
+
+use std::path::Path;
+
+use serde_json::Value;
+
+use crate::failure::{Failure, Result};
+use crate::http::input::Unambiguous;
+use crate::review::{Case, Setting};
+use crate::text_file;
+
+/// The content decides the form, whatever the file is called.
+pub fn read_cases(path: &Path, setting: &Setting) -> Result<Vec<Case>> {
+    let text = text_file::read(path)?;
+    written_cases(&text)
+        .and_then(|cases| Case::parse_all(cases, setting))
+        .map_err(|it| it.within(path.display()))
+}
+
+fn written_cases(text: &str) -> Result<Vec<Value>> {
+    let start = text.trim_start();
+    let is_json = start.starts_with('{')
+        || start.strip_prefix('[').is_some_and(|rest| {
+            !rest.trim_start_matches(['[', ' ']).starts_with(|c: char| c.is_ascii_alphabetic())
+        });
+    let document = if is_json {
+        let read = serde_json::from_str::<Unambiguous>(text).and_then(|_| serde_json::from_str(text));
+        read.map_err(|error| Failure::bad_input(format!("not usable JSON: {error}")))?
+    } else {
+        let table = text.parse().map_err(|error| Failure::bad_input(format!("{error}").trim_end()))?;
+        as_json(toml::Value::Table(table))
+    };
+    let cases = match document {
+        Value::Object(mut fields) => fields.remove("cases").unwrap_or_default(),
+        other => other,
+    };
+    match cases {
+        Value::Array(cases) if !cases.is_empty() => Ok(cases),
+        _ => Err(Failure::bad_input(
+            "it holds no cases; write a JSON array of them, or TOML tables named [[cases]]",
+        )),
+    }
+}
+
+fn as_json(value: toml::Value) -> Value {
+    match value {
+        toml::Value::String(text) => text.into(),
+        toml::Value::Integer(number) => number.into(),
+        toml::Value::Float(number) => number.into(),
+        toml::Value::Boolean(flag) => flag.into(),
+        toml::Value::Datetime(time) => time.to_string().into(),
+        toml::Value::Array(items) => items.into_iter().map(as_json).collect(),
+        toml::Value::Table(table) => table.into_iter().map(|(key, value)| (key, as_json(value))).collect(),
+    }
+}

@@ -1,0 +1,115 @@
+//! Reports on standard output, for people or as JSON.
+
+use std::io::{ErrorKind, IsTerminal, Write, stdout};
+
+use annotate_snippets::{AnnotationKind, Level, Origin, Renderer, Snippet};
+use serde::Serialize;
+use serde_json::json;
+
+use crate::aperture::Error;
+use crate::failure::{Failure, Result};
+use crate::review::{CheckReport, Explanation, Note, TestReport};
+
+/// How much of a line is shown on each side of a note's start. A whole policy may be one line.
+const CONTEXT_BYTES: usize = 400;
+
+pub struct Output {
+    pub file: String,
+    pub json: bool,
+}
+
+impl Output {
+    pub fn check(&self, report: &CheckReport, source: &str) -> Result<()> {
+        self.print(report, || {
+            let errors = report.errors.iter().map(|note| self.annotated(Level::ERROR, note, source));
+            let warnings = report.warnings.iter().map(|note| self.annotated(Level::WARNING, note, source));
+            let summary = report.valid.then(|| match report.warnings.len() {
+                0 => format!("{} is valid", self.file),
+                1 => format!("{} is valid, with 1 warning", self.file),
+                count => format!("{} is valid, with {count} warnings", self.file),
+            });
+            errors.chain(warnings).chain(summary).collect()
+        })
+    }
+
+    pub fn error(&self, error: Error, source: &str) -> Result<()> {
+        let reply = json!({ "error": { "message": error.to_string() } });
+        self.print(&reply, || vec![self.annotated(Level::ERROR, &error.into(), source)])
+    }
+
+    pub fn test(&self, report: &TestReport) -> Result<()> {
+        self.print(report, || {
+            let mut lines = Vec::new();
+            for failure in &report.failures {
+                lines.push(format!("FAILED {}: expected {}", printable(&failure.name), failure.expect));
+                lines.extend(explained(&failure.explanation).map(|line| format!("  {line}")));
+            }
+            lines.push(format!("{} passed, {} failed", report.passed, report.failed));
+            lines
+        })
+    }
+
+    pub fn explanation(&self, explanation: &Explanation) -> Result<()> {
+        self.print(explanation, || explained(explanation).collect())
+    }
+
+    fn print(&self, reply: &impl Serialize, lines: impl FnOnce() -> Vec<String>) -> Result<()> {
+        let text = if self.json {
+            serde_json::to_string_pretty(reply).map_err(Failure::internal)?
+        } else {
+            lines().join("\n")
+        };
+        match writeln!(stdout(), "{text}") {
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+                Err(Failure::unavailable(format!("cannot write the report: {error}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn annotated(&self, level: Level, note: &Note, source: &str) -> String {
+        let start = note.span.start;
+        let before = source.get(source.ceil_char_boundary(start.saturating_sub(CONTEXT_BYTES))..start);
+        let after = source.get(start..source.floor_char_boundary(start + CONTEXT_BYTES));
+        let before = before.and_then(|text| text.rsplit('\n').next()).unwrap_or_default();
+        let after = after.and_then(|text| text.lines().next()).unwrap_or_default();
+        let underlined = before.len()..before.len() + note.span.len().min(after.len());
+
+        let line = Snippet::source([before, after].concat()).line_start(note.line);
+        let report = level
+            .primary_title(&note.message)
+            .id(note.code)
+            .element(Origin::path(&self.file).line(note.line).char_column(note.column))
+            .element(line.annotation(
+                AnnotationKind::Primary.span(underlined).label(format!("in rule {}", note.rule)),
+            ));
+        let in_colour = stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+        if in_colour { Renderer::styled() } else { Renderer::plain() }.render(&[report]) + "\n"
+    }
+}
+
+fn explained(explanation: &Explanation) -> impl Iterator<Item = String> {
+    let reason = printable(&explanation.reason);
+    let verdict = match explanation.expires_in {
+        Some(seconds) => format!("allowed for {seconds} s: {reason}"),
+        None => format!("refused: {reason}"),
+    };
+    let omitted = explanation.trace_omitted;
+    let steps = explanation.trace.iter().map(|step| {
+        format!(
+            "  rule {} {}: {}",
+            step.rule,
+            if step.matched { "decides" } else { "is passed over" },
+            step.reason
+        )
+    });
+    [verdict]
+        .into_iter()
+        .chain((omitted > 0).then(|| format!("  ({omitted} other rules were tried)")))
+        .chain(steps)
+}
+
+/// A case's text must not steer the terminal.
+fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}

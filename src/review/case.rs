@@ -1,0 +1,121 @@
+//! A request that someone might make, and the answer that it should get.
+
+use chrono::DateTime;
+use chrono_tz::Tz;
+use serde_json::{Map, Value};
+
+use super::circumstances::Circumstances;
+use crate::failure::{Failure, Result, excerpt};
+use crate::names::{Email, ProviderId, ResourceId};
+use crate::token::Entry;
+
+/// Completes a short id where no provider is known. No rule sees this part.
+const ANY_PROVIDER: &str = "example.org/0000000000000000000000000000000000000000";
+
+/// Where and when cases are read.
+#[derive(Clone)]
+pub struct Setting {
+    /// Whose ids they must name, if that is known.
+    pub provider: Option<ProviderId>,
+    pub now: DateTime<Tz>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Case {
+    pub(super) name: String,
+    pub(super) consumer: Email,
+    pub(super) entry: Entry,
+    pub(super) circumstances: Circumstances,
+    pub(super) expects_allow: Option<bool>,
+}
+
+impl Case {
+    /// Each must say what it expects. A failure names the case and the field.
+    pub fn parse_all(cases: Vec<Value>, setting: &Setting) -> Result<Vec<Self>> {
+        let parse = |(number, written): (usize, Value)| {
+            let name =
+                written.get("name").and_then(Value::as_str).map(|name| format!(" ({:?})", excerpt(name)));
+            let place = format!("case {number}{}", name.unwrap_or_default());
+            let mut case = Self::parse(written, setting.clone()).map_err(|failure| failure.within(&place))?;
+            if case.expects_allow.is_none() {
+                return Err(
+                    Failure::bad_input("expect: it is missing; write \"allow\" or \"deny\"").within(place)
+                );
+            }
+            if case.name.is_empty() {
+                case.name = place;
+            }
+            Ok(case)
+        };
+        (1..).zip(cases).map(parse).collect()
+    }
+
+    pub fn parse(case: Value, setting: Setting) -> Result<Self> {
+        let Value::Object(mut fields) = case else {
+            return Err(Failure::bad_input("a case is an object with a consumer and a request").blaming(case));
+        };
+        let name = field(&mut fields, "name", |name| name.map(text).transpose())?.unwrap_or_default();
+        let consumer =
+            field(&mut fields, "consumer", |address| Email::parse(text(needed(address)?)?.trim()))?;
+        let mut request = field(&mut fields, "request", |request| match needed(request)? {
+            Value::Object(request) => Ok(request),
+            id @ Value::String(_) => Ok(Map::from_iter([("id".into(), id)])),
+            other => Err(Failure::bad_input("write an id, or an object with an \"id\"").blaming(other)),
+        })?;
+        let circumstances =
+            field(&mut fields, "context", |it| Circumstances::parse(it, &mut request, setting.now))?;
+        let entry = entry(request, setting.provider.as_ref()).map_err(|failure| failure.within("request"))?;
+        let expects_allow = field(&mut fields, "expect", |word| word.map(expectation).transpose())?;
+        // Other fields are ignored, but without its context a case would test something else.
+        if let Some(slip) =
+            fields.keys().find(|key| strsim::damerau_levenshtein(&excerpt(key), "context") < 2)
+        {
+            return Err(Failure::bad_input(format!("{slip}: no such field; did you mean \"context\"?")));
+        }
+        Ok(Self { name, consumer, entry, circumstances, expects_allow })
+    }
+}
+
+fn field<T>(
+    fields: &mut Map<String, Value>,
+    name: &str,
+    read: impl FnOnce(Option<Value>) -> Result<T>,
+) -> Result<T> {
+    read(fields.remove(name).filter(|value| !value.is_null())).map_err(|failure| failure.within(name))
+}
+
+fn needed(value: Option<Value>) -> Result<Value> {
+    value.ok_or_else(|| Failure::bad_input("it is missing; every case needs one"))
+}
+
+pub(super) fn text(value: Value) -> Result<String> {
+    match value {
+        Value::String(text) => Ok(text),
+        Value::Number(number) => Ok(number.to_string()),
+        other => Err(Failure::bad_input("write a string").blaming(other)),
+    }
+}
+
+fn expectation(word: Value) -> Result<bool> {
+    match word.as_str().map(|word| word.trim().to_ascii_lowercase()).as_deref() {
+        Some("allow") => Ok(true),
+        Some("deny") => Ok(false),
+        _ => Err(Failure::bad_input("write \"allow\" or \"deny\"").blaming(word)),
+    }
+}
+
+fn entry(request: Map<String, Value>, provider: Option<&ProviderId>) -> Result<Entry> {
+    let (written, details) = Entry::split(request.into())?;
+    let start = written.match_indices('/').nth(1).and_then(|(slash, _)| written.get(..slash));
+    let id = match start.and_then(|start| ProviderId::parse(start).ok()) {
+        Some(owner) if provider.is_some_and(|provider| *provider != owner) => {
+            Err(Failure::bad_input("this id is another provider's; write one of yours, or just HOST/NAME"))
+        }
+        Some(_) => ResourceId::parse(&written),
+        None if !written.contains('/') => Err(Failure::bad_input("write the id as HOST/NAME, or in full")),
+        None => {
+            ResourceId::parse(&format!("{}/{written}", provider.map_or(ANY_PROVIDER, ProviderId::as_str)))
+        }
+    };
+    Ok(Entry { id: id.map_err(|failure| failure.blaming(written))?, details })
+}
