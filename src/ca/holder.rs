@@ -2,17 +2,20 @@
 
 use std::net::IpAddr;
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, TimeDelta, Utc};
 use x509_parser::certificate::X509Certificate;
 use x509_parser::extensions::GeneralName;
 
 use super::request::role;
 use super::subject::Subject;
 use super::{Authority, DEFAULT_DAYS, Issued, Origin, Profile, PublicKey, Request, Serial, der};
-use crate::failure::{Failure, Result};
+use crate::failure::{Failure, Kind, Result};
 use crate::heavy;
 use crate::identity::Caller;
 use crate::names::{Email, Host};
+
+/// For one address and kind of certificate, so that no holder can flood the records.
+const RENEWALS_AN_HOUR: i64 = 200;
 
 /// What a renewal takes over from the caller's verified certificate.
 pub struct Predecessor {
@@ -26,6 +29,7 @@ impl Authority {
     /// The subject is copied whole, so every field and restriction stays, known to us or not.
     pub async fn renew(&self, caller: &Caller, csr: String, now: DateTime<Utc>) -> Result<Issued> {
         self.recognise(caller, now).await?;
+        self.limit_renewals(caller, now).await?;
         let key = heavy::run(move || PublicKey::from_csr(csr.as_bytes())).await??;
         let old = der::parse(caller.certificate())?;
         let email = caller.email().cloned();
@@ -60,6 +64,16 @@ impl Authority {
             }
         }
         self.revoke_any(serial, now).await
+    }
+
+    async fn limit_renewals(&self, caller: &Caller, now: DateTime<Utc>) -> Result<()> {
+        let since = now - TimeDelta::hours(1);
+        if self.count_since(caller.email(), &role_of(caller), since).await? < RENEWALS_AN_HOUR {
+            return Ok(());
+        }
+        let message =
+            format!("you were issued {RENEWALS_AN_HOUR} such certificates within an hour; try later");
+        Err(Failure::new(Kind::TooMany { retry_seconds: 3600 }, message))
     }
 
     /// Admits the holders of this authority's certificates, and puts theirs on record if it is not.

@@ -110,6 +110,18 @@ impl Authority {
         Ok(query.bind(email.map(Email::as_str)).fetch_one(&mut *self.db.connection().await?).await?)
     }
 
+    pub(super) async fn count_since(
+        &self,
+        email: Option<&Email>,
+        role: &str,
+        since: DateTime<Utc>,
+    ) -> Result<i64> {
+        let query = "SELECT count(*) FROM ca_certificates
+                     WHERE issuer = $1 AND (email = $2 OR email IS NULL) AND role = $3 AND recorded_at > $4";
+        let query = sqlx::query_scalar(query).bind(self.issuer.id.as_bytes()).bind(email.map(Email::as_str));
+        Ok(query.bind(role).bind(since).fetch_one(&mut *self.db.connection().await?).await?)
+    }
+
     /// A sub-CA learns of its own revocation where it shares the database with its root.
     pub(super) async fn ensure_not_revoked(&self, connection: &mut PgConnection) -> Result<()> {
         for (issuer, serial) in &self.issuer.links {

@@ -1,8 +1,12 @@
 //! The headers of a message: who wrote it, what about, and whether a person did.
 
+use std::borrow::Cow;
+
 use mail_parser::{HeaderName, Message, MessageParser};
 
+use super::MAX_MESSAGE_BYTES;
 use crate::names::Email;
+use crate::text_file;
 
 const MAX_HEADER_BYTES: usize = 256 << 10;
 const MAX_ID_BYTES: usize = 250;
@@ -48,6 +52,13 @@ impl Letter {
             verdicts: values(&head, "authentication-results").collect(),
         })
     }
+}
+
+/// A message that was saved by an editor and piped in by hand may be UTF-16, or have bare CRs.
+pub fn as_sent(message: &[u8]) -> Cow<'_, [u8]> {
+    let was_edited = matches!(message, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) || !message.contains(&b'\n');
+    let decoded = (was_edited && message.len() <= MAX_MESSAGE_BYTES).then(|| text_file::decode(message).ok());
+    decoded.flatten().map_or(Cow::Borrowed(message), |text| Cow::Owned(text.into()))
 }
 
 /// Skips a byte-order mark, and the `From ` line that mail servers put before a piped message.

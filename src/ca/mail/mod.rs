@@ -204,6 +204,7 @@ async fn send(mut transaction: Transaction, mail: &Mail, now: DateTime<Utc>) -> 
 }
 
 fn read(message: &[u8], rules: &Rules) -> Result<(Application, Result<Request>), letter::Silence> {
+    let message = &*letter::as_sent(message);
     let letter = Letter::read(message)?;
     rules.admit(&letter.sender)?;
     let request = rules.request(&letter, parts::find_key(message));

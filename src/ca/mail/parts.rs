@@ -41,7 +41,8 @@ impl Walk {
         // with no bound on their depth.
         let parser =
             MessageParser::new().header_content_type(HeaderName::ContentType).default_header_ignore();
-        let Some(mut message) = parser.parse(raw) else { return Ok(()) };
+        let disguised = with_inner_messages_opaque(raw);
+        let Some(mut message) = parser.parse(&disguised) else { return Ok(()) };
         dismantle_inner_messages(&mut message);
         self.parts += message.parts.len();
         if depth > MAX_DEPTH || self.parts > MAX_PARTS {
@@ -52,7 +53,7 @@ impl Walk {
         }
         for part in message.parts.iter().filter(|part| !part.is_multipart()) {
             let content = content(raw, part);
-            if part.is_message() || part.is_content_type("message", "rfc822") {
+            if part.is_message() || part.is_content_type("message", "opaque") {
                 self.message(&content, depth + 1)?;
             } else if part.is_content_type("text", "html") {
                 self.search.look_in(html_to_text(&String::from_utf8_lossy(&content)).as_bytes());
@@ -64,7 +65,18 @@ impl Walk {
     }
 }
 
-/// Empties the messages within, one by one: dropping a deep nest whole would overflow the stack.
+/// Lets the parser take an attached message for a plain part, encoded or not. No byte moves.
+fn with_inner_messages_opaque(raw: &[u8]) -> Vec<u8> {
+    const REAL: &[u8] = b"message/rfc822";
+    let mut copy = raw.to_vec();
+    for (at, _) in raw.windows(REAL.len()).enumerate().filter(|(_, text)| text.eq_ignore_ascii_case(REAL)) {
+        copy.splice(at..at + REAL.len(), *b"message/opaque");
+    }
+    copy
+}
+
+/// Empties the messages that the parser entered all the same (as under `message/global`), one by
+/// one: dropping a deep nest whole would overflow the stack.
 fn dismantle_inner_messages(message: &mut Message) {
     fn take_inner<'a>(message: &mut Message<'a>) -> impl Iterator<Item = Message<'a>> {
         message.parts.iter_mut().filter_map(|part| match &mut part.body {
@@ -107,7 +119,7 @@ mod tests {
 
     #[test]
     fn a_deep_nest_is_refused_without_exhausting_the_stack() {
-        let nest = "Content-Type: message/rfc822\n\n".repeat(45_000) + "Subject: x\n\nhello\n";
+        let nest = "Content-Type: message/global\n\n".repeat(45_000) + "Subject: x\n\nhello\n";
         let head = "Content-Type: message/rfc822\nContent-Transfer-Encoding: base64\n\n";
         for message in [format!("{head}{}\n", STANDARD.encode(&nest)), nest] {
             let refusal = find_key(message.as_bytes()).unwrap_err();

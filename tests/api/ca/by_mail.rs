@@ -69,12 +69,20 @@ async fn a_request_is_found_however_it_was_sent() {
             &inner.replace("=part", "=inner").replace("--part", "--inner"),
         ),
         letter().attach_as("message/rfc822", &inner),
+        letter().attach_as("message/rfc822", "Subject: Hello\r\n\r\nHello.").attach(&csr),
         letter().attach_as("image/png", vec![0x89; 1 << 20]).attach(&csr),
         letter().attach(&csr).header("From asha@uni.example Mon Jan  4 10:00:00 2027"),
     ] {
         applicant = applicant.receives_mail(&letter.answer(&app, &sink, ASHA).await);
         assert_eq!(applicant.shows("-pubkey").await, key);
     }
+    let saved = format!("\u{feff}{}", Letter::request("ravi@uni.example", &applicant).text());
+    let saved: Vec<u8> = saved.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    run(app.command(&["ca", "mail"]), &saved).await.ok();
+    assert_eq!(
+        applicant.receives_mail(&sink.wait_for("ravi@uni.example", 1).await).shows("-pubkey").await,
+        key
+    );
 }
 
 #[tokio::test]

@@ -1,11 +1,12 @@
 //! The `/ca/v1` routes, and an authority that was there before dx-auth.
 
 use std::fs;
+use std::process::Command;
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{Applicant, CA, P256, issue, openssl, register, root_ca};
-use crate::support::{Reply, TestApp};
+use crate::support::{Reply, TestApp, require_program, run};
 
 async fn renewed(app: &TestApp, old: &Applicant) -> Applicant {
     let new = Applicant::new().await;
@@ -49,6 +50,18 @@ async fn renewal_is_for_this_authoritys_live_certificates_and_sound_requests() {
     revokes(&app, &holder, &holder).await.expect(200);
     holder.client(&app).post("/ca/v1/renew", body).await.expect(403);
     assert_eq!(register(&app).await.len(), 1);
+}
+
+#[tokio::test]
+async fn an_app_that_renews_without_end_is_stopped_and_its_owner_is_not() {
+    let app = root_ca("").await.started().await;
+    let an_app = issue(&app, "ravi@uni.example", "--class 2 --untrusted").await;
+    let (client, body) = (an_app.client(&app), json!({"csr": an_app.csr()}));
+    for _ in 1..200 {
+        client.post("/ca/v1/renew", body.clone()).await.expect(200);
+    }
+    client.post("/ca/v1/renew", body).await.expect(429);
+    renewed(&app, &issue(&app, "ravi@uni.example", "--class 2").await).await;
 }
 
 #[tokio::test]
@@ -102,6 +115,14 @@ async fn issued_long_ago(app: &TestApp, subject: &str, extensions: &str) -> Appl
     holder.receives(openssl(&app.path(""), &line).await.ok())
 }
 
+/// The tests' own client cannot show a version 1 certificate.
+async fn posted_by_curl(app: &TestApp, holder: &Applicant, path: &str, body: Value) -> Value {
+    let mut curl = Command::new("curl");
+    curl.current_dir(holder.path("")).args("-sS --noproxy * -d @- --cert chain.pem --key key.pem".split(' '));
+    curl.arg("--cacert").arg(app.path("root.pem")).arg(format!("https://127.0.0.1:{}{path}", app.port));
+    serde_json::from_str(&run(curl, body.to_string().as_bytes()).await.ok()).unwrap()
+}
+
 #[tokio::test]
 async fn an_old_root_signs_under_its_exact_name() {
     let app = old_root().await;
@@ -122,10 +143,14 @@ async fn an_old_root_signs_under_its_exact_name() {
 
 #[tokio::test]
 async fn certificates_from_before_the_records_are_renewed_and_revoked() {
+    let Some(_) = require_program("curl") else { return };
     let app = old_root().await;
     let subject = "/CN=Ravi/OU=A/OU=B/emailAddress=Ravi@uni.example/id-qt-unotice=class:3;untrusted:true;x:y";
     let old = issued_long_ago(&app, subject, "").await;
-    assert_eq!(renewed(&app, &old).await.shows("-subject").await, old.shows("-subject").await);
+    let new = Applicant::new().await;
+    let reply = posted_by_curl(&app, &old, "/ca/v1/renew", json!({"csr": new.csr()})).await;
+    let new = new.receives(reply["certificate"].as_str().unwrap());
+    assert_eq!(new.shows("-subject").await, old.shows("-subject").await);
 
     let old =
         issued_long_ago(&app, "/CN=Meena/id-qt-unotice=class:2", "subjectAltName=email:meena@uni.example");
@@ -137,6 +162,7 @@ async fn certificates_from_before_the_records_are_renewed_and_revoked() {
 
     let unseen = issued_long_ago(&app, subject, "").await;
     app.run(&["ca", "revoke", "--unrecorded", "--serial", &unseen.serial().await]).await.ok();
-    unseen.is_refused_by(&app).await;
+    let reply = posted_by_curl(&app, &unseen, "/auth/v1/certificate-info", json!({})).await;
+    assert!(reply["error"]["message"].as_str().unwrap().contains("revoked"));
     assert!(register(&app).await.pop().unwrap().starts_with(&unseen.serial().await));
 }
