@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use rustix::process::kill_process;
 
-use crate::support::{Process, Signal, TestApp, eventually, postmaster_in};
+use crate::support::{Process, Signal, TestApp, eventually, postmaster_in, run};
 
 struct Exchange {
     app: TestApp,
@@ -123,6 +123,41 @@ async fn it_serves_all_who_share_the_folder_and_stops_with_the_last() {
     assert!(second.accepts(&token).await);
     assert_eq!(postmaster_in(&first.data_dir), postmaster);
     second.stops_with_its_postgres().await;
+}
+
+#[tokio::test]
+async fn commands_run_beside_a_node_and_leave_its_database_running() {
+    let mut exchange = Exchange::prepare();
+    exchange.app.configure("ca = { certificate = 'ca.pem', key = 'ca.key' }");
+    exchange.app.run(&["ca", "init", "--name", "A CA", "--email", "ca@city.example"]).await.ok();
+    exchange.app.run(&["ca", "list"]).await.ok();
+    assert_eq!(postmaster_in(&exchange.data_dir), None);
+
+    let command = run(exchange.app.command(&["ca", "list"]), b"");
+    tokio::join!(command, exchange.app.restart()).0.ok();
+    let (token, postmaster) = (exchange.new_token().await, postmaster_in(&exchange.data_dir));
+    exchange.app.run(&["ca", "list"]).await.ok();
+    assert!(exchange.accepts(&token).await);
+    assert_eq!(postmaster_in(&exchange.data_dir), postmaster);
+    exchange.stops_with_its_postgres().await;
+}
+
+#[tokio::test]
+async fn a_copy_of_the_folder_serves_as_a_backup() {
+    let (mut exchange, token) = Exchange::with_token().await;
+    exchange.stops_with_its_postgres().await;
+    let copy = exchange.app.path("copy");
+    // Without -p, so that owners and modes are lost.
+    let mut cp = std::process::Command::new("cp");
+    cp.arg("-R").args([&exchange.data_dir, &copy]);
+    run(cp, b"").await.ok();
+    fs::set_permissions(copy.join("postgres/cluster"), fs::Permissions::from_mode(0o755)).unwrap();
+
+    exchange.app.configure("data_dir = 'copy'");
+    exchange.data_dir = copy;
+    exchange.app.restart().await;
+    assert!(exchange.accepts(&token).await);
+    exchange.stops_with_its_postgres().await;
 }
 
 #[tokio::test]

@@ -14,9 +14,9 @@ mod aperture;
 
 mod ca;
 
-mod dev;
-
 mod completions;
+
+mod dev;
 
 mod embedded;
 
