@@ -128,6 +128,13 @@ impl From<sqlx::Error> for Failure {
     fn from(error: sqlx::Error) -> Self {
         use sqlx::Error::{ColumnDecode, ColumnNotFound, Database, Decode, Encode, RowNotFound};
         match &error {
+            // A prepared statement that exists already, or no longer does.
+            Database(reported) if matches!(reported.code().as_deref(), Some("42P05" | "26000")) => {
+                Self::database_away(format_args!(
+                    "{}; behind PgBouncer, use session mode, or version 1.21 or later with max_prepared_statements",
+                    reported.message()
+                ))
+            }
             Database(reported) => match reported.code().as_deref().and_then(|code| code.get(..2)) {
                 // Data exceptions and exceeded limits: a value that Postgres cannot hold.
                 Some("22" | "54") => {
