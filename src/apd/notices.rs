@@ -20,6 +20,9 @@ use crate::outbox::{self, Carrier, Channel, Mail, Parcel, Setback};
 
 const MAX_PURPOSE_CHARS: usize = 2000;
 
+/// Anyone can pile up requests for a provider who has never called, so they are taken in portions.
+const ANNOUNCED_AT_ONCE: u16 = 50;
+
 #[derive(Serialize, Deserialize)]
 struct Notice {
     subject: String,
@@ -54,24 +57,28 @@ struct ForDelegates {
 }
 
 impl Apd {
-    /// Mails the provider and its delegates of each pending request that they have not heard of,
-    /// once the provider's address is known. The caller holds the provider's lock.
+    /// Mails the provider and its delegates of pending requests that they have not heard of, if the
+    /// provider's address is known. Tells whether more may be left. The caller holds the provider's lock.
     pub(super) async fn announce_requests(
         &self,
         connection: &mut PgConnection,
         provider: &Handle,
         now: DateTime<Utc>,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let requests: Vec<Unannounced> = sqlx::query_as(
             "UPDATE access_requests SET announced = true FROM users
-             WHERE provider = $1 AND handle = $1 AND status = 'PENDING' AND NOT announced
+             WHERE handle = $1 AND status = 'PENDING' AND id = ANY (ARRAY(
+                 SELECT id FROM access_requests WHERE provider = $1 AND status = 'PENDING' AND NOT announced
+                 LIMIT $2))
              RETURNING consumer, item_id, item_type, server, additional_info, email AS provider_email,
                  ARRAY(SELECT delegate FROM delegations
                        WHERE delegator = email AND role = 'provider' AND NOT from_aaa) AS delegates",
         )
         .bind(provider)
+        .bind(i32::from(ANNOUNCED_AT_ONCE))
         .fetch_all(&mut *connection)
         .await?;
+        let more = requests.len() == usize::from(ANNOUNCED_AT_ONCE);
         for request in requests {
             let notice = request_notice(&request, &self.console_url);
             for to in std::iter::once(&request.provider_email).chain(&request.delegates) {
@@ -84,7 +91,7 @@ impl Apd {
                 outbox::queue(connection, Channel::DelegateMail, &later, now).await?;
             }
         }
-        Ok(())
+        Ok(more)
     }
 
     /// Mails the consumer. `granted` is none for a rejection.

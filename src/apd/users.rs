@@ -128,7 +128,11 @@ impl Apd {
         .bind(now)
         .execute(&mut *transaction)
         .await?;
-        self.announce_requests(&mut transaction, handle, now).await?;
+        while self.announce_requests(&mut transaction, handle, now).await? {
+            transaction.commit().await?;
+            transaction = self.db.begin().await?;
+            handle.lock(&mut transaction).await?;
+        }
         transaction.commit().await
     }
 
