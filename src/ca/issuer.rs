@@ -26,13 +26,20 @@ pub struct Issuer {
     pub id: IssuerId,
     /// This certificate and those above it, without the root.
     pub chain: Vec<CertificateDer<'static>>,
-    /// Who could revoke a link of the chain, and under which serial.
-    pub links: Vec<(IssuerId, Serial)>,
+    /// The certificates of the chain whose issuers are known.
+    pub links: Vec<Link>,
     /// The one domain that a sub-CA serves.
     pub domain: Option<String>,
     pub may_issue_sub_cas: bool,
     /// The earliest end in the chain.
     pub not_after: DateTime<Utc>,
+}
+
+/// Who could revoke a certificate, and under which serial.
+pub struct Link {
+    pub issuer: IssuerId,
+    pub issuer_key: Vec<u8>,
+    pub serial: Serial,
 }
 
 impl Issuer {
@@ -112,7 +119,12 @@ impl Issuer {
             next =
                 known.iter().find(|parent| der::parse(parent).is_ok_and(|parent| issued(&parent, &parsed)));
             if let Some(parent) = next {
-                self.links.push((IssuerId::of(parent)?, Serial::of(&parsed)));
+                let issuer_key = der::parse(parent)?.public_key().raw.to_vec();
+                self.links.push(Link {
+                    issuer: IssuerId::of(parent)?,
+                    issuer_key,
+                    serial: Serial::of(&parsed),
+                });
             }
         }
         Ok(())

@@ -13,6 +13,7 @@ mod records;
 mod request;
 mod root;
 mod serial;
+mod standing;
 mod subject;
 
 use std::sync::Arc;

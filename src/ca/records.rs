@@ -122,20 +122,6 @@ impl Authority {
         Ok(query.bind(role).bind(since).fetch_one(&mut *self.db.connection().await?).await?)
     }
 
-    /// A sub-CA learns of its own revocation where it shares the database with its root.
-    pub(super) async fn ensure_not_revoked(&self, connection: &mut PgConnection) -> Result<()> {
-        for (issuer, serial) in &self.issuer.links {
-            let query = "SELECT EXISTS (SELECT FROM revoked_certificates WHERE issuer = $1 AND serial = $2)";
-            let query = sqlx::query_scalar(query).bind(issuer.as_bytes()).bind(serial.to_string());
-            if query.fetch_one(&mut *connection).await? {
-                return Err(Failure::refused(
-                    "this authority's own certificate was revoked; its administrator must get a new one",
-                ));
-            }
-        }
-        Ok(())
-    }
-
     /// Commits the plan, with whatever else the transaction holds.
     pub(super) async fn record(
         &self,

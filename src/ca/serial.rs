@@ -36,13 +36,17 @@ impl Serial {
         }
     }
 
-    fn from_bytes(mut bytes: &[u8]) -> Self {
+    pub(super) fn from_bytes(mut bytes: &[u8]) -> Self {
         while let [0, rest @ ..] = bytes
             && !rest.is_empty()
         {
             bytes = rest;
         }
         Self(bytes.to_vec())
+    }
+
+    pub(super) fn as_bytes(&self) -> &[u8] {
+        &self.0
     }
 
     pub(super) fn number(&self) -> rcgen::SerialNumber {

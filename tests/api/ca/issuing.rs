@@ -8,7 +8,7 @@ use chrono::Utc;
 use serde_json::json;
 
 use super::{Applicant, CA, P256, as_sub_ca, issue, openssl, register, root_ca, try_issue};
-use crate::support::{Subject, TestApp, require_program, root, run};
+use crate::support::{Subject, TestApp, eventually, require_program, root, run};
 
 /// When a holder's certificate starts and ends, in seconds from now.
 fn life(holder: &Applicant) -> (i64, i64) {
@@ -181,6 +181,29 @@ async fn a_sub_ca_keeps_to_its_domain_and_its_time_and_its_own_records() {
     app.run(&["ca", "revoke", "--serial", &sub.serial().await]).await.ok();
     meena.is_refused_by(&app).await;
     assert!(try_issue(&office, &other, "x@uni.example", "--class 2").await.failure().contains("was revoked"));
+}
+
+#[tokio::test]
+async fn a_root_and_a_sub_ca_apart_learn_from_each_others_lists() {
+    let list_of = |app: &TestApp| format!("trust.crls = ['https://127.0.0.1:{}/ca/v1/crl']", app.port);
+    let mut app = root_ca("").await;
+    let sub = issue(&app, "iudx.sub.ca@uni.example", "--sub-ca").await;
+    let mut office = as_sub_ca(TestApp::prepare("").await, &sub, &app);
+    app.configure(&list_of(&office));
+    office.configure(&list_of(&app));
+    let (app, office) = (app.started().await, office.started().await);
+
+    let meena = issue(&office, "meena@uni.example", "--class 4").await;
+    assert_eq!(meena.identity(&app).await, "meena@uni.example 4");
+    office.run(&["ca", "revoke", "--serial", &meena.serial().await]).await.ok();
+    let is_refused = async || meena.client(&app).post("certificate-info", json!({})).await.status == 403;
+    eventually("the exchange refuses her", is_refused).await;
+
+    app.run(&["ca", "revoke", "--serial", &sub.serial().await]).await.ok();
+    let stops = async || {
+        try_issue(&office, &meena, "x@uni.example", "--class 2").await.stderr.contains("was revoked")
+    };
+    eventually("the sub-CA stops issuing", stops).await;
 }
 
 #[tokio::test]

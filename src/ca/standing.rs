@@ -1,0 +1,38 @@
+//! Whether a sub-CA has itself been revoked.
+
+use sqlx::PgConnection;
+
+use super::issuer::Link;
+use super::{Authority, Serial};
+use crate::failure::{Failure, Result};
+
+impl Authority {
+    pub(super) async fn ensure_not_revoked(&self, connection: &mut PgConnection) -> Result<()> {
+        for link in &self.issuer.links {
+            if is_revoked_here(connection, link).await? || is_on_a_list(connection, link).await? {
+                return Err(Failure::refused(
+                    "this authority's own certificate was revoked; its administrator must get a new one",
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// By an issuer that shares the database.
+async fn is_revoked_here(connection: &mut PgConnection, link: &Link) -> Result<bool> {
+    let query = "SELECT EXISTS (SELECT FROM revoked_certificates WHERE issuer = $1 AND serial = $2)";
+    let query = sqlx::query_scalar(query).bind(link.issuer.as_bytes()).bind(link.serial.to_string());
+    Ok(query.fetch_one(connection).await?)
+}
+
+/// On a list from `trust.crls`, which a serving node has verified and stored.
+async fn is_on_a_list(connection: &mut PgConnection, link: &Link) -> Result<bool> {
+    // Searching for the bytes first spares reading a long list for every certificate.
+    let query = "SELECT der FROM revocation_lists WHERE signer_key = $1 AND position($2 IN der) > 0";
+    let query = sqlx::query_scalar(query).bind(&link.issuer_key).bind(link.serial.as_bytes());
+    let lists: Vec<Vec<u8>> = query.fetch_all(connection).await?;
+    Ok(lists.iter().filter_map(|der| x509_parser::parse_x509_crl(der).ok()).any(|(_, list)| {
+        list.iter_revoked_certificates().any(|entry| Serial::from_bytes(entry.raw_serial()) == link.serial)
+    }))
+}
