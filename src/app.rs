@@ -18,6 +18,7 @@ use crate::metrics::Metrics;
 use crate::outbox::Outbox;
 use crate::review::Review;
 use crate::token::Tokens;
+use crate::visits::Visits;
 
 #[derive(Clone)]
 pub struct App(Arc<Parts>);
@@ -35,6 +36,7 @@ pub struct Parts {
     pub policies: Policies,
     pub groups: Groups,
     pub tokens: Tokens,
+    pub visits: Visits,
     pub ca: Option<Authority>,
 
     pub review: Review,
@@ -70,6 +72,7 @@ impl App {
             limits: Limits::new(&config.limits),
             metrics: Metrics::default(),
             groups: Groups::new(db.clone()),
+            visits: Visits::new(db.clone()),
             ca: config.ca.as_ref().map(|_| Authority::new(&config, db.clone())).transpose()?,
 
             review: Review::new(db.clone(), policies.clone(), config.timezone, geoip.has_database()),

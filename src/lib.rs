@@ -19,6 +19,8 @@ mod clock;
 
 mod config;
 
+mod console;
+
 mod db;
 
 mod failure;
@@ -50,6 +52,8 @@ mod text_file;
 mod token;
 
 mod turns;
+
+mod visits;
 
 pub use cli::run;
 #[doc(hidden)]

@@ -14,6 +14,7 @@ mod notices;
 mod paging;
 mod policies;
 mod requests;
+mod search;
 mod users;
 mod verify;
 
@@ -36,6 +37,7 @@ use notices::DelegateMailer;
 pub use paging::{Listing, Page};
 pub use policies::{AccessPolicy, NewPolicies, NewPolicy, PolicyStatus};
 pub use requests::{AccessRequest, Decision, NewRequest, RequestStatus, Verdict};
+pub use search::Search;
 pub use users::Party;
 pub use verify::{AaaServer, Question};
 

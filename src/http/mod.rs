@@ -15,5 +15,9 @@ mod origin;
 mod reply;
 mod routes;
 
+pub use callers::{Holder, Provider, Unconfirmed, of_class, origin as page_origin};
+pub use input::{parse_json, whole_body};
 pub use listener::{bind, serve};
 pub use operations::serve_operations;
+pub use origin::host;
+pub use reply::Json;

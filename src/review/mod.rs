@@ -18,7 +18,7 @@ use utoipa::ToSchema;
 pub use case::{Case, Setting};
 pub use check::{CheckReport, Note};
 pub use explain::{Explanation, Hearing, TestReport};
-pub use impact::Impact;
+pub use impact::{Impact, ImpactRow};
 
 use crate::acl::{Author, Change, Draft, Policies};
 use crate::apd;

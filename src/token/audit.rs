@@ -5,12 +5,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use chrono::{DateTime, Utc};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use sqlx::PgConnection;
 use utoipa::ToSchema;
 
 use super::stored::{self, StoredEntry, StoredToken};
-use super::{TokenHash, Tokens};
+use super::{TokenHash, TokenSearch, Tokens};
 use crate::aperture::Location;
 use crate::clock::Timestamp;
 use crate::db::column;
@@ -59,6 +60,12 @@ pub struct AuditRow {
     pub on_behalf_of: Option<String>,
 }
 
+impl AuditRow {
+    pub fn is_live(&self) -> bool {
+        !self.expired && !self.revoked
+    }
+}
+
 #[derive(Serialize, ToSchema)]
 pub struct Place {
     pub country: Option<String>,
@@ -72,7 +79,7 @@ pub struct Place {
 
 /// How far one of the two lists has been read.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-enum Progress {
+pub(super) enum Progress {
     #[default]
     Start,
     Before(DateTime<Utc>, i64),
@@ -91,39 +98,49 @@ struct Opening {
     on_behalf_of: Option<String>,
 }
 
+/// Whose tokens: those that a consumer got, or those for a provider's ids.
 #[derive(Clone, Copy)]
-enum Side<'a> {
+pub enum Side<'a> {
     Consumer(&'a Email),
     Provider(&'a ProviderId),
 }
 
+impl<'a> Side<'a> {
+    /// Picks the opening rows `e` of this side, with the value for `$1`.
+    pub(super) fn condition(self) -> (&'static str, &'a str) {
+        match self {
+            Self::Consumer(consumer) => ("e.consumer = $1 AND e.position = 0", consumer.as_str()),
+            Self::Provider(provider) => ("e.provider = $1 AND e.opens_part", provider.as_str()),
+        }
+    }
+}
+
 impl Tokens {
     pub async fn audit(&self, caller: &Email, query: &AuditQuery<'_>, now: DateTime<Utc>) -> Result<Audit> {
-        let [mut consumer, mut provider] = query.cursor.map_or(Ok(Default::default()), read_cursor)?;
+        let [mut consumer, mut provider]: [Progress; 2] =
+            query.cursor.map_or(Ok(Default::default()), read_cursor)?;
         let mut connection = self.db.connection().await?;
+        let all = TokenSearch::default();
         let as_consumer =
-            self.list(&mut connection, Side::Consumer(caller), query, &mut consumer, now).await?;
+            self.list(&mut connection, Side::Consumer(caller), query, all, &mut consumer, now).await?;
         let side = Side::Provider(&ProviderId::of(caller));
-        let as_provider = self.list(&mut connection, side, query, &mut provider, now).await?;
+        let as_provider = self.list(&mut connection, side, query, all, &mut provider, now).await?;
         let next_cursor = Some([consumer, provider])
             .filter(|progress| *progress != [Progress::End; 2])
-            .map(|progress| postcard::to_stdvec(&progress).map(|bytes| BASE64_URL_SAFE_NO_PAD.encode(bytes)));
-        Ok(Audit {
-            as_consumer,
-            as_provider,
-            next_cursor: next_cursor.transpose().map_err(Failure::internal)?,
-        })
+            .map(|progress| write_cursor(&progress));
+        Ok(Audit { as_consumer, as_provider, next_cursor: next_cursor.transpose()? })
     }
 
-    async fn list(
+    pub(super) async fn list(
         &self,
         connection: &mut PgConnection,
         side: Side<'_>,
         query: &AuditQuery<'_>,
+        search: TokenSearch<'_>,
         progress: &mut Progress,
         now: DateTime<Utc>,
     ) -> Result<Vec<AuditRow>> {
-        let openings = openings(connection, side, query, *progress).await?;
+        let openings = openings(connection, side, query, search, *progress, now).await?;
         let page = openings.get(..query.limit as usize).unwrap_or(&openings);
         let (mut rows, mut bytes, mut read) = (Vec::with_capacity(page.len()), 0, 0);
         'page: for chunk in page.chunks(TOKENS_PER_READ) {
@@ -179,22 +196,22 @@ async fn openings(
     connection: &mut PgConnection,
     side: Side<'_>,
     query: &AuditQuery<'_>,
+    search: TokenSearch<'_>,
     progress: Progress,
+    now: DateTime<Utc>,
 ) -> Result<Vec<Opening>> {
     let before = match progress {
         Progress::Start => None,
         Progress::Before(granted_at, key) => Some((granted_at, key)),
         Progress::End => return Ok(Vec::new()),
     };
-    let (condition, whose) = match side {
-        Side::Consumer(consumer) => ("e.consumer = $1 AND e.position = 0", consumer.as_str()),
-        Side::Provider(provider) => ("e.provider = $1 AND e.opens_part", provider.as_str()),
-    };
+    let (condition, whose) = side.condition();
+    let found = search.conditions(side, "$6", "$7");
     let sql = format!(
         "SELECT e.token_hash, e.granted_at, c.serial, c.fingerprint, e.location, e.origin, e.on_behalf_of
          FROM token_entries e JOIN consumer_certificates c ON c.id = e.certificate
          WHERE {condition} AND e.granted_at >= $2 AND e.granted_at <= coalesce($3, 'infinity'::timestamptz)
-           AND ($3 IS NULL OR (e.granted_at, e.token_key) < ($3, $4))
+           AND ($3 IS NULL OR (e.granted_at, e.token_key) < ($3, $4)) {found}
          ORDER BY e.granted_at DESC, e.token_key DESC LIMIT $5"
     );
     Ok(sqlx::query_as(sqlx::AssertSqlSafe(sql))
@@ -203,11 +220,17 @@ async fn openings(
         .bind(before.map(|(granted_at, _)| granted_at))
         .bind(before.map(|(_, key)| key))
         .bind(i64::from(query.limit) + 1)
+        .bind(search.text)
+        .bind(now)
         .fetch_all(connection)
         .await?)
 }
 
-fn read_cursor(cursor: &str) -> Result<[Progress; 2]> {
+pub(super) fn write_cursor(progress: &impl Serialize) -> Result<String> {
+    Ok(BASE64_URL_SAFE_NO_PAD.encode(postcard::to_stdvec(progress).map_err(Failure::internal)?))
+}
+
+pub(super) fn read_cursor<T: DeserializeOwned>(cursor: &str) -> Result<T> {
     let bytes = BASE64_URL_SAFE_NO_PAD.decode(cursor).unwrap_or_default();
     match postcard::take_from_bytes(&bytes) {
         Ok((progress, [])) => Ok(progress),

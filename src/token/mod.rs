@@ -14,6 +14,7 @@ mod judge;
 mod refusals;
 mod retention;
 mod revoke;
+mod search;
 mod secret;
 mod spelling;
 mod standing;
@@ -24,7 +25,7 @@ use std::sync::Arc;
 
 use chrono_tz::Tz;
 
-pub use audit::{Audit, AuditQuery, AuditRow};
+pub use audit::{Audit, AuditQuery, AuditRow, Side};
 pub use daily::{DailyCounts, start_of_day};
 pub use entry::{Details, Entry};
 pub use hearing::ACCESS_POLICY_SECONDS;
@@ -34,6 +35,7 @@ pub use issue::{Asker, TokenRequest};
 pub use issued::Issued;
 pub use judge::{Verdict, judge};
 pub use revoke::Revoker;
+pub use search::{TokenSearch, TokenState};
 pub use secret::{ServerToken, Token, TokenHash};
 pub use spelling::check_api;
 pub use stored::StoredEntry;

@@ -19,6 +19,7 @@ mod ca;
 mod completions;
 
 mod dev;
+mod console;
 
 mod embedded;
 

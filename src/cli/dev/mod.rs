@@ -41,7 +41,7 @@ pub async fn run(arguments: Arguments) -> Result<()> {
     hosts.extend(Network::try_from(own_address.to_string()).ok());
 
     certificates::ensure_all(&folder, &config, own_address, clock::now()).await?;
-    super::serve::run(config, async |_, address| tour::print(&folder, reachable(address))).await
+    super::serve::run(config, async |app, address| tour::print(app, &folder, reachable(address)).await).await
 }
 
 /// Where a client on this machine finds a server that listens on `address`.

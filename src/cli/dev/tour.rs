@@ -9,22 +9,38 @@ use serde_json::json;
 use super::certificates::P12_PASSWORD;
 use super::folder::Folder;
 use super::{CONSUMER, PROVIDER, RESOURCE_SERVER};
+use crate::app::App;
 use crate::cli::stdout;
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
+use crate::identity::Peer;
+use crate::identity::files::read_certificates;
 use crate::names::{Email, ProviderId};
+use crate::{clock, console};
 
 const PROXY_VARIABLES: [&str; 4] = ["https_proxy", "HTTPS_PROXY", "all_proxy", "ALL_PROXY"];
 
-pub fn print(folder: &Folder, address: SocketAddr) -> Result<()> {
-    let _ = std::io::stderr().write_all(introduction(folder, address).as_bytes());
+pub async fn print(app: &App, folder: &Folder, address: SocketAddr) -> Result<()> {
+    let link =
+        providers_link(app, folder, address).await.unwrap_or_else(|failure| format!("none: {failure}"));
+    let _ = std::io::stderr().write_all(introduction(folder, address, &link).as_bytes());
     stdout::print(&commands(folder, address)?)
 }
 
-fn introduction(folder: &Folder, address: SocketAddr) -> String {
+async fn providers_link(app: &App, folder: &Folder, address: SocketAddr) -> Result<String> {
+    let (chain, now) = (read_certificates(&folder.path("provider.pem"))?, clock::now());
+    let Peer::Known(caller) = app.trust.identify(Some(&chain), now) else {
+        return Err(Failure::refused("the server does not trust provider.pem"));
+    };
+    Ok(console::sign_in_link(app, &caller, &address.to_string(), now).await?.url)
+}
+
+fn introduction(folder: &Folder, address: SocketAddr, link: &str) -> String {
     format!(
         "\ndx-auth is running at https://{address}; Ctrl-C stops it.\n\
-         Its settings, certificates and data are in {}.\n\
-         For a browser, import provider.p12 or consumer.p12 (password: {P12_PASSWORD}).\n\n\
+         Its settings, certificates and data are in {}.\n\n\
+         Open the console as the provider, within five minutes. Your browser will warn of the\n\
+         certificate, unless you have it trust ca.pem.\n\n  {link}\n\n\
+         To sign in later, import provider.p12 or consumer.p12 (password: {P12_PASSWORD}).\n\n\
          Paste these three commands into another terminal. The provider sets a policy,\n\
          the consumer gets a token, and the resource server checks it.\n\n",
         folder.as_str()

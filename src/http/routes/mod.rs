@@ -25,6 +25,7 @@ use utoipa_axum::router::OpenApiRouter;
 
 use super::openapi;
 use crate::app::App;
+use crate::console;
 use crate::failure::{Failure, Kind, Result};
 
 /// The router, and the paths that it documents.
@@ -38,6 +39,7 @@ pub(super) fn all(app: App) -> Result<(Router, Vec<String>)> {
         .merge(gateways::routes())
         .merge(apd::routes())
         .merge(apd_verify::routes())
+        .merge(console::routes())
         .merge(docs::routes())
         .split_for_parts();
     let paths = document.paths.paths.keys().cloned().collect();

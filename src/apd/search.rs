@@ -1,0 +1,61 @@
+//! Lists of requests and policies, narrowed to what someone is looking for.
+
+use chrono::{DateTime, Utc};
+
+use super::paging::{PageQuery, page_of};
+use super::{AccessPolicy, AccessRequest, Actor, Apd, Listing, Page};
+use crate::failure::Result;
+
+#[derive(Clone, Copy)]
+pub struct Search<'a> {
+    /// Part of the consumer's address or of the item's id, in any case.
+    pub text: &'a str,
+    /// Only pending requests, or active policies.
+    pub open_only: bool,
+}
+
+/// A page of those `$rows` that hold the text `$7` and, if `$8` is set, have the status `$open`.
+macro_rules! page_among {
+    ($rows:literal, $open:literal, $columns:literal) => {
+        concat!(
+            "WITH found AS NOT MATERIALIZED (SELECT * FROM ",
+            $rows,
+            " WHERE strpos(lower(consumer || ' ' || item_id), lower($7)) > 0 AND (NOT $8 OR status = ",
+            $open,
+            ")) SELECT * FROM (",
+            page_of!("found", $columns),
+            ") listed ORDER BY updated_at DESC, id DESC"
+        )
+    };
+}
+
+impl Apd {
+    pub async fn find_requests(
+        &self,
+        actor: &Actor,
+        listing: &Listing,
+        search: Search<'_>,
+    ) -> Result<Page<AccessRequest>> {
+        let sql = page_among!("access_requests", "'PENDING'", "status, constraints, additional_info");
+        let query = PageQuery::of_sides(sql, actor, listing)?;
+        query.bind(search.text.to_owned()).bind(search.open_only).fetch(self).await
+    }
+
+    pub async fn find_policies(
+        &self,
+        actor: &Actor,
+        listing: &Listing,
+        search: Search<'_>,
+        now: DateTime<Utc>,
+    ) -> Result<Page<AccessPolicy>> {
+        let sql = page_among!(
+            "(SELECT *, CASE WHEN deleted_at IS NOT NULL THEN 'DELETED' WHEN expires_at > $9 THEN 'ACTIVE'
+                             ELSE 'EXPIRED' END AS status
+              FROM access_policies) policies",
+            "'ACTIVE'",
+            "status, constraints"
+        );
+        let query = PageQuery::of_sides(sql, actor, listing)?;
+        query.bind(search.text.to_owned()).bind(search.open_only).bind(now).fetch(self).await
+    }
+}

@@ -1,0 +1,195 @@
+//! One request for a page: who asks, with what, and the ways to answer.
+
+use askama::Template;
+use axum::extract::{FromRequest, Request};
+use axum::http::StatusCode;
+use axum::response::{Html, IntoResponse, Redirect, Response};
+use chrono::{DateTime, NaiveDate, NaiveTime, Utc};
+
+use super::form::{Fields, Form, Problem};
+use super::visitor::Visitor;
+use crate::app::App;
+use crate::failure::{Failure, Result};
+use crate::names::{Email, ProviderId};
+use crate::visits::Person;
+use crate::{clock, heavy, http, token};
+
+pub const PAGE_ROWS: u32 = 25;
+
+const HEAVY_FORM_BYTES: usize = 128 << 10;
+
+/// What a page says after each action. The address holds only the key, so no link can put words here.
+const NOTICES: [(&str, &str); 13] = [
+    ("save", "Saved. The new version is in force."),
+    ("grant", "Granted. The consumer can now get tokens for it."),
+    ("reject", "The request is rejected."),
+    ("give", "Access is given. The consumer can now get tokens for it."),
+    ("end", "The access has ended, and so have the tokens that rested on it."),
+    ("ask", "Your request is with the provider."),
+    ("withdraw", "Your request is withdrawn."),
+    ("revoke", "The token is revoked."),
+    ("add", "Added to the group."),
+    ("remove", "Removed from the group. Tokens already issued stay good until they expire."),
+    ("empty", "The group is empty. Tokens already issued stay good until they expire."),
+    ("delegate", "The delegate can now act for you."),
+    ("dismiss", "The delegation has ended."),
+];
+
+pub struct Context {
+    pub app: App,
+    pub now: DateTime<Utc>,
+    pub person: Person,
+    pub visit_ends_at: Option<DateTime<Utc>>,
+    pub origin: Option<String>,
+    pub path: String,
+    pub query: Fields,
+    pub posted: Fields,
+    pub problem: Option<Problem>,
+}
+
+/// Links to the other pages of a long list.
+#[derive(Template)]
+#[template(path = "console/pager.html")]
+pub struct Pager {
+    first: Option<String>,
+    next: Option<String>,
+}
+
+impl askama::filters::HtmlSafe for Pager {}
+
+impl FromRequest<App> for Context {
+    type Rejection = Failure;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self> {
+        let (mut head, body) = request.into_parts();
+        let now = clock::now();
+        let Visitor { person, visit_ends_at } = Visitor::of(&mut head, app, now).await?;
+        let body = if head.method.is_safe() {
+            Default::default()
+        } else {
+            http::whole_body(Request::new(body)).await?
+        };
+        Ok(Self {
+            app: app.clone(),
+            now,
+            person,
+            visit_ends_at,
+            origin: http::page_origin(&head.headers),
+            path: head.uri.path().to_owned(),
+            query: Fields::of_query(&head.uri)?,
+            posted: heavy::run_if(body.len() > HEAVY_FORM_BYTES, move || Fields::parse(&body)).await??,
+            problem: None,
+        })
+    }
+}
+
+impl Context {
+    pub fn email(&self) -> &Email {
+        &self.person.holder.email
+    }
+
+    pub fn provider(&self) -> Result<ProviderId> {
+        self.person.is_provider.then(|| ProviderId::of(self.email())).ok_or_else(|| {
+            Failure::refused("this is for providers of data, who have a certificate of class 3 or above")
+        })
+    }
+
+    /// The path and name of each page that is open to the visitor.
+    pub fn pages(&self) -> Vec<(&'static str, &'static str)> {
+        let is_provider = self.person.is_provider;
+        let pages = [
+            is_provider.then_some(("/console/policy", "Policy")),
+            Some(("/console/requests", "Requests")),
+            self.sees_tokens().then_some(("/console/tokens", "Tokens")),
+            is_provider.then_some(("/console/people", "People")),
+        ];
+        pages.into_iter().flatten().collect()
+    }
+
+    /// A consumer's `can-access` certificate must not reach the tokens that its others got.
+    pub fn sees_tokens(&self) -> bool {
+        self.person.is_provider || !self.person.holder.restricted
+    }
+
+    /// Which of the page's forms was sent.
+    pub fn action(&self) -> &str {
+        self.posted.get("do")
+    }
+
+    /// The form for `action` on the row `id`; with what was typed, if it has just failed.
+    pub fn form<'a>(&'a self, action: &'a str, id: impl ToString) -> Form<'a> {
+        let id = id.to_string();
+        let was_sent = self.action() == action && self.posted.get("id") == id;
+        Form::new(action, id, was_sent.then_some(&self.posted), self.problem.as_ref().filter(|_| was_sent))
+    }
+
+    /// The form that narrows a list.
+    pub fn filters(&self) -> Form<'_> {
+        Form::new("filter", String::new(), Some(&self.query), self.problem.as_ref())
+    }
+
+    /// Keeps a failure that the visitor can mend, to be shown on the page.
+    pub fn note(&mut self, failure: Failure) -> Result<()> {
+        let sent = if self.action().is_empty() { &self.query } else { &self.posted };
+        self.problem = Some(Problem::of(failure, sent)?);
+        Ok(())
+    }
+
+    /// Back to the page after an action, so that reloading does not repeat it.
+    pub fn done(&self) -> Response {
+        Redirect::to(&self.address(&[("done", self.action())])).into_response()
+    }
+
+    pub fn notice(&self) -> Option<&'static str> {
+        let said = NOTICES.iter().find(|(action, _)| *action == self.query.get("done"));
+        said.filter(|_| self.action().is_empty()).map(|(_, notice)| *notice)
+    }
+
+    pub fn render(&self, page: &impl Template) -> Result<Response> {
+        let status = self.problem.as_ref().map_or(StatusCode::OK, |problem| problem.status);
+        Ok((status, Html(page.render().map_err(Failure::internal)?)).into_response())
+    }
+
+    /// This page, with some of its parameters replaced; an empty value takes one out.
+    pub fn address(&self, changes: &[(&str, &str)]) -> String {
+        let is_kept = |name: &str| name != "done" && changes.iter().all(|(changed, _)| *changed != name);
+        let pairs = self.query.iter().filter(|(name, _)| is_kept(name)).chain(changes.iter().copied());
+        let mut query = url::form_urlencoded::Serializer::new(String::new());
+        let query = query.extend_pairs(pairs.filter(|(_, value)| !value.is_empty())).finish();
+        if query.is_empty() { self.path.clone() } else { format!("{}?{query}", self.path) }
+    }
+
+    /// The start of this page's list, with one parameter replaced.
+    pub fn with(&self, name: &str, value: &str) -> String {
+        self.address(&[(name, value), ("cursor", "")])
+    }
+
+    pub fn cursor(&self) -> Option<&str> {
+        self.query.filled("cursor")
+    }
+
+    pub fn pager(&self, next_cursor: Option<String>) -> Pager {
+        let at = |cursor: &str| self.address(&[("cursor", cursor)]);
+        Pager { first: self.cursor().map(|_| at("")), next: next_cursor.as_deref().map(at) }
+    }
+
+    pub fn time(&self, at: &DateTime<Utc>) -> String {
+        at.with_timezone(&self.app.config.timezone).format("%-d %b %Y, %H:%M").to_string()
+    }
+
+    pub fn visit_end(&self) -> Option<String> {
+        self.visit_ends_at.map(|at| at.with_timezone(&self.app.config.timezone).format("%H:%M").to_string())
+    }
+
+    pub fn today(&self) -> NaiveDate {
+        self.now.with_timezone(&self.app.config.timezone).date_naive()
+    }
+
+    /// When `day` begins in the server's time zone.
+    pub fn start_of(&self, day: NaiveDate) -> DateTime<Utc> {
+        // Midnight may be skipped by a change of clocks; noon is not.
+        let noon = day.and_time(NaiveTime::MIN) + chrono::TimeDelta::hours(12);
+        let local = noon.and_local_timezone(self.app.config.timezone).earliest();
+        local.map_or(noon.and_utc(), token::start_of_day)
+    }
+}

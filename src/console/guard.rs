@@ -1,0 +1,82 @@
+//! What surrounds every page: the check against other sites, the browser's rules, and failures.
+
+use askama::Template;
+use axum::extract::Request;
+use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, ORIGIN};
+use axum::http::{HeaderMap, HeaderValue};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+
+use super::words;
+use crate::failure::{Failure, Kind};
+use crate::http;
+
+const HEADERS: [(&str, &str); 7] = [
+    (
+        "content-security-policy",
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
+         form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    ),
+    ("x-frame-options", "DENY"),
+    ("x-content-type-options", "nosniff"),
+    ("cache-control", "no-store"),
+    // With no-referrer, browsers would post our own forms with `Origin: null`.
+    ("referrer-policy", "same-origin"),
+    ("cross-origin-opener-policy", "same-origin"),
+    ("cross-origin-resource-policy", "same-origin"),
+];
+
+#[derive(Template)]
+#[template(path = "console/failure.html")]
+struct FailurePage<'a> {
+    title: &'static str,
+    message: String,
+    /// Whether to explain how to sign in.
+    is_outside: bool,
+    host: &'a str,
+}
+
+pub async fn around(request: Request, next: Next) -> Response {
+    let (head, body) = request.into_parts();
+    let host = http::host(&head).unwrap_or("NAME").to_owned();
+    let mut response = if head.method.is_safe() || is_from_own_page(&head.headers) {
+        next.run(Request::from_parts(head, body)).await
+    } else {
+        Failure::refused("only the console's own pages may send this; open the console, and try there")
+            .into_response()
+    };
+    if let Some(failure) = response.extensions_mut().remove::<Failure>() {
+        show(&failure, &host, &mut response);
+    }
+    for (name, value) in HEADERS {
+        response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
+    }
+    response
+}
+
+pub async fn wrong_method() -> Failure {
+    Failure::new(Kind::WrongMethod, "this address cannot be opened in this way")
+}
+
+/// The front has refused every `Origin` but this server's. A request must bear one of the two signs.
+fn is_from_own_page(headers: &HeaderMap) -> bool {
+    headers.get("sec-fetch-site").map_or(headers.contains_key(ORIGIN), |site| site == "same-origin")
+}
+
+fn show(failure: &Failure, host: &str, response: &mut Response) {
+    if failure.status().is_server_error() {
+        tracing::warn!(%failure, "a page of the console failed");
+    }
+    let title = match failure.kind {
+        Kind::NoIdentity => "Sign in to the console",
+        Kind::Refused => "This is not open to you",
+        Kind::NotFound => "Nothing is here",
+        Kind::Unavailable | Kind::TooMany { .. } => "Try again in a moment",
+        _ => "That did not work",
+    };
+    let is_outside = failure.kind == Kind::NoIdentity;
+    let page = FailurePage { title, message: words::sentence(&failure.message), is_outside, host };
+    *response.body_mut() = page.render().unwrap_or_default().into();
+    response.headers_mut().remove(CONTENT_LENGTH);
+    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
+}

@@ -1,0 +1,48 @@
+//! The web pages. They are rendered here, and call the same features as the API.
+//!
+//! A page takes a [`context::Context`], which exists only for someone who is signed in. Its forms
+//! post to its own address: a success redirects back, and a failure shows the page again.
+
+mod assets;
+mod chart;
+mod context;
+mod entrance;
+mod form;
+mod guard;
+mod people;
+mod policy;
+mod requests;
+mod tokens;
+mod visitor;
+mod words;
+
+use axum::routing::{any, get, post};
+use axum::{Router, middleware};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use crate::app::App;
+use crate::failure::Failure;
+pub use entrance::sign_in_link;
+
+/// The pages, which the OpenAPI document leaves out, and the route that gives a link to them.
+pub fn routes() -> OpenApiRouter<App> {
+    let pages = Router::new()
+        .route("/console", get(entrance::home))
+        .route("/console/", get(entrance::home))
+        .route("/console/enter", get(entrance::enter))
+        .route("/console/leave", post(entrance::leave))
+        .route("/console/assets/{name}", get(assets::serve))
+        .route("/console/policy", get(policy::show).post(policy::act))
+        .route("/console/policy/notes", post(policy::notes))
+        .route("/console/policy/trial", post(policy::trial))
+        .route("/console/policy/history", get(policy::history))
+        .route("/console/policy/text", get(policy::text))
+        .route("/console/requests", get(requests::show).post(requests::act))
+        .route("/console/tokens", get(tokens::show).post(tokens::act))
+        .route("/console/people", get(people::show).post(people::act))
+        .route("/console/{*unknown}", any(async || Failure::not_found("the console has no such page")))
+        .method_not_allowed_fallback(guard::wrong_method)
+        .layer(middleware::from_fn(guard::around));
+    OpenApiRouter::from(pages).routes(routes!(entrance::link))
+}

@@ -1,0 +1,106 @@
+//! The step before a draft, or an old version, is put in force: its difference and its impact.
+
+use askama::Template;
+use axum::response::Response;
+
+use super::difference::Difference;
+use super::notes::Notes;
+use crate::acl::{Author, Change, Edit, Version};
+use crate::console::context::Context;
+use crate::console::words;
+use crate::failure::{Failure, Kind, Result};
+use crate::heavy;
+use crate::review::{Impact, ImpactRow};
+
+const LINES_SHOWN: usize = 1000;
+const ROWS_SHOWN: usize = 50;
+
+#[derive(Template)]
+#[template(path = "console/change.html")]
+struct ChangePage<'a> {
+    cx: &'a Context,
+    /// The version that is to be restored, if this is no draft.
+    restores: Option<i32>,
+    in_force: i32,
+    /// The version that someone else saved meanwhile.
+    overtaken_by: Option<Version>,
+    notes: Notes,
+    difference: Difference,
+    impact: Impact,
+}
+
+impl ChangePage<'_> {
+    /// The heading, style and rows of each kind of effect that the change has.
+    fn effects(&self) -> Vec<(&'static str, &'static str, &[ImpactRow])> {
+        let Impact { gained, lost, changed, .. } = &self.impact;
+        let all = [
+            ("Would gain access", "warn", gained),
+            ("Would lose access", "bad", lost),
+            ("Token life changes", "plain", changed),
+        ];
+        all.into_iter()
+            .filter(|(.., rows)| !rows.is_empty())
+            .map(|(title, style, rows)| (title, style, &rows[..]))
+            .collect()
+    }
+}
+
+fn restores(cx: &Context) -> Result<Option<i32>> {
+    cx.posted.filled("restore").map(|_| cx.posted.given("restore")).transpose()
+}
+
+pub(super) async fn review(mut cx: Context) -> Result<Response> {
+    let (provider, restores) = (cx.provider()?, restores(&cx)?);
+    let source = match restores {
+        Some(version) => super::history::source(&cx, version).await?,
+        None => cx.posted.raw("policy").to_owned(),
+    };
+    let notes = Notes::on(&cx, &source).await?;
+    if !notes.is_valid && restores.is_none() {
+        cx.note(Failure::bad_input(match notes.total {
+            0 => "a policy needs at least one rule. To close everything, write: all can not access *",
+            _ => "the policy has an error, which is shown below it. Mend that first",
+        }))?;
+        return super::editor(&cx, true).await;
+    }
+    // Read before the replay: a version that is saved in between then makes the save fail.
+    let latest = cx.app.policies.latest(&provider).await?;
+    let impact = cx.app.review.impact(&provider, source.clone(), Impact::DEFAULT_HOURS, cx.now).await?;
+    let (in_force, old) = latest.as_ref().map(|it| (it.version, it.source.0.clone())).unwrap_or_default();
+    let difference = heavy::run(move || Difference::between(&old, &source, LINES_SHOWN)).await?;
+    let base: i32 = cx.posted.given("base")?;
+    let overtaken_by = latest.filter(|latest| latest.version != base);
+    cx.render(&ChangePage { cx: &cx, restores, in_force, overtaken_by, notes, difference, impact })
+}
+
+pub(super) async fn save(mut cx: Context) -> Result<Response> {
+    let provider = cx.provider()?;
+    let change = Change {
+        edit: match restores(&cx)? {
+            Some(version) => Edit::Revert(Some(version)),
+            None => Edit::Set(cx.posted.raw("policy").into()),
+        },
+        comment: cx.posted.filled("comment").map(Into::into),
+        if_version: Some(cx.posted.given("if-version")?),
+    };
+    let certificate_serial = &cx.person.certificate_serial;
+    let author = Author { provider: &provider, certificate_serial, origin: cx.origin.as_deref() };
+    match cx.app.review.change(author, &change, Vec::new(), cx.now).await {
+        Ok(_) => return Ok(cx.done()),
+        Err(failure) if failure.kind == Kind::Conflict => {
+            cx.note(Failure::conflict("nothing was saved, as the policy has just changed. Review it again"))?;
+        }
+        Err(failure) => cx.note(failure)?,
+    }
+    review(cx).await
+}
+
+/// `2 hours, by rule 3`.
+fn outcome(seconds: &Option<u32>, rule: &Option<usize>) -> String {
+    match (seconds.map(words::duration), rule) {
+        (Some(life), Some(rule)) => format!("{life}, by rule {rule}"),
+        (Some(life), None) => format!("{life}, by granted access"),
+        (None, Some(rule)) => format!("Refused by rule {rule}"),
+        (None, None) => "No rule allows it".into(),
+    }
+}

@@ -1,0 +1,26 @@
+//! Rules to start a policy from.
+
+/// What each is for, and its text.
+pub const EXAMPLES: [(&str, &str); 6] = [
+    ("One person, one resource", "arun@uni.example can access rs.example.org/streetlights for 2 hours;"),
+    ("Everyone at an organisation", "*@uni.example can access rs.example.org/air-quality/* for 1 day;"),
+    ("Open data, with a daily limit", "all can access rs.example.org/public/* if tokens_per_day < 100;"),
+    ("Members of a group", "all can access rs.example.org/cctv/* if consumer-in-group(police);"),
+    ("Office hours only", "*@city.example can access rs.example.org/buses if time >= 9:00 and time < 18:00;"),
+    ("Shut someone out (put it first)", "former@uni.example can not access *;"),
+];
+
+#[cfg(test)]
+mod tests {
+    use super::EXAMPLES;
+    use crate::aperture::Options;
+    use crate::review::CheckReport;
+
+    #[test]
+    fn every_example_is_free_of_errors_and_warnings() {
+        for (_, rule) in EXAMPLES {
+            let report = CheckReport::of(rule, Options { allow_regex: false }, false);
+            assert!(report.valid && report.warnings.is_empty(), "{report:?}");
+        }
+    }
+}

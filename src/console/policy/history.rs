@@ -1,0 +1,58 @@
+//! A policy's versions, each with what it changed.
+
+use askama::Template;
+use axum::response::Response;
+
+use super::difference::Difference;
+use crate::acl::Version;
+use crate::console::context::{Context, Pager};
+use crate::failure::{Failure, Result};
+use crate::heavy;
+
+const VERSIONS_SHOWN: u32 = 10;
+const LINES_SHOWN: usize = 60;
+
+#[derive(Template)]
+#[template(path = "console/history.html")]
+struct HistoryPage<'a> {
+    cx: &'a Context,
+    in_force: i32,
+    versions: Vec<(Version, Difference)>,
+    pager: Pager,
+}
+
+pub async fn history(cx: Context) -> Result<Response> {
+    let (provider, policies) = (cx.provider()?, &cx.app.policies);
+    let in_force = policies.latest(&provider).await?.map_or(0, |latest| latest.version);
+    let page = policies.history(&provider, VERSIONS_SHOWN, cx.cursor()).await?;
+    let before_the_page = page.versions.last().map_or(0, |oldest| oldest.version - 1);
+    let oldest = policies.source(&provider, before_the_page).await?.unwrap_or_default();
+    let compare = move || {
+        let before = page.versions.iter().skip(1).map(|version| &version.source.0).chain([&oldest]);
+        let pairs = before.zip(&page.versions);
+        let changes: Vec<_> =
+            pairs.map(|(old, new)| Difference::between(old, &new.source.0, LINES_SHOWN)).collect();
+        page.versions.into_iter().zip(changes).collect()
+    };
+    let versions = heavy::run(compare).await?;
+    cx.render(&HistoryPage { cx: &cx, in_force, versions, pager: cx.pager(page.next_cursor) })
+}
+
+/// One version, whole, as plain text.
+pub async fn text(cx: Context) -> Result<String> {
+    source(&cx, cx.query.given("version")?).await
+}
+
+pub(super) async fn source(cx: &Context, version: i32) -> Result<String> {
+    let source = cx.app.policies.source(&cx.provider()?, version).await?;
+    source.ok_or_else(|| Failure::not_found(format!("your policy has no version {version}")))
+}
+
+fn how(version: &Version) -> &'static str {
+    match version.action.as_str() {
+        "append" => "Added to",
+        "revert" => "Restored",
+        "import" => "Imported",
+        _ => "Saved",
+    }
+}

@@ -1,0 +1,56 @@
+//! The errors and warnings under the editor.
+
+use askama::Template;
+use axum::response::Response;
+
+use crate::console::context::Context;
+use crate::console::words;
+use crate::failure::Result;
+use crate::review::Note;
+
+const NOTES_SHOWN: usize = 50;
+
+#[derive(Default, Template)]
+#[template(path = "console/notes.html")]
+pub(super) struct Notes {
+    /// False for a blank text too, which gets no error.
+    pub is_valid: bool,
+    pub total: usize,
+    shown: Vec<Placed>,
+}
+
+impl askama::filters::HtmlSafe for Notes {}
+
+struct Placed {
+    note: Note,
+    /// In UTF-16 units, as a script counts.
+    start: usize,
+    end: usize,
+}
+
+impl Notes {
+    pub async fn on(cx: &Context, source: &str) -> Result<Self> {
+        if source.trim().is_empty() {
+            return Ok(Self::default());
+        }
+        let report = cx.app.review.check(source.to_owned()).await?;
+        let all = if report.valid { report.warnings } else { report.errors };
+        let units = |bytes| match source.get(..bytes).unwrap_or(source) {
+            before if before.is_ascii() => before.len(),
+            before => before.encode_utf16().count(),
+        };
+        let place = |note: Note| Placed { start: units(note.span.start), end: units(note.span.end), note };
+        let total = all.len();
+        Ok(Self {
+            is_valid: report.valid,
+            total,
+            shown: all.into_iter().take(NOTES_SHOWN).map(place).collect(),
+        })
+    }
+}
+
+/// For the editor's script, as one types.
+pub async fn notes(cx: Context) -> Result<Response> {
+    cx.provider()?;
+    cx.render(&Notes::on(&cx, cx.posted.raw("policy")).await?)
+}

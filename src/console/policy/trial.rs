@@ -1,0 +1,60 @@
+//! "Try a request": how the text in the editor would decide it, rule by rule.
+
+use askama::Template;
+use axum::response::Response;
+use serde_json::{Map, Value, json};
+
+use crate::console::context::Context;
+use crate::console::form::{Fields, Form, Problem};
+use crate::console::words;
+use crate::failure::{Failure, Result};
+use crate::review::Explanation;
+
+#[derive(Template)]
+#[template(path = "console/trial.html")]
+pub(super) struct Trial<'a> {
+    form: Form<'a>,
+    has_circumstances: bool,
+    /// One that no field is to blame for.
+    problem: Option<&'a Problem>,
+    explanation: Option<Explanation>,
+}
+
+impl askama::filters::HtmlSafe for Trial<'_> {}
+
+impl Trial<'_> {
+    pub fn blank() -> Self {
+        let form = Form::new("try", String::new(), None, None);
+        Self { form, has_circumstances: false, problem: None, explanation: None }
+    }
+}
+
+/// For the editor's script, which puts the answer in place of the form.
+pub async fn trial(mut cx: Context) -> Result<Response> {
+    let provider = cx.provider()?;
+    let draft = Some(cx.posted.raw("policy").to_owned());
+    let explained = async { cx.app.review.explain(&provider, draft, case(&cx.posted)?, cx.now).await }.await;
+    let explanation = explained.map(Some).or_else(|failure| cx.note(failure).map(|()| None))?;
+    cx.render(&Trial {
+        form: cx.form("try", ""),
+        has_circumstances: ["api", "method", "time", "context"]
+            .iter()
+            .any(|name| cx.posted.filled(name).is_some()),
+        problem: cx.problem.as_ref().filter(|problem| problem.field.is_none()),
+        explanation,
+    })
+}
+
+fn case(form: &Fields) -> Result<Value> {
+    let mut context = Map::new();
+    for line in form.get("context").lines().filter(|line| !line.trim().is_empty()) {
+        let pair = line.split_once('=');
+        let (name, value) =
+            pair.ok_or_else(|| Failure::bad_input("context: write each line like country = IN"))?;
+        context.insert(name.trim().into(), value.trim().trim_matches('"').into());
+    }
+    for name in ["api", "method", "time"] {
+        context.extend(form.filled(name).map(|value| (name.into(), value.into())));
+    }
+    Ok(json!({"consumer": form.get("consumer"), "request": form.get("request"), "context": context}))
+}

@@ -1,0 +1,75 @@
+//! What the forms of the Requests page do.
+
+use chrono::{Days, TimeDelta};
+use serde_json::{Map, Value};
+
+use super::{actor, delegator};
+use crate::apd::{ById, Decision, Expiry, ItemId, ItemType, NewPolicies, NewPolicy, NewRequest, Verdict};
+use crate::console::context::Context;
+use crate::console::form::{Fields, out_of_date};
+use crate::failure::{Failure, Result};
+use crate::http;
+use crate::names::ProviderId;
+
+pub(super) async fn perform(cx: &Context) -> Result<()> {
+    let (actor, apd, form, now) = (&actor(cx).await?, &cx.app.apd, &cx.posted, cx.now);
+    let item_type = if form.get("reach") == "group" { ItemType::ResourceGroup } else { ItemType::Resource };
+    let done = match cx.action() {
+        action @ ("grant" | "reject") => {
+            let decision = Decision {
+                request_id: form.given("id")?,
+                status: if action == "grant" { Verdict::Granted } else { Verdict::Rejected },
+                expiry_at: expiry(cx, "expiryAt")?,
+                constraints: constraints(form)?,
+            };
+            apd.decide(actor, decision.into(), now).await
+        }
+        "give" => {
+            let policy = NewPolicy {
+                user_email: form.read("userEmail")?,
+                item_id: own_item(cx)?,
+                item_type,
+                expiry_time: expiry(cx, "expiryTime")?,
+                constraints: constraints(form)?,
+            };
+            let created = apd.create_policies(actor, NewPolicies { request: vec![policy] }.into(), now).await;
+            created.map_err(|failure| Failure {
+                message: failure.message.replace("request[0]: ", ""),
+                ..failure
+            })
+        }
+        "ask" => {
+            let purpose =
+                form.filled("purpose").map(|text| Map::from_iter([("purpose".into(), text.into())]));
+            let request = NewRequest { item_id: form.read("itemId")?, item_type, additional_info: purpose };
+            apd.ask(actor, request.into(), now).await
+        }
+        "withdraw" => apd.withdraw(actor, ById { id: form.given("id")? }.into(), now).await,
+        "end" => apd.delete_policy(actor, ById { id: form.given("id")? }.into(), now).await,
+        _ => Err(out_of_date()),
+    };
+    done.map(drop)
+}
+
+/// The last second of the chosen day.
+fn expiry(cx: &Context, field: &str) -> Result<Option<Expiry>> {
+    Ok(cx.posted.day(field)?.map(|day| Expiry(cx.start_of(day + Days::new(1)) - TimeDelta::seconds(1))))
+}
+
+fn constraints(form: &Fields) -> Result<Option<Map<String, Value>>> {
+    let read = form.filled("constraints").map(|text| http::parse_json(text.as_bytes())).transpose();
+    read.map_err(|failure| {
+        Failure::bad_input(failure.message.replace("the body", "this")).within("constraints")
+    })
+}
+
+/// A provider may leave out the start of its own ids, as it does in rules.
+fn own_item(cx: &Context) -> Result<ItemId> {
+    let typed = cx.posted.get("itemId");
+    let owner = ProviderId::of(delegator(cx)?.as_ref().unwrap_or(cx.email()));
+    let item = typed.parse().or_else(|_| format!("{owner}/{typed}").parse());
+    item.map_err(|failure: Failure| {
+        let failure = if typed.contains('/') { failure } else { Failure::bad_input("write it as HOST/NAME") };
+        failure.within("itemId")
+    })
+}

@@ -1,0 +1,90 @@
+//! A request or an access policy, as the page shows it.
+
+use chrono::{DateTime, Utc};
+use serde_json::value::RawValue;
+use serde_json::{Map, Value};
+use uuid::Uuid;
+
+use crate::apd::{AccessPolicy, AccessRequest, ItemType, Party, PolicyStatus, RequestStatus};
+use crate::console::words;
+
+pub(super) struct Card {
+    pub id: Uuid,
+    /// The other side's address and name.
+    pub party: (String, String),
+    pub item: String,
+    pub is_group: bool,
+    /// The word, and the style of its badge.
+    pub status: (&'static str, &'static str),
+    pub is_pending: bool,
+    pub is_active: bool,
+    /// What began it, and when.
+    pub began: (&'static str, DateTime<Utc>),
+    pub expiry: Option<DateTime<Utc>>,
+    /// What the consumer said, and the provider's constraints: label and text.
+    pub details: Vec<(String, String)>,
+    pub acted_by: Option<String>,
+}
+
+impl Card {
+    pub fn of_request(request: AccessRequest, as_provider: bool) -> Self {
+        let said: Map<String, Value> =
+            serde_json::from_str(request.additional_info.get()).unwrap_or_default();
+        let text = |value: Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+        let details = said.into_iter().map(|(key, value)| (key, text(value)));
+        Self {
+            id: request.id,
+            party: party(if as_provider { request.parties.consumer } else { request.parties.provider }),
+            item: item(&request.item_id, as_provider),
+            is_group: request.item_type == ItemType::ResourceGroup,
+            status: match request.status {
+                RequestStatus::Pending => ("Waiting", "warn"),
+                RequestStatus::Granted => ("Granted", "good"),
+                RequestStatus::Rejected => ("Rejected", "bad"),
+                RequestStatus::Withdrawn => ("Withdrawn", "plain"),
+            },
+            is_pending: request.status == RequestStatus::Pending,
+            is_active: false,
+            began: ("Asked", request.created_at.and_utc()),
+            expiry: request.expiry_at.map(|at| at.and_utc()),
+            details: details.chain(request.constraints.as_deref().and_then(constraints)).collect(),
+            acted_by: request.acted_by,
+        }
+    }
+
+    pub fn of_policy(policy: AccessPolicy, as_provider: bool) -> Self {
+        Self {
+            id: policy.id,
+            party: party(if as_provider { policy.parties.consumer } else { policy.parties.provider }),
+            item: item(&policy.item_id, as_provider),
+            is_group: policy.item_type == ItemType::ResourceGroup,
+            status: match policy.status {
+                PolicyStatus::Active => ("Active", "good"),
+                PolicyStatus::Deleted => ("Ended", "bad"),
+                PolicyStatus::Expired => ("Expired", "plain"),
+            },
+            is_pending: false,
+            is_active: policy.status == PolicyStatus::Active,
+            began: ("Given", policy.created_at.and_utc()),
+            expiry: Some(policy.expiry_at.and_utc()).filter(|_| policy.status != PolicyStatus::Deleted),
+            details: constraints(&policy.constraints).into_iter().collect(),
+            acted_by: policy.acted_by,
+        }
+    }
+}
+
+/// The address leads, since a certificate's name is whatever its holder asked for.
+fn party(Party { email, name, .. }: Party) -> (String, String) {
+    let name = name.map(|name| format!("{} {}", name.first_name, name.last_name).trim().to_owned());
+    let name = name.filter(|name| Some(name) != email.as_ref()).unwrap_or_default();
+    (email.unwrap_or_else(|| "A provider who has not signed in yet".into()), name)
+}
+
+/// A consumer needs the whole id, to ask for tokens with.
+fn item(id: &str, as_provider: bool) -> String {
+    if as_provider { words::short_id(id) } else { id }.to_owned()
+}
+
+fn constraints(json: &RawValue) -> Option<(String, String)> {
+    (json.get() != "{}").then(|| ("constraints".into(), json.get().into()))
+}

@@ -1,0 +1,116 @@
+//! The Tokens page: the audit, its chart, and revoking.
+
+use askama::Template;
+use axum::response::Response;
+use chrono::{Days, NaiveDate};
+
+use super::chart::Chart;
+use super::context::{Context, PAGE_ROWS, Pager};
+use super::form::{Choices, out_of_date};
+use super::words;
+use crate::failure::{Failure, Kind, Result};
+use crate::names::ProviderId;
+use crate::token::{AuditQuery, AuditRow, Revoker, Side, TokenHash, TokenSearch, TokenState};
+
+const STATES: Choices = &[("", "Any"), ("live", "Live"), ("revoked", "Revoked by hand")];
+const USUAL_DAYS: u64 = 30;
+const MOST_DAYS: i64 = 366;
+const RESOURCES_SHOWN: usize = 3;
+
+#[derive(Template)]
+#[template(path = "console/tokens.html")]
+struct TokensPage<'a> {
+    cx: &'a Context,
+    as_provider: bool,
+    period: Period,
+    is_filtered: bool,
+    chart: Chart,
+    rows: Vec<AuditRow>,
+    pager: Pager,
+}
+
+/// Both days count.
+struct Period {
+    from: NaiveDate,
+    to: NaiveDate,
+}
+
+impl Period {
+    fn until(to: NaiveDate) -> Self {
+        Self { from: to - Days::new(USUAL_DAYS - 1), to }
+    }
+
+    fn asked(cx: &Context) -> Result<Self> {
+        let usual = Self::until(cx.query.day("to")?.unwrap_or(cx.today()));
+        let from = cx.query.day("from")?.unwrap_or(usual.from);
+        match (usual.to - from).num_days() {
+            ..0 => Err(Failure::bad_input("from: choose a day that is not after the last")),
+            MOST_DAYS.. => Err(Failure::bad_input("from: look at one year at a time")),
+            _ => Ok(Self { from, ..usual }),
+        }
+    }
+}
+
+/// `None` on the consumer's side.
+fn provider(cx: &Context) -> Result<Option<ProviderId>> {
+    if !cx.sees_tokens() {
+        return Err(Failure::refused(
+            "your certificate is limited to some resources, and this page lists all your tokens; use an unlimited one",
+        ));
+    }
+    Ok(cx.provider().ok().filter(|_| cx.query.get("side") != "consumer"))
+}
+
+pub async fn show(mut cx: Context) -> Result<Response> {
+    let provider = provider(&cx)?;
+    let period =
+        Period::asked(&cx).or_else(|failure| cx.note(failure).map(|()| Period::until(cx.today())))?;
+    let side = provider.as_ref().map_or(Side::Consumer(cx.email()), Side::Provider);
+    let state = match cx.query.get("state") {
+        "live" => TokenState::Live,
+        "revoked" => TokenState::Revoked,
+        _ => TokenState::Any,
+    };
+    let search = TokenSearch { text: cx.query.get("q"), state };
+
+    let days: Vec<_> = period.from.iter_days().take_while(|day| *day <= period.to).collect();
+    let (since, until) = (cx.start_of(period.from), cx.start_of(period.to + Days::new(1)));
+    let bounds: Vec<_> = days.iter().map(|day| cx.start_of(*day)).chain([until]).collect();
+    let counts = cx.app.tokens.count_between(side, search.text, &bounds).await?;
+    let query = AuditQuery { since, limit: PAGE_ROWS, cursor: cx.cursor() };
+    let (rows, next_cursor) = cx.app.tokens.search(side, &query, until, search, cx.now).await?;
+    cx.render(&TokensPage {
+        cx: &cx,
+        as_provider: provider.is_some(),
+        period,
+        is_filtered: ["q", "state", "from", "to"].iter().any(|name| cx.query.filled(name).is_some()),
+        chart: Chart::new(&days.into_iter().zip(counts).collect::<Vec<_>>()),
+        rows,
+        pager: cx.pager(next_cursor),
+    })
+}
+
+pub async fn act(mut cx: Context) -> Result<Response> {
+    match revoke(&cx).await {
+        Ok(()) => return Ok(cx.done()),
+        Err(failure) => cx.note(failure)?,
+    }
+    show(cx).await
+}
+
+async fn revoke(cx: &Context) -> Result<()> {
+    let provider = provider(cx)?;
+    let revoker = provider.as_ref().map_or(Revoker::Consumer(cx.email()), Revoker::Provider);
+    let hash = TokenHash::parse(cx.posted.get("id")).ok().filter(|_| cx.action() == "revoke");
+    match cx.app.tokens.revoke(revoker, &[hash.ok_or_else(out_of_date)?], cx.now).await {
+        Err(failure) if failure.kind == Kind::BadInput => Err(Failure::bad_input(
+            "that is not a live token of yours; it may just have expired or been revoked",
+        )),
+        outcome => outcome.map(drop),
+    }
+}
+
+/// The city and country that a token was asked for from, as far as they are known.
+fn place(row: &AuditRow) -> String {
+    [&row.geoip.city, &row.geoip.country].into_iter().flatten().cloned().collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,68 @@
+//! Numbers, times and messages, as people read them.
+
+use std::fmt::Display;
+
+/// `12,345`.
+pub fn number(count: impl Display) -> String {
+    let digits: Vec<char> = count.to_string().chars().collect();
+    digits.rchunks(3).rev().map(String::from_iter).collect::<Vec<_>>().join(",")
+}
+
+/// `1 rule`, `1,200 rules`.
+pub fn count(count: impl Display, noun: &str) -> String {
+    let number = number(count);
+    format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
+}
+
+/// `1 hour 30 minutes`.
+pub fn duration(seconds: u32) -> String {
+    let parts = [
+        (seconds / 86_400, "day"),
+        (seconds / 3600 % 24, "hour"),
+        (seconds / 60 % 60, "minute"),
+        (seconds % 60, "second"),
+    ];
+    let said: Vec<_> = parts.iter().filter(|(n, _)| *n > 0).map(|(n, unit)| count(n, unit)).collect();
+    if said.is_empty() { count(0, "second") } else { said.join(" ") }
+}
+
+/// A failure's message, with a capital and a full stop. An address or name at its start stays as it is.
+pub fn sentence(message: &str) -> String {
+    let mut sentence = message.to_owned();
+    let starts_with_word =
+        message.split(' ').next().is_some_and(|word| word.chars().all(char::is_alphabetic));
+    if let Some(first) = sentence.get_mut(..1).filter(|_| starts_with_word) {
+        first.make_ascii_uppercase();
+    }
+    if !sentence.ends_with(['.', '?']) {
+        sentence.push('.');
+    }
+    sentence
+}
+
+/// A resource id without the provider's domain and hash.
+pub fn short_id(id: &str) -> &str {
+    id.splitn(3, '/').nth(2).unwrap_or(id)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn amounts_read_well() {
+        assert_eq!(
+            [count(1, "rule"), count(0, "rule"), count(1_234_567, "rule")],
+            ["1 rule", "0 rules", "1,234,567 rules"]
+        );
+        assert_eq!([duration(5400), duration(172_801)], ["1 hour 30 minutes", "2 days 1 second"]);
+    }
+
+    #[test]
+    fn a_sentence_leaves_addresses_alone() {
+        assert_eq!(
+            [sentence("not so"), sentence("a@b.org is in"), sentence("été?")],
+            ["Not so.", "a@b.org is in.", "été?"]
+        );
+    }
+}
