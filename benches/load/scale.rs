@@ -61,7 +61,7 @@ impl Scale<'_> {
         let exchange = Exchange::start().await;
         let mut tokens = exchange.tokens(USUAL_RULES).await;
         tokens.connections = 4;
-        let large = policy(self.options.size(41_000));
+        let large = policy(self.options.size(42_500));
         let mebibytes = large.len() as f64 / f64::from(1 << 20);
         let provider = exchange.new_provider(&large).await;
         let mut compiling = as_provider(&exchange, &provider, "acl/set", [json!({ "policy": large })]);
