@@ -13,8 +13,10 @@ use crate::failure::{Failure, Result, excerpt};
 use crate::text_file;
 
 const CERTIFICATE_LABELS: &[&str] = &["CERTIFICATE", "X509 CERTIFICATE"];
-const KEY_LABELS: &[&str] = &["PRIVATE KEY", "RSA PRIVATE KEY", "EC PRIVATE KEY", "ENCRYPTED PRIVATE KEY"];
+const KEY_LABELS: &[&str] = &["PRIVATE KEY", "RSA PRIVATE KEY", "EC PRIVATE KEY"];
 const LIST_LABELS: &[&str] = &["X509 CRL"];
+
+const MAX_LISTS: usize = 256;
 
 const DER_SEQUENCE: u8 = 0x30;
 
@@ -40,7 +42,8 @@ fn parse_certificates(bytes: &[u8]) -> Result<Vec<CertificateDer<'static>>> {
 }
 
 fn parse_key(bytes: &[u8]) -> Result<PrivateKeyDer<'static>> {
-    if text_file::decode(bytes).is_ok_and(|text| text.contains("ENCRYPTED")) {
+    let text = text(bytes);
+    if text.contains("BEGIN ENCRYPTED PRIVATE KEY") || text.contains("Proc-Type: 4,ENCRYPTED") {
         return Err(Failure::bad_input(
             "the private key has a passphrase; write a copy without one: openssl pkey -in OLD -out NEW",
         ));
@@ -57,7 +60,11 @@ fn parse_key(bytes: &[u8]) -> Result<PrivateKeyDer<'static>> {
 
 /// The DER of every revocation list in a file or download: at least one.
 pub(super) fn split_lists(bytes: &[u8]) -> Result<Vec<Vec<u8>>> {
-    documents(bytes, "revocation list", LIST_LABELS)
+    let lists = documents(bytes, "revocation list", LIST_LABELS)?;
+    if lists.len() > MAX_LISTS {
+        return Err(Failure::bad_input(format!("it holds over {MAX_LISTS} revocation lists; split it")));
+    }
+    Ok(lists)
 }
 
 fn documents(bytes: &[u8], what: &str, labels: &[&str]) -> Result<Vec<Vec<u8>>> {
@@ -67,8 +74,7 @@ fn documents(bytes: &[u8], what: &str, labels: &[&str]) -> Result<Vec<Vec<u8>>> 
     if let Some(documents) = der_documents(bytes) {
         return Ok(documents);
     }
-    // Text around the blocks may be in any code page.
-    let text = text_file::decode(bytes).unwrap_or_else(|_| String::from_utf8_lossy(bytes).into_owned());
+    let text = text(bytes);
     let (mut found, mut other) = (Vec::new(), None);
     for block in text.split("-----BEGIN ").skip(1) {
         let (label, rest) = block.split_once("-----").unwrap_or((block, ""));
@@ -92,6 +98,11 @@ fn documents(bytes: &[u8], what: &str, labels: &[&str]) -> Result<Vec<Vec<u8>>> 
         ))),
         None => Err(Failure::bad_input(format!("it holds no whole {what}, neither as PEM nor as DER"))),
     }
+}
+
+/// What stands around the PEM blocks may be in any code page.
+fn text(bytes: &[u8]) -> String {
+    text_file::decode(bytes).unwrap_or_else(|_| String::from_utf8_lossy(bytes).into_owned())
 }
 
 /// Splits bytes that are nothing but DER sequences, allowing for a final line end.

@@ -10,7 +10,9 @@ use chrono::{DateTime, Utc};
 
 use super::list::List;
 
-/// How many lists with no proven signer a source keeps after it has stopped offering them.
+// Bounds on the lists that stay in force after their source has stopped offering them.
+const MAX_KEPT: usize = 512;
+const MAX_KEPT_BYTES: usize = 64 << 20;
 const MAX_UNPROVEN: usize = 4;
 
 pub struct Outcome {
@@ -32,14 +34,16 @@ pub fn decide(
         .filter(|old| !offered.iter().chain(everywhere).any(|full| absorbs(full, old)))
         .cloned()
         .collect();
-    limit_unproven(&mut kept);
-
     let (mut taken, mut faults) = (Vec::new(), Vec::new());
+    limit_unproven(&mut kept);
+    if limit_size(&mut kept) {
+        faults.push("too many lists have come that replace no earlier one; some are dropped".to_owned());
+    }
     for new in offered {
         let rivals = || kept.iter().filter(|old| is_same_series(new, old));
         let fault = if new.seems_forged() {
             Some("does not bear its issuer's signature, or bears one made with SHA-1")
-        } else if rivals().any(|old| orders(new, old).contains(&Ordering::Less)) {
+        } else if rivals().any(|old| orders(new, old, now).contains(&Ordering::Less)) {
             Some("is older than the one in force")
         } else if new.is_out_of_date(now) {
             Some("is out of date")
@@ -47,7 +51,7 @@ pub fn decide(
             new.is_postdated(now).then_some("is dated in the future")
         };
         faults.extend(fault.map(|fault| format!("the list of {} {fault}", new.issuer_text)));
-        if !rivals().any(|old| is_later(old, new) && !old.is_postdated(now)) {
+        if !rivals().any(|old| is_later(old, new, now)) {
             taken.push(new.clone());
         }
     }
@@ -62,8 +66,9 @@ fn replaces(new: &List, old: &List, now: DateTime<Utc>) -> bool {
     let is_current = !new.is_out_of_date(now) && !new.is_postdated(now);
     // A CA that was set up again counts from 1, which is believed once its last list has run out.
     let has_restarted = old.is_out_of_date(now) && new.issued_at > old.issued_at;
-    let loses_nothing = new.serials.is_superset(&old.serials) && !orders(new, old).contains(&Ordering::Less);
-    loses_nothing || is_current && (is_later(new, old) || has_restarted)
+    let loses_nothing =
+        new.serials.is_superset(&old.serials) && !orders(new, old, now).contains(&Ordering::Less);
+    loses_nothing || is_current && (is_later(new, old, now) || has_restarted)
 }
 
 /// Whether a full list has caught up with a delta.
@@ -83,14 +88,16 @@ fn is_same_series(one: &List, other: &List) -> bool {
     has_same_subject(one, other) && one.base == other.base
 }
 
-/// By date, and by number where both have one.
-fn orders(one: &List, other: &List) -> [Ordering; 2] {
+/// By date where both can be believed, and by number where both have one.
+fn orders(one: &List, other: &List, now: DateTime<Utc>) -> [Ordering; 2] {
+    let by_date =
+        (!one.is_postdated(now) && !other.is_postdated(now)).then(|| one.issued_at.cmp(&other.issued_at));
     let by_number = one.number.as_ref().zip(other.number.as_ref()).map(|(one, other)| one.cmp(other));
-    [one.issued_at.cmp(&other.issued_at), by_number.unwrap_or(Ordering::Equal)]
+    [by_date, by_number].map(|order| order.unwrap_or(Ordering::Equal))
 }
 
-fn is_later(one: &List, other: &List) -> bool {
-    let orders = orders(one, other);
+fn is_later(one: &List, other: &List, now: DateTime<Utc>) -> bool {
+    let orders = orders(one, other, now);
     orders.contains(&Ordering::Greater) && !orders.contains(&Ordering::Less)
 }
 
@@ -100,7 +107,7 @@ fn limit_unproven(lists: &mut Vec<Arc<List>>) {
     let mut names = Vec::new();
     let mut spare = Vec::new();
     for list in lists.iter().filter(|list| list.signer().is_none()) {
-        if names.len() < MAX_UNPROVEN && !list.seems_forged() && !names.contains(&list.issuer_name) {
+        if !list.seems_forged() && !names.contains(&list.issuer_name) {
             names.push(list.issuer_name);
         } else {
             spare.push(list.digest);
@@ -108,4 +115,16 @@ fn limit_unproven(lists: &mut Vec<Arc<List>>) {
     }
     spare.truncate(spare.len().saturating_sub(MAX_UNPROVEN));
     lists.retain(|list| !spare.contains(&list.digest));
+}
+
+/// Gives up unproven lists first, and tells whether it gave up any.
+fn limit_size(lists: &mut Vec<Arc<List>>) -> bool {
+    lists.sort_by_cached_key(|list| list.signer().is_none());
+    let (count, mut bytes) = (lists.len(), 0);
+    lists.truncate(MAX_KEPT);
+    lists.retain(|list| {
+        bytes += list.der.len();
+        bytes <= MAX_KEPT_BYTES
+    });
+    lists.len() < count
 }
