@@ -32,3 +32,5 @@ mod nginx;
 mod nodes;
 
 mod review;
+
+mod trust;

@@ -1,0 +1,115 @@
+//! Every documented route against every kind of caller.
+
+use std::collections::BTreeSet;
+
+use serde_json::json;
+
+use crate::support::{Client, Party, Reply, Subject, TestApp, root};
+
+/// Who gets past each route's door. The columns are those of `callers`:
+/// no certificate, a stranger's, a revoked one; classes 1 to 5; class 3 marked `untrusted`;
+/// external with no address, external claiming class 5.
+const ROUTES: &str = "
+    GET    /                                  yyy yyyyy y yy
+    GET    /docs                              yyy yyyyy y yy
+    GET    /openapi.json                      yyy yyyyy y yy
+    GET    /swagger.json                      yyy yyyyy y yy
+    GET    /ca/v1/certificate                 yyy yyyyy y yy
+    GET    /ca/v1/crl                         yyy yyyyy y yy
+    POST   /ca/v1/renew                       --- yyyyy y yy
+    POST   /ca/v1/revoke                      --- yyyyy y yy
+    POST   /auth/v1/certificate-info          --- yyyyy y yy
+    POST   /auth/v1/token/introspect          --- y---- - yy
+    POST   /oauth/introspect                  --- y---- - yy
+    GET    /auth/v1/authorize                 --- y---- - yy
+    POST   /auth/v1/token                     --- -yyyy y -y
+    POST   /auth/v1/token/revoke              --- -yyyy y -y
+    POST   /auth/v1/token/revoke-all          --- --yyy - --
+    POST   /auth/v1/audit/tokens              --- --yyy - --
+    POST   /auth/v1/acl                       --- --yyy - --
+    POST   /auth/v1/acl/get                   --- --yyy - --
+    POST   /auth/v1/acl/set                   --- --yyy - --
+    POST   /auth/v1/acl/append                --- --yyy - --
+    POST   /auth/v1/acl/revert                --- --yyy - --
+    POST   /auth/v1/acl/history               --- --yyy - --
+    POST   /auth/v1/acl/check                 --- --yyy - --
+    POST   /auth/v1/acl/explain               --- --yyy - --
+    POST   /auth/v1/acl/test                  --- --yyy - --
+    POST   /auth/v1/acl/impact                --- --yyy - --
+    POST   /auth/v1/group/add                 --- --yyy - --
+    POST   /auth/v1/group/list                --- --yyy - --
+    POST   /auth/v1/group/delete              --- --yyy - --
+    GET    /dx/apd/acl/v1/policies            --- -yyyy y -y
+    POST   /dx/apd/acl/v1/policies            --- --yyy - --
+    DELETE /dx/apd/acl/v1/policies            --- --yyy - --
+    GET    /dx/apd/acl/v1/policies/requests   --- -yyyy y -y
+    POST   /dx/apd/acl/v1/policies/requests   --- -yyyy y -y
+    PUT    /dx/apd/acl/v1/policies/requests   --- --yyy - --
+    DELETE /dx/apd/acl/v1/policies/requests   --- -yyyy y -y
+    GET    /dx/apd/acl/v1/delegations         --- -yyyy - -y
+    POST   /dx/apd/acl/v1/delegations         --- -yyyy - -y
+    DELETE /dx/apd/acl/v1/delegations         --- -yyyy - -y
+    POST   /verify                            --- ----- - --
+";
+
+/// All bear one address and one host name, so that nothing but their class tells them apart.
+fn claiming(notice: &str) -> Subject {
+    Subject::named("rs.city.example").with("email", "arun@uni.example").with("notice", notice)
+}
+
+fn callers(app: &TestApp, revoked: &Party, public: &Party) -> [Vec<Client>; 4] {
+    let stranger = Party::new_root("Elsewhere").issue(claiming("class:5"));
+    [
+        vec![app.anonymous(), app.client(&stranger), app.client(revoked)],
+        (1..=5).map(|class| app.caller(claiming(&format!("class:{class}")))).collect(),
+        vec![app.caller(claiming("class:3;untrusted:true"))],
+        [Subject::named("rs.city.example"), claiming("class:5")]
+            .map(|it| app.client(&public.issue(it)))
+            .into(),
+    ]
+}
+
+#[tokio::test]
+async fn every_route_admits_just_its_classes() {
+    let (public, revoked) = (Party::new_root("Public"), root().issue(claiming("class:5")));
+    let app = TestApp::prepare("trust = { external_roots = ['public.pem'], crls = ['list.crl'] }").await;
+    app.write("public.pem", public.pem());
+    app.write("list.crl", root().crl(&[&revoked]));
+    let app = app.started().await;
+    let asha = app.provider("asha@city.example");
+    asha.sets_policy("all can access *").await;
+    let id = asha.id("rs.city.example/lights");
+    let token = asha.gets_token(&id).await;
+
+    let passes = async |client: &Client, method: &str, path: &str| {
+        let request = client.request(method.parse().unwrap(), path).json(&json!({}));
+        let request = request.header("token", &token).header("x-resource-id", &id);
+        let reply = Reply::to(request.header("x-api", "/latest").header("x-original-method", "GET")).await;
+        assert!(reply.status < 500 && reply.status != 405, "{method} {path}: {}", reply.text());
+        !matches!(reply.status, 401 | 403)
+    };
+    let callers = callers(&app, &revoked, &public);
+    let mut found = BTreeSet::new();
+    let document = app.anonymous().get("/openapi.json").await.ok();
+    for (path, operations) in document["paths"].as_object().unwrap() {
+        for method in operations.as_object().unwrap().keys().map(|method| method.to_uppercase()) {
+            let mut row = format!("{method} {path}");
+            for group in &callers {
+                row.push(' ');
+                for client in group {
+                    let passed = passes(client, &method, path).await;
+                    assert_eq!(
+                        passes(client, &method, &path.replace("/auth/v1/", "/auth/v2/")).await,
+                        passed
+                    );
+                    row.push(if passed { 'y' } else { '-' });
+                }
+            }
+            found.insert(row);
+        }
+    }
+    let rows = ROUTES.trim().lines().map(|row| row.split_whitespace().collect::<Vec<_>>().join(" "));
+    let expected: BTreeSet<String> = rows.collect();
+    let (unexpected, missing) = (&found - &expected, &expected - &found);
+    assert!(found == expected, "the server does {unexpected:#?}\nbut the table says {missing:#?}");
+}
