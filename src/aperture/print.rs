@@ -10,6 +10,7 @@ use super::parser::{DEFAULT_SECONDS, UNITS, is_plain_name_char, is_reserved};
 use super::policy::Policy;
 use super::syntax::{Check, Condition, Effect, Rule, Test};
 use super::value::{DAYS, Date, Value};
+use super::variable::Variable;
 
 fn joined<T>(
     f: &mut Formatter,
@@ -21,6 +22,12 @@ fn joined<T>(
         f.write_str(if place == 0 { "" } else { separator })?;
         write(item, f)
     })
+}
+
+fn listed(f: &mut Formatter, values: &[Value]) -> fmt::Result {
+    f.write_char('(')?;
+    joined(f, values, ", ", Value::fmt)?;
+    f.write_char(')')
 }
 
 fn escaped(f: &mut Formatter, c: char) -> fmt::Result {
@@ -103,6 +110,9 @@ impl Display for Condition {
 
 impl Display for Test {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
+        if let (Variable::Groups, Check::Match(groups)) = (&self.variable, &self.check) {
+            return f.write_str("consumer-in-group").and_then(|()| listed(f, groups));
+        }
         self.variable.fmt(f)?;
         if self.kind != self.variable.natural_type() {
             write!(f, "::{}", self.kind.name())?;
@@ -114,9 +124,8 @@ impl Display for Test {
             Check::In(values) => ("in", values),
             Check::Match(values) => ("match", values),
         };
-        write!(f, " {word} (")?;
-        joined(f, values, ", ", Value::fmt)?;
-        f.write_char(')')
+        write!(f, " {word} ")?;
+        listed(f, values)
     }
 }
 

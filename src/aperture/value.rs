@@ -6,6 +6,7 @@ use chrono::{DateTime, NaiveDate, NaiveTime, TimeDelta, TimeZone, Utc};
 use chrono_tz::Tz;
 use ipnet::{IpNet, Ipv4Net};
 use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
 
 use super::decimal::Decimal;
 
@@ -153,7 +154,7 @@ fn network(text: &str) -> Option<IpNet> {
     }
 }
 
-/// The characters of a text, with case taken out.
+/// The characters of a text, with case taken out and each accent written in one way.
 pub fn fold(text: &str) -> impl Iterator<Item = char> {
-    text.chars().flat_map(char::to_lowercase).map(|c| if c == 'ς' { 'σ' } else { c })
+    text.chars().flat_map(char::to_lowercase).map(|c| if c == 'ς' { 'σ' } else { c }).nfc()
 }

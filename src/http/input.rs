@@ -89,7 +89,9 @@ impl<'de> Deserialize<'de> for Unambiguous {
     }
 }
 
+/// Transparent, since serde_json hands over a fraction as a map whose key is a bare string.
 #[derive(Deserialize)]
+#[serde(transparent)]
 struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
 
 impl<'de> Visitor<'de> for Unambiguous {

@@ -1,12 +1,13 @@
 //! Reports on standard output, for people or as JSON.
 
-use std::io::{ErrorKind, IsTerminal, Write, stdout};
+use std::io::{IsTerminal, stdout};
 
 use annotate_snippets::{AnnotationKind, Level, Origin, Renderer, Snippet};
 use serde::Serialize;
 use serde_json::json;
 
 use crate::aperture::Error;
+use crate::cli::stdout::print;
 use crate::failure::{Failure, Result};
 use crate::review::{CheckReport, Explanation, Note, TestReport};
 
@@ -59,12 +60,7 @@ impl Output {
         } else {
             lines().join("\n")
         };
-        match writeln!(stdout(), "{text}") {
-            Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-                Err(Failure::unavailable(format!("cannot write the report: {error}")))
-            }
-            _ => Ok(()),
-        }
+        print(&(text + "\n"))
     }
 
     fn annotated(&self, level: Level, note: &Note, source: &str) -> String {
@@ -75,14 +71,15 @@ impl Output {
         let after = after.and_then(|text| text.lines().next()).unwrap_or_default();
         let underlined = before.len()..before.len() + note.span.len().min(after.len());
 
-        let line = Snippet::source([before, after].concat()).line_start(note.line);
-        let report = level
-            .primary_title(&note.message)
-            .id(note.code)
-            .element(Origin::path(&self.file).line(note.line).char_column(note.column))
-            .element(line.annotation(
-                AnnotationKind::Primary.span(underlined).label(format!("in rule {}", note.rule)),
-            ));
+        let mark = AnnotationKind::Primary.span(underlined).label(format!("in rule {}", note.rule));
+        let line = Snippet::source([before, after].concat()).line_start(note.line).annotation(mark);
+        let title = level.primary_title(&note.message).id(note.code);
+        // A snippet works out its own column, which is wrong once the line's start is cut off.
+        let report = if before.chars().count() + 1 == note.column {
+            title.element(line.path(&self.file))
+        } else {
+            title.element(Origin::path(&self.file).line(note.line).char_column(note.column)).element(line)
+        };
         let in_colour = stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none();
         if in_colour { Renderer::styled() } else { Renderer::plain() }.render(&[report]) + "\n"
     }
