@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::net::IpAddr;
 use std::str::FromStr;
 
-use chrono::{DateTime, NaiveDateTime, NaiveTime};
+use chrono::{DateTime, FixedOffset, NaiveTime};
 use chrono_tz::Tz;
 use serde_json::{Map, Value};
 
@@ -155,7 +155,11 @@ fn moment(text: &str, now: DateTime<Tz>) -> Result<DateTime<Tz>> {
             },
             None => (now.date_naive(), text),
         };
-        NaiveDateTime::new(date, time.parse::<NaiveTime>().ok()?).and_local_timezone(zone).earliest()
+        match time.parse::<NaiveTime>() {
+            Ok(time) => date.and_time(time).and_local_timezone(zone).earliest(),
+            // An offset with no colon, as `date +%z` writes it.
+            Err(_) => text.parse::<DateTime<FixedOffset>>().ok().map(|at| at.with_timezone(&zone)),
+        }
     };
     let instant = Date::parse(text).and_then(|date| date.instant(zone)).map(|at| at.with_timezone(&zone));
     instant
