@@ -18,8 +18,8 @@ mod ca;
 
 mod completions;
 
-mod dev;
 mod console;
+mod dev;
 
 mod embedded;
 

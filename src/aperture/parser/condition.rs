@@ -182,7 +182,7 @@ impl Subject {
 fn variable(name: &str) -> Result<Variable, Fault<'_>> {
     if name.eq_ignore_ascii_case("authorized-by") {
         let message = "`authorized-by` is not supported; for manual approval, remove the rule and let \
-                       consumers send access requests (POST /policies/requests)";
+                       consumers send access requests (POST /dx/apd/acl/v1/policies/requests)";
         return Err(Fault::new("authorized-by", name, message));
     }
     if name.len() > MAX_VARIABLE_BYTES {

@@ -93,7 +93,9 @@ async fn access_policies_count_in_explanations_and_replays() {
     let (asha, arun) = (app.provider("asha@city.example"), app.consumer("arun@uni.example"));
     let grant =
         json!({"userEmail": "arun@uni.example", "itemId": asha.id("rs/air"), "itemType": "RESOURCE_GROUP"});
-    let policy = asha.post("/policies", json!({ "request": [grant] })).await.ok()["results"][0]["id"].clone();
+    let policy = asha.post("/dx/apd/acl/v1/policies", json!({ "request": [grant] })).await.ok()["results"][0]
+        ["id"]
+        .clone();
 
     let said =
         asha.post("acl/explain", json!({"consumer": "arun@uni.example", "request": "rs/air/7"})).await.ok();
