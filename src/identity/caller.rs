@@ -78,10 +78,6 @@ impl Caller {
         self.class
     }
 
-    pub fn is_external(&self) -> bool {
-        self.lineage.is_external()
-    }
-
     /// The host whose tokens it may ask about: only for class 1, and under external roots.
     pub fn host(&self) -> Option<&Host> {
         self.host.as_ref()

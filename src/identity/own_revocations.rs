@@ -57,7 +57,7 @@ impl OwnRevocations {
         Ok(this)
     }
 
-    pub fn stamp(&self) -> Option<Stamp> {
+    fn stamp(&self) -> Option<Stamp> {
         self.copy.load().stamp
     }
 

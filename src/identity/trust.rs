@@ -253,11 +253,6 @@ impl Trust {
         self.0.own_revocations.catch_up(stamp).await
     }
 
-    /// The stamp of the own CA's revocations as they are loaded.
-    pub fn stamp(&self) -> Option<Stamp> {
-        self.0.own_revocations.stamp()
-    }
-
     pub fn list_states(&self) -> Vec<ListState> {
         self.0.lists.states()
     }

@@ -24,6 +24,7 @@ const ROUTES: &str = "
     GET    /auth/v1/authorize                 --- y---- - yy
     POST   /auth/v1/token                     --- -yyyy y -y
     POST   /auth/v1/token/revoke              --- -yyyy y -y
+    POST   /auth/v1/console/link              --- -yyyy - -y
     POST   /auth/v1/token/revoke-all          --- --yyy - --
     POST   /auth/v1/audit/tokens              --- --yyy - --
     POST   /auth/v1/acl                       --- --yyy - --
