@@ -23,6 +23,7 @@ CREATE TABLE access_policies (
     item_type   text NOT NULL CHECK (item_type IN ('RESOURCE', 'RESOURCE_GROUP')),
     server      text COLLATE "C" NOT NULL,
     constraints json NOT NULL,
+    constraints_bytes integer NOT NULL GENERATED ALWAYS AS (octet_length(constraints::text)) STORED,
     expires_at  timestamptz NOT NULL,
     deleted_at  timestamptz,
     created_at  timestamptz NOT NULL,
@@ -30,7 +31,9 @@ CREATE TABLE access_policies (
     -- The delegate, if one made the latest change.
     acted_by    text
 );
-CREATE INDEX access_policies_in_force ON access_policies (consumer, item_id, expires_at)
+-- Look-ups match this very expression and order by expires_at. With `consumer =` or `provider =`, stale
+-- statistics would send them to one of the next two indexes, to read all of that party's rows.
+CREATE INDEX access_policies_in_force ON access_policies ((consumer || ' ' || item_id), expires_at)
     WHERE deleted_at IS NULL;
 CREATE INDEX access_policies_by_provider ON access_policies (provider, updated_at, id);
 CREATE INDEX access_policies_by_consumer ON access_policies (consumer, updated_at, id);
@@ -56,8 +59,9 @@ CREATE TABLE access_requests (
     updated_at      timestamptz NOT NULL,
     acted_by        text
 );
+-- Not spelt with =, or on stale statistics the planner reads all of it to find a pending request by id.
 CREATE UNIQUE INDEX access_requests_pending ON access_requests (consumer, item_id, provider)
-    WHERE status = 'PENDING';
+    WHERE status IS NOT DISTINCT FROM 'PENDING';
 CREATE INDEX access_requests_unannounced ON access_requests (provider)
     WHERE status = 'PENDING' AND NOT announced;
 CREATE INDEX access_requests_by_provider ON access_requests (provider, updated_at, id);

@@ -4,8 +4,11 @@ use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 use uuid::Uuid;
 
-use crate::failure::Result;
+use crate::failure::{Failure, Result};
 use crate::names::{Email, ProviderId, ResourceId};
+
+/// A group's constraints are repeated on each entry that it covers, whenever the token is read.
+const MAX_CONSTRAINTS_BYTES: i64 = 8 << 20;
 
 /// The access policy that allows an id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,18 +20,19 @@ pub struct AccessGround {
 /// Looks up the id itself and each of its beginnings that ends before a slash. No policy's item
 /// holds a `*`, so an id with one finds only groups that end before it, which cover all it matches.
 const COVERING: &str = "
-    SELECT found.id, found.expires_at
+    SELECT found.id, found.expires_at, found.constraints_bytes
     FROM unnest($2::text[]) WITH ORDINALITY AS asked (id, place)
     LEFT JOIN LATERAL (
-        SELECT policy.id, policy.expires_at
-        FROM access_policies policy
-        WHERE consumer = $1 AND deleted_at IS NULL AND expires_at > $3
-            AND item_id = ANY (ARRAY(
-                SELECT left(asked.id, cut) FROM generate_series(1, length(asked.id)) AS cut
-                WHERE substr(asked.id, cut + 1, 1) IN ('/', '')))
-            AND (item_type = 'RESOURCE_GROUP' OR item_id = asked.id)
-        ORDER BY length(item_id) DESC
-        LIMIT 1
+        SELECT policy.*
+        FROM generate_series(1, length(asked.id)) AS cut, LATERAL (
+            SELECT id, item_type, expires_at, constraints_bytes FROM access_policies
+            WHERE consumer || ' ' || item_id = $1 || ' ' || left(asked.id, cut)
+                AND deleted_at IS NULL AND expires_at > $3
+            ORDER BY expires_at DESC LIMIT 1
+        ) policy
+        WHERE substr(asked.id, cut + 1, 1) IN ('/', '')
+            AND (item_type = 'RESOURCE_GROUP' OR cut = length(asked.id))
+        ORDER BY cut DESC LIMIT 1
     ) found ON true
     ORDER BY place";
 
@@ -40,16 +44,22 @@ pub async fn covering(
     now: DateTime<Utc>,
 ) -> Result<Vec<Option<AccessGround>>> {
     let ids: Vec<&str> = ids.iter().map(|id| id.as_str()).collect();
-    let found: Vec<(Option<Uuid>, Option<DateTime<Utc>>)> =
+    let found: Vec<(Option<Uuid>, Option<DateTime<Utc>>, Option<i32>)> =
         sqlx::query_as(COVERING).bind(consumer.as_str()).bind(ids).bind(now).fetch_all(connection).await?;
-    Ok(found.into_iter().map(|(id, end)| Some(AccessGround { policy: id?, expires_at: end? })).collect())
+    if found.iter().filter_map(|(_, _, bytes)| bytes.map(i64::from)).sum::<i64>() > MAX_CONSTRAINTS_BYTES {
+        return Err(Failure::bad_input(
+            "the constraints on these entries come to more than 8 MiB; ask for fewer ids, or for GROUP/*",
+        ));
+    }
+    Ok(found.into_iter().map(|(id, end, _)| Some(AccessGround { policy: id?, expires_at: end? })).collect())
 }
 
 /// Whether the provider has any access policy or request, in whatever state.
 pub async fn knows_provider(connection: &mut PgConnection, provider: &ProviderId) -> Result<bool> {
+    // With EXISTS, Postgres scans the table for a provider that has many rows, wherever they lie.
     let query = sqlx::query_scalar(
-        "SELECT EXISTS (SELECT FROM access_policies WHERE provider = $1)
-             OR EXISTS (SELECT FROM access_requests WHERE provider = $1)",
+        "SELECT (SELECT true FROM access_policies WHERE provider = $1 ORDER BY updated_at LIMIT 1) IS TRUE
+             OR (SELECT true FROM access_requests WHERE provider = $1 ORDER BY updated_at LIMIT 1) IS TRUE",
     );
     Ok(query.bind(provider.as_str()).fetch_one(connection).await?)
 }

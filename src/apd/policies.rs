@@ -220,9 +220,9 @@ pub(super) async fn require_none_active(
         "SELECT held.id, asked.consumer, asked.item_id
          FROM unnest($2::text[], $3::text[]) AS asked (consumer, item_id), LATERAL (
              SELECT id FROM access_policies
-             WHERE consumer = asked.consumer AND item_id = asked.item_id AND provider = $1
-                 AND deleted_at IS NULL AND expires_at > $4
-             LIMIT 1
+             WHERE consumer || ' ' || item_id = asked.consumer || ' ' || asked.item_id
+                 AND provider IS NOT DISTINCT FROM $1 AND deleted_at IS NULL AND expires_at > $4
+             ORDER BY expires_at DESC LIMIT 1
          ) held
          LIMIT 1",
     )

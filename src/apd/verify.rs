@@ -12,6 +12,9 @@ use super::{Apd, ItemId};
 use crate::failure::Result;
 use crate::names::Email;
 
+/// An item has policies of several owners only if the catalogue has moved it between them.
+const MAX_OWNERS: i32 = 16;
+
 /// Proof that the AAA server itself is calling.
 pub struct AaaServer(());
 
@@ -75,13 +78,15 @@ impl Apd {
         };
         let held: Vec<(Handle, Json<Box<RawValue>>)> = sqlx::query_as(
             "SELECT provider, constraints FROM access_policies
-             WHERE consumer = $1 AND item_id = $2 AND deleted_at IS NULL AND expires_at > $3
-                 AND (item_type = 'RESOURCE_GROUP' OR $4)",
+             WHERE consumer || ' ' || item_id = $1 || ' ' || $2 AND deleted_at IS NULL AND expires_at > $3
+                 AND (item_type = 'RESOURCE_GROUP' OR $4)
+             ORDER BY expires_at DESC LIMIT $5",
         )
         .bind(consumer.as_str())
         .bind(item_id.to_string())
         .bind(now)
         .bind(item.item_type == AskedType::Resource)
+        .bind(MAX_OWNERS)
         .fetch_all(&mut *self.db.connection().await?)
         .await?;
         Ok(held

@@ -6,6 +6,7 @@ mod delegates;
 mod doubles;
 mod events;
 mod jwt_callers;
+mod large_tables;
 mod lists;
 mod mail;
 mod outside_faults;

@@ -86,3 +86,13 @@ async fn a_token_ends_with_its_policy_on_every_node() {
     asha.deletes(POLICIES, &long).await.ok();
     server.introspects(token).await.expect(403);
 }
+
+#[tokio::test]
+async fn a_token_carries_a_bounded_amount_of_constraints() {
+    let app = TestApp::start().await;
+    let (asha, arun) = asha_and_arun(&app);
+    asha.allows_with(ARUN, &asha.item("ward"), group(&"x".repeat(250_000))).await.ok();
+    let ids = |count| (0..count).map(|n| asha.item(&format!("ward/{n}"))).collect::<Vec<_>>();
+    arun.asks_for_token(ids(33)).await.ok();
+    assert!(arun.asks_for_token(ids(34)).await.error(400).contains("8 MiB"));
+}

@@ -6,12 +6,12 @@ use super::doubles::{Doubles, new_signer, sign};
 use super::*;
 use crate::support::Party;
 
-fn aaa_server(app: &TestApp, signer: &Party, more: Value) -> User {
+pub fn aaa_server(app: &TestApp, signer: &Party, more: Value) -> User {
     let jwt = sign(signer, "ES256", merged(json!({"sub": "aaa.example", "aud": "apd.example"}), more));
     User::from(app.anonymous()).with("authorization", &format!("Bearer {jwt}"))
 }
 
-fn question(user: &str, owner: &str, item: &str, item_type: &str) -> Value {
+pub fn question(user: &str, owner: &str, item: &str, item_type: &str) -> Value {
     let name = json!({"firstName": "A", "lastName": "B"});
     json!({
         "user": {"id": uuid::Uuid::new_v4(), "email": user, "name": name},
@@ -82,6 +82,7 @@ async fn nobody_but_the_aaa_server_may_ask() {
     app.configure(&dx.settings());
     app.restart().await;
     assert_eq!(aaa.post("/verify", body.clone()).await.ok()["apdConstraints"], json!({}));
+    denied(aaa.post("/verify", question(ARUN, &owner, &asha.item("ward/7"), "resource")).await);
     aaa.get(POLICIES).await.fails(401);
     let bare =
         User::from(app.anonymous()).with("authorization", aaa.headers[0].1.trim_start_matches("Bearer "));
