@@ -28,6 +28,7 @@ pub use decide::{Candidates, Decision};
 pub use error::{Error, Remark};
 pub use facts::{Action, CertificateFacts, Context, Location, NameFields};
 pub(crate) use legacy::Difference;
+pub(crate) use parser::rule_spans;
 pub use parser::{append, rule_texts};
 pub use policy::{Needs, Options, Policy};
 pub use trace::{Step, Trace};

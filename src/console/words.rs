@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use askama::Template;
+
 /// `12,345`.
 pub fn number(count: impl Display) -> String {
     let digits: Vec<char> = count.to_string().chars().collect();
@@ -38,6 +40,23 @@ pub fn sentence(message: &str) -> String {
         sentence.push('.');
     }
     sentence
+}
+
+/// A sentence in which what stands between backticks is set as code.
+#[derive(Template)]
+#[template(
+    ext = "html",
+    source = "{% for part in text.split('`') %}{% if loop.index % 2 == 0 %}<code>{{ part }}</code>\
+              {% else %}{{ part }}{% endif %}{% endfor %}"
+)]
+pub struct Prose {
+    text: String,
+}
+
+impl askama::filters::HtmlSafe for Prose {}
+
+pub fn prose(message: &str) -> Prose {
+    Prose { text: sentence(message) }
 }
 
 /// A resource id without the provider's domain and hash.

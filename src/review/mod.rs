@@ -17,7 +17,7 @@ use utoipa::ToSchema;
 
 pub use case::{Case, Setting};
 pub use check::{CheckReport, Note};
-pub use explain::{Explanation, Hearing, TestReport};
+pub use explain::{Explanation, Hearing, TestReport, TraceStep};
 pub use impact::{Impact, ImpactRow};
 
 use crate::acl::{Author, Change, Draft, Policies};

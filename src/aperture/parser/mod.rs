@@ -6,6 +6,7 @@ mod rule;
 mod token;
 
 use std::cell::Cell;
+use std::ops::Range;
 
 use nom::Offset;
 
@@ -37,8 +38,13 @@ pub fn rules(source: &str, options: Options) -> Result<Vec<Rule>, Error> {
 
 /// The rules of a source that parses, as written, without the blanks and comments between them.
 pub fn rule_texts(source: &str) -> Vec<String> {
+    rule_spans(source).into_iter().filter_map(|span| source.get(span)).map(str::to_owned).collect()
+}
+
+/// The bytes that each rule takes up in a source that parses.
+pub(crate) fn rule_spans(source: &str) -> Vec<Range<usize>> {
     let rules = rules(source, Options { allow_regex: true }).unwrap_or_default();
-    rules.iter().filter_map(|rule| source.get(rule.span.range())).map(str::to_owned).collect()
+    rules.iter().map(|rule| rule.span.range()).collect()
 }
 
 /// A source with the rules of `old`, then those of `new`.

@@ -5,6 +5,7 @@ const TYPING_PAUSE_MS = 350;
 
 // Beyond this, a coloured copy would make typing slow.
 const MOST_MIRRORED_CHARS = 200_000;
+const MOST_COLOURED_CHARS_IN_A_LINE = 4000;
 
 // The name of each group is the class that colours it. The last takes names whole, so that no
 // keyword is found inside one.
@@ -48,7 +49,7 @@ const trial = element("trial", HTMLFormElement);
  */
 function colouredLine(text, marks) {
   const spans = marks.map((mark) => ({ ...mark, style: "marked" }));
-  for (const token of text.matchAll(TOKENS)) {
+  for (const token of text.slice(0, MOST_COLOURED_CHARS_IN_A_LINE).matchAll(TOKENS)) {
     const style = Object.keys(token.groups ?? {}).find((name) => token.groups?.[name]);
     if (style) spans.push({ start: token.index, end: token.index + token[0].length, style });
   }
@@ -103,6 +104,7 @@ async function ask(path, fields = new URLSearchParams()) {
   const body = `${fields}&policy=${policy.value.replace(/[%&+]/g, encodeURIComponent)}`;
   const reply = await fetch(path, { method: "POST", body }).catch(() => null);
   if (!reply) throw new Error("The server cannot be reached. Your draft is kept in this browser.");
+  if (reply.status === 401) throw new Error("You are signed out. Sign in again; your draft is kept in this browser.");
   if (!reply.headers.get("content-type")?.startsWith("text/html")) {
     throw new Error(`The server refused: ${(await reply.json()).error.message}.`);
   }
@@ -127,6 +129,12 @@ function placeOf(note) {
 
 function drawNotes() {
   draw([...notes.querySelectorAll("li")].filter((note) => note.dataset.start).map(placeOf));
+  const ruleLines = notes.querySelector("[data-rule-lines]")?.getAttribute("data-rule-lines")?.split(" ") ?? [];
+  // Of several rules on a line, the first gives its number.
+  const rules = new Map(ruleLines.map((line, index) => /** @type {const} */ ([Number(line), index + 1])).reverse());
+  [...mirror.children].forEach((line, index) => {
+    line.setAttribute("data-rule", rules.has(index + 1) ? `rule ${rules.get(index + 1)}` : "");
+  });
 }
 
 let isChecking = false;
@@ -227,14 +235,24 @@ function changed() {
 
 policy.addEventListener("input", changed);
 
+/**
+ * @param {string} text
+ * @param {string} rule
+ */
+function followedBy(text, rule) {
+  const lines = text.split("\n");
+  const last = lines.findLastIndex((line) => /^\s*[^\s#]/.test(line));
+  if (last >= 0 && !lines[last].trimEnd().endsWith(";")) lines[last] += ";";
+  return `${lines.join("\n")}${text && "\n"}${rule}\n`;
+}
+
 for (const button of document.querySelectorAll("button")) {
   const rule = button.dataset.example;
   if (!rule) continue;
   button.parentElement?.querySelector("code")?.replaceChildren(...colouredLine(rule, []).children);
   button.addEventListener("click", () => {
-    const before = policy.value.trimEnd();
-    const isClosed = /(^|;|(^|\n)\s*#.*)$/.test(before);
-    policy.value = `${before}${isClosed ? "" : ";"}${before && "\n"}${rule}\n`;
+    // A refusal after the rule that allows would never be reached.
+    policy.value = rule.includes("can not") ? `${rule}\n${policy.value}` : followedBy(policy.value.trimEnd(), rule);
     policy.focus();
     changed();
   });

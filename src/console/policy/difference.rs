@@ -8,6 +8,7 @@ use similar::{ChangeTag, TextDiff};
 use crate::console::words;
 
 const CONTEXT_LINES: usize = 2;
+const LINES_COMPARED: usize = 10;
 
 /// After this the difference is still right, but may be longer than it need be.
 const SEARCH_TIME: Duration = Duration::from_millis(300);
@@ -28,7 +29,8 @@ impl askama::filters::HtmlSafe for Difference {}
 struct Line {
     tag: ChangeTag,
     number: usize,
-    text: String,
+    /// Before, in and after the words that changed.
+    parts: [String; 3],
 }
 
 impl Difference {
@@ -38,7 +40,7 @@ impl Difference {
         let (mut difference, mut room) = (Self::default(), most_lines);
         for group in diff.grouped_ops(CONTEXT_LINES) {
             let mut hunk = Vec::new();
-            for change in group.iter().flat_map(|op| diff.iter_changes(op)) {
+            for (op, change) in group.iter().flat_map(|op| diff.iter_changes(op).map(move |it| (op, it))) {
                 let tag = change.tag();
                 difference.added += usize::from(tag == ChangeTag::Insert);
                 difference.removed += usize::from(tag == ChangeTag::Delete);
@@ -47,15 +49,12 @@ impl Difference {
                     continue;
                 }
                 room -= 1;
-                let number = match change.new_index() {
-                    Some(index) => new_numbers.get(index),
-                    None => change.old_index().and_then(|index| old_numbers.get(index)),
+                let (numbers, index, others) = match change.new_index() {
+                    Some(index) => (&new_numbers, index, old.get(op.old_range())),
+                    None => (&old_numbers, change.old_index().unwrap_or(0), new.get(op.new_range())),
                 };
-                hunk.push(Line {
-                    tag,
-                    number: number.copied().unwrap_or(0),
-                    text: change.value().to_owned(),
-                });
+                let parts = around_the_change(change.value(), others.unwrap_or_default());
+                hunk.push(Line { tag, number: numbers.get(index).copied().unwrap_or(0), parts });
             }
             difference.hunks.extend(Some(hunk).filter(|hunk| !hunk.is_empty()));
         }
@@ -63,19 +62,49 @@ impl Difference {
     }
 }
 
+/// Cuts out the words in which `line` differs from the most alike of `others`, if one is half the same.
+fn around_the_change(line: &str, others: &[&str]) -> [String; 3] {
+    let words: Vec<_> = line.split(' ').collect();
+    let shared = |other: &&str| {
+        let start = words.iter().zip(other.split(' ')).take_while(|(own, other)| **own == *other);
+        let end = words.iter().rev().zip(other.rsplit(' ')).take_while(|(own, other)| **own == *other);
+        (
+            start.map(|(word, _)| word.len() + 1).sum::<usize>(),
+            end.map(|(word, _)| word.len() + 1).sum::<usize>(),
+        )
+    };
+    let alike = others.iter().take(LINES_COMPARED).map(shared).max_by_key(|(start, end)| start + end);
+    let cut = alike.filter(|(start, end)| 2 * (start + end) > line.len()).and_then(|(start, end)| {
+        let (before, rest) = line.split_at_checked(start)?;
+        let (changed, after) = rest.split_at_checked(rest.len().checked_sub(end)?)?;
+        Some([before, changed, after])
+    });
+    cut.unwrap_or([line, "", ""]).map(str::to_owned)
+}
+
 /// The lines that hold something, and their numbers. Programs often send all rules on one line,
-/// so a line is cut after each `;`.
+/// so a line is cut at each `;`.
 fn pieces(text: &str) -> (Vec<usize>, Vec<&str>) {
     let cut = (1..).zip(text.lines()).flat_map(|(number, line)| {
         let is_comment = line.trim_start().starts_with('#');
-        line.split_inclusive(move |c| c == ';' && !is_comment).map(move |piece| (number, piece.trim()))
+        line.split(move |c| c == ';' && !is_comment).map(move |piece| (number, piece.trim()))
     });
     cut.filter(|(_, piece)| !piece.is_empty()).unzip()
 }
 
 #[cfg(test)]
 mod tests {
-    use super::Difference;
+    use super::{Difference, around_the_change};
+
+    #[test]
+    fn changed_words_are_cut_out_only_of_a_like_line() {
+        let line = "é can access x for 2 hours if a";
+        let like = around_the_change(line, &["b can access y", "é can access x for 1 day if a"]);
+        assert_eq!(like, ["é can access x for ", "2 hours", " if a"]);
+        for other in ["é can not", line, "é can access x for 2 hours if a or if a"] {
+            assert_eq!(around_the_change(line, &[other]), [line, "", ""]);
+        }
+    }
 
     #[test]
     fn rules_on_one_line_are_compared_one_by_one() {

@@ -7,7 +7,7 @@ pub const EXAMPLES: [(&str, &str); 6] = [
     ("Open data, with a daily limit", "all can access rs.example.org/public/* if tokens_per_day < 100;"),
     ("Members of a group", "all can access rs.example.org/cctv/* if consumer-in-group(police);"),
     ("Office hours only", "*@city.example can access rs.example.org/buses if time >= 9:00 and time < 18:00;"),
-    ("Shut someone out (put it first)", "former@uni.example can not access *;"),
+    ("Shut someone out, before all other rules", "former@uni.example can not access *;"),
 ];
 
 #[cfg(test)]

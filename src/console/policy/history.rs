@@ -50,7 +50,7 @@ pub(super) async fn source(cx: &Context, version: i32) -> Result<String> {
 
 fn how(version: &Version) -> &'static str {
     match version.action.as_str() {
-        "append" => "Added to",
+        "append" => "Appended",
         "revert" => "Restored",
         "import" => "Imported",
         _ => "Saved",

@@ -7,6 +7,7 @@ use crate::console::context::Context;
 use crate::console::words;
 use crate::failure::Result;
 use crate::review::Note;
+use crate::{aperture, heavy};
 
 const NOTES_SHOWN: usize = 50;
 
@@ -17,6 +18,7 @@ pub(super) struct Notes {
     pub is_valid: bool,
     pub total: usize,
     shown: Vec<Placed>,
+    rule_lines: Vec<usize>,
 }
 
 impl askama::filters::HtmlSafe for Notes {}
@@ -42,11 +44,23 @@ impl Notes {
         let place = |note: Note| Placed { start: units(note.span.start), end: units(note.span.end), note };
         let total = all.len();
         Ok(Self {
+            rule_lines: if report.valid { rule_lines(source).await? } else { Vec::new() },
             is_valid: report.valid,
             total,
             shown: all.into_iter().take(NOTES_SHOWN).map(place).collect(),
         })
     }
+}
+
+/// The line on which each rule starts. Messages name rules by number, and people see lines.
+pub(super) async fn rule_lines(source: &str) -> Result<Vec<usize>> {
+    let source = source.to_owned();
+    heavy::run(move || {
+        let ends: Vec<_> = source.match_indices('\n').map(|(at, _)| at).collect();
+        let spans = aperture::rule_spans(&source).into_iter();
+        spans.map(|span| 1 + ends.partition_point(|end| *end < span.start)).collect()
+    })
+    .await
 }
 
 /// For the editor's script, as one types.

@@ -4,11 +4,12 @@ use askama::Template;
 use axum::response::Response;
 use serde_json::{Map, Value, json};
 
+use super::notes::rule_lines;
 use crate::console::context::Context;
 use crate::console::form::{Fields, Form, Problem};
 use crate::console::words;
 use crate::failure::{Failure, Result};
-use crate::review::Explanation;
+use crate::review::{Explanation, TraceStep};
 
 #[derive(Template)]
 #[template(path = "console/trial.html")]
@@ -18,6 +19,7 @@ pub(super) struct Trial<'a> {
     /// One that no field is to blame for.
     problem: Option<&'a Problem>,
     explanation: Option<Explanation>,
+    rule_lines: Vec<usize>,
 }
 
 impl askama::filters::HtmlSafe for Trial<'_> {}
@@ -25,7 +27,11 @@ impl askama::filters::HtmlSafe for Trial<'_> {}
 impl Trial<'_> {
     pub fn blank() -> Self {
         let form = Form::new("try", String::new(), None, None);
-        Self { form, has_circumstances: false, problem: None, explanation: None }
+        Self { form, has_circumstances: false, problem: None, explanation: None, rule_lines: Vec::new() }
+    }
+
+    fn line_of(&self, step: &TraceStep) -> Option<&usize> {
+        self.rule_lines.get(step.rule.checked_sub(1)?)
     }
 }
 
@@ -42,6 +48,7 @@ pub async fn trial(mut cx: Context) -> Result<Response> {
             .any(|name| cx.posted.filled(name).is_some()),
         problem: cx.problem.as_ref().filter(|problem| problem.field.is_none()),
         explanation,
+        rule_lines: rule_lines(cx.posted.raw("policy")).await?,
     })
 }
 

@@ -20,7 +20,7 @@ async fn a_provider_works_through_every_page() {
     browser.sees("#visitor", ASHA).await;
 
     // The emoji is two units to a script and four bytes to the server.
-    browser.types("Rules", " if api != \"🚦\" or contry = \"IN\"").await;
+    browser.types("Rules", " if api != \"🚦\" and contry = \"IN\"").await;
     browser.sees("#notes .bad", "country").await;
     browser.sees("#mirror .bad .marked", "contry").await;
     browser.clicks("Error, line 1").await;
@@ -31,13 +31,13 @@ async fn a_provider_works_through_every_page() {
     browser.sees("h2", "No groups yet").await;
     browser.clicks("Policy").await;
     browser.sees("#unsaved", "Unsaved draft").await;
-    browser.sees("#policy", "or country = \"IN\"").await;
+    browser.sees("#policy", "and country = \"IN\"").await;
 
     browser.types("Who asks", ARUN).await;
     browser.types("For which resource", LIGHTS).await;
     browser.clicks("Try it").await;
     browser.sees("#verdict", "Refused").await;
-    browser.sees(".trace", "Rule 1").await;
+    browser.sees(".trace", "Rule 1, line 1").await;
 
     browser.clicks("Review and save…").await;
     browser.sees("ins", "country").await;
@@ -63,7 +63,7 @@ async fn a_provider_works_through_every_page() {
 
     browser.clicks("Tokens").await;
     browser.types("Search", "lights\n").await;
-    browser.sees("figcaption", "1 token\n").await;
+    browser.sees("figcaption", "1 token issued").await;
     browser.clicks("Revoke").await;
     browser.clicks("Revoke the token").await;
     browser.sees(".badge", "Revoked").await;

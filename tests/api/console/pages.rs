@@ -110,7 +110,7 @@ async fn two_officers_do_not_overwrite_each_other() {
 
     let page = asha.submits("/console/policy", &save("1")).await.expect(409).text();
     assert!(page.contains("Version 2 was saved while you worked"), "{page}");
-    assert_eq!(all("<(?:del|ins)[^>]*>([^<]*)", &page), ["b can access x", "c can access x"]);
+    assert_eq!(all("<mark>([^<]*)", &page), ["b", "c"]);
     assert_eq!(asha.policy_in_force().await["version"], 2);
     asha.submits("/console/policy", &save("2")).await.expect(303);
     assert_eq!(asha.policy_in_force().await["policy"], json!(["c can access x"]));
