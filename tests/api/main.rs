@@ -33,4 +33,9 @@ mod nodes;
 
 mod review;
 
+mod auth;
 mod trust;
+
+mod settings;
+
+mod watching;
