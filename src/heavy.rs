@@ -7,24 +7,57 @@ use tokio::sync::Semaphore;
 
 use crate::failure::{Failure, Result};
 
-/// As many at once as there are cores, which also bounds the memory that they take.
-static PLACES: LazyLock<Semaphore> =
-    LazyLock::new(|| Semaphore::new(std::thread::available_parallelism().map_or(2, NonZero::get).max(2)));
+const LONGEST_QUEUE: usize = 512;
 
-pub async fn run<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
-    let place = PLACES.acquire().await.map_err(Failure::internal)?;
-    // The place goes with the work, which carries on even if its caller hangs up.
-    let task = tokio::task::spawn_blocking(move || {
-        let _place = place;
-        work()
-    });
-    Ok(task.await?)
+/// Compiling and reviewing policies, and whatever else may take seconds.
+static GENERAL: LazyLock<Lane> = LazyLock::new(Lane::new);
+
+/// What a token waits for: loading a large policy, and judging a large request.
+pub static DECIDING: LazyLock<Lane> = LazyLock::new(Lane::new);
+
+/// Reading large bodies, and writing and compressing large replies.
+pub static CODING: LazyLock<Lane> = LazyLock::new(Lane::new);
+
+/// Work queues only behind its own kind.
+pub struct Lane {
+    queue: Semaphore,
+    /// As many as there are cores, which also bounds the memory that the work takes.
+    places: Semaphore,
 }
 
-/// Runs small work at once, so that it never queues behind large work.
+impl Lane {
+    fn new() -> Self {
+        let cores = std::thread::available_parallelism().map_or(2, NonZero::get);
+        Self { queue: Semaphore::new(LONGEST_QUEUE), places: Semaphore::new(cores.max(2)) }
+    }
+
+    /// Runs small work at once, so that it never queues behind large work.
+    pub async fn run_if<T: Send + 'static>(
+        &'static self,
+        is_heavy: bool,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T> {
+        if !is_heavy {
+            return Ok(work());
+        }
+        let _queued = self.queue.try_acquire().map_err(|_| Failure::overloaded())?;
+        let place = self.places.acquire().await.map_err(Failure::internal)?;
+        // The place goes with the work, which carries on even if its caller hangs up.
+        let task = tokio::task::spawn_blocking(move || {
+            let _place = place;
+            work()
+        });
+        Ok(task.await?)
+    }
+}
+
+pub async fn run<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+    run_if(true, work).await
+}
+
 pub async fn run_if<T: Send + 'static>(
     is_heavy: bool,
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T> {
-    if is_heavy { run(work).await } else { Ok(work()) }
+    GENERAL.run_if(is_heavy, work).await
 }

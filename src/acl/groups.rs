@@ -110,15 +110,20 @@ impl Groups {
 
     /// Forgets some of the memberships that ended before `cutoff`, and says how many.
     pub async fn forget_ended(&self, cutoff: DateTime<Utc>, at_most: i64) -> Result<u64> {
-        let forget = sqlx::query(
-            "DELETE FROM past_memberships
-             WHERE ctid = ANY (ARRAY(SELECT ctid FROM past_memberships WHERE valid_till < $1 LIMIT $2))",
-        );
-        Ok(forget
-            .bind(cutoff)
-            .bind(at_most)
-            .execute(&mut *self.db.connection().await?)
-            .await?
-            .rows_affected())
+        let forgotten: i64 = sqlx::query_scalar(
+            "WITH past AS (
+                 DELETE FROM past_memberships
+                 WHERE ctid = ANY (ARRAY(SELECT ctid FROM past_memberships WHERE valid_till < $1 LIMIT $2)) RETURNING 1
+             ), lapsed AS (
+                 DELETE FROM memberships WHERE valid_till < $1
+                   AND ctid = ANY (ARRAY(SELECT ctid FROM memberships WHERE valid_till < $1 LIMIT $2)) RETURNING 1
+             )
+             SELECT (SELECT count(*) FROM past) + (SELECT count(*) FROM lapsed)",
+        )
+        .bind(cutoff)
+        .bind(at_most)
+        .fetch_one(&mut *self.db.connection().await?)
+        .await?;
+        Ok(forgotten.unsigned_abs())
     }
 }

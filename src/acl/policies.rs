@@ -93,7 +93,7 @@ impl Policies {
         .fetch_optional(&mut *self.db.connection().await?)
         .await?;
         let Some((version, stamp, compiled, format)) = row else { return Ok(None) };
-        let decoded = heavy::run_if(compiled.len() > SMALL_POLICY_BYTES, move || {
+        let decoded = heavy::DECIDING.run_if(compiled.len() > SMALL_POLICY_BYTES, move || {
             (format == Policy::FORMAT).then(|| Policy::from_bytes(&compiled)).flatten()
         });
         let policy = match decoded.await? {

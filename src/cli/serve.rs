@@ -16,8 +16,13 @@ use crate::{http, retention};
 
 /// `ready` is called once the node listens, with the address that it got.
 pub async fn run(config: Config, ready: impl AsyncFnOnce(&App, SocketAddr) -> Result<()>) -> Result<()> {
-    let signals = Signals::listen()?;
-    let database = Database::open(&config).await?;
+    let mut signals = Signals::listen()?;
+    // Opening may wait long, as for another node's migration.
+    let database = tokio::select! {
+        opened = Database::open(&config) => opened?,
+        _ = signals.terminate.recv() => return Ok(()),
+        _ = signals.interrupt.recv() => return Ok(()),
+    };
     let outcome = serve(config, database.db().clone(), signals, ready).await;
     database.close().await;
     outcome

@@ -77,7 +77,9 @@ impl FromRequest<App> for Context {
             origin: http::page_origin(&head.headers),
             path: head.uri.path().to_owned(),
             query: Fields::of_query(&head.uri)?,
-            posted: heavy::run_if(body.len() > HEAVY_FORM_BYTES, move || Fields::parse(&body)).await??,
+            posted: heavy::CODING
+                .run_if(body.len() > HEAVY_FORM_BYTES, move || Fields::parse(&body))
+                .await??,
             problem: None,
         })
     }

@@ -15,5 +15,5 @@ mod stamps;
 pub use batch::{BatchJob, Batcher, column};
 pub use database::Database;
 pub use embedded::EmbeddedPostgres;
-pub use pool::{Connection, Db, Transaction, lock};
+pub use pool::{Db, Transaction, lock};
 pub use stamps::{Stamp, StampReader, Stamps};

@@ -26,6 +26,10 @@ const PLAN_EACH_TIME: &str = "SET plan_cache_mode = force_custom_plan; SET jit =
 const PLAN_ONCE: &str = "SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off; \
      SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off; SET jit = off";
 
+/// A 200 promises a durable commit, and no statement is to outlive the request that waited for it.
+const SAFEGUARDS: &str = "SET statement_timeout = '130s'; \
+     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
+
 #[derive(Clone)]
 pub struct Db {
     pool: PgPool,
@@ -57,11 +61,10 @@ impl Db {
     /// Connects and migrates.
     pub async fn open(options: PgConnectOptions, pool_size: u32) -> Result<Self> {
         super::migrate::run(Self::connect_once(&options).await?).await?;
-        let pool = PgPoolOptions::new().max_connections(pool_size).acquire_timeout(PATIENCE).after_connect(
-            |connection, _| {
-                Box::pin(async { sqlx::raw_sql(PLAN_EACH_TIME).execute(connection).await.map(drop) })
-            },
-        );
+        let pool = PgPoolOptions::new()
+            .max_connections(pool_size)
+            .acquire_timeout(PATIENCE)
+            .after_connect(|connection, _| Box::pin(async { set_up(connection, PLAN_EACH_TIME).await }));
         Ok(Self { pool: pool.connect_lazy_with(tuned(options)) })
     }
 
@@ -89,9 +92,14 @@ impl Db {
 
     pub(super) async fn dedicated(&self) -> sqlx::Result<PgConnection> {
         let mut connection = self.pool.connect_options().connect().await?;
-        sqlx::raw_sql(PLAN_ONCE).execute(&mut connection).await?;
+        set_up(&mut connection, PLAN_ONCE).await?;
         Ok(connection)
     }
+}
+
+async fn set_up(connection: &mut PgConnection, planning: &'static str) -> sqlx::Result<()> {
+    sqlx::raw_sql(planning).execute(&mut *connection).await?;
+    sqlx::raw_sql(SAFEGUARDS).execute(connection).await.map(drop)
 }
 
 fn tuned(options: PgConnectOptions) -> PgConnectOptions {

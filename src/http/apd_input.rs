@@ -53,7 +53,8 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest<App> for Body<T> {
     async fn from_request(request: Request, _app: &App) -> Result<Self> {
         let bytes = whole_body(request).await?;
         let is_heavy = bytes.len() > HEAVY_BYTES;
-        heavy::run_if(is_heavy, move || Ok(Self { input: parse_json(&bytes)?, sent: parse_json(&bytes)? }))
+        heavy::CODING
+            .run_if(is_heavy, move || Ok(Self { input: parse_json(&bytes)?, sent: parse_json(&bytes)? }))
             .await?
     }
 }

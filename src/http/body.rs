@@ -1,5 +1,6 @@
 //! Reads request bodies, bounded in size, time and total memory.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::http::header::EXPECT;
@@ -8,18 +9,17 @@ use bytes::Bytes;
 use futures_util::FutureExt;
 use http_body_util::BodyExt;
 use hyper::body::{Body, Incoming};
-use tokio::sync::{Semaphore, SemaphorePermit};
+
 use tokio::time::{Instant, timeout, timeout_at};
 
+use super::connection::Link;
+use super::room::{Room, SMALL_BYTES, Share};
 use crate::failure::{Failure, Kind, Result};
-use crate::identity::Peer;
 
 const PAUSE: Duration = Duration::from_secs(15);
 const WHOLE_TIME: Duration = Duration::from_secs(60);
 
-/// A body this small needs no share of the memory below, so large ones never crowd it out.
-const SMALL_BYTES: usize = 16 << 10;
-const BYTES_FOR_CERTIFICATE_HOLDERS: usize = 96 << 20;
+const BYTES_FOR_CERTIFICATE_HOLDERS: usize = 128 << 20;
 const BYTES_FOR_OTHERS: usize = 32 << 20;
 
 /// What is read and dropped of a refused body.
@@ -28,8 +28,8 @@ const DISCARD_TIME: Duration = Duration::from_secs(3);
 
 pub(super) struct BodyReader {
     limit: usize,
-    room_for_holders: Semaphore,
-    room_for_others: Semaphore,
+    room_for_holders: Arc<Room>,
+    room_for_others: Arc<Room>,
 }
 
 impl BodyReader {
@@ -38,8 +38,8 @@ impl BodyReader {
         let limit = if limit == 0 { 1 << 30 } else { limit.min(1 << 30) };
         Self {
             limit,
-            room_for_holders: Semaphore::new(BYTES_FOR_CERTIFICATE_HOLDERS.max(limit)),
-            room_for_others: Semaphore::new(BYTES_FOR_OTHERS),
+            room_for_holders: Room::new(BYTES_FOR_CERTIFICATE_HOLDERS),
+            room_for_others: Room::new(BYTES_FOR_OTHERS),
         }
     }
 
@@ -48,15 +48,14 @@ impl BodyReader {
         &self,
         head: &Parts,
         mut body: Incoming,
-        peer: &Peer,
-    ) -> Result<(Bytes, Option<SemaphorePermit<'_>>)> {
+        link: &Link,
+    ) -> Result<(Bytes, Option<Share>)> {
         if body.size_hint().lower() > self.limit as u64 {
             self.discard(head, body).await;
             return Err(self.too_large());
         }
-        let room =
-            if matches!(peer, Peer::Known(_)) { &self.room_for_holders } else { &self.room_for_others };
-        let read = self.collect(&mut body, room).await;
+
+        let read = self.collect(&mut body, link).await;
         if read.as_ref().is_err_and(|failure| failure.kind != Kind::TimedOut) {
             drain(body).await;
         }
@@ -70,12 +69,8 @@ impl BodyReader {
         }
     }
 
-    async fn collect<'a>(
-        &self,
-        body: &mut Incoming,
-        room: &'a Semaphore,
-    ) -> Result<(Bytes, Option<SemaphorePermit<'a>>)> {
-        let (mut whole, mut share, mut deadline) = (Vec::new(), None::<SemaphorePermit<'a>>, None);
+    async fn collect(&self, body: &mut Incoming, link: &Link) -> Result<(Bytes, Option<Share>)> {
+        let (mut whole, mut share, mut deadline) = (Vec::new(), None, None);
         while !body.is_end_stream() {
             let frame = match body.frame().now_or_never() {
                 Some(frame) => frame,
@@ -94,11 +89,9 @@ impl BodyReader {
                 return Err(self.too_large());
             }
             if size > SMALL_BYTES {
-                let more = room.try_acquire_many(chunk.len() as u32).map_err(|_| Failure::overloaded())?;
-                match &mut share {
-                    Some(share) => share.merge(more),
-                    None => share = Some(more),
-                }
+                let room =
+                    if link.caller().is_some() { &self.room_for_holders } else { &self.room_for_others };
+                share.get_or_insert_with(|| room.empty_share(link)).grow(chunk.len())?;
             }
             whole.extend_from_slice(&chunk);
         }

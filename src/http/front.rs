@@ -10,7 +10,8 @@ use axum::body::Body;
 use axum::http::request::Parts;
 use axum::http::{HeaderName, HeaderValue, Request, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
-use hyper::body::Incoming;
+use bytes::Bytes;
+use hyper::body::{Body as _, Incoming};
 use tokio::sync::Semaphore;
 use tower_service::Service;
 
@@ -18,6 +19,7 @@ use super::body::BodyReader;
 use super::connection::Link;
 use super::envelope::Envelope;
 use super::origin::{self, Origins};
+use super::room::{Room, SMALL_BYTES, Share};
 use super::{gzip, routes};
 use crate::app::App;
 use crate::failure::{Failure, Kind, Result};
@@ -26,6 +28,7 @@ const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 /// Requests being worked on. More get a quick 503.
 const MAX_UNDER_WAY: usize = 4096;
+const REPLY_BYTES: usize = 256 << 20;
 const LONGEST_WORK: Duration = Duration::from_secs(120);
 
 /// These count toward an address's limit only when they fail.
@@ -44,6 +47,7 @@ pub(super) struct Front {
     unknown_route: Arc<str>,
     origins: Origins,
     bodies: BodyReader,
+    replies: Arc<Room>,
     under_way: Semaphore,
     next_id: AtomicU64,
 }
@@ -58,6 +62,7 @@ impl Front {
             unknown_route: "unknown".into(),
             origins: Origins::new(&app.config, port),
             bodies: BodyReader::new(app.config.limits.body_bytes),
+            replies: Room::new(REPLY_BYTES),
             under_way: Semaphore::new(MAX_UNDER_WAY),
             next_id: AtomicU64::new(rand::random()),
             app,
@@ -80,7 +85,7 @@ impl Front {
             &self.unknown_route
         });
         let is_introspection = INTROSPECTIONS.contains(&path);
-        let (envelope, wants_gzip) = (Envelope::of(path), gzip::is_accepted(&head.headers));
+        let envelope = Envelope::of(path);
         // Another site may call the API, if it is listed, but never the console.
         let origin = self.origins.admit(&head, !is_console);
         let listed_origin = origin.clone().ok().flatten();
@@ -105,9 +110,7 @@ impl Front {
         if let Some(failure) = &failure {
             envelope.wrap(failure, &mut response);
         }
-        if wants_gzip {
-            response = gzip::compress_if_large(response).await;
-        }
+
         if let Some(origin) = listed_origin {
             origin::allow(origin, response.headers_mut());
         }
@@ -123,15 +126,42 @@ impl Front {
 
     async fn dispatch(&self, link: &Arc<Link>, mut head: Parts, body: Incoming) -> Result<Response> {
         // The whole body comes first, so that a slow sender holds no place among the requests.
-        let (body, _room) = self.bodies.read(&head, body, &link.peer).await?;
+        let (body, _room) = self.bodies.read(&head, body, link).await?;
         let _place = self.under_way.try_acquire().map_err(|_| Failure::overloaded())?;
+        let wants_gzip = gzip::is_accepted(&head.headers);
         head.extensions.insert(link.clone());
         let handler = self.router.clone().call(Request::from_parts(head, Body::from(body)));
         tokio::select! {
             biased;
-            Ok(response) = handler => Ok(response),
+            Ok(response) = handler => {
+                let response = if wants_gzip { gzip::compress_if_large(response).await } else { response };
+                self.hold_room_for(response, link).await
+            }
             failure = self.app.stamps.outage(LONGEST_WORK) => Err(failure),
         }
+    }
+
+    /// A large reply stays in memory until its caller has read it.
+    async fn hold_room_for(&self, response: Response, link: &Link) -> Result<Response> {
+        if response.body().size_hint().lower() <= SMALL_BYTES as u64 {
+            return Ok(response);
+        }
+        let (head, body) = response.into_parts();
+        let bytes = axum::body::to_bytes(body, usize::MAX).await.map_err(Failure::internal)?;
+        let mut share = self.replies.empty_share(link);
+        share.grow(bytes.len())?;
+        Ok(Response::from_parts(head, Bytes::from_owner(Unread { bytes, _share: share }).into()))
+    }
+}
+
+struct Unread {
+    bytes: Bytes,
+    _share: Share,
+}
+
+impl AsRef<[u8]> for Unread {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
     }
 }
 

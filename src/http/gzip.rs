@@ -36,7 +36,7 @@ pub(super) async fn compress_if_large(response: Response) -> Response {
         return StatusCode::INTERNAL_SERVER_ERROR.into_response();
     };
     let input = plain.clone();
-    let compressed = heavy::run_if(plain.len() > HEAVY_BYTES, move || {
+    let compressed = heavy::CODING.run_if(plain.len() > HEAVY_BYTES, move || {
         let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
         encoder.write_all(&input).and_then(|()| encoder.finish())
     });

@@ -27,7 +27,7 @@ impl<S: Sync, T: DeserializeOwned + Send + 'static> FromRequest<S> for LenientJs
 
     async fn from_request(request: Request, _state: &S) -> Result<Self> {
         let body = whole_body(request).await?;
-        heavy::run_if(body.len() > HEAVY_BYTES, move || parse_json(&body)).await?.map(Self)
+        heavy::CODING.run_if(body.len() > HEAVY_BYTES, move || parse_json(&body)).await?.map(Self)
     }
 }
 
@@ -138,6 +138,10 @@ impl<'de> Visitor<'de> for Unambiguous {
         let mut seen = BTreeSet::new();
         while let Some(Key(key)) = fields.next_key()? {
             Self.visit_str::<A::Error>(&key)?;
+            // serde_json would read its value as JSON again, with a fresh allowance of depth.
+            if key == "$serde_json::private::RawValue" {
+                return Err(de::Error::custom(format!("the key {key:?} is reserved; rename it")));
+            }
             if let Some(twice) = seen.replace(key) {
                 return Err(de::Error::custom(format!("the key {twice:?} is given twice; keep one")));
             }

@@ -13,6 +13,7 @@ mod openapi;
 mod operations;
 mod origin;
 mod reply;
+mod room;
 mod routes;
 
 pub use callers::{Holder, Provider, Unconfirmed, of_class, origin as page_origin};

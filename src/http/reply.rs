@@ -30,7 +30,7 @@ impl<T: Serialize> IntoResponse for Json<T> {
 impl<T: Serialize + Send + 'static> Json<T> {
     /// For a reply that may run to megabytes.
     pub async fn rendered_aside_if(self, is_large: bool) -> Result<Response> {
-        heavy::run_if(is_large, move || self.into_response()).await
+        heavy::CODING.run_if(is_large, move || self.into_response()).await
     }
 }
 

@@ -51,7 +51,8 @@ impl Review {
             }
             if needs.tokens_per_day {
                 let today = now.with_timezone(&self.timezone);
-                counts = DailyCounts::read(&mut connection, &consumer, &[provider], today).await?;
+                let ids = Vec::from_iter(theirs.iter().map(|(case, _)| &case.entry.id));
+                counts = DailyCounts::read(&mut connection, &consumer, &ids, today).await?;
             }
             for (Case { entry, circumstances, .. }, ground) in theirs {
                 circumstances.groups.get_or_insert_with(|| groups.clone());

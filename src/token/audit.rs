@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use sqlx::PgConnection;
 use utoipa::ToSchema;
 
-use super::stored::{self, StoredEntry, StoredToken};
+use super::stored::{self, StoredEntry, StoredToken, TOKENS_PER_READ};
 use super::{TokenHash, TokenSearch, Tokens};
 use crate::aperture::Location;
 use crate::clock::Timestamp;
@@ -20,7 +20,6 @@ use crate::names::{Email, ProviderId};
 
 /// A list ends early, with a cursor, once its entries hold about this much.
 const PAGE_BYTES: usize = 16 << 20;
-const TOKENS_PER_READ: usize = 100;
 
 pub struct AuditQuery<'a> {
     pub since: DateTime<Utc>,
@@ -150,7 +149,7 @@ impl Tokens {
                     break 'page;
                 }
                 if let Some((token, _)) = tokens.get(&opening.token_hash) {
-                    bytes += token.stored_bytes + 256 * token.entries.len();
+                    bytes += token.room + 256 * token.entries.len();
                     rows.push(self.row(side, opening, token, now));
                 }
                 read += 1;

@@ -7,30 +7,35 @@ use chrono_tz::Tz;
 use sqlx::PgConnection;
 
 use crate::aperture;
+use crate::db::column;
 use crate::failure::Result;
-use crate::names::{Email, ProviderId, ResourceId};
+use crate::names::{Email, ResourceId};
 
 /// The requests that were granted to one consumer today, by the ids that they named.
 #[derive(Debug, Default)]
 pub struct DailyCounts(HashMap<String, Vec<(Vec<String>, i64)>>);
 
 impl DailyCounts {
+    /// Reads what bears on `ids`, the only ones that `of` may then be asked about.
     pub async fn read(
         connection: &mut PgConnection,
         consumer: &Email,
-        providers: &[&ProviderId],
+        ids: &[&ResourceId],
         now: DateTime<Tz>,
     ) -> Result<Self> {
         let rows: Vec<(String, Vec<String>, i64)> = sqlx::query_as(
             "SELECT provider, resources, count(*)
              FROM (SELECT provider, array_agg(resource) AS resources FROM token_entries
                    WHERE consumer = $1 AND granted_at >= $2 AND provider = ANY ($3)
+                     AND ($5 OR resource = ANY ($4) OR strpos(resource, '*') > 0)
                    GROUP BY provider, token_hash, request_start) requests
              GROUP BY provider, resources",
         )
         .bind(consumer.as_str())
         .bind(start_of_day(now))
-        .bind(providers.iter().map(|provider| provider.as_str()).collect::<Vec<_>>())
+        .bind(column(ids, |id| id.provider().as_str()))
+        .bind(column(ids, |id| id.resource()))
+        .bind(ids.iter().any(|id| id.has_wildcard()))
         .fetch_all(connection)
         .await?;
         let mut counts = Self::default();

@@ -15,6 +15,14 @@ const MAX_ENTRIES: usize = 1000;
 const MAX_COMBINATIONS: usize = 10_000;
 const MAX_BODY_DEPTH: usize = 100;
 
+/// The most [`room`] that the entries of one token may take.
+pub(super) const MAX_ROOM: usize = 2 << 20;
+
+/// About the memory that stored details take once parsed, which goes mostly by their count of values.
+pub(super) fn room(stored_details: &str) -> usize {
+    stored_details.len() + 32 * stored_details.bytes().filter(|byte| b",[{".contains(byte)).count()
+}
+
 type Values = Cow<'static, [Cow<'static, str>]>;
 
 const DEFAULT: Details = Details {
@@ -25,7 +33,7 @@ const DEFAULT: Details = Details {
     body: None,
 };
 
-#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, ToSchema)]
 pub struct Entry {
     pub id: ResourceId,
     #[serde(flatten)]
@@ -34,7 +42,7 @@ pub struct Entry {
 }
 
 /// No list is empty.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 pub struct Details {
     #[schema(value_type = Vec<String>)]

@@ -2,6 +2,7 @@
 
 use sqlx::PgConnection;
 
+use super::entry::MAX_ROOM;
 use super::hearing::Plea;
 use super::issued::NewRows;
 use super::stored::{self, StoredToken};
@@ -9,7 +10,6 @@ use super::{Token, Tokens};
 use crate::failure::{Failure, Result};
 
 const MAX_ENTRIES: usize = 10_000;
-const MAX_BYTES: usize = 8 << 20;
 
 impl Tokens {
     /// Locks the token's rows, in the order that revoking does, and checks that it may grow.
@@ -48,13 +48,9 @@ impl Tokens {
             );
             return Err(Failure::refused(message).blaming(entry.id.as_str()));
         }
-        let added_bytes: usize = plea.stored_details.iter().map(String::len).sum();
-        if existing.entries.len() + plea.entries.len() > MAX_ENTRIES
-            || existing.stored_bytes + added_bytes > MAX_BYTES
+        if existing.entries.len() + plea.entries.len() > MAX_ENTRIES || existing.room + plea.room() > MAX_ROOM
         {
-            return Err(Failure::bad_input(
-                "a token holds 10,000 entries and 8 MiB at most; ask for a new token",
-            ));
+            return Err(Failure::bad_input("the token cannot hold that much more; ask for a new token"));
         }
         Ok(existing)
     }
@@ -62,18 +58,15 @@ impl Tokens {
 
 /// Gives the token's earlier rows its new end and server tokens, which also tells every node.
 pub(super) async fn renew_earlier_rows(transaction: &mut PgConnection, rows: &NewRows) -> Result<()> {
-    let (hosts, hashes): (Vec<_>, Vec<_>) =
-        rows.server_tokens.iter().map(|(host, hash)| (host.as_str(), hash.bytes())).unzip();
     sqlx::query(
         "UPDATE token_entries
-         SET expires_at = $3, server_token = ($5::bytea[])[array_position($4::text[], split_part(resource, '/', 1))]
+         SET expires_at = $3, server_token = decode($4::jsonb ->> split_part(resource, '/', 1), 'hex')
          WHERE token_key = $1 AND token_hash = $2",
     )
     .bind(rows.hash.key())
     .bind(rows.hash)
     .bind(rows.grant.expires_at())
-    .bind(hosts)
-    .bind(hashes)
+    .bind(sqlx::types::Json(&rows.server_tokens))
     .execute(transaction)
     .await?;
     Ok(())

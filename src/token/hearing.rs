@@ -10,6 +10,8 @@ use uuid::Uuid;
 
 use super::certificates::CertificateId;
 use super::daily::DailyCounts;
+use super::entry::room;
+use super::writer::PolicyUsed;
 use super::{Entry, Verdict, judge};
 use crate::acl::InForce;
 use crate::apd::AccessGround;
@@ -42,6 +44,10 @@ pub(super) struct Plea {
 }
 
 impl Plea {
+    pub fn room(&self) -> usize {
+        self.stored_details.iter().map(|details| room(details)).sum()
+    }
+
     pub fn stored_location(&self) -> Option<String> {
         (self.location != Location::default()).then(|| serde_json::to_string(&self.location).ok()).flatten()
     }
@@ -82,8 +88,14 @@ impl Evidence {
         Some(in_force.policy.candidates(consumer.as_str(), entry.id.resource()))
     }
 
-    /// Whether the plea is small, and if so whether its rules ask for groups and for counts.
-    /// For a large plea, the whole policies answer.
+    /// The policy of each provider that the plea names, or that it has none.
+    pub fn stamps(&self, plea: &Plea) -> Vec<PolicyUsed> {
+        let used =
+            |provider: &ProviderId| (provider.clone(), self.policies.get(provider).map(|used| used.stamp));
+        plea.entries.iter().map(|entry| used(entry.id.provider())).collect()
+    }
+
+    /// What the rules that may apply ask for. For a large plea, the whole policies answer.
     pub fn demands(&self, plea: &Plea) -> Demands {
         let mut demands = Demands::default();
         let mut work = 0_usize;
@@ -108,10 +120,11 @@ impl Evidence {
 
     pub async fn hear(self, plea: &Arc<Plea>, demands: Demands) -> Result<Vec<Ruling>> {
         let plea = plea.clone();
-        heavy::run_if(demands.heavy, move || {
-            plea.entries.iter().map(|entry| self.rule_on(&plea, entry)).collect()
-        })
-        .await
+        heavy::DECIDING
+            .run_if(demands.heavy, move || {
+                plea.entries.iter().map(|entry| self.rule_on(&plea, entry)).collect()
+            })
+            .await
     }
 
     fn rule_on(&self, plea: &Plea, entry: &Entry) -> Ruling {

@@ -1,5 +1,6 @@
 //! Tells a resource server what a token grants on its own host.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -55,7 +56,11 @@ impl ServerView {
     }
 
     pub fn require_equal(&self, asked: &[Entry]) -> Result<()> {
-        match asked.iter().find(|asked| !self.entries().any(|granted| granted.entry == **asked)) {
+        if asked.is_empty() {
+            return Ok(());
+        }
+        let granted: HashSet<_> = self.entries().map(|granted| &granted.entry).collect();
+        match asked.iter().find(|asked| !granted.contains(asked)) {
             None => Ok(()),
             Some(entry) => Err(Failure::refused(
                 "the token holds no entry equal to this one; send an entry just as it was asked for",

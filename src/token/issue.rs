@@ -6,18 +6,23 @@ use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
+use uuid::Uuid;
 
 use super::daily::DailyCounts;
+use super::entry::MAX_ROOM;
 use super::hearing::{Demands, Evidence, Grant, Plea, Ruling};
 use super::issued::{Issued, prepare};
 use super::standing::Question;
-use super::writer::{self, Write, Written};
+use super::writer::{self, PolicyUsed, Write, Written};
 use super::{Entry, Token, Tokens};
 use crate::apd;
-use crate::db::{self, Stamp};
+use crate::db::{self, Stamp, column};
 use crate::failure::{Failure, Result};
 use crate::identity::Caller;
 use crate::names::{Email, ProviderId};
+
+/// A request is judged again each time that a policy changes before its token is stored.
+const ATTEMPTS: usize = 50;
 
 pub struct Asker {
     pub caller: Arc<Caller>,
@@ -54,13 +59,25 @@ impl Tokens {
             origin: asker.origin,
             now: now.with_timezone(&self.timezone),
         });
+        if plea.room() > MAX_ROOM {
+            return Err(Failure::bad_input(
+                "the entries are too large for one token; send smaller bodies, or fewer entries",
+            ));
+        }
         if request.existing.is_none()
             && let Some(issued) = self.issue_from_memory(&plea).await?
         {
             return Ok(issued);
         }
-        // Boxed, so that the usual request does not carry this larger future.
-        Box::pin(self.issue_from_fresh_facts(&plea, request.existing)).await
+        for _ in 0..ATTEMPTS {
+            // Boxed, so that the usual request does not carry this larger future.
+            if let Some(issued) =
+                Box::pin(self.issue_from_fresh_facts(&plea, request.existing.as_ref())).await?
+            {
+                return Ok(issued);
+            }
+        }
+        Err(Failure::unavailable("the provider's policy keeps changing; try again in a moment"))
     }
 
     /// One round trip: the insert itself checks that the remembered policies are in force.
@@ -75,12 +92,39 @@ impl Tokens {
         if demands.groups || demands.counts {
             return Ok(None);
         }
-        let if_in_force =
-            evidence.policies.iter().map(|(provider, used)| (provider.clone(), used.stamp)).collect();
-        let Ok(grant) = Grant::of(plea, evidence.hear(plea, demands).await?, Vec::new()) else {
-            return Ok(None);
-        };
-        let (issued, rows) = prepare(grant, Token::mint(&self.name, &plea.consumer), None, None);
+        let if_in_force = evidence.stamps(plea);
+        match Grant::of(plea, evidence.hear(plea, demands).await?, Vec::new()) {
+            Ok(grant) => self.store_new(plea, grant, None, if_in_force).await,
+            Err(_) => Ok(None),
+        }
+    }
+
+    /// `None` if a policy changed meanwhile.
+    async fn issue_from_fresh_facts(
+        &self,
+        plea: &Arc<Plea>,
+        existing: Option<&Token>,
+    ) -> Result<Option<Issued>> {
+        if existing.is_none() {
+            let evidence = self.gather(plea).await?;
+            let demands = evidence.demands(plea);
+            if !demands.counts {
+                let (delegation, if_in_force) = (evidence.delegation, evidence.stamps(plea));
+                let grant = self.decide(plea, evidence, demands, None).await?;
+                return self.store_new(plea, grant, delegation, if_in_force).await;
+            }
+        }
+        self.consumer_turns.take(&plea.consumer, self.issue_in_turn(plea, existing)).await
+    }
+
+    async fn store_new(
+        &self,
+        plea: &Plea,
+        grant: Grant,
+        delegation: Option<Uuid>,
+        if_in_force: Vec<PolicyUsed>,
+    ) -> Result<Option<Issued>> {
+        let (issued, rows) = prepare(grant, Token::mint(&self.name, &plea.consumer), None, delegation);
         match self.writer.call(Write { rows, if_in_force }).await? {
             Written::Stored(stamp) => {
                 self.confirm(&plea.caller, stamp, plea.now.to_utc()).await.map(|()| Some(issued))
@@ -89,57 +133,39 @@ impl Tokens {
         }
     }
 
-    async fn issue_from_fresh_facts(&self, plea: &Arc<Plea>, existing: Option<Token>) -> Result<Issued> {
-        let evidence = self.gather(plea).await?;
-        let demands = evidence.demands(plea);
-        if demands.counts || existing.is_some() {
-            return self
-                .consumer_turns
-                .take(&plea.consumer, self.issue_in_turn(plea, evidence, demands, existing))
-                .await;
-        }
-        let delegation = evidence.delegation;
-        let grant = self.decide(plea, evidence, demands, None).await?;
-        let (issued, rows) = prepare(grant, Token::mint(&self.name, &plea.consumer), None, delegation);
-        match self.writer.call(Write { rows, if_in_force: Vec::new() }).await? {
-            Written::Stored(_) => Ok(issued),
-            Written::PolicyChanged => Err(Failure::internal("a token with no condition was not stored")),
-        }
-    }
-
     /// Counting and extending read what earlier requests of the consumer wrote, so they take turns.
-    async fn issue_in_turn(
-        &self,
-        plea: &Arc<Plea>,
-        mut evidence: Evidence,
-        demands: Demands,
-        existing: Option<Token>,
-    ) -> Result<Issued> {
+    /// The facts are gathered only now, since the wait for a turn may be long.
+    async fn issue_in_turn(&self, plea: &Arc<Plea>, existing: Option<&Token>) -> Result<Option<Issued>> {
+        let mut evidence = self.gather(plea).await?;
+        let demands = evidence.demands(plea);
         let mut transaction = self.db.begin().await?;
         db::lock(&mut transaction, "consumer's tokens", plea.consumer.as_str().as_bytes()).await?;
-        let extended = match &existing {
+        let extended = match existing {
             Some(token) => Some(self.open_for_extension(&mut transaction, token, plea).await?),
             None => None,
         };
         if demands.counts {
-            let providers: Vec<_> = evidence.policies.keys().collect();
+            let ids = column(&plea.entries, |entry| &entry.id);
             evidence.consumer.counts =
-                Some(DailyCounts::read(&mut transaction, &plea.consumer, &providers, plea.now).await?);
+                Some(DailyCounts::read(&mut transaction, &plea.consumer, &ids, plea.now).await?);
             if let Some(delegator) = &plea.on_behalf_of {
                 evidence.delegator.counts =
-                    Some(DailyCounts::read(&mut transaction, delegator, &providers, plea.now).await?);
+                    Some(DailyCounts::read(&mut transaction, delegator, &ids, plea.now).await?);
             }
         }
-        let delegation = evidence.delegation;
+        let (delegation, if_in_force) = (evidence.delegation, evidence.stamps(plea));
         let grant = self.decide(plea, evidence, demands, Some(&mut transaction)).await?;
-        let token = existing.unwrap_or_else(|| Token::mint(&self.name, &plea.consumer));
+        let token = existing.cloned().unwrap_or_else(|| Token::mint(&self.name, &plea.consumer));
         let (issued, rows) = prepare(grant, token, extended.as_ref(), delegation);
         if extended.is_some() {
             super::extension::renew_earlier_rows(&mut transaction, &rows).await?;
         }
-        writer::insert(&mut transaction, &[&rows], &[]).await?;
+        let (changed, _) = writer::insert(&mut transaction, &[&rows], &Vec::from_iter(&if_in_force)).await?;
+        if !changed.is_empty() {
+            return Ok(None);
+        }
         transaction.commit().await?;
-        Ok(issued)
+        Ok(Some(issued))
     }
 
     async fn gather(&self, plea: &Plea) -> Result<Evidence> {

@@ -89,7 +89,7 @@ impl Tokens {
             writer: Batcher::start(&db, writer::WriteGrants),
             reader: Batcher::start(&db, stored::ReadTokens),
             marker: Batcher::start(&db, introspect::MarkIntrospected),
-            cache: Arc::new(cache::weighed(CACHE_BYTES, 8)),
+            cache: Arc::new(cache::weighed(CACHE_BYTES, 4)),
             consumer_turns: Arc::default(),
             db,
             stamps,

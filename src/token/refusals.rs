@@ -43,7 +43,7 @@ impl Refusals {
 
     /// Drops the request when the queue is full: a flood of refusals must cost nothing.
     pub fn keep(&self, plea: &Arc<Plea>) {
-        let kib: usize = plea.stored_details.iter().map(|details| 2 + details.len() / 128).sum();
+        let kib = plea.entries.len() + plea.room() / 256;
         if let Ok(share) = self.room.clone().try_acquire_many_owned(kib.try_into().unwrap_or(u32::MAX)) {
             let _ = self.queue.try_send((plea.clone(), share));
         }

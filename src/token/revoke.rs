@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 
+use super::stored::{self, StoredEntry, StoredToken, TOKENS_PER_READ};
 use super::{TokenHash, Tokens};
 use crate::db::column;
 use crate::failure::{Failure, Result};
@@ -32,7 +33,7 @@ impl Tokens {
             return Err(Failure::bad_input("name 1 to 10,000 tokens to revoke"));
         }
         let mut transaction = self.db.begin().await?;
-        let ended = end_live(&mut transaction, revoker, hashes, now).await?;
+        let ended = self.end_live(&mut transaction, revoker, hashes, now).await?;
         if let Some((place, hash)) = (1..).zip(hashes).find(|(_, hash)| !ended.contains(hash)) {
             let message =
                 format!("entry {place} is not a live token of yours, so nothing was revoked; leave it out");
@@ -82,8 +83,10 @@ impl Tokens {
                 .bind(AT_ONCE as i64)
                 .fetch_all(&mut *transaction)
                 .await?;
-                revoked +=
-                    end_live(&mut transaction, revoker, &column(&page, |(hash, _)| *hash), now).await?.len();
+                revoked += self
+                    .end_live(&mut transaction, revoker, &column(&page, |(hash, _)| *hash), now)
+                    .await?
+                    .len();
                 transaction.commit().await?;
                 match page.last() {
                     Some((hash, granted_at)) if page.len() == AT_ONCE => after = (*granted_at, hash.key()),
@@ -93,46 +96,58 @@ impl Tokens {
         }
         Ok(revoked)
     }
-}
 
-/// Marks those of `hashes` that are live and the revoker's, and gives them.
-async fn end_live(
-    transaction: &mut PgConnection,
-    revoker: Revoker<'_>,
-    hashes: &[TokenHash],
-    now: DateTime<Utc>,
-) -> Result<BTreeSet<TokenHash>> {
-    let keys = column(hashes, |hash| hash.key());
-    let (consumer, provider) = match revoker {
-        Revoker::Consumer(consumer) => (Some(consumer.as_str()), None),
-        Revoker::Provider(provider) => (None, Some(provider.as_str())),
-    };
-    // In one order, so that two revocations cannot deadlock.
-    sqlx::query(
-        "SELECT FROM token_entries WHERE token_key = ANY ($1) AND opens_part AND (consumer = $2 OR provider = $3)
-         ORDER BY token_key, position FOR UPDATE",
-    )
-    .bind(&keys)
-    .bind(consumer)
-    .bind(provider)
-    .execute(&mut *transaction)
-    .await?;
-    let ended: Vec<TokenHash> = sqlx::query_scalar(
-        "UPDATE token_entries e SET revoked = $3::text IS NOT NULL, part_revoked = $4::text IS NOT NULL
-         FROM unnest($1::bigint[], $2::bytea[]) AS named (key, hash)
-         WHERE e.token_key = named.key AND e.token_hash = named.hash
-           AND e.opens_part AND NOT e.part_revoked AND (e.consumer = $3 OR e.provider = $4) AND e.expires_at > $5
-           AND NOT (SELECT bool_or(revoked) FROM token_entries WHERE token_key = named.key AND token_hash = named.hash)
-         RETURNING e.token_hash",
-    )
-    .bind(&keys)
-    .bind(column(hashes, |hash| hash.bytes()))
-    .bind(consumer)
-    .bind(provider)
-    .bind(now)
-    .fetch_all(transaction)
-    .await?;
-    Ok(ended.into_iter().collect())
+    /// Marks those of `hashes` that are live and the revoker's, and gives them.
+    async fn end_live(
+        &self,
+        transaction: &mut PgConnection,
+        revoker: Revoker<'_>,
+        hashes: &[TokenHash],
+        now: DateTime<Utc>,
+    ) -> Result<BTreeSet<TokenHash>> {
+        let (consumer, provider) = match revoker {
+            Revoker::Consumer(consumer) => (Some(consumer.as_str()), None),
+            Revoker::Provider(provider) => (None, Some(provider.as_str())),
+        };
+        // In one order, so that two revocations cannot deadlock.
+        let own: Vec<TokenHash> = sqlx::query_scalar(
+            "SELECT token_hash FROM token_entries
+             WHERE token_key = ANY ($1) AND opens_part AND (consumer = $2 OR provider = $3)
+             ORDER BY token_key, position FOR UPDATE",
+        )
+        .bind(column(hashes, |hash| hash.key()))
+        .bind(consumer)
+        .bind(provider)
+        .fetch_all(&mut *transaction)
+        .await?;
+        let (named, own) = (BTreeSet::from_iter(hashes.iter().copied()), BTreeSet::from_iter(own));
+        let mut live = Vec::new();
+        for chunk in Vec::from_iter(&named & &own).chunks(TOKENS_PER_READ) {
+            let tokens = stored::read(transaction, chunk).await?;
+            let is_live = |token: &StoredToken| {
+                let is_revokers = |stored: &&StoredEntry| {
+                    provider.is_none_or(|own| own == stored.entry.id.provider().as_str())
+                };
+                token.is_live(&self.trust, now)
+                    && token.entries.iter().filter(is_revokers).any(|stored| token.still_grants(stored))
+            };
+            live.extend(
+                chunk.iter().filter(|hash| tokens.get(hash).is_some_and(|(token, _)| is_live(token))),
+            );
+        }
+        sqlx::query(
+            "UPDATE token_entries SET revoked = $3::text IS NOT NULL, part_revoked = part_revoked OR $4::text IS NOT NULL
+             FROM unnest($1::bigint[], $2::bytea[]) AS named (key, hash)
+             WHERE token_key = key AND token_hash = hash AND opens_part AND (consumer = $3 OR provider = $4)",
+        )
+        .bind(column(&live, |hash: &TokenHash| hash.key()))
+        .bind(column(&live, |hash| hash.bytes()))
+        .bind(consumer)
+        .bind(provider)
+        .execute(transaction)
+        .await?;
+        Ok(live.into_iter().collect())
+    }
 }
 
 /// Lower-case hex without colons and leading zeros.

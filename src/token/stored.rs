@@ -12,6 +12,7 @@ use sqlx::postgres::PgRow;
 use sqlx::{FromRow, PgConnection};
 use utoipa::ToSchema;
 
+use super::entry::room;
 use super::{Entry, TokenHash};
 use crate::cache::Weigh;
 use crate::db::{BatchJob, Stamp, Stamps, column};
@@ -30,7 +31,7 @@ pub(super) struct StoredToken {
     pub certificates: Vec<StoredCertificate>,
     pub entries: Vec<StoredEntry>,
     pub next_position: i32,
-    pub stored_bytes: usize,
+    pub room: usize,
 }
 
 pub(super) struct StoredCertificate {
@@ -96,7 +97,7 @@ impl StoredToken {
             certificates: Vec::with_capacity(1),
             entries: Vec::with_capacity(1),
             next_position: 0,
-            stored_bytes: 0,
+            room: 0,
         }
     }
 
@@ -105,7 +106,7 @@ impl StoredToken {
         self.expires_at = self.expires_at.min(row.expires_at);
         self.revoked |= row.revoked;
         self.next_position = row.position + 1;
-        self.stored_bytes += row.details.len() + row.constraints.map_or(0, str::len);
+        self.room += room(row.details) + row.constraints.map_or(0, str::len);
         if row.opens_request || self.certificates.is_empty() {
             let issuance = match (row.lineage, row.serial) {
                 (Some(bytes), _) => Lineage::from_bytes(bytes).map_or(Issuance::Unreadable, Issuance::Known),
@@ -158,6 +159,9 @@ struct Row<'a> {
     certificates: Stamp,
 }
 
+/// How many tokens to [`read`] at once when they are not needed together, since each may be large.
+pub(super) const TOKENS_PER_READ: usize = 32;
+
 const READ: &str = "
     SELECT e.token_hash, e.position, e.position = e.request_start AS opens_request, e.consumer, e.issued_at,
            e.expires_at, e.revoked, e.part_revoked, e.provider, e.resource, e.details, e.server_token,
@@ -198,8 +202,8 @@ pub(super) struct Snapshot {
 impl Weigh for Snapshot {
     fn weight(&self) -> usize {
         let token = &self.token;
-        // Parsed JSON takes many times the room of its text.
-        256 + 512 * token.certificates.len() + 448 * token.entries.len() + 12 * token.stored_bytes
+
+        256 + 512 * token.certificates.len() + 448 * token.entries.len() + 2 * token.room
     }
 }
 

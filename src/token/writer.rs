@@ -10,10 +10,13 @@ use crate::db::{BatchJob, Stamp, column};
 use crate::failure::Result;
 use crate::names::ProviderId;
 
+/// A provider, and the stamp of its policy if it has one.
+pub(super) type PolicyUsed = (ProviderId, Option<Stamp>);
+
 pub(super) struct Write {
     pub rows: NewRows,
-    /// Remembered policies that the grant rests on. It is stored only if all are still in force.
-    pub if_in_force: Vec<(ProviderId, Stamp)>,
+    /// The policies that the grant rests on. It is stored only if all are still in force.
+    pub if_in_force: Vec<PolicyUsed>,
 }
 
 pub(super) enum Written {
@@ -85,7 +88,7 @@ struct Row<'a> {
 pub(super) async fn insert(
     connection: &mut PgConnection,
     tokens: &[&NewRows],
-    used: &[&(ProviderId, Stamp)],
+    used: &[&PolicyUsed],
 ) -> Result<(Vec<i64>, Stamp)> {
     let mut rows = Vec::with_capacity(tokens.len());
     for token in tokens {

@@ -12,6 +12,7 @@ use crate::failure::{Failure, Result};
 use crate::names::Host;
 
 const LEEWAY_SECONDS: f64 = 30.0;
+const LONGEST_HEADER: usize = 4096;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -80,7 +81,10 @@ impl Deployment {
     }
 
     async fn read_jwt(&self, jwt: &str, now: DateTime<Utc>) -> Result<Claims> {
-        if !jsonwebtoken::decode_header(jwt).is_ok_and(|header| header.alg == Algorithm::ES256) {
+        // Its header is parsed before anything vouches for it, and serde_json can be led to nest deeply.
+        if jwt.find('.').is_none_or(|header_bytes| header_bytes > LONGEST_HEADER)
+            || !jsonwebtoken::decode_header(jwt).is_ok_and(|header| header.alg == Algorithm::ES256)
+        {
             return Err(bad("it is malformed, or not signed with ES256"));
         }
         // The claims are checked below, against the time that is passed in.

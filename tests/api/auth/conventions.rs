@@ -33,6 +33,7 @@ async fn json_that_could_be_read_two_ways_is_refused() {
         (b"{\"policy\": \"\xff\"}", "not usable JSON"),
         (br#"{"policy": "all can access a"} {}"#, "trailing"),
         (br#"["all can access a"]"#, "object"),
+        (br#"{"if-version": {"$serde_json::private::RawValue": "1"}}"#, "reserved"),
         (deep.as_bytes(), "not usable JSON"),
         (b"{}", "\"policy\" is missing"),
         (br#"{"policy": 5}"#, "policy: it must be a string"),

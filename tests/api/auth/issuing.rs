@@ -2,7 +2,7 @@ use futures_util::future::join_all;
 use serde_json::{Value, json};
 
 use super::Exchange;
-use crate::support::TestApp;
+use crate::support::{TestApp, eventually};
 
 #[tokio::test]
 async fn every_form_of_entry_is_filled_in() {
@@ -45,6 +45,7 @@ async fn a_bad_entry_is_named_and_nothing_is_stored() {
         (json!({"id": id, "methods": [5]}), "each value is a string"),
         (json!({"id": id, "body": []}), "body: send an object"),
         (json!({"id": id, "body": deep}), "nested"),
+        (json!({"id": id, "body": {"k": vec![0; 70_000]}}), "too large"),
         (json!({"id": id, "body": {"#": 1, "$serde_json::private::Number": "x"}}), "$serde_json"),
         (json!({"id": id, "apis": many(101), "scopes": many(100)}), "10100 combinations"),
         (json!(vec![json!({"id": id, "apis": many(5001)}); 2]), "10002 combinations"),
@@ -160,6 +161,38 @@ async fn an_existing_token_grows_but_never_lasts_longer() {
     it.age_tokens("61 seconds").await;
     it.server.introspects(&token).await.expect(403);
     it.extend(&token, &it.lights()).await.expect(403);
+}
+
+#[tokio::test]
+async fn a_request_that_waited_for_its_turn_is_judged_by_the_policy_of_then() {
+    let it = Exchange::open().await;
+    let token = it.token().await;
+    let mut blocker = it.app.database().connect().await;
+    sqlx::raw_sql("BEGIN; SELECT FROM token_entries FOR UPDATE").execute(&mut blocker).await.unwrap();
+    let close_meanwhile = async {
+        let waiting = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
+        eventually("the request waits", async || it.app.sql(waiting).await == "1").await;
+        it.asha.sets_policy("all can not access *").await;
+        drop(blocker);
+    };
+    let water = it.asha.id("rs.city.example/water");
+    tokio::join!(it.extend(&token, &water), close_meanwhile).0.expect(403);
+    assert_eq!(it.ids_in(&token).await, [it.lights()]);
+}
+
+#[tokio::test]
+async fn a_token_is_durable_where_commits_are_not_by_default() {
+    let app = TestApp::prepare("").await;
+    app.sql("DO $$ BEGIN EXECUTE format('ALTER DATABASE %I SET synchronous_commit = off', current_database()); END $$").await;
+    let it = Exchange::at(app.started().await);
+    it.app
+        .sql(
+            "ALTER TABLE token_entries ADD COLUMN durable text DEFAULT current_setting('synchronous_commit')",
+        )
+        .await;
+    it.asha.sets_policy("all can access *").await;
+    it.extend(&it.token().await, &it.lights()).await.expect(200);
+    assert_eq!(it.app.sql("SELECT string_agg(durable, ' ') FROM token_entries").await, "on on");
 }
 
 #[tokio::test]

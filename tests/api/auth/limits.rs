@@ -16,7 +16,11 @@ use crate::support::{Reply, TestApp, eventually, root};
 async fn connect(port: u16) -> TlsStream<TcpStream> {
     let mut roots = RootCertStore::empty();
     roots.add(root().certificate.der().clone()).unwrap();
-    let config = ClientConfig::builder().with_root_certificates(roots).with_no_client_auth();
+    let config = ClientConfig::builder_with_provider(rustls::crypto::aws_lc_rs::default_provider().into())
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_root_certificates(roots)
+        .with_no_client_auth();
     let socket = TcpStream::connect(("127.0.0.1", port)).await.unwrap();
     TlsConnector::from(Arc::new(config)).connect("localhost".try_into().unwrap(), socket).await.unwrap()
 }

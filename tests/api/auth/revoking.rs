@@ -1,7 +1,10 @@
 use futures_util::future::join_all;
 use serde_json::json;
 
+use reqwest::Method;
+
 use super::{Exchange, hash};
+use crate::support::{Client, Reply};
 
 #[tokio::test]
 async fn a_consumer_ends_its_tokens_all_or_none() {
@@ -37,6 +40,17 @@ async fn a_provider_ends_only_its_part_and_for_good() {
     assert_eq!(it.ids_in(&token).await, [cranes]);
     meena.post("token/revoke", body).await.expect(200);
     it.server.introspects(&token).await.expect(403);
+    it.arun.post("token/revoke", json!({"tokens": [token]})).await.expect(400);
+}
+
+#[tokio::test]
+async fn a_token_that_ended_with_its_access_policy_is_not_live() {
+    let it = Exchange::with_policy("x can access x").await;
+    let policies = "/dx/apd/acl/v1/policies";
+    let grant = json!({"request": [{"userEmail": "arun@uni.example", "itemId": it.lights(), "itemType": "RESOURCE"}]});
+    let id = it.asha.post(policies, grant).await.ok()["results"][0]["id"].take();
+    let token = it.token().await;
+    Reply::to(it.asha.request(Method::DELETE, policies).json(&json!({"id": id}))).await.expect(200);
     it.arun.post("token/revoke", json!({"tokens": [token]})).await.expect(400);
 }
 
@@ -80,7 +94,7 @@ async fn revoke_all_reaches_one_certificate_as_consumer_and_as_provider() {
     let [serial, fingerprint] =
         ["serial", "fingerprint"].map(|field| info[field].as_str().unwrap().to_uppercase());
     let body = json!({"serial": format!("00:{serial}"), "fingerprint": fingerprint.replace(':', "")});
-    let count = async |who: &crate::support::Client, body| {
+    let count = async |who: &Client, body| {
         who.post("token/revoke-all", body).await.ok()["num-tokens-revoked"].clone()
     };
 
