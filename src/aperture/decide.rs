@@ -12,7 +12,8 @@ use super::wildcard::has_star;
 /// With more names than this to try, [`Policy::candidates`] leaves them to the first decision.
 const MAX_NAMES_AT_ONCE: usize = 256;
 
-/// Rules are numbered from 1.
+/// Rules are numbered from 1. `Deny` names a `can not`, or a rule that puts a price on a part of a
+/// wildcard that no rule grants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Decision {
     Allow { rule: usize, seconds: u32 },
@@ -142,7 +143,8 @@ impl Candidates<'_> {
                 _ => {}
             }
         }
-        Decision::NoMatch
+        // Nor through an access policy, which may allow whatever no rule matches.
+        partly_priced.map_or(Decision::NoMatch, |rule| Decision::Deny { rule })
     }
 
     /// The places, from 0, of the rules whose names admit the request.

@@ -65,6 +65,22 @@ async fn rules_decide_before_policies() {
 }
 
 #[tokio::test]
+async fn a_wildcard_does_not_get_priced_data_through_a_group_policy() {
+    let app = TestApp::start().await;
+    let (asha, arun) = asha_and_arun(&app);
+    asha.allows_with(ARUN, &asha.item("ward"), group("ward")).await.ok();
+    asha.client.sets_policy(&format!("all can access {SERVER}/ward/paid @ 5 INR")).await;
+
+    for (name, status) in [("ward/paid", 402), ("ward/*", 403), ("ward/air*", 200)] {
+        arun.asks_for_token(asha.item(name)).await.expect(status);
+        let case = json!({"consumer": ARUN, "request": asha.item(name)});
+        let said = asha.client.post("acl/explain", case).await.ok();
+        assert_eq!(said["allowed"], status == 200, "{said}");
+        assert_eq!(said["trace"][0]["matched"], status != 200, "{said}");
+    }
+}
+
+#[tokio::test]
 async fn a_token_ends_with_its_policy_on_every_node() {
     let app = TestApp::start().await;
     let twin = app.twin().await;

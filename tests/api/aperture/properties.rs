@@ -116,8 +116,11 @@ proptest! {
         let policy = parse(&source(&rules))?;
         for request in requests {
             match (request.decided_by(&policy), reference::decide(&rules, &request)) {
-                (Decision::Priced { rule: priced }, Decision::Allow { rule: free, .. }) => {
-                    prop_assert!(priced < free && rules[priced - 1].effect == Effect::Charge);
+                // The reference does not tell a price on a part of a wildcard from one on an unknown fact.
+                (Decision::Priced { rule: priced }, plain @ Decision::Allow { .. })
+                | (Decision::Deny { rule: priced }, plain @ Decision::NoMatch) => {
+                    prop_assert!(plain.rule().is_none_or(|free| priced < free));
+                    prop_assert_eq!(rules[priced - 1].effect, Effect::Charge);
                     prop_assert!([&request.resource, &request.api, &request.method].iter().any(|it| it.contains('*')));
                     prop_assert_eq!(reference::truth(&rules[priced - 1], &request), None);
                 }
@@ -127,19 +130,22 @@ proptest! {
     }
 
     #[test]
-    fn a_granted_wildcard_covers_nothing_that_is_refused_or_priced(
+    fn a_wildcard_that_may_be_granted_covers_nothing_that_is_refused_or_priced(
         rules in policy(any_test()),
         requests in vec(request(), 6),
         picks in vec(any::<[Index; 3]>(), 40),
     ) {
         let policy = parse(&source(&rules))?;
         let is_granted = |request: &Request| matches!(request.decided_by(&policy), Decision::Allow { .. });
-        for wide in requests.into_iter().filter(is_granted) {
+        // An access policy may allow what no rule matches.
+        let is_open = |request: &Request| is_granted(request) || request.decided_by(&policy) == Decision::NoMatch;
+        for wide in requests.into_iter().filter(is_open) {
             let examples = [&wide.resource, &wide.api, &wide.method].map(|text| reference::examples(text));
             for pick in &picks {
                 let [resource, api, method] = [0, 1, 2].map(|part| pick[part].get(&examples[part]).clone());
                 let concrete = Request { resource, api, method, ..wide.clone() };
-                prop_assert!(is_granted(&concrete), "{}\n{:?}\n{:?}", source(&rules), wide, concrete);
+                let is_as_free = if is_granted(&wide) { is_granted(&concrete) } else { is_open(&concrete) };
+                prop_assert!(is_as_free, "{}\n{:?}\n{:?}", source(&rules), wide, concrete);
             }
         }
     }
