@@ -7,7 +7,7 @@ mod shadow;
 use chrono_tz::Tz;
 
 use self::satisfy::Trusting;
-use self::shadow::Shadows;
+use self::shadow::{Shadow, Shadows};
 use super::compare::{Comparer, Fact};
 use super::error::{Locator, Remark, excerpt};
 use super::name::{LITERAL_STAR, Name, Names};
@@ -36,7 +36,7 @@ impl Policy {
         for (place, rule) in self.rules.iter().enumerate() {
             // A rule that never decides lets nobody in, so only the first of these is said.
             let reach = never_true(rule)
-                .or_else(|| shadows.of(place).map(|earlier| shadowed(rule, earlier + 1)))
+                .or_else(|| shadows.of(place).map(|shadow| shadowed(rule, shadow)))
                 .or_else(|| too_open(rule));
             let location = if has_geoip { None } else { no_geoip(rule) };
             let mut findings: Vec<_> =
@@ -60,16 +60,23 @@ fn first_test(rule: &Rule, is_it: impl Fn(&Test) -> bool) -> Option<&Test> {
     first
 }
 
-fn shadowed(rule: &Rule, earlier: usize) -> Finding {
-    let loss = if rule.effect == Effect::Deny {
-        "this `can not` does not protect it"
-    } else {
-        "this rule is not used"
+fn shadowed(rule: &Rule, shadow: Shadow) -> Finding {
+    let (code, earlier, loss) = match shadow {
+        Shadow::AllButDoubts(place) => {
+            ("too-late", place + 1, "this `can not` stops only wildcards and requests with unknown facts")
+        }
+        Shadow::Whole(place) if rule.effect == Effect::Deny => {
+            ("shadowed", place + 1, "this `can not` does not protect it")
+        }
+        Shadow::Whole(place) => ("shadowed", place + 1, "this rule is not used"),
     };
+    // A `can not` may still keep an access policy from being asked.
+    let other_cure = if rule.effect == Effect::Deny { "" } else { ", or remove it" };
     let message = format!(
-        "rule {earlier} decides first for all that this rule names, so {loss}; move it above rule {earlier}, or remove it"
+        "rule {earlier} decides first for all that this rule names, so {loss}; \
+         move it above rule {earlier}{other_cure}"
     );
-    about(rule, "shadowed", message)
+    about(rule, code, message)
 }
 
 fn never_true(rule: &Rule) -> Option<Finding> {

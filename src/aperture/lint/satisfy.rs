@@ -23,6 +23,11 @@ pub enum Trusting {
 /// Whether every token request gives the variable, and never as a wildcard.
 pub fn is_sure(variable: &Variable) -> bool {
     matches!(variable, Variable::Time | Variable::Ip | Variable::Class | Variable::TokensPerDay)
+        || has_several_values(variable)
+}
+
+fn has_several_values(variable: &Variable) -> bool {
+    matches!(variable, Variable::Subject(_) | Variable::Issuer(_) | Variable::Groups)
 }
 
 /// Each condition comes with the truth that is wanted of it.
@@ -103,9 +108,7 @@ fn whole_line<'a>(test: &Test, axis: &Axis) -> Ranges<'a> {
 /// The values for which the test holds, if its variable has a single value that lies on a line.
 fn measured(test: &Test) -> Option<(Axis<'_>, Ranges<'_>)> {
     let operator = match &test.check {
-        _ if matches!(test.variable, Variable::Subject(_) | Variable::Issuer(_) | Variable::Groups) => {
-            return None;
-        }
+        _ if has_several_values(&test.variable) => return None,
         Check::Compare(operator, _) => *operator,
         Check::In(_) => Operator::Equal,
         _ => return None,

@@ -35,13 +35,23 @@ enum Follows {
     Alike,
 }
 
+/// Holds the place of the earlier rule.
+pub enum Shadow {
+    /// Without the later rule, the policy would grant just the same.
+    Whole(usize),
+    /// The later rule is a `can not` that can only stop a wildcard, or refuse on an unknown fact.
+    AllButDoubts(usize),
+}
+
 pub struct Shadows<'a> {
     policy: &'a Policy,
     /// Searched first, so that many rules with conditions cannot hide one without.
     unconditional: Index,
     /// The first rule with each set of names and condition.
     twins: HashMap<String, usize>,
-    /// The places of the `can` rules that could grant a wildcard.
+    /// The places of the `can` rules.
+    grants: Vec<usize>,
+    /// Those of them that could grant a wildcard id.
     wide_grants: Vec<usize>,
     /// For the searches among unconditional rules, twins and all rules.
     allowances: [Allowance; 3],
@@ -49,22 +59,20 @@ pub struct Shadows<'a> {
 
 impl<'a> Shadows<'a> {
     pub fn new(policy: &'a Policy) -> Self {
-        let is_wide = |rule: &Rule| rule.effect != Effect::Deny && !rule.resources.split().1.is_empty();
+        let grants = || policy.rules.iter().enumerate().filter(|(_, rule)| rule.effect != Effect::Deny);
+        let wide_grants = grants().filter(|(_, rule)| !rule.resources.split().1.is_empty());
         Self {
             policy,
             unconditional: Index::new(&policy.rules, |rule| rule.condition.is_none()),
             twins: HashMap::new(),
-            wide_grants: (0..)
-                .zip(&policy.rules)
-                .filter(|(_, rule)| is_wide(rule))
-                .map(|(place, _)| place)
-                .collect(),
+            grants: grants().map(|(place, _)| place).collect(),
+            wide_grants: wide_grants.map(|(place, _)| place).collect(),
             allowances: [FIRST_ALLOWANCE; 3].map(Allowance),
         }
     }
 
     /// Places count from 0, and must be asked for in order.
-    pub fn of(&mut self, place: usize) -> Option<usize> {
+    pub fn of(&mut self, place: usize) -> Option<Shadow> {
         let rule = self.policy.rules.get(place)?;
         let (consumer, resource) =
             (rule.consumers.all().first()?.widest(), rule.resources.all().first()?.widest());
@@ -78,22 +86,29 @@ impl<'a> Shadows<'a> {
             let text = format!("{} can access {} if {condition}", rule.consumers, rule.resources);
             Some(*self.twins.entry(text).or_insert(place)).filter(|&first| first < place)
         });
-        let (_, later_grants) =
-            self.wide_grants.split_at(self.wide_grants.partition_point(|&at| at <= place));
+        let (grants, wide_grants) = (after(&self.grants, place), after(&self.wide_grants, place));
         let searches: [&mut dyn Iterator<Item = usize>; 3] =
             [&mut offered(&self.unconditional), &mut twin.into_iter(), &mut offered(&self.policy.index)];
-        searches
-            .into_iter()
-            .zip(&mut self.allowances)
-            .find_map(|(earlier_ones, allowance)| {
-                allowance.0 += ALLOWANCE_PER_RULE;
-                let mut search = Search { policy: self.policy, place, rule, later_grants, allowance };
-                earlier_ones
-                    .map_while(|earlier| Some((earlier, search.is_shadowed_by(earlier)?)))
-                    .find(|pair| pair.1)
-            })
-            .map(|(earlier, _)| earlier)
+        let mut covered_by = None;
+        for (earlier_ones, allowance) in searches.into_iter().zip(&mut self.allowances) {
+            allowance.0 += ALLOWANCE_PER_RULE;
+            let mut search =
+                Search { policy: self.policy, place, rule, grants, wide_grants, allowance, covered_by };
+            for earlier in earlier_ones {
+                match search.is_shadowed_by(earlier) {
+                    Some(true) => return Some(Shadow::Whole(earlier)),
+                    Some(false) => {}
+                    None => break,
+                }
+            }
+            covered_by = search.covered_by;
+        }
+        covered_by.map(Shadow::AllButDoubts)
     }
+}
+
+fn after(places: &[usize], place: usize) -> &[usize] {
+    places.split_at(places.partition_point(|&at| at <= place)).1
 }
 
 /// Its methods give `None` once the allowance is spent.
@@ -101,8 +116,12 @@ struct Search<'a> {
     policy: &'a Policy,
     place: usize,
     rule: &'a Rule,
-    later_grants: &'a [usize],
+    /// Both hold only the rules after this one.
+    grants: &'a [usize],
+    wide_grants: &'a [usize],
     allowance: &'a mut Allowance,
+    /// The first `can` found to cover the rule, if the rule is a `can not`.
+    covered_by: Option<usize>,
 }
 
 impl Search<'_> {
@@ -127,9 +146,12 @@ impl Search<'_> {
             (None, ..) => Some(false),
             (_, Effect::Deny, _) | (_, _, Effect::Allow { .. }) => Some(true),
             (_, Effect::Charge { .. }, Effect::Charge { .. }) => Some(true),
-            // The later rule still acts on a doubt, and on a wildcard that the earlier one does not cover.
-            (Some(Follows::Alike), ..) => Some(false),
-            (Some(Follows::Surely), ..) => self.guards_a_wildcard(earlier).map(|guards| !guards),
+            (Some(follows), ..) => {
+                if rule.effect == Effect::Deny {
+                    self.covered_by.get_or_insert(place);
+                }
+                self.guards_a_later_grant(earlier, follows).map(|guards| !guards)
+            }
         }
     }
 
@@ -144,19 +166,25 @@ impl Search<'_> {
         Some(true)
     }
 
-    /// Whether the rule may stop a wildcard request that passes `earlier` and that a later rule grants.
-    fn guards_a_wildcard(&mut self, earlier: &Rule) -> Option<bool> {
+    /// Whether the rule may stop a request that passes `earlier` and that a later rule grants.
+    fn guards_a_later_grant(&mut self, earlier: &Rule, follows: Follows) -> Option<bool> {
+        let only_wildcard_ids_pass = follows == Follows::Surely;
         // A request names its host, so one that touches a host is covered by `host/*`.
         let whole_host = |name: &Name| {
             let host = name.widest().split_once('/').map(|(host, _)| host).filter(|host| !has_star(host));
             Name::Pattern(format!("{}/*", host.unwrap_or("*")).into())
         };
-        if self.rule.resources.all().iter().all(|name| earlier.resources.include(&whole_host(name))) {
+        if only_wildcard_ids_pass
+            && self.rule.resources.all().iter().all(|name| earlier.resources.include(&whole_host(name)))
+        {
             return Some(false);
         }
-        for &place in self.later_grants {
+        let places = if only_wildcard_ids_pass { self.wide_grants } else { self.grants };
+        for &place in places {
             let later = self.policy.rules.get(place)?;
-            if self.may_meet(later.resources.split().1, self.rule.resources.all())?
+            let granted =
+                if only_wildcard_ids_pass { later.resources.split().1 } else { later.resources.all() };
+            if self.may_meet(granted, self.rule.resources.all())?
                 && self.may_meet(later.consumers.all(), self.rule.consumers.all())?
             {
                 return Some(true);
