@@ -3,10 +3,11 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::Method;
 use serde_json::json;
 
-use crate::support::{Client, Reply, Subject, TestApp, free_port, require_program, root, start_nginx};
+use crate::support::{Client, Party, Reply, Subject, TestApp, free_port, require_program, root, start_nginx};
 
 /// The page's configuration, with this test's files and ports in place of the examples.
 fn site(app: &TestApp, port: u16) -> String {
@@ -36,6 +37,7 @@ async fn nginx_serves_only_the_files_that_a_token_covers() {
     let mut app = TestApp::start_with("resource_servers.hosts.'rs.example.org' = ['127.0.0.1']").await;
     let identity = root().issue(Subject::resource_server("rs.example.org"));
     app.write("ca.pem", root().pem());
+    app.write("auth-ca.pem", root().pem());
     app.write("resource-server.pem", identity.chain_pem());
     app.write("resource-server.key", identity.key_pem());
     fs::create_dir_all(app.path("data/wards")).unwrap();
@@ -54,7 +56,9 @@ async fn nginx_serves_only_the_files_that_a_token_covers() {
     let (holder, without_certificate) = (Client::new(port, Some(consumer.party())), Client::new(port, None));
     let ward = "/files/wards/7.csv";
 
-    assert_eq!(fetch(&holder, ward, "token", &token).await.expect(200).text(), "lamps,412\n");
+    let served = fetch(&holder, ward, "token", &token).await.expect(200);
+    assert_eq!(served.header("cache-control"), Some("no-store"));
+    assert_eq!(served.text(), "lamps,412\n");
     fetch(&without_certificate, "/files/wards/7.csv?v=2", "authorization", &format!("Bearer {token}"))
         .await
         .expect(200);
@@ -68,10 +72,19 @@ async fn nginx_serves_only_the_files_that_a_token_covers() {
     Reply::to(renamed.header("x-resource-id", provider.id("rs.example.org/wards/7.csv"))).await.expect(403);
     let someone_else = Client::new(port, Some(app.consumer("eve@uni.example").party()));
     fetch(&someone_else, ward, "token", &token).await.expect(403);
+    let claimed = utf8_percent_encode(&consumer.party().pem(), NON_ALPHANUMERIC).to_string();
+    let posing = someone_else.request(Method::GET, ward).header("token", &token);
+    Reply::to(posing.header("x-client-certificate", claimed)).await.expect(403);
 
     let second = consumer.gets_token(provider.id("rs.example.org/wards/7.csv")).await;
     consumer.post("token/revoke", json!({ "tokens": [token] })).await.expect(200);
     fetch(&holder, ward, "token", &token).await.expect(403);
+
+    // The exchange's root alone does not make a server dx-auth.
+    app.write("auth-ca.pem", Party::new_root("Another root").pem());
+    let (wary_folder, wary_port) = (tempfile::tempdir().unwrap(), free_port());
+    let _wary = start_nginx(&program, wary_folder.path(), wary_port, &site(&app, wary_port)).await;
+    fetch(&Client::new(wary_port, None), ward, "token", &second).await.expect(500);
 
     fetch(&holder, ward, "token", &second).await.expect(200);
     app.kill();
