@@ -14,6 +14,8 @@ use super::variable::Variable;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Difference {
     Pattern,
+    Capitals,
+    MissingBody,
     ConditionalRefusal,
     WildcardId,
     WildcardAction,
@@ -53,6 +55,14 @@ fn of_rule(rule: &Rule, source: &str, grant_follows: bool, note: &mut impl FnMut
     let text = source.get(rule.span.range()).unwrap_or_default();
     note(Difference::Pattern, has_pattern(&rule.consumers) || has_pattern(&rule.resources));
     note(Difference::SingleQuotes, is_found(&SINGLE_QUOTED, text));
+    note(Difference::Capitals, names_have_capitals(text));
+    let has_other_way = grant_follows || rule.condition.as_deref().is_some_and(|it| offers_choice(it, true));
+    rule.for_each_test(|test| {
+        let text = source.get(test.span.range()).unwrap_or_default();
+        let values = text.split_once(['(', '=']).map_or("", |(_, values)| values);
+        note(Difference::Capitals, test.variable == Variable::Groups && has_capital(values));
+        note(Difference::MissingBody, matches!(test.variable, Variable::Body(_)) && has_other_way);
+    });
     if refuses {
         note(Difference::ConditionalRefusal, rule.condition.is_some());
         note(Difference::WildcardId, !rule.resources.all().iter().any(is_everything));
@@ -96,6 +106,32 @@ fn passes_unlisted_values(test: &Test, must_hold: bool) -> bool {
     }
 }
 
+/// Whether it can come out as needed while one of its tests is unknown.
+fn offers_choice(condition: &Condition, must_hold: bool) -> bool {
+    match condition {
+        Condition::Any(parts) | Condition::All(parts) => {
+            matches!(condition, Condition::Any(_)) == must_hold
+                || parts.iter().any(|part| offers_choice(part, must_hold))
+        }
+        Condition::Not(inner) => offers_choice(inner, !must_hold),
+        Condition::Test(_) => false,
+    }
+}
+
+/// That server lowered a request's address and host, but not a rule's.
+fn names_have_capitals(rule: &str) -> bool {
+    let is_among = |word: &str, keywords: &[&str]| keywords.iter().any(|key| word.eq_ignore_ascii_case(key));
+    let words = rule.split(|c: char| c.is_whitespace() || c == ',');
+    let mut words = words.take_while(|word| !is_among(word, &["if", "when", "where"]));
+    let mut consumers = words.by_ref().take_while(|word| !is_among(word, &["can", "cannot"]));
+    consumers.any(|word| word.contains('@') && has_capital(word))
+        || words.any(|word| word.split_once('/').is_some_and(|(host, _)| has_capital(host)))
+}
+
+fn has_capital(text: &str) -> bool {
+    text.contains(|c: char| c.is_ascii_uppercase())
+}
+
 fn is_everything(name: &Name) -> bool {
     matches!(name, Name::Pattern(text) if &**text == "*")
 }
@@ -132,6 +168,10 @@ mod tests {
         for (rule, difference) in [
             ("*@uni.example can access *", Pattern),
             ("all can access rs/ward-*", Pattern),
+            ("Arun@uni.example can access *", Capitals),
+            ("all can access rs/a, RS.example/b", Capitals),
+            ("all can access * if consumer-in-group(crew, Police)", Capitals),
+            ("all can access * for 1 minute if body.ward = 7", MissingBody),
             ("all can not access * if ip = 10.0.0.1", ConditionalRefusal),
             ("all can not access rs/secret", WildcardId),
             ("all can access * if api != \"/admin\"", WildcardAction),
@@ -151,6 +191,9 @@ mod tests {
             differences("all can access * if time < 24:00:00"),
             [(EndOfDay, vec![1]), (Clock, vec![1])]
         );
+        for condition in ["body.ward = 7 or cert.class = 3", "not (body.ward = 7 and cert.class = 2)"] {
+            assert_eq!(differences(&format!("all can access * if {condition}")), [(MissingBody, vec![1])]);
+        }
     }
 
     #[test]
@@ -158,6 +201,7 @@ mod tests {
         for source in [
             "o'neil@b.example can access rs/a for 2.0 hours if api = \"/latest\" and country in (IN, LK)",
             "all can access * if cert.o = \"paid for 1.5 'years'\" and not api != \"/latest\"",
+            "ALL CAN ACCESS rs/Ward@7 IF CONSUMER-IN-GROUP(crew) AND cert.o = A/B AND body.ward = 7",
             "eve@b.example can not access *; all can access *",
             "all can access rs/a; all can not access rs/* if country = \"US\"",
         ] {

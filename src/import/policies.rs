@@ -135,6 +135,12 @@ fn list(rules: &[usize]) -> String {
 fn explain(difference: Difference, zone: Tz, old_zone: Tz) -> Option<String> {
     let how = match difference {
         Difference::Pattern => "a pattern must now match the whole name, and every `*` in it counts",
+        Difference::Capitals => {
+            "an address, host or group with a capital never matched, and now does, which may grant more"
+        }
+        Difference::MissingBody => {
+            "a request that lacks a tested `body` key was refused, and now another rule or test may grant it"
+        }
         Difference::ConditionalRefusal => "a `can not` with a condition was skipped, and now refuses",
         Difference::WildcardId => {
             "a `can not` now also refuses a request whose id has a `*` that overlaps it"
