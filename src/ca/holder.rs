@@ -48,19 +48,22 @@ impl Authority {
     /// Revokes the caller's certificate, or another with the same address.
     pub async fn revoke_own(&self, caller: &Caller, serial: &Serial, now: DateTime<Utc>) -> Result<()> {
         self.recognise(caller, now).await?;
-        if *serial != Serial::of(&der::parse(caller.certificate())?) {
-            if caller.is_restricted() {
-                return Err(Failure::refused(
-                    "a restricted certificate can revoke only itself; use your own, unrestricted one",
-                ));
-            }
+        let own = der::parse(caller.certificate())?;
+        if *serial != Serial::of(&own) {
             // One answer for unknown serials and for others', so that neither can be probed.
-            if caller.email().is_none() || !self.is_on_record(serial, caller.email()).await? {
+            let Some(other) = self.issued_to(caller.email(), serial).await? else {
                 return Err(Failure::refused(
                     "this authority has no record of that serial under your address; \
                      check the serial, or ask its administrator",
                 )
                 .blaming(serial.to_string()));
+            };
+            // An app may retire the key that it renewed from, but must not lock its owner out.
+            if caller.is_restricted() && der::parse(&other)?.subject().as_raw() != own.subject().as_raw() {
+                return Err(Failure::refused(
+                    "a restricted certificate can revoke only those with the same subject; \
+                     use your own, unrestricted one",
+                ));
             }
         }
         self.revoke_any(serial, now).await

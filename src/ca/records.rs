@@ -84,7 +84,7 @@ impl Authority {
 
     /// Revokes a certificate that is on record.
     pub async fn revoke(&self, serial: &Serial, now: DateTime<Utc>) -> Result<()> {
-        if !self.is_on_record(serial, None).await? {
+        if !self.is_on_record(serial).await? {
             return Err(Failure::not_found(format!(
                 "this authority has no record of serial {serial}; `dx-auth ca list` shows what it has, \
                  and --unrecorded revokes a certificate from before its records"
@@ -102,12 +102,20 @@ impl Authority {
         Ok(())
     }
 
-    /// With `email`, only that holder's certificates count.
-    pub(super) async fn is_on_record(&self, serial: &Serial, email: Option<&Email>) -> Result<bool> {
-        let query = "SELECT EXISTS (SELECT FROM ca_certificates
-                     WHERE issuer = $1 AND serial = $2 AND ($3::text IS NULL OR email = $3))";
+    /// Whether `list` shows it.
+    async fn is_on_record(&self, serial: &Serial) -> Result<bool> {
+        let query = "SELECT EXISTS (SELECT FROM ca_certificates WHERE issuer = $1 AND serial = $2)
+                     OR EXISTS (SELECT FROM revoked_certificates WHERE issuer = $1 AND serial = $2)";
         let query = sqlx::query_scalar(query).bind(self.issuer.id.as_bytes()).bind(serial.to_string());
-        Ok(query.bind(email.map(Email::as_str)).fetch_one(&mut *self.db.connection().await?).await?)
+        Ok(query.fetch_one(&mut *self.db.connection().await?).await?)
+    }
+
+    /// The certificate with that serial, if it was handed to that address. No address matches nothing.
+    pub(super) async fn issued_to(&self, email: Option<&Email>, serial: &Serial) -> Result<Option<Vec<u8>>> {
+        let query = "SELECT certificate FROM ca_certificates
+                     WHERE issuer = $1 AND serial = $2 AND email = $3 AND certificate IS NOT NULL";
+        let query = sqlx::query_scalar(query).bind(self.issuer.id.as_bytes()).bind(serial.to_string());
+        Ok(query.bind(email.map(Email::as_str)).fetch_optional(&mut *self.db.connection().await?).await?)
     }
 
     pub(super) async fn count_since(

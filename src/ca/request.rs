@@ -15,7 +15,7 @@ use super::{Fields, PublicKey, Restrictions, Serial, der};
 use crate::failure::{Failure, Result};
 use crate::names::{Email, Host};
 
-pub const DEFAULT_DAYS: u16 = 365;
+pub const DEFAULT_DAYS: u32 = 365;
 
 /// For clocks that run behind.
 const HEAD_START: TimeDelta = TimeDelta::minutes(5);
@@ -23,7 +23,7 @@ const HEAD_START: TimeDelta = TimeDelta::minutes(5);
 pub struct Request {
     pub key: PublicKey,
     pub profile: Profile,
-    pub days: u16,
+    pub days: u32,
     pub origin: Origin,
 }
 
@@ -122,7 +122,8 @@ impl Request {
             )));
         }
         let serial = Serial::random();
-        let not_after = (now + TimeDelta::days(self.days.into())).min(issuer.not_after).trunc_subsecs(0);
+        let not_after =
+            (now + TimeDelta::days(self.days.into()).min(issuer.not_after - now)).trunc_subsecs(0);
         set_life(&mut params, &serial, now, not_after)?;
         params.use_authority_key_identifier_extension = true;
         let to_be_signed = signer.draft_certificate(&params, &subject.to_der(), self.key.info())?;

@@ -20,7 +20,7 @@ use crate::names::{Email, Host};
 use crate::outbox::Outbox;
 use crate::text_file;
 
-const DAYS: std::ops::RangeInclusive<i64> = 1..=36_525;
+const ROOT_DAYS_ALLOWED: std::ops::RangeInclusive<i64> = 1..=36_525;
 
 #[derive(Subcommand)]
 pub(super) enum Command {
@@ -47,7 +47,7 @@ pub struct Init {
     #[arg(long, value_name = "ADDRESS")]
     email: String,
     /// How long the root lasts
-    #[arg(long, value_name = "N", default_value_t = ROOT_DAYS, value_parser = value_parser!(u16).range(DAYS))]
+    #[arg(long, value_name = "N", default_value_t = ROOT_DAYS, value_parser = value_parser!(u16).range(ROOT_DAYS_ALLOWED))]
     days: u16,
 }
 
@@ -72,8 +72,8 @@ pub struct Issue {
     #[arg(long)]
     sub_ca: bool,
     /// How long it lasts, though never longer than this authority's own
-    #[arg(long, value_name = "N", default_value_t = DEFAULT_DAYS, value_parser = value_parser!(u16).range(DAYS))]
-    days: u16,
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_DAYS, value_parser = value_parser!(u32).range(1..))]
+    days: u32,
     /// Allow tokens only for the ids that match this pattern
     #[arg(long, value_name = "PATTERN", conflicts_with_all = ["sub_ca", "host"])]
     can_access: Option<String>,

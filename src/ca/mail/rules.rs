@@ -14,6 +14,9 @@ use crate::names::{Email, Host};
 
 const OFFICER_PREFIX: &str = "data.officer.";
 
+/// Each costs a search through the whole subject.
+const MAX_PREFIXES: usize = 500;
+
 pub struct Rules {
     domains: Vec<String>,
     hosts: BTreeMap<Host, Vec<Host>>,
@@ -124,8 +127,8 @@ impl Rules {
 impl Wish {
     /// Reads a subject in lower case.
     pub fn of(subject: &str) -> Result<Self> {
-        let words: Vec<&str> =
-            without_prefixes(subject).trim_end_matches(['.', ']']).split_whitespace().collect();
+        let bare = without_prefixes(subject).trim_end_matches("(fwd)").trim_end_matches(['.', ']', ' ']);
+        let words: Vec<&str> = bare.split_whitespace().collect();
         match words.as_slice() {
             ["certificate", "request"] => Ok(Self::Personal),
             ["certificate", "request", "rs", host] => {
@@ -142,14 +145,17 @@ impl Wish {
 /// Drops `Re:`, `Fwd:` and their like in other languages, and tags such as `[EXTERNAL]`.
 fn without_prefixes(mut subject: &str) -> &str {
     let is_prefix = |word: &str| word.chars().count() <= 8 && !word.trim().contains(' ');
-    loop {
+    for _ in 0..MAX_PREFIXES {
         subject = subject.trim_start();
+        // Brackets around all the rest, as in `[Fwd: Certificate request]`, are no tag.
         let tag = subject.strip_prefix('[').and_then(|rest| rest.split_once(']'));
+        let tag = tag.filter(|(_, rest)| rest.contains(char::is_alphanumeric));
         match tag.or_else(|| subject.split_once([':', '：']).filter(|(word, _)| is_prefix(word))) {
             Some((_, rest)) => subject = rest,
-            None => return subject,
+            None => break,
         }
     }
+    subject
 }
 
 #[cfg(test)]
@@ -158,7 +164,12 @@ mod tests {
 
     #[test]
     fn subjects_are_read_as_mail_programs_leave_them() {
-        for subject in ["fwd: re[2]: certificate request", "[external] aw : wg:certificate request."] {
+        for subject in [
+            "fwd: re[2]: certificate request",
+            "[external] aw : wg:certificate request.",
+            "re: [fwd: [fwd: certificate request]]",
+            "certificate request (fwd)",
+        ] {
             assert_eq!(Wish::of(subject).unwrap(), Wish::Personal);
         }
         let server = Wish::ResourceServer("rs.uni.example".parse().unwrap());
@@ -167,5 +178,6 @@ mod tests {
         {
             assert!(Wish::of(subject).is_err(), "{subject}");
         }
+        assert!(Wish::of(&("[a:".repeat(80_000) + "certificate request")).is_err());
     }
 }

@@ -84,7 +84,7 @@ struct RevokeCertificateBody {
 
 /// Revoke a certificate of yours (a certificate of this authority, with the same address)
 ///
-/// One that is marked can-access or untrusted can revoke only itself.
+/// One that is marked can-access or untrusted can revoke only those with the same subject.
 #[utoipa::path(post, path = "/ca/v1/revoke", tag = "Certificate authority", request_body = RevokeCertificateBody,
     responses((status = 200, description = "In force on every node", body = Success),
     (status = 404, description = "This server is no certificate authority")))]

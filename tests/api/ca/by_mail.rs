@@ -76,13 +76,28 @@ async fn a_request_is_found_however_it_was_sent() {
         applicant = applicant.receives_mail(&letter.answer(&app, &sink, ASHA).await);
         assert_eq!(applicant.shows("-pubkey").await, key);
     }
-    let saved = format!("\u{feff}{}", Letter::request("ravi@uni.example", &applicant).text());
-    let saved: Vec<u8> = saved.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    run(app.command(&["ca", "mail"]), &saved).await.ok();
-    assert_eq!(
-        applicant.receives_mail(&sink.wait_for("ravi@uni.example", 1).await).shows("-pubkey").await,
-        key
-    );
+}
+
+#[tokio::test]
+async fn a_message_is_read_however_it_was_saved() {
+    let (app, sink) = mail_ca("").await;
+    let mut applicant = Applicant::new().await;
+    let (csr, key) = (applicant.csr(), applicant.openssl("pkey -in key.pem -pubout").await);
+    let attached = || Letter::new(ASHA, "Certificate request").attach(&csr).text();
+    let pasted = || Letter::new(ASHA, "Certificate request").part("Content-Type: text/plain", &csr).text();
+    let forms: [Vec<u8>; 6] = [
+        format!("\u{feff}{}", attached()).encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        format!("\u{feff}{}", attached()).into(),
+        attached().replace("\r\n", "\n").into(),
+        attached().replace("\r\n", "\r").into(),
+        attached().replace("--part--\r\n", "").into(),
+        pasted().replace("boundary=part", "boundary=lost").into(),
+    ];
+    for (count, form) in (1..).zip(forms) {
+        run(app.command(&["ca", "mail"]), &form).await.ok();
+        applicant = applicant.receives_mail(&sink.wait_for(ASHA, count).await);
+        assert_eq!(applicant.shows("-pubkey").await, key, "form {count}");
+    }
 }
 
 #[tokio::test]

@@ -65,7 +65,7 @@ async fn an_app_that_renews_without_end_is_stopped_and_its_owner_is_not() {
 }
 
 #[tokio::test]
-async fn holders_revoke_their_own_and_apps_only_themselves() {
+async fn holders_revoke_their_own_and_apps_only_their_like() {
     let app = root_ca("").await.started().await;
     let owner = issue(&app, "ravi@uni.example", "--class 2").await;
     let lost = issue(&app, "ravi@uni.example", "--class 3").await;
@@ -76,7 +76,8 @@ async fn holders_revoke_their_own_and_apps_only_themselves() {
     owner.client(&app).post("/ca/v1/revoke", json!({"serial": "xyz"})).await.expect(400);
     assert_eq!(lost.identity(&app).await, "ravi@uni.example 3");
 
-    for (caller, target) in [(&owner, &lost), (&an_app, &an_app)] {
+    let next = renewed(&app, &an_app).await;
+    for (caller, target) in [(&owner, &lost), (&next, &an_app), (&next, &next)] {
         assert_eq!(revokes(&app, caller, target).await.ok(), json!({"success": true}));
         target.is_refused_by(&app).await;
     }
@@ -162,6 +163,7 @@ async fn certificates_from_before_the_records_are_renewed_and_revoked() {
 
     let unseen = issued_long_ago(&app, subject, "").await;
     app.run(&["ca", "revoke", "--unrecorded", "--serial", &unseen.serial().await]).await.ok();
+    app.run(&["ca", "revoke", "--serial", &unseen.serial().await]).await.ok();
     let reply = posted_by_curl(&app, &unseen, "/auth/v1/certificate-info", json!({})).await;
     assert!(reply["error"]["message"].as_str().unwrap().contains("revoked"));
     assert!(register(&app).await.pop().unwrap().starts_with(&unseen.serial().await));

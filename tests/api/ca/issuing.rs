@@ -159,7 +159,7 @@ async fn a_sub_ca_keeps_to_its_domain_and_its_time_and_its_own_records() {
     assert!(text.contains("pathlen:0") && text.contains("email:uni.example"), "{text}");
 
     let office = as_sub_ca(TestApp::prepare_on(Some(app.database().clone()), ""), &sub, &app);
-    let meena = issue(&office, "meena@uni.example", "--class 4").await;
+    let meena = issue(&office, "meena@uni.example", "--class 4 --days 4000000000").await;
     meena.verifies_strictly(&app).await;
     assert_eq!(meena.identity(&app).await, "meena@uni.example 4");
     assert_eq!(meena.shows("-enddate").await, sub.shows("-enddate").await);
