@@ -11,14 +11,16 @@ use super::name;
 use crate::failure::Result;
 use crate::names::{Email, Host};
 
-const SUB_CA_PREFIX: &str = "iudx.sub.ca@";
+/// The local parts of the addresses that mark a sub-CA.
+const SUB_CA_MAILBOXES: [&str; 2] = ["iudx.sub.ca", "datasetu.sub.ca"];
 
 /// Holds an address to a sub-CA's domain and to a CA's name constraints.
 pub fn check_email(ca: &X509Certificate, email: Option<&Email>) -> Result<()> {
     let own_addresses =
         name::subject_emails(ca).into_iter().chain(name::alternative_emails(ca).map(Into::into));
     for address in own_addresses {
-        if let Some(domain) = address.trim().to_ascii_lowercase().strip_prefix(SUB_CA_PREFIX)
+        if let Some((mailbox, domain)) = address.trim().to_ascii_lowercase().split_once('@')
+            && SUB_CA_MAILBOXES.contains(&mailbox)
             && email.is_none_or(|email| email.domain() != domain)
         {
             return Err(Fault::OutsideDomain.saying(format!(

@@ -221,6 +221,7 @@ async fn a_ca_vouches_only_within_its_bounds() {
     let hosts = || constrained(vec![DnsName("uni.example".into())], vec![]);
     let server = || Subject::named("rs.uni.example").with("notice", "class:1");
     let shouting = uni().with("email", "IUDX.Sub.CA@UNI.example");
+    let datasetu = || uni().with("email", "datasetu.sub.ca@uni.example");
     judge(&TestApp::start().await, vec![
         ("its domain", ours([uni()], Subject::person("Asha@UNI.example", 5)), Class(5)),
         ("another domain", ours([uni()], at("city.example")), outside),
@@ -228,6 +229,9 @@ async fn a_ca_vouches_only_within_its_bounds() {
         ("a longer domain", ours([uni()], at("evil-uni.example")), outside),
         ("named in capitals", ours([shouting], at("city.example")), outside),
         ("named among its alternatives", ours([also_at("iudx.sub.ca@uni.example", ca())], at("city.example")), outside),
+        ("DataSetu's", ours([datasetu()], asha()), Class(3)),
+        ("DataSetu's, elsewhere", ours([datasetu()], at("city.example")), outside),
+        ("beneath DataSetu's, elsewhere", ours([datasetu(), ca()], at("city.example")), outside),
         ("beneath it", ours([uni(), ca()], asha()), Class(3)),
         ("beneath it, elsewhere", ours([uni(), ca()], at("city.example")), outside),
         ("its own sub-CA", ours([uni(), Subject::sub_ca("city.example")], at("city.example")), outside),
