@@ -84,10 +84,11 @@ impl Lists {
         Ok(this)
     }
 
-    /// A file is the operator's to mend. A URL may be away for a while, or be this very server.
+    /// A file that has never given a list is the operator's to mend. A URL may be away for a while,
+    /// or be this very server.
     async fn start(&self, source: &Source) -> Result<()> {
         let offered = match self.read(source).await {
-            Err(failure) if matches!(source.place, ListSource::File(_)) => {
+            Err(failure) if matches!(source.place, ListSource::File(_)) && !source.has_given_a_list() => {
                 Err(failure.within(&source.label))?
             }
             offered => offered,
@@ -232,6 +233,10 @@ fn find_signer(list: &List, issuers: &[Issuer]) {
 }
 
 impl Source {
+    fn has_given_a_list(&self) -> bool {
+        self.in_force.load().iter().any(|list| !list.seems_forged())
+    }
+
     /// Logs changes only; the metrics show how long a fault lasts.
     fn report(&self, fault: Option<String>) {
         let mut last = self.fault.lock();

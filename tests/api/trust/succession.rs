@@ -94,6 +94,39 @@ async fn a_restart_with_an_old_file_changes_nothing() {
 }
 
 #[tokio::test]
+async fn a_restart_with_a_spoiled_file_keeps_the_last_good_list() {
+    let arun = person(root());
+    let mut app = app_with_list(list(1, 1, &[held(&arun)])).await;
+    app.kill();
+    app.write("list.crl", "<html>Not found</html>");
+    app.restart().await;
+    logs(&app, "holds no whole revocation list").await;
+    assert!(!is_admitted(&app, &arun).await);
+    assert!(is_admitted(&app, &person(root())).await);
+}
+
+#[tokio::test]
+async fn version_1_lists_go_by_date_and_both_count_in_a_tie() {
+    let old_style = |list: Vec<u8>| der::version_1(&list, root());
+    let (first, second) = (person(root()), person(root()));
+    let original = list(1, 2, &[held(&first)]);
+    let app = app_with_list(old_style(original.clone())).await;
+
+    let other_entries = der::children(&der::children(&list(1, 2, &[held(&second)]))[0]).remove(5);
+    app.write("list.crl", old_style(der::resigned(&original, root(), |fields| fields[5] = other_entries)));
+    becomes_revoked(&app, &second).await;
+    assert!(!is_admitted(&app, &first).await);
+
+    app.write("list.crl", old_style(list(1, 3, &[])));
+    logs(&app, "is older than the one in force").await;
+    assert!(!is_admitted(&app, &first).await);
+
+    app.write("list.crl", old_style(list(1, 1, &[held(&second)])));
+    becomes_admitted(&app, &first).await;
+    assert!(!is_admitted(&app, &second).await);
+}
+
+#[tokio::test]
 async fn a_sub_cas_list_is_not_replaced_before_its_key_is_known() {
     let uni = root().issue(Subject::sub_ca("uni.example"));
     let (arun, marker) = (person(&uni), person(root()));
