@@ -38,9 +38,7 @@ pub struct Parts {
     pub tokens: Tokens,
     pub visits: Visits,
     pub ca: Option<Authority>,
-
     pub review: Review,
-
     pub apd: Apd,
     pub outbox: Outbox,
 }
@@ -74,12 +72,9 @@ impl App {
             groups: Groups::new(db.clone()),
             visits: Visits::new(db.clone()),
             ca: config.ca.as_ref().map(|_| Authority::new(&config, db.clone())).transpose()?,
-
             review: Review::new(db.clone(), policies.clone(), config.timezone, geoip.has_database()),
-
             apd: Apd::new(&config, db.clone())?,
             outbox: Outbox::new(&config, db.clone())?,
-
             config,
             db,
             stamps,

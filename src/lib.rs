@@ -4,55 +4,30 @@
 pub mod aperture;
 
 mod acl;
-
 mod apd;
-
 mod app;
-
-mod cache;
-
 mod ca;
-
+mod cache;
 mod cli;
-
 mod clock;
-
 mod config;
-
 mod console;
-
 mod db;
-
 mod failure;
-
 mod geoip;
-
 mod heavy;
-
 mod http;
-
 mod identity;
-
 mod import;
-
 mod limits;
-
 mod metrics;
-
 mod names;
-
 mod outbox;
-
 mod retention;
-
 mod review;
-
 mod text_file;
-
 mod token;
-
 mod turns;
-
 mod visits;
 
 pub use cli::run;

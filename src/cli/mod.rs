@@ -4,9 +4,7 @@ mod ca;
 mod completions;
 mod dev;
 mod import;
-
 mod policy;
-
 mod serve;
 mod stdout;
 
@@ -42,7 +40,6 @@ enum Command {
     Import(import::Arguments),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
-
     /// Check, test and explain a policy file, with no server
     #[command(subcommand)]
     Policy(policy::Command),
@@ -86,7 +83,6 @@ async fn dispatch(command: Command) -> Result<ExitCode> {
         Command::Serve(file) => serve::run(file.load()?, async |_, _| Ok(())).await?,
         Command::Import(arguments) => import::run(arguments).await?,
         Command::Completions { shell } => completions::run(shell)?,
-
         Command::Policy(command) => command.run()?,
     }
     Ok(ExitCode::SUCCESS)

@@ -1,15 +1,10 @@
 //! Postgres: connections, migrations, batches, and the embedded server.
 
 mod batch;
-
 mod database;
-
 mod embedded;
-
 mod migrate;
-
 mod pool;
-
 mod stamps;
 
 pub use batch::{BatchJob, Batcher, column};

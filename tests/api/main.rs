@@ -8,34 +8,20 @@
     reason = "a test fails by panicking, in its helpers too"
 )]
 
-mod support;
-
 mod access;
-
 mod aperture;
-
+mod auth;
 mod ca;
-
 mod completions;
-
 mod console;
 mod dev;
-
 mod embedded;
-
 mod faults;
-
 mod import;
-
 mod nginx;
-
 mod nodes;
-
 mod review;
-
-mod auth;
-mod trust;
-
 mod settings;
-
+mod support;
+mod trust;
 mod watching;

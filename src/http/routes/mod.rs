@@ -1,22 +1,14 @@
 //! The routes. Each is declared once, for both the router and the OpenAPI document.
 
 mod acl;
-
 mod apd;
-mod ca;
-
 mod apd_verify;
-
+mod ca;
 mod docs;
-
 mod entry_schema;
-
 mod gateways;
-
 mod groups;
-
 mod review;
-
 mod tokens;
 
 use axum::Router;
