@@ -64,7 +64,7 @@ pub(super) trait Listed: for<'r> FromRow<'r, PgRow> + Send + Unpin {
 /// its own index. An address may be known both by certificate and from the AAA server: the item's
 /// kind picks which is shown.
 macro_rules! page_of {
-    ($table:literal, $columns:literal) => {
+    ($table:literal, $columns:expr) => {
         concat!(
             "WITH page AS (
                 (SELECT id, updated_at FROM ",

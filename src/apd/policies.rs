@@ -17,6 +17,7 @@ use super::item::Home;
 use super::paging::{Listed, PageQuery, page_of};
 use super::users::{Handle, Parties};
 use super::{Actor, Apd, Body, ById, Done, Expiry, ItemId, ItemType, Listing, Page, Role};
+use crate::db::column;
 use crate::failure::{Failure, Result};
 use crate::names::Email;
 
@@ -62,6 +63,18 @@ pub enum PolicyStatus {
     Deleted,
     Expired,
 }
+
+/// The SQL for a policy's `status` column, given the parameter that holds the time.
+macro_rules! status_at {
+    ($now:literal) => {
+        concat!(
+            "CASE WHEN deleted_at IS NOT NULL THEN 'DELETED' WHEN expires_at > ",
+            $now,
+            " THEN 'ACTIVE' ELSE 'EXPIRED' END AS status"
+        )
+    };
+}
+pub(super) use status_at;
 
 /// Times are UTC, written with no zone.
 #[derive(Debug, Serialize, ToSchema, sqlx::FromRow)]
@@ -142,11 +155,7 @@ impl Apd {
         listing: &Listing,
         now: DateTime<Utc>,
     ) -> Result<Page<AccessPolicy>> {
-        let sql = page_of!(
-            "access_policies",
-            "constraints, CASE WHEN deleted_at IS NOT NULL THEN 'DELETED'
-                WHEN expires_at > $7 THEN 'ACTIVE' ELSE 'EXPIRED' END AS status"
-        );
+        let sql = page_of!("access_policies", concat!("constraints, ", status_at!("$7")));
         PageQuery::of_sides(sql, actor, listing)?.bind(now).fetch(self).await
     }
 
@@ -273,8 +282,4 @@ pub(super) async fn insert(
     .execute(connection)
     .await?;
     Ok(ids)
-}
-
-fn column<'a, T, V>(rows: &'a [T], value: impl Fn(&'a T) -> V) -> Vec<V> {
-    rows.iter().map(value).collect()
 }

@@ -3,6 +3,7 @@
 use chrono::{DateTime, Utc};
 
 use super::paging::{PageQuery, page_of};
+use super::policies::status_at;
 use super::{AccessPolicy, AccessRequest, Actor, Apd, Listing, Page};
 use crate::failure::Result;
 
@@ -16,7 +17,7 @@ pub struct Search<'a> {
 
 /// A page of those `$rows` that hold the text `$7` and, if `$8` is set, have the status `$open`.
 macro_rules! page_among {
-    ($rows:literal, $open:literal, $columns:literal) => {
+    ($rows:expr, $open:literal, $columns:literal) => {
         concat!(
             "WITH found AS NOT MATERIALIZED (SELECT * FROM ",
             $rows,
@@ -49,9 +50,7 @@ impl Apd {
         now: DateTime<Utc>,
     ) -> Result<Page<AccessPolicy>> {
         let sql = page_among!(
-            "(SELECT *, CASE WHEN deleted_at IS NOT NULL THEN 'DELETED' WHEN expires_at > $9 THEN 'ACTIVE'
-                             ELSE 'EXPIRED' END AS status
-              FROM access_policies) policies",
+            concat!("(SELECT *, ", status_at!("$9"), " FROM access_policies) policies"),
             "'ACTIVE'",
             "status, constraints"
         );
