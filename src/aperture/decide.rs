@@ -114,11 +114,13 @@ impl Rule {
 
 impl Candidates<'_> {
     /// A rough count of the tests that one decision may run.
+    #[doc(hidden)]
     pub fn cost(&self) -> usize {
         self.cost
     }
 
     /// At least what these rules test.
+    #[doc(hidden)]
     pub fn needs(&self) -> Needs {
         self.needs
     }

@@ -8,6 +8,7 @@ const QUOTED_CHARS: usize = 80;
 
 /// Something to say about a place in a policy.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Remark {
     /// Its kind, for programs: `syntax`, `unknown-variable`, `shadowed`.
     pub code: &'static str,

@@ -29,8 +29,11 @@ pub use error::{Error, Remark};
 pub use facts::{Action, CertificateFacts, Context, Location, NameFields};
 pub(crate) use legacy::Difference;
 pub(crate) use parser::rule_spans;
+#[doc(hidden)]
 pub use parser::{append, rule_texts};
-pub use policy::{Needs, Options, Policy};
+#[doc(hidden)]
+pub use policy::Needs;
+pub use policy::{Options, Policy};
 pub use trace::{Step, Trace};
 pub(crate) use value::Date;
 pub(crate) use variable::Variable;

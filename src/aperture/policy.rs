@@ -96,8 +96,8 @@ pub struct Policy {
 }
 
 impl Policy {
-    /// The version of [`Policy::to_bytes`]. It rises when the form, or what a source means, changes.
-    pub const FORMAT: i32 = 1;
+    /// The version of `to_bytes`. It rises when the form, or what a source means, changes.
+    pub(crate) const FORMAT: i32 = 1;
 
     pub fn parse(source: &str, options: Options) -> Result<Self, Error> {
         parser::rules(source, options).map(Self::compile)
@@ -111,22 +111,26 @@ impl Policy {
         Self { rules: rules.into(), demands, total, index, weight }
     }
 
+    #[doc(hidden)]
     pub fn to_bytes(&self) -> Vec<u8> {
         // Writing to memory cannot fail, and `from_bytes` would refuse an empty result.
         postcard::to_stdvec(&self.rules).unwrap_or_default()
     }
 
-    /// Reads what [`Policy::to_bytes`] wrote under the same [`Policy::FORMAT`].
+    /// Reads what `to_bytes` wrote under the same `FORMAT`.
+    #[doc(hidden)]
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
         let (rules, rest): (Vec<Rule>, _) = postcard::take_from_bytes(bytes).ok()?;
         (rest.is_empty() && !rules.is_empty()).then(|| Self::compile(rules))
     }
 
     /// About its bytes in memory.
+    #[doc(hidden)]
     pub fn weight(&self) -> usize {
         self.weight
     }
 
+    #[doc(hidden)]
     pub fn needs(&self) -> Needs {
         self.total.needs
     }

@@ -15,6 +15,7 @@ const MAX_STEPS: usize = 200;
 const MAX_TESTS: usize = 3;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Step {
     /// From 1.
     pub rule: usize,
@@ -24,6 +25,7 @@ pub struct Step {
 
 /// The rules that were tried, in order.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Trace {
     pub steps: Vec<Step>,
     /// How many rules a long trace leaves out: first those about other names, then the earliest.
