@@ -12,7 +12,7 @@ use crate::ca::Mailbox;
 use crate::config::Config;
 use crate::db::{Database, Db};
 use crate::failure::{Failure, Result};
-use crate::{http, retention};
+use crate::{console, http, retention};
 
 /// `ready` is called once the node listens, with the address that it got.
 pub async fn run(config: Config, ready: impl AsyncFnOnce(&App, SocketAddr) -> Result<()>) -> Result<()> {
@@ -65,7 +65,7 @@ async fn serve(
     tracing::info!(%address, name = app.config.name, version = env!("CARGO_PKG_VERSION"), "listening");
     ready(&app, address).await?;
     // On a worker thread, which hands each connection on without waking another.
-    let mut server = tokio::spawn(http::serve(app, listener, stop.clone()));
+    let mut server = tokio::spawn(http::serve(app, console::routes(), listener, stop.clone()));
     tokio::select! {
         ended = &mut server => return ended?,
         _ = terminate.recv() => {}

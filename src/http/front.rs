@@ -14,6 +14,7 @@ use bytes::Bytes;
 use hyper::body::{Body as _, Incoming};
 use tokio::sync::Semaphore;
 use tower_service::Service;
+use utoipa_axum::router::OpenApiRouter;
 
 use super::body::BodyReader;
 use super::connection::Link;
@@ -53,8 +54,8 @@ pub(super) struct Front {
 }
 
 impl Front {
-    pub fn new(app: App, port: u16) -> Result<Self> {
-        let (router, paths) = routes::all(app.clone())?;
+    pub fn new(app: App, console: OpenApiRouter<App>, port: u16) -> Result<Self> {
+        let (router, paths) = routes::all(app.clone(), console)?;
         Ok(Self {
             router,
             routes: paths.into_iter().map(Arc::from).collect(),

@@ -8,6 +8,7 @@ use std::time::Duration;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+use utoipa_axum::router::OpenApiRouter;
 
 use super::connection;
 use super::front::Front;
@@ -40,8 +41,15 @@ pub fn bind(address: SocketAddr, setting: &str) -> Result<TcpListener> {
     })
 }
 
-pub async fn serve(app: App, listener: TcpListener, stop: CancellationToken) -> Result<()> {
-    let front = Arc::new(Front::new(app.clone(), listener.local_addr().map_err(Failure::internal)?.port())?);
+/// The `console` is built on this module, so the caller brings its routes.
+pub async fn serve(
+    app: App,
+    console: OpenApiRouter<App>,
+    listener: TcpListener,
+    stop: CancellationToken,
+) -> Result<()> {
+    let port = listener.local_addr().map_err(Failure::internal)?.port();
+    let front = Arc::new(Front::new(app.clone(), console, port)?);
     let connections = TaskTracker::new();
     while let Some((socket, from)) = stop.run_until_cancelled(accept(&listener)).await {
         let address = from.ip().to_canonical();

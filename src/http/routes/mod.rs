@@ -17,11 +17,10 @@ use utoipa_axum::router::OpenApiRouter;
 
 use super::openapi;
 use crate::app::App;
-use crate::console;
 use crate::failure::{Failure, Kind, Result};
 
 /// The router, and the paths that it documents.
-pub(super) fn all(app: App) -> Result<(Router, Vec<String>)> {
+pub(super) fn all(app: App, console: OpenApiRouter<App>) -> Result<(Router, Vec<String>)> {
     let (router, document) = OpenApiRouter::with_openapi(openapi::outline())
         .merge(tokens::routes())
         .merge(acl::routes())
@@ -31,7 +30,7 @@ pub(super) fn all(app: App) -> Result<(Router, Vec<String>)> {
         .merge(gateways::routes())
         .merge(apd::routes())
         .merge(apd_verify::routes())
-        .merge(console::routes())
+        .merge(console)
         .merge(docs::routes())
         .split_for_parts();
     let paths = document.paths.paths.keys().cloned().collect();
