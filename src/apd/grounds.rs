@@ -36,6 +36,9 @@ const COVERING: &str = "
     ) found ON true
     ORDER BY place";
 
+/// A row of [`COVERING`]: the policy, its expiry and the bytes of its constraints, or three nulls.
+type Found = (Option<Uuid>, Option<DateTime<Utc>>, Option<i32>);
+
 /// For each id in turn: the consumer's active policy on it, else that on the deepest group around it.
 pub async fn covering(
     connection: &mut PgConnection,
@@ -44,7 +47,7 @@ pub async fn covering(
     now: DateTime<Utc>,
 ) -> Result<Vec<Option<AccessGround>>> {
     let ids: Vec<&str> = ids.iter().map(|id| id.as_str()).collect();
-    let found: Vec<(Option<Uuid>, Option<DateTime<Utc>>, Option<i32>)> =
+    let found: Vec<Found> =
         sqlx::query_as(COVERING).bind(consumer.as_str()).bind(ids).bind(now).fetch_all(connection).await?;
     if found.iter().filter_map(|(_, _, bytes)| bytes.map(i64::from)).sum::<i64>() > MAX_CONSTRAINTS_BYTES {
         return Err(Failure::bad_input(
