@@ -40,6 +40,10 @@ impl Lane {
         if !is_heavy {
             return Ok(work());
         }
+        Box::pin(self.run(work)).await
+    }
+
+    async fn run<T: Send + 'static>(&'static self, work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
         let _queued = self.queue.try_acquire().map_err(|_| Failure::overloaded())?;
         let place = self.places.acquire().await.map_err(Failure::internal)?;
         // The place goes with the work, which carries on even if its caller hangs up.

@@ -4,7 +4,7 @@ use chrono::{DateTime, Utc};
 use rcgen::{KeyIdMethod, KeyPair, PublicKeyData};
 use rustls::pki_types::CertificateDer;
 use x509_parser::certificate::X509Certificate;
-use x509_parser::extensions::{GeneralName, ParsedExtension};
+use x509_parser::extensions::ParsedExtension;
 use x509_parser::x509::X509Version;
 
 use super::Serial;
@@ -162,18 +162,7 @@ fn check_is_authority(certificate: &X509Certificate) -> Result<()> {
 }
 
 fn sub_ca_address(certificate: &X509Certificate) -> Option<Email> {
-    // An address is ASCII, so without its zero bytes it reads the same in every string type.
-    let in_subject = certificate.subject().iter_email().map(|address| address.as_slice());
-    let names = certificate.subject_alternative_name().ok().flatten();
-    let alternative =
-        names.iter().flat_map(|names| &names.value.general_names).filter_map(|name| match name {
-            GeneralName::RFC822Name(address) => Some(address.as_bytes()),
-            _ => None,
-        });
-    in_subject
-        .chain(alternative)
-        .filter_map(|bytes| Email::parse(&String::from_utf8_lossy(bytes).replace('\0', "")).ok())
-        .find(|email| email.local_part() == SUB_CA_MAILBOX)
+    crate::identity::sub_ca_addresses(certificate).iter().find_map(|address| Email::parse(address).ok())
 }
 
 /// Verifiers look for the issuer under the identifier that it gave itself.

@@ -64,11 +64,7 @@ impl FromRequest<App> for Context {
         let (mut head, body) = request.into_parts();
         let now = clock::now();
         let Visitor { person, visit_ends_at } = Visitor::of(&mut head, app, now).await?;
-        let body = if head.method.is_safe() {
-            Default::default()
-        } else {
-            http::whole_body(Request::new(body)).await?
-        };
+        let body = if head.method.is_safe() { Default::default() } else { http::whole_body(body).await? };
         Ok(Self {
             app: app.clone(),
             now,

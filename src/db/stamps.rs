@@ -28,7 +28,7 @@ pub struct StampReader(Batcher<ReadStamps>);
 
 impl StampReader {
     pub fn start(db: &Db) -> Self {
-        Self(Batcher::start(db, ReadStamps))
+        Self(Batcher::start(db))
     }
 
     /// The stamps at some moment after this call began.
@@ -57,7 +57,7 @@ impl BatchJob for ReadStamps {
 
     const CAPACITY: usize = usize::MAX;
 
-    async fn run(&mut self, connection: &mut PgConnection, calls: &[()]) -> Result<Vec<Stamps>> {
+    async fn run(connection: &mut PgConnection, calls: &[()]) -> Result<Vec<Stamps>> {
         let stamps = sqlx::query_as("SELECT tokens, certificates FROM stamps").fetch_one(connection).await?;
         Ok(vec![stamps; calls.len()])
     }

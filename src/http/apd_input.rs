@@ -51,7 +51,7 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest<App> for Body<T> {
     type Rejection = Failure;
 
     async fn from_request(request: Request, _app: &App) -> Result<Self> {
-        let bytes = whole_body(request).await?;
+        let bytes = whole_body(request.into_body()).await?;
         let is_heavy = bytes.len() > HEAVY_BYTES;
         heavy::CODING
             .run_if(is_heavy, move || Ok(Self { input: parse_json(&bytes)?, sent: parse_json(&bytes)? }))

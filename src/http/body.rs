@@ -51,13 +51,13 @@ impl BodyReader {
         link: &Link,
     ) -> Result<(Bytes, Option<Share>)> {
         if body.size_hint().lower() > self.limit as u64 {
-            self.discard(head, body).await;
+            Box::pin(self.discard(head, body)).await;
             return Err(self.too_large());
         }
 
         let read = self.collect(&mut body, link).await;
         if read.as_ref().is_err_and(|failure| failure.kind != Kind::TimedOut) {
-            drain(body).await;
+            Box::pin(drain(body)).await;
         }
         read
     }
@@ -76,9 +76,9 @@ impl BodyReader {
                 Some(frame) => frame,
                 None => {
                     let deadline = *deadline.get_or_insert_with(|| Instant::now() + WHOLE_TIME);
-                    timeout_at(deadline.min(Instant::now() + PAUSE), body.frame()).await.map_err(|_| {
-                        Failure::new(Kind::TimedOut, "the body came too slowly; send it without pauses")
-                    })?
+                    Box::pin(timeout_at(deadline.min(Instant::now() + PAUSE), body.frame())).await.map_err(
+                        |_| Failure::new(Kind::TimedOut, "the body came too slowly; send it without pauses"),
+                    )?
                 }
             };
             let Some(frame) = frame else { break };
@@ -92,6 +92,9 @@ impl BodyReader {
                 let room =
                     if link.caller().is_some() { &self.room_for_holders } else { &self.room_for_others };
                 share.get_or_insert_with(|| room.empty_share(link)).grow(chunk.len())?;
+            }
+            if whole.is_empty() && body.is_end_stream() {
+                return Ok((chunk, share));
             }
             whole.extend_from_slice(&chunk);
         }

@@ -63,7 +63,7 @@ impl Unconfirmed {
             .as_ref()
             .is_err_and(|failure| !matches!(failure.kind, Kind::TooMany { .. } | Kind::Unavailable))
         {
-            app.confirm(&self.caller, clock::now()).await?;
+            Box::pin(app.confirm(&self.caller, clock::now())).await?;
         }
         outcome
     }

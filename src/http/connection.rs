@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
+use hyper::Request;
 use hyper::rt::{Read, ReadBufCursor, Write};
 use hyper::server::conn::{http1, http2};
 use hyper::service::service_fn;
@@ -65,12 +66,20 @@ pub(super) async fn serve(front: Arc<Front>, socket: TcpStream, address: IpAddr,
 
     let io = Watched { stream: TokioIo::new(stream), link: link.clone() };
     let service = service_fn(|request| {
-        let (front, busy) = (front.clone(), Busy::begin(&link));
-        Box::pin(async move { Ok::<_, Infallible>(front.answer(&busy.0, request).await) })
+        let (front, busy, (head, body)) = (front.clone(), Busy::begin(&link), Request::into_parts(request));
+        let head = Box::new(head);
+        Box::pin(async move { Ok::<_, Infallible>(front.answer(&busy.0, head, body).await) })
     });
+    // What was refused may be accepted later, as when its root is added, but only a handshake finds out.
+    let is_rejected = matches!(link.peer, Peer::Rejected(_));
     let is_over = async {
         // HTTP/2 peers send pings and settings between requests, so bytes there are no sign of one.
-        stop.run_until_cancelled(link.activity.stalled(if is_http2 { IDLE_TIME } else { HEADER_TIME })).await;
+        let header_time = if is_http2 { IDLE_TIME } else { HEADER_TIME };
+        if is_rejected {
+            stop.run_until_cancelled(sleep(TICK)).await;
+        } else {
+            stop.run_until_cancelled(link.activity.stalled(header_time)).await;
+        }
     };
     app.metrics.connections.inc();
     if is_http2 {
@@ -79,7 +88,10 @@ pub(super) async fn serve(front: Arc<Front>, socket: TcpStream, address: IpAddr,
         Box::pin(drive(http.serve_connection(io, service), is_over, |open| open.graceful_shutdown())).await;
     } else {
         let mut http = http1::Builder::new();
-        http.max_buf_size(MAX_HEADER_BYTES as usize).header_read_timeout(None).writev(false);
+        http.max_buf_size(MAX_HEADER_BYTES as usize)
+            .header_read_timeout(None)
+            .writev(false)
+            .keep_alive(!is_rejected);
         drive(http.serve_connection(io, service), is_over, |open| open.graceful_shutdown()).await;
     }
     app.metrics.connections.dec();

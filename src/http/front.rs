@@ -74,9 +74,9 @@ impl Front {
         &self.app
     }
 
-    pub async fn answer(&self, link: &Arc<Link>, request: Request<Incoming>) -> Response {
+    /// The head is boxed, and rare work below too, because this future is made and moved for every request.
+    pub async fn answer(&self, link: &Arc<Link>, mut head: Box<Parts>, body: Incoming) -> Response {
         let began = Instant::now();
-        let (mut head, body) = request.into_parts();
         resolve_alias(&mut head.uri);
         let path = head.uri.path();
         let is_console = path == "/console" || path.starts_with("/console/");
@@ -87,8 +87,8 @@ impl Front {
         });
         let is_introspection = INTROSPECTIONS.contains(&path);
         let envelope = Envelope::of(path);
-        // Another site may call the API, if it is listed, but never the console.
-        let origin = self.origins.admit(&head, !is_console);
+        // Another site may call the API, if it is listed, but never use the console or get a way into it.
+        let origin = self.origins.admit(&head, !is_console && path != "/auth/v1/console/link");
         let listed_origin = origin.clone().ok().flatten();
 
         let counted = if is_introspection { Ok(()) } else { self.app.limits.count_request(link.address) };
@@ -96,7 +96,7 @@ impl Front {
             Ok(Some(_)) if origin::is_preflight(&head) => origin::preflight(&head),
             Ok(_) => self.dispatch(link, head, body).await.into_response(),
             Err(failure) => {
-                self.bodies.discard(&head, body).await;
+                Box::pin(self.bodies.discard(&head, body)).await;
                 failure.into_response()
             }
         };
@@ -115,7 +115,7 @@ impl Front {
         if let Some(origin) = listed_origin {
             origin::allow(origin, response.headers_mut());
         }
-        let id = hex::encode(self.next_id.fetch_add(1, Ordering::Relaxed).to_be_bytes());
+        let id = format!("{:016x}", self.next_id.fetch_add(1, Ordering::Relaxed));
         let served = Served { id: &id, route, link, status: response.status(), took: began.elapsed() };
         self.app.metrics.count_request(route, served.status.as_u16(), served.took);
         served.log(failure.as_ref(), is_introspection || &**route == "/auth/v1/token");
@@ -125,25 +125,27 @@ impl Front {
         response
     }
 
-    async fn dispatch(&self, link: &Arc<Link>, mut head: Parts, body: Incoming) -> Result<Response> {
+    async fn dispatch(&self, link: &Arc<Link>, mut head: Box<Parts>, body: Incoming) -> Result<Response> {
         // The whole body comes first, so that a slow sender holds no place among the requests.
         let (body, _room) = self.bodies.read(&head, body, link).await?;
         let _place = self.under_way.try_acquire().map_err(|_| Failure::overloaded())?;
         let wants_gzip = gzip::is_accepted(&head.headers);
         head.extensions.insert(link.clone());
-        let handler = self.router.clone().call(Request::from_parts(head, Body::from(body)));
-        tokio::select! {
+        let mut handler = Box::pin(self.router.clone().call(Request::from_parts(*head, Body::from(body))));
+        let response = tokio::select! {
             biased;
-            Ok(response) = handler => {
-                let response = if wants_gzip { gzip::compress_if_large(response).await } else { response };
-                self.hold_room_for(response, link).await
-            }
-            failure = self.app.stamps.outage(LONGEST_WORK) => Err(failure),
+            Ok(response) = &mut handler => response,
+            failure = self.app.stamps.outage(LONGEST_WORK) => return Err(failure),
+        };
+        if response.body().size_hint().lower() < gzip::LARGE_BYTES {
+            return Ok(response);
         }
+        Box::pin(self.finish_large(response, wants_gzip, link)).await
     }
 
-    /// A large reply stays in memory until its caller has read it.
-    async fn hold_room_for(&self, response: Response, link: &Link) -> Result<Response> {
+    /// A large reply stays in memory until its caller has read it, and so takes a share of the room.
+    async fn finish_large(&self, response: Response, wants_gzip: bool, link: &Link) -> Result<Response> {
+        let response = if wants_gzip { gzip::compress(response).await } else { response };
         if response.body().size_hint().lower() <= SMALL_BYTES as u64 {
             return Ok(response);
         }

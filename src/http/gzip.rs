@@ -8,11 +8,10 @@ use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use flate2::Compression;
 use flate2::write::GzEncoder;
-use hyper::body::Body as _;
 
 use crate::heavy;
 
-const LARGE_BYTES: u64 = 1400;
+pub(super) const LARGE_BYTES: u64 = 1400;
 const HEAVY_BYTES: usize = 64 << 10;
 
 pub(super) fn is_accepted(headers: &HeaderMap) -> bool {
@@ -24,11 +23,11 @@ pub(super) fn is_accepted(headers: &HeaderMap) -> bool {
     })
 }
 
-pub(super) async fn compress_if_large(response: Response) -> Response {
+pub(super) async fn compress(response: Response) -> Response {
     // A page may hold a secret beside text that another site chose, and its size would give it away.
     let is_page =
         response.headers().get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"text/html"));
-    if is_page || response.body().size_hint().lower() < LARGE_BYTES {
+    if is_page {
         return response;
     }
     let (mut head, body) = response.into_parts();

@@ -4,9 +4,11 @@ use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::fmt;
 
+use axum::body::Body;
 use axum::extract::{FromRequest, Request};
 use axum::http::HeaderMap;
 use bytes::Bytes;
+use http_body_util::BodyExt;
 use serde::de::{self, DeserializeOwned, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
@@ -26,14 +28,19 @@ impl<S: Sync, T: DeserializeOwned + Send + 'static> FromRequest<S> for LenientJs
     type Rejection = Failure;
 
     async fn from_request(request: Request, _state: &S) -> Result<Self> {
-        let body = whole_body(request).await?;
-        heavy::CODING.run_if(body.len() > HEAVY_BYTES, move || parse_json(&body)).await?.map(Self)
+        read_json(request.into_body()).await.map(Self)
     }
 }
 
-/// The front has already read it, within its bounds.
-pub async fn whole_body(request: Request) -> Result<Bytes> {
-    axum::body::to_bytes(request.into_body(), usize::MAX).await.map_err(Failure::internal)
+pub async fn read_json<T: DeserializeOwned + Send + 'static>(body: Body) -> Result<T> {
+    let body = whole_body(body).await?;
+    heavy::CODING.run_if(body.len() > HEAVY_BYTES, move || parse_json(&body)).await?
+}
+
+/// The front has already read it, within its bounds, into one frame.
+pub async fn whole_body(mut body: Body) -> Result<Bytes> {
+    let frame = body.frame().await.transpose().map_err(Failure::internal)?;
+    Ok(frame.and_then(|frame| frame.into_data().ok()).unwrap_or_default())
 }
 
 pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T> {

@@ -26,6 +26,7 @@ pub struct Caller {
     serial: String,
     fingerprint: String,
     sha256: [u8; 32],
+    digest: [u8; 16],
     certificate: CertificateDer<'static>,
     issuer: IssuerId,
     lineage: Lineage,
@@ -43,6 +44,10 @@ impl Caller {
         let class = class(chain, &notice, email.is_some())?;
         let dates = || cas.iter().chain([leaf]).map(|certificate| certificate.validity());
         let der = leaf.as_raw();
+        let lineage = Lineage::new(Issuer::holding(root).id, chain.is_external(), chain.links().to_vec());
+        let sha256: [u8; 32] = Sha256::digest(der).into();
+        let digest =
+            Sha256::new().chain_update(sha256).chain_update([class]).chain_update(lineage.to_bytes());
         Ok(Self {
             class,
             email,
@@ -60,10 +65,11 @@ impl Caller {
                 .map(|byte| hex::encode([*byte]))
                 .collect::<Vec<_>>()
                 .join(":"),
-            sha256: Sha256::digest(der).into(),
+            sha256,
+            digest: digest.finalize().first_chunk().copied().unwrap_or_default(),
             certificate: der.to_vec().into(),
             issuer: Issuer::holding(issuer).id,
-            lineage: Lineage::new(Issuer::holding(root).id, chain.is_external(), chain.links().to_vec()),
+            lineage,
             valid_from: dates().map(|dates| date(dates.not_before)).max().unwrap_or_default(),
             valid_until: dates().map(|dates| date(dates.not_after)).min().unwrap_or_default(),
         })
@@ -99,6 +105,11 @@ impl Caller {
 
     pub fn sha256(&self) -> &[u8; 32] {
         &self.sha256
+    }
+
+    /// Of the certificate, its class and its lineage: one leaf may come with several chains.
+    pub fn digest(&self) -> &[u8; 16] {
+        &self.digest
     }
 
     pub fn certificate(&self) -> &CertificateDer<'static> {

@@ -14,13 +14,20 @@ use crate::names::{Email, Host};
 /// The local parts of the addresses that mark a sub-CA.
 const SUB_CA_MAILBOXES: [&str; 2] = ["iudx.sub.ca", "datasetu.sub.ca"];
 
+/// The addresses of a CA that mark it as a sub-CA, in lower case.
+pub fn sub_ca_addresses(ca: &X509Certificate) -> Vec<String> {
+    let own = name::subject_emails(ca).into_iter().chain(name::alternative_emails(ca).map(Into::into));
+    own.map(|address| address.trim().to_ascii_lowercase())
+        .filter(|address| {
+            address.split_once('@').is_some_and(|(mailbox, _)| SUB_CA_MAILBOXES.contains(&mailbox))
+        })
+        .collect()
+}
+
 /// Holds an address to a sub-CA's domain and to a CA's name constraints.
 pub fn check_email(ca: &X509Certificate, email: Option<&Email>) -> Result<()> {
-    let own_addresses =
-        name::subject_emails(ca).into_iter().chain(name::alternative_emails(ca).map(Into::into));
-    for address in own_addresses {
-        if let Some((mailbox, domain)) = address.trim().to_ascii_lowercase().split_once('@')
-            && SUB_CA_MAILBOXES.contains(&mailbox)
+    for address in sub_ca_addresses(ca) {
+        if let Some((_, domain)) = address.split_once('@')
             && email.is_none_or(|email| email.domain() != domain)
         {
             return Err(Fault::OutsideDomain.saying(format!(

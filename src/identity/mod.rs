@@ -23,6 +23,7 @@ mod version_1;
 
 pub use address::AddressCheck;
 pub use caller::Caller;
+pub use constraints::sub_ca_addresses;
 pub use lineage::{IssuerId, Lineage};
 pub use lists::ListState;
 pub use own_revocations::record_revocation;

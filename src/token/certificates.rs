@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use quick_cache::sync::Cache;
-use sha2::{Digest, Sha256};
 
 use crate::db::Db;
 use crate::failure::{Failure, Result};
@@ -27,27 +26,29 @@ impl Register {
     }
 
     pub async fn enter(&self, caller: &Caller, consumer: &Email) -> Result<CertificateId> {
-        let lineage = caller.lineage().to_bytes();
-        let digest =
-            Sha256::new().chain_update(caller.sha256()).chain_update([caller.class()]).chain_update(&lineage);
-        let id = digest.finalize().first_chunk().copied().unwrap_or_default();
+        let id = *caller.digest();
         if self.stored.get(&id).is_none() {
-            sqlx::query(
-                "INSERT INTO consumer_certificates (id, sha256, consumer, class, serial, fingerprint, facts, lineage)
-                 VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING",
-            )
-            .bind(id)
-            .bind(caller.sha256())
-            .bind(consumer.as_str())
-            .bind(i16::from(caller.class()))
-            .bind(caller.serial())
-            .bind(caller.fingerprint())
-            .bind(serde_json::to_string(caller.facts()).map_err(Failure::internal)?)
-            .bind(&lineage)
-            .execute(&mut *self.db.connection().await?)
-            .await?;
-            self.stored.insert(id, ());
+            Box::pin(self.store(id, caller, consumer)).await?;
         }
         Ok(id)
+    }
+
+    async fn store(&self, id: CertificateId, caller: &Caller, consumer: &Email) -> Result<()> {
+        sqlx::query(
+            "INSERT INTO consumer_certificates (id, sha256, consumer, class, serial, fingerprint, facts, lineage)
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING",
+        )
+        .bind(id)
+        .bind(caller.sha256())
+        .bind(consumer.as_str())
+        .bind(i16::from(caller.class()))
+        .bind(caller.serial())
+        .bind(caller.fingerprint())
+        .bind(serde_json::to_string(caller.facts()).map_err(Failure::internal)?)
+        .bind(caller.lineage().to_bytes())
+        .execute(&mut *self.db.connection().await?)
+        .await?;
+        self.stored.insert(id, ());
+        Ok(())
     }
 }

@@ -134,7 +134,7 @@ impl ImportedToken {
             .await?;
         let introspected: Vec<_> =
             tokens.iter().filter(|token| token.introspected).map(|token| token.hash).collect();
-        MarkIntrospected.run(transaction, &introspected).await?;
+        MarkIntrospected::run(transaction, &introspected).await?;
         Ok(changed.unsigned_abs())
     }
 

@@ -141,7 +141,7 @@ impl BatchJob for MarkIntrospected {
     type Call = TokenHash;
     type Answer = ();
 
-    async fn run(&mut self, connection: &mut PgConnection, hashes: &[TokenHash]) -> Result<Vec<()>> {
+    async fn run(connection: &mut PgConnection, hashes: &[TokenHash]) -> Result<Vec<()>> {
         // In order, so that two nodes cannot deadlock.
         sqlx::query(
             "INSERT INTO introspected_tokens SELECT unnest($1::bytea[]) ORDER BY 1 ON CONFLICT DO NOTHING",

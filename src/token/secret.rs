@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 use crate::failure::{Failure, Result};
 use crate::names::{Email, Host};
 
-const RANDOM_BYTES: usize = 16;
+const RANDOM_DIGITS: usize = 32;
 
 /// The SHA-256 of a whole token or server token.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, sqlx::Type)]
@@ -100,14 +100,12 @@ impl ServerToken {
 }
 
 fn with_random_end(parts: &[&str]) -> String {
-    let mut text = parts.join("/");
-    text.push('/');
-    text + &hex::encode(rand::random::<[u8; RANDOM_BYTES]>())
+    format!("{}/{:032x}", parts.join("/"), rand::random::<u128>())
 }
 
 fn before_random_end(text: &str) -> Option<&str> {
     let (start, end) = text.rsplit_once('/')?;
-    (end.len() == 2 * RANDOM_BYTES && end.bytes().all(|b| b.is_ascii_hexdigit())).then_some(start)
+    (end.len() == RANDOM_DIGITS && end.bytes().all(|b| b.is_ascii_hexdigit())).then_some(start)
 }
 
 fn is_word(text: &str) -> bool {

@@ -33,11 +33,7 @@ impl BatchJob for ReadStandings {
         question.providers.len()
     }
 
-    async fn run(
-        &mut self,
-        connection: &mut PgConnection,
-        questions: &[Question],
-    ) -> Result<Vec<Vec<Standing>>> {
+    async fn run(connection: &mut PgConnection, questions: &[Question]) -> Result<Vec<Vec<Standing>>> {
         let pairs = || {
             questions.iter().flat_map(|asked| asked.providers.iter().map(move |provider| (asked, provider)))
         };

@@ -215,11 +215,7 @@ impl BatchJob for ReadTokens {
 
     const CAPACITY: usize = 256;
 
-    async fn run(
-        &mut self,
-        connection: &mut PgConnection,
-        hashes: &[TokenHash],
-    ) -> Result<Vec<Option<Snapshot>>> {
+    async fn run(connection: &mut PgConnection, hashes: &[TokenHash]) -> Result<Vec<Option<Snapshot>>> {
         let found = read(connection, hashes).await?.into_iter();
         let found: HashMap<_, _> = found
             .map(|(hash, (token, stamps))| (hash, Snapshot { token: Arc::new(token), stamps }))

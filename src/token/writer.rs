@@ -32,12 +32,13 @@ impl BatchJob for WriteGrants {
     type Answer = Written;
 
     const CAPACITY: usize = 2048;
+    const LANES: usize = 2;
 
     fn weight(write: &Write) -> usize {
         write.rows.grant.plea().stored_details.iter().map(|details| 1 + details.len() / 1024).sum()
     }
 
-    async fn run(&mut self, connection: &mut PgConnection, writes: &[Write]) -> Result<Vec<Written>> {
+    async fn run(connection: &mut PgConnection, writes: &[Write]) -> Result<Vec<Written>> {
         let mut stale = BTreeSet::new();
         let is_sound =
             |write: &Write, stale: &BTreeSet<_>| !write.if_in_force.iter().any(|used| stale.contains(used));
@@ -109,21 +110,30 @@ pub(super) async fn insert(
         .bind(column(&rows, |row| row.position))
         .bind(column(&rows, |row| row.token.first_position))
         .bind(opens_part)
-        .bind(access_policies)
-        .bind(column(&rows, |row| row.token.delegation.filter(|_| row.rests_on_access_policy())))
+        .bind(sparse(access_policies))
+        .bind(sparse(column(&rows, |row| row.token.delegation.filter(|_| row.rests_on_access_policy()))))
         .bind(column(&rows, |row| row.token.hash.bytes()))
-        .bind(column(&rows, |row| row.token.server_tokens.get(row.entry.id.host()).map(|hash| hash.bytes())))
+        .bind(sparse(column(&rows, |row| {
+            row.token.server_tokens.get(row.entry.id.host()).map(|hash| hash.bytes())
+        })))
         .bind(column(&rows, |row| row.token.grant.plea().certificate))
         .bind(column(&rows, |row| row.token.grant.plea().consumer.as_str()))
         .bind(column(&rows, |row| row.entry.id.provider().as_str()))
         .bind(column(&rows, |row| row.entry.id.resource()))
         .bind(column(&rows, |row| row.details))
         .bind(column(&rows, |row| row.token.ip.as_str()))
-        .bind(column(&rows, |row| row.token.location.as_deref()))
-        .bind(column(&rows, |row| row.token.grant.plea().origin.as_deref()))
-        .bind(column(&rows, |row| row.token.grant.plea().on_behalf_of.as_ref().map(|email| email.as_str())))
+        .bind(sparse(column(&rows, |row| row.token.location.as_deref())))
+        .bind(sparse(column(&rows, |row| row.token.grant.plea().origin.as_deref())))
+        .bind(sparse(column(&rows, |row| {
+            row.token.grant.plea().on_behalf_of.as_ref().map(|email| email.as_str())
+        })))
         .fetch_one(connection)
         .await?)
+}
+
+/// Most batches have nothing in these columns, and `unnest` fills a short array with nulls.
+fn sparse<T>(values: Vec<Option<T>>) -> Vec<Option<T>> {
+    if values.iter().all(Option::is_none) { Vec::new() } else { values }
 }
 
 impl Row<'_> {

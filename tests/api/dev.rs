@@ -114,6 +114,10 @@ async fn what_is_missing_ended_or_revoked_is_made_again() {
     let dev = Dev::start(place.path(), &["--listen", elsewhere]).await;
     dev.tour_works("sh").await;
     dev.interrupt().await;
+
+    let mut with_another_ca = dx_auth();
+    with_another_ca.current_dir(place.path()).arg("dev").env("DX_AUTH_CA__KEY", "provider.key");
+    assert!(run(with_another_ca, b"").await.failure().contains("only its own CA"));
 }
 
 #[tokio::test]

@@ -29,6 +29,15 @@ const MARGIN: TimeDelta = TimeDelta::days(1);
 /// `address` is where the server will be reached.
 pub async fn ensure_all(folder: &Folder, config: &Config, address: IpAddr, now: DateTime<Utc>) -> Result<()> {
     ensure_root(folder, now)?;
+    if config
+        .ca
+        .as_ref()
+        .is_some_and(|ca| ca.key.canonicalize().ok() != folder.path("ca.key").canonicalize().ok())
+    {
+        return Err(Failure::bad_input(
+            "dev certifies made-up people, so it uses only its own CA; set ca.key back to ca.key, or use serve",
+        ));
+    }
     let database = Database::open(config).await?;
     let issue =
         async { ensure_issued(folder, &Authority::new(config, database.db().clone())?, address, now).await };

@@ -126,7 +126,7 @@ fn present(token: &str, server_token: Option<&str>) -> Result<Presented> {
     responses((status = 200, description = "Whether the token is good on your host", body = OAuthIntrospection)))]
 async fn introspect(State(app): State<App>, who: Unconfirmed, request: Request) -> Result<Response> {
     let host = who.settle(&app, who.resource_server(&app).await).await?;
-    let form = who.settle(&app, OAuthForm::parse(&whole_body(request).await?)).await?;
+    let form = who.settle(&app, OAuthForm::parse(&whole_body(request.into_body()).await?)).await?;
     let view = match present(&form.token, form.server_token.as_deref()) {
         Ok(presented) => {
             app.tokens.introspect((&who.caller, host), &presented, clock::now(), |_| Ok(())).await

@@ -1,6 +1,10 @@
 //! Getting, checking, revoking and auditing tokens.
 
-use axum::extract::{FromRequest, Request, State};
+use std::convert::Infallible;
+
+use axum::body::Body;
+use axum::extract::{FromRequestParts, State};
+use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
@@ -14,7 +18,7 @@ use crate::app::App;
 use crate::clock::{self, Timestamp};
 use crate::failure::{Failure, Kind, Result};
 use crate::http::callers::{self, Consumer, Holder, Provider, Unconfirmed};
-use crate::http::input::{LenientJson, PageLimit, Whole, single_header, whole};
+use crate::http::input::{LenientJson, PageLimit, Whole, read_json, single_header, whole};
 use crate::http::reply::Json;
 use crate::names::Email;
 use crate::token::{
@@ -69,14 +73,37 @@ struct TokenBody {
     existing_token: Option<String>,
 }
 
+struct TokenHeaders {
+    /// A wrong one is refused only after the request has been counted.
+    on_behalf_of: Result<Option<Email>>,
+    origin: Option<String>,
+}
+
+impl FromRequestParts<App> for TokenHeaders {
+    type Rejection = Infallible;
+
+    async fn from_request_parts(head: &mut Parts, _app: &App) -> Result<Self, Infallible> {
+        let delegator = single_header(&head.headers, "on-behalf-of");
+        Ok(Self {
+            on_behalf_of: delegator.and_then(|text| text.map(Email::parse).transpose()),
+            origin: callers::origin(&head.headers),
+        })
+    }
+}
+
 /// Get a token (class 2+)
 ///
 /// All entries are granted, or none. token-time, in seconds, can only shorten the token.
 #[utoipa::path(post, path = "/auth/v1/token", tag = "Tokens", request_body = TokenBody,
     params(("on-behalf-of" = Option<String>, Header, description = "The consumer whose delegate you are")),
     responses((status = 200, description = "Granted", body = Issued), (status = 402, description = "The rule has a price")))]
-async fn token(State(app): State<App>, who: Unconfirmed, request: Request) -> Result<Json<Issued>> {
-    let issued = issue(&app, &who, request).await;
+async fn token(
+    State(app): State<App>,
+    who: Unconfirmed,
+    headers: TokenHeaders,
+    body: Body,
+) -> Result<Json<Issued>> {
+    let issued = issue(&app, &who, headers, body).await;
     match issued.as_ref().map_err(|failure| failure.kind) {
         Ok(_) => app.metrics.count_decision("granted"),
         Err(Kind::Refused) => app.metrics.count_decision("refused"),
@@ -86,18 +113,18 @@ async fn token(State(app): State<App>, who: Unconfirmed, request: Request) -> Re
     who.settle(&app, issued).await.map(Json)
 }
 
-async fn issue(app: &App, who: &Unconfirmed, request: Request) -> Result<Issued> {
+async fn issue(app: &App, who: &Unconfirmed, headers: TokenHeaders, body: Body) -> Result<Issued> {
     let consumer = callers::of_class(&who.caller, 2)?.clone();
     app.limits.count_token_request(&consumer)?;
-    let delegator = single_header(request.headers(), "on-behalf-of")?.map(Email::parse).transpose();
+
     let asker = Asker {
         caller: who.caller.clone(),
         consumer,
-        on_behalf_of: delegator.map_err(|failure| failure.within("on-behalf-of"))?,
+        on_behalf_of: headers.on_behalf_of.map_err(|failure| failure.within("on-behalf-of"))?,
         ip: who.link.address,
-        origin: callers::origin(request.headers()),
+        origin: headers.origin,
     };
-    let LenientJson::<TokenBody>(body) = LenientJson::from_request(request, app).await?;
+    let body: TokenBody = read_json(body).await?;
     let request = TokenRequest {
         entries: Entry::parse_all(body.request)?,
         longest_seconds: body.token_time.map(|Whole(seconds)| seconds),
@@ -136,8 +163,8 @@ struct Introspection<'a> {
 /// If request is sent, each of its entries must equal a granted one.
 #[utoipa::path(post, path = "/auth/v1/token/introspect", tag = "Tokens", request_body = IntrospectBody,
     responses((status = 200, description = "The token is good on your host", body = Introspection)))]
-async fn introspect(State(app): State<App>, who: Unconfirmed, request: Request) -> Result<Response> {
-    let view = who.settle(&app, look_up(&app, &who, request).await).await?;
+async fn introspect(State(app): State<App>, who: Unconfirmed, body: Body) -> Result<Response> {
+    let view = who.settle(&app, look_up(&app, &who, body).await).await?;
     let introspection = Introspection {
         consumer: view.consumer(),
         expiry: Timestamp(view.expires_at()),
@@ -147,9 +174,9 @@ async fn introspect(State(app): State<App>, who: Unconfirmed, request: Request) 
     Ok(Json(introspection).into_response())
 }
 
-async fn look_up(app: &App, who: &Unconfirmed, request: Request) -> Result<ServerView> {
+async fn look_up(app: &App, who: &Unconfirmed, body: Body) -> Result<ServerView> {
     let host = who.resource_server(app).await?;
-    let LenientJson::<IntrospectBody>(body) = LenientJson::from_request(request, app).await?;
+    let body: IntrospectBody = read_json(body).await?;
     let server_token = match body.server_token {
         Value::Null | Value::Bool(true) => None,
         Value::String(text) => ServerToken::parse(text)?,

@@ -4,7 +4,7 @@ use reqwest::{Method, Version};
 use serde_json::{Value, json};
 
 use super::Exchange;
-use crate::support::{Reply, TestApp};
+use crate::support::{Party, Reply, Signal, Subject, TestApp, eventually, root};
 
 #[tokio::test]
 async fn a_body_is_json_however_it_is_labelled() {
@@ -103,6 +103,8 @@ async fn only_own_and_listed_origins_may_call() {
     for own in ["https://auth.test".to_owned(), format!("https://127.0.0.1:{}", it.app.port)] {
         set_from(&own).await.expect(200);
     }
+    let link = it.asha.request(Method::POST, "/auth/v2/console/link").header("origin", "https://app.example");
+    Reply::to(link).await.expect(403);
     let preflight =
         it.app.anonymous().request(Method::OPTIONS, "token").header("origin", "https://app.example");
     for reply in [Reply::to(preflight).await.expect(204), set_from("https://app.example").await.expect(200)] {
@@ -110,4 +112,22 @@ async fn only_own_and_listed_origins_may_call() {
         assert_eq!(reply.header("access-control-allow-credentials"), Some("true"));
     }
     assert_eq!(it.asha.post("acl", json!({})).await.ok()["api-called-from"], "https://app.example");
+}
+
+#[tokio::test]
+async fn a_client_that_keeps_calling_gets_in_once_its_root_is_trusted() {
+    let mut app = TestApp::start().await;
+    let new_root = Party::new_root("New root");
+    let over_http_1 = app.client(&new_root.issue(Subject::person("asha@city.example", 3)));
+    let clients = [over_http_1.tuned(|builder| builder), over_http_1];
+    for client in &clients {
+        client.post("certificate-info", json!({})).await.expect(401);
+    }
+    app.write("root.pem", root().pem() + &new_root.pem());
+    app.process().signal(Signal::HUP);
+    for client in &clients {
+        let is_served =
+            async || client.try_post("certificate-info", json!({})).await.is_ok_and(|it| it.status == 200);
+        eventually("the client is served", is_served).await;
+    }
 }
