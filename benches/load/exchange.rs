@@ -3,6 +3,7 @@
 use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use futures_util::{StreamExt, stream};
 use serde_json::{Value, json};
 
 use crate::load::{CONNECTIONS, Load, Until};
@@ -68,10 +69,8 @@ impl Exchange {
     pub async fn introspections(&self, tokens: usize) -> Load {
         let provider = self.new_provider(&policy(USUAL_RULES)).await;
         let consumer = self.app.client(&self.consumers[0]);
-        let mut bodies = Vec::new();
-        for number in 0..tokens {
-            bodies.push(json!({ "token": consumer.gets_token(entry(&provider, number)).await }));
-        }
+        let body = async |number| json!({ "token": consumer.gets_token(entry(&provider, number)).await });
+        let bodies: Vec<_> = stream::iter(0..tokens).map(body).buffer_unordered(64).collect().await;
         Load::new(self.app.port, "token/introspect", &[root().issue(Subject::resource_server(HOST))], bodies)
     }
 

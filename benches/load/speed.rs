@@ -8,6 +8,9 @@ use crate::{Options, Part, Report, median};
 /// How many live tokens are introspected in turn.
 const LIVE_TOKENS: usize = 2000;
 
+/// Several times what a node caches.
+const MANY_LIVE_TOKENS: usize = 100_000;
+
 struct Comparer<'a> {
     options: &'a Options,
     report: &'a mut Report,
@@ -75,6 +78,13 @@ async fn stored(comparer: &mut Comparer<'_>) {
     full.store_tokens(count).await;
     let (load, base) = (full.introspections(live).await, empty.introspections(live).await);
     comparer.compare(&format!("Introspections at {count} stored tokens"), &load, &base, 70.0).await;
+    let many = comparer.options.size(MANY_LIVE_TOKENS);
+    let uncached = full.introspections(many).await;
+    // Once round, since a token's first introspection also commits a mark.
+    uncached.run(Until::Sent(many)).await;
+    comparer
+        .compare(&format!("Introspections of {many} tokens, against {live}"), &uncached, &load, 30.0)
+        .await;
     let (load, base) = (full.tokens(USUAL_RULES).await, empty.tokens(USUAL_RULES).await);
     comparer.compare(&format!("Tokens at {count} stored tokens"), &load, &base, 70.0).await;
 }
