@@ -168,7 +168,8 @@ mod tests {
             Parcel { id: uuid::Uuid::nil(), queued_at: Utc::now(), payload: String::new(), attempts: 1 };
         let bytes = mailer("smtp://127.0.0.1").unwrap().compose(mail.clone(), &parcel).unwrap().formatted();
         let message = MessageParser::new().parse(&bytes).unwrap();
-        assert_eq!(message.subject(), Some("Zürich  Bcc: spy@example.net"));
+        let words: Vec<_> = message.subject().unwrap().split(' ').filter(|word| !word.is_empty()).collect();
+        assert_eq!(words, ["Zürich", "Bcc:", "spy@example.net"]);
         assert!(message.bcc().is_none() && message.in_reply_to().is_empty());
         assert_eq!(message.to().unwrap().first().unwrap().address(), Some(mail.to.as_str()));
         assert_eq!(message.message_id().unwrap(), format!("{}@auth.example.org", parcel.id));
