@@ -14,9 +14,11 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
+use tokio::runtime::{Builder, Runtime};
 use tracing_subscriber::EnvFilter;
 
 use crate::config::Config;
+use crate::db::Database;
 use crate::failure::{Failure, Result};
 
 /// The auth server of a data exchange.
@@ -64,7 +66,7 @@ pub fn run() -> ExitCode {
     start_logging();
     // sqlx and the mail, broker and HTTP clients take the process's provider.
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
-    let outcome = tokio::runtime::Runtime::new().map_err(Failure::internal).and_then(|runtime| {
+    let outcome = runtime(&command).map_err(Failure::internal).and_then(|runtime| {
         let outcome = runtime.block_on(dispatch(command));
         // A name look-up or a large compilation must not hold up the exit.
         runtime.shutdown_timeout(Duration::from_millis(200));
@@ -74,6 +76,19 @@ pub fn run() -> ExitCode {
         let _ = writeln!(std::io::stderr(), "dx-auth: {failure}");
         ExitCode::FAILURE
     })
+}
+
+/// A Postgres on this machine gets a core to itself: tokens are slower when the two compete.
+fn runtime(command: &Command) -> std::io::Result<Runtime> {
+    let mut runtime = Builder::new_multi_thread();
+    if let Command::Serve(file) = command
+        && file.load().is_ok_and(|config| Database::is_local(&config))
+        && std::env::var_os("TOKIO_WORKER_THREADS").is_none()
+    {
+        runtime
+            .worker_threads(std::thread::available_parallelism().map_or(1, |cores| cores.get() - 1).max(1));
+    }
+    runtime.enable_all().build()
 }
 
 async fn dispatch(command: Command) -> Result<ExitCode> {

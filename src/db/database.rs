@@ -23,6 +23,18 @@ pub struct Database {
 }
 
 impl Database {
+    /// Whether Postgres runs on this machine.
+    pub fn is_local(config: &Config) -> bool {
+        let Some(url) = &config.database.url else { return true };
+        Db::options(url.expose()).is_ok_and(|options| {
+            let host = options.get_host().trim_matches(['[', ']']);
+            options.get_socket().is_some()
+                || host.starts_with('/')
+                || host == "localhost"
+                || host.parse().is_ok_and(|address: std::net::IpAddr| address.is_loopback())
+        })
+    }
+
     /// Connects and migrates, starting the embedded Postgres if it is needed.
     pub async fn open(config: &Config) -> Result<Self> {
         let pool_size = config.database.pool_size;

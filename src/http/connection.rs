@@ -1,38 +1,36 @@
-//! One connection: its handshake, its caller, and its time-outs.
+//! One connection: its handshake, its caller, and its life.
 
 use std::convert::Infallible;
 use std::io;
 use std::net::IpAddr;
-use std::pin::{Pin, pin};
+use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU32};
-use std::task::{Context, Poll};
 use std::time::Duration;
 
+use axum::response::Response;
+use futures_util::future::BoxFuture;
 use hyper::Request;
-use hyper::rt::{Read, ReadBufCursor, Write};
+use hyper::body::Incoming;
 use hyper::server::conn::{http1, http2};
-use hyper::service::service_fn;
-use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper::service::Service;
+use hyper_util::rt::TokioExecutor;
 use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 use tokio_util::sync::CancellationToken;
 
+use super::activity::{Activity, Busy, IDLE_TIME, Lull, Watched};
 use super::front::Front;
 use crate::app::App;
 use crate::clock;
 use crate::identity::Peer;
 
 const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
-const HEADER_TIME: Duration = Duration::from_secs(10);
-const IDLE_TIME: Duration = Duration::from_secs(120);
 const CLOSING_TIME: Duration = Duration::from_secs(6);
 
-/// Time-outs are checked this often, which spares every request a timer of its own.
-const TICK: Duration = Duration::from_secs(5);
+/// How long an HTTP/2 connection with a rejected certificate stays.
+const REJECTED_TIME: Duration = Duration::from_secs(5);
 
 const MAX_HEADER_BYTES: u32 = 64 << 10;
 const MAX_STREAMS: u32 = 128;
@@ -41,21 +39,32 @@ const MAX_STREAMS: u32 = 128;
 pub struct Link {
     pub peer: Peer,
     pub address: IpAddr,
-    activity: Activity,
+    pub(super) activity: Activity,
 }
 
-#[derive(Default)]
-struct Activity {
-    begun: AtomicU32,
-    ended: AtomicU32,
-    /// Whether bytes came since the last request ended.
-    heard: AtomicBool,
+#[derive(Clone)]
+struct Requests {
+    front: Arc<Front>,
+    link: Arc<Link>,
 }
 
+impl Service<Request<Incoming>> for Requests {
+    type Response = Response;
+    type Error = Infallible;
+    type Future = BoxFuture<'static, Result<Response, Infallible>>;
+
+    fn call(&self, request: Request<Incoming>) -> Self::Future {
+        let (front, busy, (head, body)) = (self.front.clone(), Busy::begin(&self.link), request.into_parts());
+        let head = Box::new(head);
+        Box::pin(async move { Ok(front.answer(busy.link(), head, body).await) })
+    }
+}
+
+/// Each stage is boxed, so that an idle connection keeps the room of none.
 pub(super) async fn serve(front: Arc<Front>, socket: TcpStream, address: IpAddr, stop: CancellationToken) {
-    let app = front.app();
-    // Boxed, so that an idle connection does not keep the handshake's room.
-    let Some(Some(stream)) = stop.run_until_cancelled(Box::pin(handshake(app, socket, address))).await else {
+    let app = front.app().clone();
+    let Some(Some(stream)) = stop.run_until_cancelled(Box::pin(handshake(&app, socket, address))).await
+    else {
         return;
     };
     let session = stream.get_ref().1;
@@ -63,36 +72,20 @@ pub(super) async fn serve(front: Arc<Front>, socket: TcpStream, address: IpAddr,
     let peer = app.trust.identify(session.peer_certificates(), clock::now());
     peer.cause().into_iter().for_each(|cause| app.metrics.count_handshake_failure(cause));
     let link = Arc::new(Link { peer, address, activity: Activity::default() });
+    let mut io = Watched::new(stream, link.clone());
+    let requests = Requests { front, link };
 
-    let io = Watched { stream: TokioIo::new(stream), link: link.clone() };
-    let service = service_fn(|request| {
-        let (front, busy, (head, body)) = (front.clone(), Busy::begin(&link), Request::into_parts(request));
-        let head = Box::new(head);
-        Box::pin(async move { Ok::<_, Infallible>(front.answer(&busy.0, head, body).await) })
-    });
-    // What was refused may be accepted later, as when its root is added, but only a handshake finds out.
-    let is_rejected = matches!(link.peer, Peer::Rejected(_));
-    let is_over = async {
-        // HTTP/2 peers send pings and settings between requests, so bytes there are no sign of one.
-        let header_time = if is_http2 { IDLE_TIME } else { HEADER_TIME };
-        if is_rejected {
-            stop.run_until_cancelled(sleep(TICK)).await;
-        } else {
-            stop.run_until_cancelled(link.activity.stalled(header_time)).await;
-        }
-    };
     app.metrics.connections.inc();
     if is_http2 {
-        let mut http = http2::Builder::new(TokioExecutor::new());
-        http.max_concurrent_streams(MAX_STREAMS).max_header_list_size(MAX_HEADER_BYTES);
-        Box::pin(drive(http.serve_connection(io, service), is_over, |open| open.graceful_shutdown())).await;
+        Box::pin(requests.serve_http2(io, &stop)).await;
     } else {
-        let mut http = http1::Builder::new();
-        http.max_buf_size(MAX_HEADER_BYTES as usize)
-            .header_read_timeout(None)
-            .writev(false)
-            .keep_alive(!is_rejected);
-        drive(http.serve_connection(io, service), is_over, |open| open.graceful_shutdown()).await;
+        while let Some(rested) = Box::pin(requests.serve_http1(io, &stop)).await {
+            io = rested;
+            if !matches!(stop.run_until_cancelled(timeout(IDLE_TIME, io.readable())).await, Some(Ok(true))) {
+                let _ = timeout(CLOSING_TIME, io.close()).await;
+                break;
+            }
+        }
     }
     app.metrics.connections.dec();
 }
@@ -119,85 +112,46 @@ async fn handshake(app: &App, socket: TcpStream, address: IpAddr) -> Option<Box<
     None
 }
 
-/// Serves until the peer leaves or `is_over` ends; requests under way then get time to finish.
-async fn drive<C: Future>(connection: C, is_over: impl Future<Output = ()>, close: impl FnOnce(Pin<&mut C>)) {
-    let mut connection = pin!(connection);
-    tokio::select! {
-        biased;
-        _ = connection.as_mut() => {}
-        () = is_over => {
-            close(connection.as_mut());
-            let _ = timeout(CLOSING_TIME, connection).await;
+impl Requests {
+    /// What was rejected may be accepted later, as when its root is added, but only a handshake finds out.
+    fn is_rejected(&self) -> bool {
+        matches!(self.link.peer, Peer::Rejected(_))
+    }
+
+    /// Gives the stream back once it rests: hyper's buffers are most of a connection's memory.
+    async fn serve_http1(&self, io: Watched, stop: &CancellationToken) -> Option<Watched> {
+        let mut connection = http1::Builder::new()
+            .max_buf_size(MAX_HEADER_BYTES as usize)
+            .header_read_timeout(None)
+            .writev(false)
+            .keep_alive(!self.is_rejected())
+            .serve_connection(io, self.clone());
+        let lull = tokio::select! {
+            biased;
+            _ = &mut connection => return None,
+            lull = stop.run_until_cancelled(self.link.activity.http1_lull()) => lull,
+        };
+        if lull == Some(Lull::Resting) {
+            let http1::Parts { io, read_buf, .. } = connection.into_parts();
+            return Some(io.with_unread(&read_buf));
         }
+        Pin::new(&mut connection).graceful_shutdown();
+        let _ = timeout(CLOSING_TIME, connection).await;
+        None
     }
-}
 
-impl Activity {
-    /// Ends when the connection has been idle too long, or a request's headers are overdue.
-    async fn stalled(&self, header_time: Duration) {
-        let (mut seen, mut idle, mut overdue) = (0, Duration::ZERO, Duration::ZERO);
-        while idle < IDLE_TIME && overdue <= header_time {
-            sleep(TICK).await;
-            let ended = self.ended.load(Relaxed);
-            if ended != seen || ended != self.begun.load(Relaxed) {
-                (seen, idle, overdue) = (ended, Duration::ZERO, Duration::ZERO);
-                continue;
-            }
-            idle += TICK;
-            if self.heard.load(Relaxed) {
-                overdue += TICK;
-            }
+    async fn serve_http2(&self, io: Watched, stop: &CancellationToken) {
+        let mut connection = http2::Builder::new(TokioExecutor::new())
+            .max_concurrent_streams(MAX_STREAMS)
+            .max_header_list_size(MAX_HEADER_BYTES)
+            .serve_connection(io, self.clone());
+        tokio::select! {
+            biased;
+            _ = &mut connection => return,
+            _ = stop.run_until_cancelled(self.link.activity.idle()) => {}
+            () = sleep(REJECTED_TIME), if self.is_rejected() => {}
         }
-    }
-}
-
-/// A request under way, also if it is dropped.
-struct Busy(Arc<Link>);
-
-impl Busy {
-    fn begin(link: &Arc<Link>) -> Self {
-        link.activity.begun.fetch_add(1, Relaxed);
-        Self(link.clone())
-    }
-}
-
-impl Drop for Busy {
-    fn drop(&mut self) {
-        self.0.activity.heard.store(false, Relaxed);
-        self.0.activity.ended.fetch_add(1, Relaxed);
-    }
-}
-
-/// Notes when bytes come.
-struct Watched {
-    stream: TokioIo<Box<TlsStream<TcpStream>>>,
-    link: Arc<Link>,
-}
-
-impl Read for Watched {
-    fn poll_read(
-        mut self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        into: ReadBufCursor<'_>,
-    ) -> Poll<io::Result<()>> {
-        let polled = Pin::new(&mut self.stream).poll_read(cx, into);
-        if polled.is_ready() {
-            self.link.activity.heard.store(true, Relaxed);
-        }
-        polled
-    }
-}
-
-impl Write for Watched {
-    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        Pin::new(&mut self.stream).poll_write(cx, bytes)
-    }
-
-    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_flush(cx)
-    }
-
-    fn poll_shutdown(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_shutdown(cx)
+        Pin::new(&mut connection).graceful_shutdown();
+        let _ = timeout(CLOSING_TIME, connection).await;
     }
 }

@@ -1,5 +1,6 @@
 //! From a socket to a feature's call, and back.
 
+mod activity;
 mod apd_input;
 mod body;
 mod callers;

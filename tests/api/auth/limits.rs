@@ -1,7 +1,9 @@
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::future::join_all;
 use reqwest::Method;
+use rustls::pki_types::PrivatePkcs8KeyDer;
 use rustls::{ClientConfig, RootCertStore};
 use serde_json::json;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -10,17 +12,19 @@ use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
 
 use super::Exchange;
-use crate::support::{Reply, TestApp, eventually, root};
+use crate::support::{Party, Reply, TestApp, eventually, root};
 
 /// For bytes that no HTTP client would send.
-async fn connect(port: u16) -> TlsStream<TcpStream> {
+async fn connect(port: u16, party: &Party) -> TlsStream<TcpStream> {
     let mut roots = RootCertStore::empty();
     roots.add(root().certificate.der().clone()).unwrap();
+    let key = PrivatePkcs8KeyDer::from(party.key.serialize_der());
     let config = ClientConfig::builder_with_provider(rustls::crypto::aws_lc_rs::default_provider().into())
         .with_safe_default_protocol_versions()
         .unwrap()
         .with_root_certificates(roots)
-        .with_no_client_auth();
+        .with_client_auth_cert(vec![party.certificate.der().clone()], key.into())
+        .unwrap();
     let socket = TcpStream::connect(("127.0.0.1", port)).await.unwrap();
     TlsConnector::from(Arc::new(config)).connect("localhost".try_into().unwrap(), socket).await.unwrap()
 }
@@ -111,7 +115,7 @@ async fn clients_that_stall_are_dropped_and_delay_nobody() {
         socket.read(&mut [0; 64]).await.unwrap_or(0)
     };
     let stall_after = async |sent: &str| {
-        let mut stream = connect(it.app.port).await;
+        let mut stream = connect(it.app.port, it.arun.party()).await;
         stream.write_all(sent.as_bytes()).await.unwrap();
         let mut heard = Vec::new();
         let _ = stream.read_to_end(&mut heard).await;
@@ -126,8 +130,29 @@ async fn clients_that_stall_are_dropped_and_delay_nobody() {
         )
     };
     // Well short of the two minutes that an idle connection gets.
-    let (handshake, headers, body, _) =
-        tokio::time::timeout(std::time::Duration::from_secs(90), all).await.unwrap();
+    let (handshake, headers, body, _) = tokio::time::timeout(Duration::from_secs(90), all).await.unwrap();
     assert_eq!((handshake, headers.as_str()), (0, ""));
     assert!(body.starts_with("HTTP/1.1 408"), "{body}");
+}
+
+#[tokio::test]
+async fn a_connection_that_rests_loses_no_byte_in_either_direction() {
+    let large = format!("all can access * if api != '{}'", "x".repeat(3_000_000));
+    let it = Exchange::with_policy(&large).await;
+    it.asha.sets_policy(&large).await;
+    let mut stream = connect(it.app.port, it.asha.party()).await;
+    let (read_policy, half) = ("POST /auth/v1/acl HTTP/1.1\r\nhost: a\r\n\r\n", "POST /auth/v1/certif");
+    let rest = "icate-info HTTP/1.1\r\nhost: a\r\n\r\n";
+    // It rests before its first request, in mid-request, between requests, and with a reply unread.
+    for part in ["", &format!("{half}{rest}{half}"), rest, read_policy] {
+        stream.write_all(part.as_bytes()).await.unwrap();
+        tokio::time::sleep(Duration::from_secs(3)).await;
+    }
+    stream
+        .write_all(b"POST /auth/v1/certificate-info HTTP/1.1\r\nhost: a\r\nconnection: close\r\n\r\n")
+        .await
+        .unwrap();
+    let mut heard = String::new();
+    stream.read_to_string(&mut heard).await.unwrap();
+    assert_eq!((heard.matches("HTTP/1.1 200").count(), heard.matches(&large).count()), (4, 2));
 }
