@@ -15,7 +15,7 @@ use crate::server::{Metrics, RateLimits};
 use crate::support::blocking;
 use crate::support::error::Result;
 use crate::token::{
-    AuditLog, FactLoader, Introspector, Retention, TokenCache, TokenIssuer, TokenReader, TokenRevoker,
+    AuditLog, FactLoader, Introspector, Retention, Signer, TokenCache, TokenIssuer, TokenReader, TokenRevoker,
 };
 use crate::usage::DailyCountStore;
 
@@ -35,6 +35,7 @@ pub struct Components {
     pub policies: Policies,
     pub groups: Groups,
     pub issuer: TokenIssuer,
+    pub signer: Signer,
     pub introspector: Introspector,
     pub revoker: TokenRevoker,
     pub audit: AuditLog,
@@ -65,6 +66,7 @@ impl App {
             access: AccessFacts::start(&db, &log, trust.clone()),
             counts: DailyCountStore::new(db.clone(), log.clone()),
         };
+        let signer = Signer::load(&config)?;
         let reader = TokenReader::default();
         let tokens = TokenCache::start(&db, &log, reader.clone());
         let apd = Apd::new(&config, db.clone(), trust.clone())?;
@@ -72,7 +74,16 @@ impl App {
             addresses: AddressCheck::new(&config.resource_servers),
             limits: Arc::new(RateLimits::new(&config.limits)),
             metrics: Arc::default(),
-            issuer: TokenIssuer::start(&config, &db, &log, trust.clone(), facts.clone(), tokens.clone()),
+            issuer: TokenIssuer::start(
+                &config,
+                &db,
+                &log,
+                trust.clone(),
+                facts.clone(),
+                tokens.clone(),
+                signer.clone(),
+            ),
+            signer,
             introspector: Introspector::start(&db, &log, trust.clone(), tokens),
             revoker: TokenRevoker { db: db.clone() },
             audit: AuditLog { db: db.clone(), trust: trust.clone(), reader },
@@ -103,9 +114,10 @@ impl App {
         })))
     }
 
-    /// Reads certificates, roots, CRLs and GeoIP again. A bad file keeps the old one.
+    /// Reads certificates, roots, CRLs, signing keys and GeoIP again. A bad file keeps the old one.
     pub async fn reload(&self) {
         self.trust.reload().await;
+        self.signer.reload().await;
         let geoip = self.geoip.clone();
         if let Err(error) = blocking::run(move || geoip.reload()).await.flatten() {
             tracing::warn!(%error, "the GeoIP database in use stays");

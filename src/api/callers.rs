@@ -11,6 +11,7 @@ use axum::http::request::Parts;
 use super::input::single_header;
 use crate::acl::Author;
 use crate::app::App;
+use crate::decision::Requester;
 use crate::identity::{Caller, Peer};
 use crate::names::{Email, Host, ProviderId};
 use crate::server::ConnectionInfo;
@@ -78,6 +79,21 @@ pub async fn resource_server(caller: &Caller, head: &Parts, app: &App) -> Result
     })?;
     app.addresses.check(host, ConnectionInfo::of(head)?.ip).await?;
     Ok(host.clone())
+}
+
+/// A consumer who asks for a token, within its rate limit.
+pub fn requester(caller: Arc<Caller>, head: &Parts, app: &App) -> Result<Requester> {
+    let consumer = of_class(&caller, 2)?.clone();
+    app.limits.count_token_request(&consumer)?;
+    let ip = ConnectionInfo::of(head)?.ip;
+    Ok(Requester {
+        caller,
+        consumer,
+        on_behalf_of: on_behalf_of(&head.headers)?,
+        ip,
+        location: app.geoip.locate(ip),
+        origin: origin(&head.headers),
+    })
 }
 
 /// The e-mail address of a caller of at least class `least`.

@@ -77,10 +77,10 @@ pub(super) struct ApdError {
 }
 
 #[derive(Serialize, ToSchema)]
-pub(super) struct OAuthError<'a> {
+pub(super) struct OAuthError {
     error: &'static str,
     /// Names the cause and the cure.
-    error_description: &'a str,
+    error_description: String,
 }
 
 impl Envelope {
@@ -113,21 +113,32 @@ impl Envelope {
                 error: AuthErrorFields { message, invalid_input: error.input.as_deref() },
             }),
             Self::Apd => {
-                let (name, title) = apd_type_and_title(error.kind);
-                let detail = match &error.input {
-                    Some(input) => format!("{message} (found {input})"),
-                    None => message.to_owned(),
-                };
+                let ((name, title), detail) = (apd_type_and_title(error.kind), with_input(error));
                 serde_json::to_vec(&ApdError { r#type: format!("urn:dx:acl:{name}"), title, detail })
             }
-            Self::OAuth => {
-                serde_json::to_vec(&OAuthError { error: oauth_error(error.kind), error_description: message })
-            }
+            Self::OAuth => serde_json::to_vec(&OAuthError {
+                error: error.code.unwrap_or(oauth_error(error.kind)),
+                error_description: with_input(error).chars().map(in_oauth_description).collect(),
+            }),
         };
         response.headers_mut().remove(CONTENT_LENGTH);
         response.headers_mut().insert(CONTENT_TYPE, JSON);
         *response.body_mut() = Body::from(body.unwrap_or_default());
         response
+    }
+}
+
+/// For an envelope that has no field for the input.
+fn with_input(Error { message, input, .. }: &Error) -> String {
+    input.as_ref().map_or_else(|| message.clone(), |input| format!("{message} (found {input})"))
+}
+
+/// RFC 6749 allows only printable ASCII there, and neither quotes nor backslashes.
+fn in_oauth_description(character: char) -> char {
+    match character {
+        '"' => '\'',
+        ' '..='~' if character != '\\' => character,
+        _ => '?',
     }
 }
 

@@ -18,7 +18,7 @@ use crate::support::{blocking, json, text_file};
 pub const HEAVY_BYTES: usize = 16 << 10;
 
 /// Parsed, they take some 50 MiB at most.
-const MAX_VALUES: usize = 750_000;
+pub const MAX_VALUES: usize = 750_000;
 
 /// A JSON object under any content type. An empty body or `null` is `{}`.
 pub struct LenientJson<T>(pub T);

@@ -3,6 +3,7 @@
 mod apd_input;
 mod callers;
 mod error_reply;
+mod gateway_input;
 mod input;
 mod openapi;
 mod operations;

@@ -15,8 +15,9 @@ use tower::Service;
 use utoipa_axum::router::OpenApiRouter;
 
 use super::error_reply::Envelope;
+use super::gateway_input::FORWARD_START;
 use super::input::HEAVY_BYTES;
-use super::routes;
+use super::routes::{self, FORWARD};
 use crate::app::App;
 use crate::db::ChangeLog;
 use crate::identity::Trust;
@@ -32,7 +33,7 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 const REQUESTS_AT_ONCE: u32 = 4;
 
 const AUTHORIZE: &str = "/auth/v1/authorize";
-const GATEWAY_ROUTES: [&str; 2] = [AUTHORIZE, "/oauth/introspect"];
+const GATEWAY_ROUTES: [&str; 3] = [AUTHORIZE, FORWARD, "/oauth/introspect"];
 
 pub struct Api {
     handlers: axum::Router,
@@ -50,10 +51,10 @@ fn route(label: &str, error_format: Envelope) -> Route<Envelope> {
         label: label.into(),
         error_format,
         counts_failures_only: is_introspection,
-        is_frequent: is_introspection || label == "/auth/v1/token",
+        is_frequent: is_introspection || matches!(label, "/auth/v1/token" | "/oauth/token"),
         // Another site may call the API, but never use the console or get a way into it. And a gateway
         // would take the answer to a preflight for a yes.
-        allows_listed_origins: !matches!(label, "/console" | "/auth/v1/console/link" | AUTHORIZE),
+        allows_listed_origins: !matches!(label, "/console" | "/auth/v1/console/link" | AUTHORIZE | FORWARD),
         checks_origin: !GATEWAY_ROUTES.contains(&label),
     }
 }
@@ -83,7 +84,8 @@ impl Router for Api {
         if uri.path().strip_prefix(AUTHORIZE).is_some_and(|rest| rest.starts_with('/')) {
             *uri = Uri::from_static(AUTHORIZE);
         }
-        let (path, [auth, apd, oauth]) = (uri.path(), &self.unknown);
+        let path = if uri.path().starts_with(FORWARD_START) { FORWARD } else { uri.path() };
+        let [auth, apd, oauth] = &self.unknown;
         self.documented.get(path).unwrap_or_else(|| match Envelope::of(path) {
             Envelope::Auth if path == "/console" || path.starts_with("/console/") => &self.console,
             Envelope::Auth => auth,

@@ -39,16 +39,18 @@ pub async fn run(config: Config, ready: impl AsyncFnOnce(&App, SocketAddr) -> Re
 }
 
 async fn serve(
-    config: Config,
+    mut config: Config,
     db: Db,
     mut hangup: Signal,
     told_to_stop: impl Future<Output = ()>,
     ready: impl AsyncFnOnce(&App, SocketAddr) -> Result<()>,
 ) -> Result<()> {
     use_all_file_descriptors();
-    let app = App::start(config, db).await?;
-    let listener = server::bind(app.config.listen, "listen")?;
+    let listener = server::bind(config.listen, "listen")?;
+    // With port 0, only now is the port known.
     let address = listener.local_addr().map_err(Error::internal)?;
+    config.listen = address;
+    let app = App::start(config, db).await?;
 
     // Dropped at the end, which aborts every task in it.
     let mut background = JoinSet::new();
@@ -61,6 +63,8 @@ async fn serve(
     background.spawn(async move { trust.maintain().await });
     background.spawn(async move { outbox.run().await });
     background.spawn(async move { apd.run().await });
+    let signer = app.signer.clone();
+    background.spawn(async move { signer.maintain().await });
     let sweeping = app.clone();
     background.spawn(async move { sweeping.retention.run(sweeping.config.operations.retention_days).await });
     if let Some(authority) = &app.ca
@@ -75,15 +79,8 @@ async fn serve(
             reloading.reload().await;
         }
     });
-    let api = Api::new(&app, console::routes())?;
-    let server = Server::new(
-        api,
-        &app.config,
-        address.port(),
-        app.trust.clone(),
-        app.limits.clone(),
-        app.metrics.clone(),
-    );
+    let api = Api::new(&app, console::routes(&app))?;
+    let server = Server::new(api, &app.config, app.trust.clone(), app.limits.clone(), app.metrics.clone());
     tracing::info!(%address, name = app.config.name, version = env!("CARGO_PKG_VERSION"), "listening");
     ready(&app, address).await?;
     let stop = CancellationToken::new();

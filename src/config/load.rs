@@ -68,6 +68,8 @@ impl Config {
         if config.database.pool_size < 2 {
             return Err(KeyError::new(&["database", "pool_size"], " must be at least 2"));
         }
+        config.oauth.check()?;
+        config.proxy.check()?;
         let folder = std::path::absolute(file).ok().and_then(|file| file.parent().map(Path::to_owned));
         config.resolve_paths(&folder.unwrap_or_default())?;
         Ok(config)

@@ -5,6 +5,7 @@ mod key_error;
 mod load;
 mod paths;
 mod sections;
+mod standards;
 #[cfg(test)]
 mod tests;
 
@@ -16,12 +17,15 @@ use serde::Deserialize;
 
 use key_error::quoted;
 pub use sections::*;
+pub use standards::*;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
     /// The first part of every token.
     pub name: String,
+    /// Where callers find the server: the issuer of signed tokens, and the base of links.
+    pub public_url: Option<PublicUrl>,
     #[serde(default = "default_listen", deserialize_with = "listen")]
     pub listen: SocketAddr,
     #[serde(default = "default_data_dir")]
@@ -33,6 +37,10 @@ pub struct Config {
     pub tls: TlsSettings,
     #[serde(default)]
     pub trust: TrustSettings,
+    #[serde(default)]
+    pub oauth: OAuthSettings,
+    #[serde(default)]
+    pub proxy: ProxySettings,
     #[serde(default)]
     pub resource_servers: ResourceServerSettings,
     #[serde(default)]
@@ -55,6 +63,21 @@ pub struct Config {
     /// The names of the environment's variables that set something.
     #[serde(skip)]
     variables: Vec<String>,
+}
+
+impl Config {
+    /// `public_url`, or else the server's name with its port.
+    pub fn issuer(&self) -> String {
+        match self.listen.port() {
+            443 => self.base_url(&self.name),
+            port => self.base_url(&format!("{}:{port}", self.name)),
+        }
+    }
+
+    /// What a link starts with: `public_url`, or else `host`.
+    pub fn base_url(&self, host: &str) -> String {
+        self.public_url.as_ref().map_or_else(|| format!("https://{host}"), |url| url.as_str().to_owned())
+    }
 }
 
 fn default_listen() -> SocketAddr {

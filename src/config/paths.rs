@@ -22,6 +22,9 @@ impl Config {
         resolve_all(&["trust", "crls"], &mut crls)?;
         resolve_all(&["trust", "roots"], &mut self.trust.roots.iter_mut())?;
         resolve_all(&["trust", "external_roots"], &mut self.trust.external_roots.iter_mut())?;
+        resolve_all(&["trust", "intermediates"], &mut self.trust.intermediates.iter_mut())?;
+        resolve_all(&["oauth", "signing_keys"], &mut self.oauth.signing_keys.iter_mut())?;
+        resolve_all(&["proxy", "certificates"], &mut self.proxy.certificates.iter_mut())?;
         resolve_all(&["data_dir"], &mut [&mut self.data_dir].into_iter())?;
         resolve_all(&["tls", "certificate"], &mut [&mut self.tls.certificate].into_iter())?;
         resolve_all(&["tls", "key"], &mut [&mut self.tls.key].into_iter())?;

@@ -93,6 +93,7 @@ pub struct TlsSettings {
 pub struct TrustSettings {
     pub roots: Vec<PathBuf>,
     pub external_roots: Vec<PathBuf>,
+    pub intermediates: Vec<PathBuf>,
     pub crls: Vec<CrlSource>,
     pub require_crls: bool,
     pub refresh_seconds: u64,
@@ -100,7 +101,14 @@ pub struct TrustSettings {
 
 impl Default for TrustSettings {
     fn default() -> Self {
-        Self { roots: vec![], external_roots: vec![], crls: vec![], require_crls: false, refresh_seconds: 60 }
+        Self {
+            roots: vec![],
+            external_roots: vec![],
+            intermediates: vec![],
+            crls: vec![],
+            require_crls: false,
+            refresh_seconds: 60,
+        }
     }
 }
 

@@ -1,13 +1,14 @@
 //! What surrounds every page: the check against other sites, the browser's rules, and errors.
 
 use askama::Template;
-use axum::extract::Request;
+use axum::extract::{Request, State};
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, ORIGIN};
 use axum::http::{HeaderMap, HeaderValue};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
 use super::words;
+use crate::app::App;
 use crate::server;
 use crate::support::error::{Error, ErrorKind};
 
@@ -33,12 +34,12 @@ struct ErrorPage<'a> {
     message: String,
     /// Whether to explain how to sign in.
     is_signed_out: bool,
-    host: &'a str,
+    base_url: &'a str,
 }
 
-pub async fn around(request: Request, next: Next) -> Response {
+pub async fn around(State(app): State<App>, request: Request, next: Next) -> Response {
     let (head, body) = request.into_parts();
-    let host = server::host(&head).unwrap_or("NAME").to_owned();
+    let base_url = app.config.base_url(server::host(&head).unwrap_or(&app.config.name));
     let mut response = if head.method.is_safe() || is_from_own_page(&head.headers) {
         next.run(Request::from_parts(head, body)).await
     } else {
@@ -46,7 +47,7 @@ pub async fn around(request: Request, next: Next) -> Response {
             .into_response()
     };
     if let Some(error) = response.extensions_mut().remove::<Error>() {
-        show(&error, &host, &mut response);
+        show(&error, &base_url, &mut response);
     }
     for (name, value) in HEADERS {
         response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
@@ -63,7 +64,7 @@ fn is_from_own_page(headers: &HeaderMap) -> bool {
     headers.get("sec-fetch-site").map_or(headers.contains_key(ORIGIN), |site| site == "same-origin")
 }
 
-fn show(error: &Error, host: &str, response: &mut Response) {
+fn show(error: &Error, base_url: &str, response: &mut Response) {
     if error.status().is_server_error() {
         tracing::warn!(%error, "a page of the console failed");
     }
@@ -75,7 +76,7 @@ fn show(error: &Error, host: &str, response: &mut Response) {
         _ => "That did not work",
     };
     let is_signed_out = error.kind == ErrorKind::Unauthenticated;
-    let page = ErrorPage { title, message: words::sentence(&error.message), is_signed_out, host };
+    let page = ErrorPage { title, message: words::sentence(&error.message), is_signed_out, base_url };
     *response.body_mut() = page.render().unwrap_or_default().into();
     response.headers_mut().remove(CONTENT_LENGTH);
     response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));

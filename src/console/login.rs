@@ -29,7 +29,7 @@ pub struct SignInLink {
     expiry: Timestamp,
 }
 
-/// `host` is where the browser will find this server.
+/// `host` is where the browser will find this server, unless `public_url` is set.
 pub async fn sign_in_link(
     app: &App,
     caller: &Arc<Caller>,
@@ -37,7 +37,7 @@ pub async fn sign_in_link(
     now: DateTime<Utc>,
 ) -> Result<SignInLink> {
     let created = session_store::create_link(&app.db, &authenticate::user(caller)?, caller, now).await?;
-    let url = format!("https://{host}/console/enter?key={}", created.secret);
+    let url = format!("{}/console/enter?key={}", app.config.base_url(host), created.secret);
     Ok(SignInLink { url, expiry: Timestamp(created.expires_at) })
 }
 

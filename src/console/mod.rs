@@ -27,7 +27,7 @@ use crate::support::error::Error;
 pub use login::sign_in_link;
 
 /// The pages, which the OpenAPI document leaves out, and the route that gives a link to them.
-pub fn routes() -> OpenApiRouter<App> {
+pub fn routes(app: &App) -> OpenApiRouter<App> {
     let pages = Router::new()
         .route("/console", get(login::home))
         .route("/console/", get(login::home))
@@ -44,6 +44,6 @@ pub fn routes() -> OpenApiRouter<App> {
         .route("/console/people", get(people::show).post(people::act))
         .route("/console/{*unknown}", any(async || Error::not_found("the console has no such page")))
         .method_not_allowed_fallback(guard::wrong_method)
-        .layer(middleware::from_fn(guard::around));
+        .layer(middleware::from_fn_with_state(app.clone(), guard::around));
     OpenApiRouter::from(pages).routes(routes!(login::link))
 }

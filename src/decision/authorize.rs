@@ -48,6 +48,7 @@ pub struct Grant {
     request: Arc<DecisionRequest>,
     expires_at: DateTime<Utc>,
     access_policies: Vec<Option<Uuid>>,
+    constraints_bytes: i64,
     delegation: Option<Uuid>,
 }
 
@@ -63,6 +64,11 @@ impl Grant {
     /// For each entry, the access policy that it rests on.
     pub fn access_policies(&self) -> &[Option<Uuid>] {
         &self.access_policies
+    }
+
+    /// Of all entries together.
+    pub fn constraints_bytes(&self) -> usize {
+        self.constraints_bytes.unsigned_abs() as usize
     }
 
     pub fn delegation(&self) -> Option<Uuid> {
@@ -167,14 +173,16 @@ fn combine(
         request: request.clone(),
         expires_at: longest.unwrap_or(DateTime::<Utc>::MAX_UTC),
         access_policies: Vec::with_capacity(decisions.len()),
+        constraints_bytes: 0,
         delegation,
     };
-    let (mut priced, mut constraints_bytes) = (None, 0);
+    let mut priced = None;
     for (entry, decision) in request.entries.iter().zip(decisions) {
         match decision.outcome {
             Outcome::Allow { basis, expires_at } => {
                 let access_policy = if let Basis::AccessPolicy(policy) = basis { Some(policy) } else { None };
-                constraints_bytes += access_policy.map_or(0, |policy| i64::from(policy.constraints_bytes));
+                grant.constraints_bytes +=
+                    access_policy.map_or(0, |policy| i64::from(policy.constraints_bytes));
                 grant.access_policies.push(access_policy.map(|policy| policy.id));
                 grant.expires_at = grant.expires_at.min(expires_at);
             }
@@ -199,7 +207,7 @@ fn combine(
             Error::new(ErrorKind::PaymentRequired, message).with_input(id.as_str()),
         ));
     }
-    if constraints_bytes > MAX_CONSTRAINTS_BYTES {
+    if grant.constraints_bytes > MAX_CONSTRAINTS_BYTES {
         return Err(Refusal::Other(Error::bad_input(
             "the constraints on these entries come to more than 8 MiB; ask for fewer ids, or for GROUP/*",
         )));

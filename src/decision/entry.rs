@@ -220,7 +220,7 @@ fn values<const IS_API: bool>(
     }
 }
 
-fn check_combinations(count: usize) -> Result<()> {
+pub fn check_combinations(count: usize) -> Result<()> {
     if count > MAX_COMBINATIONS {
         return Err(Error::bad_input(format!(
             "the request has {count} combinations of id, api, method, scope and environment; 10,000 is the most"

@@ -10,16 +10,24 @@ use webpki::{EndEntityCert, KeyUsage, VerifiedPath};
 use x509_parser::certificate::X509Certificate;
 
 use super::lineage::{Issuer, IssuerAndSerial};
-use super::policies;
 use super::rejection::{self, Rejection};
 use super::roots::Roots;
 use super::stand_in::{OverRealBytes, StandIn};
 use super::x509::{may_sign_certificates, parse, path_length};
+use super::{policies, signature};
 use crate::names::Serial;
 use crate::support::error::{Error, Result};
 
 /// Path building tries every order of CAs that share a name.
-const MAX_NAMESAKES: usize = 3;
+pub const MAX_NAMESAKES: usize = 3;
+
+/// A client's chain stays in its connection, and travels in its ticket.
+pub const MAX_CERTIFICATES: usize = 12;
+const MAX_BYTES: usize = 24 << 10;
+
+pub fn is_within_bounds<'a>(chain: impl Iterator<Item = &'a CertificateDer<'a>> + Clone) -> bool {
+    chain.clone().count() <= MAX_CERTIFICATES && chain.map(|der| der.len()).sum::<usize>() <= MAX_BYTES
+}
 
 /// A leaf with its verified paths. Only `verify` makes one.
 pub struct Verified<'a> {
@@ -45,6 +53,12 @@ pub fn verify<'a>(
 ) -> Result<Verified<'a>> {
     let (der, sent) = chain.split_first().ok_or_else(rejection::malformed)?;
     let leaf = parse(der)?;
+    // This server's own handshake takes no such key, but a proxy's may.
+    if !signature::is_strong(leaf.public_key()) {
+        return Err(Rejection::Untrusted.error(
+            "your certificate's key is weak or of an unknown kind; get one for a P-256 key, or for RSA from 2,048 bits",
+        ));
+    }
     let search = PathSearch {
         leaf: StandIn::of(&leaf).ok_or_else(rejection::malformed)?,
         intermediates: candidates(sent, roots)?,

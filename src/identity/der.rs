@@ -48,3 +48,8 @@ pub fn wrap(tag: u8, content: &[u8]) -> Vec<u8> {
     }
     der
 }
+
+/// As a whole certificate is, and one that was cut off is not.
+pub fn is_one_sequence(bytes: &[u8]) -> bool {
+    Element::first_of(bytes).is_some_and(|value| value.tag == SEQUENCE && value.rest.is_empty())
+}

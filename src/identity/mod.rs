@@ -1,7 +1,7 @@
 //! Who is calling: trusted roots, certificate chains, classes and revocation.
 //!
-//! The handshake (`tls`) only makes the client prove that it holds its certificate's key. Once a
-//! connection, `chain` finds the paths to a root and `caller` decides what they vouch for. On every
+//! The handshake (`tls`), or a proxy's, only makes the client prove that it holds its certificate's key.
+//! Then `chain` finds the paths to a root and `caller` decides what they vouch for. On every
 //! request, `Trust::check` looks the caller's `Lineage` up in `crl` and `own_revocations`.
 
 mod address;
@@ -15,11 +15,13 @@ pub mod files;
 #[cfg(test)]
 mod fuzz;
 mod geoip;
+mod intermediates;
 mod lineage;
 mod name;
 pub mod own_chain;
 mod own_revocations;
 mod policies;
+mod proxies;
 mod rejection;
 mod roots;
 mod signature;
@@ -30,10 +32,13 @@ pub mod x509;
 
 pub use address::AddressCheck;
 pub use caller::Caller;
+pub use chain::is_within_bounds;
 pub use constraints::sub_ca_addresses;
 pub use crl::CrlState;
+pub use der::is_one_sequence;
 pub use geoip::GeoIp;
 pub use lineage::{Issuer, IssuerId, Lineage};
 pub use name::NOTICE;
 pub use own_revocations::record_revocation;
+pub use proxies::ProxyKey;
 pub use trust::{Peer, Trust};

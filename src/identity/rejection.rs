@@ -46,6 +46,11 @@ pub fn label(error: &Error) -> &'static str {
     labels.find(|label| error.cause.as_deref() == Some(label)).unwrap_or("other")
 }
 
+/// Whether a CA that was not sent, or a renewal of one that was, might mend the chain.
+pub fn may_lack_an_issuer(error: &Error) -> bool {
+    matches!(label(error), "untrusted" | "expired")
+}
+
 pub fn malformed() -> Error {
     Rejection::Malformed.error("your certificate is not well-formed X.509 of version 1 or 3; get a new one")
 }

@@ -7,18 +7,17 @@ use std::sync::Arc;
 use rustls::DistinguishedName;
 use rustls::pki_types::{CertificateDer, TrustAnchor};
 use x509_parser::certificate::X509Certificate;
-use x509_parser::public_key::PublicKey;
 use x509_parser::x509::X509Version;
 
 use super::files::{self, Contents};
+use super::intermediates::Intermediates;
 use super::lineage::{Issuer, IssuerId, Lineage};
+use super::proxies::Proxies;
 use super::stand_in::{self, StandIn};
 use super::x509::{describe, has_key_of, is_issued_by, is_self_issued, parse};
-use super::{name, own_chain};
+use super::{name, own_chain, signature};
 use crate::config::{CaSettings, Config};
 use crate::support::error::{Error, Result};
-
-const MIN_RSA_BITS: usize = 2048;
 
 pub struct TrustedRoot {
     pub certificate: CertificateDer<'static>,
@@ -33,7 +32,10 @@ pub struct Roots {
     pub anchors: Vec<TrustAnchor<'static>>,
     /// CAs that were listed beside their own issuer. As roots, they would escape its revocation.
     pub intermediates: Vec<(CertificateDer<'static>, Arc<StandIn>)>,
-    /// Every CA in the files.
+    /// Those of `trust.intermediates`, which count only for a chain that needs them.
+    pub listed_intermediates: Intermediates,
+    pub proxies: Proxies,
+    /// Every CA in the files of roots.
     pub issuers: Vec<Issuer>,
     /// The CA under `[ca]`, whose revocations are in the database.
     pub own_ca: Vec<IssuerId>,
@@ -46,7 +48,11 @@ pub struct Roots {
 
 impl Roots {
     pub fn read(config: &Config) -> Result<Self> {
-        let mut this = Self::default();
+        let mut this = Self {
+            listed_intermediates: Intermediates::read(&config.trust.intermediates)?,
+            proxies: Proxies::read(&config.proxy.certificates)?,
+            ..Self::default()
+        };
         let mut exchange = this.read_cas(&config.trust.roots, false)?;
         let external = this.read_cas(&config.trust.external_roots, true)?;
         if let Some(ca) = &config.ca {
@@ -152,8 +158,9 @@ impl Roots {
         self.is_external.contains_key(holder)
     }
 
-    pub fn subjects(&self) -> Vec<DistinguishedName> {
-        self.roots.iter().map(|root| root.subject.clone()).collect()
+    /// The issuers whose certificates a client should offer.
+    pub fn acceptable_issuers(&self) -> Vec<DistinguishedName> {
+        self.roots.iter().map(|root| &root.subject).chain(&self.proxies.issuers).cloned().collect()
     }
 
     pub fn of_the_exchange(&self) -> impl Iterator<Item = &CertificateDer<'static>> {
@@ -167,7 +174,7 @@ fn check_ca(ca: &X509Certificate) -> Result<()> {
     if !(ca.is_ca() || is_old_root && is_self_issued(ca)) {
         return unfit("is not a CA's certificate; name the certificate of the CA that issued it");
     }
-    if matches!(ca.public_key().parsed(), Ok(PublicKey::RSA(key)) if key.key_size() < MIN_RSA_BITS) {
+    if signature::is_short_rsa(ca.public_key()) {
         return unfit("has an RSA key of under 2,048 bits, which is too weak to trust");
     }
     anchor(&ca.as_raw().into()).map(drop)

@@ -5,12 +5,27 @@ use std::sync::LazyLock;
 use rustls::crypto::{WebPkiSupportedAlgorithms, aws_lc_rs};
 use rustls::pki_types::{SignatureVerificationAlgorithm, SubjectPublicKeyInfoDer};
 use webpki::RawPublicKeyEntity;
+use x509_parser::public_key::PublicKey;
+use x509_parser::x509::SubjectPublicKeyInfo;
 
 use super::der::Element;
 
 /// None of them takes SHA-1, or RSA below 2,048 bits.
 pub static ALGORITHMS: LazyLock<WebPkiSupportedAlgorithms> =
     LazyLock::new(|| aws_lc_rs::default_provider().signature_verification_algorithms);
+
+const MIN_RSA_BITS: usize = 2048;
+
+/// Whether any of `ALGORITHMS` takes this key.
+pub fn is_strong(key: &SubjectPublicKeyInfo) -> bool {
+    let kind = Element::first_of(key.raw).and_then(|info| Element::first_of(info.content));
+    kind.is_some_and(|kind| ALGORITHMS.all.iter().any(|known| *known.public_key_alg_id() == *kind.content))
+        && !is_short_rsa(key)
+}
+
+pub fn is_short_rsa(key: &SubjectPublicKeyInfo) -> bool {
+    matches!(key.parsed(), Ok(PublicKey::RSA(key)) if key.key_size() < MIN_RSA_BITS)
+}
 
 /// Whether `der`, a certificate or a revocation list, bears the signature of `key`.
 pub fn is_signed_by(der: &[u8], key: &[u8]) -> bool {

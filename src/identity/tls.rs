@@ -13,13 +13,9 @@ use rustls::{CertificateError, DigitallySignedStruct, DistinguishedName, ServerC
 
 use super::roots::Roots;
 use super::signature::{self, ALGORITHMS};
-use super::{files, own_chain, x509};
+use super::{chain, files, own_chain, x509};
 use crate::config::TlsSettings;
 use crate::support::error::{Error, Result};
-
-/// A client's chain stays in its connection, and travels in its ticket.
-const MAX_CHAIN_CERTIFICATES: usize = 12;
-const MAX_CHAIN_BYTES: usize = 24 << 10;
 
 /// With more than this, no root is named, and clients offer whatever certificate they have.
 const MAX_ROOT_NAME_BYTES: usize = 2 << 10;
@@ -80,7 +76,7 @@ pub fn server_config(
     roots: &Roots,
     ticketer: Arc<dyn ProducesTickets>,
 ) -> Result<Arc<ServerConfig>> {
-    let mut root_names = roots.subjects();
+    let mut root_names = roots.acceptable_issuers();
     if root_names.iter().map(|name| name.as_ref().len()).sum::<usize>() > MAX_ROOT_NAME_BYTES {
         root_names.clear();
     }
@@ -119,8 +115,7 @@ impl ClientCertVerifier for ProofOfKey {
         others: &[CertificateDer],
         _: UnixTime,
     ) -> Result<ClientCertVerified, rustls::Error> {
-        let bytes: usize = others.iter().chain([leaf]).map(|der| der.len()).sum();
-        if others.len() >= MAX_CHAIN_CERTIFICATES || bytes > MAX_CHAIN_BYTES {
+        if !chain::is_within_bounds(others.iter().chain([leaf])) {
             return Err(rustls::Error::General("the client's certificate chain is too long".into()));
         }
         Ok(ClientCertVerified::assertion())

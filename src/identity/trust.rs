@@ -13,20 +13,21 @@ use tokio::sync::Mutex;
 use tokio::task::spawn_blocking;
 
 use super::crl::Crls;
+use super::intermediates::{self, ReadIssuedCas};
 use super::own_revocations::OwnRevocations;
 use super::rejection::{self, Rejection};
 use super::roots::Roots;
 use super::tls::{self, ServerCertificate};
-use super::{Caller, CrlState, Lineage, chain, name, x509};
+use super::{Caller, CrlState, Lineage, ProxyKey, chain, name, x509};
 use crate::config::Config;
-use crate::db::{ChangeLog, Db, Key};
+use crate::db::{ChangeLog, Db, FactCache, Key};
 use crate::names::Serial;
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::{Error, Result};
 
 const CACHED_CALLER_BYTES: usize = 8 << 20;
 
-/// Who is at the other end of a connection.
+/// Who calls.
 #[derive(Clone, Debug)]
 pub enum Peer {
     Anonymous,
@@ -55,6 +56,7 @@ struct TrustState {
     verifier: ArcSwap<Verifier>,
     crls: Crls,
     own_revocations: Arc<OwnRevocations>,
+    issued_cas: FactCache<ReadIssuedCas>,
     log: ChangeLog,
 }
 
@@ -77,6 +79,15 @@ impl Verifier {
     }
 }
 
+fn hash_of(chain: &[CertificateDer]) -> [u8; 32] {
+    let mut hash = Sha256::new();
+    for certificate in chain {
+        hash.update(certificate.len().to_be_bytes());
+        hash.update(certificate);
+    }
+    hash.finalize().into()
+}
+
 impl Trust {
     pub async fn load(config: &Config, db: Db, log: &ChangeLog) -> Result<Self> {
         let (certificate, roots) = (ServerCertificate::read(&config.tls)?, Roots::read(config)?);
@@ -92,6 +103,7 @@ impl Trust {
             serving: ArcSwap::from_pointee(serving),
             crls: Crls::load(&config.trust.crls, &roots, &db).await?,
             verifier: ArcSwap::from_pointee(Verifier::new(roots)),
+            issued_cas: FactCache::start(&db, log, ReadIssuedCas),
             own_revocations: OwnRevocations::load(db, log.clone()).await?,
             log: log.clone(),
         })))
@@ -167,10 +179,25 @@ impl Trust {
         self.0.serving.load().config.clone()
     }
 
-    /// Verifies the chain of a finished handshake, which has proven the key of its first certificate.
-    pub fn identify(&self, chain: Option<&[CertificateDer<'_>]>, now: DateTime<Utc>) -> Peer {
-        let Some(chain @ [leaf, ..]) = chain else { return Peer::Anonymous };
-        match self.verify(chain, now).and_then(|caller| self.check(&caller, now).map(|()| caller)) {
+    /// The key of a finished handshake's first certificate, if it is a proxy's.
+    pub fn proxy_key(&self, chain: &[CertificateDer<'_>]) -> Option<ProxyKey> {
+        self.0.verifier.load().roots.proxies.key_of(chain.first()?)
+    }
+
+    /// A reload may have taken it off the list.
+    pub fn is_proxy(&self, key: &ProxyKey) -> bool {
+        self.0.verifier.load().roots.proxies.include(key)
+    }
+
+    /// The holder of a chain that was verified before. It may have been revoked since.
+    pub fn recognize(&self, chain: &[CertificateDer<'_>], now: DateTime<Utc>) -> Option<Arc<Caller>> {
+        self.0.verifier.load().callers.get(&hash_of(chain)).filter(|caller| caller.check_dates(now).is_ok())
+    }
+
+    /// Verifies a chain. A handshake, here or at a proxy, has proven the key of its first certificate.
+    pub async fn identify(&self, chain: &[CertificateDer<'_>], now: DateTime<Utc>) -> Peer {
+        let [leaf, ..] = chain else { return Peer::Anonymous };
+        match self.verify(chain, now).await.and_then(|caller| self.check(&caller, now).map(|()| caller)) {
             Ok(caller) => Peer::Known(caller),
             Err(error) => {
                 let leaf = x509::parse(leaf).ok();
@@ -186,21 +213,27 @@ impl Trust {
         }
     }
 
-    fn verify(&self, chain: &[CertificateDer], now: DateTime<Utc>) -> Result<Arc<Caller>> {
-        let mut hash = Sha256::new();
-        for certificate in chain {
-            hash.update(certificate.len().to_be_bytes());
-            hash.update(certificate);
-        }
-        let key: [u8; 32] = hash.finalize().into();
-        let verifier = self.0.verifier.load();
-        if let Some(caller) = verifier.callers.get(&key).filter(|caller| caller.check_dates(now).is_ok()) {
+    async fn verify(&self, chain: &[CertificateDer<'_>], now: DateTime<Utc>) -> Result<Arc<Caller>> {
+        if let Some(caller) = self.recognize(chain, now) {
             return Ok(caller);
         }
-        let verified = chain::verify(chain, &verifier.roots, now)?;
-        self.0.crls.learn_issuers(&verified.certificates);
-        let caller = Arc::new(Caller::admit(&verified)?);
-        verifier.callers.insert(key, caller.clone());
+        let verifier = self.0.verifier.load_full();
+        let admit = |chain: &[CertificateDer]| {
+            let verified = chain::verify(chain, &verifier.roots, now)?;
+            self.0.crls.learn_issuers(&verified.certificates);
+            Caller::admit(&verified).map(Arc::new)
+        };
+        let caller = match admit(chain) {
+            Err(error) if rejection::may_lack_an_issuer(&error) => {
+                self.0.log.sync().await?;
+                let issued = self.0.issued_cas.get(&(), &mut self.0.log.track_dependencies()).await?;
+                let completed =
+                    intermediates::complete(chain, &[&verifier.roots.listed_intermediates, &issued]);
+                if completed.len() > chain.len() { admit(&completed) } else { Err(error) }
+            }
+            admitted => admitted,
+        }?;
+        verifier.callers.insert(hash_of(chain), caller.clone());
         Ok(caller)
     }
 

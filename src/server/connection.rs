@@ -15,12 +15,12 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 use tokio_util::sync::CancellationToken;
 
-use super::connection_info::ConnectionInfo;
 use super::idle_timeout::{Activity, IDLE_TIMEOUT, IdleTimeout, WatchedStream};
 use super::middleware::Server;
+use super::proxy_protocol;
+use super::remote::Remote;
 use super::router::Router;
 use crate::identity::Peer;
-use crate::support::clock;
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(6);
@@ -33,7 +33,7 @@ const MAX_STREAMS: u32 = 128;
 
 struct OpenConnection<R> {
     server: Arc<Server<R>>,
-    info: Arc<ConnectionInfo>,
+    remote: Remote,
     activity: Arc<Activity>,
 }
 
@@ -44,17 +44,14 @@ pub(super) async fn serve<R: Router>(
     ip: IpAddr,
     stop: CancellationToken,
 ) {
-    let Some(Some(stream)) = stop.run_until_cancelled(Box::pin(handshake(&server, socket, ip))).await else {
+    let Some(Some((stream, remote))) = stop.run_until_cancelled(Box::pin(open(&server, socket, ip))).await
+    else {
         return;
     };
-    let session = stream.get_ref().1;
-    let is_http2 = session.alpn_protocol() == Some(b"h2");
-    let peer = server.trust.identify(session.peer_certificates(), clock::now());
-    peer.cause().into_iter().for_each(|cause| server.metrics.count_handshake_failure(cause));
+    let is_http2 = stream.get_ref().1.alpn_protocol() == Some(b"h2");
     let activity = Arc::new(Activity::default());
     let mut io = WatchedStream::new(stream, activity.clone());
-    let open =
-        OpenConnection { server: server.clone(), info: Arc::new(ConnectionInfo { peer, ip }), activity };
+    let open = OpenConnection { server: server.clone(), remote, activity };
 
     server.metrics.connections.inc();
     if is_http2 {
@@ -70,6 +67,36 @@ pub(super) async fn serve<R: Router>(
         }
     }
     server.metrics.connections.dec();
+}
+
+async fn open<R>(
+    server: &Server<R>,
+    mut socket: TcpStream,
+    peer: IpAddr,
+) -> Option<(Box<TlsStream<TcpStream>>, Remote)> {
+    let ip = if server.sends_proxy_header(peer) {
+        proxied_address(server, &mut socket, peer).await?
+    } else {
+        peer
+    };
+    let stream = handshake(server, socket, ip).await?;
+    let remote = server.identify(stream.get_ref().1.peer_certificates().unwrap_or_default(), ip).await;
+    Some((stream, remote))
+}
+
+/// The IP address that a load balancer's header names, if the limits admit it.
+async fn proxied_address<R>(server: &Server<R>, socket: &mut TcpStream, balancer: IpAddr) -> Option<IpAddr> {
+    let cause = match proxy_protocol::read_source(socket).await.map(|source| source.unwrap_or(balancer)) {
+        Ok(ip) if server.limits.admits_connection(ip) => return Some(ip),
+        Ok(_) => "rate_limited",
+        Err(error) if matches!(error.kind(), io::ErrorKind::InvalidData | io::ErrorKind::TimedOut) => {
+            tracing::warn!(address = %balancer, "a peer in proxy.protocol_from must begin with a PROXY header: {error}");
+            "proxy_header"
+        }
+        Err(_) => "hung_up",
+    };
+    server.metrics.count_handshake_failure(cause);
+    None
 }
 
 async fn handshake<R>(
@@ -101,7 +128,7 @@ async fn handshake<R>(
 impl<R: Router> OpenConnection<R> {
     /// What was rejected may be accepted later, as when its root is added, but only a handshake finds out.
     fn is_rejected(&self) -> bool {
-        matches!(self.info.peer, Peer::Rejected(_))
+        matches!(&self.remote, Remote::Caller(info) if matches!(info.peer, Peer::Rejected(_)))
     }
 
     /// Gives the stream back once it is idle: hyper's buffers are most of a connection's memory.
@@ -114,7 +141,7 @@ impl<R: Router> OpenConnection<R> {
             .serve_connection(
                 io,
                 TowerToHyperService::new(
-                    self.server.clone().service(self.info.clone(), self.activity.clone()),
+                    self.server.clone().service(self.remote.clone(), self.activity.clone()),
                 ),
             );
         let idle = tokio::select! {
@@ -138,7 +165,7 @@ impl<R: Router> OpenConnection<R> {
             .serve_connection(
                 io,
                 TowerToHyperService::new(
-                    self.server.clone().service(self.info.clone(), self.activity.clone()),
+                    self.server.clone().service(self.remote.clone(), self.activity.clone()),
                 ),
             );
         tokio::select! {

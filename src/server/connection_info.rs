@@ -1,4 +1,4 @@
-//! Who is at the other end of a connection, worked out once.
+//! Who calls, and from where: worked out once for a connection, or for each request that a proxy forwards.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -11,6 +11,7 @@ use crate::support::error::{Error, Result};
 pub struct ConnectionInfo {
     pub peer: Peer,
     pub ip: IpAddr,
+    pub is_forwarded: bool,
 }
 
 impl ConnectionInfo {
@@ -18,7 +19,7 @@ impl ConnectionInfo {
         head.extensions.get().ok_or_else(|| Error::internal("a request came without its connection"))
     }
 
-    /// As of the handshake.
+    /// As of when its chain was verified.
     pub fn caller(&self) -> Option<&Arc<Caller>> {
         match &self.peer {
             Peer::Known(caller) => Some(caller),

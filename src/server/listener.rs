@@ -56,7 +56,8 @@ pub async fn serve<R: Router>(server: Server<R>, listener: TcpListener, stop: Ca
     let connections = TaskTracker::new();
     while let Some((socket, from)) = stop.run_until_cancelled(accept(&listener)).await {
         let ip = from.ip().to_canonical();
-        if !server.limits.admits_connection(ip) {
+        // A load balancer's connection counts once its header has named the caller.
+        if !server.sends_proxy_header(ip) && !server.limits.admits_connection(ip) {
             server.metrics.count_handshake_failure("rate_limited");
         } else if connections.len() >= MAX_CONNECTIONS {
             server.metrics.count_handshake_failure("overloaded");

@@ -23,9 +23,10 @@ use super::memory_budget::{MemoryBudget, SMALL_BYTES};
 use super::metrics::Metrics;
 use super::origin::{Admitted, Origins};
 use super::rate_limit::RateLimits;
+use super::remote::Remote;
 use super::router::{CountsAsFailure, Route, Router};
 use super::{access_log, compression, streaming};
-use crate::config::Config;
+use crate::config::{Config, ProxySettings};
 use crate::identity::Trust;
 use crate::support::error::{Error, Result};
 
@@ -39,6 +40,7 @@ pub struct Server<R> {
     pub(super) trust: Trust,
     pub(super) limits: Arc<RateLimits>,
     pub(super) metrics: Arc<Metrics>,
+    pub(super) proxy: ProxySettings,
     router: R,
     origins: Origins,
     bodies: BodyReader,
@@ -59,11 +61,9 @@ impl MakeRequestId for NextId {
 }
 
 impl<R: Router> Server<R> {
-    /// `port` is the one that it listens on.
     pub fn new(
         router: R,
         config: &Config,
-        port: u16,
         trust: Trust,
         limits: Arc<RateLimits>,
         metrics: Arc<Metrics>,
@@ -73,7 +73,8 @@ impl<R: Router> Server<R> {
             limits,
             metrics,
             router,
-            origins: Origins::new(config, port),
+            origins: Origins::new(config),
+            proxy: config.proxy.clone(),
             bodies: BodyReader::new(config.limits.body_bytes),
             replies: MemoryBudget::new(REPLY_BYTES),
             in_flight: Semaphore::new(MAX_IN_FLIGHT),
@@ -83,10 +84,10 @@ impl<R: Router> Server<R> {
     /// Answers the requests of one connection.
     pub(super) fn service(
         self: Arc<Self>,
-        connection: Arc<ConnectionInfo>,
+        remote: Remote,
         activity: Arc<Activity>,
     ) -> impl Service<Request<Incoming>, Response = Response, Error = Infallible, Future: Send> + Clone {
-        let shared = Arc::new((self, connection, activity));
+        let shared = Arc::new((self, remote, activity));
         ServiceBuilder::new()
             // A caller must not choose what the log says.
             .map_request(|mut request: Request<Incoming>| {
@@ -101,26 +102,23 @@ impl<R: Router> Server<R> {
                 // The head is boxed, and rare work below too, because this future is moved for every request.
                 let head = Box::new(head);
                 Box::pin(async move {
-                    let (server, connection, _) = &*shared;
-                    Ok(server.answer(connection, head, body).await.map(|body| streaming::send(body, busy)))
+                    let (server, remote, _) = &*shared;
+                    Ok(server.answer(remote, head, body).await.map(|body| streaming::send(body, busy)))
                 })
             })
     }
 
-    async fn answer(
-        &self,
-        connection: &Arc<ConnectionInfo>,
-        mut head: Box<Parts>,
-        body: Incoming,
-    ) -> Response {
+    async fn answer(&self, remote: &Remote, mut head: Box<Parts>, body: Incoming) -> Response {
         let began = Instant::now();
+        let (connection, admitted) = self.caller_of(remote, &head.headers).await;
+        let connection = &*connection;
         let route = self.router.find(&mut head.uri);
         let request_id = head.headers.get(REQUEST_ID).cloned();
         // hyper drops the body of such a reply only in HTTP/1.
         let drops_body = head.method == Method::HEAD && head.version == Version::HTTP_2;
-        let response = match self.origins.admit(&head, route) {
+        let response = match admitted.and_then(|()| self.origins.admit(&head, route)) {
             Ok(Admitted::Listed) => Box::pin(self.with_cors(route, connection, *head, body)).await,
-            origin => self.limit(route, connection, head, body, origin.map(drop)).await,
+            admitted => self.limit(route, connection, head, body, admitted.map(drop)).await,
         };
         let took = began.elapsed();
         self.metrics.count_request(&route.label, response.status().as_u16(), took);
@@ -137,7 +135,7 @@ impl<R: Router> Server<R> {
         body: Incoming,
     ) -> Response {
         let is_preflight = head.method == Method::OPTIONS;
-        if is_preflight && let Err(error) = self.limits.count_request(connection.ip) {
+        if is_preflight && let Err(error) = self.limits.count_request(connection) {
             return self.router.error_reply(route.error_format, error);
         }
         let inner = service_fn(|request: Request<Incoming>| {
@@ -157,12 +155,11 @@ impl<R: Router> Server<R> {
         connection: &Arc<ConnectionInfo>,
         head: Box<Parts>,
         body: Incoming,
-        origin: Result<()>,
+        admitted: Result<()>,
     ) -> Response {
         let reject = |error| self.router.error_reply(route.error_format, error);
-        let counted =
-            if route.counts_failures_only { Ok(()) } else { self.limits.count_request(connection.ip) };
-        let response = match counted.and(origin) {
+        let counted = if route.counts_failures_only { Ok(()) } else { self.limits.count_request(connection) };
+        let response = match counted.and(admitted) {
             Ok(()) => self.dispatch(route, connection, head, body).await.unwrap_or_else(reject),
             Err(error) => {
                 Box::pin(self.bodies.discard(&head, body)).await;
@@ -174,7 +171,7 @@ impl<R: Router> Server<R> {
         };
         if route.counts_failures_only
             && has_failed()
-            && let Err(error) = self.limits.count_request(connection.ip)
+            && let Err(error) = self.limits.count_request(connection)
         {
             return reject(error);
         }

@@ -6,13 +6,16 @@ mod body;
 mod compression;
 mod connection;
 mod connection_info;
+mod forwarded;
 mod idle_timeout;
 mod listener;
 mod memory_budget;
 mod metrics;
 mod middleware;
 mod origin;
+mod proxy_protocol;
 mod rate_limit;
+mod remote;
 mod router;
 mod streaming;
 

@@ -12,7 +12,7 @@ use crate::config::Config;
 use crate::support::error::{Error, Result};
 
 pub(super) struct Origins {
-    own: [String; 2],
+    own: Vec<String>,
     listed: Vec<String>,
     /// For requests that were admitted as `Listed`.
     pub cors: CorsLayer,
@@ -26,9 +26,13 @@ pub(super) enum Admitted {
 }
 
 impl Origins {
-    pub fn new(config: &Config, port: u16) -> Self {
+    pub fn new(config: &Config) -> Self {
         Self {
-            own: [format!("https://{}", config.name), format!("https://{}:{port}", config.name)],
+            own: vec![
+                format!("https://{}", config.name),
+                format!("https://{}:{}", config.name, config.listen.port()),
+                config.issuer(),
+            ],
             listed: config.cors.origins.iter().map(|origin| origin.as_str().to_owned()).collect(),
             cors: CorsLayer::new()
                 .allow_origin(AllowOrigin::mirror_request())

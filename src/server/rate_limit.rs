@@ -13,12 +13,14 @@ use governor::state::{InMemoryState, NotKeyed};
 use governor::{Quota, RateLimiter};
 use quick_cache::sync::Cache;
 
+use super::connection_info::ConnectionInfo;
 use crate::config::{LimitSettings, Network};
 use crate::names::Email;
 use crate::support::error::{Error, ErrorKind, Result};
 
 /// Keys for each limit. Past it the least busy are forgotten, so a flood of new ones frees nobody.
 const KEYS: usize = 65_536;
+const PROXY_ADDRESSES: usize = 4096;
 
 type Bucket = RateLimiter<NotKeyed, InMemoryState, MonotonicClock, NoOpMiddleware<Instant>>;
 
@@ -61,6 +63,8 @@ pub struct RateLimits {
     exempt: Vec<Network>,
     ban: Duration,
     banned_since: Cache<IpAddr, Instant>,
+    /// Where a proxy's key was shown from.
+    proxies: Cache<IpAddr, ()>,
 }
 
 impl RateLimits {
@@ -72,6 +76,7 @@ impl RateLimits {
             exempt: settings.exempt.clone(),
             ban: Duration::from_secs(settings.ban_seconds.into()),
             banned_since: Cache::new(KEYS),
+            proxies: Cache::new(PROXY_ADDRESSES),
         }
     }
 
@@ -80,30 +85,44 @@ impl RateLimits {
         taken.map_err(|wait| too_many("you ask for tokens too often; use a token until it expires", wait))
     }
 
-    pub fn count_request(&self, ip: IpAddr) -> Result<()> {
-        self.count(self.requests.as_ref(), ip).map_err(|wait| {
-            too_many("too many requests come from your IP address; slow down, or it is banned", wait)
-        })
+    /// A ban drops new connections. A proxy's must stay, so its banned callers are refused here.
+    pub(super) fn count_request(
+        &self,
+        &ConnectionInfo { ip, is_forwarded, .. }: &ConnectionInfo,
+    ) -> Result<()> {
+        let banned = if is_forwarded { self.check_ban(ip) } else { Ok(()) };
+        banned.and_then(|()| self.count(self.requests.as_ref(), ip)).map_err(too_many_requests)
     }
 
-    pub fn admits_connection(&self, ip: IpAddr) -> bool {
-        let is_banned = self.is_banned(subscriber(ip)) && !self.is_exempt(ip);
-        !is_banned && self.count(self.connections.as_ref(), ip).is_ok()
+    pub(super) fn admits_connection(&self, ip: IpAddr) -> bool {
+        self.proxies.get(&ip).is_some() || self.count_verification(ip).is_ok()
+    }
+
+    /// Verifying a forwarded chain costs as much as a connection, and counts as one.
+    pub(super) fn count_verification(&self, ip: IpAddr) -> Result<()> {
+        self.check_ban(ip).and_then(|()| self.count(self.connections.as_ref(), ip)).map_err(too_many_requests)
+    }
+
+    pub(super) fn exempt_proxy(&self, ip: IpAddr) {
+        self.proxies.insert(ip, ());
     }
 
     fn count(&self, limit: Option<&AddressLimit>, ip: IpAddr) -> Result<(), Duration> {
         let Some(limit) = limit.filter(|_| !self.is_exempt(ip)) else { return Ok(()) };
         let key = subscriber(ip);
         limit.allowed.take(&key).inspect_err(|_| {
-            if limit.tolerated.take(&key).is_err() && !self.ban.is_zero() && !self.is_banned(key) {
+            if limit.tolerated.take(&key).is_err() && !self.ban.is_zero() && self.check_ban(ip).is_ok() {
                 tracing::warn!(address = %ip, seconds = self.ban.as_secs(), "banned for going past twice a limit");
                 self.banned_since.insert(key, Instant::now());
             }
         })
     }
 
-    fn is_banned(&self, key: IpAddr) -> bool {
-        self.banned_since.get(&key).is_some_and(|since| since.elapsed() < self.ban)
+    /// The error is the time that it has left.
+    fn check_ban(&self, ip: IpAddr) -> Result<(), Duration> {
+        let left =
+            self.banned_since.get(&subscriber(ip)).and_then(|since| self.ban.checked_sub(since.elapsed()));
+        left.filter(|_| !self.is_exempt(ip)).map_or(Ok(()), Err)
     }
 
     fn is_exempt(&self, ip: IpAddr) -> bool {
@@ -117,6 +136,10 @@ fn subscriber(ip: IpAddr) -> IpAddr {
         IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
         ip => ip,
     }
+}
+
+fn too_many_requests(wait: Duration) -> Error {
+    too_many("too many requests come from your IP address; slow down, or it is banned", wait)
 }
 
 fn too_many(message: &str, wait: Duration) -> Error {

@@ -34,11 +34,13 @@ pub struct Error {
     pub input: Option<Box<Value>>,
     /// For the operator: logged and printed, never sent to a caller.
     pub cause: Option<String>,
+    /// OAuth's name for it, where the kind does not tell that.
+    pub code: Option<&'static str>,
 }
 
 impl Error {
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), input: None, cause: None }
+        Self { kind, message: message.into(), input: None, cause: None, code: None }
     }
 
     /// A wrong request, argument, setting or file.
@@ -92,6 +94,11 @@ impl Error {
 
     pub fn with_cause(mut self, cause: impl fmt::Display) -> Self {
         self.cause = Some(cause.to_string());
+        self
+    }
+
+    pub fn with_code(mut self, code: &'static str) -> Self {
+        self.code = Some(code);
         self
     }
 

@@ -4,8 +4,9 @@
 use std::sync::Arc;
 
 use sqlx::PgConnection;
+use uuid::Uuid;
 
-use super::reader::{Found, TokenReader};
+use super::reader::{Constraints, Found, TokenReader};
 use super::secret::{PossibleHashes, TokenHash};
 use super::stored::StoredToken;
 use crate::db::{BatchJob, ChangeLog, Db, Dependencies, Epoch, FactCache, FactSource, Key};
@@ -76,6 +77,16 @@ impl TokenCache {
         let token = self.reader.read_large(&mut *self.db.read().await?, hash).await?;
         token.iter().for_each(|token| self.large.insert(hash, (token.clone(), since)));
         Ok(token)
+    }
+
+    /// Of those of the access policies that exist.
+    pub(super) async fn constraints(&self, policies: &[Option<Uuid>]) -> Result<Constraints> {
+        let (mut known, missing) = self.reader.cached_constraints(policies.iter().flatten().copied());
+        if !missing.is_empty() {
+            let read = async { self.reader.read_constraints(&mut *self.db.read().await?, &missing).await };
+            known.extend(Box::pin(read).await?);
+        }
+        Ok(known)
     }
 
     pub(super) fn cached_small(

@@ -11,12 +11,13 @@ use super::facts::{Counts, FactLoader};
 use super::new_token::{IssuedToken, NewToken};
 use super::refusals::Refusals;
 use super::secret::{Token, TokenHash};
+use super::signed::{self, Signer};
 use super::stored::StoredToken;
 use crate::aperture::{Budget, OverBudget};
 use crate::config::{Config, DataSetuSettings};
 use crate::db::{ChangeLog, Db, Dependencies};
 use crate::decision::{
-    Authorization, DecisionRequest, Facts, LIGHT_STEPS, MAX_STEPS, MAX_TOKEN_BYTES, Refusal, authorize,
+    Authorization, DecisionRequest, Facts, Grant, LIGHT_STEPS, MAX_STEPS, MAX_TOKEN_BYTES, Refusal, authorize,
 };
 use crate::identity::Trust;
 use crate::names::Email;
@@ -32,14 +33,21 @@ const MAX_ENTRIES_IN_A_TOKEN: usize = 10_000;
 
 pub struct TokenRequest {
     pub request: Arc<DecisionRequest>,
-    /// A live token to add the entries to.
-    pub existing: Option<Token>,
+    pub format: TokenFormat,
+}
+
+pub enum TokenFormat {
+    /// With a live token to add the entries to, or none.
+    Opaque { existing: Option<Token> },
+    /// With the words of `scope` that are no ids, if it was asked for so.
+    Signed { scope_words: Option<Vec<String>> },
 }
 
 pub struct TokenIssuer {
     /// The first part of every token.
     name: String,
     datasetu: DataSetuSettings,
+    signer: Signer,
     log: ChangeLog,
     trust: Trust,
     facts: FactLoader,
@@ -58,10 +66,12 @@ impl TokenIssuer {
         trust: Trust,
         facts: FactLoader,
         tokens: TokenCache,
+        signer: Signer,
     ) -> Self {
         Self {
             name: config.name.clone(),
             datasetu: config.datasetu.clone(),
+            signer,
             log: log.clone(),
             trust,
             facts,
@@ -102,18 +112,20 @@ impl TokenIssuer {
 
     /// `None` if a fact changed before the commit.
     async fn attempt(&self, asked: &TokenRequest, counts: Counts) -> Result<Option<IssuedToken>> {
-        let TokenRequest { request, existing } = asked;
+        let TokenRequest { request, format } = asked;
         let mut dependencies = self.log.track_dependencies();
         dependencies.add([self.trust.refresh_revocations().await?]);
         self.trust.check(&request.requester.caller, request.now.to_utc())?;
         self.certificates.store(&request.requester).await?;
         let facts = self.facts.load(request, counts, &mut dependencies).await?;
-        let existing = match existing {
-            Some(token) => Some((token, self.tokens.stored_hash(token.hashes(self.datasetu.salt())).await?)),
-            None => None,
+        let existing = match format {
+            TokenFormat::Opaque { existing: Some(token) } => {
+                Some((token.clone(), self.tokens.stored_hash(token.hashes(self.datasetu.salt())).await?))
+            }
+            _ => None,
         };
         let extended =
-            self.extended_token(request, existing.map(|(_, hash)| hash), &mut dependencies).await?;
+            self.extended_token(request, existing.as_ref().map(|(_, hash)| *hash), &mut dependencies).await?;
 
         let (Authorization { outcome, count_limits }, extended) =
             match (decide(request, facts).await?, extended) {
@@ -123,10 +135,15 @@ impl TokenIssuer {
                 }
             };
 
-        let (token, answer) = match outcome {
-            Ok(grant) => {
-                let (token, hash) =
-                    existing.map_or_else(|| self.mint(request), |(it, hash)| (it.clone(), hash));
+        let minted = match (outcome, existing) {
+            (Ok(grant), Some(existing)) => Ok((existing, grant)),
+            (Ok(grant), None) => {
+                self.mint(&grant, format).await.map(|new| (new, grant)).map_err(Refusal::Other)
+            }
+            (Err(refusal), _) => Err(refusal),
+        };
+        let (token, answer) = match minted {
+            Ok(((token, hash), grant)) => {
                 let token_type = if self.datasetu.tokens { "DATASETU" } else { "IUDX" };
                 let (new, issued) = NewToken::new(grant, token, hash, token_type, extended.as_deref());
                 (Some(new), Ok(issued))
@@ -151,10 +168,24 @@ impl TokenIssuer {
         })
     }
 
-    fn mint(&self, request: &DecisionRequest) -> (Token, TokenHash) {
-        let token = Token::mint(&self.name, (!self.datasetu.tokens).then_some(&request.requester.consumer));
+    async fn mint(&self, grant: &Grant, format: &TokenFormat) -> Result<(Token, TokenHash)> {
+        let request = grant.request();
+        let token = match format {
+            TokenFormat::Opaque { .. } => {
+                Token::mint(&self.name, (!self.datasetu.tokens).then_some(&request.requester.consumer))
+            }
+            TokenFormat::Signed { scope_words } => {
+                // What cannot fit is neither read nor signed.
+                let details = request.stored_details.iter().zip(&request.entries);
+                let entries: usize =
+                    details.map(|(details, entry)| details.len() + entry.id.as_str().len()).sum();
+                signed::check_size(entries + grant.constraints_bytes())?;
+                let constraints = self.tokens.constraints(grant.access_policies()).await?;
+                signed::sign(&self.signer, grant, scope_words.as_deref(), &constraints)?
+            }
+        };
         let hash = token.hash();
-        (token, hash)
+        Ok((token, hash))
     }
 
     /// The inner error says why `existing` cannot take these entries.

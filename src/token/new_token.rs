@@ -15,11 +15,11 @@ use crate::names::ProviderId;
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub struct IssuedToken {
-    token: Token,
+    pub token: Token,
     /// `IUDX`, or `DATASETU` on a server that is set to issue those.
     token_type: &'static str,
     /// Seconds.
-    expires_in: i64,
+    pub expires_in: i64,
     /// For each host: `true` if it is the only one, else the server token to show there.
     server_token: BTreeMap<String, ServerTokenField>,
 }

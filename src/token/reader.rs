@@ -98,6 +98,9 @@ pub enum Found {
     Large(Tenant),
 }
 
+/// By access policy.
+pub(super) type Constraints = HashMap<Uuid, Arc<RawValue>>;
+
 /// Many tokens have the same entry, certificate or constraints, and those are parsed and held once.
 #[derive(Clone)]
 pub struct TokenReader {
@@ -252,6 +255,37 @@ impl TokenReader {
         token.entries.push(GrantedEntry { entry, terms, certificate, state, part, introspected });
     }
 
+    /// Those of `policies` that are in memory, and the rest.
+    pub(super) fn cached_constraints(
+        &self,
+        policies: impl Iterator<Item = Uuid>,
+    ) -> (Constraints, Vec<Uuid>) {
+        let (mut known, mut missing) = (Constraints::new(), Vec::new());
+        for id in BTreeSet::from_iter(policies) {
+            match self.constraints.get(&id) {
+                Some(json) => drop(known.insert(id, json)),
+                None => missing.push(id),
+            }
+        }
+        (known, missing)
+    }
+
+    /// Of those of `policies` that exist.
+    pub(super) async fn read_constraints(
+        &self,
+        connection: &mut PgConnection,
+        policies: &[Uuid],
+    ) -> Result<Constraints> {
+        let query = sqlx::query_as(
+            "SELECT id, constraints::text FROM access_policies WHERE id = ANY ($1) AND require_primary()",
+        );
+        let read: Vec<(Uuid, String)> = query.bind(policies).fetch_all(connection).await?;
+        let parse = |(id, json)| Some((id, RawValue::from_string(json).ok()?.into()));
+        let read = Constraints::from_iter(read.into_iter().filter_map(parse));
+        read.iter().for_each(|(id, json)| self.constraints.insert(*id, json.clone()));
+        Ok(read)
+    }
+
     async fn add_constraints(
         &self,
         connection: &mut PgConnection,
@@ -259,18 +293,9 @@ impl TokenReader {
     ) -> Result<()> {
         let policies =
             tokens.iter().flat_map(|token| &token.entries).filter_map(|it| it.terms.as_ref()?.access_policy);
-        let mut known = HashMap::<_, _>::from_iter(policies.map(|id| (id, self.constraints.get(&id))));
-        let missing = Vec::from_iter(known.iter().filter(|(_, json)| json.is_none()).map(|(id, _)| *id));
+        let (mut known, missing) = self.cached_constraints(policies);
         if !missing.is_empty() {
-            let query = sqlx::query_as(
-                "SELECT id, constraints::text FROM access_policies WHERE id = ANY ($1) AND require_primary()",
-            );
-            let read: Vec<(Uuid, String)> = query.bind(missing).fetch_all(connection).await?;
-            for (id, json) in read {
-                let json = RawValue::from_string(json).ok().map(Arc::<RawValue>::from);
-                json.iter().for_each(|json| self.constraints.insert(id, json.clone()));
-                known.insert(id, json);
-            }
+            known.extend(self.read_constraints(connection, &missing).await?);
         }
         for token in tokens {
             let mut counted = BTreeSet::new();
@@ -278,7 +303,7 @@ impl TokenReader {
                 let Some(Terms { access_policy: Some(id), constraints, .. }) = terms.as_deref_mut() else {
                     continue;
                 };
-                *constraints = known.get(id).cloned().flatten();
+                *constraints = known.get(id).cloned();
                 match constraints {
                     Some(json) if counted.insert(*id) => {
                         token.heap_size = token.heap_size.saturating_add(json.get().len() as u32);

@@ -50,6 +50,19 @@ impl TokenRevoker {
         Ok(count)
     }
 
+    /// Any token but a live one of the consumer's stays as it is, with no error.
+    pub async fn revoke_if_own(
+        &self,
+        consumer: &Email,
+        token: PossibleHashes,
+        now: DateTime<Utc>,
+    ) -> Result<()> {
+        let mut transaction = self.db.begin().await?;
+        self.revoke_live(&mut transaction, Side::Consumer(consumer), &Vec::from_iter(token.iter()), now)
+            .await?;
+        transaction.commit().await
+    }
+
     /// Revokes what `caller` may of every live token that was got with one certificate.
     pub async fn revoke_all(
         &self,

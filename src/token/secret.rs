@@ -4,6 +4,7 @@ use std::fmt;
 
 use sha2::{Digest, Sha256};
 
+use super::signed;
 use crate::names::{Email, Host};
 use crate::support::error::{Error, Result};
 
@@ -69,7 +70,7 @@ impl From<TokenHash> for PossibleHashes {
     }
 }
 
-/// `NAME/CONSUMER/RANDOM`, or DataSetu's `NAME/RANDOM`. It has no `Debug` or `Display`, so that it cannot slip into a log.
+/// `NAME/CONSUMER/RANDOM`, DataSetu's `NAME/RANDOM`, or a JWT. It has no `Debug` or `Display`, so that it cannot slip into a log.
 #[derive(Clone, serde::Serialize, utoipa::ToSchema)]
 pub struct Token(String);
 
@@ -87,12 +88,27 @@ impl Token {
             Some((name, consumer)) => is_word(name) && is_word(consumer) && consumer.contains('@'),
             None => is_word(start),
         });
-        if !well_formed {
+        let token = Self(text);
+        if !well_formed && !token.is_signed() {
             return Err(Error::bad_input(
-                "not a token; send it whole, from the server's name to the 32 hex digits",
+                "not a token; send it whole: from the server's name to the 32 hex digits, or all three parts of a JWT",
             ));
         }
-        Ok(Self(text))
+        Ok(token)
+    }
+
+    /// By its form alone.
+    pub fn is_signed(&self) -> bool {
+        self.encoded_claims().is_some()
+    }
+
+    pub(super) fn encoded_claims(&self) -> Option<&str> {
+        let (claims, signature) =
+            self.0.split_once('.').filter(|(header, _)| header.starts_with("eyJ"))?.1.split_once('.')?;
+        let is_base64 = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
+        let is_jws =
+            !signature.is_empty() && self.0.len() <= signed::MAX_BYTES && self.0.bytes().all(is_base64);
+        is_jws.then_some(claims)
     }
 
     pub(super) fn hash(&self) -> TokenHash {

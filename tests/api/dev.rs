@@ -29,7 +29,7 @@ impl Dev {
         };
         eventually("dev prints its commands", async || {
             assert!(!process.has_exited(), "dev did not start");
-            commands().len() == 3
+            commands().len() == 4
         })
         .await;
         Self { process, commands: commands(), place: place.to_owned() }
@@ -45,10 +45,11 @@ impl Dev {
 
     async fn tour_works(&self, shell: &str) {
         assert_eq!(self.paste(shell, &self.commands).await["consumer"], "consumer@example.org");
+        assert_eq!(self.paste(shell, &self.commands[1..2]).await["token_type"], "Bearer");
     }
 
     async fn token_still_holds(&self) {
-        assert_eq!(self.paste("sh", &self.commands[2..]).await["consumer"], "consumer@example.org");
+        assert_eq!(self.paste("sh", &self.commands[3..]).await["consumer"], "consumer@example.org");
     }
 
     async fn interrupt(mut self) {

@@ -77,9 +77,9 @@ async fn every_route_is_in_the_document_and_on_its_page() {
 #[tokio::test]
 async fn schemathesis_finds_no_reply_that_differs_from_the_document() {
     let Some(schemathesis) = require_program("schemathesis") else { return };
-    let app = TestApp::start().await;
+    let app = TestApp::start_with("oauth.signing_keys = ['server.key']").await;
     app.write("openapi.json", app.anonymous().get("/openapi.json").await.body);
-    let server_routes = "introspect|authorize";
+    let server_routes = "introspect|authorize$|forward";
     for (subject, filter) in [
         (Subject::person("asha@city.example", 3), "--exclude-path-regex"),
         (Subject::resource_server("rs.city.example"), "--include-path-regex"),

@@ -16,6 +16,7 @@ use axum::Router;
 use axum::http::Method;
 use utoipa_axum::router::OpenApiRouter;
 
+pub(super) use self::gateways::FORWARD;
 use super::openapi;
 use crate::app::App;
 use crate::support::error::{Error, ErrorKind, Result};

@@ -18,15 +18,14 @@ use crate::api::callers::{self, Authenticated, Consumer, Parsed, Provider, ReadR
 use crate::api::input::{LenientJson, PageLimit, RoundedDown, Whole, read_json, read_json_into, whole};
 use crate::api::reply::Json;
 use crate::app::App;
-use crate::decision::{DecisionRequest, Entry, Requester};
+use crate::decision::{DecisionRequest, Entry};
 use crate::identity::Caller;
 use crate::names::{Email, Fingerprint, Serial};
-use crate::server::ConnectionInfo;
 use crate::support::clock::{self, Timestamp};
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::token::{
     Audit, AuditQuery, GrantedEntry, IntrospectionRequest, IssuedToken, PossibleHashes, Requirement,
-    ServerToken, ServerView, Side, Token, TokenHash, TokenRequest,
+    ServerToken, ServerView, Side, Token, TokenFormat, TokenHash, TokenRequest,
 };
 
 pub(super) fn routes() -> OpenApiRouter<App> {
@@ -81,28 +80,24 @@ struct TokenBody {
 
 impl ReadRequest for TokenRequest {
     async fn read(caller: Arc<Caller>, head: &Parts, body: Body, app: &App) -> Result<Self> {
-        let consumer = callers::of_class(&caller, 2)?.clone();
-        app.limits.count_token_request(&consumer)?;
-        let ip = ConnectionInfo::of(head)?.ip;
-        let requester = Requester {
-            caller,
-            consumer,
-            on_behalf_of: callers::on_behalf_of(&head.headers)?,
-            ip,
-            location: app.geoip.locate(ip),
-            origin: callers::origin(&head.headers),
-        };
+        let requester = callers::requester(caller, head, app)?;
         let now = clock::now().with_timezone(&app.config.timezone);
         read_json_into(body, move |body: TokenBody| {
             let entries = Entry::parse_all(body.request)?;
-            let existing = body.existing_token.map(Token::parse).transpose();
+            let existing = body.existing_token.map(extensible).transpose();
             let existing = existing.map_err(|error| error.context("existing-token"))?;
             let longest_seconds = body.token_time.map(|RoundedDown(seconds)| seconds);
             let request = Arc::new(DecisionRequest::new(requester, entries, longest_seconds, now)?);
-            Ok(Self { request, existing })
+            Ok(Self { request, format: TokenFormat::Opaque { existing } })
         })
         .await
     }
+}
+
+fn extensible(token: String) -> Result<Token> {
+    Some(Token::parse(token)?).filter(|token| !token.is_signed()).ok_or_else(|| {
+        Error::bad_input("a signed token cannot take more entries; leave it out to get a new token")
+    })
 }
 
 /// Get a token (class 2+)
@@ -112,14 +107,19 @@ impl ReadRequest for TokenRequest {
     params(("on-behalf-of" = Option<String>, Header, description = "The consumer whose delegate you are")),
     responses((status = 200, description = "Granted", body = IssuedToken), (status = 402, description = "The rule has a price")))]
 async fn token(State(app): State<App>, asked: Result<Parsed<TokenRequest>>) -> Result<Json<IssuedToken>> {
-    let issued = async { app.issuer.issue(&asked?.0).await }.await;
+    issue(&app, asked.map(|asked| asked.0)).await.map(Json)
+}
+
+/// For both forms of token. The metrics count its decision.
+pub(super) async fn issue(app: &App, asked: Result<TokenRequest>) -> Result<IssuedToken> {
+    let issued = async { app.issuer.issue(&asked?).await }.await;
     match issued.as_ref().map_err(|error| error.kind) {
         Ok(_) => app.metrics.count_decision("granted"),
         Err(ErrorKind::Forbidden) => app.metrics.count_decision("refused"),
         Err(ErrorKind::PaymentRequired) => app.metrics.count_decision("priced"),
         Err(_) => {}
     }
-    issued.map(Json)
+    issued
 }
 
 #[derive(Deserialize, ToSchema)]

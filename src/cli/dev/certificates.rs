@@ -8,7 +8,7 @@ use rcgen::{KeyPair, PublicKeyData};
 use rustls::pki_types::{CertificateDer, ServerName};
 use sha1::{Digest, Sha1};
 
-use super::folder::{DevFolder, PUBLIC, RESOURCE_SERVER, SECRET};
+use super::folder::{DevFolder, PUBLIC, RESOURCE_SERVER, SECRET, SIGNING_KEY};
 use crate::ca::{
     Authority, CertificateRecord, CertificateState, DEFAULT_DAYS, IssueRequest, NewRoot, Profile, PublicKey,
     ROOT_DAYS, RequestOrigin, Restrictions, SubjectFields, new_key,
@@ -36,6 +36,7 @@ pub async fn ensure_all(
     now: DateTime<Utc>,
 ) -> Result<()> {
     ensure_root(folder, now)?;
+    ensure_key(folder, SIGNING_KEY)?;
     if config
         .ca
         .as_ref()
@@ -51,6 +52,13 @@ pub async fn ensure_all(
     let outcome = issue.await;
     database.close().await;
     outcome
+}
+
+fn ensure_key(folder: &DevFolder, name: &str) -> Result<()> {
+    if !folder.path(name).exists() {
+        folder.write(name, new_key()?.serialize_pem(), SECRET)?;
+    }
+    Ok(())
 }
 
 fn ensure_root(folder: &DevFolder, now: DateTime<Utc>) -> Result<()> {
@@ -132,9 +140,7 @@ struct Pair<'a> {
 impl<'a> Pair<'a> {
     fn open(folder: &'a DevFolder, stem: &'a str) -> Result<Self> {
         let name = format!("{stem}.key");
-        if !folder.path(&name).exists() {
-            folder.write(&name, new_key()?.serialize_pem(), SECRET)?;
-        }
+        ensure_key(folder, &name)?;
         let key = KeyPair::try_from(&read_key(&folder.path(&name))?).map_err(Error::internal)?;
         Ok(Self { folder, stem, key })
     }

@@ -13,14 +13,15 @@ use crate::support::error::{Error, Result};
 pub const RESOURCE_SERVER: &str = "rs.example.org";
 
 pub const CONFIG: &str = "config.toml";
+pub const SIGNING_KEY: &str = "signing.key";
 pub const PUBLIC: u32 = 0o644;
 pub const SECRET: u32 = 0o600;
 
 /// `dev` replaces certificates and makes up identities, which it must never do to a real exchange.
 /// So it works only in a folder that has this file, or in which none of its names is taken.
 const MARK: &str = ".dx-auth-dev";
-const OWN_STEMS: [&str; 8] =
-    ["config", "data", "token", "ca", "server", "provider", "consumer", "resource-server"];
+const OWN_STEMS: [&str; 9] =
+    ["config", "data", "token", "signing", "ca", "server", "provider", "consumer", "resource-server"];
 
 pub struct DevFolder {
     /// Absolute, and text, so that it can stand in a printed command.
@@ -86,6 +87,9 @@ key = "server.key"
 
 [trust]
 roots = ["ca.pem"]
+
+[oauth]
+signing_keys = ["{SIGNING_KEY}"]
 
 [resource_servers]
 hosts = {{ "{RESOURCE_SERVER}" = ["127.0.0.0/8", "::1"] }}

@@ -31,6 +31,10 @@ pub async fn run(arguments: DevArguments) -> Result<()> {
     let folder = DevFolder::open(&arguments.dir, arguments.listen.unwrap_or(USUAL_ADDRESS))?;
     let mut config = Config::load(&folder.path(folder::CONFIG))?;
     config.listen = arguments.listen.unwrap_or(config.listen);
+    // The settings may be older than signed tokens.
+    if config.oauth.signing_keys.is_empty() {
+        config.oauth.signing_keys.push(folder.path(folder::SIGNING_KEY));
+    }
     // A call to one of this machine's own addresses comes from that address.
     let own_address = reachable(config.listen).ip();
     let hosts = config.resource_servers.hosts.entry(Host::parse(RESOURCE_SERVER)?).or_default();

@@ -27,7 +27,7 @@ pub async fn print(app: &App, folder: &DevFolder, address: SocketAddr) -> Result
 
 async fn providers_link(app: &App, folder: &DevFolder, address: SocketAddr) -> Result<String> {
     let (chain, now) = (read_certificates(&folder.path("provider.pem"))?, clock::now());
-    let Peer::Known(caller) = app.trust.identify(Some(&chain), now) else {
+    let Peer::Known(caller) = app.trust.identify(&chain, now).await else {
         return Err(Error::forbidden("the server does not trust provider.pem"));
     };
     Ok(console::sign_in_link(app, &caller, &address.to_string(), now).await?.url)
@@ -40,8 +40,8 @@ fn introduction(folder: &DevFolder, address: SocketAddr, link: &str) -> String {
          Open the console as the provider, within five minutes. Your browser will warn of the\n\
          certificate, unless you have it trust ca.pem.\n\n  {link}\n\n\
          To sign in later, import provider.p12 or consumer.p12 (password: {P12_PASSWORD}).\n\n\
-         Paste these three commands into another terminal. The provider sets a policy,\n\
-         the consumer gets a token, and the resource server checks it.\n\n",
+         Paste these four commands into another terminal. The provider sets a policy, the consumer\n\
+         gets a signed OAuth token and then a plain one, and the resource server checks that.\n\n",
         folder.as_str()
     )
 }
@@ -58,21 +58,23 @@ fn commands(folder: &DevFolder, address: SocketAddr) -> Result<String> {
             quoted(&file("ca.pem")),
             quoted(&certificate),
             quoted(&file(&format!("{holder}.key"))),
-            quoted(&format!("https://{address}/auth/v1/{route}")),
+            quoted(&format!("https://{address}/{route}")),
         )
     };
     let resource = format!("{RESOURCE_SERVER}/streetlights");
     let policy = json!({"policy": format!("{CONSUMER} can access {resource} for 1 day")});
-    let request = json!({"request": format!("{}/{resource}", ProviderId::of(&Email::parse(PROVIDER)?))});
+    let id = format!("{}/{resource}", ProviderId::of(&Email::parse(PROVIDER)?));
+    let request = json!({ "request": id });
     let reply = quoted(&file("token.json"));
     let token = format!(r#""$(sed 's/.*\("token":"[^"]*"\).*/{{\1}}/' {reply})""#);
     Ok(format!(
-        "{} -d {}\n\n{} -d {} | tee {reply}\n\n{} -d {token}\n\n",
-        curl("provider", "acl/set"),
+        "{} -d {}\n\n{} -d grant_type=client_credentials -d scope={id}\n\n{} -d {} | tee {reply}\n\n{} -d {token}\n\n",
+        curl("provider", "auth/v1/acl/set"),
         quoted(&policy.to_string()),
-        curl("consumer", "token"),
+        curl("consumer", "oauth/token"),
+        curl("consumer", "auth/v1/token"),
         quoted(&request.to_string()),
-        curl("resource-server", "token/introspect"),
+        curl("resource-server", "auth/v1/token/introspect"),
     ))
 }
 

@@ -25,6 +25,17 @@ pub fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
     Ok(read_with_certificates(path)?.certificates)
 }
 
+/// Likewise, for a setting that has no use for anything else.
+pub(super) fn read_only_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
+    let mut contents = read_with_certificates(path)?;
+    let certificates = std::mem::take(&mut contents.certificates);
+    contents.others.clear();
+    if let Some(kinds) = kinds(&contents) {
+        warn_once(path.display(), format_args!("it holds {kinds}, but only certificates are used here"));
+    }
+    Ok(certificates)
+}
+
 /// The file's one private key, of a kind that can sign.
 pub fn read_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
     key(&read(path)?).map_err(|error| error.context(path.display()))

@@ -9,24 +9,23 @@ use axum::extract::State;
 use axum::http::header::CACHE_CONTROL;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
-use base64::Engine;
-use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+use super::form::Form;
 use crate::api::callers::{self, Parsed, ReadRequest};
-use crate::api::input::whole_body;
 use crate::api::reply::Json;
 use crate::app::App;
 use crate::decision::Word;
 use crate::identity::Caller;
 use crate::server::CountsAsFailure;
 use crate::support::clock;
-use crate::support::error::{Error, Result};
+use crate::support::error::Result;
 use crate::token::{
-    GrantedEntry, Introspection, IntrospectionRequest, Requirement, ServerToken, ServerView, Token,
+    Confirmation, DETAILS_TYPE, GrantedEntry, Introspection, IntrospectionRequest, Requirement, ServerToken,
+    ServerView, SignedClaims, Token, is_resource_id,
 };
 
 pub(super) fn routes() -> OpenApiRouter<App> {
@@ -41,16 +40,8 @@ struct OAuthForm {
 }
 
 impl OAuthForm {
-    fn parse(body: &[u8]) -> Result<Self> {
-        let field = |name: &str| {
-            let mut values = url::form_urlencoded::parse(body).filter(|(key, _)| key == name);
-            match (values.next(), values.next()) {
-                (value, None) => Ok(value.map(|(_, value)| value.into_owned())),
-                _ => Err(Error::bad_input(format!("the field {name} is given twice; keep one"))),
-            }
-        };
-        let missing = || Error::bad_input("the field token is missing; send a form such as token=…");
-        Ok(Self { token: field("token")?.ok_or_else(missing)?, server_token: field("server_token")? })
+    fn parse(form: Form) -> Result<Self> {
+        Ok(Self { token: form.token()?, server_token: form.optional("server_token")? })
     }
 }
 
@@ -70,7 +61,7 @@ struct OAuthIntrospection<'a> {
     exp: Option<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     iat: Option<i64>,
-    /// The scopes of all entries, parted by spaces.
+    /// The scopes of all entries, parted by spaces; or a signed token's own.
     #[serde(skip_serializing_if = "Option::is_none")]
     scope: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -88,51 +79,59 @@ struct AuthorizationDetail<'a> {
     entry: &'a GrantedEntry,
 }
 
-#[derive(Serialize, ToSchema)]
-struct Confirmation {
-    /// The SHA-256 of the consumer's certificate (RFC 8705).
-    #[serde(rename = "x5t#S256")]
-    thumbprint: String,
-}
-
 impl<'a> OAuthIntrospection<'a> {
-    fn of(view: &'a ServerView, issuer: &'a str) -> Self {
+    fn of(view: &'a ServerView, signed: Option<&'a SignedClaims>, name: &'a str) -> Self {
         let (holder, entries) = view.by_one_certificate();
-        let scopes =
-            entries.iter().flat_map(|granted| granted.entry.details.scopes.iter().map(Word::as_sent));
+        let scope = match signed.and_then(|claims| claims.scope.as_ref()) {
+            // A provider may have revoked its part since.
+            Some(scope) => {
+                let holds = |word: &&str| {
+                    !is_resource_id(word) || entries.iter().any(|it| it.entry.id.as_str() == *word)
+                };
+                Vec::from_iter(scope.split(' ').filter(holds))
+            }
+            None => {
+                let scopes = entries.iter().flat_map(|it| it.entry.details.scopes.iter().map(Word::as_sent));
+                Vec::from_iter(BTreeSet::from_iter(scopes.filter(|word| !is_resource_id(word))))
+            }
+        };
         Self {
             active: true,
             sub: Some(view.consumer()),
-            iss: Some(issuer),
+            iss: Some(signed.map_or(name, |claims| &claims.iss)),
             aud: Some(view.host.as_str()),
             exp: Some(view.expires_at().timestamp()),
             iat: Some(view.issued_at().timestamp()),
-            scope: Some(Vec::from_iter(scopes.collect::<BTreeSet<&str>>()).join(" ")),
+            scope: Some(scope.join(" ")),
             authorization_details: Some(
-                entries.into_iter().map(|entry| AuthorizationDetail { r#type: "iudx", entry }).collect(),
+                entries
+                    .into_iter()
+                    .map(|entry| AuthorizationDetail { r#type: DETAILS_TYPE, entry })
+                    .collect(),
             ),
-            cnf: holder.map(|digest| Confirmation { thumbprint: BASE64_URL_SAFE_NO_PAD.encode(digest) }),
+            cnf: holder.as_ref().map(Confirmation::of),
         }
     }
 }
 
-struct OAuthRequest(IntrospectionRequest);
+struct OAuthRequest(IntrospectionRequest, Option<Token>);
 
 impl ReadRequest for OAuthRequest {
     async fn read(server: Arc<Caller>, head: &Parts, body: Body, app: &App) -> Result<Self> {
         let host = callers::resource_server(&server, head, app).await?;
-        let form = OAuthForm::parse(&whole_body(body).await?)?;
+        let form = OAuthForm::parse(Form::read(body).await?)?;
         // RFC 7662 takes a malformed token for one that is not active.
         let salt = app.config.datasetu.salt();
         let server_token = ServerToken::hashes_of(&form.server_token.unwrap_or_default(), salt).ok();
-        let token = server_token.and(Token::parse(form.token).ok()).map(|token| token.hashes(salt));
+        let shown = server_token.and(Token::parse(form.token).ok());
+        let token = shown.as_ref().map(|token| token.hashes(salt));
         let (server_token, requirement) = (server_token.flatten(), Requirement::Entries(Vec::new()));
-        Ok(Self(IntrospectionRequest { server, host, token, server_token, requirement }))
+        Ok(Self(IntrospectionRequest { server, host, token, server_token, requirement }, shown))
     }
 }
 
 /// Check a token as in RFC 7662 (resource servers)
-#[utoipa::path(post, path = "/oauth/introspect", tag = "Gateways",
+#[utoipa::path(post, path = "/oauth/introspect", tag = "OAuth",
     request_body(content = OAuthForm, content_type = "application/x-www-form-urlencoded"),
     responses((status = 200, description = "Whether the token is good on your host", body = OAuthIntrospection)))]
 async fn introspect(State(app): State<App>, Parsed(asked): Parsed<OAuthRequest>) -> Result<Response> {
@@ -140,7 +139,9 @@ async fn introspect(State(app): State<App>, Parsed(asked): Parsed<OAuthRequest>)
     Ok(match app.introspector.introspect(&asked.0, clock::now()).await? {
         Introspection::Active(view) => {
             view.render(move |view| {
-                (uncached, Json(OAuthIntrospection::of(view, &app.config.name))).into_response()
+                let signed = asked.1.as_ref().and_then(SignedClaims::of);
+                (uncached, Json(OAuthIntrospection::of(view, signed.as_ref(), &app.config.name)))
+                    .into_response()
             })
             .await?
         }

@@ -1,0 +1,44 @@
+//! What an OAuth library needs to find the rest (RFC 8414), and the public keys.
+
+use axum::extract::State;
+use jsonwebtoken::jwk::JwkSet;
+use serde_json::{Value, json};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use super::form::GRANT_TYPE;
+use crate::api::reply::Json;
+use crate::app::App;
+use crate::token::DETAILS_TYPE;
+
+pub(super) fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new().routes(routes!(metadata)).routes(routes!(keys))
+}
+
+/// Describe this server, as in RFC 8414 (anyone)
+#[utoipa::path(get, path = "/.well-known/oauth-authorization-server", tag = "OAuth",
+    responses((status = 200, description = "Its issuer and endpoints", body = Object)))]
+async fn metadata(State(app): State<App>) -> Json<Value> {
+    let (issuer, methods) = (app.signer.issuer(), ["tls_client_auth"]);
+    Json(json!({
+        "issuer": issuer,
+        "jwks_uri": format!("{issuer}/oauth/jwks"),
+        "token_endpoint": format!("{issuer}/oauth/token"),
+        "token_endpoint_auth_methods_supported": methods,
+        "revocation_endpoint": format!("{issuer}/oauth/revoke"),
+        "revocation_endpoint_auth_methods_supported": methods,
+        "introspection_endpoint": format!("{issuer}/oauth/introspect"),
+        "introspection_endpoint_auth_methods_supported": methods,
+        "response_types_supported": [],
+        "grant_types_supported": [GRANT_TYPE],
+        "authorization_details_types_supported": [DETAILS_TYPE],
+        "tls_client_certificate_bound_access_tokens": true,
+    }))
+}
+
+/// List the keys that tokens are signed with (anyone)
+#[utoipa::path(get, path = "/oauth/jwks", tag = "OAuth",
+    responses((status = 200, description = "A JWK set; each kid is the key's RFC 7638 thumbprint", body = Object)))]
+async fn keys(State(app): State<App>) -> Json<JwkSet> {
+    Json(app.signer.public_keys())
+}

@@ -1,0 +1,175 @@
+//! The forms that OAuth clients send, and what one asks a token for.
+
+use std::collections::BTreeSet;
+
+use axum::body::Body;
+use bytes::Bytes;
+use serde_json::{Value, json};
+
+use crate::api::input::{MAX_VALUES, whole_body};
+use crate::decision::{Entry, check_combinations};
+use crate::names::Email;
+use crate::support::error::{Error, Result, excerpt};
+use crate::support::json;
+use crate::token::{DETAILS_TYPE, is_resource_id};
+
+pub const GRANT_TYPE: &str = "client_credentials";
+
+const INVALID_SCOPE: &str = "invalid_scope";
+const INVALID_DETAILS: &str = "invalid_authorization_details";
+
+/// Far more words than fit in a token.
+const MAX_SCOPE_BYTES: usize = 64 << 10;
+
+pub struct Form(Bytes);
+
+/// The entries of a token request, all on one host.
+pub struct Asked {
+    pub entries: Vec<Entry>,
+    /// The words that are no ids, if it came as `scope`.
+    pub scope_words: Option<Vec<String>>,
+}
+
+/// The code for a request that is malformed, refused or priced.
+pub fn refusal_code(by_scope: bool) -> &'static str {
+    if by_scope { INVALID_SCOPE } else { INVALID_DETAILS }
+}
+
+impl Form {
+    pub async fn read(body: Body) -> Result<Self> {
+        whole_body(body).await.map(Self)
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    fn field(&self, name: &str) -> Result<Option<String>> {
+        let pairs = self.0.split(|byte| *byte == b'&');
+        // The name first, so that no other value is decoded.
+        let is_named = |pair: &&[u8]| {
+            let key = pair.split(|byte| *byte == b'=').next().unwrap_or_default();
+            percent_encoding::percent_decode(key).eq(name.bytes())
+        };
+        let mut values = pairs.filter(is_named).flat_map(url::form_urlencoded::parse);
+        match (values.next(), values.next()) {
+            (value, None) => Ok(value.map(|(_, value)| value.into_owned())),
+            _ => Err(Error::bad_input(format!("the field {name} is given twice; keep one"))),
+        }
+    }
+
+    /// RFC 6749 takes an empty field for an absent one.
+    pub fn optional(&self, name: &str) -> Result<Option<String>> {
+        Ok(self.field(name)?.filter(|value| !value.is_empty()))
+    }
+
+    pub fn token(&self) -> Result<String> {
+        self.field("token")?
+            .ok_or_else(|| Error::bad_input("the field token is missing; send a form such as token=TOKEN"))
+    }
+
+    pub fn check_client_id(&self, consumer: &Email) -> Result<()> {
+        match self.optional("client_id")? {
+            Some(id) if Email::parse(&id).ok().as_ref() != Some(consumer) => {
+                Err(Error::unauthenticated(format!(
+                    "client_id is not the e-mail address of your certificate; send {consumer}, or leave it out"
+                )))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn asked(&self) -> Result<Asked> {
+        let cure = "send a form with grant_type=client_credentials";
+        match self.optional("grant_type")?.as_deref() {
+            Some(GRANT_TYPE) => {}
+            Some(_) => {
+                return Err(Error::bad_input(format!("there is only one grant type; {cure}"))
+                    .with_code("unsupported_grant_type"));
+            }
+            None => return Err(Error::bad_input(format!("the field grant_type is missing; {cure}"))),
+        }
+        let asked = match (self.optional("scope")?, self.optional("authorization_details")?) {
+            (Some(_), Some(_)) => {
+                return Err(Error::bad_input("send scope or authorization_details, not both"));
+            }
+            (None, Some(details)) => of_details(&details)
+                .map_err(|error| error.context("authorization_details").with_code(INVALID_DETAILS))?,
+            (scope, None) => of_scope(&scope.unwrap_or_default())
+                .map_err(|error| error.context("scope").with_code(INVALID_SCOPE))?,
+        };
+        check_one_host(&asked.entries).map(|()| asked)
+    }
+}
+
+fn check_one_host(entries: &[Entry]) -> Result<()> {
+    let mut hosts = entries.iter().map(|entry| entry.id.host());
+    let one = hosts.next().unwrap_or_default();
+    let Some(other) = hosts.find(|host| *host != one) else { return Ok(()) };
+    let message =
+        format!("a token is for one resource server; ask twice, once for {one} and once for {other}");
+    Err(Error::bad_input(message).with_code(INVALID_SCOPE))
+}
+
+fn of_scope(scope: &str) -> Result<Asked> {
+    if scope.len() > MAX_SCOPE_BYTES {
+        return Err(Error::bad_input("it cannot fit in a token of 8 KiB; ask for less"));
+    }
+    let mut seen = BTreeSet::new();
+    let (ids, words): (Vec<_>, Vec<_>) = scope
+        .split(' ')
+        .filter(|word| !word.is_empty() && seen.insert(*word))
+        .partition(|word| is_resource_id(word));
+    if ids.is_empty() {
+        return Err(Error::bad_input(
+            "it names no resource; add an id, DOMAIN/SHA1/HOST/NAME, or send authorization_details",
+        ));
+    }
+    check_combinations(ids.len() * words.len())?;
+    let scopes = (!words.is_empty()).then_some(&words);
+    let entries = Entry::parse_all(ids.iter().map(|id| json!({"id": id, "scopes": scopes})).collect())?;
+    Ok(Asked { entries, scope_words: Some(words.into_iter().map(String::from).collect()) })
+}
+
+fn of_details(details: &str) -> Result<Asked> {
+    let parsed = json::check(details.as_bytes(), MAX_VALUES).and_then(|()| serde_json::from_str(details));
+    let parsed: Value = parsed.map_err(|error| {
+        Error::bad_input(format!("it is not usable JSON: {}", excerpt(&error.to_string())))
+    })?;
+    let items = parsed.as_array().ok_or_else(|| Error::bad_input("it must be an array of entries"))?;
+    for item in items {
+        if item.get("type").and_then(Value::as_str) != Some(DETAILS_TYPE) {
+            return Err(
+                Error::bad_input("each entry is an object with \"type\": \"iudx\"").with_input(item.clone())
+            );
+        }
+    }
+    Ok(Asked { entries: Entry::parse_all(parsed)?, scope_words: None })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::support::fuzz;
+
+    #[test]
+    fn fuzz_forms() {
+        let id = "example.org/0123456789abcdef0123456789abcdef01234567/rs.example.org/a";
+        let good = [
+            format!("grant_type=client_credentials&scope={id}+{id}%2F*+write&client_id=a%40b.example"),
+            format!(
+                r#"grant_type=client_credentials&authorization_details=[{{"type":"iudx","id":"{id}","apis":["/a"],"body":{{}}}}]"#
+            ),
+        ];
+        assert!(good.iter().all(|form| Form(form.clone().into()).asked().is_ok()));
+        fuzz::run(
+            &good,
+            &["&", "=", "+", "%", "%00", "%FF", "scope=", "/", "[", "{\"a\":", "+a/b"],
+            |bytes| {
+                let Ok(Asked { entries, scope_words }) = Form(bytes.to_vec().into()).asked() else { return };
+                assert!(entries.iter().all(|entry| entry.id.host() == entries[0].id.host()));
+                assert!(!scope_words.unwrap_or_default().iter().any(|word| word.contains(['/', ' '])));
+            },
+        );
+    }
+}

@@ -1,0 +1,146 @@
+//! Getting a signed token (RFC 6749, 8705 and 9396), and revoking one (RFC 7009).
+
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::header::{CACHE_CONTROL, PRAGMA};
+use axum::http::request::Parts;
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use super::form::{Asked, Form, refusal_code};
+use crate::api::callers::{self, Consumer, Parsed, ReadRequest};
+use crate::api::input::HEAVY_BYTES;
+use crate::api::reply::{Json, SUCCESS, Success};
+use crate::api::routes::tokens::issue;
+use crate::app::App;
+use crate::decision::DecisionRequest;
+use crate::identity::Caller;
+use crate::support::error::{Error, ErrorKind, Result};
+use crate::support::{blocking, clock};
+use crate::token::{SignedClaims, Token, TokenFormat, TokenRequest};
+
+pub(super) fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new().routes(routes!(token)).routes(routes!(revoke))
+}
+
+/// Send one of scope and authorization_details.
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it describes the form for the OpenAPI document")]
+struct OAuthTokenForm {
+    #[schema(pattern = "^client_credentials$")]
+    grant_type: String,
+    /// Resource ids on one host, and the scopes for all of them, parted by spaces.
+    scope: Option<String>,
+    /// A JSON array of entries on one host, each with "type": "iudx".
+    authorization_details: Option<String>,
+    /// Your certificate's e-mail address.
+    client_id: Option<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct OAuthToken {
+    /// A JWT (RFC 9068), bound to your certificate.
+    access_token: Token,
+    /// Always `Bearer`.
+    token_type: &'static str,
+    expires_in: i64,
+    /// If you sent one. It leaves out an id that carries constraints.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    scope: Option<String>,
+    #[schema(value_type = Vec<Object>)]
+    authorization_details: Box<RawValue>,
+}
+
+struct SignedTokenRequest(TokenRequest);
+
+impl ReadRequest for SignedTokenRequest {
+    async fn read(caller: Arc<Caller>, head: &Parts, body: Body, app: &App) -> Result<Self> {
+        let (requester, form) = (callers::requester(caller, head, app)?, Form::read(body).await?);
+        let (now, max_seconds) =
+            (clock::now().with_timezone(&app.config.timezone), app.config.oauth.max_seconds);
+        let is_large = form.len() > HEAVY_BYTES;
+        let parse = move || {
+            form.check_client_id(&requester.consumer)?;
+            let Asked { entries, scope_words } = form.asked()?;
+            let request = DecisionRequest::new(requester, entries, Some(max_seconds), now)
+                .map_err(|error| error.with_code(refusal_code(scope_words.is_some())))?;
+            Ok(Self(TokenRequest { request: Arc::new(request), format: TokenFormat::Signed { scope_words } }))
+        };
+        blocking::CODING.run_if(is_large, parse).await?
+    }
+}
+
+/// Get a signed token, as in RFC 6749 (class 2+)
+///
+/// The client credentials grant, with your certificate as the proof. All entries are granted, or none.
+#[utoipa::path(post, path = "/oauth/token", tag = "OAuth",
+    request_body(content = OAuthTokenForm, content_type = "application/x-www-form-urlencoded"),
+    params(("on-behalf-of" = Option<String>, Header, description = "The consumer whose delegate you are")),
+    responses((status = 200, description = "Granted", body = OAuthToken),
+        (status = 404, description = "The server has no signing key")))]
+async fn token(State(app): State<App>, asked: Result<Parsed<SignedTokenRequest>>) -> Result<Response> {
+    if app.config.oauth.signing_keys.is_empty() {
+        return Err(Error::not_found(
+            "this server signs no tokens; its operator must set oauth.signing_keys, or ask at /auth/v1/token",
+        ));
+    }
+    let Parsed(SignedTokenRequest(asked)) = asked.map_err(as_invalid_client)?;
+    let caller = asked.request.requester.caller.clone();
+    let code = refusal_code(matches!(asked.format, TokenFormat::Signed { scope_words: Some(_) }));
+    let issued = issue(&app, Ok(asked)).await.map_err(|error| match error.kind {
+        // The issuer may just have learnt that the certificate is revoked.
+        ErrorKind::Forbidden if app.trust.check(&caller, clock::now()).is_err() => as_invalid_client(error),
+        ErrorKind::BadInput | ErrorKind::Forbidden | ErrorKind::PaymentRequired => {
+            Error { kind: ErrorKind::BadInput, ..error.with_code(code) }
+        }
+        _ => error,
+    })?;
+    let claims =
+        SignedClaims::of(&issued.token).ok_or_else(|| Error::internal("a signed token has no claims"))?;
+    let reply = OAuthToken {
+        access_token: issued.token,
+        token_type: "Bearer",
+        expires_in: issued.expires_in,
+        scope: claims.scope,
+        authorization_details: claims.authorization_details,
+    };
+    Ok(([(CACHE_CONTROL, "no-store"), (PRAGMA, "no-cache")], Json(reply)).into_response())
+}
+
+/// These routes have no 403: a certificate that may not call them does not authenticate a client.
+fn as_invalid_client(error: Error) -> Error {
+    match error.kind {
+        ErrorKind::Forbidden => Error { kind: ErrorKind::Unauthenticated, ..error },
+        _ => error,
+    }
+}
+
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it describes the form for the OpenAPI document")]
+struct OAuthRevokeForm {
+    /// Signed or not.
+    token: String,
+    /// Your certificate's e-mail address.
+    client_id: Option<String>,
+}
+
+/// Revoke a token of yours, as in RFC 7009 (class 2+)
+///
+/// Any other token gets a 200 too, and stays as it was.
+#[utoipa::path(post, path = "/oauth/revoke", tag = "OAuth",
+    request_body(content = OAuthRevokeForm, content_type = "application/x-www-form-urlencoded"),
+    responses((status = 200, description = "If it was yours, no node accepts it any more", body = Success)))]
+async fn revoke(State(app): State<App>, consumer: Result<Consumer>, body: Body) -> Result<Json<Success>> {
+    let (consumer, form) = (consumer.map_err(as_invalid_client)?.email, Form::read(body).await?);
+    form.check_client_id(&consumer)?;
+    if let Ok(token) = Token::parse(form.token()?) {
+        app.revoker.revoke_if_own(&consumer, token.hashes(app.config.datasetu.salt()), clock::now()).await?;
+    }
+    Ok(Json(SUCCESS))
+}

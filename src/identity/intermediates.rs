@@ -1,0 +1,104 @@
+//! CAs that are known but not trusted. They complete a chain of which too little came, and the verifier
+//! takes them as if the caller had sent them.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rustls::pki_types::CertificateDer;
+use sqlx::PgConnection;
+
+use super::chain::{MAX_CERTIFICATES, MAX_NAMESAKES};
+use super::name::{self, NameDigest};
+use super::{files, x509};
+use crate::db::{BatchJob, FactSource, Key};
+use crate::support::error::{Error, Result};
+
+/// Of the CAs that were issued here, those that expire last.
+const MAX_ISSUED: i64 = 5000;
+
+/// Each CA of an issuer's name costs a signature check.
+const MAX_TRIED: usize = 8;
+
+/// By subject; those that expire last come first.
+#[derive(Default)]
+pub struct Intermediates(HashMap<NameDigest, Vec<CertificateDer<'static>>>);
+
+impl Intermediates {
+    pub fn read(paths: &[PathBuf]) -> Result<Self> {
+        let mut all = Vec::new();
+        for path in paths {
+            for der in files::read_only_certificates(path)? {
+                let certificate = x509::parse(&der)?;
+                if !certificate.is_ca() {
+                    return Err(Error::bad_input(format!(
+                        "{}: {} is not a CA's certificate; take it out of trust.intermediates",
+                        path.display(),
+                        x509::describe(&certificate)
+                    )));
+                }
+                all.push(der);
+            }
+        }
+        Ok(Self::new(all))
+    }
+
+    fn new(certificates: Vec<CertificateDer<'static>>) -> Self {
+        let mut cas =
+            Vec::from_iter(certificates.iter().filter_map(|der| Some((x509::parse(der).ok()?, der))));
+        cas.sort_by_key(|(ca, _)| std::cmp::Reverse(ca.validity().not_after));
+        let mut this = Self::default();
+        for (ca, der) in cas {
+            this.0.entry(name::digest(ca.subject())).or_default().push(der.clone());
+        }
+        this
+    }
+}
+
+/// `chain`, and after it the known CAs that signed any of it, and so on upwards.
+pub fn complete<'a>(chain: &[CertificateDer<'a>], known: &[&Intermediates]) -> Vec<CertificateDer<'a>> {
+    let mut completed = chain.to_vec();
+    for at in 0..2 * MAX_CERTIFICATES {
+        let Some(der) = completed.get(at).cloned() else { break };
+        let Ok(certificate) = x509::parse(&der) else { continue };
+        let issuer = name::digest(certificate.issuer());
+        let named = known.iter().flat_map(|known| known.0.get(&issuer).into_iter().flatten().take(MAX_TRIED));
+        let has_signed =
+            |ca: &&CertificateDer| x509::parse(ca).is_ok_and(|ca| x509::is_issued_by(&certificate, &ca));
+        // The caller may have sent one of that name itself.
+        for ca in named.filter(has_signed).take(MAX_NAMESAKES - 1) {
+            if !completed.contains(ca) {
+                completed.push(ca.clone());
+            }
+        }
+    }
+    completed
+}
+
+pub(super) struct ReadIssuedCas;
+
+impl BatchJob for ReadIssuedCas {
+    type Call = ();
+    type Answer = Arc<Intermediates>;
+
+    async fn run(&self, connection: &mut PgConnection, calls: &[()]) -> Result<Vec<Self::Answer>> {
+        let query = sqlx::query_scalar(
+            "SELECT certificate FROM ca_certificates WHERE is_ca AND certificate IS NOT NULL AND require_primary()
+             ORDER BY not_after DESC LIMIT $1",
+        );
+        let issued: Vec<Vec<u8>> = query.bind(MAX_ISSUED).fetch_all(connection).await?;
+        Ok(vec![Arc::new(Intermediates::new(issued.into_iter().map(Into::into).collect())); calls.len()])
+    }
+}
+
+impl FactSource for ReadIssuedCas {
+    const CACHE_BYTES: usize = 32 << 20;
+
+    fn keys((): &(), _: &Self::Answer) -> impl IntoIterator<Item = Key> {
+        [Key::of_words(&["issued CAs"])]
+    }
+
+    fn heap_size((): &(), issued: &Self::Answer) -> Option<usize> {
+        Some(issued.0.values().flatten().map(|der| der.len()).sum())
+    }
+}

@@ -1,0 +1,80 @@
+//! The other end of a connection: one caller, or a proxy that carries many.
+
+use std::borrow::Cow;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use axum::http::HeaderMap;
+use rustls::pki_types::CertificateDer;
+
+use super::connection_info::ConnectionInfo;
+use super::forwarded;
+use super::middleware::Server;
+use crate::identity::{Peer, ProxyKey};
+use crate::support::clock;
+use crate::support::error::{Error, Result};
+
+#[derive(Clone)]
+pub(super) enum Remote {
+    Caller(Arc<ConnectionInfo>),
+    Proxy(ProxyKey, IpAddr),
+}
+
+impl<R> Server<R> {
+    pub(super) fn sends_proxy_header(&self, peer: IpAddr) -> bool {
+        self.proxy.protocol_from.iter().any(|network| network.contains(peer))
+    }
+
+    /// `chain` is that of a finished handshake.
+    pub(super) async fn identify(&self, chain: &[CertificateDer<'_>], ip: IpAddr) -> Remote {
+        if let Some(key) = self.trust.proxy_key(chain) {
+            self.limits.exempt_proxy(ip);
+            return Remote::Proxy(key, ip);
+        }
+        let peer = self.verify(chain).await;
+        Remote::Caller(Arc::new(ConnectionInfo { peer, ip, is_forwarded: false }))
+    }
+
+    /// The caller of one request, as far as it is known, and whether the request may go on.
+    pub(super) async fn caller_of<'a>(
+        &self,
+        remote: &'a Remote,
+        headers: &HeaderMap,
+    ) -> (Cow<'a, Arc<ConnectionInfo>>, Result<()>) {
+        let (key, mut ip) = match remote {
+            Remote::Caller(info) => return (Cow::Borrowed(info), Ok(())),
+            Remote::Proxy(key, ip) => (key, *ip),
+        };
+        let (peer, admitted) = match self.forwarded_caller(key, headers, &mut ip).await {
+            Ok(peer) => (peer, Ok(())),
+            Err(error) => (Peer::Anonymous, Err(error)),
+        };
+        (Cow::Owned(Arc::new(ConnectionInfo { peer, ip, is_forwarded: true })), admitted)
+    }
+
+    /// `ip` is the proxy's, and becomes the caller's.
+    async fn forwarded_caller(&self, key: &ProxyKey, headers: &HeaderMap, ip: &mut IpAddr) -> Result<Peer> {
+        let Some(header) = self.proxy.certificate_header.as_ref().filter(|_| self.trust.is_proxy(key)) else {
+            return Err(Error::unauthenticated(
+                "this proxy's key is no longer in proxy.certificates; its operator must list it, or give it another",
+            ));
+        };
+        *ip = forwarded::address(headers)?;
+        let chain = forwarded::chain(headers, &header.0)?;
+        if chain.is_empty() {
+            return Ok(Peer::Anonymous);
+        }
+        // As on a caller's own connection, the route checks for a revocation.
+        if let Some(caller) = self.trust.recognize(&chain, clock::now()) {
+            return Ok(Peer::Known(caller));
+        }
+        self.limits.count_verification(*ip)?;
+        Ok(Box::pin(self.verify(&chain)).await)
+    }
+
+    async fn verify(&self, chain: &[CertificateDer<'_>]) -> Peer {
+        let peer = self.trust.identify(chain, clock::now()).await;
+        peer.cause().into_iter().for_each(|cause| self.metrics.count_handshake_failure(cause));
+        peer
+    }
+}

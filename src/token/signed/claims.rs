@@ -1,0 +1,136 @@
+//! What a signed token says.
+
+use base64::Engine;
+use base64::prelude::BASE64_URL_SAFE_NO_PAD;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::keys::Signer;
+use crate::decision::{Entry, Grant};
+use crate::support::error::{Error, Result};
+use crate::token::reader::Constraints;
+use crate::token::secret::Token;
+
+/// Proxies drop a longer header.
+pub const MAX_BYTES: usize = 8 << 10;
+
+/// RFC 9396's `type` of an entry.
+pub const DETAILS_TYPE: &str = "iudx";
+
+/// How a word of `scope` is read.
+pub fn is_resource_id(word: &str) -> bool {
+    word.contains('/')
+}
+
+#[derive(Serialize)]
+struct Claims<'a> {
+    iss: &'a str,
+    sub: &'a str,
+    client_id: &'a str,
+    aud: &'a str,
+    iat: i64,
+    exp: i64,
+    jti: Uuid,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    scope: Option<String>,
+    authorization_details: Vec<AuthorizationDetail<'a>>,
+    cnf: Confirmation,
+}
+
+#[derive(Serialize)]
+struct AuthorizationDetail<'a> {
+    r#type: &'static str,
+    #[serde(flatten)]
+    entry: &'a Entry,
+    /// Those of the access policy that allowed it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    constraints: Option<&'a RawValue>,
+}
+
+impl AuthorizationDetail<'_> {
+    fn has_constraints(&self) -> bool {
+        self.constraints.is_some_and(|json| json.get() != "{}")
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Confirmation {
+    /// The SHA-256 of the consumer's certificate (RFC 8705).
+    #[serde(rename = "x5t#S256")]
+    thumbprint: String,
+}
+
+impl Confirmation {
+    pub fn of(certificate_sha256: &[u8; 32]) -> Self {
+        Self { thumbprint: BASE64_URL_SAFE_NO_PAD.encode(certificate_sha256) }
+    }
+}
+
+pub fn check_size(bytes: usize) -> Result<()> {
+    if bytes > MAX_BYTES {
+        return Err(Error::bad_input(
+            "the token would be over 8 KiB, which proxies drop; ask for less, or at /auth/v1/token",
+        ));
+    }
+    Ok(())
+}
+
+/// The grant's entries are on one host. `scope_words` are the words but for the ids, if it was asked for by `scope`.
+/// `constraints` are those of its access policies.
+pub fn sign(
+    signer: &Signer,
+    grant: &Grant,
+    scope_words: Option<&[String]>,
+    constraints: &Constraints,
+) -> Result<Token> {
+    let request = grant.request();
+    let detail = |(entry, access_policy): (_, &Option<Uuid>)| {
+        let found =
+            access_policy.map(|id| constraints.get(&id).ok_or_else(access_policy_gone)).transpose()?;
+        Ok(AuthorizationDetail { r#type: DETAILS_TYPE, entry, constraints: found.map(|json| &**json) })
+    };
+    let details =
+        request.entries.iter().zip(grant.access_policies()).map(detail).collect::<Result<Vec<_>>>()?;
+    // A reader of the scope alone would miss the constraints.
+    let scope = scope_words.map(|words| {
+        let ids = details.iter().filter(|it| !it.has_constraints()).map(|it| it.entry.id.as_str());
+        Vec::from_iter(ids.chain(words.iter().map(String::as_str))).join(" ")
+    });
+    let consumer = request.requester.consumer.as_str();
+    let claims = Claims {
+        iss: signer.issuer(),
+        sub: consumer,
+        client_id: consumer,
+        aud: request.entries.first().map_or("", |entry| entry.id.host()),
+        iat: request.now.timestamp(),
+        exp: grant.expires_at().timestamp(),
+        jti: uuid::Builder::from_random_bytes(rand::random()).into_uuid(),
+        scope,
+        authorization_details: details,
+        cnf: Confirmation::of(request.requester.caller.sha256()),
+    };
+    let token = signer.sign(&serde_json::to_vec(&claims).map_err(Error::internal)?)?;
+    check_size(token.len())?;
+    Token::parse(token)
+}
+
+fn access_policy_gone() -> Error {
+    Error::unavailable("an access policy that the request rests on was just removed; try again")
+}
+
+/// Read with no check of the signature, and so only from a token that was just made, or found by its hash.
+#[derive(Deserialize)]
+pub struct SignedClaims {
+    pub iss: String,
+    pub scope: Option<String>,
+    pub authorization_details: Box<RawValue>,
+}
+
+impl SignedClaims {
+    /// `None` for a token that is not signed.
+    pub fn of(token: &Token) -> Option<Self> {
+        serde_json::from_slice(&BASE64_URL_SAFE_NO_PAD.decode(token.encoded_claims()?).ok()?).ok()
+    }
+}

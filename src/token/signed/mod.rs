@@ -1,0 +1,9 @@
+//! Signed tokens (RFC 9068). They are stored and checked by their hash, as any other; the signature is for
+//! resource servers that do not ask.
+
+mod claims;
+mod keys;
+
+pub use claims::{Confirmation, DETAILS_TYPE, SignedClaims, is_resource_id};
+pub(super) use claims::{MAX_BYTES, check_size, sign};
+pub use keys::Signer;
