@@ -21,6 +21,7 @@ pub const ABOUT_OTHERS: &str = "*@firm.example can access *";
 pub struct Exchange {
     pub app: TestApp,
     pub consumers: Vec<Party>,
+    pub proxy: Party,
 }
 
 /// Only the last rule is about the consumers, so a search from the top would try them all.
@@ -56,13 +57,18 @@ pub fn email(consumer: usize) -> String {
 impl Exchange {
     pub async fn start() -> Self {
         let app = TestApp::prepare(
-            "trust.refresh_seconds = 60\nca = { certificate = 'root.pem', key = 'root.key' }",
+            "trust.refresh_seconds = 60
+             ca = { certificate = 'root.pem', key = 'root.key' }
+             oauth.signing_keys = ['server.key']
+             proxy = { certificates = ['proxy.pem'], certificate_header = 'client-cert' }",
         )
         .await;
         app.write("root.key", root().key_pem());
+        let proxy = root().issue(Subject::named("ingress"));
+        app.write("proxy.pem", proxy.pem());
         let app = started(app).await;
         let consumer = |n| root().issue(Subject::person(&email(n), 2));
-        Self { app, consumers: (0..CONNECTIONS).map(consumer).collect() }
+        Self { app, proxy, consumers: (0..CONNECTIONS).map(consumer).collect() }
     }
 
     pub async fn another_node(&self) -> TestApp {
@@ -92,6 +98,20 @@ impl Exchange {
 
     pub async fn tokens(&self, rules: usize) -> Load {
         self.asking(&self.new_provider(&policy(rules)).await)
+    }
+
+    pub async fn signed_tokens(&self) -> Load {
+        let provider = self.new_provider(&policy(USUAL_RULES)).await;
+        let form = |number| {
+            let mut detail = entry(&provider, number);
+            detail["type"] = "iudx".into();
+            let fields = [
+                ("grant_type", "client_credentials"),
+                ("authorization_details", &json!([detail]).to_string()),
+            ];
+            url::form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish().into()
+        };
+        Load::new(self.app.port, "POST /oauth/token", &self.consumers, (0..500).map(form))
     }
 
     pub async fn tokens_by_group(&self) -> Load {

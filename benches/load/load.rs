@@ -46,10 +46,10 @@ pub struct Load {
 }
 
 impl Load {
-    /// `route` is a name in the auth API, or a method and a path.
+    /// `route` is a name in the auth API, or a method and a path. A body that is a string is sent as it is.
     pub fn new(port: u16, route: &str, callers: &[Party], bodies: impl IntoIterator<Item = Value>) -> Self {
         let request = |body: Value| {
-            let body = body.to_string();
+            let body = body.as_str().map_or_else(|| body.to_string(), String::from);
             let length = body.len();
             let start = if route.contains(' ') { route.into() } else { format!("POST /auth/v1/{route}") };
             format!("{start} HTTP/1.1\r\nhost: localhost\r\ncontent-length: {length}\r\n\r\n{body}").into()
@@ -69,6 +69,18 @@ impl Load {
 
     pub fn at(&self, port: u16) -> Self {
         Self { port, next: Rc::default(), ..self.clone() }
+    }
+
+    /// The same requests from a proxy, with these header lines.
+    pub fn forwarded(&self, proxy: &Party, headers: &str) -> Self {
+        let add = |request: &Vec<u8>| {
+            str::from_utf8(request).unwrap().replacen("\r\n", &format!("\r\n{headers}\r\n"), 1).into()
+        };
+        Self {
+            requests: self.requests.iter().map(add).collect(),
+            callers: [connector(proxy)].into(),
+            ..self.at(self.port)
+        }
     }
 
     pub fn reconnecting(&self) -> Self {

@@ -32,6 +32,8 @@ enum Part {
     Handshake,
     Rules,
     Policies,
+    Signed,
+    Proxy,
     Churn,
     Stored,
     Memory,

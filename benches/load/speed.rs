@@ -1,8 +1,11 @@
 //! Rates as ratios within one run, and memory.
 
-use crate::exchange::{Exchange, USUAL_RULES};
+use base64::prelude::*;
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+
+use crate::exchange::{Exchange, HOST, USUAL_RULES};
 use crate::load::{Figures, Load, Until};
-use crate::support::{Process, TestApp, free_port, require_program, start_nginx};
+use crate::support::{Process, Subject, TestApp, free_port, require_program, root, start_nginx};
 use crate::{Options, Part, Report, median};
 
 /// How many live tokens are introspected in turn.
@@ -69,6 +72,22 @@ pub async fn measure(options: &Options, report: &mut Report) {
             ("Refusals, against plain tokens", exchange.refusals().await, 100.0),
         ] {
             comparer.compare(work, &load, &tokens, least).await;
+        }
+    }
+    if options.wants(Part::Signed) {
+        comparer
+            .compare("Signed tokens, against plain", &exchange.signed_tokens().await, &tokens, 60.0)
+            .await;
+    }
+    if options.wants(Part::Proxy) {
+        let server = root().issue(Subject::resource_server(HOST));
+        let pem = utf8_percent_encode(&server.pem(), NON_ALPHANUMERIC).to_string();
+        for (form, value) in [("Base64", BASE64_STANDARD.encode(server.certificate.der())), ("PEM", pem)] {
+            let headers = format!("client-cert: {value}\r\nx-forwarded-for: 127.0.0.1");
+            let work = format!("Forwarded introspections ({form}), against direct");
+            comparer
+                .compare(&work, &introspections.forwarded(&exchange.proxy, &headers), &introspections, 70.0)
+                .await;
         }
     }
     if options.wants(Part::Churn) {

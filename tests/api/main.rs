@@ -24,6 +24,7 @@ mod nodes;
 mod release;
 mod review;
 mod settings;
+mod standards;
 mod support;
 mod trust;
 mod watching;

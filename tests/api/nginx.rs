@@ -8,24 +8,21 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::Method;
 use serde_json::json;
 
-use crate::support::{Client, Party, Reply, Subject, TestApp, free_port, require_program, root, start_nginx};
+use crate::support::{
+    Client, Party, Reply, Subject, TestApp, example, free_port, localized, require_program, root, start_nginx,
+};
 
 /// The page's configuration, with this test's files and ports in place of the examples.
 fn site(app: &TestApp, port: u16) -> String {
-    let page = include_str!("../../docs/gateways.md");
-    let block = page.split("```nginx\n").nth(1).and_then(|rest| rest.split("```").next()).unwrap();
     let folder = app.path("").display().to_string();
-    let replacements = [
-        ("listen 443", format!("listen 127.0.0.1:{port}")),
-        ("auth.example.org:8443", format!("127.0.0.1:{}", app.port)),
-        ("auth.example.org", "localhost".into()),
-        ("/etc/nginx/exchange/", folder.clone()),
-        ("/srv/data/", folder + "data/"),
+    let replacements: [(_, &str); _] = [
+        ("listen 443", &format!("listen 127.0.0.1:{port}")),
+        ("auth.example.org:8443", &format!("127.0.0.1:{}", app.port)),
+        ("auth.example.org", "localhost"),
+        ("/etc/nginx/exchange/", &folder),
+        ("/srv/data/", &format!("{folder}data/")),
     ];
-    replacements.iter().fold(block.to_owned(), |site, (example, real)| {
-        assert!(site.contains(example), "the page no longer has {example}");
-        site.replace(example, real)
-    })
+    localized(example(include_str!("../../docs/gateways.md"), "nginx", "auth_request"), &replacements)
 }
 
 async fn fetch(client: &Client, path: &str, header: &str, value: &str) -> Reply {

@@ -9,12 +9,11 @@ use std::sync::Arc;
 
 use tempfile::TempDir;
 
-use crate::support::{Process, Signal, TestDatabase, eventually, free_port, require_program, run};
+use crate::support::{Process, Signal, TestDatabase, eventually, example, free_port, require_program, run};
 
 /// The first `sh` block of the manual that holds `word`.
 pub fn documented(word: &str) -> &'static str {
-    let blocks = include_str!("../../../docs/operations.md").split("```sh\n").skip(1);
-    blocks.map(|rest| rest.split("```").next().unwrap()).find(|block| block.contains(word)).unwrap()
+    example(include_str!("../../../docs/operations.md"), "sh", word)
 }
 
 pub struct Cluster {

@@ -166,6 +166,11 @@ impl TestApp {
         run(self.command(arguments), b"").await
     }
 
+    /// With the CA's command. `[ca]` must name its issuer.
+    pub async fn revokes(&self, party: &Party) {
+        self.run(&["ca", "revoke", "--serial", &party.serial(), "--unrecorded"]).await.ok();
+    }
+
     pub fn database(&self) -> &Arc<TestDatabase> {
         self.database.as_ref().expect("a database that is not the server's embedded one")
     }

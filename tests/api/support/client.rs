@@ -57,6 +57,11 @@ impl Client {
         self.tuned(|builder| builder.http1_only().local_address(address.parse::<IpAddr>().unwrap()))
     }
 
+    /// The same connections, to `localhost`: for a server that goes by the name in the handshake.
+    pub fn by_name(self) -> Self {
+        Self { origin: self.origin.replace("127.0.0.1", "localhost"), ..self }
+    }
+
     pub fn party(&self) -> &Party {
         self.party.as_ref().expect("a client with a certificate")
     }

@@ -20,15 +20,17 @@ pub fn require_program(name: &str) -> Option<PathBuf> {
     let folders = env::split_paths(&path).chain(["/usr/sbin".into(), "/usr/local/sbin".into()]);
     let found = folders.map(|folder| folder.join(name)).find(|program| program.is_file());
     if found.is_none() {
-        assert!(
-            env::var("CI").as_deref() != Ok("true"),
-            "{name} is not installed; .ci/run should install it"
-        );
-        // Straight to the stream, since the test runner hides what `eprintln!` prints.
-        let test = std::thread::current().name().unwrap_or("a test").to_owned();
-        let _ = writeln!(std::io::stderr(), "SKIPPED {test}: {name} is not installed");
+        skip(name);
     }
     found
+}
+
+/// Says that the test, which is to return, lacks `what`. Under `CI` it fails instead.
+pub fn skip(what: &str) {
+    assert!(env::var("CI").as_deref() != Ok("true"), "{what} is not installed; .ci/run should install it");
+    // Straight to the stream, since the test runner hides what `eprintln!` prints.
+    let test = std::thread::current().name().unwrap_or("a test").to_owned();
+    let _ = writeln!(std::io::stderr(), "SKIPPED {test}: {what} is not installed");
 }
 
 /// The binary under test, out of reach of the developer's own settings.

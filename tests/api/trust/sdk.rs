@@ -1,16 +1,14 @@
 //! The IUDX Python SDK, unchanged.
 
-use std::io::Write;
 use std::process::Command;
 
-use crate::support::{Subject, TestApp, require_program, root, run};
+use crate::support::{Subject, TestApp, require_program, root, run, skip};
 
 #[tokio::test]
 async fn pyiudx_makes_every_call_of_its_auth_class() {
     let Some(python) = require_program("python3") else { return };
     if run(Command::new(&python), b"import pyIUDX.auth.auth").await.code != Some(0) {
-        assert!(std::env::var("CI").as_deref() != Ok("true"), "pyIUDX is not installed");
-        return writeln!(std::io::stderr(), "SKIPPED the SDK's calls: pyIUDX is not installed").unwrap();
+        return skip("pyIUDX");
     }
     let app = TestApp::start().await;
     for (name, subject) in [

@@ -1,0 +1,61 @@
+//! HAProxy, Caddy, nginx and Traefik on loopback, each with a configuration from the docs.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use crate::support::{Process, TestApp, localized, require_program, root, start_nginx};
+
+pub struct Program {
+    pub name: &'static str,
+    path: PathBuf,
+}
+
+impl Program {
+    pub fn find(name: &'static str) -> Option<Self> {
+        Some(Self { name, path: require_program(name)? })
+    }
+
+    /// Of its blocks in the docs.
+    pub fn language(&self) -> &'static str {
+        match self.name {
+            "caddy" => "caddyfile",
+            "traefik" => "yaml",
+            other => other,
+        }
+    }
+
+    /// It keeps all in the node's folder, which also stands for `/etc/exchange`.
+    pub async fn start(&self, app: &TestApp, port: u16, example: &str) -> Process {
+        app.write("ca.pem", root().pem());
+        app.write("auth-ca.pem", root().pem());
+        let (folder, address) = (app.path(""), format!("127.0.0.1:{port}"));
+        let example = example.replace("/etc/exchange/", folder.to_str().unwrap());
+        let mut command = Command::new(&self.path);
+        command.current_dir(&folder).env_clear().env("HOME", &folder);
+        match self.name {
+            "nginx" => {
+                let site = localized(&example, &[("listen 443", &format!("listen {address}"))]);
+                return start_nginx(&self.path, &folder, port, &site).await;
+            }
+            "haproxy" => {
+                app.write("haproxy.cfg", localized(&example, &[("bind :443", &format!("bind {address}"))]));
+                command.args(["-db", "-f", "haproxy.cfg", "-n", "200"]);
+            }
+            "caddy" => {
+                let options = "{\nadmin off\nauto_https off\ndefault_bind 127.0.0.1\n}\n";
+                let site = example.split_once(":443 ").expect("a site on port 443").1;
+                app.write("Caddyfile", format!("{options}localhost:{port} {site}"));
+                command.args(["run", "--config", "Caddyfile"]);
+            }
+            _ => {
+                app.write("dynamic.yaml", example);
+                command.arg(format!("--entrypoints.websecure.address={address}"));
+                command.args(["--providers.file.filename=dynamic.yaml", "--providers.file.watch=false"]);
+                command.args(["--global.checknewversion=false", "--global.sendanonymoususage=false"]);
+            }
+        }
+        let mut process = Process::spawn(command, &app.path("proxy.log"));
+        process.listens_on(port).await;
+        process
+    }
+}
