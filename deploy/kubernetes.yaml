@@ -8,6 +8,7 @@
 #   dx-auth-ingress   tls.crt, tls.key: ingress.pem and its key
 #   dx-auth-ca        ca.crt: the root of the nodes' own server certificate
 # Give Traefik's own Service `externalTrafficPolicy: Local`, or it never sees the callers' IP addresses.
+# Gateways call the Service dx-auth directly, since Traefik removes their X-Forwarded- headers.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -81,7 +82,7 @@ spec:
   routes:
     - kind: Rule
       match: Host(`auth.example.org`)
-      middlewares: [{name: pass-certificate}]
+      middlewares: [{name: drop-certificate}, {name: pass-certificate}]
       services: [{name: dx-auth, port: https, scheme: https, serversTransport: as-ingress}]
   tls:
     secretName: dx-auth-public
@@ -93,6 +94,13 @@ metadata:
   name: ask-for-certificate
 spec:
   clientAuth: {clientAuthType: RequestClientCert}
+---
+apiVersion: traefik.io/v1alpha1
+kind: Middleware
+metadata:
+  name: drop-certificate
+spec:
+  headers: {customRequestHeaders: {X-Forwarded-Tls-Client-Cert: ""}}
 ---
 apiVersion: traefik.io/v1alpha1
 kind: Middleware

@@ -8,7 +8,7 @@ use futures_util::{StreamExt, stream};
 use serde_json::{Value, json};
 
 use crate::load::{CONNECTIONS, Load, Until};
-use crate::support::{Client, Party, Subject, TestApp, root};
+use crate::support::{Client, Party, Subject, TestApp, root, signing_key};
 
 pub const HOST: &str = "rs.city.example";
 
@@ -59,11 +59,12 @@ impl Exchange {
         let app = TestApp::prepare(
             "trust.refresh_seconds = 60
              ca = { certificate = 'root.pem', key = 'root.key' }
-             oauth.signing_keys = ['server.key']
+             oauth.signing_keys = ['signing.key']
              proxy = { certificates = ['proxy.pem'], certificate_header = 'client-cert' }",
         )
         .await;
         app.write("root.key", root().key_pem());
+        app.write("signing.key", signing_key());
         let proxy = root().issue(Subject::named("ingress"));
         app.write("proxy.pem", proxy.pem());
         let app = started(app).await;

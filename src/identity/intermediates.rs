@@ -1,6 +1,7 @@
 //! CAs that are known but not trusted. They complete a chain of which too little came, and the verifier
 //! takes them as if the caller had sent them.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -46,7 +47,7 @@ impl Intermediates {
     fn new(certificates: Vec<CertificateDer<'static>>) -> Self {
         let mut cas =
             Vec::from_iter(certificates.iter().filter_map(|der| Some((x509::parse(der).ok()?, der))));
-        cas.sort_by_key(|(ca, _)| std::cmp::Reverse(ca.validity().not_after));
+        cas.sort_by_key(|(ca, _)| Reverse(ca.validity().not_after));
         let mut this = Self::default();
         for (ca, der) in cas {
             this.0.entry(name::digest(ca.subject())).or_default().push(der.clone());
@@ -63,10 +64,13 @@ pub fn complete<'a>(chain: &[CertificateDer<'a>], known: &[&Intermediates]) -> V
         let Ok(certificate) = x509::parse(&der) else { continue };
         let issuer = name::digest(certificate.issuer());
         let named = known.iter().flat_map(|known| known.0.get(&issuer).into_iter().flatten().take(MAX_TRIED));
-        let has_signed =
-            |ca: &&CertificateDer| x509::parse(ca).is_ok_and(|ca| x509::is_issued_by(&certificate, &ca));
+        let mut signers = Vec::from_iter(named.filter_map(|der| Some((x509::parse(der).ok()?, der))));
+        signers.retain(|(ca, _)| x509::is_issued_by(&certificate, ca));
+        // Of a key that one CA certified twice, only the later: the earlier may have been revoked as superseded.
+        signers.sort_by_key(|(ca, _)| (name::digest(ca.issuer()), Reverse(ca.validity().not_after)));
+        signers.dedup_by_key(|(ca, _)| name::digest(ca.issuer()));
         // The caller may have sent one of that name itself.
-        for ca in named.filter(has_signed).take(MAX_NAMESAKES - 1) {
+        for (_, ca) in signers.into_iter().take(MAX_NAMESAKES - 1) {
             if !completed.contains(ca) {
                 completed.push(ca.clone());
             }

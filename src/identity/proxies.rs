@@ -1,6 +1,7 @@
 //! The proxies that end TLS. Each is known by its key, whoever signed that.
 
-use std::path::PathBuf;
+use std::fs;
+use std::path::{Path, PathBuf};
 
 use rustls::DistinguishedName;
 use rustls::pki_types::CertificateDer;
@@ -20,43 +21,70 @@ impl ProxyKey {
     }
 }
 
-#[derive(Default)]
-pub struct Proxies {
-    keys: Vec<ProxyKey>,
-    /// For the handshake: Go's clients withhold a certificate whose issuer is not named.
-    pub issuers: Vec<DistinguishedName>,
+#[derive(Clone)]
+struct Proxy {
+    key: ProxyKey,
+    issuer: DistinguishedName,
+}
+
+/// By file, in the order of the setting.
+pub struct Proxies(Vec<Vec<Proxy>>);
+
+fn read_file(path: &Path) -> Result<Vec<Proxy>> {
+    let in_file = files::read_only_certificates(path)?;
+    let certificates = in_file.iter().map(|der| x509::parse(der)).collect::<Result<Vec<_>>>()?;
+    let mut proxies = Vec::new();
+    for certificate in &certificates {
+        // A file often holds a whole chain, and a CA's key must not come to speak for every caller.
+        let has_signed =
+            |other| !x509::has_key_of(other, certificate) && x509::is_issued_by(other, certificate);
+        if certificates.iter().any(has_signed) {
+            let name = x509::describe(certificate);
+            files::warn_once(path.display(), format_args!("{name} is an issuer, and so is no proxy"));
+        } else {
+            proxies.push(Proxy {
+                key: ProxyKey::of(certificate),
+                issuer: certificate.issuer().as_raw().to_vec().into(),
+            });
+        }
+    }
+    Ok(proxies)
 }
 
 impl Proxies {
     pub fn read(paths: &[PathBuf]) -> Result<Self> {
-        let mut this = Self::default();
-        for path in paths {
-            let in_file = files::read_only_certificates(path)?;
-            let certificates = in_file.iter().map(|der| x509::parse(der)).collect::<Result<Vec<_>>>()?;
-            for certificate in &certificates {
-                // A file often holds a whole chain, and a CA's key must not come to speak for every caller.
-                let has_signed =
-                    |other| !x509::has_key_of(other, certificate) && x509::is_issued_by(other, certificate);
-                if certificates.iter().any(has_signed) {
-                    let name = x509::describe(certificate);
-                    files::warn_once(path.display(), format_args!("{name} is an issuer, and so is no proxy"));
-                    continue;
+        let files = paths.iter().map(|path| read_file(path)).collect::<Result<_>>();
+        files.map(Self).map_err(|error| error.context("proxy.certificates"))
+    }
+
+    /// A file that is gone or empty withdraws its keys. A damaged one keeps them.
+    pub fn reread(&self, paths: &[PathBuf]) -> Self {
+        let reread = |(path, earlier): (&PathBuf, &Vec<Proxy>)| {
+            read_file(path).unwrap_or_else(|error| {
+                if fs::read(path).is_ok_and(|bytes| !bytes.trim_ascii().is_empty()) {
+                    tracing::warn!("the old proxy keys stay trusted: {error}");
+                    return earlier.clone();
                 }
-                this.keys.push(ProxyKey::of(certificate));
-                this.issuers.push(certificate.issuer().as_raw().to_vec().into());
-            }
-        }
-        Ok(this)
+                tracing::warn!("no proxy is trusted from this file any more: {error}");
+                Vec::new()
+            })
+        };
+        Self(paths.iter().zip(&self.0).map(reread).collect())
+    }
+
+    /// For the handshake: Go's clients withhold a certificate whose issuer is not named.
+    pub fn issuers(&self) -> impl Iterator<Item = DistinguishedName> {
+        self.0.iter().flatten().map(|proxy| proxy.issuer.clone())
     }
 
     pub fn key_of(&self, leaf: &CertificateDer) -> Option<ProxyKey> {
-        if self.keys.is_empty() {
+        if self.0.is_empty() {
             return None;
         }
         x509::parse(leaf).ok().map(|leaf| ProxyKey::of(&leaf)).filter(|key| self.include(key))
     }
 
     pub fn include(&self, key: &ProxyKey) -> bool {
-        self.keys.contains(key)
+        self.0.iter().flatten().any(|proxy| proxy.key == *key)
     }
 }

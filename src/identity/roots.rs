@@ -12,7 +12,6 @@ use x509_parser::x509::X509Version;
 use super::files::{self, Contents};
 use super::intermediates::Intermediates;
 use super::lineage::{Issuer, IssuerId, Lineage};
-use super::proxies::Proxies;
 use super::stand_in::{self, StandIn};
 use super::x509::{describe, has_key_of, is_issued_by, is_self_issued, parse};
 use super::{name, own_chain, signature};
@@ -34,7 +33,6 @@ pub struct Roots {
     pub intermediates: Vec<(CertificateDer<'static>, Arc<StandIn>)>,
     /// Those of `trust.intermediates`, which count only for a chain that needs them.
     pub listed_intermediates: Intermediates,
-    pub proxies: Proxies,
     /// Every CA in the files of roots.
     pub issuers: Vec<Issuer>,
     /// The CA under `[ca]`, whose revocations are in the database.
@@ -50,7 +48,6 @@ impl Roots {
     pub fn read(config: &Config) -> Result<Self> {
         let mut this = Self {
             listed_intermediates: Intermediates::read(&config.trust.intermediates)?,
-            proxies: Proxies::read(&config.proxy.certificates)?,
             ..Self::default()
         };
         let mut exchange = this.read_cas(&config.trust.roots, false)?;
@@ -158,9 +155,8 @@ impl Roots {
         self.is_external.contains_key(holder)
     }
 
-    /// The issuers whose certificates a client should offer.
-    pub fn acceptable_issuers(&self) -> Vec<DistinguishedName> {
-        self.roots.iter().map(|root| &root.subject).chain(&self.proxies.issuers).cloned().collect()
+    pub fn subjects(&self) -> Vec<DistinguishedName> {
+        self.roots.iter().map(|root| root.subject.clone()).collect()
     }
 
     pub fn of_the_exchange(&self) -> impl Iterator<Item = &CertificateDer<'static>> {

@@ -11,6 +11,7 @@ use rustls::server::{NoServerSessionStorage, ProducesTickets};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{CertificateError, DigitallySignedStruct, DistinguishedName, ServerConfig, SignatureScheme};
 
+use super::proxies::Proxies;
 use super::roots::Roots;
 use super::signature::{self, ALGORITHMS};
 use super::{chain, files, own_chain, x509};
@@ -74,9 +75,11 @@ impl ServerCertificate {
 pub fn server_config(
     certificate: &ServerCertificate,
     roots: &Roots,
+    proxies: &Proxies,
     ticketer: Arc<dyn ProducesTickets>,
 ) -> Result<Arc<ServerConfig>> {
-    let mut root_names = roots.acceptable_issuers();
+    let mut root_names = roots.subjects();
+    root_names.extend(proxies.issuers());
     if root_names.iter().map(|name| name.as_ref().len()).sum::<usize>() > MAX_ROOT_NAME_BYTES {
         root_names.clear();
     }

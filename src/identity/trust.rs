@@ -15,6 +15,7 @@ use tokio::task::spawn_blocking;
 use super::crl::Crls;
 use super::intermediates::{self, ReadIssuedCas};
 use super::own_revocations::OwnRevocations;
+use super::proxies::Proxies;
 use super::rejection::{self, Rejection};
 use super::roots::Roots;
 use super::tls::{self, ServerCertificate};
@@ -23,7 +24,7 @@ use crate::config::Config;
 use crate::db::{ChangeLog, Db, FactCache, Key};
 use crate::names::Serial;
 use crate::support::cache::{self, SizedCache};
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, ErrorKind, Result};
 
 const CACHED_CALLER_BYTES: usize = 8 << 20;
 
@@ -53,6 +54,7 @@ struct TrustState {
     /// Held while the files are read again.
     server_certificate: Mutex<ServerCertificate>,
     serving: ArcSwap<Serving>,
+    proxies: ArcSwap<Proxies>,
     verifier: ArcSwap<Verifier>,
     crls: Crls,
     own_revocations: Arc<OwnRevocations>,
@@ -91,14 +93,16 @@ fn hash_of(chain: &[CertificateDer]) -> [u8; 32] {
 impl Trust {
     pub async fn load(config: &Config, db: Db, log: &ChangeLog) -> Result<Self> {
         let (certificate, roots) = (ServerCertificate::read(&config.tls)?, Roots::read(config)?);
+        let proxies = Proxies::read(&config.proxy.certificates)?;
         if certificate.end < Utc::now() {
             tracing::warn!("the server's certificate expired on {}; renew it", certificate.end);
         }
         let ticketer = Ticketer::new().map_err(Error::internal)?;
-        let tls_config = tls::server_config(&certificate, &roots, ticketer)?;
+        let tls_config = tls::server_config(&certificate, &roots, &proxies, ticketer)?;
         let serving = Serving { config: tls_config, certificate_end: certificate.end };
         Ok(Self(Arc::new(TrustState {
             config: config.clone(),
+            proxies: ArcSwap::from_pointee(proxies),
             server_certificate: Mutex::new(certificate),
             serving: ArcSwap::from_pointee(serving),
             crls: Crls::load(&config.trust.crls, &roots, &db).await?,
@@ -141,6 +145,8 @@ impl Trust {
         let certificate = self.0.server_certificate.lock().await;
         let state = self.0.clone();
         spawn_blocking(move || {
+            // First, so that no bad root keeps a proxy trusted.
+            state.proxies.store(Arc::new(state.proxies.load().reread(&state.config.proxy.certificates)));
             let roots = Roots::read(&state.config)?;
             state.crls.use_roots(&roots)?;
             state.verifier.store(Arc::new(Verifier::new(roots)));
@@ -169,7 +175,8 @@ impl Trust {
 
     fn serve_with(&self, certificate: &ServerCertificate) -> Result<()> {
         let ticketer = self.tls_config().ticketer.clone();
-        let config = tls::server_config(certificate, &self.0.verifier.load().roots, ticketer)?;
+        let config =
+            tls::server_config(certificate, &self.0.verifier.load().roots, &self.0.proxies.load(), ticketer)?;
         self.0.serving.store(Arc::new(Serving { config, certificate_end: certificate.end }));
         Ok(())
     }
@@ -181,17 +188,23 @@ impl Trust {
 
     /// The key of a finished handshake's first certificate, if it is a proxy's.
     pub fn proxy_key(&self, chain: &[CertificateDer<'_>]) -> Option<ProxyKey> {
-        self.0.verifier.load().roots.proxies.key_of(chain.first()?)
+        self.0.proxies.load().key_of(chain.first()?)
     }
 
     /// A reload may have taken it off the list.
     pub fn is_proxy(&self, key: &ProxyKey) -> bool {
-        self.0.verifier.load().roots.proxies.include(key)
+        self.0.proxies.load().include(key)
     }
 
-    /// The holder of a chain that was verified before. It may have been revoked since.
+    /// The holder of a chain that was verified before. One that is revoked is verified again, since another
+    /// certificate of its CA may complete it by now.
     pub fn recognize(&self, chain: &[CertificateDer<'_>], now: DateTime<Utc>) -> Option<Arc<Caller>> {
-        self.0.verifier.load().callers.get(&hash_of(chain)).filter(|caller| caller.check_dates(now).is_ok())
+        self.0
+            .verifier
+            .load()
+            .callers
+            .get(&hash_of(chain))
+            .filter(|caller| caller.check_dates(now).is_ok() && !self.is_listed(caller.lineage()))
     }
 
     /// Verifies a chain. A handshake, here or at a proxy, has proven the key of its first certificate.
@@ -199,6 +212,7 @@ impl Trust {
         let [leaf, ..] = chain else { return Peer::Anonymous };
         match self.verify(chain, now).await.and_then(|caller| self.check(&caller, now).map(|()| caller)) {
             Ok(caller) => Peer::Known(caller),
+            Err(error) if error.kind == ErrorKind::Unavailable => Peer::Rejected(error),
             Err(error) => {
                 let leaf = x509::parse(leaf).ok();
                 tracing::warn!(

@@ -87,7 +87,7 @@ async fn open<R>(
 /// The IP address that a load balancer's header names, if the limits admit it.
 async fn proxied_address<R>(server: &Server<R>, socket: &mut TcpStream, balancer: IpAddr) -> Option<IpAddr> {
     let cause = match proxy_protocol::read_source(socket).await.map(|source| source.unwrap_or(balancer)) {
-        Ok(ip) if server.limits.admits_connection(ip) => return Some(ip),
+        Ok(ip) if server.admits_connection(ip) => return Some(ip),
         Ok(_) => "rate_limited",
         Err(error) if matches!(error.kind(), io::ErrorKind::InvalidData | io::ErrorKind::TimedOut) => {
             tracing::warn!(address = %balancer, "a peer in proxy.protocol_from must begin with a PROXY header: {error}");

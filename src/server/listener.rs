@@ -57,7 +57,7 @@ pub async fn serve<R: Router>(server: Server<R>, listener: TcpListener, stop: Ca
     while let Some((socket, from)) = stop.run_until_cancelled(accept(&listener)).await {
         let ip = from.ip().to_canonical();
         // A load balancer's connection counts once its header has named the caller.
-        if !server.sends_proxy_header(ip) && !server.limits.admits_connection(ip) {
+        if !server.sends_proxy_header(ip) && !server.admits_connection(ip) {
             server.metrics.count_handshake_failure("rate_limited");
         } else if connections.len() >= MAX_CONNECTIONS {
             server.metrics.count_handshake_failure("overloaded");

@@ -1,6 +1,7 @@
 //! What every request goes through, before and after its route.
 
 use std::convert::Infallible;
+use std::net::IpAddr;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::Instant;
@@ -12,6 +13,7 @@ use axum::http::{HeaderName, HeaderValue, Method, Request, StatusCode, Version};
 use axum::response::Response;
 use futures_util::FutureExt;
 use hyper::body::{Body as _, Incoming};
+use quick_cache::sync::Cache;
 use tokio::sync::Semaphore;
 use tower::{Layer, Service, ServiceBuilder, service_fn};
 use tower_http::request_id::{MakeRequestId, PropagateRequestIdLayer, RequestId, SetRequestIdLayer};
@@ -27,13 +29,14 @@ use super::remote::Remote;
 use super::router::{CountsAsFailure, Route, Router};
 use super::{access_log, compression, streaming};
 use crate::config::{Config, ProxySettings};
-use crate::identity::Trust;
+use crate::identity::{ProxyKey, Trust};
 use crate::support::error::{Error, Result};
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 /// Requests being worked on. More get a quick 503.
 const MAX_IN_FLIGHT: usize = 4096;
+const PROXY_ADDRESSES: usize = 4096;
 const REPLY_BYTES: usize = 256 << 20;
 
 pub struct Server<R> {
@@ -41,6 +44,8 @@ pub struct Server<R> {
     pub(super) limits: Arc<RateLimits>,
     pub(super) metrics: Arc<Metrics>,
     pub(super) proxy: ProxySettings,
+    /// Where a proxy's key was shown from.
+    pub(super) proxy_addresses: Cache<IpAddr, ProxyKey>,
     router: R,
     origins: Origins,
     bodies: BodyReader,
@@ -75,6 +80,7 @@ impl<R: Router> Server<R> {
             router,
             origins: Origins::new(config),
             proxy: config.proxy.clone(),
+            proxy_addresses: Cache::new(PROXY_ADDRESSES),
             bodies: BodyReader::new(config.limits.body_bytes),
             replies: MemoryBudget::new(REPLY_BYTES),
             in_flight: Semaphore::new(MAX_IN_FLIGHT),

@@ -20,7 +20,6 @@ use crate::support::error::{Error, ErrorKind, Result};
 
 /// Keys for each limit. Past it the least busy are forgotten, so a flood of new ones frees nobody.
 const KEYS: usize = 65_536;
-const PROXY_ADDRESSES: usize = 4096;
 
 type Bucket = RateLimiter<NotKeyed, InMemoryState, MonotonicClock, NoOpMiddleware<Instant>>;
 
@@ -63,8 +62,6 @@ pub struct RateLimits {
     exempt: Vec<Network>,
     ban: Duration,
     banned_since: Cache<IpAddr, Instant>,
-    /// Where a proxy's key was shown from.
-    proxies: Cache<IpAddr, ()>,
 }
 
 impl RateLimits {
@@ -76,7 +73,6 @@ impl RateLimits {
             exempt: settings.exempt.clone(),
             ban: Duration::from_secs(settings.ban_seconds.into()),
             banned_since: Cache::new(KEYS),
-            proxies: Cache::new(PROXY_ADDRESSES),
         }
     }
 
@@ -94,17 +90,8 @@ impl RateLimits {
         banned.and_then(|()| self.count(self.requests.as_ref(), ip)).map_err(too_many_requests)
     }
 
-    pub(super) fn admits_connection(&self, ip: IpAddr) -> bool {
-        self.proxies.get(&ip).is_some() || self.count_verification(ip).is_ok()
-    }
-
-    /// Verifying a forwarded chain costs as much as a connection, and counts as one.
-    pub(super) fn count_verification(&self, ip: IpAddr) -> Result<()> {
+    pub(super) fn count_connection(&self, ip: IpAddr) -> Result<()> {
         self.check_ban(ip).and_then(|()| self.count(self.connections.as_ref(), ip)).map_err(too_many_requests)
-    }
-
-    pub(super) fn exempt_proxy(&self, ip: IpAddr) {
-        self.proxies.insert(ip, ());
     }
 
     fn count(&self, limit: Option<&AddressLimit>, ip: IpAddr) -> Result<(), Duration> {

@@ -25,10 +25,16 @@ impl<R> Server<R> {
         self.proxy.protocol_from.iter().any(|network| network.contains(peer))
     }
 
+    /// A proxy's are not limited, since they carry all its callers.
+    pub(super) fn admits_connection(&self, ip: IpAddr) -> bool {
+        self.proxy_addresses.get(&ip).is_some_and(|key| self.trust.is_proxy(&key))
+            || self.limits.count_connection(ip).is_ok()
+    }
+
     /// `chain` is that of a finished handshake.
     pub(super) async fn identify(&self, chain: &[CertificateDer<'_>], ip: IpAddr) -> Remote {
         if let Some(key) = self.trust.proxy_key(chain) {
-            self.limits.exempt_proxy(ip);
+            self.proxy_addresses.insert(ip, key);
             return Remote::Proxy(key, ip);
         }
         let peer = self.verify(chain).await;
@@ -68,7 +74,8 @@ impl<R> Server<R> {
         if let Some(caller) = self.trust.recognize(&chain, clock::now()) {
             return Ok(Peer::Known(caller));
         }
-        self.limits.count_verification(*ip)?;
+        // Verifying a chain costs as much as a connection.
+        self.limits.count_connection(*ip)?;
         Ok(Box::pin(self.verify(&chain)).await)
     }
 

@@ -77,7 +77,9 @@ async fn every_route_is_in_the_document_and_on_its_page() {
 #[tokio::test]
 async fn schemathesis_finds_no_reply_that_differs_from_the_document() {
     let Some(schemathesis) = require_program("schemathesis") else { return };
-    let app = TestApp::start_with("oauth.signing_keys = ['server.key']").await;
+    let app = TestApp::prepare("oauth.signing_keys = ['signing.key']").await;
+    app.write("signing.key", crate::support::signing_key());
+    let app = app.started().await;
     app.write("openapi.json", app.anonymous().get("/openapi.json").await.body);
     let server_routes = "introspect|authorize$|forward";
     for (subject, filter) in [

@@ -24,7 +24,7 @@ pub struct Signer(Arc<SignerState>);
 struct SignerState {
     issuer: String,
     period: Duration,
-    /// Held while the files are read again.
+    /// Locked while the files are read again, so that an older reading cannot replace a newer one.
     paths: Mutex<Vec<PathBuf>>,
     /// The first signs.
     keys: ArcSwap<Vec<SigningKey>>,

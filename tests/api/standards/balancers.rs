@@ -47,7 +47,11 @@ async fn only_a_listed_peers_header_is_believed() {
         let (port, _relay) = relay(&app, header).await;
         for name in ["near", "far"] {
             let id = asha.id(&format!("rs.city.example/{name}"));
-            Client::new(port, Some(asha.party())).asks_for(id).await.expect(if name == allowed { 200 } else { 403 });
+            Client::new(port, Some(asha.party())).asks_for(id).await.expect(if name == allowed {
+                200
+            } else {
+                403
+            });
         }
     }
     let (port, _relay) = relay(&unlisted, named).await;
@@ -103,10 +107,11 @@ async fn behind_haproxy_every_token_outlives_its_killed_node() {
     let Some(haproxy) = Program::find("haproxy") else { return };
     let first = signing(LISTED).await;
     let (mut doomed, app) = tokio::join!(first.twin(), async { first.prepare_twin().started().await });
-    let [one, two] = [doomed.port, app.port].map(|port| format!("127.0.0.1:{port}"));
+    let [one, two] =
+        [&doomed, &app].map(|node| format!("127.0.0.1:{} port {}", node.port, node.operations_port));
     let settings = localized(
         example(PROXIES_PAGE, "haproxy", "mode tcp"),
-        &[("10.0.1.1:8443", &one), ("10.0.1.2:8443", &two)],
+        &[("10.0.1.1:8443 port 9090", &one), ("10.0.1.2:8443 port 9090", &two)],
     );
     let port = free_port();
     let _haproxy = haproxy.start(&app, port, &settings).await;

@@ -106,8 +106,16 @@ async fn serves_only_what_a_token_covers(name: &'static str) {
         async || Reply::try_to(caller.request(Method::GET, ward)).await.is_ok_and(|it| it.status == 401);
     eventually("a request with no token gets 401", is_routed).await;
     let fetch = async |method, path: &str| {
-        let forged = ["x-consumer", "x-scopes", "x-environments", "x-constraints", "x-constraints-omitted"];
+        let forged = [
+            "x-consumer",
+            "x-scopes",
+            "x-environments",
+            "x-constraints",
+            "x-constraints-omitted",
+            "x_consumer",
+        ];
         let request = forged.iter().fold(caller.request(method, path), |it, name| it.header(*name, "forged"));
+        let request = request.header("connection", "x-consumer, x-scopes");
         Reply::to(
             request.header("x-forwarded-uri", ward).header("x-forwarded-method", "GET").bearer_auth(token),
         )

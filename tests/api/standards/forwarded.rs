@@ -107,6 +107,12 @@ async fn only_a_listed_key_is_a_proxy_and_it_has_no_identity() {
     })
     .await;
     who(&proxies[2], &claimed, ip).await.expect(200);
+
+    app.write("root.pem", "damaged");
+    app.write("ingress.pem", "");
+    app.process().signal(Signal::HUP);
+    eventually("an empty file withdraws all", async || who(&proxies[2], &claimed, ip).await.status == 401)
+        .await;
 }
 
 #[tokio::test]

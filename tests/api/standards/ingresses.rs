@@ -26,7 +26,9 @@ async fn brings_each_callers_own_certificate_and_address(name: &'static str) {
     app.write("root.key", root().key_pem());
     let mut shell = Command::new("sh");
     shell.current_dir(app.path(""));
-    run(shell, example(PROXIES_PAGE, "sh", "ingress.key").as_bytes()).await.ok();
+    run(shell, ["openssl req", "ln -s"].map(|word| example(PROXIES_PAGE, "sh", word)).concat().as_bytes())
+        .await
+        .ok();
     let app = app.started().await;
     let node = format!("127.0.0.1:{}", app.port);
     let replacements = [("10.0.1.1:8443", &*node), ("auth.example.org", "localhost")];
@@ -51,7 +53,7 @@ async fn brings_each_callers_own_certificate_and_address(name: &'static str) {
         Reply::to(request.header("client-cert", &claimed).header(TRAEFIK_HEADER, &claimed)).await
     };
     assert!(
-        posing(&through(None, "127.0.0.3"), "certificate-info", json!({}))
+        posing(&through(None, "127.0.0.4"), "certificate-info", json!({}))
             .await
             .error(401)
             .contains("no client")

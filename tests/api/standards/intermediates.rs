@@ -19,8 +19,13 @@ async fn a_listed_intermediate_completes_a_chain_and_gains_no_trust() {
         (upper.issue(Subject::sub_ca("uni.example")), foreign.issue(Subject::authority("Lower")));
     let namesakes: String =
         (0..5).map(|_| upper.issue(Subject::sub_ca("uni.example").ending_in(9_000_000)).pem()).collect();
-    app.write("listed.pem", namesakes + &sub_ca.chain_pem() + &foreign.pem() + &beneath_foreign.pem());
-    app.write("root.crl", root().crl(&[]));
+    let same_key = KeyPair::from_pem(&upper.key_pem()).unwrap();
+    let superseded = root().issue_for_key(Subject::authority("Upper").ending_in(9000), same_key);
+    app.write(
+        "listed.pem",
+        superseded.pem() + &namesakes + &sub_ca.chain_pem() + &foreign.pem() + &beneath_foreign.pem(),
+    );
+    app.write("root.crl", root().crl(&[&superseded]));
     let app = app.started().await;
 
     let arun = sub_ca.issue(Subject::person(ARUN, 2));

@@ -15,7 +15,7 @@ use rcgen::KeyPair;
 use reqwest::Method;
 use serde_json::Value;
 
-use crate::support::{Client, Party, Reply, Subject, TestApp};
+use crate::support::{Client, Party, Reply, Subject, TestApp, signing_key};
 
 const ASHA: &str = "asha@city.example";
 const ARUN: &str = "arun@uni.example";
@@ -27,7 +27,7 @@ const PROXIES_PAGE: &str = include_str!("../../../docs/proxies.md");
 async fn signing(settings: &str) -> TestApp {
     let mut app = TestApp::prepare("oauth.signing_keys = ['signing.key']").await;
     app.configure(settings);
-    app.write("signing.key", KeyPair::generate().unwrap().serialize_pem());
+    app.write("signing.key", signing_key());
     app
 }
 

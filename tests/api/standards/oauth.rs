@@ -31,7 +31,7 @@ fn assert_error(reply: Reply, status: u16, code: &str, words: &str) {
 #[tokio::test]
 async fn a_signed_token_says_what_was_granted_and_no_longer_than_its_rule() {
     let (_app, asha, arun, server) =
-        exchange("all can access */brief for 1 minute; all can access * for 1 day").await;
+        exchange("all can access rs.city.example/brief for 1 minute; all can access * for 1 day").await;
     let (lights, pumps) = (asha.id(LIGHTS), asha.id("rs.city.example/pumps/*"));
     let reply = arun.asks_by("scope", &format!("write {lights}  {pumps} {lights}")).await;
     assert_eq!(reply.header("cache-control"), Some("no-store"));
@@ -85,7 +85,7 @@ async fn the_scope_never_shows_more_than_was_granted() {
     let granted = arun.asks_by("authorization_details", &details.to_string()).await.ok();
     let token = granted["access_token"].as_str().unwrap();
     assert_eq!((granted.get("scope"), part_of(token, 1).get("scope")), (None, None));
-    assert_eq!(scope_at_introspection(token).await, "read");
+    assert_eq!(scope_at_introspection(token).await, Value::Null);
     assert_eq!(scope_at_introspection(&arun.gets_token(&details).await).await, "read");
 
     let meena = app.provider("meena@port.example");
@@ -155,6 +155,7 @@ async fn each_refusal_has_its_code_and_stores_nothing() {
         (json!([{"type": "payment", "id": id("a")}]).to_string(), "iudx"),
         (json!([id("a")]).to_string(), "iudx"),
         (json!({"type": "iudx", "id": id("a")}).to_string(), "array"),
+        (json!([{"type": "iudx", "id": id("a"), "actions": ["GET"]}]).to_string(), "no actions"),
         ("[]".into(), "1 to 1,000"),
         (r#"[{"type": "iudx", "id": "a", "id": "b"}]"#.into(), "JSON"),
         ("[{".into(), "JSON"),

@@ -50,6 +50,8 @@ impl Program {
             _ => {
                 app.write("dynamic.yaml", example);
                 command.arg(format!("--entrypoints.websecure.address={address}"));
+                // As behind a cloud's load balancer.
+                command.arg("--entrypoints.websecure.forwardedheaders.trustedips=127.0.0.4");
                 command.args(["--providers.file.filename=dynamic.yaml", "--providers.file.watch=false"]);
                 command.args(["--global.checknewversion=false", "--global.sendanonymoususage=false"]);
             }

@@ -29,7 +29,7 @@ limits = { tokens_per_minute = 0, requests_per_second = 0, connections_per_secon
 
 pub struct TestApp {
     pub port: u16,
-    operations_port: u16,
+    pub operations_port: u16,
     // Dropped in this order: the server before what it uses.
     process: Option<Process>,
     database: Option<Arc<TestDatabase>>,

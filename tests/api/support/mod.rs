@@ -25,7 +25,7 @@ pub use client::{Client, Reply};
 pub use ipv6::also_on_ipv6;
 pub use manual::{example, localized};
 pub use nginx::start_nginx;
-pub use pki::{Party, Subject, root};
+pub use pki::{Party, Subject, root, signing_key};
 pub use ports::free_port;
 pub use postgres::{Postgres, TestDatabase, postmaster_in};
 pub use process::{Outcome, Process, dx_auth, require_program, run, skip};

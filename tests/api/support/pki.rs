@@ -16,6 +16,11 @@ pub fn root() -> &'static Party {
     &ROOT
 }
 
+/// As PEM.
+pub fn signing_key() -> String {
+    KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap().serialize_pem()
+}
+
 /// What a certificate is to say. Change `params` for anything that has no method.
 #[derive(Clone)]
 pub struct Subject {

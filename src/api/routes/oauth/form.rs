@@ -18,6 +18,9 @@ pub const GRANT_TYPE: &str = "client_credentials";
 const INVALID_SCOPE: &str = "invalid_scope";
 const INVALID_DETAILS: &str = "invalid_authorization_details";
 
+/// RFC 9396's common ones. To ignore them, as other unknown fields, would grant more than was asked.
+const NARROWING_FIELDS: [&str; 5] = ["actions", "locations", "datatypes", "identifier", "privileges"];
+
 /// Far more words than fit in a token.
 const MAX_SCOPE_BYTES: usize = 64 << 10;
 
@@ -142,6 +145,11 @@ fn of_details(details: &str) -> Result<Asked> {
             return Err(
                 Error::bad_input("each entry is an object with \"type\": \"iudx\"").with_input(item.clone())
             );
+        }
+        if let Some(field) = NARROWING_FIELDS.into_iter().find(|field| item.get(field).is_some()) {
+            return Err(Error::bad_input(format!(
+                "an entry has no {field}; narrow it by id, apis, methods or scopes"
+            )));
         }
     }
     Ok(Asked { entries: Entry::parse_all(parsed)?, scope_words: None })

@@ -82,17 +82,17 @@ struct AuthorizationDetail<'a> {
 impl<'a> OAuthIntrospection<'a> {
     fn of(view: &'a ServerView, signed: Option<&'a SignedClaims>, name: &'a str) -> Self {
         let (holder, entries) = view.by_one_certificate();
-        let scope = match signed.and_then(|claims| claims.scope.as_ref()) {
+        let scope = match signed {
             // A provider may have revoked its part since.
-            Some(scope) => {
+            Some(claims) => claims.scope.as_ref().map(|scope| {
                 let holds = |word: &&str| {
                     !is_resource_id(word) || entries.iter().any(|it| it.entry.id.as_str() == *word)
                 };
                 Vec::from_iter(scope.split(' ').filter(holds))
-            }
+            }),
             None => {
                 let scopes = entries.iter().flat_map(|it| it.entry.details.scopes.iter().map(Word::as_sent));
-                Vec::from_iter(BTreeSet::from_iter(scopes.filter(|word| !is_resource_id(word))))
+                Some(Vec::from_iter(BTreeSet::from_iter(scopes.filter(|word| !is_resource_id(word)))))
             }
         };
         Self {
@@ -102,7 +102,7 @@ impl<'a> OAuthIntrospection<'a> {
             aud: Some(view.host.as_str()),
             exp: Some(view.expires_at().timestamp()),
             iat: Some(view.issued_at().timestamp()),
-            scope: Some(scope.join(" ")),
+            scope: scope.map(|words| words.join(" ")),
             authorization_details: Some(
                 entries
                     .into_iter()
