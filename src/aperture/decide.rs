@@ -5,6 +5,7 @@ use super::evaluate::Request;
 use super::facts::{Action, Context};
 use super::index::IndexEntry;
 use super::policy::Policy;
+use super::quota::Quota;
 use super::syntax::{Effect, Rule};
 use super::truth::Truth;
 use super::wildcard::has_star;
@@ -31,11 +32,13 @@ impl Decision {
 }
 
 /// A decision, with what binds even if no rule matches.
-pub struct Evaluation {
+pub struct Evaluation<'a> {
     pub decision: Decision,
     /// The shortest lifetime among the rules that may grant a part of a wildcard. Those that no rule with a pattern
     /// outlasts may be left out, unless they are under an hour.
     pub partial_seconds: Option<u32>,
+    /// Those of the rule that allows, and of the earlier rules that may grant a part of a wildcard.
+    pub quotas: Vec<&'a Quota>,
 }
 
 /// A rule, by its place from 0, and how far its names admit the request.
@@ -104,7 +107,7 @@ impl Rule {
     }
 }
 
-impl Candidates<'_> {
+impl<'a> Candidates<'a> {
     /// How many rules a decision may try.
     #[doc(hidden)]
     pub fn count(&self) -> usize {
@@ -115,20 +118,33 @@ impl Candidates<'_> {
         self.evaluate(action, context, &Budget::unlimited()).map_or(Decision::NoMatch, |it| it.decision)
     }
 
+    /// What a token for this action would carry. A wildcard also gets those of each earlier rule that may grant a
+    /// part of it. Empty unless the decision is `Allow`.
+    pub fn quotas(&self, action: &Action, context: &Context) -> Vec<&'a Quota> {
+        match self.evaluate(action, context, &Budget::unlimited()) {
+            Ok(Evaluation { decision: Decision::Allow { .. }, quotas, .. }) => quotas,
+            _ => Vec::new(),
+        }
+    }
+
     pub(crate) fn evaluate(
         &self,
         action: &Action,
         context: &Context,
         budget: &Budget,
-    ) -> Result<Evaluation, OverBudget> {
+    ) -> Result<Evaluation<'a>, OverBudget> {
         let request = Request::new(action, context, self.is_wildcard, budget)?;
-        let (mut partly_priced, mut partial_seconds) = (None, None);
+        let (mut partly_priced, mut partial_seconds, mut quotas) = (None, None, Vec::new());
         for &Candidate { place, named } in &self.found {
             let Some(rule) = self.policy.rules.get(place) else { break };
             budget.spend(1)?;
             let truth = named.and(rule.condition.as_ref().map_or(Ok(Truth::TRUE), |it| it.truth(&request))?);
             let number = place + 1;
             let shortest = |seconds: u32| partial_seconds.map_or(seconds, |partial| seconds.min(partial));
+            if !rule.allowances.is_empty() && rule.is_free_grant() && truth.may_hold_in_part() {
+                budget.spend(4 * rule.allowances.len())?;
+                quotas.extend(self.policy.quotas_of(number));
+            }
             // A wildcard must not get better terms than a part of it gets when it is asked for by name.
             let decision = match (&rule.effect, rule.matches(truth), partly_priced) {
                 (Effect::Deny, true, _) => Decision::Deny { rule: number },
@@ -147,11 +163,11 @@ impl Candidates<'_> {
                 }
                 _ => continue,
             };
-            return Ok(Evaluation { decision, partial_seconds });
+            return Ok(Evaluation { decision, partial_seconds, quotas });
         }
         // Nor through an access policy, which may allow whatever no rule matches.
         let decision = partly_priced.map_or(Decision::NoMatch, |rule| Decision::Deny { rule });
-        Ok(Evaluation { decision, partial_seconds })
+        Ok(Evaluation { decision, partial_seconds, quotas })
     }
 
     /// After how many more tokens today a test of these rules comes out otherwise. `None` for never.

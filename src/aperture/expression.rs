@@ -19,7 +19,7 @@ const MAX_COMPILED_BYTES: usize = 1 << 20;
 /// How far [`Expression::finds_in_all`] goes before it answers "partly".
 const MAX_STEPS: usize = 20_000;
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct RegexSource {
     pub pattern: String,
     pub flags: String,
@@ -29,7 +29,7 @@ pub struct RegexSource {
 }
 
 /// Keeps no search state between calls, so its memory is what [`Expression::weight`] says.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(try_from = "RegexSource")]
 pub struct Expression {
     written: RegexSource,

@@ -4,12 +4,12 @@ use chrono::TimeZone;
 use chrono_tz::Tz;
 use serde_json::json;
 
-use super::{Action, CertificateFacts, Context, Location, Options, Policy};
+use super::{Action, CertificateFacts, Context, Location, Options, Policy, ResourceSet};
 use crate::support::fuzz;
 
 const GOOD: [&str; 6] = [
     "# A comment\nall can not access rs/cctv/* if not consumer-in-group(police, 'night shift');\nall can access *",
-    "a@b.example, *@uni.example can access rs/a and \"rs/b c\" for 1.5 hours @ 5 INR when tokens_per_day < 100",
+    "a@b.example, *@uni.example can access rs/a and \"rs/b c\" for 1.5 hours up to 9 calls a day, 1.5 GB per month @ 5 INR when tokens_per_day < 100",
     "all can access rs/* if (time > 18:00 or time::day in (Sat, 7)) and time::date < 2027-01-31T18:30:00+05:30",
     "* can access * if time::date >= 2024-09-08T00:30 and ip = ::ffff:10.0.0.0/104 or latitude <= -12.5e1",
     "all can access * if api = “/caf%C3%A9/%2A” and body.a.b::array contains 7 or body.c match (x, \"\\u00e9\")",
@@ -17,7 +17,7 @@ const GOOD: [&str; 6] = [
 ];
 
 const PIECES: &str = "; , ( ) * \\ \" ' “ ” / :: # \n \u{a0} \u{301} % %25 %2A \\u \\ud83d 0 9999 e9 - . = < all \
-                      _can_ _not_ _and_ _or_ _if_ _in_ _like_ body. ::date ::regex";
+                      _can_ _not_ _and_ _or_ _if_ _in_ _like_ _up_to_ kB body. ::date ::regex";
 
 #[test]
 fn fuzz_policies() {
@@ -43,6 +43,9 @@ fn fuzz_policies() {
         assert!(
             policy.warnings(&source, false).into_iter().all(|warning| source.get(warning.span).is_some())
         );
+        for quota in (1..=policy.rules.len()).flat_map(|rule| policy.quotas_of(rule)) {
+            assert_eq!(ResourceSet::parse(&quota.resources.to_string()).as_ref(), Some(&quota.resources));
+        }
         policy.differences_from_node_server(&source);
         for (resource, api) in [("rs/a", "/caf%C3%A9/:xx"), ("rs/*", "/*")] {
             let action =

@@ -109,8 +109,8 @@ pub struct Index {
     consumer_parts: Box<[Part]>,
     resource_parts: Box<[Part]>,
     rules: Table,
-    /// The rules that refuse, charge or may shorten a lifetime, by consumer alone: these need only
-    /// overlap a wildcard.
+    /// The rules that refuse, charge, have a quota or may shorten a lifetime, by consumer alone: these
+    /// need only overlap a wildcard.
     guards: Table,
 }
 
@@ -126,7 +126,8 @@ impl Index {
         });
         let longest = lifetimes.fold(DEFAULT_SECONDS, u32::max);
         for (rule, written) in (0..).zip(rules).filter(|(_, rule)| wanted(rule)) {
-            let is_guard = !matches!(written.effect, Effect::Allow { seconds } if seconds >= longest);
+            let is_guard = !written.allowances.is_empty()
+                || !matches!(written.effect, Effect::Allow { seconds } if seconds >= longest);
             let (across, down) = (written.consumers.all().len(), written.resources.all().len());
             let by_pairs = across.saturating_mul(down) <= PAIRS_PER_NAME * (across + down);
             let resources = keys(by_pairs.then_some(&written.resources), &mut resource_parts);
@@ -162,7 +163,7 @@ impl Index {
         }
     }
 
-    /// The rules that may refuse, charge or shorten for this consumer, whatever the resource.
+    /// The rules that may refuse, charge, limit or shorten for this consumer, whatever the resource.
     pub fn guarding(&self, consumer: &str) -> impl Iterator<Item = &[IndexEntry]> {
         self.runs(&self.guards, consumer)
     }

@@ -2,6 +2,7 @@
 //!
 //! [`Policy::parse`] checks and compiles a source. [`Policy::candidates`] finds the rules about one
 //! consumer and resource, and [`Candidates::decide`] decides an action by them.
+//! [`Candidates::quotas`] gives the quotas that come with a yes.
 
 mod budget;
 mod compare;
@@ -20,6 +21,7 @@ mod name;
 mod parser;
 mod policy;
 mod print;
+mod quota;
 mod spelling;
 mod syntax;
 mod trace;
@@ -42,6 +44,7 @@ pub use parser::{append, rule_texts};
 #[doc(hidden)]
 pub use policy::Needs;
 pub use policy::Policy;
+pub use quota::{Allowance, Period, Quota, ResourceSet, Unit};
 pub(crate) use spelling::{decode_api, hidden_character, nfc};
 pub use trace::{Step, Trace};
 pub(crate) use value::{Date, unmapped};

@@ -7,7 +7,10 @@ use super::expression::Expression;
 use super::truth::Truth;
 use super::wildcard::{covers, covers_resource, has_star, overlaps};
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+/// What an allocator adds to each block, about.
+pub const BLOCK_BYTES: usize = 8;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Name {
     Exact(Box<str>),
     Pattern(Box<str>),
@@ -72,7 +75,7 @@ impl Name {
 }
 
 /// Exact names stand first, sorted, so that a long list is searched and not read.
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Names(Box<[Name]>);
 
 impl Names {
@@ -84,6 +87,15 @@ impl Names {
 
     pub fn all(&self) -> &[Name] {
         &self.0
+    }
+
+    /// About their bytes in memory.
+    pub fn weight(&self) -> usize {
+        let weight = |name: &Name| match name {
+            Name::Regex(expression) => expression.weight(),
+            _ => size_of::<Name>() + name.text().map_or(0, str::len) + BLOCK_BYTES,
+        };
+        self.0.iter().map(weight).sum()
     }
 
     /// The exact names, and the others.

@@ -1,18 +1,17 @@
 //! A compiled policy.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::BitOr;
 
 use super::error::Error;
 use super::index::Index;
-use super::name::Name;
+use super::name::BLOCK_BYTES;
 use super::parser::{self, Options};
+use super::quota::{Quota, ResourceSet};
 use super::syntax::{Condition, Predicate, Rule};
 use super::value::Value;
 use super::variable::Variable;
-
-/// What an allocator adds to each block, about.
-const BLOCK_BYTES: usize = 8;
 
 /// The facts that rules test, of those that take work to find.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -39,6 +38,8 @@ pub struct Policy {
     pub(super) rules: Box<[Rule]>,
     /// For each rule: one, and one more for each value that it tests.
     pub(super) sizes: Box<[usize]>,
+    /// By the rule's number, for those that have any.
+    quotas: BTreeMap<usize, Vec<Quota>>,
     needs: Needs,
     pub(super) index: Index,
     weight: usize,
@@ -46,7 +47,7 @@ pub struct Policy {
 
 impl Policy {
     /// The version of `to_bytes`. It rises when the form, or what a source means, changes.
-    pub(crate) const FORMAT: i32 = 2;
+    pub(crate) const FORMAT: i32 = 3;
 
     pub fn parse(source: &str, options: Options) -> Result<Self, Error> {
         parser::rules(source, options).map(Self::compile)
@@ -66,8 +67,19 @@ impl Policy {
         };
         let sizes = rules.iter().map(size_of_rule).collect();
         let index = Index::new(&rules, |_| true);
-        let weight = size_of::<Self>() + index.weight() + rules.iter().map(rule_size).sum::<usize>();
-        Self { rules: rules.into(), sizes, needs, index, weight }
+        let mut weight = size_of::<Self>() + index.weight() + rules.iter().map(rule_size).sum::<usize>();
+        let mut quotas = BTreeMap::new();
+        for (number, rule) in (1..).zip(&rules).filter(|(_, rule)| !rule.allowances.is_empty()) {
+            let resources = ResourceSet::new(rule.resources.clone());
+            weight += resources.weight() + 2 * size_of::<Quota>() * (1 + rule.allowances.len());
+            quotas.insert(number, Quota::each_of(&rule.allowances, &resources));
+        }
+        Self { rules: rules.into(), sizes, quotas, needs, index, weight }
+    }
+
+    /// Those of one rule, by its number from 1.
+    pub fn quotas_of(&self, rule: usize) -> &[Quota] {
+        self.quotas.get(&rule).map_or(&[], Vec::as_slice)
     }
 
     #[doc(hidden)]
@@ -96,17 +108,13 @@ impl Policy {
 }
 
 fn rule_size(rule: &Rule) -> usize {
-    let name = |name: &Name| match name {
-        Name::Regex(expression) => expression.weight(),
-        _ => size_of::<Name>() + name.text().map_or(0, str::len) + BLOCK_BYTES,
-    };
     let value = |value: &Value| match value {
         Value::Text(text) | Value::EncodedStar(text) | Value::Number(text) | Value::Untyped { text, .. } => {
             text.len() + BLOCK_BYTES
         }
         _ => 0,
     };
-    let names: usize = rule.consumers.all().iter().chain(rule.resources.all()).map(name).sum();
+    let names = rule.consumers.weight() + rule.resources.weight();
     let mut weight = size_of::<Rule>() + size_of::<usize>() + names;
     rule.for_each_test(|test| {
         let values = test.predicate.values();

@@ -8,6 +8,7 @@ use super::error::is_line_end;
 use super::name::{Name, Names};
 use super::parser::{UNITS, is_plain_name_char, is_reserved};
 use super::policy::Policy;
+use super::quota::Allowance;
 use super::spelling::LITERAL_STAR;
 use super::syntax::{Condition, DEFAULT_SECONDS, Effect, Predicate, Rule, Test};
 use super::value::{DAYS, Date, Value};
@@ -55,6 +56,9 @@ impl Display for Rule {
             && let Some((unit, length)) = UNITS.iter().rfind(|(_, length)| seconds.is_multiple_of(*length))
         {
             write!(f, " for {} {unit}{}", seconds / length, if seconds == *length { "" } else { "s" })?;
+        }
+        if !self.allowances.is_empty() {
+            write!(f, " up to {}", Allowance::list(&self.allowances))?;
         }
         if let Effect::Charge { rupees, .. } = &self.effect {
             write!(f, " @ {rupees} INR")?;

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::expression::Expression;
 use super::name::Names;
+use super::quota::Allowance;
 use super::value::{Type, Value};
 use super::variable::Variable;
 
@@ -37,6 +38,7 @@ pub struct Rule {
     pub consumers: Names,
     pub resources: Names,
     pub effect: Effect,
+    pub allowances: Box<[Allowance]>,
     pub condition: Option<Box<Condition>>,
     pub span: Span,
 }

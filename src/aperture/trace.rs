@@ -7,6 +7,7 @@ use super::error::excerpt;
 use super::evaluate::{Reading, Request};
 use super::facts::{Action, Context};
 use super::policy::Policy;
+use super::quota::Allowance;
 use super::syntax::{Condition, Effect, Rule, Test};
 use super::truth::Truth;
 use super::wildcard::has_star;
@@ -81,14 +82,22 @@ impl TracedRequest<'_> {
         let matched = decision.rule() == Some(number);
         let lifetime = if let Decision::Allow { seconds, .. } = decision { Some(seconds) } else { None };
         let (truth, findings) = self.findings(rule)?;
+        let quotas =
+            (!rule.allowances.is_empty()).then(|| format!(" up to {}", Allowance::list(&rule.allowances)));
         let reason = match (&rule.effect, matched, findings) {
             (Effect::Allow { seconds }, false, Some(doubt))
                 if truth.may_hold_in_part() && lifetime == Some(*seconds) =>
             {
-                format!("{doubt}; it may grant a part, so the token lasts only {seconds} s")
+                let quotas = quotas.map(|quotas| format!(", and is good{quotas}")).unwrap_or_default();
+                format!("{doubt}; it may grant a part, so the token lasts only {seconds} s{quotas}")
+            }
+            (Effect::Allow { .. }, false, Some(doubt)) if truth.may_hold_in_part() && quotas.is_some() => {
+                format!("{doubt}; it may grant a part, so a token is good only{}", quotas.unwrap_or_default())
             }
             (_, false, findings) => findings.unwrap_or_default(),
-            (Effect::Allow { .. }, true, _) => self.in_full(rule, "allows it"),
+            (Effect::Allow { .. }, true, _) => {
+                self.in_full(rule, &format!("allows it{}", quotas.unwrap_or_default()))
+            }
             (Effect::Deny, true, None) => self.in_full(rule, "refuses it"),
             (Effect::Deny, true, Some(doubt)) => {
                 format!("a `can not` rule refuses whatever it may match: {doubt}")

@@ -144,7 +144,8 @@ impl<'a> ByRules<'a> {
             return Ok(Self { unmatched: details.actions().next(), ..found });
         };
         for action in details.actions() {
-            let Evaluation { decision, partial_seconds } = candidates.evaluate(&action, context, budget)?;
+            let Evaluation { decision, partial_seconds, .. } =
+                candidates.evaluate(&action, context, budget)?;
             match decision {
                 Decision::Deny { rule } => return Ok(Self { denied: Some((rule, action)), ..found }),
                 Decision::Priced { rule } => found.priced = found.priced.or(Some((rule, action))),

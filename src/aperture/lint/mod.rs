@@ -91,6 +91,9 @@ fn shadowed(rule: &Rule, shadow: Shadow) -> Finding {
         Shadow::Whole(place) if rule.effect == Effect::Deny => {
             ("shadowed", place + 1, "this `can not` does not protect it")
         }
+        Shadow::Whole(place) if !rule.allowances.is_empty() => {
+            ("shadowed", place + 1, "this rule decides nothing, and its quota does not hold for them")
+        }
         Shadow::Whole(place) => ("shadowed", place + 1, "this rule decides nothing"),
     };
     // A `can not` may still keep an access policy from being asked.

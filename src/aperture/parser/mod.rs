@@ -1,6 +1,7 @@
 //! From source to checked rules.
 
 mod condition;
+mod quota;
 mod reader;
 mod rule;
 mod syntax_error;
@@ -8,7 +9,8 @@ mod token;
 
 use std::ops::Range;
 
-use nom::Offset;
+use nom::branch::alt;
+use nom::{Offset, Parser};
 
 pub use self::reader::Options;
 use self::reader::Reader;
@@ -17,6 +19,7 @@ use self::syntax_error::SyntaxError;
 pub use self::token::is_plain_name_char;
 use self::token::{is_blank, sign, skip, skip_from};
 use super::error::{Error, Locator, is_line_end};
+use super::quota::{Allowance, ResourceSet};
 use super::syntax::Rule;
 
 const MAX_BYTES: usize = 3 << 20;
@@ -56,6 +59,27 @@ pub fn append(old: &str, new: &str) -> String {
         _ => ";\n",
     };
     [old, joint, new.trim_start_matches('\u{feff}')].concat()
+}
+
+impl Allowance {
+    /// The quotas of a rule, standing alone, with or without `up to`. The error is a message.
+    pub(crate) fn parse_list(text: &str) -> Result<Vec<Self>, String> {
+        match alt((quota::up_to.map(|(_, allowances)| allowances), quota::allowances)).parse(text) {
+            Ok((rest, allowances)) if skip(rest).is_empty() => Ok(allowances),
+            Ok((rest, _)) => Err(SyntaxError::expected(rest, "`,` and another quota, or nothing more")),
+            Err(nom::Err::Failure(error)) => Err(error),
+            Err(_) => Err(SyntaxError::expected(text, "a quota")),
+        }
+        .map_err(|error| error.message.replace("the end of the policy", "its end"))
+    }
+}
+
+impl ResourceSet {
+    /// Reads its printed form.
+    pub(crate) fn parse(printed: &str) -> Option<Self> {
+        let (rest, names) = Reader::new(printed, Options { allow_regex: true }).resources(printed).ok()?;
+        rest.is_empty().then(|| Self::new(names))
+    }
 }
 
 impl<'a> Reader<'a> {

@@ -4,11 +4,11 @@ use nom::Parser;
 use nom::branch::alt;
 use nom::combinator::opt;
 use nom::multi::separated_list1;
-use nom::sequence::terminated;
 
+use super::quota::up_to;
 use super::reader::Reader;
 use super::syntax_error::{ParseResult, SyntaxError};
-use super::token::{consumed, in_bare_word, keyword, run_of, sign, skip, slashed, word};
+use super::token::{amount, consumed, in_bare_word, key, run_of, separator, sign, skip, slashed, word};
 use crate::aperture::budget::Budget;
 use crate::aperture::name::{Name, Names};
 use crate::aperture::spelling::LITERAL_STAR;
@@ -39,10 +39,6 @@ pub fn is_reserved(text: &str) -> bool {
     is_among(&EVERYTHING, text) || is_among(&STRUCTURE, text)
 }
 
-fn key<'a>(word: &'static str) -> impl Fn(&'a str) -> ParseResult<'a, &'a str> {
-    keyword(word, in_bare_word)
-}
-
 #[derive(Clone, Copy, PartialEq)]
 enum NameKind {
     Consumer,
@@ -70,8 +66,14 @@ impl<'a> Reader<'a> {
                     SyntaxError::expected(input, "`can` or `can not`").suggesting(["can", "cannot"])
                 })?;
         let (input, ()) = self.actions(skip(input))?;
-        let (input, resources) = self.names(input, NameKind::Resource)?;
+        let (input, resources) = self.resources(input)?;
         let (input, lifetime) = opt(lifetime).parse(input)?;
+        let (input, quotas) = opt(up_to).parse(input)?;
+        if let Some((clause, _)) = quotas.as_ref().filter(|_| denies) {
+            let message =
+                "a `can not` rule allows nothing, so it takes no quota; put the quota on a `can` rule";
+            return Err(SyntaxError::new("bad-quota", clause, message).into());
+        }
         let (input, price) = opt(price).parse(input)?;
         let introduction = alt((key("if"), key("when"), key("where")));
         let (rest, condition) = opt((introduction, |input| self.condition(input, 0))).parse(input)?;
@@ -80,8 +82,17 @@ impl<'a> Reader<'a> {
             let (expected, words): (_, &[&str]) = match (&condition, price, lifetime) {
                 (Some(_), ..) => ("`and`, `or`, or the `;` that ends a rule", &["and", "or"]),
                 (_, Some(_), _) => ("`if`, or the `;` that ends a rule", &["if", "when", "where"]),
-                (.., Some(_)) => ("`@`, `if`, or the `;` that ends a rule", &["if", "when", "where"]),
-                _ => ("`,`, `for`, `@`, `if`, or the `;` that ends a rule", &["for", "if", "when", "where"]),
+                _ if quotas.is_some() => (
+                    "`,`, `@`, `if`, or the `;` that ends a rule (`for` stands before `up to`)",
+                    &["if", "when", "where"],
+                ),
+                (.., Some(_)) => {
+                    ("`up to`, `@`, `if`, or the `;` that ends a rule", &["if", "when", "where"])
+                }
+                _ => (
+                    "`,`, `for`, `up to`, `@`, `if`, or the `;` that ends a rule",
+                    &["for", "if", "when", "where"],
+                ),
             };
             return Err(SyntaxError::expected(rest, expected).suggesting(words.iter().copied()).into());
         }
@@ -92,7 +103,12 @@ impl<'a> Reader<'a> {
             None => Effect::Allow { seconds },
         };
         let condition = condition.map(|(_, condition)| Box::new(condition));
-        Ok((rest, Rule { consumers, resources, effect, condition, span: self.span(start, rest) }))
+        let allowances = quotas.map(|(_, allowances)| allowances.into()).unwrap_or_default();
+        Ok((rest, Rule { consumers, resources, effect, allowances, condition, span: self.span(start, rest) }))
+    }
+
+    pub(super) fn resources(&self, input: &'a str) -> ParseResult<'a, Names> {
+        self.names(input, NameKind::Resource)
     }
 
     fn actions(&self, input: &'a str) -> ParseResult<'a, ()> {
@@ -106,7 +122,6 @@ impl<'a> Reader<'a> {
     }
 
     fn names(&self, input: &'a str, kind: NameKind) -> ParseResult<'a, Names> {
-        let separator = alt((terminated(sign(","), opt(key("and"))), key("and")));
         separated_list1(separator, |input| self.name(skip(input), kind)).map(Names::new).parse(input)
     }
 
@@ -141,11 +156,6 @@ fn single_stars(text: &str) -> String {
     let mut chars: Vec<char> = text.chars().collect();
     chars.dedup_by(|a, b| (*a, *b) == ('*', '*'));
     chars.into_iter().collect()
-}
-
-fn amount<'a>(input: &'a str, expected: &str) -> ParseResult<'a, (&'a str, f64)> {
-    let (rest, digits) = run_of(input, |c| c.is_ascii_digit() || c == '.')?;
-    Ok((rest, (digits, digits.parse().map_err(|_| SyntaxError::expected(input, expected))?)))
 }
 
 /// `for 1.5 hours`, in seconds.

@@ -4,8 +4,10 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::str::Chars;
 
+use nom::branch::alt;
 use nom::bytes::complete::{tag, take_while, take_while1};
-use nom::combinator::fail;
+use nom::combinator::{fail, opt};
+use nom::sequence::terminated;
 use nom::{Offset, Parser};
 
 use super::syntax_error::{ParseResult, SyntaxError};
@@ -101,6 +103,22 @@ pub fn keyword<'a>(
             _ => fail().parse(input),
         }
     }
+}
+
+/// A keyword of a rule, outside its condition.
+pub fn key<'a>(word: &'static str) -> impl Fn(&'a str) -> ParseResult<'a, &'a str> {
+    keyword(word, in_bare_word)
+}
+
+/// Between the members of a list.
+pub fn separator(input: &str) -> ParseResult<'_, &str> {
+    alt((terminated(sign(","), opt(key("and"))), key("and"))).parse(input)
+}
+
+/// A number, as written and as read.
+pub fn amount<'a>(input: &'a str, expected: &str) -> ParseResult<'a, (&'a str, f64)> {
+    let (rest, digits) = run_of(input, |c| c.is_ascii_digit() || c == '.')?;
+    Ok((rest, (digits, digits.parse().map_err(|_| SyntaxError::expected(input, expected))?)))
 }
 
 pub fn sign<'a>(sign: &'static str) -> impl Fn(&'a str) -> ParseResult<'a, &'a str> {

@@ -3,6 +3,7 @@
 mod limits;
 pub mod model;
 mod properties;
+mod quotas;
 mod reference;
 mod remarks;
 
