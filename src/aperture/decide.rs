@@ -101,6 +101,12 @@ impl Policy {
 }
 
 impl Rule {
+    /// `named` is how far its names admit the request.
+    fn truth(&self, named: Truth, request: &Request) -> Result<Truth, OverBudget> {
+        request.budget.spend(1)?;
+        Ok(named.and(self.condition.as_ref().map_or(Ok(Truth::TRUE), |it| it.truth(request))?))
+    }
+
     /// `can` must be surely true; `can not` need only be possible.
     pub fn matches(&self, truth: Truth) -> bool {
         if self.effect == Effect::Deny { truth != Truth::FALSE } else { truth == Truth::TRUE }
@@ -137,8 +143,7 @@ impl<'a> Candidates<'a> {
         let (mut partly_priced, mut partial_seconds, mut quotas) = (None, None, Vec::new());
         for &Candidate { place, named } in &self.found {
             let Some(rule) = self.policy.rules.get(place) else { break };
-            budget.spend(1)?;
-            let truth = named.and(rule.condition.as_ref().map_or(Ok(Truth::TRUE), |it| it.truth(&request))?);
+            let truth = rule.truth(named, &request)?;
             let number = place + 1;
             let shortest = |seconds: u32| partial_seconds.map_or(seconds, |partial| seconds.min(partial));
             if !rule.allowances.is_empty() && rule.is_free_grant() && truth.may_hold_in_part() {
@@ -168,6 +173,25 @@ impl<'a> Candidates<'a> {
         // Nor through an access policy, which may allow whatever no rule matches.
         let decision = partly_priced.map_or(Decision::NoMatch, |rule| Decision::Deny { rule });
         Ok(Evaluation { decision, partial_seconds, quotas })
+    }
+
+    /// The place of the first rule before `end` whose truth `holds`.
+    pub(super) fn first_before(
+        &self,
+        end: usize,
+        action: &Action,
+        context: &Context,
+        budget: &Budget,
+        holds: impl Fn(usize, &Rule, Truth) -> bool,
+    ) -> Result<Option<usize>, OverBudget> {
+        let request = Request::new(action, context, self.is_wildcard, budget)?;
+        for &Candidate { place, named } in self.found.iter().take_while(|candidate| candidate.place < end) {
+            let Some(rule) = self.policy.rules.get(place) else { break };
+            if holds(place, rule, rule.truth(named, &request)?) {
+                return Ok(Some(place));
+            }
+        }
+        Ok(None)
     }
 
     /// After how many more tokens today a test of these rules comes out otherwise. `None` for never.

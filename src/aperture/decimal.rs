@@ -35,6 +35,12 @@ impl<'a> Decimal<'a> {
         Some(Self { sign, magnitude: point + if shrinks { -exponent } else { exponent }, whole, fraction })
     }
 
+    /// The sign, digits and power of `0.DIGITS × 10^power`. `None` for 0.
+    pub fn scientific(self) -> Option<(&'static str, String, i128)> {
+        let sign = if self.sign.is_lt() { "-" } else { "" };
+        self.sign.is_ne().then(|| (sign, [self.whole, self.fraction].concat(), self.magnitude))
+    }
+
     /// 0 for a negative number.
     pub fn saturating_floor(self) -> u64 {
         let digits = self.whole.bytes().chain(self.fraction.bytes()).chain(std::iter::repeat(b'0'));

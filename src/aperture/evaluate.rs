@@ -134,7 +134,7 @@ fn scalar(json: &Json) -> Option<Fact<'_>> {
 }
 
 impl Test {
-    fn truth(&self, request: &Request) -> Result<Truth, OverBudget> {
+    pub fn truth(&self, request: &Request) -> Result<Truth, OverBudget> {
         let comparer =
             Comparer { caseless: self.variable.ignores_case(), zone: request.context.now.timezone() };
         let holds_for = |fact: Fact| self.holds_for(fact, comparer, request.budget);

@@ -88,6 +88,14 @@ impl Expression {
         Ok(self.matcher.is_match(&mut self.matcher.create_cache(), &*nfc(text)).into())
     }
 
+    /// A pattern with `*` for some texts in which it may be found. It is a guess, good only for simple ones.
+    pub fn as_pattern(&self) -> String {
+        let first = self.written.pattern.split('|').next().unwrap_or_default();
+        let text = first.replace(".*", "*").replace(".+", "*").replace("\\d", "1").replace("\\w", "a");
+        let text = format!("*{text}*").replace("*^", "").replace("$*", "").replace(['\\', '(', ')', '+', '?'], "");
+        if self.written.caseless { text.to_lowercase() } else { text }
+    }
+
     pub fn seeks_percent_codes(&self) -> bool {
         self.seeks_percent_codes
     }

@@ -4,6 +4,7 @@
 //! consumer and resource, and [`Candidates::decide`] decides an action by them.
 //! [`Candidates::quotas`] gives the quotas that come with a yes.
 
+mod analysis;
 mod budget;
 mod compare;
 mod decide;
@@ -30,6 +31,7 @@ mod value;
 mod variable;
 mod wildcard;
 
+pub(crate) use analysis::{Comparison, Example, MAX_STEPS as MAX_COMPARISON_STEPS, Setting, Verdict, compare};
 pub(crate) use budget::{Budget, OverBudget};
 pub(crate) use decide::Evaluation;
 pub use decide::{Candidates, Decision};

@@ -57,7 +57,7 @@ impl Name {
         matches!(self, Self::Exact(_))
     }
 
-    fn admits(&self, asked: &str, is_wildcard: bool, budget: &Budget) -> Result<Truth, OverBudget> {
+    pub fn admits(&self, asked: &str, is_wildcard: bool, budget: &Budget) -> Result<Truth, OverBudget> {
         let (length, asked_length) = (self.widest().len(), asked.len());
         budget.spend(match self {
             Self::MixedCase(_) => 2 + length + length.min(asked_length) * asked_length / 16,
@@ -109,6 +109,28 @@ impl Names {
         let covers_it = |name: &Name| name.text().is_some_and(|text| covers(text, other.widest()));
         (other.is_exact() && exact.binary_search_by(|name| name.text().cmp(&other.text())).is_ok())
             || patterns.iter().any(|name| name == other || covers_it(name))
+    }
+
+    /// False only if no text can match one of each.
+    pub fn may_overlap(&self, other: &Self, budget: &Budget) -> Result<bool, OverBudget> {
+        fn widest(name: &Name) -> &str {
+            if matches!(name, Name::MixedCase(_)) { "*" } else { name.widest() }
+        }
+        let ((exact, patterns), (their_exact, their_patterns)) = (self.split(), other.split());
+        let (few, many) = if exact.len() < their_exact.len() { (exact, their_exact) } else { (their_exact, exact) };
+        budget.spend(1 + few.len() * (1 + many.len().max(1).ilog2() as usize))?;
+        if few.iter().any(|name| many.binary_search_by(|known| known.text().cmp(&name.text())).is_ok()) {
+            return Ok(true);
+        }
+        for (patterns, names) in [(patterns, other.all()), (their_patterns, exact)] {
+            for (pattern, name) in patterns.iter().flat_map(|pattern| names.iter().map(move |name| (pattern, name))) {
+                budget.spend(2 + (pattern.widest().len() + name.widest().len()) / 16)?;
+                if overlaps(widest(pattern), widest(name)) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
     }
 
     /// True if one name covers `asked`; partly so if one only overlaps it.

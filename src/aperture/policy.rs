@@ -53,6 +53,11 @@ impl Policy {
         parser::rules(source, options).map(Self::compile)
     }
 
+    /// What a provider has that has set no policy.
+    pub(super) fn empty() -> Self {
+        Self::compile(Vec::new())
+    }
+
     fn compile(rules: Vec<Rule>) -> Self {
         let mut needs = Needs::default();
         let size_of_rule = |rule: &Rule| {

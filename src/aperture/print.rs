@@ -53,9 +53,8 @@ impl Display for Rule {
         write!(f, "{} can{not} access {}", self.consumers, self.resources)?;
         if let Effect::Allow { seconds } | Effect::Charge { seconds, .. } = self.effect
             && seconds != DEFAULT_SECONDS
-            && let Some((unit, length)) = UNITS.iter().rfind(|(_, length)| seconds.is_multiple_of(*length))
         {
-            write!(f, " for {} {unit}{}", seconds / length, if seconds == *length { "" } else { "s" })?;
+            write!(f, " for {}", Lifetime(seconds))?;
         }
         if !self.allowances.is_empty() {
             write!(f, " up to {}", Allowance::list(&self.allowances))?;
@@ -64,6 +63,16 @@ impl Display for Rule {
             write!(f, " @ {rupees} INR")?;
         }
         self.condition.iter().try_for_each(|condition| write!(f, " if {condition}"))
+    }
+}
+
+/// Seconds, in the largest unit that fits.
+pub struct Lifetime(pub u32);
+
+impl Display for Lifetime {
+    fn fmt(&self, f: &mut Formatter) -> fmt::Result {
+        let fitting = UNITS.iter().rfind(|(_, length)| self.0.is_multiple_of(*length));
+        fitting.map_or(Ok(()), |(unit, length)| write!(f, "{} {unit}{}", self.0 / length, if self.0 == *length { "" } else { "s" }))
     }
 }
 

@@ -43,6 +43,11 @@ pub fn decode_api(api: &str) -> Cow<'_, str> {
     Vec::from_iter(api.split('*').map(between_stars)).join("*").nfc().collect()
 }
 
+/// The byte that a character of a decoded api stands for, if it is no text.
+pub fn byte_of(decoded: char) -> Option<u8> {
+    u32::from(decoded).checked_sub(FIRST_BYTE)?.try_into().ok()
+}
+
 /// Makes the percent codes in a regular expression match what [`decode_api`] makes of them.
 pub fn decode_api_pattern(pattern: &str) -> String {
     let (mut decoded, mut rest, mut in_class) = (String::new(), pattern, false);

@@ -84,6 +84,16 @@ pub enum Value {
     },
 }
 
+impl Value {
+    /// If a string compares with it as text.
+    pub fn text(&self) -> Option<&str> {
+        match self {
+            Self::Text(text) | Self::EncodedStar(text) | Self::Untyped { text, is_number: false } => Some(text),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Date {
     Midnight(NaiveDate),

@@ -1,0 +1,103 @@
+//! What a pair of rules changes, as a provider would say it.
+
+use super::Kind;
+use super::gains::Gain;
+use crate::aperture::error::excerpt;
+use crate::aperture::name::{Name, Names};
+use crate::aperture::policy::Policy;
+use crate::aperture::print::Lifetime;
+use crate::aperture::syntax::{Condition, Operator, Predicate, Rule, Test};
+use crate::aperture::value::Value;
+use crate::aperture::variable::Variable;
+use crate::aperture::wildcard::has_star;
+
+const NAMES_SHOWN: usize = 3;
+const MAX_TESTS_SHOWN: usize = 8;
+
+/// For a loss, the `gain` is from the new policy to the old.
+pub fn of(gain: &Gain, [from, to]: [&Policy; 2], is_loss: bool) -> String {
+    let rules = [(to, gain.to), (from, gain.from)];
+    let rules = Vec::from_iter(rules.into_iter().filter_map(|(policy, number)| policy.rules.get(number? - 1)));
+    let who = narrowest(&rules, |rule| &rule.consumers, consumer);
+    let what = narrowest(&rules, |rule| &rule.resources, resource);
+    let mut conditions = Vec::from_iter(rules.iter().filter_map(|rule| rule.condition.as_deref()).map(when));
+    conditions.dedup();
+    let (what, now) = ([what].into_iter().chain(conditions).collect::<Vec<_>>().join(" "), "could now read");
+    match (gain.kind, gain.seconds, is_loss) {
+        (Kind::Allowed, _, false) => format!("{who} {now} {what}"),
+        (Kind::Allowed, _, true) => format!("{who} could now be refused {what}"),
+        (Kind::Longer, [Some(short), Some(long)], _) if short < long => {
+            let (new, old) = if is_loss { (short, long) } else { (long, short) };
+            format!("{who} {now} {what} for {}, not {}", Lifetime(new), Lifetime(old))
+        }
+        (Kind::Longer, _, false) => format!("{who} {now} {what} under a looser quota, or none"),
+        (Kind::Longer, _, true) => format!("{who} {now} {what} only under a stricter quota"),
+        (Kind::Unblocked, [None, _], false) => format!("an access policy could now let {who} read {what}"),
+        (Kind::Unblocked, [None, _], true) => format!("an access policy could no longer let {who} read {what}"),
+        (Kind::Unblocked, _, false) => format!("an access policy could now let {who} read {what} on better terms"),
+        (Kind::Unblocked, _, true) => format!("a rule would now limit how long or how much {who} may read {what}"),
+    }
+}
+
+fn narrowest(rules: &[&Rule], names: fn(&Rule) -> &Names, say: fn(&Name) -> String) -> String {
+    let covers = |one: &Names, other: &Names| other.all().iter().take(64).all(|name| one.include(name));
+    let narrower = |one, other| if covers(one, other) { other } else { one };
+    let all = rules.iter().map(|rule| names(rule)).reduce(narrower).map_or(&[][..], Names::all);
+    let mut said = Vec::from_iter(all.iter().take(NAMES_SHOWN).map(|name| excerpt(&say(name))));
+    said.extend((all.len() > NAMES_SHOWN).then(|| format!("{} more", all.len() - NAMES_SHOWN)));
+    listed(&said, "and")
+}
+
+fn listed(items: &[String], word: &str) -> String {
+    match items {
+        [first @ .., last] if !first.is_empty() => format!("{} {word} {last}", first.join(", ")),
+        _ => items.concat(),
+    }
+}
+
+fn consumer(name: &Name) -> String {
+    match (name, name.widest().strip_prefix("*@")) {
+        (Name::Exact(_), _) => name.to_string(),
+        (Name::Pattern(text), _) if **text == *"*" => "anyone".into(),
+        (_, Some(domain)) if !has_star(domain) => format!("anyone at {domain}"),
+        _ => format!("anyone who matches {name}"),
+    }
+}
+
+fn resource(name: &Name) -> String {
+    if name.text() == Some("*") { "any resource".into() } else { name.to_string() }
+}
+
+fn when(condition: &Condition) -> String {
+    let mut values = 0;
+    condition.for_each_test(&mut |test| values += test.predicate.values().len().max(1));
+    let parts = if let Condition::All(parts) = condition { parts } else { std::slice::from_ref(condition) };
+    let phrases = parts.iter().map(|part| if let Condition::Test(test) = part { phrase(test) } else { None });
+    match phrases.collect::<Option<Vec<_>>>() {
+        _ if values > MAX_TESTS_SHOWN => "under the rule's conditions".into(),
+        Some(phrases) => listed(&phrases, "and"),
+        None => format!("if {}", condition.to_string().chars().take(300).collect::<String>()),
+    }
+}
+
+fn phrase(test: &Test) -> Option<String> {
+    let value = |value: &Value| match value {
+        Value::Time(time) if time % 60 == 0 => format!("{}:{:02}", time / 3600, time / 60 % 60),
+        _ => excerpt(&value.text().map_or_else(|| value.to_string(), String::from)),
+    };
+    let values = Vec::from_iter(test.predicate.values().iter().map(value));
+    let is_day = matches!(test.predicate.values(), [Value::Day(_), ..]);
+    let word = match (&test.variable, test.predicate.operator()) {
+        _ if matches!(test.predicate, Predicate::Like(_)) => return None,
+        (Variable::Time, Operator::Greater) => "after",
+        (Variable::Time, Operator::AtLeast) | (Variable::Ip, Operator::Equal) => "from",
+        (Variable::Time, Operator::Less) => "before",
+        (Variable::Time, Operator::AtMost) => "until",
+        (Variable::Time, Operator::Equal) if is_day => "on",
+        (Variable::Ip, Operator::NotEqual) => "from outside",
+        (Variable::Groups, Operator::Equal) => "as a member of",
+        (Variable::Api, Operator::Equal) if test.is_membership() => "through",
+        _ => return None,
+    };
+    Some(format!("{word} {}", listed(&values, "or")))
+}
