@@ -92,7 +92,8 @@ impl Expression {
     pub fn as_pattern(&self) -> String {
         let first = self.written.pattern.split('|').next().unwrap_or_default();
         let text = first.replace(".*", "*").replace(".+", "*").replace("\\d", "1").replace("\\w", "a");
-        let text = format!("*{text}*").replace("*^", "").replace("$*", "").replace(['\\', '(', ')', '+', '?'], "");
+        let text =
+            format!("*{text}*").replace("*^", "").replace("$*", "").replace(['\\', '(', ')', '+', '?'], "");
         if self.written.caseless { text.to_lowercase() } else { text }
     }
 

@@ -31,7 +31,9 @@ mod value;
 mod variable;
 mod wildcard;
 
-pub(crate) use analysis::{Comparison, Example, MAX_STEPS as MAX_COMPARISON_STEPS, Setting, Verdict, compare};
+pub(crate) use analysis::{
+    Comparison, Example, MAX_STEPS as MAX_COMPARISON_STEPS, Setting, Verdict, compare,
+};
 pub(crate) use budget::{Budget, OverBudget};
 pub(crate) use decide::Evaluation;
 pub use decide::{Candidates, Decision};

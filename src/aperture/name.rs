@@ -117,13 +117,16 @@ impl Names {
             if matches!(name, Name::MixedCase(_)) { "*" } else { name.widest() }
         }
         let ((exact, patterns), (their_exact, their_patterns)) = (self.split(), other.split());
-        let (few, many) = if exact.len() < their_exact.len() { (exact, their_exact) } else { (their_exact, exact) };
+        let (few, many) =
+            if exact.len() < their_exact.len() { (exact, their_exact) } else { (their_exact, exact) };
         budget.spend(1 + few.len() * (1 + many.len().max(1).ilog2() as usize))?;
         if few.iter().any(|name| many.binary_search_by(|known| known.text().cmp(&name.text())).is_ok()) {
             return Ok(true);
         }
         for (patterns, names) in [(patterns, other.all()), (their_patterns, exact)] {
-            for (pattern, name) in patterns.iter().flat_map(|pattern| names.iter().map(move |name| (pattern, name))) {
+            for (pattern, name) in
+                patterns.iter().flat_map(|pattern| names.iter().map(move |name| (pattern, name)))
+            {
                 budget.spend(2 + (pattern.widest().len() + name.widest().len()) / 16)?;
                 if overlaps(widest(pattern), widest(name)) {
                     return Ok(true);

@@ -72,7 +72,9 @@ pub struct Lifetime(pub u32);
 impl Display for Lifetime {
     fn fmt(&self, f: &mut Formatter) -> fmt::Result {
         let fitting = UNITS.iter().rfind(|(_, length)| self.0.is_multiple_of(*length));
-        fitting.map_or(Ok(()), |(unit, length)| write!(f, "{} {unit}{}", self.0 / length, if self.0 == *length { "" } else { "s" }))
+        fitting.map_or(Ok(()), |(unit, length)| {
+            write!(f, "{} {unit}{}", self.0 / length, if self.0 == *length { "" } else { "s" })
+        })
     }
 }
 

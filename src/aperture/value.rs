@@ -88,7 +88,9 @@ impl Value {
     /// If a string compares with it as text.
     pub fn text(&self) -> Option<&str> {
         match self {
-            Self::Text(text) | Self::EncodedStar(text) | Self::Untyped { text, is_number: false } => Some(text),
+            Self::Text(text) | Self::EncodedStar(text) | Self::Untyped { text, is_number: false } => {
+                Some(text)
+            }
             _ => None,
         }
     }

@@ -12,7 +12,8 @@ pub fn align(one: &[Rule], other: &[Rule]) -> [Vec<Option<usize>>; 2] {
     let middle = |rules: &[Rule]| {
         Vec::from_iter(rules.iter().map(Rule::to_string).enumerate().take(rules.len() - end).skip(start))
     };
-    let places: HashMap<String, usize> = middle(other).into_iter().rev().map(|(at, text)| (text, at)).collect();
+    let places: HashMap<String, usize> =
+        middle(other).into_iter().rev().map(|(at, text)| (text, at)).collect();
     let equal = middle(one).into_iter().filter_map(|(at, text)| Some((at, *places.get(&text)?)));
 
     let pairs = (0..start).map(|at| (at, at)).chain(longest_in_order(equal.collect()));

@@ -79,8 +79,15 @@ impl Claim {
         match (dimension, self) {
             (Dimension::Variable(Body(_)), _) | (_, Self::Sure) => self,
             (Dimension::Consumer | Dimension::Variable(Groups), _) => Self::Sure,
-            (Dimension::Resource | Dimension::Variable(Api | Method | Scope | Environment | TokensPerDay), _) => {
-                if self == Self::NowhereFalse { Self::Sure } else { Self::Possible }
+            (
+                Dimension::Resource | Dimension::Variable(Api | Method | Scope | Environment | TokensPerDay),
+                _,
+            ) => {
+                if self == Self::NowhereFalse {
+                    Self::Sure
+                } else {
+                    Self::Possible
+                }
             }
             (_, Self::TrueInPart) => Self::Sure,
             _ => Self::Possible,
@@ -106,7 +113,10 @@ impl Literal<'_> {
     }
 
     pub fn is_regex(&self) -> bool {
-        matches!(self.atom.subject, Subject::Name(Name::Regex(_)) | Subject::Test(Test { predicate: Predicate::Like(_), .. }))
+        matches!(
+            self.atom.subject,
+            Subject::Name(Name::Regex(_)) | Subject::Test(Test { predicate: Predicate::Like(_), .. })
+        )
     }
 }
 
@@ -143,21 +153,38 @@ impl<'a> Formulas<'a> {
         Ok(self.rules.entry(id).or_insert(Rc::new(Formula::All(parts))).clone())
     }
 
-    fn atom(&mut self, dimension: Dimension, text: String, subject: Subject<'a>, budget: &Budget) -> Result<Formula<'a>, OverBudget> {
+    fn atom(
+        &mut self,
+        dimension: Dimension,
+        text: String,
+        subject: Subject<'a>,
+        budget: &Budget,
+    ) -> Result<Formula<'a>, OverBudget> {
         // Charged by its memory, which it keeps to the end.
         budget.spend(400 + 2 * text.len())?;
         let id = self.atoms.len() + 1;
-        let atom = self.atoms.entry((dimension.clone(), text)).or_insert_with(|| Rc::new(Atom { id, dimension, subject }));
+        let atom = self
+            .atoms
+            .entry((dimension.clone(), text))
+            .or_insert_with(|| Rc::new(Atom { id, dimension, subject }));
         Ok(Formula::Atom(atom.clone()))
     }
 
-    fn names(&mut self, dimension: Dimension, names: &'a Names, budget: &Budget) -> Result<Formula<'a>, OverBudget> {
-        let atom = |name: &'a Name| self.atom(dimension.clone(), name.to_string(), Subject::Name(name), budget);
+    fn names(
+        &mut self,
+        dimension: Dimension,
+        names: &'a Names,
+        budget: &Budget,
+    ) -> Result<Formula<'a>, OverBudget> {
+        let atom =
+            |name: &'a Name| self.atom(dimension.clone(), name.to_string(), Subject::Name(name), budget);
         names.all().iter().map(atom).collect::<Result<_, _>>().map(Formula::Any)
     }
 
     fn condition(&mut self, condition: &Condition, budget: &Budget) -> Result<Formula<'a>, OverBudget> {
-        let mut each = |parts: &[Condition]| parts.iter().map(|part| self.condition(part, budget)).collect::<Result<_, _>>();
+        let mut each = |parts: &[Condition]| {
+            parts.iter().map(|part| self.condition(part, budget)).collect::<Result<_, _>>()
+        };
         match condition {
             Condition::All(parts) => each(parts).map(Formula::All),
             Condition::Any(parts) => each(parts).map(Formula::Any),
@@ -175,7 +202,9 @@ impl<'a> Formulas<'a> {
         let equal = |value: &Value| Predicate::Compare(Operator::Equal, value.clone());
         let each: Vec<Predicate> = match &test.predicate {
             // Against a wildcard of the very same text, `=` is true, but `!=` is not false.
-            Predicate::Compare(Operator::NotEqual, value) if !can_be_wildcard(variable) || !value.text().is_some_and(has_star) => {
+            Predicate::Compare(Operator::NotEqual, value)
+                if !can_be_wildcard(variable) || !value.text().is_some_and(has_star) =>
+            {
                 return Ok(Formula::Not(atom(equal(value))?.into()));
             }
             Predicate::Compare(operator, value) => vec![Predicate::Compare(*operator, value.clone())],
@@ -195,5 +224,8 @@ impl<'a> Formulas<'a> {
 }
 
 pub fn can_be_wildcard(variable: &Variable) -> bool {
-    matches!(variable, Variable::Api | Variable::Method | Variable::Scope | Variable::Environment | Variable::Body(_))
+    matches!(
+        variable,
+        Variable::Api | Variable::Method | Variable::Scope | Variable::Environment | Variable::Body(_)
+    )
 }

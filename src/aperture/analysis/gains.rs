@@ -45,7 +45,11 @@ pub fn kind_of(from: &Evaluation, to: &Evaluation) -> Option<Kind> {
 }
 
 /// One gain for each pair of rules, and the first question that had no answer.
-pub fn find<'a>(policies: [&'a Policy; 2], setting: &'a Setting<'a>, budget: &'a Budget<'a>) -> (Vec<Gain>, Option<Doubt>) {
+pub fn find<'a>(
+    policies: [&'a Policy; 2],
+    setting: &'a Setting<'a>,
+    budget: &'a Budget<'a>,
+) -> (Vec<Gain>, Option<Doubt>) {
     let [from, to] = policies;
     let mut finder = Finder {
         solver: Solver::new(policies, setting, budget),
@@ -122,22 +126,30 @@ impl<'a> Finder<'a> {
             let Some(seconds) = seconds_of(granted) else { continue };
             if shared.is_none() {
                 self.at = (Side::To, allowing);
-                self.ask(&[((Side::To, allowing), Claim::Sure)], [from.rules.len(), allowing], Restriction::Refusal)?;
+                self.ask(
+                    &[((Side::To, allowing), Claim::Sure)],
+                    [from.rules.len(), allowing],
+                    Restriction::Refusal,
+                )?;
             }
             let others = if shared.is_none() { &all } else { &changed };
-            for &((place, rule), in_to) in others.iter().take_while(|((_, rule), _)| strictness(rule) < seconds) {
+            for &((place, rule), in_to) in
+                others.iter().take_while(|((_, rule), _)| strictness(rule) < seconds)
+            {
                 budget.spend(2)?;
                 if shared.is_some() {
                     self.at = (Side::From, place);
                 }
-                let comes_first_on_both_sides = in_to.is_some_and(|at| at < allowing) || shared.is_some_and(|at| at < place);
+                let comes_first_on_both_sides =
+                    in_to.is_some_and(|at| at < allowing) || shared.is_some_and(|at| at < place);
                 if comes_first_on_both_sides || !self.may_meet(rule, granted)? {
                     continue;
                 }
                 for restriction in Restriction::each_of(from, place, rule) {
                     budget.spend(self.cost_of_quotas(rule, granted))?;
                     if !restriction.is_kept_by(to, allowing, seconds) {
-                        let wanted = [((Side::From, place), binding(rule)), ((Side::To, allowing), Claim::Sure)];
+                        let wanted =
+                            [((Side::From, place), binding(rule)), ((Side::To, allowing), Claim::Sure)];
                         self.ask(&wanted, [place, allowing], restriction)?;
                     }
                 }
@@ -149,12 +161,19 @@ impl<'a> Finder<'a> {
     /// Requests that no rule of the second policy decides, so only a changed rule can in the first.
     fn by_no_rule(&mut self, in_to: &[Option<usize>]) -> Result<(), OverBudget> {
         let [from, to] = self.policies;
-        let is_stricter_than_an_access_policy =
-            |rule: &Rule| seconds_of(rule).is_none_or(|seconds| seconds < DEFAULT_SECONDS || !rule.allowances.is_empty());
-        let stricter = from.rules.iter().enumerate().filter(|(_, rule)| rule.is_free_grant() && is_stricter_than_an_access_policy(rule));
+        let is_stricter_than_an_access_policy = |rule: &Rule| {
+            seconds_of(rule).is_none_or(|seconds| seconds < DEFAULT_SECONDS || !rule.allowances.is_empty())
+        };
+        let stricter = from
+            .rules
+            .iter()
+            .enumerate()
+            .filter(|(_, rule)| rule.is_free_grant() && is_stricter_than_an_access_policy(rule));
         let stricter = Vec::from_iter(stricter);
 
-        for ((place, rule), _) in from.rules.iter().enumerate().zip(in_to).filter(|(_, shared)| shared.is_none()) {
+        for ((place, rule), _) in
+            from.rules.iter().enumerate().zip(in_to).filter(|(_, shared)| shared.is_none())
+        {
             self.at = (Side::From, place);
             let claim = if rule.is_free_grant() { Claim::Sure } else { binding(rule) };
             if is_stricter_than_an_access_policy(rule) {
@@ -174,7 +193,8 @@ impl<'a> Finder<'a> {
 
     fn may_meet(&self, one: &Rule, other: &Rule) -> Result<bool, OverBudget> {
         let budget = self.solver.budget;
-        Ok(one.consumers.may_overlap(&other.consumers, budget)? && one.resources.may_overlap(&other.resources, budget)?)
+        Ok(one.consumers.may_overlap(&other.consumers, budget)?
+            && one.resources.may_overlap(&other.resources, budget)?)
     }
 
     fn cost_of_quotas(&self, one: &Rule, other: &Rule) -> usize {
@@ -182,15 +202,20 @@ impl<'a> Finder<'a> {
         other.allowances.len().saturating_mul(names(one)).saturating_mul(1 + other.resources.split().1.len())
     }
 
-    fn ask(&mut self, wanted: &[(RuleId, Claim)], ends: [usize; 2], restriction: Restriction) -> Result<(), OverBudget> {
+    fn ask(
+        &mut self,
+        wanted: &[(RuleId, Claim)],
+        ends: [usize; 2],
+        restriction: Restriction,
+    ) -> Result<(), OverBudget> {
         if self.gains.len() == MAX_EXAMPLES {
             return Ok(());
         }
         let ([from, to], budget) = (self.policies, self.solver.budget);
         let barred = |(side, place), rule: &Rule| match (side, seconds_of(rule)) {
-            (Side::From, _) => Claim::deciding(rule),
+            (Side::From, Some(_)) => Claim::Sure,
             (Side::To, Some(seconds)) if !restriction.is_kept_by(to, place, seconds) => Claim::Sure,
-            (Side::To, _) => binding(rule),
+            _ => binding(rule),
         };
         let mut witness = match self.solver.solve(&Question { wanted, ends, barred: &barred })? {
             Solution::Found(witness) => *witness,
@@ -204,11 +229,15 @@ impl<'a> Finder<'a> {
             witness.tokens_per_day.get_or_insert(0);
         }
         let (before, after) = (witness.evaluate(from, budget)?, witness.evaluate(to, budget)?);
-        let Some(kind) = kind_of(&before, &after).filter(|_| (self.setting.is_well_formed)(&witness.to_case())) else {
+        let Some(kind) =
+            kind_of(&before, &after).filter(|_| (self.setting.is_well_formed)(&witness.to_case()))
+        else {
             self.doubt.get_or_insert(Doubt { cause: Cause::Comparison, rule: self.at });
             return Ok(());
         };
-        let seconds = |it: &Evaluation| if let Decision::Allow { seconds, .. } = it.decision { Some(seconds) } else { None };
+        let seconds = |it: &Evaluation| {
+            if let Decision::Allow { seconds, .. } = it.decision { Some(seconds) } else { None }
+        };
         let (from, to) = (before.decision.rule(), after.decision.rule());
         if self.pairs.insert((from, to)) {
             self.gains.push(Gain { kind, from, to, seconds: [seconds(&before), seconds(&after)], witness });

@@ -16,6 +16,8 @@ mod tests;
 mod witness;
 mod words;
 
+use std::fmt;
+
 use chrono::DateTime;
 use chrono_tz::Tz;
 use serde::{Deserialize, Serialize};
@@ -52,6 +54,18 @@ pub enum Verdict {
 impl Verdict {
     pub fn proves_no_gain(self) -> bool {
         matches!(self, Self::Same | Self::Narrower)
+    }
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Same => "same: it is proved that no request gains or loses anything",
+            Self::Narrower => "narrower: it is proved that no request gains anything",
+            Self::Wider => "wider: some requests gain, and none loses",
+            Self::Both => "both: some requests gain, and some lose",
+            Self::Unknown => "unknown: it could not be proved what changes",
+        })
     }
 }
 
@@ -145,11 +159,15 @@ fn reason(Doubt { cause, rule: (side, place) }: Doubt, is_loss: bool) -> String 
     let policy = if (side == Side::To) != is_loss { "new" } else { "old" };
     let rule = format!("rule {} of the {policy} policy", place + 1);
     match cause {
-        Cause::Regex => format!("{rule} has a regular expression that bears on the change; write it with * or `in`"),
+        Cause::Regex => {
+            format!("{rule} has a regular expression that bears on the change; write it with * or `in`")
+        }
         Cause::Comparison => format!(
             "{rule} has a comparison that cannot be reasoned about; test each variable as one type, \
              with values that a request can hold"
         ),
-        Cause::Budget => format!("the work passed its budget at {rule}; change fewer rules at once, or simplify that one"),
+        Cause::Budget => {
+            format!("the work passed its budget at {rule}; change fewer rules at once, or simplify that one")
+        }
     }
 }

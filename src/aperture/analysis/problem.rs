@@ -63,7 +63,13 @@ impl<'a> Problem<'a> {
         Ok(Self { solver, budget, variables: HashMap::new(), goals: Vec::new() })
     }
 
-    pub fn require(&mut self, formula: &Formula<'a>, claim: Claim, wanted: bool, rule: RuleId) -> Result<(), OverBudget> {
+    pub fn require(
+        &mut self,
+        formula: &Formula<'a>,
+        claim: Claim,
+        wanted: bool,
+        rule: RuleId,
+    ) -> Result<(), OverBudget> {
         let goal = self.encode(formula, claim, wanted, rule)?;
         self.add_clause(vec![goal.lit])?;
         self.goals.push(goal);
@@ -72,7 +78,8 @@ impl<'a> Problem<'a> {
 
     /// No later proposal has all of these.
     pub fn forbid(&mut self, literals: &[Literal]) -> Result<(), OverBudget> {
-        let clause = literals.iter().map(|literal| self.lit_of(literal).map(|lit| !lit)).collect::<Result<_, _>>()?;
+        let clause =
+            literals.iter().map(|literal| self.lit_of(literal).map(|lit| !lit)).collect::<Result<_, _>>()?;
         self.add_clause(clause)
     }
 
@@ -93,7 +100,8 @@ impl<'a> Problem<'a> {
             let wanted = known.is_some_and(|lit| self.solver.value_lit(*lit) == lbool::TRUE);
             Literal { atom: formulas.wildcard.clone(), claim: Claim::Sure, wanted, rule: literal.rule }
         });
-        let (mut needed, mut places) = (Needed { wildcard: wildcard.clone(), ..Needed::default() }, HashMap::new());
+        let (mut needed, mut places) =
+            (Needed { wildcard: wildcard.clone(), ..Needed::default() }, HashMap::new());
         for literal in literals.into_iter().chain(&wildcard) {
             let dimension = &literal.atom.dimension;
             let place = *places.entry(dimension).or_insert_with(|| {
@@ -116,10 +124,17 @@ impl<'a> Problem<'a> {
         }
     }
 
-    fn encode(&mut self, formula: &Formula<'a>, claim: Claim, wanted: bool, rule: RuleId) -> Result<Goal<'a>, OverBudget> {
+    fn encode(
+        &mut self,
+        formula: &Formula<'a>,
+        claim: Claim,
+        wanted: bool,
+        rule: RuleId,
+    ) -> Result<Goal<'a>, OverBudget> {
         let (parts, needs_all) = match formula {
             Formula::Atom(atom) => {
-                let literal = Literal { atom: atom.clone(), claim: claim.canonical(&atom.dimension), wanted, rule };
+                let literal =
+                    Literal { atom: atom.clone(), claim: claim.canonical(&atom.dimension), wanted, rule };
                 return Ok(Goal { lit: self.lit_of(&literal)?, shape: Shape::Literal(literal) });
             }
             Formula::Not(inner) => return self.encode(inner, claim.dual(), !wanted, rule),
@@ -129,7 +144,8 @@ impl<'a> Problem<'a> {
         if let [only] = &parts[..] {
             return self.encode(only, claim, wanted, rule);
         }
-        let parts = parts.iter().map(|part| self.encode(part, claim, wanted, rule)).collect::<Result<Vec<_>, _>>()?;
+        let parts =
+            parts.iter().map(|part| self.encode(part, claim, wanted, rule)).collect::<Result<Vec<_>, _>>()?;
         let lit = self.new_variable()?;
         if needs_all {
             parts.iter().try_for_each(|part| self.add_clause(vec![!lit, part.lit]))?;

@@ -61,7 +61,8 @@ impl<'a> Solver<'a> {
     pub fn solve(&mut self, question: &Question) -> Result<Solution, OverBudget> {
         let mut is_plain = true;
         let solution = self.solve_among(question, false, &mut is_plain)?;
-        if matches!(solution, Solution::Found(_)) && !is_plain
+        if matches!(solution, Solution::Found(_))
+            && !is_plain
             && let plain @ Solution::Found(_) = self.solve_among(question, true, &mut is_plain)?
         {
             return Ok(plain);
@@ -69,7 +70,12 @@ impl<'a> Solver<'a> {
         Ok(solution)
     }
 
-    fn solve_among(&mut self, question: &Question, only_plain: bool, is_plain: &mut bool) -> Result<Solution, OverBudget> {
+    fn solve_among(
+        &mut self,
+        question: &Question,
+        only_plain: bool,
+        is_plain: &mut bool,
+    ) -> Result<Solution, OverBudget> {
         let mut problem = Problem::new(self.budget)?;
         for &(id, claim) in question.wanted {
             self.require(&mut problem, id, claim, true)?;
@@ -112,17 +118,31 @@ impl<'a> Solver<'a> {
         Ok(doubts.first().map_or(Solution::Impossible, |doubt| Solution::Undecided(*doubt)))
     }
 
-    fn require(&mut self, problem: &mut Problem<'a>, id: RuleId, claim: Claim, wanted: bool) -> Result<(), OverBudget> {
+    fn require(
+        &mut self,
+        problem: &mut Problem<'a>,
+        id: RuleId,
+        claim: Claim,
+        wanted: bool,
+    ) -> Result<(), OverBudget> {
         let Some(rule) = self.rule(id) else { return Ok(()) };
         problem.require(&*self.formulas.of(id, rule, self.budget)?, claim, wanted, id)
     }
 
     /// Gives each dimension a value for which its literals are as wanted.
-    fn realize(&self, problem: &mut Problem<'a>, needed: Needed<'a>, only_plain: bool) -> Result<Proposal<'a>, OverBudget> {
+    fn realize(
+        &self,
+        problem: &mut Problem<'a>,
+        needed: Needed<'a>,
+        only_plain: bool,
+    ) -> Result<Proposal<'a>, OverBudget> {
         let (mut witness, mut is_plain) = (Witness::new(self.setting.now), true);
         let (mut is_refuted, mut undecided) = (false, None);
         for (dimension, literals) in &needed.by_dimension {
-            let wildcard = needed.wildcard.as_ref().filter(|_| *dimension == Dimension::Variable(Variable::TokensPerDay));
+            let wildcard = needed
+                .wildcard
+                .as_ref()
+                .filter(|_| *dimension == Dimension::Variable(Variable::TokensPerDay));
             let mut base = Witness::new(self.setting.now);
             if wildcard.is_some_and(|literal| literal.wanted) {
                 base.set(&Dimension::Resource, Assigned::Text(format!("{RESOURCE}*")));
@@ -155,7 +175,8 @@ impl<'a> Solver<'a> {
         for (side, end) in [Side::From, Side::To].into_iter().zip(question.ends) {
             let candidates = witness.candidates(self.policy(side), self.budget)?;
             let holds = |place, rule: &Rule, truth| (question.barred)((side, place), rule).holds(truth);
-            let first = candidates.first_before(end, &witness.action(), &witness.context(), self.budget, holds)?;
+            let first =
+                candidates.first_before(end, &witness.action(), &witness.context(), self.budget, holds)?;
             found.extend(first.map(|place| (side, place)));
         }
         Ok(found)
@@ -169,7 +190,8 @@ impl<'a> Solver<'a> {
                     let Some(wanted) = self.rule(id) else { continue };
                     // A wildcard can overlap two rules that do not overlap each other, unless one covers it.
                     if !rule.consumers.may_overlap(&wanted.consumers, self.budget)?
-                        || claim == Claim::Sure && !rule.resources.may_overlap(&wanted.resources, self.budget)?
+                        || claim == Claim::Sure
+                            && !rule.resources.may_overlap(&wanted.resources, self.budget)?
                     {
                         continue 'rules;
                     }

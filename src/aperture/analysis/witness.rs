@@ -48,6 +48,8 @@ pub struct Witness {
     groups: Vec<String>,
     /// `None` where it does not matter, and is 0.
     pub tokens_per_day: Option<u64>,
+    /// The variables that must be unknown. Any others that are not set merely happen to be.
+    pub unknown: Vec<Variable>,
 }
 
 impl Witness {
@@ -67,6 +69,7 @@ impl Witness {
             certificate: CertificateFacts::default(),
             groups: Vec::new(),
             tokens_per_day: None,
+            unknown: Vec::new(),
         }
     }
 
@@ -98,8 +101,7 @@ impl Witness {
             (Variable::Subject(attribute), Texts(texts)) => attribute.set(&mut certificate.subject, texts),
             (Variable::Issuer(attribute), Texts(texts)) => attribute.set(&mut certificate.issuer, texts),
             (Variable::Groups, Texts(texts)) => self.groups = texts,
-            // What is not set is unknown.
-            _ => {}
+            _ => self.unknown.push(variable.clone()),
         }
     }
 
@@ -110,7 +112,14 @@ impl Witness {
 
     pub fn context(&self) -> Context<'_> {
         let Self { now, ip, location, certificate, groups, tokens_per_day, .. } = self;
-        Context { now: *now, ip: *ip, location, certificate, groups: Some(groups), tokens_per_day: tokens_per_day.or(Some(0)) }
+        Context {
+            now: *now,
+            ip: *ip,
+            location,
+            certificate,
+            groups: Some(groups),
+            tokens_per_day: tokens_per_day.or(Some(0)),
+        }
     }
 
     pub fn candidates<'p>(&self, policy: &'p Policy, budget: &Budget) -> Result<Candidates<'p>, OverBudget> {
@@ -175,7 +184,8 @@ impl Witness {
             _ => Json::Null,
         };
         let context = NAMED.iter().map(|(name, variable)| (name, of_variable(variable)));
-        let context = context.filter(|(_, value)| !value.is_null()).map(|(name, value)| (name.to_string(), value));
+        let context =
+            context.filter(|(_, value)| !value.is_null()).map(|(name, value)| (name.to_string(), value));
         let mut request = if let Json::Object(fields) = request { fields } else { Map::new() };
         request.retain(|_, value| !value.is_null());
         json!({"consumer": self.consumer, "request": request, "context": Map::from_iter(context)})

@@ -17,11 +17,14 @@ const MAX_TESTS_SHOWN: usize = 8;
 /// For a loss, the `gain` is from the new policy to the old.
 pub fn of(gain: &Gain, [from, to]: [&Policy; 2], is_loss: bool) -> String {
     let rules = [(to, gain.to), (from, gain.from)];
-    let rules = Vec::from_iter(rules.into_iter().filter_map(|(policy, number)| policy.rules.get(number? - 1)));
+    let rules =
+        Vec::from_iter(rules.into_iter().filter_map(|(policy, number)| policy.rules.get(number? - 1)));
     let who = narrowest(&rules, |rule| &rule.consumers, consumer);
     let what = narrowest(&rules, |rule| &rule.resources, resource);
     let mut conditions = Vec::from_iter(rules.iter().filter_map(|rule| rule.condition.as_deref()).map(when));
     conditions.dedup();
+    let unknown = Vec::from_iter(gain.witness.unknown.iter().take(NAMES_SHOWN).map(excerpt));
+    conditions.extend((!unknown.is_empty()).then(|| format!("(with {} unknown)", listed(&unknown, "and"))));
     let (what, now) = ([what].into_iter().chain(conditions).collect::<Vec<_>>().join(" "), "could now read");
     match (gain.kind, gain.seconds, is_loss) {
         (Kind::Allowed, _, false) => format!("{who} {now} {what}"),
@@ -33,9 +36,15 @@ pub fn of(gain: &Gain, [from, to]: [&Policy; 2], is_loss: bool) -> String {
         (Kind::Longer, _, false) => format!("{who} {now} {what} under a looser quota, or none"),
         (Kind::Longer, _, true) => format!("{who} {now} {what} only under a stricter quota"),
         (Kind::Unblocked, [None, _], false) => format!("an access policy could now let {who} read {what}"),
-        (Kind::Unblocked, [None, _], true) => format!("an access policy could no longer let {who} read {what}"),
-        (Kind::Unblocked, _, false) => format!("an access policy could now let {who} read {what} on better terms"),
-        (Kind::Unblocked, _, true) => format!("a rule would now limit how long or how much {who} may read {what}"),
+        (Kind::Unblocked, [None, _], true) => {
+            format!("an access policy could no longer let {who} read {what}")
+        }
+        (Kind::Unblocked, _, false) => {
+            format!("an access policy could now let {who} read {what} on better terms")
+        }
+        (Kind::Unblocked, _, true) => {
+            format!("a rule would now limit how long or how much {who} may read {what}")
+        }
     }
 }
 

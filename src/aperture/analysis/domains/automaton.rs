@@ -55,7 +55,11 @@ impl Matcher {
     }
 
     fn start(&self) -> Positions {
-        if matches!(self.relation, Relation::Covers | Relation::Overlaps) { self.closed(vec![0]) } else { vec![0] }
+        if matches!(self.relation, Relation::Covers | Relation::Overlaps) {
+            self.closed(vec![0])
+        } else {
+            vec![0]
+        }
     }
 
     /// With the positions after stars. What lies before a star that was reached adds nothing.
@@ -83,7 +87,9 @@ impl Matcher {
         match (self.relation, state) {
             (Relation::Overlaps, &[first, ..]) if reading.is_wildcard => self.closed((first..=end).collect()),
             (Relation::Covers | Relation::Overlaps, _) => {
-                let moved = |&at| if self.token(at) == Some(Token::Star) { Some(at) } else { is_next(at).then_some(at + 1) };
+                let moved = |&at| {
+                    if self.token(at) == Some(Token::Star) { Some(at) } else { is_next(at).then_some(at + 1) }
+                };
                 self.closed(state.iter().filter_map(moved).collect())
             }
             (Relation::Order, &[at]) if at < GREATER && reading.is_wildcard => vec![at, at],
@@ -124,7 +130,9 @@ pub enum Grammar {
     Email,
     /// `HOST/NAME`.
     Resource,
-    Any { caseless: bool },
+    Any {
+        caseless: bool,
+    },
 }
 
 /// Where a text stands in its grammar.
@@ -143,16 +151,27 @@ impl Grammar {
     fn step(self, place: Place, next: char) -> Option<Place> {
         let Place { in_second_half, has_begun, has_more_than_a_dot, ends_in_a_dot, has_star } = place;
         let fresh = Place { in_second_half, has_star, ..Place::default() };
-        let (inside, across) = (Place { has_begun: true, has_more_than_a_dot: true, ..fresh }, Place { in_second_half: true, ..fresh });
+        let (inside, across) = (
+            Place { has_begun: true, has_more_than_a_dot: true, ..fresh },
+            Place { in_second_half: true, ..fresh },
+        );
         match (self, next) {
             (Self::Any { .. }, _) => Some(Place { has_star: has_star || next == '*', ..inside }),
             (Self::Email, '.') => has_begun.then_some(fresh),
             (Self::Email, '@') => (has_begun && !in_second_half).then_some(across),
-            (Self::Email, _) => if in_second_half { LOWER } else { IN_A_LOCAL_PART }.contains(next).then_some(inside),
-            (Self::Resource, '.') => (!ends_in_a_dot).then_some(Place { has_begun: true, ends_in_a_dot: true, ..place }),
-            (Self::Resource, '/') => (has_more_than_a_dot && (in_second_half || !ends_in_a_dot)).then_some(across),
+            (Self::Email, _) => {
+                if in_second_half { LOWER } else { IN_A_LOCAL_PART }.contains(next).then_some(inside)
+            }
+            (Self::Resource, '.') => {
+                (!ends_in_a_dot).then_some(Place { has_begun: true, ends_in_a_dot: true, ..place })
+            }
+            (Self::Resource, '/') => {
+                (has_more_than_a_dot && (in_second_half || !ends_in_a_dot)).then_some(across)
+            }
             (Self::Resource, '*') => in_second_half.then_some(Place { has_star: true, ..inside }),
-            (Self::Resource, _) => if in_second_half { IN_A_NAME } else { IN_A_HOST }.contains(next).then_some(inside),
+            (Self::Resource, _) => {
+                if in_second_half { IN_A_NAME } else { IN_A_HOST }.contains(next).then_some(inside)
+            }
         }
     }
 
@@ -161,13 +180,17 @@ impl Grammar {
     }
 
     pub fn admits(self, text: &str) -> bool {
-        text.chars().try_fold(Place::default(), |place, next| self.step(place, next)).is_some_and(|end| self.is_whole(end))
+        text.chars()
+            .try_fold(Place::default(), |place, next| self.step(place, next))
+            .is_some_and(|end| self.is_whole(end))
     }
 
     /// The characters that the matchers name, and one for each set of others that they cannot tell apart.
     fn alphabet(self, matchers: &[Matcher]) -> Vec<char> {
         let tokens = matchers.iter().flat_map(|matcher| &matcher.tokens);
-        let mut named = BTreeSet::from_iter(tokens.filter_map(|it| if let Token::Char(own) = it { Some(*own) } else { None }));
+        let mut named = BTreeSet::from_iter(
+            tokens.filter_map(|it| if let Token::Char(own) = it { Some(*own) } else { None }),
+        );
         let has = |relation| matchers.iter().any(|matcher| matcher.relation == relation);
         let (special, zones): (&str, &[&str]) = match self {
             Self::Email => ("@.", &[LOWER, IN_A_LOCAL_PART]),
@@ -178,14 +201,20 @@ impl Grammar {
             named.extend(named.clone().iter().map(char::to_ascii_lowercase));
         }
         named.extend(special.chars());
-        let mut others = Vec::from_iter(zones.iter().filter_map(|zone| zone.chars().find(|it| !named.contains(it))));
+        let mut others =
+            Vec::from_iter(zones.iter().filter_map(|zone| zone.chars().find(|it| !named.contains(it))));
         if let Self::Any { caseless } = self {
             let is_other = |it: &char| !named.contains(it) && (!caseless || fold(&it.to_string()).eq([*it]));
             let pick = |gap: std::ops::RangeInclusive<char>| {
                 let readable = LOWER.chars().chain('!'..='~').filter(|it| gap.contains(it));
                 readable.chain(gap.clone().filter(|it| !it.is_whitespace())).chain(gap.clone()).find(is_other)
             };
-            let cuts = Vec::from_iter(['\0'].into_iter().chain(named.iter().copied().filter(|_| has(Relation::Order))).chain([char::MAX]));
+            let cuts = Vec::from_iter(
+                ['\0']
+                    .into_iter()
+                    .chain(named.iter().copied().filter(|_| has(Relation::Order)))
+                    .chain([char::MAX]),
+            );
             others.extend(cuts.iter().zip(cuts.iter().skip(1)).filter_map(|(low, high)| pick(*low..=*high)));
         }
         let mut all = Vec::from_iter(others.into_iter().chain(named));
@@ -204,7 +233,11 @@ pub struct Walk<'w> {
 }
 
 impl Walk<'_> {
-    pub fn run(&self, budget: &Budget, mut visit: impl FnMut(&str) -> Result<bool, OverBudget>) -> Result<(), OverBudget> {
+    pub fn run(
+        &self,
+        budget: &Budget,
+        mut visit: impl FnMut(&str) -> Result<bool, OverBudget>,
+    ) -> Result<(), OverBudget> {
         budget.spend(100 + 4 * self.matchers.iter().map(|matcher| matcher.tokens.len()).sum::<usize>())?;
         let mut alphabet = self.grammar.alphabet(self.matchers);
         alphabet.retain(|next| *next != '*' || self.can_hold_star);
@@ -237,7 +270,8 @@ impl Walk<'_> {
         let step = |(matcher, state): (&Matcher, &Positions)| {
             // A pattern's capitals match a host's small letters, but overlap them only as they are.
             let in_host = self.grammar == Grammar::Resource && !place.in_second_half;
-            let ignores_case = in_host && matcher.relation == Relation::Covers && matcher.ignores_case_of_host;
+            let ignores_case =
+                in_host && matcher.relation == Relation::Covers && matcher.ignores_case_of_host;
             let reading = Reading { is_wildcard: self.is_wildcard && next == '*', ignores_case };
             Some(matcher.step(state, next, reading)).filter(|state| !matcher.is_hopeless(state))
         };

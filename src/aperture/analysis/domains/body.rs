@@ -49,12 +49,15 @@ impl Search<'_> {
 
     fn array(&self, literals: &[Literal]) -> Answered {
         let (of_elements, rest): (Vec<_>, Vec<_>) = literals.iter().cloned().partition(is_contains);
-        let empty = |literals| self.first([Assigned::Json(Json::Array(Vec::new()))], &Literals::exact(literals));
+        let empty =
+            |literals| self.first([Assigned::Json(Json::Array(Vec::new()))], &Literals::exact(literals));
         // The rest are unknown of every array.
         if matches!(empty(&rest)?, Answer::Nothing) {
             return Ok(Answer::Nothing);
         }
-        let one = |literals: &[Literal]| self.scalar(literals, &|element| Assigned::Json(Json::Array(vec![element])), true);
+        let one = |literals: &[Literal]| {
+            self.scalar(literals, &|element| Assigned::Json(Json::Array(vec![element])), true)
+        };
         empty(literals)?.or(|| self.several(&of_elements, one))
     }
 
@@ -79,18 +82,26 @@ impl Search<'_> {
     /// Each type is reasoned about by itself, so one that finds nothing settles it.
     fn string(&self, literals: &[Literal], wrap: Wrap, is_element: bool) -> Answered {
         let wrap = |text: String| wrap(text.into());
-        let mut typed = Vec::from_iter(literals.iter().filter_map(Literal::value).filter(|value| type_of(value).is_some()));
+        let mut typed = Vec::from_iter(
+            literals.iter().filter_map(Literal::value).filter(|value| type_of(value).is_some()),
+        );
         typed.dedup_by_key(|value| type_of(value));
         for value in typed {
             let Some(mut candidates) = self.of_type(value, literals)? else { continue };
-            let is_constant = |it: &Literal| matches!(it.value(), Some(Value::Boolean(_))) || is_contains(it) && !is_element;
+            let is_constant = |it: &Literal| {
+                matches!(it.value(), Some(Value::Boolean(_))) || is_contains(it) && !is_element
+            };
             let is_own = |it: &Literal| is_constant(it) || it.value().and_then(type_of) == type_of(value);
-            let but_for_lists = Literals::parted(literals, |it| is_own(it) && (is_constant(it) || !is_match(it)));
-            let can_be_a_list = !matches!(self.first(LISTS.map(|text| wrap(text.into())), &but_for_lists)?, Answer::Nothing);
+            let but_for_lists =
+                Literals::parted(literals, |it| is_own(it) && (is_constant(it) || !is_match(it)));
+            let can_be_a_list =
+                !matches!(self.first(LISTS.map(|text| wrap(text.into())), &but_for_lists)?, Answer::Nothing);
 
             let items = literals.iter().filter(|it| it.wanted && is_match(it)).filter_map(Literal::value);
             let list = items.map(|item| format!("{item},")).collect::<String>();
-            candidates.extend(OF_NO_TYPE.into_iter().chain(LISTS).map(String::from).chain([format!("{list}*"), list]));
+            candidates.extend(
+                OF_NO_TYPE.into_iter().chain(LISTS).map(String::from).chain([format!("{list}*"), list]),
+            );
             let parted = if can_be_a_list { but_for_lists } else { Literals::parted(literals, is_own) };
             match self.first(candidates.into_iter().map(wrap), &parted)? {
                 Answer::Undecided => {}
@@ -103,11 +114,13 @@ impl Search<'_> {
     /// Strings of the type of `value`.
     fn of_type(&self, value: &Value, literals: &[Literal]) -> Result<Option<Vec<String>>, OverBudget> {
         Ok(Some(match value {
-            Value::Time(_) => scalars::times_of_day(literals).map(|time| Value::Time(time).to_string()).collect(),
-            Value::Day(_) => DAYS.map(String::from).into(),
-            Value::Date(_) => {
-                scalars::dates(literals, self.setting.now).map(|it| it.to_utc().to_rfc3339_opts(SecondsFormat::AutoSi, true)).collect()
+            Value::Time(_) => {
+                scalars::times_of_day(literals).map(|time| Value::Time(time).to_string()).collect()
             }
+            Value::Day(_) => DAYS.map(String::from).into(),
+            Value::Date(_) => scalars::dates(literals, self.setting.now)
+                .map(|it| it.to_utc().to_rfc3339_opts(SecondsFormat::AutoSi, true))
+                .collect(),
             Value::Network(_) => scalars::addresses(literals).map(|ip| ip.to_string()).collect(),
             _ => return scalars::decimals(literals, self.budget),
         }))

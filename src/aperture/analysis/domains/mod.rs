@@ -34,7 +34,9 @@ impl Answer {
         match self {
             Self::Found(_) => Ok(self),
             Self::Nothing => other(),
-            Self::Undecided => other().map(|other| if matches!(other, Self::Found(_)) { other } else { self }),
+            Self::Undecided => {
+                other().map(|other| if matches!(other, Self::Found(_)) { other } else { self })
+            }
         }
     }
 }
@@ -78,12 +80,17 @@ impl Search<'_> {
                 Answer::Undecided if bearing.len() < literals.len() => {
                     let answer = self.search(literals)?;
                     let all = literals.to_vec();
-                    return Ok(if matches!(answer, Answer::Nothing) { (answer, self.shrink(all)?) } else { (answer, all) });
+                    return Ok(if matches!(answer, Answer::Nothing) {
+                        (answer, self.shrink(all)?)
+                    } else {
+                        (answer, all)
+                    });
                 }
                 Answer::Undecided => return Ok((Answer::Undecided, bearing)),
             };
             // What must hold narrows the search the most.
-            let (wanted, unwanted) = (literals.iter().filter(|it| it.wanted), literals.iter().filter(|it| !it.wanted));
+            let (wanted, unwanted) =
+                (literals.iter().filter(|it| it.wanted), literals.iter().filter(|it| !it.wanted));
             match self.with(value.clone()).first_failing(wanted.chain(unwanted), self.budget)? {
                 Some(failed) => bearing.push(failed.clone()),
                 None => return Ok((Answer::Found(value), bearing)),
@@ -105,18 +112,31 @@ impl Search<'_> {
 
     fn search(&self, literals: &[Literal]) -> Answered {
         self.budget.spend(20 + 4 * literals.len())?;
-        let Dimension::Variable(variable) = self.dimension else { return self.text(literals, &Assigned::Text) };
+        let Dimension::Variable(variable) = self.dimension else {
+            return self.text(literals, &Assigned::Text);
+        };
         let known = match variable {
             Variable::Api | Variable::Method | Variable::Scope | Variable::Environment => {
                 return self.text(literals, &Assigned::Text);
             }
             Variable::Groups => return self.texts(literals),
-            Variable::Time => return self.first(scalars::instants(literals, self.setting.now, self.budget)?, &Literals::exact(literals)),
-            Variable::TokensPerDay => return self.first(scalars::counts(literals).map(Assigned::Count), &Literals::exact(literals)),
+            Variable::Time => {
+                return self.first(
+                    scalars::instants(literals, self.setting.now, self.budget)?,
+                    &Literals::exact(literals),
+                );
+            }
+            Variable::TokensPerDay => {
+                return self.first(scalars::counts(literals).map(Assigned::Count), &Literals::exact(literals));
+            }
             Variable::Body(_) => self.body(literals),
-            Variable::Country | Variable::Region | Variable::City | Variable::Timezone => self.text(literals, &Assigned::Text),
+            Variable::Country | Variable::Region | Variable::City | Variable::Timezone => {
+                self.text(literals, &Assigned::Text)
+            }
             Variable::Subject(_) | Variable::Issuer(_) => self.texts(literals),
-            Variable::Ip => self.first(scalars::addresses(literals).map(Assigned::Address), &Literals::exact(literals)),
+            Variable::Ip => {
+                self.first(scalars::addresses(literals).map(Assigned::Address), &Literals::exact(literals))
+            }
             Variable::Class => self.first([2, 3, 4, 5, 1].map(Assigned::Count), &Literals::exact(literals)),
             Variable::Latitude => self.first(scalars::degrees(literals, 90.0), &Literals::exact(literals)),
             Variable::Longitude => self.first(scalars::degrees(literals, 180.0), &Literals::exact(literals)),
@@ -128,13 +148,15 @@ impl Search<'_> {
     fn texts(&self, literals: &[Literal]) -> Answered {
         let is_group = *self.dimension == Dimension::Variable(Variable::Groups);
         let none = || self.first([Assigned::Texts(Vec::new())], &Literals::exact(literals));
-        let some = || self.several(literals, |literals| self.text(literals, &|text| Assigned::Texts(vec![text])));
+        let some =
+            || self.several(literals, |literals| self.text(literals, &|text| Assigned::Texts(vec![text])));
         if is_group { none()?.or(some) } else { some()?.or(none) }
     }
 
     /// A list of which a test holds if it holds of any element. `one` finds a list of one.
     fn several(&self, literals: &[Literal], one: impl Fn(&[Literal]) -> Answered) -> Answered {
-        let (of_some, mut of_each): (Vec<_>, Vec<_>) = literals.iter().cloned().partition(|literal| literal.wanted);
+        let (of_some, mut of_each): (Vec<_>, Vec<_>) =
+            literals.iter().cloned().partition(|literal| literal.wanted);
         if of_some.len() < 2 {
             return one(literals);
         }
@@ -145,7 +167,10 @@ impl Search<'_> {
                 (Answer::Nothing, _) => return Ok(Answer::Nothing),
                 (Answer::Undecided, _) => is_undecided = true,
                 (Answer::Found(Assigned::Texts(more)), Some(Assigned::Texts(all))) => all.extend(more),
-                (Answer::Found(Assigned::Json(Json::Array(more))), Some(Assigned::Json(Json::Array(all)))) => all.extend(more),
+                (
+                    Answer::Found(Assigned::Json(Json::Array(more))),
+                    Some(Assigned::Json(Json::Array(all))),
+                ) => all.extend(more),
                 (Answer::Found(first), _) => whole = Some(first),
             }
             of_each.pop();
@@ -163,7 +188,9 @@ impl Search<'_> {
             if witness.first_failing(literals.exact.iter().copied(), self.budget)?.is_some() {
                 continue;
             }
-            if witness.first_failing(literals.others.iter().copied(), self.budget)?.is_none() && self.is_well_formed(&value, &witness)? {
+            if witness.first_failing(literals.others.iter().copied(), self.budget)?.is_none()
+                && self.is_well_formed(&value, &witness)?
+            {
                 return Ok(Answer::Found(value));
             }
             answer = Answer::Undecided;
@@ -174,7 +201,11 @@ impl Search<'_> {
     fn is_well_formed(&self, value: &Assigned, witness: &Witness) -> Result<bool, OverBudget> {
         let is_group = |name: &String| !name.is_empty() && name.trim() == name && !name.contains(',');
         match (self.dimension, value) {
-            (Dimension::Variable(Variable::Groups), Assigned::Texts(names)) if !names.iter().all(is_group) => Ok(false),
+            (Dimension::Variable(Variable::Groups), Assigned::Texts(names))
+                if !names.iter().all(is_group) =>
+            {
+                Ok(false)
+            }
             (_, Assigned::Text(_) | Assigned::Texts(_)) => {
                 self.budget.spend(400).map(|()| (self.setting.is_well_formed)(&witness.to_case()))
             }
@@ -200,7 +231,9 @@ impl Search<'_> {
         match value {
             Assigned::Unknown => false,
             Assigned::Text(text) => !self.can_be_wildcard() || !has_star(text),
-            Assigned::Json(json) => !is_wildcard(json) && !json.as_array().is_some_and(|items| items.iter().any(is_wildcard)),
+            Assigned::Json(json) => {
+                !is_wildcard(json) && !json.as_array().is_some_and(|items| items.iter().any(is_wildcard))
+            }
             _ => true,
         }
     }

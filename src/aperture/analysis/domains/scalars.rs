@@ -52,12 +52,15 @@ pub fn decimals(literals: &[Literal], budget: &Budget) -> Result<Option<Vec<Stri
     budget.spend((1 + cuts.len()).saturating_mul(100 + longest))?;
 
     let round = cuts.iter().filter_map(|text| text.parse::<f64>().ok()).filter(|number| number.abs() < 1e15);
-    let mut all = Vec::from_iter([0.0].into_iter().chain(round.flat_map(round_neighbours)).map(|it| it.to_string()));
+    let mut all =
+        Vec::from_iter([0.0].into_iter().chain(round.flat_map(round_neighbours)).map(|it| it.to_string()));
     // Only the plain spelling is a day.
     all.extend(days.map(|day| format!("{day}.0")));
     let mut least_power = 0;
     for (sign, digits, power) in cuts.iter().filter_map(|text| Decimal::parse(text)?.scientific()) {
-        let Some(power) = i32::try_from(power).ok().filter(|power| power.abs() < 1_000_000) else { return Ok(None) };
+        let Some(power) = i32::try_from(power).ok().filter(|power| power.abs() < 1_000_000) else {
+            return Ok(None);
+        };
         // The number itself, and one beyond it from 0 that comes before the next.
         all.extend([format!("{sign}0.{digits}e{power}"), format!("{sign}0.{digits:0<longest$}01e{power}")]);
         least_power = least_power.min(power);
@@ -77,40 +80,67 @@ pub fn addresses(literals: &[Literal]) -> impl Iterator<Item = IpAddr> {
         Value::Network(network) => Some([network.network(), network.broadcast()]),
         _ => None,
     });
-    let ends = networks.chain([mapped]).flat_map(move |[first, last]| [step(first, 1), first, last, step(last, 1), step(first, -1)]);
-    [Ipv4Addr::new(192, 0, 2, 1).into(), Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, 1).into()].into_iter().chain(ends)
+    let ends = networks
+        .chain([mapped])
+        .flat_map(move |[first, last]| [step(first, 1), first, last, step(last, 1), step(first, -1)]);
+    [Ipv4Addr::new(192, 0, 2, 1).into(), Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, 1).into()]
+        .into_iter()
+        .chain(ends)
 }
 
 /// Seconds after midnight, up to `24:00:00`.
 pub fn times_of_day(literals: &[Literal]) -> impl Iterator<Item = u32> {
-    let cuts = values(literals).filter_map(|value| if let Value::Time(time) = value { Some(*time) } else { None });
+    let cuts =
+        values(literals).filter_map(|value| if let Value::Time(time) = value { Some(*time) } else { None });
     let around = cuts.flat_map(|cut| [cut, cut + 1, cut.saturating_sub(1)]);
-    [SECONDS_A_DAY / 2].into_iter().chain(around).chain([0, SECONDS_A_DAY - 1]).filter(|time| *time <= SECONDS_A_DAY)
+    [SECONDS_A_DAY / 2]
+        .into_iter()
+        .chain(around)
+        .chain([0, SECONDS_A_DAY - 1])
+        .filter(|time| *time <= SECONDS_A_DAY)
 }
 
 /// Each date that is named, and the moments next to it.
 pub fn dates(literals: &[Literal], now: DateTime<Tz>) -> impl Iterator<Item = DateTime<Tz>> + Clone {
     let zone = now.timezone();
-    let cuts = values(literals).filter_map(move |value| if let Value::Date(date) = value { date.instant(zone) } else { None });
+    let cuts = values(literals)
+        .filter_map(move |value| if let Value::Date(date) = value { date.instant(zone) } else { None });
     let around = move |step: TimeDelta| cuts.clone().flat_map(move |cut| [cut + step, cut - step]);
-    let all = around(TimeDelta::seconds(1)).chain(around(TimeDelta::zero())).chain(around(TimeDelta::nanoseconds(1)));
+    let all = around(TimeDelta::seconds(1))
+        .chain(around(TimeDelta::zero()))
+        .chain(around(TimeDelta::nanoseconds(1)));
     [now.trunc_subsecs(0)].into_iter().chain(all.map(move |instant| instant.with_timezone(&zone)))
 }
 
 /// Every stretch of time in which no test changes begins or ends at a named date, a named time of day or a midnight.
-pub fn instants(literals: &[Literal], now: DateTime<Tz>, budget: &Budget) -> Result<impl Iterator<Item = Assigned>, OverBudget> {
+pub fn instants(
+    literals: &[Literal],
+    now: DateTime<Tz>,
+    budget: &Budget,
+) -> Result<impl Iterator<Item = Assigned>, OverBudget> {
     budget.spend(100 * literals.len())?;
-    let times = times_of_day(literals).filter_map(|time| NaiveTime::from_num_seconds_from_midnight_opt(time, 0));
-    let (times, mut days) = (Vec::from_iter(times), Vec::from_iter(dates(literals, now).map(|date| date.date_naive())));
+    let times =
+        times_of_day(literals).filter_map(|time| NaiveTime::from_num_seconds_from_midnight_opt(time, 0));
+    let (times, mut days) =
+        (Vec::from_iter(times), Vec::from_iter(dates(literals, now).map(|date| date.date_naive())));
     let mut seen = std::collections::HashSet::new();
     days.retain(|day| seen.insert(*day));
     let offsets = || (0..=DAYS_AROUND).chain((-DAYS_AROUND..0).rev()).map(TimeDelta::days);
-    let near = days.into_iter().flat_map(move |day| offsets().filter_map(move |offset| day.checked_add_signed(offset)));
+    let near = days
+        .into_iter()
+        .flat_map(move |day| offsets().filter_map(move |offset| day.checked_add_signed(offset)));
     let on_those_days = near.flat_map(move |day| {
         times.clone().into_iter().flat_map(move |time| {
             let local = now.timezone().from_local_datetime(&day.and_time(time));
-            local.earliest().into_iter().chain(local.latest().filter(|latest| Some(*latest) != local.earliest()))
+            local
+                .earliest()
+                .into_iter()
+                .chain(local.latest().filter(|latest| Some(*latest) != local.earliest()))
         })
     });
-    Ok([now.trunc_subsecs(0)].into_iter().chain(on_those_days).chain(dates(literals, now)).map(Assigned::Instant))
+    Ok([now.trunc_subsecs(0)]
+        .into_iter()
+        .chain(on_those_days)
+        .chain(dates(literals, now))
+        .map(Assigned::Instant))
 }

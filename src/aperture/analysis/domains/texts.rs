@@ -31,8 +31,11 @@ impl Search<'_> {
     /// `wrap` makes a text into the dimension's value.
     pub(super) fn text(&self, literals: &[Literal], wrap: Wrap) -> Answered {
         let among = |is_wildcard| {
-            let is_ruled_out = |it: &Literal| matches!(it.atom.subject, Subject::Wildcard) && it.wanted != is_wildcard;
-            if literals.iter().any(is_ruled_out) || is_wildcard && (self.only_plain || !self.can_be_wildcard()) {
+            let is_ruled_out =
+                |it: &Literal| matches!(it.atom.subject, Subject::Wildcard) && it.wanted != is_wildcard;
+            if literals.iter().any(is_ruled_out)
+                || is_wildcard && (self.only_plain || !self.can_be_wildcard())
+            {
                 return Ok(Answer::Nothing);
             }
             TextSearch { search: self, wrap, is_wildcard }.run(literals)
@@ -49,14 +52,21 @@ impl TextSearch<'_, '_> {
     fn run(&self, literals: &[Literal]) -> Answered {
         if let Some(only) = literals.iter().find_map(|literal| self.pinned(literal)) {
             // An expression that seeks percent codes sees how the api is spelt, and that is not pinned.
-            let seeks_codes = |it: &Literal| it.test().is_some_and(|test| matches!(&test.predicate, Predicate::Like(like) if like.seeks_percent_codes()));
+            let seeks_codes = |it: &Literal| {
+                it.test().is_some_and(
+                    |test| matches!(&test.predicate, Predicate::Like(like) if like.seeks_percent_codes()),
+                )
+            };
             return self.attempt(only, &Literals::parted(literals, |literal| !seeks_codes(literal)));
         }
-        let has = |relation| literals.iter().any(|it| self.matchers(it).iter().flatten().any(|it| it.relation == relation));
+        let has = |relation| {
+            literals.iter().any(|it| self.matchers(it).iter().flatten().any(|it| it.relation == relation))
+        };
         // White space of each kind ends an item, but sorts in a place of its own.
         let mixes_items_and_order = has(Relation::Item) && has(Relation::Order);
         let matchers_of = |literal: &Literal| {
-            self.matchers(literal).filter(|all| !mixes_items_and_order || all.iter().all(|it| it.relation != Relation::Item))
+            self.matchers(literal)
+                .filter(|all| !mixes_items_and_order || all.iter().all(|it| it.relation != Relation::Item))
         };
         let parted = Literals::parted(literals, |literal| matchers_of(literal).is_some());
         for guess in self.guesses(literals) {
@@ -66,7 +76,12 @@ impl TextSearch<'_, '_> {
         }
         let matchers = Vec::from_iter(literals.iter().filter_map(matchers_of).flatten());
         let can_hold_star = self.is_wildcard || self.can_hold_plain_star();
-        let walk = Walk { matchers: &matchers, grammar: self.grammar(), is_wildcard: self.is_wildcard, can_hold_star };
+        let walk = Walk {
+            matchers: &matchers,
+            grammar: self.grammar(),
+            is_wildcard: self.is_wildcard,
+            can_hold_star,
+        };
         let mut answer = Answer::Nothing;
         walk.run(self.search.budget, |text| {
             answer = std::mem::replace(&mut answer, Answer::Nothing).or(|| self.attempt(text, &parted))?;
@@ -92,8 +107,14 @@ impl TextSearch<'_, '_> {
     fn attempt(&self, text: &str, literals: &Literals) -> Answered {
         let search = self.search;
         search.budget.spend(10 + if text.is_ascii() { text.len() / 2 } else { 8 * text.len() })?;
-        let fits_mode = if self.is_wildcard { has_star(text) } else { !has_star(text) || self.can_hold_plain_star() };
-        let is_word = search.variable().is_some_and(|it| matches!(it, Variable::Api | Variable::Method | Variable::Scope | Variable::Environment | Variable::Groups));
+        let fits_mode =
+            if self.is_wildcard { has_star(text) } else { !has_star(text) || self.can_hold_plain_star() };
+        let is_word = search.variable().is_some_and(|it| {
+            matches!(
+                it,
+                Variable::Api | Variable::Method | Variable::Scope | Variable::Environment | Variable::Groups
+            )
+        });
         if !fits_mode || !self.grammar().admits(text) || is_word && text.is_empty() {
             return Ok(Answer::Nothing);
         }
@@ -140,9 +161,18 @@ impl TextSearch<'_, '_> {
         let test = match &literal.atom.subject {
             Subject::Wildcard => return Some(Vec::new()),
             Subject::Name(name) => {
-                let tokens = name.text()?.chars().map(|it| if it == '*' { Token::Star } else { Token::Char(it) }).collect();
+                let tokens = name
+                    .text()?
+                    .chars()
+                    .map(|it| if it == '*' { Token::Star } else { Token::Char(it) })
+                    .collect();
                 let ignores_case_of_host = matches!(name, Name::MixedCase(_));
-                return Some(vec![Matcher { tokens, relation: matching, wanted: Some(literal.wanted), ignores_case_of_host }]);
+                return Some(vec![Matcher {
+                    tokens,
+                    relation: matching,
+                    wanted: Some(literal.wanted),
+                    ignores_case_of_host,
+                }]);
             }
             Subject::Test(test) => test,
         };
@@ -151,13 +181,15 @@ impl TextSearch<'_, '_> {
             Some(Matcher { tokens, relation, wanted, ignores_case_of_host: false })
         };
         match &test.predicate {
-            equality if self.is_equality(equality) => Some(vec![of_value(matching, Some(literal.wanted))?]),
-            // Each of these is the same for every text.
-            Predicate::Contains(_) => Some(Vec::new()),
+            // With no matcher, a literal is the same for every text.
             _ if matches!(literal.value(), Some(Value::Boolean(_))) => Some(Vec::new()),
+            equality if self.is_equality(equality) => Some(vec![of_value(matching, Some(literal.wanted))?]),
+            Predicate::Contains(_) => Some(Vec::new()),
             Predicate::Match(_) if !self.is_of_the_whole(literal) => Some(Vec::new()),
             Predicate::Match(_) => Some(vec![of_value(Relation::Item, None)?]),
-            Predicate::Compare(..) => Some(vec![of_value(Relation::Order, None)?, of_value(Relation::Overlaps, None)?]),
+            Predicate::Compare(..) => {
+                Some(vec![of_value(Relation::Order, None)?, of_value(Relation::Overlaps, None)?])
+            }
             Predicate::In(_) | Predicate::Like(_) => None,
         }
     }
@@ -165,7 +197,9 @@ impl TextSearch<'_, '_> {
     fn guesses(&self, literals: &[Literal]) -> Vec<String> {
         let (usual, fillers): (&[&str], &[&str]) = match (self.search.dimension, self.search.variable()) {
             (Dimension::Consumer, _) => (&[CONSUMER, "b@example.net"], &["a", "example.org", CONSUMER, "b"]),
-            (Dimension::Resource, _) => (&[RESOURCE, "rs.example.net/b"], &["a", "rs.example.org", RESOURCE, "b"]),
+            (Dimension::Resource, _) => {
+                (&[RESOURCE, "rs.example.net/b"], &["a", "rs.example.org", RESOURCE, "b"])
+            }
             (_, Some(Variable::Api)) => (&["/a", "/b"], IN_A_VALUE),
             (_, Some(Variable::Method)) => (&["get", "post", "delete"], IN_A_VALUE),
             (_, Some(Variable::Scope)) => (&["read", "write"], IN_A_VALUE),
@@ -176,13 +210,17 @@ impl TextSearch<'_, '_> {
         for literal in literals.iter().filter(|literal| literal.wanted).take(GUESSED_FROM) {
             let pattern = match &literal.atom.subject {
                 Subject::Name(Name::Regex(expression)) => Some(expression.as_pattern()),
-                Subject::Test(Test { predicate: Predicate::Like(expression), .. }) => Some(expression.as_pattern()),
+                Subject::Test(Test { predicate: Predicate::Like(expression), .. }) => {
+                    Some(expression.as_pattern())
+                }
                 Subject::Name(name) => name.text().map(String::from),
                 _ => None,
             };
             if let Some((start, rest)) = pattern.as_ref().and_then(|pattern| pattern.split_once('*')) {
                 let fill = |first, other| format!("{start}{first}{}", rest.replace('*', other));
-                guesses.extend(fillers.iter().flat_map(|other| fillers.iter().map(move |first| fill(first, other))));
+                guesses.extend(
+                    fillers.iter().flat_map(|other| fillers.iter().map(move |first| fill(first, other))),
+                );
             }
             guesses.extend(pattern);
             guesses.extend(literal.value().and_then(Value::text).map(String::from));
@@ -203,7 +241,8 @@ impl TextSearch<'_, '_> {
 fn spelt_as_api(decoded: &str, is_wildcard: bool) -> String {
     let mut api = String::new();
     for next in decoded.chars() {
-        let needs_code = matches!(next, '%' | ';' | '\\') || next.is_whitespace() || next == '*' && !is_wildcard;
+        let needs_code =
+            matches!(next, '%' | ';' | '\\') || next.is_whitespace() || next == '*' && !is_wildcard;
         match byte_of(next) {
             Some(byte) => api.push_str(percent_encode_byte(byte)),
             None if needs_code => api.extend(next.to_string().bytes().map(percent_encode_byte)),

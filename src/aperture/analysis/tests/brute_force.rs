@@ -27,7 +27,9 @@ impl Facts {
     fn new(by_name: BTreeMap<String, Json>) -> Self {
         let mut facts = Self { location: serde_json::from_value(json!(by_name)).unwrap(), ..Self::default() };
         for (name, value) in by_name.iter().filter(|(_, value)| !value.is_null()) {
-            let texts = || serde_json::from_value(if value.is_array() { value.clone() } else { json!([value]) }).unwrap();
+            let texts = || {
+                serde_json::from_value(if value.is_array() { value.clone() } else { json!([value]) }).unwrap()
+            };
             match Variable::named(name) {
                 Some(Variable::Body(key)) => drop(facts.body.insert(key.into(), value.clone())),
                 Some(Variable::Class) => facts.certificate.class = value.as_u64().map(|class| class as u8),
@@ -42,7 +44,8 @@ impl Facts {
 
     fn of_case(case: &Json) -> Self {
         let fields = |value: &Json| value.as_object().cloned().unwrap_or_default();
-        let body = fields(&case["request"]["body"]).into_iter().map(|(key, value)| (format!("body.{key}"), value));
+        let body =
+            fields(&case["request"]["body"]).into_iter().map(|(key, value)| (format!("body.{key}"), value));
         Self::new(fields(&case["request"]).into_iter().chain(fields(&case["context"])).chain(body).collect())
     }
 
@@ -56,7 +59,9 @@ impl Facts {
             body: Some(&self.body),
         };
         let context = Context {
-            now: DateTime::parse_from_rfc3339(text("time").unwrap_or("2027-01-04T12:00:00Z")).unwrap().with_timezone(&ZONE),
+            now: DateTime::parse_from_rfc3339(text("time").unwrap_or("2027-01-04T12:00:00Z"))
+                .unwrap()
+                .with_timezone(&ZONE),
             ip: text("ip").map(|ip| ip.parse().unwrap()),
             location: &self.location,
             certificate: &self.certificate,
@@ -75,10 +80,20 @@ fn gain(from: &Candidates, to: &Candidates, (action, context): &(Action, Context
     let quotas = |rules: &Candidates| Vec::from_iter(rules.quotas(action, context).into_iter().cloned());
     let is_looser = || quotas(from).iter().any(|old| !quotas(to).iter().any(|new| new.is_as_strict_as(old)));
     let kind = match (before, after) {
-        (Decision::Allow { seconds: old, .. }, Decision::Allow { seconds: new, .. }) if new > old || is_looser() => Kind::Longer,
-        (Decision::Deny { .. } | Decision::Priced { .. } | Decision::NoMatch, Decision::Allow { .. }) => Kind::Allowed,
+        (Decision::Allow { seconds: old, .. }, Decision::Allow { seconds: new, .. })
+            if new > old || is_looser() =>
+        {
+            Kind::Longer
+        }
+        (Decision::Deny { .. } | Decision::Priced { .. } | Decision::NoMatch, Decision::Allow { .. }) => {
+            Kind::Allowed
+        }
         (Decision::Deny { .. } | Decision::Priced { .. }, Decision::NoMatch) => Kind::Unblocked,
-        (Decision::Allow { seconds, .. }, Decision::NoMatch) if seconds < 3600 || !quotas(from).is_empty() => Kind::Unblocked,
+        (Decision::Allow { seconds, .. }, Decision::NoMatch)
+            if seconds < 3600 || !quotas(from).is_empty() =>
+        {
+            Kind::Unblocked
+        }
         _ => return None,
     };
     Some((kind, (before.rule(), after.rule())))
@@ -93,10 +108,21 @@ enum Promise {
 }
 
 /// `examples` are of the gains from one to the other.
-fn check(from: &Policy, to: &Policy, examples: &[(&Example, Rules)], all_facts: &[Facts], promise: Promise) -> Result<(), String> {
+fn check(
+    from: &Policy,
+    to: &Policy,
+    examples: &[(&Example, Rules)],
+    all_facts: &[Facts],
+    promise: Promise,
+) -> Result<(), String> {
     for (example, rules) in examples {
-        let (consumer, id) = (example.case["consumer"].as_str().unwrap(), example.case["request"]["id"].as_str().unwrap());
-        let real = gain(&from.candidates(consumer, id), &to.candidates(consumer, id), &Facts::of_case(&example.case).request());
+        let (consumer, id) =
+            (example.case["consumer"].as_str().unwrap(), example.case["request"]["id"].as_str().unwrap());
+        let real = gain(
+            &from.candidates(consumer, id),
+            &to.candidates(consumer, id),
+            &Facts::of_case(&example.case).request(),
+        );
         if real != Some((example.kind, *rules)) {
             return Err(format!("a false example: {example:?} is {real:?}"));
         }
@@ -135,8 +161,15 @@ fn no_gain_is_missed_and_no_example_is_false() {
         let [old, new] = Generator { random: &mut random, subjects: &chosen }.policies();
 
         let combinations = chosen.iter().fold(vec![BTreeMap::new()], |so_far, subject| {
-            let with = |known: &BTreeMap<_, _>, sample: &Json| known.clone().into_iter().chain([(subject.variable.to_owned(), sample.clone())]).collect();
-            so_far.iter().flat_map(|known| subject.samples.as_array().unwrap().iter().map(move |sample| with(known, sample))).collect()
+            let with = |known: &BTreeMap<_, _>, sample: &Json| {
+                known.clone().into_iter().chain([(subject.variable.to_owned(), sample.clone())]).collect()
+            };
+            so_far
+                .iter()
+                .flat_map(|known| {
+                    subject.samples.as_array().unwrap().iter().map(move |sample| with(known, sample))
+                })
+                .collect()
         });
         let facts = Vec::from_iter(combinations.into_iter().map(Facts::new));
         let (found, place) = (compared(&old, &new), format!("seed {seed}\nold: {old}\nnew: {new}"));
@@ -151,10 +184,14 @@ fn no_gain_is_missed_and_no_example_is_false() {
         let gains = Vec::from_iter(found.gains.iter().map(|it| (it, (it.rule_before, it.rule_after))));
         let losses = Vec::from_iter(found.losses.iter().map(|it| (it, (it.rule_after, it.rule_before))));
         let (old, new) = (policy(&old), policy(&new));
-        let checked = check(&old, &new, &gains, &facts, promise).and(check(&new, &old, &losses, &facts, promise));
+        let checked =
+            check(&old, &new, &gains, &facts, promise).and(check(&new, &old, &losses, &facts, promise));
         checked.unwrap_or_else(|wrong| panic!("{place}\n{wrong}"));
         *verdicts.entry(format!("{:?}", found.verdict)).or_default() += 1;
     }
     println!("{verdicts:?}");
-    assert!(["Same", "Narrower", "Wider", "Both"].iter().all(|verdict| verdicts[*verdict] > seeds / 20), "{verdicts:?}");
+    assert!(
+        ["Same", "Narrower", "Wider", "Both"].iter().all(|verdict| verdicts[*verdict] > seeds / 20),
+        "{verdicts:?}"
+    );
 }

@@ -4,11 +4,15 @@ use rand::prelude::*;
 use serde_json::{Value as Json, json};
 
 pub const CONSUMERS: [&str; 5] = ["a@u.org", "b@u.org", "a@c.u.org", "a@menu.org", "z@z.z"];
-pub const RESOURCES: [&str; 14] =
-    ["h/a", "h/ab", "h/a/b", "h/b", "h/Xb", "x/b", "g/c", "h/*", "h/a*", "h/*b", "h/a/*", "h/a*b", "h/b*", "x/*"];
+pub const RESOURCES: [&str; 14] = [
+    "h/a", "h/ab", "h/a/b", "h/b", "h/Xb", "x/b", "g/c", "h/*", "h/a*", "h/*b", "h/a/*", "h/a*b", "h/b*",
+    "x/*",
+];
 
-const CONSUMER_NAMES: [&str; 9] = ["all", "all", "all", "a@u.org", "*@u.org", "*@*.u.org", "*u.org", "a@*", "*@*"];
-const RESOURCE_NAMES: [&str; 13] = ["*", "*", "*", "h/a", "h/b", "h/*", "h/a*", "h/a/*", "*b", "*/*", "*X*", "h", "h/a*b"];
+const CONSUMER_NAMES: [&str; 9] =
+    ["all", "all", "all", "a@u.org", "*@u.org", "*@*.u.org", "*u.org", "a@*", "*@*"];
+const RESOURCE_NAMES: [&str; 13] =
+    ["*", "*", "*", "h/a", "h/b", "h/*", "h/a*", "h/a/*", "*b", "*/*", "*X*", "h", "h/a*b"];
 const TERMS: [&str; 9] = [
     "",
     "",
@@ -20,6 +24,8 @@ const TERMS: [&str; 9] = [
     " @ 5 INR",
     " for 2 hours",
 ];
+
+const APIS: &[&str] = &["/a", "/ab", "/b", "\"/*\"", "\"/a*\"", "/%2A", "/%C3%A9"];
 
 const ORDERED: &[&str] = &["=", "=", "!=", "<", ">", "<=", ">=", "in"];
 const OF_TEXT: &[&str] = &["=", "=", "=", "!=", "!=", "<", ">=", "in", "match"];
@@ -38,58 +44,186 @@ pub struct Subject {
 
 pub fn subjects() -> Vec<Subject> {
     let subject = |variable, forms, samples| Subject { variable, samples, forms, is_decidable: true };
-    let hard = |variable, forms, samples| Subject { is_decidable: false, ..subject(variable, forms, samples) };
+    let hard =
+        |variable, forms, samples| Subject { is_decidable: false, ..subject(variable, forms, samples) };
     let anything = json!([
-        null, {}, true, false, 0, 1, 1.0, 2.5, 5, 7, -1, "5", "5.0", "a", "b", "ab", "true", "5,7", "a, b", " 5", "", "*", "a*", "5*",
-        "a,*", "Mon", "12:00", "18:00", "10.0.0.1", "10.1.0.1", "2027-01-31", "2027-02-01T00:00:00Z",
-        [], ["a"], [5], ["a", "b"], ["*"], ["a*", 5], [true], ["5", "b"]
+        null,
+        {},
+        true,
+        false,
+        0,
+        1,
+        1.0,
+        2.5,
+        5,
+        7,
+        -1,
+        "5",
+        "5.0",
+        "a",
+        "b",
+        "ab",
+        "true",
+        "5,7",
+        "a, b",
+        " 5",
+        "",
+        "*",
+        "a*",
+        "5*",
+        "a,*",
+        "Mon",
+        "12:00",
+        "18:00",
+        "10.0.0.1",
+        "10.1.0.1",
+        "2027-01-31",
+        "2027-02-01T00:00:00Z",
+        [],
+        ["a"],
+        [5],
+        ["a", "b"],
+        ["*"],
+        ["a*", 5],
+        [true],
+        ["5", "b"]
+    ]);
+    let apis = json!([
+        "/a", "/ab", "/b", "/c", "/", "/*", "/a*", "*b", "*", "/*b", "/%2A", "/é", "/a,/b", "/a,*", "/aa"
     ]);
     vec![
+        subject("api", &[("", OF_WORDS, APIS)], apis.clone()),
+        subject("api", &[("", UNORDERED, APIS), ("", &["<", ">="], &["/b", "/ab"])], apis),
         subject(
-            "api",
-            &[("", OF_WORDS, &["/a", "/ab", "/b", "\"/*\"", "\"/a*\"", "/%2A", "/%C3%A9"]), ("", &["<", ">="], &["/b", "/ab"])],
-            json!(["/a", "/ab", "/b", "/c", "/", "/*", "/a*", "*b", "*", "/*b", "/%2A", "/é", "/a,/b", "/a,*", "/aa"]),
+            "method",
+            &[("", OF_WORDS, &["GET", "post", "\"*\""])],
+            json!(["GET", "get", "POST", "PUT", "*", "G*", "*T", "get,post"]),
         ),
-        subject("method", &[("", OF_WORDS, &["GET", "post", "\"*\""])], json!(["GET", "get", "POST", "PUT", "*", "G*", "*T", "get,post"])),
-        subject("scope", &[("", OF_WORDS, &["read", "write"])], json!(["read", "write", "Read", "*", "r*", "read,write"])),
-        subject("environment", &[("", OF_WORDS, &["\"a b\"", "a"])], json!(["a b", "a", "c", "*", "a*", " a , a b"])),
+        subject(
+            "scope",
+            &[("", OF_WORDS, &["read", "write"])],
+            json!(["read", "write", "Read", "*", "r*", "read,write"]),
+        ),
+        subject(
+            "environment",
+            &[("", OF_WORDS, &["\"a b\"", "a"])],
+            json!(["a b", "a", "c", "*", "a*", " a , a b"]),
+        ),
         subject("country", &[("", OF_WORDS, &["IN", "us"])], json!([null, "in", "US", "DE", "in,us"])),
         subject("region", &[("", ORDERED, &["KA", "KL"])], json!([null, "A", "KA", "KB", "kl", "Z"])),
-        subject("city", &[("", OF_WORDS, &["Zürich", "ಬೆಂಗಳೂರು"])], json!([null, "ZÜRICH", "Zu\u{308}rich", "ಬೆಂಗಳೂರು", "Pune"])),
+        subject(
+            "city",
+            &[("", OF_WORDS, &["Zürich", "ಬೆಂಗಳೂರು"])],
+            json!([null, "ZÜRICH", "Zu\u{308}rich", "ಬೆಂಗಳೂರು", "Pune"]),
+        ),
         subject("timezone", &[("", UNORDERED, &["Asia/Kolkata"])], json!([null, "Asia/Kolkata", "UTC"])),
-        subject("latitude", &[("", ORDERED, &["12.5", "12.50001", "-3"])], json!([null, -4, -3, 0, 12.5, 12.500005, 12.50001, 13])),
+        subject(
+            "latitude",
+            &[("", ORDERED, &["12.5", "12.50001", "-3"])],
+            json!([null, -4, -3, 0, 12.5, 12.500005, 12.50001, 13]),
+        ),
         subject("longitude", &[("", ORDERED, &["0", "180"])], json!([null, -1, 0, 1, 180])),
         subject("cert.class", &[("", ORDERED, &["2", "3", "3.5", "5"])], json!([null, 1, 2, 3, 4, 5])),
         subject("tokens_per_day", &[("", ORDERED, &["0", "1", "3", "2.5"])], json!([0, 1, 2, 3, 4])),
         subject(
             "ip",
-            &[("", UNORDERED, &["10.0.0.0/8", "10.0.0.0/9", "10.128.0.0/9", "10.0.0.1", "0.0.0.0/0", "::/0", "2001:db8::/32"])],
-            json!([null, "10.0.0.1", "10.0.0.2", "10.200.0.1", "11.0.0.1", "::ffff:10.0.0.1", "2001:db8::1", "::1"]),
+            &[(
+                "",
+                UNORDERED,
+                &[
+                    "10.0.0.0/8",
+                    "10.0.0.0/9",
+                    "10.128.0.0/9",
+                    "10.0.0.1",
+                    "0.0.0.0/0",
+                    "::/0",
+                    "2001:db8::/32",
+                ],
+            )],
+            json!([
+                null,
+                "10.0.0.1",
+                "10.0.0.2",
+                "10.200.0.1",
+                "11.0.0.1",
+                "::ffff:10.0.0.1",
+                "2001:db8::1",
+                "::1"
+            ]),
         ),
         subject(
             "time",
             &[
                 ("", ORDERED, &["0:00", "2:30", "18:00", "18:00:01", "24:00"]),
                 ("::day", ORDERED, &["Mon", "Sat", "Sun"]),
-                ("::date", ORDERED, &["2027-03-14", "2027-03-15", "2027-03-14T18:00:00.5", "2027-11-07T01:30"]),
+                (
+                    "::date",
+                    ORDERED,
+                    &["2027-03-14", "2027-03-15", "2027-03-14T18:00:00.5", "2027-11-07T01:30"],
+                ),
             ],
             json!(
                 ["01-04", "03-13", "03-14", "03-15", "03-21", "11-07", "11-08", "11-13"]
-                    .map(|day| ["04:00:00", "05:00:00", "05:30:00", "06:30:00", "07:30:00", "22:00:00", "22:00:00.5", "22:00:01", "23:00:00"]
-                        .map(|time| format!("2027-{day}T{time}Z")))
+                    .map(|day| [
+                        "04:00:00",
+                        "05:00:00",
+                        "05:30:00",
+                        "06:30:00",
+                        "07:30:00",
+                        "22:00:00",
+                        "22:00:00.5",
+                        "22:00:01",
+                        "23:00:00"
+                    ]
+                    .map(|time| format!("2027-{day}T{time}Z")))
                     .concat()
             ),
         ),
         subject(
             "cert.ou",
             &[("", OF_WORDS, &["a", "b", "\"\""])],
-            json!([null, [], ["a"], ["b"], ["c"], ["a", "b"], ["a", "c"], ["", "a"], ["a,b"], ["a", "b", ""]]),
+            json!([
+                null,
+                [],
+                ["a"],
+                ["b"],
+                ["c"],
+                ["a", "b"],
+                ["a", "c"],
+                ["", "a"],
+                ["a,b"],
+                ["a", "b", ""]
+            ]),
         ),
-        subject("cert.issuer.cn", &[("", ORDERED, &["b", "d"])], json!([null, [], ["a"], ["b"], ["c"], ["d"], ["e"], ["a", "e"], ["b", "d"]])),
-        subject("groups", &[("", OF_WORDS, &["a", "B", "\"\""])], json!([[], ["a"], ["b"], ["c"], ["a", "b"], ["a", "c"]])),
-        subject("body.k", &[("", ORDERED, &["1", "2.5", "5", "-1e-3"]), ("::number", ORDERED, &["1", "5"])], anything.clone()),
-        subject("body.k", &[("", OF_WORDS, &["a", "b", "true", "\"5\"", "\"*\""]), ("::string", UNORDERED, &["a"])], anything.clone()),
-        subject("body.k", &[("", &["contains"], &["a", "b", "true"]), ("", UNORDERED, &["a"]), ("::boolean", UNORDERED, &["true"])], anything.clone()),
+        subject(
+            "cert.issuer.cn",
+            &[("", ORDERED, &["b", "d"])],
+            json!([null, [], ["a"], ["b"], ["c"], ["d"], ["e"], ["a", "e"], ["b", "d"]]),
+        ),
+        subject(
+            "groups",
+            &[("", OF_WORDS, &["a", "B", "\"\""])],
+            json!([[], ["a"], ["b"], ["c"], ["a", "b"], ["a", "c"]]),
+        ),
+        subject(
+            "body.k",
+            &[("", ORDERED, &["1", "2.5", "5", "-1e-3"]), ("::number", ORDERED, &["1", "5"])],
+            anything.clone(),
+        ),
+        subject(
+            "body.k",
+            &[("", OF_WORDS, &["a", "b", "true", "\"5\"", "\"*\""]), ("::string", UNORDERED, &["a"])],
+            anything.clone(),
+        ),
+        subject(
+            "body.k",
+            &[
+                ("", &["contains"], &["a", "b", "true"]),
+                ("", UNORDERED, &["a"]),
+                ("::boolean", UNORDERED, &["true"]),
+            ],
+            anything.clone(),
+        ),
         subject("body.k.l", &[("::time", ORDERED, &["12:00", "18:00"])], anything.clone()),
         subject("body.k", &[("::day", ORDERED, &["Mon", "5"])], anything.clone()),
         subject("body.k", &[("::date", ORDERED, &["2027-01-31", "2027-02-01T00:00:00Z"])], anything.clone()),
@@ -110,7 +244,11 @@ pub fn subjects() -> Vec<Subject> {
             &[("", OF_TEXT, &["/a", "/b", "\"/*\""]), ("", &["like"], &["/^.a/", "/b$/", "/%3[Aa]/"])],
             json!(["/a", "/ab", "/b", "/c", "/*", "/a*", "*b", "/:", "/%3A", "/a,/b", "/a%20,/b"]),
         ),
-        hard("cert.cn", &[("", OF_TEXT, &["a", "b"]), ("", &["like"], &["/a/i"])], json!([null, [], ["a"], ["A"], ["b"], ["c", "a"], ["b,a"]])),
+        hard(
+            "cert.cn",
+            &[("", OF_TEXT, &["a", "b"]), ("", &["like"], &["/a/i"])],
+            json!([null, [], ["a"], ["A"], ["b"], ["c", "a"], ["b,a"]]),
+        ),
     ]
 }
 
@@ -125,7 +263,8 @@ impl Generator<'_> {
     }
 
     fn names(&mut self, options: &[&'static str]) -> String {
-        Vec::from_iter((0..1 + usize::from(self.random.random_bool(0.2))).map(|_| self.pick(options))).join(", ")
+        Vec::from_iter((0..1 + usize::from(self.random.random_bool(0.2))).map(|_| self.pick(options)))
+            .join(", ")
     }
 
     fn condition(&mut self, depth: usize) -> String {
@@ -137,7 +276,9 @@ impl Generator<'_> {
                 let subject = self.subjects.choose(self.random).unwrap();
                 let (kind, operators, values) = subject.forms.choose(self.random).unwrap();
                 match (subject.variable, self.pick(operators), self.pick(values)) {
-                    (name, list @ ("in" | "match"), value) => format!("{name}{kind} {list} ({value}, {})", self.pick(values)),
+                    (name, list @ ("in" | "match"), value) => {
+                        format!("{name}{kind} {list} ({value}, {})", self.pick(values))
+                    }
                     (name, operator, value) => format!("{name}{kind} {operator} {value}"),
                 }
             }
@@ -159,7 +300,8 @@ impl Generator<'_> {
         let old = Vec::from_iter((0..self.random.random_range(1..5)).map(|_| self.rule()));
         let mut new = old.clone();
         for _ in 0..self.random.random_range(1..3) {
-            let (at, other, mut fresh) = (self.random.random_range(0..new.len()), self.random.random_range(0..new.len()), self.rule());
+            let (at, other, mut fresh) =
+                (self.random.random_range(0..new.len()), self.random.random_range(0..new.len()), self.rule());
             match self.random.random_range(0..9) {
                 part @ 0..4 => new[at][part] = fresh[part].take(),
                 4 => new[at][3] = Some(self.condition(2)),
@@ -169,8 +311,15 @@ impl Generator<'_> {
             }
         }
         let written = |[consumers, resources, terms, condition]: [Option<String>; 4]| {
-            let (not, condition) = (if terms.is_none() { " not" } else { "" }, condition.map(|it| format!(" if {it}")));
-            format!("{} can{not} access {}{}{}", consumers.unwrap(), resources.unwrap(), terms.unwrap_or_default(), condition.unwrap_or_default())
+            let (not, condition) =
+                (if terms.is_none() { " not" } else { "" }, condition.map(|it| format!(" if {it}")));
+            format!(
+                "{} can{not} access {}{}{}",
+                consumers.unwrap(),
+                resources.unwrap(),
+                terms.unwrap_or_default(),
+                condition.unwrap_or_default()
+            )
         };
         [old, new].map(|rules| Vec::from_iter(rules.into_iter().map(written)).join("; "))
     }

@@ -27,7 +27,11 @@ fn conditions() {
         ("body.n > 9007199254740992", "body.n >= 9007199254740993", Narrower),
         ("body.n match (1, 2)", "body.n in (1, 2)", Narrower),
         // The clocks skip that hour.
-        ("time::date >= 2027-03-14 and time::date < 2027-03-15 and time >= 2:00 and time < 3:00", "ip = ::1 and ip != ::1", Same),
+        (
+            "time::date >= 2027-03-14 and time::date < 2027-03-15 and time >= 2:00 and time < 3:00",
+            "ip = ::1 and ip != ::1",
+            Same,
+        ),
         ("country = US or country != US", "time < 24:00", Wider),
         ("api = /a or api != /a", "time < 24:00", Wider),
         ("api = /a", "api in (/a, \"/*\")", Wider),
@@ -36,7 +40,11 @@ fn conditions() {
         ("cert.cn like /^[a-c]{9}x$/", "not not cert.cn like /^[a-c]{9}x$/", Same),
         ("cert.cn like /^[a-c]{9}x$/", "cert.cn like /^[abc]{9}x$/", Unknown),
     ] {
-        assert_verdict(&format!("all can access h/a if {old}"), &format!("all can access h/a if {new}"), verdict);
+        assert_verdict(
+            &format!("all can access h/a if {old}"),
+            &format!("all can access h/a if {new}"),
+            verdict,
+        );
     }
 }
 
@@ -54,8 +62,16 @@ fn names_and_terms() {
         ("all can access h/a for 1 minute; all can access h/b", "all can access h/b", Both),
         ("all can access h/* up to 5 calls per day", "all can access h/* up to 4 calls per day", Narrower),
         ("all can access h/* up to 5 calls per day", "all can access h/* up to 5 calls per month", Both),
-        ("all can access h/a, h/b up to 5 calls a day", "all can access h/a up to 5 calls a day; all can access h/b up to 5 calls a day", Wider),
-        ("/^[xy]{5}@/::regex can not access h/a; all can access h/*", "/^[xy]{5}@/::regex can not access h/a; all can access h/* for 1 day", Wider),
+        (
+            "all can access h/a, h/b up to 5 calls a day",
+            "all can access h/a up to 5 calls a day; all can access h/b up to 5 calls a day",
+            Wider,
+        ),
+        (
+            "/^[xy]{5}@/::regex can not access h/a; all can access h/*",
+            "/^[xy]{5}@/::regex can not access h/a; all can access h/* for 1 day",
+            Wider,
+        ),
     ] {
         assert_verdict(old, new, verdict);
     }
@@ -63,7 +79,10 @@ fn names_and_terms() {
 
 #[test]
 fn an_example_is_plain_and_told_in_words() {
-    let found = compared("a@b.org can access h/a", "a@b.org can access h/a; *@uni.example can access h/cctv/* if time > 18:00");
+    let found = compared(
+        "a@b.org can access h/a",
+        "a@b.org can access h/a; *@uni.example can access h/cctv/* if time > 18:00",
+    );
     let case = json!({
         "consumer": "a@uni.example",
         "request": {"id": "h/cctv/a", "api": "/a", "method": "GET"},
@@ -82,8 +101,13 @@ fn there_are_a_hundred_examples_at_most() {
 
 #[test]
 fn what_is_undecided_names_its_cause_and_rule() {
-    let reason = compared("all can access h/a", "all can access h/a; all can access * if api like /^[a-c]{9}x$/").reason;
-    assert!(reason.as_ref().unwrap().starts_with("rule 2 of the new policy has a regular expression"), "{reason:?}");
+    let reason =
+        compared("all can access h/a", "all can access h/a; all can access * if api like /^[a-c]{9}x$/")
+            .reason;
+    assert!(
+        reason.as_ref().unwrap().starts_with("rule 2 of the new policy has a regular expression"),
+        "{reason:?}"
+    );
     let found = compared_within(&policy("all can access h/a"), &policy("all can access h/*"), 500);
     assert!(found.verdict == Unknown && found.reason.unwrap().contains("budget at rule 1"));
 }

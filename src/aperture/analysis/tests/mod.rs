@@ -22,9 +22,15 @@ fn compared_within(old: &Policy, new: &Policy, max_steps: usize) -> Comparison {
     let now = ZONE.with_ymd_and_hms(2027, 1, 4, 9, 30, 0).unwrap();
     let is_well_formed = |case: &Json| {
         let texts = ["api", "method", "scope"].map(|field| case["request"][field].as_str().unwrap_or("a"));
-        texts.iter().all(|text| !text.is_empty() && !text.contains(|it: char| it.is_whitespace() || it.is_control()))
+        texts
+            .iter()
+            .all(|text| !text.is_empty() && !text.contains(|it: char| it.is_whitespace() || it.is_control()))
     };
-    compare(Some(old), new, Setting { now, is_well_formed: &is_well_formed, is_abandoned: &|| false, max_steps })
+    compare(
+        Some(old),
+        new,
+        Setting { now, is_well_formed: &is_well_formed, is_abandoned: &|| false, max_steps },
+    )
 }
 
 fn compared(old: &str, new: &str) -> Comparison {
