@@ -60,6 +60,7 @@ impl App {
         let geoip = GeoIp::load(&config.geoip)?;
         let (policies, groups) = (Policies::new(db.clone(), &log, &config.policy), Groups::new(db.clone()));
         let facts = FactLoader {
+            trust: trust.clone(),
             policies: policies.clone(),
             memberships: MembershipCache::start(&db, &log),
             access: AccessFacts::start(&db, &log, trust.clone()),

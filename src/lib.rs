@@ -4,9 +4,11 @@
 pub mod aperture;
 
 mod acl;
+mod admin;
 mod apd;
 mod api;
 mod app;
+mod backup;
 mod ca;
 mod cli;
 mod config;

@@ -49,6 +49,13 @@ struct Head {
 }
 
 impl Policies {
+    /// The policy in force with the very source that it was compiled from.
+    pub async fn latest_compiled(&self, provider: &ProviderId) -> Result<Option<Draft>> {
+        let Some(latest) = self.latest(provider).await? else { return Ok(None) };
+        let source = Arc::<str>::from(latest.source.0);
+        Ok(Some(Draft { policy: compile(source.clone(), ALREADY_ACCEPTED).await?.into(), source }))
+    }
+
     /// Puts a change in force if `check` accepts its draft. Gives the new version, and what `check` said.
     ///
     /// Nothing is locked while the draft is compiled and checked. If another node saves first, the

@@ -117,6 +117,24 @@ impl Groups {
         Ok(query.fetch_all(&mut *self.db.by_index().await?).await?)
     }
 
+    /// Those in force: in these groups, and of this consumer, where they are given.
+    pub async fn memberships(
+        &self,
+        provider: &ProviderId,
+        groups: Option<&[String]>,
+        consumer: Option<&Email>,
+        limit: u32,
+        now: DateTime<Utc>,
+    ) -> Result<Vec<Membership>> {
+        let query = sqlx::query_as(
+            "SELECT consumer, group_name, valid_till FROM memberships
+             WHERE provider = $1 AND ($2::text[] IS NULL OR group_name = ANY ($2)) AND ($3::text IS NULL OR consumer = $3)
+               AND valid_till > $4 ORDER BY group_name, consumer LIMIT $5",
+        );
+        let query = query.bind(provider.as_str()).bind(groups).bind(consumer.map(Email::as_str));
+        Ok(query.bind(now).bind(i64::from(limit)).fetch_all(&mut *self.db.read().await?).await?)
+    }
+
     /// The first groups that have members, by name, each with how many.
     pub async fn sizes(
         &self,

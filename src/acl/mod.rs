@@ -5,6 +5,7 @@ mod compile;
 mod groups;
 mod history;
 mod memberships;
+mod naming;
 mod policies;
 mod version;
 
@@ -13,5 +14,6 @@ pub use compile::compile;
 pub use groups::{Groups, MemberSearch, Membership};
 pub use history::{HistoryPage, Rules, Version};
 pub use memberships::{MembershipCache, Memberships};
+pub use naming::{HeldMembership, NamingProvider, memberships_of, providers_naming};
 pub use policies::Policies;
 pub use version::NewVersion;

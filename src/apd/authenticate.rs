@@ -5,6 +5,7 @@ use sha2::{Digest, Sha256};
 use uuid::Uuid;
 
 use super::actor::{Actor, CertificateHolder, no_delegation, too_low_a_class};
+use super::deployment::{Bearer, Deployment};
 use super::party::{Handle, PersonName};
 use super::role::Role;
 use super::state::Apd;
@@ -43,6 +44,7 @@ impl Apd {
                 if roles.is_empty() {
                     return Err(no_delegation(delegator));
                 }
+                self.trust.check_not_suspended(delegator)?;
                 (delegator, roles, Some(holder.email.to_string()))
             }
         };
@@ -61,19 +63,39 @@ impl Apd {
         let deployment = self.deployment()?;
         let bearer = deployment.read_user_jwt(jwt, now).await?;
         let email = self.email_of(deployment, bearer.user, bearer.role, &bearer.server, now).await?;
+        let email = email.ok_or_else(|| {
+            Error::unauthenticated(format!(
+                "the AAA server knows no {} {} on {}; register that role there",
+                bearer.role, bearer.user, bearer.server
+            ))
+        })?;
+        self.trust.catch_up().await?;
+        self.trust.check_not_suspended(&email)?;
+        self.check_delegate(deployment, &bearer, now).await?;
         Ok(Actor {
             handle: bearer.user.into(),
-            email: email.ok_or_else(|| {
-                Error::unauthenticated(format!(
-                    "the AAA server knows no {} {} on {}; register that role there",
-                    bearer.role, bearer.user, bearer.server
-                ))
-            })?,
+            email,
             roles: vec![(bearer.role, None)],
             server: Some(bearer.server),
             acted_by: bearer.delegate.map(|id| id.to_string()),
             holder: None,
         })
+    }
+
+    /// A JWT names a delegate only by its id, and the AAA server gives the e-mail address only for a role.
+    async fn check_delegate(
+        &self,
+        deployment: &Deployment,
+        bearer: &Bearer,
+        now: DateTime<Utc>,
+    ) -> Result<()> {
+        let Some(delegate) = bearer.delegate.filter(|_| self.trust.has_suspensions()) else { return Ok(()) };
+        for role in [Role::Consumer, Role::Provider] {
+            if let Some(email) = self.email_of(deployment, delegate, role, &bearer.server, now).await? {
+                return self.trust.check_not_suspended(&email);
+            }
+        }
+        Ok(())
     }
 
     /// Records a provider's e-mail address, and mails the requests that waited for it.

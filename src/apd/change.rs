@@ -1,7 +1,6 @@
 //! One change: its transaction, its reply and its audit event.
 
 use chrono::{DateTime, Utc};
-use chrono_tz::Asia::Kolkata;
 use serde::Serialize;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
@@ -13,7 +12,7 @@ use super::role::Role;
 use super::state::Apd;
 use super::warning::Warning;
 use crate::db::Transaction;
-use crate::outbox::{self, Channel};
+use crate::outbox::record_event;
 use crate::support::error::{Error, Result};
 
 pub(super) const SUCCESS_TYPE: &str = "urn:dx:acl:success";
@@ -47,7 +46,6 @@ pub struct Done {
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 struct Event<'a> {
-    primary_key: uuid::fmt::Simple,
     origin: &'static str,
     userid: Uuid,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -57,8 +55,6 @@ struct Event<'a> {
     body: &'a RawValue,
     #[serde(rename = "response_size")]
     response_size: usize,
-    epoch_time: i64,
-    iso_time: String,
 }
 
 pub(super) struct AuditedChange<'a> {
@@ -102,9 +98,7 @@ impl AuditedChange<'_> {
             results,
             warnings: self.warnings,
         };
-        let id = Uuid::new_v4();
         let event = Event {
-            primary_key: id.simple(),
             origin: "acl-apd-server",
             userid: self.actor.handle.user_id(),
             acted_by: self.actor.acted_by.as_deref(),
@@ -112,18 +106,8 @@ impl AuditedChange<'_> {
             api: format!("/dx/apd/acl/v1{}", endpoint.path),
             body,
             response_size: serde_json::to_vec(&done).map_err(Error::internal)?.len(),
-            epoch_time: self.now.timestamp_millis(),
-            iso_time: self.now.with_timezone(&Kolkata).format("%FT%T%:z[Asia/Kolkata]").to_string(),
         };
-        sqlx::query("INSERT INTO audit_events (id, happened_at, event) VALUES ($1, $2, $3::json)")
-            .bind(id)
-            .bind(self.now)
-            .bind(serde_json::to_string(&event).map_err(Error::internal)?)
-            .execute(&mut *self.transaction)
-            .await?;
-        if self.publish {
-            outbox::queue(&mut self.transaction, Channel::Audit, None, &event, self.now).await?;
-        }
+        record_event(&mut self.transaction, event, self.publish, self.now).await?;
         self.transaction.commit().await?;
         Ok(done)
     }

@@ -11,7 +11,7 @@ use super::input::{Body, ById};
 use super::paging::{Listed, Listing, Page, PageQuery};
 use super::role::Role;
 use super::state::Apd;
-use crate::db;
+use crate::db::{self, Db};
 use crate::names::Email;
 use crate::support::error::{Error, Result};
 
@@ -58,6 +58,17 @@ pub struct Delegation {
     pub revoked: bool,
     #[serde(skip)]
     lineage: Option<Vec<u8>>,
+}
+
+impl Delegation {
+    /// Those that a person has given or received. It does not tell which are revoked.
+    pub async fn all_of(db: &Db, person: &Email) -> Result<Vec<Self>> {
+        let query = sqlx::query_as(
+            "SELECT id, role, delegator, delegate, lineage, created_at AT TIME ZONE 'UTC' AS created_at FROM delegations
+             WHERE delegator = $1 OR delegate = $1 ORDER BY created_at, id",
+        );
+        Ok(query.bind(person.as_str()).fetch_all(&mut *db.read().await?).await?)
+    }
 }
 
 impl Listed for Delegation {

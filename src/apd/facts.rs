@@ -46,7 +46,8 @@ impl AccessFacts {
         self.providers.get(provider, dependencies).await
     }
 
-    /// The delegation by which `delegate` acts as the consumer `delegator`, unless its certificate is revoked.
+    /// The delegation by which `delegate` acts as the consumer `delegator`, unless its certificate is revoked
+    /// or the delegator suspended.
     pub async fn delegation(
         &self,
         delegator: &Email,
@@ -54,7 +55,8 @@ impl AccessFacts {
         dependencies: &mut Dependencies,
     ) -> Result<Option<Arc<Appointment>>> {
         let found = self.delegations.get(&(delegator.clone(), delegate.clone()), dependencies).await?;
-        Ok(found.filter(|found| found.lineage.holds(&self.trust)))
+        Ok(found
+            .filter(|found| found.lineage.holds(&self.trust) && !self.trust.is_suspended(delegator.as_str())))
     }
 
     /// At least those of the consumer's policies that bear on `ids`, which are all the provider's, from `now` on.

@@ -3,6 +3,7 @@
 //! Every operation takes an [`Actor`], which is made from a certificate's holder or from a JWT of
 //! the AAA server. A change, its audit event and its mail are one transaction.
 
+mod active;
 mod actor;
 mod appointment;
 mod authenticate;
@@ -29,6 +30,7 @@ mod warning;
 use self::notifications::DelegateMailer;
 use crate::outbox::Worker;
 
+pub use active::{AccessPolicySummary, ActivePolicies};
 pub use actor::{Actor, CertificateHolder};
 pub use appointment::{AppointingLineage, Appointment};
 pub use change::Done;
@@ -43,7 +45,7 @@ pub use policies::{AccessPolicy, NewPolicies, NewPolicy, PolicyStatus};
 pub use requests::{AccessRequest, DecisionStatus, NewRequest, RequestDecision, RequestStatus};
 pub use role::Role;
 pub use search::ListFilter;
-pub use state::Apd;
+pub use state::{Apd, check_settings};
 pub use verify::{AaaServer, VerifyRequest};
 pub use warning::{GrantCheck, Warning};
 

@@ -37,6 +37,10 @@ struct Notification {
 
 impl Notification {
     async fn send(&self, connection: &mut PgConnection, to: Email, now: DateTime<Utc>) -> Result<()> {
+        if sqlx::query_scalar("SELECT is_suspended($1)").bind(to.as_str()).fetch_one(&mut *connection).await?
+        {
+            return Ok(());
+        }
         let (subject, text) = (self.subject.clone(), self.text.clone());
         let mail = Mail { to, subject, text, attachments: Vec::new(), in_reply_to: None };
         outbox::queue_mail(connection, &self.sender, &mail, now).await
@@ -108,6 +112,10 @@ impl Apd {
         .await?;
         let more = requests.len() == usize::from(NOTIFIED_AT_ONCE);
         for request in requests {
+            // Its delegates cannot act for it, so they are not told either.
+            if self.trust.is_suspended(&request.provider_email) {
+                continue;
+            }
             let notification = request_notification(&request, &self.console_url);
             let delegates =
                 request.delegates.iter().zip(&request.lineages).filter(|(_, it)| self.holds(it.as_deref()));

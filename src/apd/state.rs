@@ -72,3 +72,8 @@ impl Apd {
         }
     }
 }
+
+/// Whether a node would start with `[apd]`. No server is asked.
+pub fn check_settings(config: &Config) -> Result<()> {
+    config.apd.as_ref().map(Deployment::new).transpose().map(drop)
+}

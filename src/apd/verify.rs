@@ -65,7 +65,8 @@ impl Apd {
         self.deployment()?.check_own_jwt(jwt, now).await.map(AaaServer)
     }
 
-    /// The constraints of the owner's active policy for that user on that very item, if there is one.
+    /// The constraints of the owner's active policy for that user on that very item, if there is one and no
+    /// suspension stands in its way.
     pub async fn verify(
         &self,
         _caller: &AaaServer,
@@ -81,6 +82,8 @@ impl Apd {
         let held: Vec<(Handle, Json<Box<RawValue>>)> = sqlx::query_as(
             "SELECT provider, constraints FROM access_policies
              WHERE consumer || ' ' || item_id = $1 || ' ' || $2 AND deleted_at IS NULL AND expires_at > $3
+                 AND NOT is_suspended($1) AND NOT EXISTS (
+                     SELECT FROM users JOIN suspensions ON covers_address(subject, email) WHERE handle = provider AND with_resources)
                  AND (item_type = 'RESOURCE_GROUP' OR $4)
              ORDER BY expires_at DESC LIMIT $5",
         )

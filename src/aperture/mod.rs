@@ -20,6 +20,7 @@ mod name;
 mod parser;
 mod policy;
 mod print;
+mod reach;
 mod spelling;
 mod syntax;
 mod trace;
@@ -42,6 +43,7 @@ pub use parser::{append, rule_texts};
 #[doc(hidden)]
 pub use policy::Needs;
 pub use policy::Policy;
+pub(crate) use reach::{DecidingRule, Target, group_key, refusal_of};
 pub(crate) use spelling::{decode_api, hidden_character, nfc};
 pub use trace::{Step, Trace};
 pub(crate) use value::{Date, unmapped};

@@ -1,31 +1,42 @@
-//! The CA's key and its database.
+//! The CA's key and its database, and the CAs that it has replaced.
 
 use std::sync::Arc;
 
 use super::der;
 use super::issuer::IssuingCa;
+use super::own_ca::OwnCa;
 use crate::config::Config;
 use crate::db::Db;
+use crate::identity::IssuerId;
+use crate::outbox::Operator;
 use crate::support::error::Result;
 
 #[derive(Clone)]
 pub struct Authority {
     pub(super) issuer: Arc<IssuingCa>,
+    /// `issuer`, and then `ca.previous`.
+    pub(super) own_cas: Arc<[OwnCa]>,
     pub(super) db: Db,
+    pub(super) operator: Operator,
 }
 
 impl Authority {
     /// Fails without `[ca]` in the settings.
     pub fn new(config: &Config, db: Db) -> Result<Self> {
-        Ok(Self { issuer: Arc::new(IssuingCa::load(config)?), db })
+        let (issuer, own_cas) = OwnCa::load_all(config)?;
+        Ok(Self { issuer, own_cas: own_cas.into(), db, operator: Operator::current(config) })
     }
 
     pub fn certificate_pem(&self) -> String {
         der::pem([&self.issuer.certificate])
     }
 
-    pub(super) async fn sign_bytes(&self, to_be_signed: Vec<u8>) -> Result<Vec<u8>> {
-        let issuer = self.issuer.clone();
-        tokio::task::spawn_blocking(move || issuer.signer().sign(&to_be_signed)).await?
+    pub(super) fn own_ca(&self, id: &[u8]) -> Option<&OwnCa> {
+        self.own_cas.iter().find(|ca| ca.id.as_bytes() == id)
+    }
+
+    /// For `issuer = ANY (…)`.
+    pub(super) fn own_ids(&self) -> Vec<&[u8]> {
+        self.own_cas.iter().map(|ca| &ca.id).map(IssuerId::as_bytes).collect()
     }
 }

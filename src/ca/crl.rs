@@ -1,14 +1,17 @@
 //! The signed revocation list.
 
+use std::sync::Arc;
+
 use chrono::{DateTime, TimeDelta, Utc};
 use rcgen::{CertificateRevocationListParams, RevokedCertParams};
 use sqlx::PgConnection;
 
 use super::authority::Authority;
 use super::der;
-use crate::db;
+use super::issuer::IssuingCa;
+use crate::db::{self, Db};
 use crate::names::Serial;
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 
 const VALIDITY: TimeDelta = TimeDelta::days(7);
 const SIGNED_ANEW_AFTER: TimeDelta = TimeDelta::hours(1);
@@ -17,8 +20,36 @@ const SIGNED_ANEW_AFTER: TimeDelta = TimeDelta::hours(1);
 const CLOCK_SKEW: TimeDelta = TimeDelta::minutes(5);
 
 impl Authority {
-    /// The current CRL, as DER. Anyone may ask, so it is signed only when it changed or has aged.
+    /// The current CRL, as DER.
     pub async fn crl(&self, now: DateTime<Utc>) -> Result<Vec<u8>> {
+        CrlSigner { issuer: &self.issuer, db: &self.db }.crl(now).await
+    }
+
+    /// That of the own CA whose certificate has this SHA-256, in hex as tools print it.
+    pub async fn crl_of(&self, sha256: &str, now: DateTime<Utc>) -> Result<Vec<u8>> {
+        let sha256 = sha256.replace(':', "").to_ascii_lowercase();
+        let ca = self.own_cas.iter().find(|ca| ca.sha256 == sha256).ok_or_else(|| {
+            Error::not_found(
+                "this server has no CA with that certificate; give the SHA-256 of its DER, in hex",
+            )
+        })?;
+        let issuer = ca.signer.as_ref().ok_or_else(|| {
+            Error::not_found(
+                "that CA's key is offline, so this server cannot sign its CRL; ask the administrator",
+            )
+        })?;
+        CrlSigner { issuer, db: &self.db }.crl(now).await
+    }
+}
+
+struct CrlSigner<'a> {
+    issuer: &'a Arc<IssuingCa>,
+    db: &'a Db,
+}
+
+impl CrlSigner<'_> {
+    /// Anyone may ask, so it is signed only when it changed or has aged.
+    async fn crl(&self, now: DateTime<Utc>) -> Result<Vec<u8>> {
         if let Some(crl) = self.current_crl(&mut *self.db.read().await?, now).await? {
             return Ok(crl);
         }
@@ -80,7 +111,7 @@ impl Authority {
             key_identifier_method: self.issuer.signer().key_id,
         };
         let draft = self.issuer.signer().draft_crl(&params)?;
-        let crl = self.sign_bytes(draft).await?;
+        let crl = self.issuer.sign(draft).await?;
         let store = sqlx::query("UPDATE ca_revocation_lists SET der = $2 WHERE issuer = $1");
         store.bind(issuer).bind(&crl).execute(connection).await?;
         Ok(crl)

@@ -1,18 +1,17 @@
 //! What the holder of a certificate may do alone: renew it, and revoke their own.
 
-use std::net::IpAddr;
-
 use chrono::{DateTime, Utc};
 use x509_parser::certificate::X509Certificate;
-use x509_parser::extensions::GeneralName;
 
 use super::authority::Authority;
 use super::csr::PublicKey;
 use super::der;
 use super::issue::IssuedCertificate;
-use super::request::{DEFAULT_DAYS, IssueRequest, Predecessor, Profile, RequestOrigin, role};
+use super::request::{
+    DEFAULT_DAYS, IssueRequest, Predecessor, Profile, RequestOrigin, alternative_names, role,
+};
 use super::subject::Subject;
-use crate::identity::Caller;
+use crate::identity::{Caller, record_revocation};
 use crate::names::{Host, Serial};
 use crate::support::blocking;
 use crate::support::error::{Error, Result};
@@ -29,8 +28,13 @@ impl Authority {
         if let Some(email) = email.as_ref().filter(|_| old.subject().iter_email().next().is_none()) {
             subject = subject.with_email(email);
         }
-        let predecessor =
-            Predecessor { email, role: role_of(caller), subject, server_names: server_names(&old) };
+        let predecessor = Predecessor {
+            email,
+            role: role_of(caller),
+            subject,
+            server_names: server_names(&old),
+            is_client: true,
+        };
         let origin = RequestOrigin::Renewal(Serial::of(&old));
         self.issue(
             IssueRequest { key, profile: Profile::Renewal(predecessor), days: DEFAULT_DAYS, origin },
@@ -43,9 +47,10 @@ impl Authority {
     pub async fn revoke_own(&self, caller: &Caller, serial: &Serial, now: DateTime<Utc>) -> Result<()> {
         self.recognise(caller, now).await?;
         let own = der::parse(caller.certificate())?;
+        let mut issuer = caller.issuer();
         if *serial != Serial::of(&own) {
             // One answer for unknown serials and for others', so that neither can be probed.
-            let Some(other) = self.issued_to(caller.email(), serial).await? else {
+            let Some((its_issuer, other)) = self.issued_to(caller.email(), serial).await? else {
                 return Err(Error::forbidden(
                     "this authority has no record of that serial under your e-mail address; \
                      check the serial, or ask its administrator",
@@ -59,18 +64,25 @@ impl Authority {
                      use your own, unrestricted one",
                 ));
             }
+            issuer = its_issuer;
         }
-        self.revoke_any(serial, now).await
+        let mut transaction = self.db.begin().await?;
+        record_revocation(&mut transaction, &issuer, serial, now).await?;
+        transaction.commit().await?;
+        tracing::info!(%serial, "revoked a certificate");
+        Ok(())
     }
 
-    /// Admits the holders of this authority's certificates, and puts theirs on record if it is not.
+    /// Admits the holders of this authority's certificates and of its previous CAs', and puts theirs on record if it is not.
     async fn recognise(&self, caller: &Caller, now: DateTime<Utc>) -> Result<()> {
-        if caller.issuer() != self.issuer.id {
+        if self.own_ca(caller.issuer().as_bytes()).is_none() {
             return Err(Error::forbidden(
                 "your certificate is from another authority; ask the one that issued it",
             ));
         }
-        self.adopt(caller.certificate(), caller.email(), &role_of(caller), now).await
+        self.adopt(&caller.issuer(), caller.certificate(), caller.email(), &role_of(caller), now)
+            .await
+            .map(drop)
     }
 }
 
@@ -81,14 +93,5 @@ fn role_of(caller: &Caller) -> String {
 /// The names under which a certificate was expressly allowed to serve TLS.
 fn server_names(certificate: &X509Certificate) -> Vec<String> {
     let serves = certificate.extended_key_usage().ok().flatten().is_some_and(|usage| usage.value.server_auth);
-    let names = certificate.subject_alternative_name().ok().flatten().filter(|_| serves);
-    let text = |name: &GeneralName| match *name {
-        GeneralName::DNSName(host) => Some(host.to_owned()),
-        GeneralName::IPAddress(bytes) => {
-            let v4 = <[u8; 4]>::try_from(bytes).map(IpAddr::from);
-            v4.or(<[u8; 16]>::try_from(bytes).map(IpAddr::from)).ok().map(|address| address.to_string())
-        }
-        _ => None,
-    };
-    names.iter().flat_map(|names| &names.value.general_names).filter_map(text).collect()
+    if serves { alternative_names(certificate) } else { Vec::new() }
 }

@@ -2,12 +2,14 @@
 
 use chrono::{DateTime, TimeDelta, Utc};
 use rustls::pki_types::CertificateDer;
+use serde_json::json;
 use sqlx::PgConnection;
 
 use super::authority::Authority;
 use super::der;
 use super::request::{CheckedRequest, IssueRequest, Planned, RequestOrigin};
 use crate::db::{self, Transaction};
+use crate::identity::suspended_error;
 use crate::names::{Email, Serial};
 use crate::support::error::{Error, ErrorKind, Result};
 
@@ -33,9 +35,15 @@ impl Authority {
     pub async fn issue(&self, request: IssueRequest, now: DateTime<Utc>) -> Result<IssuedCertificate> {
         let checked = request.check(&self.issuer, now)?;
         let mut transaction = self.db.begin().await?;
-        self.ensure_not_revoked(&mut transaction).await?;
-        if let RequestOrigin::Renewal(_) = checked.planned().origin {
-            self.limit_renewals(&mut transaction, checked.planned(), now).await?;
+        let planned = checked.planned();
+        self.ensure_may_issue(&mut transaction, planned).await?;
+        match &planned.origin {
+            RequestOrigin::Renewal(old) => self.check_renewal(&mut transaction, old, planned, now).await?,
+            RequestOrigin::Administrator => {
+                let body = json!({"serial": planned.serial.to_string(), "email": planned.email, "kind": planned.role});
+                self.operator.record(&mut transaction, "ca issue", body, now).await?;
+            }
+            RequestOrigin::Mail => {}
         }
         let recorded = self.record(transaction, checked, now).await?;
         let certificate = self.sign(&recorded).await?;
@@ -44,15 +52,35 @@ impl Authority {
         transaction.commit().await.map(|()| issued)
     }
 
+    pub(super) async fn ensure_may_issue(
+        &self,
+        connection: &mut PgConnection,
+        planned: &Planned,
+    ) -> Result<()> {
+        self.ensure_not_revoked(connection).await?;
+        let Some(email) = &planned.email else { return Ok(()) };
+        let is_suspended = sqlx::query_scalar("SELECT is_suspended($1)").bind(email.as_str());
+        if is_suspended.fetch_one(connection).await? { Err(suspended_error(email)) } else { Ok(()) }
+    }
+
     /// Holds until the transaction has recorded this one.
-    async fn limit_renewals(
+    async fn check_renewal(
         &self,
         transaction: &mut Transaction,
+        old: &Serial,
         planned: &Planned,
         now: DateTime<Utc>,
     ) -> Result<()> {
         let email = planned.email.as_ref().map(Email::as_str);
-        db::lock(transaction, "renewals", email.unwrap_or_default().as_bytes()).await?;
+        lock_renewals(transaction, email).await?;
+        let is_revoked = sqlx::query_scalar(
+            "SELECT EXISTS (SELECT FROM revoked_certificates WHERE issuer = ANY ($1) AND serial = $2)",
+        );
+        if is_revoked.bind(self.own_ids()).bind(old.to_string()).fetch_one(&mut **transaction).await? {
+            return Err(Error::forbidden(
+                "the certificate has been revoked, so it cannot be renewed; get a new one",
+            ));
+        }
         let query = "SELECT count(*) FROM ca_certificates
                      WHERE issuer = $1 AND (email = $2 OR email IS NULL) AND role = $3 AND recorded_at > $4
                        AND starts_with(origin, 'renewal')";
@@ -104,7 +132,7 @@ impl Authority {
     }
 
     pub(super) async fn sign(&self, recorded: &Recorded) -> Result<CertificateDer<'static>> {
-        Ok(self.sign_bytes(recorded.to_be_signed.clone()).await?.into())
+        Ok(self.issuer.sign(recorded.to_be_signed.clone()).await?.into())
     }
 
     /// Stores the signed certificate; only then can it be handed out.
@@ -124,4 +152,9 @@ impl Authority {
         let pem = der::pem([&certificate].into_iter().chain(&self.issuer.chain));
         Ok(IssuedCertificate { serial, not_after, pem })
     }
+}
+
+/// Renewals and the administrator's revocations for one e-mail address take turns.
+pub(super) async fn lock_renewals(transaction: &mut Transaction, email: Option<&str>) -> Result<()> {
+    db::lock(transaction, "renewals", email.unwrap_or_default().as_bytes()).await
 }

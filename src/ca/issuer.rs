@@ -1,5 +1,8 @@
 //! The certificate and key under `[ca]`, and what they allow.
 
+use std::path::Path;
+use std::sync::Arc;
+
 use chrono::{DateTime, Utc};
 use rcgen::{KeyIdMethod, KeyPair};
 use rustls::pki_types::CertificateDer;
@@ -8,7 +11,7 @@ use x509_parser::extensions::ParsedExtension;
 use x509_parser::x509::X509Version;
 
 use super::der::{self, Signer};
-use crate::config::{CaSettings, Config};
+use crate::config::{CaFiles, CaSettings, Config};
 use crate::identity::files::{read_certificates, read_key, warn_once};
 use crate::identity::x509::{describe, has_key_of, is_self_issued, may_sign_certificates, path_length};
 use crate::identity::{Issuer, IssuerId, own_chain, sub_ca_addresses};
@@ -42,21 +45,30 @@ impl IssuingCa {
         if let Some((pattern, _)) = settings.classes.iter().find(|(_, class)| !(2..=5).contains(*class)) {
             return Err(Error::bad_input(format!("ca.classes: the class of {pattern:?} must be 2 to 5")));
         }
-        let in_file = read_certificates(&settings.certificate).map_err(|error| {
-            if settings.certificate.exists() {
-                return error;
-            }
+        if !settings.certificate.exists() {
             let file = settings.certificate.display();
-            Error::bad_input(format!(
+            return Err(Error::bad_input(format!(
                 "ca.certificate: there is no {file}; `dx-auth ca init` makes a new root"
-            ))
-        })?;
-        let private_key = read_key(&settings.key)?;
+            )));
+        }
+        Self::read(config, &settings.files(), &settings.key)
+    }
+
+    pub fn read(config: &Config, files: &CaFiles, key: &Path) -> Result<Self> {
+        let in_file = read_certificates(&files.certificate)?;
+        let private_key = read_key(key, files.key_passphrase.as_ref())?;
         let key = KeyPair::try_from(&private_key).map_err(|error| {
             Error::bad_input("ca.key cannot sign; use an RSA, P-256, P-384 or Ed25519 key").with_cause(error)
         })?;
         // The roots only help to find issuers and renewals; it is `serve` that insists on them.
-        let roots = config.trust.roots.iter().filter_map(|file| read_certificates(file).ok()).flatten();
+        let previous = settings(config)?.previous.iter().map(|previous| &previous.certificate);
+        let roots = config
+            .trust
+            .roots
+            .iter()
+            .chain(previous)
+            .filter_map(|file| read_certificates(file).ok())
+            .flatten();
         let known: Vec<_> = in_file.iter().cloned().chain(roots).collect();
         let path = own_chain::build(&private_key, &known, clock::now());
         let is_paired = !own_chain::certificates_of(&private_key, &in_file).is_empty();
@@ -68,7 +80,7 @@ impl IssuingCa {
             if !path.iter().any(|ca| has_key_of(ca, &other)) {
                 let message =
                     format!("{} is not in the CA's chain; a root belongs in trust.roots", describe(&other));
-                warn_once(settings.certificate.display(), message);
+                warn_once(files.certificate.display(), message);
             }
         }
         let mut issuer = Self {
@@ -107,6 +119,11 @@ impl IssuingCa {
 
     pub fn signer(&self) -> Signer<'_> {
         Signer { key: &self.key, name: &self.name, key_id: self.key_id.clone() }
+    }
+
+    pub async fn sign(self: &Arc<Self>, to_be_signed: Vec<u8>) -> Result<Vec<u8>> {
+        let issuer = self.clone();
+        tokio::task::spawn_blocking(move || issuer.signer().sign(&to_be_signed)).await?
     }
 }
 

@@ -1,7 +1,8 @@
 //! The certificate authority: a root or an organisation's sub-CA, as its certificate says.
 //!
 //! There is one way to the key. An [`IssueRequest`] is checked and becomes a `CheckedRequest`; that is
-//! committed to Postgres and becomes a `Recorded`; and only a `Recorded` can be signed.
+//! committed to Postgres and becomes a `Recorded`; and only a `Recorded` can be signed. Only a new root and
+//! its first server certificate are made with no database.
 
 mod authority;
 mod chain_revocation;
@@ -12,16 +13,24 @@ mod holder;
 mod issue;
 mod issuer;
 mod mail;
+mod own_ca;
+mod pkcs12;
 mod records;
+mod reminders;
 mod request;
+mod revoke;
 mod root;
 mod subject;
+mod upkeep;
 
 pub use authority::Authority;
 pub use csr::PublicKey;
 pub use issuer::settings;
-pub use mail::{MAX_MESSAGE_BYTES, MailHandler, Mailbox, delete_answered_messages};
-pub use records::{CertificateRecord, CertificateState};
+pub use mail::{MAX_MESSAGE_BYTES, MailHandler, Mailbox, check_mailbox_settings, delete_answered_messages};
+pub use own_ca::OwnCa;
+pub use pkcs12::pkcs12;
+pub use records::{CertificateRecord, CertificateState, CertificateSummary, RecordFilter};
 pub use request::{DEFAULT_DAYS, IssueRequest, Profile, RequestOrigin};
-pub use root::{NewRoot, ROOT_DAYS, create_file, new_key};
+pub use revoke::{Revocation, RevokeOptions};
+pub use root::{NewRoot, ROOT_DAYS, new_key};
 pub use subject::{Restrictions, SubjectFields};

@@ -2,20 +2,39 @@
 
 use std::fmt;
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, TimeDelta, Utc};
 use futures_util::TryStreamExt;
+use serde::Serialize;
+use sqlx::PgConnection;
 
 use super::authority::Authority;
 use super::der;
-use crate::identity::record_revocation;
-use crate::names::{Email, Serial};
+use super::own_ca::OwnCa;
+use crate::identity::IssuerId;
+use crate::names::{Email, Mailboxes, Serial};
+use crate::support::clock::Timestamp;
 use crate::support::error::{Error, Result};
 
 const ROWS_AT_ONCE: usize = 1000;
 
+/// The SQL for the records of the CAs `$1` whose serial meets a condition: oldest first, and then the revoked serials of
+/// which nothing else is known.
+macro_rules! records {
+    ($condition:literal) => {
+        concat!(
+            "SELECT issuer, serial, email, role, origin, not_after, revoked_at, certificate IS NOT NULL AS signed
+             FROM (SELECT * FROM ca_certificates WHERE issuer = ANY ($1) AND ", $condition, ") issued
+             FULL JOIN (SELECT * FROM revoked_certificates WHERE issuer = ANY ($1) AND ", $condition, ") revoked
+             USING (issuer, serial) ORDER BY recorded_at, serial"
+        )
+    };
+}
+pub(super) use records;
+
 /// One row of the records.
 #[derive(sqlx::FromRow)]
 pub struct CertificateRecord {
+    issuer: Vec<u8>,
     pub serial: String,
     pub email: Option<String>,
     pub role: Option<String>,
@@ -34,7 +53,50 @@ pub enum CertificateState {
     Unfinished,
 }
 
+/// A record, as `--json` shows it.
+#[derive(Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct CertificateSummary {
+    pub serial: String,
+    pub email: Option<String>,
+    class: Option<u8>,
+    pub state: String,
+    pub expires: Option<Timestamp>,
+    /// The SHA-256 of its CA's certificate.
+    pub issuer: String,
+    issuer_name: String,
+    pub kind: Option<String>,
+    pub origin: Option<String>,
+}
+
+#[derive(Default)]
+pub struct RecordFilter {
+    pub email: Option<Email>,
+    /// Only the valid ones that expire within this time.
+    pub expiring: Option<TimeDelta>,
+}
+
+impl RecordFilter {
+    pub fn admits(&self, record: &CertificateRecord, now: DateTime<Utc>) -> bool {
+        let is_expiring = |within| {
+            record.state(now) == CertificateState::Valid
+                && record.not_after.is_some_and(|end| end - now <= within)
+        };
+        self.email.as_ref().is_none_or(|email| record.email.as_deref() == Some(email.as_str()))
+            && self.expiring.is_none_or(is_expiring)
+    }
+}
+
 impl CertificateRecord {
+    fn class(&self) -> Option<u8> {
+        self.role.as_ref()?.strip_prefix("class ")?.get(..1)?.parse().ok()
+    }
+
+    /// That of a class 1 certificate.
+    pub fn host(&self) -> Option<&str> {
+        self.role.as_ref()?.strip_prefix("class 1 for ")?.split(',').next()
+    }
+
     pub fn state(&self, now: DateTime<Utc>) -> CertificateState {
         match self {
             Self { revoked_at: Some(_), .. } => CertificateState::Revoked,
@@ -57,18 +119,12 @@ impl fmt::Display for CertificateState {
 }
 
 impl Authority {
-    /// Shows them a few at a time, oldest first; then the revoked serials of which nothing else is known.
+    /// Shows them a few at a time.
     pub async fn list(&self, mut show: impl FnMut(Vec<CertificateRecord>) -> Result<()>) -> Result<()> {
-        let query =
-            "SELECT serial, email, role, origin, not_after, revoked_at, certificate IS NOT NULL AS signed
-                     FROM (SELECT * FROM ca_certificates WHERE issuer = $1) issued
-                     FULL JOIN (SELECT serial, revoked_at FROM revoked_certificates WHERE issuer = $1) revoked
-                     USING (serial)
-                     ORDER BY recorded_at, serial";
         // A pager may keep the reader waiting.
         let mut transaction = self.db.begin().await?;
         sqlx::raw_sql("SET LOCAL statement_timeout = 0").execute(&mut *transaction).await?;
-        let rows = sqlx::query_as(query).bind(self.issuer.id.as_bytes()).fetch(&mut *transaction);
+        let rows = sqlx::query_as(records!("true")).bind(self.own_ids()).fetch(&mut *transaction);
         let mut chunks = rows.try_chunks(ROWS_AT_ONCE);
         while let Some(chunk) = chunks.try_next().await.map_err(|failed| failed.1)? {
             show(chunk)?;
@@ -76,60 +132,83 @@ impl Authority {
         Ok(())
     }
 
-    /// Whether `list` shows it. A serial of another CA in this database, such as an earlier root, is an error.
-    pub async fn has_record(&self, serial: &Serial) -> Result<bool> {
-        let query = "SELECT bool_or(issuer = $1) FROM (SELECT issuer FROM ca_certificates WHERE serial = $2
-                     UNION ALL SELECT issuer FROM revoked_certificates WHERE issuer = $1 AND serial = $2) found";
-        let query = sqlx::query_scalar(query).bind(self.issuer.id.as_bytes()).bind(serial.to_string());
-        match query.fetch_one(&mut *self.db.read().await?).await? {
-            Some(false) => Err(Error::bad_input(format!(
-                "another CA issued serial {serial}, so it stays valid; revoke it with that CA's certificate and key \
-                 under [ca]"
-            ))),
-            found => Ok(found.is_some()),
-        }
+    pub async fn records_of(
+        &self,
+        connection: &mut PgConnection,
+        holders: &Mailboxes,
+    ) -> Result<Vec<CertificateRecord>> {
+        let query = sqlx::query_as(records!(
+            "serial IN (SELECT serial FROM ca_certificates WHERE covers_address($2, email))"
+        ));
+        let mut found: Vec<CertificateRecord> =
+            query.bind(self.own_ids()).bind(holders.as_str()).fetch_all(connection).await?;
+        // Two CAs may have used one serial.
+        found.retain(|record| record.email.as_ref().is_some_and(|email| holders.covers(email)));
+        Ok(found)
     }
 
-    /// Revokes a serial, on record or not. Doing so again changes nothing.
-    pub async fn revoke_any(&self, serial: &Serial, now: DateTime<Utc>) -> Result<()> {
-        let mut transaction = self.db.begin().await?;
-        record_revocation(&mut transaction, &self.issuer.id, serial, now).await?;
-        transaction.commit().await?;
-        tracing::info!(%serial, "revoked a certificate");
-        Ok(())
+    pub fn summarize(&self, record: CertificateRecord, now: DateTime<Utc>) -> Result<CertificateSummary> {
+        let OwnCa { sha256, name, .. } = self.issuer_of(&record)?;
+        Ok(CertificateSummary {
+            class: record.class(),
+            state: record.state(now).to_string(),
+            expires: record.not_after.map(Timestamp),
+            issuer: sha256.clone(),
+            issuer_name: name.clone(),
+            serial: record.serial,
+            email: record.email,
+            kind: record.role,
+            origin: record.origin,
+        })
     }
 
-    /// The certificate with that serial, if it was handed to that e-mail address. `None` matches nothing.
-    pub(super) async fn issued_to(&self, email: Option<&Email>, serial: &Serial) -> Result<Option<Vec<u8>>> {
-        let query = "SELECT certificate FROM ca_certificates
-                     WHERE issuer = $1 AND serial = $2 AND email = $3 AND certificate IS NOT NULL";
-        let query = sqlx::query_scalar(query).bind(self.issuer.id.as_bytes()).bind(serial.to_string());
-        Ok(query.bind(email.map(Email::as_str)).fetch_optional(&mut *self.db.read().await?).await?)
+    pub(super) fn issuer_of(&self, record: &CertificateRecord) -> Result<&OwnCa> {
+        self.own_ca(&record.issuer).ok_or_else(|| Error::internal("a record of another CA was read"))
     }
 
-    /// Records a certificate that this authority's key signed before the records began.
+    /// The issuer and the certificate with that serial, if it was handed to that e-mail address. `None` matches nothing.
+    pub(super) async fn issued_to(
+        &self,
+        email: Option<&Email>,
+        serial: &Serial,
+    ) -> Result<Option<(IssuerId, Vec<u8>)>> {
+        let query = "SELECT issuer, certificate FROM ca_certificates
+                     WHERE issuer = ANY ($1) AND serial = $2 AND email = $3 AND certificate IS NOT NULL";
+        let query = sqlx::query_as(query)
+            .bind(self.own_ids())
+            .bind(serial.to_string())
+            .bind(email.map(Email::as_str));
+        let found: Option<(Vec<u8>, _)> = query.fetch_optional(&mut *self.db.read().await?).await?;
+        Ok(found.and_then(|(issuer, certificate)| Some((self.own_ca(&issuer)?.id, certificate))))
+    }
+
+    /// Records a certificate that an own CA signed before the records began. Gives its e-mail address and role on record.
     pub(super) async fn adopt(
         &self,
+        issuer: &IssuerId,
         certificate: &[u8],
         email: Option<&Email>,
         role: &str,
         now: DateTime<Utc>,
-    ) -> Result<()> {
-        let parsed = der::parse(certificate)?;
-        let statement = sqlx::query(
-            "INSERT INTO ca_certificates
+    ) -> Result<(Option<Email>, String)> {
+        let (parsed, mut transaction) = (der::parse(certificate)?, self.db.begin().await?);
+        let (email, role): (Option<String>, String) = sqlx::query_as(
+            "INSERT INTO ca_certificates AS old
                  (issuer, serial, email, role, origin, recorded_at, not_after, to_be_signed, certificate)
-             VALUES ($1, $2, $3, $4, 'before the records', $5, $6, $7, $8) ON CONFLICT DO NOTHING",
+             VALUES ($1, $2, $3, $4, 'before the records', $5, $6, $7, $8)
+             ON CONFLICT (issuer, serial) DO UPDATE SET role = old.role RETURNING email, role",
         )
-        .bind(self.issuer.id.as_bytes())
+        .bind(issuer.as_bytes())
         .bind(Serial::of(&parsed).to_string())
         .bind(email.map(Email::as_str))
         .bind(role)
         .bind(now)
         .bind(der::not_after(&parsed))
         .bind(parsed.tbs_certificate.as_ref())
-        .bind(certificate);
-        self.db.execute(statement).await?;
-        Ok(())
+        .bind(certificate)
+        .fetch_one(&mut *transaction)
+        .await?;
+        transaction.commit().await?;
+        Ok((email.as_deref().map(Email::parse).transpose()?, role))
     }
 }

@@ -1,12 +1,15 @@
 //! What is asked for, and the checks that stand between it and the key.
 
 use std::fmt;
+use std::net::IpAddr;
 
 use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 use rcgen::ExtendedKeyUsagePurpose::{ClientAuth, ServerAuth};
 use rcgen::KeyUsagePurpose::{CrlSign, DigitalSignature, KeyCertSign};
 use rcgen::{BasicConstraints, CertificateParams, GeneralSubtree, IsCa, NameConstraints, PublicKeyData};
 use rustls::pki_types::DnsName;
+use x509_parser::certificate::X509Certificate;
+use x509_parser::extensions::GeneralName;
 
 use super::csr::PublicKey;
 use super::der;
@@ -16,6 +19,8 @@ use crate::names::{Email, Host, Serial};
 use crate::support::error::{Error, Result};
 
 pub const DEFAULT_DAYS: u32 = 365;
+
+pub(super) const WEB_SERVER: &str = "web server";
 
 /// For clocks that run behind.
 const BACKDATE: TimeDelta = TimeDelta::minutes(5);
@@ -38,12 +43,17 @@ pub enum Profile {
     },
     /// Class 1.
     ResourceServer {
-        email: Email,
+        email: Option<Email>,
         host: Host,
         fields: SubjectFields,
     },
     SubCa {
         email: Email,
+        fields: SubjectFields,
+    },
+    /// A CA with all the powers of its root, whose key can then go offline.
+    Intermediate {
+        email: Option<Email>,
         fields: SubjectFields,
     },
     /// For serving TLS under these names and IP addresses. It identifies no caller.
@@ -92,11 +102,11 @@ impl CheckedRequest {
 }
 
 /// What a profile comes to.
-struct Contents {
+pub(super) struct Contents {
     email: Option<Email>,
     role: String,
-    subject: Subject,
-    params: CertificateParams,
+    pub subject: Subject,
+    pub params: CertificateParams,
 }
 
 impl IssueRequest {
@@ -138,19 +148,18 @@ impl Profile {
                 person(email, class, &fields, &restrictions)
             }
             Self::ResourceServer { email, host, fields } => resource_server(email, &host, &fields, may_serve),
-            Self::SubCa { .. } if !issuer.may_issue_sub_cas => Err(Error::forbidden(
-                "this authority cannot issue a sub-CA certificate; ask the exchange's root CA",
-            )),
-            Self::SubCa { email, fields } => sub_ca(email, &fields),
-            Self::WebServer { names } => {
-                let subject =
-                    Subject::new(&SubjectFields::default(), names.first().map_or("", String::as_str))?;
-                let mut params = leaf(names)?;
-                params.extended_key_usages = vec![ServerAuth];
-                Ok(Contents { email: None, role: "web server".into(), subject, params })
+            Self::SubCa { .. } | Self::Intermediate { .. } if !issuer.may_issue_sub_cas => {
+                Err(Error::forbidden(
+                    "this authority cannot issue a sub-CA certificate or an intermediate; ask the exchange's root CA",
+                ))
             }
-            Self::Renewal(Predecessor { email, role, subject, server_names }) => {
-                Ok(Contents { email, role, subject, params: leaf(server_names)? })
+            Self::SubCa { email, fields } => sub_ca(email, &fields),
+            Self::Intermediate { email, fields } => intermediate(email, &fields),
+            Self::WebServer { names } => web_server(names),
+            Self::Renewal(Predecessor { email, role, subject, server_names, is_client }) => {
+                let mut params = leaf(server_names)?;
+                params.extended_key_usages.retain(|usage| is_client || *usage != ClientAuth);
+                Ok(Contents { email, role, subject, params })
             }
         }
     }
@@ -166,7 +175,12 @@ fn person(email: Email, class: u8, fields: &SubjectFields, restrictions: &Restri
     Ok(Contents { email: Some(email), role, subject, params: leaf(Vec::new())? })
 }
 
-fn resource_server(email: Email, host: &Host, fields: &SubjectFields, may_serve: bool) -> Result<Contents> {
+fn resource_server(
+    email: Option<Email>,
+    host: &Host,
+    fields: &SubjectFields,
+    may_serve: bool,
+) -> Result<Contents> {
     let host = host.as_str();
     if DnsName::try_from(host).is_err() {
         return Err(Error::bad_input("a host is a DNS name such as rs.example.org").with_input(host));
@@ -174,10 +188,10 @@ fn resource_server(email: Email, host: &Host, fields: &SubjectFields, may_serve:
     if fields.cn.is_some() {
         return Err(Error::bad_input("a resource server's common name is its host; give no other"));
     }
-    let subject =
-        Subject::new(fields, host)?.with_email(&email).with_attributes(1, &Restrictions::default())?;
+    let subject = email.iter().fold(Subject::new(fields, host)?, Subject::with_email);
+    let subject = subject.with_attributes(1, &Restrictions::default())?;
     let params = leaf(may_serve.then(|| host.to_owned()).into_iter().collect())?;
-    Ok(Contents { email: Some(email), role: role(1, Some(host), false), subject, params })
+    Ok(Contents { email, role: role(1, Some(host), false), subject, params })
 }
 
 fn sub_ca(email: Email, fields: &SubjectFields) -> Result<Contents> {
@@ -196,6 +210,29 @@ fn sub_ca(email: Email, fields: &SubjectFields) -> Result<Contents> {
     // The constraint binds no host names, so a sub-CA must not be able to certify web servers.
     params.extended_key_usages = vec![ClientAuth];
     Ok(Contents { email: Some(email), role: "sub-CA".into(), subject, params })
+}
+
+fn intermediate(email: Option<Email>, fields: &SubjectFields) -> Result<Contents> {
+    if email.as_ref().is_some_and(|email| email.local_part().ends_with(".sub.ca")) {
+        return Err(Error::bad_input(
+            "that e-mail address marks a sub-CA; use --sub-ca, or give another or none",
+        ));
+    }
+    let subject = email.iter().fold(Subject::new(fields, "Intermediate CA")?, Subject::with_email);
+    // One more CA may stand below it: a sub-CA.
+    Ok(Contents {
+        email,
+        role: "intermediate".into(),
+        subject,
+        params: authority(BasicConstraints::Constrained(1)),
+    })
+}
+
+pub(super) fn web_server(names: Vec<String>) -> Result<Contents> {
+    let subject = Subject::new(&SubjectFields::default(), names.first().map_or("", |name| if_it_fits(name)))?;
+    let mut params = leaf(names)?;
+    params.extended_key_usages = vec![ServerAuth];
+    Ok(Contents { email: None, role: WEB_SERVER.into(), subject, params })
 }
 
 fn if_it_fits(common_name: &str) -> &str {
@@ -238,10 +275,26 @@ pub(super) fn role(class: u8, host: Option<&str>, restricted: bool) -> String {
     format!("class {class}{host}{}", if restricted { ", restricted" } else { "" })
 }
 
-/// What a renewal takes over from the caller's verified certificate.
+/// A certificate's host names and IP addresses.
+pub(super) fn alternative_names(certificate: &X509Certificate) -> Vec<String> {
+    let names = certificate.subject_alternative_name().ok().flatten();
+    let text = |name: &GeneralName| match *name {
+        GeneralName::DNSName(host) => Some(host.to_owned()),
+        GeneralName::IPAddress(bytes) => {
+            let v4 = <[u8; 4]>::try_from(bytes).map(IpAddr::from);
+            v4.or(<[u8; 16]>::try_from(bytes).map(IpAddr::from)).ok().map(|address| address.to_string())
+        }
+        _ => None,
+    };
+    names.iter().flat_map(|names| &names.value.general_names).filter_map(text).collect()
+}
+
+/// What a renewal takes over from a verified certificate.
 pub struct Predecessor {
     pub(super) email: Option<Email>,
     pub(super) role: String,
     pub(super) subject: Subject,
     pub(super) server_names: Vec<String>,
+    /// False for one that may only serve TLS.
+    pub(super) is_client: bool,
 }

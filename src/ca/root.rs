@@ -1,20 +1,19 @@
-//! Makes a new root, and writes keys and certificates to disk.
+//! Makes a new root.
 
-use std::fs::{self, OpenOptions};
-use std::io::{self, Write};
-use std::os::unix::fs::OpenOptionsExt;
-use std::path::Path;
+use std::fs;
 
 use chrono::{DateTime, TimeDelta, Utc};
-use rcgen::{BasicConstraints, KeyIdMethod, KeyPair};
+use rcgen::{BasicConstraints, CertificateParams, KeyIdMethod, KeyPair};
 
 use super::der::{self, Signer};
 use super::issuer::SUB_CA_MAILBOX;
-use super::request::{authority, set_validity};
+use super::request::{Contents, DEFAULT_DAYS, authority, set_validity, web_server};
 use super::subject::{Subject, SubjectFields};
 use crate::config::CaSettings;
+use crate::identity::files::encrypt_key;
 use crate::names::{Email, Serial};
 use crate::support::error::{Error, Result};
+use crate::support::new_file::{self, PUBLIC, SECRET};
 
 pub const ROOT_DAYS: u16 = 7305;
 
@@ -28,9 +27,7 @@ pub struct NewRoot {
 impl NewRoot {
     /// Writes a new key and its certificate. Neither file may exist.
     pub fn create(&self, settings: &CaSettings, now: DateTime<Utc>) -> Result<()> {
-        if let Some(taken) =
-            [&settings.certificate, &settings.key].iter().find(|f| f.symlink_metadata().is_ok())
-        {
+        if let Some(taken) = new_file::first_taken([&settings.certificate, &settings.key]) {
             return Err(Error::conflict(format!(
                 "{} exists, and a root is never overwritten; for a new one, name other files under [ca]",
                 taken.display()
@@ -38,8 +35,10 @@ impl NewRoot {
         }
         let key = new_key()?;
         let certificate = self.certify(&key, now)?;
-        create_file(&settings.key, key.serialize_pem().as_bytes(), 0o600)?;
-        create_file(&settings.certificate, certificate.as_bytes(), 0o644).inspect_err(|_| {
+        let encrypted =
+            settings.key_passphrase.as_ref().map(|secret| encrypt_key(key.serialized_der(), secret));
+        new_file::create(&settings.key, encrypted.unwrap_or_else(|| Ok(key.serialize_pem()))?, SECRET)?;
+        new_file::create(&settings.certificate, certificate, PUBLIC).inspect_err(|_| {
             // The key has signed nothing that was kept, and would block another try.
             let _ = fs::remove_file(&settings.key);
         })
@@ -53,12 +52,39 @@ impl NewRoot {
                  give a root another, such as ca@example.org",
             ));
         }
-        let fields = SubjectFields { cn: Some(self.name.clone()), ..SubjectFields::default() };
-        let name = Subject::new(&fields, "")?.with_email(&self.email).to_der();
-        let mut params = authority(BasicConstraints::Unconstrained);
+        let (name, mut params) = (self.subject()?, authority(BasicConstraints::Unconstrained));
         set_validity(&mut params, &Serial::random(), now, now + TimeDelta::days(self.days.into()))?;
-        let signer = Signer { key, name: &name, key_id: KeyIdMethod::Sha256 };
-        let certificate = signer.sign(&signer.draft_certificate(&params, &name, key)?)?;
+        self.sign(key, &params, &name, key)
+    }
+
+    /// The first certificate for `[tls]`, as PEM. It enters the records when a node renews it.
+    pub fn certify_server(
+        &self,
+        key: &KeyPair,
+        host: &str,
+        server_key: &KeyPair,
+        now: DateTime<Utc>,
+    ) -> Result<String> {
+        let Contents { subject, mut params, .. } = web_server(vec![host.to_owned()])?;
+        set_validity(&mut params, &Serial::random(), now, now + TimeDelta::days(DEFAULT_DAYS.into()))?;
+        params.use_authority_key_identifier_extension = true;
+        self.sign(key, &params, &subject.to_der(), server_key)
+    }
+
+    fn subject(&self) -> Result<Vec<u8>> {
+        let fields = SubjectFields { cn: Some(self.name.clone()), ..SubjectFields::default() };
+        Ok(Subject::new(&fields, "")?.with_email(&self.email).to_der())
+    }
+
+    fn sign(
+        &self,
+        key: &KeyPair,
+        params: &CertificateParams,
+        subject: &[u8],
+        certified: &KeyPair,
+    ) -> Result<String> {
+        let signer = Signer { key, name: &self.subject()?, key_id: KeyIdMethod::Sha256 };
+        let certificate = signer.sign(&signer.draft_certificate(params, subject, certified)?)?;
         Ok(der::pem([&certificate.into()]))
     }
 }
@@ -66,18 +92,4 @@ impl NewRoot {
 /// P-256: every browser takes it, and it is the quickest to verify in a handshake.
 pub fn new_key() -> Result<KeyPair> {
     KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).map_err(Error::internal)
-}
-
-/// Writes a file that must not exist yet, with its folder. It has its mode from the first byte.
-pub fn create_file(path: &Path, content: &[u8], mode: u32) -> Result<()> {
-    let write = || -> io::Result<()> {
-        path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        let mut file = OpenOptions::new().write(true).create_new(true).mode(mode).open(path)?;
-        file.write_all(content).and_then(|()| file.sync_all()).inspect_err(|_| {
-            let _ = fs::remove_file(path);
-        })
-    };
-    write().map_err(|error| {
-        Error::bad_input(format!("cannot write {}: {error}; check its path and permissions", path.display()))
-    })
 }

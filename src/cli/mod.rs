@@ -1,10 +1,15 @@
 //! The command line.
 
+mod admin;
+mod backup;
 mod ca;
+mod check;
 mod config_file;
 mod dev;
 mod import;
+mod init;
 mod policy;
+mod renew;
 mod serve;
 mod stdout;
 
@@ -26,11 +31,24 @@ use crate::support::error::{Error, Result};
 enum Command {
     /// Run a whole exchange on this machine, with no set-up
     Dev(dev::DevArguments),
+    /// Write the settings, the root and the keys of a new exchange; never overwrites
+    Init(init::InitArguments),
+    /// Find what would stop a node or break a promise; changes nothing
+    Check(ConfigFile),
     /// Issue and revoke certificates
     #[command(subcommand)]
     Ca(ca::CaCommand),
     /// Migrate the database and serve
     Serve(ConfigFile),
+    /// Look a person up, suspend and resume
+    #[command(subcommand)]
+    Admin(admin::AdminCommand),
+    /// Write one snapshot of the database to a file, while nodes serve
+    Backup(backup::BackupArguments),
+    /// Put a backup in place of the database, with every node stopped
+    Restore(backup::BackupArguments),
+    /// Renew your own certificate when it is about to expire; for a cron job
+    Renew(renew::RenewArguments),
     /// Copy policies, groups and tokens from an IUDX Node server's database
     Import(import::ImportArguments),
     /// Print a completion script for a shell
@@ -73,6 +91,12 @@ fn runtime(command: &Command) -> std::io::Result<Runtime> {
 async fn dispatch(command: Command) -> Result<()> {
     match command {
         Command::Dev(arguments) => dev::run(arguments).await,
+        Command::Init(arguments) => init::run(arguments),
+        Command::Check(file) => check::run(&file).await,
+        Command::Admin(command) => admin::run(command).await,
+        Command::Backup(arguments) => backup::back_up(arguments).await,
+        Command::Restore(arguments) => backup::restore(arguments).await,
+        Command::Renew(arguments) => renew::run(arguments).await,
         Command::Ca(command) => ca::run(command).await,
         Command::Serve(file) => {
             let config = file.load()?;

@@ -63,10 +63,12 @@ async fn serve(
     background.spawn(async move { apd.run().await });
     let sweeping = app.clone();
     background.spawn(async move { sweeping.retention.run(sweeping.config.operations.retention_days).await });
-    if let Some(authority) = &app.ca
-        && let Some(mailbox) = Mailbox::new(&app.config, authority)?
-    {
-        background.spawn(mailbox.watch());
+    if let Some(authority) = app.ca.clone() {
+        if let Some(mailbox) = Mailbox::new(&app.config, &authority)? {
+            background.spawn(mailbox.watch());
+        }
+        let app = app.clone();
+        background.spawn(async move { authority.keep_up(&app.config, &app.trust).await });
     }
 
     let reloading = app.clone();

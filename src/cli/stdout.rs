@@ -13,3 +13,12 @@ pub fn print(text: &str) -> Result<()> {
         _ => Ok(()),
     }
 }
+
+pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
+    print(&(serde_json::to_string_pretty(value).map_err(Error::internal)? + "\n"))
+}
+
+/// One line on standard error, beside a result.
+pub fn warn(line: &str) {
+    let _ = writeln!(io::stderr(), "{line}");
+}

@@ -17,7 +17,7 @@ const MAX_KEY_PARTS: usize = 4;
 const TEXT_KEYS: [&str; 5] = ["name", "apd__client_id", "apd__client_secret", "mail__from", "datasetu__salt"];
 
 /// Names of keys that a client has a use of its own for.
-const OF_CLIENTS: [&str; 6] = ["url", "ca", "key", "certificate", "from", "hosts"];
+const OF_CLIENTS: [&str; 7] = ["url", "ca", "key", "key_passphrase", "certificate", "from", "hosts"];
 
 const ABBREVIATIONS: [(&str, &str); 2] = [("db_url", "database__url"), ("tls_cert", "tls__certificate")];
 
@@ -87,8 +87,8 @@ fn is_slip_for(key: &str, known: &str) -> bool {
 
 fn settings(key: &str, text: &str) -> Table {
     // A file of variables that was saved on Windows leaves the carriage return.
-    let value =
-        if TEXT_KEYS.contains(&key) { text.trim_end_matches('\r').into() } else { value(text.trim()) };
+    let is_text = TEXT_KEYS.contains(&key) || key.ends_with("_passphrase");
+    let value = if is_text { text.trim_end_matches('\r').into() } else { value(text.trim()) };
     let mut parts = Vec::from_iter(key.splitn(MAX_KEY_PARTS, "__")).into_iter().rev();
     let within = |name: &str, value| Table::from_iter([(name.to_owned(), value)]);
     let innermost = within(parts.next().unwrap_or_default(), value);

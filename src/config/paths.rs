@@ -7,6 +7,16 @@ use super::{Config, CrlSource};
 use crate::aperture::hidden_character;
 
 impl Config {
+    /// Every private key, with its setting.
+    pub fn key_files(&self) -> Vec<(&'static str, &Path)> {
+        let mut files = vec![("tls.key", &*self.tls.key)];
+        if let Some(ca) = &self.ca {
+            files.push(("ca.key", &ca.key));
+            files.extend(ca.previous.iter().filter_map(|old| Some(("ca.previous", old.key.as_deref()?))));
+        }
+        files
+    }
+
     /// `folder` is that of the settings file.
     pub(super) fn resolve_paths(&mut self, folder: &Path) -> Result<(), KeyError> {
         let resolve_all = |key: &[&str], paths: &mut dyn Iterator<Item = &mut PathBuf>| {
@@ -28,6 +38,11 @@ impl Config {
         resolve_all(&["geoip", "database"], &mut self.geoip.database.iter_mut())?;
         resolve_all(&["apd", "aaa_key"], &mut self.apd.iter_mut().flat_map(|apd| &mut apd.aaa_key))?;
         resolve_all(&["apd", "ca"], &mut self.apd.iter_mut().flat_map(|apd| &mut apd.ca))?;
+        let previous = self.ca.iter_mut().flat_map(|ca| &mut ca.previous);
+        resolve_all(
+            &["ca", "previous"],
+            &mut previous.flat_map(|ca| ca.key.iter_mut().chain([&mut ca.certificate])),
+        )?;
         resolve_all(&["ca", "certificate"], &mut self.ca.iter_mut().map(|ca| &mut ca.certificate))?;
         resolve_all(&["ca", "key"], &mut self.ca.iter_mut().map(|ca| &mut ca.key))
     }

@@ -23,6 +23,12 @@ impl Secret {
     }
 }
 
+impl From<String> for Secret {
+    fn from(text: String) -> Self {
+        Self(text)
+    }
+}
+
 impl fmt::Debug for Secret {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("(secret)")
@@ -86,6 +92,7 @@ impl Default for DatabaseSettings {
 pub struct TlsSettings {
     pub certificate: PathBuf,
     pub key: PathBuf,
+    pub key_passphrase: Option<Secret>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -238,6 +245,10 @@ pub struct AuditSettings {
 pub struct CaSettings {
     pub certificate: PathBuf,
     pub key: PathBuf,
+    pub key_passphrase: Option<Secret>,
+    /// CAs that this one has replaced. They stay trusted, and issue nothing.
+    #[serde(default)]
+    pub previous: Vec<CaFiles>,
     #[serde(default)]
     pub domains: Vec<Host>,
     #[serde(default)]
@@ -249,6 +260,27 @@ pub struct CaSettings {
     pub authserv_id: Option<String>,
     /// How many of the topmost `Authentication-Results` are the receiver's own.
     pub authserv_headers: Option<NonZero<u8>>,
+}
+
+impl CaSettings {
+    pub fn files(&self) -> CaFiles {
+        let (certificate, key) = (self.certificate.clone(), Some(self.key.clone()));
+        CaFiles { certificate, key, key_passphrase: self.key_passphrase.clone() }
+    }
+
+    /// Its own, and then those of `previous`.
+    pub fn all_files(&self) -> impl Iterator<Item = CaFiles> {
+        [self.files()].into_iter().chain(self.previous.iter().cloned())
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CaFiles {
+    pub certificate: PathBuf,
+    /// Left out while it is offline.
+    pub key: Option<PathBuf>,
+    pub key_passphrase: Option<Secret>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]

@@ -7,7 +7,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::embedded::EmbeddedPostgres;
 use super::hosts::{Hosts, Need};
-use super::transaction::Db;
+use super::transaction::{BATCH_CONNECTIONS, Db};
 use crate::config::Config;
 use crate::support::error::Result;
 
@@ -42,8 +42,7 @@ impl Database {
                 embedded: None,
             });
         }
-        let connections = pool_size.saturating_add(SPARE_CONNECTIONS);
-        let postgres = Arc::new(EmbeddedPostgres::start(&config.data_dir, connections).await?);
+        let postgres = Arc::new(EmbeddedPostgres::start(&config.data_dir, connection_limit(config)).await?);
         match Db::open(Hosts::one(postgres.options()), pool_size, config.timezone).await {
             Ok(db) => {
                 let watcher = AbortOnDropHandle::new(tokio::spawn(keep_running(postgres.clone())));
@@ -69,6 +68,16 @@ impl Database {
             postgres.leave().await;
         }
     }
+}
+
+/// Its two pools, and one with which it ends abandoned statements.
+pub fn connections_of_a_node(config: &Config) -> u32 {
+    config.database.pool_size.saturating_add(BATCH_CONNECTIONS as u32 + 1)
+}
+
+/// Of the embedded Postgres.
+pub(super) fn connection_limit(config: &Config) -> u32 {
+    config.database.pool_size.saturating_add(SPARE_CONNECTIONS)
 }
 
 async fn keep_running(postgres: Arc<EmbeddedPostgres>) {

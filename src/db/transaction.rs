@@ -8,14 +8,14 @@ use chrono_tz::Tz;
 use sha2::{Digest, Sha256};
 use sqlx::postgres::PgArguments;
 use sqlx::query::Query;
-use sqlx::{PgConnection, Postgres};
+use sqlx::{Connection, PgConnection, Postgres};
 use tokio::time::timeout;
 
 use super::hosts::Hosts;
 use super::pool::{Connector, Lease, Pool, QUERY_TIMEOUT};
 use crate::support::error::{Error, Result};
 
-const BATCH_CONNECTIONS: usize = 6;
+pub(super) const BATCH_CONNECTIONS: usize = 6;
 
 /// A statement that its caller gave up has this long to end by itself.
 const ROLLBACK_TIMEOUT: Duration = Duration::from_millis(500);
@@ -59,7 +59,9 @@ pub struct Db {
 impl Db {
     /// Connects and migrates.
     pub(super) async fn open(hosts: Hosts, pool_size: u32, timezone: Tz) -> Result<Self> {
-        super::migrate::run(hosts.connect_once().await?, timezone).await?;
+        let mut connection = hosts.connect_once().await?;
+        super::migrate::run(&mut connection, timezone).await?;
+        connection.close().await?;
         let connector = Connector::new(hosts);
         Ok(Self {
             pool: Pool::new(&connector, pool_size as usize, PLAN_EACH_TIME),

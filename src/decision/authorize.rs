@@ -121,9 +121,15 @@ fn admit<'a>(request: &DecisionRequest, facts: &'a Facts) -> Result<Vec<&'a Prov
     }
     if let (Some(delegator), None) = (&requester.on_behalf_of, &facts.delegation) {
         return Err(Error::forbidden(format!(
-            "{delegator} has not made you a consumer's delegate, or did so with a certificate that is now revoked; \
-             leave out on-behalf-of"
+            "{delegator} has not made you a consumer's delegate, did so with a certificate that is now revoked, \
+             or is suspended; leave out on-behalf-of"
         )));
+    }
+    let is_closed = |entry: &&Entry| facts.of(entry.id.provider()).is_some_and(|known| known.is_closed);
+    if let Some(Entry { id, .. }) = request.entries.iter().find(is_closed) {
+        let message =
+            format!("the provider of {id} is suspended with its resources; ask the exchange's administrator");
+        return Err(Error::forbidden(message).with_input(id.as_str()));
     }
     let has_set_anything = |known: &&ProviderFacts| known.policy.is_some() || known.access_policies.is_some();
     let provider_of = |Entry { id, .. }: &Entry| {

@@ -29,6 +29,8 @@ pub struct Caller {
     sha256: [u8; 32],
     digest: [u8; 16],
     certificate: CertificateDer<'static>,
+    /// The CAs above it, without the root.
+    intermediates: Vec<CertificateDer<'static>>,
     issuer: IssuerId,
     lineage: Lineage,
     crl_queries: Vec<CrlQuery>,
@@ -66,6 +68,7 @@ impl Caller {
             sha256,
             digest: digest.finalize().first_chunk().copied().unwrap_or_default(),
             certificate: der.to_vec().into(),
+            intermediates: cas.iter().take(cas.len() - 1).map(|ca| ca.as_raw().to_vec().into()).collect(),
             issuer: Issuer::holding(issuer).id,
             lineage,
             crl_queries: chain.path.links(leaf).map(|(issued, ca)| CrlQuery::new(issued, ca)).collect(),
@@ -113,6 +116,11 @@ impl Caller {
 
     pub fn certificate(&self) -> &CertificateDer<'static> {
         &self.certificate
+    }
+
+    /// Its certificate and the CAs below the root: what `Trust::identify` makes the same caller of.
+    pub fn chain(&self) -> impl Iterator<Item = &CertificateDer<'static>> {
+        [&self.certificate].into_iter().chain(&self.intermediates)
     }
 
     /// Given name and surname; without either, the `CN` and nothing.

@@ -115,7 +115,7 @@ fn fuzz_certificate_and_crl_files() {
     let root = x509::parse(&certificate).unwrap();
     fuzz::run(&good, PIECES, |input| {
         let Ok(contents) = Contents::parse(input) else { return };
-        let _ = files::key(&contents);
+        let _ = files::key(&contents, None);
         for der in &contents.certificates {
             CrlQuery::new(&x509::parse(der).unwrap(), &root);
         }

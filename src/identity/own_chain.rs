@@ -7,11 +7,26 @@ use x509_parser::certificate::X509Certificate;
 
 use super::name;
 use super::x509::{has_key_of, is_in_date, is_issued_by, parse};
+use crate::support::error::{Error, Result};
 
 pub fn certificates_of<'a>(key: &PrivateKeyDer, known: &'a [CertificateDer]) -> Vec<X509Certificate<'a>> {
     let Ok(key) = any_supported_type(key) else { return Vec::new() };
     let Some(public) = key.public_key() else { return Vec::new() };
     known.iter().filter_map(|der| parse(der).ok()).filter(|each| *each.public_key().raw == *public).collect()
+}
+
+/// With no key to go by: the certificates at the bottom of the one chain that `known` must be.
+pub fn of_sole_holder<'a>(known: &'a [CertificateDer]) -> Result<Vec<X509Certificate<'a>>> {
+    let all: Vec<_> = known.iter().filter_map(|der| parse(der).ok()).collect();
+    let is_above_another =
+        |ca: &X509Certificate| all.iter().any(|it| !has_key_of(it, ca) && is_issued_by(it, ca));
+    let lowest = Vec::from_iter(all.iter().filter(|each| !is_above_another(each)).cloned());
+    match lowest.first() {
+        Some(first) if lowest.iter().all(|each| has_key_of(each, first)) => Ok(lowest),
+        _ => Err(Error::bad_input(
+            "it holds several CAs, and no key says which is meant; keep one, with its chain",
+        )),
+    }
 }
 
 /// From the key's certificate up to the root, as far as that is known. Empty if the key has none.

@@ -1,8 +1,6 @@
 //! What this exchange's own CA has revoked. Postgres holds it, and every node a copy.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Weak};
-use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use futures_util::TryStreamExt;
@@ -18,9 +16,6 @@ use crate::support::error::{Error, Result};
 
 /// Below the `number` of every row.
 const NONE_READ: i64 = -1;
-
-const REFRESH_INTERVAL: Duration = Duration::from_millis(200);
-const REFRESH_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Holds on every node once it is committed. Revoking again changes nothing.
 pub async fn record_revocation(
@@ -75,21 +70,11 @@ impl Snapshot {
 }
 
 impl OwnRevocations {
-    pub async fn load(db: Db, log: ChangeLog) -> Result<Arc<Self>> {
+    pub async fn load(db: Db, log: ChangeLog) -> Result<Self> {
         let copy = read_after(&db, &log, NONE_READ).await?.into();
         let [key, rewritten_key] =
             ["revocations", "rewritten revocations"].map(|name| Key::of_words(&[name]));
-        let revocations = Arc::new(Self { db, log, key, rewritten_key, copy, loading: Mutex::new(()) });
-        tokio::spawn(Self::keep_fresh(Arc::downgrade(&revocations)));
-        Ok(revocations)
-    }
-
-    /// A node with no callers must also hold each revocation, in case the database loses it. Requests report the errors.
-    async fn keep_fresh(revocations: Weak<Self>) {
-        while let Some(revocations) = revocations.upgrade() {
-            let _ = tokio::time::timeout(REFRESH_TIMEOUT, revocations.refresh()).await;
-            tokio::time::sleep(REFRESH_INTERVAL).await;
-        }
+        Ok(Self { db, log, key, rewritten_key, copy, loading: Mutex::new(()) })
     }
 
     /// Makes the copy as new as the changes that this node has applied. Gives its key in the change log.

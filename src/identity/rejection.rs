@@ -10,6 +10,7 @@ pub enum Rejection {
     NotYetValid,
     WrongPurpose,
     Revoked,
+    Suspended,
     NoCrl,
     OutsideDomain,
     NoClass,
@@ -18,13 +19,14 @@ pub enum Rejection {
 }
 
 /// Each rejection's label in logs and metrics, and how it is answered.
-const REJECTIONS: [(Rejection, &str, ErrorKind); 11] = [
+const REJECTIONS: [(Rejection, &str, ErrorKind); 12] = [
     (Rejection::Malformed, "malformed", ErrorKind::Unauthenticated),
     (Rejection::Untrusted, "untrusted", ErrorKind::Unauthenticated),
     (Rejection::Expired, "expired", ErrorKind::Unauthenticated),
     (Rejection::NotYetValid, "not_yet_valid", ErrorKind::Unauthenticated),
     (Rejection::WrongPurpose, "wrong_purpose", ErrorKind::Unauthenticated),
     (Rejection::Revoked, "revoked", ErrorKind::Forbidden),
+    (Rejection::Suspended, "suspended", ErrorKind::Forbidden),
     (Rejection::NoCrl, "no_crl", ErrorKind::Forbidden),
     (Rejection::OutsideDomain, "outside_domain", ErrorKind::Forbidden),
     (Rejection::NoClass, "no_class", ErrorKind::Forbidden),

@@ -15,7 +15,7 @@ use super::lineage::{Issuer, IssuerId, Lineage};
 use super::stand_in::{self, StandIn};
 use super::x509::{describe, has_key_of, is_issued_by, is_self_issued, parse};
 use super::{name, own_chain};
-use crate::config::{CaSettings, Config};
+use crate::config::{CaFiles, Config};
 use crate::support::error::{Error, Result};
 
 const MIN_RSA_BITS: usize = 2048;
@@ -35,7 +35,7 @@ pub struct Roots {
     pub intermediates: Vec<(CertificateDer<'static>, Arc<StandIn>)>,
     /// Every CA in the files.
     pub issuers: Vec<Issuer>,
-    /// The CA under `[ca]`, whose revocations are in the database.
+    /// The CAs under `[ca]`, whose revocations are in the database.
     pub own_ca: Vec<IssuerId>,
     /// The files that hold CRLs beside their certificates.
     pub crl_files: Vec<PathBuf>,
@@ -49,8 +49,8 @@ impl Roots {
         let mut this = Self::default();
         let mut exchange = this.read_cas(&config.trust.roots, false)?;
         let external = this.read_cas(&config.trust.external_roots, true)?;
-        if let Some(ca) = &config.ca {
-            exchange.extend(this.read_own_ca(ca)?);
+        for files in config.ca.iter().flat_map(|ca| ca.all_files()) {
+            exchange.extend(this.read_own_ca(&files)?);
         }
         let (exchange, external) = (parse_distinct(&exchange)?, parse_distinct(&external)?);
         if let Some(both) = exchange.iter().find(|ca| external.iter().any(|other| has_key_of(ca, other))) {
@@ -79,11 +79,11 @@ impl Roots {
     fn read_cas(&mut self, paths: &[PathBuf], external: bool) -> Result<Vec<CertificateDer<'static>>> {
         let mut all = Vec::new();
         for path in paths {
-            let Contents { certificates: mut cas, keys, has_encrypted_key, .. } = self.read_file(path)?;
-            if !keys.is_empty() || has_encrypted_key {
+            let contents = self.read_file(path)?;
+            if contents.has_key() {
                 files::warn_once(path.display(), "a private key is not used among roots; keep it elsewhere");
             }
-            let mut errors = Vec::new();
+            let (mut cas, mut errors) = (contents.certificates, Vec::new());
             cas.retain(|ca| {
                 let checked = parse(ca).and_then(|ca| check_ca(&ca));
                 checked.map_err(|error| errors.push(error.context(path.display()))).is_ok()
@@ -100,10 +100,17 @@ impl Roots {
     }
 
     /// The roots among the certificates of the CA's key. With none of those, the first, so that the CA tells of the mismatch.
-    fn read_own_ca(&mut self, settings: &CaSettings) -> Result<Vec<CertificateDer<'static>>> {
+    fn read_own_ca(&mut self, settings: &CaFiles) -> Result<Vec<CertificateDer<'static>>> {
         let certificates = self.read_file(&settings.certificate)?.certificates;
-        let own = own_chain::certificates_of(&files::read_key(&settings.key)?, &certificates);
-        self.own_ca = own.iter().map(|ca| Issuer::holding(ca).id).collect();
+        let own =
+            match settings.key.as_ref().map(|key| files::read_key(key, settings.key_passphrase.as_ref())) {
+                Some(Ok(key)) => own_chain::certificates_of(&key, &certificates),
+                // The key may have gone offline since the start, at which the CA insists on it.
+                Some(Err(error)) => own_chain::of_sole_holder(&certificates).map_err(|_| error)?,
+                None => own_chain::of_sole_holder(&certificates)
+                    .map_err(|error| error.context(settings.certificate.display()))?,
+            };
+        self.own_ca.extend(own.iter().map(|ca| Issuer::holding(ca).id));
         let first = certificates.first().filter(|_| own.is_empty()).map(|der| parse(der)).transpose()?;
         let mut roots = Vec::new();
         for ca in first.iter().chain(&own) {

@@ -33,7 +33,8 @@ impl ServerCertificate {
     pub fn read(paths: &TlsSettings) -> Result<Self> {
         let (in_certificate, in_key) =
             (files::read_with_certificates(&paths.certificate)?, files::read(&paths.key)?);
-        let key = files::key(&in_key).map_err(|error| error.context(paths.key.display()))?;
+        let key = files::key(&in_key, paths.key_passphrase.as_ref())
+            .map_err(|error| error.context(paths.key.display()))?;
         let (certificates, now) = (&in_certificate.certificates, Utc::now());
         let path = own_chain::build(&key, certificates, now);
         let Some(leaf) = path.first() else {

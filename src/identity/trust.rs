@@ -1,6 +1,6 @@
 //! All that the server trusts at this moment, and the questions that it answers with that.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
@@ -16,15 +16,19 @@ use super::crl::Crls;
 use super::own_revocations::OwnRevocations;
 use super::rejection::{self, Rejection};
 use super::roots::Roots;
+use super::suspensions::{Suspensions, suspended_error};
 use super::tls::{self, ServerCertificate};
 use super::{Caller, CrlState, Lineage, chain, name, x509};
 use crate::config::Config;
 use crate::db::{ChangeLog, Db, Key};
-use crate::names::Serial;
+use crate::names::{Email, Serial};
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::{Error, Result};
 
 const CACHED_CALLER_BYTES: usize = 8 << 20;
+
+const REFRESH_INTERVAL: Duration = Duration::from_millis(200);
+const REFRESH_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Who is at the other end of a connection.
 #[derive(Clone, Debug)]
@@ -54,7 +58,8 @@ struct TrustState {
     serving: ArcSwap<Serving>,
     verifier: ArcSwap<Verifier>,
     crls: Crls,
-    own_revocations: Arc<OwnRevocations>,
+    own_revocations: OwnRevocations,
+    suspensions: Suspensions,
     log: ChangeLog,
 }
 
@@ -72,7 +77,9 @@ struct Verifier {
 impl Verifier {
     fn new(roots: Roots) -> Self {
         // The names in a certificate are kept once more, as text.
-        let size = |_: &_, caller: &Arc<Caller>| size_of::<Caller>() + 2 * caller.certificate().len();
+        let size = |_: &_, caller: &Arc<Caller>| {
+            size_of::<Caller>() + caller.chain().map(|der| 2 * der.len()).sum::<usize>()
+        };
         Self { roots, callers: cache::sized(CACHED_CALLER_BYTES, size) }
     }
 }
@@ -86,15 +93,27 @@ impl Trust {
         let ticketer = Ticketer::new().map_err(Error::internal)?;
         let tls_config = tls::server_config(&certificate, &roots, ticketer)?;
         let serving = Serving { config: tls_config, certificate_end: certificate.end };
-        Ok(Self(Arc::new(TrustState {
+        let state = Arc::new(TrustState {
             config: config.clone(),
             server_certificate: Mutex::new(certificate),
             serving: ArcSwap::from_pointee(serving),
             crls: Crls::load(&config.trust.crls, &roots, &db).await?,
             verifier: ArcSwap::from_pointee(Verifier::new(roots)),
-            own_revocations: OwnRevocations::load(db, log.clone()).await?,
+            own_revocations: OwnRevocations::load(db.clone(), log.clone()).await?,
+            suspensions: Suspensions::load(db, log.clone()).await?,
             log: log.clone(),
-        })))
+        });
+        tokio::spawn(Self::keep_fresh(Arc::downgrade(&state)));
+        Ok(Self(state))
+    }
+
+    /// A node with no callers must also hold each revocation and suspension, in case the database loses it.
+    /// Requests report the errors.
+    async fn keep_fresh(state: Weak<TrustState>) {
+        while let Some(trust) = state.upgrade().map(Self) {
+            let _ = tokio::time::timeout(REFRESH_TIMEOUT, trust.refresh_revocations()).await;
+            tokio::time::sleep(REFRESH_INTERVAL).await;
+        }
     }
 
     /// Reads the server's certificate, the roots and the CRLs again. What is bad stays as it was.
@@ -241,21 +260,53 @@ impl Trust {
         self.0.own_revocations.has_serial(serial) || self.0.crls.has_serial(serial)
     }
 
-    /// Loads the own CA's revocations, as of the changes that this node has applied.
-    pub async fn refresh_revocations(&self) -> Result<Key> {
+    /// By the suspensions that this node has loaded. `address` is in lower case.
+    pub fn is_suspended(&self, address: &str) -> bool {
+        self.0.suspensions.cover(address)
+    }
+
+    pub fn has_suspensions(&self) -> bool {
+        !self.0.suspensions.are_none()
+    }
+
+    /// Whether a provider, named as its items name it, is suspended with its resources.
+    pub fn is_closed(&self, provider: &str) -> bool {
+        self.0.suspensions.close(provider)
+    }
+
+    pub fn check_not_suspended(&self, email: &Email) -> Result<()> {
+        if self.is_suspended(email.as_str()) { Err(suspended_error(email)) } else { Ok(()) }
+    }
+
+    /// Loads the own CA's revocations and the suspensions, as of the changes that this node has applied.
+    /// A change to either logs the key that it gives.
+    async fn refresh_revocations(&self) -> Result<Key> {
+        self.0.suspensions.refresh().await?;
         self.0.own_revocations.refresh().await
     }
 
-    /// Learns of every certificate that was revoked, on any node, before this call.
+    /// Learns of every revocation and suspension, on any node, from before this call.
     pub async fn catch_up(&self) -> Result<()> {
         self.0.log.sync().await?;
         self.refresh_revocations().await.map(drop)
     }
 
-    /// Checks that a certificate is valid, as of a moment after this call began.
+    /// Checks a certificate and its holder, as of the changes that this node has applied. Gives the key that this rests on.
+    pub async fn admit(&self, caller: &Caller, now: DateTime<Utc>) -> Result<Key> {
+        let key = self.refresh_revocations().await?;
+        self.check(caller, now)?;
+        if let Some(email) = caller.email().filter(|email| self.is_suspended(email.as_str())) {
+            // Unlike a revocation, it may just have been lifted. For that reason `check` leaves it out.
+            Box::pin(self.catch_up()).await?;
+            self.check_not_suspended(email)?;
+        }
+        Ok(key)
+    }
+
+    /// As `admit`, as of a moment after this call began.
     pub async fn authenticate(&self, caller: &Caller, now: DateTime<Utc>) -> Result<()> {
-        self.catch_up().await?;
-        self.check(caller, now)
+        self.0.log.sync().await?;
+        self.admit(caller, now).await.map(drop)
     }
 
     pub fn crl_states(&self) -> Vec<CrlState> {

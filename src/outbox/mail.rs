@@ -66,6 +66,12 @@ impl Mailer {
         })
     }
 
+    pub(super) async fn try_login(&self) -> Result<()> {
+        self.smtp.try_login().await.map_err(|reason| {
+            Error::unavailable(format!("{reason}; check the host, port, user and password of mail.smtp"))
+        })
+    }
+
     fn compose(&self, mail: Mail, job: &Job) -> Result<Message, Box<dyn std::error::Error>> {
         // `Email` is the stricter check, but takes the long local parts that lettre's refuses.
         let to = Address::new_dangerous(mail.to.local_part(), mail.to.domain());

@@ -4,6 +4,7 @@
 //! at least once: a crash between sending and deleting sends it again, under the same id.
 
 mod broker;
+mod event;
 mod mail;
 mod queue;
 mod smtp;
@@ -19,6 +20,7 @@ use crate::config::Config;
 use crate::db::Db;
 use crate::support::error::Result;
 use broker::Broker;
+pub use event::{Operator, record_event};
 use mail::Mailer;
 pub use mail::{Attachment, Mail, queue_mail};
 pub use queue::{Channel, Job, count_from, discard_from, queue};
@@ -34,6 +36,16 @@ pub struct Outbox {
     db: Db,
     mail: Option<Arc<Worker<Mailer>>>,
     events: Option<Arc<Worker<Broker>>>,
+}
+
+/// Checks the settings of `[mail]`, and logs in to its server. Sends nothing.
+pub async fn try_mail(config: &Config) -> Result<()> {
+    let mailer = config.mail.as_ref().map(|mail| Mailer::new(mail, &config.name)).transpose()?;
+    OptionFuture::from(mailer.as_ref().map(Mailer::try_login)).await.unwrap_or(Ok(()))
+}
+
+pub fn check_broker_settings(config: &Config) -> Result<()> {
+    config.audit.amqp.as_ref().map(Broker::new).transpose().map(drop)
 }
 
 impl Outbox {

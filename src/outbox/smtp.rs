@@ -89,6 +89,14 @@ impl SmtpServer {
         Ok(())
     }
 
+    pub(super) async fn try_login(&self) -> Result<(), String> {
+        let connected = timeout(CONNECT_TIMEOUT / 4, self.connect()).await;
+        let mut connection =
+            connected.map_err(|_| "no greeting or login in time")?.map_err(|error| error.to_string())?;
+        let _ = timeout(QUIT_TIMEOUT, connection.abort()).await;
+        Ok(())
+    }
+
     async fn connect(&self) -> Result<AsyncSmtpConnection, SmtpError> {
         let implicit_tls =
             if let Tls::Wrapper(parameters) = &self.tls { Some(parameters.clone()) } else { None };

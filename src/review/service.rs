@@ -27,7 +27,7 @@ const MAX_CASES: usize = 10_000;
 const STEPS_FOR_ALL_CASES: usize = 25 * MAX_STEPS;
 
 /// A provider with this many groups is not told of empty ones.
-const MAX_GROUPS: u32 = 50_000;
+pub(super) const MAX_GROUPS: u32 = 50_000;
 
 /// A change that is in force.
 #[derive(Debug, Serialize, ToSchema)]
@@ -38,10 +38,10 @@ pub struct Saved {
 
 /// Wherever a method takes a `draft`, `None` is the policy in force.
 pub struct Review {
-    db: Db,
+    pub(super) db: Db,
     pub(super) log: ChangeLog,
     pub(super) facts: FactLoader,
-    groups: Groups,
+    pub(super) groups: Groups,
     pub(super) timezone: Tz,
     has_geoip: bool,
     /// One replay at a time for each provider, so that none takes all the cores.

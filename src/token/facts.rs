@@ -4,6 +4,7 @@ use crate::acl::{MembershipCache, Policies};
 use crate::apd::AccessFacts;
 use crate::db::Dependencies;
 use crate::decision::{DecisionRequest, Facts, ProviderFacts};
+use crate::identity::Trust;
 use crate::names::ProviderId;
 use crate::support::error::Result;
 use crate::usage::{CountId, DailyCountStore};
@@ -17,6 +18,7 @@ pub enum Counts {
 
 #[derive(Clone)]
 pub struct FactLoader {
+    pub trust: Trust,
     pub policies: Policies,
     pub memberships: MembershipCache,
     pub access: AccessFacts,
@@ -53,7 +55,8 @@ impl FactLoader {
         let requester = &request.requester;
         let policy = self.policies.in_force(provider, dependencies).await?;
         let needs = policy.as_ref().map(|policy| policy.needs()).unwrap_or_default();
-        let mut known = ProviderFacts { policy, ..ProviderFacts::default() };
+        let is_closed = self.trust.is_closed(provider.as_str());
+        let mut known = ProviderFacts { is_closed, policy, ..ProviderFacts::default() };
 
         let people = [
             (Some(&requester.consumer), &mut known.consumer),

@@ -100,8 +100,7 @@ impl Introspector {
         request: &IntrospectionRequest,
         now: DateTime<Utc>,
     ) -> Result<Introspection> {
-        self.trust.refresh_revocations().await?;
-        self.trust.check(&request.server, now)?;
+        self.trust.admit(&request.server, now).await?;
         if let Some(consumer) = token.as_ref().and_then(|token| token.costly_for()) {
             let (request, trust) = (request.clone(), self.trust.clone());
             let viewing = blocking::DECIDING.run_if(true, move || view(token, &request, &trust, now));

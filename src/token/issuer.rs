@@ -73,7 +73,7 @@ impl TokenIssuer {
         }
     }
 
-    /// Whatever the answer, it also rests on the requester's certificate not being revoked.
+    /// Whatever the answer, it also rests on the requester's certificate not being revoked, and on who is suspended.
     pub async fn issue(&self, asked: &TokenRequest) -> Result<IssuedToken> {
         match self.attempt(asked, Counts::LowerBound).await? {
             Some(issued) => Ok(issued),
@@ -104,8 +104,7 @@ impl TokenIssuer {
     async fn attempt(&self, asked: &TokenRequest, counts: Counts) -> Result<Option<IssuedToken>> {
         let TokenRequest { request, existing } = asked;
         let mut dependencies = self.log.track_dependencies();
-        dependencies.add([self.trust.refresh_revocations().await?]);
-        self.trust.check(&request.requester.caller, request.now.to_utc())?;
+        dependencies.add([self.trust.admit(&request.requester.caller, request.now.to_utc()).await?]);
         self.certificates.store(&request.requester).await?;
         let facts = self.facts.load(request, counts, &mut dependencies).await?;
         let existing = match existing {

@@ -50,6 +50,22 @@ impl TokenRevoker {
         Ok(count)
     }
 
+    /// Revokes those of `hashes` that are live tokens of that side's, passes over the rest, and says how many it revoked.
+    pub async fn revoke_any(
+        &self,
+        side: Side<'_>,
+        hashes: &[TokenHash],
+        now: DateTime<Utc>,
+    ) -> Result<usize> {
+        let mut revoked = 0;
+        for some in hashes.chunks(AT_ONCE) {
+            let mut transaction = self.db.begin().await?;
+            revoked += self.revoke_live(&mut transaction, side, some, now).await?.len();
+            transaction.commit().await?;
+        }
+        Ok(revoked)
+    }
+
     /// Revokes what `caller` may of every live token that was got with one certificate.
     pub async fn revoke_all(
         &self,

@@ -102,7 +102,9 @@ pub(super) enum EntryState {
 impl GrantedEntry {
     pub(super) fn is_live(&self, trust: &Trust) -> bool {
         let delegation = self.terms.as_ref().and_then(|terms| terms.delegation.as_ref());
-        self.state == EntryState::Live && delegation.is_none_or(|(_, lineage)| lineage.holds(trust))
+        self.state == EntryState::Live
+            && !trust.is_closed(self.entry.id.provider().as_str())
+            && delegation.is_none_or(|(_, lineage)| lineage.holds(trust))
     }
 
     pub fn constraints(&self) -> Option<&Arc<RawValue>> {
@@ -148,9 +150,10 @@ impl StoredToken {
         revoked.map(|granted| granted.entry.id.provider().clone()).collect()
     }
 
-    /// By its consumer, or with a certificate that it was got with.
+    /// By its consumer, with a certificate that it was got with, or by a suspension.
     pub(super) fn is_revoked(&self, trust: &Trust) -> bool {
         self.revoked
+            || trust.is_suspended(self.consumer())
             || self.certificates().any(|certificate| match &certificate.issuance {
                 Issuance::Known(lineage) => trust.is_revoked(lineage),
                 Issuance::Serial(serial) => trust.is_serial_revoked(serial),

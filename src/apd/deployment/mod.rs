@@ -8,3 +8,4 @@ mod key;
 mod service;
 
 pub(super) use clients::Deployment;
+pub(super) use jwt::Bearer;

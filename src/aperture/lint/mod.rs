@@ -102,11 +102,14 @@ fn shadowed(rule: &Rule, shadow: Shadow) -> Finding {
     about(rule, code, message)
 }
 
-fn never_true(rule: &Rule) -> Option<Finding> {
-    let condition = rule.condition.as_deref()?;
+pub(super) fn is_never_true(rule: &Rule) -> bool {
     // A rule that refuses or charges takes effect on a doubt too.
     let trusting = if rule.is_free_grant() { Trusting::EveryTest } else { Trusting::SureTests };
-    satisfy::is_impossible(&[(condition, true)], trusting).then(|| {
+    rule.condition.as_deref().is_some_and(|condition| satisfy::is_impossible(&[(condition, true)], trusting))
+}
+
+fn never_true(rule: &Rule) -> Option<Finding> {
+    is_never_true(rule).then(|| {
         let overnight = first_test(rule, |test| matches!(test.predicate.values(), [Value::Time(_)]));
         let cure = match overnight {
             Some(_) => "hours across midnight are written with `or`: `time > 22:00 or time < 06:00`",

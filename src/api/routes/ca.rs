@@ -1,7 +1,8 @@
 //! The certificate authority's routes.
 
-use axum::extract::State;
-use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE};
+use axum::extract::rejection::PathRejection;
+use axum::extract::{Path, State};
+use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, HeaderName};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -17,10 +18,14 @@ use crate::names::Serial;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 
+const CRL_HEADERS: [(HeaderName, &str); 2] =
+    [(CONTENT_TYPE, "application/pkix-crl"), (CACHE_CONTROL, "no-cache")];
+
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
         .routes(routes!(certificate))
         .routes(routes!(revocation_list))
+        .routes(routes!(revocation_list_of))
         .routes(routes!(renew))
         .routes(routes!(revoke))
 }
@@ -44,8 +49,20 @@ async fn certificate(State(app): State<App>) -> Result<impl IntoResponse> {
     (status = 200, description = "The signed CRL, DER", content_type = "application/pkix-crl"),
     (status = 404, description = "This server is no certificate authority")))]
 async fn revocation_list(State(app): State<App>) -> Result<impl IntoResponse> {
-    let list = authority(&app)?.crl(clock::now()).await?;
-    Ok(([(CONTENT_TYPE, "application/pkix-crl"), (CACHE_CONTROL, "no-cache")], list))
+    Ok((CRL_HEADERS, authority(&app)?.crl(clock::now()).await?))
+}
+
+/// The revocation list of one of the authority's CAs, such as an earlier root (anyone)
+#[utoipa::path(get, path = "/ca/v1/crl/{sha256}", tag = "Certificate authority",
+    params(("sha256" = String, Path, description = "The SHA-256 of that CA's certificate, in hex")), responses(
+    (status = 200, description = "The signed CRL, DER", content_type = "application/pkix-crl"),
+    (status = 404, description = "This server has no such CA, or not its key")))]
+async fn revocation_list_of(
+    State(app): State<App>,
+    sha256: Result<Path<String>, PathRejection>,
+) -> Result<impl IntoResponse> {
+    let sha256 = sha256.map(|Path(text)| text).unwrap_or_default();
+    Ok((CRL_HEADERS, authority(&app)?.crl_of(&sha256, clock::now()).await?))
 }
 
 #[derive(Deserialize, ToSchema)]

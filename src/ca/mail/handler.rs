@@ -103,7 +103,7 @@ impl MailHandler {
         now: DateTime<Utc>,
     ) -> Result<CheckedRequest> {
         let checked = request?.check(&self.authority.issuer, now)?;
-        self.authority.ensure_not_revoked(connection).await?;
+        self.authority.ensure_may_issue(connection, checked.planned()).await?;
         if self.recent_answers(connection, headers, true, now).await? >= ANSWERS_AN_HOUR {
             return Err(Error::forbidden(format!(
                 "your e-mail address was sent {ANSWERS_AN_HOUR} certificates within an hour; write again later"

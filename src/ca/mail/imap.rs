@@ -19,8 +19,9 @@ use url::Url;
 
 use super::handler::MailHandler;
 use super::message::MAX_MESSAGE_BYTES;
+use super::rules::MailRules;
 use crate::ca::authority::Authority;
-use crate::ca::issuer::settings;
+use crate::ca::issuer::{IssuingCa, settings};
 use crate::config::Config;
 use crate::support::clock;
 use crate::support::error::{Error, ErrorKind, Result, excerpt};
@@ -52,6 +53,13 @@ struct ImapAccount {
     user: String,
     password: String,
     folder: String,
+}
+
+/// Whether a node would start with `ca.imap`. No server is asked, and an error in the CA's files is left to others.
+pub fn check_mailbox_settings(config: &Config) -> Result<()> {
+    let Some(url) = config.ca.as_ref().and_then(|ca| ca.imap.as_ref()) else { return Ok(()) };
+    ImapAccount::parse(url.expose())?;
+    IssuingCa::load(config).iter().try_for_each(|issuer| MailRules::new(config, issuer).map(drop))
 }
 
 impl Mailbox {

@@ -11,5 +11,5 @@ mod smime;
 mod subject;
 
 pub use handler::{MailHandler, delete_answered_messages};
-pub use imap::Mailbox;
+pub use imap::{Mailbox, check_mailbox_settings};
 pub use message::MAX_MESSAGE_BYTES;

@@ -83,7 +83,7 @@ impl MailRules {
         let profile = match RequestKind::of(&headers.subject)? {
             RequestKind::ResourceServer(host) => {
                 self.check_host(&email, &host)?;
-                Profile::ResourceServer { email, host, fields }
+                Profile::ResourceServer { email: Some(email), host, fields }
             }
             RequestKind::Personal if email.local_part() == SUB_CA_MAILBOX => Profile::SubCa { email, fields },
             RequestKind::Personal => Profile::Person {

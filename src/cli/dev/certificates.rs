@@ -3,21 +3,20 @@
 use std::net::IpAddr;
 
 use chrono::{DateTime, TimeDelta, Utc};
-use p12_keystore::{EncryptionAlgorithm, KeyStore, KeyStoreEntry, MacAlgorithm, PrivateKey, PrivateKeyChain};
 use rcgen::{KeyPair, PublicKeyData};
 use rustls::pki_types::{CertificateDer, ServerName};
-use sha1::{Digest, Sha1};
 
-use super::folder::{DevFolder, PUBLIC, RESOURCE_SERVER, SECRET};
+use super::folder::{DevFolder, RESOURCE_SERVER};
 use crate::ca::{
     Authority, CertificateRecord, CertificateState, DEFAULT_DAYS, IssueRequest, NewRoot, Profile, PublicKey,
-    ROOT_DAYS, RequestOrigin, Restrictions, SubjectFields, new_key,
+    ROOT_DAYS, RequestOrigin, Restrictions, SubjectFields, new_key, pkcs12,
 };
 use crate::config::Config;
 use crate::db::Database;
 use crate::identity::files::{read_certificates, read_key};
 use crate::names::{Email, Host, Serial};
 use crate::support::error::{Error, Result};
+use crate::support::new_file::{PUBLIC, SECRET};
 
 pub const PROVIDER: &str = "provider@example.org";
 pub const CONSUMER: &str = "consumer@example.org";
@@ -108,7 +107,7 @@ fn profiles(address: IpAddr) -> Result<[(&'static str, Profile); 4]> {
     };
     let mut names: Vec<String> = ["localhost", "127.0.0.1", "::1"].map(String::from).into();
     names.extend(Some(address.to_string()).filter(|address| !names.contains(address)));
-    let (email, host) = (Email::parse("resource-server@example.org")?, Host::parse(RESOURCE_SERVER)?);
+    let (email, host) = (Some(Email::parse("resource-server@example.org")?), Host::parse(RESOURCE_SERVER)?);
     Ok([
         ("server", Profile::WebServer { names }),
         ("provider", person(PROVIDER, 3)?),
@@ -135,7 +134,7 @@ impl<'a> Pair<'a> {
         if !folder.path(&name).exists() {
             folder.write(&name, new_key()?.serialize_pem(), SECRET)?;
         }
-        let key = KeyPair::try_from(&read_key(&folder.path(&name))?).map_err(Error::internal)?;
+        let key = KeyPair::try_from(&read_key(&folder.path(&name), None)?).map_err(Error::internal)?;
         Ok(Self { folder, stem, key })
     }
 
@@ -158,24 +157,8 @@ impl<'a> Pair<'a> {
     }
 
     fn save_for_browsers(&self) -> Result<()> {
-        let bundle = self.pkcs12(&self.certificates()?).map_err(Error::internal)?;
+        let bundle =
+            pkcs12(&self.key, &self.certificates()?, &format!("dx-auth dev {}", self.stem), P12_PASSWORD)?;
         self.folder.write(&format!("{}.p12", self.stem), bundle, SECRET)
-    }
-
-    fn pkcs12(&self, chain: &[CertificateDer]) -> p12_keystore::Result<Vec<u8>> {
-        let chain: Result<Vec<_>, _> =
-            chain.iter().map(|der| p12_keystore::Certificate::from_der(der)).collect();
-        let key_id = Sha1::digest(self.key.der_bytes()).to_vec();
-        let entry = PrivateKeyChain::new(key_id, PrivateKey::from_der(self.key.serialized_der())?, chain?);
-        let mut store = KeyStore::new();
-        store.add_entry(&format!("dx-auth dev {}", self.stem), KeyStoreEntry::PrivateKeyChain(entry));
-        // The old algorithms are those that every key store reads, and the password is no secret.
-        store
-            .writer(P12_PASSWORD)
-            .encryption_algorithm(EncryptionAlgorithm::PbeWithShaAnd3KeyTripleDesCbc)
-            .encryption_iterations(2048)
-            .mac_algorithm(MacAlgorithm::HmacSha1)
-            .mac_iterations(2048)
-            .write()
     }
 }

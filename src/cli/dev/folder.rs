@@ -6,15 +6,13 @@ use std::net::SocketAddr;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
-use crate::ca::create_file;
 use crate::support::error::{Error, Result};
+use crate::support::new_file::{Draft, PUBLIC};
 
 /// The made-up host that the settings name.
 pub const RESOURCE_SERVER: &str = "rs.example.org";
 
 pub const CONFIG: &str = "config.toml";
-pub const PUBLIC: u32 = 0o644;
-pub const SECRET: u32 = 0o600;
 
 /// `dev` replaces certificates and makes up identities, which it must never do to a real exchange.
 /// So it works only in a folder that has this file, or in which none of its names is taken.
@@ -64,12 +62,7 @@ impl DevFolder {
 
     /// In one step, so that an interrupted run leaves no half-written file.
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>, mode: u32) -> Result<()> {
-        let (draft, file) = (self.path(&format!(".{name}.new")), self.path(name));
-        let _ = fs::remove_file(&draft);
-        create_file(&draft, content.as_ref(), mode)?;
-        fs::rename(draft, &file).map_err(|error| {
-            Error::bad_input(format!("cannot replace {}: {error}; move it away", file.display()))
-        })
+        Draft::new(&self.path(name), mode)?.commit(content)
     }
 }
 

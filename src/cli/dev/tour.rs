@@ -16,6 +16,7 @@ use crate::identity::files::read_certificates;
 use crate::names::{Email, ProviderId};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
+use crate::support::shell::quoted;
 
 const PROXY_VARIABLES: [&str; 4] = ["https_proxy", "HTTPS_PROXY", "all_proxy", "ALL_PROXY"];
 
@@ -74,12 +75,4 @@ fn commands(folder: &DevFolder, address: SocketAddr) -> Result<String> {
         quoted(&request.to_string()),
         curl("resource-server", "token/introspect"),
     ))
-}
-
-/// One word, for any POSIX shell.
-fn quoted(word: &str) -> String {
-    if word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/._-:".contains(&byte)) {
-        return word.to_owned();
-    }
-    format!("'{}'", word.replace('\'', r"'\''"))
 }

@@ -59,8 +59,13 @@ pub fn path_through(descriptor: i32) -> Option<PathBuf> {
 pub struct DataFolder(PathBuf);
 
 impl DataFolder {
+    /// It may not exist.
+    pub fn at(data_dir: &Path) -> Result<Self> {
+        std::path::absolute(data_dir.join("postgres")).map(Self).map_err(unusable(data_dir))
+    }
+
     pub fn open(data_dir: &Path) -> Result<Self> {
-        let path = std::path::absolute(data_dir.join("postgres")).map_err(unusable(data_dir))?;
+        let Self(path) = Self::at(data_dir)?;
         DirBuilder::new().recursive(true).mode(OWNER_ONLY).create(&path).map_err(unusable(&path))?;
         fs::set_permissions(&path, Permissions::from_mode(OWNER_ONLY)).map_err(unusable(&path))?;
         Ok(Self(path))

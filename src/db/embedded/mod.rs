@@ -22,7 +22,7 @@ use tokio::process::Child;
 use tokio::time::{sleep, timeout};
 
 use self::account::OsAccount;
-use self::folder::{DataFolder, FolderLock, POLL_INTERVAL};
+use self::folder::{DataFolder, FolderLock, POLL_INTERVAL, unusable};
 use self::launch::{Launcher, NAME, PORT};
 use self::programs::Programs;
 use crate::support::error::{Error, Result};
@@ -56,6 +56,20 @@ impl EmbeddedPostgres {
         let postgres = Self { folder, max_connections, socket_folder, _anchor: anchor, users_pipe };
         postgres.wait_until_ready(&lock).await?;
         Ok(postgres)
+    }
+
+    pub(crate) fn exists_in(data_dir: &Path) -> bool {
+        // One that this user may not see is opened, so that the error is told.
+        !DataFolder::at(data_dir).is_ok_and(|folder| matches!(folder.cluster().try_exists(), Ok(false)))
+    }
+
+    /// Makes and downloads nothing. Says whether Postgres is installed.
+    pub(crate) async fn check_creatable(data_dir: &Path) -> Result<bool> {
+        let nearest = data_dir.ancestors().find(|folder| folder.exists()).unwrap_or(data_dir);
+        rustix::fs::access(nearest, rustix::fs::Access::WRITE_OK)
+            .map_err(|error| unusable(nearest)(error.into()))?;
+        let account = OsAccount::for_cluster(&DataFolder::at(data_dir)?.cluster()).await?;
+        Ok(Programs::installed(None, account).await?.is_some())
     }
 
     /// Valid in this process only.

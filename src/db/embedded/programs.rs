@@ -35,7 +35,7 @@ pub struct Programs {
 
 impl Programs {
     /// The major version that an existing cluster needs, or else the newest.
-    pub async fn find(needed: Option<u32>, account: OsAccount) -> Result<Self> {
+    pub async fn installed(needed: Option<u32>, account: OsAccount) -> Result<Option<Self>> {
         let (mut installed, mut broken) = (Vec::new(), None);
         for bin in candidates() {
             match Self::try_out(bin, account).await {
@@ -48,8 +48,13 @@ impl Programs {
         {
             return Err(does_not_run(&reason));
         }
-        if !installed.is_empty() {
-            return choose(installed, needed);
+        (!installed.is_empty()).then(|| choose(installed, needed)).transpose()
+    }
+
+    /// As `installed`, or else downloaded.
+    pub async fn find(needed: Option<u32>, account: OsAccount) -> Result<Self> {
+        if let Some(programs) = Self::installed(needed, account).await? {
+            return Ok(programs);
         }
         let major = needed.unwrap_or(DOWNLOADED_MAJOR);
         let cause = match tokio::time::timeout(DOWNLOAD_TIMEOUT, download(major)).await {

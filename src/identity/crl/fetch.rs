@@ -49,7 +49,15 @@ pub fn label(source: &CrlSource) -> String {
     }
 }
 
-pub async fn read_file(path: &Path) -> Result<Vec<u8>> {
+pub async fn read(source: &CrlSource, client: Option<&Client>) -> Result<Vec<u8>> {
+    match (source, client) {
+        (CrlSource::File(path), _) => read_file(path).await,
+        (CrlSource::Url(url), Some(client)) => download(client, url).await,
+        (CrlSource::Url(_), None) => Err(Error::internal("no HTTP client was set up")),
+    }
+}
+
+async fn read_file(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let read =
         async { tokio::fs::File::open(path).await?.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes).await };
@@ -58,7 +66,7 @@ pub async fn read_file(path: &Path) -> Result<Vec<u8>> {
     check_size(bytes.len()).map(|()| bytes)
 }
 
-pub async fn download(client: &Client, url: &Url) -> Result<Vec<u8>> {
+async fn download(client: &Client, url: &Url) -> Result<Vec<u8>> {
     let failed = |error: reqwest::Error| cannot("fetch it", &error.without_url());
     let mut reply =
         client.get(url.clone()).send().await.and_then(|r| r.error_for_status()).map_err(failed)?;

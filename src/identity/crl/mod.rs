@@ -1,5 +1,6 @@
 //! The revocation lists of `trust.crls`.
 
+mod check;
 mod fetch;
 mod ordering;
 mod parsed;
@@ -16,6 +17,7 @@ use futures_util::future::{join_all, try_join_all};
 use parking_lot::Mutex;
 use quick_cache::sync::Cache;
 
+pub use self::check::check_crl_sources;
 pub(super) use self::parsed::Crl;
 use self::scope::ALL_REASONS;
 pub(super) use self::scope::CrlQuery;
@@ -156,18 +158,14 @@ impl Crls {
     }
 
     async fn read(&self, source: &Source) -> Result<Vec<Arc<Crl>>> {
-        let bytes = match (&source.location, self.client.load_full()) {
-            (CrlSource::File(path), _) => fetch::read_file(path).await?,
-            (CrlSource::Url(url), Some(client)) => fetch::download(&client, url).await?,
-            (CrlSource::Url(_), None) => return Err(Error::internal("no HTTP client was set up")),
-        };
+        let bytes = fetch::read(&source.location, self.client.load_full().as_deref()).await?;
         let (held, issuers) = (source.in_force.load_full(), self.known_issuers());
         let parse = move |der: Vec<u8>| {
             let crl = match held.iter().find(|crl| crl.der == der) {
                 Some(unchanged) => unchanged.clone(),
                 None => Arc::new(Crl::parse(der)?),
             };
-            find_signer(&crl, &issuers);
+            crl.find_signer(&issuers);
             Ok(crl)
         };
         let (label, holds_roots) = (source.label.clone(), source.holds_roots);
@@ -226,7 +224,7 @@ impl Crls {
 
     fn find_signers(&self, crls: &[Arc<Crl>]) {
         let issuers = self.known_issuers();
-        crls.iter().for_each(|crl| find_signer(crl, &issuers));
+        crls.iter().for_each(|crl| crl.find_signer(&issuers));
     }
 
     pub fn revokes(&self, certificate: &IssuerAndSerial) -> bool {
@@ -264,12 +262,6 @@ impl Crls {
             healthy: source.error.lock().is_none(),
         };
         self.sources.iter().map(state).collect()
-    }
-}
-
-fn find_signer(crl: &Crl, issuers: &[Issuer]) {
-    if crl.signer().is_none() {
-        issuers.iter().any(|issuer| crl.is_signed_by(issuer));
     }
 }
 

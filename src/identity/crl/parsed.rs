@@ -89,6 +89,12 @@ impl Crl {
     }
 
     /// The CA whose signature the CRL is known to bear.
+    pub fn find_signer(&self, issuers: &[Issuer]) {
+        if self.signer().is_none() {
+            issuers.iter().any(|issuer| self.is_signed_by(issuer));
+        }
+    }
+
     pub fn signer(&self) -> Option<&Issuer> {
         self.signer.get()
     }

@@ -43,7 +43,8 @@ pub struct Contents {
     pub certificates: Vec<CertificateDer<'static>>,
     pub crls: Vec<Vec<u8>>,
     pub keys: Vec<Vec<u8>>,
-    pub has_encrypted_key: bool,
+    /// Each as PKCS#8, or empty if it is of another kind.
+    pub encrypted_keys: Vec<Vec<u8>>,
     /// PKCS#12 that is not yet opened.
     pub archives: Vec<Vec<u8>>,
     /// The labels of PEM blocks of any other kind.
@@ -67,6 +68,10 @@ impl Contents {
         Ok(this)
     }
 
+    pub fn has_key(&self) -> bool {
+        !self.keys.is_empty() || !self.encrypted_keys.is_empty()
+    }
+
     /// Not for a download: an archive itself says how much work it takes to open.
     pub fn open_archives(&mut self) -> Result<()> {
         for archive in std::mem::take(&mut self.archives) {
@@ -84,7 +89,7 @@ impl Contents {
 
     fn add_pem(&mut self, label: String, body: &str) -> Result<()> {
         if label == "ENCRYPTED PRIVATE KEY" || body.contains("Proc-Type: 4,ENCRYPTED") {
-            self.has_encrypted_key = true;
+            self.encrypted_keys.push(decode(body).unwrap_or_default());
         } else if KEY_LABELS.contains(&&*label) {
             self.keys.push(decode(body)?);
         } else if LABELS.contains(&&*label) {
@@ -113,7 +118,7 @@ impl Contents {
             (OID, SIGNED_DATA, _) => self.add_pkcs7(&second)?,
             (INTEGER, [3], SEQUENCE) => self.archives.push(value.whole.to_vec()),
             (INTEGER, [0 | 1], _) => self.keys.push(value.whole.to_vec()),
-            (SEQUENCE, _, OCTET_STRING) => self.has_encrypted_key = true,
+            (SEQUENCE, _, OCTET_STRING) => self.encrypted_keys.push(value.whole.to_vec()),
             (SEQUENCE, ..) if is_body_of_crl(&first) => self.add_crl(value.whole)?,
             _ => self.add_certificate(value.whole)?,
         }

@@ -4,6 +4,7 @@
 //! use there in the log.
 
 mod contents;
+mod encrypted;
 mod scan;
 
 use std::fmt::Display;
@@ -15,6 +16,8 @@ use rustls::crypto::aws_lc_rs::sign::any_supported_type;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
 pub(super) use self::contents::Contents;
+pub use self::encrypted::encrypt_key;
+use crate::config::Secret;
 use crate::support::error::{Error, Result};
 use crate::support::text_file;
 
@@ -26,8 +29,16 @@ pub fn read_certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
 }
 
 /// The file's one private key, of a kind that can sign.
-pub fn read_key(path: &Path) -> Result<PrivateKeyDer<'static>> {
-    key(&read(path)?).map_err(|error| error.context(path.display()))
+pub fn read_key(path: &Path, passphrase: Option<&Secret>) -> Result<PrivateKeyDer<'static>> {
+    key(&read(path)?, passphrase).map_err(|error| error.context(path.display()))
+}
+
+pub fn holds_key(path: &Path) -> Result<bool> {
+    Ok(read(path)?.has_key())
+}
+
+pub fn holds_encrypted_key(path: &Path) -> Result<bool> {
+    Ok(!read(path)?.encrypted_keys.is_empty())
 }
 
 /// All that the file holds, with at least one certificate.
@@ -49,22 +60,15 @@ pub(super) fn read(path: &Path) -> Result<Contents> {
     Ok(contents)
 }
 
-pub(super) fn key(contents: &Contents) -> Result<PrivateKeyDer<'static>> {
-    if contents.has_encrypted_key {
-        return Err(Error::bad_input(
-            "the private key has a passphrase; write a copy without one: openssl pkey -in OLD -out NEW",
-        ));
-    }
-    let der = match &contents.keys[..] {
-        [] => return Err(missing("private key", contents)),
-        [der] => der.clone(),
+pub(super) fn key(contents: &Contents, passphrase: Option<&Secret>) -> Result<PrivateKeyDer<'static>> {
+    let der = match (&contents.keys[..], &contents.encrypted_keys[..]) {
+        ([], []) => return Err(missing("private key", contents)),
+        ([der], []) => der.clone(),
+        ([], [der]) => encrypted::decrypt(der, passphrase)?,
         _ => return Err(Error::bad_input("there are several private keys; keep one")),
     };
     PrivateKeyDer::try_from(der).ok().filter(|key| any_supported_type(key).is_ok()).ok_or_else(|| {
-        Error::bad_input(
-            "not a usable private key; it must be RSA from 2,048 bits, P-256, P-384 or Ed25519, \
-             with no passphrase",
-        )
+        Error::bad_input("not a usable private key; it must be RSA from 2,048 bits, P-256, P-384 or Ed25519")
     })
 }
 
@@ -98,7 +102,7 @@ fn kinds(contents: &Contents) -> Option<String> {
     let known = [
         ("a certificate", !contents.certificates.is_empty()),
         ("a revocation list", !contents.crls.is_empty()),
-        ("a private key", !contents.keys.is_empty() || contents.has_encrypted_key),
+        ("a private key", contents.has_key()),
         ("PKCS#12", !contents.archives.is_empty()),
     ];
     let known = known.iter().filter(|(_, is_there)| *is_there).map(|(kind, _)| kind.to_string());

@@ -1,5 +1,7 @@
 //! Reads the audit, a page at a time.
 
+use std::ops::Range;
+
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use chrono::{DateTime, Utc};
@@ -16,6 +18,7 @@ use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, Result};
 use crate::support::tenant;
 use crate::token::reader::{Found, TokenReader};
+use crate::token::secret::TokenHash;
 
 const READS_FOR_A_PAGE: usize = 100;
 const TOKENS_PER_READ: usize = 128;
@@ -122,6 +125,24 @@ impl AuditLog {
         let count =
             |period| counted.iter().find(|(at, _)| *at == period).map_or(0, |(_, n)| n.unsigned_abs());
         Ok((1..).take(bounds.len().saturating_sub(1)).map(count).collect())
+    }
+
+    /// The tokens that hold `text`, were got within `period` and have not expired. Some may be revoked.
+    pub async fn unexpired(
+        &self,
+        side: Side<'_>,
+        text: &str,
+        period: Range<DateTime<Utc>>,
+        now: DateTime<Utc>,
+    ) -> Result<Vec<TokenHash>> {
+        let (opens, whose) = side.condition();
+        let found = TokenSearch { text, state: TokenState::Live }.conditions(side, "$4", "$5");
+        let sql = format!(
+            "SELECT token_hash FROM token_entries e WHERE {opens} AND e.granted_at >= $2 AND e.granted_at < $3 {found}"
+        );
+        let query =
+            sqlx::query_scalar(sqlx::AssertSqlSafe(sql)).bind(whose).bind(period.start).bind(period.end);
+        Ok(query.bind(text).bind(now).fetch_all(&mut *self.db.read().await?).await?)
     }
 
     async fn list(

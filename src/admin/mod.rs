@@ -1,0 +1,25 @@
+//! What the exchange's administrator does about a person: see all that they have, suspend and resume.
+
+mod person;
+mod suspend;
+
+use crate::ca::Authority;
+use crate::config::Config;
+use crate::db::Db;
+use crate::outbox::Operator;
+use crate::support::error::Result;
+pub use person::PersonReport;
+
+pub struct Admin {
+    db: Db,
+    operator: Operator,
+    /// An error matters only to what lists certificates: nothing may stand in the way of a suspension.
+    ca: Option<Result<Authority>>,
+}
+
+impl Admin {
+    pub fn new(config: &Config, db: Db) -> Self {
+        let ca = config.ca.as_ref().map(|_| Authority::new(config, db.clone()));
+        Self { db, operator: Operator::current(config), ca }
+    }
+}

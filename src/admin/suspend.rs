@@ -1,0 +1,96 @@
+//! Suspending and resuming.
+
+use std::collections::BTreeSet;
+
+use chrono::{DateTime, Utc};
+use serde_json::json;
+use sqlx::PgConnection;
+
+use super::Admin;
+use crate::ca::{CertificateRecord, CertificateState};
+use crate::identity::Suspension;
+use crate::names::Mailboxes;
+use crate::support::clock::Timestamp;
+use crate::support::error::{Error, Result};
+use crate::token::revoke_for_suspension;
+
+pub struct Suspended {
+    pub suspension: Suspension,
+    pub revoked_tokens: i64,
+    /// The resource servers whose class 1 certificates, from the own CA, are now refused.
+    pub hosts: BTreeSet<String>,
+}
+
+impl Admin {
+    pub async fn suspensions(&self) -> Result<Vec<Suspension>> {
+        Suspension::all(&mut *self.db.read().await?).await
+    }
+
+    /// The suspension commits first. No token can be stored after that, so none escapes the sweep that follows.
+    pub async fn suspend(
+        &self,
+        subject: Mailboxes,
+        reason: Option<String>,
+        with_resources: bool,
+        now: DateTime<Utc>,
+    ) -> Result<Suspended> {
+        let (suspended_at, suspended_by) = (Timestamp(now), self.operator.user.clone());
+        let asked = Suspension { subject, reason, with_resources, suspended_at, suspended_by };
+        let mut transaction = self.db.begin().await?;
+        let suspension = asked.record(&mut transaction).await?;
+        self.operator.record(&mut transaction, "admin suspend", json!(asked), now).await?;
+        transaction.commit().await?;
+
+        let sweep = async {
+            let mut transaction = self.db.begin().await?;
+            let revoked_tokens = end_tokens_and_sessions(&mut transaction, &suspension, now).await?;
+            let mut certificates = Vec::new();
+            if let Some(Ok(ca)) = &self.ca {
+                certificates = ca.records_of(&mut transaction, &suspension.subject).await?;
+            }
+            let valid = certificates.iter().filter(|record| record.state(now) == CertificateState::Valid);
+            let hosts = valid.filter_map(CertificateRecord::host).map(String::from).collect();
+            transaction.commit().await.map(|()| (revoked_tokens, hosts))
+        };
+        let (revoked_tokens, hosts) = sweep.await.map_err(|error: Error| {
+            error.context(
+                "the suspension is in force, but not all tokens are marked as revoked until you repeat it",
+            )
+        })?;
+        Ok(Suspended { suspension, revoked_tokens, hosts })
+    }
+
+    /// Gives the suspensions that still cover it.
+    pub async fn resume(&self, subject: &Mailboxes, now: DateTime<Utc>) -> Result<Vec<Suspension>> {
+        let mut transaction = self.db.begin().await?;
+        let (lifted, mut others): (Vec<_>, Vec<_>) =
+            Suspension::all(&mut transaction).await?.into_iter().partition(|it| it.subject == *subject);
+        others.retain(|other| other.subject.covers(subject.as_str()));
+        let Some(lifted) = lifted.first() else {
+            return Err(Error::not_found(match others.first() {
+                Some(Suspension { subject: wider, .. }) => {
+                    format!("{subject} has no suspension of its own, but {wider} is suspended; resume that")
+                }
+                None => format!("{subject} is not suspended; `dx-auth admin suspended` shows who is"),
+            }));
+        };
+        // An interrupted suspension, or an import, may have left tokens that only the suspension holds dead.
+        end_tokens_and_sessions(&mut transaction, lifted, now).await?;
+        let delete = sqlx::query("DELETE FROM suspensions WHERE subject = $1").bind(subject.as_str());
+        delete.execute(&mut *transaction).await?;
+        self.operator.record(&mut transaction, "admin resume", json!({ "subject": subject }), now).await?;
+        transaction.commit().await.map(|()| others)
+    }
+}
+
+async fn end_tokens_and_sessions(
+    connection: &mut PgConnection,
+    suspension: &Suspension,
+    now: DateTime<Utc>,
+) -> Result<i64> {
+    sqlx::raw_sql("SET LOCAL statement_timeout = 0").execute(&mut *connection).await?;
+    let sessions = sqlx::query("DELETE FROM console_visits WHERE covers_address($1, email)");
+    sessions.bind(suspension.subject.as_str()).execute(&mut *connection).await?;
+    let closed = suspension.closed_providers(connection).await?;
+    revoke_for_suspension(connection, &suspension.subject, &closed, now).await
+}

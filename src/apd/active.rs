@@ -1,0 +1,57 @@
+//! The access policies in force for a person or a resource, without their constraints.
+
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+use uuid::Uuid;
+
+use super::item::ItemType;
+use crate::db::{Db, like_pattern};
+use crate::names::{Email, ProviderId, ResourceId};
+use crate::support::clock::Timestamp;
+use crate::support::error::Result;
+
+#[derive(Serialize, sqlx::FromRow)]
+#[serde(rename_all = "camelCase")]
+pub struct AccessPolicySummary {
+    #[serde(rename = "policyId")]
+    pub id: Uuid,
+    pub consumer: String,
+    pub item_id: String,
+    pub item_type: ItemType,
+    #[serde(rename = "expiryAt")]
+    pub expires_at: Timestamp,
+}
+
+/// Those that meet all that is given.
+#[derive(Clone, Copy, Default)]
+pub struct ActivePolicies<'a> {
+    pub provider: Option<&'a ProviderId>,
+    pub consumer: Option<&'a Email>,
+    /// They cover it, or with a `*` may cover a part of it.
+    pub id: Option<&'a ResourceId>,
+}
+
+impl ActivePolicies<'_> {
+    pub async fn list(
+        self,
+        db: &Db,
+        limit: Option<u32>,
+        now: DateTime<Utc>,
+    ) -> Result<Vec<AccessPolicySummary>> {
+        let query = sqlx::query_as(
+            "SELECT id, consumer, item_id, item_type, expires_at FROM access_policies
+             WHERE deleted_at IS NULL AND expires_at > $1 AND ($2::text IS NULL OR provider = $2)
+               AND ($3::text IS NULL OR consumer = $3)
+               AND ($4::text IS NULL OR item_id LIKE $5 OR item_type = 'RESOURCE_GROUP' AND (
+                   starts_with($4, item_id || '/') OR strpos($4, '*') > 0 AND starts_with(item_id, split_part($4, '*', 1))))
+             ORDER BY consumer, item_id LIMIT $6",
+        );
+        let id = self.id.map(ResourceId::as_str);
+        let query = query
+            .bind(now)
+            .bind(self.provider.map(ProviderId::as_str))
+            .bind(self.consumer.map(Email::as_str));
+        let query = query.bind(id).bind(id.map(like_pattern)).bind(limit.map(i64::from));
+        Ok(query.fetch_all(&mut *db.read().await?).await?)
+    }
+}

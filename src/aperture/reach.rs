@@ -1,0 +1,139 @@
+//! Which rules can decide for one consumer, or for one resource.
+
+use std::ops::Range;
+
+use super::budget::{Budget, OverBudget};
+use super::lint::is_never_true;
+use super::name::{Name, Names};
+use super::policy::Policy;
+use super::spelling::fold;
+use super::syntax::{Effect, Rule};
+use super::truth::Truth;
+use super::value::Value;
+use super::variable::Variable;
+use super::wildcard::has_star;
+
+/// Only this many rules are tried as the cause that a later one never decides, which bounds the work.
+const MAX_SHADOWING_RULES: usize = 64;
+
+#[derive(Clone, Copy)]
+pub enum Target<'a> {
+    /// An e-mail address in lower case.
+    Consumer(&'a str),
+    /// `host/name`, which may hold `*`.
+    Resource(&'a str),
+}
+
+pub struct DecidingRule<'a> {
+    /// From 1.
+    pub number: usize,
+    rule: &'a Rule,
+}
+
+impl DecidingRule<'_> {
+    /// Its bytes in the source.
+    pub fn span(&self) -> Range<usize> {
+        self.rule.span.range()
+    }
+
+    pub fn refuses(&self) -> bool {
+        self.rule.effect == Effect::Deny
+    }
+
+    /// The groups that it tests by name, each as `group_key` gives it. `None` if it may test any.
+    pub fn groups(&self) -> Option<Vec<&str>> {
+        let mut groups = Some(Vec::new());
+        self.rule.for_each_test(|test| {
+            if test.variable == Variable::Groups {
+                let names = test.predicate.values().iter().map(|value| match value {
+                    Value::Text(name) if !has_star(name) && !test.predicate.operator().needs_order() => {
+                        Some(&**name)
+                    }
+                    _ => None,
+                });
+                let names = names.collect::<Option<Vec<_>>>().filter(|names| !names.is_empty());
+                groups = groups.take().zip(names).map(|(earlier, names)| [earlier, names].concat());
+            }
+        });
+        groups
+    }
+}
+
+/// The form in which rules compare a group's name.
+pub fn group_key(name: &str) -> String {
+    fold(name).collect()
+}
+
+/// The source of a rule that refuses one consumer everything.
+pub fn refusal_of(consumer: &str) -> String {
+    format!("{} can not access *", Name::caseless(consumer))
+}
+
+impl Policy {
+    /// In order. A rule is left out only if it surely never decides.
+    pub(crate) fn rules_for(
+        &self,
+        target: Target<'_>,
+        budget: &Budget,
+    ) -> Result<Vec<DecidingRule<'_>>, OverBudget> {
+        let (mut found, mut shadowing) = (Vec::new(), Vec::<&Names>::new());
+        for (number, rule) in (1..).zip(&self.rules) {
+            let (named, others) = match target {
+                Target::Consumer(consumer) => {
+                    (rule.consumers.admit(consumer, false, budget)?, &rule.resources)
+                }
+                Target::Resource(name) => {
+                    (rule.resources.admit(name, has_star(name), budget)?, &rule.consumers)
+                }
+            };
+            if named == Truth::FALSE || is_never_true(rule) {
+                continue;
+            }
+            budget.spend(
+                others.all().len() * shadowing.iter().map(|names| 1 + names.split().1.len()).sum::<usize>(),
+            )?;
+            if others.all().iter().all(|name| shadowing.iter().any(|earlier| earlier.include(name))) {
+                continue;
+            }
+            if named == Truth::TRUE && rule.condition.is_none() && shadowing.len() < MAX_SHADOWING_RULES {
+                shadowing.push(others);
+            }
+            found.push(DecidingRule { number, rule });
+        }
+        Ok(found)
+    }
+
+    /// The numbers of the rules that name, in full, a consumer for which `is_meant` holds.
+    pub(crate) fn rules_naming(&self, is_meant: impl Fn(&str) -> bool) -> Vec<usize> {
+        let names_it = |rule: &Rule| rule.consumers.split().0.iter().filter_map(Name::text).any(&is_meant);
+        (1..).zip(&self.rules).filter(|(_, rule)| names_it(rule)).map(|(number, _)| number).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::aperture::Options;
+
+    #[test]
+    fn a_rule_that_cannot_decide_is_left_out() {
+        let source = "a@x.org can not access rs/cctv/*; a@x.org can access rs/cctv/1; b@x.org can access rs/air;
+            all can access rs/cctv/* if consumer-in-group(Police); all can access rs/* if time > 18:00:00 and time < 06:00:00;
+            *@x.org can access rs/*; b@x.org can access rs/cctv/1";
+        let policy = Policy::parse(source, Options::default()).unwrap();
+        let rules = |target| policy.rules_for(target, &Budget::unlimited()).ok().unwrap();
+        let numbers = |target| Vec::from_iter(rules(target).iter().map(|rule| rule.number));
+        assert_eq!(numbers(Target::Resource("rs/cctv/1")), [1, 4, 6]);
+        assert_eq!(numbers(Target::Resource("rs/a*")), [3, 6]);
+        assert_eq!(numbers(Target::Consumer("a@x.org")), [1, 6]);
+        assert_eq!(rules(Target::Consumer("c@y.org"))[0].groups(), Some(vec!["police"]));
+    }
+
+    #[test]
+    fn any_address_can_be_refused() {
+        for address in ["o'neil+x@a.org", "#a{b}|c@a.org", "'a@a.org"] {
+            let policy = Policy::parse(&refusal_of(address), Options::default()).unwrap();
+            assert_eq!(policy.rules_naming(|name| name == address), [1]);
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! Writes one snapshot of every table, while nodes serve.
+
+use std::path::Path;
+
+use futures_util::TryStreamExt;
+use sha2::{Digest, Sha256};
+use sqlx::Connection;
+
+use super::archive::{Archive, CHECKSUM, CHUNK_BYTES, END_OF_ROWS, START};
+use super::tables::{self, Table};
+use crate::config::Config;
+use crate::db::{self, migrate};
+use crate::support::clock;
+use crate::support::error::{Error, Result};
+use crate::support::new_file::{self, Draft, SECRET};
+use crate::support::progress::Progress;
+
+pub struct Written {
+    pub tables: usize,
+    pub bytes: usize,
+}
+
+/// An earlier backup at `file` is replaced, once the new one is whole.
+pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Result<Written> {
+    if new_file::first_taken([file]).is_some() && !Archive::is_at(file) {
+        return Err(Error::conflict(format!(
+            "{} exists, and is no backup; name another file",
+            file.display()
+        )));
+    }
+    let mut writer =
+        Writer { draft: Draft::new(file, SECRET)?, digest: Sha256::new(), buffer: Vec::new(), bytes: 0 };
+    let tables = db::with_connection(config, async |connection| {
+        migrate::run(connection, config.timezone).await?;
+        let tables = tables::list(connection).await?;
+        let mut snapshot = connection.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
+        // Before the first query, which takes the snapshot: no migration or restore can then get in between.
+        let names = Vec::from_iter(tables.iter().map(|table| &*table.name)).join(", ");
+        tables::execute(&mut snapshot, format!("{}; LOCK {names} IN ACCESS SHARE MODE", tables::SETTINGS))
+            .await?;
+        let release = env!("CARGO_PKG_VERSION");
+        writer.add(format!("{START}\n-- Of {}, by release {release}, at {}\n", config.name, clock::now()))?;
+        for Table { name, columns } in &tables {
+            progress.set(format!("copying {name}"));
+            writer.add(format!("COPY {name} ({columns}) FROM stdin;\n"))?;
+            let mut rows = snapshot.copy_out_raw(&format!("COPY {name} ({columns}) TO STDOUT")).await?;
+            while let Some(row) = rows.try_next().await? {
+                if writer.add(row)? {
+                    progress.set(format!("copying {name}: {} MiB written in all", writer.bytes >> 20));
+                }
+            }
+            writer.add(END_OF_ROWS)?;
+        }
+        Ok(tables.len())
+    })
+    .await?;
+    progress.set("writing to the disk");
+    writer.finish().map(|bytes| Written { tables, bytes })
+}
+
+struct Writer {
+    draft: Draft,
+    digest: Sha256,
+    buffer: Vec<u8>,
+    bytes: usize,
+}
+
+impl Writer {
+    /// Says whether it wrote a chunk.
+    fn add(&mut self, bytes: impl AsRef<[u8]>) -> Result<bool> {
+        self.buffer.extend_from_slice(bytes.as_ref());
+        if self.buffer.len() < CHUNK_BYTES { Ok(false) } else { self.flush().map(|()| true) }
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        self.digest.update(&self.buffer);
+        self.bytes += self.buffer.len();
+        self.draft.write(self.buffer.drain(..))
+    }
+
+    fn finish(mut self) -> Result<usize> {
+        self.flush()?;
+        self.draft.commit(format!("{CHECKSUM}{}\n", hex::encode(self.digest.finalize()))).map(|()| self.bytes)
+    }
+}

@@ -1,0 +1,38 @@
+//! Finds the nodes that use a database, by their connections.
+
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use sqlx::PgConnection;
+
+use crate::support::error::{Error, Result};
+
+const PAUSE: Duration = Duration::from_millis(100);
+
+/// A node reads the change log every second. Connections that are silent for longer are a pooler's leftovers.
+const LOOKS: u32 = 30;
+
+pub async fn require_none(connection: &mut PgConnection) -> Result<()> {
+    let since: DateTime<Utc> =
+        sqlx::query_scalar("SELECT clock_timestamp()").fetch_one(&mut *connection).await?;
+    for _ in 0..LOOKS {
+        sqlx::query("SELECT pg_stat_clear_snapshot()").execute(&mut *connection).await?;
+        // A pooled connection's name ends in its tag. Postgres hides the times of another user's.
+        let query = sqlx::query_scalar(
+            "SELECT bool_or(query_start > $1 OR state IS DISTINCT FROM 'idle' AND state_change IS NULL)
+             FROM pg_stat_activity
+             WHERE datname = current_database() AND pid <> pg_backend_pid() AND application_name ~ ' [0-9a-f]{12}$'
+             HAVING count(*) > 0",
+        );
+        match query.bind(since).fetch_optional(&mut *connection).await? {
+            None => break,
+            Some(Some(true)) => {
+                return Err(Error::conflict(
+                    "a node or another command is using the database, so nothing was restored; stop every node first",
+                ));
+            }
+            Some(_) => tokio::time::sleep(PAUSE).await,
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,74 @@
+//! The CAs whose records this authority keeps: the one that issues, and those of `ca.previous`.
+
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use rustls::pki_types::CertificateDer;
+use sha2::{Digest, Sha256};
+
+use super::der;
+use super::issuer::{IssuingCa, settings};
+use crate::config::{CaFiles, Config};
+use crate::identity::files::read_certificates;
+use crate::identity::x509::describe;
+use crate::identity::{Issuer, IssuerId, own_chain};
+use crate::support::error::{Error, Result};
+
+pub struct OwnCa {
+    pub(super) id: IssuerId,
+    pub name: String,
+    /// Of its certificate, in hex.
+    pub sha256: String,
+    pub not_after: DateTime<Utc>,
+    pub(super) certificate: CertificateDer<'static>,
+    /// `None` while its key is offline.
+    pub(super) signer: Option<Arc<IssuingCa>>,
+}
+
+impl OwnCa {
+    /// In the order of `CaSettings::all_files`.
+    pub fn read_all(config: &Config) -> Result<Vec<Self>> {
+        Self::load_all(config).map(|(_, all)| all)
+    }
+
+    pub(super) fn load_all(config: &Config) -> Result<(Arc<IssuingCa>, Vec<Self>)> {
+        let (settings, issuer) = (settings(config)?, Arc::new(IssuingCa::load(config)?));
+        let mut all = vec![Self::new(&issuer.certificate, Some(issuer.clone()))?];
+        for files in &settings.previous {
+            let previous =
+                Self::read_previous(config, files).map_err(|error| error.context("ca.previous"))?;
+            if all.iter().any(|ca| ca.id == previous.id) {
+                return Err(Error::bad_input(format!(
+                    "ca.previous: {} is the CA of ca.certificate, or is listed twice; list each older CA once",
+                    files.certificate.display()
+                )));
+            }
+            all.push(previous);
+        }
+        Ok((issuer, all))
+    }
+
+    fn read_previous(config: &Config, files: &CaFiles) -> Result<Self> {
+        if let Some(key) = &files.key {
+            let signer = Arc::new(IssuingCa::read(config, files, key)?);
+            return Self::new(&signer.certificate, Some(signer.clone()));
+        }
+        let certificates = read_certificates(&files.certificate)?;
+        let own = own_chain::of_sole_holder(&certificates)
+            .map_err(|error| error.context(files.certificate.display()))?;
+        let newest = own.iter().max_by_key(|certificate| certificate.validity().not_after);
+        Self::new(newest.map_or(&[], |certificate| certificate.as_raw()), None)
+    }
+
+    fn new(certificate: &[u8], signer: Option<Arc<IssuingCa>>) -> Result<Self> {
+        let parsed = der::parse(certificate)?;
+        Ok(Self {
+            id: Issuer::holding(&parsed).id,
+            name: describe(&parsed),
+            sha256: hex::encode(Sha256::digest(certificate)),
+            not_after: signer.as_ref().map_or(der::not_after(&parsed), |signer| signer.not_after),
+            certificate: certificate.to_vec().into(),
+            signer,
+        })
+    }
+}

@@ -1,0 +1,161 @@
+//! `dx-auth admin`: people.
+
+use clap::{Args, Subcommand};
+
+use super::config_file::ConfigFile;
+use super::stdout::{print, print_json};
+use crate::admin::{Admin, PersonReport};
+use crate::identity::Suspension;
+use crate::names::{Email, Mailboxes};
+use crate::support::clock;
+use crate::support::error::Result;
+use crate::support::progress::Progress;
+
+#[derive(Subcommand)]
+pub(super) enum AdminCommand {
+    /// Show a person's certificates, groups, access policies, delegations, tokens and usage
+    Show {
+        #[command(flatten)]
+        listing: Listing,
+        address: String,
+    },
+    /// Shut a person or a domain out on every node, and revoke their tokens
+    Suspend {
+        #[command(flatten)]
+        subject: Subject,
+        /// Why, for the records
+        #[arg(long, value_name = "TEXT")]
+        reason: Option<String>,
+        /// Also close the resources that they provide, and revoke the tokens for those
+        #[arg(long)]
+        with_resources: bool,
+    },
+    /// Lift a suspension; no token comes back
+    Resume(Subject),
+    /// Show who is suspended
+    Suspended(Listing),
+}
+
+#[derive(Args)]
+pub(super) struct Listing {
+    #[command(flatten)]
+    settings: ConfigFile,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Subject {
+    #[command(flatten)]
+    settings: ConfigFile,
+    /// An e-mail address, which covers LOCAL+anything@DOMAIN too; or @DOMAIN
+    #[arg(value_name = "ADDRESS | @DOMAIN")]
+    subject: String,
+}
+
+impl ConfigFile {
+    async fn with_admin<T>(&self, work: impl AsyncFnOnce(Admin) -> Result<T>) -> Result<T> {
+        let _progress = Progress::start("waiting for the database");
+        self.with_database(async |config, db| work(Admin::new(config, db.clone())).await).await
+    }
+}
+
+pub(super) async fn run(command: AdminCommand) -> Result<()> {
+    match command {
+        AdminCommand::Show { listing, address } => {
+            let person = Email::parse(address.trim())?;
+            let report =
+                listing.settings.with_admin(async |admin| admin.show(&person, clock::now()).await).await?;
+            if listing.json { print_json(&report) } else { print(&describe_person(&report)) }
+        }
+        AdminCommand::Suspend { subject: Subject { settings, subject }, reason, with_resources } => {
+            suspend(&settings, Mailboxes::parse(subject.trim())?, reason, with_resources).await
+        }
+        AdminCommand::Resume(Subject { settings, subject }) => {
+            let subject = Mailboxes::parse(subject.trim())?;
+            let wider = settings.with_admin(async |admin| admin.resume(&subject, clock::now()).await).await?;
+            print(&match wider.first() {
+                Some(Suspension { subject: wider, .. }) => {
+                    format!("The suspension of {subject} is lifted, but that of {wider} still covers it.\n")
+                }
+                None => format!("{subject} is let back in. Earlier tokens stay revoked.\n"),
+            })
+        }
+        AdminCommand::Suspended(listing) => {
+            let all = listing.settings.with_admin(async |admin| admin.suspensions().await).await?;
+            match (listing.json, all.is_empty()) {
+                (true, _) => print_json(&all),
+                (false, true) => print("Nobody is suspended.\n"),
+                (false, false) => {
+                    print(&String::from_iter(all.iter().map(|it| describe_suspension(it) + "\n")))
+                }
+            }
+        }
+    }
+}
+
+async fn suspend(
+    settings: &ConfigFile,
+    subject: Mailboxes,
+    reason: Option<String>,
+    with_resources: bool,
+) -> Result<()> {
+    let done = settings
+        .with_admin(async |admin| admin.suspend(subject, reason, with_resources, clock::now()).await)
+        .await?;
+    let resources = match done.suspension.with_resources {
+        true => "Any resources that they provide are closed.",
+        false => {
+            "Any rules that they have set go on serving others; --with-resources closes their resources too."
+        }
+    };
+    let mut report = format!(
+        "{} is suspended on every node, and signed out of the console. Tokens revoked: {}.\n{resources}\n",
+        done.suspension.subject, done.revoked_tokens
+    );
+    for host in done.hosts {
+        report += &format!(
+            "The resource server {host} has a certificate with that address, and is refused until it gets another.\n"
+        );
+    }
+    print(&report)
+}
+
+fn describe_suspension(
+    Suspension { subject, reason, with_resources, suspended_at, suspended_by }: &Suspension,
+) -> String {
+    let resources = if *with_resources { ", with resources" } else { "" };
+    let reason = reason.as_ref().map(|reason| format!(": {reason:?}")).unwrap_or_default();
+    format!("{subject}{resources}, since {} by {suspended_by}{reason}", suspended_at.0.format("%F %R UTC"))
+}
+
+fn describe_person(report: &PersonReport) -> String {
+    fn section<T>(title: &str, rows: &[T], line: impl Fn(&T) -> String) -> String {
+        let lines = String::from_iter(rows.iter().map(|row| format!("\n  {}", line(row))));
+        format!("{title}:{}\n", if rows.is_empty() { " none" } else { &lines })
+    }
+    let or_dash = |text: &Option<String>| text.clone().unwrap_or_else(|| "-".into());
+    [
+        section("Suspensions", &report.suspensions, describe_suspension),
+        section("Certificates", &report.certificates, |it| {
+            let expires = or_dash(&it.expires.map(|end| end.0.date_naive().to_string()));
+            format!("{}  {}  {}  {expires}  {}", it.serial, or_dash(&it.email), it.state, or_dash(&it.kind))
+        }),
+        section("Groups", &report.groups, |it| {
+            let provider = it.email.as_ref().unwrap_or(&it.provider);
+            format!("{:?} of {provider}, until {}", it.group, it.valid_till.0.date_naive())
+        }),
+        section("Access policies", &report.access_policies, |it| {
+            format!("{}, until {}", it.item_id, it.expires_at.0.date_naive())
+        }),
+        section("Delegations", &report.delegations, |it| {
+            format!("{} acts for {} as {}", it.delegate, it.delegator, it.role)
+        }),
+        section("Providers whose rules name it", &report.providers, |it| {
+            format!("{}, in rules {:?}", it.email.as_ref().unwrap_or(&it.provider), it.rules)
+        }),
+        format!("Live tokens: {}\n", report.live_tokens),
+    ]
+    .concat()
+}

@@ -1,0 +1,93 @@
+//! `dx-auth ca`: the administrator's way to the certificate authority.
+
+mod issue;
+mod list;
+mod revoke;
+
+use std::io::{self, Read};
+
+use clap::{Args, Subcommand, value_parser};
+
+use super::config_file::{ConfigFile, email};
+use super::stdout::print;
+use crate::ca::{self, Authority, MAX_MESSAGE_BYTES, MailHandler, NewRoot, ROOT_DAYS};
+use crate::config::Config;
+use crate::db::Db;
+use crate::outbox::Outbox;
+use crate::support::clock;
+use crate::support::error::{Error, Result};
+
+const ROOT_DAYS_ALLOWED: std::ops::RangeInclusive<i64> = 1..=36_525;
+
+#[derive(Subcommand)]
+pub(super) enum CaCommand {
+    /// Make a new root at ca.certificate and ca.key; never overwrites
+    Init(Init),
+    /// Issue a certificate, with its chain, as PEM
+    Issue(Box<issue::Issue>),
+    /// Revoke certificates, on every node at once
+    Revoke(revoke::Revoke),
+    /// Show every certificate on record, revoked ones too
+    List(list::List),
+    /// Answer the one e-mail message on standard input, for a mail server's pipe
+    Mail(ConfigFile),
+}
+
+#[derive(Args)]
+pub struct Init {
+    #[command(flatten)]
+    settings: ConfigFile,
+    /// The root's name, such as "City Exchange CA"
+    #[arg(long)]
+    name: String,
+    /// The root's e-mail address
+    #[arg(long, value_name = "ADDRESS")]
+    email: String,
+    /// How many days the root is valid
+    #[arg(long, value_name = "N", default_value_t = ROOT_DAYS, value_parser = value_parser!(u16).range(ROOT_DAYS_ALLOWED))]
+    days: u16,
+}
+
+pub(super) async fn run(command: CaCommand) -> Result<()> {
+    match command {
+        CaCommand::Init(arguments) => arguments.run(),
+        CaCommand::Issue(arguments) => arguments.run().await,
+        CaCommand::Revoke(arguments) => arguments.run().await,
+        CaCommand::List(arguments) => arguments.run().await,
+        CaCommand::Mail(settings) => mail(&settings).await,
+    }
+}
+
+impl Init {
+    fn run(self) -> Result<()> {
+        let config = self.settings.load()?;
+        let files = ca::settings(&config)?;
+        NewRoot { name: self.name, email: email(&self.email)?, days: self.days }
+            .create(files, clock::now())?;
+        print(&format!(
+            "The new root is {}.\nIts key is {}: keep it secret, and back it up.\n",
+            files.certificate.display(),
+            files.key.display()
+        ))
+    }
+}
+
+async fn mail(settings: &ConfigFile) -> Result<()> {
+    let message = read_message()
+        .map_err(|error| Error::bad_input(format!("cannot read the message on standard input: {error}")))?;
+    let answer = async |ca: Authority, config: &Config, db: &Db| {
+        let outbox = Outbox::new(config, db.clone())?;
+        MailHandler::new(config, ca)?.receive(message, clock::now()).await?;
+        outbox.deliver_due().await;
+        Ok(())
+    };
+    settings.with_authority(answer).await
+}
+
+fn read_message() -> io::Result<Vec<u8>> {
+    let (mut input, mut message) = (io::stdin().lock(), Vec::new());
+    input.by_ref().take(MAX_MESSAGE_BYTES as u64 + 1).read_to_end(&mut message)?;
+    // A mail server takes a pipe that closes early for a failed delivery.
+    io::copy(&mut input, &mut io::sink())?;
+    Ok(message)
+}

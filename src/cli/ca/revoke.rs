@@ -1,0 +1,70 @@
+//! `dx-auth ca revoke`.
+
+use clap::{ArgGroup, Args};
+
+use crate::ca::{Revocation, RevokeOptions};
+use crate::cli::config_file::{ConfigFile, email};
+use crate::cli::stdout::print;
+use crate::names::Serial;
+use crate::support::clock;
+use crate::support::error::Result;
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("which").required(true).args(["serial", "email"])))]
+pub struct Revoke {
+    #[command(flatten)]
+    settings: ConfigFile,
+    /// The serial, as `ca list` or `openssl x509 -serial` shows it
+    #[arg(long, value_name = "HEX")]
+    serial: Option<String>,
+    /// Also revoke every renewal that was made from it, since a thief may have made one
+    #[arg(long, conflicts_with = "email")]
+    stolen: bool,
+    /// Revoke it though it is not on record: for what the CA signed before dx-auth kept its records
+    #[arg(long, conflicts_with = "email")]
+    unrecorded: bool,
+    /// Revoke every certificate on record for this e-mail address
+    #[arg(long, value_name = "ADDRESS")]
+    email: Option<String>,
+}
+
+impl Revoke {
+    pub async fn run(self) -> Result<()> {
+        let Some(serial) = &self.serial else {
+            let email = email(&self.email.unwrap_or_default())?;
+            let done = self
+                .settings
+                .with_authority(async |ca, _, _| ca.revoke_email(&email, clock::now()).await)
+                .await?;
+            return print(&describe(
+                &done,
+                "These are for the same mailbox under another address, and still valid",
+            ));
+        };
+        let serial = Serial::parse(serial).map_err(|error| error.context("--serial"))?;
+        let options = RevokeOptions { stolen: self.stolen, unrecorded: self.unrecorded };
+        let done = self
+            .settings
+            .with_authority(async |ca, _, _| ca.revoke_serial(&serial, options, clock::now()).await)
+            .await?;
+        if done.revoked.is_empty() {
+            return print(&format!("{serial} is revoked if a CA under [ca] signed it, and only then.\n"));
+        }
+        print(&describe(
+            &done,
+            "These renewals of it are still valid; if its key was stolen, repeat this with --stolen",
+        ))
+    }
+}
+
+fn describe(Revocation { revoked, still_valid }: &Revocation, about_the_rest: &str) -> String {
+    let mut report =
+        String::from_iter(revoked.iter().map(|record| format!("{} is revoked.\n", record.serial)));
+    if !still_valid.is_empty() {
+        report += &format!("{about_the_rest}:\n");
+    }
+    for record in still_valid {
+        report += &format!("  {}  {}\n", record.serial, record.email.as_deref().unwrap_or_default());
+    }
+    report
+}

@@ -1,0 +1,87 @@
+//! Certificates and keys, read by the code that `serve` reads them with.
+
+use std::os::unix::fs::PermissionsExt;
+
+use chrono::{DateTime, TimeDelta, Utc};
+
+use super::findings::Findings;
+use crate::ca::OwnCa;
+use crate::config::Config;
+use crate::identity::files::read_certificates;
+use crate::identity::{GeoIp, Roots, ServerCertificate, x509};
+use crate::support::clock;
+
+const SOON: TimeDelta = TimeDelta::days(30);
+
+pub fn check(config: &Config, findings: &mut Findings) {
+    if let Some(certificate) =
+        findings.passes("tls.certificate, tls.key", ServerCertificate::read(&config.tls))
+    {
+        expiry(findings, "tls.certificate", "the server's certificate", certificate.end, true);
+    }
+    if config.ca.is_some() {
+        let own_cas = findings.passes("ca.certificate, ca.key", OwnCa::read_all(config));
+        for (place, ca) in own_cas.iter().flatten().enumerate() {
+            let name = format!("{} (CRL at /ca/v1/crl/{})", ca.name, ca.sha256);
+            expiry(
+                findings,
+                if place == 0 { "ca.certificate" } else { "ca.previous" },
+                &name,
+                ca.not_after,
+                place == 0,
+            );
+        }
+    }
+    if findings.passes("trust.roots, trust.external_roots", Roots::read(config)).is_some() {
+        roots(config, findings);
+    }
+    if config.geoip.database.is_some()
+        && findings.passes("geoip.database", GeoIp::load(&config.geoip)).is_some()
+    {
+        findings.ok("geoip.database", "it can be read");
+    }
+    for (setting, file) in config.key_files() {
+        let Ok(mode) = file.metadata().map(|found| found.permissions().mode() & 0o777) else { continue };
+        let file = file.display();
+        if mode & 0o026 == 0 {
+            findings.ok(setting, format!("{file} has mode {mode:04o}"));
+        } else {
+            findings.fault(
+                setting,
+                format!("{file} has mode {mode:04o}, so other users can read or replace it; chmod 600 it"),
+            );
+        }
+    }
+}
+
+/// One that has expired beside others is no fault: it may be kept for its renewal, or be on its way out.
+fn roots(config: &Config, findings: &mut Findings) {
+    for file in &config.trust.roots {
+        let certificates = read_certificates(file).unwrap_or_default();
+        let ends = certificates
+            .iter()
+            .filter_map(|der| Some(x509::date(x509::parse(der).ok()?.validity().not_after)));
+        let is_needed = config.ca.is_none() && config.trust.roots.len() == 1;
+        expiry(
+            findings,
+            "trust.roots",
+            &file.display().to_string(),
+            ends.max().unwrap_or_default(),
+            is_needed,
+        );
+    }
+}
+
+fn expiry(findings: &mut Findings, setting: &str, what: &str, end: DateTime<Utc>, is_needed: bool) {
+    let (left, date) = (end - clock::now(), end.date_naive());
+    if left > SOON {
+        findings.ok(setting, format!("{what} is valid until {date}"));
+    } else if left > TimeDelta::zero() {
+        findings.note(setting, format!("{what} expires on {date}; renew it before then"));
+    } else if is_needed {
+        findings.fault(setting, format!("{what} expired on {date}; renew it"));
+    } else {
+        findings
+            .note(setting, format!("{what} expired on {date}, and admits nobody; renew it, or take it out"));
+    }
+}

@@ -1,0 +1,86 @@
+//! `dx-auth check`: finds what would stop a node or break a promise, and changes nothing.
+
+mod database;
+mod files;
+mod findings;
+mod time_zone;
+
+use super::config_file::ConfigFile;
+use crate::config::Config;
+use crate::identity::check_crl_sources;
+use crate::support::error::Result;
+use crate::{apd, ca, outbox};
+use findings::Findings;
+
+pub async fn run(settings: &ConfigFile) -> Result<()> {
+    let mut findings = Findings::default();
+    if let Some(config) = findings.passes("settings", settings.load()) {
+        other_settings(&config, &mut findings);
+        files::check(&config, &mut findings);
+        database::check(&config, &mut findings).await;
+        crl_sources(&config, &mut findings).await;
+        mail(&config, &mut findings).await;
+        time_zone::check(config.timezone, &mut findings);
+    }
+    findings.conclude()
+}
+
+/// Those that a node reads only once it uses them.
+fn other_settings(config: &Config, findings: &mut Findings) {
+    let passed = [
+        findings.passes("apd", apd::check_settings(config)),
+        findings.passes("audit.amqp", outbox::check_broker_settings(config)),
+        findings.passes("ca.imap", ca::check_mailbox_settings(config)),
+    ];
+    if passed.iter().all(Option::is_some) {
+        findings.ok("settings", "every key is known, and every value well formed");
+    }
+    for (setting, address) in
+        [("listen", Some(config.listen)), ("operations.listen", config.operations.listen)]
+    {
+        let Some((address, Err(error))) =
+            address.map(|address| (address, std::net::TcpListener::bind(address)))
+        else {
+            continue;
+        };
+        match error.kind() {
+            std::io::ErrorKind::AddrInUse => {
+                findings
+                    .note(setting, format!("{address} is in use; unless a node has it, choose another port"));
+            }
+            std::io::ErrorKind::PermissionDenied => {
+                findings.note(
+                    setting,
+                    format!("this user may not listen on {address}; the systemd unit grants that right"),
+                );
+            }
+            _ => findings.fault(
+                setting,
+                format!("cannot listen on {address}: {error}; give an IP address of this machine"),
+            ),
+        }
+    }
+}
+
+async fn crl_sources(config: &Config, findings: &mut Findings) {
+    if config.trust.crls.is_empty() {
+        return findings.ok("trust.crls", "no CRL source is named, so only the own CA's revocations count");
+    }
+    // If the roots cannot be read, that has been said.
+    for (source, outcome) in check_crl_sources(config).await.unwrap_or_default() {
+        if findings.passes("trust.crls", outcome.map_err(|error| error.context(&source))).is_some() {
+            findings.ok("trust.crls", format!("{source} gives a current CRL"));
+        }
+    }
+}
+
+async fn mail(config: &Config, findings: &mut Findings) {
+    if config.mail.is_none() {
+        findings.note(
+            "mail",
+            "not set, so nobody is told of requests or of certificates that expire; add [mail] for that",
+        );
+    } else if findings.passes("mail", outbox::try_mail(config).await).is_some() {
+        findings.ok("mail.smtp", "the server answers, and takes the login if there is one");
+    }
+}

@@ -1,0 +1,130 @@
+//! A holder's two files, which must change together.
+//!
+//! The new ones are first written whole as `KEY.new` and then `CERT.new`, and are renamed in that order. So `CERT.new`
+//! exists exactly while a finished renewal waits to be put in place.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use chrono::{DateTime, Utc};
+use rcgen::KeyPair;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+
+use crate::config::Secret;
+use crate::identity::files::{encrypt_key, holds_encrypted_key, read_certificates, read_key};
+use crate::identity::{own_chain, x509};
+use crate::support::clock;
+use crate::support::error::{Error, Result};
+use crate::support::new_file::{self, Draft, cannot_write, with_suffix};
+
+pub struct Pair {
+    certificate: PathBuf,
+    /// It may be the certificate's file.
+    key: PathBuf,
+    passphrase: Option<Secret>,
+    _lock: File,
+}
+
+pub struct Credential {
+    pub chain: Vec<CertificateDer<'static>>,
+    pub key: PrivateKeyDer<'static>,
+    pub not_after: DateTime<Utc>,
+}
+
+pub struct Replacement<'a> {
+    pair: &'a Pair,
+    certificate: Draft,
+    /// `None` if one file holds both.
+    key: Option<Draft>,
+}
+
+impl Pair {
+    /// Waits for another run in the key's folder.
+    pub fn lock(certificate: &Path, key: &Path, passphrase: Option<Secret>) -> Result<Self> {
+        let real = |path: &Path| {
+            path.canonicalize().map_err(|error| {
+                Error::bad_input(format!("cannot find {}: {error}; check its path", path.display()))
+            })
+        };
+        let (certificate, key) = (real(certificate)?, real(key)?);
+        let folder = File::open(new_file::folder_of(&key)).and_then(|folder| folder.lock().map(|()| folder));
+        Ok(Self { _lock: folder.map_err(cannot_write(&key))?, certificate, key, passphrase })
+    }
+
+    pub fn read(&self) -> Result<Credential> {
+        self.read_at(&self.certificate, &self.key)
+    }
+
+    fn read_at(&self, certificate: &Path, key_file: &Path) -> Result<Credential> {
+        if self.passphrase.is_none() && holds_encrypted_key(key_file)? {
+            return Err(Error::bad_input(format!(
+                "{} has a passphrase; set DX_AUTH_KEY_PASSPHRASE",
+                key_file.display()
+            )));
+        }
+        let (key, certificates) =
+            (read_key(key_file, self.passphrase.as_ref())?, read_certificates(certificate)?);
+        let path = own_chain::build(&key, &certificates, clock::now());
+        let leaf = path.first().ok_or_else(|| {
+            let (key, certificate) = (key_file.display(), certificate.display());
+            Error::bad_input(format!(
+                "{key} is not the key of {certificate}; name a pair that belongs together"
+            ))
+        })?;
+        let not_after = x509::date(leaf.validity().not_after);
+        Ok(Credential {
+            chain: path.iter().map(|each| each.as_raw().to_vec().into()).collect(),
+            key,
+            not_after,
+        })
+    }
+
+    /// Whether there was a renewal to finish.
+    pub fn finish_interrupted(&self) -> Result<bool> {
+        let [certificate, key] = [&self.certificate, &self.key].map(|path| with_suffix(path, ".new"));
+        if !certificate.exists() {
+            return Ok(false);
+        }
+        let has_new_key = key.exists();
+        self.read_at(&certificate, if has_new_key { &key } else { &self.key }).map_err(|error| {
+            error.context(format_args!("{} is in the way, so move it away", certificate.display()))
+        })?;
+        if has_new_key && self.key != self.certificate {
+            new_file::rename(&key, &self.key)?;
+        }
+        new_file::rename(&certificate, &self.certificate).map(|()| true)
+    }
+
+    /// Fails before anything is asked of the server if the files cannot be written.
+    pub fn begin_replacing(&self) -> Result<Replacement<'_>> {
+        let draft = |path: &Path| Draft::like(path, &with_suffix(path, ".new"));
+        let _ = fs::remove_file(with_suffix(&self.key, ".new"));
+        let key = (self.key != self.certificate).then(|| draft(&self.key)).transpose()?;
+        Ok(Replacement { pair: self, certificate: draft(&self.certificate)?, key })
+    }
+}
+
+impl Replacement<'_> {
+    pub fn commit(self, chain: &str, key: &KeyPair) -> Result<()> {
+        let certificates = Vec::from_iter(CertificateDer::pem_slice_iter(chain.as_bytes()).flatten());
+        if own_chain::certificates_of(&PrivateKeyDer::Pkcs8(key.serialized_der().into()), &certificates)
+            .is_empty()
+        {
+            return Err(Error::bad_input(
+                "the answer holds no certificate for the new key, so nothing is changed; check --url",
+            ));
+        }
+        let key = match &self.pair.passphrase {
+            Some(passphrase) if holds_encrypted_key(&self.pair.key)? => {
+                encrypt_key(key.serialized_der(), passphrase)?
+            }
+            _ => key.serialize_pem(),
+        };
+        match self.key {
+            Some(draft) => draft.commit(key).and_then(|()| self.certificate.commit(chain))?,
+            None => self.certificate.commit(format!("{chain}{key}"))?,
+        }
+        self.pair.finish_interrupted().map(drop)
+    }
+}

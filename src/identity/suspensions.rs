@@ -1,0 +1,136 @@
+//! Who is suspended. Postgres holds it, and every node a copy.
+
+use std::collections::{HashMap, HashSet};
+
+use arc_swap::ArcSwap;
+use serde::Serialize;
+use sqlx::PgConnection;
+use tokio::sync::Mutex;
+
+use super::rejection::Rejection;
+use crate::db::{ChangeLog, Db, Epoch, Key};
+use crate::names::{Email, Mailboxes, ProviderId};
+use crate::support::clock::Timestamp;
+use crate::support::error::{Error, Result};
+
+#[derive(Clone, Serialize, sqlx::FromRow)]
+#[serde(rename_all = "kebab-case")]
+pub struct Suspension {
+    #[sqlx(try_from = "String")]
+    pub subject: Mailboxes,
+    pub reason: Option<String>,
+    pub with_resources: bool,
+    pub suspended_at: Timestamp,
+    /// The operating system's user.
+    pub suspended_by: String,
+}
+
+impl Suspension {
+    pub async fn all(connection: &mut PgConnection) -> Result<Vec<Self>> {
+        Ok(sqlx::query_as("SELECT * FROM suspensions ORDER BY subject").fetch_all(connection).await?)
+    }
+
+    /// Holds on every node once it is committed. Doing so again can only add to it. Gives what is then in force.
+    pub async fn record(&self, connection: &mut PgConnection) -> Result<Self> {
+        let query = sqlx::query_as(
+            "INSERT INTO suspensions AS old VALUES ($1, $2, $3, $4, $5) ON CONFLICT (subject)
+             DO UPDATE SET reason = coalesce($2, old.reason), with_resources = $3 OR old.with_resources RETURNING *",
+        );
+        let query = query.bind(self.subject.as_str()).bind(&self.reason).bind(self.with_resources);
+        Ok(query.bind(self.suspended_at).bind(&self.suspended_by).fetch_one(connection).await?)
+    }
+
+    /// The providers whose resources it closes: each as items name their owner, or as `DOMAIN/` for all in a domain.
+    pub async fn closed_providers(&self, connection: &mut PgConnection) -> Result<Vec<String>> {
+        if !self.with_resources {
+            return Ok(Vec::new());
+        }
+        let known = sqlx::query_scalar("SELECT handle FROM users WHERE covers_address($1, email)");
+        let mut closed: Vec<String> = known.bind(self.subject.as_str()).fetch_all(connection).await?;
+        closed.push(match self.subject.address() {
+            Some(email) => ProviderId::of(&email).to_string(),
+            None => format!("{}/", self.subject.domain()),
+        });
+        Ok(closed)
+    }
+}
+
+pub fn suspended_error(email: &Email) -> Error {
+    Rejection::Suspended.error(format!("{email} is suspended from this exchange; ask its administrator"))
+}
+
+pub(super) struct Suspensions {
+    db: Db,
+    log: ChangeLog,
+    key: Key,
+    copy: ArcSwap<Snapshot>,
+    loading: Mutex<()>,
+}
+
+struct Snapshot {
+    since: Epoch,
+    rollbacks: u64,
+    by_domain: HashMap<String, Vec<Suspension>>,
+    closed_providers: HashSet<String>,
+}
+
+impl Suspensions {
+    pub async fn load(db: Db, log: ChangeLog) -> Result<Self> {
+        let copy = ArcSwap::from_pointee(read(&db, &log).await?);
+        Ok(Self { db, log, key: Key::of_words(&["suspensions"]), copy, loading: Mutex::new(()) })
+    }
+
+    /// Makes the copy as new as the changes that this node has applied.
+    pub async fn refresh(&self) -> Result<()> {
+        if self.is_current() { Ok(()) } else { Box::pin(self.read_again()).await }
+    }
+
+    fn is_current(&self) -> bool {
+        self.log.is_unchanged(self.copy.load().since, [self.key])
+    }
+
+    async fn read_again(&self) -> Result<()> {
+        let _loading = self.loading.lock().await;
+        while !self.is_current() {
+            let (old, mut new) = (self.copy.load_full(), read(&self.db, &self.log).await?);
+            // A database that went back in time may have lost some. Asked after the read, so that no rollback falls between.
+            if old.rollbacks != self.log.rollbacks() {
+                let mut transaction = self.db.begin().await?;
+                for suspension in old.by_domain.values().flatten() {
+                    suspension.record(&mut transaction).await?;
+                }
+                transaction.commit().await?;
+                new = read(&self.db, &self.log).await?;
+            }
+            self.copy.store(new.into());
+        }
+        Ok(())
+    }
+
+    pub fn are_none(&self) -> bool {
+        self.copy.load().by_domain.is_empty()
+    }
+
+    pub fn cover(&self, address: &str) -> bool {
+        let copy = self.copy.load();
+        let in_domain = address.split_once('@').and_then(|(_, domain)| copy.by_domain.get(domain));
+        in_domain.is_some_and(|all| all.iter().any(|suspension| suspension.subject.covers(address)))
+    }
+
+    pub fn close(&self, provider: &str) -> bool {
+        let closed = &self.copy.load().closed_providers;
+        closed.contains(provider)
+            || provider.split_inclusive('/').next().is_some_and(|domain| closed.contains(domain))
+    }
+}
+
+async fn read(db: &Db, log: &ChangeLog) -> Result<Snapshot> {
+    let (since, rollbacks) = (log.epoch(), log.rollbacks());
+    let mut copy = Snapshot { since, rollbacks, by_domain: HashMap::new(), closed_providers: HashSet::new() };
+    let mut connection = db.read().await?;
+    for suspension in Suspension::all(&mut connection).await? {
+        copy.closed_providers.extend(suspension.closed_providers(&mut connection).await?);
+        copy.by_domain.entry(suspension.subject.domain().to_owned()).or_default().push(suspension);
+    }
+    Ok(copy)
+}

@@ -1,0 +1,66 @@
+use std::sync::Arc;
+
+use super::Email;
+use crate::support::error::{Error, Result};
+
+/// An e-mail address with every `LOCAL+anything@DOMAIN`, or `@DOMAIN` for all addresses in exactly that domain.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Mailboxes(Arc<str>);
+
+checked_text!(Mailboxes);
+
+impl Mailboxes {
+    pub fn parse(text: &str) -> Result<Self> {
+        let sample = if text.starts_with('@') { format!("anyone{text}") } else { text.to_owned() };
+        Email::parse(&sample).map(|_| Self(text.to_ascii_lowercase().into())).map_err(|_| {
+            Error::bad_input("write an e-mail address like name@example.org, or a domain like @example.org")
+                .with_input(text)
+        })
+    }
+
+    /// `None` for a whole domain.
+    pub fn address(&self) -> Option<Email> {
+        Email::parse(&self.0).ok()
+    }
+
+    pub fn domain(&self) -> &str {
+        self.0.split_once('@').map_or("", |(_, domain)| domain)
+    }
+
+    /// As the SQL function `covers_address`. `address` is in lower case.
+    pub fn covers(&self, address: &str) -> bool {
+        self.0.split_once('@').zip(address.split_once('@')).is_some_and(|((own, domain), (local, other))| {
+            let is_variant = |tag: &str| tag.is_empty() || tag.starts_with('+');
+            domain == other && (own.is_empty() || local.strip_prefix(own).is_some_and(is_variant))
+        })
+    }
+}
+
+impl TryFrom<String> for Mailboxes {
+    type Error = Error;
+
+    fn try_from(text: String) -> Result<Self> {
+        Self::parse(&text)
+    }
+}
+
+impl From<&Email> for Mailboxes {
+    fn from(email: &Email) -> Self {
+        Self(email.as_str().into())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Mailboxes;
+
+    #[test]
+    fn an_address_covers_its_tags_and_a_domain_its_addresses() {
+        let addresses = ["a@b.org", "a+x@b.org", "ab@b.org", "a@c.b.org", "a@cb.org"];
+        let covered = |text| addresses.map(|address| Mailboxes::parse(text).unwrap().covers(address));
+        assert_eq!(covered("A@b.org"), [true, true, false, false, false]);
+        assert_eq!(covered("a+x@b.org"), [false, true, false, false, false]);
+        assert_eq!(covered("@B.org"), [true, true, true, false, false]);
+        assert!(["b.org", "@", "*@b.org", "@*.org"].iter().all(|text| Mailboxes::parse(text).is_err()));
+    }
+}

@@ -1,0 +1,116 @@
+//! Who may reach a resource today, and what one consumer may.
+
+use std::collections::HashSet;
+
+use chrono::{DateTime, Utc};
+use serde::Serialize;
+
+use super::service::{MAX_GROUPS, Review};
+use crate::acl::Membership;
+use crate::apd::{AccessPolicySummary, ActivePolicies};
+use crate::aperture::{Budget, DecidingRule, Policy, Target, group_key};
+use crate::decision::MAX_STEPS;
+use crate::names::{Email, ProviderId, ResourceId};
+use crate::support::error::{Error, Result};
+use crate::support::{blocking, tenant};
+use crate::token::LiveTokens;
+
+/// Of each list.
+const MAX_ROWS: u32 = 1000;
+
+#[derive(Clone)]
+pub enum ReachOf {
+    Consumer(Email),
+    /// One of the provider's own.
+    Resource(ResourceId),
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct Reach {
+    /// In order, without those that can never decide for it.
+    pub rules: Vec<ReachingRule>,
+    /// The memberships that those rules test.
+    pub groups: Vec<Membership>,
+    pub access_policies: Vec<AccessPolicySummary>,
+    pub live_tokens: i64,
+    /// Whether a list was cut at 1,000 rows.
+    pub truncated: bool,
+}
+
+#[derive(Serialize)]
+pub struct ReachingRule {
+    pub rule: usize,
+    pub text: String,
+    /// `can`, or `can not`.
+    pub effect: &'static str,
+}
+
+/// The rules, and the keys of the groups that they test; `None` for any group.
+type RulesAndGroups = (Vec<ReachingRule>, Option<HashSet<String>>);
+
+impl Review {
+    pub async fn reach(&self, provider: &ProviderId, of: &ReachOf, now: DateTime<Utc>) -> Result<Reach> {
+        let (consumer, id) = match of {
+            ReachOf::Consumer(email) => (Some(email), None),
+            ReachOf::Resource(id) => (None, Some(id)),
+        };
+        let (mut rules, tested) = match self.facts.policies.latest_compiled(provider).await? {
+            Some(draft) => {
+                let of = of.clone();
+                let find = move |has_hung_up: &dyn Fn() -> bool| {
+                    deciding_rules(&draft.policy, &draft.source, &of, &Budget::new(MAX_STEPS, has_hung_up))
+                };
+                blocking::GENERAL.run_cancellable(find).await??
+            }
+            None => (Vec::new(), Some(HashSet::new())),
+        };
+        tenant::one_at_a_time(async {
+            let all = self.groups.sizes(provider, MAX_GROUPS, now).await?.into_iter().map(|(name, _)| name);
+            let names = Vec::from_iter(
+                all.filter(|name| tested.as_ref().is_none_or(|keys| keys.contains(&group_key(name)))),
+            );
+            let mut groups =
+                self.groups.memberships(provider, Some(&names), consumer, MAX_ROWS + 1, now).await?;
+            let active = ActivePolicies { provider: Some(provider), consumer, id };
+            let mut access_policies = active.list(&self.db, Some(MAX_ROWS + 1), now).await?;
+            let live = LiveTokens {
+                provider: Some(provider),
+                person: consumer,
+                resource: id.map(ResourceId::resource),
+            };
+            let truncated = cut(&mut rules) | cut(&mut groups) | cut(&mut access_policies);
+            Ok(Reach {
+                rules,
+                groups,
+                access_policies,
+                live_tokens: live.count(&self.db, now).await?,
+                truncated,
+            })
+        })
+        .await
+    }
+}
+
+fn deciding_rules(policy: &Policy, source: &str, of: &ReachOf, budget: &Budget) -> Result<RulesAndGroups> {
+    let target = match of {
+        ReachOf::Consumer(email) => Target::Consumer(email.as_str()),
+        ReachOf::Resource(id) => Target::Resource(id.resource()),
+    };
+    let found = policy.rules_for(target, budget).map_err(|_| {
+        Error::bad_input("your policy is too large to go through for this; ask about one resource, without *")
+    })?;
+    let tested: Option<Vec<_>> = found.iter().map(DecidingRule::groups).collect();
+    let rules = found.iter().map(|rule| ReachingRule {
+        rule: rule.number,
+        text: source.get(rule.span()).unwrap_or_default().to_owned(),
+        effect: if rule.refuses() { "can not" } else { "can" },
+    });
+    Ok((rules.collect(), tested.map(|names| names.into_iter().flatten().map(String::from).collect())))
+}
+
+fn cut<T>(rows: &mut Vec<T>) -> bool {
+    let is_long = rows.len() > MAX_ROWS as usize;
+    rows.truncate(MAX_ROWS as usize);
+    is_long
+}

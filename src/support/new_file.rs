@@ -1,0 +1,107 @@
+//! Files that appear whole or not at all, with their mode from the first byte.
+
+use std::ffi::OsString;
+use std::fs::{self, File, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
+use std::path::{Path, PathBuf};
+
+use super::error::{Error, Result};
+
+pub const PUBLIC: u32 = 0o644;
+pub const SECRET: u32 = 0o600;
+
+/// Writes a file that must not exist yet, with its folder.
+pub fn create(path: &Path, content: impl AsRef<[u8]>, mode: u32) -> Result<()> {
+    let write = || -> io::Result<()> {
+        path.parent().map_or(Ok(()), fs::create_dir_all)?;
+        let mut file = open_new(path, mode)?;
+        file.write_all(content.as_ref()).and_then(|()| file.sync_all()).inspect_err(|_| {
+            let _ = fs::remove_file(path);
+        })
+    };
+    write().map_err(cannot_write(path))
+}
+
+/// The first of the paths that something is at, a dangling link too.
+pub fn first_taken<P: AsRef<Path>>(paths: impl IntoIterator<Item = P>) -> Option<P> {
+    paths.into_iter().find(|path| path.as_ref().symlink_metadata().is_ok())
+}
+
+pub fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    OsString::from_iter([path.as_os_str(), suffix.as_ref()]).into()
+}
+
+/// Durably.
+pub fn rename(from: &Path, to: &Path) -> Result<()> {
+    fs::rename(from, to).and_then(|()| File::open(folder_of(to))?.sync_all()).map_err(cannot_write(to))
+}
+
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// `FILE.partial`, which becomes `FILE` when it is committed. A killed run's is removed by the next.
+pub struct Draft {
+    file: File,
+    path: PathBuf,
+    target: PathBuf,
+    is_committed: bool,
+}
+
+impl Draft {
+    pub fn new(target: &Path, mode: u32) -> Result<Self> {
+        let path = with_suffix(target, ".partial");
+        let lock = |file: &File| {
+            file.try_lock().map_err(|_| {
+                Error::conflict(format!("another run is writing {}; wait for its end", target.display()))
+            })
+        };
+        if let Ok(earlier) = File::open(&path) {
+            lock(&earlier)?;
+            fs::remove_file(&path).map_err(cannot_write(&path))?;
+        }
+        let file = open_new(&path, mode).map_err(cannot_write(target))?;
+        lock(&file).map(|()| Self { file, path, target: target.to_owned(), is_committed: false })
+    }
+
+    /// With the mode of `model`, and its owner if this user may give files away.
+    pub fn like(model: &Path, target: &Path) -> Result<Self> {
+        let (old, draft) = (model.metadata().map_err(cannot_write(model))?, Self::new(target, SECRET)?);
+        let _ = fchown(&draft.file, Some(old.uid()), Some(old.gid()));
+        draft.file.set_permissions(Permissions::from_mode(old.mode())).map_err(cannot_write(target))?;
+        Ok(draft)
+    }
+
+    pub fn write(&mut self, content: impl AsRef<[u8]>) -> Result<()> {
+        self.file.write_all(content.as_ref()).map_err(cannot_write(&self.target))
+    }
+
+    /// `end` is the rest of its content.
+    pub fn commit(mut self, end: impl AsRef<[u8]>) -> Result<()> {
+        self.write(end)?;
+        self.file.sync_all().map_err(cannot_write(&self.target))?;
+        rename(&self.path, &self.target).map(|()| self.is_committed = true)
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        if !self.is_committed {
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}
+
+fn open_new(path: &Path, mode: u32) -> io::Result<File> {
+    File::options().write(true).create_new(true).mode(mode).open(path)
+}
+
+pub fn cannot_write(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |error| {
+        let file = path.display();
+        Error::bad_input(format!(
+            "cannot write {file}: {error}; check its path, its permissions and the free space"
+        ))
+    }
+}
