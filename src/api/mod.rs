@@ -3,6 +3,7 @@
 mod apd_input;
 mod callers;
 mod error_reply;
+mod gateway_input;
 mod input;
 mod openapi;
 mod operations;
@@ -10,8 +11,9 @@ mod reply;
 mod router;
 mod routes;
 
-pub use callers::{Authenticated, Provider, of_class, origin as page_origin, presented_email};
+pub use callers::{Authenticated, Provider, of_class, origin as page_origin, presented_email, requester};
 pub use input::{parse_json, whole_body};
 pub use operations::answer_operator;
 pub use reply::Json;
 pub use router::Api;
+pub use routes::issue_token;

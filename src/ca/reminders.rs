@@ -60,10 +60,9 @@ impl Expiring {
         let cure = match role.starts_with("class") {
             true => format!(
                 "Renew it before then, while it still works:\n\n  \
-                 dx-auth renew --url https://{}:{} --cert YOUR.pem --key YOUR.key\n\n\
+                 dx-auth renew --url {} --cert YOUR.pem --key YOUR.key\n\n\
                  After that, you must ask for a new one.",
-                config.name,
-                config.listen.port()
+                config.issuer()
             ),
             false => "Ask the exchange's administrator for a new one before then.".into(),
         };

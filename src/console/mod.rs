@@ -3,13 +3,16 @@
 //! A page takes a [`context::PageContext`], which exists only for someone who is signed in. Its forms
 //! post to its own URL: a success redirects back, and an error shows the page again.
 
+mod access;
 mod assets;
 mod authenticate;
 mod chart;
 mod context;
 mod form;
 mod guard;
+mod ids;
 mod login;
+mod new_token;
 mod people;
 mod policy;
 mod requests;
@@ -27,7 +30,7 @@ use crate::support::error::Error;
 pub use login::sign_in_link;
 
 /// The pages, which the OpenAPI document leaves out, and the route that gives a link to them.
-pub fn routes() -> OpenApiRouter<App> {
+pub fn routes(app: &App) -> OpenApiRouter<App> {
     let pages = Router::new()
         .route("/console", get(login::home))
         .route("/console/", get(login::home))
@@ -41,9 +44,11 @@ pub fn routes() -> OpenApiRouter<App> {
         .route("/console/policy/text", get(policy::text))
         .route("/console/requests", get(requests::show).post(requests::act))
         .route("/console/tokens", get(tokens::show).post(tokens::act))
+        .route("/console/tokens/new", get(new_token::show).post(new_token::act))
+        .route("/console/people/access", get(access::show).post(access::act))
         .route("/console/people", get(people::show).post(people::act))
         .route("/console/{*unknown}", any(async || Error::not_found("the console has no such page")))
         .method_not_allowed_fallback(guard::wrong_method)
-        .layer(middleware::from_fn(guard::around));
+        .layer(middleware::from_fn_with_state(app.clone(), guard::around));
     OpenApiRouter::from(pages).routes(routes!(login::link))
 }

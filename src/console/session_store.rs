@@ -1,6 +1,7 @@
 //! One-time links to the console, and the sessions that they open. Only hashes of secrets are stored.
 
 use chrono::{DateTime, TimeDelta, Utc};
+use rustls::pki_types::CertificateDer;
 use sha2::{Digest, Sha256};
 
 use crate::apd::CertificateHolder;
@@ -20,6 +21,8 @@ pub struct ConsoleUser {
     pub holder: CertificateHolder,
     pub is_provider: bool,
     pub certificate_serial: String,
+    /// Verified again for each token that the user gets. A session from before this was kept has none.
+    pub chain: Vec<CertificateDer<'static>>,
 }
 
 pub struct Session {
@@ -54,6 +57,7 @@ struct SessionRow {
     serial: String,
     lineage: Vec<u8>,
     certificate_facts: Option<String>,
+    chain: Option<Vec<Vec<u8>>>,
 }
 
 /// Makes a link for `user`, who holds the certificate of `caller`.
@@ -87,8 +91,8 @@ pub async fn create_link(
                       ORDER BY ends_at DESC OFFSET $13 - 1))
              )
              INSERT INTO console_visits (secret_hash, ends_at, email, first_name, last_name, class, restricted,
-                                         is_provider, serial, lineage, certificate_ends_at, untrusted, certificate_facts)
-             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $14)",
+                                         is_provider, serial, lineage, certificate_ends_at, untrusted, certificate_facts, chain)
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $14, $15)",
         )
         .bind(hash(&link.secret))
         .bind(link.expires_at)
@@ -104,6 +108,7 @@ pub async fn create_link(
         .bind(untrusted)
         .bind(MAX_PER_USER)
         .bind(facts)
+        .bind(db::column(&user.chain, |der| &**der))
         .execute(&mut *transaction)
         .await?;
     transaction.commit().await?;
@@ -164,8 +169,14 @@ impl SessionRow {
             lineage: Lineage::from_bytes(&self.lineage)?,
             facts: self.certificate_facts,
         };
+        let chain = self.chain.into_iter().flatten().map(Into::into).collect();
         Ok(Session {
-            user: ConsoleUser { holder, is_provider: self.is_provider, certificate_serial: self.serial },
+            user: ConsoleUser {
+                holder,
+                is_provider: self.is_provider,
+                certificate_serial: self.serial,
+                chain,
+            },
             expires_at: self.expires_at,
         })
     }

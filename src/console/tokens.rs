@@ -1,8 +1,10 @@
 //! The Tokens page: the audit, its chart, and revoking.
 
+use std::ops::Range;
+
 use askama::Template;
 use axum::response::Response;
-use chrono::{Days, NaiveDate};
+use chrono::{DateTime, Days, NaiveDate, Utc};
 
 use super::chart::Chart;
 use super::context::{PAGE_ROWS, PageContext, Pager};
@@ -24,6 +26,7 @@ struct TokensPage<'a> {
     as_provider: bool,
     period: Period,
     is_filtered: bool,
+    has_live: bool,
     chart: Chart,
     rows: Vec<AuditRow>,
     pager: Pager,
@@ -38,6 +41,10 @@ struct Period {
 impl Period {
     fn until(to: NaiveDate) -> Self {
         Self { from: to - Days::new(USUAL_DAYS - 1), to }
+    }
+
+    fn times(&self, cx: &PageContext) -> Range<DateTime<Utc>> {
+        cx.start_of(self.from)..cx.start_of(self.to + Days::new(1))
     }
 
     fn asked(cx: &PageContext) -> Result<Self> {
@@ -73,7 +80,7 @@ pub async fn show(mut cx: PageContext) -> Result<Response> {
     let search = TokenSearch { text: cx.query.get("q"), state };
 
     let days: Vec<_> = period.from.iter_days().take_while(|day| *day <= period.to).collect();
-    let (since, until) = (cx.start_of(period.from), cx.start_of(period.to + Days::new(1)));
+    let Range { start: since, end: until } = period.times(&cx);
     let bounds: Vec<_> = days.iter().map(|day| cx.start_of(*day)).chain([until]).collect();
     let counts = cx.app.audit.count_between(side, search.text, &bounds).await?;
     let query = AuditQuery { since, limit: PAGE_ROWS, cursor: cx.cursor() };
@@ -83,6 +90,7 @@ pub async fn show(mut cx: PageContext) -> Result<Response> {
         as_provider: provider.is_some(),
         period,
         is_filtered: ["q", "state", "from", "to"].iter().any(|name| cx.query.filled(name).is_some()),
+        has_live: rows.iter().any(AuditRow::is_live),
         chart: Chart::new(&days.into_iter().zip(counts).collect::<Vec<_>>()),
         rows,
         pager: cx.pager(next_cursor),
@@ -100,12 +108,28 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
 async fn revoke(cx: &PageContext) -> Result<()> {
     let provider = provider(cx)?;
     let revoker = provider.as_ref().map_or(Side::Consumer(cx.email()), Side::Provider);
+    if cx.action() == "revoke-many" {
+        return cx.app.revoker.revoke_any(revoker, &chosen(cx, revoker).await?, cx.now).await.map(drop);
+    }
     let hash = TokenHash::parse(cx.posted.get("id")).ok().filter(|_| cx.action() == "revoke");
     match cx.app.revoker.revoke(revoker, &[hash.ok_or_else(out_of_date)?.into()], cx.now).await {
         Err(error) if error.kind == ErrorKind::BadInput => Err(Error::bad_input(
             "that is not a live token of yours; it may just have expired or been revoked",
         )),
         outcome => outcome.map(drop),
+    }
+}
+
+/// Those that are ticked, or all that the search finds.
+async fn chosen(cx: &PageContext, side: Side<'_>) -> Result<Vec<TokenHash>> {
+    if cx.posted.get("id") == "found" {
+        return cx.app.audit.unexpired(side, cx.query.get("q"), Period::asked(cx)?.times(cx), cx.now).await;
+    }
+    let ticked = Vec::from_iter(cx.posted.iter().filter_map(|(name, _)| TokenHash::parse(name).ok()));
+    if ticked.is_empty() {
+        Err(Error::bad_input("no token is ticked; tick those to revoke"))
+    } else {
+        Ok(ticked)
     }
 }
 

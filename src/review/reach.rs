@@ -25,6 +25,20 @@ pub enum ReachOf {
     Resource(ResourceId),
 }
 
+impl ReachOf {
+    fn parts(&self) -> (Option<&Email>, Option<&ResourceId>) {
+        match self {
+            Self::Consumer(email) => (Some(email), None),
+            Self::Resource(id) => (None, Some(id)),
+        }
+    }
+
+    pub fn live_tokens<'a>(&'a self, provider: &'a ProviderId) -> LiveTokens<'a> {
+        let (person, id) = self.parts();
+        LiveTokens { provider: Some(provider), person, resource: id.map(ResourceId::resource) }
+    }
+}
+
 #[derive(Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub struct Reach {
@@ -51,10 +65,7 @@ type RulesAndGroups = (Vec<ReachingRule>, Option<HashSet<String>>);
 
 impl Review {
     pub async fn reach(&self, provider: &ProviderId, of: &ReachOf, now: DateTime<Utc>) -> Result<Reach> {
-        let (consumer, id) = match of {
-            ReachOf::Consumer(email) => (Some(email), None),
-            ReachOf::Resource(id) => (None, Some(id)),
-        };
+        let (consumer, id) = of.parts();
         let (mut rules, tested) = match self.facts.policies.latest_compiled(provider).await? {
             Some(draft) => {
                 let of = of.clone();
@@ -74,17 +85,12 @@ impl Review {
                 self.groups.memberships(provider, Some(&names), consumer, MAX_ROWS + 1, now).await?;
             let active = ActivePolicies { provider: Some(provider), consumer, id };
             let mut access_policies = active.list(&self.db, Some(MAX_ROWS + 1), now).await?;
-            let live = LiveTokens {
-                provider: Some(provider),
-                person: consumer,
-                resource: id.map(ResourceId::resource),
-            };
             let truncated = cut(&mut rules) | cut(&mut groups) | cut(&mut access_policies);
             Ok(Reach {
                 rules,
                 groups,
                 access_policies,
-                live_tokens: live.count(&self.db, now).await?,
+                live_tokens: of.live_tokens(provider).count(&self.db, now).await?,
                 truncated,
             })
         })

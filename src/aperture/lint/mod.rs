@@ -109,6 +109,7 @@ pub(super) fn is_never_true(rule: &Rule) -> bool {
 }
 
 fn never_true(rule: &Rule) -> Option<Finding> {
+    let condition = rule.condition.as_deref()?;
     is_never_true(rule).then(|| {
         let overnight = first_test(rule, |test| matches!(test.predicate.values(), [Value::Time(_)]));
         let cure = match overnight {

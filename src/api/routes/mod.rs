@@ -16,6 +16,9 @@ use axum::Router;
 use axum::http::Method;
 use utoipa_axum::router::OpenApiRouter;
 
+pub use tokens::issue as issue_token;
+
+pub(super) use self::gateways::FORWARD;
 use super::openapi;
 use crate::app::App;
 use crate::support::error::{Error, ErrorKind, Result};

@@ -10,6 +10,7 @@ use crate::config::Config;
 use crate::identity::files::read_certificates;
 use crate::identity::{GeoIp, Roots, ServerCertificate, x509};
 use crate::support::clock;
+use crate::token::Signer;
 
 const SOON: TimeDelta = TimeDelta::days(30);
 
@@ -32,8 +33,11 @@ pub fn check(config: &Config, findings: &mut Findings) {
             );
         }
     }
-    if findings.passes("trust.roots, trust.external_roots", Roots::read(config)).is_some() {
+    if findings.passes("trust", Roots::read(config)).is_some() {
         roots(config, findings);
+    }
+    if !config.oauth.signing_keys.is_empty() && findings.passes("oauth", Signer::load(config)).is_some() {
+        findings.ok("oauth.signing_keys", "each can sign tokens");
     }
     if config.geoip.database.is_some()
         && findings.passes("geoip.database", GeoIp::load(&config.geoip)).is_some()

@@ -6,7 +6,7 @@ use chrono::{DateTime, TimeDelta, Utc};
 use rcgen::{KeyPair, PublicKeyData};
 use rustls::pki_types::{CertificateDer, ServerName};
 
-use super::folder::{DevFolder, RESOURCE_SERVER};
+use super::folder::{DevFolder, RESOURCE_SERVER, SIGNING_KEY};
 use crate::ca::{
     Authority, CertificateRecord, CertificateState, DEFAULT_DAYS, IssueRequest, NewRoot, Profile, PublicKey,
     ROOT_DAYS, RequestOrigin, Restrictions, SubjectFields, new_key, pkcs12,
@@ -35,6 +35,7 @@ pub async fn ensure_all(
     now: DateTime<Utc>,
 ) -> Result<()> {
     ensure_root(folder, now)?;
+    ensure_key(folder, SIGNING_KEY)?;
     if config
         .ca
         .as_ref()
@@ -50,6 +51,13 @@ pub async fn ensure_all(
     let outcome = issue.await;
     database.close().await;
     outcome
+}
+
+fn ensure_key(folder: &DevFolder, name: &str) -> Result<()> {
+    if !folder.path(name).exists() {
+        folder.write(name, new_key()?.serialize_pem(), SECRET)?;
+    }
+    Ok(())
 }
 
 fn ensure_root(folder: &DevFolder, now: DateTime<Utc>) -> Result<()> {
@@ -131,9 +139,7 @@ struct Pair<'a> {
 impl<'a> Pair<'a> {
     fn open(folder: &'a DevFolder, stem: &'a str) -> Result<Self> {
         let name = format!("{stem}.key");
-        if !folder.path(&name).exists() {
-            folder.write(&name, new_key()?.serialize_pem(), SECRET)?;
-        }
+        ensure_key(folder, &name)?;
         let key = KeyPair::try_from(&read_key(&folder.path(&name), None)?).map_err(Error::internal)?;
         Ok(Self { folder, stem, key })
     }

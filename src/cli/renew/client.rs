@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use rcgen::{CertificateParams, KeyPair};
+use rustls::crypto::aws_lc_rs::default_provider;
 use rustls::crypto::aws_lc_rs::sign::any_supported_type;
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, RootCertStore};
@@ -64,7 +65,9 @@ fn tls_config(roots: Option<&Path>, Credential { chain, key, .. }: Credential) -
         None => rustls_native_certs::load_native_certs().certs,
     });
     let own = CertifiedKey::new(chain, any_supported_type(&key).map_err(Error::internal)?);
-    Ok(ClientConfig::builder()
+    Ok(ClientConfig::builder_with_provider(default_provider().into())
+        .with_safe_default_protocol_versions()
+        .map_err(Error::internal)?
         .with_root_certificates(trusted)
         .with_client_cert_resolver(Arc::new(SingleCertAndKey::from(own))))
 }
