@@ -1,4 +1,4 @@
-# One node and its Postgres. See docs/operations.md.
+# One node and its Postgres. See docs/install.md.
 name: dx-auth
 
 services:

@@ -9,6 +9,7 @@
 )]
 
 mod access;
+mod admin;
 mod aperture;
 mod auth;
 mod ca;

@@ -174,3 +174,36 @@ async fn a_catalogue_item_must_be_a_resource_of_this_apd() {
     asha.post(POLICIES, json!({ "request": entries })).await.ok();
     assert_eq!((asha.rows(POLICIES).await.len(), dx.calls_to(RELATIONSHIP).len()), (20, 1));
 }
+
+#[tokio::test]
+async fn a_suspension_holds_for_jwts_and_for_the_aaa_servers_question_on_both_nodes() {
+    let dx = Doubles::start().await;
+    let app = TestApp::start_with(&dx.settings()).await;
+    let (other, [owner, asker, helper]) =
+        (app.twin().await, [ASHA, ARUN, "helper@city.example"].map(|it| dx.user(it)));
+    let (item, signer) = (dx.item(&owner), dx.state().signer.clone());
+    dx.bearer(&app, &owner, "provider").allows(ARUN, &item).await.ok();
+    for (subject, statuses) in [
+        (&[ARUN][..], [403, 200, 200, 403]),
+        (&[ASHA], [200, 403, 403, 200]),
+        (&[ASHA, "--with-resources"], [200, 403, 403, 403]),
+        (&["helper@city.example"], [200, 200, 403, 200]),
+    ] {
+        app.run(&[&["admin", "suspend"], subject].concat()).await.ok();
+        for node in [&app, &other] {
+            let delegate =
+                dx.bearer_with(node, &helper, "delegate", json!({"did": owner, "drl": "provider"}));
+            let asked = super::verify::question(ARUN, &owner, &item, "resource");
+            let replies = [
+                dx.bearer(node, &asker, "consumer").get(POLICIES).await,
+                dx.bearer(node, &owner, "provider").get(POLICIES).await,
+                delegate.get(POLICIES).await,
+                super::verify::aaa_server(node, &signer, json!({}))
+                    .post("/dx/apd/acl/v1/verify", asked)
+                    .await,
+            ];
+            assert_eq!(replies.map(|reply| reply.status), statuses, "{subject:?}");
+        }
+        app.run(&["admin", "resume", subject[0]]).await.ok();
+    }
+}

@@ -2,6 +2,7 @@
 
 use std::process::Command;
 
+use base64::prelude::*;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -18,6 +19,13 @@ const FLAGS: [&str; 9] = [
     "--disable-sync",
     "--window-size=1280,1200",
 ];
+
+/// Keys, as WebDriver spells them.
+pub const ENTER: &str = "\u{e007}";
+pub const SPACE: &str = " ";
+const TAB: &str = "\u{e004}";
+
+const PHONE_WIDTH: u32 = 360;
 
 pub struct Chromium {
     http: reqwest::Client,
@@ -97,6 +105,72 @@ impl Chromium {
             self.command("/execute/sync", look.clone()).await.json()["value"] == true
         })
         .await;
+    }
+
+    async fn evaluates(&self, expression: &str) -> Value {
+        self.command("/execute/sync", json!({"script": format!("return {expression}"), "args": []}))
+            .await
+            .ok()["value"]
+            .take()
+    }
+
+    pub async fn text_of(&self, selector: &str) -> String {
+        self.evaluates(&format!("document.querySelector({selector:?}).innerText"))
+            .await
+            .as_str()
+            .unwrap()
+            .into()
+    }
+
+    async fn presses(&self, keys: &str) {
+        let strokes =
+            keys.chars().flat_map(|key| ["keyDown", "keyUp"].map(|kind| json!({"type": kind, "value": key})));
+        let keyboard = json!({"type": "key", "id": "keyboard", "actions": Vec::from_iter(strokes)});
+        self.command("/actions", json!({ "actions": [keyboard] })).await.expect(200);
+    }
+
+    /// Presses Tab until the focus shows on a control whose name starts with `name`, and then `keys`.
+    pub async fn tabs_to(&self, name: &str, keys: &str) {
+        let focused = "(it => it.matches(':focus-visible') ? it.ariaLabel || (it.labels?.[0] ?? it).innerText : '')(document.activeElement)";
+        for _ in 0..100 {
+            self.presses(TAB).await;
+            if self.evaluates(focused).await.as_str().is_some_and(|text| text.trim().starts_with(name)) {
+                return self.presses(keys).await;
+            }
+        }
+        panic!("the keyboard does not reach {name:?}");
+    }
+
+    async fn devtools(&self, command: &str, parameters: Value) -> Value {
+        self.command("/goog/cdp/execute", json!({"cmd": command, "params": parameters})).await.ok()["value"]
+            .take()
+    }
+
+    async fn takes_width(&self, width: u32) {
+        let screen = json!({"width": width, "height": 740, "deviceScaleFactor": 1, "mobile": false});
+        self.devtools("Emulation.setDeviceMetricsOverride", screen).await;
+    }
+
+    pub async fn becomes_a_phone(&self) {
+        self.takes_width(PHONE_WIDTH).await;
+    }
+
+    /// Nothing sticks out at the sides. If `SCREENSHOTS` names a folder, the page is saved there at two widths.
+    pub async fn fits(&self, name: &str) {
+        let outside = "[...document.querySelectorAll('body *')].filter(it => it.checkVisibility() && !it.closest('.unseen, .skip')
+            && (box => box.left < -1 || box.right > innerWidth)(it.getBoundingClientRect())).map(it => it.outerHTML.slice(0, 80))";
+        assert_eq!(self.evaluates(outside).await, json!([]), "{name}");
+        let Ok(folder) = std::env::var("SCREENSHOTS") else { return };
+        for width in [1280, PHONE_WIDTH] {
+            self.takes_width(width).await;
+            let height = self.evaluates("document.documentElement.scrollHeight").await;
+            let clip = json!({"x": 0, "y": 0, "width": width, "height": height, "scale": 1});
+            let shot = self
+                .devtools("Page.captureScreenshot", json!({"captureBeyondViewport": true, "clip": clip}))
+                .await;
+            let picture = BASE64_STANDARD.decode(shot["data"].as_str().unwrap()).unwrap();
+            std::fs::write(format!("{folder}/{name}-{width}.png"), picture).unwrap();
+        }
     }
 
     /// Failed scripts, failed loads and breaches of the content security policy, so far.

@@ -1,5 +1,6 @@
 //! The console: over plain HTTP as a browser would call it, and in a real browser.
 
+mod access;
 mod browser;
 mod chromium;
 mod pages;

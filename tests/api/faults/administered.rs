@@ -84,16 +84,25 @@ async fn published_tables_in_the_users_own_schema_work_and_are_restored_under_a_
     cast.consumer.post("token/revoke", json!({ "tokens": [token] })).await.expect(200);
     // No request tells the node of this one, nor of the restore.
     app.run(&["ca", "revoke", "--serial", "0badc0de", "--unrecorded"]).await.ok();
+    app.run(&["admin", "suspend", "gone@uni.example"]).await.ok();
     tokio::time::sleep(Duration::from_secs(3)).await;
     postgres.shell(documented("DROP SCHEMA"), &[("PGUSER", "auth")]).await;
 
     let revoked = async || postgres.sql("SELECT serial FROM auth.revoked_certificates").await;
     eventually("the certificate is revoked again", async || revoked().await == "0badc0de").await;
+    let suspended = async || postgres.sql("SELECT subject FROM auth.suspensions").await;
+    eventually("the suspension is recorded again", async || suspended().await == "gone@uni.example").await;
     once_served(async || cast.server.introspects(&token).await).await.expect(403);
     assert!(app.log().contains("back in time"));
     cast.finds_all(&[cast.token().await]).await;
     postgres.shell(documented("SET revoked = true"), &[("PGUSER", "auth")]).await;
     assert_eq!(postgres.sql("SELECT bool_and(revoked) FROM auth.token_entries").await, "t");
+
+    app.run(&["backup", "backup"]).await.ok();
+    app.stop().await;
+    app.run(&["restore", "backup"]).await.ok();
+    app.restart().await;
+    cast.finds_all(&[Cast::at(&app).await.token().await]).await;
 }
 
 #[tokio::test]

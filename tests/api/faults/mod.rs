@@ -1,7 +1,7 @@
 //! What callers see when something breaks. Every fault here is a real one, done to a real process.
 
 mod administered;
-mod cluster;
+pub mod cluster;
 mod crashes;
 mod database_tls;
 mod failover;

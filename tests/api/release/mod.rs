@@ -17,7 +17,7 @@ use serde_json::{Map, Value};
 
 use self::parties::{ARUN, ASHA, Parties};
 use crate::import::old::OldServer;
-use crate::support::{SmtpSink, TestApp, TestDatabase, run};
+use crate::support::{SmtpSink, TestApp, TestDatabase, require_program, run};
 
 /// What goes with a dump. The secrets are good in that database alone.
 #[derive(Serialize, Deserialize)]
@@ -132,4 +132,34 @@ async fn after_the_upgrade_every_table_has_a_primary_key_and_a_node_of_format_1_
     assert_eq!(app.sql(without_key).await, "");
     // Such a node gives no answer before it has read this table.
     assert_eq!(app.sql("SELECT to_regclass('stamps')").await, "");
+}
+
+#[tokio::test]
+async fn a_pg_dump_of_format_1_is_restored_as_an_upgrade_would_leave_it() {
+    let Some(pg_dump) = require_program("pg_dump") else { return };
+    let (old, _) = restore("1", &read_recording("1")).await;
+    let mut dump = std::process::Command::new(pg_dump);
+    dump.args(["--no-owner", "--no-privileges", "--dbname", &old.database().url]);
+    let new = TestApp::prepare("").await;
+    new.write("backup.sql", run(dump, b"").await.ok());
+    assert!(old.run(&["check"]).await.stdout.contains("the schema is an earlier release's"));
+    assert_eq!(old.sql("SELECT max(version) FROM _sqlx_migrations").await, "9");
+
+    new.run(&["restore", "backup.sql"]).await.ok();
+    old.run(&["ca", "list"]).await.ok();
+    for table in [
+        "policy_versions",
+        "memberships",
+        "access_policies",
+        "delegations",
+        "ca_certificates",
+        "daily_counts",
+    ] {
+        let rows = format!("SELECT t::text FROM {table} t ORDER BY 1");
+        assert_eq!(new.sql(&rows).await, old.sql(&rows).await, "{table}");
+    }
+    let live =
+        "SELECT count(*) > 0 FROM token_entries WHERE position = 0 AND expires_at > now() AND NOT revoked";
+    assert_eq!([old.sql(live).await, new.sql(live).await], ["t", "f"]);
+    assert_eq!(new.sql("SELECT count(*) FROM pg_namespace WHERE nspname LIKE 'dx_auth%'").await, "0");
 }

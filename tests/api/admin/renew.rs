@@ -1,0 +1,68 @@
+//! `dx-auth renew`.
+
+use super::*;
+
+async fn serving() -> Exchange {
+    let mut exchange = Exchange::new().await;
+    exchange.issue("arun", ARUN, "--class 2 --days 10").await;
+    exchange.restart().await;
+    exchange
+}
+
+#[tokio::test]
+async fn it_renews_once_keeps_the_files_as_they_were_made_and_explains_a_refusal() {
+    let exchange = serving().await;
+    let renew = async |options: &str| run(exchange.renewal("arun", options), b"").await;
+    let old_key = exchange.read("arun.key");
+    assert!(renew("--cacert ca.pem --within 9").await.ok().contains("nothing is done"));
+    assert!(renew("").await.failure().contains("--cacert"));
+    assert_eq!(exchange.read("arun.key"), old_key);
+
+    let url = format!("--url https://127.0.0.1:{} --cacert ca.pem", exchange.port);
+    let script = format!(
+        "cat arun.pem arun.key > both; dx-auth renew {url} --cert both --key both; cp both both.pem; touch both.key
+         openssl pkcs8 -topk8 -in arun.key -out locked -passout pass:open; cp arun.pem locked.pem
+         DX_AUTH_KEY_PASSPHRASE=open dx-auth renew {url} --cert locked.pem --key locked
+         grep -q ENCRYPTED locked; openssl pkey -in locked -passin pass:open -out locked.key
+         mkdir real; mv arun.key real/; ln -s real/arun.key; chmod 640 real/arun.key"
+    );
+    exchange.sh(&script).await.ok();
+    assert!(renew("--cacert ca.pem").await.ok().contains("is renewed"));
+    assert!(renew("--cacert ca.pem").await.ok().contains("nothing is done"));
+    assert_eq!(exchange.sh("stat -c %a real/*").await.ok(), "640\n");
+    assert_ne!(exchange.read("real/arun.key"), old_key);
+    assert_eq!(exchange.admits(["arun", "both", "locked"]).await, [true; 3]);
+
+    exchange.run(&format!("ca revoke --email {ARUN}")).await.ok();
+    assert!(renew("--cacert ca.pem --within 400").await.failure().contains("revoked"));
+}
+
+#[tokio::test]
+async fn after_a_crash_at_any_step_the_next_run_leaves_a_pair_that_works() {
+    let exchange = serving().await;
+    exchange.renew_as("arun", "next", "ca.pem").await;
+    let leftovers = async || exchange.sh("ls | grep -c -e partial -e '\\.new' || true").await.ok();
+    for (crash, is_finished) in [
+        ("echo half > it.key.new.partial; touch it.pem.new.partial", false),
+        ("cp next.key it.key.new; head -c 99 next.pem > it.pem.new.partial", false),
+        ("cp next.key it.key.new; cp next.pem it.pem.new", true),
+        ("cp next.key it.key; cp next.pem it.pem.new", true),
+    ] {
+        exchange.sh(&format!("cp arun.pem it.pem; cp arun.key it.key; {crash}")).await.ok();
+        assert!(
+            run(exchange.renewal("it", "--cacert ca.pem"), b"").await.ok().contains("is renewed"),
+            "{crash}"
+        );
+        assert_eq!(exchange.read("it.pem") == exchange.read("next.pem"), is_finished, "{crash}");
+        assert_eq!((exchange.admits(["it"]).await, leftovers().await), ([true], "0\n".into()), "{crash}");
+    }
+
+    kill_throughout(
+        || exchange.renewal("it", "--cacert ca.pem --within 400"),
+        async || {
+            run(exchange.renewal("it", "--cacert ca.pem"), b"").await.ok();
+            assert_eq!(exchange.admits(["it"]).await, [true]);
+        },
+    )
+    .await;
+}
