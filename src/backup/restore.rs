@@ -18,12 +18,14 @@ use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::support::progress::Progress;
 
-/// These keep their rows, and gain those that only the backup has: a restore must not undo a revocation, nor a record.
-const KEPT: [&str; 8] = [
+/// These keep their rows, and gain those that only the backup has: a restore must not undo a revocation, nor lose
+/// a record or a mail that waits.
+const KEPT: [&str; 9] = [
     "audit_events",
     "ca_certificates",
     "ca_messages",
     "ca_revocation_lists",
+    "outbox",
     "revocation_lists",
     "revoked_certificates",
     "rollbacks",

@@ -199,7 +199,7 @@ async fn a_suspension_holds_for_jwts_and_for_the_aaa_servers_question_on_both_no
                 dx.bearer(node, &owner, "provider").get(POLICIES).await,
                 delegate.get(POLICIES).await,
                 super::verify::aaa_server(node, &signer, json!({}))
-                    .post("/dx/apd/acl/v1/verify", asked)
+                    .post("/verify", asked)
                     .await,
             ];
             assert_eq!(replies.map(|reply| reply.status), statuses, "{subject:?}");

@@ -24,7 +24,7 @@ async fn two_nodes(settings: &str) -> [TestApp; 2] {
     )
     .await;
     app.configure(settings);
-    app.write("signing.key", KeyPair::generate().unwrap().serialize_pem());
+    app.write("signing.key", KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap().serialize_pem());
     app.write("national.pem", NATIONAL.pem());
     app.write("ingress.pem", PROXY.pem());
     app.run(&["ca", "init", "--name", "Exchange", "--email", "ca@exchange.example"]).await.ok();
