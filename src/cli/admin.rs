@@ -56,7 +56,7 @@ pub(super) struct Subject {
 
 impl ConfigFile {
     async fn with_admin<T>(&self, work: impl AsyncFnOnce(Admin) -> Result<T>) -> Result<T> {
-        let _progress = Progress::start("waiting for the database");
+        let _progress = Progress::start("working in the database; many live tokens take a while");
         self.with_database(async |config, db| work(Admin::new(config, db.clone())).await).await
     }
 }

@@ -32,7 +32,6 @@ struct Answer {
 
 /// What a person has beside their `Reach`.
 struct PersonDetails {
-    is_suspended: bool,
     /// Also of the groups that no rule tests.
     memberships: Vec<Membership>,
     delegations: Vec<Delegation>,
@@ -70,7 +69,6 @@ async fn answer(cx: &PageContext, provider: &ProviderId, of: &ReachOf) -> Result
         ReachOf::Consumer(email) => email,
     };
     let person = PersonDetails {
-        is_suspended: cx.app.trust.is_suspended(email.as_str()),
         memberships: cx
             .app
             .groups

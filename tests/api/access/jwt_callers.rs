@@ -198,9 +198,7 @@ async fn a_suspension_holds_for_jwts_and_for_the_aaa_servers_question_on_both_no
                 dx.bearer(node, &asker, "consumer").get(POLICIES).await,
                 dx.bearer(node, &owner, "provider").get(POLICIES).await,
                 delegate.get(POLICIES).await,
-                super::verify::aaa_server(node, &signer, json!({}))
-                    .post("/verify", asked)
-                    .await,
+                super::verify::aaa_server(node, &signer, json!({})).post("/verify", asked).await,
             ];
             assert_eq!(replies.map(|reply| reply.status), statuses, "{subject:?}");
         }

@@ -105,3 +105,21 @@ async fn a_node_renews_its_own_certificate_for_the_same_names_and_purpose() {
     exchange.sh("openssl x509 -in server.pem -checkend 30000000").await.ok();
     assert_eq!(exchange.admits(["arun"]).await, [true]);
 }
+
+#[tokio::test]
+async fn a_thief_who_keeps_renewing_does_not_outrun_the_revocation() {
+    let mut exchange = Exchange::new().await;
+    let serial = exchange.issue("thief", ARUN, "--class 2").await;
+    exchange.restart().await;
+    let first = exchange.read("thief.pem");
+    let renewing = async {
+        while run(exchange.renewal("thief", "--cacert ca.pem --within 400"), b"").await.code == Some(0) {}
+    };
+    let revoking = async {
+        eventually("the thief has renewed", async || exchange.read("thief.pem") != first).await;
+        exchange.run(&format!("ca revoke --serial {serial} --stolen")).await.ok();
+        assert!(!exchange.run("ca list").await.ok().contains("valid"));
+    };
+    tokio::join!(renewing, revoking);
+    assert_eq!(exchange.admits(["thief"]).await, [false]);
+}

@@ -67,7 +67,7 @@ impl Doors {
         let tagged = node.consumer("arun+lab@uni.example");
         let tokens =
             [arun.gets_token(&entry).await.into(), tagged.gets_token(&entry).await.into(), signed, delegated];
-        let class_1 = node.caller(Subject::resource_server("rs.city.example").with("emailAddress", ARUN));
+        let class_1 = node.caller(Subject::resource_server("rs.city.example").with("email", ARUN));
         Self {
             certificates: vec![arun, tagged, node.client(&NATIONAL.issue(Subject::person(ARUN, 2))), class_1],
             cookie: entered.header("set-cookie").unwrap().split(';').next().unwrap().into(),
@@ -133,6 +133,8 @@ async fn every_door_shuts_on_both_nodes_and_resuming_revives_no_token() {
     let [one, other] = two_nodes("").await;
     one.provider(ASHA).sets_policy("all can access *").await;
     one.consumer(ARUN).post(DELEGATIONS, json!({"email": MEERA, "role": "consumer"})).await.ok();
+    let grant = json!({"userEmail": ARUN, "itemId": one.provider(ASHA).id("rs.city.example/air"), "itemType": "RESOURCE"});
+    one.provider(ASHA).post("/dx/apd/acl/v1/policies", json!({ "request": [grant] })).await.ok();
     let nodes = [Doors::at(&one).await, Doors::at(&other).await];
     let own_token = nodes[0].delegate.gets_token(nodes[0].provider.id(LIGHTS)).await;
     let expect = async |status: u16, is_held: bool| {

@@ -125,7 +125,7 @@ async fn a_provider_revokes_many_tokens_and_removes_a_person_by_keyboard_on_a_ph
     assert_eq!(live().await, [false; 5]);
     arun.asks_for(asha.id(LIGHTS)).await.expect(403);
     meera.gets_token(asha.id(LIGHTS)).await;
-    assert_eq!(asha.get("/dx/apd/acl/v1/delegations").await.ok()["results"], json!([]));
+    asha.get("/dx/apd/acl/v1/delegations").await.expect(404);
     assert_eq!(browser.errors().await, json!([]));
 }
 

@@ -206,7 +206,7 @@ async fn members_are_added_listed_and_removed() {
     }
     add(ARUN, "staff", "8760").await.expect(303);
     add(ARUN, "staff", "87600").await.expect(400);
-    let members = async || across_pages(&asha, "/console/people", "<td><strong>([^<]*)").await;
+    let members = async || across_pages(&asha, "/console/people", "<td><strong><a [^>]*>([^<]*)").await;
     assert_eq!(members().await.len(), 28);
     let remove = [("do", "remove"), ("id", "p3@city.example"), ("group", "police")];
     asha.submits("/console/people", &remove).await.expect(303);
