@@ -41,7 +41,7 @@ pub use geoip::GeoIp;
 pub use lineage::{Issuer, IssuerId, Lineage};
 pub use name::NOTICE;
 pub use own_revocations::record_revocation;
-pub use proxies::ProxyKey;
+pub use proxies::{Proxies, ProxyKey};
 pub use roots::Roots;
 pub use suspensions::{Suspension, suspended_error};
 pub use tls::ServerCertificate;

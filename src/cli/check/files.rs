@@ -8,7 +8,7 @@ use super::findings::Findings;
 use crate::ca::OwnCa;
 use crate::config::Config;
 use crate::identity::files::read_certificates;
-use crate::identity::{GeoIp, Roots, ServerCertificate, x509};
+use crate::identity::{GeoIp, Proxies, Roots, ServerCertificate, x509};
 use crate::support::clock;
 use crate::token::Signer;
 
@@ -35,6 +35,10 @@ pub fn check(config: &Config, findings: &mut Findings) {
     }
     if findings.passes("trust", Roots::read(config)).is_some() {
         roots(config, findings);
+    }
+    let proxies = &config.proxy.certificates;
+    if !proxies.is_empty() && findings.passes("proxy", Proxies::read(proxies)).is_some() {
+        findings.ok("proxy.certificates", "each can be read");
     }
     if !config.oauth.signing_keys.is_empty() && findings.passes("oauth", Signer::load(config)).is_some() {
         findings.ok("oauth.signing_keys", "each can sign tokens");
