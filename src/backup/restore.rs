@@ -38,11 +38,12 @@ const UNTOUCHED: [&str; 2] = [migrate::HISTORY_TABLE, "change_log"];
 /// Where a backup of an earlier release is migrated.
 const STAGING_SCHEMA: &str = "dx_auth_restore";
 
-/// Tokens that expired within the hour are included, for a node whose clock is behind. A node that has escaped notice
-/// empties its caches.
+/// Tokens that expired within the hour are included, for a node whose clock is behind.
 const END_TOKENS_AND_SESSIONS: &str = "
     UPDATE token_entries SET revoked = true WHERE position = 0 AND expires_at > now() - interval '1 hour' AND NOT revoked;
     DELETE FROM console_visits";
+
+/// A node that has escaped notice empties its caches.
 const LOG_THE_CHANGE: &str =
     "INSERT INTO change_log (keys, blocks_tokens) VALUES (ARRAY[fact_key('everything')], true)";
 
