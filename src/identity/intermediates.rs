@@ -91,7 +91,8 @@ impl BatchJob for ReadIssuedCas {
              ORDER BY not_after DESC LIMIT $1",
         );
         let issued: Vec<Vec<u8>> = query.bind(MAX_ISSUED).fetch_all(connection).await?;
-        Ok(vec![Arc::new(Intermediates::new(issued.into_iter().map(Into::into).collect())); calls.len()])
+        let issued = Arc::new(Intermediates::new(issued.into_iter().map(Into::into).collect()));
+        Ok(vec![issued; calls.len()])
     }
 }
 

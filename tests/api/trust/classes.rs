@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::json;
 
-use crate::support::{Client, Party, Reply, Subject, TestApp, root};
+use crate::support::{Client, Party, Reply, Subject, TestApp, root, signing_key};
 
 /// Who gets past each route's door. The columns are those of `callers`:
 /// no certificate, a stranger's, a revoked one; classes 1 to 5; class 3 marked `untrusted`;
@@ -14,6 +14,8 @@ const ROUTES: &str = "
     GET    /docs                              yyy yyyyy y yy
     GET    /openapi.json                      yyy yyyyy y yy
     GET    /swagger.json                      yyy yyyyy y yy
+    GET    /.well-known/oauth-authorization-server yyy yyyyy y yy
+    GET    /oauth/jwks                        yyy yyyyy y yy
     GET    /ca/v1/certificate                 yyy yyyyy y yy
     GET    /ca/v1/crl                         yyy yyyyy y yy
     POST   /ca/v1/renew                       --- yyyyy y yy
@@ -22,6 +24,9 @@ const ROUTES: &str = "
     POST   /auth/v1/token/introspect          --- y---- - yy
     POST   /oauth/introspect                  --- y---- - yy
     GET    /auth/v1/authorize                 --- y---- - yy
+    GET    /auth/v1/forward/{domain}/{sha1}   --- y---- - yy
+    POST   /oauth/token                       --- -yyyy y -y
+    POST   /oauth/revoke                      --- -yyyy y -y
     POST   /auth/v1/token                     --- -yyyy y -y
     POST   /auth/v1/token/revoke              --- -yyyy y -y
     POST   /auth/v1/console/link              --- -yyyy - -y
@@ -73,7 +78,9 @@ fn callers(app: &TestApp, revoked: &Party, public: &Party) -> [Vec<Client>; 4] {
 #[tokio::test]
 async fn every_route_admits_just_its_classes() {
     let (public, revoked) = (Party::new_root("Public"), root().issue(claiming("class:5")));
-    let app = TestApp::prepare("trust = { external_roots = ['public.pem'], crls = ['list.crl'] }").await;
+    let mut app = TestApp::prepare("trust = { external_roots = ['public.pem'], crls = ['list.crl'] }").await;
+    app.configure("oauth.signing_keys = ['signing.key']");
+    app.write("signing.key", signing_key());
     app.write("public.pem", public.pem());
     app.write("list.crl", root().crl(&[&revoked]));
     let app = app.started().await;
@@ -83,7 +90,9 @@ async fn every_route_admits_just_its_classes() {
     let token = asha.gets_token(&id).await;
 
     let passes = async |client: &Client, method: &str, path: &str| {
+        let path = &path.replace("{domain}/{sha1}", &asha.provider_id());
         let request = client.request(method.parse().unwrap(), path).json(&json!({}));
+        let request = request.header("x-forwarded-uri", "/lights").header("x-forwarded-method", "GET");
         let request = request.header("token", &token).header("x-resource-id", &id);
         let reply = Reply::to(request.header("x-api", "/latest").header("x-original-method", "GET")).await;
         assert!(reply.status < 500 && reply.status != 405, "{method} {path}: {}", reply.text());
