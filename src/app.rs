@@ -15,9 +15,10 @@ use crate::server::{Metrics, RateLimits};
 use crate::support::blocking;
 use crate::support::error::Result;
 use crate::token::{
-    AuditLog, FactLoader, Introspector, Retention, Signer, TokenCache, TokenIssuer, TokenReader, TokenRevoker,
+    AuditLog, Delegators, FactLoader, Introspector, Retention, Signer, TokenCache, TokenIssuer, TokenReader,
+    TokenRevoker,
 };
-use crate::usage::DailyCountStore;
+use crate::usage::{DailyCountStore, Meter, UsageReports};
 
 #[derive(Clone)]
 pub struct App(Arc<Components>);
@@ -39,6 +40,9 @@ pub struct Components {
     pub introspector: Introspector,
     pub revoker: TokenRevoker,
     pub audit: AuditLog,
+    pub meter: Meter,
+    pub delegators: Delegators,
+    pub usage: UsageReports,
     pub retention: Retention,
     pub ca: Option<Authority>,
     pub review: Review,
@@ -60,11 +64,13 @@ impl App {
         let trust = Trust::load(&config, db.clone(), &log).await?;
         let geoip = GeoIp::load(&config.geoip)?;
         let (policies, groups) = (Policies::new(db.clone(), &log, &config.policy), Groups::new(db.clone()));
+        let meter = Meter::start(&db, &log);
         let facts = FactLoader {
             policies: policies.clone(),
             memberships: MembershipCache::start(&db, &log),
             access: AccessFacts::start(&db, &log, trust.clone()),
             counts: DailyCountStore::new(db.clone(), log.clone()),
+            meter: meter.clone(),
         };
         let signer = Signer::load(&config)?;
         let reader = TokenReader::default();
@@ -84,15 +90,25 @@ impl App {
                 signer.clone(),
             ),
             signer,
-            introspector: Introspector::start(&db, &log, trust.clone(), tokens),
+            delegators: Delegators {
+                db: db.clone(),
+                log: log.clone(),
+                trust: trust.clone(),
+                tokens: tokens.clone(),
+            },
+            introspector: Introspector::start(
+                &db,
+                &log,
+                trust.clone(),
+                tokens,
+                meter.clone(),
+                config.timezone,
+            ),
+            meter,
+            usage: UsageReports { db: db.clone() },
             revoker: TokenRevoker { db: db.clone() },
             audit: AuditLog { db: db.clone(), trust: trust.clone(), reader },
-            retention: Retention {
-                db: db.clone(),
-                groups: groups.clone(),
-                counts: facts.counts.clone(),
-                apd: apd.clone(),
-            },
+            retention: Retention { db: db.clone(), groups: groups.clone(), apd: apd.clone() },
             ca: config.ca.as_ref().map(|_| Authority::new(&config, db.clone())).transpose()?,
             review: Review::new(
                 db.clone(),

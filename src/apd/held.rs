@@ -6,7 +6,7 @@ use std::ops::Range;
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
-use crate::aperture::{self, Budget, OverBudget};
+use crate::aperture::{self, Allowance, Budget, OverBudget, Quota, ResourceSet};
 use crate::db::{Db, column};
 use crate::names::ResourceId;
 use crate::support::error::Result;
@@ -33,6 +33,7 @@ pub(super) struct Held {
     #[sqlx(default)]
     since: Option<DateTime<Utc>>,
     until: DateTime<Utc>,
+    quota: Option<String>,
     #[sqlx(flatten)]
     policy: ActiveAccessPolicy,
 }
@@ -41,7 +42,7 @@ pub(super) struct Held {
 macro_rules! held_columns {
     () => {
         "item_id, item_type = 'RESOURCE_GROUP' AS is_group, least(expires_at, deleted_at) AS until,
-         id, expires_at, constraints_bytes, constraints_hash"
+         id, expires_at, constraints_bytes, constraints_hash, quota"
     };
 }
 pub(super) use held_columns;
@@ -113,12 +114,17 @@ impl HeldAccessPolicies {
     }
 
     pub fn heap_size(&self) -> usize {
-        self.0.iter().map(|held| 2 * size_of::<Held>() + held.item_id.len()).sum()
+        let texts = |held: &Held| held.item_id.len() + held.quota.as_ref().map_or(0, String::len);
+        self.0.iter().map(|held| 2 * size_of::<Held>() + texts(held)).sum()
     }
 
     /// The active policy on the id itself, else that on the deepest group around it. No item holds
     /// a `*`, so an id with one finds only groups that end before it, which cover all that it matches.
     pub fn covering(&self, id: &ResourceId, now: DateTime<Utc>) -> Option<ActiveAccessPolicy> {
+        self.nearest(id, now).map(|held| held.policy)
+    }
+
+    fn nearest(&self, id: &ResourceId, now: DateTime<Utc>) -> Option<&Held> {
         let on = |item: &str| {
             let held =
                 self.0.get(self.0.partition_point(|held| (&*held.item_id, held.until) <= (item, now)))?;
@@ -126,7 +132,7 @@ impl HeldAccessPolicies {
         };
         let id = id.as_str();
         let mut groups = id.rmatch_indices('/').filter_map(|(slash, _)| on(id.get(..slash)?));
-        on(id).or_else(|| groups.find(|held| held.is_group)).map(|held| held.policy)
+        on(id).or_else(|| groups.find(|held| held.is_group))
     }
 
     /// An active policy on a part of a wildcard id, with other constraints than the one that covers it.
@@ -137,19 +143,41 @@ impl HeldAccessPolicies {
         now: DateTime<Utc>,
         budget: &Budget,
     ) -> Result<Option<Uuid>, OverBudget> {
-        let Some((start, _)) = id.as_str().split_once('*') else { return Ok(None) };
-        let from_start = self.0.iter().skip(self.0.partition_point(|held| &*held.item_id < start));
-        for held in from_start.take_while(|held| held.item_id.starts_with(start)) {
+        let mut narrower = self.within(id, now, budget)?.into_iter().map(|held| held.policy);
+        Ok(narrower.find(|it| it.constraints_hash != covering.constraints_hash).map(|it| it.id))
+    }
+
+    /// Those of the policy that covers an id, and of each active one on a part of a wildcard.
+    pub fn quotas(
+        &self,
+        id: &ResourceId,
+        now: DateTime<Utc>,
+        budget: &Budget,
+    ) -> Result<Vec<Quota>, OverBudget> {
+        let mut quotas = Vec::new();
+        for held in self.nearest(id, now).into_iter().chain(self.within(id, now, budget)?) {
+            let Some(text) = &held.quota else { continue };
+            budget.spend(200 + text.len())?;
+            // One that cannot be read allows nothing.
+            let allowances = Allowance::parse_list(text).unwrap_or(vec![Allowance::NOTHING]);
+            let resource = held.item_id.splitn(3, '/').nth(2).unwrap_or("*");
+            quotas.extend(Quota::each_of(&allowances, &ResourceSet::of_item(resource, held.is_group)));
+        }
+        Ok(quotas)
+    }
+
+    /// The active policies on parts of a wildcard id.
+    fn within(&self, id: &ResourceId, now: DateTime<Utc>, budget: &Budget) -> Result<Vec<&Held>, OverBudget> {
+        let Some((start, _)) = id.as_str().split_once('*') else { return Ok(Vec::new()) };
+        let (from_start, mut found) = (self.0.partition_point(|held| &*held.item_id < start), Vec::new());
+        for held in self.0.iter().skip(from_start).take_while(|held| held.item_id.starts_with(start)) {
             budget.spend(2 + held.item_id.len() / 16)?;
             // Beneath a group lies every ending.
-            if held.policy.constraints_hash != covering.constraints_hash
-                && held.is_active(now)
-                && (held.is_group || aperture::covers(id.as_str(), &held.item_id))
-            {
-                return Ok(Some(held.policy.id));
+            if held.is_active(now) && (held.is_group || aperture::covers(id.as_str(), &held.item_id)) {
+                found.push(held);
             }
         }
-        Ok(None)
+        Ok(found)
     }
 }
 

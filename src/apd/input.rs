@@ -9,12 +9,15 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
+use crate::aperture::Allowance;
 use crate::support::error::{Error, Result};
 
 const DEFAULT_LIFETIME: TimeDelta = TimeDelta::days(12);
 
 /// Constraints are repeated in every introspection, and both kinds of object in every list.
 const MAX_OBJECT_BYTES: usize = 256 << 10;
+
+const MAX_QUOTA_BYTES: usize = 500;
 
 pub(super) type Object = Map<String, Value>;
 
@@ -78,6 +81,8 @@ pub(super) struct PolicyTerms {
     pub(super) expires_at: DateTime<Utc>,
     /// JSON.
     pub(super) constraints: String,
+    /// As it stands after a rule's `up to`.
+    pub(super) quota: Option<String>,
 }
 
 impl PolicyTerms {
@@ -86,6 +91,7 @@ impl PolicyTerms {
         expiry_field: &str,
         expiry: Option<Expiry>,
         constraints: Option<&Object>,
+        quota: Option<&str>,
         now: DateTime<Utc>,
     ) -> Result<Self> {
         let expires_at = expiry.map_or_else(|| (now + DEFAULT_LIFETIME).trunc_subsecs(0), |expiry| expiry.0);
@@ -94,8 +100,17 @@ impl PolicyTerms {
                 "{expiry_field} is in the past ({expires_at}); give a later time, or leave it out for 12 days"
             )));
         }
-        Ok(Self { expires_at, constraints: object_text("constraints", constraints)? })
+        let quota = quota.map(checked_quota).transpose().map_err(|error| error.context("quota"))?;
+        Ok(Self { expires_at, constraints: object_text("constraints", constraints)?, quota })
     }
+}
+
+fn checked_quota(text: &str) -> Result<String> {
+    let checked = match text.len() {
+        ..=MAX_QUOTA_BYTES if !text.contains('\0') => Allowance::parse_list(text),
+        _ => Err("it has 500 bytes at most, and no NUL; write it like 1000 calls per day".into()),
+    };
+    checked.map(|_| text.trim().into()).map_err(|message| Error::bad_input(message).with_input(text))
 }
 
 /// An object as it is stored: `{}` if none came.

@@ -137,7 +137,9 @@ impl Apd {
     ) -> Result<()> {
         let (status, sequel) = match granted {
             Some(terms) => {
-                ("granted", format!("You have access until {}.", terms.expires_at.format("%F %T UTC")))
+                let quota =
+                    terms.quota.as_ref().map(|quota| format!(" Its quota: {quota}.")).unwrap_or_default();
+                ("granted", format!("You have access until {}.{quota}", terms.expires_at.format("%F %T UTC")))
             }
             None => ("rejected", "You may ask again.".into()),
         };

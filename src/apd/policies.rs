@@ -19,7 +19,7 @@ use super::paging::{Listed, Listing, Page, PageQuery, page_of};
 use super::party::{Handle, Parties};
 use super::role::Role;
 use super::state::Apd;
-use super::warning::{GrantCheck, granted_ids};
+use super::warning::{GrantCheck, granted_ids, unenforced_quota};
 use crate::db::column;
 use crate::names::Email;
 use crate::support::error::{Error, Result};
@@ -58,6 +58,9 @@ pub struct NewPolicy {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Object>)]
     pub constraints: Option<Object>,
+    /// Such as `1000 calls per day, 5 GB per month`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub quota: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
@@ -97,6 +100,9 @@ pub struct AccessPolicy {
     #[sqlx(json)]
     #[schema(value_type = Object)]
     pub constraints: Box<RawValue>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub quota: Option<String>,
     #[schema(value_type = String)]
     pub created_at: NaiveDateTime,
     #[schema(value_type = String)]
@@ -134,12 +140,19 @@ impl Apd {
             return Err(Error::bad_input(format!("request must hold 1 to {MAX_BATCH} policies")));
         }
         let terms = entries.iter().enumerate().map(|(at, entry)| {
-            PolicyTerms::new("expiryTime", entry.expiry_time, entry.constraints.as_ref(), now)
-                .map_err(|error| error.context(format_args!("request[{at}]")))
+            PolicyTerms::new(
+                "expiryTime",
+                entry.expiry_time,
+                entry.constraints.as_ref(),
+                entry.quota.as_deref(),
+                now,
+            )
+            .map_err(|error| error.context(format_args!("request[{at}]")))
         });
         let terms: Vec<PolicyTerms> = terms.collect::<Result<_>>()?;
         let accesses = self.accesses_to_own_items(actor, entries).await?;
-        let warnings = rules.overridden(granted_ids(&accesses), now).await?;
+        let mut warnings = rules.overridden(granted_ids(&accesses), now).await?;
+        warnings.extend(unenforced_quota(&accesses, &terms));
 
         let store = async {
             let mut change = self.begin(actor, Role::Provider, now).await?;
@@ -157,8 +170,11 @@ impl Apd {
         listing: &Listing,
         now: DateTime<Utc>,
     ) -> Result<Page<AccessPolicy>> {
-        let sql =
-            page_of!("access_policies", "constraints_bytes", concat!("constraints, ", status_at!("$7")));
+        let sql = page_of!(
+            "access_policies",
+            "constraints_bytes",
+            concat!("constraints, quota, ", status_at!("$7"))
+        );
         PageQuery::of_sides(sql, actor, listing)?.bind(now).fetch(self).await
     }
 
@@ -274,9 +290,10 @@ pub(super) async fn insert(
     let ids = column(accesses, |_| Uuid::new_v4());
     sqlx::query(
         "INSERT INTO access_policies (provider, created_at, updated_at, acted_by,
-             id, consumer, item_id, item_type, server, expires_at, constraints)
+             id, consumer, item_id, item_type, server, expires_at, constraints, quota)
          SELECT $1, $2, $2, $3, * FROM unnest(
-             $4::uuid[], $5::text[], $6::text[], $7::text[], $8::text[], $9::timestamptz[], $10::text[]::json[])",
+             $4::uuid[], $5::text[], $6::text[], $7::text[], $8::text[], $9::timestamptz[], $10::text[]::json[],
+             $11::text[])",
     )
     .bind(&actor.handle)
     .bind(now)
@@ -288,6 +305,7 @@ pub(super) async fn insert(
     .bind(column(accesses, |access| access.server.as_str()))
     .bind(column(terms, |terms| terms.expires_at))
     .bind(column(terms, |terms| terms.constraints.as_str()))
+    .bind(column(terms, |terms| terms.quota.as_deref()))
     .execute(connection)
     .await?;
     Ok(ids)

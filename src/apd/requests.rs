@@ -18,7 +18,7 @@ use super::party::{Handle, Parties};
 use super::policies;
 use super::role::Role;
 use super::state::Apd;
-use super::warning::{GrantCheck, Warning, granted_ids};
+use super::warning::{GrantCheck, Warning, granted_ids, unenforced_quota};
 use crate::db::{self, Transaction};
 use crate::support::error::{Error, Result, excerpt};
 
@@ -58,6 +58,9 @@ pub struct RequestDecision {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Object>)]
     pub constraints: Option<Object>,
+    /// For a grant; such as `1000 calls per day, 5 GB per month`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub quota: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -95,6 +98,9 @@ pub struct AccessRequest {
     #[sqlx(json(nullable))]
     #[schema(value_type = Option<Object>, required)]
     pub constraints: Option<Box<RawValue>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub quota: Option<String>,
     #[sqlx(json)]
     #[schema(value_type = Object)]
     pub additional_info: Box<RawValue>,
@@ -170,7 +176,7 @@ impl Apd {
     }
 
     pub async fn requests(&self, actor: &Actor, listing: &Listing) -> Result<Page<AccessRequest>> {
-        let sql = page_of!("access_requests", "object_bytes", "status, constraints, additional_info");
+        let sql = page_of!("access_requests", "object_bytes", "status, constraints, quota, additional_info");
         PageQuery::of_sides(sql, actor, listing)?.fetch(self).await
     }
 
@@ -183,7 +189,7 @@ impl Apd {
         now: DateTime<Utc>,
     ) -> Result<Done> {
         actor.require(Role::Provider)?;
-        let RequestDecision { request_id: id, status: decided, expiry_at, constraints } = &body.input;
+        let RequestDecision { request_id: id, status: decided, expiry_at, constraints, quota } = &body.input;
         let found = find(&mut *self.db.read().await?, *id).await?;
         let StoredRequest { provider, access } = found.ok_or_else(|| unknown(*id))?;
         actor.require_owner(&provider, &access.server)?;
@@ -191,12 +197,16 @@ impl Apd {
         let (status, terms) = match decided {
             DecisionStatus::Granted => (
                 RequestStatus::Granted,
-                Some(PolicyTerms::new("expiryAt", *expiry_at, constraints.as_ref(), now)?),
+                Some(PolicyTerms::new("expiryAt", *expiry_at, constraints.as_ref(), quota.as_deref(), now)?),
             ),
             DecisionStatus::Rejected => (RequestStatus::Rejected, None),
         };
-        let warnings = match terms {
-            Some(_) => Some(rules.overridden(granted_ids(slice::from_ref(&access)), now).await?),
+        let warnings = match &terms {
+            Some(terms) => {
+                let mut warnings = rules.overridden(granted_ids(slice::from_ref(&access)), now).await?;
+                warnings.extend(unenforced_quota(slice::from_ref(&access), slice::from_ref(terms)));
+                Some(warnings)
+            }
             None => None,
         };
 
@@ -315,7 +325,7 @@ async fn close(
 ) -> Result<()> {
     let closed = sqlx::query(
         "UPDATE access_requests
-         SET status = $2, expires_at = $3, constraints = $4::json, updated_at = $5, acted_by = $6
+         SET status = $2, expires_at = $3, constraints = $4::json, updated_at = $5, acted_by = $6, quota = $7
          WHERE id = $1 AND status = 'PENDING'",
     )
     .bind(id)
@@ -324,6 +334,7 @@ async fn close(
     .bind(terms.map(|terms| &terms.constraints))
     .bind(now)
     .bind(&actor.acted_by)
+    .bind(terms.and_then(|terms| terms.quota.as_deref()))
     .execute(connection)
     .await?;
     if closed.rows_affected() == 0 {

@@ -43,7 +43,7 @@ impl Apd {
             "access_requests",
             "'PENDING'",
             "object_bytes",
-            "status, constraints, additional_info"
+            "status, constraints, quota, additional_info"
         );
         let query = PageQuery::of_sides(sql, actor, listing)?;
         query.bind(filter.text.to_owned()).bind(filter.open_only).fetch(self).await
@@ -60,7 +60,7 @@ impl Apd {
             concat!("(SELECT *, ", status_at!("$9"), " FROM access_policies) policies"),
             "'ACTIVE'",
             "constraints_bytes",
-            "status, constraints"
+            "status, constraints, quota"
         );
         let query = PageQuery::of_sides(sql, actor, listing)?;
         query.bind(filter.text.to_owned()).bind(filter.open_only).bind(now).fetch(self).await

@@ -4,6 +4,7 @@ use chrono::{DateTime, Utc};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::input::PolicyTerms;
 use super::item::{Access, ItemType};
 use crate::names::{Email, ResourceId};
 use crate::support::error::Result;
@@ -34,4 +35,17 @@ pub(super) fn granted_ids(accesses: &[Access]) -> Vec<(Email, ResourceId)> {
             .filter_map(|id| consumer.parse().ok().zip(id.parse().ok()))
     });
     ids.collect()
+}
+
+/// The AAA server issues the tokens for a catalogue's item, so its calls never come here.
+pub(super) fn unenforced_quota(accesses: &[Access], terms: &[PolicyTerms]) -> Option<Warning> {
+    let is_unenforced = |(access, terms): &(&Access, &PolicyTerms)| {
+        terms.quota.is_some() && ResourceId::parse(&access.item_id).is_err()
+    };
+    let (Access { item_id, .. }, _) = accesses.iter().zip(terms).find(is_unenforced)?;
+    let message = format!(
+        "the quota on {item_id} limits nothing, since the AAA server issues the tokens for a catalogue's item; \
+         put the limit in constraints, for the resource server to keep"
+    );
+    Some(Warning { code: "unenforced-quota", message })
 }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::budget::{Budget, OverBudget};
+use super::decimal::Decimal;
 use super::name::{Name, Names};
 use super::truth::Truth;
 use super::wildcard::has_star;
@@ -56,6 +57,15 @@ pub struct Allowance {
 impl Allowance {
     /// The highest limit, and where counts stop: JSON's readers hold no larger whole number exactly.
     pub(crate) const MAX: u64 = 1 << 53;
+
+    pub(crate) const NOTHING: Self = Self { limit: 0, unit: Unit::Calls, per: Period::Day };
+
+    /// Reads a decimal number exactly, if it is whole and from 0 to `MAX`.
+    pub(crate) fn whole_number(text: &str) -> Option<u64> {
+        let exact = Decimal::parse(text)?;
+        let floor = exact.saturating_floor();
+        (floor <= Self::MAX && Decimal::parse(&floor.to_string())? == exact).then_some(floor)
+    }
 
     /// As they stand after `up to`.
     pub(crate) fn list<'a>(allowances: impl IntoIterator<Item = &'a Self>) -> String {

@@ -10,9 +10,11 @@ mod operations;
 mod reply;
 mod router;
 mod routes;
+mod usage_csv;
 
 pub use callers::{Authenticated, Provider, of_class, origin as page_origin, presented_email};
 pub use input::{parse_json, whole_body};
 pub use operations::answer_operator;
 pub use reply::Json;
 pub use router::Api;
+pub use usage_csv::usage_csv;

@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 
 use crate::support::blocking;
 use crate::support::error::{Error, Result};
-use crate::support::keyed_lock::KeyedSemaphore;
+use crate::support::keyed_lock::{KeyedPermit, KeyedSemaphore};
 use crate::support::tenant::{self, Tenant};
 
 /// For one tenant.
@@ -42,14 +42,18 @@ impl<T: Serialize + Send + 'static> Json<T> {
     }
 }
 
+/// To be held by a streamed reply: one that is not read keeps its memory after its request has ended.
+pub(super) async fn stream_permit() -> Result<KeyedPermit<Option<Tenant>>> {
+    static SENDING: LazyLock<KeyedSemaphore<Option<Tenant>, STREAMS_AT_ONCE>> =
+        LazyLock::new(Default::default);
+    SENDING.acquire(tenant::current(), 1).await
+}
+
 /// An array of the rows of all pages, none of which is empty. One that has a second page is sent while the rest is read.
 pub async fn json_array<T: Serialize + Send + 'static>(
     pages: impl Stream<Item = Result<Vec<T>>> + Send + 'static,
 ) -> Result<Response> {
-    // A reply that is not read holds its memory after its request has ended.
-    static SENDING: LazyLock<KeyedSemaphore<Option<Tenant>, STREAMS_AT_ONCE>> =
-        LazyLock::new(Default::default);
-    let (permit, mut pages) = (SENDING.acquire(tenant::current(), 1).await?, Box::pin(pages));
+    let (permit, mut pages) = (stream_permit().await?, Box::pin(pages));
     let first = pages.try_next().await?.unwrap_or_default();
     let Some(second) = pages.try_next().await? else { return Ok(Json(first).into_response()) };
     let render = move |(number, page): (usize, Result<Vec<T>>)| {

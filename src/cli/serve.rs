@@ -65,6 +65,8 @@ async fn serve(
     background.spawn(async move { apd.run().await });
     let signer = app.signer.clone();
     background.spawn(async move { signer.maintain().await });
+    let (meter, timezone) = (app.meter.clone(), app.config.timezone);
+    background.spawn(async move { meter.keep_up(timezone).await });
     let sweeping = app.clone();
     background.spawn(async move { sweeping.retention.run(sweeping.config.operations.retention_days).await });
     if let Some(authority) = &app.ca
@@ -92,7 +94,9 @@ async fn serve(
     }
     tracing::info!("stopping");
     stop.cancel();
-    Ok(server.await?)
+    let stopped = server.await;
+    app.meter.stop().await;
+    Ok(stopped?)
 }
 
 /// The usual soft limit of 1,024 would be the limit on connections.

@@ -4,11 +4,13 @@ use askama::Template;
 use chrono::NaiveDate;
 
 use super::words;
+use crate::usage::Measure;
 
 #[derive(Template)]
 #[template(path = "console/chart.html")]
 pub struct Chart {
     pub total: u64,
+    measure: Measure,
     /// The count at the upper edge.
     top: u64,
     bars: Vec<Bar>,
@@ -26,16 +28,25 @@ struct Bar {
 }
 
 impl Chart {
-    pub fn new(days: &[(NaiveDate, u64)]) -> Self {
+    fn verb(&self) -> &'static str {
+        match self.measure {
+            Measure::Tokens => "issued",
+            Measure::Calls => "made",
+            Measure::Bytes => "served",
+        }
+    }
+
+    pub fn new(days: &[(NaiveDate, u64)], measure: Measure) -> Self {
         let name = |day: &NaiveDate| day.format("%-d %b %Y").to_string();
         let label =
-            |(day, count): &(NaiveDate, u64)| format!("{}: {}", name(day), words::count(count, "token"));
+            |(day, count): &(NaiveDate, u64)| format!("{}: {}", name(day), words::amount(*count, measure));
         let busiest = days.iter().max_by_key(|(_, count)| count);
         let top = round_up(busiest.map_or(0, |(_, count)| *count));
         // One token among thousands must still show.
         let percent = |count| if count == 0 { 0.0 } else { (count as f64 * 100.0 / top as f64).max(1.0) };
         Self {
             total: days.iter().map(|(_, count)| count).sum(),
+            measure,
             top,
             bars: days.iter().map(|day| Bar { percent: percent(day.1), label: label(day) }).collect(),
             first_day: days.first().map(|(day, _)| name(day)).unwrap_or_default(),

@@ -4,7 +4,7 @@ use askama::Template;
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
 use axum::response::{Html, IntoResponse, Redirect, Response};
-use chrono::{DateTime, NaiveDate, NaiveTime, Utc};
+use chrono::{DateTime, NaiveDate, Utc};
 
 use super::authenticate;
 use super::form::{Form, FormData, Problem};
@@ -119,6 +119,7 @@ impl PageContext {
             is_provider.then_some(("/console/policy", "Policy")),
             Some(("/console/requests", "Requests")),
             self.sees_tokens().then_some(("/console/tokens", "Tokens")),
+            self.sees_tokens().then_some(("/console/usage", "Usage")),
             is_provider.then_some(("/console/people", "People")),
         ];
         pages.into_iter().flatten().collect()
@@ -214,9 +215,6 @@ impl PageContext {
 
     /// When `day` begins in the server's time zone.
     pub fn start_of(&self, day: NaiveDate) -> DateTime<Utc> {
-        // Midnight may be skipped by a change of clocks; noon is not.
-        let noon = day.and_time(NaiveTime::MIN) + chrono::TimeDelta::hours(12);
-        let local = noon.and_local_timezone(self.app.config.timezone).earliest();
-        local.map_or(noon.and_utc(), clock::start_of_day)
+        clock::start_of(day, self.app.config.timezone)
     }
 }

@@ -11,10 +11,12 @@ mod form;
 mod guard;
 mod login;
 mod people;
+mod period;
 mod policy;
 mod requests;
 mod session_store;
 mod tokens;
+mod usage;
 mod words;
 
 use axum::routing::{any, get, post};
@@ -41,6 +43,8 @@ pub fn routes(app: &App) -> OpenApiRouter<App> {
         .route("/console/policy/text", get(policy::text))
         .route("/console/requests", get(requests::show).post(requests::act))
         .route("/console/tokens", get(tokens::show).post(tokens::act))
+        .route("/console/usage", get(usage::show))
+        .route("/console/usage.csv", get(usage::download))
         .route("/console/people", get(people::show).post(people::act))
         .route("/console/{*unknown}", any(async || Error::not_found("the console has no such page")))
         .method_not_allowed_fallback(guard::wrong_method)

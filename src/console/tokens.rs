@@ -2,19 +2,19 @@
 
 use askama::Template;
 use axum::response::Response;
-use chrono::{Days, NaiveDate};
+use chrono::Days;
 
 use super::chart::Chart;
 use super::context::{PAGE_ROWS, PageContext, Pager};
 use super::form::{Choices, out_of_date};
+use super::period::{Period, USUAL_DAYS};
 use super::words;
-use crate::names::ProviderId;
+use crate::names::{ProviderId, Side};
 use crate::support::error::{Error, ErrorKind, Result};
-use crate::token::{AuditQuery, AuditRow, Side, TokenHash, TokenSearch, TokenState};
+use crate::token::{AuditQuery, AuditRow, TokenHash, TokenSearch, TokenState};
+use crate::usage::Measure;
 
 const STATES: Choices = &[("", "Any"), ("live", "Live"), ("revoked", "Revoked by hand")];
-const USUAL_DAYS: u64 = 30;
-const MOST_DAYS: i64 = 366;
 const RESOURCES_SHOWN: usize = 3;
 
 #[derive(Template)]
@@ -29,33 +29,11 @@ struct TokensPage<'a> {
     pager: Pager,
 }
 
-/// Both days count.
-struct Period {
-    from: NaiveDate,
-    to: NaiveDate,
-}
-
-impl Period {
-    fn until(to: NaiveDate) -> Self {
-        Self { from: to - Days::new(USUAL_DAYS - 1), to }
-    }
-
-    fn asked(cx: &PageContext) -> Result<Self> {
-        let usual = Self::until(cx.query.day("to")?.unwrap_or(cx.today()));
-        let from = cx.query.day("from")?.unwrap_or(usual.from);
-        match (usual.to - from).num_days() {
-            ..0 => Err(Error::bad_input("from: choose a day that is not after the last")),
-            MOST_DAYS.. => Err(Error::bad_input("from: look at one year at a time")),
-            _ => Ok(Self { from, ..usual }),
-        }
-    }
-}
-
 /// `None` on the consumer's side.
-fn provider(cx: &PageContext) -> Result<Option<ProviderId>> {
+pub(super) fn provider(cx: &PageContext) -> Result<Option<ProviderId>> {
     if !cx.sees_tokens() {
         return Err(Error::forbidden(
-            "your certificate is limited to some resources, and this page lists all your tokens; use an unlimited one",
+            "your certificate is limited to some resources, and this page tells of all your tokens; use an unlimited one",
         ));
     }
     Ok(cx.provider().ok().filter(|_| cx.query.get("side") != "consumer"))
@@ -63,7 +41,7 @@ fn provider(cx: &PageContext) -> Result<Option<ProviderId>> {
 
 pub async fn show(mut cx: PageContext) -> Result<Response> {
     let provider = provider(&cx)?;
-    let period = Period::asked(&cx).or_else(|error| cx.note(error).map(|()| Period::until(cx.today())))?;
+    let period = Period::of(&mut cx)?;
     let side = provider.as_ref().map_or(Side::Consumer(cx.email()), Side::Provider);
     let state = match cx.query.get("state") {
         "live" => TokenState::Live,
@@ -72,7 +50,7 @@ pub async fn show(mut cx: PageContext) -> Result<Response> {
     };
     let search = TokenSearch { text: cx.query.get("q"), state };
 
-    let days: Vec<_> = period.from.iter_days().take_while(|day| *day <= period.to).collect();
+    let days: Vec<_> = period.days().collect();
     let (since, until) = (cx.start_of(period.from), cx.start_of(period.to + Days::new(1)));
     let bounds: Vec<_> = days.iter().map(|day| cx.start_of(*day)).chain([until]).collect();
     let counts = cx.app.audit.count_between(side, search.text, &bounds).await?;
@@ -83,7 +61,7 @@ pub async fn show(mut cx: PageContext) -> Result<Response> {
         as_provider: provider.is_some(),
         period,
         is_filtered: ["q", "state", "from", "to"].iter().any(|name| cx.query.filled(name).is_some()),
-        chart: Chart::new(&days.into_iter().zip(counts).collect::<Vec<_>>()),
+        chart: Chart::new(&days.into_iter().zip(counts).collect::<Vec<_>>(), Measure::Tokens),
         rows,
         pager: cx.pager(next_cursor),
     })

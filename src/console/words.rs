@@ -4,6 +4,9 @@ use std::fmt::Display;
 
 use askama::Template;
 
+use crate::aperture::Unit;
+use crate::usage::{Measure, QuotaStatus};
+
 /// `12,345`.
 pub fn number(count: impl Display) -> String {
     let digits: Vec<char> = count.to_string().chars().collect();
@@ -14,6 +17,41 @@ pub fn number(count: impl Display) -> String {
 pub fn count(count: impl Display, noun: &str) -> String {
     let number = number(count);
     format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
+}
+
+/// `999 B`, `1.5 GB`. It is rounded down, so that no more seems left of a quota than is.
+pub fn bytes(count: u64) -> String {
+    let units = [("PB", 15), ("TB", 12), ("GB", 9), ("MB", 6), ("kB", 3)];
+    let Some((unit, power)) = units.into_iter().find(|(_, power)| count >= 10_u64.pow(*power)) else {
+        return format!("{count} B");
+    };
+    match count / 10_u64.pow(power - 1) {
+        tenths if tenths % 10 == 0 || tenths >= 1000 => format!("{} {unit}", tenths / 10),
+        tenths => format!("{}.{} {unit}", tenths / 10, tenths % 10),
+    }
+}
+
+/// `12,345` or `1.5 GB`, where the measure is named elsewhere.
+pub fn figure(amount: u64, measure: Measure) -> String {
+    if measure == Measure::Bytes { bytes(amount) } else { number(amount) }
+}
+
+/// `12,345 calls` or `1.5 GB`.
+pub fn amount(amount: u64, measure: Measure) -> String {
+    if measure == Measure::Bytes {
+        bytes(amount)
+    } else {
+        count(amount, measure.name().trim_end_matches('s'))
+    }
+}
+
+/// `990 calls left`.
+pub fn left(quota: &QuotaStatus) -> String {
+    let measure = if quota.allowance.unit == Unit::Bytes { Measure::Bytes } else { Measure::Calls };
+    match quota.left.unwrap_or(quota.allowance.limit) {
+        0 => "none left".into(),
+        left => format!("{} left", amount(left, measure)),
+    }
 }
 
 /// `1 hour 30 minutes`.
@@ -74,6 +112,7 @@ mod tests {
             [count(1, "rule"), count(0, "rule"), count(1_234_567, "rule")],
             ["1 rule", "0 rules", "1,234,567 rules"]
         );
+        assert_eq!([999, 1000, 1_599_999, 123_900_000_000].map(bytes), ["999 B", "1 kB", "1.5 MB", "123 GB"]);
         assert_eq!([duration(5400), duration(172_801)], ["1 hour 30 minutes", "2 days 1 second"]);
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use chrono::{DateTime, TimeDelta, Utc};
 use uuid::Uuid;
 
-use super::decide::{Basis, EntryDecision, EntryFacts, Outcome, Person, decide};
+use super::decide::{Basis, EntryDecision, EntryFacts, EntryQuota, Outcome, Person, decide};
 use super::entry::Entry;
 use super::facts::{DailyCounts, Facts, PersonFacts, ProviderFacts};
 use super::request::DecisionRequest;
@@ -15,6 +15,9 @@ use crate::support::error::{Error, ErrorKind, Result, excerpt};
 
 /// A group's constraints are repeated on each entry that it covers, whenever the token is read.
 const MAX_CONSTRAINTS_BYTES: i64 = 8 << 20;
+
+/// Of all a request's entries together.
+const MAX_QUOTAS: usize = 10_000;
 
 /// It holds for as long as its facts are unchanged and its counts are below their limits.
 pub struct Authorization {
@@ -48,6 +51,7 @@ pub struct Grant {
     request: Arc<DecisionRequest>,
     expires_at: DateTime<Utc>,
     access_policies: Vec<Option<Uuid>>,
+    quotas: Vec<Vec<EntryQuota>>,
     constraints_bytes: i64,
     delegation: Option<Uuid>,
 }
@@ -64,6 +68,11 @@ impl Grant {
     /// For each entry, the access policy that it rests on.
     pub fn access_policies(&self) -> &[Option<Uuid>] {
         &self.access_policies
+    }
+
+    /// For each entry.
+    pub fn quotas(&self) -> &[Vec<EntryQuota>] {
+        &self.quotas
     }
 
     /// Of all entries together.
@@ -111,7 +120,7 @@ pub fn authorize(
         decisions.push(decision);
     }
     Ok(Authorization {
-        outcome: combine(request, &decisions, facts.delegation.as_ref().map(|it| it.id)),
+        outcome: combine(request, decisions, facts.delegation.as_ref().map(|it| it.id)),
         count_limits,
     })
 }
@@ -164,7 +173,7 @@ fn tighten(limits: &mut Vec<CountLimit>, person: &Email, entry: &Entry, counts: 
 
 fn combine(
     request: &Arc<DecisionRequest>,
-    decisions: &[EntryDecision<'_>],
+    decisions: Vec<EntryDecision<'_>>,
     delegation: Option<Uuid>,
 ) -> Result<Grant, Refusal> {
     let longest =
@@ -173,6 +182,7 @@ fn combine(
         request: request.clone(),
         expires_at: longest.unwrap_or(DateTime::<Utc>::MAX_UTC),
         access_policies: Vec::with_capacity(decisions.len()),
+        quotas: Vec::with_capacity(decisions.len()),
         constraints_bytes: 0,
         delegation,
     };
@@ -184,6 +194,7 @@ fn combine(
                 grant.constraints_bytes +=
                     access_policy.map_or(0, |policy| i64::from(policy.constraints_bytes));
                 grant.access_policies.push(access_policy.map(|policy| policy.id));
+                grant.quotas.push(decision.quotas);
                 grant.expires_at = grant.expires_at.min(expires_at);
             }
             // Paying would not help if another entry is refused, so that is told first.
@@ -197,7 +208,7 @@ fn combine(
                 return Err(Refusal::ByPolicy(Error::forbidden(message).with_input(entry.id.as_str())));
             }
             Outcome::Deny { .. } | Outcome::NoMatch => {
-                return Err(Refusal::ByPolicy(refused(entry, decision)));
+                return Err(Refusal::ByPolicy(refused(entry, &decision)));
             }
         }
     }
@@ -210,6 +221,11 @@ fn combine(
     if grant.constraints_bytes > MAX_CONSTRAINTS_BYTES {
         return Err(Refusal::Other(Error::bad_input(
             "the constraints on these entries come to more than 8 MiB; ask for fewer ids, or for GROUP/*",
+        )));
+    }
+    if grant.quotas.iter().map(Vec::len).sum::<usize>() > MAX_QUOTAS {
+        return Err(Refusal::Other(Error::bad_input(
+            "these entries would carry over 10,000 quotas; ask for fewer ids, or for narrower patterns",
         )));
     }
     Ok(grant)

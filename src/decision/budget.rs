@@ -1,13 +1,30 @@
 //! How much work deciding may take, in the evaluator's steps.
 
-use crate::aperture::OverBudget;
-use crate::support::error::Error;
+use crate::aperture::{Budget, OverBudget};
+use crate::support::blocking;
+use crate::support::error::{Error, Result};
 
 /// Little enough for a thread that answers requests.
 pub const LIGHT_STEPS: usize = 20_000;
 
 /// For one token request, or one case. An ordinary one takes about a hundred.
 pub const MAX_STEPS: usize = 20_000_000;
+
+/// Does `work` on this thread if that is quick, else starts it again on the blocking pool.
+pub async fn quickly_or_aside<T: Send + 'static>(
+    max_steps: usize,
+    work: impl Fn(&Budget) -> Result<T, OverBudget> + Send + 'static,
+) -> Result<T> {
+    let quickly = work(&Budget::new(LIGHT_STEPS, &|| false));
+    match quickly {
+        Ok(done) => Ok(done),
+        Err(OverBudget) => {
+            let aside = blocking::DECIDING
+                .run_cancellable(move |has_hung_up| work(&Budget::new(max_steps, has_hung_up)));
+            Ok(Box::pin(aside).await??)
+        }
+    }
+}
 
 impl From<OverBudget> for Error {
     fn from(_: OverBudget) -> Self {

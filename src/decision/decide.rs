@@ -1,12 +1,15 @@
 //! Decides one entry: the provider's rules first, then an access policy.
 
+use std::collections::BTreeSet;
+
 use chrono::{DateTime, TimeDelta, Utc};
 use uuid::Uuid;
 
 use super::entry::{Details, Entry};
 use crate::apd::{ActiveAccessPolicy, HeldAccessPolicies};
 use crate::aperture::{
-    Action, Budget, Candidates, CertificateFacts, Context, Decision, Evaluation, OverBudget, Policy,
+    Action, Allowance, Budget, Candidates, CertificateFacts, Context, Decision, Evaluation, OverBudget,
+    Policy, Quota,
 };
 
 /// The lifetime of a token that an access policy allows.
@@ -82,7 +85,14 @@ impl Outcome {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug, PartialEq)]
+pub struct EntryQuota {
+    pub quota: Quota,
+    /// Whether it limits the delegator's use, and not the consumer's own.
+    pub is_delegators: bool,
+}
+
+#[derive(Clone, Debug)]
 pub struct EntryDecision<'a> {
     /// The worst among the entry's combinations.
     pub outcome: Outcome,
@@ -91,6 +101,8 @@ pub struct EntryDecision<'a> {
     /// For the consumer, then the delegator: after how many more tokens today the outcome may
     /// differ. `None` for never.
     pub headroom: [Option<u64>; 2],
+    /// If it is allowed: those of every rule and access policy that may grant a part of it, each once.
+    pub quotas: Vec<EntryQuota>,
 }
 
 /// The groups and counts in `context` are not read: each person has its own.
@@ -100,7 +112,7 @@ pub fn decide<'a>(
     facts: &EntryFacts<'_>,
     budget: &Budget,
 ) -> Result<EntryDecision<'a>, OverBudget> {
-    let (mut rules, mut headroom) = (ByRules::default(), [None; 2]);
+    let (mut rules, mut headroom, mut quotas) = (ByRules::default(), [None; 2], Quotas::default());
     // A delegate must not get what its delegator would not, whichever of the two certificates a rule tests.
     let appointing = facts.delegator_certificate.filter(|theirs| *theirs != context.certificate);
     let people = [(facts.consumer, false)].into_iter().chain(facts.delegator.map(|person| (person, true)));
@@ -110,15 +122,39 @@ pub fn decide<'a>(
         for certificate in [context.certificate].into_iter().chain(appointing.filter(|_| is_delegator)) {
             let Person { groups, tokens_per_day, .. } = person;
             let context = Context { groups, tokens_per_day, certificate, ..*context };
-            let found = ByRules::of(candidates.as_ref(), &entry.details, &context, budget)?;
+            let limit = |quota: &Quota| quotas.add(quota, is_delegator);
+            let found = ByRules::of(candidates.as_ref(), &entry.details, &context, limit, budget)?;
             rules = if is_delegator { rules.within(found) } else { found };
         }
         if let (Some(candidates), Some(count)) = (candidates, person.tokens_per_day) {
             *slot = candidates.headroom(count, budget)?;
         }
     }
-    let (outcome, action) = rules.outcome(entry, facts.access_policies, context.now.to_utc(), budget)?;
-    Ok(EntryDecision { outcome, action, headroom })
+    let now = context.now.to_utc();
+    let (outcome, action) = rules.outcome(entry, facts.access_policies, now, budget)?;
+    if let (Outcome::Allow { basis: Basis::AccessPolicy(_), .. }, Some(held)) =
+        (outcome, facts.access_policies)
+    {
+        for quota in held.quotas(&entry.id, now, budget)? {
+            quotas.add(&quota, facts.delegator.is_some());
+        }
+    }
+    let quotas = if matches!(outcome, Outcome::Allow { .. }) { quotas.in_order } else { Vec::new() };
+    Ok(EntryDecision { outcome, action, headroom, quotas })
+}
+
+#[derive(Default)]
+struct Quotas {
+    in_order: Vec<EntryQuota>,
+    seen: BTreeSet<(Allowance, [u8; 32], bool)>,
+}
+
+impl Quotas {
+    fn add(&mut self, quota: &Quota, is_delegators: bool) {
+        if self.seen.insert((quota.allowance, quota.resources.digest(), is_delegators)) {
+            self.in_order.push(EntryQuota { quota: quota.clone(), is_delegators });
+        }
+    }
 }
 
 /// What the rules say of all an entry's combinations. Each part has the first combination that got it.
@@ -137,6 +173,7 @@ impl<'a> ByRules<'a> {
         candidates: Option<&Candidates<'_>>,
         details: &'a Details,
         context: &Context<'_>,
+        mut limit: impl FnMut(&Quota),
         budget: &Budget,
     ) -> Result<Self, OverBudget> {
         let mut found = Self::default();
@@ -144,8 +181,9 @@ impl<'a> ByRules<'a> {
             return Ok(Self { unmatched: details.actions().next(), ..found });
         };
         for action in details.actions() {
-            let Evaluation { decision, partial_seconds, .. } =
+            let Evaluation { decision, partial_seconds, quotas } =
                 candidates.evaluate(&action, context, budget)?;
+            quotas.into_iter().for_each(&mut limit);
             match decision {
                 Decision::Deny { rule } => return Ok(Self { denied: Some((rule, action)), ..found }),
                 Decision::Priced { rule } => found.priced = found.priced.or(Some((rule, action))),

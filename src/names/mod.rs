@@ -7,9 +7,11 @@ mod fingerprint;
 mod group;
 mod resource;
 mod serial;
+mod side;
 
 pub use email::Email;
 pub use fingerprint::Fingerprint;
 pub use group::GroupName;
 pub use resource::{Host, ProviderId, ResourceId};
 pub use serial::Serial;
+pub use side::Side;

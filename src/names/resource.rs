@@ -104,6 +104,11 @@ impl ResourceId {
         Ok(Self(id.into(), provider))
     }
 
+    /// Whether the text is no longer than an id, and has only an id's characters.
+    pub fn may_hold(text: &str) -> bool {
+        text.len() <= MAX_ID_BYTES && text.bytes().all(is_id_byte)
+    }
+
     pub fn provider(&self) -> &ProviderId {
         &self.1
     }

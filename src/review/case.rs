@@ -1,5 +1,7 @@
 //! A request that someone might make, and the answer that it should get.
 
+use std::collections::BTreeSet;
+
 use chrono::DateTime;
 use chrono_tz::Tz;
 use serde_json::{Map, Value};
@@ -7,6 +9,7 @@ use serde_json::{Map, Value};
 use super::case_context::{CaseContext, text};
 use super::case_keys::{Place, unknown_keys};
 use crate::apd::Warning;
+use crate::aperture::Allowance;
 use crate::decision::Entry;
 use crate::names::{Email, ProviderId, ResourceId};
 use crate::support::error::{Error, Result, excerpt};
@@ -29,6 +32,8 @@ pub struct Case {
     pub(super) entry: Entry,
     pub(super) context: CaseContext,
     pub(super) expects_allow: Option<bool>,
+    /// Exactly those that its token should carry, if it says.
+    pub(super) expects_quotas: Option<BTreeSet<Allowance>>,
     pub(super) warnings: Vec<Warning>,
 }
 
@@ -80,7 +85,8 @@ impl Case {
         let context = field(&mut fields, "context", |it| CaseContext::parse(it, &mut request, scope.now))?;
         let entry = entry(request, scope.provider.as_ref()).map_err(|error| error.context("request"))?;
         let expects_allow = field(&mut fields, "expect", |word| word.map(expectation).transpose())?;
-        Ok(Self { name, consumer, entry, context, expects_allow, warnings })
+        let expects_quotas = field(&mut fields, "quota", |list| list.map(quotas).transpose())?;
+        Ok(Self { name, consumer, entry, context, expects_allow, expects_quotas, warnings })
     }
 }
 
@@ -101,6 +107,15 @@ fn expectation(word: Value) -> Result<bool> {
         Some("allow") => Ok(true),
         Some("deny") => Ok(false),
         _ => Err(Error::bad_input("write \"allow\" or \"deny\"").with_input(word)),
+    }
+}
+
+fn quotas(list: Value) -> Result<BTreeSet<Allowance>> {
+    match text(list)?.trim() {
+        none if none.eq_ignore_ascii_case("none") => Ok(BTreeSet::new()),
+        list => Allowance::parse_list(list)
+            .map(BTreeSet::from_iter)
+            .map_err(|it| Error::bad_input(it).with_input(list)),
     }
 }
 

@@ -4,7 +4,7 @@ use crate::apd::Warning;
 use crate::aperture::{Variable, nearest};
 use crate::support::error::{Error, Result, excerpt};
 
-const OF_A_CASE: &[&str] = &["name", "consumer", "request", "context", "expect"];
+const OF_A_CASE: &[&str] = &["name", "consumer", "request", "context", "expect", "quota"];
 const OF_A_REQUEST: &[&str] =
     &["id", "api", "apis", "method", "methods", "scope", "scopes", "environment", "environments", "body"];
 

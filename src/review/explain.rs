@@ -1,5 +1,6 @@
 //! What cases come to, and why.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -8,12 +9,14 @@ use uuid::Uuid;
 
 use super::case::Case;
 use crate::apd::{HeldAccessPolicies, Warning};
-use crate::aperture::{Budget, Policy, Trace};
+use crate::aperture::{Allowance, Budget, Policy, Quota, Trace};
 use crate::decision::{Basis, EntryDecision, EntryFacts, MAX_STEPS, Outcome, Person, decide};
 use crate::support::error::{Error, Result, excerpt};
+use crate::usage::QuotaStatus;
 
 /// Once a report holds this many steps, each further trace keeps only its last.
 const STEPS_IN_A_REPORT: usize = 20_000;
+const QUOTAS_IN_A_LONG_REPORT: usize = 16;
 const NAMED_FAILURES: usize = 5;
 const MAX_WARNINGS: usize = 100;
 /// A trace runs each test a few times.
@@ -27,6 +30,13 @@ pub struct Explanation {
     pub rule: Option<usize>,
     /// The lifetime of the token, in seconds.
     pub expires_in: Option<u32>,
+    /// Those that the token would carry: the deciding rule's, and for a wildcard those of the rules that it overlaps.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub quotas: Vec<QuotaStatus>,
+    /// The same, with their resources.
+    #[serde(skip)]
+    pub(super) carried: Vec<Quota>,
     /// The decision in one sentence.
     pub reason: String,
     /// The access policy that allowed what no rule matched.
@@ -65,16 +75,35 @@ pub struct FailedCase {
     pub name: String,
     /// `allow` or `deny`.
     pub expect: &'static str,
+    /// The case's, if it names any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub quota: Option<String>,
     #[serde(flatten)]
     #[schema(inline)]
     pub explanation: Explanation,
+}
+
+impl FailedCase {
+    /// `allow with the quota none`.
+    pub fn expectation(&self) -> String {
+        self.quota
+            .as_ref()
+            .map_or(self.expect.into(), |quota| format!("{} with the quota {quota}", self.expect))
+    }
 }
 
 impl TestReport {
     pub(super) fn demand_success(&self) -> Result<()> {
         let Some(first) = self.failures.first() else { return Ok(()) };
         let describe = |it: &FailedCase| {
-            format!("{:?} expects {}, but {}", excerpt(&it.name), it.expect, it.explanation.reason)
+            let (name, found) = (excerpt(&it.name), &it.explanation);
+            format!(
+                "{name:?} expects {}, but {}{}",
+                it.expectation(),
+                found.reason,
+                excerpt(&QuotaStatus::up_to(&found.quotas))
+            )
         };
         let named: Vec<_> = self.failures.iter().take(NAMED_FAILURES).map(describe).collect();
         let (failed, all, named) = (self.failed, self.failed + self.passed, named.join("; "));
@@ -118,20 +147,29 @@ impl LoadedCases {
                 self.decide(case, held.as_deref(), &budget).map_err(|it| it.context(excerpt(&case.name)))?;
             all.spend(budget.spent()).map_err(too_much)?;
             let allowed = matches!(decision.outcome, Outcome::Allow { .. });
-            if case.expects_allow == Some(allowed) {
+            let carried = || BTreeSet::from_iter(decision.quotas.iter().map(|it| it.quota.allowance));
+            if case.expects_allow == Some(allowed)
+                && case.expects_quotas.as_ref().is_none_or(|it| *it == carried())
+            {
                 continue;
             }
             let budget = Budget::new(STEPS_FOR_A_TRACE, has_hung_up);
             let mut explanation = self.explain(case, decision, &budget)?;
             all.spend(budget.spent()).map_err(too_much)?;
-            steps += explanation.trace.len();
+            steps += explanation.trace.len() + explanation.quotas.len();
             if steps > STEPS_IN_A_REPORT {
                 let earlier = explanation.trace.len().saturating_sub(1);
                 explanation.trace = explanation.trace.split_off(earlier);
                 explanation.trace_omitted += earlier;
+                explanation.quotas.truncate(QUOTAS_IN_A_LONG_REPORT);
             }
-            let expect = if allowed { "deny" } else { "allow" };
-            failures.push(FailedCase { name: case.name.clone(), expect, explanation });
+            explanation.carried = Vec::new();
+            let expect = if case.expects_allow == Some(true) { "allow" } else { "deny" };
+            let quota = case
+                .expects_quotas
+                .as_ref()
+                .map(|it| if it.is_empty() { "none".into() } else { Allowance::list(it) });
+            failures.push(FailedCase { name: case.name.clone(), expect, quota, explanation });
         }
         let warnings =
             self.cases.iter().flat_map(|(case, _)| &case.warnings).take(MAX_WARNINGS).cloned().collect();
@@ -162,7 +200,7 @@ impl LoadedCases {
     fn explain(
         &self,
         case: &Case,
-        EntryDecision { outcome, action, .. }: EntryDecision,
+        EntryDecision { outcome, action, quotas, .. }: EntryDecision,
         budget: &Budget,
     ) -> Result<Explanation> {
         let (what, access_policy) = match outcome {
@@ -189,6 +227,8 @@ impl LoadedCases {
             allowed: expires_in.is_some(),
             rule: outcome.rule(),
             expires_in,
+            quotas: quotas.iter().map(QuotaStatus::from).collect(),
+            carried: quotas.into_iter().map(|it| it.quota).collect(),
             reason: format!(
                 "{what} {resource} with api {api}, method {method}, scope {scope} and environment {environment}"
             ),

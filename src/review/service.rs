@@ -22,6 +22,7 @@ use crate::support::error::{Error, Result};
 use crate::support::keyed_lock::KeyedMutex;
 use crate::support::{blocking, clock, tenant};
 use crate::token::FactLoader;
+use crate::usage::UsageReports;
 
 const MAX_CASES: usize = 10_000;
 const STEPS_FOR_ALL_CASES: usize = 25 * MAX_STEPS;
@@ -99,8 +100,13 @@ impl Review {
         now: DateTime<Utc>,
     ) -> Result<Explanation> {
         let case = Case::parse(case, self.scope(provider, now))?;
+        let (consumer, day) = (case.consumer.clone(), case.context.now.date_naive());
         let loaded = self.load(provider, self.policy(provider, draft).await?, vec![case], now).await?;
-        blocking::GENERAL.run_cancellable(move |has_hung_up| loaded.explain_first(has_hung_up)).await?
+        let explanation =
+            blocking::GENERAL.run_cancellable(move |has_hung_up| loaded.explain_first(has_hung_up)).await??;
+        let usage = UsageReports { db: self.db.clone() };
+        let quotas = usage.left(consumer.as_str(), provider, &explanation.carried, day).await?;
+        Ok(Explanation { quotas, ..explanation })
     }
 
     pub async fn test(

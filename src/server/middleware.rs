@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock};
 use std::time::Instant;
 
 use axum::body::Body;
-use axum::http::header::ACCEPT_ENCODING;
+use axum::http::header::{ACCEPT_ENCODING, RETRY_AFTER};
 use axum::http::request::Parts;
 use axum::http::{HeaderName, HeaderValue, Method, Request, StatusCode, Version};
 use axum::response::Response;
@@ -166,8 +166,10 @@ impl<R: Router> Server<R> {
                 reject(error)
             }
         };
+        // A refusal that says when to come back, as for a quota, is no mistake of the caller's.
         let has_failed = || {
-            response.status().is_client_error() || response.extensions().get::<CountsAsFailure>().is_some()
+            (response.status().is_client_error() && !response.headers().contains_key(RETRY_AFTER))
+                || response.extensions().get::<CountsAsFailure>().is_some()
         };
         if route.counts_failures_only
             && has_failed()

@@ -1,6 +1,6 @@
 //! The one place that reads the time for a request, and the form in which times go out.
 
-use chrono::{DateTime, NaiveTime, SecondsFormat, SubsecRound, TimeDelta, Utc};
+use chrono::{DateTime, NaiveDate, NaiveTime, SecondsFormat, SubsecRound, TimeDelta, Utc};
 use chrono_tz::Tz;
 use serde::{Serialize, Serializer};
 use utoipa::ToSchema;
@@ -10,15 +10,18 @@ pub fn now() -> DateTime<Utc> {
     Utc::now().trunc_subsecs(6)
 }
 
-/// The first instant of the local day, which is not midnight where the clocks skip that.
 pub fn start_of_day(now: DateTime<Tz>) -> DateTime<Utc> {
-    let midnight = now.date_naive().and_time(NaiveTime::MIN);
-    (0..24 * 4)
+    start_of(now.date_naive(), now.timezone())
+}
+
+/// The first instant of a local day, which is not midnight where the clocks skip that.
+pub fn start_of(day: NaiveDate, zone: Tz) -> DateTime<Utc> {
+    let midnight = day.and_time(NaiveTime::MIN);
+    (0..=24 * 4)
         .find_map(|quarters| {
-            (midnight + TimeDelta::minutes(15 * quarters)).and_local_timezone(now.timezone()).earliest()
+            (midnight + TimeDelta::minutes(15 * quarters)).and_local_timezone(zone).earliest()
         })
-        .unwrap_or(now)
-        .to_utc()
+        .map_or(midnight.and_utc(), |start| start.to_utc())
 }
 
 /// A time in UTC, such as `2027-01-31T18:30:00.000Z`.

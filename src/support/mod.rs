@@ -4,6 +4,7 @@ pub mod background;
 pub mod blocking;
 pub mod cache;
 pub mod clock;
+pub mod cursor;
 pub mod error;
 #[cfg(test)]
 pub mod fuzz;

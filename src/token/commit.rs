@@ -28,7 +28,7 @@ macro_rules! commit {
     ($more:literal) => {
         concat!(
             "WITH checked AS MATERIALIZED (
-                 SELECT * FROM failed_preconditions($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $37)
+                 SELECT * FROM failed_preconditions($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $38)
              ), counted AS (",
             raise_counts!(
                 "(SELECT unnest($12::integer[]) AS request, unnest($13::date[]) AS day, unnest($14::text[]) AS consumer,
@@ -38,15 +38,15 @@ macro_rules! commit {
             "), stored AS (
                  INSERT INTO token_entries (issued_at, granted_at, expires_at, position, request_start, opens_part,
                                             access_policy, delegation, token_hash, server_token, certificate, consumer,
-                                            provider, resource, details, ip, location, origin, on_behalf_of)
-                 SELECT a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s FROM (
+                                            provider, resource, details, ip, location, origin, on_behalf_of, quotas)
+                 SELECT a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t FROM (
                      SELECT unnest($17::integer[]), unnest($18::timestamptz[]), unnest($19::timestamptz[]),
                             unnest($20::timestamptz[]), unnest($21::integer[]), unnest($22::integer[]),
                             unnest($23::boolean[]), unnest($24::uuid[]), unnest($25::uuid[]), unnest($26::bytea[]),
                             unnest($27::bytea[]), unnest($28::bytea[]), unnest($29::text[]), unnest($30::text[]),
                             unnest($31::text[]), unnest($32::text[]), unnest($33::text[]), unnest($34::text[]),
-                            unnest($35::text[]), unnest($36::text[])
-                 ) granted (request, a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s)
+                            unnest($35::text[]), unnest($36::text[]), unnest($37::text[])
+                 ) granted (request, a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t)
                  WHERE request <> ALL ((SELECT failed FROM checked)::integer[])
              )",
             $more,
@@ -63,7 +63,7 @@ const COMMIT_WITH_EXTENSIONS: &str = commit!(
     ", extended AS (
          UPDATE token_entries
          SET expires_at = expiry, server_token = decode(server_tokens ->> split_part(resource, '/', 1), 'hex')
-         FROM unnest($4::integer[], $5::bytea[], $38::timestamptz[], $39::jsonb[])
+         FROM unnest($4::integer[], $5::bytea[], $39::timestamptz[], $40::jsonb[])
               AS extension (request, hash, expiry, server_tokens)
          WHERE token_hash = hash AND request <> ALL ((SELECT failed FROM checked)::integer[])
            AND (position = 0 OR expires_at > expiry OR server_tokens <> '{}')
@@ -137,7 +137,8 @@ impl BatchJob for RunCommits {
         let entries: usize = request.stored_details.iter().map(|details| 1 + details.len() / 1024).sum();
         let rewritten = token.as_ref().map_or(0, |token| token.first_position.unsigned_abs() as usize);
         let counts: usize = count_limits.iter().map(|limit| WEIGHT_OF_A_COUNT_LIMIT + limit.rows / 4).sum();
-        entries + rewritten + dependencies.keys().len() / 16 + counts
+        let quotas = token.as_ref().map_or(0, NewToken::quotas_bytes) / 1024;
+        entries + rewritten + quotas + dependencies.keys().len() / 16 + counts
     }
 
     async fn run(&self, connection: &mut PgConnection, commits: &[Commit]) -> Result<Vec<bool>> {
@@ -271,6 +272,7 @@ async fn execute(
         .bind(sparse(&rows, |row| row.token.location.as_deref()))
         .bind(sparse(&rows, |row| row.request.requester.origin.as_deref()))
         .bind(sparse(&rows, |row| row.request.requester.on_behalf_of.as_ref().map(|email| email.as_str())))
+        .bind(sparse(&rows, |row| row.quotas))
         .bind(count_rows);
     if !extensions.is_empty() {
         query = query

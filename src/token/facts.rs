@@ -6,7 +6,7 @@ use crate::db::Dependencies;
 use crate::decision::{DecisionRequest, Facts, ProviderFacts};
 use crate::names::ProviderId;
 use crate::support::error::Result;
-use crate::usage::{CountId, DailyCountStore};
+use crate::usage::{CountId, DailyCountStore, Meter};
 
 /// A commit checks the counts itself, so a first attempt need not read them.
 #[derive(Clone, Copy)]
@@ -21,6 +21,7 @@ pub struct FactLoader {
     pub memberships: MembershipCache,
     pub access: AccessFacts,
     pub counts: DailyCountStore,
+    pub meter: Meter,
 }
 
 impl FactLoader {

@@ -5,18 +5,20 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use chrono::{DateTime, Utc};
+use chrono_tz::Tz;
 use sqlx::PgConnection;
 use uuid::Uuid;
 
 use super::cache::TokenCache;
 use super::secret::{PossibleHashes, TokenHash};
 use super::server_view::{Requirement, ServerView};
-use super::stored::StoredToken;
+use super::stored::{GrantedEntry, StoredToken};
 use crate::db::{BatchJob, Batcher, ChangeLog, Db, column};
 use crate::identity::{Caller, Trust};
 use crate::names::Host;
 use crate::support::error::{Error, Result};
 use crate::support::{blocking, tenant};
+use crate::usage::Meter;
 
 #[derive(Clone)]
 pub struct IntrospectionRequest {
@@ -33,13 +35,15 @@ pub enum Introspection {
     Inactive(Error),
     /// It is active, but does not meet the requirement.
     Insufficient(Error),
+    /// It would do, but for a quota that is spent.
+    OverQuota(Error),
 }
 
 impl Introspection {
     pub fn into_result(self) -> Result<ServerView> {
         match self {
             Self::Active(view) => Ok(view),
-            Self::Inactive(error) | Self::Insufficient(error) => Err(error),
+            Self::Inactive(error) | Self::Insufficient(error) | Self::OverQuota(error) => Err(error),
         }
     }
 }
@@ -49,14 +53,23 @@ pub struct Introspector {
     trust: Trust,
     tokens: TokenCache,
     marks: Batcher<MarkIntrospected>,
+    meter: Meter,
+    timezone: Tz,
 }
 
 impl Introspector {
-    pub fn start(db: &Db, log: &ChangeLog, trust: Trust, tokens: TokenCache) -> Self {
-        Self { log: log.clone(), trust, tokens, marks: Batcher::start(db, MarkIntrospected) }
+    pub fn start(
+        db: &Db,
+        log: &ChangeLog,
+        trust: Trust,
+        tokens: TokenCache,
+        meter: Meter,
+        timezone: Tz,
+    ) -> Self {
+        Self { log: log.clone(), trust, tokens, marks: Batcher::start(db, MarkIntrospected), meter, timezone }
     }
 
-    /// The entries that it uses then count as introspected. An error is about the server or the database.
+    /// The entries that it uses then count as introspected, and as calls. An error is about the server or the database.
     pub async fn introspect(
         &self,
         request: &IntrospectionRequest,
@@ -70,12 +83,14 @@ impl Introspector {
         let (seen, mut dependencies) = (self.log.applied().id, self.log.track_dependencies());
         let cached = self.tokens.cached_small(&hash, &mut dependencies);
 
-        // A first introspection stores a mark anyway, and that statement can tell that nothing has changed.
-        if cached.as_ref().is_some_and(|token| token.entries.iter().any(|it| !it.introspected.load(Relaxed)))
+        // A first introspection or a call under a quota writes anyway, and that statement can tell that nothing has changed.
+        let writes =
+            |granted: &GrantedEntry| !granted.introspected.load(Relaxed) || !granted.quotas().is_empty();
+        if cached.as_ref().is_some_and(|token| token.entries.iter().any(writes))
             && let Ok(Introspection::Active(view)) = self.decide(cached.clone(), request, now).await
-            && self.mark(&view, hash, Some(seen)).await?
+            && let Some(introspection) = self.count(view, request, hash, Some(seen), now).await?
         {
-            return Ok(Introspection::Active(view));
+            return Ok(introspection);
         }
 
         // A token that is not cached is read while the change log is.
@@ -87,11 +102,39 @@ impl Introspector {
         if !self.log.still_hold(&dependencies) {
             token = self.tokens.get(&hash, &mut dependencies).await?;
         }
-        let introspection = self.decide(token, request, now).await?;
-        if let Introspection::Active(view) = &introspection {
-            self.mark(view, hash, None).await?;
+        match self.decide(token, request, now).await? {
+            Introspection::Active(view) => {
+                self.count(view, request, hash, None, now).await?.ok_or_else(Error::overloaded)
+            }
+            refusal => Ok(refusal),
         }
-        Ok(introspection)
+    }
+
+    /// Marks and counts a call. With `if_latest`, it gives `None` and counts nothing unless a statement has found
+    /// that to be the change log's latest row.
+    async fn count(
+        &self,
+        mut view: ServerView,
+        request: &IntrospectionRequest,
+        hash: TokenHash,
+        if_latest: Option<Uuid>,
+        now: DateTime<Utc>,
+    ) -> Result<Option<Introspection>> {
+        let call = view.call(&request.requirement, now.with_timezone(&self.timezone));
+        if call.has_quotas() {
+            // Boxed, so that the usual request does not carry this larger future.
+            match Box::pin(self.meter.charge(call, if_latest)).await? {
+                Some(Ok(holding)) => view.keep(holding),
+                Some(Err(spent)) => return Ok(Some(Introspection::OverQuota(spent))),
+                None => return Ok(None),
+            }
+            self.mark(&view, hash, None).await?;
+        } else if self.mark(&view, hash, if_latest).await? || if_latest.is_none() {
+            self.meter.count(&call).await?;
+        } else {
+            return Ok(None);
+        }
+        Ok(Some(Introspection::Active(view)))
     }
 
     async fn decide(

@@ -13,17 +13,17 @@ use super::refusals::Refusals;
 use super::secret::{Token, TokenHash};
 use super::signed::{self, Signer};
 use super::stored::StoredToken;
-use crate::aperture::{Budget, OverBudget};
 use crate::config::{Config, DataSetuSettings};
 use crate::db::{ChangeLog, Db, Dependencies};
 use crate::decision::{
-    Authorization, DecisionRequest, Facts, Grant, LIGHT_STEPS, MAX_STEPS, MAX_TOKEN_BYTES, Refusal, authorize,
+    Authorization, DecisionRequest, Facts, Grant, MAX_STEPS, MAX_TOKEN_BYTES, Refusal, authorize,
+    quickly_or_aside,
 };
 use crate::identity::Trust;
 use crate::names::Email;
-use crate::support::blocking;
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::keyed_lock::KeyedMutex;
+use crate::usage::Call;
 
 /// After this many, a consumer's requests stop racing each other, and go one at a time.
 const CONCURRENT_ATTEMPTS: u32 = 2;
@@ -135,6 +135,12 @@ impl TokenIssuer {
                 }
             };
 
+        let outcome = match outcome {
+            Ok(grant) if grant.quotas().iter().any(|quotas| !quotas.is_empty()) => {
+                Box::pin(self.admit_quotas(grant, format)).await?
+            }
+            other => other,
+        };
         let minted = match (outcome, existing) {
             (Ok(grant), Some(existing)) => Ok((existing, grant)),
             (Ok(grant), None) => {
@@ -166,6 +172,19 @@ impl TokenIssuer {
             }
             Refusal::Other(error) => error,
         })
+    }
+
+    /// Stores what the grant's quotas are on. A signed token may never be introspected, so none of its may be spent.
+    async fn admit_quotas(&self, grant: Grant, format: &TokenFormat) -> Result<Result<Grant, Refusal>> {
+        let (meter, sets) =
+            (&self.facts.meter, grant.quotas().iter().flatten().map(|it| &it.quota.resources));
+        meter.resource_sets().store(Vec::from_iter(sets)).await?;
+        if let TokenFormat::Signed { .. } = format
+            && let Some(Err(spent)) = meter.charge(Call::for_grant(&grant), None).await?
+        {
+            return Ok(Err(Refusal::Other(Error { kind: ErrorKind::Forbidden, ..spent })));
+        }
+        Ok(Ok(grant))
     }
 
     async fn mint(&self, grant: &Grant, format: &TokenFormat) -> Result<(Token, TokenHash)> {
@@ -201,19 +220,9 @@ impl TokenIssuer {
     }
 }
 
-/// On this thread if that is quick, else on the blocking pool.
 async fn decide(request: &Arc<DecisionRequest>, facts: Facts) -> Result<Authorization> {
-    let quickly = authorize(request, &facts, &Budget::new(LIGHT_STEPS, &|| false));
-    match quickly {
-        Ok(authorization) => Ok(authorization),
-        Err(OverBudget) => {
-            let request = request.clone();
-            let deciding = blocking::DECIDING.run_cancellable(move |has_hung_up| {
-                authorize(&request, &facts, &Budget::new(MAX_STEPS, has_hung_up))
-            });
-            Ok(Box::pin(deciding).await??)
-        }
-    }
+    let request = request.clone();
+    quickly_or_aside(MAX_STEPS, move |budget| authorize(&request, &facts, budget)).await
 }
 
 fn check_extension(

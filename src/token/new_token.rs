@@ -11,6 +11,7 @@ use super::secret::{ServerToken, Token, TokenHash};
 use super::stored::StoredToken;
 use crate::decision::{DecisionRequest, Entry, Grant};
 use crate::names::ProviderId;
+use crate::usage::CarriedQuota;
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -41,6 +42,8 @@ pub(super) struct NewToken {
     pub first_position: i32,
     /// For each entry, whether it is its provider's first in the token.
     opens_part: Vec<bool>,
+    /// For each entry, as they are stored.
+    quotas: Vec<Option<String>>,
     /// By host; empty for a token on one server.
     pub server_tokens: BTreeMap<String, TokenHash>,
     pub ip: String,
@@ -52,6 +55,7 @@ pub(super) struct NewRow<'a> {
     pub request: &'a DecisionRequest,
     pub entry: &'a Entry,
     pub details: &'a str,
+    pub quotas: Option<&'a str>,
     pub position: i32,
     pub opens_part: bool,
     pub access_policy: Option<Uuid>,
@@ -91,6 +95,7 @@ impl NewToken {
             expires_at,
             first_position: existing.map_or(0, |token| token.next_position),
             opens_part: request.entries.iter().map(|entry| providers.insert(entry.id.provider())).collect(),
+            quotas: grant.quotas().iter().map(|quotas| CarriedQuota::to_stored(quotas)).collect(),
             server_tokens,
             ip: request.requester.ip.to_string(),
             location: request.requester.stored_location(),
@@ -104,15 +109,20 @@ impl NewToken {
         self.first_position > 0
     }
 
+    pub fn quotas_bytes(&self) -> usize {
+        self.quotas.iter().flatten().map(String::len).sum()
+    }
+
     pub fn rows(&self) -> impl Iterator<Item = NewRow<'_>> {
         let request = self.grant.request();
         let terms = self.opens_part.iter().zip(self.grant.access_policies()).zip(self.first_position..);
-        request.entries.iter().zip(&request.stored_details).zip(terms).map(
-            move |((entry, details), ((&opens_part, &access_policy), position))| NewRow {
+        request.entries.iter().zip(&request.stored_details).zip(&self.quotas).zip(terms).map(
+            move |(((entry, details), quotas), ((&opens_part, &access_policy), position))| NewRow {
                 token: self,
                 request,
                 entry,
                 details,
+                quotas: quotas.as_deref(),
                 position,
                 opens_part,
                 access_policy,

@@ -19,10 +19,11 @@ use super::stored::{
 use crate::apd::AppointingLineage;
 use crate::decision::{Entry, Requester, parsed_size};
 use crate::identity::Lineage;
-use crate::names::{ProviderId, Serial};
+use crate::names::{Email, ProviderId, Serial};
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::Result;
 use crate::support::tenant::Tenant;
+use crate::usage::CarriedQuota;
 
 /// Of the entries, and of the certificates, that are kept for tokens to share.
 const SHARED_BYTES: usize = 4 << 20;
@@ -44,11 +45,12 @@ macro_rules! has_basis {
 }
 pub(super) use has_basis;
 
-/// Gives up to `$2` rows of each token, without details of over `$3` bytes.
+/// Gives up to `$2` rows of each token, without details and quotas of over `$3` bytes.
 const READ: &str = concat!(
     "SELECT e.token_hash, e.position, e.consumer, e.issued_at, e.granted_at, e.expires_at, e.part_revoked,
             e.revoked OR (e.issued_at <= (SELECT max(revokes_until) FROM rollbacks)) IS TRUE AS revoked,
-            e.provider, e.resource, CASE WHEN octet_length(e.details) <= $3 THEN e.details END AS details,
+            e.provider, e.resource, e.on_behalf_of, CASE WHEN octet_length(e.quotas) <= $3 THEN e.quotas END AS quotas,
+            CASE WHEN greatest(octet_length(e.details), octet_length(e.quotas)) <= $3 THEN e.details END AS details,
             e.server_token, e.access_policy, e.delegation, e.certificate,
             c.class, c.sha256, c.serial, c.fingerprint, c.lineage,
             CASE WHEN e.access_policy IS NOT NULL
@@ -76,6 +78,8 @@ struct EntryRow<'a> {
     provider: &'a str,
     resource: &'a str,
     details: Option<&'a str>,
+    quotas: Option<&'a str>,
+    on_behalf_of: Option<&'a str>,
     server_token: Option<TokenHash>,
     access_policy: Option<Uuid>,
     delegation: Option<Uuid>,
@@ -182,13 +186,14 @@ impl TokenReader {
         let (request, mut token) = (new.grant.request(), None);
         if new.is_extension()
             || request.size() + WEIGHT_OF_AN_ENTRY * request.entries.len() > SMALL_TOKEN_BYTES
+            || new.quotas_bytes() > MAX_SMALL_DETAILS as usize
             || new.rows().any(|row| row.access_policy.is_some())
         {
             return None;
         }
-        let Requester { caller, consumer, .. } = &request.requester;
+        let Requester { caller, consumer, on_behalf_of, .. } = &request.requester;
         let lineage = caller.lineage().to_bytes();
-        for NewRow { entry, details, position, .. } in new.rows() {
+        for NewRow { entry, details, quotas, position, .. } in new.rows() {
             let row = EntryRow {
                 position,
                 consumer: consumer.as_str(),
@@ -198,6 +203,8 @@ impl TokenReader {
                 provider: entry.id.provider().as_str(),
                 resource: entry.id.resource(),
                 details: Some(details),
+                quotas,
+                on_behalf_of: on_behalf_of.as_ref().map(Email::as_str),
                 server_token: new.server_tokens.get(entry.id.host()).copied(),
                 certificate: *caller.digest(),
                 class: Some(caller.class().into()),
@@ -217,13 +224,15 @@ impl TokenReader {
     /// A row can only take away from what the others grant.
     fn add(&self, token: &mut StoredToken, row: &EntryRow<'_>) {
         let details = row.details.unwrap_or_default();
-        let size =
-            parsed_size(details) + row.constraints_bytes.map_or(0, |bytes| bytes.unsigned_abs() as usize);
+        let size = parsed_size(details)
+            + row.quotas.map_or(0, str::len)
+            + row.constraints_bytes.map_or(0, |bytes| bytes.unsigned_abs() as usize);
         token.expires_at = token.expires_at.min(row.expires_at);
         token.revoked |= row.revoked;
         token.next_position = row.position + 1;
         token.size = token.size.saturating_add(size.try_into().unwrap_or(u32::MAX));
-        let Some((entry, is_entry_shared)) = self.entry(row, details) else {
+        let quotas = row.quotas.map_or(Some(Vec::new()), CarriedQuota::from_stored);
+        let Some(((entry, is_entry_shared), quotas)) = self.entry(row, details).zip(quotas) else {
             token.revoked = true;
             return;
         };
@@ -239,8 +248,19 @@ impl TokenReader {
             row.delegation.map(|id| (id, AppointingLineage::from_stored(row.appointing_lineage)));
         let terms = (server_token.is_some()
             || access_policy.or(row.delegation).is_some()
-            || granted_at.is_some())
-        .then(|| Box::new(Terms { constraints: None, server_token, access_policy, delegation, granted_at }));
+            || granted_at.is_some()
+            || row.quotas.or(row.on_behalf_of).is_some())
+        .then(|| {
+            Box::new(Terms {
+                constraints: None,
+                on_behalf_of: row.on_behalf_of.map(Arc::from),
+                quotas,
+                server_token,
+                access_policy,
+                delegation,
+                granted_at,
+            })
+        });
 
         // Only a first entry counts as shared, which bounds what the cache may hold beyond its size.
         let is_free = is_entry_shared && token.entries.is_empty();
@@ -248,6 +268,7 @@ impl TokenReader {
             + terms
                 .as_ref()
                 .map_or(0, |_| size_of::<Terms>() + 2 * row.appointing_lineage.map_or(0, <[u8]>::len))
+            + [row.quotas, row.on_behalf_of].into_iter().flatten().map(|text| 16 + text.len()).sum::<usize>()
             + if is_free { 0 } else { PARSED_BYTES + row.resource.len() + 2 * parsed_size(details) }
             + if is_certificate_shared { 0 } else { PARSED_BYTES + row.lineage.map_or(0, <[u8]>::len) };
         token.heap_size = token.heap_size.saturating_add(bytes.try_into().unwrap_or(u32::MAX));

@@ -6,11 +6,10 @@ use chrono::{DateTime, TimeDelta, Utc};
 
 use crate::acl::Groups;
 use crate::apd::Apd;
-use crate::ca;
 use crate::db::{Db, ROWS_IN_A_SWEEP, delete_some};
 use crate::support::clock;
 use crate::support::error::Result;
-use crate::usage::DailyCountStore;
+use crate::{ca, usage};
 
 const BETWEEN_BATCHES: Duration = Duration::from_millis(50);
 const BETWEEN_SWEEPS: Duration = Duration::from_secs(600);
@@ -18,7 +17,6 @@ const BETWEEN_SWEEPS: Duration = Duration::from_secs(600);
 pub struct Retention {
     pub db: Db,
     pub groups: Groups,
-    pub counts: DailyCountStore,
     pub apd: Apd,
 }
 
@@ -44,7 +42,7 @@ impl Retention {
             let rows = self.delete_tokens(cutoff).await?
                 + delete_some(&self.db, "refused_entries", "refused_at < $1", cutoff).await?
                 + self.groups.delete_expired(cutoff).await?
-                + self.counts.delete_before(cutoff.date_naive()).await?
+                + usage::delete_batches_before(&self.db, cutoff).await?
                 + self.apd.delete_ended(cutoff).await?
                 + ca::delete_answered_messages(&self.db, cutoff).await?;
             if rows == 0 {

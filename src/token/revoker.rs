@@ -5,11 +5,10 @@ use std::collections::BTreeSet;
 use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 
-use super::audit::Side;
 use super::reader::has_basis;
 use super::secret::{PossibleHashes, TokenHash};
 use crate::db::{Db, column};
-use crate::names::{Email, Fingerprint, ProviderId, Serial};
+use crate::names::{Email, Fingerprint, ProviderId, Serial, Side};
 use crate::support::error::{Error, Result};
 
 const AT_ONCE: usize = 10_000;

@@ -1,10 +1,13 @@
 //! What a resource server may know of a token, and what it may require of it.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use chrono::{DateTime, Utc};
+use chrono_tz::Tz;
+use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::stored::{GrantedEntry, StoredToken};
 use crate::aperture::covers;
@@ -13,20 +16,33 @@ use crate::identity::Trust;
 use crate::names::{Host, ResourceId};
 use crate::support::error::{Error, Result};
 use crate::support::{blocking, tenant};
+use crate::usage::{Call, CalledEntry, Demand, Holding, QuotaStatus};
 
 /// A live token, with only the live entries on one host. It has at least one.
 pub struct ServerView {
     token: Arc<StoredToken>,
     pub host: Host,
-    /// Both are places among the token's entries.
+    /// These three go by places among the token's entries, in order.
     shown: Vec<usize>,
     required: Vec<usize>,
+    quotas: BTreeMap<usize, Vec<QuotaStatus>>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct ShownEntry<'a> {
+    #[serde(flatten)]
+    pub granted: &'a GrantedEntry,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Vec<QuotaStatus>>, nullable = false)]
+    quotas: Option<&'a Vec<QuotaStatus>>,
 }
 
 #[derive(Clone)]
 pub enum Requirement {
     /// Each of these must equal a granted entry.
     Entries(Vec<Entry>),
+    /// For a reply that can name only one holder: only the entries that the latest certificate of the highest class got.
+    OneCertificate,
     /// One entry must cover it.
     Covers(Box<DataRequest>),
 }
@@ -53,7 +69,13 @@ impl ServerView {
         let shown =
             Vec::from_iter(token.entries.iter().enumerate().filter(|it| is_shown(it.1)).map(|it| it.0));
         let is_live = !shown.is_empty() && token.is_live(trust, now);
-        is_live.then(|| Self { token, host: host.clone(), shown, required: Vec::new() })
+        is_live.then(|| Self {
+            token,
+            host: host.clone(),
+            shown,
+            required: Vec::new(),
+            quotas: BTreeMap::new(),
+        })
     }
 
     fn at<'a>(&'a self, places: &'a [usize]) -> impl Iterator<Item = (usize, &'a GrantedEntry)> {
@@ -62,6 +84,17 @@ impl ServerView {
 
     pub fn entries(&self) -> impl Iterator<Item = &GrantedEntry> {
         self.at(&self.shown).map(|(_, granted)| granted)
+    }
+
+    /// With what is left of their quotas.
+    pub fn shown_entries(&self) -> impl Iterator<Item = ShownEntry<'_>> {
+        self.at(&self.shown).map(|(place, granted)| ShownEntry { granted, quotas: self.quotas.get(&place) })
+    }
+
+    /// If all entries were got for the same one.
+    pub fn delegator(&self) -> Option<&str> {
+        let first = self.entries().next()?.delegator()?;
+        self.entries().all(|granted| granted.delegator() == Some(first)).then_some(first)
     }
 
     /// Those that met the requirement; all, if there was none.
@@ -96,14 +129,9 @@ impl ServerView {
         self.entries().map(|granted| granted.certificate.class).min().unwrap_or_default()
     }
 
-    /// For a reply that can name only one holder: the SHA-256 of the latest certificate of the highest class, and
-    /// the entries that it got. The first is unknown for an imported token.
-    pub fn by_one_certificate(&self) -> (Option<[u8; 32]>, Vec<&GrantedEntry>) {
-        let holder = self
-            .entries()
-            .max_by_key(|granted| granted.certificate.class)
-            .and_then(|it| it.certificate.sha256);
-        (holder, self.entries().filter(|granted| granted.certificate.sha256 == holder).collect())
+    /// The SHA-256 of the latest certificate of the highest class. It is unknown for an imported token.
+    pub fn holder(&self) -> Option<[u8; 32]> {
+        self.entries().max_by_key(|granted| granted.certificate.class)?.certificate.sha256
     }
 
     /// The providers' parts that were used, and are not yet marked as introspected.
@@ -121,12 +149,42 @@ impl ServerView {
     }
 
     pub(super) fn require(mut self, requirement: &Requirement) -> Result<Self> {
-        self.required = match requirement {
-            Requirement::Entries(asked) if asked.is_empty() => Vec::new(),
-            Requirement::Entries(asked) => self.equal_to(asked)?,
-            Requirement::Covers(request) => vec![self.covering(request)?],
-        };
+        match requirement {
+            Requirement::Entries(asked) if asked.is_empty() => {}
+            Requirement::Entries(asked) => self.required = self.equal_to(asked)?,
+            Requirement::OneCertificate => {
+                let holder = self.holder();
+                let theirs = self.at(&self.shown).filter(|(_, granted)| granted.certificate.sha256 == holder);
+                self.shown = theirs.map(|(place, _)| place).collect();
+            }
+            Requirement::Covers(request) => self.shown = self.covering(request)?,
+        }
         Ok(self)
+    }
+
+    /// What answering `requirement`, which it has met, would count.
+    pub(super) fn call(&self, requirement: &Requirement, now: DateTime<Tz>) -> Call {
+        let (named, demand) = match requirement {
+            Requirement::Covers(request) => (Some(&request.id), Demand::First),
+            _ => (None, if self.required.is_empty() { Demand::Any } else { Demand::All }),
+        };
+        let entry = |(place, granted): (usize, &GrantedEntry)| CalledEntry {
+            id: named.unwrap_or(&granted.entry.id).clone(),
+            pattern: named.filter(|named| **named != granted.entry.id).map(|_| granted.entry.id.clone()),
+            delegator: granted.delegator().cloned(),
+            quotas: granted.quotas().to_vec(),
+            is_asked_for: self.required.is_empty() || self.required.binary_search(&place).is_ok(),
+        };
+        let consumer = self.entries().next().map_or_else(Arc::default, |it| it.certificate.consumer.clone());
+        Call { consumer, entries: self.at(&self.shown).map(entry).collect(), demand, now }
+    }
+
+    /// Leaves out the entries of its call that do not hold.
+    pub(super) fn keep(&mut self, holding: Holding) {
+        for (place, quotas) in std::mem::take(&mut self.shown).into_iter().zip(holding) {
+            self.shown.extend(quotas.as_ref().map(|_| place));
+            self.quotas.extend(quotas.filter(|quotas| !quotas.is_empty()).map(|quotas| (place, quotas)));
+        }
     }
 
     fn equal_to(&self, asked: &[Entry]) -> Result<Vec<usize>> {
@@ -140,20 +198,25 @@ impl ServerView {
                 .with_input(asked.id.as_str())
             })
         };
-        asked.iter().map(find).collect()
+        Ok(asked.iter().map(find).collect::<Result<BTreeSet<_>>>()?.into_iter().collect())
     }
 
-    fn covering(&self, request: &DataRequest) -> Result<usize> {
-        let mut message = "the token does not cover this id, api, method and scope";
+    /// Up to the first that has no quota: a later one serves only once those before it are spent.
+    fn covering(&self, request: &DataRequest) -> Result<Vec<usize>> {
+        let (mut message, mut places) =
+            ("the token does not cover this id, api, method and scope", Vec::new());
         for (place, granted) in
             self.at(&self.shown).filter(|(_, granted)| request.is_covered_by(&granted.entry))
         {
             if request.certificate.is_none() || request.certificate == granted.certificate.sha256 {
-                return Ok(place);
+                places.push(place);
+                if granted.quotas().is_empty() {
+                    break;
+                }
             }
             message = "the token got this access with another certificate; use it with that one";
         }
-        Err(Error::forbidden(message))
+        if places.is_empty() { Err(Error::forbidden(message)) } else { Ok(places) }
     }
 }
 

@@ -17,6 +17,7 @@ use crate::decision::Entry;
 use crate::identity::{Lineage, Trust};
 use crate::names::{ProviderId, Serial};
 use crate::support::tenant::Tenant;
+use crate::usage::CarriedQuota;
 
 /// A token of more weight is kept out of the shared batch and cache.
 pub(super) const SMALL_TOKEN_BYTES: usize = 16 << 10;
@@ -30,14 +31,14 @@ pub struct StoredToken {
     pub(super) revoked: bool,
     pub(super) entries: Vec<GrantedEntry>,
     pub(super) next_position: i32,
-    /// About the memory of its details and constraints, once parsed.
+    /// About the memory of its details, constraints and quotas, once parsed.
     pub(super) size: u32,
     /// About the memory that it does not share with other tokens.
     pub(super) heap_size: u32,
 }
 
 pub(super) struct StoredCertificate {
-    pub consumer: Box<str>,
+    pub consumer: Arc<str>,
     pub class: i16,
     pub sha256: Option<[u8; 32]>,
     pub serial: Arc<str>,
@@ -80,6 +81,12 @@ pub(super) struct Terms {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Object>)]
     pub constraints: Option<Arc<RawValue>>,
+    /// The delegator, if the consumer asked as a delegate.
+    #[serde(rename = "on-behalf-of", skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub on_behalf_of: Option<Arc<str>>,
+    #[serde(skip)]
+    pub quotas: Vec<CarriedQuota>,
     #[serde(skip)]
     pub server_token: Option<TokenHash>,
     #[serde(skip)]
@@ -107,6 +114,14 @@ impl GrantedEntry {
 
     pub fn constraints(&self) -> Option<&Arc<RawValue>> {
         self.terms.as_ref()?.constraints.as_ref()
+    }
+
+    pub fn delegator(&self) -> Option<&Arc<str>> {
+        self.terms.as_ref()?.on_behalf_of.as_ref()
+    }
+
+    pub fn quotas(&self) -> &[CarriedQuota] {
+        self.terms.as_ref().map_or(&[], |terms| &terms.quotas)
     }
 
     pub(super) fn server_token(&self) -> Option<TokenHash> {

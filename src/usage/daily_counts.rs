@@ -7,7 +7,7 @@ use futures_util::TryStreamExt;
 use sqlx::PgConnection;
 
 use crate::aperture::{self, OverBudget};
-use crate::db::{ChangeLog, Db, Epoch, column, delete_some};
+use crate::db::{ChangeLog, Db, Epoch, column};
 use crate::decision::{DailyCounts, LIGHT_STEPS, MAX_STEPS};
 use crate::names::{Email, ProviderId};
 use crate::support::cache::{self, SizedCache};
@@ -106,11 +106,6 @@ impl DailyCountStore {
         .execute(transaction)
         .await?;
         Ok(())
-    }
-
-    /// Deletes some of the rows of days before `day`, and says how many.
-    pub async fn delete_before(&self, day: NaiveDate) -> Result<u64> {
-        delete_some(&self.db, "daily_counts", "day < $1", day).await
     }
 }
 

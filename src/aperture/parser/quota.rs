@@ -6,7 +6,6 @@ use nom::multi::separated_list1;
 
 use super::syntax_error::{ParseResult, SyntaxError};
 use super::token::{amount, consumed, in_bare_word, key, run_of, separator, skip};
-use crate::aperture::decimal::Decimal;
 use crate::aperture::quota::{Allowance, BYTE_UNITS, Period, Unit};
 
 const MAX_IN_A_LIST: usize = 16;
@@ -40,7 +39,7 @@ fn allowance(input: &str) -> ParseResult<'_, Allowance> {
         SyntaxError::expected(after_number, format_args!("a unit: calls, B, kB, MB, GB or TB{hint}"))
             .suggesting(["calls"])
     })?;
-    let limit = whole_number(&format!("{digits}e{power}")).ok_or_else(|| {
+    let limit = Allowance::whole_number(&format!("{digits}e{power}")).ok_or_else(|| {
         let expected = "a whole number of calls or bytes, 2^53 at most";
         SyntaxError::unexpected("bad-quota", consumed(input, after_unit), expected)
     })?;
@@ -54,10 +53,4 @@ fn allowance(input: &str) -> ParseResult<'_, Allowance> {
         _ => return Err(SyntaxError::expected(after_per, "`day` or `month`").into()),
     };
     Ok((rest, Allowance { limit, unit, per }))
-}
-
-fn whole_number(text: &str) -> Option<u64> {
-    let exact = Decimal::parse(text)?;
-    let floor = exact.saturating_floor();
-    (floor <= Allowance::MAX && Decimal::parse(&floor.to_string())? == exact).then_some(floor)
 }

@@ -1,6 +1,7 @@
 //! Decides one data request, for a gateway that knows nothing of IUDX.
 
 use axum::extract::State;
+use axum::http::StatusCode;
 use axum::http::header::WWW_AUTHENTICATE;
 use axum::response::{AppendHeaders, IntoResponse, Response};
 use axum::routing::any;
@@ -36,7 +37,8 @@ pub(super) fn routes() -> OpenApiRouter<App> {
 
 /// Decide one data request, as for nginx's auth_request (resource servers)
 ///
-/// 200 if one entry of the token covers the id, api and method; 401 without a token; else 403.
+/// 200 if one entry of the token covers the id, api and method; 401 without a token; else 403, with Retry-After
+/// if only a quota stands in the way.
 /// It answers any method, and ignores a path beneath its own.
 #[utoipa::path(get, path = "/auth/v1/authorize", tag = "Gateways",
     params(
@@ -51,6 +53,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
     ),
     responses((status = 200, description = "Allowed", headers(
         ("x-consumer" = String, description = "The consumer's e-mail address"),
+        ("x-on-behalf-of" = Option<String>, description = "The delegator, if the consumer asked as a delegate"),
         ("x-scopes" = Option<String>, description = "The entry's: percent-encoded, and parted by spaces"),
         ("x-environments" = Option<String>, description = "Likewise"),
         ("x-constraints" = Option<String>, description = "Those of the entry's access policy, as percent-encoded JSON"),
@@ -88,6 +91,7 @@ async fn answer(app: &App, asked: Result<IntrospectionRequest>) -> Response {
         Ok(Introspection::Inactive(error)) => (error, Some("invalid_token")),
         Ok(Introspection::Insufficient(error)) => (error, Some("insufficient_scope")),
         // A gateway takes any status but 401 and 403 for a fault of its own.
+        Ok(Introspection::OverQuota(error)) => return (StatusCode::FORBIDDEN, error).into_response(),
         Err(error) if error.kind == ErrorKind::BadInput => {
             (Error { kind: ErrorKind::Forbidden, ..error }, Some("invalid_request"))
         }
@@ -120,4 +124,5 @@ fn terms(granted: &GrantedEntry) -> impl Iterator<Item = (&'static str, String)>
     [scopes, list(["x-environments", "x-environments-omitted"], &details.environments)]
         .into_iter()
         .chain(constraints)
+        .chain(granted.delegator().map(|delegator| ("x-on-behalf-of", delegator.to_string())))
 }

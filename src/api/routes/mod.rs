@@ -11,6 +11,7 @@ mod groups;
 mod oauth;
 mod review;
 mod tokens;
+mod usage;
 
 use axum::Router;
 use axum::http::Method;
@@ -25,6 +26,7 @@ use crate::support::error::{Error, ErrorKind, Result};
 pub(super) fn all(app: App, console: OpenApiRouter<App>) -> Result<(Router, Vec<String>)> {
     let (router, document) = OpenApiRouter::with_openapi(openapi::outline())
         .merge(tokens::routes())
+        .merge(usage::routes())
         .merge(acl::routes())
         .merge(review::routes())
         .merge(groups::routes())

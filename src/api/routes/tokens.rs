@@ -20,12 +20,12 @@ use crate::api::reply::Json;
 use crate::app::App;
 use crate::decision::{DecisionRequest, Entry};
 use crate::identity::Caller;
-use crate::names::{Email, Fingerprint, Serial};
+use crate::names::{Email, Fingerprint, Serial, Side};
 use crate::support::clock::{self, Timestamp};
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::token::{
-    Audit, AuditQuery, GrantedEntry, IntrospectionRequest, IssuedToken, PossibleHashes, Requirement,
-    ServerToken, ServerView, Side, Token, TokenFormat, TokenHash, TokenRequest,
+    Audit, AuditQuery, IntrospectionRequest, IssuedToken, PossibleHashes, Requirement, ServerToken,
+    ServerView, ShownEntry, Token, TokenFormat, TokenHash, TokenRequest,
 };
 
 pub(super) fn routes() -> OpenApiRouter<App> {
@@ -140,13 +140,17 @@ struct IntrospectionReply<'a> {
     consumer: &'a str,
     expiry: Timestamp,
     consumer_certificate_class: i16,
+    /// The delegator, if the consumer got every entry as its delegate.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    on_behalf_of: Option<&'a str>,
     /// The entries on your host that still hold.
-    request: Vec<&'a GrantedEntry>,
+    request: Vec<ShownEntry<'a>>,
 }
 
 /// Check a token (resource servers)
 ///
-/// If request is sent, each of its entries must equal a granted one.
+/// If request is sent, each of its entries must equal a granted one. A 200 counts as a call for each id of the
+/// request, or without one of the reply. An entry past its quota is left out; if that leaves none, or is asked for, 429.
 #[utoipa::path(post, path = "/auth/v1/token/introspect", tag = "Tokens", request_body = IntrospectBody,
     responses((status = 200, description = "The token is good on your host", body = IntrospectionReply)))]
 async fn introspect(State(app): State<App>, Parsed(asked): Parsed<IntrospectionRequest>) -> Result<Response> {
@@ -156,7 +160,8 @@ async fn introspect(State(app): State<App>, Parsed(asked): Parsed<IntrospectionR
             consumer: view.consumer(),
             expiry: Timestamp(view.expires_at()),
             consumer_certificate_class: view.certificate_class(),
-            request: view.entries().collect(),
+            on_behalf_of: view.delegator(),
+            request: view.shown_entries().collect(),
         };
         Json(introspection).into_response()
     };

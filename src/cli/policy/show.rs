@@ -10,6 +10,7 @@ use crate::aperture;
 use crate::cli::stdout::print;
 use crate::review::{CheckReport, Explanation, Note, TestReport};
 use crate::support::error::{Error, Result};
+use crate::usage::QuotaStatus;
 
 /// How much of a line is shown on each side of a note's start. A whole policy may be one line.
 const CONTEXT_BYTES: usize = 400;
@@ -44,7 +45,7 @@ impl Output {
                 report.warnings.iter().map(|it| format!("warning: {}", printable(&it.message))),
             );
             for case in &report.failures {
-                lines.push(format!("FAILED {}: expected {}", printable(&case.name), case.expect));
+                lines.push(format!("FAILED {}: expected {}", printable(&case.name), case.expectation()));
                 lines.extend(explained(&case.explanation).map(|line| format!("  {line}")));
             }
             lines.push(format!("{} passed, {} failed", report.passed, report.failed));
@@ -90,7 +91,9 @@ impl Output {
 fn explained(explanation: &Explanation) -> impl Iterator<Item = String> {
     let reason = printable(&explanation.reason);
     let decision = match explanation.expires_in {
-        Some(seconds) => format!("allowed for {seconds} s: {reason}"),
+        Some(seconds) => {
+            format!("allowed for {seconds} s{}: {reason}", QuotaStatus::up_to(&explanation.quotas))
+        }
         None => format!("refused: {reason}"),
     };
     let omitted = explanation.trace_omitted;

@@ -14,7 +14,7 @@ const TOKENS = new RegExp(
     /(?<remark>^\s*#.*)/,
     /(?<value>"[^"]*"|'[^']*'|“[^”]*”|\d[\d:./-]*(?![^\s;,()]))/,
     /(?<refusal>can\s*not(?![^\s;,()]))/,
-    /(?<keyword>(?:can|access|for|if|when|where|and|or|not|in|match|like|contains|consumer-in-group)(?![^\s;,()]))/,
+    /(?<keyword>(?:can|access|for|up\s+to|per|if|when|where|and|or|not|in|match|like|contains|consumer-in-group)(?![^\s;,()]))/,
     /[^\s;,()=<>"]+/,
   ].map((part) => part.source).join("|"),
   "gi",

@@ -12,6 +12,7 @@ use crate::console::words;
 use crate::review::{Impact, ImpactRow};
 use crate::support::blocking;
 use crate::support::error::{Error, ErrorKind, Result};
+use crate::usage::QuotaStatus;
 
 const LINES_SHOWN: usize = 1000;
 const ROWS_SHOWN: usize = 50;
@@ -37,7 +38,7 @@ impl ChangePage<'_> {
         let all = [
             ("Would gain access", "warn", gained),
             ("Would lose access", "bad", lost),
-            ("Token life changes", "plain", changed),
+            ("Token life or quota changes", "plain", changed),
         ];
         all.into_iter()
             .filter(|(.., rows)| !rows.is_empty())
@@ -96,9 +97,9 @@ pub(super) async fn save(mut cx: PageContext) -> Result<Response> {
     review(cx).await
 }
 
-/// `2 hours, by rule 3`.
-fn outcome(seconds: &Option<u32>, rule: &Option<usize>) -> String {
-    match (seconds.map(words::duration), rule) {
+/// `2 hours up to 5 calls per day, by rule 3`.
+fn outcome(seconds: &Option<u32>, quotas: &[QuotaStatus], rule: &Option<usize>) -> String {
+    match (seconds.map(|seconds| words::duration(seconds) + &QuotaStatus::up_to(quotas)), rule) {
         (Some(life), Some(rule)) => format!("{life}, by rule {rule}"),
         (Some(life), None) => format!("{life}, by granted access"),
         (None, Some(rule)) => format!("Refused by rule {rule}"),

@@ -1,10 +1,14 @@
 //! Rules to start a policy from.
 
 /// What each is for, and its text.
-pub const EXAMPLES: [(&str, &str); 6] = [
+pub const EXAMPLES: [(&str, &str); 7] = [
     ("One person, one resource", "arun@uni.example can access rs.example.org/streetlights for 2 hours;"),
     ("Everyone at an organisation", "*@uni.example can access rs.example.org/air-quality/* for 1 day;"),
     ("Open data, with a daily limit", "all can access rs.example.org/public/* if tokens_per_day < 100;"),
+    (
+        "A quota for each consumer",
+        "*@uni.example can access rs.example.org/traffic/* up to 1000 calls per day, 5 GB per month;",
+    ),
     ("Members of a group", "all can access rs.example.org/cctv/* if consumer-in-group(police);"),
     ("Office hours only", "*@city.example can access rs.example.org/buses if time >= 9:00 and time < 18:00;"),
     ("Shut someone out, before all other rules", "former@uni.example can not access *;"),

@@ -26,6 +26,7 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
                 request_id: form.given("id")?,
                 status: if action == "grant" { DecisionStatus::Granted } else { DecisionStatus::Rejected },
                 expiry_at: expiry(cx, "expiryAt")?,
+                quota: form.filled("quota").map(Into::into),
                 constraints: constraints(form)?,
             };
             apd.decide(actor, decision.into(), &cx.app.review, now).await
@@ -36,6 +37,7 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
                 item_id: own_item(cx)?,
                 item_type,
                 expiry_time: expiry(cx, "expiryTime")?,
+                quota: form.filled("quota").map(Into::into),
                 constraints: constraints(form)?,
             };
             let created = apd

@@ -21,7 +21,7 @@ pub(super) struct Card {
     /// What began it, and when.
     pub began: (&'static str, DateTime<Utc>),
     pub expiry: Option<DateTime<Utc>>,
-    /// What the consumer said, and the provider's constraints: label and text.
+    /// What the consumer said, and the provider's terms: label and text.
     pub details: Vec<(String, String)>,
     pub acted_by: Option<String>,
 }
@@ -47,7 +47,10 @@ impl Card {
             is_active: false,
             began: ("Asked", request.created_at.and_utc()),
             expiry: request.expiry_at.map(|at| at.and_utc()),
-            details: details.chain(request.constraints.as_deref().and_then(constraints)).collect(),
+            details: details
+                .chain(request.constraints.as_deref().and_then(constraints))
+                .chain(quota(request.quota))
+                .collect(),
             acted_by: request.acted_by,
         }
     }
@@ -67,7 +70,7 @@ impl Card {
             is_active: policy.status == PolicyStatus::Active,
             began: ("Given", policy.created_at.and_utc()),
             expiry: Some(policy.expiry_at.and_utc()).filter(|_| policy.status != PolicyStatus::Deleted),
-            details: constraints(&policy.constraints).into_iter().collect(),
+            details: constraints(&policy.constraints).into_iter().chain(quota(policy.quota)).collect(),
             acted_by: policy.acted_by,
         }
     }
@@ -87,4 +90,8 @@ fn item(id: &str, as_provider: bool) -> String {
 
 fn constraints(json: &RawValue) -> Option<(String, String)> {
     (json.get() != "{}").then(|| ("constraints".into(), json.get().into()))
+}
+
+fn quota(text: Option<String>) -> Option<(String, String)> {
+    text.map(|text| ("quota".into(), text))
 }

@@ -1,7 +1,7 @@
 //! Decides each past request twice, and gathers the differences.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
@@ -12,11 +12,15 @@ use super::counts::ReplayedCounts;
 use super::past::{Page, PastEntry};
 use super::report::{Impact, ImpactRow};
 use crate::aperture::{Budget, Context, OverBudget, Policy};
-use crate::decision::{Entry, EntryFacts, MAX_STEPS, Outcome, Person, decide};
+use crate::decision::{Entry, EntryFacts, EntryQuota, MAX_STEPS, Outcome, Person, decide};
 use crate::names::ProviderId;
 use crate::support::error::Result;
+use crate::usage::{CarriedQuota, QuotaStatus};
 
 const MAX_ROWS: usize = 10_000;
+const QUOTAS_IN_A_ROW: usize = 16;
+
+type Terms = (Outcome, Vec<EntryQuota>);
 
 /// By consumer, resource, and the rules before and after.
 type Rows = BTreeMap<(String, String, Option<usize>, Option<usize>), ImpactRow>;
@@ -91,7 +95,7 @@ impl Replay {
         entry: &Entry,
         page: &Page,
         budget: &Budget,
-    ) -> Result<[Outcome; 2], OverBudget> {
+    ) -> Result<[Terms; 2], OverBudget> {
         let context = Context {
             now: past.at.with_timezone(&self.timezone),
             ip: past.ip.as_ref().and_then(|ip| ip.parse().ok()),
@@ -114,13 +118,24 @@ impl Replay {
             delegator_certificate: appointing.as_ref(),
             access_policies: page.access_policies.get(past.holder()),
         };
-        let outcome = |facts| decide(entry, &context, &facts, budget).map(|decision| decision.outcome);
+        let outcome = |facts| {
+            decide(entry, &context, &facts, budget).map(|decision| (decision.outcome, decision.quotas))
+        };
         Ok([outcome(facts)?, outcome(EntryFacts { policy: Some(&self.draft), ..facts })?])
     }
 
-    fn record(&mut self, past: &PastEntry, entry: &Entry, before: Outcome, after: Outcome) {
+    fn record(
+        &mut self,
+        past: &PastEntry,
+        entry: &Entry,
+        (before, old_quotas): Terms,
+        (after, new_quotas): Terms,
+    ) {
+        let set = |quotas: &[EntryQuota]| HashSet::<_>::from_iter(quotas.iter().map(CarriedQuota::from));
+        let shown =
+            |quotas: &[EntryQuota]| quotas.iter().take(QUOTAS_IN_A_ROW).map(QuotaStatus::from).collect();
         let rows = match (before.lifetime(past.at), after.lifetime(past.at)) {
-            (old, new) if old == new => return,
+            (old, new) if old == new && set(&old_quotas) == set(&new_quotas) => return,
             (None, _) => &mut self.gained,
             (_, None) => &mut self.lost,
             _ => &mut self.changed,
@@ -139,6 +154,8 @@ impl Replay {
             rule_after: after.rule(),
             expires_in_before: before.lifetime(past.at),
             expires_in_after: after.lifetime(past.at),
+            quotas_before: shown(&old_quotas),
+            quotas_after: shown(&new_quotas),
         };
         rows.insert(key, row);
     }

@@ -3,6 +3,8 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::usage::QuotaStatus;
+
 /// Each entry of a token request counts as one request. Rows with the most requests come first.
 #[derive(Debug, Default, Serialize, ToSchema)]
 pub struct Impact {
@@ -11,7 +13,7 @@ pub struct Impact {
     pub gained: Vec<ImpactRow>,
     /// Allowed now, and refused by the draft.
     pub lost: Vec<ImpactRow>,
-    /// Allowed by both, but for another time.
+    /// Allowed by both, but for another time or under other quotas.
     pub changed: Vec<ImpactRow>,
     /// Requests that the draft affects but that no row shows, since a list ends at 10,000 rows.
     pub unlisted: u64,
@@ -30,6 +32,13 @@ pub struct ImpactRow {
     /// In seconds, for the latest of these requests.
     pub expires_in_before: Option<u32>,
     pub expires_in_after: Option<u32>,
+    /// Likewise: the first 16. They look the same if only their resources differ.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub quotas_before: Vec<QuotaStatus>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    pub quotas_after: Vec<QuotaStatus>,
 }
 
 impl Impact {

@@ -1,14 +1,7 @@
 //! Which tokens a part of the audit shows.
 
 use crate::decision::Entry;
-use crate::names::{Email, ProviderId};
-
-/// Whose tokens: those that a consumer got, or those for a provider's ids.
-#[derive(Clone, Copy)]
-pub enum Side<'a> {
-    Consumer(&'a Email),
-    Provider(&'a ProviderId),
-}
+use crate::names::Side;
 
 impl<'a> Side<'a> {
     /// Picks the opening rows `e` of this side, with the value for `$1`.

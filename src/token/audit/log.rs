@@ -1,20 +1,17 @@
 //! Reads the audit, a page at a time.
 
-use base64::Engine;
-use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use chrono::{DateTime, Utc};
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use sqlx::PgConnection;
 use utoipa::ToSchema;
 
-use super::filter::{Side, TokenSearch, TokenState};
+use super::filter::{TokenSearch, TokenState};
 use super::row::{AuditRow, OpeningRow};
 use crate::db::{Db, column};
 use crate::identity::Trust;
-use crate::names::{Email, ProviderId};
-use crate::support::error::{Error, Result};
-use crate::support::tenant;
+use crate::names::{Email, ProviderId, Side};
+use crate::support::error::Result;
+use crate::support::{cursor, tenant};
 use crate::token::reader::{Found, TokenReader};
 
 const READS_FOR_A_PAGE: usize = 100;
@@ -61,14 +58,14 @@ impl AuditLog {
         now: DateTime<Utc>,
     ) -> Result<Audit> {
         let [mut consumer, mut provider]: [Progress; 2] =
-            query.cursor.map_or(Ok(Default::default()), read_cursor)?;
+            query.cursor.map_or(Ok(Default::default()), cursor::read)?;
         let all = TokenSearch::default();
         let as_consumer = self.list(Side::Consumer(caller), query, all, &mut consumer, now).await?;
         let side = Side::Provider(&ProviderId::of(caller));
         let as_provider = self.list(side, query, all, &mut provider, now).await?;
         let next_cursor = Some([consumer, provider])
             .filter(|progress| *progress != [Progress::End; 2])
-            .map(|progress| write_cursor(&progress));
+            .map(|progress| cursor::write(&progress));
         Ok(Audit { as_consumer, as_provider, next_cursor: next_cursor.transpose()? })
     }
 
@@ -81,7 +78,7 @@ impl AuditLog {
         search: TokenSearch<'_>,
         now: DateTime<Utc>,
     ) -> Result<(Vec<AuditRow>, Option<String>)> {
-        let mut progress = query.cursor.map_or(Ok(Progress::Before(until, [0; 32])), read_cursor)?;
+        let mut progress = query.cursor.map_or(Ok(Progress::Before(until, [0; 32])), cursor::read)?;
         let mut rows = Vec::new();
         // Only the whole token tells whether it is live, so a page may take several reads to fill.
         for _ in 0..READS_FOR_A_PAGE {
@@ -95,7 +92,7 @@ impl AuditLog {
                 break;
             }
         }
-        Ok((rows, (progress != Progress::End).then(|| write_cursor(&progress)).transpose()?))
+        Ok((rows, (progress != Progress::End).then(|| cursor::write(&progress)).transpose()?))
     }
 
     /// How many tokens that hold `text` were got between each of the rising `bounds` and the next.
@@ -209,16 +206,4 @@ async fn openings(
         .bind(now)
         .fetch_all(connection)
         .await?)
-}
-
-fn write_cursor(progress: &impl Serialize) -> Result<String> {
-    Ok(BASE64_URL_SAFE_NO_PAD.encode(postcard::to_stdvec(progress).map_err(Error::internal)?))
-}
-
-fn read_cursor<T: DeserializeOwned>(cursor: &str) -> Result<T> {
-    let bytes = BASE64_URL_SAFE_NO_PAD.decode(cursor).unwrap_or_default();
-    match postcard::take_from_bytes(&bytes) {
-        Ok((progress, [])) => Ok(progress),
-        _ => Err(Error::bad_input("cursor: send a reply's next-cursor as it came").with_input(cursor)),
-    }
 }

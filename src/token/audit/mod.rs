@@ -2,8 +2,10 @@
 
 mod filter;
 mod log;
+mod quotas;
 mod row;
 
-pub use filter::{Side, TokenSearch, TokenState};
+pub use filter::{TokenSearch, TokenState};
 pub use log::{Audit, AuditLog, AuditQuery};
+pub use quotas::HeldQuota;
 pub use row::AuditRow;

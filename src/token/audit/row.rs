@@ -8,10 +8,10 @@ use serde::Serialize;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::filter::Side;
 use crate::aperture::Location;
 use crate::decision::Entry;
 use crate::identity::Trust;
+use crate::names::Side;
 use crate::support::clock::Timestamp;
 use crate::token::secret::TokenHash;
 use crate::token::stored::{GrantedEntry, StoredToken};

@@ -47,7 +47,11 @@ async fn only_a_listed_peers_header_is_believed() {
         let (port, _relay) = relay(&app, header).await;
         for name in ["near", "far"] {
             let id = asha.id(&format!("rs.city.example/{name}"));
-            Client::new(port, Some(asha.party())).asks_for(id).await.expect(if name == allowed { 200 } else { 403 });
+            Client::new(port, Some(asha.party())).asks_for(id).await.expect(if name == allowed {
+                200
+            } else {
+                403
+            });
         }
     }
     let (port, _relay) = relay(&unlisted, named).await;

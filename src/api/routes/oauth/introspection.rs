@@ -24,8 +24,8 @@ use crate::server::CountsAsFailure;
 use crate::support::clock;
 use crate::support::error::Result;
 use crate::token::{
-    Confirmation, DETAILS_TYPE, GrantedEntry, Introspection, IntrospectionRequest, Requirement, ServerToken,
-    ServerView, SignedClaims, Token, is_resource_id,
+    Confirmation, DETAILS_TYPE, Introspection, IntrospectionRequest, Requirement, ServerToken, ServerView,
+    ShownEntry, SignedClaims, Token, is_resource_id,
 };
 
 pub(super) fn routes() -> OpenApiRouter<App> {
@@ -52,6 +52,9 @@ struct OAuthIntrospection<'a> {
     /// The consumer.
     #[serde(skip_serializing_if = "Option::is_none")]
     sub: Option<&'a str>,
+    /// The delegator, if the consumer got every entry as its delegate.
+    #[serde(rename = "on-behalf-of", skip_serializing_if = "Option::is_none")]
+    on_behalf_of: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     iss: Option<&'a str>,
     /// Your host.
@@ -76,40 +79,39 @@ struct AuthorizationDetail<'a> {
     /// Always `iudx`.
     r#type: &'static str,
     #[serde(flatten)]
-    entry: &'a GrantedEntry,
+    entry: ShownEntry<'a>,
 }
 
 impl<'a> OAuthIntrospection<'a> {
     fn of(view: &'a ServerView, signed: Option<&'a SignedClaims>, name: &'a str) -> Self {
-        let (holder, entries) = view.by_one_certificate();
         let scope = match signed.and_then(|claims| claims.scope.as_ref()) {
             // A provider may have revoked its part since.
             Some(scope) => {
                 let holds = |word: &&str| {
-                    !is_resource_id(word) || entries.iter().any(|it| it.entry.id.as_str() == *word)
+                    !is_resource_id(word) || view.entries().any(|it| it.entry.id.as_str() == *word)
                 };
                 Vec::from_iter(scope.split(' ').filter(holds))
             }
             None => {
-                let scopes = entries.iter().flat_map(|it| it.entry.details.scopes.iter().map(Word::as_sent));
+                let scopes = view.entries().flat_map(|it| it.entry.details.scopes.iter().map(Word::as_sent));
                 Vec::from_iter(BTreeSet::from_iter(scopes.filter(|word| !is_resource_id(word))))
             }
         };
         Self {
             active: true,
             sub: Some(view.consumer()),
+            on_behalf_of: view.delegator(),
             iss: Some(signed.map_or(name, |claims| &claims.iss)),
             aud: Some(view.host.as_str()),
             exp: Some(view.expires_at().timestamp()),
             iat: Some(view.issued_at().timestamp()),
             scope: Some(scope.join(" ")),
             authorization_details: Some(
-                entries
-                    .into_iter()
+                view.shown_entries()
                     .map(|entry| AuthorizationDetail { r#type: DETAILS_TYPE, entry })
                     .collect(),
             ),
-            cnf: holder.as_ref().map(Confirmation::of),
+            cnf: view.holder().as_ref().map(Confirmation::of),
         }
     }
 }
@@ -125,7 +127,7 @@ impl ReadRequest for OAuthRequest {
         let server_token = ServerToken::hashes_of(&form.server_token.unwrap_or_default(), salt).ok();
         let shown = server_token.and(Token::parse(form.token).ok());
         let token = shown.as_ref().map(|token| token.hashes(salt));
-        let (server_token, requirement) = (server_token.flatten(), Requirement::Entries(Vec::new()));
+        let (server_token, requirement) = (server_token.flatten(), Requirement::OneCertificate);
         Ok(Self(IntrospectionRequest { server, host, token, server_token, requirement }, shown))
     }
 }
@@ -145,6 +147,7 @@ async fn introspect(State(app): State<App>, Parsed(asked): Parsed<OAuthRequest>)
             })
             .await?
         }
+        Introspection::OverQuota(_) => (uncached, Json(OAuthIntrospection::default())).into_response(),
         Introspection::Inactive(_) | Introspection::Insufficient(_) => {
             (uncached, Extension(CountsAsFailure), Json(OAuthIntrospection::default())).into_response()
         }

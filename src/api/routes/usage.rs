@@ -1,0 +1,197 @@
+//! Usage: reports for providers and consumers, and records from resource servers.
+
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::request::Parts;
+use axum::response::Response;
+use chrono::{DateTime, NaiveDate};
+use serde::{Deserialize, Deserializer, de};
+use serde_json::Value;
+use utoipa::ToSchema;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use crate::aperture::Allowance;
+use crate::api::callers::{self, Authenticated, Consumer, Provider};
+use crate::api::input::{LenientJson, PageLimit, read_json_into, whole};
+use crate::api::reply::{Json, SUCCESS, Success};
+use crate::api::usage_csv::usage_csv;
+use crate::app::App;
+use crate::names::{Email, ResourceId, Side};
+use crate::support::clock;
+use crate::support::error::{Error, Result};
+use crate::usage::{Field, IdFilter, Record, RecordBatch, UsagePage, UsageQuery};
+
+const LARGE_PAGE: usize = 500;
+
+pub(super) fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new().routes(routes!(usage)).routes(routes!(report))
+}
+
+#[derive(Default, PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+enum UsageRole {
+    #[default]
+    Consumer,
+    Provider,
+}
+
+#[derive(PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+enum UsageFormat {
+    Json,
+    Csv,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(try_from = "String")]
+#[schema(value_type = String, format = Date)]
+struct Day(NaiveDate);
+
+impl TryFrom<String> for Day {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let day = text.parse().ok().filter(|day: &NaiveDate| text.len() == 10 && day.to_string() == text);
+        day.map(Self).ok_or("write a day, such as 2027-01-31")
+    }
+}
+
+#[derive(Deserialize, ToSchema)]
+struct UsageBody {
+    /// consumer by default; provider (class 3+) is for the use of your own resources.
+    role: Option<UsageRole>,
+    /// 29 days before "to" by default.
+    from: Option<Day>,
+    /// It counts too. Today by default.
+    to: Option<Day>,
+    /// ["consumer", "id"] by default; [] gives one row.
+    by: Option<Vec<Field>>,
+    consumer: Option<Email>,
+    /// An id, or HOST/NAME; * stands for any text.
+    #[schema(value_type = Option<String>)]
+    id: Option<IdFilter>,
+    /// CSV holds every row, whatever the limit.
+    format: Option<UsageFormat>,
+    #[schema(schema_with = whole::<1, 10_000>)]
+    limit: Option<PageLimit>,
+    /// The next-cursor of the page before.
+    cursor: Option<String>,
+}
+
+/// Sum up tokens, calls and bytes (class 2+)
+#[utoipa::path(post, path = "/auth/v1/usage", tag = "Usage", request_body = UsageBody,
+    responses((status = 200, description = "A page of rows, or all of them as CSV",
+        content((UsagePage = "application/json"), (String = "text/csv")))))]
+async fn usage(
+    State(app): State<App>,
+    caller: Consumer,
+    LenientJson(body): LenientJson<UsageBody>,
+) -> Result<Response> {
+    let provider = match body.role.unwrap_or_default() {
+        UsageRole::Provider => Some(Provider::of(caller.caller, None)?.id),
+        UsageRole::Consumer if caller.caller.is_restricted() => {
+            return Err(Error::forbidden(
+                "your certificate is limited to some resources, and a report tells of all; use an unlimited one",
+            ));
+        }
+        UsageRole::Consumer => None,
+    };
+    let side = provider.as_ref().map_or(Side::Consumer(&caller.email), Side::Provider);
+    let today = clock::now().with_timezone(&app.config.timezone).date_naive();
+    let mut query = UsageQuery::until(side, body.to.map_or(today, |to| to.0));
+    query.from = body.from.map_or(query.from, |from| from.0);
+    if query.from > query.to {
+        let message =
+            format!("from: it is after the last day, {}; send an earlier one, or a later \"to\"", query.to);
+        return Err(Error::bad_input(message).with_input(query.from.to_string()));
+    }
+    (query.consumer, query.id) = (body.consumer, body.id);
+    let query = query.by(body.by.as_ref().unwrap_or(&query.by));
+    if body.format == Some(UsageFormat::Csv) {
+        return usage_csv(&app.usage, query).await;
+    }
+    let page = app.usage.page(&query, body.limit.unwrap_or_default().0, body.cursor.as_deref()).await?;
+    let is_large = page.rows.len() > LARGE_PAGE;
+    Json(page).rendered_aside_if(is_large).await
+}
+
+/// A whole number from 0 to 2^53.
+#[derive(Default)]
+struct Count(u64);
+
+impl<'de> Deserialize<'de> for Count {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
+        let number =
+            Value::deserialize(from)?.as_number().and_then(|it| Allowance::whole_number(it.as_str()));
+        number.map(Self).ok_or_else(|| de::Error::custom("it must be a whole number from 0 to 2^53"))
+    }
+}
+
+/// An unknown field is refused, since a misspelt count would be lost.
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+struct UsageRecord {
+    consumer: Email,
+    /// On your host.
+    id: ResourceId,
+    /// Only those that you served without asking this server.
+    #[schema(value_type = Option<u64>, maximum = 9_007_199_254_740_992_u64)]
+    calls: Option<Count>,
+    #[schema(value_type = Option<u64>, maximum = 9_007_199_254_740_992_u64)]
+    bytes: Option<Count>,
+    /// Now by default; a week old, or five minutes ahead, at most.
+    #[schema(format = DateTime)]
+    at: Option<String>,
+    /// By default, each delegator for whom the consumer holds a live token for the id.
+    on_behalf_of: Option<Email>,
+}
+
+#[derive(Deserialize, ToSchema)]
+struct UsageReportBody {
+    /// Your name for it. One that you have sent before is not counted again.
+    #[schema(min_length = 1, max_length = 1024)]
+    batch: String,
+    #[schema(max_items = 10_000)]
+    records: Vec<UsageRecord>,
+}
+
+/// Report bytes, and calls that were served on a signature alone (resource servers)
+///
+/// All records are counted, or none.
+#[utoipa::path(post, path = "/auth/v1/usage/report", tag = "Usage", request_body = UsageReportBody,
+    responses((status = 200, description = "The batch is counted, durably and once", body = Success)))]
+async fn report(
+    State(app): State<App>,
+    Authenticated(server): Authenticated,
+    head: Parts,
+    body: Body,
+) -> Result<Json<Success>> {
+    let host = callers::resource_server(&server, &head, &app).await?;
+    let now = clock::now().with_timezone(&app.config.timezone);
+    let record = move |(place, sent): (usize, UsageRecord)| {
+        let time = |text: String| {
+            let at = DateTime::parse_from_rfc3339(&text).map(|at| at.with_timezone(&now.timezone()));
+            let message =
+                format!("records[{place}].at: write a time with its offset, such as 2027-01-31T18:30:00Z");
+            at.map_err(|_| Error::bad_input(message).with_input(text))
+        };
+        Ok(Record {
+            consumer: sent.consumer,
+            id: sent.id,
+            delegators: sent.on_behalf_of.iter().map(|email| Arc::from(email.as_str())).collect(),
+            calls: sent.calls.unwrap_or_default().0,
+            bytes: sent.bytes.unwrap_or_default().0,
+            at: sent.at.map_or(Ok(now), time)?,
+        })
+    };
+    let check = move |UsageReportBody { batch, records }| {
+        RecordBatch::new(host, batch, records.into_iter().enumerate().map(record).collect::<Result<_>>()?)
+    };
+    let mut batch = read_json_into(body, check).await?;
+    app.delegators.fill_in(&mut batch, now.to_utc()).await?;
+    app.meter.record(batch, now).await?;
+    Ok(Json(SUCCESS))
+}

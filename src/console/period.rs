@@ -1,0 +1,40 @@
+//! The days that a page is about.
+
+use chrono::{Days, NaiveDate};
+
+use super::context::PageContext;
+use crate::support::error::{Error, Result};
+
+pub const USUAL_DAYS: u64 = 30;
+const MOST_DAYS: i64 = 366;
+
+/// Both days count.
+pub struct Period {
+    pub from: NaiveDate,
+    pub to: NaiveDate,
+}
+
+impl Period {
+    fn until(to: NaiveDate) -> Self {
+        Self { from: to - Days::new(USUAL_DAYS - 1), to }
+    }
+
+    /// The usual days, with a note on the page, if the ones asked for will not do.
+    pub fn of(cx: &mut PageContext) -> Result<Self> {
+        Self::asked(cx).or_else(|error| cx.note(error).map(|()| Self::until(cx.today())))
+    }
+
+    pub fn days(&self) -> impl Iterator<Item = NaiveDate> {
+        self.from.iter_days().take_while(|day| *day <= self.to)
+    }
+
+    fn asked(cx: &PageContext) -> Result<Self> {
+        let usual = Self::until(cx.query.day("to")?.unwrap_or(cx.today()));
+        let from = cx.query.day("from")?.unwrap_or(usual.from);
+        match (usual.to - from).num_days() {
+            ..0 => Err(Error::bad_input("from: choose a day that is not after the last")),
+            MOST_DAYS.. => Err(Error::bad_input("from: look at one year at a time")),
+            _ => Ok(Self { from, ..usual }),
+        }
+    }
+}

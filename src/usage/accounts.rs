@@ -1,0 +1,164 @@
+//! Finds a person's counters, makes those that a quota needs, and adds use that no quota decided.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use chrono::{DateTime, Utc};
+use sqlx::PgConnection;
+
+use super::counters::{Account, Balances, Raised};
+use super::resource_sets::{ResourceSets, SetDigest};
+use super::sums;
+use super::uses::{AccountKey, Amount, Use, bind_uses};
+use crate::aperture::Period;
+use crate::db::{ChangeLog, Db, column};
+use crate::decision::quickly_or_aside;
+use crate::support::cache::{self, SizedCache};
+use crate::support::error::{Error, Result};
+
+const CACHE_BYTES: usize = 8 << 20;
+const ATTEMPTS: usize = 8;
+
+/// The counters that a call's quotas need of one account.
+pub type Needed = BTreeSet<(Period, SetDigest)>;
+
+pub struct Accounts {
+    pub db: Db,
+    pub sets: ResourceSets,
+    cache: SizedCache<AccountKey, Arc<Account>>,
+}
+
+impl Accounts {
+    pub fn new(db: &Db, log: &ChangeLog) -> Self {
+        let cache = cache::sized(CACHE_BYTES, |key: &AccountKey, account: &Arc<Account>| {
+            192 + key.person.len() + 112 * account.counters.len()
+        });
+        Self { db: db.clone(), sets: ResourceSets::new(db.clone(), log.clone()), cache }
+    }
+
+    pub fn cached(&self, key: &AccountKey, needed: &Needed) -> Option<Arc<Account>> {
+        self.cache.get(key).filter(|account| !account.has_changed.load(Relaxed) && is_ready(account, needed))
+    }
+
+    /// `before_summing` is awaited if earlier use must be added up.
+    pub async fn open(
+        &self,
+        key: &AccountKey,
+        needed: &Needed,
+        before_summing: impl Future<Output = Result<()>>,
+    ) -> Result<Arc<Account>> {
+        let mut account = self.read(key).await?;
+        if !is_ready(&account, needed) {
+            before_summing.await?;
+            self.make_counters(key, needed).await?;
+            for period in [Period::Day, Period::Month] {
+                self.complete(&*self.read(key).await?, period).await?;
+            }
+            account = self.read(key).await?;
+        }
+        self.cache.insert(key.clone(), account.clone());
+        Some(account).filter(|account| is_ready(account, needed)).ok_or_else(keeps_changing)
+    }
+
+    async fn read(&self, key: &AccountKey) -> Result<Arc<Account>> {
+        let mut read = Account::read(&mut *self.db.read().await?, std::slice::from_ref(key)).await?;
+        read.pop().ok_or_else(|| Error::internal("no account was read"))
+    }
+
+    /// They start empty, so that all writers are held up for no longer than one insert.
+    async fn make_counters(&self, key: &AccountKey, needed: &Needed) -> Result<()> {
+        let needed = Vec::from_iter(needed);
+        let statement = sqlx::query(
+            "INSERT INTO quota_counters (person, provider, first_day, last_day, resource_set)
+             SELECT $1, $2, needed.* FROM pg_advisory_xact_lock(1, 4), unnest($3::date[], $4::date[], $5::bytea[]) needed
+             ON CONFLICT DO NOTHING",
+        )
+        .bind(&*key.person)
+        .bind(key.provider.as_str())
+        .bind(column(&needed, |(period, _)| period.around(key.day).0))
+        .bind(column(&needed, |(period, _)| period.around(key.day).1))
+        .bind(column(&needed, |(_, resources)| resources));
+        self.db.execute(statement).await.map(drop)
+    }
+
+    /// Adds to new counters what their rows hold and they do not. That difference never changes, so no lock is needed to find it.
+    async fn complete(&self, account: &Account, period: Period) -> Result<()> {
+        let new = Vec::from_iter(account.counters.iter().filter(|it| it.period == period && !it.is_complete));
+        if new.is_empty() {
+            return Ok(());
+        }
+        let sets = self.sets.load(column(&new, |it| it.resources)).await?;
+        let (ids, sets): (Vec<_>, Vec<_>) =
+            new.iter().filter_map(|it| Some((it.id, sets.get(&it.resources)?))).unzip();
+        let mut transaction = self.db.begin().await?;
+        let sums = sums::add_up(&mut transaction, &account.key, period, &sets, &ids).await?;
+        let held = HashMap::<_, _>::from_iter(sums.counters);
+        let lacking = |number: fn(&Amount) -> u64| {
+            let lacks =
+                |(id, used)| number(used).saturating_sub(held.get(id).map_or(0, number)).cast_signed();
+            Vec::from_iter(ids.iter().zip(&sums.used).map(lacks))
+        };
+        sqlx::query(
+            "UPDATE quota_counters c
+             SET calls = capped(calls + more_calls), bytes = capped(bytes + more_bytes), is_complete = true
+             FROM unnest($1::uuid[], $2::bigint[], $3::bigint[]) AS lacking (id, more_calls, more_bytes)
+             WHERE c.id = lacking.id AND NOT is_complete
+               AND c.id = ANY (ARRAY(SELECT id FROM quota_counters WHERE id = ANY ($1) ORDER BY id FOR NO KEY UPDATE))",
+        )
+        .bind(&ids)
+        .bind(lacking(|amount| amount.calls))
+        .bind(lacking(|amount| amount.bytes))
+        .execute(&mut *transaction)
+        .await?;
+        transaction.commit().await
+    }
+
+    /// Whether the batch is new. A transaction that sends the same one waits here until this one is over.
+    pub async fn note_batch(
+        transaction: &mut PgConnection,
+        host: &str,
+        batch: &str,
+        now: DateTime<Utc>,
+    ) -> Result<bool> {
+        let statement = sqlx::query("INSERT INTO usage_batches VALUES ($1, $2, $3) ON CONFLICT DO NOTHING");
+        Ok(statement.bind(host).bind(batch).bind(now).execute(transaction).await?.rows_affected() == 1)
+    }
+
+    /// Call it last in its transaction, since calls wait for the counters that it raises, and with no tenant.
+    pub async fn add(&self, transaction: &mut PgConnection, uses: Arc<[Use]>) -> Result<()> {
+        let statement = sqlx::query("SELECT add_usage(false, $1, $2, $3, $4, $5, $6, $7, $8)");
+        bind_uses(statement, &uses).execute(&mut *transaction).await?;
+        let keys = Vec::from_iter(BTreeSet::from_iter(uses.iter().map(|(row, _)| row.account())));
+        for _ in 0..ATTEMPTS {
+            let accounts: Arc<[_]> = Account::read(transaction, &keys).await?.into();
+            let sets = self.sets.load_with(transaction, Account::digests(&accounts)).await?;
+            let (uses, read) = (uses.clone(), accounts.clone());
+            let balances = quickly_or_aside(usize::MAX, move |budget| {
+                let mut balances = Balances::default();
+                for (row, amount) in uses.iter().filter(|_| !sets.is_empty()) {
+                    let Some(account) = Account::find(&read, &row.account()) else { continue };
+                    for counter in account.raised_by(row.id.resource(), &sets, budget)? {
+                        balances.add(&counter, *amount);
+                    }
+                }
+                Ok(balances)
+            });
+            let accounts = column(&accounts, |account| &**account);
+            if let Raised::Yes(_) = balances.await?.raise(transaction, None, &accounts, &[]).await? {
+                return Ok(());
+            }
+        }
+        Err(keeps_changing())
+    }
+}
+
+fn is_ready(account: &Account, needed: &Needed) -> bool {
+    needed
+        .iter()
+        .all(|&(period, resources)| account.counter(period, resources).is_some_and(|it| it.is_complete))
+}
+
+pub fn keeps_changing() -> Error {
+    Error::unavailable("the counters of a quota keep changing; try again in a moment")
+}

@@ -1,0 +1,221 @@
+//! Quota counters, and the one statement that raises them.
+//!
+//! A node decides by what it last saw of a counter. The statement then checks that the counter lies where the
+//! decision holds, so however many nodes and batches race, none gives a call too many.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use parking_lot::Mutex;
+use sqlx::{FromRow, PgConnection};
+use uuid::Uuid;
+
+use super::resource_sets::{LoadedSets, SetDigest};
+use super::uses::{AccountKey, Amount, Use, bind_uses};
+use crate::aperture::{Allowance, Budget, OverBudget, Period};
+use crate::db::column;
+use crate::support::error::Result;
+
+/// A row of `quota_counters`.
+pub struct Counter {
+    pub id: Uuid,
+    pub period: Period,
+    pub resources: SetDigest,
+    pub is_complete: bool,
+    pub last_seen: Mutex<Amount>,
+}
+
+pub struct Account {
+    pub key: AccountKey,
+    /// Sorted by period and resources.
+    pub counters: Vec<Arc<Counter>>,
+    /// Whether a statement has found that it has other counters by now.
+    pub has_changed: AtomicBool,
+}
+
+#[derive(FromRow)]
+struct CounterRow {
+    number: i64,
+    id: Uuid,
+    is_daily: bool,
+    resource_set: SetDigest,
+    is_complete: bool,
+    #[sqlx(flatten)]
+    amount: Amount,
+}
+
+impl Account {
+    /// One for each key, in their order.
+    pub async fn read(connection: &mut PgConnection, keys: &[AccountKey]) -> Result<Vec<Arc<Self>>> {
+        let rows: Vec<CounterRow> = sqlx::query_as(
+            "SELECT number, id, first_day = last_day AS is_daily, resource_set, is_complete, calls, bytes
+             FROM unnest($1::text[], $2::text[], $3::date[]) WITH ORDINALITY AS account (person, provider, day, number),
+             LATERAL (SELECT * FROM quota_counters WHERE (person, provider) = (account.person, account.provider)
+                        AND last_day >= day AND first_day <= day OFFSET 0) counters
+             ORDER BY number, is_daily DESC, resource_set",
+        )
+        .bind(column(keys, |key| &*key.person))
+        .bind(column(keys, |key| key.provider.as_str()))
+        .bind(column(keys, |key| key.day))
+        .fetch_all(connection)
+        .await?;
+        let mut rows = rows.into_iter().peekable();
+        let account = |(number, key): (i64, &AccountKey)| {
+            let counters = std::iter::from_fn(|| rows.next_if(|row| row.number == number)).map(|row| {
+                Arc::new(Counter {
+                    id: row.id,
+                    period: if row.is_daily { Period::Day } else { Period::Month },
+                    resources: row.resource_set,
+                    is_complete: row.is_complete,
+                    last_seen: row.amount.into(),
+                })
+            });
+            Arc::new(Self { key: key.clone(), counters: counters.collect(), has_changed: false.into() })
+        };
+        Ok((1..).zip(keys).map(account).collect())
+    }
+
+    pub fn counter(&self, period: Period, resources: SetDigest) -> Option<&Arc<Counter>> {
+        let found = self.counters.binary_search_by_key(&(period, resources), |it| (it.period, it.resources));
+        self.counters.get(found.ok()?)
+    }
+
+    pub fn digests(accounts: &[Arc<Self>]) -> Vec<SetDigest> {
+        accounts.iter().flat_map(|account| &account.counters).map(|counter| counter.resources).collect()
+    }
+
+    /// Of accounts that are sorted by their keys.
+    pub fn find<'a>(accounts: &'a [Arc<Self>], key: &AccountKey) -> Option<&'a Arc<Self>> {
+        accounts.get(accounts.binary_search_by(|account| account.key.cmp(key)).ok()?)
+    }
+
+    /// The counters that a use of `resource` raises.
+    pub fn raised_by(
+        &self,
+        resource: &str,
+        sets: &LoadedSets,
+        budget: &Budget,
+    ) -> Result<Vec<Arc<Counter>>, OverBudget> {
+        let mut raised = Vec::new();
+        for counter in &self.counters {
+            if sets.get(&counter.resources).map_or(Ok(true), |set| set.overlaps(resource, budget))? {
+                raised.push(counter.clone());
+            }
+        }
+        Ok(raised)
+    }
+}
+
+struct Balance {
+    before: Amount,
+    added: Amount,
+    /// How much more than `before` it may really hold, with every check coming out the same.
+    room: Amount,
+}
+
+/// What some calls or records do to the counters that they touch, by counter.
+#[derive(Default)]
+pub struct Balances(BTreeMap<Uuid, Balance>);
+
+pub enum Raised {
+    /// With what the counters really held before.
+    Yes(Balances),
+    /// With what they really hold.
+    OutOfBounds(Balances),
+    /// The change log has a later row.
+    Outdated,
+    /// Those that have are now marked so.
+    AccountsChanged,
+}
+
+#[derive(FromRow)]
+struct Reply {
+    is_raised: bool,
+    is_latest: Option<bool>,
+    changed_accounts: Vec<i64>,
+    calls_before: Option<Vec<Option<i64>>>,
+    bytes_before: Option<Vec<Option<i64>>>,
+}
+
+impl Balance {
+    fn at(before: Amount) -> Self {
+        Self { before, added: Amount::default(), room: Amount::MAX }
+    }
+}
+
+impl Balances {
+    fn of(&mut self, counter: &Counter) -> &mut Balance {
+        self.0.entry(counter.id).or_insert_with(|| Balance::at(*counter.last_seen.lock()))
+    }
+
+    pub fn used(&mut self, counter: &Counter) -> Amount {
+        let Balance { before: mut used, added, .. } = *self.of(counter);
+        used += added;
+        used
+    }
+
+    pub fn add(&mut self, counter: &Counter, amount: Amount) {
+        self.of(counter).added += amount;
+    }
+
+    /// Whether any of the allowance is left once `pending` more are used.
+    pub fn has_left(&mut self, counter: &Counter, allowance: Allowance, pending: u64) -> bool {
+        let used = self.used(counter).of(allowance.unit) + pending;
+        let Some(spare) = allowance.limit.checked_sub(used + 1) else { return false };
+        let room = self.of(counter).room.of_mut(allowance.unit);
+        *room = spare.min(*room);
+        true
+    }
+
+    /// Raises the counters and adds the `uses` that are under a quota, or does neither. `seen`, if given, must be the
+    /// change log's latest row.
+    pub async fn raise(
+        &self,
+        connection: &mut PgConnection,
+        seen: Option<Uuid>,
+        accounts: &[&Account],
+        uses: &[Use],
+    ) -> Result<Raised> {
+        let balances = Vec::from_iter(self.0.values());
+        let numbers = |number: fn(&Balance) -> u64| column(&balances, |it| number(it).cast_signed());
+        let statement = sqlx::query(
+            "SELECT *, CASE WHEN is_raised AND cardinality($13) > 0
+                            THEN add_usage(true, $13, $14, $15, $16, $17, $18, $19, $20)::text END
+             FROM raise_quota_counters($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) WHERE commit_durably()",
+        )
+        .bind(seen)
+        .bind(column(accounts, |it| &*it.key.person))
+        .bind(column(accounts, |it| it.key.provider.as_str()))
+        .bind(column(accounts, |it| it.key.day))
+        .bind(column(accounts, |it| it.counters.len() as i64))
+        .bind(Vec::from_iter(self.0.keys().copied()))
+        .bind(numbers(|it| it.before.calls))
+        .bind(numbers(|it| it.before.calls + it.room.calls))
+        .bind(numbers(|it| it.added.calls))
+        .bind(numbers(|it| it.before.bytes))
+        .bind(numbers(|it| it.before.bytes + it.room.bytes))
+        .bind(numbers(|it| it.added.bytes));
+        let reply = Reply::from_row(&bind_uses(statement, uses).fetch_one(connection).await?)?;
+        if reply.is_latest != Some(true) {
+            return Ok(Raised::Outdated);
+        }
+        let held = reply.calls_before.into_iter().flatten().zip(reply.bytes_before.into_iter().flatten());
+        let balance = |(id, (calls, bytes)): (&Uuid, (Option<i64>, Option<i64>))| {
+            Some((*id, Balance::at(Amount { calls: calls?.unsigned_abs(), bytes: bytes?.unsigned_abs() })))
+        };
+        let real = self.0.keys().zip(held).map(balance).collect::<Option<_>>().map(Self);
+        // A counter is gone only if the database went back in time.
+        for (place, account) in (1..).zip(accounts) {
+            if real.is_none() || reply.changed_accounts.contains(&place) {
+                account.has_changed.store(true, Relaxed);
+            }
+        }
+        Ok(match real.filter(|_| reply.changed_accounts.is_empty()) {
+            Some(real) if reply.is_raised => Raised::Yes(real),
+            Some(real) => Raised::OutOfBounds(real),
+            None => Raised::AccountsChanged,
+        })
+    }
+}

@@ -1,0 +1,138 @@
+//! Counts calls, and holds them to their quotas.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio_util::task::AbortOnDropHandle;
+use uuid::Uuid;
+
+use super::accounts::{Accounts, Needed, keeps_changing};
+use super::charge::{Call, Charge, Holding};
+use super::charger::{Charged, Charger};
+use super::counters::Account;
+use super::resource_sets::ResourceSets;
+use super::tally::Tally;
+use super::uses::AccountKey;
+use crate::db::{BatchJob, Batcher, ChangeLog, Db};
+use crate::decision::{MAX_STEPS, quickly_or_aside};
+use crate::support::background;
+use crate::support::error::{Error, Result};
+use crate::support::tenant::{self, Tenant};
+
+const ATTEMPTS: usize = 16;
+
+/// A charge of more weight runs alone, so that it delays no batch.
+const MAX_WEIGHT_IN_A_BATCH: usize = 256;
+
+const STOP_TIMEOUT: Duration = Duration::from_secs(5);
+
+#[derive(Clone)]
+pub struct Meter {
+    pub(super) accounts: Arc<Accounts>,
+    tally: Arc<Tally>,
+    charger: Charger,
+    batcher: Batcher<Charger>,
+    _writer: Arc<AbortOnDropHandle<()>>,
+}
+
+impl Meter {
+    pub fn start(db: &Db, log: &ChangeLog) -> Self {
+        let (accounts, charger) = (Arc::new(Accounts::new(db, log)), Charger(log.clone()));
+        let tally = Arc::new(Tally::new(accounts.clone()));
+        let _writer = AbortOnDropHandle::new(tokio::spawn(tally.clone().keep_writing())).into();
+        Self { accounts, tally, batcher: Batcher::start(db, charger.clone()), charger, _writer }
+    }
+
+    pub fn resource_sets(&self) -> &ResourceSets {
+        &self.accounts.sets
+    }
+
+    /// For a call with no quota. It waits only if Postgres has fallen far behind.
+    pub async fn count(&self, call: &Call) -> Result<()> {
+        if self.tally.is_full() {
+            Box::pin(self.tally.write(None)).await?;
+        }
+        match call.entries.as_slice() {
+            [only] => self.tally.add(call.rows(only)),
+            several => {
+                let asked_for = several.iter().filter(|entry| entry.is_asked_for);
+                self.tally.add(asked_for.flat_map(|entry| call.rows(entry)).collect::<HashSet<_>>());
+            }
+        }
+        Ok(())
+    }
+
+    /// For a call with quotas: what it counts is durable on return, and the inner error names a spent quota.
+    ///
+    /// `None`, with nothing counted, if `if_latest` is no longer the change log's latest row.
+    pub async fn charge(&self, call: Call, if_latest: Option<Uuid>) -> Result<Option<Result<Holding>>> {
+        // Costly work is the consumer's, and must not hold up its resource server's other calls.
+        let (tenant, call) = (Tenant::of(&*call.consumer), Arc::new(call));
+        let attempts = async {
+            for _ in 0..ATTEMPTS {
+                match self.attempt(call.clone(), if_latest).await? {
+                    Charged::Decided(outcome) => {
+                        return Ok(Some(outcome.map_err(|spent| call.refusal(spent))));
+                    }
+                    Charged::Outdated => return Ok(None),
+                    Charged::Undecided => {}
+                }
+            }
+            Err(keeps_changing())
+        };
+        tenant::scope(Some(tenant), attempts).await
+    }
+
+    async fn attempt(&self, call: Arc<Call>, if_latest: Option<Uuid>) -> Result<Charged> {
+        let mut accounts = Vec::with_capacity(1);
+        for (key, needed) in call.accounts() {
+            accounts.push(match self.accounts.cached(&key, &needed) {
+                Some(account) => account,
+                None => Box::pin(self.clone().open(key, needed)).await?,
+            });
+        }
+        let sets = self.accounts.sets.load(Account::digests(&accounts)).await?;
+        let accounts = Arc::from(accounts);
+        let charge = quickly_or_aside(MAX_STEPS, move |budget| {
+            Charge::new(&call, &accounts, &sets, if_latest, budget)
+        })
+        .await?;
+        match charge.weight() {
+            ..=MAX_WEIGHT_IN_A_BATCH => self.batcher.call(charge).await,
+            _ => Box::pin(self.clone().charge_alone(charge)).await,
+        }
+    }
+
+    async fn open(self, key: AccountKey, needed: Needed) -> Result<Arc<Account>> {
+        let open = async move {
+            match self.accounts.cached(&key, &needed) {
+                Some(opened_meanwhile) => Ok(opened_meanwhile),
+                None => self.accounts.open(&key, &needed, self.tally.write(Some(&key.person))).await,
+            }
+        };
+        tenant::one_at_a_time(async { background::run(open).await? }).await
+    }
+
+    async fn charge_alone(self, charge: Charge) -> Result<Charged> {
+        let run = async move {
+            let mut transaction = self.accounts.db.begin().await?;
+            let mut answers = self.charger.run(&mut transaction, &[charge]).await?;
+            transaction.commit().await?;
+            answers.pop().ok_or_else(|| Error::internal("a charge got no answer"))
+        };
+        tenant::one_at_a_time(async { background::run(run).await? }).await
+    }
+
+    /// Writes the calls that are still in memory. Call it once no more are served.
+    pub async fn stop(&self) {
+        let write = async {
+            while self.tally.write(None).await.is_err() {
+                tokio::time::sleep(Duration::from_millis(200)).await;
+            }
+        };
+        if tokio::time::timeout(STOP_TIMEOUT, write).await.is_err() {
+            tracing::error!("the latest calls are lost, since the database did not take them");
+        }
+    }
+}

@@ -1,0 +1,269 @@
+//! Reads sums of use, a page at a time.
+//!
+//! A page takes the first groups of each day in the order of an index, and merges those. So its cost goes by its
+//! size and its days, and not by the rows that the report has in all.
+
+use std::sync::Arc;
+
+use chrono::{Datelike, NaiveDate};
+use futures_util::{Stream, stream};
+use serde::{Deserialize, Serialize};
+use sqlx::{AssertSqlSafe, PgConnection};
+use utoipa::ToSchema;
+
+use super::carried::QuotaStatus;
+use super::query::{Field, IdFilter, Measure, UsageQuery};
+use super::sums;
+use super::uses::AccountKey;
+use crate::aperture::{Period, Quota};
+use crate::db::{Db, column};
+use crate::names::{Email, ProviderId};
+use crate::support::error::Result;
+use crate::support::{cursor, tenant};
+
+const ROWS_IN_A_STREAM: u32 = 10_000;
+
+/// It has the fields that it is grouped by.
+#[derive(Clone, Debug, Default, Serialize, ToSchema, sqlx::FromRow)]
+pub struct UsageRow {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[sqlx(skip)]
+    pub day: Option<NaiveDate>,
+    /// As 2027-01.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[sqlx(skip)]
+    pub month: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub consumer: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id: Option<String>,
+    #[sqlx(try_from = "i64")]
+    pub tokens: u64,
+    #[sqlx(try_from = "i64")]
+    pub calls: u64,
+    #[sqlx(try_from = "i64")]
+    pub bytes: u64,
+}
+
+impl UsageRow {
+    pub fn of(&self, measure: Measure) -> u64 {
+        match measure {
+            Measure::Tokens => self.tokens,
+            Measure::Calls => self.calls,
+            Measure::Bytes => self.bytes,
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub struct UsagePage {
+    /// Sorted by day or month, then consumer, then id.
+    pub rows: Vec<UsageRow>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub next_cursor: Option<String>,
+}
+
+/// The last row of the page before.
+#[derive(Serialize, Deserialize)]
+struct Position {
+    /// The first day of its period, if rows have one.
+    period: Option<NaiveDate>,
+    consumer: Option<String>,
+    id: Option<String>,
+}
+
+#[derive(Clone, Copy)]
+enum Order<'a> {
+    ByKey { after: Option<&'a Position> },
+    LargestFirst(Measure),
+}
+
+#[derive(Clone)]
+pub struct UsageReports {
+    pub db: Db,
+}
+
+impl UsageReports {
+    /// Grouped by nothing, it has one row, even if nothing was used.
+    pub async fn page(&self, query: &UsageQuery, limit: u32, cursor: Option<&str>) -> Result<UsagePage> {
+        let after: Option<Position> = cursor.map(cursor::read).transpose()?;
+        let read = async {
+            read_page(&mut *self.db.by_index().await?, query, limit as usize + 1, after.as_ref()).await
+        };
+        let mut rows = tenant::one_at_a_time(read).await?;
+        if query.by.is_empty() && rows.is_empty() {
+            rows.push((None, UsageRow::default()));
+        }
+        let has_more = rows.len() > limit as usize;
+        rows.truncate(limit as usize);
+        let next = rows.last().filter(|_| has_more).map(|(period, row)| {
+            cursor::write(&Position { period: *period, consumer: row.consumer.clone(), id: row.id.clone() })
+        });
+        Ok(UsagePage { rows: rows.into_iter().map(|(_, row)| row).collect(), next_cursor: next.transpose()? })
+    }
+
+    /// Every row, a page at a time. No connection is held between pages.
+    pub fn all(&self, query: UsageQuery) -> impl Stream<Item = Result<Vec<UsageRow>>> + use<> {
+        let (shared, tenant) = (Arc::new((self.clone(), query)), tenant::current());
+        stream::try_unfold(Some(None::<String>), move |next| {
+            let shared = shared.clone();
+            tenant::scope(tenant, async move {
+                let ((reports, query), Some(cursor)) = (&*shared, next) else { return Ok(None) };
+                let page = reports.page(query, ROWS_IN_A_STREAM, cursor.as_deref()).await?;
+                Ok(Some((page.rows, page.next_cursor.map(Some))))
+            })
+        })
+    }
+
+    /// The consumers or ids with the most of one measure, over all the query's days.
+    pub async fn largest(&self, query: &UsageQuery, measure: Measure, count: usize) -> Result<Vec<UsageRow>> {
+        let read = async {
+            let mut connection = self.db.read().await?;
+            let days = days_with_use(&mut connection, query, query.from).await?;
+            read_groups(&mut connection, query, &days, Order::LargestFirst(measure), count).await
+        };
+        Ok(tenant::one_at_a_time(read).await?.into_iter().filter(|row| row.of(measure) > 0).collect())
+    }
+
+    /// What is left of each quota, for one person and in the periods that hold `day`.
+    pub async fn left(
+        &self,
+        person: &str,
+        provider: &ProviderId,
+        quotas: &[Quota],
+        day: NaiveDate,
+    ) -> Result<Vec<QuotaStatus>> {
+        let account = AccountKey { person: person.into(), provider: provider.clone(), day };
+        let mut statuses = column(quotas, |quota| QuotaStatus { allowance: quota.allowance, left: None });
+        for period in [Period::Day, Period::Month] {
+            let pairs = statuses.iter_mut().zip(quotas).filter(|(status, _)| status.allowance.per == period);
+            let (statuses, sets): (Vec<_>, Vec<_>) =
+                pairs.map(|(status, quota)| (status, &quota.resources)).unzip();
+            if sets.is_empty() {
+                continue;
+            }
+            let read =
+                async { sums::add_up(&mut *self.db.read().await?, &account, period, &sets, &[]).await };
+            for (QuotaStatus { allowance, left }, used) in
+                statuses.into_iter().zip(tenant::one_at_a_time(read).await?.used)
+            {
+                *left = Some(allowance.limit.saturating_sub(used.of(allowance.unit)));
+            }
+        }
+        Ok(statuses)
+    }
+}
+
+/// Each row with the first day of its period.
+async fn read_page(
+    connection: &mut PgConnection,
+    query: &UsageQuery,
+    limit: usize,
+    after: Option<&Position>,
+) -> Result<Vec<(Option<NaiveDate>, UsageRow)>> {
+    let period_of = |day: &NaiveDate| match (query.has(Field::Day), query.has(Field::Month)) {
+        (true, _) => Some(*day),
+        (false, true) => day.with_day(1),
+        (false, false) => None,
+    };
+    let from = after.and_then(|after| after.period).map_or(query.from, |start| start.max(query.from));
+    let (days, mut rows) = (days_with_use(connection, query, from).await?, Vec::new());
+    let periods = Vec::from_iter(days.chunk_by(|one, next| period_of(one) == period_of(next)));
+    for days in periods {
+        let period = days.first().and_then(period_of);
+        let order = Order::ByKey { after: after.filter(|after| after.period == period) };
+        let groups = read_groups(connection, query, days, order, limit - rows.len()).await?;
+        let day = period.filter(|_| query.has(Field::Day));
+        let month = period.filter(|_| query.has(Field::Month)).map(|day| day.format("%Y-%m").to_string());
+        rows.extend(groups.into_iter().map(|row| (period, UsageRow { day, month: month.clone(), ..row })));
+        if rows.len() == limit {
+            break;
+        }
+    }
+    Ok(rows)
+}
+
+/// At least those, in order.
+async fn days_with_use(
+    connection: &mut PgConnection,
+    query: &UsageQuery,
+    from: NaiveDate,
+) -> Result<Vec<NaiveDate>> {
+    let (owner, name) = query.side().column();
+    let sql = format!(
+        "WITH RECURSIVE used (day) AS (
+             SELECT min(day) FROM daily_usage WHERE {owner} = $1 AND day >= $2
+             UNION ALL
+             SELECT (SELECT min(day) FROM daily_usage WHERE {owner} = $1 AND day > used.day) FROM used WHERE day < $3
+         ) SELECT day FROM used WHERE day <= $3
+         UNION SELECT first + generate_series(0, last - first)
+               FROM (SELECT min(day), max(day) FROM daily_counts WHERE day BETWEEN $2 AND $3) recent (first, last)
+         ORDER BY 1"
+    );
+    Ok(sqlx::query_scalar(AssertSqlSafe(sql))
+        .bind(name)
+        .bind(from)
+        .bind(query.to)
+        .fetch_all(connection)
+        .await?)
+}
+
+/// The sums over some days, by whichever of consumer and id the query has.
+async fn read_groups(
+    connection: &mut PgConnection,
+    query: &UsageQuery,
+    days: &[NaiveDate],
+    order: Order<'_>,
+    limit: usize,
+) -> Result<Vec<UsageRow>> {
+    let ((owner, name), by_consumer, by_id) =
+        (query.side().column(), query.has(Field::Consumer), query.has(Field::Id));
+    let keys = [("consumer", "$6", by_consumer), ("provider", "$7", by_id), ("resource", "$8", by_id)];
+    let (columns, bounds): (Vec<_>, Vec<_>) = keys
+        .into_iter()
+        .filter(|&(key, _, is_asked)| is_asked && key != owner)
+        .map(|(key, bound, _)| (key, bound))
+        .unzip();
+    let keys = [&[owner][..], &columns].concat().join(", ");
+    let (after, order, of_a_day) = match order {
+        Order::ByKey { after } => (after, keys.clone(), format!("ORDER BY {keys} LIMIT $3")),
+        Order::LargestFirst(measure) => (None, format!("{} DESC, {keys}", measure.name()), String::new()),
+    };
+    let rest = match after {
+        None => String::new(),
+        Some(_) if columns.is_empty() => return Ok(Vec::new()),
+        Some(_) => format!("AND ({}) > ({})", columns.join(", "), bounds.join(", ")),
+    };
+    let wanted = format!(
+        "{owner} = $1 AND ($4 IS NULL OR consumer = $4)
+         AND ($5 IS NULL OR provider || '/' || resource LIKE $5 OR resource LIKE $5) {rest}"
+    );
+    let consumer = if by_consumer { "consumer" } else { "NULL" };
+    let id = if by_id { "provider || '/' || resource" } else { "NULL" };
+    let sql = format!(
+        "SELECT {consumer} AS consumer, {id} AS id,
+                capped(sum(tokens)) AS tokens, capped(sum(calls)) AS calls, capped(sum(bytes)) AS bytes
+         FROM (SELECT of_day.* FROM unnest($2) AS asked, LATERAL (
+                   SELECT {keys}, sum(tokens) AS tokens, sum(calls) AS calls, sum(bytes) AS bytes FROM daily_usage
+                   WHERE day = asked AND NOT by_delegate AND {wanted} GROUP BY {keys} {of_a_day}) of_day
+               UNION ALL
+               SELECT {keys}, tokens + in_lists, 0, 0
+               FROM daily_counts, LATERAL (SELECT one COLLATE \"C\" FROM counted_resources(name, resources) one) ids (resource)
+               WHERE day = ANY ($2) AND {wanted}) used
+         GROUP BY {keys} ORDER BY {order} LIMIT $3"
+    );
+    let last_id = after.and_then(|after| after.id.as_deref()).unwrap_or_default();
+    let (provider, resource) =
+        last_id.split_at(last_id.match_indices('/').nth(1).map_or(0, |(slash, _)| slash));
+    let statement = sqlx::query_as(AssertSqlSafe(sql))
+        .bind(name)
+        .bind(days)
+        .bind(limit as i64)
+        .bind(query.consumer.as_ref().map(Email::as_str))
+        .bind(query.id.as_ref().map(IdFilter::like))
+        .bind(after.and_then(|after| after.consumer.as_deref()))
+        .bind(provider)
+        .bind(resource.trim_start_matches('/'));
+    Ok(statement.fetch_all(connection).await?)
+}

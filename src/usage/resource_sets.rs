@@ -1,0 +1,111 @@
+//! The resources that quotas are on, stored once each under their digest.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use sqlx::PgConnection;
+
+use crate::aperture::ResourceSet;
+use crate::db::{ChangeLog, Db, Epoch, column};
+use crate::support::cache::{self, SizedCache};
+use crate::support::error::Result;
+use crate::support::{blocking, tenant};
+
+const CACHE_BYTES: usize = 32 << 20;
+
+pub type SetDigest = [u8; 32];
+pub type LoadedSets = BTreeMap<SetDigest, ResourceSet>;
+
+#[derive(Clone)]
+pub struct ResourceSets {
+    db: Db,
+    log: ChangeLog,
+    /// With when, since a database that went back in time may have lost the row.
+    stored: Arc<SizedCache<SetDigest, (ResourceSet, Epoch)>>,
+}
+
+impl ResourceSets {
+    pub(super) fn new(db: Db, log: ChangeLog) -> Self {
+        let stored = cache::sized(CACHE_BYTES, |_, (set, _): &(ResourceSet, _)| set.weight());
+        Self { db, log, stored: stored.into() }
+    }
+
+    /// Call it before a token that names them is stored.
+    pub async fn store(&self, sets: Vec<&ResourceSet>) -> Result<()> {
+        let is_stored =
+            |digest| self.stored.get(&digest).is_some_and(|(_, since)| self.log.is_unchanged(since, []));
+        let new = LoadedSets::from_iter(
+            sets.into_iter().filter(|set| !is_stored(set.digest())).map(|set| (set.digest(), set.clone())),
+        );
+        if new.is_empty() { Ok(()) } else { Box::pin(self.insert(new.into_values().collect())).await }
+    }
+
+    async fn insert(&self, sets: Vec<ResourceSet>) -> Result<()> {
+        let since = self.log.epoch();
+        let statement = sqlx::query(
+            "INSERT INTO resource_sets SELECT * FROM unnest($1::bytea[], $2::text[]) ON CONFLICT DO NOTHING",
+        );
+        let statement =
+            statement.bind(column(&sets, ResourceSet::digest)).bind(column(&sets, ResourceSet::to_string));
+        self.db.execute(statement).await?;
+        sets.into_iter().for_each(|set| self.stored.insert(set.digest(), (set, since)));
+        Ok(())
+    }
+
+    pub async fn load(&self, digests: Vec<SetDigest>) -> Result<LoadedSets> {
+        match self.cached(digests) {
+            (sets, missing) if missing.is_empty() => Ok(sets),
+            (sets, missing) => {
+                Box::pin(async { self.read(&mut *self.db.read().await?, sets, missing).await }).await
+            }
+        }
+    }
+
+    pub(super) async fn load_with(
+        &self,
+        connection: &mut PgConnection,
+        digests: Vec<SetDigest>,
+    ) -> Result<LoadedSets> {
+        let (sets, missing) = self.cached(digests);
+        if missing.is_empty() { Ok(sets) } else { self.read(connection, sets, missing).await }
+    }
+
+    /// And those that are not.
+    fn cached(&self, digests: Vec<SetDigest>) -> (LoadedSets, Vec<SetDigest>) {
+        let (mut sets, mut missing) = (LoadedSets::new(), Vec::new());
+        for digest in BTreeSet::from_iter(digests) {
+            match self.stored.get(&digest) {
+                Some((set, _)) => drop(sets.insert(digest, set)),
+                None => missing.push(digest),
+            }
+        }
+        (sets, missing)
+    }
+
+    async fn read(
+        &self,
+        connection: &mut PgConnection,
+        mut sets: LoadedSets,
+        missing: Vec<SetDigest>,
+    ) -> Result<LoadedSets> {
+        let since = self.log.epoch();
+        let query = sqlx::query_scalar("SELECT resources FROM resource_sets WHERE digest = ANY ($1)");
+        let texts: Vec<String> = query.bind(&missing).fetch_all(connection).await?;
+        let parse = move || Vec::from_iter(texts.iter().filter_map(|text| ResourceSet::parse(text)));
+        // With no tenant, since a connection is held.
+        for set in tenant::scope(None, blocking::DECIDING.run_if(true, parse)).await? {
+            self.stored.insert(set.digest(), (set.clone(), since));
+            sets.insert(set.digest(), set);
+        }
+        for digest in missing {
+            sets.entry(digest).or_insert_with(|| {
+                tracing::warn!(
+                    digest = hex::encode(digest),
+                    "a quota's resources cannot be read, so all use counts toward it"
+                );
+                ResourceSet::of_item("*", false)
+            });
+        }
+        Ok(sets)
+    }
+}
