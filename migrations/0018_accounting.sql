@@ -20,7 +20,8 @@ CREATE TABLE daily_usage (
     -- HOST/NAME, which may hold `*`.
     resource    text COLLATE "C" NOT NULL,
     PRIMARY KEY (provider, day, consumer, resource, by_delegate, under_quota)
-) WITH (fillfactor = 80);
+    -- One statement may update every row of a page. With room for that, it touches no index and takes half the time.
+) WITH (fillfactor = 45);
 -- With the key, these give each day's rows in every order that a report has.
 CREATE INDEX daily_usage_by_resource ON daily_usage (provider, day, resource);
 CREATE INDEX daily_usage_by_consumer ON daily_usage (consumer, day, provider, resource);
@@ -100,7 +101,7 @@ CREATE TABLE resource_sets (
 );
 
 -- The sum of a person's rows of daily_usage, over a period and the ids that a set overlaps. It is made
--- for the first call that needs it, and from then on whatever adds to those rows raises it too.
+-- for the first call that needs it, and from then on whatever adds to those rows raises it too, or deletes it.
 CREATE TABLE quota_counters (
     id           uuid PRIMARY KEY DEFAULT gen_random_uuid(),
     calls        bigint NOT NULL DEFAULT 0,
@@ -115,13 +116,18 @@ CREATE TABLE quota_counters (
     UNIQUE (person, provider, last_day, first_day, resource_set)
 ) WITH (fillfactor = 50);
 
+-- The sum of these tells one set of counters from another.
+CREATE FUNCTION counter_hash(uuid) RETURNS bigint LANGUAGE sql IMMUTABLE AS $$
+    SELECT uuid_hash_extended($1, 0) >> 24
+$$;
+
 -- Raises all the counters or none, and gives what they held before. Arrays with a common prefix are columns.
 -- Advisory lock (1, 4) is taken alone to make a counter, so that no writer can miss one.
 CREATE FUNCTION raise_quota_counters(
     -- If given, it must be the change log's latest row.
     seen uuid,
-    -- Each account must have that many counters for the day.
-    account_person text[], account_provider text[], account_day date[], account_counters bigint[],
+    -- The hashes of each account's counters for the day must have this sum.
+    account_person text[], account_provider text[], account_day date[], account_hash bigint[],
     -- In order, so that two statements cannot deadlock. Each must lie within its bounds.
     counter_id uuid[], counter_least_calls bigint[], counter_most_calls bigint[], counter_more_calls bigint[],
     counter_least_bytes bigint[], counter_most_bytes bigint[], counter_more_bytes bigint[],
@@ -131,17 +137,18 @@ CREATE FUNCTION raise_quota_counters(
     OUT calls_before bigint[], OUT bytes_before bigint[]
 ) LANGUAGE plpgsql AS $$
 BEGIN
-    -- As in failed_preconditions.
-    PERFORM set_config('lock_timeout', '2s', true), pg_advisory_xact_lock_shared(1, 4);
+    -- As in failed_preconditions. And a node that is cut off must not keep these locks for long.
+    PERFORM set_config('lock_timeout', '2s', true), set_config('idle_in_transaction_session_timeout', '2s', true),
+            pg_advisory_xact_lock_shared(1, 4);
     IF current_setting('transaction_isolation') <> 'read committed' THEN
         PERFORM require_read_committed();
     END IF;
     SELECT false, seen IS NULL OR seen = (SELECT id FROM latest_change), ARRAY(
-        SELECT number FROM unnest(account_person, account_provider, account_day, account_counters)
-                           WITH ORDINALITY AS account (person, provider, day, counters, number)
-        WHERE counters <> (SELECT count(*) FROM quota_counters
-                           WHERE (person, provider) = (account.person, account.provider)
-                             AND last_day >= account.day AND first_day <= account.day))
+        SELECT number FROM unnest(account_person, account_provider, account_day, account_hash)
+                           WITH ORDINALITY AS account (person, provider, day, hash, number)
+        WHERE hash <> (SELECT coalesce(sum(counter_hash(id)), 0) FROM quota_counters
+                       WHERE (person, provider) = (account.person, account.provider)
+                         AND last_day >= account.day AND first_day <= account.day))
     INTO is_raised, is_latest, changed_accounts;
     IF is_latest IS NOT TRUE OR cardinality(changed_accounts) > 0 THEN
         RETURN;

@@ -107,8 +107,8 @@ impl PolicyTerms {
 
 fn checked_quota(text: &str) -> Result<String> {
     let checked = match text.len() {
-        ..=MAX_QUOTA_BYTES if !text.contains('\0') => Allowance::parse_list(text),
-        _ => Err("it has 500 bytes at most, and no NUL; write it like 1000 calls per day".into()),
+        ..=MAX_QUOTA_BYTES => Allowance::parse_list(text),
+        _ => Err("it has 500 bytes at most; write it like 1000 calls per day".into()),
     };
     checked.map(|_| text.trim().into()).map_err(|message| Error::bad_input(message).with_input(text))
 }

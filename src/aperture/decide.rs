@@ -142,7 +142,7 @@ impl<'a> Candidates<'a> {
             let number = place + 1;
             let shortest = |seconds: u32| partial_seconds.map_or(seconds, |partial| seconds.min(partial));
             if !rule.allowances.is_empty() && rule.is_free_grant() && truth.may_hold_in_part() {
-                budget.spend(4 * rule.allowances.len())?;
+                budget.spend(32 * rule.allowances.len())?;
                 quotas.extend(self.policy.quotas_of(number));
             }
             // A wildcard must not get better terms than a part of it gets when it is asked for by name.

@@ -12,7 +12,6 @@ pub const MAX_STEPS: usize = 20_000_000;
 
 /// Does `work` on this thread if that is quick, else starts it again on the blocking pool.
 pub async fn quickly_or_aside<T: Send + 'static>(
-    max_steps: usize,
     work: impl Fn(&Budget) -> Result<T, OverBudget> + Send + 'static,
 ) -> Result<T> {
     let quickly = work(&Budget::new(LIGHT_STEPS, &|| false));
@@ -20,7 +19,7 @@ pub async fn quickly_or_aside<T: Send + 'static>(
         Ok(done) => Ok(done),
         Err(OverBudget) => {
             let aside = blocking::DECIDING
-                .run_cancellable(move |has_hung_up| work(&Budget::new(max_steps, has_hung_up)));
+                .run_cancellable(move |has_hung_up| work(&Budget::new(MAX_STEPS, has_hung_up)));
             Ok(Box::pin(aside).await??)
         }
     }

@@ -16,8 +16,7 @@ use super::stored::StoredToken;
 use crate::config::{Config, DataSetuSettings};
 use crate::db::{ChangeLog, Db, Dependencies};
 use crate::decision::{
-    Authorization, DecisionRequest, Facts, Grant, MAX_STEPS, MAX_TOKEN_BYTES, Refusal, authorize,
-    quickly_or_aside,
+    Authorization, DecisionRequest, Facts, Grant, MAX_TOKEN_BYTES, Refusal, authorize, quickly_or_aside,
 };
 use crate::identity::Trust;
 use crate::names::Email;
@@ -222,7 +221,7 @@ impl TokenIssuer {
 
 async fn decide(request: &Arc<DecisionRequest>, facts: Facts) -> Result<Authorization> {
     let request = request.clone();
-    quickly_or_aside(MAX_STEPS, move |budget| authorize(&request, &facts, budget)).await
+    quickly_or_aside(move |budget| authorize(&request, &facts, budget)).await
 }
 
 fn check_extension(

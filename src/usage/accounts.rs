@@ -6,19 +6,22 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
+use uuid::Uuid;
 
 use super::counters::{Account, Balances, Raised};
-use super::resource_sets::{ResourceSets, SetDigest};
+use super::resource_sets::{LoadedSets, ResourceSets, SetDigest};
 use super::sums;
 use super::uses::{AccountKey, Amount, Use, bind_uses};
-use crate::aperture::Period;
+use crate::aperture::{Budget, Period};
 use crate::db::{ChangeLog, Db, column};
-use crate::decision::quickly_or_aside;
+use crate::decision::LIGHT_STEPS;
+use crate::support::blocking;
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::{Error, Result};
 
 const CACHE_BYTES: usize = 8 << 20;
 const ATTEMPTS: usize = 8;
+const STEPS_FOR_A_ROW: usize = 2000;
 
 /// The counters that a call's quotas need of one account.
 pub type Needed = BTreeSet<(Period, SetDigest)>;
@@ -41,13 +44,15 @@ impl Accounts {
         self.cache.get(key).filter(|account| !account.has_changed.load(Relaxed) && is_ready(account, needed))
     }
 
+    /// Reads it afresh, and makes what it lacks. `None` if that was dropped meanwhile.
+    ///
     /// `before_summing` is awaited if earlier use must be added up.
     pub async fn open(
         &self,
         key: &AccountKey,
         needed: &Needed,
         before_summing: impl Future<Output = Result<()>>,
-    ) -> Result<Arc<Account>> {
+    ) -> Result<Option<Arc<Account>>> {
         let mut account = self.read(key).await?;
         if !is_ready(&account, needed) {
             before_summing.await?;
@@ -58,7 +63,7 @@ impl Accounts {
             account = self.read(key).await?;
         }
         self.cache.insert(key.clone(), account.clone());
-        Some(account).filter(|account| is_ready(account, needed)).ok_or_else(keeps_changing)
+        Ok(Some(account).filter(|account| is_ready(account, needed)))
     }
 
     async fn read(&self, key: &AccountKey) -> Result<Arc<Account>> {
@@ -71,7 +76,9 @@ impl Accounts {
         let needed = Vec::from_iter(needed);
         let statement = sqlx::query(
             "INSERT INTO quota_counters (person, provider, first_day, last_day, resource_set)
-             SELECT $1, $2, needed.* FROM pg_advisory_xact_lock(1, 4), unnest($3::date[], $4::date[], $5::bytea[]) needed
+             SELECT $1, $2, needed.*
+             FROM set_config('idle_in_transaction_session_timeout', '2s', true), pg_advisory_xact_lock(1, 4),
+                  unnest($3::date[], $4::date[], $5::bytea[]) needed
              ON CONFLICT DO NOTHING",
         )
         .bind(&*key.person)
@@ -132,25 +139,47 @@ impl Accounts {
         let keys = Vec::from_iter(BTreeSet::from_iter(uses.iter().map(|(row, _)| row.account())));
         for _ in 0..ATTEMPTS {
             let accounts: Arc<[_]> = Account::read(transaction, &keys).await?.into();
-            let sets = self.sets.load_with(transaction, Account::digests(&accounts)).await?;
+            let sets = self.sets.load_small(transaction, Account::digests(&accounts)).await?;
             let (uses, read) = (uses.clone(), accounts.clone());
-            let balances = quickly_or_aside(usize::MAX, move |budget| {
-                let mut balances = Balances::default();
-                for (row, amount) in uses.iter().filter(|_| !sets.is_empty()) {
-                    let Some(account) = Account::find(&read, &row.account()) else { continue };
-                    for counter in account.raised_by(row.id.resource(), &sets, budget)? {
-                        balances.add(&counter, *amount);
-                    }
-                }
-                Ok(balances)
-            });
+            let (balances, dropped) = match accounts.iter().all(|account| account.counters.is_empty()) {
+                true => Default::default(),
+                false => blocking::DECIDING.run_if(true, move || plan(&uses, &read, &sets)).await?,
+            };
             let accounts = column(&accounts, |account| &**account);
-            if let Raised::Yes(_) = balances.await?.raise(transaction, None, &accounts, &[]).await? {
+            if let Raised::Yes(_) = balances.raise(transaction, None, &accounts, &[]).await? {
+                if !dropped.is_empty() {
+                    let delete = sqlx::query("DELETE FROM quota_counters WHERE id = ANY ($1)");
+                    delete.bind(dropped).execute(transaction).await?;
+                }
                 return Ok(());
             }
         }
         Err(keeps_changing())
     }
+}
+
+/// What the uses add to counters, and the counters that are too costly to keep up. Those are dropped, so that no account
+/// can hold up all counting: its own next call under a quota makes them again.
+fn plan(uses: &[Use], accounts: &[Arc<Account>], sets: &LoadedSets) -> (Balances, Vec<Uuid>) {
+    let (mut balances, mut dropped) = (Balances::default(), Vec::new());
+    let mut by_account = HashMap::<_, Vec<_>>::new();
+    for each in uses {
+        by_account.entry(each.0.account()).or_default().push(each);
+    }
+    for account in accounts.iter().filter(|account| !account.counters.is_empty()) {
+        let uses = by_account.remove(&account.key).unwrap_or_default();
+        let budget = Budget::new(LIGHT_STEPS + STEPS_FOR_A_ROW * uses.len(), &|| false);
+        let raised = uses.iter().try_for_each(|(row, amount)| {
+            let counters = account.raised_by(row.id.resource(), sets, &budget);
+            counters.map(|counters| counters.iter().for_each(|counter| balances.add(counter, *amount)))
+        });
+        for counter in account.counters.iter().filter(|_| raised.is_err()) {
+            // So that it is locked in its turn.
+            balances.add(counter, Amount::default());
+            dropped.push(counter.id);
+        }
+    }
+    (balances, dropped)
 }
 
 fn is_ready(account: &Account, needed: &Needed) -> bool {

@@ -31,6 +31,8 @@ pub struct Account {
     pub key: AccountKey,
     /// Sorted by period and resources.
     pub counters: Vec<Arc<Counter>>,
+    /// The sum of theirs.
+    hash: i64,
     /// Whether a statement has found that it has other counters by now.
     pub has_changed: AtomicBool,
 }
@@ -39,6 +41,7 @@ pub struct Account {
 struct CounterRow {
     number: i64,
     id: Uuid,
+    hash: i64,
     is_daily: bool,
     resource_set: SetDigest,
     is_complete: bool,
@@ -50,7 +53,8 @@ impl Account {
     /// One for each key, in their order.
     pub async fn read(connection: &mut PgConnection, keys: &[AccountKey]) -> Result<Vec<Arc<Self>>> {
         let rows: Vec<CounterRow> = sqlx::query_as(
-            "SELECT number, id, first_day = last_day AS is_daily, resource_set, is_complete, calls, bytes
+            "SELECT number, id, counter_hash(id) AS hash, first_day = last_day AS is_daily, resource_set, is_complete,
+                    calls, bytes
              FROM unnest($1::text[], $2::text[], $3::date[]) WITH ORDINALITY AS account (person, provider, day, number),
              LATERAL (SELECT * FROM quota_counters WHERE (person, provider) = (account.person, account.provider)
                         AND last_day >= day AND first_day <= day OFFSET 0) counters
@@ -63,7 +67,9 @@ impl Account {
         .await?;
         let mut rows = rows.into_iter().peekable();
         let account = |(number, key): (i64, &AccountKey)| {
-            let counters = std::iter::from_fn(|| rows.next_if(|row| row.number == number)).map(|row| {
+            let own = Vec::from_iter(std::iter::from_fn(|| rows.next_if(|row| row.number == number)));
+            let hash = own.iter().map(|row| row.hash).fold(0, i64::wrapping_add);
+            let counters = own.into_iter().map(|row| {
                 Arc::new(Counter {
                     id: row.id,
                     period: if row.is_daily { Period::Day } else { Period::Month },
@@ -72,7 +78,7 @@ impl Account {
                     last_seen: row.amount.into(),
                 })
             });
-            Arc::new(Self { key: key.clone(), counters: counters.collect(), has_changed: false.into() })
+            Arc::new(Self { key: key.clone(), counters: counters.collect(), hash, has_changed: false.into() })
         };
         Ok((1..).zip(keys).map(account).collect())
     }
@@ -91,7 +97,7 @@ impl Account {
         accounts.get(accounts.binary_search_by(|account| account.key.cmp(key)).ok()?)
     }
 
-    /// The counters that a use of `resource` raises.
+    /// The counters that a use of `resource` raises. A set that is not loaded is over the budget too.
     pub fn raised_by(
         &self,
         resource: &str,
@@ -100,7 +106,7 @@ impl Account {
     ) -> Result<Vec<Arc<Counter>>, OverBudget> {
         let mut raised = Vec::new();
         for counter in &self.counters {
-            if sets.get(&counter.resources).map_or(Ok(true), |set| set.overlaps(resource, budget))? {
+            if sets.get(&counter.resources).ok_or(OverBudget)?.overlaps(resource, budget)? {
                 raised.push(counter.clone());
             }
         }
@@ -189,7 +195,7 @@ impl Balances {
         .bind(column(accounts, |it| &*it.key.person))
         .bind(column(accounts, |it| it.key.provider.as_str()))
         .bind(column(accounts, |it| it.key.day))
-        .bind(column(accounts, |it| it.counters.len() as i64))
+        .bind(column(accounts, |it| it.hash))
         .bind(Vec::from_iter(self.0.keys().copied()))
         .bind(numbers(|it| it.before.calls))
         .bind(numbers(|it| it.before.calls + it.room.calls))
@@ -206,7 +212,7 @@ impl Balances {
             Some((*id, Balance::at(Amount { calls: calls?.unsigned_abs(), bytes: bytes?.unsigned_abs() })))
         };
         let real = self.0.keys().zip(held).map(balance).collect::<Option<_>>().map(Self);
-        // A counter is gone only if the database went back in time.
+        // `None` if a counter was deleted while the statement waited for it.
         for (place, account) in (1..).zip(accounts) {
             if real.is_none() || reply.changed_accounts.contains(&place) {
                 account.has_changed.store(true, Relaxed);

@@ -15,7 +15,7 @@ use super::resource_sets::ResourceSets;
 use super::tally::Tally;
 use super::uses::AccountKey;
 use crate::db::{BatchJob, Batcher, ChangeLog, Db};
-use crate::decision::{MAX_STEPS, quickly_or_aside};
+use crate::decision::quickly_or_aside;
 use crate::support::background;
 use crate::support::error::{Error, Result};
 use crate::support::tenant::{self, Tenant};
@@ -25,7 +25,7 @@ const ATTEMPTS: usize = 16;
 /// A charge of more weight runs alone, so that it delays no batch.
 const MAX_WEIGHT_IN_A_BATCH: usize = 256;
 
-const STOP_TIMEOUT: Duration = Duration::from_secs(5);
+const STOP_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(Clone)]
 pub struct Meter {
@@ -87,28 +87,28 @@ impl Meter {
     async fn attempt(&self, call: Arc<Call>, if_latest: Option<Uuid>) -> Result<Charged> {
         let mut accounts = Vec::with_capacity(1);
         for (key, needed) in call.accounts() {
-            accounts.push(match self.accounts.cached(&key, &needed) {
-                Some(account) => account,
+            let account = match self.accounts.cached(&key, &needed) {
                 None => Box::pin(self.clone().open(key, needed)).await?,
-            });
+                cached => cached,
+            };
+            let Some(account) = account else { return Ok(Charged::Undecided) };
+            accounts.push(account);
         }
         let sets = self.accounts.sets.load(Account::digests(&accounts)).await?;
         let accounts = Arc::from(accounts);
-        let charge = quickly_or_aside(MAX_STEPS, move |budget| {
-            Charge::new(&call, &accounts, &sets, if_latest, budget)
-        })
-        .await?;
+        let charge =
+            quickly_or_aside(move |budget| Charge::new(&call, &accounts, &sets, if_latest, budget)).await?;
         match charge.weight() {
             ..=MAX_WEIGHT_IN_A_BATCH => self.batcher.call(charge).await,
             _ => Box::pin(self.clone().charge_alone(charge)).await,
         }
     }
 
-    async fn open(self, key: AccountKey, needed: Needed) -> Result<Arc<Account>> {
+    async fn open(self, key: AccountKey, needed: Needed) -> Result<Option<Arc<Account>>> {
         let open = async move {
             match self.accounts.cached(&key, &needed) {
-                Some(opened_meanwhile) => Ok(opened_meanwhile),
                 None => self.accounts.open(&key, &needed, self.tally.write(Some(&key.person))).await,
+                opened_meanwhile => Ok(opened_meanwhile),
             }
         };
         tenant::one_at_a_time(async { background::run(open).await? }).await

@@ -36,9 +36,8 @@ pub struct RecordBatch {
 
 impl RecordBatch {
     pub fn new(host: Host, name: String, records: Vec<Record>) -> Result<Self> {
-        if !(1..=MAX_NAME_BYTES).contains(&name.len()) || name.contains('\0') {
-            let cure =
-                "batch: send a text of 1 to 1,024 bytes, with no NUL, that names no other batch of yours";
+        if !(1..=MAX_NAME_BYTES).contains(&name.len()) {
+            let cure = "batch: send a text of 1 to 1,024 bytes that names no other batch of yours";
             return Err(Error::bad_input(cure).with_input(name));
         }
         if records.len() > MAX_RECORDS {

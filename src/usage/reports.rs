@@ -167,6 +167,8 @@ async fn read_page(
         (false, true) => day.with_day(1),
         (false, false) => None,
     };
+    // Enough to merge a full page's days in memory, which halves its time.
+    sqlx::query("SET LOCAL work_mem = '32MB'").execute(&mut *connection).await?;
     let from = after.and_then(|after| after.period).map_or(query.from, |start| start.max(query.from));
     let (days, mut rows) = (days_with_use(connection, query, from).await?, Vec::new());
     let periods = Vec::from_iter(days.chunk_by(|one, next| period_of(one) == period_of(next)));

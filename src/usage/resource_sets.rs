@@ -12,6 +12,7 @@ use crate::support::error::Result;
 use crate::support::{blocking, tenant};
 
 const CACHE_BYTES: usize = 32 << 20;
+const SMALL_SET_BYTES: i32 = 16 << 10;
 
 pub type SetDigest = [u8; 32];
 pub type LoadedSets = BTreeMap<SetDigest, ResourceSet>;
@@ -53,21 +54,35 @@ impl ResourceSets {
     }
 
     pub async fn load(&self, digests: Vec<SetDigest>) -> Result<LoadedSets> {
-        match self.cached(digests) {
-            (sets, missing) if missing.is_empty() => Ok(sets),
-            (sets, missing) => {
-                Box::pin(async { self.read(&mut *self.db.read().await?, sets, missing).await }).await
-            }
+        let (mut sets, missing) = self.cached(digests);
+        if !missing.is_empty() {
+            sets.extend(
+                Box::pin(async { self.read(&mut *self.db.read().await?, &missing, i32::MAX).await }).await?,
+            );
         }
+        for digest in missing {
+            sets.entry(digest).or_insert_with(|| {
+                tracing::warn!(
+                    digest = hex::encode(digest),
+                    "a quota's resources cannot be read; all use counts"
+                );
+                ResourceSet::of_item("*", false)
+            });
+        }
+        Ok(sets)
     }
 
-    pub(super) async fn load_with(
+    /// Leaves out the large ones that are not cached.
+    pub(super) async fn load_small(
         &self,
         connection: &mut PgConnection,
         digests: Vec<SetDigest>,
     ) -> Result<LoadedSets> {
-        let (sets, missing) = self.cached(digests);
-        if missing.is_empty() { Ok(sets) } else { self.read(connection, sets, missing).await }
+        let (mut sets, missing) = self.cached(digests);
+        if !missing.is_empty() {
+            sets.extend(self.read(connection, &missing, SMALL_SET_BYTES).await?);
+        }
+        Ok(sets)
     }
 
     /// And those that are not.
@@ -85,27 +100,20 @@ impl ResourceSets {
     async fn read(
         &self,
         connection: &mut PgConnection,
-        mut sets: LoadedSets,
-        missing: Vec<SetDigest>,
+        digests: &[SetDigest],
+        max_bytes: i32,
     ) -> Result<LoadedSets> {
         let since = self.log.epoch();
-        let query = sqlx::query_scalar("SELECT resources FROM resource_sets WHERE digest = ANY ($1)");
-        let texts: Vec<String> = query.bind(&missing).fetch_all(connection).await?;
-        let parse = move || Vec::from_iter(texts.iter().filter_map(|text| ResourceSet::parse(text)));
+        let query = sqlx::query_scalar(
+            "SELECT resources FROM resource_sets WHERE digest = ANY ($1) AND octet_length(resources) <= $2",
+        );
+        let texts: Vec<String> = query.bind(digests).bind(max_bytes).fetch_all(connection).await?;
+        let parse = move || {
+            texts.iter().filter_map(|text| ResourceSet::parse(text)).map(|set| (set.digest(), set)).collect()
+        };
         // With no tenant, since a connection is held.
-        for set in tenant::scope(None, blocking::DECIDING.run_if(true, parse)).await? {
-            self.stored.insert(set.digest(), (set.clone(), since));
-            sets.insert(set.digest(), set);
-        }
-        for digest in missing {
-            sets.entry(digest).or_insert_with(|| {
-                tracing::warn!(
-                    digest = hex::encode(digest),
-                    "a quota's resources cannot be read, so all use counts toward it"
-                );
-                ResourceSet::of_item("*", false)
-            });
-        }
+        let sets: LoadedSets = tenant::scope(None, blocking::DECIDING.run_if(true, parse)).await?;
+        sets.iter().for_each(|(digest, set)| self.stored.insert(*digest, (set.clone(), since)));
         Ok(sets)
     }
 }

@@ -53,7 +53,6 @@ pub(super) fn routes() -> OpenApiRouter<App> {
     ),
     responses((status = 200, description = "Allowed", headers(
         ("x-consumer" = String, description = "The consumer's e-mail address"),
-        ("x-on-behalf-of" = Option<String>, description = "The delegator, if the consumer asked as a delegate"),
         ("x-scopes" = Option<String>, description = "The entry's: percent-encoded, and parted by spaces"),
         ("x-environments" = Option<String>, description = "Likewise"),
         ("x-constraints" = Option<String>, description = "Those of the entry's access policy, as percent-encoded JSON"),
@@ -124,5 +123,4 @@ fn terms(granted: &GrantedEntry) -> impl Iterator<Item = (&'static str, String)>
     [scopes, list(["x-environments", "x-environments-omitted"], &details.environments)]
         .into_iter()
         .chain(constraints)
-        .chain(granted.delegator().map(|delegator| ("x-on-behalf-of", delegator.to_string())))
 }
