@@ -163,7 +163,19 @@ impl Exchange {
         let consumer = self.app.client(&self.consumers[0]);
         let body =
             async |number| json!({ "token": consumer.gets_token(entry(&provider, number % 2000)).await });
-        let bodies: Vec<_> = stream::iter(0..tokens).map(body).buffer_unordered(64).collect().await;
+        self.introspecting(stream::iter(0..tokens).map(body).buffer_unordered(64).collect().await)
+    }
+
+    /// A token for each of 500 ids and that many consumers, under a rule with `terms` such as a quota.
+    pub async fn introspections_of(&self, consumers: usize, terms: &str) -> Load {
+        let provider =
+            self.new_provider(&policy(USUAL_RULES).replace("for 1 day", &format!("for 1 day {terms}"))).await;
+        let clients = Vec::from_iter(self.consumers[..consumers].iter().map(|party| self.app.client(party)));
+        let body = async |n: usize| json!({ "token": clients[n % consumers].gets_token(entry(&provider, n / consumers)).await });
+        self.introspecting(stream::iter(0..500 * consumers).map(body).buffer_unordered(64).collect().await)
+    }
+
+    fn introspecting(&self, bodies: Vec<Value>) -> Load {
         Load::new(self.app.port, "token/introspect", &[root().issue(Subject::resource_server(HOST))], bodies)
     }
 

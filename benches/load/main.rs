@@ -18,6 +18,7 @@ mod speed;
 #[allow(dead_code, unused_imports, reason = "the tests use the rest")]
 #[path = "../../tests/api/support/mod.rs"]
 mod support;
+mod usage;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -34,10 +35,12 @@ enum Part {
     Policies,
     Signed,
     Proxy,
+    Quota,
     Churn,
     Stored,
     Memory,
     Scale,
+    Usage,
     Neighbours,
 }
 
@@ -74,12 +77,25 @@ fn binary() -> PathBuf {
     std::env::var_os("DX_AUTH_BIN").map_or(env!("CARGO_BIN_EXE_dx-auth").into(), PathBuf::from)
 }
 
+/// Ten, and the noise of a measurement.
+const MOST_GROWTH: f64 = 13.0;
+
 #[derive(Default)]
 struct Report {
     short: usize,
 }
 
 impl Report {
+    /// From the milliseconds at `size`, and at ten times that.
+    fn growth(&mut self, work: &str, size: usize, [small, large]: [f64; 2]) {
+        let growth = large / small;
+        let figures = format!(
+            "{growth:5.1}x (most {MOST_GROWTH})  {small:.2} ms at {size}, {large:.2} ms at {}",
+            size * 10
+        );
+        self.row(work, &figures, growth <= MOST_GROWTH);
+    }
+
     fn row(&mut self, work: &str, figures: &str, is_met: bool) {
         self.short += usize::from(!is_met);
         println!("{work:<52} {figures:<74} {}", if is_met { "met" } else { "SHORT" });
@@ -106,6 +122,9 @@ async fn main() -> ExitCode {
         speed::measure(&options, &mut report).await;
         if options.wants(Part::Scale) {
             scale::measure(&options, &mut report).await;
+        }
+        if options.wants(Part::Usage) {
+            usage::measure(&options, &mut report).await;
         }
         if options.wants(Part::Neighbours) {
             neighbours::measure(&options, &mut report).await;

@@ -10,9 +10,6 @@ use crate::load::{Load, Until};
 use crate::support::{Client, Reply, Subject, root};
 use crate::{Options, Report, median};
 
-/// Ten, and the noise of a measurement.
-const MOST_GROWTH: f64 = 13.0;
-
 pub async fn measure(options: &Options, report: &mut Report) {
     let mut scale = Scale { options, report };
     scale.grow("Setting a policy: rules", 4000, setting_rules).await;
@@ -57,16 +54,7 @@ impl Scale<'_> {
         };
         let size = self.options.size(usual);
         let times = [milliseconds_at(size).await, milliseconds_at(size * 10).await];
-        self.report_growth(work, size, times);
-    }
-
-    fn report_growth(&mut self, work: &str, size: usize, [small, large]: [f64; 2]) {
-        let growth = large / small;
-        let figures = format!(
-            "{growth:5.1}x (most {MOST_GROWTH})  {small:.2} ms at {size}, {large:.2} ms at {}",
-            size * 10
-        );
-        self.report.row(work, &figures, growth <= MOST_GROWTH);
+        self.report.growth(work, size, times);
     }
 
     /// For work that is no single request. `prepare` gives what `once` needs.
@@ -89,7 +77,7 @@ impl Scale<'_> {
         };
         let size = self.options.size(usual);
         let times = [milliseconds_at(size).await, milliseconds_at(size * 10).await];
-        self.report_growth(work, size, times);
+        self.report.growth(work, size, times);
     }
 }
 

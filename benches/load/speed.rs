@@ -4,7 +4,7 @@ use base64::prelude::*;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use crate::exchange::{Exchange, HOST, USUAL_RULES};
-use crate::load::{Figures, Load, Until};
+use crate::load::{CONNECTIONS, Figures, Load, Until};
 use crate::support::{Process, Subject, TestApp, free_port, require_program, root, start_nginx};
 use crate::{Options, Part, Report, median};
 
@@ -89,6 +89,20 @@ pub async fn measure(options: &Options, report: &mut Report) {
                 .compare(&work, &introspections.forwarded(&exchange.proxy, &headers), &introspections, 70.0)
                 .await;
         }
+    }
+    if options.wants(Part::Quota) {
+        let metered = exchange.introspections_of(4, "up to 1000000000 calls per day").await;
+        comparer.compare("Calls under a quota, against plain tokens", &metered, &tokens, 80.0).await;
+        let mut spent = exchange.introspections_of(4, "up to 0 calls per day").await;
+        spent.status = "429";
+        comparer.compare("Calls past their quota, against plain tokens", &spent, &tokens, 80.0).await;
+        let consumers = options.size(CONNECTIONS);
+        let (many, few) =
+            (exchange.introspections_of(consumers, "").await, exchange.introspections_of(1, "").await);
+        many.run(Until::Sent(500 * consumers)).await;
+        comparer
+            .compare(&format!("Calls counted in {} rows, against 500", 500 * consumers), &many, &few, 70.0)
+            .await;
     }
     if options.wants(Part::Churn) {
         churn(&mut comparer).await;

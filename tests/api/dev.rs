@@ -7,7 +7,9 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::support::{Process, Signal, Subject, dx_auth, eventually, free_port, require_program, root, run};
+use crate::support::{
+    Process, Signal, Subject, dx_auth, eventually, example, free_port, localized, require_program, root, run,
+};
 
 const ODD_NAME: &str = r#"Asha's "dev" $HOME: ü\ [1]!"#;
 
@@ -129,4 +131,17 @@ async fn a_folder_with_other_peoples_files_is_left_alone() {
     command.args(["dev", "--listen", "127.0.0.1:0", "--dir"]).arg(place.path());
     assert!(run(command, b"").await.failure().contains("--dir"));
     assert_eq!(fs::read_dir(place.path()).unwrap().count(), 1);
+}
+
+#[tokio::test]
+async fn the_accounting_pages_commands_give_the_report_that_it_shows() {
+    let Some(_) = require_program("curl") else { return };
+    let (place, address) = (tempfile::tempdir().unwrap(), format!("127.0.0.1:{}", free_port()));
+    let dev = Dev::start(place.path(), &["--listen", &address]).await;
+    let (page, mut shell) = (include_str!("../../docs/accounting.md"), Command::new("sh"));
+    shell.current_dir(place.path().join("dx-auth-dev"));
+    let commands = localized(example(page, "sh", "usage/report"), &[("127.0.0.1:8443", &address)]);
+    let output = run(shell, commands.as_bytes()).await.ok().replace('\r', "");
+    assert!(output.contains(example(page, "csv", "bytes")), "{output}");
+    dev.interrupt().await;
 }

@@ -27,4 +27,5 @@ mod settings;
 mod standards;
 mod support;
 mod trust;
+mod usage;
 mod watching;

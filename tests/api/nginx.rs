@@ -73,6 +73,11 @@ async fn nginx_serves_only_the_files_that_a_token_covers() {
     fetch(&holder, "/files/wards/..%2Fsalaries.csv", "token", &token).await.expect(403);
     fetch(&holder, "/files/wards/7.csv%0A", "token", &token).await.expect(404);
     fetch(&holder, "/authorize", "token", &token).await.expect(404);
+
+    provider.sets_policy("all can access rs.example.org/wards/* up to 0 calls per day").await;
+    let spent = consumer.gets_token(provider.id("rs.example.org/wards/*")).await;
+    assert!(fetch(&holder, ward, "token", &spent).await.expect(403).header("retry-after").is_some());
+    provider.sets_policy("all can access rs.example.org/wards/*").await;
     Reply::to(holder.request(Method::DELETE, ward).header("token", &token)).await.expect(403);
     let renamed = holder.request(Method::GET, "/files/salaries.csv").header("token", &token);
     Reply::to(renamed.header("x-resource-id", provider.id("rs.example.org/wards/7.csv"))).await.expect(403);

@@ -4,6 +4,7 @@ mod browser;
 mod chromium;
 mod pages;
 mod sessions;
+mod usage;
 
 use reqwest::Method;
 use serde_json::{Value, json};

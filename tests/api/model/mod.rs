@@ -4,14 +4,13 @@
 
 mod changes;
 mod checks;
+mod quotas;
 mod run;
 mod tokens;
 mod world;
 
-use chrono::{Timelike, Utc};
-
 use self::run::Run;
-use crate::support::{TestApp, root};
+use crate::support::{TestApp, at_noon, root};
 
 const OPERATIONS: usize = 400;
 
@@ -21,8 +20,7 @@ fn setting(name: &str, default: u64) -> u64 {
 
 #[tokio::test]
 async fn two_nodes_grant_and_honour_just_what_the_model_does() {
-    // Where it is about noon, so that no day ends during the test.
-    let zone = format!("timezone = 'Etc/GMT{:+}'", i64::from(Utc::now().hour()) - 12);
+    let zone = at_noon();
     let app =
         TestApp::prepare(&format!("{zone}\nca = {{ certificate = 'root.pem', key = 'root.key' }}")).await;
     app.write("root.key", root().key_pem());

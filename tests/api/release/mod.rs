@@ -11,13 +11,13 @@ mod record;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use chrono::{DateTime, SubsecRound, TimeDelta, Timelike, Utc};
+use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use self::parties::{ARUN, ASHA, Parties};
 use crate::import::old::OldServer;
-use crate::support::{SmtpSink, TestApp, TestDatabase, run};
+use crate::support::{SmtpSink, TestApp, TestDatabase, at_noon, run};
 
 /// What goes with a dump. The secrets are good in that database alone.
 #[derive(Serialize, Deserialize)]
@@ -50,7 +50,7 @@ async fn restore(format: &str, recording: &Recording) -> (TestApp, TimeDelta) {
     let mut app = TestApp::prepare_on(Some(database), "");
     Parties::new().configure(&mut app);
     // Where it is about noon, so that no day ends during the test.
-    app.configure(&format!("timezone = 'Etc/GMT{:+}'", i64::from(Utc::now().hour()) - 12));
+    app.configure(&at_noon());
     (app, shift)
 }
 

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::process::{Command, ExitStatus};
 use std::sync::Arc;
 
+use chrono::{Timelike, Utc};
 use reqwest::Method;
 use tempfile::TempDir;
 use toml::{Table, Value};
@@ -26,6 +27,11 @@ limits = { tokens_per_minute = 0, requests_per_second = 0, connections_per_secon
 "rs2.city.example" = ["127.0.0.1"]
 "far.city.example" = ["127.0.0.9"]
 "#;
+
+/// The setting for a time zone where it is about noon, so that no day ends during a test.
+pub fn at_noon() -> String {
+    format!("timezone = 'Etc/GMT{:+}'", i64::from(Utc::now().hour()) - 12)
+}
 
 pub struct TestApp {
     pub port: u16,

@@ -20,7 +20,7 @@ mod process;
 mod smtp;
 mod wait;
 
-pub use app::TestApp;
+pub use app::{TestApp, at_noon};
 pub use client::{Client, Reply};
 pub use ipv6::also_on_ipv6;
 pub use manual::{example, localized};
