@@ -3,6 +3,8 @@
 mod person;
 mod suspend;
 
+use chrono_tz::Tz;
+
 use crate::ca::Authority;
 use crate::config::Config;
 use crate::db::Db;
@@ -13,6 +15,7 @@ pub use person::PersonReport;
 pub struct Admin {
     db: Db,
     operator: Operator,
+    timezone: Tz,
     /// An error matters only to what lists certificates: nothing may stand in the way of a suspension.
     ca: Option<Result<Authority>>,
 }
@@ -20,6 +23,6 @@ pub struct Admin {
 impl Admin {
     pub fn new(config: &Config, db: Db) -> Self {
         let ca = config.ca.as_ref().map(|_| Authority::new(config, db.clone()));
-        Self { db, operator: Operator::current(config), ca }
+        Self { db, operator: Operator::current(config), timezone: config.timezone, ca }
     }
 }

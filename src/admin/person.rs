@@ -1,6 +1,7 @@
 //! All that the exchange knows of one e-mail address.
 
 use chrono::{DateTime, Utc};
+use futures_util::TryStreamExt;
 use serde::Serialize;
 
 use super::Admin;
@@ -8,9 +9,10 @@ use crate::acl::{self, HeldMembership, NamingProvider};
 use crate::apd::{AccessPolicySummary, ActivePolicies, Delegation};
 use crate::ca::CertificateSummary;
 use crate::identity::Suspension;
-use crate::names::Email;
+use crate::names::{Email, Side};
 use crate::support::error::Result;
 use crate::token::LiveTokens;
+use crate::usage::{Field, UsageQuery, UsageReports, UsageRow};
 
 #[derive(Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -26,6 +28,8 @@ pub struct PersonReport {
     /// Given and received.
     pub delegations: Vec<Delegation>,
     pub live_tokens: i64,
+    /// Of the last 30 days, by id.
+    pub usage: Vec<UsageRow>,
     pub providers: Vec<NamingProvider>,
 }
 
@@ -38,6 +42,8 @@ impl Admin {
             certificates =
                 records.into_iter().map(|record| ca.summarize(record, now)).collect::<Result<_>>()?;
         }
+        let used = UsageQuery::until(Side::Consumer(person), now.with_timezone(&self.timezone).date_naive())
+            .by(&[Field::Id]);
         Ok(PersonReport {
             suspended: !suspensions.is_empty(),
             suspensions,
@@ -48,6 +54,7 @@ impl Admin {
                 .await?,
             delegations: Delegation::all_of(db, person).await?,
             live_tokens: LiveTokens { person: Some(person), ..Default::default() }.count(db, now).await?,
+            usage: UsageReports { db: db.clone() }.all(used).try_concat().await?,
             providers: acl::providers_naming(db, person).await?,
         })
     }

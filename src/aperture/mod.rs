@@ -2,6 +2,7 @@
 //!
 //! [`Policy::parse`] checks and compiles a source. [`Policy::candidates`] finds the rules about one
 //! consumer and resource, and [`Candidates::decide`] decides an action by them.
+//! [`Candidates::quotas`] gives the quotas that come with a yes.
 
 mod budget;
 mod compare;
@@ -20,6 +21,7 @@ mod name;
 mod parser;
 mod policy;
 mod print;
+mod quota;
 mod reach;
 mod spelling;
 mod syntax;
@@ -32,8 +34,8 @@ mod wildcard;
 pub(crate) use budget::{Budget, OverBudget};
 pub(crate) use decide::Evaluation;
 pub use decide::{Candidates, Decision};
-pub(crate) use error::nearest;
 pub use error::{Error, Remark};
+pub(crate) use error::{excerpt, nearest};
 pub use facts::{Action, CertificateFacts, Context, Location, NameFields};
 pub(crate) use legacy::Difference;
 pub use parser::Options;
@@ -43,6 +45,7 @@ pub use parser::{append, rule_texts};
 #[doc(hidden)]
 pub use policy::Needs;
 pub use policy::Policy;
+pub use quota::{Allowance, Period, Quota, ResourceSet, Unit};
 pub(crate) use reach::{DecidingRule, Target, group_key, refusal_of};
 pub(crate) use spelling::{decode_api, hidden_character, nfc};
 pub use trace::{Step, Trace};

@@ -10,6 +10,7 @@ mod operations;
 mod reply;
 mod router;
 mod routes;
+mod usage_csv;
 
 pub use callers::{Authenticated, Provider, of_class, origin as page_origin, presented_email, requester};
 pub use input::{parse_json, whole_body};
@@ -17,3 +18,4 @@ pub use operations::answer_operator;
 pub use reply::Json;
 pub use router::Api;
 pub use routes::issue_token;
+pub use usage_csv::usage_csv;

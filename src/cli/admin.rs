@@ -155,6 +155,9 @@ fn describe_person(report: &PersonReport) -> String {
         section("Providers whose rules name it", &report.providers, |it| {
             format!("{}, in rules {:?}", it.email.as_ref().unwrap_or(&it.provider), it.rules)
         }),
+        section("Usage in the last 30 days", &report.usage, |it| {
+            format!("{}: {} tokens, {} calls, {} bytes", or_dash(&it.id), it.tokens, it.calls, it.bytes)
+        }),
         format!("Live tokens: {}\n", report.live_tokens),
     ]
     .concat()

@@ -9,10 +9,10 @@ use super::{ids, words};
 use crate::acl::{Author, Change, Edit, Membership};
 use crate::apd::{ActivePolicies, ById, Delegation, ItemType};
 use crate::aperture;
-use crate::names::{Email, GroupName, ProviderId};
+use crate::names::{Email, GroupName, ProviderId, Side};
 use crate::review::{Reach, ReachOf};
 use crate::support::error::Result;
-use crate::token::Side;
+use crate::usage::{Measure, UsageQuery, UsageRow};
 
 const MEMBERSHIPS_SHOWN: u32 = 1000;
 
@@ -35,6 +35,8 @@ struct PersonDetails {
     /// Also of the groups that no rule tests.
     memberships: Vec<Membership>,
     delegations: Vec<Delegation>,
+    /// Of the last 30 days.
+    usage: UsageRow,
 }
 
 /// Where a name on another page leads.
@@ -68,6 +70,8 @@ async fn answer(cx: &PageContext, provider: &ProviderId, of: &ReachOf) -> Result
         ReachOf::Resource(id) => return Ok(Answer { subject: id.resource().into(), reach, person: None }),
         ReachOf::Consumer(email) => email,
     };
+    let mut used = UsageQuery::until(Side::Provider(provider), cx.today()).by(&[]);
+    used.consumer = Some(email.clone());
     let person = PersonDetails {
         memberships: cx
             .app
@@ -75,6 +79,7 @@ async fn answer(cx: &PageContext, provider: &ProviderId, of: &ReachOf) -> Result
             .memberships(provider, None, Some(email), MEMBERSHIPS_SHOWN, cx.now)
             .await?,
         delegations: delegations_to(cx, email).await?,
+        usage: cx.app.usage.page(&used, 1, None).await?.rows.pop().unwrap_or_default(),
     };
     Ok(Answer { subject: email.to_string(), reach, person: Some(person) })
 }

@@ -8,6 +8,7 @@ mod group;
 mod mailboxes;
 mod resource;
 mod serial;
+mod side;
 
 pub use email::Email;
 pub use fingerprint::Fingerprint;
@@ -15,3 +16,4 @@ pub use group::GroupName;
 pub use mailboxes::Mailboxes;
 pub use resource::{Host, ProviderId, ResourceId};
 pub use serial::Serial;
+pub use side::Side;

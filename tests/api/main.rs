@@ -28,4 +28,5 @@ mod settings;
 mod standards;
 mod support;
 mod trust;
+mod usage;
 mod watching;

@@ -153,6 +153,7 @@ async fn every_door_shuts_on_both_nodes_and_resuming_revives_no_token() {
     other.consumer("arundhati@uni.example").post("certificate-info", json!({})).await.expect(200);
     let shown: Value = admin(&one, "show arun@uni.example --json").await.ok().parse().unwrap();
     assert_eq!((&shown["suspended"], &shown["live-tokens"]), (&json!(true), &json!(0)));
+    assert!(shown["usage"][0]["tokens"].as_u64() > Some(0), "{shown}");
     assert_eq!(
         (&shown["suspensions"][0]["reason"], &shown["delegations"][0]["delegate"]),
         (&json!("left"), &json!(MEERA))

@@ -31,6 +31,7 @@ async fn the_page_shows_only_what_bears_on_the_question_and_only_to_its_provider
     let (app, asha, arun) = exchange().await;
     arun.gets_token(asha.id("rs.city.example/cctv/*")).await;
     arun.gets_token(asha.id(LIGHTS)).await;
+    app.consumer(MEERA).gets_token(asha.id(LIGHTS)).await;
     let shows = async |client: &Client, query: &str, shown: &[&str], hidden: &[&str]| {
         let page = client.reads(&format!("/console/people/access?{query}")).await;
         assert!(
@@ -55,7 +56,7 @@ async fn the_page_shows_only_what_bears_on_the_question_and_only_to_its_provider
     shows(
         &asha,
         &format!("person={ARUN}"),
-        &["choir", "/air", "act for you", "2 live tokens"],
+        &["choir", "/air", "act for you", "2 live tokens", "2 tokens, 0 calls"],
         &["eve@", "<b>", "press"],
     )
     .await;
@@ -63,7 +64,7 @@ async fn the_page_shows_only_what_bears_on_the_question_and_only_to_its_provider
     shows(
         &ravi,
         &format!("person={ARUN}"),
-        &["0 live tokens", "No rule"],
+        &["0 live tokens", "No rule", "0 tokens, 0 calls"],
         &["police", "/air", "act for you"],
     )
     .await;

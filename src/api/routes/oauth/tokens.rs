@@ -21,9 +21,10 @@ use crate::api::routes::tokens::issue;
 use crate::app::App;
 use crate::decision::DecisionRequest;
 use crate::identity::Caller;
+use crate::names::Side;
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::{blocking, clock};
-use crate::token::{Side, SignedClaims, Token, TokenFormat, TokenRequest};
+use crate::token::{SignedClaims, Token, TokenFormat, TokenRequest};
 
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new().routes(routes!(token)).routes(routes!(revoke))
