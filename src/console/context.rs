@@ -3,8 +3,9 @@
 use askama::Template;
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
+use axum::http::request::Parts;
 use axum::response::{Html, IntoResponse, Redirect, Response};
-use chrono::{DateTime, NaiveDate, NaiveTime, Utc};
+use chrono::{DateTime, NaiveDate, Utc};
 
 use super::authenticate;
 use super::form::{Form, FormData, Problem};
@@ -21,7 +22,7 @@ pub const PAGE_ROWS: u32 = 25;
 const LARGE_FORM_BYTES: usize = 16 << 10;
 
 /// What a page says after each action. The URL holds only the key, so no link can put words here.
-const CONFIRMATIONS: [(&str, &str); 13] = [
+const CONFIRMATIONS: [(&str, &str); 15] = [
     ("save", "Saved. The new version is in force."),
     ("grant", "Granted. The consumer can now get tokens for it."),
     ("reject", "The request is rejected."),
@@ -30,6 +31,8 @@ const CONFIRMATIONS: [(&str, &str); 13] = [
     ("ask", "Your request is with the provider."),
     ("withdraw", "Your request is withdrawn."),
     ("revoke", "The token is revoked."),
+    ("revoke-many", "The tokens are revoked."),
+    ("shut-out", "Their access is removed. To let them back in, take their rule out of your policy."),
     ("add", "Added to the group."),
     ("remove", "Removed from the group. Tokens already issued stay good until they expire."),
     ("empty", "The group is empty. Tokens already issued stay good until they expire."),
@@ -56,7 +59,7 @@ pub struct PageContext {
     /// `None` for a browser that is known by its certificate.
     pub session_expires_at: Option<DateTime<Utc>>,
     pub origin: Option<String>,
-    pub path: String,
+    pub head: Parts,
     pub query: FormData,
     pub posted: FormData,
     pub problem: Option<Problem>,
@@ -86,12 +89,12 @@ impl FromRequest<App> for PageContext {
             user,
             session_expires_at,
             origin: api::page_origin(&head.headers),
-            path: head.uri.path().to_owned(),
             query: FormData::of_query(&head.uri)?,
             posted: blocking::CODING
                 .run_if(body.len() > LARGE_FORM_BYTES, move || FormData::parse(&body))
                 .await??,
             problem: None,
+            head,
         })
     }
 }
@@ -99,6 +102,10 @@ impl FromRequest<App> for PageContext {
 impl PageContext {
     pub fn email(&self) -> &Email {
         &self.user.holder.email
+    }
+
+    pub fn path(&self) -> &str {
+        self.head.uri.path()
     }
 
     pub fn provider(&self) -> Result<ProviderId> {
@@ -119,6 +126,7 @@ impl PageContext {
             is_provider.then_some(("/console/policy", "Policy")),
             Some(("/console/requests", "Requests")),
             self.sees_tokens().then_some(("/console/tokens", "Tokens")),
+            self.sees_tokens().then_some(("/console/usage", "Usage")),
             is_provider.then_some(("/console/people", "People")),
         ];
         pages.into_iter().flatten().collect()
@@ -182,7 +190,7 @@ impl PageContext {
         let pairs = self.query.iter().filter(|(name, _)| is_kept(name)).chain(changes.iter().copied());
         let mut query = url::form_urlencoded::Serializer::new(String::new());
         let query = query.extend_pairs(pairs.filter(|(_, value)| !value.is_empty())).finish();
-        if query.is_empty() { self.path.clone() } else { format!("{}?{query}", self.path) }
+        if query.is_empty() { self.path().into() } else { format!("{}?{query}", self.path()) }
     }
 
     /// The start of this page's list, with one parameter replaced.
@@ -214,9 +222,6 @@ impl PageContext {
 
     /// When `day` begins in the server's time zone.
     pub fn start_of(&self, day: NaiveDate) -> DateTime<Utc> {
-        // Midnight may be skipped by a change of clocks; noon is not.
-        let noon = day.and_time(NaiveTime::MIN) + chrono::TimeDelta::hours(12);
-        let local = noon.and_local_timezone(self.app.config.timezone).earliest();
-        local.map_or(noon.and_utc(), clock::start_of_day)
+        clock::start_of(day, self.app.config.timezone)
     }
 }

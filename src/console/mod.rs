@@ -3,18 +3,23 @@
 //! A page takes a [`context::PageContext`], which exists only for someone who is signed in. Its forms
 //! post to its own URL: a success redirects back, and an error shows the page again.
 
+mod access;
 mod assets;
 mod authenticate;
 mod chart;
 mod context;
 mod form;
 mod guard;
+mod ids;
 mod login;
+mod new_token;
 mod people;
+mod period;
 mod policy;
 mod requests;
 mod session_store;
 mod tokens;
+mod usage;
 mod words;
 
 use axum::routing::{any, get, post};
@@ -41,6 +46,10 @@ pub fn routes(app: &App) -> OpenApiRouter<App> {
         .route("/console/policy/text", get(policy::text))
         .route("/console/requests", get(requests::show).post(requests::act))
         .route("/console/tokens", get(tokens::show).post(tokens::act))
+        .route("/console/tokens/new", get(new_token::show).post(new_token::act))
+        .route("/console/people/access", get(access::show).post(access::act))
+        .route("/console/usage", get(usage::show))
+        .route("/console/usage.csv", get(usage::download))
         .route("/console/people", get(people::show).post(people::act))
         .route("/console/{*unknown}", any(async || Error::not_found("the console has no such page")))
         .method_not_allowed_fallback(guard::wrong_method)

@@ -1,20 +1,21 @@
 //! The Tokens page: the audit, its chart, and revoking.
 
+use std::ops::Range;
+
 use askama::Template;
 use axum::response::Response;
-use chrono::{Days, NaiveDate};
 
 use super::chart::Chart;
 use super::context::{PAGE_ROWS, PageContext, Pager};
 use super::form::{Choices, out_of_date};
+use super::period::{Period, USUAL_DAYS};
 use super::words;
-use crate::names::ProviderId;
+use crate::names::{ProviderId, Side};
 use crate::support::error::{Error, ErrorKind, Result};
-use crate::token::{AuditQuery, AuditRow, Side, TokenHash, TokenSearch, TokenState};
+use crate::token::{AuditQuery, AuditRow, TokenHash, TokenSearch, TokenState};
+use crate::usage::Measure;
 
 const STATES: Choices = &[("", "Any"), ("live", "Live"), ("revoked", "Revoked by hand")];
-const USUAL_DAYS: u64 = 30;
-const MOST_DAYS: i64 = 366;
 const RESOURCES_SHOWN: usize = 3;
 
 #[derive(Template)]
@@ -24,38 +25,17 @@ struct TokensPage<'a> {
     as_provider: bool,
     period: Period,
     is_filtered: bool,
+    has_live: bool,
     chart: Chart,
     rows: Vec<AuditRow>,
     pager: Pager,
 }
 
-/// Both days count.
-struct Period {
-    from: NaiveDate,
-    to: NaiveDate,
-}
-
-impl Period {
-    fn until(to: NaiveDate) -> Self {
-        Self { from: to - Days::new(USUAL_DAYS - 1), to }
-    }
-
-    fn asked(cx: &PageContext) -> Result<Self> {
-        let usual = Self::until(cx.query.day("to")?.unwrap_or(cx.today()));
-        let from = cx.query.day("from")?.unwrap_or(usual.from);
-        match (usual.to - from).num_days() {
-            ..0 => Err(Error::bad_input("from: choose a day that is not after the last")),
-            MOST_DAYS.. => Err(Error::bad_input("from: look at one year at a time")),
-            _ => Ok(Self { from, ..usual }),
-        }
-    }
-}
-
 /// `None` on the consumer's side.
-fn provider(cx: &PageContext) -> Result<Option<ProviderId>> {
+pub(super) fn provider(cx: &PageContext) -> Result<Option<ProviderId>> {
     if !cx.sees_tokens() {
         return Err(Error::forbidden(
-            "your certificate is limited to some resources, and this page lists all your tokens; use an unlimited one",
+            "your certificate is limited to some resources, and this page tells of all your tokens; use an unlimited one",
         ));
     }
     Ok(cx.provider().ok().filter(|_| cx.query.get("side") != "consumer"))
@@ -63,7 +43,7 @@ fn provider(cx: &PageContext) -> Result<Option<ProviderId>> {
 
 pub async fn show(mut cx: PageContext) -> Result<Response> {
     let provider = provider(&cx)?;
-    let period = Period::asked(&cx).or_else(|error| cx.note(error).map(|()| Period::until(cx.today())))?;
+    let period = Period::of(&mut cx)?;
     let side = provider.as_ref().map_or(Side::Consumer(cx.email()), Side::Provider);
     let state = match cx.query.get("state") {
         "live" => TokenState::Live,
@@ -72,8 +52,8 @@ pub async fn show(mut cx: PageContext) -> Result<Response> {
     };
     let search = TokenSearch { text: cx.query.get("q"), state };
 
-    let days: Vec<_> = period.from.iter_days().take_while(|day| *day <= period.to).collect();
-    let (since, until) = (cx.start_of(period.from), cx.start_of(period.to + Days::new(1)));
+    let days: Vec<_> = period.days().collect();
+    let Range { start: since, end: until } = period.times(&cx);
     let bounds: Vec<_> = days.iter().map(|day| cx.start_of(*day)).chain([until]).collect();
     let counts = cx.app.audit.count_between(side, search.text, &bounds).await?;
     let query = AuditQuery { since, limit: PAGE_ROWS, cursor: cx.cursor() };
@@ -83,7 +63,8 @@ pub async fn show(mut cx: PageContext) -> Result<Response> {
         as_provider: provider.is_some(),
         period,
         is_filtered: ["q", "state", "from", "to"].iter().any(|name| cx.query.filled(name).is_some()),
-        chart: Chart::new(&days.into_iter().zip(counts).collect::<Vec<_>>()),
+        has_live: rows.iter().any(AuditRow::is_live),
+        chart: Chart::new(&days.into_iter().zip(counts).collect::<Vec<_>>(), Measure::Tokens),
         rows,
         pager: cx.pager(next_cursor),
     })
@@ -100,12 +81,28 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
 async fn revoke(cx: &PageContext) -> Result<()> {
     let provider = provider(cx)?;
     let revoker = provider.as_ref().map_or(Side::Consumer(cx.email()), Side::Provider);
+    if cx.action() == "revoke-many" {
+        return cx.app.revoker.revoke_any(revoker, &chosen(cx, revoker).await?, cx.now).await.map(drop);
+    }
     let hash = TokenHash::parse(cx.posted.get("id")).ok().filter(|_| cx.action() == "revoke");
     match cx.app.revoker.revoke(revoker, &[hash.ok_or_else(out_of_date)?.into()], cx.now).await {
         Err(error) if error.kind == ErrorKind::BadInput => Err(Error::bad_input(
             "that is not a live token of yours; it may just have expired or been revoked",
         )),
         outcome => outcome.map(drop),
+    }
+}
+
+/// Those that are ticked, or all that the search finds.
+async fn chosen(cx: &PageContext, side: Side<'_>) -> Result<Vec<TokenHash>> {
+    if cx.posted.get("id") == "found" {
+        return cx.app.audit.unexpired(side, cx.query.get("q"), Period::asked(cx)?.times(cx), cx.now).await;
+    }
+    let ticked = Vec::from_iter(cx.posted.iter().filter_map(|(name, _)| TokenHash::parse(name).ok()));
+    if ticked.is_empty() {
+        Err(Error::bad_input("no token is ticked; tick those to revoke"))
+    } else {
+        Ok(ticked)
     }
 }
 

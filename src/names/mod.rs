@@ -5,11 +5,15 @@ mod checked_text;
 mod email;
 mod fingerprint;
 mod group;
+mod mailboxes;
 mod resource;
 mod serial;
+mod side;
 
 pub use email::Email;
 pub use fingerprint::Fingerprint;
 pub use group::GroupName;
+pub use mailboxes::Mailboxes;
 pub use resource::{Host, ProviderId, ResourceId};
 pub use serial::Serial;
+pub use side::Side;

@@ -22,12 +22,13 @@ use crate::support::error::{Error, Result};
 use crate::support::keyed_lock::KeyedMutex;
 use crate::support::{blocking, clock, tenant};
 use crate::token::FactLoader;
+use crate::usage::UsageReports;
 
 const MAX_CASES: usize = 10_000;
 const STEPS_FOR_ALL_CASES: usize = 25 * MAX_STEPS;
 
 /// A provider with this many groups is not told of empty ones.
-const MAX_GROUPS: u32 = 50_000;
+pub(super) const MAX_GROUPS: u32 = 50_000;
 
 /// A change that is in force.
 #[derive(Debug, Serialize, ToSchema)]
@@ -38,10 +39,10 @@ pub struct Saved {
 
 /// Wherever a method takes a `draft`, `None` is the policy in force.
 pub struct Review {
-    db: Db,
+    pub(super) db: Db,
     pub(super) log: ChangeLog,
     pub(super) facts: FactLoader,
-    groups: Groups,
+    pub(super) groups: Groups,
     pub(super) timezone: Tz,
     has_geoip: bool,
     /// One replay at a time for each provider, so that none takes all the cores.
@@ -99,8 +100,13 @@ impl Review {
         now: DateTime<Utc>,
     ) -> Result<Explanation> {
         let case = Case::parse(case, self.scope(provider, now))?;
+        let (consumer, day) = (case.consumer.clone(), case.context.now.date_naive());
         let loaded = self.load(provider, self.policy(provider, draft).await?, vec![case], now).await?;
-        blocking::GENERAL.run_cancellable(move |has_hung_up| loaded.explain_first(has_hung_up)).await?
+        let explanation =
+            blocking::GENERAL.run_cancellable(move |has_hung_up| loaded.explain_first(has_hung_up)).await??;
+        let usage = UsageReports { db: self.db.clone() };
+        let quotas = usage.left(consumer.as_str(), provider, &explanation.carried, day).await?;
+        Ok(Explanation { quotas, ..explanation })
     }
 
     pub async fn test(

@@ -4,11 +4,15 @@ pub mod background;
 pub mod blocking;
 pub mod cache;
 pub mod clock;
+pub mod cursor;
 pub mod error;
 #[cfg(test)]
 pub mod fuzz;
 pub mod json;
 pub mod keyed_lock;
+pub mod new_file;
+pub mod progress;
+pub mod shell;
 pub mod tenant;
 pub mod text_file;
 pub mod toml_text;

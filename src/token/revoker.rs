@@ -5,11 +5,10 @@ use std::collections::BTreeSet;
 use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 
-use super::audit::Side;
 use super::reader::has_basis;
 use super::secret::{PossibleHashes, TokenHash};
 use crate::db::{Db, column};
-use crate::names::{Email, Fingerprint, ProviderId, Serial};
+use crate::names::{Email, Fingerprint, ProviderId, Serial, Side};
 use crate::support::error::{Error, Result};
 
 const AT_ONCE: usize = 10_000;
@@ -50,17 +49,20 @@ impl TokenRevoker {
         Ok(count)
     }
 
-    /// Any token but a live one of the consumer's stays as it is, with no error.
-    pub async fn revoke_if_own(
+    /// Revokes those of `hashes` that are live tokens of that side's, passes over the rest, and says how many it revoked.
+    pub async fn revoke_any(
         &self,
-        consumer: &Email,
-        token: PossibleHashes,
+        side: Side<'_>,
+        hashes: &[TokenHash],
         now: DateTime<Utc>,
-    ) -> Result<()> {
-        let mut transaction = self.db.begin().await?;
-        self.revoke_live(&mut transaction, Side::Consumer(consumer), &Vec::from_iter(token.iter()), now)
-            .await?;
-        transaction.commit().await
+    ) -> Result<usize> {
+        let mut revoked = 0;
+        for some in hashes.chunks(AT_ONCE) {
+            let mut transaction = self.db.begin().await?;
+            revoked += self.revoke_live(&mut transaction, side, some, now).await?.len();
+            transaction.commit().await?;
+        }
+        Ok(revoked)
     }
 
     /// Revokes what `caller` may of every live token that was got with one certificate.

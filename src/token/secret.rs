@@ -59,7 +59,7 @@ impl PossibleHashes {
         Self { plain: TokenHash::of(text), salted }
     }
 
-    pub(super) fn iter(self) -> impl Iterator<Item = TokenHash> {
+    pub fn iter(self) -> impl Iterator<Item = TokenHash> {
         [self.plain].into_iter().chain(self.salted)
     }
 }
@@ -75,6 +75,11 @@ impl From<TokenHash> for PossibleHashes {
 pub struct Token(String);
 
 impl Token {
+    /// Only for its holder.
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+
     pub(super) fn mint(name: &str, consumer: Option<&Email>) -> Self {
         Self(match consumer {
             Some(consumer) => with_random_end(&[name, consumer.as_str()]),

@@ -9,6 +9,7 @@
 )]
 
 mod access;
+mod admin;
 mod aperture;
 mod auth;
 mod ca;
@@ -27,4 +28,5 @@ mod settings;
 mod standards;
 mod support;
 mod trust;
+mod usage;
 mod watching;

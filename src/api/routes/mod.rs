@@ -11,10 +11,13 @@ mod groups;
 mod oauth;
 mod review;
 mod tokens;
+mod usage;
 
 use axum::Router;
 use axum::http::Method;
 use utoipa_axum::router::OpenApiRouter;
+
+pub use tokens::issue as issue_token;
 
 pub(super) use self::gateways::FORWARD;
 use super::openapi;
@@ -25,6 +28,7 @@ use crate::support::error::{Error, ErrorKind, Result};
 pub(super) fn all(app: App, console: OpenApiRouter<App>) -> Result<(Router, Vec<String>)> {
     let (router, document) = OpenApiRouter::with_openapi(openapi::outline())
         .merge(tokens::routes())
+        .merge(usage::routes())
         .merge(acl::routes())
         .merge(review::routes())
         .merge(groups::routes())

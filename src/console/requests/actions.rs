@@ -9,6 +9,7 @@ use crate::apd::{
 use crate::api;
 use crate::console::context::PageContext;
 use crate::console::form::{FormData, out_of_date};
+use crate::console::ids;
 use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, Result};
 
@@ -26,6 +27,7 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
                 request_id: form.given("id")?,
                 status: if action == "grant" { DecisionStatus::Granted } else { DecisionStatus::Rejected },
                 expiry_at: expiry(cx, "expiryAt")?,
+                quota: form.filled("quota").map(Into::into),
                 constraints: constraints(form)?,
             };
             apd.decide(actor, decision.into(), &cx.app.review, now).await
@@ -36,6 +38,7 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
                 item_id: own_item(cx)?,
                 item_type,
                 expiry_time: expiry(cx, "expiryTime")?,
+                quota: form.filled("quota").map(Into::into),
                 constraints: constraints(form)?,
             };
             let created = apd
@@ -46,7 +49,9 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
         "ask" => {
             let purpose =
                 form.filled("purpose").map(|text| Map::from_iter([("purpose".into(), text.into())]));
-            let request = NewRequest { item_id: form.read("itemId")?, item_type, additional_info: purpose };
+            let item_id =
+                ids::with_hash(form.get("itemId")).parse().map_err(|error: Error| error.context("itemId"))?;
+            let request = NewRequest { item_id, item_type, additional_info: purpose };
             apd.ask(actor, request.into(), now).await
         }
         "withdraw" => apd.withdraw(actor, ById { id: form.given("id")? }.into(), now).await,
@@ -65,13 +70,10 @@ fn constraints(form: &FormData) -> Result<Option<Map<String, Value>>> {
     read.map_err(|error| Error::bad_input(error.message.replace("the body", "this")).context("constraints"))
 }
 
-/// A provider may leave out the start of its own ids, as it does in rules.
 fn own_item(cx: &PageContext) -> Result<ItemId> {
     let typed = cx.posted.get("itemId");
     let owner = ProviderId::of(delegator(cx)?.as_ref().unwrap_or(cx.email()));
-    let item = typed.parse().or_else(|_| format!("{owner}/{typed}").parse());
-    item.map_err(|error: Error| {
-        let error = if typed.contains('/') { error } else { Error::bad_input("write it as HOST/NAME") };
-        error.context("itemId")
-    })
+    let item: Result<_> =
+        ids::with_hash(typed).parse().or_else(|_| ids::own(&owner, typed)?.as_str().parse());
+    item.map_err(|error| error.context("itemId"))
 }

@@ -1,9 +1,11 @@
 //! The console: over plain HTTP as a browser would call it, and in a real browser.
 
+mod access;
 mod browser;
 mod chromium;
 mod pages;
 mod sessions;
+mod usage;
 
 use reqwest::Method;
 use serde_json::{Value, json};

@@ -21,6 +21,7 @@ use crate::api::routes::tokens::issue;
 use crate::app::App;
 use crate::decision::DecisionRequest;
 use crate::identity::Caller;
+use crate::names::Side;
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::{blocking, clock};
 use crate::token::{SignedClaims, Token, TokenFormat, TokenRequest};
@@ -91,11 +92,14 @@ async fn token(State(app): State<App>, asked: Result<Parsed<SignedTokenRequest>>
         ));
     }
     let Parsed(SignedTokenRequest(asked)) = asked.map_err(as_invalid_client)?;
-    let caller = asked.request.requester.caller.clone();
+    let (caller, consumer) =
+        (asked.request.requester.caller.clone(), asked.request.requester.consumer.clone());
+    let is_shut_out =
+        || app.trust.check(&caller, clock::now()).is_err() || app.trust.is_suspended(consumer.as_str());
     let code = refusal_code(matches!(asked.format, TokenFormat::Signed { scope_words: Some(_) }));
     let issued = issue(&app, Ok(asked)).await.map_err(|error| match error.kind {
-        // The issuer may just have learnt that the certificate is revoked.
-        ErrorKind::Forbidden if app.trust.check(&caller, clock::now()).is_err() => as_invalid_client(error),
+        // The issuer may just have learnt that the certificate is revoked, or its holder suspended.
+        ErrorKind::Forbidden if is_shut_out() => as_invalid_client(error),
         ErrorKind::BadInput | ErrorKind::Forbidden | ErrorKind::PaymentRequired => {
             Error { kind: ErrorKind::BadInput, ..error.with_code(code) }
         }
@@ -140,7 +144,8 @@ async fn revoke(State(app): State<App>, consumer: Result<Consumer>, body: Body) 
     let (consumer, form) = (consumer.map_err(as_invalid_client)?.email, Form::read(body).await?);
     form.check_client_id(&consumer)?;
     if let Ok(token) = Token::parse(form.token()?) {
-        app.revoker.revoke_if_own(&consumer, token.hashes(app.config.datasetu.salt()), clock::now()).await?;
+        let hashes = Vec::from_iter(token.hashes(app.config.datasetu.salt()).iter());
+        app.revoker.revoke_any(Side::Consumer(&consumer), &hashes, clock::now()).await?;
     }
     Ok(Json(SUCCESS))
 }

@@ -1,0 +1,61 @@
+//! All that the exchange knows of one e-mail address.
+
+use chrono::{DateTime, Utc};
+use futures_util::TryStreamExt;
+use serde::Serialize;
+
+use super::Admin;
+use crate::acl::{self, HeldMembership, NamingProvider};
+use crate::apd::{AccessPolicySummary, ActivePolicies, Delegation};
+use crate::ca::CertificateSummary;
+use crate::identity::Suspension;
+use crate::names::{Email, Side};
+use crate::support::error::Result;
+use crate::token::LiveTokens;
+use crate::usage::{Field, UsageQuery, UsageReports, UsageRow};
+
+#[derive(Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct PersonReport {
+    pub suspended: bool,
+    /// Those that cover the address.
+    pub suspensions: Vec<Suspension>,
+    /// From the own CAs, with those of `LOCAL+anything@DOMAIN`.
+    pub certificates: Vec<CertificateSummary>,
+    pub groups: Vec<HeldMembership>,
+    /// The active ones that it holds.
+    pub access_policies: Vec<AccessPolicySummary>,
+    /// Given and received.
+    pub delegations: Vec<Delegation>,
+    pub live_tokens: i64,
+    /// Of the last 30 days, by id.
+    pub usage: Vec<UsageRow>,
+    pub providers: Vec<NamingProvider>,
+}
+
+impl Admin {
+    pub async fn show(&self, person: &Email, now: DateTime<Utc>) -> Result<PersonReport> {
+        let (db, mut suspensions, mut certificates) = (&self.db, self.suspensions().await?, Vec::new());
+        suspensions.retain(|suspension| suspension.subject.covers(person.as_str()));
+        if let Some(ca) = self.ca.clone().transpose()? {
+            let records = ca.records_of(&mut *db.read().await?, &person.into()).await?;
+            certificates =
+                records.into_iter().map(|record| ca.summarize(record, now)).collect::<Result<_>>()?;
+        }
+        let used = UsageQuery::until(Side::Consumer(person), now.with_timezone(&self.timezone).date_naive())
+            .by(&[Field::Id]);
+        Ok(PersonReport {
+            suspended: !suspensions.is_empty(),
+            suspensions,
+            certificates,
+            groups: acl::memberships_of(db, person, now).await?,
+            access_policies: ActivePolicies { consumer: Some(person), ..Default::default() }
+                .list(db, None, now)
+                .await?,
+            delegations: Delegation::all_of(db, person).await?,
+            live_tokens: LiveTokens { person: Some(person), ..Default::default() }.count(db, now).await?,
+            usage: UsageReports { db: db.clone() }.all(used).try_concat().await?,
+            providers: acl::providers_naming(db, person).await?,
+        })
+    }
+}
