@@ -112,11 +112,11 @@ impl App {
             retention: Retention { db: db.clone(), groups: groups.clone(), apd: apd.clone() },
             ca: config.ca.as_ref().map(|_| Authority::new(&config, db.clone())).transpose()?,
             review: Review::new(
+                &config,
                 db.clone(),
                 log.clone(),
                 facts,
                 groups.clone(),
-                config.timezone,
                 geoip.has_database(),
             ),
             apd,

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
+use sqlx::PgConnection;
 
 use super::compile::{ALREADY_ACCEPTED, SMALL_POLICY_BYTES, compile};
 use super::policies::Policies;
+use super::proposals::Proposal;
 use super::version::NewVersion;
 use crate::aperture::{self, Policy};
-use crate::names::ProviderId;
+use crate::names::{Email, ProviderId};
 use crate::support::blocking;
 use crate::support::error::{Error, Result};
 
@@ -17,6 +19,7 @@ const MAX_COMMENT_CHARS: usize = 2000;
 #[derive(Clone, Copy)]
 pub struct Author<'a> {
     pub provider: &'a ProviderId,
+    pub email: &'a Email,
     pub certificate_serial: &'a str,
     pub origin: Option<&'a str>,
 }
@@ -42,6 +45,51 @@ pub struct Draft {
     pub policy: Arc<Policy>,
 }
 
+/// A change that is compiled, and ready to follow `base_version`.
+pub struct PreparedChange {
+    pub base_version: i32,
+    pub draft: Draft,
+    compiled: Vec<u8>,
+    pub(super) action: String,
+    pub(super) previous_version: Option<i32>,
+}
+
+impl PreparedChange {
+    async fn new(
+        base_version: i32,
+        draft: Draft,
+        action: &str,
+        previous_version: Option<i32>,
+    ) -> Result<Self> {
+        let policy = draft.policy.clone();
+        let compiled =
+            blocking::run_if(draft.source.len() > SMALL_POLICY_BYTES, move || policy.to_bytes()).await?;
+        Ok(Self { base_version, draft, compiled, action: action.into(), previous_version })
+    }
+
+    /// `None` if it changes no rules.
+    pub async fn of(proposal: &Proposal) -> Result<Option<Self>> {
+        let Some((source, action)) = proposal.policy.as_ref().zip(proposal.action.as_ref()) else {
+            return Ok(None);
+        };
+        let draft = Draft::of_accepted(source.0.as_str().into()).await?;
+        Self::new(proposal.base_version, draft, action, proposal.previous_version).await.map(Some)
+    }
+}
+
+impl Draft {
+    pub async fn of_accepted(source: Arc<str>) -> Result<Self> {
+        Ok(Self { policy: compile(source.clone(), ALREADY_ACCEPTED).await?.into(), source })
+    }
+}
+
+pub fn check_comment(comment: Option<&str>) -> Result<()> {
+    if comment.is_some_and(|comment| comment.chars().count() > MAX_COMMENT_CHARS) {
+        return Err(Error::bad_input("comment: it may have 2,000 characters at most"));
+    }
+    Ok(())
+}
+
 #[derive(Default, sqlx::FromRow)]
 struct Head {
     version: i32,
@@ -52,50 +100,28 @@ impl Policies {
     /// The policy in force with the very source that it was compiled from.
     pub async fn latest_compiled(&self, provider: &ProviderId) -> Result<Option<Draft>> {
         let Some(latest) = self.latest(provider).await? else { return Ok(None) };
-        let source = Arc::<str>::from(latest.source.0);
-        Ok(Some(Draft { policy: compile(source.clone(), ALREADY_ACCEPTED).await?.into(), source }))
+        Draft::of_accepted(latest.source.0.into()).await.map(Some)
     }
 
-    /// Puts a change in force if `check` accepts its draft. Gives the new version, and what `check` said.
-    ///
-    /// Nothing is locked while the draft is compiled and checked. If another node saves first, the
-    /// change is made again on top of that one.
-    pub async fn change<T, Checking: Future<Output = Result<T>>>(
-        &self,
-        author: Author<'_>,
-        change: &Change,
-        now: DateTime<Utc>,
-        check: impl Fn(Draft) -> Checking,
-    ) -> Result<(i32, T)> {
-        if change.comment.as_ref().is_some_and(|comment| comment.chars().count() > MAX_COMMENT_CHARS) {
-            return Err(Error::bad_input("comment: it may have 2,000 characters at most"));
+    /// Nothing is locked meanwhile, so `store` may find that another change came first.
+    pub async fn prepare(&self, provider: &ProviderId, change: &Change) -> Result<PreparedChange> {
+        check_comment(change.comment.as_deref())?;
+        let head = head(&mut *self.db.read().await?, provider).await?;
+        if let Some(expected) = change.if_version.filter(|expected| *expected != head.version) {
+            return Err(Error::conflict(format!(
+                "version {} of the policy is in force, not {expected}; read it, and make the change again",
+                head.version
+            )));
         }
-        let until_saved = async {
-            loop {
-                let head = self.head(author.provider).await?;
-                if let Some(expected) = change.if_version.filter(|expected| *expected != head.version) {
-                    return Err(Error::conflict(format!(
-                        "version {} of the policy is in force, not {expected}; read it, and make the change again",
-                        head.version
-                    )));
-                }
-                let draft = self.draft(author.provider, &change.edit, &head).await?;
-                let checked = check(draft.clone()).await?;
-                if self.save(author, change, &head, draft, now).await? {
-                    return Ok((head.version + 1, checked));
-                }
-            }
+        let replaced = Some(head.version).filter(|version| *version > 0);
+        let (action, previous_version) = match change.edit {
+            Edit::Set(_) => ("set", replaced),
+            Edit::Append(_) => ("append", replaced),
+            Edit::Revert(Some(_)) => ("revert", replaced),
+            Edit::Revert(None) => ("revert", None),
         };
-        self.changing.with_lock(author.provider, until_saved).await
-    }
-
-    async fn head(&self, provider: &ProviderId) -> Result<Head> {
-        let head = sqlx::query_as(
-            "SELECT version, previous_version FROM policy_versions
-             WHERE provider = $1 ORDER BY version DESC LIMIT 1",
-        );
-        let mut connection = self.db.read().await?;
-        Ok(head.bind(provider.as_str()).fetch_optional(&mut *connection).await?.unwrap_or_default())
+        let draft = self.draft(provider, &change.edit, &head).await?;
+        PreparedChange::new(head.version, draft, action, previous_version).await
     }
 
     async fn draft(&self, provider: &ProviderId, edit: &Edit, head: &Head) -> Result<Draft> {
@@ -125,43 +151,45 @@ impl Policies {
         Ok(Draft { source, policy: Arc::new(alone) })
     }
 
-    /// False if `head` is no longer the latest version.
-    async fn save(
+    /// Gives the new version. The caller holds `lock_policy`, and has seen that the base version is in force.
+    pub async fn store(
         &self,
-        author: Author<'_>,
-        change: &Change,
-        head: &Head,
-        draft: Draft,
+        connection: &mut PgConnection,
+        (author, comment): (Author<'_>, Option<&str>),
+        change: PreparedChange,
+        approved_by: &[String],
         now: DateTime<Utc>,
-    ) -> Result<bool> {
-        let replaced = Some(head.version).filter(|version| *version > 0);
-        let (action, previous_version) = match change.edit {
-            Edit::Set(_) => ("set", replaced),
-            Edit::Append(_) => ("append", replaced),
-            Edit::Revert(Some(_)) => ("revert", replaced),
-            Edit::Revert(None) => ("revert", None),
-        };
-        let policy = draft.policy.clone();
-        let compiled =
-            blocking::run_if(draft.source.len() > SMALL_POLICY_BYTES, move || policy.to_bytes()).await?;
+    ) -> Result<i32> {
+        let version = change.base_version + 1;
         let new = NewVersion {
             provider: author.provider,
-            version: head.version + 1,
-            source: &draft.source,
-            compiled,
-            action,
-            previous_version,
-            comment: change.comment.as_deref(),
+            version,
+            source: &change.draft.source,
+            compiled: change.compiled,
+            action: &change.action,
+            previous_version: change.previous_version,
+            comment,
             changed_at: now,
             certificate_serial: Some(author.certificate_serial),
             origin: author.origin,
+            approved_by,
         };
-        let mut transaction = self.db.begin().await?;
-        let etag = new.put_in_force(&mut transaction).await?;
-        transaction.commit().await?;
-        if let Some(etag) = etag {
-            self.compiled.insert(author.provider.clone(), (etag, draft.policy));
-        }
-        Ok(etag.is_some())
+        let overtaken = || Error::conflict("the policy has just changed; read it, and make the change again");
+        let etag = new.put_in_force(connection).await?.ok_or_else(overtaken)?;
+        // If the transaction is rolled back, no one asks for this etag.
+        self.compiled.insert(author.provider.clone(), (etag, change.draft.policy));
+        Ok(version)
     }
+
+    /// 0 for none.
+    pub async fn version_in_force(connection: &mut PgConnection, provider: &ProviderId) -> Result<i32> {
+        Ok(head(connection, provider).await?.version)
+    }
+}
+
+async fn head(connection: &mut PgConnection, provider: &ProviderId) -> Result<Head> {
+    let head = sqlx::query_as(
+        "SELECT version, previous_version FROM policy_versions WHERE provider = $1 ORDER BY version DESC LIMIT 1",
+    );
+    Ok(head.bind(provider.as_str()).fetch_optional(connection).await?.unwrap_or_default())
 }

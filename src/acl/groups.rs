@@ -5,6 +5,7 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 use futures_util::{Stream, stream};
 use serde::Serialize;
+use sqlx::PgConnection;
 use utoipa::ToSchema;
 
 use crate::db::{Db, delete_some};
@@ -152,13 +153,12 @@ impl Groups {
 
     /// Removes one consumer, or all. Gives how many were members.
     pub async fn remove(
-        &self,
+        connection: &mut PgConnection,
         provider: &ProviderId,
         consumer: Option<&Email>,
         group: &GroupName,
         now: DateTime<Utc>,
     ) -> Result<i64> {
-        let mut transaction = self.db.begin().await?;
         let removed = sqlx::query_scalar(
             "WITH removed AS (
                  DELETE FROM memberships
@@ -173,9 +173,8 @@ impl Groups {
         .bind(consumer.map(Email::as_str))
         .bind(group.stored_forms())
         .bind(now)
-        .fetch_one(&mut *transaction)
+        .fetch_one(connection)
         .await?;
-        transaction.commit().await?;
         match consumer {
             Some(consumer) if removed == 0 => Err(Error::bad_input(format!(
                 "{consumer} is not in the group {group}; group/list shows who is"

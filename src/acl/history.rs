@@ -10,7 +10,7 @@ use crate::support::clock::Timestamp;
 use crate::support::error::{Error, Result};
 
 /// A page is cut short, with a cursor, once its policies hold this much text.
-const PAGE_BYTES: i64 = 8 << 20;
+pub(super) const PAGE_BYTES: i64 = 8 << 20;
 
 #[derive(Debug, Serialize, ToSchema, sqlx::FromRow)]
 #[serde(rename_all = "kebab-case")]
@@ -29,6 +29,8 @@ pub struct Version {
     pub certificate_serial: Option<String>,
     #[serde(rename = "api-called-from")]
     pub origin: Option<String>,
+    /// The reviewers who approved it.
+    pub approved_by: Vec<String>,
     #[serde(skip)]
     pub previous_version: Option<i32>,
 }
@@ -72,7 +74,7 @@ impl Policies {
             })
         })?;
         let versions: Vec<Version> = sqlx::query_as(
-            "SELECT version, source, changed_at, action, comment, certificate_serial, origin, previous_version
+            "SELECT version, source, changed_at, action, comment, certificate_serial, origin, previous_version, approved_by
              FROM (SELECT *, sum(octet_length(source)) OVER (ORDER BY version DESC) - octet_length(source) AS before
                    FROM policy_versions WHERE provider = $1 AND version <= $2
                    ORDER BY version DESC LIMIT $3) page

@@ -25,7 +25,6 @@ pub struct Policies {
     etags: FactCache<ReadEtags>,
     pub(super) compiled: Arc<SizedCache<ProviderId, (Uuid, Arc<Policy>)>>,
     loading: Arc<KeyedMutex<ProviderId>>,
-    pub(super) changing: Arc<KeyedMutex<ProviderId>>,
 }
 
 impl Policies {
@@ -35,7 +34,6 @@ impl Policies {
             etags: FactCache::start(&db, log, ReadEtags),
             compiled: Arc::new(cache::sized(COMPILED_BYTES, |_, (_, policy)| policy.weight())),
             loading: Arc::default(),
-            changing: Arc::default(),
             db,
         }
     }

@@ -4,6 +4,7 @@ use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 use uuid::Uuid;
 
+use super::proposals;
 use crate::aperture::Policy;
 use crate::names::ProviderId;
 use crate::support::error::Result;
@@ -13,22 +14,24 @@ pub struct NewVersion<'a> {
     pub version: i32,
     pub source: &'a str,
     pub compiled: Vec<u8>,
-    pub action: &'static str,
+    pub action: &'a str,
     pub previous_version: Option<i32>,
     pub comment: Option<&'a str>,
     pub changed_at: DateTime<Utc>,
     pub certificate_serial: Option<&'a str>,
     pub origin: Option<&'a str>,
+    pub approved_by: &'a [String],
 }
 
 impl NewVersion<'_> {
-    /// Gives its etag, or `None` if another change has taken its number.
+    /// Gives its etag, or `None` if another change has taken its number. The caller holds `lock_policy`.
     pub async fn put_in_force(self, connection: &mut PgConnection) -> Result<Option<Uuid>> {
+        proposals::mark_stale(connection, self.provider, self.changed_at).await?;
         Ok(sqlx::query_scalar(
             "WITH added AS (
                  INSERT INTO policy_versions (provider, version, source, action, previous_version, comment,
-                                              changed_at, certificate_serial, origin)
-                 VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+                                              changed_at, certificate_serial, origin, approved_by)
+                 VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $12)
                  ON CONFLICT DO NOTHING
                  RETURNING provider, version
              )
@@ -50,6 +53,7 @@ impl NewVersion<'_> {
         .bind(self.origin)
         .bind(self.compiled)
         .bind(Policy::FORMAT)
+        .bind(self.approved_by)
         .fetch_optional(connection)
         .await?)
     }

@@ -1,6 +1,7 @@
 //! What the exchange's administrator does about a person: see all that they have, suspend and resume.
 
 mod person;
+mod reviewers;
 mod suspend;
 
 use chrono_tz::Tz;

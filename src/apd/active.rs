@@ -10,7 +10,7 @@ use crate::names::{Email, ProviderId, ResourceId};
 use crate::support::clock::Timestamp;
 use crate::support::error::Result;
 
-#[derive(Serialize, sqlx::FromRow)]
+#[derive(Serialize, utoipa::ToSchema, sqlx::FromRow)]
 #[serde(rename_all = "camelCase")]
 pub struct AccessPolicySummary {
     #[serde(rename = "policyId")]

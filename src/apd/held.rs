@@ -23,6 +23,12 @@ pub struct ActiveAccessPolicy {
     constraints_hash: i64,
 }
 
+impl ActiveAccessPolicy {
+    pub fn has_constraints(&self) -> bool {
+        self.constraints_bytes.unsigned_abs() as usize > "{}".len()
+    }
+}
+
 #[derive(sqlx::FromRow)]
 pub(super) struct Held {
     /// Which of a statement's questions it answers, from 1.

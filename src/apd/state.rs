@@ -35,7 +35,7 @@ impl Apd {
             trust,
             deployment: config.apd.as_ref().map(Deployment::new).transpose()?.map(Arc::new),
             recorded: Arc::new(Cache::new(CACHED_HOLDERS)),
-            console_url: format!("{}/console", config.base_url(&config.name)).into(),
+            console_url: config.console_url().into(),
             publishes_events: config.audit.amqp.is_some(),
             sends_mail: config.mail.is_some(),
         })

@@ -156,6 +156,7 @@ impl Provider {
     pub fn author(&self) -> Author<'_> {
         Author {
             provider: &self.id,
+            email: &self.email,
             certificate_serial: self.caller.serial(),
             origin: self.origin.as_deref(),
         }

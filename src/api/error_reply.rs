@@ -9,6 +9,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::reply::JSON;
+use crate::aperture::Comparison;
 use crate::support::error::{Error, ErrorKind};
 
 impl Error {
@@ -57,6 +58,10 @@ pub enum Envelope {
 pub(super) struct AuthError<'a> {
     #[schema(inline)]
     error: AuthErrorFields<'a>,
+    /// As from acl/compare, if no-new-access refused a change.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Object>)]
+    comparison: Option<&'a Comparison>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -111,6 +116,7 @@ impl Envelope {
         let body = match self {
             Self::Auth => serde_json::to_vec(&AuthError {
                 error: AuthErrorFields { message, invalid_input: error.input.as_deref() },
+                comparison: response.extensions().get(),
             }),
             Self::Apd => {
                 let ((name, title), detail) = (apd_type_and_title(error.kind), with_input(error));

@@ -34,6 +34,13 @@ pub(super) enum AdminCommand {
     Resume(Subject),
     /// Show who is suspended
     Suspended(Listing),
+    /// Take away the reviewers of a provider who has lost them; its changes then apply at once
+    ClearReviewers {
+        #[command(flatten)]
+        settings: ConfigFile,
+        /// The provider's e-mail address
+        address: String,
+    },
 }
 
 #[derive(Args)]
@@ -80,6 +87,19 @@ pub(super) async fn run(command: AdminCommand) -> Result<()> {
                     format!("The suspension of {subject} is lifted, but that of {wider} still covers it.\n")
                 }
                 None => format!("{subject} is let back in. Earlier tokens stay revoked.\n"),
+            })
+        }
+        AdminCommand::ClearReviewers { settings, address } => {
+            let provider = Email::parse(address.trim())?;
+            let cleared = settings
+                .with_admin(async |admin| admin.clear_reviewers(&provider, clock::now()).await)
+                .await?;
+            print(&match cleared.are_none() {
+                true => format!("{provider} has no reviewers, so nothing has changed.\n"),
+                false => format!(
+                    "{provider} is no longer reviewed by {}. Its pending proposals are stale.\n",
+                    cleared.reviewers.join(", ")
+                ),
             })
         }
         AdminCommand::Suspended(listing) => {

@@ -74,6 +74,11 @@ impl Config {
         }
     }
 
+    /// For links in mail.
+    pub fn console_url(&self) -> String {
+        format!("{}/console", self.base_url(&self.name))
+    }
+
     /// What a link starts with: `public_url`, or else `host`.
     pub fn base_url(&self, host: &str) -> String {
         self.public_url.as_ref().map_or_else(|| format!("https://{host}"), |url| url.as_str().to_owned())

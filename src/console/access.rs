@@ -6,11 +6,11 @@ use axum::response::Response;
 use super::context::PageContext;
 use super::form::out_of_date;
 use super::{ids, words};
-use crate::acl::{Author, Change, Edit, Membership};
+use crate::acl::{Change, Edit, Membership};
 use crate::apd::{ActivePolicies, ById, Delegation, ItemType};
 use crate::aperture;
 use crate::names::{Email, GroupName, ProviderId, Side};
-use crate::review::{Reach, ReachOf};
+use crate::review::{ChangeOptions, Reach, ReachOf};
 use crate::support::error::Result;
 use crate::usage::{Measure, UsageQuery, UsageRow};
 
@@ -121,12 +121,7 @@ async fn remove_all_access(cx: &PageContext, provider: &ProviderId, person: &Ema
             comment: Some(format!("Removed all access of {person}")),
             if_version: Some(version),
         };
-        let author = Author {
-            provider,
-            certificate_serial: &cx.user.certificate_serial,
-            origin: cx.origin.as_deref(),
-        };
-        app.review.change(author, &change, Vec::new(), now).await?;
+        app.review.change(cx.author(provider), &change, ChangeOptions::default(), now).await?;
     }
     let actor = cx.actor(None).await?;
     for Delegation { id, .. } in delegations_to(cx, person).await? {
@@ -137,7 +132,9 @@ async fn remove_all_access(cx: &PageContext, provider: &ProviderId, person: &Ema
         app.apd.delete_policy(&actor, ById { id: policy.id }.into(), now).await?;
     }
     for membership in app.groups.memberships(provider, None, Some(person), u32::MAX, now).await? {
-        app.groups.remove(provider, Some(person), &GroupName::parse(&membership.group)?, now).await?;
+        app.review
+            .remove_members(provider, (Some(person), &GroupName::parse(&membership.group)?), false, now)
+            .await?;
     }
     Ok(())
 }

@@ -10,7 +10,8 @@ use chrono::{DateTime, NaiveDate, Utc};
 use super::authenticate;
 use super::form::{Form, FormData, Problem};
 use super::session_store::ConsoleUser;
-use crate::apd::{Actor, Warning};
+use crate::acl::Author;
+use crate::apd::Actor;
 use crate::api;
 use crate::app::App;
 use crate::names::{Email, ProviderId};
@@ -22,8 +23,14 @@ pub const PAGE_ROWS: u32 = 25;
 const LARGE_FORM_BYTES: usize = 16 << 10;
 
 /// What a page says after each action. The URL holds only the key, so no link can put words here.
-const CONFIRMATIONS: [(&str, &str); 15] = [
+const CONFIRMATIONS: &[(&str, &str)] = &[
     ("save", "Saved. The new version is in force."),
+    ("proposed", "Sent to your reviewers. Nothing changes until they approve it."),
+    ("approve", "Your approval is recorded. The change waits for more."),
+    ("applied", "Approved. The change is in force."),
+    ("refuse", "The proposal is rejected."),
+    ("retract", "The proposal is withdrawn."),
+    ("reviewers", "From now on, your reviewers must approve each change that gives access."),
     ("grant", "Granted. The consumer can now get tokens for it."),
     ("reject", "The request is rejected."),
     ("give", "Access is given. The consumer can now get tokens for it."),
@@ -34,8 +41,8 @@ const CONFIRMATIONS: [(&str, &str); 15] = [
     ("revoke-many", "The tokens are revoked."),
     ("shut-out", "Their access is removed. To let them back in, take their rule out of your policy."),
     ("add", "Added to the group."),
-    ("remove", "Removed from the group. Tokens already issued stay good until they expire."),
-    ("empty", "The group is empty. Tokens already issued stay good until they expire."),
+    ("remove", "Removed from the group."),
+    ("empty", "The group is empty."),
     ("delegate", "The delegate can now act for you."),
     ("dismiss", "The delegation is deleted."),
 ];
@@ -114,6 +121,11 @@ impl PageContext {
         })
     }
 
+    pub fn author<'a>(&'a self, provider: &'a ProviderId) -> Author<'a> {
+        let (certificate_serial, origin) = (&self.user.certificate_serial, self.origin.as_deref());
+        Author { provider, email: self.email(), certificate_serial, origin }
+    }
+
     /// The user to the APD: for itself, or as the delegate of `delegator`.
     pub async fn actor(&self, delegator: Option<Email>) -> Result<Actor> {
         self.app.apd.as_holder(&self.user.holder, delegator.as_ref(), self.now).await
@@ -128,6 +140,7 @@ impl PageContext {
             self.sees_tokens().then_some(("/console/tokens", "Tokens")),
             self.sees_tokens().then_some(("/console/usage", "Usage")),
             is_provider.then_some(("/console/people", "People")),
+            (is_provider || !self.user.holder.restricted).then_some(("/console/reviews", "Reviews")),
         ];
         pages.into_iter().flatten().collect()
     }
@@ -164,11 +177,12 @@ impl PageContext {
 
     /// Back to the page after an action, so that reloading does not repeat it.
     pub fn done(&self) -> Response {
-        Redirect::to(&self.url_with(&[("done", self.action())])).into_response()
+        self.done_as(self.action())
     }
 
-    pub fn done_but(&self, warning: &Warning) -> Response {
-        Redirect::to(&self.url_with(&[("done", warning.code)])).into_response()
+    /// `key` is that of a confirmation or of a warning.
+    pub fn done_as(&self, key: &str) -> Response {
+        Redirect::to(&self.url_with(&[("done", key)])).into_response()
     }
 
     /// Its style and its text.

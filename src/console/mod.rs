@@ -17,6 +17,7 @@ mod people;
 mod period;
 mod policy;
 mod requests;
+mod reviews;
 mod session_store;
 mod tokens;
 mod usage;
@@ -51,6 +52,7 @@ pub fn routes(app: &App) -> OpenApiRouter<App> {
         .route("/console/usage", get(usage::show))
         .route("/console/usage.csv", get(usage::download))
         .route("/console/people", get(people::show).post(people::act))
+        .route("/console/reviews", get(reviews::show).post(reviews::act))
         .route("/console/{*unknown}", any(async || Error::not_found("the console has no such page")))
         .method_not_allowed_fallback(guard::wrong_method)
         .layer(middleware::from_fn_with_state(app.clone(), guard::around));

@@ -38,6 +38,15 @@ struct DelegatesPage<'a> {
     pager: Pager,
 }
 
+#[derive(Template)]
+#[template(path = "console/removal.html")]
+struct RemovalPage<'a> {
+    cx: &'a PageContext,
+    consumer: Option<Email>,
+    group: GroupName,
+    forbidden_tokens: usize,
+}
+
 pub async fn show(cx: PageContext) -> Result<Response> {
     let provider = cx.provider()?;
     if cx.query.get("view") == "delegates" {
@@ -68,7 +77,21 @@ pub async fn show(cx: PageContext) -> Result<Response> {
     cx.render(&GroupsPage { cx: &cx, groups, chosen, members, pager })
 }
 
+/// One member, or everyone, and the group.
+fn leaving(cx: &PageContext) -> Result<(Option<Email>, GroupName)> {
+    match cx.action() {
+        "remove" => Ok((Some(cx.posted.given("id")?), cx.posted.given("group")?)),
+        _ => Ok((None, cx.posted.given("id")?)),
+    }
+}
+
 pub async fn act(mut cx: PageContext) -> Result<Response> {
+    if cx.posted.filled("preview").is_some() {
+        let (consumer, group) = leaving(&cx)?;
+        let forbidden_tokens =
+            cx.app.review.count_forbidden_without(&cx.provider()?, (consumer.as_ref(), &group)).await?;
+        return cx.render(&RemovalPage { cx: &cx, consumer, group, forbidden_tokens });
+    }
     match change(&cx).await {
         Ok(()) => return Ok(cx.done()),
         Err(error) => cx.note(error)?,
@@ -85,10 +108,14 @@ async fn change(cx: &PageContext) -> Result<()> {
             TERMS.iter().find(|(hours, _)| *hours == form.get("hours")).ok_or_else(out_of_date)?;
             groups.add(&provider, &consumer, &group, now + TimeDelta::hours(form.given("hours")?), now).await
         }
-        "remove" => {
-            groups.remove(&provider, Some(&form.given("id")?), &form.given("group")?, now).await.map(drop)
+        "remove" | "empty" => {
+            let ((consumer, group), revoke_tokens) = (leaving(cx)?, form.filled("revoke-tokens").is_some());
+            cx.app
+                .review
+                .remove_members(&provider, (consumer.as_ref(), &group), revoke_tokens, now)
+                .await
+                .map(drop)
         }
-        "empty" => groups.remove(&provider, None, &form.given("id")?, now).await.map(drop),
         "delegate" => {
             let role = match form.get("role") {
                 "provider" => Role::Provider,

@@ -56,8 +56,13 @@ impl OldPolicy {
         run: &mut Run<'_>,
     ) -> Result<()> {
         let here = PolicyHere::read(transaction, &provider).await?;
-        if matches!(here, PolicyHere::SetByProvider) {
-            run.leave_out(&format!("policy of {provider}: not copied: its provider has changed it here"));
+        let obstacle = match here {
+            PolicyHere::SetByProvider => Some("its provider has changed it here"),
+            PolicyHere::HasReviewers => Some("its provider has reviewers here, who must approve each change"),
+            PolicyHere::Nothing | PolicyHere::Imported { .. } => None,
+        };
+        if let Some(obstacle) = obstacle {
+            run.leave_out(&format!("policy of {provider}: not copied: {obstacle}"));
             return Ok(());
         }
         let options = Options { allow_regex: run.config.policy.allow_regex };

@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Utc};
 
-use crate::acl::NewVersion;
+use crate::acl::{NewVersion, Reviewers, lock_policy};
 use crate::aperture::Policy;
 use crate::db::Transaction;
 use crate::names::ProviderId;
@@ -29,10 +29,15 @@ pub enum PolicyHere {
     Nothing,
     Imported { version: i32, text: String },
     SetByProvider,
+    HasReviewers,
 }
 
 impl PolicyHere {
     pub async fn read(transaction: &mut Transaction, provider: &ProviderId) -> Result<Self> {
+        lock_policy(transaction, provider).await?;
+        if !Reviewers::read(transaction, provider).await?.are_none() {
+            return Ok(Self::HasReviewers);
+        }
         let latest: Option<(i32, String, String)> = sqlx::query_as(
             "SELECT version, action, source FROM policy_versions WHERE provider = $1 ORDER BY version DESC LIMIT 1",
         )
@@ -81,6 +86,7 @@ impl ImportedPolicy {
             changed_at: self.changed_at,
             certificate_serial: None,
             origin: self.origin.as_deref(),
+            approved_by: &[],
         };
         let raced = || {
             Error::conflict(format!("{} changed its policy just now; run the import again", self.provider))

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use chrono::{DateTime, Utc};
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use super::service::{MAX_GROUPS, Review};
 use crate::acl::Membership;
@@ -39,7 +40,7 @@ impl ReachOf {
     }
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub struct Reach {
     /// In order, without those that can never decide for it.
@@ -52,7 +53,7 @@ pub struct Reach {
     pub truncated: bool,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct ReachingRule {
     pub rule: usize,
     pub text: String,

@@ -4,17 +4,16 @@ use std::sync::Arc;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use chrono_tz::Tz;
-use serde::Serialize;
 use serde_json::Value;
-use utoipa::ToSchema;
 
 use super::case::{Case, CaseScope};
 use super::case_facts;
 use super::check::{self, CheckReport, Note};
 use super::explain::{Explanation, LoadedCases, TestReport};
 use super::impact::{Impact, Pages, Replay};
-use crate::acl::{self, Author, Change, Draft, Groups};
+use crate::acl::{self, Draft, Groups};
 use crate::aperture::Policy;
+use crate::config::Config;
 use crate::db::{ChangeLog, Db};
 use crate::decision::MAX_STEPS;
 use crate::names::ProviderId;
@@ -22,6 +21,7 @@ use crate::support::error::{Error, Result};
 use crate::support::keyed_lock::KeyedMutex;
 use crate::support::{blocking, clock, tenant};
 use crate::token::FactLoader;
+use crate::usage::ResourceSets;
 use crate::usage::UsageReports;
 
 const MAX_CASES: usize = 10_000;
@@ -30,13 +30,6 @@ const STEPS_FOR_ALL_CASES: usize = 25 * MAX_STEPS;
 /// A provider with this many groups is not told of empty ones.
 pub(super) const MAX_GROUPS: u32 = 50_000;
 
-/// A change that is in force.
-#[derive(Debug, Serialize, ToSchema)]
-pub struct Saved {
-    pub version: i32,
-    pub warnings: Vec<Note>,
-}
-
 /// Wherever a method takes a `draft`, `None` is the policy in force.
 pub struct Review {
     pub(super) db: Db,
@@ -44,6 +37,10 @@ pub struct Review {
     pub(super) facts: FactLoader,
     pub(super) groups: Groups,
     pub(super) timezone: Tz,
+    pub(super) resource_sets: ResourceSets,
+    pub(super) console_url: String,
+    /// So that a provider's changes on one node do not keep overtaking each other.
+    pub(super) changing: KeyedMutex<ProviderId>,
     has_geoip: bool,
     /// One replay at a time for each provider, so that none takes all the cores.
     replays: KeyedMutex<ProviderId>,
@@ -51,14 +48,25 @@ pub struct Review {
 
 impl Review {
     pub fn new(
+        config: &Config,
         db: Db,
         log: ChangeLog,
         facts: FactLoader,
         groups: Groups,
-        timezone: Tz,
         has_geoip: bool,
     ) -> Self {
-        Self { db, log, facts, groups, timezone, has_geoip, replays: KeyedMutex::default() }
+        Self {
+            db,
+            log,
+            resource_sets: facts.meter.resource_sets().clone(),
+            facts,
+            groups,
+            timezone: config.timezone,
+            console_url: config.console_url(),
+            has_geoip,
+            replays: KeyedMutex::default(),
+            changing: KeyedMutex::default(),
+        }
     }
 
     pub async fn check(
@@ -120,29 +128,23 @@ impl Review {
         self.run_cases(provider, self.policy(provider, draft).await?, cases, now).await
     }
 
-    /// Puts a change in force, unless the whole policy that it gives fails one of the cases.
-    pub async fn change(
+    /// Its warnings, unless it fails one of the cases.
+    pub(super) async fn check_draft(
         &self,
-        author: Author<'_>,
-        change: &Change,
-        cases: Vec<Value>,
+        provider: &ProviderId,
+        draft: &Draft,
+        cases: &[Case],
         now: DateTime<Utc>,
-    ) -> Result<Saved> {
-        let cases = &self.cases(author.provider, cases, now).await?;
-        let check = |draft: Draft| async move {
-            let mut of_cases = Vec::new();
-            if !cases.is_empty() {
-                let report =
-                    self.run_cases(author.provider, Some(draft.policy.clone()), cases.clone(), now).await?;
-                report.demand_success()?;
-                of_cases = report.warnings;
-            }
-            let mut warnings = self.warnings(author.provider, draft, now).await?;
-            warnings.extend(of_cases.into_iter().map(Note::from));
-            Ok(warnings)
-        };
-        let (version, warnings) = self.facts.policies.change(author, change, now, check).await?;
-        Ok(Saved { version, warnings })
+    ) -> Result<Vec<Note>> {
+        let mut of_cases = Vec::new();
+        if !cases.is_empty() {
+            let report = self.run_cases(provider, Some(draft.policy.clone()), cases.to_vec(), now).await?;
+            report.demand_success()?;
+            of_cases = report.warnings;
+        }
+        let mut warnings = self.warnings(provider, draft.clone(), now).await?;
+        warnings.extend(of_cases.into_iter().map(Note::from));
+        Ok(warnings)
     }
 
     pub async fn impact(
@@ -185,7 +187,12 @@ impl Review {
         CaseScope { provider: Some(provider.clone()), now: now.with_timezone(&self.timezone) }
     }
 
-    async fn cases(&self, provider: &ProviderId, cases: Vec<Value>, now: DateTime<Utc>) -> Result<Vec<Case>> {
+    pub(super) async fn cases(
+        &self,
+        provider: &ProviderId,
+        cases: Vec<Value>,
+        now: DateTime<Utc>,
+    ) -> Result<Vec<Case>> {
         if cases.len() > MAX_CASES {
             return Err(Error::bad_input(
                 "cases: send 10,000 at most, or run them with `dx-auth policy test`",
@@ -219,7 +226,7 @@ impl Review {
         case_facts::load(&self.facts, &mut self.log.track_dependencies(), provider, policy, cases, now).await
     }
 
-    async fn compile(&self, draft: String) -> Result<Arc<Policy>> {
+    pub(super) async fn compile(&self, draft: String) -> Result<Arc<Policy>> {
         acl::compile(draft.into(), self.facts.policies.options()).await.map(Arc::new)
     }
 

@@ -85,6 +85,13 @@ pub(super) struct Committer {
     batcher: Batcher<RunCommits>,
 }
 
+/// Waits for the tokens that are being stored, and lets no other be until the transaction ends. Every provider's
+/// wait, so it must end within a second.
+pub async fn pause_issuing(connection: &mut PgConnection) -> Result<()> {
+    sqlx::query("SELECT pg_advisory_xact_lock(1, 1)").execute(connection).await?;
+    Ok(())
+}
+
 impl Committer {
     pub fn start(db: &Db, log: &ChangeLog) -> Self {
         Self { db: db.clone(), log: log.clone(), batcher: Batcher::start(db, RunCommits(log.clone())) }

@@ -43,7 +43,7 @@ macro_rules! has_basis {
          AND (e.delegation IS NULL OR (SELECT true FROM delegations WHERE id = e.delegation) IS TRUE)"
     };
 }
-pub(super) use has_basis;
+pub(crate) use has_basis;
 
 /// Gives up to `$2` rows of each token, without details and quotas of over `$3` bytes.
 const READ: &str = concat!(

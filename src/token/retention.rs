@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use crate::acl::Groups;
+use crate::acl::{Groups, Proposal};
 use crate::apd::Apd;
 use crate::db::{Db, ROWS_IN_A_SWEEP, delete_some};
 use crate::support::clock;
@@ -41,6 +41,7 @@ impl Retention {
         loop {
             let rows = self.delete_tokens(cutoff).await?
                 + delete_some(&self.db, "refused_entries", "refused_at < $1", cutoff).await?
+                + Proposal::delete_closed(&self.db, cutoff).await?
                 + self.groups.delete_expired(cutoff).await?
                 + usage::delete_batches_before(&self.db, cutoff).await?
                 + self.apd.delete_ended(cutoff).await?

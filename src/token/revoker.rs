@@ -65,6 +65,21 @@ impl TokenRevoker {
         Ok(revoked)
     }
 
+    /// Revokes the provider's part of those that are live, and says how many that were.
+    pub async fn revoke_parts(
+        &self,
+        connection: &mut PgConnection,
+        provider: &ProviderId,
+        hashes: &[TokenHash],
+        now: DateTime<Utc>,
+    ) -> Result<usize> {
+        let mut revoked = 0;
+        for some in hashes.chunks(AT_ONCE) {
+            revoked += self.revoke_live(connection, Side::Provider(provider), some, now).await?.len();
+        }
+        Ok(revoked)
+    }
+
     /// Revokes what `caller` may of every live token that was got with one certificate.
     pub async fn revoke_all(
         &self,

@@ -26,4 +26,5 @@ pub use meter::Meter;
 pub use query::{Field, IdFilter, Measure, UsageQuery};
 pub use records::{Record, RecordBatch};
 pub use reports::{UsagePage, UsageReports, UsageRow};
+pub use resource_sets::{LoadedSets, ResourceSets};
 pub use upkeep::delete_batches_before;

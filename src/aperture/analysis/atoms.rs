@@ -46,11 +46,6 @@ pub enum Claim {
 impl Claim {
     pub const ALL: [Self; 4] = [Self::Sure, Self::TrueInPart, Self::NowhereFalse, Self::Possible];
 
-    /// That under which the rule matches.
-    pub fn deciding(rule: &Rule) -> Self {
-        if rule.effect == Effect::Deny { Self::Possible } else { Self::Sure }
-    }
-
     pub fn holds(self, truth: Truth) -> bool {
         match self {
             Self::Sure => truth == Truth::TRUE,

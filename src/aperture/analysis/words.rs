@@ -52,7 +52,7 @@ fn narrowest(rules: &[&Rule], names: fn(&Rule) -> &Names, say: fn(&Name) -> Stri
     let covers = |one: &Names, other: &Names| other.all().iter().take(64).all(|name| one.include(name));
     let narrower = |one, other| if covers(one, other) { other } else { one };
     let all = rules.iter().map(|rule| names(rule)).reduce(narrower).map_or(&[][..], Names::all);
-    let mut said = Vec::from_iter(all.iter().take(NAMES_SHOWN).map(|name| excerpt(&say(name))));
+    let mut said = Vec::from_iter(all.iter().take(NAMES_SHOWN).map(|name| excerpt(say(name))));
     said.extend((all.len() > NAMES_SHOWN).then(|| format!("{} more", all.len() - NAMES_SHOWN)));
     listed(&said, "and")
 }
@@ -92,7 +92,7 @@ fn when(condition: &Condition) -> String {
 fn phrase(test: &Test) -> Option<String> {
     let value = |value: &Value| match value {
         Value::Time(time) if time % 60 == 0 => format!("{}:{:02}", time / 3600, time / 60 % 60),
-        _ => excerpt(&value.text().map_or_else(|| value.to_string(), String::from)),
+        _ => excerpt(value.text().map_or_else(|| value.to_string(), String::from)),
     };
     let values = Vec::from_iter(test.predicate.values().iter().map(value));
     let is_day = matches!(test.predicate.values(), [Value::Day(_), ..]);

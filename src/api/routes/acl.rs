@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use axum::Extension;
 use axum::extract::State;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -11,6 +12,7 @@ use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+use super::approval::ProposalMade;
 use super::review::{MANY_WARNINGS, UnknownKeys, cases_schema};
 use crate::acl::{Change, Edit, HistoryPage, Rules};
 use crate::apd::Warning;
@@ -18,7 +20,7 @@ use crate::api::callers::Provider;
 use crate::api::input::{LenientJson, PageLimit, Whole, whole};
 use crate::api::reply::Json;
 use crate::app::App;
-use crate::review::{Note, Place, Saved, unknown_keys};
+use crate::review::{ChangeOptions, Changed, Note, Place, unknown_keys};
 use crate::support::clock::{self, Timestamp};
 use crate::support::error::{Error, Result, excerpt};
 
@@ -47,6 +49,12 @@ struct PolicyBody {
     if_version: Option<Whole<0, LAST_VERSION>>,
     #[schema(schema_with = cases_schema)]
     cases: Option<Vec<Value>>,
+    /// Refuse the change unless acl/compare proves it the same or narrower.
+    #[serde(alias = "no_new_access")]
+    no_new_access: Option<bool>,
+    /// Also revoke your part of each live token that the new rules would refuse, shorten or limit.
+    #[serde(alias = "revoke_tokens")]
+    revoke_tokens: Option<bool>,
     #[serde(flatten)]
     #[schema(ignore)]
     unknown: UnknownKeys,
@@ -64,7 +72,12 @@ impl PolicyBody {
             comment: self.comment,
             if_version: version(self.if_version),
         };
-        save(app, provider, change, self.cases, about_keys).await
+        let options = ChangeOptions {
+            cases: self.cases.unwrap_or_default(),
+            no_new_access: self.no_new_access.unwrap_or(false),
+            revoke_tokens: self.revoke_tokens.unwrap_or(false),
+        };
+        save(app, provider, change, options, about_keys).await
     }
 }
 
@@ -77,15 +90,25 @@ struct RevertBody {
     comment: Option<String>,
     #[schema(schema_with = whole::<0, LAST_VERSION>)]
     if_version: Option<Whole<0, LAST_VERSION>>,
+    /// As for acl/set.
+    #[serde(alias = "no_new_access")]
+    no_new_access: Option<bool>,
+    /// As for acl/set.
+    #[serde(alias = "revoke_tokens")]
+    revoke_tokens: Option<bool>,
 }
 
 #[derive(Serialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
 struct PolicySaved {
     success: bool,
     /// The version now in force.
     version: i32,
     /// About the whole policy now in force.
     warnings: Vec<Note>,
+    /// With revoke-tokens.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    num_tokens_revoked: Option<usize>,
 }
 
 fn version<const MIN: u32>(number: Option<Whole<MIN, LAST_VERSION>>) -> Option<i32> {
@@ -96,19 +119,40 @@ async fn save(
     app: &App,
     provider: &Provider,
     change: Change,
-    cases: Option<Vec<Value>>,
+    options: ChangeOptions,
     about_keys: Vec<Warning>,
 ) -> Result<Response> {
-    let Saved { version, mut warnings } =
-        app.review.change(provider.author(), &change, cases.unwrap_or_default(), clock::now()).await?;
-    warnings.extend(about_keys.into_iter().map(Note::from));
-    let is_large = warnings.len() > MANY_WARNINGS;
-    Json(PolicySaved { success: true, version, warnings }).rendered_aside_if(is_large).await
+    let with_keys = |warnings: Vec<Note>| {
+        Vec::from_iter(warnings.into_iter().chain(about_keys.into_iter().map(Note::from)))
+    };
+    match app.review.change(provider.author(), &change, options, clock::now()).await? {
+        Changed::Saved { version, revoked_tokens, warnings } => {
+            let saved = PolicySaved {
+                success: true,
+                version,
+                warnings: with_keys(warnings),
+                num_tokens_revoked: revoked_tokens,
+            };
+            let is_large = saved.warnings.len() > MANY_WARNINGS;
+            Json(saved).rendered_aside_if(is_large).await
+        }
+        Changed::Proposed { id, warnings } => ProposalMade::reply(id, with_keys(warnings)).await,
+        Changed::Refused(comparison) => {
+            let first = comparison.gains.first().map(|gain| &gain.text).or(comparison.reason.as_ref());
+            let error = Error::bad_input(format!(
+                "no-new-access is set, and the verdict is {}: {}; narrow the rules, or leave it out",
+                comparison.verdict,
+                first.map_or("", String::as_str)
+            ));
+            Ok((Extension(comparison), error).into_response())
+        }
+    }
 }
 
 /// Replace your policy (class 3+)
 #[utoipa::path(post, path = "/auth/v1/acl/set", tag = "Policies", request_body = PolicyBody,
     responses((status = 200, description = "In force on every node", body = PolicySaved),
+              (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
 async fn set(
     State(app): State<App>,
@@ -121,6 +165,7 @@ async fn set(
 /// Add rules at the end of your policy (class 3+)
 #[utoipa::path(post, path = "/auth/v1/acl/append", tag = "Policies", request_body = PolicyBody,
     responses((status = 200, description = "In force on every node", body = PolicySaved),
+              (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
 async fn append(
     State(app): State<App>,
@@ -133,6 +178,7 @@ async fn append(
 /// Go back to the previous policy, or to a version (class 3+)
 #[utoipa::path(post, path = "/auth/v1/acl/revert", tag = "Policies", request_body = Option<RevertBody>,
     responses((status = 200, description = "In force on every node, as a new version", body = PolicySaved),
+              (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
 async fn revert(
     State(app): State<App>,
@@ -141,7 +187,16 @@ async fn revert(
 ) -> Result<Response> {
     let edit = Edit::Revert(version(body.version));
     let change = Change { edit, comment: body.comment, if_version: version(body.if_version) };
-    save(&app, &provider, change, None, Vec::new()).await
+    let (no_new_access, revoke_tokens) =
+        (body.no_new_access.unwrap_or(false), body.revoke_tokens.unwrap_or(false));
+    save(
+        &app,
+        &provider,
+        change,
+        ChangeOptions { cases: Vec::new(), no_new_access, revoke_tokens },
+        Vec::new(),
+    )
+    .await
 }
 
 #[derive(Serialize, ToSchema)]
@@ -189,20 +244,20 @@ async fn show_alias(app: State<App>, provider: Provider, body: LenientJson<Ignor
 }
 
 #[derive(Deserialize, ToSchema)]
-struct HistoryBody {
+pub(super) struct PageBody {
     #[schema(schema_with = whole::<1, 10_000>)]
-    limit: Option<PageLimit>,
+    pub limit: Option<PageLimit>,
     /// The next-cursor of the page before.
-    cursor: Option<String>,
+    pub cursor: Option<String>,
 }
 
 /// List your policy's versions (class 3+)
-#[utoipa::path(post, path = "/auth/v1/acl/history", tag = "Policies", request_body = Option<HistoryBody>,
+#[utoipa::path(post, path = "/auth/v1/acl/history", tag = "Policies", request_body = Option<PageBody>,
     responses((status = 200, description = "Newest first", body = HistoryPage)))]
 async fn history(
     State(app): State<App>,
     provider: Provider,
-    LenientJson(body): LenientJson<HistoryBody>,
+    LenientJson(body): LenientJson<PageBody>,
 ) -> Result<Response> {
     let page =
         app.policies.history(&provider.id, body.limit.unwrap_or_default().0, body.cursor.as_deref()).await?;

@@ -64,10 +64,14 @@ async fn list(
 }
 
 #[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
 struct GroupDeleteBody {
     /// An e-mail address, or * for everyone.
     consumer: String,
     group: GroupName,
+    /// Also revoke your part of each live token that your rules would now refuse, shorten or limit.
+    #[serde(alias = "revoke_tokens")]
+    revoke_tokens: Option<bool>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -75,6 +79,9 @@ struct GroupDeleteBody {
 struct MembersDeleted {
     success: bool,
     num_consumers_deleted: i64,
+    /// With revoke-tokens.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    num_tokens_revoked: Option<usize>,
 }
 
 /// Take a consumer, or everyone, out of a group (class 3+)
@@ -87,7 +94,8 @@ async fn delete(
 ) -> Result<Json<MembersDeleted>> {
     let consumer = (body.consumer != "*").then(|| Email::parse(&body.consumer)).transpose();
     let consumer = consumer.map_err(|error| error.context("consumer"))?;
-    let num_consumers_deleted =
-        app.groups.remove(&provider.id, consumer.as_ref(), &body.group, clock::now()).await?;
-    Ok(Json(MembersDeleted { success: true, num_consumers_deleted }))
+    let (members, revoke_tokens) = ((consumer.as_ref(), &body.group), body.revoke_tokens.unwrap_or(false));
+    let (num_consumers_deleted, num_tokens_revoked) =
+        app.review.remove_members(&provider.id, members, revoke_tokens, clock::now()).await?;
+    Ok(Json(MembersDeleted { success: true, num_consumers_deleted, num_tokens_revoked }))
 }

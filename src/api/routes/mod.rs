@@ -3,6 +3,7 @@
 mod acl;
 mod apd;
 mod apd_verify;
+mod approval;
 mod ca;
 mod docs;
 mod entry_schema;
@@ -31,6 +32,7 @@ pub(super) fn all(app: App, console: OpenApiRouter<App>) -> Result<(Router, Vec<
         .merge(usage::routes())
         .merge(acl::routes())
         .merge(review::routes())
+        .merge(approval::routes())
         .merge(groups::routes())
         .merge(ca::routes())
         .merge(gateways::routes())

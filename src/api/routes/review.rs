@@ -1,4 +1,4 @@
-//! Check, explain, test and impact. Nothing here changes anything.
+//! Check, explain, test, impact, comparison and reach. Nothing here changes anything.
 
 use std::collections::BTreeMap;
 
@@ -18,7 +18,10 @@ use crate::api::callers::Provider;
 use crate::api::input::{LenientJson, Whole, whole};
 use crate::api::reply::Json;
 use crate::app::App;
-use crate::review::{CheckReport, Explanation, Impact, Place, TestReport, unknown_keys};
+use crate::names::Email;
+use crate::review::{
+    CheckReport, Explanation, Impact, Place, Reach, ReachOf, TestReport, own_id, unknown_keys,
+};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 
@@ -31,6 +34,9 @@ pub(super) fn routes() -> OpenApiRouter<App> {
         .routes(routes!(explain))
         .routes(routes!(test))
         .routes(routes!(impact))
+        .routes(routes!(compare))
+        .routes(routes!(who))
+        .routes(routes!(reach))
 }
 
 fn text(description: &str) -> ObjectBuilder {
@@ -150,4 +156,85 @@ async fn impact(
     Json(app.review.impact(&provider.id, body.policy, hours, clock::now()).await?)
         .rendered_aside_if(true)
         .await
+}
+
+#[derive(Deserialize, ToSchema)]
+struct CompareBody {
+    /// The draft.
+    policy: String,
+}
+
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it only describes a type of the language, which knows no OpenAPI")]
+struct Comparison {
+    #[schema(pattern = "^(same|narrower|wider|both|unknown)$")]
+    verdict: String,
+    /// One for each pair of rules that differs, up to 100.
+    gains: Vec<ComparisonExample>,
+    losses: Vec<ComparisonExample>,
+    /// Why the verdict is unknown.
+    reason: Option<String>,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "kebab-case")]
+#[expect(dead_code, reason = "as for `Comparison`")]
+struct ComparisonExample {
+    #[schema(pattern = "^(allowed|longer|unblocked)$")]
+    kind: String,
+    rule_before: Option<usize>,
+    rule_after: Option<usize>,
+    /// What the two rules change, in words.
+    text: String,
+    /// As acl/explain takes it.
+    #[schema(value_type = Object)]
+    case: Value,
+}
+
+/// Compare a draft with the policy in force, on every request that could be made (class 3+)
+///
+/// The verdicts same and narrower are proofs that no request gains anything.
+#[utoipa::path(post, path = "/auth/v1/acl/compare", tag = "Policies", request_body = CompareBody,
+    responses((status = 200, description = "The verdict, with examples", body = Comparison)))]
+async fn compare(
+    State(app): State<App>,
+    provider: Provider,
+    LenientJson(body): LenientJson<CompareBody>,
+) -> Result<Response> {
+    Json(app.review.compare(&provider.id, body.policy, clock::now()).await?).rendered_aside_if(true).await
+}
+
+#[derive(Deserialize, ToSchema)]
+struct WhoBody {
+    /// HOST/NAME, or a whole id of yours.
+    id: String,
+}
+
+/// See who may reach a resource today (class 3+)
+#[utoipa::path(post, path = "/auth/v1/acl/who", tag = "Policies", request_body = WhoBody,
+    responses((status = 200, description = "All that can give access to it", body = Reach)))]
+async fn who(
+    State(app): State<App>,
+    provider: Provider,
+    LenientJson(body): LenientJson<WhoBody>,
+) -> Result<Response> {
+    let of = ReachOf::Resource(own_id(&body.id, Some(&provider.id)).map_err(|error| error.context("id"))?);
+    Json(app.review.reach(&provider.id, &of, clock::now()).await?).rendered_aside_if(true).await
+}
+
+#[derive(Deserialize, ToSchema)]
+struct ReachBody {
+    consumer: Email,
+}
+
+/// See what one consumer may reach today (class 3+)
+#[utoipa::path(post, path = "/auth/v1/acl/reach", tag = "Policies", request_body = ReachBody,
+    responses((status = 200, description = "All that can give it access", body = Reach)))]
+async fn reach(
+    State(app): State<App>,
+    provider: Provider,
+    LenientJson(body): LenientJson<ReachBody>,
+) -> Result<Response> {
+    let of = ReachOf::Consumer(body.consumer);
+    Json(app.review.reach(&provider.id, &of, clock::now()).await?).rendered_aside_if(true).await
 }

@@ -12,7 +12,7 @@ use serde_json::{Map, Value, json};
 use self::case_file::read_cases;
 use self::show::Output;
 use crate::aperture::{Options, Policy};
-use crate::review::{Case, CaseScope, CheckReport, LoadedCases};
+use crate::review::{self, Case, CaseScope, CheckReport, LoadedCases};
 use crate::support::error::{Error, Result};
 use crate::support::{clock, text_file};
 
@@ -35,6 +35,18 @@ pub enum PolicyCommand {
         policy: PolicyFile,
         /// A JSON array of cases, or a TOML list of [[cases]]
         cases: PathBuf,
+        #[command(flatten)]
+        zone: Zone,
+    },
+    /// Show what a new policy gives and takes away, on every request that could be made
+    Compare {
+        /// The policy in force; an empty file for none
+        old: PathBuf,
+        #[command(flatten)]
+        policy: PolicyFile,
+        /// Fail unless it is proved that no request gains anything
+        #[arg(long)]
+        deny_gains: bool,
         #[command(flatten)]
         zone: Zone,
     },
@@ -116,6 +128,19 @@ impl PolicyCommand {
                     0 => Ok(()),
                     _ => Err(Error::bad_input("the policy does not do what its cases expect")),
                 }
+            }
+            Self::Compare { old, policy, deny_gains, zone } => {
+                let old = PolicyFile { policy: old, ..policy };
+                let is_none = text_file::read(&old.policy)?.trim().is_empty();
+                let (old, new) = ((!is_none).then(|| old.compile()).transpose()?, policy.compile()?);
+                let comparison = review::compare(old.as_ref(), &new, zone.scope().now, &|| false);
+                policy.output().comparison(&comparison)?;
+                if deny_gains && !comparison.verdict.proves_no_gain() {
+                    return Err(Error::bad_input(
+                        "it is not proved that no request gains, and --deny-gains is on",
+                    ));
+                }
+                Ok(())
             }
             Self::Explain { policy, asked, zone } => {
                 let case = Case::parse(asked.into_case(), zone.scope())?;

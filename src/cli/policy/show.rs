@@ -6,9 +6,9 @@ use annotate_snippets::{AnnotationKind, Level, Origin, Renderer, Snippet};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::aperture;
+use crate::aperture::{self, Comparison};
 use crate::cli::stdout::print;
-use crate::review::{CheckReport, Explanation, Note, TestReport};
+use crate::review::{CheckReport, Explanation, Note, TestReport, in_words};
 use crate::support::error::{Error, Result};
 use crate::usage::QuotaStatus;
 
@@ -51,6 +51,10 @@ impl Output {
             lines.push(format!("{} passed, {} failed", report.passed, report.failed));
             lines
         })
+    }
+
+    pub fn comparison(&self, comparison: &Comparison) -> Result<()> {
+        self.print(comparison, || in_words(comparison, usize::MAX))
     }
 
     pub fn explanation(&self, explanation: &Explanation) -> Result<()> {

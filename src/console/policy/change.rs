@@ -1,15 +1,16 @@
-//! The step before a draft, or an old version, is put in force: its difference and its impact.
+//! The step before a draft, or an old version, is put in force: its difference, its comparison and its impact.
 
 use askama::Template;
-use axum::response::Response;
+use axum::response::{IntoResponse, Redirect, Response};
 
-use super::difference::PolicyDiff;
+use super::difference;
 use super::editor::editor;
 use super::notes::Notes;
-use crate::acl::{Author, Change, Edit, Version};
+use crate::acl::{Change, Edit, Reviewers, Version};
+use crate::aperture::Comparison;
 use crate::console::context::PageContext;
 use crate::console::words;
-use crate::review::{Impact, ImpactRow};
+use crate::review::{ChangeOptions, Changed, Impact, ImpactRow, PolicyDiff};
 use crate::support::blocking;
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::usage::QuotaStatus;
@@ -27,7 +28,11 @@ struct ChangePage<'a> {
     /// The version that someone else saved meanwhile.
     overtaken_by: Option<Version>,
     notes: Notes,
-    difference: PolicyDiff,
+    diff: PolicyDiff,
+    comparison: Comparison,
+    /// If they must approve it.
+    reviewers: Option<Reviewers>,
+    forbidden_tokens: usize,
     impact: Impact,
 }
 
@@ -69,10 +74,26 @@ pub(super) async fn review(mut cx: PageContext) -> Result<Response> {
     let latest = cx.app.policies.latest(&provider).await?;
     let impact = cx.app.review.impact(&provider, source.clone(), Impact::DEFAULT_HOURS, cx.now).await?;
     let (in_force, old) = latest.as_ref().map(|it| (it.version, it.source.0.clone())).unwrap_or_default();
-    let difference = blocking::run(move || PolicyDiff::between(&old, &source, LINES_SHOWN)).await?;
+    let review = &cx.app.review;
+    let comparison = review.compare(&provider, source.clone(), cx.now).await?;
+    let reviewers = Some(review.reviewers(&provider).await?)
+        .filter(|it| !it.are_none() && !comparison.verdict.proves_no_gain());
+    let forbidden_tokens = review.count_forbidden(&provider, source.clone()).await?;
+    let diff = blocking::run(move || PolicyDiff::between(&old, &source, LINES_SHOWN)).await?;
     let base: i32 = cx.posted.given("base")?;
     let overtaken_by = latest.filter(|latest| latest.version != base);
-    cx.render(&ChangePage { cx: &cx, restores, in_force, overtaken_by, notes, difference, impact })
+    cx.render(&ChangePage {
+        cx: &cx,
+        restores,
+        in_force,
+        overtaken_by,
+        notes,
+        diff,
+        comparison,
+        reviewers,
+        forbidden_tokens,
+        impact,
+    })
 }
 
 pub(super) async fn save(mut cx: PageContext) -> Result<Response> {
@@ -85,9 +106,14 @@ pub(super) async fn save(mut cx: PageContext) -> Result<Response> {
         comment: cx.posted.filled("comment").map(Into::into),
         if_version: Some(cx.posted.given("if-version")?),
     };
-    let certificate_serial = &cx.user.certificate_serial;
-    let author = Author { provider: &provider, certificate_serial, origin: cx.origin.as_deref() };
-    match cx.app.review.change(author, &change, Vec::new(), cx.now).await {
+    let options = ChangeOptions {
+        revoke_tokens: cx.posted.filled("revoke-tokens").is_some(),
+        ..ChangeOptions::default()
+    };
+    match cx.app.review.change(cx.author(&provider), &change, options, cx.now).await {
+        Ok(Changed::Proposed { .. }) => {
+            return Ok(Redirect::to("/console/reviews?done=proposed").into_response());
+        }
         Ok(_) => return Ok(cx.done()),
         Err(error) if error.kind == ErrorKind::Conflict => {
             cx.note(Error::conflict("nothing was saved, as the policy has just changed. Review it again"))?;

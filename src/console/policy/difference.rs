@@ -1,122 +1,56 @@
-//! What changed between two texts of a policy.
-
-use std::time::Duration;
+//! What a change does, as parts of a page: its lines, and its comparison.
 
 use askama::Template;
-use similar::{ChangeTag, TextDiff};
+use askama::filters::HtmlSafe;
+use similar::ChangeTag;
 
+use crate::aperture::{Comparison, Example, Verdict};
 use crate::console::words;
+use crate::review::{PolicyDiff, case_in_words};
 
-const CONTEXT_LINES: usize = 2;
-const LINES_COMPARED: usize = 10;
+const EXAMPLES_SHOWN: usize = 20;
 
-/// After this the difference is still right, but may be longer than it need be.
-const DIFF_TIMEOUT: Duration = Duration::from_millis(300);
-
-#[derive(Default, Template)]
+#[derive(Template)]
 #[template(path = "console/difference.html")]
-pub(super) struct PolicyDiff {
-    pub added: usize,
-    pub removed: usize,
-    /// Runs of changed lines, with a little of what is around them.
-    hunks: Vec<Vec<DiffLine>>,
-    /// Changed lines that there was no room for.
-    omitted: usize,
+pub struct Lines<'a> {
+    diff: &'a PolicyDiff,
 }
 
-impl askama::filters::HtmlSafe for PolicyDiff {}
+impl HtmlSafe for Lines<'_> {}
 
-struct DiffLine {
-    tag: ChangeTag,
-    number: usize,
-    /// Before, in and after the words that changed.
-    parts: [String; 3],
+pub fn lines(diff: &PolicyDiff) -> Lines<'_> {
+    Lines { diff }
 }
 
-impl PolicyDiff {
-    pub fn between(old: &str, new: &str, most_lines: usize) -> Self {
-        let ((old_numbers, old), (new_numbers, new)) = (pieces(old), pieces(new));
-        let diff = TextDiff::configure().timeout(DIFF_TIMEOUT).diff_slices(&old, &new);
-        let (mut difference, mut lines_left) = (Self::default(), most_lines);
-        for group in diff.grouped_ops(CONTEXT_LINES) {
-            let mut hunk = Vec::new();
-            for (op, change) in group.iter().flat_map(|op| diff.iter_changes(op).map(move |it| (op, it))) {
-                let tag = change.tag();
-                difference.added += usize::from(tag == ChangeTag::Insert);
-                difference.removed += usize::from(tag == ChangeTag::Delete);
-                if lines_left == 0 {
-                    difference.omitted += usize::from(tag != ChangeTag::Equal);
-                    continue;
-                }
-                lines_left -= 1;
-                let (numbers, index, others) = match change.new_index() {
-                    Some(index) => (&new_numbers, index, old.get(op.old_range())),
-                    None => (&old_numbers, change.old_index().unwrap_or(0), new.get(op.new_range())),
-                };
-                let parts = around_the_change(change.value(), others.unwrap_or_default());
-                hunk.push(DiffLine { tag, number: numbers.get(index).copied().unwrap_or(0), parts });
-            }
-            difference.hunks.extend(Some(hunk).filter(|hunk| !hunk.is_empty()));
+#[derive(Template)]
+#[template(path = "console/comparison.html")]
+pub struct Effects<'a> {
+    comparison: &'a Comparison,
+}
+
+impl HtmlSafe for Effects<'_> {}
+
+pub fn effects(comparison: &Comparison) -> Effects<'_> {
+    Effects { comparison }
+}
+
+impl Effects<'_> {
+    /// The heading, style and examples of each list that has any.
+    fn lists(&self) -> impl Iterator<Item = (&'static str, &'static str, &[Example])> {
+        let Comparison { gains, losses, .. } = self.comparison;
+        [("Gains", "warn", &gains[..]), ("Losses", "plain", &losses[..])]
+            .into_iter()
+            .filter(|(.., all)| !all.is_empty())
+    }
+
+    /// Its style and its text.
+    fn verdict(&self) -> (&'static str, &'static str) {
+        match self.comparison.verdict {
+            Verdict::Same => ("good", "Proved: nobody gains or loses anything."),
+            Verdict::Narrower => ("good", "Proved: nobody gains anything."),
+            Verdict::Wider => ("warn", "This gives more access, and takes none away."),
+            Verdict::Both => ("warn", "This gives some access, and takes some away."),
+            Verdict::Unknown => ("bad", "It could not be proved what this changes."),
         }
-        difference
-    }
-}
-
-/// Cuts out the words in which `line` differs from the most alike of `others`, if one is half the same.
-fn around_the_change(line: &str, others: &[&str]) -> [String; 3] {
-    let words: Vec<_> = line.split(' ').collect();
-    let shared = |other: &&str| {
-        let start = words.iter().zip(other.split(' ')).take_while(|(own, other)| **own == *other);
-        let end = words.iter().rev().zip(other.rsplit(' ')).take_while(|(own, other)| **own == *other);
-        (
-            start.map(|(word, _)| word.len() + 1).sum::<usize>(),
-            end.map(|(word, _)| word.len() + 1).sum::<usize>(),
-        )
-    };
-    let alike = others.iter().take(LINES_COMPARED).map(shared).max_by_key(|(start, end)| start + end);
-    let cut = alike.filter(|(start, end)| 2 * (start + end) > line.len()).and_then(|(start, end)| {
-        let (before, rest) = line.split_at_checked(start)?;
-        let (changed, after) = rest.split_at_checked(rest.len().checked_sub(end)?)?;
-        Some([before, changed, after])
-    });
-    cut.unwrap_or([line, "", ""]).map(str::to_owned)
-}
-
-/// The lines that hold something, and their numbers. Programs often send all rules on one line,
-/// so a line is cut at each `;`.
-fn pieces(text: &str) -> (Vec<usize>, Vec<&str>) {
-    let cut = (1..).zip(text.lines()).flat_map(|(number, line)| {
-        let is_comment = line.trim_start().starts_with('#');
-        line.split(move |c| c == ';' && !is_comment).map(move |piece| (number, piece.trim()))
-    });
-    cut.filter(|(_, piece)| !piece.is_empty()).unzip()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::{PolicyDiff, around_the_change};
-
-    #[test]
-    fn changed_words_are_cut_out_only_of_a_like_line() {
-        let line = "é can access x for 2 hours if a";
-        let like = around_the_change(line, &["b can access y", "é can access x for 1 day if a"]);
-        assert_eq!(like, ["é can access x for ", "2 hours", " if a"]);
-        for other in ["é can not", line, "é can access x for 2 hours if a or if a"] {
-            assert_eq!(around_the_change(line, &[other]), [line, "", ""]);
-        }
-    }
-
-    #[test]
-    fn rules_on_one_line_are_compared_one_by_one() {
-        let old = "a can access x; b can access y; c can access z";
-        let difference =
-            PolicyDiff::between(old, "a can access x;\r\nb can access w;\r\nc can access z\r\n", 10);
-        assert_eq!((difference.added, difference.removed), (1, 1));
-    }
-
-    #[test]
-    fn what_has_no_room_is_counted() {
-        let difference = PolicyDiff::between("", &"a can access x;".repeat(30), 10);
-        assert_eq!((difference.added, difference.hunks[0].len(), difference.omitted), (30, 10, 20));
     }
 }

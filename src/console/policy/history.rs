@@ -3,9 +3,10 @@
 use askama::Template;
 use axum::response::Response;
 
-use super::difference::PolicyDiff;
+use super::difference;
 use crate::acl::Version;
 use crate::console::context::{PageContext, Pager};
+use crate::review::PolicyDiff;
 use crate::support::blocking;
 use crate::support::error::{Error, Result};
 

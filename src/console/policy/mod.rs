@@ -1,7 +1,7 @@
 //! The Policy page: the editor, and from it the review of a change.
 
 mod change;
-mod difference;
+pub(super) mod difference;
 mod editor;
 mod examples;
 mod history;

@@ -70,7 +70,12 @@ pub async fn show(cx: PageContext) -> Result<Response> {
 pub async fn act(mut cx: PageContext) -> Result<Response> {
     match actions::perform(&cx).await {
         Ok(done) => {
-            return Ok(done.warnings.iter().flatten().next().map_or_else(|| cx.done(), |it| cx.done_but(it)));
+            return Ok(done
+                .warnings
+                .iter()
+                .flatten()
+                .next()
+                .map_or_else(|| cx.done(), |it| cx.done_as(it.code)));
         }
         Err(error) => cx.note(error)?,
     }

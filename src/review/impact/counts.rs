@@ -54,7 +54,7 @@ impl ReplayedCounts {
             let open = self.open.get_or_insert_with(|| OpenRequest {
                 token_hash: past.token_hash.clone(),
                 request_start: past.request_start,
-                people: [&past.consumer].into_iter().chain(&past.on_behalf_of).cloned().collect(),
+                people: past.people().map(String::from).collect(),
                 resources: BTreeSet::new(),
             });
             open.resources.insert(past.resource.clone());

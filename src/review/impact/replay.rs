@@ -6,21 +6,18 @@ use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use chrono_tz::Tz;
-use serde::de::DeserializeOwned;
 
 use super::counts::ReplayedCounts;
-use super::past::{Page, PastEntry};
+use super::past::{Page, PastEntry, Terms};
 use super::report::{Impact, ImpactRow};
-use crate::aperture::{Budget, Context, OverBudget, Policy};
-use crate::decision::{Entry, EntryFacts, EntryQuota, MAX_STEPS, Outcome, Person, decide};
+use crate::aperture::{Budget, OverBudget, Policy};
+use crate::decision::{Entry, EntryQuota, MAX_STEPS};
 use crate::names::ProviderId;
 use crate::support::error::Result;
 use crate::usage::{CarriedQuota, QuotaStatus};
 
 const MAX_ROWS: usize = 10_000;
 const QUOTAS_IN_A_ROW: usize = 16;
-
-type Terms = (Outcome, Vec<EntryQuota>);
 
 /// By consumer, resource, and the rules before and after.
 type Rows = BTreeMap<(String, String, Option<usize>, Option<usize>), ImpactRow>;
@@ -59,7 +56,7 @@ impl Replay {
         while steps < MAX_STEPS
             && let Some(past) = page.entries.pop_front()
         {
-            for person in [Some(&past.consumer), past.on_behalf_of.as_ref()].into_iter().flatten() {
+            for person in past.people() {
                 steps += page.groups.get_mut(person).map_or(0, |groups| 4 * groups.advance(past.at));
             }
             let budget = Budget::new(2 * MAX_STEPS, has_hung_up);
@@ -96,32 +93,8 @@ impl Replay {
         page: &Page,
         budget: &Budget,
     ) -> Result<[Terms; 2], OverBudget> {
-        let context = Context {
-            now: past.at.with_timezone(&self.timezone),
-            ip: past.ip.as_ref().and_then(|ip| ip.parse().ok()),
-            location: &known(past.location.as_deref()),
-            certificate: &known(past.certificate_facts.as_deref()),
-            groups: None,
-            tokens_per_day: None,
-        };
-        let person = |email| {
-            let count =
-                self.counts.as_ref().map(|counts| counts.of(email, &past.resource, budget)).transpose()?;
-            let groups = page.groups.get(email).map_or(&[][..], |groups| &groups.current);
-            Ok(Person { email, groups: Some(groups), tokens_per_day: count })
-        };
-        let appointing = past.delegator_certificate_facts.as_deref().map(|json| known(Some(json)));
-        let facts = EntryFacts {
-            policy: self.in_force.as_deref(),
-            consumer: person(&past.consumer)?,
-            delegator: past.on_behalf_of.as_deref().map(person).transpose()?,
-            delegator_certificate: appointing.as_ref(),
-            access_policies: page.access_policies.get(past.holder()),
-        };
-        let outcome = |facts| {
-            decide(entry, &context, &facts, budget).map(|decision| (decision.outcome, decision.quotas))
-        };
-        Ok([outcome(facts)?, outcome(EntryFacts { policy: Some(&self.draft), ..facts })?])
+        let terms = |policy| page.decide(past, entry, policy, self.counts.as_ref(), self.timezone, budget);
+        Ok([terms(self.in_force.as_deref())?, terms(Some(&self.draft))?])
     }
 
     fn record(
@@ -168,9 +141,4 @@ impl Replay {
         });
         Impact { gained, lost, changed, ..self.totals }
     }
-}
-
-/// Stored facts; what was not stored is unknown.
-fn known<T: DeserializeOwned + Default>(json: Option<&str>) -> T {
-    json.and_then(|json| serde_json::from_str(json).ok()).unwrap_or_default()
 }

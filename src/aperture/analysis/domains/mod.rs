@@ -127,7 +127,8 @@ impl Search<'_> {
                 );
             }
             Variable::TokensPerDay => {
-                return self.first(scalars::counts(literals).map(Assigned::Count), &Literals::exact(literals));
+                return self
+                    .first(scalars::counts(literals).map(Assigned::Count), &Literals::exact(literals));
             }
             Variable::Body(_) => self.body(literals),
             Variable::Country | Variable::Region | Variable::City | Variable::Timezone => {

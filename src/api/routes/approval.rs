@@ -1,0 +1,181 @@
+//! Reviewers, and the proposals that wait for them.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+use uuid::Uuid;
+
+use super::acl::PageBody;
+use super::review::MANY_WARNINGS;
+use crate::acl::{Proposal, ProposalPage, ProposalState, ReviewerDecision, Reviewers};
+use crate::api::callers::{Consumer, Provider};
+use crate::api::input::{LenientJson, Whole, whole};
+use crate::api::reply::{Json, SUCCESS, Success};
+use crate::app::App;
+use crate::names::Email;
+use crate::review::{Note, ProposalOutcome};
+use crate::support::clock;
+use crate::support::error::{Error, Result};
+
+pub(super) fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(set_reviewers))
+        .routes(routes!(reviewers))
+        .routes(routes!(proposals))
+        .routes(routes!(approve))
+        .routes(routes!(reject))
+        .routes(routes!(withdraw))
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct ProposalMade {
+    /// Always false, so that no script takes the change for done.
+    success: bool,
+    proposal: Uuid,
+    state: ProposalState,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    warnings: Vec<Note>,
+}
+
+impl ProposalMade {
+    pub(super) async fn reply(proposal: Uuid, warnings: Vec<Note>) -> Result<Response> {
+        let is_large = warnings.len() > MANY_WARNINGS;
+        let made = Json(Self { success: false, proposal, state: ProposalState::Pending, warnings });
+        Ok((StatusCode::ACCEPTED, made.rendered_aside_if(is_large).await?).into_response())
+    }
+}
+
+#[derive(Deserialize, ToSchema)]
+struct ReviewersBody {
+    /// Up to 20, and never your own; [] for none.
+    reviewers: Vec<Email>,
+    #[schema(schema_with = whole::<0, 20>)]
+    required: Option<Whole<0, 20>>,
+    /// For the reviewers that you have now.
+    comment: Option<String>,
+}
+
+/// Name who must approve your changes, and how many of them (class 3+)
+#[utoipa::path(post, path = "/auth/v1/acl/reviewers/set", tag = "Approval", request_body = ReviewersBody,
+    responses((status = 200, description = "In force, since you had no reviewers", body = Success),
+              (status = 202, description = "The reviewers that you have must approve it", body = ProposalMade)))]
+async fn set_reviewers(
+    State(app): State<App>,
+    provider: Provider,
+    LenientJson(body): LenientJson<ReviewersBody>,
+) -> Result<Response> {
+    let new =
+        Reviewers::new(&provider.email, &body.reviewers, body.required.map(|Whole(required)| required))?;
+    match app.review.set_reviewers(provider.author(), &new, body.comment.as_deref(), clock::now()).await? {
+        Some(proposal) => ProposalMade::reply(proposal, Vec::new()).await,
+        None => Ok(Json(SUCCESS).into_response()),
+    }
+}
+
+/// Read who must approve your changes (class 3+)
+#[utoipa::path(post, path = "/auth/v1/acl/reviewers", tag = "Approval",
+    responses((status = 200, description = "Your reviewers", body = Reviewers)))]
+async fn reviewers(
+    State(app): State<App>,
+    provider: Provider,
+    _: LenientJson<IgnoredAny>,
+) -> Result<Json<Reviewers>> {
+    app.review.reviewers(&provider.id).await.map(Json)
+}
+
+fn reviewer(consumer: &Consumer) -> Result<&Email> {
+    if consumer.caller.is_restricted() {
+        return Err(Error::forbidden("an untrusted or can-access certificate cannot review; use your own"));
+    }
+    Ok(&consumer.email)
+}
+
+/// List your proposals, and those that you were asked to review (class 2+)
+#[utoipa::path(post, path = "/auth/v1/acl/proposals", tag = "Approval", request_body = Option<PageBody>,
+    responses((status = 200, description = "Newest first", body = ProposalPage)))]
+async fn proposals(
+    State(app): State<App>,
+    consumer: Consumer,
+    LenientJson(body): LenientJson<PageBody>,
+) -> Result<Response> {
+    let provider = Provider::of(consumer.caller.clone(), None).ok().map(|provider| provider.id);
+    let reviewer = if provider.is_some() { reviewer(&consumer).ok() } else { Some(reviewer(&consumer)?) };
+    let page = Proposal::list(
+        &app.db,
+        provider.as_ref(),
+        reviewer,
+        body.limit.unwrap_or_default().0,
+        body.cursor.as_deref(),
+    )
+    .await?;
+    Json(page).rendered_aside_if(true).await
+}
+
+#[derive(Deserialize, ToSchema)]
+struct DecisionBody {
+    /// Of the proposal.
+    id: Uuid,
+    /// For its provider.
+    comment: Option<String>,
+}
+
+async fn decide(
+    app: &App,
+    consumer: &Consumer,
+    body: DecisionBody,
+    approves: bool,
+) -> Result<Json<ProposalOutcome>> {
+    let decision =
+        ReviewerDecision { reviewer: reviewer(consumer)?.to_string(), approves, comment: body.comment };
+    app.review.decide(body.id, decision, clock::now()).await.map(Json)
+}
+
+/// Approve a proposal (its reviewers, class 2+)
+///
+/// The approval that makes the required number applies it. Approving again changes nothing.
+#[utoipa::path(post, path = "/auth/v1/acl/approve", tag = "Approval", request_body = DecisionBody,
+    responses((status = 200, description = "Pending or applied", body = ProposalOutcome),
+              (status = 404, description = "There is no such proposal"), (status = 409, description = "It is not pending")))]
+async fn approve(
+    State(app): State<App>,
+    consumer: Consumer,
+    LenientJson(body): LenientJson<DecisionBody>,
+) -> Result<Json<ProposalOutcome>> {
+    decide(&app, &consumer, body, true).await
+}
+
+/// Reject a proposal, which ends it (its reviewers, class 2+)
+#[utoipa::path(post, path = "/auth/v1/acl/reject", tag = "Approval", request_body = DecisionBody,
+    responses((status = 200, description = "Rejected", body = ProposalOutcome),
+              (status = 404, description = "There is no such proposal"), (status = 409, description = "It is not pending")))]
+async fn reject(
+    State(app): State<App>,
+    consumer: Consumer,
+    LenientJson(body): LenientJson<DecisionBody>,
+) -> Result<Json<ProposalOutcome>> {
+    decide(&app, &consumer, body, false).await
+}
+
+#[derive(Deserialize, ToSchema)]
+struct WithdrawBody {
+    /// Of the proposal.
+    id: Uuid,
+}
+
+/// Withdraw a proposal of yours (class 3+)
+#[utoipa::path(post, path = "/auth/v1/acl/withdraw", tag = "Approval", request_body = WithdrawBody,
+    responses((status = 200, description = "Withdrawn", body = ProposalOutcome),
+              (status = 404, description = "There is no such proposal"), (status = 409, description = "It is not pending")))]
+async fn withdraw(
+    State(app): State<App>,
+    provider: Provider,
+    LenientJson(body): LenientJson<WithdrawBody>,
+) -> Result<Json<ProposalOutcome>> {
+    app.review.withdraw(&provider.email, body.id, clock::now()).await.map(Json)
+}

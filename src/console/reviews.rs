@@ -1,0 +1,124 @@
+//! The Reviews page: a provider's reviewers and proposals, and the proposals that the user was asked about.
+
+use askama::Template;
+use axum::response::Response;
+
+use super::context::{PageContext, Pager};
+use super::form::out_of_date;
+use super::policy::difference;
+use crate::acl::{Proposal, ProposalState, ReviewerDecision, Reviewers};
+use crate::names::{Email, ProviderId};
+use crate::review::PolicyDiff;
+use crate::support::blocking;
+use crate::support::error::{Error, Result};
+
+const PROPOSALS_SHOWN: u32 = 10;
+const LINES_SHOWN: usize = 1000;
+
+#[derive(Template)]
+#[template(path = "console/reviews.html")]
+struct ReviewsPage<'a> {
+    cx: &'a PageContext,
+    /// Only a pending change of rules has its difference.
+    proposals: Vec<(Proposal, Option<PolicyDiff>)>,
+    /// For a provider.
+    reviewers: Option<Reviewers>,
+    pager: Pager,
+}
+
+fn reviewer(cx: &PageContext) -> Result<&Email> {
+    if cx.user.holder.restricted {
+        return Err(Error::forbidden("a can-access certificate cannot review; sign in with your own"));
+    }
+    Ok(cx.email())
+}
+
+pub async fn show(cx: PageContext) -> Result<Response> {
+    let provider = cx.provider().ok();
+    let reviewer = if provider.is_some() { reviewer(&cx).ok() } else { Some(reviewer(&cx)?) };
+    let page = Proposal::list(&cx.app.db, provider.as_ref(), reviewer, PROPOSALS_SHOWN, cx.cursor()).await?;
+    let mut proposals = Vec::new();
+    for proposal in page.proposals {
+        let mut diff = None;
+        if let (Some(new), ProposalState::Pending) = (&proposal.policy, proposal.state) {
+            let owner = ProviderId::of(&Email::parse(&proposal.provider)?);
+            let (old, new) = (
+                cx.app.policies.source(&owner, proposal.base_version).await?.unwrap_or_default(),
+                new.0.clone(),
+            );
+            diff = Some(blocking::run(move || PolicyDiff::between(&old, &new, LINES_SHOWN)).await?);
+        }
+        proposals.push((proposal, diff));
+    }
+    let reviewers = match &provider {
+        Some(provider) => Some(cx.app.review.reviewers(provider).await?),
+        None => None,
+    };
+    cx.render(&ReviewsPage { cx: &cx, proposals, reviewers, pager: cx.pager(page.next_cursor) })
+}
+
+pub async fn act(mut cx: PageContext) -> Result<Response> {
+    match change(&cx).await {
+        Ok(key) => return Ok(cx.done_as(key)),
+        Err(error) => cx.note(error)?,
+    }
+    show(cx).await
+}
+
+/// Gives the key of its confirmation.
+async fn change(cx: &PageContext) -> Result<&str> {
+    let (review, form) = (&cx.app.review, &cx.posted);
+    let comment = form.filled("comment");
+    match cx.action() {
+        action @ ("approve" | "refuse") => {
+            let (reviewer, comment) = (reviewer(cx)?.to_string(), comment.map(String::from));
+            let decision = ReviewerDecision { reviewer, approves: action == "approve", comment };
+            let outcome = review.decide(form.given("id")?, decision, cx.now).await?;
+            Ok(if outcome.state == ProposalState::Applied { "applied" } else { action })
+        }
+        "retract" => {
+            cx.provider()?;
+            review.withdraw(cx.email(), form.given("id")?, cx.now).await.map(|_| "retract")
+        }
+        "reviewers" => {
+            let typed =
+                form.get("reviewers").split([',', ';', ' ', '\n']).filter(|address| !address.is_empty());
+            let listed = typed
+                .map(Email::parse)
+                .collect::<Result<Vec<_>>>()
+                .map_err(|error| error.context("reviewers"))?;
+            let required = form.filled("required").map(|text| text.parse().unwrap_or(u32::MAX));
+            let new = Reviewers::new(cx.email(), &listed, required.filter(|_| !listed.is_empty()))?;
+            let proposal = review.set_reviewers(cx.author(&cx.provider()?), &new, comment, cx.now).await?;
+            Ok(if proposal.is_some() {
+                "proposed"
+            } else if new.are_none() {
+                ""
+            } else {
+                "reviewers"
+            })
+        }
+        _ => Err(out_of_date()),
+    }
+}
+
+/// Its style and its name.
+fn badge(state: &ProposalState) -> (&'static str, &'static str) {
+    match state {
+        ProposalState::Pending => ("warn", "Pending"),
+        ProposalState::Applied => ("good", "Applied"),
+        ProposalState::Rejected => ("bad", "Rejected"),
+        ProposalState::Withdrawn => ("plain", "Withdrawn"),
+        ProposalState::Stale => ("plain", "Stale"),
+    }
+}
+
+impl ReviewsPage<'_> {
+    fn is_own(&self, proposal: &Proposal) -> bool {
+        proposal.provider == self.cx.email().as_str()
+    }
+
+    fn has_approved(&self, proposal: &Proposal) -> bool {
+        proposal.approvals.iter().any(|reviewer| reviewer == self.cx.email().as_str())
+    }
+}

@@ -1,0 +1,116 @@
+//! What changed between two texts of a policy.
+
+use std::time::Duration;
+
+use similar::{ChangeTag, TextDiff};
+
+const CONTEXT_LINES: usize = 2;
+const LINES_COMPARED: usize = 10;
+
+/// After this the difference is still right, but may be longer than it need be.
+const DIFF_TIMEOUT: Duration = Duration::from_millis(300);
+
+#[derive(Default)]
+pub struct PolicyDiff {
+    pub added: usize,
+    pub removed: usize,
+    /// Runs of changed lines, with a little of what is around them.
+    pub hunks: Vec<Vec<DiffLine>>,
+    /// Changed lines that there was no room for.
+    pub omitted: usize,
+}
+
+pub struct DiffLine {
+    pub tag: ChangeTag,
+    pub number: usize,
+    /// Before, in and after the words that changed.
+    pub parts: [String; 3],
+}
+
+impl PolicyDiff {
+    pub fn between(old: &str, new: &str, most_lines: usize) -> Self {
+        let ((old_numbers, old), (new_numbers, new)) = (pieces(old), pieces(new));
+        let diff = TextDiff::configure().timeout(DIFF_TIMEOUT).diff_slices(&old, &new);
+        let (mut difference, mut lines_left) = (Self::default(), most_lines);
+        for group in diff.grouped_ops(CONTEXT_LINES) {
+            let mut hunk = Vec::new();
+            for (op, change) in group.iter().flat_map(|op| diff.iter_changes(op).map(move |it| (op, it))) {
+                let tag = change.tag();
+                difference.added += usize::from(tag == ChangeTag::Insert);
+                difference.removed += usize::from(tag == ChangeTag::Delete);
+                if lines_left == 0 {
+                    difference.omitted += usize::from(tag != ChangeTag::Equal);
+                    continue;
+                }
+                lines_left -= 1;
+                let (numbers, index, others) = match change.new_index() {
+                    Some(index) => (&new_numbers, index, old.get(op.old_range())),
+                    None => (&old_numbers, change.old_index().unwrap_or(0), new.get(op.new_range())),
+                };
+                let parts = around_the_change(change.value(), others.unwrap_or_default());
+                hunk.push(DiffLine { tag, number: numbers.get(index).copied().unwrap_or(0), parts });
+            }
+            difference.hunks.extend(Some(hunk).filter(|hunk| !hunk.is_empty()));
+        }
+        difference
+    }
+}
+
+/// Cuts out the words in which `line` differs from the most alike of `others`, if one is half the same.
+fn around_the_change(line: &str, others: &[&str]) -> [String; 3] {
+    let words: Vec<_> = line.split(' ').collect();
+    let shared = |other: &&str| {
+        let start = words.iter().zip(other.split(' ')).take_while(|(own, other)| **own == *other);
+        let end = words.iter().rev().zip(other.rsplit(' ')).take_while(|(own, other)| **own == *other);
+        (
+            start.map(|(word, _)| word.len() + 1).sum::<usize>(),
+            end.map(|(word, _)| word.len() + 1).sum::<usize>(),
+        )
+    };
+    let alike = others.iter().take(LINES_COMPARED).map(shared).max_by_key(|(start, end)| start + end);
+    let cut = alike.filter(|(start, end)| 2 * (start + end) > line.len()).and_then(|(start, end)| {
+        let (before, rest) = line.split_at_checked(start)?;
+        let (changed, after) = rest.split_at_checked(rest.len().checked_sub(end)?)?;
+        Some([before, changed, after])
+    });
+    cut.unwrap_or([line, "", ""]).map(str::to_owned)
+}
+
+/// The lines that hold something, and their numbers. Programs often send all rules on one line,
+/// so a line is cut at each `;`.
+fn pieces(text: &str) -> (Vec<usize>, Vec<&str>) {
+    let cut = (1..).zip(text.lines()).flat_map(|(number, line)| {
+        let is_comment = line.trim_start().starts_with('#');
+        line.split(move |c| c == ';' && !is_comment).map(move |piece| (number, piece.trim()))
+    });
+    cut.filter(|(_, piece)| !piece.is_empty()).unzip()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{PolicyDiff, around_the_change};
+
+    #[test]
+    fn changed_words_are_cut_out_only_of_a_like_line() {
+        let line = "é can access x for 2 hours if a";
+        let like = around_the_change(line, &["b can access y", "é can access x for 1 day if a"]);
+        assert_eq!(like, ["é can access x for ", "2 hours", " if a"]);
+        for other in ["é can not", line, "é can access x for 2 hours if a or if a"] {
+            assert_eq!(around_the_change(line, &[other]), [line, "", ""]);
+        }
+    }
+
+    #[test]
+    fn rules_on_one_line_are_compared_one_by_one() {
+        let old = "a can access x; b can access y; c can access z";
+        let difference =
+            PolicyDiff::between(old, "a can access x;\r\nb can access w;\r\nc can access z\r\n", 10);
+        assert_eq!((difference.added, difference.removed), (1, 1));
+    }
+
+    #[test]
+    fn what_has_no_room_is_counted() {
+        let difference = PolicyDiff::between("", &"a can access x;".repeat(30), 10);
+        assert_eq!((difference.added, difference.hunks[0].len(), difference.omitted), (30, 10, 20));
+    }
+}
