@@ -10,6 +10,7 @@
     reason = "a measurement that goes wrong must stop the run"
 )]
 
+mod compare;
 mod exchange;
 mod load;
 mod neighbours;
@@ -41,6 +42,7 @@ enum Part {
     Memory,
     Scale,
     Usage,
+    Compare,
     Neighbours,
 }
 
@@ -125,6 +127,9 @@ async fn main() -> ExitCode {
         }
         if options.wants(Part::Usage) {
             usage::measure(&options, &mut report).await;
+        }
+        if options.wants(Part::Compare) {
+            compare::measure(&options, &mut report).await;
         }
         if options.wants(Part::Neighbours) {
             neighbours::measure(&options, &mut report).await;

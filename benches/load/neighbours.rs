@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 use tokio::sync::oneshot;
 
+use crate::compare::pigeonholes;
 use crate::exchange::{ABOUT_OTHERS, Exchange, HOST, POLICIES, USUAL_RULES, access_policies, entry, policy};
 use crate::load::{Load, Until};
 use crate::support::{Party, Subject, root};
@@ -120,6 +121,13 @@ async fn costly_requests(exchange: &Exchange, options: &Options) -> Vec<Costly> 
         status,
     };
     vec![
+        costly(
+            "comparisons that take the whole budget",
+            granting.party(),
+            "acl/compare",
+            json!({"policy": pigeonholes()}),
+            "200",
+        ),
         costly("a body that takes the whole budget", consumer, "token", json!({ "request": wards }), "400"),
         costly("10,000 groups and 10,000 apis", consumer, "token", json!({ "request": groups }), "400"),
         costly("a body of 749,000 values", consumer, "token", json!({ "request": vec![0; 749_000] }), "400"),

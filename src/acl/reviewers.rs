@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::proposals;
 use crate::db::{self, Transaction};
-use crate::names::{Email, Mailboxes, ProviderId};
+use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, Result};
 
 const MAX_REVIEWERS: usize = 20;
@@ -31,18 +31,27 @@ pub async fn lock_policy(transaction: &mut Transaction, provider: &ProviderId) -
     db::lock(transaction, "policy", provider.as_str().as_bytes()).await
 }
 
+/// The address without its `+tag`. Whoever reads a mailbox can get a certificate for each tag.
+fn mailbox(address: &str) -> [Option<&str>; 2] {
+    [address.split(['+', '@']).next(), address.rsplit('@').next()]
+}
+
 impl Reviewers {
     pub fn new(provider: &Email, listed: &[Email], required: Option<u32>) -> Result<Self> {
         let mut reviewers: Vec<String> = Vec::new();
         for reviewer in listed {
-            // Whoever reads a mailbox can get a certificate for each of its tagged addresses.
-            let covers = |one: &Email, other: &Email| Mailboxes::from(one).covers(other.as_str());
-            if covers(provider, reviewer) || covers(reviewer, provider) {
+            if mailbox(reviewer.as_str()) == mailbox(provider.as_str()) {
                 let own = Error::bad_input("you cannot review your own changes; name someone else");
                 return Err(own.context("reviewers").with_input(reviewer.as_str()));
             }
-            if !reviewers.iter().any(|known| known == reviewer.as_str()) {
-                reviewers.push(reviewer.to_string());
+            match reviewers.iter().find(|known| mailbox(known) == mailbox(reviewer.as_str())) {
+                None => reviewers.push(reviewer.to_string()),
+                Some(known) if known == reviewer.as_str() => {}
+                Some(known) => {
+                    return Err(Error::bad_input(format!(
+                        "reviewers: {known} and {reviewer} are one person's; name one of them"
+                    )));
+                }
             }
             if reviewers.len() > MAX_REVIEWERS {
                 return Err(Error::bad_input("reviewers: name 20 at most"));

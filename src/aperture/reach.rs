@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
+use super::analysis::{Setting, retain_reachable};
 use super::budget::{Budget, OverBudget};
 use super::lint::is_never_true;
 use super::name::{Name, Names};
+use super::parser::Options;
 use super::policy::Policy;
 use super::spelling::fold;
 use super::syntax::{Effect, Rule};
@@ -64,14 +66,36 @@ pub fn group_key(name: &str) -> String {
     fold(name).collect()
 }
 
-/// The source of a rule that refuses one consumer everything.
+/// The source of a rule that refuses everything to one consumer, and to its `LOCAL+anything@DOMAIN`.
 pub fn refusal_of(consumer: &str) -> String {
-    format!("{} can not access *", Name::caseless(consumer))
+    format!(
+        "{}, {} can not access *",
+        Name::caseless(consumer),
+        Name::caseless(&consumer.replacen('@', "+*@", 1))
+    )
 }
 
 impl Policy {
     /// In order. A rule is left out only if it surely never decides.
     pub(crate) fn rules_for(
+        &self,
+        target: Target<'_>,
+        setting: &Setting,
+    ) -> Result<Vec<DecidingRule<'_>>, OverBudget> {
+        let mut found =
+            self.rules_unshadowed_by_name(target, &Budget::new(setting.max_steps, setting.is_abandoned))?;
+        let among = match target {
+            Target::Consumer(consumer) => format!("{} can access *", Name::caseless(consumer)),
+            Target::Resource(name) => format!("all can access {}", Name::resource(name.into())),
+        };
+        if let Ok(among) = Self::parse(&among, Options::default()) {
+            retain_reachable(&mut found, |rule| rule.number - 1, [self, &among], setting);
+        }
+        Ok(found)
+    }
+
+    /// Quick enough for the largest policy, on which the solver would pass its budget.
+    fn rules_unshadowed_by_name(
         &self,
         target: Target<'_>,
         budget: &Budget,
@@ -113,7 +137,26 @@ impl Policy {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::aperture::Options;
+
+    fn setting() -> Setting<'static> {
+        let now = chrono::DateTime::UNIX_EPOCH.with_timezone(&chrono_tz::UTC);
+        Setting { now, is_well_formed: &|_| true, is_abandoned: &|| false, max_steps: 1_000_000 }
+    }
+
+    #[test]
+    fn a_rule_is_left_out_when_earlier_conditions_cover_it() {
+        let source = "all can access rs/a if time < 12:00; all can access rs/* if time >= 12:00; all can access rs/a;
+            a@x.org can access rs/b if country = IN; a@x.org can access rs/b if country != IN; a@x.org can access rs/b;
+            *@x.org can access rs/b if country = IN and cert.class > 2";
+        let policy = Policy::parse(source, Options::default()).unwrap();
+        let numbers = |target| {
+            Vec::from_iter(policy.rules_for(target, &setting()).ok().unwrap().iter().map(|rule| rule.number))
+        };
+        assert_eq!(numbers(Target::Resource("rs/a")), [1, 2]);
+        // Rule 6 decides where the country is unknown.
+        assert_eq!(numbers(Target::Resource("rs/b")), [2, 4, 5, 6, 7]);
+        assert_eq!(numbers(Target::Consumer("a@x.org")), [1, 2, 4, 5, 6]);
+    }
 
     #[test]
     fn a_rule_that_cannot_decide_is_left_out() {
@@ -121,7 +164,7 @@ mod tests {
             all can access rs/cctv/* if consumer-in-group(Police); all can access rs/* if time > 18:00:00 and time < 06:00:00;
             *@x.org can access rs/*; b@x.org can access rs/cctv/1";
         let policy = Policy::parse(source, Options::default()).unwrap();
-        let rules = |target| policy.rules_for(target, &Budget::unlimited()).ok().unwrap();
+        let rules = |target| policy.rules_for(target, &setting()).ok().unwrap();
         let numbers = |target| Vec::from_iter(rules(target).iter().map(|rule| rule.number));
         assert_eq!(numbers(Target::Resource("rs/cctv/1")), [1, 4, 6]);
         assert_eq!(numbers(Target::Resource("rs/a*")), [3, 6]);

@@ -25,6 +25,8 @@ impl AccessDigests {
                  SELECT provider, 'access policies', (id, expires_at)::text FROM access_policies
                  WHERE deleted_at IS NULL AND expires_at > $1
                  UNION ALL
+                 SELECT provider, 'reviewers', (reviewers, required)::text FROM policy_reviewers
+                 UNION ALL
                  SELECT delegator, 'delegations', id::text FROM delegations
              ) given (owner, kind, item) GROUP BY owner, kind",
         );

@@ -38,9 +38,11 @@ const UNTOUCHED: [&str; 2] = [migrate::HISTORY_TABLE, "change_log"];
 /// Where a backup of an earlier release is migrated.
 const STAGING_SCHEMA: &str = "dx_auth_restore";
 
-/// Tokens that expired within the hour are included, for a node whose clock is behind.
-const END_TOKENS_AND_SESSIONS: &str = "
+/// Tokens that expired within the hour are included, for a node whose clock is behind. A proposal may have been
+/// rejected since.
+const END_WHAT_IS_LIVE: &str = "
     UPDATE token_entries SET revoked = true WHERE position = 0 AND expires_at > now() - interval '1 hour' AND NOT revoked;
+    UPDATE proposals SET state = 'stale', closed_at = now() WHERE state = 'pending';
     DELETE FROM console_visits";
 
 /// A node that has escaped notice empties its caches.
@@ -122,7 +124,7 @@ async fn replace(
     progress.set("revoking tokens, and gathering statistics");
     let names = sqlx::query("SELECT set_config('dx_auth.tables', $1::text[]::text, true)");
     names.bind(migrate::table_names()).execute(&mut *connection).await?;
-    execute(connection, format!("{END_TOKENS_AND_SESSIONS}; {RAISE_SEQUENCES}")).await?;
+    execute(connection, format!("{END_WHAT_IS_LIVE}; {RAISE_SEQUENCES}")).await?;
     execute(connection, for_each("ALTER TABLE {} ENABLE TRIGGER USER; ANALYZE {};")).await?;
     execute(connection, format!("DROP SCHEMA IF EXISTS {STAGING_SCHEMA} CASCADE; {LOG_THE_CHANGE}")).await?;
 

@@ -10,8 +10,8 @@ use crate::acl::{Change, Edit, Membership};
 use crate::apd::{ActivePolicies, ById, Delegation, ItemType};
 use crate::aperture;
 use crate::names::{Email, GroupName, ProviderId, Side};
-use crate::review::{ChangeOptions, Reach, ReachOf};
-use crate::support::error::Result;
+use crate::review::{ChangeOptions, Changed, Reach, ReachOf};
+use crate::support::error::{Error, Result};
 use crate::usage::{Measure, UsageQuery, UsageRow};
 
 const MEMBERSHIPS_SHOWN: u32 = 1000;
@@ -121,7 +121,14 @@ async fn remove_all_access(cx: &PageContext, provider: &ProviderId, person: &Ema
             comment: Some(format!("Removed all access of {person}")),
             if_version: Some(version),
         };
-        app.review.change(cx.author(provider), &change, ChangeOptions::default(), now).await?;
+        if let Changed::Proposed { .. } =
+            app.review.change(cx.author(provider), &change, ChangeOptions::default(), now).await?
+        {
+            return Err(Error::conflict(
+                "nothing is removed yet: it could not be proved that the new rule gives nobody anything, so it went \
+                 to your reviewers; once they approve it, do this again",
+            ));
+        }
     }
     let actor = cx.actor(None).await?;
     for Delegation { id, .. } in delegations_to(cx, person).await? {

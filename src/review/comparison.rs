@@ -19,17 +19,22 @@ pub fn compare(
     now: DateTime<Tz>,
     is_abandoned: &dyn Fn() -> bool,
 ) -> Comparison {
+    analyse(now, MAX_COMPARISON_STEPS, is_abandoned, |setting| aperture::compare(old, new, setting))
+}
+
+pub(super) fn analyse<T>(
+    now: DateTime<Tz>,
+    max_steps: usize,
+    is_abandoned: &dyn Fn() -> bool,
+    work: impl FnOnce(Setting) -> T,
+) -> T {
     let is_well_formed = |case: &Value| {
         let text = case.to_string();
         text.len() <= MAX_CASE_BYTES
             && json::check(text.as_bytes(), MAX_CASE_BYTES).is_ok()
             && Case::parse(case.clone(), CaseScope { provider: None, now }).is_ok()
     };
-    aperture::compare(
-        old,
-        new,
-        Setting { now, is_well_formed: &is_well_formed, is_abandoned, max_steps: MAX_COMPARISON_STEPS },
-    )
+    work(Setting { now, is_well_formed: &is_well_formed, is_abandoned, max_steps })
 }
 
 /// `a@uni.example asks for rs.example.org/a, with api /a, method GET, time 2027-01-04T18:00:01Z`.

@@ -6,10 +6,11 @@ use chrono::{DateTime, Utc};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::comparison::analyse;
 use super::service::{MAX_GROUPS, Review};
 use crate::acl::Membership;
 use crate::apd::{AccessPolicySummary, ActivePolicies};
-use crate::aperture::{Budget, DecidingRule, Policy, Target, group_key};
+use crate::aperture::{DecidingRule, Policy, Setting, Target, group_key};
 use crate::decision::MAX_STEPS;
 use crate::names::{Email, ProviderId, ResourceId};
 use crate::support::error::{Error, Result};
@@ -69,9 +70,11 @@ impl Review {
         let (consumer, id) = of.parts();
         let (mut rules, tested) = match self.facts.policies.latest_compiled(provider).await? {
             Some(draft) => {
-                let of = of.clone();
+                let (of, now) = (of.clone(), now.with_timezone(&self.timezone));
                 let find = move |has_hung_up: &dyn Fn() -> bool| {
-                    deciding_rules(&draft.policy, &draft.source, &of, &Budget::new(MAX_STEPS, has_hung_up))
+                    analyse(now, MAX_STEPS, has_hung_up, |setting| {
+                        deciding_rules(&draft.policy, &draft.source, &of, &setting)
+                    })
                 };
                 blocking::GENERAL.run_cancellable(find).await??
             }
@@ -99,12 +102,12 @@ impl Review {
     }
 }
 
-fn deciding_rules(policy: &Policy, source: &str, of: &ReachOf, budget: &Budget) -> Result<RulesAndGroups> {
+fn deciding_rules(policy: &Policy, source: &str, of: &ReachOf, setting: &Setting) -> Result<RulesAndGroups> {
     let target = match of {
         ReachOf::Consumer(email) => Target::Consumer(email.as_str()),
         ReachOf::Resource(id) => Target::Resource(id.resource()),
     };
-    let found = policy.rules_for(target, budget).map_err(|_| {
+    let found = policy.rules_for(target, setting).map_err(|_| {
         Error::bad_input("your policy is too large to go through for this; ask about one resource, without *")
     })?;
     let tested: Option<Vec<_>> = found.iter().map(DecidingRule::groups).collect();

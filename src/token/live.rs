@@ -15,7 +15,7 @@ use crate::support::error::Result;
 macro_rules! picked {
     () => {
         "FROM token_entries e
-         WHERE expires_at > $1 AND ($2::text IS NULL OR provider = $2) AND ($3::text IS NULL OR $3 IN (consumer, on_behalf_of))
+         WHERE expires_at > $1 AND ($2::text IS NULL OR provider = $2) AND ($3::text IS NULL OR covers_address($3, consumer) OR covers_address($3, on_behalf_of))
            AND ($4::text IS NULL OR resource LIKE $5 OR $4 LIKE replace(replace(resource, '_', '\\_'), '*', '%'))"
     };
 }
@@ -24,7 +24,7 @@ macro_rules! picked {
 #[derive(Clone, Copy, Default)]
 pub struct LiveTokens<'a> {
     pub provider: Option<&'a ProviderId>,
-    /// Their consumer, or whom that acted for.
+    /// Their consumer, or whom that acted for; with its `LOCAL+anything@DOMAIN`.
     pub person: Option<&'a Email>,
     /// `HOST/NAME`, which may hold `*`.
     pub resource: Option<&'a str>,

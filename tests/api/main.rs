@@ -11,6 +11,7 @@
 mod access;
 mod admin;
 mod aperture;
+mod approval;
 mod auth;
 mod ca;
 mod completions;

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::RuleId;
 use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::name::{Name, Names};
-use crate::aperture::syntax::{Condition, Effect, Operator, Predicate, Rule, Test};
+use crate::aperture::syntax::{Condition, Operator, Predicate, Rule, Test};
 use crate::aperture::truth::Truth;
 use crate::aperture::value::{Type, Value};
 use crate::aperture::variable::Variable;

@@ -10,6 +10,7 @@ mod atoms;
 mod domains;
 mod gains;
 mod problem;
+mod reachable;
 mod solver;
 #[cfg(test)]
 mod tests;
@@ -25,6 +26,7 @@ use serde_json::Value as Json;
 
 use super::budget::Budget;
 use super::policy::Policy;
+pub(super) use reachable::retain_reachable;
 
 /// For each of the gains and the losses.
 pub const MAX_STEPS: usize = 100_000_000;

@@ -4,6 +4,7 @@ mod access;
 mod browser;
 mod chromium;
 mod pages;
+mod reviews;
 mod sessions;
 mod usage;
 

@@ -51,6 +51,16 @@ async fn what_was_changed_here_stays() {
 }
 
 #[tokio::test]
+async fn a_provider_with_reviewers_is_skipped() {
+    let (it, _) = Move::with_one_of_each().await;
+    it.import().await;
+    it.asha.post("acl/reviewers/set", json!({"reviewers": ["dev@city.example"]})).await.ok();
+    it.old.sets_policy(&it.asha.provider_id(), "all can access * for 1 year", None).await;
+    assert!(it.import().await.contains("has reviewers here"));
+    assert_eq!(it.asha.post("acl", json!({})).await.ok()["version"], 1);
+}
+
+#[tokio::test]
 async fn what_was_changed_there_follows() {
     let (it, revoked) = Move::with_one_of_each().await;
     let partly = it.old.issues(&[&it.lights, &it.buses], json!({})).await;

@@ -45,6 +45,21 @@ async fn an_error_is_underlined() {
 }
 
 #[tokio::test]
+async fn a_comparison_fails_on_a_gain_only_when_asked_to() {
+    let (old, new) = ("a@b.org can access h/a", as_windows_saves("*@b.org can access h/a"));
+    let said = policy("compare policy cases", old, &new).await.ok();
+    assert!(said.starts_with("wider") && said.contains("anyone at b.org could now read h/a"), "{said}");
+    let denied = policy("compare policy cases --deny-gains --json", old, &new).await;
+    assert_eq!(
+        (denied.code, &denied.stdout.parse::<Value>().unwrap()["gains"][0]["rule-after"]),
+        (Some(1), &1.into())
+    );
+    assert!(policy("compare cases policy --deny-gains", old, &new).await.ok().starts_with("narrower"));
+    assert_eq!(policy("compare policy cases --deny-gains", "", &new).await.code, Some(1));
+    assert_eq!(policy("compare policy cases", "all can", &new).await.code, Some(1));
+}
+
+#[tokio::test]
 async fn warnings_fail_only_when_asked_to() {
     assert!(policy("check policy", "all can access *", "").await.ok().contains("open-to-all"));
     assert_eq!(policy("check policy --deny-warnings", "all can access *", "").await.code, Some(1));

@@ -42,6 +42,15 @@ const ROUTES: &str = "
     POST   /auth/v1/acl/explain               --- --yyy - --
     POST   /auth/v1/acl/test                  --- --yyy - --
     POST   /auth/v1/acl/impact                --- --yyy - --
+    POST   /auth/v1/acl/compare               --- --yyy - --
+    POST   /auth/v1/acl/who                   --- --yyy - --
+    POST   /auth/v1/acl/reach                 --- --yyy - --
+    POST   /auth/v1/acl/reviewers             --- --yyy - --
+    POST   /auth/v1/acl/reviewers/set         --- --yyy - --
+    POST   /auth/v1/acl/withdraw              --- --yyy - --
+    POST   /auth/v1/acl/proposals             --- -yyyy - -y
+    POST   /auth/v1/acl/approve               --- -yyyy y -y
+    POST   /auth/v1/acl/reject                --- -yyyy y -y
     POST   /auth/v1/group/add                 --- --yyy - --
     POST   /auth/v1/group/list                --- --yyy - --
     POST   /auth/v1/group/delete              --- --yyy - --

@@ -1,0 +1,153 @@
+//! `revoke-tokens`.
+
+use std::cell::Cell;
+
+use futures_util::future::join_all;
+
+use super::*;
+use crate::support::{Reply, at_noon, eventually};
+
+async fn live(app: &TestApp, tokens: &[String]) -> Vec<bool> {
+    let server = app.resource_server(HOST);
+    join_all(tokens.iter().map(async |token| server.introspects(token).await.status == 200)).await
+}
+
+impl Client {
+    /// Gives how many tokens it revoked.
+    async fn tightens(&self, policy: &str) -> Value {
+        self.post("acl/set", json!({"policy": policy, "revoke-tokens": true})).await.ok()["num-tokens-revoked"].take()
+    }
+}
+
+#[tokio::test]
+async fn a_token_is_judged_again_by_the_facts_of_its_request() {
+    let app = TestApp::start_with(&at_noon()).await;
+    let arun = app.consumer(ARUN);
+    let before = "all can access * for 2 hours up to 100 calls per day";
+    for (number, (after, kept)) in [
+        (before, [true; 3]),
+        ("all can access * for 1 day up to 200 calls per day", [true; 3]),
+        ("all can access * for 2 hours", [true; 3]),
+        ("all can access * for 2 hours if ip = 127.0.0.1 and cert.class = 2 and time > 11:00", [true; 3]),
+        ("all can access * for 1 hour", [false; 3]),
+        ("all can access * for 2 hours up to 99 calls per day", [false; 3]),
+        ("all can access * for 2 hours up to 1 GB per day", [false; 3]),
+        ("all can access * for 2 hours @ 5 INR", [false; 3]),
+        ("all can access * for 2 hours if api = /latest", [true, true, false]),
+        ("all can not access */b; all can access * for 2 hours", [true, true, false]),
+        ("all can access * for 2 hours if tokens_per_day < 1", [true, false, false]),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let provider = app.provider(&format!("p{number}@city.example"));
+        provider.sets_policy(before).await;
+        let mut tokens = Vec::new();
+        for (name, api) in [("a", "/latest"), ("a", "/latest"), ("*", "/*")] {
+            tokens.push(
+                arun.gets_token(json!({"id": provider.id(&format!("{HOST}/{name}")), "api": api})).await,
+            );
+        }
+        assert_eq!(provider.tightens(after).await, kept.iter().filter(|kept| !**kept).count(), "{after}");
+        assert_eq!(live(&app, &tokens).await, kept, "{after}");
+    }
+}
+
+#[tokio::test]
+async fn only_this_providers_part_ends_and_what_an_access_policy_gave_stays() {
+    let app = TestApp::start().await;
+    let (asha, ravi, arun) = (app.provider(ASHA), app.provider("ravi@town.example"), app.consumer(ARUN));
+    let [air, buses, trams] = [
+        asha.id(&format!("{HOST}/air")),
+        asha.id(&format!("{HOST}/buses")),
+        ravi.id(&format!("{HOST}/trams")),
+    ];
+    asha.sets_policy("all can access */air").await;
+    ravi.sets_policy("all can access *").await;
+    let grant = json!({"userEmail": ARUN, "itemId": buses, "itemType": "RESOURCE", "constraints": {"access": ["api"]}});
+    asha.post("/dx/apd/acl/v1/policies", json!({ "request": [grant] })).await.ok();
+    let (shared, granted) = (arun.gets_token([&air, &trams]).await, [arun.gets_token(&buses).await]);
+
+    assert_eq!(
+        asha.post("acl/set", json!({"policy": "all can access */none"})).await.ok().get("num-tokens-revoked"),
+        None
+    );
+    assert_eq!(asha.tightens("all can access */none").await, 1);
+    let left = app.resource_server(HOST).introspects(&shared).await.ok()["request"].take();
+    assert_eq!((left.as_array().unwrap().len(), &left[0]["id"]), (1, &json!(trams)));
+    assert_eq!(live(&app, &granted).await, [true]);
+    assert_eq!(asha.tightens("all can not access *").await, 1);
+    assert_eq!(live(&app, &granted).await, [false]);
+}
+
+#[tokio::test]
+async fn leaving_a_group_ends_the_members_tokens_and_its_delegates() {
+    let app = TestApp::start().await;
+    let (asha, arun, meera) = (app.provider(ASHA), app.consumer(ARUN), app.consumer("meera@lab.example"));
+    asha.sets_policy("all can access */air; all can access */cctv if consumer-in-group(Police)").await;
+    for consumer in [ARUN, "meera@lab.example"] {
+        asha.post("group/add", json!({"consumer": consumer, "group": "police", "valid-till": 1})).await.ok();
+    }
+    arun.post("/dx/apd/acl/v1/delegations", json!({"email": "meera@lab.example", "role": "consumer"}))
+        .await
+        .ok();
+    let [air, cctv] = ["air", "cctv"].map(|name| asha.id(&format!("{HOST}/{name}")));
+    let for_arun = meera
+        .request(reqwest::Method::POST, "token")
+        .header("on-behalf-of", ARUN)
+        .json(&json!({ "request": cctv }));
+    let for_arun = Reply::to(for_arun).await.ok()["token"].as_str().unwrap().to_owned();
+    let tokens =
+        [arun.gets_token(&air).await, arun.gets_token(&cctv).await, meera.gets_token(&cctv).await, for_arun];
+    let leaves = async |consumer| {
+        let body = json!({"consumer": consumer, "group": "police", "revoke-tokens": true});
+        asha.post("group/delete", body).await.ok()["num-tokens-revoked"].take()
+    };
+    assert_eq!(leaves(ARUN).await, 1);
+    assert_eq!(live(&app, &tokens).await, [true, false, true, true]);
+    assert_eq!(leaves("*").await, 2);
+    assert_eq!(live(&app, &tokens).await, [true, false, false, false]);
+}
+
+#[tokio::test]
+async fn a_proposal_keeps_the_wish_until_it_is_applied() {
+    let app = TestApp::start().await;
+    let (asha, arun) = (app.provider(ASHA), app.consumer(ARUN));
+    asha.sets_policy("all can access */air").await;
+    asha.names_reviewers(1).await;
+    let proposal =
+        asha.proposes("acl/set", json!({"policy": "all can access */cctv", "revoke-tokens": true})).await;
+    let tokens = [arun.gets_token(asha.id(&format!("{HOST}/air"))).await];
+    assert_eq!(live(&app, &tokens).await, [true]);
+    assert_eq!(app.consumer(REVIEWERS[0]).post("acl/approve", proposal).await.ok()["num-tokens-revoked"], 1);
+    assert_eq!(live(&app, &tokens).await, [false]);
+}
+
+#[tokio::test]
+async fn no_token_that_races_the_change_on_either_node_escapes() {
+    let app = TestApp::start().await;
+    let (twin, asha) = (app.twin().await, app.provider(ASHA));
+    for round in 0..4 {
+        asha.sets_policy("all can access *").await;
+        let (id, issued) = (asha.id(&format!("{HOST}/{round}")), Cell::new(0));
+        let asking = [&app, &twin].repeat(4).into_iter().map(async |node| {
+            let (arun, mut tokens) = (node.consumer(ARUN), Vec::new());
+            while let Some(token) = arun.asks_for(&id).await.json()["token"].as_str() {
+                tokens.push(token.to_owned());
+                issued.set(issued.get() + 1);
+                assert!(issued.get() < 50_000);
+            }
+            tokens
+        });
+        let changing = async {
+            eventually("tokens flow", async || issued.get() > 16).await;
+            asha.tightens("all can access */none").await
+        };
+        let (tokens, revoked) = tokio::join!(join_all(asking), changing);
+        let tokens = tokens.concat();
+        assert_eq!(revoked, tokens.len());
+        for some in tokens.chunks(50) {
+            assert!(!live(&twin, some).await.contains(&true));
+        }
+    }
+}
