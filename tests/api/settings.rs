@@ -43,6 +43,7 @@ async fn the_environment_overrides_the_file() {
     misspelt.env("DX_AUTH_DATABASE__ULR", "x");
     assert!(run(misspelt, b"").await.failure().contains("DX_AUTH_DATABASE__ULR: database.ulr is not"));
 
+    app.stop().await;
     let mut missing = app.command(&["serve"]);
     missing.envs([("DX_AUTH_DATABASE__URL", app.database().url.as_str()), ("DX_AUTH_TLS__KEY", "gone.key")]);
     let message = run(missing, b"").await.failure();

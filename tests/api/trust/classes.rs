@@ -18,6 +18,7 @@ const ROUTES: &str = "
     GET    /oauth/jwks                        yyy yyyyy y yy
     GET    /ca/v1/certificate                 yyy yyyyy y yy
     GET    /ca/v1/crl                         yyy yyyyy y yy
+    GET    /ca/v1/crl/{sha256}                yyy yyyyy y yy
     POST   /ca/v1/renew                       --- yyyyy y yy
     POST   /ca/v1/revoke                      --- yyyyy y yy
     POST   /auth/v1/certificate-info          --- yyyyy y yy
@@ -30,6 +31,8 @@ const ROUTES: &str = "
     POST   /auth/v1/token                     --- -yyyy y -y
     POST   /auth/v1/token/revoke              --- -yyyy y -y
     POST   /auth/v1/console/link              --- -yyyy - -y
+    POST   /auth/v1/usage                     --- -yyyy - -y
+    POST   /auth/v1/usage/report              --- y---- - yy
     POST   /auth/v1/token/revoke-all          --- --yyy - --
     POST   /auth/v1/audit/tokens              --- --yyy - --
     POST   /auth/v1/acl                       --- --yyy - --
