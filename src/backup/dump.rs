@@ -9,7 +9,7 @@ use sqlx::Connection;
 use super::archive::{Archive, CHECKSUM, CHUNK_BYTES, END_OF_ROWS, START};
 use super::tables::{self, Table};
 use crate::config::Config;
-use crate::db::{self, migrate};
+use crate::db::{self, EmbeddedPostgres, migrate};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::support::new_file::{self, Draft, SECRET};
@@ -28,9 +28,27 @@ pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Resul
             file.display()
         )));
     }
+    let place = match config.database.url {
+        Some(_) => "database.url".to_owned(),
+        None => format!("data_dir ({})", config.data_dir.display()),
+    };
+    // A database that was lost is not made anew, for its emptiness would replace the backup that can bring it back.
+    let nothing_there = || {
+        Error::not_found(format!(
+            "there is no database of dx-auth at {place}, so nothing is written; check that setting, \
+             or bring a lost database back with `dx-auth restore`"
+        ))
+    };
+    if config.database.url.is_none() && !EmbeddedPostgres::exists_in(&config.data_dir) {
+        return Err(nothing_there());
+    }
     let mut writer =
         Writer { draft: Draft::new(file, SECRET)?, digest: Sha256::new(), buffer: Vec::new(), bytes: 0 };
     let tables = db::with_connection(config, async |connection| {
+        let has_tables = sqlx::query_scalar::<_, bool>("SELECT to_regclass($1) IS NOT NULL");
+        if !has_tables.bind(migrate::HISTORY_TABLE).fetch_one(&mut *connection).await? {
+            return Err(nothing_there());
+        }
         migrate::run(connection, config.timezone).await?;
         let tables = tables::list(connection).await?;
         let mut snapshot = connection.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::der;
 use super::issuer::IssuingCa;
 use super::own_ca::OwnCa;
 use crate::config::Config;
@@ -10,6 +9,7 @@ use crate::db::Db;
 use crate::identity::IssuerId;
 use crate::outbox::Operator;
 use crate::support::error::Result;
+use crate::support::pem_text;
 
 #[derive(Clone)]
 pub struct Authority {
@@ -28,7 +28,7 @@ impl Authority {
     }
 
     pub fn certificate_pem(&self) -> String {
-        der::pem([&self.issuer.certificate])
+        pem_text::certificates([&self.issuer.certificate])
     }
 
     pub(super) fn own_ca(&self, id: &[u8]) -> Option<&OwnCa> {

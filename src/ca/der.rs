@@ -9,7 +9,6 @@ use rcgen::{
     CertificateParams, CertificateRevocationListParams, KeyIdMethod, KeyPair, PublicKeyData,
     SignatureAlgorithm, SigningKey,
 };
-use rustls::pki_types::CertificateDer;
 use time::OffsetDateTime;
 use x509_parser::certificate::X509Certificate;
 
@@ -115,10 +114,4 @@ pub fn not_after(certificate: &X509Certificate) -> DateTime<Utc> {
 
 pub fn time(moment: DateTime<Utc>) -> Result<OffsetDateTime> {
     OffsetDateTime::from_unix_timestamp(moment.timestamp()).map_err(Error::internal)
-}
-
-pub fn pem<'a>(certificates: impl IntoIterator<Item = &'a CertificateDer<'static>>) -> String {
-    let style = pem::EncodeConfig::new().set_line_ending(pem::LineEnding::LF);
-    let block = |der: &CertificateDer| pem::encode_config(&pem::Pem::new("CERTIFICATE", der.to_vec()), style);
-    certificates.into_iter().map(block).collect()
 }

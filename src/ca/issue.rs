@@ -6,12 +6,12 @@ use serde_json::json;
 use sqlx::PgConnection;
 
 use super::authority::Authority;
-use super::der;
 use super::request::{CheckedRequest, IssueRequest, Planned, RequestOrigin};
 use crate::db::{self, Transaction};
 use crate::identity::suspended_error;
 use crate::names::{Email, Serial};
 use crate::support::error::{Error, ErrorKind, Result};
+use crate::support::pem_text;
 
 /// For one e-mail address and kind of certificate, so that no holder can flood the records.
 const RENEWALS_AN_HOUR: i64 = 200;
@@ -149,7 +149,7 @@ impl Authority {
             .execute(connection)
             .await?;
         tracing::info!(%serial, "issued a certificate");
-        let pem = der::pem([&certificate].into_iter().chain(&self.issuer.chain));
+        let pem = pem_text::certificates([&certificate].into_iter().chain(&self.issuer.chain));
         Ok(IssuedCertificate { serial, not_after, pem })
     }
 }

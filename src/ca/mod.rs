@@ -20,6 +20,7 @@ mod reminders;
 mod request;
 mod revoke;
 mod root;
+mod server_certificate;
 mod subject;
 mod upkeep;
 
@@ -31,6 +32,6 @@ pub use own_ca::OwnCa;
 pub use pkcs12::pkcs12;
 pub use records::{CertificateRecord, CertificateState, CertificateSummary, RecordFilter};
 pub use request::{DEFAULT_DAYS, IssueRequest, Profile, RequestOrigin};
-pub use revoke::{Revocation, RevokeOptions};
+pub use revoke::{Revocation, RevokeOptions, out_of_reach_error};
 pub use root::{NewRoot, ROOT_DAYS, new_key};
 pub use subject::{Restrictions, SubjectFields};

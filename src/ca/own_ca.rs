@@ -10,7 +10,7 @@ use super::der;
 use super::issuer::{IssuingCa, settings};
 use crate::config::{CaFiles, Config};
 use crate::identity::files::read_certificates;
-use crate::identity::x509::describe;
+use crate::identity::x509::{describe, is_issued_by};
 use crate::identity::{Issuer, IssuerId, own_chain};
 use crate::support::error::{Error, Result};
 
@@ -46,6 +46,10 @@ impl OwnCa {
             all.push(previous);
         }
         Ok((issuer, all))
+    }
+
+    pub fn has_signed(&self, certificate: &[u8]) -> bool {
+        matches!((der::parse(certificate), der::parse(&self.certificate)), (Ok(it), Ok(ca)) if is_issued_by(&it, &ca))
     }
 
     fn read_previous(config: &Config, files: &CaFiles) -> Result<Self> {

@@ -12,11 +12,39 @@ use crate::identity::record_revocation;
 use crate::names::{Email, Serial};
 use crate::support::error::{Error, Result};
 
+/// The SQL for `family`: the serial `$2` and every renewal that was made from it, by whichever CA.
+macro_rules! family {
+    () => {
+        "WITH RECURSIVE family (serial) AS (
+             SELECT $2::text UNION
+             SELECT renewal.serial FROM family JOIN ca_certificates renewal ON origin = 'renewal of ' || family.serial
+         ) "
+    };
+}
+
+/// The SQL for the serials on record that no CA of `$1` issued, and that are not revoked.
+macro_rules! of_other_cas {
+    () => {
+        "SELECT serial FROM ca_certificates LEFT JOIN revoked_certificates USING (issuer, serial)
+         WHERE issuer <> ALL ($1) AND certificate IS NOT NULL AND revoked_at IS NULL"
+    };
+}
+
 /// What a command has done, and what it has left.
 pub struct Revocation {
     /// Those that were revoked before too. Empty for a serial that is not on record.
     pub revoked: Vec<CertificateRecord>,
     pub still_valid: Vec<CertificateRecord>,
+    /// The serials that were meant too, but that no CA under `[ca]` issued.
+    pub out_of_reach: Vec<String>,
+}
+
+pub fn out_of_reach_error(serials: &[String]) -> Error {
+    Error::bad_input(format!(
+        "another CA issued serial {}, so it stays valid; list that CA in ca.previous if it is an earlier \
+         one of yours, or revoke it with that CA's settings",
+        serials.join(" and ")
+    ))
 }
 
 #[derive(Clone, Copy)]
@@ -41,18 +69,33 @@ impl Authority {
             // Or a thief could renew between the reading and the revoking.
             lock_renewals(&mut transaction, holder.email.as_deref()).await?;
             family = self.with_renewals(&mut transaction, serial).await?;
-        } else {
-            self.revoke_unrecorded(&mut transaction, serial, options.unrecorded, now).await?;
         }
-        let is_named = |record: &CertificateRecord| options.stolen || record.serial == serial.to_string();
-        self.finish(
-            transaction,
-            family,
-            is_named,
-            json!({"serial": serial.to_string(), "stolen": options.stolen}),
-            now,
-        )
-        .await
+        let named = serial.to_string();
+        let is_named = |record: &CertificateRecord| options.stolen || record.serial == named;
+        let mut out_of_reach = Vec::new();
+        if !family.iter().any(|record| record.serial == named) {
+            let is_on_record =
+                sqlx::query_scalar("SELECT EXISTS (SELECT FROM ca_certificates WHERE serial = $1)");
+            if is_on_record.bind(&named).fetch_one(&mut *transaction).await? {
+                out_of_reach.push(named.clone());
+                if !family.iter().any(is_named) {
+                    return Err(out_of_reach_error(&out_of_reach));
+                }
+            } else {
+                self.revoke_unrecorded(&mut transaction, serial, options.unrecorded, now).await?;
+            }
+        }
+        if options.stolen {
+            let query = concat!(
+                family!(),
+                of_other_cas!(),
+                " AND serial <> $2 AND serial = ANY (ARRAY(TABLE family))"
+            );
+            let renewals = sqlx::query_scalar::<_, String>(query).bind(self.own_ids()).bind(&named);
+            out_of_reach.extend(renewals.fetch_all(&mut *transaction).await?);
+        }
+        let asked = json!({"serial": named, "stolen": options.stolen});
+        Ok(Revocation { out_of_reach, ..self.finish(transaction, family, is_named, asked, now).await? })
     }
 
     /// What is still valid are the certificates of `LOCAL+anything@DOMAIN`.
@@ -67,7 +110,11 @@ impl Authority {
                  `dx-auth admin suspend` shuts out certificates of any CA"
             )));
         }
-        self.finish(transaction, found, is_named, json!({ "email": email }), now).await
+        let others = sqlx::query_scalar(concat!(of_other_cas!(), " AND email = $2 AND not_after >= $3"));
+        let others = others.bind(self.own_ids()).bind(email.as_str()).bind(now);
+        let out_of_reach = others.fetch_all(&mut *transaction).await?;
+        let asked = json!({ "email": email });
+        Ok(Revocation { out_of_reach, ..self.finish(transaction, found, is_named, asked, now).await? })
     }
 
     /// Expired certificates are revoked too: their tokens and delegations outlive them.
@@ -89,7 +136,7 @@ impl Authority {
         self.operator
             .record(&mut transaction, "ca revoke", json!({"asked": asked, "serials": serials}), now)
             .await?;
-        transaction.commit().await.map(|()| Revocation { revoked, still_valid })
+        transaction.commit().await.map(|()| Revocation { revoked, still_valid, out_of_reach: Vec::new() })
     }
 
     async fn with_renewals(
@@ -97,13 +144,7 @@ impl Authority {
         connection: &mut PgConnection,
         serial: &Serial,
     ) -> Result<Vec<CertificateRecord>> {
-        let query = sqlx::query_as(concat!(
-            "WITH RECURSIVE family (serial) AS (
-                 SELECT $2::text UNION
-                 SELECT renewal.serial FROM family JOIN ca_certificates renewal ON origin = 'renewal of ' || family.serial
-             ) ",
-            records!("serial = ANY (ARRAY(TABLE family))")
-        ));
+        let query = sqlx::query_as(concat!(family!(), records!("serial = ANY (ARRAY(TABLE family))")));
         Ok(query.bind(self.own_ids()).bind(serial.to_string()).fetch_all(connection).await?)
     }
 
@@ -115,13 +156,6 @@ impl Authority {
         is_meant: bool,
         now: DateTime<Utc>,
     ) -> Result<()> {
-        let query = sqlx::query_scalar("SELECT EXISTS (SELECT FROM ca_certificates WHERE serial = $1)");
-        if query.bind(serial.to_string()).fetch_one(&mut *connection).await? {
-            return Err(Error::bad_input(format!(
-                "another CA issued serial {serial}, so it stays valid; list that CA in ca.previous if it is an earlier \
-                 one of yours, or revoke it with that CA's settings"
-            )));
-        }
         if !is_meant {
             return Err(Error::not_found(format!(
                 "this authority has no record of serial {serial}; `dx-auth ca list` shows what it has, \

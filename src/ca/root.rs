@@ -5,7 +5,7 @@ use std::fs;
 use chrono::{DateTime, TimeDelta, Utc};
 use rcgen::{BasicConstraints, CertificateParams, KeyIdMethod, KeyPair};
 
-use super::der::{self, Signer};
+use super::der::Signer;
 use super::issuer::SUB_CA_MAILBOX;
 use super::request::{Contents, DEFAULT_DAYS, authority, set_validity, web_server};
 use super::subject::{Subject, SubjectFields};
@@ -14,6 +14,7 @@ use crate::identity::files::encrypt_key;
 use crate::names::{Email, Serial};
 use crate::support::error::{Error, Result};
 use crate::support::new_file::{self, PUBLIC, SECRET};
+use crate::support::pem_text;
 
 pub const ROOT_DAYS: u16 = 7305;
 
@@ -85,7 +86,7 @@ impl NewRoot {
     ) -> Result<String> {
         let signer = Signer { key, name: &self.subject()?, key_id: KeyIdMethod::Sha256 };
         let certificate = signer.sign(&signer.draft_certificate(params, subject, certified)?)?;
-        Ok(der::pem([&certificate.into()]))
+        Ok(pem_text::certificates([certificate]))
     }
 }
 

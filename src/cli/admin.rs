@@ -105,6 +105,10 @@ async fn suspend(
         .with_admin(async |admin| admin.suspend(subject, reason, with_resources, clock::now()).await)
         .await?;
     let resources = match done.suspension.with_resources {
+        true if done.suspension.subject.address().is_some() => {
+            "Any resources that they provide are closed. A provider LOCAL+tag that was imported, has not called since \
+             and has no certificate on record is not found: suspend it under its exact address too."
+        }
         true => "Any resources that they provide are closed.",
         false => {
             "Any rules that they have set go on serving others; --with-resources closes their resources too."

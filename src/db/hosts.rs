@@ -4,7 +4,6 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use sqlx::postgres::{PgConnectOptions, PgSslMode};
@@ -14,6 +13,8 @@ use url::Url;
 
 use super::url::{Parameters, malformed};
 use crate::support::error::{Error, Result};
+use crate::support::loopback::is_loopback;
+use crate::support::pem_text;
 
 /// For a command, or a node that starts.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -83,12 +84,7 @@ impl Hosts {
     }
 
     pub(super) fn are_local(&self) -> bool {
-        self.hosts.iter().all(|Host { options, .. }| {
-            let name = options.get_host();
-            is_socket(options)
-                || name == "localhost"
-                || name.parse().is_ok_and(|address: std::net::IpAddr| address.is_loopback())
-        })
+        self.hosts.iter().all(|Host { options, .. }| is_socket(options) || is_loopback(options.get_host()))
     }
 
     /// One connection, outside any pool; an error is worded for the operator.
@@ -272,8 +268,5 @@ fn in_home(name: &str) -> Option<PathBuf> {
 fn system_roots() -> Vec<u8> {
     let roots = rustls_native_certs::load_native_certs().certs.into_iter();
     let usable = roots.filter(|root| webpki::anchor_from_trusted_cert(root).is_ok());
-    let pem = |der| {
-        format!("-----BEGIN CERTIFICATE-----\n{}\n-----END CERTIFICATE-----\n", BASE64_STANDARD.encode(der))
-    };
-    usable.map(pem).collect::<String>().into_bytes()
+    pem_text::certificates(usable).into_bytes()
 }

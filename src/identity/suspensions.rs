@@ -46,11 +46,17 @@ impl Suspension {
             return Ok(Vec::new());
         }
         let known = sqlx::query_scalar("SELECT handle FROM users WHERE covers_address($1, email)");
-        let mut closed: Vec<String> = known.bind(self.subject.as_str()).fetch_all(connection).await?;
-        closed.push(match self.subject.address() {
-            Some(email) => ProviderId::of(&email).to_string(),
-            None => format!("{}/", self.subject.domain()),
-        });
+        let mut closed: Vec<String> = known.bind(self.subject.as_str()).fetch_all(&mut *connection).await?;
+        let Some(address) = self.subject.address() else {
+            closed.push(format!("{}/", self.subject.domain()));
+            return Ok(closed);
+        };
+        // An id is a hash, so that of `LOCAL+tag` is found only where the address is on record.
+        let certified =
+            sqlx::query_scalar("SELECT DISTINCT email FROM ca_certificates WHERE covers_address($1, email)");
+        let certified: Vec<String> = certified.bind(address.as_str()).fetch_all(connection).await?;
+        let addresses = certified.iter().filter_map(|email| Email::parse(email).ok()).chain([address]);
+        closed.extend(addresses.map(|email| ProviderId::of(&email).to_string()));
         Ok(closed)
     }
 }

@@ -68,6 +68,11 @@ impl ServerCertificate {
         Ok(Self { key: Arc::new(CertifiedKey::new(chain, key)), end })
     }
 
+    /// The server's own, without its chain.
+    pub fn der(&self) -> &[u8] {
+        self.key.cert.first().map_or(&[], |leaf| leaf)
+    }
+
     pub fn is_same_as(&self, other: &Self) -> bool {
         self.key.cert == other.key.cert
     }

@@ -165,10 +165,11 @@ impl StoredToken {
         revoked.map(|granted| granted.entry.id.provider().clone()).collect()
     }
 
-    /// By its consumer, with a certificate that it was got with, or by a suspension.
+    /// By its consumer, with a certificate that it was got with, or by a suspension of its consumer or a delegator.
     pub(super) fn is_revoked(&self, trust: &Trust) -> bool {
         self.revoked
             || trust.is_suspended(self.consumer())
+            || self.entries.iter().filter_map(GrantedEntry::delegator).any(|it| trust.is_suspended(it))
             || self.certificates().any(|certificate| match &certificate.issuance {
                 Issuance::Known(lineage) => trust.is_revoked(lineage),
                 Issuance::Serial(serial) => trust.is_serial_revoked(serial),

@@ -7,6 +7,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use crate::aperture::covers;
+use crate::db::like_pattern;
 use crate::names::{Email, ProviderId, ResourceId, Side};
 use crate::support::error::{Error, Result};
 
@@ -110,7 +111,7 @@ pub struct IdFilter(String);
 impl IdFilter {
     /// For SQL's `LIKE`.
     pub(super) fn like(&self) -> String {
-        self.0.replace('_', "\\_").replace('*', "%")
+        like_pattern(&self.0)
     }
 
     pub fn admits(&self, id: &ResourceId) -> bool {

@@ -7,10 +7,11 @@ use std::time::Duration;
 use reqwest::header::HeaderMap;
 use reqwest::{Certificate, Client, StatusCode, redirect};
 use serde_json::Value;
-use url::{Host, Url};
+use url::Url;
 
 use crate::identity::files::read_certificates;
 use crate::support::error::{Error, Result};
+use crate::support::loopback::is_loopback;
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(4);
 const MAX_REPLY_BYTES: usize = 4 << 20;
@@ -32,7 +33,7 @@ impl Service {
         let mut client = Client::builder().timeout(REQUEST_TIMEOUT).redirect(redirect::Policy::none());
         client =
             if url.scheme() == "http" { client.tls_certs_only([]) } else { client.tls_certs_merge(roots) };
-        if is_loopback(&url) {
+        if url.host_str().is_some_and(is_loopback) {
             client = client.no_proxy();
         }
         let client = client.build().map_err(|error| {
@@ -76,20 +77,16 @@ fn base_url(text: &str) -> Result<Url> {
     let plain =
         |url: &Url| url.query().is_none() && url.fragment().is_none() && !url.authority().contains('@');
     match Url::parse(text).ok().filter(plain) {
-        Some(url) if url.scheme() == "https" || (url.scheme() == "http" && is_loopback(&url)) => Ok(url),
+        Some(url)
+            if url.scheme() == "https"
+                || (url.scheme() == "http" && url.host_str().is_some_and(is_loopback)) =>
+        {
+            Ok(url)
+        }
         Some(url) if url.scheme() == "http" => {
             Err(Error::bad_input("plain http is only for loopback addresses; use https"))
         }
         _ => Err(Error::bad_input("not a base URL; write it like https://aaa.example.org/auth/v1")),
-    }
-}
-
-fn is_loopback(url: &Url) -> bool {
-    match url.host() {
-        Some(Host::Domain(name)) => name == "localhost",
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.to_canonical().is_loopback(),
-        None => false,
     }
 }
 

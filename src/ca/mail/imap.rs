@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::convert::Infallible;
 use std::fmt::{Debug, Display};
-use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -25,6 +24,7 @@ use crate::ca::issuer::{IssuingCa, settings};
 use crate::config::Config;
 use crate::support::clock;
 use crate::support::error::{Error, ErrorKind, Result, excerpt};
+use crate::support::loopback::is_loopback;
 
 const POLL_INTERVAL: Duration = Duration::from_secs(2);
 const MAX_BACKOFF: Duration = Duration::from_secs(30);
@@ -188,11 +188,9 @@ impl ImapAccount {
         let decode = |part| percent_decode_str(part).decode_utf8().map(String::from).map_err(|_| wrong());
         let url = Url::parse(text).map_err(|_| wrong())?;
         let host = url.host_str().ok_or_else(wrong)?.trim_matches(['[', ']']).to_ascii_lowercase();
-        let is_local = host == "localhost"
-            || host.parse().is_ok_and(|address: IpAddr| address.to_canonical().is_loopback());
         let (tls, usual_port) = match url.scheme() {
             "imaps" => (true, 993),
-            "imap" if is_local => (false, 143),
+            "imap" if is_loopback(&host) => (false, 143),
             "imap" => {
                 return Err(Error::bad_input(
                     "ca.imap: imap:// sends the password unencrypted, and is for loopback only; use imaps://",

@@ -25,6 +25,8 @@ pub(super) enum CaCommand {
     Init(Init),
     /// Issue a certificate, with its chain, as PEM
     Issue(Box<issue::Issue>),
+    /// Replace tls.certificate with one of this CA, for the same names and the key in tls.key
+    ReissueServer(ConfigFile),
     /// Revoke certificates, on every node at once
     Revoke(revoke::Revoke),
     /// Show every certificate on record, revoked ones too
@@ -52,6 +54,7 @@ pub(super) async fn run(command: CaCommand) -> Result<()> {
     match command {
         CaCommand::Init(arguments) => arguments.run(),
         CaCommand::Issue(arguments) => arguments.run().await,
+        CaCommand::ReissueServer(settings) => reissue_server(&settings).await,
         CaCommand::Revoke(arguments) => arguments.run().await,
         CaCommand::List(arguments) => arguments.run().await,
         CaCommand::Mail(settings) => mail(&settings).await,
@@ -70,6 +73,20 @@ impl Init {
             files.key.display()
         ))
     }
+}
+
+async fn reissue_server(settings: &ConfigFile) -> Result<()> {
+    let reissue = async |ca: Authority, config: &Config, _: &Db| {
+        let done = ca.reissue_server_certificate(&config.tls, clock::now()).await?;
+        print(&format!(
+            "{} is reissued for {}, until {}. Nodes that read this file take it up by themselves.\nThe old one is kept as {}.\n",
+            config.tls.certificate.display(),
+            done.names.join(", "),
+            done.not_after.date_naive(),
+            done.kept.display()
+        ))
+    };
+    settings.with_authority(reissue).await
 }
 
 async fn mail(settings: &ConfigFile) -> Result<()> {

@@ -2,9 +2,9 @@
 
 use clap::{ArgGroup, Args};
 
-use crate::ca::{Revocation, RevokeOptions};
+use crate::ca::{Revocation, RevokeOptions, out_of_reach_error};
 use crate::cli::config_file::{ConfigFile, email};
-use crate::cli::stdout::print;
+use crate::cli::stdout::{print, warn};
 use crate::names::Serial;
 use crate::support::clock;
 use crate::support::error::Result;
@@ -36,6 +36,10 @@ impl Revoke {
                 .settings
                 .with_authority(async |ca, _, _| ca.revoke_email(&email, clock::now()).await)
                 .await?;
+            if !done.out_of_reach.is_empty() {
+                // No failure: that CA may be trusted no more, and then there is nothing to mend.
+                warn(&out_of_reach_error(&done.out_of_reach).to_string());
+            }
             return print(&describe(
                 &done,
                 "These are for the same mailbox under another address, and still valid",
@@ -47,17 +51,18 @@ impl Revoke {
             .settings
             .with_authority(async |ca, _, _| ca.revoke_serial(&serial, options, clock::now()).await)
             .await?;
-        if done.revoked.is_empty() {
+        if done.revoked.is_empty() && done.out_of_reach.is_empty() {
             return print(&format!("{serial} is revoked if a CA under [ca] signed it, and only then.\n"));
         }
         print(&describe(
             &done,
             "These renewals of it are still valid; if its key was stolen, repeat this with --stolen",
-        ))
+        ))?;
+        if done.out_of_reach.is_empty() { Ok(()) } else { Err(out_of_reach_error(&done.out_of_reach)) }
     }
 }
 
-fn describe(Revocation { revoked, still_valid }: &Revocation, about_the_rest: &str) -> String {
+fn describe(Revocation { revoked, still_valid, .. }: &Revocation, about_the_rest: &str) -> String {
     let mut report =
         String::from_iter(revoked.iter().map(|record| format!("{} is revoked.\n", record.serial)));
     if !still_valid.is_empty() {

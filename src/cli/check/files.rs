@@ -15,13 +15,15 @@ use crate::token::Signer;
 const SOON: TimeDelta = TimeDelta::days(30);
 
 pub fn check(config: &Config, findings: &mut Findings) {
-    if let Some(certificate) =
-        findings.passes("tls.certificate, tls.key", ServerCertificate::read(&config.tls))
-    {
+    let server = findings.passes("tls.certificate, tls.key", ServerCertificate::read(&config.tls));
+    if let Some(certificate) = &server {
         expiry(findings, "tls.certificate", "the server's certificate", certificate.end, true);
     }
     if config.ca.is_some() {
         let own_cas = findings.passes("ca.certificate, ca.key", OwnCa::read_all(config));
+        if let Some((server, own_cas)) = server.as_ref().zip(own_cas.as_ref()) {
+            signer(server, own_cas, findings);
+        }
         for (place, ca) in own_cas.iter().flatten().enumerate() {
             let name = format!("{} (CRL at /ca/v1/crl/{})", ca.name, ca.sha256);
             expiry(
@@ -60,6 +62,15 @@ pub fn check(config: &Config, findings: &mut Findings) {
             );
         }
     }
+}
+
+fn signer(server: &ServerCertificate, own_cas: &[OwnCa], findings: &mut Findings) {
+    let note = match own_cas.iter().position(|ca| ca.has_signed(server.der())) {
+        Some(0) => return,
+        Some(_) => "a CA of ca.previous signed it; once callers trust the root of ca.certificate",
+        None => "no CA under [ca] signed it, so no node renews it; if it is from an earlier CA of yours",
+    };
+    findings.note("tls.certificate", format!("{note}, run `dx-auth ca reissue-server`"));
 }
 
 /// One that has expired beside others is no fault: it may be kept for its renewal, or be on its way out.

@@ -11,8 +11,11 @@ use rcgen::KeyPair;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
+use crate::ca::pkcs12;
 use crate::config::Secret;
-use crate::identity::files::{encrypt_key, holds_encrypted_key, read_certificates, read_key};
+use crate::identity::files::{
+    Encoding, encoding_of, encrypt_key, holds_encrypted_key, read_certificates, read_key,
+};
 use crate::identity::{own_chain, x509};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
@@ -98,6 +101,16 @@ impl Pair {
 
     /// Fails before anything is asked of the server if the files cannot be written.
     pub fn begin_replacing(&self) -> Result<Replacement<'_>> {
+        if self.key != self.certificate {
+            for file in [&self.certificate, &self.key] {
+                if encoding_of(file)? == Encoding::Pkcs12 {
+                    return Err(Error::bad_input(format!(
+                        "{} is PKCS#12, which is renewed as a whole; name it as both --cert and --key",
+                        file.display()
+                    )));
+                }
+            }
+        }
         let draft = |path: &Path| Draft::like(path, &with_suffix(path, ".new"));
         let _ = fs::remove_file(with_suffix(&self.key, ".new"));
         let key = (self.key != self.certificate).then(|| draft(&self.key)).transpose()?;
@@ -115,6 +128,17 @@ impl Replacement<'_> {
                 "the answer holds no certificate for the new key, so nothing is changed; check --url",
             ));
         }
+        let encoded_like = |file: &Path, text: &str| match encoding_of(file)? {
+            Encoding::Pem => Ok(text.as_bytes().to_vec()),
+            Encoding::Der => {
+                let blocks = pem::parse_many(text).map_err(Error::internal)?;
+                Ok(blocks.into_iter().flat_map(pem::Pem::into_contents).collect())
+            }
+            // Only one with no password can have been read.
+            Encoding::Pkcs12 => {
+                pkcs12(key, &certificates, &file.file_stem().unwrap_or_default().to_string_lossy(), "")
+            }
+        };
         let key = match &self.pair.passphrase {
             Some(passphrase) if holds_encrypted_key(&self.pair.key)? => {
                 encrypt_key(key.serialized_der(), passphrase)?
@@ -122,8 +146,11 @@ impl Replacement<'_> {
             _ => key.serialize_pem(),
         };
         match self.key {
-            Some(draft) => draft.commit(key).and_then(|()| self.certificate.commit(chain))?,
-            None => self.certificate.commit(format!("{chain}{key}"))?,
+            Some(draft) => {
+                draft.commit(encoded_like(&self.pair.key, &key)?)?;
+                self.certificate.commit(encoded_like(&self.pair.certificate, chain)?)?;
+            }
+            None => self.certificate.commit(encoded_like(&self.pair.key, &format!("{chain}{key}"))?)?,
         }
         self.pair.finish_interrupted().map(drop)
     }

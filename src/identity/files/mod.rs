@@ -52,6 +52,23 @@ pub fn holds_encrypted_key(path: &Path) -> Result<bool> {
     Ok(!read(path)?.encrypted_keys.is_empty())
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Encoding {
+    Pem,
+    Der,
+    Pkcs12,
+}
+
+pub fn encoding_of(path: &Path) -> Result<Encoding> {
+    let bytes = text_file::read_bytes(path)?;
+    let contents = Contents::parse(&bytes).map_err(|error| error.context(path.display()))?;
+    Ok(match (contents.archives.is_empty(), scan::starts_der(&bytes)) {
+        (false, _) => Encoding::Pkcs12,
+        (true, true) => Encoding::Der,
+        (true, false) => Encoding::Pem,
+    })
+}
+
 /// All that the file holds, with at least one certificate.
 pub(super) fn read_with_certificates(path: &Path) -> Result<Contents> {
     let contents = read(path)?;

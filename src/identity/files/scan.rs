@@ -44,7 +44,7 @@ pub fn scan<'a>(bytes: &'a [u8], mut take: impl FnMut(Block<'a>) -> Result<()>) 
 }
 
 /// A sequence that opens as a certificate, a CRL, a key, PKCS#7 or PKCS#12 does, and as no text does.
-fn starts_der(bytes: &[u8]) -> bool {
+pub fn starts_der(bytes: &[u8]) -> bool {
     let content = match bytes {
         [SEQUENCE, 0x20..=0x80, content @ ..] => content,
         [SEQUENCE, length @ 0x81..=0x84, rest @ ..] => {

@@ -122,6 +122,23 @@ async fn a_damaged_or_foreign_file_changes_nothing() {
 }
 
 #[tokio::test]
+async fn a_lost_database_does_not_replace_its_backup() {
+    let (own, embedded) = (Exchange::new().await, Exchange::on(None).await);
+    own.issue("arun", ARUN, "--class 2").await;
+    own.run("backup backup").await.ok();
+    let (backup, database) = (own.read("backup"), own.database.as_ref().unwrap());
+    fs::write(embedded.path("backup"), &backup).unwrap();
+    database.sql("DROP SCHEMA public CASCADE; CREATE SCHEMA public").await;
+    for (exchange, setting) in [(&own, "database.url"), (&embedded, "data_dir")] {
+        let said = exchange.run("backup backup").await.failure();
+        assert!(said.contains(setting) && said.contains("dx-auth restore"), "{said}");
+        assert_eq!(exchange.read("backup"), backup);
+    }
+    assert!(!embedded.path("data").exists());
+    assert_eq!(database.sql("SELECT count(*) FROM pg_tables WHERE schemaname = 'public'").await, "0");
+}
+
+#[tokio::test]
 async fn kill_9_leaves_the_old_state_or_the_new_one() {
     let (mut app, _) = busy().await;
     app.stop().await;
@@ -163,6 +180,7 @@ async fn kill_9_leaves_the_old_state_or_the_new_one() {
 #[tokio::test]
 async fn long_work_shows_its_progress() {
     let app = TestApp::prepare("").await;
+    app.run(&["admin", "suspended"]).await.ok();
     app.run(&["backup", "backup"]).await.ok();
     let mut other = app.database().connect().await;
     sqlx::raw_sql("BEGIN; LOCK memberships").execute(&mut other).await.unwrap();

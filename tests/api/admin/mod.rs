@@ -131,10 +131,17 @@ impl Exchange {
         }
     }
 
-    /// It trusts every root that the folder has had.
+    /// The path of `ca.certificate`.
+    fn issuer(&self) -> String {
+        self.read("config.toml").parse::<toml::Table>().unwrap()["ca"]["certificate"].as_str().unwrap().into()
+    }
+
+    /// It trusts every CA that the folder has had.
     fn client(&self, stem: &str) -> Client {
         let pem = self.read(&format!("{stem}.pem")) + &self.read(&format!("{stem}.key"));
-        let roots = ["ca.pem", "old-ca.pem"].into_iter().filter_map(|name| fs::read(self.path(name)).ok());
+        let folders =
+            fs::read_dir(self.path("")).unwrap().map(|entry| entry.unwrap().path()).chain([self.path("")]);
+        let roots = folders.filter_map(|folder| fs::read(folder.join("ca.pem")).ok());
         let roots = Vec::from_iter(roots.map(|pem| Certificate::from_pem(&pem).unwrap()));
         Client::new(self.port, None)
             .tuned(|it| it.identity(Identity::from_pem(pem.as_bytes()).unwrap()).tls_certs_only(roots))

@@ -38,6 +38,29 @@ async fn it_renews_once_keeps_the_files_as_they_were_made_and_explains_a_refusal
 }
 
 #[tokio::test]
+async fn pkcs12_and_der_stay_what_they_are() {
+    let exchange = serving().await;
+    exchange.issue("me", ARUN, "--class 2 --days 10 --p12").await;
+    let renew = format!("dx-auth renew --url https://127.0.0.1:{} --cacert ca.pem", exchange.port);
+    let refused = exchange.sh(&format!("{renew} --cert me.pem --key me.p12")).await.failure();
+    assert!(refused.contains("both --cert and --key"), "{refused}");
+    assert_eq!(exchange.json("ca list").await.as_array().unwrap().len(), 2);
+
+    let script = format!(
+        "{renew} --cert me.p12 --key me.p12
+         openssl pkcs12 -in me.p12 -passin pass: -nokeys -out me.pem
+         openssl pkcs12 -in me.p12 -passin pass: -nocerts -nodes -out me.key
+         openssl x509 -in arun.pem -outform DER -out c.der; openssl pkey -in arun.key -outform DER -out k.der
+         {renew} --cert c.der --key k.der
+         if grep -q BEGIN c.der k.der; then exit 1; fi
+         openssl x509 -inform DER -in c.der -out arun.pem; openssl pkey -inform DER -in k.der -out arun.key
+         for it in me arun; do openssl x509 -in $it.pem -checkend 30000000; done"
+    );
+    exchange.sh(&script).await.ok();
+    assert_eq!(exchange.admits(["me", "arun"]).await, [true; 2]);
+}
+
+#[tokio::test]
 async fn after_a_crash_at_any_step_the_next_run_leaves_a_pair_that_works() {
     let exchange = serving().await;
     exchange.renew_as("arun", "next", "ca.pem").await;

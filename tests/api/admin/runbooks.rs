@@ -3,10 +3,27 @@
 use sha2::{Digest, Sha256};
 
 use super::*;
-use crate::support::{example, localized};
+use crate::support::example;
 
 fn runbook(word: &str) -> &'static str {
     example(include_str!("../../../docs/administration.md"), "sh", word)
+}
+
+const REPLACE: &str = ">> config.toml\nsed";
+const OFFLINE: &str = "openssl verify";
+const NEXT: &str = "DX_AUTH_CA__KEY";
+const THEFT: &str = "genpkey";
+const REISSUE: &str = "dx-auth ca reissue-server --config config.toml";
+
+impl Exchange {
+    async fn paste(&self, word: &str) -> Outcome {
+        self.sh(&format!("mkdir -p safe\n{}", runbook(word).replace("/media/safe/", "safe/"))).await
+    }
+
+    /// Whether `root` vouches for `file`, by way of the chain in it.
+    async fn verifies(&self, file: &str, root: &str) -> bool {
+        self.sh(&format!("openssl verify -CAfile {root} -untrusted {file} {file}")).await.code == Some(0)
+    }
 }
 
 /// Serving, with the files of the consumer `arun`.
@@ -69,19 +86,20 @@ async fn a_key_is_stolen() {
 async fn the_root_is_replaced() {
     let (mut exchange, serial) = with_arun().await;
     let old_root = sha256(&exchange.read("ca.pem"));
-    assert!(exchange.sh(runbook("old-ca.pem")).await.ok().contains(&format!("/ca/v1/crl/{old_root}")));
+    assert!(exchange.paste(REPLACE).await.ok().contains(&format!("/ca/v1/crl/{old_root}")));
     exchange.restart().await;
-    exchange.renew_as("arun", "moved", "roots.pem").await;
-    exchange.sh("openssl verify -CAfile ca.pem moved.pem").await.ok();
+    exchange.renew_as("arun", "moved", "ca.pem").await;
+    let new_root = exchange.issuer();
+    assert!(exchange.verifies("moved.pem", &new_root).await);
     let listed = exchange.json("ca list").await;
-    assert_eq!([&listed[0]["issuer"], &listed[1]["issuer"]], [&old_root, &sha256(&exchange.read("ca.pem"))]);
+    assert_eq!([&listed[0]["issuer"], &listed[1]["issuer"]], [&old_root, &sha256(&exchange.read(&new_root))]);
 
     // The holder retires the old certificate with the new one.
     exchange.client("moved").post("/ca/v1/revoke", json!({ "serial": serial })).await.expect(200);
     assert_eq!(exchange.admits(["arun", "moved"]).await, [false, true]);
     let crl = exchange.client("moved").get(&format!("/ca/v1/crl/{old_root}")).await.expect(200);
     fs::write(exchange.path("old.crl"), crl.body).unwrap();
-    let text = exchange.sh("openssl crl -inform DER -in old.crl -CAfile old-ca.pem -noout -text").await.ok();
+    let text = exchange.sh("openssl crl -inform DER -in old.crl -CAfile ca.pem -noout -text").await.ok();
     assert!(text.contains(&serial.to_uppercase()), "{text}");
     exchange.client("moved").get("/ca/v1/crl/00").await.expect(404);
 
@@ -92,7 +110,7 @@ async fn the_root_is_replaced() {
 #[tokio::test]
 async fn the_root_goes_offline() {
     let (mut exchange, serial) = with_arun().await;
-    exchange.sh(&localized(runbook("--intermediate"), &[("/media/safe/", "bin/")])).await.ok();
+    exchange.paste(OFFLINE).await.ok();
     // A node that has not been restarted still reads its roots again.
     exchange.node.as_ref().unwrap().signal(Signal::HUP);
     exchange.issue("asha", ASHA, "--class 3").await;
@@ -107,6 +125,109 @@ async fn the_root_goes_offline() {
     assert_eq!(exchange.admits(["arun", "moved", "asha"]).await, [false, true, true]);
     let crl = exchange.client("asha").get(&format!("/ca/v1/crl/{}", sha256(&exchange.read("ca.pem")))).await;
     assert!(crl.error(404).contains("offline"));
+}
+
+#[tokio::test]
+async fn the_roots_runbooks_follow_each_other_and_lose_no_key() {
+    let (mut exchange, _) = with_arun().await;
+    let (mut root, mut keys) = (exchange.issuer(), vec![exchange.read("ca.key")]);
+    for (step, word) in
+        [REPLACE, REPLACE, OFFLINE, NEXT, NEXT, REPLACE, OFFLINE, NEXT].into_iter().enumerate()
+    {
+        exchange.paste(word).await.ok();
+        let issuer = exchange.issuer();
+        if word == REPLACE {
+            root = issuer.clone();
+            assert!(exchange.run("check").await.ok().contains("a CA of ca.previous signed it"), "{step}");
+            exchange.sh(REISSUE).await.ok();
+        }
+        // With no chain: the root itself signed it.
+        exchange.sh(&format!("openssl verify -CAfile {root} {issuer}")).await.ok();
+        assert!(exchange.verifies("server.pem", &root).await, "{step}");
+        keys.push(exchange.read(&issuer.replace(".pem", ".key")));
+        exchange.issue(&format!("at-{step}"), ASHA, "--class 3").await;
+    }
+    assert!(!exchange.run("check").await.ok().contains("reissue-server"));
+    let settings = exchange.read("config.toml");
+    assert!(exchange.paste(OFFLINE).await.stderr.contains("verification failed"));
+    assert_eq!(exchange.read("config.toml"), settings);
+    let kept = exchange.sh("find . -name ca.key -exec cat {} +").await.ok();
+    assert_eq!(keys.iter().filter(|key| kept.contains(*key)).count(), 9);
+
+    exchange.restart().await;
+    assert_eq!(
+        exchange.admits(["arun", "at-0", "at-1", "at-2", "at-3", "at-4", "at-5", "at-6", "at-7"]).await,
+        [true; 9]
+    );
+    exchange.renew_as("at-3", "moved", &root).await;
+}
+
+#[tokio::test]
+async fn a_cas_key_is_stolen() {
+    let (mut exchange, _) = with_arun().await;
+    exchange.paste(OFFLINE).await.ok();
+    exchange.issue("asha", ASHA, "--class 3").await;
+    let (server_key, server) = (exchange.read("server.key"), exchange.read("server.pem"));
+    exchange.paste(THEFT).await.ok();
+    assert_ne!(exchange.read("server.key"), server_key);
+    assert!(!exchange.verifies("server.pem", "ca.pem").await);
+    assert!(exchange.sh("cat server.pem.*").await.ok().contains(&server));
+    assert_eq!(exchange.json("ca list").await[0]["kind"], "web server");
+
+    exchange.restart().await;
+    exchange.issue("fresh", ARUN, "--class 2").await;
+    exchange.renew_as("fresh", "renewed", &exchange.issuer()).await;
+    assert_eq!(exchange.admits(["renewed"]).await, [true]);
+    for stem in ["arun", "asha"] {
+        let reply = exchange.client(stem).try_post("certificate-info", json!({})).await;
+        assert!(!reply.is_ok_and(|reply| reply.status == 200), "{stem}");
+    }
+}
+
+#[tokio::test]
+async fn a_server_certificate_of_a_removed_root_is_pointed_out() {
+    let mut exchange = Exchange::new().await;
+    let removed = "openssl req -new -key server.key -subj /CN=old -addext subjectAltName=IP:127.0.0.1 |
+        openssl x509 -req -copy_extensions copy -CA ca.pem -CAkey ca.key -days 5 -out server.pem
+        rm ca.pem ca.key; dx-auth ca init --config config.toml --name New --email ca@example.org";
+    exchange.sh(removed).await.ok();
+    assert!(exchange.run("check").await.ok().contains("note   tls.certificate: no CA under [ca] signed it"));
+    exchange.restart().await;
+    eventually("the node warns", async || exchange.read("log").contains("no CA under [ca] signed it")).await;
+    exchange.sh(REISSUE).await.ok();
+    assert!(!exchange.run("check").await.ok().contains("note   tls.certificate"));
+    eventually("it is served", async || exchange.read("log").contains("a new server certificate is in use"))
+        .await;
+}
+
+#[tokio::test]
+async fn revoking_says_what_a_ca_that_left_the_settings_keeps_valid() {
+    let (mut exchange, serial) = with_arun().await;
+    exchange.paste(REPLACE).await.ok();
+    exchange.restart().await;
+    exchange.renew_as("arun", "moved", "ca.pem").await;
+    exchange
+        .sh(r#"sed -i -e '/^\[\[ca.previous/,$d' -e '/^\[trust\]/a roots = ["ca.pem"]' config.toml"#)
+        .await
+        .ok();
+    exchange.restart().await;
+    let stays = format!("serial {serial}, so it stays valid; list that CA in ca.previous");
+    for (option, admitted) in [("", [true, true]), ("--stolen", [true, false])] {
+        assert!(
+            exchange.run(&format!("ca revoke --serial {serial} {option}")).await.failure().contains(&stays)
+        );
+        assert_eq!(exchange.admits(["arun", "moved"]).await, admitted);
+    }
+    assert!(exchange.run(&format!("ca revoke --email {ARUN}")).await.stderr.contains(&stays));
+
+    // The other way round: the first is in reach, and its renewal is not.
+    let renewal = exchange.json("ca list").await[0]["serial"].take();
+    exchange.database.as_ref().unwrap().sql("DELETE FROM revoked_certificates").await;
+    let revoke = format!(
+        "DX_AUTH_CA__CERTIFICATE=ca.pem DX_AUTH_CA__KEY=ca.key dx-auth ca revoke --config config.toml --serial {serial} --stolen"
+    );
+    assert!(exchange.sh(&revoke).await.failure().contains(renewal.as_str().unwrap()));
+    assert_eq!(exchange.admits(["arun"]).await, [false]);
 }
 
 #[tokio::test]

@@ -165,6 +165,39 @@ async fn every_door_shuts_on_both_nodes_and_resuming_revives_no_token() {
 }
 
 #[tokio::test]
+async fn a_suspension_that_was_interrupted_before_its_sweep_holds_every_token_dead() {
+    let [app, _other] = two_nodes("").await;
+    app.provider(ASHA).sets_policy("all can access *").await;
+    app.consumer(ARUN).post(DELEGATIONS, json!({"email": MEERA, "role": "consumer"})).await.ok();
+    let doors = Doors::at(&app).await;
+    let own_token = doors.delegate.gets_token(doors.provider.id(LIGHTS)).await;
+    assert_eq!(doors.held().await, [true; 11]);
+    app.sql(&format!("INSERT INTO suspensions VALUES ('{ARUN}', NULL, false, now(), 'root')")).await;
+    assert_eq!(doors.held().await, [false; 11]);
+    doors.server.introspects(&own_token).await.expect(200);
+}
+
+#[tokio::test]
+async fn a_tagged_provider_that_has_not_called_is_closed_by_its_certificate_or_its_exact_address() {
+    let [app, _other] = two_nodes("").await;
+    let providers = ["asha+air@city.example", "asha+water@city.example"].map(|email| app.provider(email));
+    for provider in &providers {
+        provider.sets_policy("all can access *").await;
+    }
+    // As after an import.
+    app.sql("DELETE FROM users").await;
+    app.run(&["ca", "issue", "--email", "asha+air@city.example", "--class", "3", "--out", "air"]).await.ok();
+    let arun = app.consumer(ARUN);
+    let token = arun.gets_token(providers[0].id(LIGHTS)).await;
+    assert!(admin(&app, "suspend asha@city.example --with-resources").await.ok().contains("exact address"));
+    arun.asks_for(providers[0].id(LIGHTS)).await.expect(403);
+    app.resource_server("rs.city.example").introspects(&token).await.expect(403);
+    arun.asks_for(providers[1].id(LIGHTS)).await.expect(200);
+    admin(&app, "suspend asha+water@city.example --with-resources").await.ok();
+    arun.asks_for(providers[1].id(LIGHTS)).await.expect(403);
+}
+
+#[tokio::test]
 async fn the_ca_issues_nothing_and_no_notice_is_sent() {
     let sink = SmtpSink::start().await;
     let [app, other] = two_nodes(&sink.settings()).await;

@@ -1,0 +1,107 @@
+//! Replacing `tls.certificate` with one of the issuing CA. The key stays, so that one file changes.
+
+use std::fs::{self, File};
+use std::path::PathBuf;
+
+use chrono::{DateTime, TimeDelta, Utc};
+use rustls::pki_types::PrivateKeyDer;
+
+use super::authority::Authority;
+use super::csr::PublicKey;
+use super::der;
+use super::request::{
+    DEFAULT_DAYS, IssueRequest, Predecessor, Profile, RequestOrigin, WEB_SERVER, alternative_names,
+};
+use super::subject::Subject;
+use crate::config::TlsSettings;
+use crate::identity::files::{holds_key, read_certificates, read_key};
+use crate::identity::own_chain;
+use crate::names::Serial;
+use crate::support::error::{Error, Result};
+use crate::support::new_file::{Draft, cannot_write, with_suffix};
+
+pub(super) const RENEWAL_MARGIN: TimeDelta = TimeDelta::days(30);
+
+pub struct Reissued {
+    pub names: Vec<String>,
+    pub not_after: DateTime<Utc>,
+    /// A copy of the file as it was.
+    pub kept: PathBuf,
+}
+
+impl Authority {
+    /// What a node does unasked. False if it needs no renewal.
+    pub(super) async fn renew_server_certificate(
+        &self,
+        tls: &TlsSettings,
+        now: DateTime<Utc>,
+    ) -> Result<bool> {
+        let (key, certificates) =
+            (read_key(&tls.key, tls.key_passphrase.as_ref())?, read_certificates(&tls.certificate)?);
+        let old = own_chain::build(&key, &certificates, now).into_iter().next();
+        let Some(old) = old.filter(|old| !old.is_ca() && der::not_after(old) - now < RENEWAL_MARGIN) else {
+            return Ok(false);
+        };
+        let signer = self.own_cas.iter().find(|ca| ca.has_signed(old.as_raw())).ok_or_else(|| {
+            Error::forbidden(
+                "no CA under [ca] signed it; renew it with its issuer, or run `dx-auth ca reissue-server`",
+            )
+        })?;
+        if self.issuer.domain.is_some() || self.issuer.not_after <= der::not_after(&old) {
+            return Err(Error::forbidden(
+                "ca.certificate is a sub-CA's, or expires no later; replace one of the two",
+            ));
+        }
+        let draft = draft_of(tls)?;
+        let (email, role) = self.adopt(&signer.id, old.as_raw(), None, WEB_SERVER, now).await?;
+        let is_client = old.extended_key_usage().ok().flatten().is_none_or(|usage| usage.value.client_auth);
+        let (subject, server_names) = (Subject::copy_of(old.subject())?, alternative_names(&old));
+        let profile = Profile::Renewal(Predecessor { email, role, subject, server_names, is_client });
+        let request = request(&key, profile, RequestOrigin::Renewal(Serial::of(&old)))?;
+        draft.commit(self.issue(request, now).await?.pem).map(|()| true)
+    }
+
+    /// Whoever signed the old one, so only its names are taken over. `tls.key` may be a new key.
+    pub async fn reissue_server_certificate(
+        &self,
+        tls: &TlsSettings,
+        now: DateTime<Utc>,
+    ) -> Result<Reissued> {
+        let (key, certificates) =
+            (read_key(&tls.key, tls.key_passphrase.as_ref())?, read_certificates(&tls.certificate)?);
+        let mut old = own_chain::build(&key, &certificates, now);
+        if old.is_empty() {
+            old = own_chain::of_sole_holder(&certificates).unwrap_or_default();
+        }
+        let named = old.first().map(|old| (Serial::of(old), alternative_names(old)));
+        let (serial, names) = named.filter(|(_, names)| !names.is_empty()).ok_or_else(|| {
+            Error::bad_input(
+                "tls.certificate names no host; make one with `dx-auth ca issue --class 1 --host HOST`",
+            )
+        })?;
+        if self.issuer.domain.is_some() {
+            return Err(Error::forbidden("a sub-CA certifies no servers; ask the exchange's root CA"));
+        }
+        let (draft, kept) = (draft_of(tls)?, with_suffix(&tls.certificate, &format!(".{serial}")));
+        fs::copy(&tls.certificate, &kept).map_err(cannot_write(&kept))?;
+        let request =
+            request(&key, Profile::WebServer { names: names.clone() }, RequestOrigin::Administrator)?;
+        let issued = self.issue(request, now).await?;
+        draft.commit(issued.pem).map(|()| Reissued { names, not_after: issued.not_after, kept })
+    }
+}
+
+/// Made first, so that nothing is issued that cannot be kept.
+fn draft_of(tls: &TlsSettings) -> Result<Draft> {
+    if holds_key(&tls.certificate)? {
+        return Err(Error::bad_input("tls.certificate holds a key too; give tls.key a file of its own"));
+    }
+    let file = tls.certificate.canonicalize().map_err(cannot_write(&tls.certificate))?;
+    File::options().write(true).open(&file).map_err(cannot_write(&file))?;
+    Draft::like(&file, &file)
+}
+
+fn request(key: &PrivateKeyDer, profile: Profile, origin: RequestOrigin) -> Result<IssueRequest> {
+    let key = PublicKey::of(&rcgen::KeyPair::try_from(key).map_err(Error::internal)?)?;
+    Ok(IssueRequest { key, profile, days: DEFAULT_DAYS, origin })
+}
