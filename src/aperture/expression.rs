@@ -1,12 +1,13 @@
 //! Regular expressions: bounded in size, and linear in time.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::fmt;
 
 use regex_automata::hybrid::LazyStateID;
 use regex_automata::hybrid::dfa::{Cache, DFA};
 use regex_automata::nfa::thompson::pikevm::PikeVM;
-use regex_automata::nfa::thompson::{self, NFA, WhichCaptures};
+use regex_automata::nfa::thompson::{self, NFA, State, Transition, WhichCaptures};
+use regex_automata::util::primitives::StateID;
 use regex_automata::util::{start, syntax};
 use regex_automata::{Anchored, MatchKind};
 use serde::{Deserialize, Serialize};
@@ -95,6 +96,41 @@ impl Expression {
         let text =
             format!("*{text}*").replace("*^", "").replace("$*", "").replace(['\\', '(', ')', '+', '?'], "");
         if self.written.caseless { text.to_lowercase() } else { text }
+    }
+
+    /// One of the shortest texts that it matches, of letters where it can be. Assertions are not heeded.
+    pub fn shortest_match(&self) -> Option<String> {
+        let nfa = self.matcher.get_nfa();
+        let mut came_from = HashMap::from([(nfa.start_anchored(), None)]);
+        let mut queue = VecDeque::from([nfa.start_anchored()]);
+        while let Some(at) = queue.pop_front() {
+            let readable = |it: &Transition| {
+                let mut bytes = (b'a'..=b'z').chain(b'0'..=b'9').chain(b'!'..=b'~');
+                (it.next, bytes.find(|byte| it.matches_byte(*byte)).or(Some(it.start)))
+            };
+            let mut steps: Vec<(StateID, Option<u8>)> = match nfa.state(at) {
+                State::Match { .. } => {
+                    let path = std::iter::successors(*came_from.get(&at)?, |(before, _)| *came_from.get(before)?);
+                    let mut bytes = Vec::from_iter(path.filter_map(|(_, byte)| byte));
+                    bytes.reverse();
+                    return String::from_utf8(bytes).ok();
+                }
+                State::ByteRange { trans } => vec![readable(trans)],
+                State::Sparse(sparse) => sparse.transitions.iter().map(readable).collect(),
+                State::Union { alternates } => alternates.iter().map(|next| (*next, None)).collect(),
+                State::BinaryUnion { alt1, alt2 } => vec![(*alt1, None), (*alt2, None)],
+                State::Look { next, .. } | State::Capture { next, .. } => vec![(*next, None)],
+                State::Dense(_) | State::Fail => Vec::new(),
+            };
+            steps.sort_by_key(|(_, byte)| byte.map(|it| (!it.is_ascii_lowercase(), !it.is_ascii_graphic())));
+            for (next, byte) in steps {
+                came_from.entry(next).or_insert_with(|| {
+                    queue.push_back(next);
+                    Some((at, byte))
+                });
+            }
+        }
+        None
     }
 
     pub fn seeks_percent_codes(&self) -> bool {

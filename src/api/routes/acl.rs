@@ -140,8 +140,7 @@ async fn save(
         Changed::Refused(comparison) => {
             let first = comparison.gains.first().map(|gain| &gain.text).or(comparison.reason.as_ref());
             let error = Error::bad_input(format!(
-                "no-new-access is set, and the verdict is {}: {}; narrow the rules, or leave it out",
-                comparison.verdict,
+                "no-new-access is set, but {}; narrow the rules, or leave it out",
                 first.map_or("", String::as_str)
             ));
             Ok((Extension(comparison), error).into_response())

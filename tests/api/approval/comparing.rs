@@ -101,6 +101,6 @@ async fn who_and_reach_list_what_can_decide_and_only_the_providers_own() {
 
     let ravi = app.provider("ravi@town.example");
     assert_eq!(summary(&ravi, "acl/who", camera).await, json!([[], [], 0, 0]));
-    ravi.post("acl/who", json!({"id": asha.id(&format!("{HOST}/air"))})).await.expect(403);
+    ravi.post("acl/who", json!({"id": asha.id(&format!("{HOST}/air"))})).await.expect(400);
     asha.post("acl/reach", json!({"consumer": "arun"})).await.expect(400);
 }

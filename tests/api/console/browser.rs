@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::chromium::Chromium;
+use super::chromium::{Chromium, SPACE};
 use super::{ARUN, ASHA, LIGHTS};
 use crate::support::TestApp;
 
@@ -43,6 +43,8 @@ async fn a_provider_works_through_every_page() {
     browser.sees("ins", "country").await;
     browser.sees("#impact", "Would lose access").await;
     browser.sees("#impact td", ARUN).await;
+    browser.sees("#forbidden", "1 token now").await;
+    browser.tabs_to("Revoke the live tokens", SPACE).await;
     browser.types("Why (optional)", "Only from India").await;
     browser.clicks("Save and put in force").await;
     browser.sees("[role=status]", "Saved").await;

@@ -208,21 +208,22 @@ impl TextSearch<'_, '_> {
         };
         let mut guesses = Vec::new();
         for literal in literals.iter().filter(|literal| literal.wanted).take(GUESSED_FROM) {
-            let pattern = match &literal.atom.subject {
-                Subject::Name(Name::Regex(expression)) => Some(expression.as_pattern()),
-                Subject::Test(Test { predicate: Predicate::Like(expression), .. }) => {
-                    Some(expression.as_pattern())
+            let patterns = match &literal.atom.subject {
+                Subject::Name(Name::Regex(expression)) | Subject::Test(Test { predicate: Predicate::Like(expression), .. }) => {
+                    let shortest = expression.shortest_match().into_iter();
+                    let around = shortest.flat_map(|text| [format!("{text}*"), format!("*{text}"), text]);
+                    [expression.as_pattern()].into_iter().chain(around).collect()
                 }
-                Subject::Name(name) => name.text().map(String::from),
-                _ => None,
+                Subject::Name(name) => Vec::from_iter(name.text().map(String::from)),
+                _ => Vec::new(),
             };
-            if let Some((start, rest)) = pattern.as_ref().and_then(|pattern| pattern.split_once('*')) {
-                let fill = |first, other| format!("{start}{first}{}", rest.replace('*', other));
-                guesses.extend(
-                    fillers.iter().flat_map(|other| fillers.iter().map(move |first| fill(first, other))),
-                );
+            for pattern in patterns {
+                if let Some((start, rest)) = pattern.split_once('*') {
+                    let fill = |first, other| format!("{start}{first}{}", rest.replace('*', other));
+                    guesses.extend(fillers.iter().flat_map(|other| fillers.iter().map(move |first| fill(first, other))));
+                }
+                guesses.push(pattern);
             }
-            guesses.extend(pattern);
             guesses.extend(literal.value().and_then(Value::text).map(String::from));
         }
         guesses.extend(usual.iter().map(|text| text.to_string()));

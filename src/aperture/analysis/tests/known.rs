@@ -37,6 +37,7 @@ fn conditions() {
         ("api = /a", "api in (/a, \"/*\")", Wider),
         ("cert.ou = a and cert.ou != b", "cert.ou = a", Wider),
         ("cert.cn like /IISc/", "cert.cn like /IISc/ and cert.class > 2", Narrower),
+        ("cert.cn like /^[a-c]{9}\\d+x$/ or ip = ::1", "ip = ::1", Narrower),
         ("cert.cn like /^[a-c]{9}x$/", "not not cert.cn like /^[a-c]{9}x$/", Same),
         ("cert.cn like /^[a-c]{9}x$/", "cert.cn like /^[abc]{9}x$/", Unknown),
     ] {
@@ -102,7 +103,7 @@ fn there_are_a_hundred_examples_at_most() {
 #[test]
 fn what_is_undecided_names_its_cause_and_rule() {
     let reason =
-        compared("all can access h/a", "all can access h/a; all can access * if api like /^[a-c]{9}x$/")
+        compared("all can access h/a", "all can access h/a; all can access * if api like /^a/ and api like /^b/")
             .reason;
     assert!(
         reason.as_ref().unwrap().starts_with("rule 2 of the new policy has a regular expression"),
