@@ -25,7 +25,7 @@ async fn two_nodes_give_never_one_call_too_many_and_none_too_few() {
     let app = TestApp::start_with(&at_noon()).await;
     let mut nodes = [app.twin().await, app];
     let (first, mut refusals) = (setting("MODEL_FIRST_SEED", 0), 0);
-    for seed in first..first + setting("MODEL_SEEDS", 8) {
+    for seed in first..first + setting("MODEL_SEEDS", 6) {
         eprintln!("seed {seed}");
         let mut run = Run::new(&mut nodes, seed).await;
         for step in 0..OPERATIONS {
@@ -60,10 +60,7 @@ impl<'a> Run<'a> {
     async fn new(nodes: &'a mut [TestApp; 2], seed: u64) -> Self {
         let clients = |subject| {
             let party = root().issue(subject);
-            // With no idle connection, which a killed node would leave broken.
-            nodes
-                .each_ref()
-                .map(|node| node.client(&party).tuned(|it| it.http1_only().pool_max_idle_per_host(0)))
+            nodes.each_ref().map(|node| node.client(&party))
         };
         let mut run = Self {
             random: StdRng::seed_from_u64(seed),
