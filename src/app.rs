@@ -66,6 +66,7 @@ impl App {
         let (policies, groups) = (Policies::new(db.clone(), &log, &config.policy), Groups::new(db.clone()));
         let meter = Meter::start(&db, &log);
         let facts = FactLoader {
+            trust: trust.clone(),
             policies: policies.clone(),
             memberships: MembershipCache::start(&db, &log),
             access: AccessFacts::start(&db, &log, trust.clone()),

@@ -6,7 +6,7 @@ use hyper::header::HeaderName;
 use serde::Deserialize;
 
 use super::key_error::{KeyError, quoted};
-use super::sections::Network;
+use super::sections::{Network, Secret};
 
 /// As long as any token may last.
 const MAX_TOKEN_SECONDS: u32 = 31_536_000;
@@ -40,12 +40,14 @@ impl TryFrom<String> for PublicUrl {
 pub struct OAuthSettings {
     /// The first signs, and all are published.
     pub signing_keys: Vec<PathBuf>,
+    /// For those of them that are encrypted.
+    pub key_passphrase: Option<Secret>,
     pub max_seconds: u32,
 }
 
 impl Default for OAuthSettings {
     fn default() -> Self {
-        Self { signing_keys: vec![], max_seconds: 600 }
+        Self { signing_keys: vec![], key_passphrase: None, max_seconds: 600 }
     }
 }
 

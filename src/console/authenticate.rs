@@ -57,10 +57,11 @@ pub fn user(caller: &Arc<Caller>) -> Result<ConsoleUser> {
         holder: apd::CertificateHolder::of(caller)?,
         is_provider: Provider::of(caller.clone(), None).is_ok(),
         certificate_serial: caller.serial().to_owned(),
+        chain: caller.chain().cloned().collect(),
     })
 }
 
-/// A link or session that has not expired, and whose certificate no node has revoked.
+/// A link or session that has not expired, and whose certificate is not revoked, nor its holder suspended.
 pub async fn valid_session(
     app: &App,
     secret: &str,
@@ -69,7 +70,8 @@ pub async fn valid_session(
 ) -> Result<Option<Session>> {
     let Some(session) = session_store::find(&app.db, secret, kind, now).await? else { return Ok(None) };
     app.trust.catch_up().await?;
-    Ok(Some(session).filter(|session| !app.trust.is_revoked(&session.user.holder.lineage)))
+    let apd::CertificateHolder { lineage, email, .. } = &session.user.holder;
+    Ok((!app.trust.is_revoked(lineage) && !app.trust.is_suspended(email.as_str())).then_some(session))
 }
 
 /// Whose certificate the browser shows, if that is someone else's. Such a browser gets no session, or

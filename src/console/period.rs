@@ -1,6 +1,8 @@
 //! The days that a page is about.
 
-use chrono::{Days, NaiveDate};
+use std::ops::Range;
+
+use chrono::{DateTime, Days, NaiveDate, Utc};
 
 use super::context::PageContext;
 use crate::support::error::{Error, Result};
@@ -28,7 +30,11 @@ impl Period {
         self.from.iter_days().take_while(|day| *day <= self.to)
     }
 
-    fn asked(cx: &PageContext) -> Result<Self> {
+    pub fn times(&self, cx: &PageContext) -> Range<DateTime<Utc>> {
+        cx.start_of(self.from)..cx.start_of(self.to + Days::new(1))
+    }
+
+    pub fn asked(cx: &PageContext) -> Result<Self> {
         let usual = Self::until(cx.query.day("to")?.unwrap_or(cx.today()));
         let from = cx.query.day("from")?.unwrap_or(usual.from);
         match (usual.to - from).num_days() {

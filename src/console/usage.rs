@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use askama::Template;
+use axum::http::Uri;
 use axum::response::Response;
 
 use super::chart::Chart;
@@ -170,7 +171,7 @@ pub async fn download(mut cx: PageContext) -> Result<Response> {
     let period = Period::of(&mut cx)?;
     let query = query(&mut cx, &period)?;
     if cx.problem.is_some() {
-        cx.path = "/console/usage".into();
+        cx.head.uri = Uri::from_static("/console/usage");
         return show(cx).await;
     }
     api::usage_csv(&cx.app.usage, query.by(&[Field::Day, Field::Consumer, Field::Id])).await

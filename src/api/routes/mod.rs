@@ -17,6 +17,8 @@ use axum::Router;
 use axum::http::Method;
 use utoipa_axum::router::OpenApiRouter;
 
+pub use tokens::issue as issue_token;
+
 pub(super) use self::gateways::FORWARD;
 use super::openapi;
 use crate::app::App;

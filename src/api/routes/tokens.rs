@@ -111,7 +111,7 @@ async fn token(State(app): State<App>, asked: Result<Parsed<TokenRequest>>) -> R
 }
 
 /// For both forms of token. The metrics count its decision.
-pub(super) async fn issue(app: &App, asked: Result<TokenRequest>) -> Result<IssuedToken> {
+pub async fn issue(app: &App, asked: Result<TokenRequest>) -> Result<IssuedToken> {
     let issued = async { app.issuer.issue(&asked?).await }.await;
     match issued.as_ref().map_err(|error| error.kind) {
         Ok(_) => app.metrics.count_decision("granted"),

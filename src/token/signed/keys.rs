@@ -1,6 +1,6 @@
 //! The keys that sign tokens. They stay in their files, and never enter the database.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ use jsonwebtoken::{Algorithm, EncodingKey, Header};
 use tokio::sync::Mutex;
 use tokio::task::spawn_blocking;
 
-use crate::config::Config;
+use crate::config::{Config, OAuthSettings, Secret};
 use crate::identity::files;
 use crate::support::error::{Error, Result};
 
@@ -25,7 +25,7 @@ struct SignerState {
     issuer: String,
     period: Duration,
     /// Locked while the files are read again, so that an older reading cannot replace a newer one.
-    paths: Mutex<Vec<PathBuf>>,
+    settings: Mutex<OAuthSettings>,
     /// The first signs.
     keys: ArcSwap<Vec<SigningKey>>,
 }
@@ -39,8 +39,9 @@ struct SigningKey {
 }
 
 impl SigningKey {
-    fn read(path: &Path) -> Result<Self> {
-        let pair = EcdsaKeyPair::from_private_key_der(&ECDSA_P256_SHA256_FIXED_SIGNING, files::read_key(path)?.secret_der())
+    fn read(path: &Path, passphrase: Option<&Secret>) -> Result<Self> {
+        let key = files::read_key(path, passphrase)?;
+        let pair = EcdsaKeyPair::from_private_key_der(&ECDSA_P256_SHA256_FIXED_SIGNING, key.secret_der())
             .map_err(|_| {
                 Error::bad_input(
                     "a signing key must be P-256; make one: openssl genpkey -algorithm EC -pkeyopt ec_paramgen_curve:P-256",
@@ -57,10 +58,11 @@ impl SigningKey {
         Ok(Self { pair, public, header })
     }
 
-    fn read_all(paths: &[PathBuf]) -> Result<Vec<Self>> {
+    fn read_all(settings: &OAuthSettings) -> Result<Vec<Self>> {
         let mut keys: Vec<Self> = Vec::new();
-        for path in paths {
-            let key = Self::read(path).map_err(|error| error.context("oauth.signing_keys"))?;
+        for path in &settings.signing_keys {
+            let key = Self::read(path, settings.key_passphrase.as_ref())
+                .map_err(|error| error.context("oauth.signing_keys"))?;
             if keys.iter().all(|earlier| earlier.public != key.public) {
                 keys.push(key);
             }
@@ -71,20 +73,19 @@ impl SigningKey {
 
 impl Signer {
     pub fn load(config: &Config) -> Result<Self> {
-        let paths = config.oauth.signing_keys.clone();
         Ok(Self(Arc::new(SignerState {
             issuer: config.issuer(),
             period: Duration::from_secs(config.trust.refresh_seconds),
-            keys: ArcSwap::from_pointee(SigningKey::read_all(&paths)?),
-            paths: Mutex::new(paths),
+            keys: ArcSwap::from_pointee(SigningKey::read_all(&config.oauth)?),
+            settings: Mutex::new(config.oauth.clone()),
         })))
     }
 
     /// Reads the keys again. If one file is bad, all stay as they were.
     pub async fn reload(&self) {
-        let held = self.0.paths.lock().await;
-        let paths = held.clone();
-        match spawn_blocking(move || SigningKey::read_all(&paths)).await.map_err(Error::from).flatten() {
+        let held = self.0.settings.lock().await;
+        let settings = held.clone();
+        match spawn_blocking(move || SigningKey::read_all(&settings)).await.map_err(Error::from).flatten() {
             Ok(keys) => self.0.keys.store(Arc::new(keys)),
             Err(error) => files::warn_once("the old signing keys stay in use", error),
         }

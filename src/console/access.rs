@@ -1,0 +1,143 @@
+//! The Access page: who can reach a resource, and all that one person has from the provider.
+
+use askama::Template;
+use axum::response::Response;
+
+use super::context::PageContext;
+use super::form::out_of_date;
+use super::{ids, words};
+use crate::acl::{Author, Change, Edit, Membership};
+use crate::apd::{ActivePolicies, ById, Delegation, ItemType};
+use crate::aperture;
+use crate::names::{Email, GroupName, ProviderId, Side};
+use crate::review::{Reach, ReachOf};
+use crate::support::error::Result;
+use crate::usage::{Measure, UsageQuery, UsageRow};
+
+const MEMBERSHIPS_SHOWN: u32 = 1000;
+
+#[derive(Template)]
+#[template(path = "console/access.html")]
+struct AccessPage<'a> {
+    cx: &'a PageContext,
+    answer: Option<Answer>,
+}
+
+struct Answer {
+    /// The e-mail address, or `HOST/NAME`.
+    subject: String,
+    reach: Reach,
+    person: Option<PersonDetails>,
+}
+
+/// What a person has beside their `Reach`.
+struct PersonDetails {
+    /// Also of the groups that no rule tests.
+    memberships: Vec<Membership>,
+    delegations: Vec<Delegation>,
+    /// Of the last 30 days.
+    usage: UsageRow,
+}
+
+/// Where a name on another page leads.
+pub fn person_url(email: &str) -> String {
+    format!(
+        "/console/people/access?person={}",
+        String::from_iter(url::form_urlencoded::byte_serialize(email.as_bytes()))
+    )
+}
+
+fn asked(cx: &PageContext, provider: &ProviderId) -> Result<Option<ReachOf>> {
+    if cx.query.filled("person").is_some() {
+        return cx.query.read("person").map(ReachOf::Consumer).map(Some);
+    }
+    let id = cx.query.filled("resource").map(|typed| ids::own(provider, typed)).transpose();
+    Ok(id.map_err(|error| error.context("resource"))?.map(ReachOf::Resource))
+}
+
+pub async fn show(mut cx: PageContext) -> Result<Response> {
+    let provider = cx.provider()?;
+    let answer = match asked(&cx, &provider).or_else(|error| cx.note(error).map(|()| None))? {
+        Some(of) => Some(answer(&cx, &provider, &of).await?),
+        None => None,
+    };
+    cx.render(&AccessPage { cx: &cx, answer })
+}
+
+async fn answer(cx: &PageContext, provider: &ProviderId, of: &ReachOf) -> Result<Answer> {
+    let reach = cx.app.review.reach(provider, of, cx.now).await?;
+    let email = match of {
+        ReachOf::Resource(id) => return Ok(Answer { subject: id.resource().into(), reach, person: None }),
+        ReachOf::Consumer(email) => email,
+    };
+    let mut used = UsageQuery::until(Side::Provider(provider), cx.today()).by(&[]);
+    used.consumer = Some(email.clone());
+    let person = PersonDetails {
+        memberships: cx
+            .app
+            .groups
+            .memberships(provider, None, Some(email), MEMBERSHIPS_SHOWN, cx.now)
+            .await?,
+        delegations: delegations_to(cx, email).await?,
+        usage: cx.app.usage.page(&used, 1, None).await?.rows.pop().unwrap_or_default(),
+    };
+    Ok(Answer { subject: email.to_string(), reach, person: Some(person) })
+}
+
+async fn delegations_to(cx: &PageContext, person: &Email) -> Result<Vec<Delegation>> {
+    let mut all = Delegation::all_of(&cx.app.db, cx.email()).await?;
+    all.retain(|it| it.delegator == cx.email().as_str() && it.delegate == person.as_str());
+    Ok(all)
+}
+
+pub async fn act(mut cx: PageContext) -> Result<Response> {
+    match change(&cx).await {
+        Ok(()) => return Ok(cx.done()),
+        Err(error) => cx.note(error)?,
+    }
+    show(cx).await
+}
+
+async fn change(cx: &PageContext) -> Result<()> {
+    let provider = cx.provider()?;
+    let of = asked(cx, &provider)?.ok_or_else(out_of_date)?;
+    match (cx.action(), &of) {
+        ("shut-out", ReachOf::Consumer(person)) => remove_all_access(cx, &provider, person).await?,
+        ("revoke-many", _) => {}
+        _ => return Err(out_of_date()),
+    }
+    let hashes = of.live_tokens(&provider).hashes(&cx.app.db, cx.now).await?;
+    cx.app.revoker.revoke_any(Side::Provider(&provider), &hashes, cx.now).await.map(drop)
+}
+
+/// The rule comes first: from then on the person gets no token, whatever becomes of the other steps. They can be repeated.
+async fn remove_all_access(cx: &PageContext, provider: &ProviderId, person: &Email) -> Result<()> {
+    let (app, now, refusal) = (&cx.app, cx.now, aperture::refusal_of(person.as_str()));
+    let (version, source) =
+        app.policies.latest(provider).await?.map(|it| (it.version, it.source.0)).unwrap_or_default();
+    if !source.starts_with(&format!("{refusal};\n")) {
+        let change = Change {
+            edit: Edit::Set(aperture::append(&refusal, &source).into()),
+            comment: Some(format!("Removed all access of {person}")),
+            if_version: Some(version),
+        };
+        let author = Author {
+            provider,
+            certificate_serial: &cx.user.certificate_serial,
+            origin: cx.origin.as_deref(),
+        };
+        app.review.change(author, &change, Vec::new(), now).await?;
+    }
+    let actor = cx.actor(None).await?;
+    for Delegation { id, .. } in delegations_to(cx, person).await? {
+        app.apd.delete_delegation(&actor, ById { id }.into(), now).await?;
+    }
+    let held = ActivePolicies { provider: Some(provider), consumer: Some(person), id: None };
+    for policy in held.list(&app.db, None, now).await? {
+        app.apd.delete_policy(&actor, ById { id: policy.id }.into(), now).await?;
+    }
+    for membership in app.groups.memberships(provider, None, Some(person), u32::MAX, now).await? {
+        app.groups.remove(provider, Some(person), &GroupName::parse(&membership.group)?, now).await?;
+    }
+    Ok(())
+}
