@@ -11,11 +11,12 @@ use super::accounts::{Accounts, Needed, keeps_changing};
 use super::charge::{Call, Charge, Holding};
 use super::charger::{Charged, Charger};
 use super::counters::Account;
-use super::resource_sets::ResourceSets;
+use super::resource_sets::{LoadedSets, ResourceSets};
 use super::tally::Tally;
 use super::uses::AccountKey;
+use crate::aperture::Budget;
 use crate::db::{BatchJob, Batcher, ChangeLog, Db};
-use crate::decision::quickly_or_aside;
+use crate::decision::{LIGHT_STEPS, quickly_or_aside};
 use crate::support::background;
 use crate::support::error::{Error, Result};
 use crate::support::tenant::{self, Tenant};
@@ -70,8 +71,9 @@ impl Meter {
         // Costly work is the consumer's, and must not hold up its resource server's other calls.
         let (tenant, call) = (Tenant::of(&*call.consumer), Arc::new(call));
         let attempts = async {
+            let mut has_caught_up = false;
             for _ in 0..ATTEMPTS {
-                match self.attempt(call.clone(), if_latest).await? {
+                match self.attempt(call.clone(), if_latest, &mut has_caught_up).await? {
                     Charged::Decided(outcome) => {
                         return Ok(Some(outcome.map_err(|spent| call.refusal(spent))));
                     }
@@ -84,7 +86,12 @@ impl Meter {
         tenant::scope(Some(tenant), attempts).await
     }
 
-    async fn attempt(&self, call: Arc<Call>, if_latest: Option<Uuid>) -> Result<Charged> {
+    async fn attempt(
+        &self,
+        call: Arc<Call>,
+        if_latest: Option<Uuid>,
+        has_caught_up: &mut bool,
+    ) -> Result<Charged> {
         let mut accounts = Vec::with_capacity(1);
         for (key, needed) in call.accounts() {
             let account = match self.accounts.cached(&key, &needed) {
@@ -95,6 +102,13 @@ impl Meter {
             accounts.push(account);
         }
         let sets = self.accounts.sets.load(Account::digests(&accounts)).await?;
+        if !std::mem::replace(has_caught_up, true) {
+            for account in &accounts {
+                if self.is_behind(account, &sets) {
+                    Box::pin(self.tally.write(Some(&account.key.person))).await?;
+                }
+            }
+        }
         let accounts = Arc::from(accounts);
         let charge =
             quickly_or_aside(move |budget| Charge::new(&call, &accounts, &sets, if_latest, budget)).await?;
@@ -102,6 +116,17 @@ impl Meter {
             ..=MAX_WEIGHT_IN_A_BATCH => self.batcher.call(charge).await,
             _ => Box::pin(self.clone().charge_alone(charge)).await,
         }
+    }
+
+    /// Whether this node may hold calls in memory that the account's counters lack.
+    fn is_behind(&self, account: &Account, sets: &LoadedSets) -> bool {
+        let budget = Budget::new(LIGHT_STEPS, &|| false);
+        !account.counters.is_empty()
+            && self.tally.pending_ids(&account.key.person).is_none_or(|ids| {
+                let mut theirs = ids.iter().filter(|id| *id.provider() == account.key.provider);
+                theirs
+                    .any(|id| !account.raised_by(id.resource(), sets, &budget).is_ok_and(|it| it.is_empty()))
+            })
     }
 
     async fn open(self, key: AccountKey, needed: Needed) -> Result<Option<Arc<Account>>> {

@@ -1,6 +1,6 @@
 //! Calls under no quota: gathered in memory, and written off the request's path.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -9,12 +9,15 @@ use uuid::Uuid;
 
 use super::accounts::Accounts;
 use super::uses::{Amount, RowKey, Use, Uses};
+use crate::names::ResourceId;
 use crate::support::error::{Error, Result};
 use crate::support::{background, clock, tenant};
 
 /// Past this, a call waits until they are written.
 const MAX_ROWS: usize = 50_000;
 const ROWS_AT_ONCE: usize = 2000;
+/// More rows of one person are not worth looking through.
+const MAX_ROWS_LISTED: usize = 32;
 const WRITE_TIMEOUT: Duration = Duration::from_secs(4);
 
 /// The pause is this many times as long as the last write took, so counting takes a small part of Postgres' time.
@@ -24,9 +27,54 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 
 pub struct Tally {
     accounts: Arc<Accounts>,
-    gathered: Mutex<Uses>,
+    gathered: Mutex<Gathered>,
     /// Each keeps its name until it is written, since a write that failed may yet have committed.
     unwritten: tokio::sync::Mutex<VecDeque<(Uuid, Arc<[Use]>)>>,
+}
+
+type ByPerson = HashMap<Arc<str>, Rows>;
+
+#[derive(Default)]
+struct Gathered {
+    waiting: ByPerson,
+    waiting_rows: usize,
+    /// What `unwritten` was made from, until all of that is written.
+    taken: Arc<ByPerson>,
+    /// How often rows have been taken.
+    round: u64,
+}
+
+struct Rows {
+    first_round: u64,
+    uses: Uses,
+}
+
+impl Gathered {
+    fn add(&mut self, row: RowKey) {
+        let first_round = self.round;
+        let Rows { uses, .. } = self
+            .waiting
+            .entry(row.person.clone())
+            .or_insert_with(|| Rows { first_round, uses: Uses::default() });
+        let before = uses.0.len();
+        uses.add(row, Amount::ONE_CALL);
+        self.waiting_rows += uses.0.len() - before;
+    }
+
+    /// A person's rows stay if all came after `round`, so that callers who waited together share one write.
+    fn take(&mut self, only_of: Option<&str>, round: u64) -> Arc<ByPerson> {
+        let taken = match only_of {
+            None => std::mem::take(&mut self.waiting),
+            Some(person) if self.waiting.get(person).is_some_and(|rows| rows.first_round <= round) => {
+                self.waiting.remove_entry(person).into_iter().collect()
+            }
+            Some(_) => ByPerson::new(),
+        };
+        self.waiting_rows -= taken.values().map(|rows| rows.uses.0.len()).sum::<usize>();
+        self.round += 1;
+        self.taken = taken.into();
+        self.taken.clone()
+    }
 }
 
 impl Tally {
@@ -35,12 +83,21 @@ impl Tally {
     }
 
     pub fn is_full(&self) -> bool {
-        self.gathered.lock().0.len() >= MAX_ROWS
+        self.gathered.lock().waiting_rows >= MAX_ROWS
     }
 
     pub fn add(&self, rows: impl IntoIterator<Item = RowKey>) {
         let mut gathered = self.gathered.lock();
-        rows.into_iter().for_each(|row| gathered.add(row, Amount::ONE_CALL));
+        rows.into_iter().for_each(|row| gathered.add(row));
+    }
+
+    /// The ids of a person's calls that may not be written yet; `None` if they are many.
+    pub fn pending_ids(&self, person: &str) -> Option<Vec<ResourceId>> {
+        let gathered = self.gathered.lock();
+        let theirs = [&gathered.waiting, &*gathered.taken].map(|by_person| by_person.get(person));
+        let rows = theirs.iter().flatten().map(|rows| rows.uses.0.keys());
+        let is_few = rows.clone().map(|rows| rows.len()).sum::<usize>() <= MAX_ROWS_LISTED;
+        is_few.then(|| rows.flatten().map(|row| row.id.clone()).collect())
     }
 
     /// Never returns.
@@ -61,15 +118,13 @@ impl Tally {
 
     /// Writes all that was added before this call, for one person or for all.
     pub async fn write(&self, only_of: Option<&str>) -> Result<()> {
+        let round = self.gathered.lock().round;
         let mut unwritten = self.unwritten.lock().await;
         self.drain(&mut unwritten).await?;
-        let uses = match only_of {
-            Some(person) => {
-                Uses(self.gathered.lock().0.extract_if(|row, _| *row.person == *person).collect())
-            }
-            None => std::mem::take(&mut *self.gathered.lock()),
-        };
-        unwritten.extend(uses.into_vec().chunks(ROWS_AT_ONCE).map(|uses| (Uuid::new_v4(), uses.into())));
+        let taken = self.gathered.lock().take(only_of, round);
+        let rows = taken.values().flat_map(|rows| &rows.uses.0);
+        let uses = Vec::from_iter(rows.map(|(row, amount)| (row.clone(), *amount)));
+        unwritten.extend(uses.chunks(ROWS_AT_ONCE).map(|uses| (Uuid::new_v4(), uses.into())));
         self.drain(&mut unwritten).await
     }
 
@@ -86,6 +141,8 @@ impl Tally {
             written.map_err(|_| Error::database_unavailable("no answer in time"))??;
             unwritten.pop_front();
         }
+        // Freed once the lock is released.
+        let _written = std::mem::take(&mut self.gathered.lock().taken);
         Ok(())
     }
 }

@@ -67,6 +67,28 @@ async fn calls_through_a_token_without_the_quota_count_toward_it_before_and_afte
 }
 
 #[tokio::test]
+async fn calls_that_this_node_has_not_written_yet_count_toward_a_quota_at_once() {
+    let it =
+        Exchange::with_policy("all can access * up to 50 calls per day if api = \"/q\"; all can access *")
+            .await;
+    let capped = it.arun.gets_token(json!({"id": it.id("lag"), "api": "/q"})).await;
+    let free = async |names: Vec<String>| {
+        let entries = names.iter().map(|name| json!({"id": it.id(name), "api": "/f"}));
+        it.arun.gets_token(Vec::from_iter(entries)).await
+    };
+    let (one, many) = (free(vec!["lag".into()]).await, free((0..40).map(|n| n.to_string()).collect()).await);
+    assert_eq!(it.left(&capped).await, json!([[49]]));
+    assert_eq!(it.left(&one).await, json!([[]]));
+    assert_eq!(it.left(&capped).await, json!([[47]]));
+    it.server.introspects(&many).await.ok();
+    assert_eq!(it.left(&capped).await, json!([[6]]));
+    for _ in 0..10 {
+        it.server.introspects(&one).await.ok();
+    }
+    it.server.introspects(&capped).await.expect(429);
+}
+
+#[tokio::test]
 async fn a_day_starts_afresh_and_a_month_does_not() {
     let mut it =
         Exchange::with_policy("all can access * for 1 day up to 2 calls a day and 3 calls a month").await;
