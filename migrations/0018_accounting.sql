@@ -32,6 +32,12 @@ CREATE FUNCTION counted_resources(name text, resources text) RETURNS SETOF text 
     SELECT unnest(string_to_array(resources, ' ')) WHERE left(name, 1) <> '+'
 $$;
 
+-- With its key, these give reports the rows of daily_counts. None holds a count, so only a new row touches them.
+CREATE INDEX daily_counts_by_provider ON daily_counts (provider, day, consumer, resources) WHERE strpos(resources, ' ') = 0;
+CREATE INDEX daily_counts_by_resource ON daily_counts (provider, day, resources) WHERE strpos(resources, ' ') = 0;
+CREATE INDEX daily_counts_of_sets ON daily_counts (provider, day, consumer) WHERE name < '+' AND strpos(resources, ' ') > 0;
+CREATE INDEX daily_counts_of_patterns ON daily_counts (consumer, day) WHERE name < '+';
+
 -- How many rows of daily_usage were asked for by gateways that named an id within a token's pattern.
 CREATE TABLE gateway_rows (
     provider    text COLLATE "C" NOT NULL,
@@ -178,3 +184,5 @@ ALTER TABLE access_requests ADD COLUMN quota text;
 ALTER TABLE token_entries ADD COLUMN quotas text;
 -- For a reported record that names no delegator.
 CREATE INDEX token_entries_of_delegates ON token_entries (consumer, expires_at) WHERE on_behalf_of IS NOT NULL;
+-- For the quotas that a delegator is shown.
+CREATE INDEX token_entries_by_delegator ON token_entries (on_behalf_of, granted_at) WHERE on_behalf_of IS NOT NULL;

@@ -12,14 +12,19 @@ use crate::{Options, Report, median};
 const DAYS: usize = 30;
 const RESOURCES: usize = 50;
 
+/// A day that is not over, so its tokens stay in `daily_counts` however long this runs.
+const TODAY: &str = "2999-01-01";
+
 /// What the server's peak may grow by, whatever the size of a report.
 const MOST_MIB: f64 = 32.0;
 
-const WORK: [&str; 4] = [
+const WORK: [&str; 6] = [
     "A month's report, first page: usage rows",
     "A month's report, all pages: usage rows",
     "A month's report by day: usage rows",
     "A month as CSV, by day too: usage rows",
+    "Today's tokens, a page of 10: usage rows",
+    "Today's tokens, all pages: usage rows",
 ];
 
 pub async fn measure(options: &Options, report: &mut Report) {
@@ -35,7 +40,7 @@ pub async fn measure(options: &Options, report: &mut Report) {
 }
 
 /// The milliseconds of each piece of `WORK`, and the MiB that they add to the server's peak.
-async fn at_size(options: &Options, rows: usize) -> ([f64; 4], f64) {
+async fn at_size(options: &Options, rows: usize) -> ([f64; 6], f64) {
     let mut exchange = Exchange::start().await;
     let provider = exchange.new_provider(ABOUT_OTHERS).await;
     let pairs = rows.div_ceil(DAYS);
@@ -47,12 +52,22 @@ async fn at_size(options: &Options, rows: usize) -> ([f64; 4], f64) {
         provider.provider_id()
     );
     exchange.app.sql(&fill).await;
-    exchange.app.sql("VACUUM ANALYZE daily_usage").await;
+    // One more day's, and as many of another provider.
+    let fill_today = format!(
+        "INSERT INTO daily_counts
+         SELECT '{TODAY}', 1, 0, 'reader' || n / {RESOURCES} || '@uni.example', provider, resource, resource
+         FROM unnest(ARRAY['{}', 'other.example/' || repeat('0', 40)]) provider, generate_series(0, {pairs} - 1) n,
+              concat('{HOST}/sensor.', n % {RESOURCES}) resource",
+        provider.provider_id()
+    );
+    exchange.app.sql(&fill_today).await;
+    exchange.app.sql("VACUUM ANALYZE daily_usage, daily_counts").await;
     let (before, month) =
         (exchange.peak_mib(), json!({"role": "provider", "from": "2021-01-01", "to": "2021-01-31"}));
-    let with = |mut fields: Value| {
-        fields.as_object_mut().unwrap().extend(month.as_object().unwrap().clone());
-        fields
+    let with = |fields: Value| {
+        let mut query = month.clone();
+        query.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
+        query
     };
     let time = async |rounds: u8, expected: usize, fields: Value, pages: usize| {
         let mut times = Vec::new();
@@ -68,6 +83,8 @@ async fn at_size(options: &Options, rows: usize) -> ([f64; 4], f64) {
         time(options.rounds, pairs, json!({}), usize::MAX).await,
         time(options.rounds, DAYS, json!({"by": ["day"]}), 1).await,
         time(1, DAYS * pairs, json!({"by": ["day", "consumer", "id"], "format": "csv"}), 1).await,
+        time(options.rounds, pairs.min(10), json!({"from": TODAY, "to": TODAY, "limit": 10}), 1).await,
+        time(options.rounds, pairs, json!({"from": TODAY, "to": TODAY}), usize::MAX).await,
     ];
     (times, exchange.peak_mib() - before)
 }

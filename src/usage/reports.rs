@@ -1,7 +1,8 @@
 //! Reads sums of use, a page at a time.
 //!
 //! A page takes the first groups of each day in the order of an index, and merges those. So its cost goes by its
-//! size and its days, and not by the rows that the report has in all.
+//! size and its days, and not by the rows that the report has in all. Only today's tokens with patterns are not all in order:
+//! each page reads a consumer's own, or those of a provider's that name several ids.
 
 use std::sync::Arc;
 
@@ -17,7 +18,7 @@ use super::sums;
 use super::uses::AccountKey;
 use crate::aperture::{Period, Quota};
 use crate::db::{Db, column};
-use crate::names::{Email, ProviderId};
+use crate::names::{Email, ProviderId, Side};
 use crate::support::error::Result;
 use crate::support::{cursor, tenant};
 
@@ -235,7 +236,8 @@ async fn read_groups(
     let rest = match after {
         None => String::new(),
         Some(_) if columns.is_empty() => return Ok(Vec::new()),
-        Some(_) => format!("AND ({}) > ({})", columns.join(", "), bounds.join(", ")),
+        // Postgres guesses by the first column alone. After `>` it may expect no rows, and take any index.
+        Some(_) => format!("AND ({0}) >= ({1}) AND ({0}) <> ({1})", columns.join(", "), bounds.join(", ")),
     };
     let wanted = format!(
         "{owner} = $1 AND ($4 IS NULL OR consumer = $4)
@@ -243,6 +245,13 @@ async fn read_groups(
     );
     let consumer = if by_consumer { "consumer" } else { "NULL" };
     let id = if by_id { "provider || '/' || resource" } else { "NULL" };
+    // The rows of daily_counts that an index has in the order of their one resource, and those that must be taken apart.
+    let (resource, is_in_order, is_apart) = match query.side() {
+        Side::Provider(_) => {
+            ("resources", "strpos(resources, ' ') = 0", "name < '+' AND strpos(resources, ' ') > 0")
+        }
+        Side::Consumer(_) => ("name", "name >= ','", "name < '+'"),
+    };
     let sql = format!(
         "SELECT {consumer} AS consumer, {id} AS id,
                 capped(sum(tokens)) AS tokens, capped(sum(calls)) AS calls, capped(sum(bytes)) AS bytes
@@ -250,9 +259,14 @@ async fn read_groups(
                    SELECT {keys}, sum(tokens) AS tokens, sum(calls) AS calls, sum(bytes) AS bytes FROM daily_usage
                    WHERE day = asked AND NOT by_delegate AND {wanted} GROUP BY {keys} {of_a_day}) of_day
                UNION ALL
-               SELECT {keys}, tokens + in_lists, 0, 0
+               SELECT of_day.*, 0, 0 FROM unnest($2) AS asked, LATERAL (
+                   SELECT {keys}, sum(tokens + in_lists)
+                   FROM (SELECT *, {resource} AS resource FROM daily_counts WHERE {is_in_order}) single
+                   WHERE day = asked AND {wanted} GROUP BY {keys} {of_a_day}) of_day
+               UNION ALL
+               SELECT {keys}, tokens, 0, 0
                FROM daily_counts, LATERAL (SELECT one COLLATE \"C\" FROM counted_resources(name, resources) one) ids (resource)
-               WHERE day = ANY ($2) AND {wanted}) used
+               WHERE day = ANY ($2) AND {is_apart} AND {wanted}) used
          GROUP BY {keys} ORDER BY {order} LIMIT $3"
     );
     let last_id = after.and_then(|after| after.id.as_deref()).unwrap_or_default();

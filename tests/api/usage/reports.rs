@@ -75,6 +75,30 @@ async fn every_grouping_gives_each_side_its_own_sums_in_order_page_by_page() {
 }
 
 #[tokio::test]
+async fn todays_tokens_are_paged_in_order_whatever_was_asked_for_together() {
+    let it = Exchange::with_policy("all can access *").await;
+    for names in [&["a"][..], &["a", "c"], &["b*"], &["b*", "c"], &["d", "z*"]] {
+        it.token(names).await;
+    }
+    it.app.consumer("bela@uni.example").gets_token([it.id("a"), it.id("b*")]).await;
+    let (ids, pairs) = (json!(["id"]), json!(["consumer", "id"]));
+    for (caller, role, by, expected) in [
+        (&it.asha, "provider", &ids, "a 3, b* 3, c 2, d 1, z* 1"),
+        (&it.asha, "provider", &pairs, "a 2, b* 2, c 2, d 1, z* 1, a 1, b* 1"),
+        (&it.arun, "consumer", &pairs, "a 2, b* 2, c 2, d 1, z* 1"),
+    ] {
+        let (mut query, mut rows) = (json!({"role": role, "by": by, "limit": 1}), Vec::new());
+        while rows.is_empty() || !query["cursor"].is_null() {
+            let mut page = caller.post("usage", query.clone()).await.ok();
+            let row = page["rows"][0].take();
+            rows.push(format!("{} {}", row["id"].as_str().unwrap().replace(&it.id(""), ""), row["tokens"]));
+            query["cursor"] = page["next-cursor"].take();
+        }
+        assert_eq!(rows.join(", "), expected);
+    }
+}
+
+#[tokio::test]
 async fn filters_narrow_a_report_and_never_widen_it() {
     let (it, _) = with_past_use().await;
     for (filter, names) in [
