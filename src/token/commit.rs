@@ -260,7 +260,7 @@ async fn execute(
         .bind(column(&rows, |row| row.token.first_position))
         .bind(column(&rows, |row| row.opens_part))
         .bind(sparse(&rows, |row| row.access_policy))
-        .bind(sparse(&rows, |row| row.access_policy.and(row.token.grant.delegation())))
+        .bind(sparse(&rows, |row| row.token.grant.delegation()))
         .bind(column(&rows, |row| row.token.hash.bytes()))
         .bind(sparse(&rows, |row| row.token.server_tokens.get(row.entry.id.host()).map(|hash| hash.bytes())))
         .bind(column(&rows, |row| *row.request.requester.caller.digest()))

@@ -13,13 +13,13 @@ use super::certificates::CertificateId;
 use super::new_token::{NewRow, NewToken};
 use super::secret::TokenHash;
 use super::stored::{
-    EntryState, GrantedEntry, Issuance, SMALL_TOKEN_BYTES, StoredCertificate, StoredToken, Terms,
+    Delegator, EntryState, GrantedEntry, Issuance, SMALL_TOKEN_BYTES, StoredCertificate, StoredToken, Terms,
     WEIGHT_OF_AN_ENTRY,
 };
 use crate::apd::AppointingLineage;
 use crate::decision::{Entry, Requester, parsed_size};
 use crate::identity::Lineage;
-use crate::names::{Email, ProviderId, Serial};
+use crate::names::{ProviderId, Serial};
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::Result;
 use crate::support::tenant::Tenant;
@@ -36,11 +36,11 @@ const MAX_SMALL_DETAILS: i32 = 2048;
 /// What a parsed entry or certificate takes beside its texts, about.
 const PARSED_BYTES: usize = 384;
 
-/// The SQL for whether the access policy and the delegation of the row `e` still exist.
+/// The SQL for whether the access policy and the delegation that the row `e` rests on still exist. What a rule gave rests on neither.
 macro_rules! has_basis {
     () => {
         "(e.access_policy IS NULL OR (SELECT deleted_at IS NULL FROM access_policies WHERE id = e.access_policy) IS TRUE)
-         AND (e.delegation IS NULL OR (SELECT true FROM delegations WHERE id = e.delegation) IS TRUE)"
+         AND (e.access_policy IS NULL OR e.delegation IS NULL OR (SELECT true FROM delegations WHERE id = e.delegation) IS TRUE)"
     };
 }
 pub(super) use has_basis;
@@ -49,7 +49,9 @@ pub(super) use has_basis;
 const READ: &str = concat!(
     "SELECT e.token_hash, e.position, e.consumer, e.issued_at, e.granted_at, e.expires_at, e.part_revoked,
             e.revoked OR (e.issued_at <= (SELECT max(revokes_until) FROM rollbacks)) IS TRUE AS revoked,
-            e.provider, e.resource, e.on_behalf_of, CASE WHEN octet_length(e.quotas) <= $3 THEN e.quotas END AS quotas,
+            CASE WHEN e.delegation IS NOT NULL
+                 THEN (SELECT delegator FROM delegations WHERE id = e.delegation) END AS delegator,
+            e.provider, e.resource, CASE WHEN octet_length(e.quotas) <= $3 THEN e.quotas END AS quotas,
             CASE WHEN greatest(octet_length(e.details), octet_length(e.quotas)) <= $3 THEN e.details END AS details,
             e.server_token, e.access_policy, e.delegation, e.certificate,
             c.class, c.sha256, c.serial, c.fingerprint, c.lineage,
@@ -79,7 +81,8 @@ struct EntryRow<'a> {
     resource: &'a str,
     details: Option<&'a str>,
     quotas: Option<&'a str>,
-    on_behalf_of: Option<&'a str>,
+    /// Unless the delegation was deleted.
+    delegator: Option<&'a str>,
     server_token: Option<TokenHash>,
     access_policy: Option<Uuid>,
     delegation: Option<Uuid>,
@@ -188,10 +191,11 @@ impl TokenReader {
             || request.size() + WEIGHT_OF_AN_ENTRY * request.entries.len() > SMALL_TOKEN_BYTES
             || new.quotas_bytes() > MAX_SMALL_DETAILS as usize
             || new.rows().any(|row| row.access_policy.is_some())
+            || new.grant.delegation().is_some()
         {
             return None;
         }
-        let Requester { caller, consumer, on_behalf_of, .. } = &request.requester;
+        let Requester { caller, consumer, .. } = &request.requester;
         let lineage = caller.lineage().to_bytes();
         for NewRow { entry, details, quotas, position, .. } in new.rows() {
             let row = EntryRow {
@@ -204,7 +208,6 @@ impl TokenReader {
                 resource: entry.id.resource(),
                 details: Some(details),
                 quotas,
-                on_behalf_of: on_behalf_of.as_ref().map(Email::as_str),
                 server_token: new.server_tokens.get(entry.id.host()).copied(),
                 certificate: *caller.digest(),
                 class: Some(caller.class().into()),
@@ -246,18 +249,21 @@ impl TokenReader {
         let granted_at = Some(row.granted_at).filter(|at| *at != token.issued_at);
         let delegation =
             row.delegation.map(|id| (id, AppointingLineage::from_stored(row.appointing_lineage)));
+        let delegator = row.delegator.zip(delegation.clone()).map(|(address, (delegation, lineage))| {
+            Box::new(Delegator { address: address.into(), delegation, lineage })
+        });
         let terms = (server_token.is_some()
-            || access_policy.or(row.delegation).is_some()
+            || access_policy.is_some()
             || granted_at.is_some()
-            || row.quotas.or(row.on_behalf_of).is_some())
+            || row.quotas.or(row.delegator).is_some())
         .then(|| {
             Box::new(Terms {
                 constraints: None,
-                on_behalf_of: row.on_behalf_of.map(Arc::from),
+                delegator,
                 quotas,
                 server_token,
                 access_policy,
-                delegation,
+                delegation: access_policy.and(delegation),
                 granted_at,
             })
         });
@@ -267,8 +273,9 @@ impl TokenReader {
         let bytes = size_of::<GrantedEntry>()
             + terms
                 .as_ref()
-                .map_or(0, |_| size_of::<Terms>() + 2 * row.appointing_lineage.map_or(0, <[u8]>::len))
-            + [row.quotas, row.on_behalf_of].into_iter().flatten().map(|text| 16 + text.len()).sum::<usize>()
+                .map_or(0, |_| size_of::<Terms>() + 4 * row.appointing_lineage.map_or(0, <[u8]>::len))
+            + row.quotas.map_or(0, |json| 16 + json.len())
+            + row.delegator.map_or(0, |address| size_of::<Delegator>() + 16 + address.len())
             + if is_free { 0 } else { PARSED_BYTES + row.resource.len() + 2 * parsed_size(details) }
             + if is_certificate_shared { 0 } else { PARSED_BYTES + row.lineage.map_or(0, <[u8]>::len) };
         token.heap_size = token.heap_size.saturating_add(bytes.try_into().unwrap_or(u32::MAX));

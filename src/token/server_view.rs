@@ -16,22 +16,27 @@ use crate::identity::Trust;
 use crate::names::{Host, ResourceId};
 use crate::support::error::{Error, Result};
 use crate::support::{blocking, tenant};
-use crate::usage::{Call, CalledEntry, Demand, Holding, QuotaStatus};
+use crate::usage::{Call, CalledEntry, CarriedQuota, Demand, Holding, QuotaStatus};
 
 /// A live token, with only the live entries on one host. It has at least one.
 pub struct ServerView {
     token: Arc<StoredToken>,
     pub host: Host,
-    /// These three go by places among the token's entries, in order.
+    /// These four go by places among the token's entries, in order.
     shown: Vec<usize>,
     required: Vec<usize>,
     quotas: BTreeMap<usize, Vec<QuotaStatus>>,
+    delegators: BTreeMap<usize, Arc<str>>,
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct ShownEntry<'a> {
     #[serde(flatten)]
     pub granted: &'a GrantedEntry,
+    /// The delegator, if the consumer asked as a delegate and still is one.
+    #[serde(rename = "on-behalf-of", skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub(super) delegator: Option<&'a Arc<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<QuotaStatus>>, nullable = false)]
     quotas: Option<&'a Vec<QuotaStatus>>,
@@ -69,8 +74,11 @@ impl ServerView {
         let shown =
             Vec::from_iter(token.entries.iter().enumerate().filter(|it| is_shown(it.1)).map(|it| it.0));
         let is_live = !shown.is_empty() && token.is_live(trust, now);
+        let delegator = |&place: &usize| Some((place, token.entries.get(place)?.delegator(trust)?.clone()));
+        let delegators = shown.iter().filter_map(delegator).collect();
         is_live.then(|| Self {
             token,
+            delegators,
             host: host.clone(),
             shown,
             required: Vec::new(),
@@ -88,13 +96,27 @@ impl ServerView {
 
     /// With what is left of their quotas.
     pub fn shown_entries(&self) -> impl Iterator<Item = ShownEntry<'_>> {
-        self.at(&self.shown).map(|(place, granted)| ShownEntry { granted, quotas: self.quotas.get(&place) })
+        self.at(&self.shown).map(|(place, granted)| ShownEntry {
+            granted,
+            delegator: self.delegators.get(&place),
+            quotas: self.quotas.get(&place),
+        })
     }
 
     /// If all entries were got for the same one.
     pub fn delegator(&self) -> Option<&str> {
-        let first = self.entries().next()?.delegator()?;
-        self.entries().all(|granted| granted.delegator() == Some(first)).then_some(first)
+        let first = self.delegators.get(self.shown.first()?)?;
+        self.shown.iter().all(|place| self.delegators.get(place) == Some(first)).then_some(first)
+    }
+
+    /// A delegator's bind only while the delegation holds.
+    fn binding_quotas<'a>(
+        &self,
+        place: usize,
+        granted: &'a GrantedEntry,
+    ) -> impl Iterator<Item = &'a CarriedQuota> {
+        let is_delegated = self.delegators.contains_key(&place);
+        granted.quotas().iter().filter(move |quota| is_delegated || !quota.is_delegators)
     }
 
     /// Those that met the requirement; all, if there was none.
@@ -171,8 +193,8 @@ impl ServerView {
         let entry = |(place, granted): (usize, &GrantedEntry)| CalledEntry {
             id: named.unwrap_or(&granted.entry.id).clone(),
             pattern: named.filter(|named| **named != granted.entry.id).map(|_| granted.entry.id.clone()),
-            delegator: granted.delegator().cloned(),
-            quotas: granted.quotas().to_vec(),
+            delegator: self.delegators.get(&place).cloned(),
+            quotas: self.binding_quotas(place, granted).copied().collect(),
             is_asked_for: self.required.is_empty() || self.required.binary_search(&place).is_ok(),
         };
         let consumer = self.entries().next().map_or_else(Arc::default, |it| it.certificate.consumer.clone());
@@ -210,7 +232,7 @@ impl ServerView {
         {
             if request.certificate.is_none() || request.certificate == granted.certificate.sha256 {
                 places.push(place);
-                if granted.quotas().is_empty() {
+                if self.binding_quotas(place, granted).next().is_none() {
                     break;
                 }
             }

@@ -81,21 +81,27 @@ pub(super) struct Terms {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Object>)]
     pub constraints: Option<Arc<RawValue>>,
-    /// The delegator, if the consumer asked as a delegate.
-    #[serde(rename = "on-behalf-of", skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = Option<String>)]
-    pub on_behalf_of: Option<Arc<str>>,
+    #[serde(skip)]
+    pub delegator: Option<Box<Delegator>>,
     #[serde(skip)]
     pub quotas: Vec<CarriedQuota>,
     #[serde(skip)]
     pub server_token: Option<TokenHash>,
     #[serde(skip)]
     pub access_policy: Option<Uuid>,
+    /// If the access policy is the delegator's.
     #[serde(skip)]
     pub delegation: Option<(Uuid, AppointingLineage)>,
     /// If it was added to the token later.
     #[serde(skip)]
     pub granted_at: Option<DateTime<Utc>>,
+}
+
+/// Whom the consumer acted for. An entry that a rule gave outlives the delegation, as the consumer's alone.
+pub(super) struct Delegator {
+    pub address: Arc<str>,
+    pub delegation: Uuid,
+    pub lineage: AppointingLineage,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -118,11 +124,13 @@ impl GrantedEntry {
         self.terms.as_ref()?.constraints.as_ref()
     }
 
-    pub fn delegator(&self) -> Option<&Arc<str>> {
-        self.terms.as_ref()?.on_behalf_of.as_ref()
+    /// While the delegation holds.
+    pub(super) fn delegator(&self, trust: &Trust) -> Option<&Arc<str>> {
+        let Delegator { address, lineage, .. } = self.terms.as_ref()?.delegator.as_deref()?;
+        lineage.holds(trust).then_some(address)
     }
 
-    pub fn quotas(&self) -> &[CarriedQuota] {
+    pub(super) fn quotas(&self) -> &[CarriedQuota] {
         self.terms.as_ref().map_or(&[], |terms| &terms.quotas)
     }
 
@@ -146,7 +154,7 @@ impl StoredToken {
     pub(super) fn keys(&self, hash: &TokenHash) -> impl Iterator<Item = Key> {
         let terms = self.entries.iter().filter_map(|granted| granted.terms.as_ref());
         let bases =
-            terms.flat_map(|terms| [terms.access_policy, terms.delegation.as_ref().map(|(id, _)| *id)]);
+            terms.flat_map(|terms| [terms.access_policy, terms.delegator.as_ref().map(|it| it.delegation)]);
         bases.flatten().map(|id| Key::of_random(id.as_bytes())).chain([Key::of_random(&hash.bytes())])
     }
 

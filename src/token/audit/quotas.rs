@@ -6,6 +6,7 @@ use chrono::{DateTime, Utc};
 use sqlx::AssertSqlSafe;
 
 use super::log::AuditLog;
+use crate::apd::AppointingLineage;
 use crate::names::{Email, ResourceId, Side};
 use crate::support::error::Result;
 use crate::support::tenant;
@@ -23,38 +24,76 @@ pub struct HeldQuota {
     pub quota: CarriedQuota,
 }
 
+#[derive(sqlx::FromRow)]
+struct EntryRow {
+    consumer: String,
+    on_behalf_of: Option<String>,
+    id: String,
+    quotas: String,
+    has_delegation: bool,
+    #[sqlx(flatten)]
+    lineage: AppointingLineage,
+}
+
 impl AuditLog {
-    /// As the latest token for each id has them, of the tokens that had not expired by `since`. Newest first.
+    /// As the latest token for each id has them, of the tokens that had not expired by `since`. Newest first, and a
+    /// consumer's own tokens before its delegates'.
     pub async fn quotas(
         &self,
         side: Side<'_>,
         consumer: Option<&Email>,
         since: DateTime<Utc>,
     ) -> Result<Vec<HeldQuota>> {
-        let (owner, name) = side.column();
-        let sql = format!(
-            "SELECT consumer, on_behalf_of, provider || '/' || resource, quotas FROM (
-                 SELECT DISTINCT ON (consumer, on_behalf_of, provider, resource) * FROM (
-                     SELECT consumer, on_behalf_of, provider, resource, quotas, granted_at, expires_at FROM token_entries
-                     WHERE {owner} = $1 AND ($2::text IS NULL OR consumer = $2) ORDER BY granted_at DESC LIMIT $3) recent
-                 ORDER BY consumer, on_behalf_of, provider, resource, granted_at DESC) latest
-             WHERE expires_at > $4 AND octet_length(quotas) <= $5 ORDER BY granted_at DESC LIMIT $6"
-        );
-        let query = sqlx::query_as(AssertSqlSafe(sql)).bind(name).bind(consumer.map(Email::as_str));
-        let query = query.bind(ENTRIES_SEARCHED).bind(since).bind(MAX_QUOTAS_BYTES).bind(ENTRIES_READ);
-        let read = async { Ok(query.fetch_all(&mut *self.db.read().await?).await?) };
-        let entries: Vec<(String, Option<String>, String, String)> = tenant::one_at_a_time(read).await?;
+        let mut entries = self.entries_with_quotas(side.column(), consumer, since).await?;
+        let person = match side {
+            Side::Provider(_) => consumer,
+            Side::Consumer(person) => {
+                entries.extend(
+                    self.entries_with_quotas(("on_behalf_of", person.as_str()), consumer, since).await?,
+                );
+                Some(person)
+            }
+        };
         let (mut held, mut seen) = (Vec::new(), HashSet::new());
-        for (consumer, delegator, id, quotas) in entries {
+        for EntryRow { consumer, on_behalf_of, id, quotas, has_delegation, lineage } in entries {
             let id = ResourceId::parse(&id)?;
+            let is_delegate = has_delegation
+                && lineage.holds(&self.trust)
+                && on_behalf_of.as_ref().is_some_and(|delegator| !self.trust.is_suspended(delegator));
             for quota in CarriedQuota::from_stored(&quotas).unwrap_or_default() {
-                let holder = delegator.as_ref().filter(|_| quota.is_delegators).unwrap_or(&consumer).clone();
+                let holder = on_behalf_of.as_ref().filter(|_| quota.is_delegators).unwrap_or(&consumer);
+                let concerns = |person: &Email| {
+                    person.as_str() == holder || (is_delegate && person.as_str() == consumer)
+                };
                 let counter = (quota.resources, quota.allowance.unit, quota.allowance.per);
-                if seen.insert((holder.clone(), id.provider().clone(), counter)) {
-                    held.push(HeldQuota { holder, id: id.clone(), quota });
+                if person.is_none_or(concerns)
+                    && seen.insert((holder.clone(), id.provider().clone(), counter))
+                {
+                    held.push(HeldQuota { holder: holder.clone(), id: id.clone(), quota });
                 }
             }
         }
         Ok(held)
+    }
+
+    async fn entries_with_quotas(
+        &self,
+        (owner, name): (&'static str, &str),
+        person: Option<&Email>,
+        since: DateTime<Utc>,
+    ) -> Result<Vec<EntryRow>> {
+        let sql = format!(
+            "SELECT consumer, on_behalf_of, provider || '/' || resource AS id, quotas, d.id IS NOT NULL AS has_delegation, lineage
+             FROM (SELECT DISTINCT ON (consumer, on_behalf_of, provider, resource) * FROM (
+                       SELECT consumer, on_behalf_of, delegation, provider, resource, quotas, granted_at, expires_at
+                       FROM token_entries WHERE {owner} = $1 AND ($2::text IS NULL OR $2 IN (consumer, on_behalf_of))
+                       ORDER BY granted_at DESC LIMIT $3) recent
+                   ORDER BY consumer, on_behalf_of, provider, resource, granted_at DESC) latest
+             LEFT JOIN delegations d ON d.id = delegation
+             WHERE expires_at > $4 AND octet_length(quotas) <= $5 ORDER BY granted_at DESC LIMIT $6"
+        );
+        let query = sqlx::query_as(AssertSqlSafe(sql)).bind(name).bind(person.map(Email::as_str));
+        let query = query.bind(ENTRIES_SEARCHED).bind(since).bind(MAX_QUOTAS_BYTES).bind(ENTRIES_READ);
+        tenant::one_at_a_time(async { Ok(query.fetch_all(&mut *self.db.read().await?).await?) }).await
     }
 }

@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::{Client, Reply, TestApp, at_noon, eventually, signing_key};
+use crate::support::{Client, Reply, TestApp, at_noon, eventually, root, signing_key};
 
 const HOST: &str = "rs.city.example";
 const ARUN: &str = "arun@uni.example";
@@ -35,6 +35,7 @@ impl Exchange {
         let mut app = TestApp::prepare(&format!("{}\noauth.signing_keys = ['signing.key']", at_noon())).await;
         app.configure(settings);
         app.write("signing.key", signing_key());
+        app.write("list.pem", root().crl(&[]));
         let app = app.started().await;
         let asha = app.provider("asha@city.example");
         asha.sets_policy(policy).await;
