@@ -34,6 +34,13 @@ pub(super) enum AdminCommand {
     Resume(Subject),
     /// Show who is suspended
     Suspended(Listing),
+    /// Take away the reviewers of a provider who has lost them; its changes then apply at once
+    ClearReviewers {
+        #[command(flatten)]
+        settings: ConfigFile,
+        /// The provider's e-mail address
+        address: String,
+    },
 }
 
 #[derive(Args)]
@@ -82,6 +89,19 @@ pub(super) async fn run(command: AdminCommand) -> Result<()> {
                 None => format!("{subject} is let back in. Earlier tokens stay revoked.\n"),
             })
         }
+        AdminCommand::ClearReviewers { settings, address } => {
+            let provider = Email::parse(address.trim())?;
+            let cleared = settings
+                .with_admin(async |admin| admin.clear_reviewers(&provider, clock::now()).await)
+                .await?;
+            print(&match cleared.are_none() {
+                true => format!("{provider} has no reviewers, so nothing has changed.\n"),
+                false => format!(
+                    "{provider} is no longer reviewed by {}. Its pending proposals are stale.\n",
+                    cleared.reviewers.join(", ")
+                ),
+            })
+        }
         AdminCommand::Suspended(listing) => {
             let all = listing.settings.with_admin(async |admin| admin.suspensions().await).await?;
             match (listing.json, all.is_empty()) {
@@ -105,6 +125,10 @@ async fn suspend(
         .with_admin(async |admin| admin.suspend(subject, reason, with_resources, clock::now()).await)
         .await?;
     let resources = match done.suspension.with_resources {
+        true if done.suspension.subject.address().is_some() => {
+            "Any resources that they provide are closed. A provider LOCAL+tag that was imported, has not called since \
+             and has no certificate on record is not found: suspend it under its exact address too."
+        }
         true => "Any resources that they provide are closed.",
         false => {
             "Any rules that they have set go on serving others; --with-resources closes their resources too."

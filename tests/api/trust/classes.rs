@@ -18,6 +18,7 @@ const ROUTES: &str = "
     GET    /oauth/jwks                        yyy yyyyy y yy
     GET    /ca/v1/certificate                 yyy yyyyy y yy
     GET    /ca/v1/crl                         yyy yyyyy y yy
+    GET    /ca/v1/crl/{sha256}                yyy yyyyy y yy
     POST   /ca/v1/renew                       --- yyyyy y yy
     POST   /ca/v1/revoke                      --- yyyyy y yy
     POST   /auth/v1/certificate-info          --- yyyyy y yy
@@ -30,6 +31,8 @@ const ROUTES: &str = "
     POST   /auth/v1/token                     --- -yyyy y -y
     POST   /auth/v1/token/revoke              --- -yyyy y -y
     POST   /auth/v1/console/link              --- -yyyy - -y
+    POST   /auth/v1/usage                     --- -yyyy - -y
+    POST   /auth/v1/usage/report              --- y---- - yy
     POST   /auth/v1/token/revoke-all          --- --yyy - --
     POST   /auth/v1/audit/tokens              --- --yyy - --
     POST   /auth/v1/acl                       --- --yyy - --
@@ -42,6 +45,15 @@ const ROUTES: &str = "
     POST   /auth/v1/acl/explain               --- --yyy - --
     POST   /auth/v1/acl/test                  --- --yyy - --
     POST   /auth/v1/acl/impact                --- --yyy - --
+    POST   /auth/v1/acl/compare               --- --yyy - --
+    POST   /auth/v1/acl/who                   --- --yyy - --
+    POST   /auth/v1/acl/reach                 --- --yyy - --
+    POST   /auth/v1/acl/reviewers             --- --yyy - --
+    POST   /auth/v1/acl/reviewers/set         --- --yyy - --
+    POST   /auth/v1/acl/withdraw              --- --yyy - --
+    POST   /auth/v1/acl/proposals             --- -yyyy - -y
+    POST   /auth/v1/acl/approve               --- -yyyy y -y
+    POST   /auth/v1/acl/reject                --- -yyyy y -y
     POST   /auth/v1/group/add                 --- --yyy - --
     POST   /auth/v1/group/list                --- --yyy - --
     POST   /auth/v1/group/delete              --- --yyy - --
