@@ -177,7 +177,11 @@ impl StoredToken {
     pub(super) fn is_revoked(&self, trust: &Trust) -> bool {
         self.revoked
             || trust.is_suspended(self.consumer())
-            || self.entries.iter().filter_map(GrantedEntry::delegator).any(|it| trust.is_suspended(it))
+            || self
+                .entries
+                .iter()
+                .filter_map(|it| it.terms.as_ref()?.delegator.as_ref())
+                .any(|it| trust.is_suspended(&it.address))
             || self.certificates().any(|certificate| match &certificate.issuance {
                 Issuance::Known(lineage) => trust.is_revoked(lineage),
                 Issuance::Serial(serial) => trust.is_serial_revoked(serial),
