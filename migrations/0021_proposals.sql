@@ -41,3 +41,14 @@ CREATE INDEX proposals_by_reviewer ON proposals USING gin (asked);
 CREATE INDEX proposals_by_age ON proposals (closed_at);
 
 ALTER TABLE policy_versions ADD COLUMN approved_by text[] NOT NULL DEFAULT '{}';
+
+-- How often a provider has removed members with revoke-tokens. Tokens that were judged before one are judged again.
+CREATE TABLE member_removals (
+    provider text COLLATE "C" PRIMARY KEY,
+    removals bigint NOT NULL
+);
+
+-- Postgres has few locks, so providers share these.
+CREATE FUNCTION issuing_lock(provider text) RETURNS integer LANGUAGE sql IMMUTABLE AS $$
+    SELECT hashtext(provider) & 255
+$$;

@@ -67,9 +67,11 @@ pub async fn measure(options: &Options, report: &mut Report) {
         let own_names = policy(count);
         let conditions =
             rules(count, |n| format!("all can access {HOST}/* if body.ward = {n} and time > 6:00"));
-        let middle = count / 2;
+        let (middle, guarded) = (count / 2, format!("all can not access * if country = US;{own_names}"));
         for (kind, old, from, to, expected) in [
             ("with names of their own", &own_names, format!("/r{middle} "), format!("/r{middle}* "), "wider"),
+            ("that it refuses first", &guarded, "= US".into(), "in (US, CN)".into(), "narrower"),
+            ("that it refused first", &guarded, "= US".into(), "= US and ip != ::1".into(), "wider"),
             (
                 "on one name",
                 &conditions,

@@ -46,6 +46,18 @@ pub struct Groups {
 }
 
 impl Groups {
+    /// How often the provider has removed members and revoked their tokens with it.
+    pub async fn removals(connection: &mut PgConnection, provider: &ProviderId) -> Result<i64> {
+        let query = sqlx::query_scalar("SELECT removals FROM member_removals WHERE provider = $1");
+        Ok(query.bind(provider.as_str()).fetch_optional(connection).await?.unwrap_or(0))
+    }
+
+    pub async fn count_removal(connection: &mut PgConnection, provider: &ProviderId) -> Result<()> {
+        let upsert = "INSERT INTO member_removals AS m VALUES ($1, 1) ON CONFLICT (provider) DO UPDATE SET removals = m.removals + 1";
+        sqlx::query(upsert).bind(provider.as_str()).execute(connection).await?;
+        Ok(())
+    }
+
     pub fn new(db: Db) -> Self {
         Self { db }
     }

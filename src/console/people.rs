@@ -44,7 +44,7 @@ struct RemovalPage<'a> {
     cx: &'a PageContext,
     consumer: Option<Email>,
     group: GroupName,
-    forbidden_tokens: usize,
+    forbidden_tokens: Option<usize>,
 }
 
 pub async fn show(cx: PageContext) -> Result<Response> {
@@ -89,7 +89,7 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
     if cx.posted.filled("preview").is_some() {
         let (consumer, group) = leaving(&cx)?;
         let forbidden_tokens =
-            cx.app.review.count_forbidden_without(&cx.provider()?, (consumer.as_ref(), &group)).await?;
+            cx.app.review.count_forbidden_without(&cx.provider()?, (consumer.as_ref(), &group)).await.ok();
         return cx.render(&RemovalPage { cx: &cx, consumer, group, forbidden_tokens });
     }
     match change(&cx).await {

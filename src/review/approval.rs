@@ -122,7 +122,9 @@ impl Review {
             let mut transaction = self.db.begin().await?;
             lock_policy(&mut transaction, &provider).await?;
             let mut proposal = Proposal::read(&mut transaction, id).await?;
-            if (proposal.state, &proposal.approvals) != (seen.state, &seen.approvals) {
+            if (proposal.state, &proposal.approvals) != (seen.state, &seen.approvals)
+                || !ForbiddenTokens::are_current(forbidden.as_ref(), &mut transaction).await?
+            {
                 continue;
             }
             proposal.state = match decision.approves {

@@ -140,17 +140,18 @@ impl Review {
         self.changing.with_lock(provider, until_done).await
     }
 
-    /// With the provider's lock held. `None` if its version or its reviewers are no longer these.
+    /// With the provider's lock held. `None` if its version, its reviewers or its groups are no longer these.
     async fn begin_on(
         &self,
         provider: &ProviderId,
         version: i32,
-        reviewers: &Reviewers,
+        reviewers: &Reviewers, forbidden: Option<&ForbiddenTokens<'_>>
     ) -> Result<Option<Transaction>> {
         let mut transaction = self.db.begin().await?;
         lock_policy(&mut transaction, provider).await?;
         let is_unchanged = Policies::version_in_force(&mut transaction, provider).await? == version
-            && Reviewers::read(&mut transaction, provider).await? == *reviewers;
+            && Reviewers::read(&mut transaction, provider).await? == *reviewers
+            && ForbiddenTokens::are_current(forbidden, &mut transaction).await?;
         Ok(is_unchanged.then_some(transaction))
     }
 
@@ -163,7 +164,7 @@ impl Review {
         now: DateTime<Utc>,
     ) -> Result<Option<Uuid>> {
         let base_version = change.base_version;
-        let Some(transaction) = self.begin_on(author.provider, base_version, reviewers).await? else {
+        let Some(transaction) = self.begin_on(author.provider, base_version, reviewers, None).await? else {
             return Ok(None);
         };
         let proposed = Proposed::Rules { change, comparison, revoke_tokens };
@@ -183,7 +184,7 @@ impl Review {
         let (Author { provider, email, .. }, none) = (signed.0, Reviewers::default());
         let forbidden = self.forbidden_if(revoke_tokens, provider, NewTerms::of(&change.draft)).await?;
         let reviewers = reviewed.map_or(&none, |reviewed| &reviewed.reviewers);
-        let Some(mut transaction) = self.begin_on(provider, change.base_version, reviewers).await? else {
+        let Some(mut transaction) = self.begin_on(provider, change.base_version, reviewers, forbidden.as_ref()).await? else {
             return Ok(None);
         };
         let version = self.facts.policies.store(&mut transaction, signed, change, &[], now).await?;
@@ -207,10 +208,11 @@ impl Review {
                 let terms = self.terms_without(provider, version, (consumer, group)).await?;
                 let forbidden = self.forbidden_if(true, provider, terms).await?;
                 let reviewers = self.reviewers(provider).await?;
-                let Some(mut transaction) = self.begin_on(provider, version, &reviewers).await? else {
+                let Some(mut transaction) = self.begin_on(provider, version, &reviewers, forbidden.as_ref()).await? else {
                     continue;
                 };
                 let removed = Groups::remove(&mut transaction, provider, consumer, group, now).await?;
+                Groups::count_removal(&mut transaction, provider).await?;
                 return Ok((removed, ForbiddenTokens::commit(forbidden, transaction).await?));
             }
         };

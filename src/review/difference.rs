@@ -79,7 +79,9 @@ fn around_the_change(line: &str, others: &[&str]) -> [String; 3] {
 /// The lines that hold something, and their numbers. Programs often send all rules on one line,
 /// so a line is cut at each `;`.
 fn pieces(text: &str) -> (Vec<usize>, Vec<&str>) {
-    let cut = (1..).zip(text.lines()).flat_map(|(number, line)| {
+    // A lone carriage return ends a comment too, and must not hide a rule in one.
+    let lines = (1..).zip(text.lines()).flat_map(|(number, line)| line.split('\r').map(move |part| (number, part)));
+    let cut = lines.flat_map(|(number, line)| {
         let is_comment = line.trim_start().starts_with('#');
         line.split(move |c| c == ';' && !is_comment).map(move |piece| (number, piece.trim()))
     });
@@ -106,6 +108,11 @@ mod tests {
         let difference =
             PolicyDiff::between(old, "a can access x;\r\nb can access w;\r\nc can access z\r\n", 10);
         assert_eq!((difference.added, difference.removed), (1, 1));
+    }
+
+    #[test]
+    fn a_rule_after_a_comment_is_a_line_of_its_own() {
+        assert_eq!(super::pieces("# note\rall can access *").1, ["# note", "all can access *"]);
     }
 
     #[test]

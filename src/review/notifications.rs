@@ -53,7 +53,9 @@ impl Notification {
         );
         for line in diff.hunks.iter().flatten() {
             let sign = if line.tag == ChangeTag::Equal { " ".into() } else { line.tag.to_string() };
-            text += &format!("{sign} {}\n", excerpt(&line.parts.concat()).replace(char::is_control, " "));
+            // Each part is cut by itself, so that a change late in a long rule still shows.
+            let shown = line.parts.each_ref().map(|part| excerpt(part)).concat();
+            text += &format!("{sign} {}\n", shown.replace(char::is_control, " "));
         }
         text.extend((diff.omitted > 0).then(|| format!("and {} more changed lines\n", diff.omitted)));
         Ok(Self { what: "rules", text })

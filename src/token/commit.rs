@@ -11,6 +11,7 @@ use uuid::Uuid;
 use super::new_token::{NewRow, NewToken};
 use crate::db::{BatchJob, Batcher, ChangeLog, Db, Dependencies, column};
 use crate::decision::{CountLimit, DecisionRequest};
+use crate::names::ProviderId;
 use crate::support::error::Result;
 use crate::support::{background, tenant};
 use crate::usage::raise_counts;
@@ -28,7 +29,10 @@ macro_rules! commit {
     ($more:literal) => {
         concat!(
             "WITH checked AS MATERIALIZED (
-                 SELECT * FROM failed_preconditions($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $38)
+                 SELECT latest, failed || ARRAY(
+                     SELECT request FROM (SELECT unnest($17::integer[]), unnest($30::text[])) entry (request, provider)
+                     WHERE NOT pg_try_advisory_xact_lock_shared(3, issuing_lock(provider))) AS failed
+                 FROM failed_preconditions($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $38)
              ), counted AS (",
             raise_counts!(
                 "(SELECT unnest($12::integer[]) AS request, unnest($13::date[]) AS day, unnest($14::text[]) AS consumer,
@@ -85,10 +89,10 @@ pub(super) struct Committer {
     batcher: Batcher<RunCommits>,
 }
 
-/// Waits for the tokens that are being stored, and lets no other be until the transaction ends. Every provider's
-/// wait, so it must end within a second.
-pub async fn pause_issuing(connection: &mut PgConnection) -> Result<()> {
-    sqlx::query("SELECT pg_advisory_xact_lock(1, 1)").execute(connection).await?;
+/// Waits for the provider's tokens that are being stored, and lets no other be until the transaction ends. A batch
+/// does not wait for that: the requests try again, for about five seconds.
+pub async fn pause_issuing(connection: &mut PgConnection, provider: &ProviderId) -> Result<()> {
+    sqlx::query("SELECT pg_advisory_xact_lock(3, issuing_lock($1))").bind(provider.as_str()).execute(connection).await?;
     Ok(())
 }
 

@@ -4,7 +4,7 @@
 //! matches nothing or reaches a rule that restricts it more. So each question names a rule of each side, or none.
 //! Two rules that the policies share in the same order need no question: the earlier would hold on both sides.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::alignment::align;
 use super::atoms::Claim;
@@ -122,6 +122,7 @@ impl<'a> Finder<'a> {
         all.sort_by_key(|((_, rule), _)| strictness(rule));
         let changed = Vec::from_iter(all.iter().copied().filter(|(_, shared)| shared.is_none()));
 
+        let mut can_bind = HashMap::new();
         for ((allowing, granted), shared) in to.rules.iter().enumerate().zip(in_from) {
             let Some(seconds) = seconds_of(granted) else { continue };
             if shared.is_none() {
@@ -144,6 +145,12 @@ impl<'a> Finder<'a> {
                     in_to.is_some_and(|at| at < allowing) || shared.is_some_and(|at| at < place);
                 if comes_first_on_both_sides || !self.may_meet(rule, granted)? {
                     continue;
+                }
+                if shared.is_some() {
+                    let known = can_bind.get(&place).copied();
+                    if !*can_bind.entry(place).or_insert(known.map_or_else(|| self.can_bind(place, rule, allowing), Ok)?) {
+                        continue;
+                    }
                 }
                 for restriction in Restriction::each_of(from, place, rule) {
                     budget.spend(self.cost_of_quotas(rule, granted))?;
@@ -189,6 +196,14 @@ impl<'a> Finder<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Whether a rule of the first policy can bind a request that gets as far as `allowing` in the second. If not,
+    /// it needs no question for each of the many rules from there on.
+    fn can_bind(&mut self, place: usize, rule: &Rule, allowing: usize) -> Result<bool, OverBudget> {
+        let barred = |_, rule: &Rule| if seconds_of(rule).is_some() { Claim::Sure } else { binding(rule) };
+        let question = Question { wanted: &[((Side::From, place), binding(rule))], ends: [place, allowing], barred: &barred };
+        Ok(!matches!(self.solver.solve(&question)?, Solution::Impossible))
     }
 
     fn may_meet(&self, one: &Rule, other: &Rule) -> Result<bool, OverBudget> {

@@ -98,7 +98,7 @@ pub struct Comparison {
     pub verdict: Verdict,
     pub gains: Vec<Example>,
     pub losses: Vec<Example>,
-    /// Why the verdict is `unknown`.
+    /// Why the verdict is `unknown`, or a list may lack examples.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
 }
@@ -141,19 +141,24 @@ pub fn compare(old: Option<&Policy>, new: &Policy, setting: Setting) -> Comparis
         };
         let mut examples = Vec::from_iter(found.into_iter().map(example));
         examples.sort_by_key(|example| (example.rule_after, example.rule_before));
-        // One example settles whether there is any.
-        let reason = doubt.filter(|_| examples.is_empty()).map(|doubt| reason(doubt, is_loss));
+        // A full list promises no more.
+        let reason = doubt.filter(|_| examples.len() < MAX_EXAMPLES).map(|doubt| reason(doubt, is_loss));
         (examples, reason)
     };
     let ((gains, of_gains), (losses, of_losses)) = (search(old, new, false), search(new, old, true));
-    let reason = of_gains.or(of_losses);
-    let verdict = match (gains.is_empty(), losses.is_empty()) {
-        _ if reason.is_some() => Verdict::Unknown,
-        (true, true) => Verdict::Same,
-        (true, false) => Verdict::Narrower,
-        (false, true) => Verdict::Wider,
-        (false, false) => Verdict::Both,
+    // One example settles whether there is any. A doubt about the losses takes nothing from a proof that none gains.
+    let verdict = match ((gains.is_empty(), &of_gains), (losses.is_empty(), &of_losses)) {
+        ((true, None), (true, None)) => Verdict::Same,
+        ((true, None), _) => Verdict::Narrower,
+        ((false, _), (true, None)) => Verdict::Wider,
+        ((false, _), (false, _)) => Verdict::Both,
+        _ => Verdict::Unknown,
     };
+    let noted = |list, reason| match verdict {
+        Verdict::Unknown => reason,
+        _ => format!("there may be {list} that are not listed: {reason}"),
+    };
+    let reason = of_gains.map(|it| noted("gains", it)).or(of_losses.map(|it| noted("losses", it)));
     Comparison { verdict, gains, losses, reason }
 }
 

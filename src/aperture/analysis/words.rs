@@ -6,7 +6,7 @@ use crate::aperture::error::excerpt;
 use crate::aperture::name::{Name, Names};
 use crate::aperture::policy::Policy;
 use crate::aperture::print::Lifetime;
-use crate::aperture::syntax::{Condition, Operator, Predicate, Rule, Test};
+use crate::aperture::syntax::{Condition, Effect, Operator, Predicate, Rule, Test};
 use crate::aperture::value::Value;
 use crate::aperture::variable::Variable;
 use crate::aperture::wildcard::has_star;
@@ -25,6 +25,7 @@ pub fn of(gain: &Gain, [from, to]: [&Policy; 2], is_loss: bool) -> String {
     conditions.dedup();
     let unknown = Vec::from_iter(gain.witness.unknown.iter().take(NAMES_SHOWN).map(excerpt));
     conditions.extend((!unknown.is_empty()).then(|| format!("(with {} unknown)", listed(&unknown, "and"))));
+    conditions.extend(still_refusing(gain, [from, to]).filter(|_| !is_loss).map(|rule| format!("except where rule {rule} still refuses")));
     let (what, now) = ([what].into_iter().chain(conditions).collect::<Vec<_>>().join(" "), "could now read");
     match (gain.kind, gain.seconds, is_loss) {
         (Kind::Allowed, _, false) => format!("{who} {now} {what}"),
@@ -46,6 +47,15 @@ pub fn of(gain: &Gain, [from, to]: [&Policy; 2], is_loss: bool) -> String {
             format!("a rule would now limit how long or how much {who} may read {what}")
         }
     }
+}
+
+/// The number of what is left of a `can not` that was loosened.
+fn still_refusing(gain: &Gain, [from, to]: [&Policy; 2]) -> Option<usize> {
+    let old = from.rules.get(gain.from? - 1).filter(|old| old.effect == Effect::Deny)?;
+    let is_left = |rule: &Rule| {
+        rule.effect == Effect::Deny && (rule.consumers.all(), rule.resources.all()) == (old.consumers.all(), old.resources.all())
+    };
+    Some(1 + to.rules.iter().take(gain.to.unwrap_or(usize::MAX)).position(is_left)?)
 }
 
 fn narrowest(rules: &[&Rule], names: fn(&Rule) -> &Names, say: fn(&Name) -> String) -> String {

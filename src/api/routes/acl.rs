@@ -63,6 +63,7 @@ struct PolicyBody {
 impl PolicyBody {
     /// A misspelt `cases` must not let a change in untested. With no cases about, unknown keys are ignored.
     async fn save(self, app: &App, provider: &Provider, edit: fn(Arc<str>) -> Edit) -> Result<Response> {
+        refuse_misspelt_flags(&self.unknown)?;
         let is_about_cases = |key: &&String| {
             self.cases.is_some() || strsim::osa_distance(&excerpt(key).to_lowercase(), "cases") < 2
         };
@@ -96,6 +97,21 @@ struct RevertBody {
     /// As for acl/set.
     #[serde(alias = "revoke_tokens")]
     revoke_tokens: Option<bool>,
+    #[serde(flatten)]
+    #[schema(ignore)]
+    unknown: UnknownKeys,
+}
+
+/// Other unknown keys are ignored, but a change must not lose its safeguard to a slip.
+pub(super) fn refuse_misspelt_flags(unknown: &UnknownKeys) -> Result<()> {
+    for key in unknown.keys() {
+        let letters = |text: &str| excerpt(text).to_lowercase().replace(['-', '_', ' '], "");
+        let is_meant = |flag: &&str| strsim::osa_distance(&letters(key), &letters(flag)) <= 2;
+        if let Some(flag) = ["no-new-access", "revoke-tokens"].into_iter().filter(|flag| key != flag).find(is_meant) {
+            return Err(Error::bad_input(format!("{}: no such key; write {flag}", excerpt(key))));
+        }
+    }
+    Ok(())
 }
 
 #[derive(Serialize, ToSchema)]
@@ -186,6 +202,7 @@ async fn revert(
 ) -> Result<Response> {
     let edit = Edit::Revert(version(body.version));
     let change = Change { edit, comment: body.comment, if_version: version(body.if_version) };
+    refuse_misspelt_flags(&body.unknown)?;
     let (no_new_access, revoke_tokens) =
         (body.no_new_access.unwrap_or(false), body.revoke_tokens.unwrap_or(false));
     save(

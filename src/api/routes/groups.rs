@@ -8,6 +8,8 @@ use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+use super::acl::refuse_misspelt_flags;
+use super::review::UnknownKeys;
 use crate::acl::Membership;
 use crate::api::callers::Provider;
 use crate::api::input::{LenientJson, Whole, whole};
@@ -72,6 +74,9 @@ struct GroupDeleteBody {
     /// Also revoke your part of each live token that your rules would now refuse, shorten or limit.
     #[serde(alias = "revoke_tokens")]
     revoke_tokens: Option<bool>,
+    #[serde(flatten)]
+    #[schema(ignore)]
+    unknown: UnknownKeys,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -94,6 +99,7 @@ async fn delete(
 ) -> Result<Json<MembersDeleted>> {
     let consumer = (body.consumer != "*").then(|| Email::parse(&body.consumer)).transpose();
     let consumer = consumer.map_err(|error| error.context("consumer"))?;
+    refuse_misspelt_flags(&body.unknown)?;
     let (members, revoke_tokens) = ((consumer.as_ref(), &body.group), body.revoke_tokens.unwrap_or(false));
     let (num_consumers_deleted, num_tokens_revoked) =
         app.review.remove_members(&provider.id, members, revoke_tokens, clock::now()).await?;

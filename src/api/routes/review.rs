@@ -172,7 +172,7 @@ struct Comparison {
     /// One for each pair of rules that differs, up to 100.
     gains: Vec<ComparisonExample>,
     losses: Vec<ComparisonExample>,
-    /// Why the verdict is unknown.
+    /// Why the verdict is unknown, or a list may lack examples.
     reason: Option<String>,
 }
 

@@ -32,7 +32,7 @@ struct ChangePage<'a> {
     comparison: Comparison,
     /// If they must approve it.
     reviewers: Option<Reviewers>,
-    forbidden_tokens: usize,
+    forbidden_tokens: Option<usize>,
     impact: Impact,
 }
 
@@ -78,7 +78,7 @@ pub(super) async fn review(mut cx: PageContext) -> Result<Response> {
     let comparison = review.compare(&provider, source.clone(), cx.now).await?;
     let reviewers = Some(review.reviewers(&provider).await?)
         .filter(|it| !it.are_none() && !comparison.verdict.proves_no_gain());
-    let forbidden_tokens = review.count_forbidden(&provider, source.clone()).await?;
+    let forbidden_tokens = review.count_forbidden(&provider, source.clone()).await.ok();
     let diff = blocking::run(move || PolicyDiff::between(&old, &source, LINES_SHOWN)).await?;
     let base: i32 = cx.posted.given("base")?;
     let overtaken_by = latest.filter(|latest| latest.version != base);

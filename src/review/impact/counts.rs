@@ -61,7 +61,7 @@ impl ReplayedCounts {
         }
         if self.bytes > MAX_BYTES {
             return Err(Error::bad_input(format!(
-                "{day} has too many different requests to rebuild tokens_per_day; send fewer hours"
+                "{day} has too many different requests to rebuild tokens_per_day; send fewer hours to acl/impact, or leave out revoke-tokens"
             )));
         }
         Ok(())

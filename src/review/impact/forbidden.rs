@@ -1,18 +1,19 @@
 //! The live tokens that new rules or groups forbid, and their revocation with the change itself.
 //!
 //! Nearly all are found while tokens are still being issued. Each pass takes the rows of the transactions that ended
-//! since the one before, and only the last, which is short, runs while issuing is paused.
+//! since the one before, and only the last, which is short, runs while the provider's issuing is paused.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use chrono_tz::Tz;
+use sqlx::PgConnection;
 
 use super::counts::ReplayedCounts;
 use super::past::{Granted, Page, Pages, PastEntry, Source};
-use crate::acl::Draft;
+use crate::acl::{Draft, Groups};
 use crate::aperture::{Budget, OverBudget, Policy, Quota};
 use crate::db::{Db, Transaction};
 use crate::decision::{Basis, Entry, EntryQuota, MAX_STEPS, Outcome};
@@ -28,7 +29,7 @@ const LONGEST_UNDER_WAY: TimeDelta = TimeDelta::minutes(5);
 
 const MAX_PASSES: usize = 6;
 const ROWS_OF_A_SHORT_PASS: usize = 200;
-const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 const MAX_TOKENS: usize = 2_000_000;
 
 #[derive(Default)]
@@ -50,6 +51,8 @@ pub struct ForbiddenTokens<'a> {
     /// `None` while it works.
     judge: Option<Judge>,
     granted: Granted,
+    /// As they were before any token was judged.
+    member_removals: i64,
 }
 
 struct Judge {
@@ -57,6 +60,9 @@ struct Judge {
     terms: NewTerms,
     timezone: Tz,
     counts: Option<ReplayedCounts>,
+    /// The recent rows that are in the counts. One that is written again comes in another pass too.
+    counted: HashSet<(Vec<u8>, i64)>,
+    recent_since: DateTime<Utc>,
     forbidden: BTreeSet<TokenHash>,
 }
 
@@ -84,16 +90,25 @@ impl<'a> ForbiddenTokens<'a> {
             terms,
             timezone: review.timezone,
             counts,
+            counted: HashSet::new(),
+            recent_since: granted.recent_since,
             forbidden: BTreeSet::new(),
         };
-        let mut this = Self { review, provider, judge: Some(judge), granted };
+        let member_removals = Groups::removals(&mut *review.db.read().await?, provider).await?;
+        let mut this = Self { review, provider, judge: Some(judge), granted, member_removals };
         for number in 0..MAX_PASSES {
-            let horizon = tenant::one_at_a_time(oldest_transaction(&review.db)).await?;
+            let horizon = tenant::one_at_a_time(snapshot(&review.db)).await?;
             if this.pass(Some(horizon)).await? < ROWS_OF_A_SHORT_PASS && number > 0 {
                 break;
             }
         }
         Ok(this)
+    }
+
+    /// Whether they were judged by the groups that now hold. The caller holds `lock_policy`.
+    pub async fn are_current(this: Option<&Self>, connection: &mut PgConnection) -> Result<bool> {
+        let Some(this) = this else { return Ok(true) };
+        Ok(Groups::removals(connection, this.provider).await? == this.member_removals)
     }
 
     /// With those that are stored but not yet judged.
@@ -109,15 +124,15 @@ impl<'a> ForbiddenTokens<'a> {
         let revoked =
             revoker.revoke_parts(&mut transaction, provider, &this.take_forbidden(), clock::now()).await?;
         let while_paused = async {
-            pause_issuing(&mut transaction).await?;
+            pause_issuing(&mut transaction, provider).await?;
             this.pass(None).await?;
             revoker.revoke_parts(&mut transaction, provider, &this.take_forbidden(), clock::now()).await
         };
-        // With no tenant, since a lock is held that all others need.
+        // With no tenant, since a connection and a lock are held.
         let racing = tokio::time::timeout(LONGEST_PAUSE, tenant::scope(None, while_paused)).await.map_err(
             |_| {
                 Error::unavailable(
-                    "tokens are issued faster than they can be judged, so nothing was changed; try again",
+                    "your latest tokens could not be judged in time, so nothing was changed; try again, or leave out revoke-tokens",
                 )
             },
         )??;
@@ -128,8 +143,8 @@ impl<'a> ForbiddenTokens<'a> {
         Vec::from_iter(self.judge.iter_mut().flat_map(|judge| std::mem::take(&mut judge.forbidden)))
     }
 
-    /// Judges the rows of the transactions from the last pass's horizon up to this one, and says how many.
-    async fn pass(&mut self, horizon: Option<String>) -> Result<usize> {
+    /// Judges the rows of the transactions that ended between the last pass's snapshot and this one, and says how many.
+    async fn pass(&mut self, horizon: Option<Vec<String>>) -> Result<usize> {
         let (review, mut judge) =
             (self.review, self.judge.take().ok_or_else(|| Error::internal("a pass was cut off"))?);
         self.granted.ended_from = std::mem::replace(&mut self.granted.ended_before, horizon);
@@ -191,11 +206,12 @@ fn carried_quotas(past: &PastEntry) -> Vec<CarriedQuota> {
     past.quotas.as_deref().and_then(CarriedQuota::from_stored).unwrap_or_default()
 }
 
-/// Every transaction before it has ended.
-async fn oldest_transaction(db: &Db) -> Result<String> {
-    Ok(sqlx::query_scalar("SELECT pg_snapshot_xmin(pg_current_snapshot())::xid::text")
-        .fetch_one(&mut *db.read().await?)
-        .await?)
+/// The ids of the transactions that have not ended: the first from which on none has, and then the earlier ones.
+async fn snapshot(db: &Db) -> Result<Vec<String>> {
+    let query = sqlx::query_scalar(
+        "SELECT pg_snapshot_xmax(now)::xid::text || ARRAY(SELECT pg_snapshot_xip(now)::xid::text) FROM pg_current_snapshot() now",
+    );
+    Ok(query.fetch_one(&mut *db.read().await?).await?)
 }
 
 async fn earliest_live(db: &Db, provider: &ProviderId, now: DateTime<Utc>) -> Result<Option<DateTime<Utc>>> {
@@ -213,6 +229,9 @@ impl Judge {
             && let Some(past) = page.entries.pop_front()
         {
             if let Some(counts) = &mut self.counts {
+                if past.at >= self.recent_since && !self.counted.insert((past.token_hash.clone(), past.place)) {
+                    continue;
+                }
                 counts.advance(&past, past.at.with_timezone(&self.timezone).date_naive())?;
             }
             let Some(&expires_at) = held.expiries.get(&past.token_hash).filter(|_| past.is_in_force) else {

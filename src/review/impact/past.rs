@@ -68,10 +68,10 @@ pub enum Source {
 pub struct Granted {
     pub live_at: DateTime<Utc>,
     pub with_expired: bool,
-    /// Rows from this time on are taken by the transaction that stored them: from one id, and before another.
+    /// Rows from this time on are taken by the transaction that stored them: ended in one snapshot, and not in an earlier.
     pub recent_since: DateTime<Utc>,
-    pub ended_from: Option<String>,
-    pub ended_before: Option<String>,
+    pub ended_from: Option<Vec<String>>,
+    pub ended_before: Option<Vec<String>>,
 }
 
 /// Adds the certificates' facts to `page`, and cuts it at `$7` bytes.
@@ -95,8 +95,8 @@ const GRANTED: &str = concat!(
          FROM token_entries e
          WHERE provider = $1 AND granted_at BETWEEN $2 AND $5 AND (granted_at, token_hash, position) > ($2, $3, $4)
            AND ($9 OR expires_at > $8)
-           AND ($11::text IS NULL OR granted_at >= $10 AND age(xmin) <= age($11::text::xid))
-           AND ($12::text IS NULL OR granted_at < $10 OR age(xmin) > age($12::text::xid))
+           AND ($11::text[] IS NULL OR granted_at >= $10 AND (age(xmin) <= age(($11)[1]::xid) OR xmin::text = ANY ($11)))
+           AND ($12::text[] IS NULL OR granted_at < $10 OR age(xmin) > age(($12)[1]::xid) AND xmin::text <> ALL ($12))
          ORDER BY 1, 2, 3 LIMIT $6
      ) ", with_facts!()
 );
@@ -181,7 +181,7 @@ impl<'a> Pages<'a> {
             }
             if entries.len() == 1 {
                 let message = format!(
-                    "{} had too many groups or access policies to replay; send fewer hours",
+                    "{} had too many groups or access policies to replay; send fewer hours to acl/impact, or leave out revoke-tokens",
                     first.consumer
                 );
                 return Err(Error::bad_input(message));

@@ -81,7 +81,7 @@ async fn only_this_providers_part_ends_and_what_an_access_policy_gave_stays() {
 }
 
 #[tokio::test]
-async fn leaving_a_group_ends_the_members_tokens_and_its_delegates() {
+async fn leaving_a_group_ends_the_tokens_that_rested_on_it() {
     let app = TestApp::start().await;
     let (asha, arun, meera) = (app.provider(ASHA), app.consumer(ARUN), app.consumer("meera@lab.example"));
     asha.sets_policy("all can access */air; all can access */cctv if consumer-in-group(Police)").await;
@@ -110,6 +110,47 @@ async fn leaving_a_group_ends_the_members_tokens_and_its_delegates() {
 }
 
 #[tokio::test]
+async fn a_delegates_token_ends_when_its_delegator_would_be_refused() {
+    let app = TestApp::start().await;
+    let (asha, meera) = (app.provider(ASHA), app.consumer("meera@lab.example"));
+    asha.sets_policy(&format!("{ARUN} can not access * if not consumer-in-group(g); all can access *")).await;
+    asha.post("group/add", json!({"consumer": ARUN, "group": "g", "valid-till": 1})).await.ok();
+    app.consumer(ARUN).post("/dx/apd/acl/v1/delegations", json!({"email": "meera@lab.example", "role": "consumer"})).await.ok();
+    let id = asha.id(&format!("{HOST}/air"));
+    let request = meera.request(reqwest::Method::POST, "token").header("on-behalf-of", ARUN).json(&json!({ "request": id }));
+    let tokens = [Reply::to(request).await.ok()["token"].as_str().unwrap().to_owned(), meera.gets_token(&id).await];
+    asha.post("group/delete", json!({"consumer": ARUN, "group": "g", "revoke-tokens": true})).await.ok();
+    assert_eq!(live(&app, &tokens).await, [false, true]);
+}
+
+#[tokio::test]
+async fn two_changes_at_once_end_what_only_both_together_forbid() {
+    let app = TestApp::start().await;
+    let (twin, asha) = (app.twin().await, app.provider(ASHA));
+    let elsewhere = twin.provider(ASHA);
+    for _ in 0..8 {
+        asha.sets_policy("all can access *").await;
+        asha.post("group/add", json!({"consumer": ARUN, "group": "g", "valid-till": 1})).await.ok();
+        let tokens = [app.consumer(ARUN).gets_token(asha.id(&format!("{HOST}/air"))).await];
+        let leaves = elsewhere.post("group/delete", json!({"consumer": ARUN, "group": "g", "revoke-tokens": true}));
+        tokio::join!(asha.tightens("all can access * if consumer-in-group(g)"), leaves).1.ok();
+        assert_eq!(live(&app, &tokens).await, [false]);
+    }
+}
+
+#[tokio::test]
+async fn a_misspelt_safeguard_changes_nothing() {
+    let app = TestApp::start().await;
+    let asha = app.provider(ASHA);
+    for route in ["acl/set", "acl/append", "acl/revert", "group/delete"] {
+        for (key, meant) in [("no-new-acess", "no-new-access"), ("revokeTokens", "revoke-tokens")] {
+            let body = json!({"policy": "all can access *", "consumer": "*", "group": "g", key: true});
+            assert!(asha.post(route, body).await.error(400).contains(&format!("write {meant}")), "{route}");
+        }
+    }
+}
+
+#[tokio::test]
 async fn a_proposal_keeps_the_wish_until_it_is_applied() {
     let app = TestApp::start().await;
     let (asha, arun) = (app.provider(ASHA), app.consumer(ARUN));
@@ -134,6 +175,9 @@ async fn no_token_that_races_the_change_on_either_node_escapes() {
             let (arun, mut tokens) = (node.consumer(ARUN), Vec::new());
             while let Some(token) = arun.asks_for(&id).await.json()["token"].as_str() {
                 tokens.push(token.to_owned());
+                // An extension holds the token's row, which the change needs.
+                let extension = json!({"request": format!("{id}/more"), "existing-token": token});
+                assert!(matches!(arun.post("token", extension).await.status, 200 | 403));
                 issued.set(issued.get() + 1);
                 assert!(issued.get() < 50_000);
             }

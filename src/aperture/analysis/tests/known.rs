@@ -101,6 +101,21 @@ fn there_are_a_hundred_examples_at_most() {
 }
 
 #[test]
+fn a_doubt_is_told_beside_a_verdict_too() {
+    let (plain, more) = ("all can access h/a", "all can access h/a; all can access h/c if api like /^a/ and api like /^b/");
+    let found = compared(plain, &format!("{more}; all can access h/b"));
+    assert!(found.verdict == Wider && found.reason.unwrap().starts_with("there may be gains that are not listed: rule 2"));
+    assert_eq!(compared(more, plain).verdict, Narrower);
+}
+
+#[test]
+fn a_loosened_refusal_is_told_with_what_it_still_refuses() {
+    let with = |network| format!("all can not access h/* if ip = 10.0.0.0/{network}; all can access *");
+    let text = compared(&with(8), &with(9)).gains.remove(0).text;
+    assert!(text.ends_with("except where rule 1 still refuses"), "{text}");
+}
+
+#[test]
 fn what_is_undecided_names_its_cause_and_rule() {
     let reason =
         compared("all can access h/a", "all can access h/a; all can access * if api like /^a/ and api like /^b/")
