@@ -110,7 +110,8 @@ impl Expression {
             };
             let mut steps: Vec<(StateID, Option<u8>)> = match nfa.state(at) {
                 State::Match { .. } => {
-                    let path = std::iter::successors(*came_from.get(&at)?, |(before, _)| *came_from.get(before)?);
+                    let path =
+                        std::iter::successors(*came_from.get(&at)?, |(before, _)| *came_from.get(before)?);
                     let mut bytes = Vec::from_iter(path.filter_map(|(_, byte)| byte));
                     bytes.reverse();
                     return String::from_utf8(bytes).ok();

@@ -145,7 +145,8 @@ impl Review {
         &self,
         provider: &ProviderId,
         version: i32,
-        reviewers: &Reviewers, forbidden: Option<&ForbiddenTokens<'_>>
+        reviewers: &Reviewers,
+        forbidden: Option<&ForbiddenTokens<'_>>,
     ) -> Result<Option<Transaction>> {
         let mut transaction = self.db.begin().await?;
         lock_policy(&mut transaction, provider).await?;
@@ -184,7 +185,9 @@ impl Review {
         let (Author { provider, email, .. }, none) = (signed.0, Reviewers::default());
         let forbidden = self.forbidden_if(revoke_tokens, provider, NewTerms::of(&change.draft)).await?;
         let reviewers = reviewed.map_or(&none, |reviewed| &reviewed.reviewers);
-        let Some(mut transaction) = self.begin_on(provider, change.base_version, reviewers, forbidden.as_ref()).await? else {
+        let Some(mut transaction) =
+            self.begin_on(provider, change.base_version, reviewers, forbidden.as_ref()).await?
+        else {
             return Ok(None);
         };
         let version = self.facts.policies.store(&mut transaction, signed, change, &[], now).await?;
@@ -208,7 +211,9 @@ impl Review {
                 let terms = self.terms_without(provider, version, (consumer, group)).await?;
                 let forbidden = self.forbidden_if(true, provider, terms).await?;
                 let reviewers = self.reviewers(provider).await?;
-                let Some(mut transaction) = self.begin_on(provider, version, &reviewers, forbidden.as_ref()).await? else {
+                let Some(mut transaction) =
+                    self.begin_on(provider, version, &reviewers, forbidden.as_ref()).await?
+                else {
                     continue;
                 };
                 let removed = Groups::remove(&mut transaction, provider, consumer, group, now).await?;

@@ -80,7 +80,8 @@ fn around_the_change(line: &str, others: &[&str]) -> [String; 3] {
 /// so a line is cut at each `;`.
 fn pieces(text: &str) -> (Vec<usize>, Vec<&str>) {
     // A lone carriage return ends a comment too, and must not hide a rule in one.
-    let lines = (1..).zip(text.lines()).flat_map(|(number, line)| line.split('\r').map(move |part| (number, part)));
+    let lines =
+        (1..).zip(text.lines()).flat_map(|(number, line)| line.split('\r').map(move |part| (number, part)));
     let cut = lines.flat_map(|(number, line)| {
         let is_comment = line.trim_start().starts_with('#');
         line.split(move |c| c == ';' && !is_comment).map(move |piece| (number, piece.trim()))

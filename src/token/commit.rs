@@ -92,7 +92,10 @@ pub(super) struct Committer {
 /// Waits for the provider's tokens that are being stored, and lets no other be until the transaction ends. A batch
 /// does not wait for that: the requests try again, for about five seconds.
 pub async fn pause_issuing(connection: &mut PgConnection, provider: &ProviderId) -> Result<()> {
-    sqlx::query("SELECT pg_advisory_xact_lock(3, issuing_lock($1))").bind(provider.as_str()).execute(connection).await?;
+    sqlx::query("SELECT pg_advisory_xact_lock(3, issuing_lock($1))")
+        .bind(provider.as_str())
+        .execute(connection)
+        .await?;
     Ok(())
 }
 

@@ -148,7 +148,10 @@ impl<'a> Finder<'a> {
                 }
                 if shared.is_some() {
                     let known = can_bind.get(&place).copied();
-                    if !*can_bind.entry(place).or_insert(known.map_or_else(|| self.can_bind(place, rule, allowing), Ok)?) {
+                    if !*can_bind
+                        .entry(place)
+                        .or_insert(known.map_or_else(|| self.can_bind(place, rule, allowing), Ok)?)
+                    {
                         continue;
                     }
                 }
@@ -202,7 +205,11 @@ impl<'a> Finder<'a> {
     /// it needs no question for each of the many rules from there on.
     fn can_bind(&mut self, place: usize, rule: &Rule, allowing: usize) -> Result<bool, OverBudget> {
         let barred = |_, rule: &Rule| if seconds_of(rule).is_some() { Claim::Sure } else { binding(rule) };
-        let question = Question { wanted: &[((Side::From, place), binding(rule))], ends: [place, allowing], barred: &barred };
+        let question = Question {
+            wanted: &[((Side::From, place), binding(rule))],
+            ends: [place, allowing],
+            barred: &barred,
+        };
         Ok(!matches!(self.solver.solve(&question)?, Solution::Impossible))
     }
 

@@ -25,7 +25,11 @@ pub fn of(gain: &Gain, [from, to]: [&Policy; 2], is_loss: bool) -> String {
     conditions.dedup();
     let unknown = Vec::from_iter(gain.witness.unknown.iter().take(NAMES_SHOWN).map(excerpt));
     conditions.extend((!unknown.is_empty()).then(|| format!("(with {} unknown)", listed(&unknown, "and"))));
-    conditions.extend(still_refusing(gain, [from, to]).filter(|_| !is_loss).map(|rule| format!("except where rule {rule} still refuses")));
+    conditions.extend(
+        still_refusing(gain, [from, to])
+            .filter(|_| !is_loss)
+            .map(|rule| format!("except where rule {rule} still refuses")),
+    );
     let (what, now) = ([what].into_iter().chain(conditions).collect::<Vec<_>>().join(" "), "could now read");
     match (gain.kind, gain.seconds, is_loss) {
         (Kind::Allowed, _, false) => format!("{who} {now} {what}"),
@@ -53,7 +57,8 @@ pub fn of(gain: &Gain, [from, to]: [&Policy; 2], is_loss: bool) -> String {
 fn still_refusing(gain: &Gain, [from, to]: [&Policy; 2]) -> Option<usize> {
     let old = from.rules.get(gain.from? - 1).filter(|old| old.effect == Effect::Deny)?;
     let is_left = |rule: &Rule| {
-        rule.effect == Effect::Deny && (rule.consumers.all(), rule.resources.all()) == (old.consumers.all(), old.resources.all())
+        rule.effect == Effect::Deny
+            && (rule.consumers.all(), rule.resources.all()) == (old.consumers.all(), old.resources.all())
     };
     Some(1 + to.rules.iter().take(gain.to.unwrap_or(usize::MAX)).position(is_left)?)
 }

@@ -107,7 +107,9 @@ pub(super) fn refuse_misspelt_flags(unknown: &UnknownKeys) -> Result<()> {
     for key in unknown.keys() {
         let letters = |text: &str| excerpt(text).to_lowercase().replace(['-', '_', ' '], "");
         let is_meant = |flag: &&str| strsim::osa_distance(&letters(key), &letters(flag)) <= 2;
-        if let Some(flag) = ["no-new-access", "revoke-tokens"].into_iter().filter(|flag| key != flag).find(is_meant) {
+        if let Some(flag) =
+            ["no-new-access", "revoke-tokens"].into_iter().filter(|flag| key != flag).find(is_meant)
+        {
             return Err(Error::bad_input(format!("{}: no such key; write {flag}", excerpt(key))));
         }
     }

@@ -229,7 +229,8 @@ impl Judge {
             && let Some(past) = page.entries.pop_front()
         {
             if let Some(counts) = &mut self.counts {
-                if past.at >= self.recent_since && !self.counted.insert((past.token_hash.clone(), past.place)) {
+                if past.at >= self.recent_since && !self.counted.insert((past.token_hash.clone(), past.place))
+                {
                     continue;
                 }
                 counts.advance(&past, past.at.with_timezone(&self.timezone).date_naive())?;

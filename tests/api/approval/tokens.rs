@@ -115,10 +115,17 @@ async fn a_delegates_token_ends_when_its_delegator_would_be_refused() {
     let (asha, meera) = (app.provider(ASHA), app.consumer("meera@lab.example"));
     asha.sets_policy(&format!("{ARUN} can not access * if not consumer-in-group(g); all can access *")).await;
     asha.post("group/add", json!({"consumer": ARUN, "group": "g", "valid-till": 1})).await.ok();
-    app.consumer(ARUN).post("/dx/apd/acl/v1/delegations", json!({"email": "meera@lab.example", "role": "consumer"})).await.ok();
+    app.consumer(ARUN)
+        .post("/dx/apd/acl/v1/delegations", json!({"email": "meera@lab.example", "role": "consumer"}))
+        .await
+        .ok();
     let id = asha.id(&format!("{HOST}/air"));
-    let request = meera.request(reqwest::Method::POST, "token").header("on-behalf-of", ARUN).json(&json!({ "request": id }));
-    let tokens = [Reply::to(request).await.ok()["token"].as_str().unwrap().to_owned(), meera.gets_token(&id).await];
+    let request = meera
+        .request(reqwest::Method::POST, "token")
+        .header("on-behalf-of", ARUN)
+        .json(&json!({ "request": id }));
+    let tokens =
+        [Reply::to(request).await.ok()["token"].as_str().unwrap().to_owned(), meera.gets_token(&id).await];
     asha.post("group/delete", json!({"consumer": ARUN, "group": "g", "revoke-tokens": true})).await.ok();
     assert_eq!(live(&app, &tokens).await, [false, true]);
 }
@@ -132,7 +139,8 @@ async fn two_changes_at_once_end_what_only_both_together_forbid() {
         asha.sets_policy("all can access *").await;
         asha.post("group/add", json!({"consumer": ARUN, "group": "g", "valid-till": 1})).await.ok();
         let tokens = [app.consumer(ARUN).gets_token(asha.id(&format!("{HOST}/air"))).await];
-        let leaves = elsewhere.post("group/delete", json!({"consumer": ARUN, "group": "g", "revoke-tokens": true}));
+        let leaves =
+            elsewhere.post("group/delete", json!({"consumer": ARUN, "group": "g", "revoke-tokens": true}));
         tokio::join!(asha.tightens("all can access * if consumer-in-group(g)"), leaves).1.ok();
         assert_eq!(live(&app, &tokens).await, [false]);
     }

@@ -209,7 +209,8 @@ impl TextSearch<'_, '_> {
         let mut guesses = Vec::new();
         for literal in literals.iter().filter(|literal| literal.wanted).take(GUESSED_FROM) {
             let patterns = match &literal.atom.subject {
-                Subject::Name(Name::Regex(expression)) | Subject::Test(Test { predicate: Predicate::Like(expression), .. }) => {
+                Subject::Name(Name::Regex(expression))
+                | Subject::Test(Test { predicate: Predicate::Like(expression), .. }) => {
                     let shortest = expression.shortest_match().into_iter();
                     let around = shortest.flat_map(|text| [format!("{text}*"), format!("*{text}"), text]);
                     [expression.as_pattern()].into_iter().chain(around).collect()
@@ -220,7 +221,9 @@ impl TextSearch<'_, '_> {
             for pattern in patterns {
                 if let Some((start, rest)) = pattern.split_once('*') {
                     let fill = |first, other| format!("{start}{first}{}", rest.replace('*', other));
-                    guesses.extend(fillers.iter().flat_map(|other| fillers.iter().map(move |first| fill(first, other))));
+                    guesses.extend(
+                        fillers.iter().flat_map(|other| fillers.iter().map(move |first| fill(first, other))),
+                    );
                 }
                 guesses.push(pattern);
             }

@@ -181,7 +181,11 @@ fn no_gain_is_missed_and_no_example_is_false() {
             _ => Promise::OneExample,
         };
 
-        let of_losses = if found.verdict == Verdict::Narrower && found.reason.is_some() { Promise::Nothing } else { promise };
+        let of_losses = if found.verdict == Verdict::Narrower && found.reason.is_some() {
+            Promise::Nothing
+        } else {
+            promise
+        };
         let gains = Vec::from_iter(found.gains.iter().map(|it| (it, (it.rule_before, it.rule_after))));
         let losses = Vec::from_iter(found.losses.iter().map(|it| (it, (it.rule_after, it.rule_before))));
         let (old, new) = (policy(&old), policy(&new));

@@ -102,9 +102,13 @@ fn there_are_a_hundred_examples_at_most() {
 
 #[test]
 fn a_doubt_is_told_beside_a_verdict_too() {
-    let (plain, more) = ("all can access h/a", "all can access h/a; all can access h/c if api like /^a/ and api like /^b/");
+    let (plain, more) =
+        ("all can access h/a", "all can access h/a; all can access h/c if api like /^a/ and api like /^b/");
     let found = compared(plain, &format!("{more}; all can access h/b"));
-    assert!(found.verdict == Wider && found.reason.unwrap().starts_with("there may be gains that are not listed: rule 2"));
+    assert!(
+        found.verdict == Wider
+            && found.reason.unwrap().starts_with("there may be gains that are not listed: rule 2")
+    );
     assert_eq!(compared(more, plain).verdict, Narrower);
 }
 
@@ -117,9 +121,11 @@ fn a_loosened_refusal_is_told_with_what_it_still_refuses() {
 
 #[test]
 fn what_is_undecided_names_its_cause_and_rule() {
-    let reason =
-        compared("all can access h/a", "all can access h/a; all can access * if api like /^a/ and api like /^b/")
-            .reason;
+    let reason = compared(
+        "all can access h/a",
+        "all can access h/a; all can access * if api like /^a/ and api like /^b/",
+    )
+    .reason;
     assert!(
         reason.as_ref().unwrap().starts_with("rule 2 of the new policy has a regular expression"),
         "{reason:?}"
