@@ -15,8 +15,8 @@ use crate::acl::{
 use crate::aperture::{Comparison, Verdict};
 use crate::db::Transaction;
 use crate::names::{Email, GroupName, ProviderId};
-use crate::support::blocking;
 use crate::support::error::{ErrorKind, Result};
+use crate::support::{blocking, tenant};
 
 #[derive(Default)]
 pub struct ChangeOptions {
@@ -265,10 +265,10 @@ impl Review {
         provider: &'a ProviderId,
         terms: NewTerms,
     ) -> Result<Option<ForbiddenTokens<'a>>> {
-        if is_wanted {
-            Box::pin(ForbiddenTokens::find(self, provider, terms)).await.map(Some)
-        } else {
-            Ok(None)
+        if !is_wanted {
+            return Ok(None);
         }
+        // Not paced like the tenant's other work: on a busy node it would never catch up with the issuing.
+        tenant::scope(None, Box::pin(ForbiddenTokens::find(self, provider, terms))).await.map(Some)
     }
 }

@@ -96,12 +96,7 @@ impl<'a> ForbiddenTokens<'a> {
         };
         let member_removals = Groups::removals(&mut *review.db.read().await?, provider).await?;
         let mut this = Self { review, provider, judge: Some(judge), granted, member_removals };
-        for number in 0..MAX_PASSES {
-            let horizon = tenant::one_at_a_time(snapshot(&review.db)).await?;
-            if this.pass(Some(horizon)).await? < ROWS_OF_A_SHORT_PASS && number > 0 {
-                break;
-            }
-        }
+        this.catch_up().await?;
         Ok(this)
     }
 
@@ -119,24 +114,40 @@ impl<'a> ForbiddenTokens<'a> {
 
     /// Commits a change, with the revocation of what it forbids if that was asked for. Says how many tokens that were.
     pub async fn commit(this: Option<Self>, mut transaction: Transaction) -> Result<Option<usize>> {
-        let Some(mut this) = this else { return transaction.commit().await.map(|()| None) };
-        let (revoker, provider) = (TokenRevoker { db: this.review.db.clone() }, this.provider);
-        let revoked =
-            revoker.revoke_parts(&mut transaction, provider, &this.take_forbidden(), clock::now()).await?;
-        let while_paused = async {
-            pause_issuing(&mut transaction, provider).await?;
-            this.pass(None).await?;
-            revoker.revoke_parts(&mut transaction, provider, &this.take_forbidden(), clock::now()).await
+        let revoked = match this {
+            // With no tenant, since a connection and locks are held.
+            Some(this) => Some(tenant::scope(None, Box::pin(this.revoke_all(&mut transaction))).await?),
+            None => None,
         };
-        // With no tenant, since a connection and a lock are held.
-        let racing = tokio::time::timeout(LONGEST_PAUSE, tenant::scope(None, while_paused)).await.map_err(
-            |_| {
-                Error::unavailable(
-                    "your latest tokens could not be judged in time, so nothing was changed; try again, or leave out revoke-tokens",
-                )
-            },
-        )??;
-        transaction.commit().await.map(|()| Some(revoked + racing))
+        transaction.commit().await.map(|()| revoked)
+    }
+
+    async fn revoke_all(mut self, connection: &mut PgConnection) -> Result<usize> {
+        let (revoker, provider, mut revoked) =
+            (TokenRevoker { db: self.review.db.clone() }, self.provider, 0);
+        for _ in 0..MAX_PASSES {
+            revoked +=
+                revoker.revoke_parts(connection, provider, &self.take_forbidden(), clock::now()).await?;
+            if self.catch_up().await? < ROWS_OF_A_SHORT_PASS {
+                break;
+            }
+        }
+        let while_paused = async {
+            pause_issuing(connection, provider).await?;
+            self.pass(None).await?;
+            revoker.revoke_parts(connection, provider, &self.take_forbidden(), clock::now()).await
+        };
+        let too_slow = "your latest tokens could not be judged in time, so nothing was changed; try again, or leave out revoke-tokens";
+        Ok(revoked
+            + tokio::time::timeout(LONGEST_PAUSE, while_paused)
+                .await
+                .map_err(|_| Error::unavailable(too_slow))??)
+    }
+
+    /// Judges the rows that are committed by now, and says how many were new.
+    async fn catch_up(&mut self) -> Result<usize> {
+        let now = tenant::one_at_a_time(snapshot(&self.review.db)).await?;
+        self.pass(Some(now)).await
     }
 
     fn take_forbidden(&mut self) -> Vec<TokenHash> {

@@ -28,7 +28,7 @@ pub struct PastEntry {
     pub at: DateTime<Utc>,
     /// Empty if the request was refused.
     pub token_hash: Vec<u8>,
-    place: i64,
+    pub place: i64,
     pub request_start: i32,
     pub consumer: String,
     pub on_behalf_of: Option<String>,
