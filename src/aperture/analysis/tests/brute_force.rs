@@ -174,18 +174,19 @@ fn no_gain_is_missed_and_no_example_is_false() {
         let facts = Vec::from_iter(combinations.into_iter().map(Facts::new));
         let (found, place) = (compared(&old, &new), format!("seed {seed}\nold: {old}\nnew: {new}"));
         let is_decidable = chosen.iter().all(|subject| subject.is_decidable);
-        assert!(found.reason.is_none() || !is_decidable, "{place}\n{:?}", found.reason);
+        let doubts_losses = found.verdict == Verdict::Narrower && found.losses.is_empty();
+        assert!(
+            found.verdict != Verdict::Unknown && !doubts_losses || !is_decidable,
+            "{place}\n{:?}",
+            found.reason
+        );
         let promise = match found.verdict {
             Verdict::Unknown => Promise::Nothing,
             _ if is_decidable => Promise::EveryPair,
             _ => Promise::OneExample,
         };
 
-        let of_losses = if found.verdict == Verdict::Narrower && found.reason.is_some() {
-            Promise::Nothing
-        } else {
-            promise
-        };
+        let of_losses = if doubts_losses { Promise::Nothing } else { promise };
         let gains = Vec::from_iter(found.gains.iter().map(|it| (it, (it.rule_before, it.rule_after))));
         let losses = Vec::from_iter(found.losses.iter().map(|it| (it, (it.rule_after, it.rule_before))));
         let (old, new) = (policy(&old), policy(&new));
