@@ -92,11 +92,12 @@ pub fn subjects() -> Vec<Subject> {
         "/a", "/ab", "/b", "/c", "/", "/*", "/a*", "*b", "*", "/*b", "/%2A", "/é", "/a,/b", "/a,*", "/aa"
     ]);
     vec![
-        subject("api", &[("", OF_WORDS, APIS)], apis.clone()),
+        subject("method", &[("", UNORDERED, &["GET", "\"*\""])], json!(["GET", "PUT", "*", "G*", "*T"])),
+        subject("api", &[("", OF_WORDS, &["/a", "/ab", "/b", "/%C3%A9"])], apis.clone()),
         subject("api", &[("", UNORDERED, APIS), ("", &["<", ">="], &["/b", "/ab"])], apis),
         subject(
             "method",
-            &[("", OF_WORDS, &["GET", "post", "\"*\""])],
+            &[("", OF_WORDS, &["GET", "post"])],
             json!(["GET", "get", "POST", "PUT", "*", "G*", "*T", "get,post"]),
         ),
         subject(
