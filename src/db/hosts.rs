@@ -224,6 +224,7 @@ impl Tls {
         let roots = match (mode, file) {
             (PgSslMode::VerifyCa | PgSslMode::VerifyFull, None) => Roots::Pem(system_roots()),
             (PgSslMode::VerifyCa | PgSslMode::VerifyFull, Some(file)) => {
+                require_only_named_roots(webpki_roots::TLS_SERVER_ROOTS.len())?;
                 if let Some(pem) = named.filter(|named| named.trim_start().starts_with("-----BEGIN")) {
                     return Ok(Self { mode, fallback, roots: Roots::Pem(pem.into()) });
                 }
@@ -259,6 +260,17 @@ impl Tls {
     }
 }
 
+/// sqlx trusts its `public_roots` beside `sslrootcert`. Our `[patch]` empties that list, but `cargo package` drops patches.
+fn require_only_named_roots(public_roots: usize) -> Result<()> {
+    if public_roots > 0 {
+        return Err(Error::bad_input(
+            "this build would trust public CAs beside the database's sslrootcert; \
+             install dx-auth from its git repository, not from the packaged crate",
+        ));
+    }
+    Ok(())
+}
+
 /// One of the files that libpq looks for unasked.
 fn in_home(name: &str) -> Option<PathBuf> {
     std::env::home_dir().map(|home| home.join(".postgresql").join(name)).filter(|file| file.exists())
@@ -269,4 +281,15 @@ fn system_roots() -> Vec<u8> {
     let roots = rustls_native_certs::load_native_certs().certs.into_iter();
     let usable = roots.filter(|root| webpki::anchor_from_trusted_cert(root).is_ok());
     pem_text::certificates(usable).into_bytes()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_build_with_public_roots_refuses_a_named_root() {
+        assert!(require_only_named_roots(webpki_roots::TLS_SERVER_ROOTS.len()).is_ok());
+        assert!(require_only_named_roots(140).unwrap_err().message.contains("from its git repository"));
+    }
 }

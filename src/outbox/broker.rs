@@ -8,6 +8,7 @@ use lapin::{BasicProperties, Confirmation, Connection, ConnectionProperties};
 use parking_lot::Mutex;
 use tokio::time::{sleep, timeout};
 
+use super::amqp_socket;
 use super::queue::{Channel, Job};
 use super::worker::{DeliveryError, Transport};
 use crate::config::Secret;
@@ -50,7 +51,7 @@ impl Broker {
 
     async fn connect(&self) -> lapin::Result<(Connection, lapin::Channel)> {
         let properties = ConnectionProperties::default().with_connection_name("dx-auth".into());
-        let connection = Connection::connect_uri(self.address.clone(), properties).await?;
+        let connection = amqp_socket::connect(self.address.clone(), properties).await?;
         let channel = connection.create_channel().await?;
         channel.confirm_select(ConfirmSelectOptions::default()).await?;
         Ok((connection, channel))

@@ -3,6 +3,7 @@
 //! Each is a row, written in the transaction of its cause. Any node may deliver it, and it arrives
 //! at least once: a crash between sending and deleting sends it again, under the same id.
 
+mod amqp_socket;
 mod broker;
 mod event;
 mod mail;

@@ -17,4 +17,5 @@ pub mod progress;
 pub mod shell;
 pub mod tenant;
 pub mod text_file;
+pub mod tls_client;
 pub mod toml_text;

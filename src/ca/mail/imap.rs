@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::convert::Infallible;
 use std::fmt::{Debug, Display};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_imap::error::Error as ImapError;
@@ -13,7 +12,6 @@ use rustls::pki_types::ServerName;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
-use tokio_rustls::TlsConnector;
 use url::Url;
 
 use super::handler::MailHandler;
@@ -25,6 +23,7 @@ use crate::config::Config;
 use crate::support::clock;
 use crate::support::error::{Error, ErrorKind, Result, excerpt};
 use crate::support::loopback::is_loopback;
+use crate::support::tls_client::connector;
 
 const POLL_INTERVAL: Duration = Duration::from_secs(2);
 const MAX_BACKOFF: Duration = Duration::from_secs(30);
@@ -244,15 +243,6 @@ fn redacted(error: ImapError) -> String {
         ImapError::Io(error) => error.kind().to_string(),
         _ => "refused; check the user and the password in ca.imap".into(),
     }
-}
-
-/// Trusts the system's roots.
-fn connector() -> Result<TlsConnector> {
-    let mut roots = rustls::RootCertStore::empty();
-    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-    let builder = rustls::ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
-    Ok(Arc::new(builder.map_err(Error::internal)?.with_root_certificates(roots).with_no_client_auth()).into())
 }
 
 async fn step<T>(name: &str, work: impl Future<Output = Result<T, impl Display>>) -> Result<T> {

@@ -1,0 +1,77 @@
+//! Connects lapin over our own TLS. Its own would compile a second PKCS#12 library, with all its ciphers.
+
+use std::io::{self, Read, Write};
+use std::net::SocketAddr;
+use std::os::fd::{AsFd, AsRawFd};
+use std::time::{Duration, Instant};
+
+use async_rs::traits::Reactor;
+use async_rs::util::RuntimeParts;
+use async_rs::{Runtime, Tokio};
+use futures_util::{AsyncRead, AsyncWrite, Stream};
+use lapin::uri::{AMQPScheme, AMQPUri};
+use lapin::{AsyncTcpStream, Connection, ConnectionProperties};
+use rustls::pki_types::ServerName;
+use tokio::net::TcpStream;
+use tokio_rustls::client::TlsStream;
+use tokio_util::compat::{Compat, TokioAsyncReadCompatExt};
+use tokio_util::either::Either;
+
+use crate::support::tls_client;
+
+pub(super) async fn connect(address: AMQPUri, properties: ConnectionProperties) -> lapin::Result<Connection> {
+    let host = address.authority.host.trim_matches(['[', ']']).to_owned();
+    let tls_name = match address.scheme {
+        AMQPScheme::AMQP => None,
+        AMQPScheme::AMQPS => Some(ServerName::try_from(host.clone()).map_err(io::Error::other)?),
+    };
+    let runtime =
+        Runtime::new(RuntimeParts::new(Tokio::current(), Sockets { tokio: Tokio::current(), tls_name }));
+    let open = async move |address: AMQPUri, runtime: Runtime<RuntimeParts<Tokio, Sockets>>| {
+        let limit = address.query.connection_timeout.filter(|millis| *millis > 0).map(Duration::from_millis);
+        let addresses = runtime.to_socket_addrs((host.clone(), address.authority.port));
+        Ok(AsyncTcpStream::Plain(runtime.tcp_connect_with_timeouts(addresses, limit, None).await?))
+    };
+    Connection::connector(address, runtime, open, properties).await
+}
+
+/// Tokio's reactor, whose connections are TLS if there is a name to verify.
+#[derive(Clone, Debug)]
+struct Sockets {
+    tokio: Tokio,
+    tls_name: Option<ServerName<'static>>,
+}
+
+impl Reactor for Sockets {
+    type TcpStream = Compat<Either<TcpStream, TlsStream<TcpStream>>>;
+    type Sleep = <Tokio as Reactor>::Sleep;
+
+    fn tcp_connect_addr(
+        &self,
+        address: SocketAddr,
+    ) -> impl Future<Output = io::Result<Self::TcpStream>> + Send + 'static {
+        let tls_name = self.tls_name.clone();
+        async move {
+            let socket = TcpStream::connect(address).await?;
+            socket.set_nodelay(true)?;
+            let Some(name) = tls_name else { return Ok(Either::Left(socket).compat()) };
+            let connector = tls_client::connector().map_err(io::Error::other)?;
+            Ok(Either::Right(connector.connect(name, socket).await?).compat())
+        }
+    }
+
+    fn register<H: Read + Write + AsFd + AsRawFd + Send + 'static>(
+        &self,
+        socket: H,
+    ) -> io::Result<impl AsyncRead + AsyncWrite + Send + Unpin + 'static> {
+        self.tokio.register(socket)
+    }
+
+    fn sleep(&self, time: Duration) -> Self::Sleep {
+        self.tokio.sleep(time)
+    }
+
+    fn interval(&self, period: Duration) -> impl Stream<Item = Instant> + Send + 'static {
+        self.tokio.interval(period)
+    }
+}
