@@ -27,5 +27,5 @@ pub use hosts::{Hosts, Need};
 pub use inspect::Inspection;
 pub use invalidation::{Dependencies, Epoch, Key};
 pub use like::like_pattern;
-pub use sweep::{ROWS_IN_A_SWEEP, delete_some};
+pub use sweep::delete_some;
 pub use transaction::{Db, Transaction, lock};

@@ -5,7 +5,7 @@ use sqlx::{AssertSqlSafe, Encode, Postgres, Type};
 use super::transaction::Db;
 use crate::support::error::Result;
 
-pub const ROWS_IN_A_SWEEP: i64 = 2000;
+const ROWS_IN_A_SWEEP: i64 = 2000;
 
 /// `condition` takes `cutoff` as `$1`. Says how many rows went.
 pub async fn delete_some(

@@ -94,3 +94,20 @@ async fn retention_removes_only_what_expired_longer_ago() {
     let kept = audit(&it.app.provider("asha@city.example"), 1000).await;
     assert_eq!(texts(&kept["as-provider"], "token-hash"), [hash(&live), hash(&recent)]);
 }
+
+#[tokio::test]
+async fn retention_finds_old_tokens_on_every_page() {
+    let mut it = Exchange::open().await;
+    it.token().await;
+    // Several ranges of pages, in which every third row is old.
+    let copies = "INSERT INTO token_entries
+         SELECT copy.* FROM token_entries e, generate_series(1, 6000) n, jsonb_populate_record(e, jsonb_build_object(
+             'position', n, 'origin', repeat('x', 800), 'expires_at', now() - n % 3 * interval '2 days')) copy;
+         SELECT pg_relation_size('token_entries') > 4 << 20";
+    assert_eq!(it.app.sql(copies).await, "t");
+    it.app.configure("operations.retention_days = 3");
+    it.app.restart().await;
+    eventually("the sweep is over", async || it.app.log().contains("before the retention period")).await;
+    let left = "SELECT count(*), count(*) FILTER (WHERE position % 3 = 2) FROM token_entries";
+    assert_eq!(it.app.sql(left).await, "4001|0");
+}
