@@ -1,6 +1,5 @@
 //! Hands the routes to the server.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,6 +9,7 @@ use axum::http::Uri;
 use axum::http::header::AUTHORIZATION;
 use axum::http::uri::PathAndQuery;
 use axum::response::{IntoResponse, Response};
+use foldhash::HashMap;
 use futures_util::future::Either;
 use tower::Service;
 use utoipa_axum::router::OpenApiRouter;

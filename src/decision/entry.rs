@@ -20,7 +20,8 @@ pub const MAX_TOKEN_BYTES: usize = 2 << 20;
 
 /// About the memory that stored details take once parsed, which goes mostly by their count of values.
 pub fn parsed_size(stored_details: &str) -> usize {
-    stored_details.len() + 32 * stored_details.bytes().filter(|byte| b",[{".contains(byte)).count()
+    stored_details.len()
+        + 32 * stored_details.bytes().filter(|byte| matches!(byte, b',' | b'[' | b'{')).count()
 }
 
 type List<T> = Cow<'static, [T]>;

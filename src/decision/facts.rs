@@ -21,6 +21,12 @@ impl Facts {
         let found = self.providers.binary_search_by(|(known, _)| known.cmp(provider)).ok()?;
         self.providers.get(found).map(|(_, facts)| facts)
     }
+
+    /// Those whose rules test `tokens_per_day`.
+    pub fn limiting_providers(&self) -> Vec<ProviderId> {
+        let limiting = self.providers.iter().filter(|(_, facts)| facts.consumer.counts.is_some());
+        limiting.map(|(provider, _)| provider.clone()).collect()
+    }
 }
 
 #[derive(Default)]

@@ -119,14 +119,18 @@ impl Suspensions {
 
     pub fn cover(&self, address: &str) -> bool {
         let copy = self.copy.load();
+        if copy.by_domain.is_empty() {
+            return false;
+        }
         let in_domain = address.split_once('@').and_then(|(_, domain)| copy.by_domain.get(domain));
         in_domain.is_some_and(|all| all.iter().any(|suspension| suspension.subject.covers(address)))
     }
 
     pub fn close(&self, provider: &str) -> bool {
         let closed = &self.copy.load().closed_providers;
-        closed.contains(provider)
-            || provider.split_inclusive('/').next().is_some_and(|domain| closed.contains(domain))
+        let domain = || provider.split_inclusive('/').next();
+        !closed.is_empty()
+            && (closed.contains(provider) || domain().is_some_and(|domain| closed.contains(domain)))
     }
 }
 

@@ -28,7 +28,7 @@ impl ProviderId {
                     && hash.len() == SHA1_DIGITS
                     && hash.bytes().all(|b| b.is_ascii_hexdigit()) =>
             {
-                Ok(Self(text.to_ascii_lowercase().into()))
+                Ok(Self(lowered_up_to(text, text.len())))
             }
             _ => Err(Error::bad_input(
                 "an id starts with the provider's e-mail domain and the SHA-1 of its address, \
@@ -47,7 +47,7 @@ checked_text!(Host);
 
 impl Host {
     pub fn parse(text: &str) -> Result<Self> {
-        check_host(text).map(|()| Self(text.to_ascii_lowercase().into()))
+        check_host(text).map(|()| Self(lowered_up_to(text, text.len())))
     }
 }
 
@@ -59,8 +59,16 @@ fn check_host(text: &str) -> Result<()> {
     Err(Error::bad_input(rule).with_input(text))
 }
 
+fn lowered_up_to(text: &str, end: usize) -> Arc<str> {
+    let mut shared = Arc::<str>::from(text);
+    if let Some(caseless) = Arc::get_mut(&mut shared).and_then(|text| text.get_mut(..end)) {
+        caseless.make_ascii_lowercase();
+    }
+    shared
+}
+
 fn is_id_byte(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || b"-/.@*_:".contains(&byte)
+    matches!(byte, b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'-' | b'/' | b'.' | b'@' | b'*' | b'_' | b':')
 }
 
 fn is_plain_part(part: &str) -> bool {
@@ -88,7 +96,8 @@ impl ResourceId {
         if !text.bytes().all(is_id_byte) {
             return wrong("an id holds only letters, digits and - / . @ * _ :");
         }
-        if text.contains("..") || text.split('/').any(|part| matches!(part, "" | ".")) {
+        if text.contains("..") || text.as_bytes().split(|b| *b == b'/').any(|part| matches!(part, b"" | b"."))
+        {
             return wrong("an id holds no \"..\", and no part between its slashes is empty or \".\"");
         }
         let mut slashes = text.match_indices('/').map(|(at, _)| at).skip(1);
@@ -97,11 +106,7 @@ impl ResourceId {
         };
         let provider = ProviderId::parse(text.get(..provider_end).unwrap_or_default())?;
         check_host(text.get(provider_end + 1..host_end).unwrap_or_default())?;
-        let mut id = text.to_owned();
-        if let Some(caseless) = id.get_mut(..host_end) {
-            caseless.make_ascii_lowercase();
-        }
-        Ok(Self(id.into(), provider))
+        Ok(Self(lowered_up_to(text, host_end), provider))
     }
 
     /// Whether the text is no longer than an id, and has only an id's characters.

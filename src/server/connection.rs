@@ -6,9 +6,10 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use hyper::server::conn::{http1, http2};
 use hyper_util::rt::TokioExecutor;
-use hyper_util::service::TowerToHyperService;
 use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
@@ -138,16 +139,13 @@ impl<R: Router> OpenConnection<R> {
             .header_read_timeout(None)
             .writev(false)
             .keep_alive(!self.is_rejected())
-            .serve_connection(
-                io,
-                TowerToHyperService::new(
-                    self.server.clone().service(self.remote.clone(), self.activity.clone()),
-                ),
-            );
+            .serve_connection(io, self.server.clone().service(self.remote.clone(), self.activity.clone()));
+        // In this set it is polled only when it is due, and not at each step of each request.
+        let mut idle = FuturesUnordered::from_iter([stop.run_until_cancelled(self.activity.http1_timeout())]);
         let idle = tokio::select! {
             biased;
             _ = &mut connection => return None,
-            idle = stop.run_until_cancelled(self.activity.http1_timeout()) => idle,
+            idle = idle.next() => idle.flatten(),
         };
         if idle == Some(IdleTimeout::Idle) {
             let http1::Parts { io, read_buf, .. } = connection.into_parts();
@@ -162,12 +160,7 @@ impl<R: Router> OpenConnection<R> {
         let mut connection = http2::Builder::new(TokioExecutor::new())
             .max_concurrent_streams(MAX_STREAMS)
             .max_header_list_size(MAX_HEADER_BYTES)
-            .serve_connection(
-                io,
-                TowerToHyperService::new(
-                    self.server.clone().service(self.remote.clone(), self.activity.clone()),
-                ),
-            );
+            .serve_connection(io, self.server.clone().service(self.remote.clone(), self.activity.clone()));
         tokio::select! {
             biased;
             _ = &mut connection => return,

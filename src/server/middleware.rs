@@ -13,10 +13,10 @@ use axum::http::{HeaderName, HeaderValue, Method, Request, StatusCode, Version};
 use axum::response::Response;
 use futures_util::FutureExt;
 use hyper::body::{Body as _, Incoming};
+use hyper::service::Service as HttpService;
 use quick_cache::sync::Cache;
 use tokio::sync::Semaphore;
-use tower::{Layer, Service, ServiceBuilder, service_fn};
-use tower_http::request_id::{MakeRequestId, PropagateRequestIdLayer, RequestId, SetRequestIdLayer};
+use tower::{Layer, Service, service_fn};
 
 use super::body::BodyReader;
 use super::connection_info::ConnectionInfo;
@@ -53,16 +53,11 @@ pub struct Server<R> {
     in_flight: Semaphore,
 }
 
-#[derive(Clone)]
-struct NextId;
-
-impl MakeRequestId for NextId {
-    fn make_request_id<B>(&mut self, _: &Request<B>) -> Option<RequestId> {
-        static NEXT: LazyLock<AtomicU64> = LazyLock::new(|| rand::random::<u64>().into());
-        let mut digits = [0; 16];
-        hex::encode_to_slice(NEXT.fetch_add(1, Ordering::Relaxed).to_be_bytes(), &mut digits).ok()?;
-        HeaderValue::from_bytes(&digits).ok().map(RequestId::new)
-    }
+fn next_request_id() -> Option<HeaderValue> {
+    static NEXT: LazyLock<AtomicU64> = LazyLock::new(|| rand::random::<u64>().into());
+    let mut digits = [0; 16];
+    hex::encode_to_slice(NEXT.fetch_add(1, Ordering::Relaxed).to_be_bytes(), &mut digits).ok()?;
+    HeaderValue::from_bytes(&digits).ok()
 }
 
 impl<R: Router> Server<R> {
@@ -92,26 +87,19 @@ impl<R: Router> Server<R> {
         self: Arc<Self>,
         remote: Remote,
         activity: Arc<Activity>,
-    ) -> impl Service<Request<Incoming>, Response = Response, Error = Infallible, Future: Send> + Clone {
+    ) -> impl HttpService<Request<Incoming>, Response = Response, Error = Infallible, Future: Send + 'static>
+    {
         let shared = Arc::new((self, remote, activity));
-        ServiceBuilder::new()
-            // A caller must not choose what the log says.
-            .map_request(|mut request: Request<Incoming>| {
-                request.headers_mut().remove(REQUEST_ID);
-                request
+        hyper::service::service_fn(move |request: Request<Incoming>| {
+            let (busy, shared, (head, body)) =
+                (shared.2.begin_request(), shared.clone(), request.into_parts());
+            // The head is boxed, and rare work below too, because this future is moved for every request.
+            let head = Box::new(head);
+            Box::pin(async move {
+                let (server, remote, _) = &*shared;
+                Ok(server.answer(remote, head, body).await.map(|body| streaming::send(body, busy)))
             })
-            .layer(SetRequestIdLayer::new(REQUEST_ID, NextId))
-            .layer(PropagateRequestIdLayer::new(REQUEST_ID))
-            .service_fn(move |request: Request<Incoming>| {
-                let (busy, shared, (head, body)) =
-                    (shared.2.begin_request(), shared.clone(), request.into_parts());
-                // The head is boxed, and rare work below too, because this future is moved for every request.
-                let head = Box::new(head);
-                Box::pin(async move {
-                    let (server, remote, _) = &*shared;
-                    Ok(server.answer(remote, head, body).await.map(|body| streaming::send(body, busy)))
-                })
-            })
+        })
     }
 
     async fn answer(&self, remote: &Remote, mut head: Box<Parts>, body: Incoming) -> Response {
@@ -119,16 +107,19 @@ impl<R: Router> Server<R> {
         let (connection, admitted) = self.caller_of(remote, &head.headers).await;
         let connection = &*connection;
         let route = self.router.find(&mut head.uri);
-        let request_id = head.headers.get(REQUEST_ID).cloned();
+        let request_id = next_request_id();
         // hyper drops the body of such a reply only in HTTP/1.
         let drops_body = head.method == Method::HEAD && head.version == Version::HTTP_2;
-        let response = match admitted.and_then(|()| self.origins.admit(&head, route)) {
+        let mut response = match admitted.and_then(|()| self.origins.admit(&head, route)) {
             Ok(Admitted::Listed) => Box::pin(self.with_cors(route, connection, *head, body)).await,
             admitted => self.limit(route, connection, head, body, admitted.map(drop)).await,
         };
         let took = began.elapsed();
         self.metrics.count_request(&route.label, response.status().as_u16(), took);
         access_log::write(request_id.as_ref(), route, connection, &response, took);
+        if let Some(id) = request_id {
+            response.headers_mut().insert(REQUEST_ID, id);
+        }
         if drops_body { response.map(|_| Body::empty()) } else { response }
     }
 

@@ -14,7 +14,6 @@ use crate::decision::{CountLimit, DecisionRequest};
 use crate::names::ProviderId;
 use crate::support::error::Result;
 use crate::support::{background, tenant};
-use crate::usage::raise_counts;
 
 /// Each count limit takes one of Postgres' locks, of which there are few.
 const WEIGHT_OF_A_COUNT_LIMIT: usize = 8;
@@ -29,17 +28,9 @@ macro_rules! commit {
     ($more:literal) => {
         concat!(
             "WITH checked AS MATERIALIZED (
-                 SELECT latest, failed || ARRAY(
-                     SELECT request FROM (SELECT unnest($17::integer[]), unnest($30::text[])) entry (request, provider)
-                     WHERE NOT pg_try_advisory_xact_lock_shared(3, issuing_lock(provider))) AS failed
-                 FROM failed_preconditions($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $38)
-             ), counted AS (",
-            raise_counts!(
-                "(SELECT unnest($12::integer[]) AS request, unnest($13::date[]) AS day, unnest($14::text[]) AS consumer,
-                         unnest($15::text[]) AS provider, unnest($16::text[]) AS named) granted
-                 WHERE request <> ALL ((SELECT failed FROM checked)::integer[])"
-            ),
-            "), stored AS (
+                 SELECT * FROM check_and_count($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $38,
+                                               $12, $13, $14, $15, $16, $39, $40)
+             ), stored AS (
                  INSERT INTO token_entries (issued_at, granted_at, expires_at, position, request_start, opens_part,
                                             access_policy, delegation, token_hash, server_token, certificate, consumer,
                                             provider, resource, details, ip, location, origin, on_behalf_of, quotas)
@@ -67,7 +58,7 @@ const COMMIT_WITH_EXTENSIONS: &str = commit!(
     ", extended AS (
          UPDATE token_entries
          SET expires_at = expiry, server_token = decode(server_tokens ->> split_part(resource, '/', 1), 'hex')
-         FROM unnest($4::integer[], $5::bytea[], $39::timestamptz[], $40::jsonb[])
+         FROM unnest($4::integer[], $5::bytea[], $41::timestamptz[], $42::jsonb[])
               AS extension (request, hash, expiry, server_tokens)
          WHERE token_hash = hash AND request <> ALL ((SELECT failed FROM checked)::integer[])
            AND (position = 0 OR expires_at > expiry OR server_tokens <> '{}')
@@ -75,12 +66,14 @@ const COMMIT_WITH_EXTENSIONS: &str = commit!(
 );
 
 /// A decision, and what it rests on.
-struct Commit {
-    request: Arc<DecisionRequest>,
+pub(super) struct Commit {
+    pub request: Arc<DecisionRequest>,
     /// `None` for a refusal.
-    token: Option<NewToken>,
-    dependencies: Dependencies,
-    count_limits: Vec<CountLimit>,
+    pub token: Option<NewToken>,
+    pub dependencies: Dependencies,
+    pub count_limits: Vec<CountLimit>,
+    /// Those whose rules test `tokens_per_day`. Their counts are raised at once, and the others' queued.
+    pub limiting_providers: Vec<ProviderId>,
 }
 
 pub(super) struct Committer {
@@ -105,18 +98,11 @@ impl Committer {
     }
 
     /// False, with nothing stored, if the request must be decided again.
-    pub async fn commit(
-        &self,
-        request: &Arc<DecisionRequest>,
-        token: Option<NewToken>,
-        dependencies: Dependencies,
-        count_limits: Vec<CountLimit>,
-    ) -> Result<bool> {
+    pub async fn commit(&self, commit: Box<Commit>) -> Result<bool> {
         // With nothing to store and no count to check, the change log alone can tell.
-        if token.is_none() && count_limits.is_empty() {
-            return self.log.sync().await.map(|()| self.log.still_hold(&dependencies));
+        if commit.token.is_none() && commit.count_limits.is_empty() {
+            return self.log.sync().await.map(|()| self.log.still_hold(&commit.dependencies));
         }
-        let commit = Commit { request: request.clone(), token, dependencies, count_limits };
         let is_committed = match RunCommits::weight(&commit) {
             ..=MAX_WEIGHT_IN_A_BATCH => self.batcher.call(commit).await?,
             _ => Box::pin(tenant::one_at_a_time(self.commit_alone(commit))).await?,
@@ -127,7 +113,7 @@ impl Committer {
         Ok(is_committed)
     }
 
-    async fn commit_alone(&self, commit: Commit) -> Result<bool> {
+    async fn commit_alone(&self, commit: Box<Commit>) -> Result<bool> {
         let (db, job) = (self.db.clone(), RunCommits(self.log.clone()));
         let run = async move {
             let mut transaction = db.begin().await?;
@@ -141,13 +127,15 @@ impl Committer {
 struct RunCommits(ChangeLog);
 
 impl BatchJob for RunCommits {
-    type Call = Commit;
+    /// Boxed, since it is large and passes through several queues.
+    type Call = Box<Commit>;
     type Answer = bool;
 
     const CAPACITY: usize = 2048;
     const CONCURRENCY: usize = 2;
 
-    fn weight(Commit { request, token, dependencies, count_limits }: &Commit) -> usize {
+    fn weight(commit: &Self::Call) -> usize {
+        let Commit { request, token, dependencies, count_limits, .. } = &**commit;
         let entries: usize = request.stored_details.iter().map(|details| 1 + details.len() / 1024).sum();
         let rewritten = token.as_ref().map_or(0, |token| token.first_position.unsigned_abs() as usize);
         let counts: usize = count_limits.iter().map(|limit| WEIGHT_OF_A_COUNT_LIMIT + limit.rows / 4).sum();
@@ -155,7 +143,7 @@ impl BatchJob for RunCommits {
         entries + rewritten + quotas + dependencies.keys().len() / 16 + counts
     }
 
-    async fn run(&self, connection: &mut PgConnection, commits: &[Commit]) -> Result<Vec<bool>> {
+    async fn run(&self, connection: &mut PgConnection, commits: &[Self::Call]) -> Result<Vec<bool>> {
         self.run_within(connection, commits, Some(MAX_COUNT_ROWS_IN_A_BATCH as i32)).await
     }
 }
@@ -164,7 +152,7 @@ impl RunCommits {
     async fn run_within(
         &self,
         connection: &mut PgConnection,
-        commits: &[Commit],
+        commits: &[Box<Commit>],
         count_rows: Option<i32>,
     ) -> Result<Vec<bool>> {
         // Taken first: the node checks the changes up to here, and Postgres those after.
@@ -177,15 +165,19 @@ impl RunCommits {
                     .as_ref()
                     .is_none_or(|token| !token.is_extension() || extended.insert(token.hash))
         };
-        let sound: Vec<Numbered> = (0..).zip(commits).filter(|(_, commit)| is_sound(commit)).collect();
-        let (failed, latest) = execute(connection, seen, &sound, count_rows).await?;
+        let sound: Vec<Numbered> =
+            (0..).zip(commits.iter().map(Box::as_ref)).filter(|(_, commit)| is_sound(commit)).collect();
+        let (mut failed, latest) = execute(connection, seen, &sound, count_rows).await?;
         if latest != seen {
             // Not awaited: the tokens are stored, whatever becomes of it.
             tokio::spawn(self.0.sync());
         }
-        let held =
-            &HashSet::from_iter(sound.iter().map(|(number, _)| *number)) - &HashSet::<i32>::from_iter(failed);
-        Ok((0..).take(commits.len()).map(|number| held.contains(&number)).collect())
+        failed.sort_unstable();
+        let holds = |number: i32| {
+            sound.binary_search_by_key(&number, |(number, _)| *number).is_ok()
+                && failed.binary_search(&number).is_err()
+        };
+        Ok((0..).take(commits.len()).map(holds).collect())
     }
 }
 
@@ -287,13 +279,22 @@ async fn execute(
         .bind(sparse(&rows, |row| row.request.requester.origin.as_deref()))
         .bind(sparse(&rows, |row| row.request.requester.on_behalf_of.as_ref().map(|email| email.as_str())))
         .bind(sparse(&rows, |row| row.quotas))
-        .bind(count_rows);
+        .bind(count_rows)
+        .bind(distinct(counts.iter().map(|(.., (provider, _))| provider)))
+        .bind(distinct(commits.iter().flat_map(|(_, commit)| &commit.limiting_providers)));
     if !extensions.is_empty() {
         query = query
             .bind(column(&extensions, |(_, token)| token.expires_at))
             .bind(column(&extensions, |(_, token)| Json(&token.server_tokens)));
     }
     Ok(query.fetch_one(connection).await?)
+}
+
+fn distinct<'a>(providers: impl Iterator<Item = &'a ProviderId>) -> Vec<&'a str> {
+    let mut names = Vec::from_iter(providers.map(ProviderId::as_str));
+    names.sort_unstable();
+    names.dedup();
+    names
 }
 
 /// Most batches have nothing in these columns, and `unnest` fills a short array with nulls.

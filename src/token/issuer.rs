@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::cache::TokenCache;
 use super::certificates::CertificateStore;
-use super::commit::Committer;
+use super::commit::{Commit, Committer};
 use super::facts::{Counts, FactLoader};
 use super::new_token::{IssuedToken, NewToken};
 use super::refusals::Refusals;
@@ -116,6 +116,7 @@ impl TokenIssuer {
         dependencies.add([self.trust.admit(&request.requester.caller, request.now.to_utc()).await?]);
         self.certificates.store(&request.requester).await?;
         let facts = self.facts.load(request, counts, &mut dependencies).await?;
+        let limiting_providers = facts.limiting_providers();
         let existing = match format {
             TokenFormat::Opaque { existing: Some(token) } => {
                 Some((token.clone(), self.tokens.stored_hash(token.hashes(self.datasetu.salt())).await?))
@@ -156,7 +157,14 @@ impl TokenIssuer {
         };
         let since = self.log.epoch();
         let preview = token.as_ref().and_then(|new| Some((new.hash, self.tokens.reader.preview(new)?)));
-        if !self.committer.commit(request, token, dependencies, count_limits).await? {
+        let commit = Box::new(Commit {
+            request: request.clone(),
+            token,
+            dependencies,
+            count_limits,
+            limiting_providers,
+        });
+        if !self.committer.commit(commit).await? {
             return Ok(None);
         }
         // Most tokens are introspected moments later.

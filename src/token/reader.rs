@@ -169,7 +169,9 @@ impl TokenReader {
                 tokens.push((hash, Ok(empty_token(&row))));
             }
             if let Some((_, token)) = tokens.last_mut() {
-                token.iter_mut().for_each(|token| self.add(token, &row));
+                token
+                    .iter_mut()
+                    .for_each(|token| self.add(token, &row, self.certificates.get(&row.certificate)));
                 let is_large =
                     |token: &StoredToken| row.details.is_none() || token.weight() > SMALL_TOKEN_BYTES;
                 if only_small && token.as_ref().is_ok_and(is_large) {
@@ -196,7 +198,9 @@ impl TokenReader {
             return None;
         }
         let Requester { caller, consumer, .. } = &request.requester;
-        let lineage = caller.lineage().to_bytes();
+        let certificate = self.certificates.get(caller.digest());
+        // It is read only to make the certificate.
+        let lineage = certificate.is_none().then(|| caller.lineage().to_bytes());
         for NewRow { entry, details, quotas, position, .. } in new.rows() {
             let row = EntryRow {
                 position,
@@ -214,18 +218,23 @@ impl TokenReader {
                 sha256: Some(*caller.sha256()),
                 serial: Some(caller.serial()),
                 fingerprint: Some(caller.fingerprint()),
-                lineage: Some(&lineage),
+                lineage: lineage.as_deref(),
                 has_basis: true,
                 ..EntryRow::default()
             };
-            self.add(token.get_or_insert_with(|| empty_token(&row)), &row);
+            self.add(token.get_or_insert_with(|| empty_token(&row)), &row, certificate.clone());
         }
         token.iter_mut().for_each(join_parts);
         token.map(Arc::new)
     }
 
     /// A row can only take away from what the others grant.
-    fn add(&self, token: &mut StoredToken, row: &EntryRow<'_>) {
+    fn add(
+        &self,
+        token: &mut StoredToken,
+        row: &EntryRow<'_>,
+        shared_certificate: Option<Arc<StoredCertificate>>,
+    ) {
         let details = row.details.unwrap_or_default();
         let size = parsed_size(details)
             + row.quotas.map_or(0, str::len)
@@ -239,7 +248,8 @@ impl TokenReader {
             token.revoked = true;
             return;
         };
-        let (certificate, is_certificate_shared) = self.certificate(row);
+        let is_certificate_shared = shared_certificate.is_some();
+        let certificate = shared_certificate.unwrap_or_else(|| self.new_certificate(row));
         let state = match (row.part_revoked, row.has_basis) {
             (true, _) => EntryState::RevokedByProvider,
             (false, false) => EntryState::Baseless,
@@ -359,10 +369,7 @@ impl TokenReader {
         Some((entry, false))
     }
 
-    fn certificate(&self, row: &EntryRow<'_>) -> (Arc<StoredCertificate>, bool) {
-        if let Some(certificate) = self.certificates.get(&row.certificate) {
-            return (certificate, true);
-        }
+    fn new_certificate(&self, row: &EntryRow<'_>) -> Arc<StoredCertificate> {
         let issuance = match (row.lineage, row.serial) {
             (Some(bytes), _) => Lineage::from_bytes(bytes).ok().map(Issuance::Known),
             (None, serial) => serial.and_then(|text| Serial::parse(text).ok()).map(Issuance::Serial),
@@ -379,7 +386,7 @@ impl TokenReader {
         if is_readable {
             self.certificates.insert(row.certificate, certificate.clone());
         }
-        (certificate, false)
+        certificate
     }
 }
 

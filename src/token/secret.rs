@@ -118,7 +118,7 @@ impl Token {
     pub(super) fn encoded_claims(&self) -> Option<&str> {
         let (claims, signature) =
             self.0.split_once('.').filter(|(header, _)| header.starts_with("eyJ"))?.1.split_once('.')?;
-        let is_base64 = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
+        let is_base64 = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_' | b'.');
         let is_jws =
             !signature.is_empty() && self.0.len() <= signed::MAX_BYTES && self.0.bytes().all(is_base64);
         is_jws.then_some(claims)
@@ -159,7 +159,10 @@ impl ServerToken {
 }
 
 fn with_random_end(parts: &[&str]) -> String {
-    format!("{}/{:032x}", parts.join("/"), rand::random::<u128>())
+    let mut text =
+        String::with_capacity(parts.iter().map(|part| part.len() + 1).sum::<usize>() + RANDOM_DIGITS);
+    parts.iter().for_each(|part| text.extend([part, "/"]));
+    text + &hex::encode(rand::random::<[u8; RANDOM_DIGITS / 2]>())
 }
 
 fn before_random_end(text: &str) -> Option<&str> {

@@ -6,33 +6,16 @@ use chrono::NaiveDate;
 use futures_util::TryStreamExt;
 use sqlx::PgConnection;
 
+use super::queued_counts;
 use crate::aperture::{self, OverBudget};
 use crate::db::{ChangeLog, Db, Epoch, column};
 use crate::decision::{DailyCounts, LIGHT_STEPS, MAX_STEPS};
-use crate::names::{Email, ProviderId};
+use crate::names::{Email, ProviderId, Side};
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::Result;
 use crate::support::{background, tenant};
 
 const CACHE_BYTES: usize = 8 << 20;
-
-/// The SQL that counts one granted request for each of `$rows`: `day`, `consumer`, `provider` and `named`.
-macro_rules! raise_counts {
-    ($rows:literal) => {
-        concat!(
-            "INSERT INTO daily_counts AS old (day, consumer, provider, name, resources, tokens, in_lists)
-             SELECT day, consumer COLLATE \"C\", provider COLLATE \"C\", name COLLATE \"C\", min(resources),
-                    sum(tokens), sum(in_lists)
-             FROM (SELECT * FROM ",
-            $rows,
-            // In order, so that two statements cannot deadlock.
-            ") requests, count_increments(named) GROUP BY 2, 4, 3, 1 ORDER BY 2, 4, 3, 1
-             ON CONFLICT (day, consumer, provider, name)
-             DO UPDATE SET tokens = old.tokens + excluded.tokens, in_lists = old.in_lists + excluded.in_lists"
-        )
-    };
-}
-pub(crate) use raise_counts;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct CountId {
@@ -70,6 +53,7 @@ impl DailyCountStore {
     }
 
     async fn add_up(&self, id: CountId) -> Result<Arc<DailyCounts>> {
+        queued_counts::add_up(&self.db, Some(Side::Provider(&id.provider))).await?;
         let (since, mut connection) = (self.log.epoch(), self.db.read().await?);
         let mut rows = sqlx::query_as("SELECT resources, tokens FROM related_counts($1, $2, $3, $4)")
             .bind(id.day)
@@ -96,15 +80,13 @@ impl DailyCountStore {
 
     /// Counts one granted request for each. Call it once in a transaction, and last: it locks the counts.
     pub async fn raise(transaction: &mut PgConnection, ids: &[CountId]) -> Result<()> {
-        sqlx::query(raise_counts!(
-            "unnest($1::date[], $2::text[], $3::text[], $4::text[]) AS granted (day, consumer, provider, named)"
-        ))
-        .bind(column(ids, |id| id.day))
-        .bind(column(ids, |id| id.person.as_str()))
-        .bind(column(ids, |id| id.provider.as_str()))
-        .bind(column(ids, |id| id.resources.as_str()))
-        .execute(transaction)
-        .await?;
+        sqlx::query("SELECT raise_counts($1, $2, $3, $4, array_fill(1, ARRAY[cardinality($1::date[])]))")
+            .bind(column(ids, |id| id.day))
+            .bind(column(ids, |id| id.person.as_str()))
+            .bind(column(ids, |id| id.provider.as_str()))
+            .bind(column(ids, |id| id.resources.as_str()))
+            .execute(transaction)
+            .await?;
         Ok(())
     }
 }

@@ -10,6 +10,7 @@ mod counters;
 mod daily_counts;
 mod meter;
 mod query;
+mod queued_counts;
 mod records;
 mod reports;
 mod resource_sets;
@@ -20,7 +21,6 @@ mod uses;
 
 pub use carried::{CarriedQuota, QuotaStatus};
 pub use charge::{Call, CalledEntry, Demand, Holding};
-pub(crate) use daily_counts::raise_counts;
 pub use daily_counts::{CountId, DailyCountStore};
 pub use meter::Meter;
 pub use query::{Field, IdFilter, Measure, UsageQuery};

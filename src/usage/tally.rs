@@ -1,9 +1,10 @@
 //! Calls under no quota: gathered in memory, and written off the request's path.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use foldhash::HashMap;
 use parking_lot::Mutex;
 use uuid::Uuid;
 
@@ -68,7 +69,7 @@ impl Gathered {
             Some(person) if self.waiting.get(person).is_some_and(|rows| rows.first_round <= round) => {
                 self.waiting.remove_entry(person).into_iter().collect()
             }
-            Some(_) => ByPerson::new(),
+            Some(_) => ByPerson::default(),
         };
         self.waiting_rows -= taken.values().map(|rows| rows.uses.0.len()).sum::<usize>();
         self.round += 1;

@@ -6,6 +6,7 @@ use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 use chrono_tz::Tz;
 
 use super::meter::Meter;
+use super::queued_counts;
 use crate::db::{Db, delete_some};
 use crate::support::clock;
 use crate::support::error::Result;
@@ -22,6 +23,10 @@ const BATCHES_KEPT: TimeDelta = TimeDelta::days(30);
 impl Meter {
     /// Never returns.
     pub async fn keep_up(&self, timezone: Tz) {
+        tokio::join!(queued_counts::keep_adding_up(&self.accounts.db), self.keep_sweeping(timezone));
+    }
+
+    async fn keep_sweeping(&self, timezone: Tz) {
         loop {
             match sweep(&self.accounts.db, clock::now().with_timezone(&timezone)).await {
                 Ok(0) => tokio::time::sleep(BETWEEN_SWEEPS).await,

@@ -1,10 +1,10 @@
 //! What is to be added to `daily_usage`.
 
-use std::collections::HashMap;
 use std::ops::AddAssign;
 use std::sync::Arc;
 
 use chrono::NaiveDate;
+use foldhash::HashMap;
 use sqlx::Postgres;
 use sqlx::postgres::PgArguments;
 use sqlx::query::Query;

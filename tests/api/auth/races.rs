@@ -31,7 +31,9 @@ impl Exchange {
         take_away: impl Future<Output = Reply>,
     ) {
         ask().await.expect(200);
-        let stored = "SELECT (SELECT count(*) FROM token_entries), sum(tokens) FROM daily_counts";
+        let stored =
+            "SELECT (SELECT count(*) FROM token_entries), (SELECT coalesce(sum(tokens), 0) FROM daily_counts)
+                             + (SELECT coalesce(sum(cardinality(consumers)), 0) FROM queued_counts)";
         let before = self.app.sql(stored).await;
         let blocker = self.hold("LOCK token_entries IN SHARE MODE").await;
         let overtake = async {

@@ -2,6 +2,7 @@
 
 mod counting;
 mod delegates;
+mod queued;
 mod quotas;
 mod records;
 mod reports;
