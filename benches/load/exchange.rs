@@ -43,11 +43,10 @@ pub fn access_policies(provider: &Client, count: usize) -> Value {
     json!({ "request": Vec::from_iter((0..count).map(policy)) })
 }
 
-async fn started(mut app: TestApp) -> TestApp {
+async fn restart(app: &mut TestApp) {
     let mut serve = Command::new(crate::binary());
     serve.args(app.command(&["serve"]).get_args());
     app.restart_as(serve).await;
-    app
 }
 
 pub fn email(consumer: usize) -> String {
@@ -56,7 +55,7 @@ pub fn email(consumer: usize) -> String {
 
 impl Exchange {
     pub async fn start() -> Self {
-        let app = TestApp::prepare(
+        let mut app = TestApp::prepare(
             "trust.refresh_seconds = 60
              ca = { certificate = 'root.pem', key = 'root.key' }
              oauth.signing_keys = ['signing.key']
@@ -67,13 +66,20 @@ impl Exchange {
         app.write("signing.key", signing_key());
         let proxy = root().issue(Subject::named("ingress"));
         app.write("proxy.pem", proxy.pem());
-        let app = started(app).await;
+        restart(&mut app).await;
         let consumer = |n| root().issue(Subject::person(&email(n), 2));
         Self { app, proxy, consumers: (0..CONNECTIONS).map(consumer).collect() }
     }
 
     pub async fn another_node(&self) -> TestApp {
-        started(self.app.prepare_twin()).await
+        let mut twin = self.app.prepare_twin();
+        restart(&mut twin).await;
+        twin
+    }
+
+    pub async fn restart_with(&mut self, settings: &str) {
+        self.app.configure(settings);
+        restart(&mut self.app).await;
     }
 
     pub async fn new_provider(&self, policy: &str) -> Client {

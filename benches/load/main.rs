@@ -12,8 +12,10 @@
 
 mod compare;
 mod exchange;
+mod far;
 mod load;
 mod neighbours;
+mod retention;
 mod scale;
 mod speed;
 #[allow(dead_code, unused_imports, reason = "the tests use the rest")]
@@ -38,10 +40,12 @@ enum Part {
     Proxy,
     Quota,
     Churn,
+    Far,
     Stored,
     Memory,
     Scale,
     Usage,
+    Retention,
     Compare,
     Neighbours,
 }
@@ -127,6 +131,9 @@ async fn main() -> ExitCode {
         }
         if options.wants(Part::Usage) {
             usage::measure(&options, &mut report).await;
+        }
+        if options.wants(Part::Retention) {
+            retention::measure(&options, &mut report).await;
         }
         if options.wants(Part::Compare) {
             compare::measure(&options, &mut report).await;

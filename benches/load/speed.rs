@@ -6,7 +6,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use crate::exchange::{Exchange, HOST, USUAL_RULES};
 use crate::load::{CONNECTIONS, Figures, Load, Until};
 use crate::support::{Process, Subject, TestApp, free_port, require_program, root, start_nginx};
-use crate::{Options, Part, Report, median};
+use crate::{Options, Part, Report, far, median};
 
 /// How many live tokens are introspected in turn.
 const LIVE_TOKENS: usize = 2000;
@@ -51,9 +51,9 @@ pub async fn measure(options: &Options, report: &mut Report) {
     let introspections = exchange.introspections(options.size(LIVE_TOKENS)).await;
 
     let beside_nginx = [
-        (Part::Introspect, "Introspections, against nginx", introspections.clone(), 45.0),
-        (Part::Token, "Tokens, against nginx", tokens.clone(), 25.0),
-        (Part::Handshake, "Tokens on new connections, against nginx", tokens.reconnecting(), 90.0),
+        (Part::Introspect, "Introspections, against nginx", introspections.clone(), 70.0),
+        (Part::Token, "Tokens, against nginx", tokens.clone(), 40.0),
+        (Part::Handshake, "Tokens on new connections, against nginx", tokens.reconnecting(), 130.0),
     ];
     for (_, work, load, least) in beside_nginx.iter().filter(|row| options.wants(row.0)) {
         let (_nginx, port) = ceiling(&exchange.app).await;
@@ -62,7 +62,7 @@ pub async fn measure(options: &Options, report: &mut Report) {
     if options.wants(Part::Rules) {
         let rules = options.size(10_000);
         let work = format!("Tokens at {rules} rules, against {USUAL_RULES}");
-        comparer.compare(&work, &exchange.tokens(rules).await, &tokens, 80.0).await;
+        comparer.compare(&work, &exchange.tokens(rules).await, &tokens, 90.0).await;
     }
     if options.wants(Part::Policies) {
         for (work, load, least) in [
@@ -107,6 +107,9 @@ pub async fn measure(options: &Options, report: &mut Report) {
     if options.wants(Part::Churn) {
         churn(&mut comparer).await;
     }
+    if options.wants(Part::Far) {
+        far_database(&mut comparer, &tokens, &introspections).await;
+    }
     if options.wants(Part::Stored) {
         stored(&mut comparer).await;
     }
@@ -120,7 +123,7 @@ pub async fn measure(options: &Options, report: &mut Report) {
         };
         report_peak("Memory under load", 64.0);
         let idle = introspections.idle_connections(options.size(10_000)).await;
-        report_peak(&format!("Memory with {} idle connections", idle.len()), 256.0);
+        report_peak(&format!("Memory with {} idle connections", idle.len()), 160.0);
     }
 }
 
@@ -153,14 +156,31 @@ async fn churn(comparer: &mut Comparer<'_>) {
     }
 }
 
+async fn far_database(comparer: &mut Comparer<'_>, near_tokens: &Load, near_introspections: &Load) {
+    let mut exchange = Exchange::start().await;
+    exchange.restart_with(&format!("database.url = {:?}", far::delayed(&exchange.app.database().url))).await;
+    let tokens = exchange.tokens(USUAL_RULES).await;
+    let introspections = exchange.introspections(comparer.options.size(LIVE_TOKENS)).await;
+    let (by_access_policy, limited) =
+        (exchange.tokens_by_access_policy().await, exchange.tokens_under_a_daily_limit().await);
+    for (work, load, base, least) in [
+        ("Far database: introspections, against near", &introspections, near_introspections, 50.0),
+        ("Far database: tokens, against near", &tokens, near_tokens, 70.0),
+        ("There, by an access policy, against plain", &by_access_policy, &tokens, 70.0),
+        ("There, under tokens_per_day, against plain", &limited, &tokens, 50.0),
+    ] {
+        comparer.compare(work, load, base, least).await;
+    }
+}
+
 async fn stored(comparer: &mut Comparer<'_>) {
     let (count, live) = (comparer.options.size(1_000_000), comparer.options.size(LIVE_TOKENS));
     let (full, empty) = (Exchange::start().await, Exchange::start().await);
     full.store_tokens(count).await;
     let (load, base) = (full.introspections(live).await, empty.introspections(live).await);
-    comparer.compare(&format!("Introspections at {count} stored tokens"), &load, &base, 70.0).await;
+    comparer.compare(&format!("Introspections at {count} stored tokens"), &load, &base, 85.0).await;
     let (load, base) = (full.tokens(USUAL_RULES).await, empty.tokens(USUAL_RULES).await);
-    comparer.compare(&format!("Tokens at {count} stored tokens"), &load, &base, 70.0).await;
+    comparer.compare(&format!("Tokens at {count} stored tokens"), &load, &base, 85.0).await;
 }
 
 /// nginx with the server's own certificate and root, answering a constant.
