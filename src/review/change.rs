@@ -1,5 +1,7 @@
 //! The one way in which a provider's rules or groups take access away or give it: check, compare, then apply or propose.
 
+use std::sync::Arc;
+
 use chrono::{DateTime, Utc};
 use serde_json::Value;
 use uuid::Uuid;
@@ -12,7 +14,7 @@ use super::service::Review;
 use crate::acl::{
     Author, Change, Draft, Groups, NewProposal, Policies, PreparedChange, Proposed, Reviewers, lock_policy,
 };
-use crate::aperture::{Comparison, Verdict};
+use crate::aperture::{Comparison, Policy, Verdict};
 use crate::db::Transaction;
 use crate::names::{Email, GroupName, ProviderId};
 use crate::support::error::{ErrorKind, Result};
@@ -55,12 +57,17 @@ impl Review {
         draft: String,
         now: DateTime<Utc>,
     ) -> Result<Comparison> {
-        let draft = Draft { policy: self.compile(draft.clone()).await?, source: draft.into() };
+        let new = self.compile(draft).await?;
         let old = self.facts.policies.latest(provider).await?.map(|latest| latest.source.0);
-        self.compare_with(old.as_deref(), &draft, now).await
+        self.compare_with(old.as_deref(), new, now).await
     }
 
-    async fn compare_with(&self, old: Option<&str>, draft: &Draft, now: DateTime<Utc>) -> Result<Comparison> {
+    async fn compare_with(
+        &self,
+        old: Option<&str>,
+        new: Arc<Policy>,
+        now: DateTime<Utc>,
+    ) -> Result<Comparison> {
         let old = match old {
             None => None,
             Some(source) => match Draft::of_accepted(source.into()).await {
@@ -76,7 +83,7 @@ impl Review {
                 compiled => Some(compiled?.policy),
             },
         };
-        let (new, now) = (draft.policy.clone(), now.with_timezone(&self.timezone));
+        let now = now.with_timezone(&self.timezone);
         blocking::GENERAL
             .run_cancellable(move |has_hung_up| comparison::compare(old.as_deref(), &new, now, has_hung_up))
             .await
@@ -87,57 +94,51 @@ impl Review {
         &self,
         author: Author<'_>,
         change: &Change,
-        options: ChangeOptions,
+        mut options: ChangeOptions,
         now: DateTime<Utc>,
     ) -> Result<Changed> {
-        let ChangeOptions { cases, no_new_access, revoke_tokens } = options;
-        let (provider, cases) = (author.provider, self.cases(author.provider, cases, now).await?);
+        let cases = self.cases(author.provider, std::mem::take(&mut options.cases), now).await?;
         let until_done = async {
             loop {
-                let prepared = self.facts.policies.prepare(provider, change).await?;
-                let warnings = self.check_draft(provider, &prepared.draft, &cases, now).await?;
-                let reviewers = self.reviewers(provider).await?;
-                let mut reviewed = None;
-                if no_new_access || !reviewers.are_none() {
-                    let old = self.facts.policies.source(provider, prepared.base_version).await?;
-                    let comparison = self.compare_with(old.as_deref(), &prepared.draft, now).await?;
-                    if no_new_access && !comparison.verdict.proves_no_gain() {
-                        return Ok(Changed::Refused(comparison));
-                    }
-                    if !reviewers.are_none() {
-                        let notification = Notification::of_rules(
-                            author.email,
-                            change.comment.as_deref(),
-                            old,
-                            &prepared.draft,
-                            &comparison,
-                        )
-                        .await?;
-                        reviewed = Some(Reviewed { reviewers, comparison, notification });
-                    }
-                }
+                let prepared = self.facts.policies.prepare(author.provider, change).await?;
+                let warnings = self.check_draft(author.provider, &prepared.draft, &cases, now).await?;
                 let signed = (author, change.comment.as_deref());
-                let changed = match &reviewed {
-                    Some(reviewed) if !reviewed.comparison.verdict.proves_no_gain() => {
-                        let id = self.propose_rules(signed, &prepared, reviewed, revoke_tokens, now).await?;
-                        id.map(|id| Changed::Proposed { id, warnings })
-                    }
-                    _ => {
-                        let saved =
-                            self.save(signed, prepared, reviewed.as_ref(), revoke_tokens, now).await?;
-                        saved.map(|(version, revoked_tokens)| Changed::Saved {
-                            version,
-                            revoked_tokens,
-                            warnings,
-                        })
-                    }
-                };
-                if let Some(changed) = changed {
+                if let Some(changed) = self.attempt(signed, prepared, warnings, &options, now).await? {
                     return Ok(changed);
                 }
             }
         };
-        self.changing.with_lock(provider, until_done).await
+        self.changing.with_lock(author.provider, until_done).await
+    }
+
+    /// Refuses, proposes or saves a change that has passed its checks. `None` if it must be prepared again.
+    async fn attempt(
+        &self,
+        signed @ (author, comment): (Author<'_>, Option<&str>),
+        prepared: PreparedChange,
+        warnings: Vec<Note>,
+        &ChangeOptions { no_new_access, revoke_tokens, .. }: &ChangeOptions,
+        now: DateTime<Utc>,
+    ) -> Result<Option<Changed>> {
+        let (reviewers, mut reviewed) = (self.reviewers(author.provider).await?, None);
+        if no_new_access || !reviewers.are_none() {
+            let old = self.facts.policies.source(author.provider, prepared.base_version).await?;
+            let comparison = self.compare_with(old.as_deref(), prepared.draft.policy.clone(), now).await?;
+            if no_new_access && !comparison.verdict.proves_no_gain() {
+                return Ok(Some(Changed::Refused(comparison)));
+            }
+            if !reviewers.are_none() {
+                let notification =
+                    Notification::of_rules(author.email, comment, old, &prepared.draft, &comparison).await?;
+                reviewed = Some(Reviewed { reviewers, comparison, notification });
+            }
+        }
+        if let Some(reviewed) = reviewed.as_ref().filter(|it| !it.comparison.verdict.proves_no_gain()) {
+            let id = self.propose_rules(signed, &prepared, reviewed, revoke_tokens, now).await?;
+            return Ok(id.map(|id| Changed::Proposed { id, warnings }));
+        }
+        let saved = self.save(signed, prepared, reviewed.as_ref(), revoke_tokens, now).await?;
+        Ok(saved.map(|(version, revoked_tokens)| Changed::Saved { version, revoked_tokens, warnings }))
     }
 
     /// With the provider's lock held. `None` if its version, its reviewers or its groups are no longer these.
