@@ -1,4 +1,4 @@
-# One node and its Postgres. See docs/install.md.
+# One node and its Postgres. See docs/guides/install.md.
 name: dx-auth
 
 services:

@@ -151,7 +151,7 @@ async fn the_providers_guide_works_when_pasted_and_its_ci_stops_a_gain() {
     let Some(_) = require_program("curl").and(require_program("jq")) else { return };
     let (place, address) = (tempfile::tempdir().unwrap(), format!("127.0.0.1:{}", free_port()));
     let dev = Dev::start(place.path(), &["--listen", &address]).await;
-    let page = include_str!("../../docs/providers.md");
+    let page = include_str!("../../docs/guides/provider.md");
     let block = |word| example(page, "sh", word);
     let paste = async |blocks: &[&str]| {
         let mut shell = Command::new("sh");

@@ -1,4 +1,4 @@
-//! docs/install.md, pasted. Only the commands that change the machine itself are left out.
+//! docs/guides/install.md, pasted. Only the commands that change the machine itself are left out.
 
 use std::os::unix::fs::PermissionsExt;
 
@@ -6,7 +6,7 @@ use super::*;
 use crate::faults::cluster::Cluster;
 use crate::support::{example, localized, require_program, start_nginx};
 
-const PAGE: &str = include_str!("../../../docs/install.md");
+const PAGE: &str = include_str!("../../../docs/guides/install.md");
 const FOLDER: &str = "/var/lib/dx-auth";
 
 #[tokio::test]

@@ -1,4 +1,4 @@
-//! The runbooks of docs/administration.md, pasted.
+//! The runbooks of docs/guides/runbooks.md, pasted.
 
 use sha2::{Digest, Sha256};
 
@@ -6,7 +6,7 @@ use super::*;
 use crate::support::example;
 
 fn runbook(word: &str) -> &'static str {
-    example(include_str!("../../../docs/administration.md"), "sh", word)
+    example(include_str!("../../../docs/guides/runbooks.md"), "sh", word)
 }
 
 const REPLACE: &str = ">> config.toml\nsed";

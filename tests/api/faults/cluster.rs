@@ -1,4 +1,4 @@
-//! Postgres servers on loopback ports, set up with the commands of docs/operations.md.
+//! Postgres servers on loopback ports, set up with the commands of docs/guides/operations.md.
 
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, chown};
@@ -13,7 +13,7 @@ use crate::support::{Process, Signal, TestDatabase, eventually, example, free_po
 
 /// The first `sh` block of the manual that holds `word`.
 pub fn documented(word: &str) -> &'static str {
-    example(include_str!("../../../docs/operations.md"), "sh", word)
+    example(include_str!("../../../docs/guides/operations.md"), "sh", word)
 }
 
 pub struct Cluster {

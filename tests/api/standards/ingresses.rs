@@ -1,4 +1,4 @@
-//! Real proxies end TLS, configured as docs/proxies.md shows.
+//! Real proxies end TLS, configured as docs/guides/proxies.md shows.
 
 use std::process::Command;
 

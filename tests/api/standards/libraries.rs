@@ -1,4 +1,4 @@
-//! Two OAuth libraries that know nothing of this server run the examples of docs/oauth.md.
+//! Two OAuth libraries that know nothing of this server run the examples of docs/guides/consumer.md.
 
 use std::path::Path;
 use std::process::Command;
@@ -23,7 +23,7 @@ async fn discovers_gets_verifies_and_revokes(
     app.write("ca.pem", root().pem());
     app.write("consumer.pem", arun.party().pem());
     app.write("consumer.key", arun.party().key_pem());
-    app.write(file, example(include_str!("../../../docs/oauth.md"), language, "ISSUER"));
+    app.write(file, example(include_str!("../../../docs/guides/consumer.md"), language, "ISSUER"));
     modules.into_iter().for_each(|it| std::os::unix::fs::symlink(it, app.path("node_modules")).unwrap());
 
     let (mut command, id) = (Command::new(program), asha.id("rs.example.org/streetlights"));

@@ -21,7 +21,7 @@ const ASHA: &str = "asha@city.example";
 const ARUN: &str = "arun@uni.example";
 const LIGHTS: &str = "rs.city.example/lights";
 
-const PROXIES_PAGE: &str = include_str!("../../../docs/proxies.md");
+const PROXIES_PAGE: &str = include_str!("../../../docs/guides/proxies.md");
 
 /// Not yet serving.
 async fn signing(settings: &str) -> TestApp {
