@@ -1,4 +1,4 @@
-# Two nodes behind a Traefik ingress that ends TLS. See docs/guides/proxies.md, whose Traefik configuration this repeats.
+# Two nodes behind a Traefik ingress that terminates TLS. It repeats proxies/traefik.yaml; see docs/guides/proxies.md.
 # It has not been run on a cluster.
 #
 # Build the image from the Dockerfile, and make these secrets:
