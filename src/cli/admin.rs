@@ -14,6 +14,8 @@ use crate::support::progress::Progress;
 #[derive(Subcommand)]
 pub(super) enum AdminCommand {
     /// Show a person's certificates, groups, access policies, delegations, tokens and usage
+    ///
+    /// It also shows their suspensions, and the providers whose rules name the e-mail address.
     Show {
         #[command(flatten)]
         listing: Listing,
@@ -35,6 +37,8 @@ pub(super) enum AdminCommand {
     /// Show who is suspended
     Suspended(Listing),
     /// Take away the reviewers of a provider who has lost them; its changes then apply at once
+    ///
+    /// The reviewers are told.
     ClearReviewers {
         #[command(flatten)]
         settings: ConfigFile,

@@ -34,6 +34,22 @@ enum Command {
     /// Write the settings, the root and the keys of a new exchange; never overwrites
     Init(init::InitArguments),
     /// Find what would stop a node or break a promise; changes nothing
+    ///
+    /// It does not migrate the database, and sends no mail. Each line is ok, a note or a FAULT, with its
+    /// setting and the cure. A fault makes it exit with 1.
+    ///
+    /// Faults in the files: a setting that stops a node; a certificate or key that is unreadable, expired or
+    /// not of a pair; a key that every user may read or its group may write; a CRL that is unreadable, stale
+    /// or forged.
+    ///
+    /// Faults of the database: out of reach, a standby, older than 13 or from a newer release; a user who
+    /// cannot create or does not own the tables; fsync or full_page_writes off; too few connections for one
+    /// node; a clock over 10 seconds off. A mail server that cannot be reached or refuses the login is a
+    /// fault too.
+    ///
+    /// Notes: a port in use; a certificate with under 30 days left; an earlier root that has expired; a
+    /// server certificate from another CA; a database that is empty or awaits a migration; no mail settings;
+    /// time zone rules that differ from the system's within two years.
     Check(ConfigFile),
     /// Issue and revoke certificates
     #[command(subcommand)]
@@ -44,16 +60,34 @@ enum Command {
     #[command(subcommand)]
     Admin(admin::AdminCommand),
     /// Write one snapshot of the database to a file, while nodes serve
+    ///
+    /// The file has a checksum and mode 0600, and holds tokens only as hashes. It replaces an earlier backup
+    /// of that name once it is whole, but no other kind of file.
+    ///
+    /// A database that is missing or has no tables is refused, so that losing it does not cost you its backup
+    /// too.
     Backup(backup::BackupArguments),
     /// Put a backup in place of the database, with every node stopped
+    ///
+    /// It is one transaction, so a crash changes nothing. It refuses a damaged file, a backup of a newer
+    /// release, and a database that nodes are using.
+    ///
+    /// It takes a backup of any earlier release, and the plain output of pg_dump. To migrate one, the
+    /// database's user must be allowed to create a schema.
     Restore(backup::BackupArguments),
     /// Renew your own certificate when it is about to expire; for a cron job
+    ///
+    /// It makes a P-256 key, writes the new pair beside the old with the same modes, and renames both. After
+    /// a crash, the next run finishes the job.
+    ///
+    /// Each file stays PEM or DER, and one file may hold both. A .p12 file with no password, named as both
+    /// --cert and --key, stays PKCS#12.
     Renew(renew::RenewArguments),
     /// Copy policies, groups and tokens from an IUDX Node server's database
     Import(import::ImportArguments),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
-    /// Check, test and explain a policy file, with no server
+    /// Check, test, explain and compare policy files, with no server
     #[command(subcommand)]
     Policy(policy::PolicyCommand),
 }

@@ -167,6 +167,10 @@ async fn save(
 }
 
 /// Replace your policy (class 3+)
+///
+/// Each change makes a version, counted from 1; an if-version of 0 means that none is set. The answer is 400,
+/// and nothing changes, if the policy has an error or fails one of the cases, or if no-new-access refuses it;
+/// that reply has the comparison.
 #[utoipa::path(post, path = "/auth/v1/acl/set", tag = "Policies", request_body = PolicyBody,
     responses((status = 200, description = "In force on every node", body = PolicySaved),
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
@@ -180,6 +184,8 @@ async fn set(
 }
 
 /// Add rules at the end of your policy (class 3+)
+///
+/// Otherwise it is as acl/set.
 #[utoipa::path(post, path = "/auth/v1/acl/append", tag = "Policies", request_body = PolicyBody,
     responses((status = 200, description = "In force on every node", body = PolicySaved),
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
@@ -193,6 +199,8 @@ async fn append(
 }
 
 /// Go back to the previous policy, or to a version (class 3+)
+///
+/// Without version, it leaves no previous policy, so a second such revert is 400.
 #[utoipa::path(post, path = "/auth/v1/acl/revert", tag = "Policies", request_body = Option<RevertBody>,
     responses((status = 200, description = "In force on every node, as a new version", body = PolicySaved),
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
@@ -233,6 +241,8 @@ struct PolicyShown {
 }
 
 /// Read your policy (class 3+)
+///
+/// It is 400 if you have set none.
 #[utoipa::path(post, path = "/auth/v1/acl", tag = "Policies",
     responses((status = 200, description = "The policy in force", body = PolicyShown)))]
 async fn show(State(app): State<App>, provider: Provider, _: LenientJson<IgnoredAny>) -> Result<Response> {

@@ -41,6 +41,11 @@ struct Acting {
 }
 
 /// Give consumers access to your items (provider)
+///
+/// Creates up to 20,000 access policies. The itemType RESOURCE_GROUP covers the id and everything beneath it.
+/// expiryTime is written as 2027-01-31T18:30:00, and is 12 days ahead by default. A past expiry, or an item
+/// that the catalogue lacks, is 400. The warning overridden, given up to 100 times, means that a can not rule
+/// or a price decides first for some or all requests.
 #[utoipa::path(post, path = "/dx/apd/acl/v1/policies", tag = TAG, params(Acting), request_body = NewPolicies,
     responses((status = 200, description = "All are in force on every node", body = Done),
         (status = 409, description = "A consumer already holds an active policy on its item")))]
@@ -54,6 +59,8 @@ async fn create_policies(
 }
 
 /// List the access policies that you gave or hold
+///
+/// The status of each is ACTIVE, EXPIRED or DELETED.
 #[utoipa::path(get, path = "/dx/apd/acl/v1/policies", tag = TAG, params(Acting, Listing),
     responses((status = 200, description = "The latest changed first", body = Page<AccessPolicy>),
         (status = 404, description = "There is none")))]
@@ -62,7 +69,9 @@ async fn policies(State(app): State<App>, actor: Actor, listing: Listing) -> Res
     filled(page, "you have no access policies to list; a provider creates one, or grants a request").await
 }
 
-/// Delete an active policy, and its part of every token (provider)
+/// Delete an access policy, and its part of every token (provider)
+///
+/// One that is no longer active is 400.
 #[utoipa::path(delete, path = "/dx/apd/acl/v1/policies", tag = TAG, params(Acting), request_body = ById,
     responses((status = 200, description = "Deleted on every node", body = Done),
         (status = 404, description = "There is no such policy")))]
@@ -72,6 +81,9 @@ async fn delete_policy(State(app): State<App>, actor: Actor, body: Result<Body<B
 }
 
 /// Ask for access to an item (consumer)
+///
+/// The warning unknown-provider means that the item's provider has never called, so nobody is told yet. The
+/// id may be mistyped.
 #[utoipa::path(post, path = "/dx/apd/acl/v1/policies/requests", tag = TAG, params(Acting),
     request_body = NewRequest,
     responses((status = 200, description = "Stored; the provider is mailed", body = Done),
@@ -83,6 +95,8 @@ async fn ask(State(app): State<App>, actor: Actor, body: Result<Body<NewRequest>
 }
 
 /// List the requests that you made or received
+///
+/// The status of each is PENDING, GRANTED, REJECTED or WITHDRAWN.
 #[utoipa::path(get, path = "/dx/apd/acl/v1/policies/requests", tag = TAG, params(Acting, Listing),
     responses((status = 200, description = "The latest changed first", body = Page<AccessRequest>),
         (status = 404, description = "There is none")))]
@@ -92,6 +106,10 @@ async fn requests(State(app): State<App>, actor: Actor, listing: Listing) -> Res
 }
 
 /// Grant or reject a pending request (provider)
+///
+/// The status is granted or rejected. A grant creates an access policy, with the defaults and warnings of
+/// POST /policies. A rejection ignores expiryAt, constraints and quota. A request that is no longer pending
+/// is 400.
 #[utoipa::path(put, path = "/dx/apd/acl/v1/policies/requests", tag = TAG, params(Acting), request_body = RequestDecision,
     responses((status = 200, description = "Decided; a grant gives the new policy's id", body = Done),
         (status = 404, description = "There is no such request"),
@@ -115,6 +133,8 @@ async fn withdraw(State(app): State<App>, actor: Actor, body: Result<Body<ById>>
 }
 
 /// Let another act for you in one of your roles (by certificate)
+///
+/// The role is provider or consumer, and you must hold it yourself.
 #[utoipa::path(post, path = "/dx/apd/acl/v1/delegations", tag = TAG, request_body = NewDelegation,
     responses((status = 200, description = "In force on every node", body = Done),
         (status = 409, description = "That delegation exists")))]

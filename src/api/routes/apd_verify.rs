@@ -43,7 +43,11 @@ const DENY: Deny = Deny {
     detail: "the owner has no active policy for this user on this item; ask the owner for access",
 };
 
-/// Whether a user holds an active policy (the AAA server only)
+/// Whether a user holds an active access policy (the AAA server only)
+///
+/// The JWT's iss and sub must be apd.aaa_issuer, and its aud apd.url. The answer is 200 only if that owner
+/// has an active access policy for that user on exactly that item. Unlike a token request, it consults no
+/// rules, and an access policy on a group answers only for the group's own id, asked for as resource_group.
 #[utoipa::path(post, path = "/verify", tag = "Access requests", request_body = VerifyRequest,
     params(("authorization" = String, Header, description = "`Bearer ` and the AAA server's own JWT")),
     responses((status = 200, description = "It does", body = Allow),

@@ -62,6 +62,9 @@ struct ReviewersBody {
 }
 
 /// Name who must approve your changes, and how many of them (class 3+)
+///
+/// One approval is required by default. A reviewer needs class 2 or above, with neither untrusted nor
+/// can-access. E-mail addresses that differ only by a +tag are one person, and may be named once.
 #[utoipa::path(post, path = "/auth/v1/acl/reviewers/set", tag = "Approval", request_body = ReviewersBody,
     responses((status = 200, description = "In force, since you had no reviewers", body = Success),
               (status = 202, description = "The reviewers that you have must approve it", body = ProposalMade)))]
@@ -97,6 +100,10 @@ fn reviewer(consumer: &Consumer) -> Result<&Email> {
 }
 
 /// List your proposals, and those that you were asked to review (class 2+)
+///
+/// A proposal is pending, applied, rejected, withdrawn or stale. It goes stale when the policy or the
+/// reviewers change, and at a restore. A provider may have 20 pending. Reviewers are also told of a change
+/// that applied at once because it gave nobody more.
 #[utoipa::path(post, path = "/auth/v1/acl/proposals", tag = "Approval", request_body = Option<PageBody>,
     responses((status = 200, description = "Newest first", body = ProposalPage)))]
 async fn proposals(

@@ -45,6 +45,9 @@ async fn certificate(State(app): State<App>) -> Result<impl IntoResponse> {
 }
 
 /// The current revocation list (anyone)
+///
+/// It starts five minutes in the past and lasts a week. It is signed anew after each revocation, and when it
+/// is an hour old.
 #[utoipa::path(get, path = "/ca/v1/crl", tag = "Certificate authority", responses(
     (status = 200, description = "The signed CRL, DER", content_type = "application/pkix-crl"),
     (status = 404, description = "This server is no certificate authority")))]
@@ -79,7 +82,8 @@ struct Renewed {
 
 /// Renew your certificate for a new key (a certificate of this authority)
 ///
-/// The new one has the same identity, class and restrictions. The old one stays valid.
+/// The new one has the same identity, class and restrictions, and lasts a year. The old one stays valid.
+/// Beyond 200 renewals of one kind of certificate for one e-mail address within an hour, the answer is 429.
 #[utoipa::path(post, path = "/ca/v1/renew", tag = "Certificate authority", request_body = RenewBody, responses(
     (status = 200, description = "The new certificate", body = Renewed),
     (status = 404, description = "This server is no certificate authority")))]
@@ -100,7 +104,8 @@ struct RevokeCertificateBody {
 
 /// Revoke a certificate of yours (a certificate of this authority, with the same e-mail address)
 ///
-/// One that is marked can-access or untrusted can revoke only those with the same subject.
+/// A serial that is unknown or someone else's is 403. A certificate that is marked can-access or untrusted
+/// can revoke only those with the same subject, such as the one that it was renewed from.
 #[utoipa::path(post, path = "/ca/v1/revoke", tag = "Certificate authority", request_body = RevokeCertificateBody,
     responses((status = 200, description = "In force on every node", body = Success),
     (status = 404, description = "This server is no certificate authority")))]

@@ -37,9 +37,17 @@ pub(super) fn routes() -> OpenApiRouter<App> {
 
 /// Decide one data request, as for nginx's auth_request (resource servers)
 ///
-/// 200 if one entry of the token covers the id, api and method; 401 without a token; else 403, with Retry-After
-/// if only a quota stands in the way.
-/// It answers any method, and ignores a path beneath its own.
+/// 200 if one entry of the token covers the id, api and method; 401 without a token; else 403, with
+/// Retry-After if only a quota stands in the way. WWW-Authenticate is as in RFC 6750, with the error
+/// invalid_token, insufficient_scope or invalid_request. An entry that is bound to a body covers nothing
+/// here; use token/introspect for those.
+///
+/// A 200 has the terms of the first such entry in x-consumer, x-scopes and x-environments (percent-encoded,
+/// separated by spaces, up to 512 bytes each), and x-constraints (percent-encoded JSON, up to 2 KiB). A
+/// longer value is replaced by a header such as x-scopes-omitted: true.
+///
+/// For Envoy, it answers any method and ignores a path beneath its own, though a raw angle bracket or double
+/// quote in that URL gets 400.
 #[utoipa::path(get, path = "/auth/v1/authorize", tag = "Gateways",
     params(
         ("token" = Option<String>, Header, description = "The token; or send Authorization: Bearer"),
@@ -53,7 +61,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
     ),
     responses((status = 200, description = "Allowed", headers(
         ("x-consumer" = String, description = "The consumer's e-mail address"),
-        ("x-scopes" = Option<String>, description = "The entry's: percent-encoded, and parted by spaces"),
+        ("x-scopes" = Option<String>, description = "The entry's: percent-encoded, and separated by spaces"),
         ("x-environments" = Option<String>, description = "Likewise"),
         ("x-constraints" = Option<String>, description = "Those of the entry's access policy, as percent-encoded JSON"),
         ("x-constraints-omitted" = Option<String>, description = "true if they take over 2 KiB"),
@@ -64,8 +72,11 @@ async fn authorize(State(app): State<App>, asked: Result<Parsed<ByHeaders>>) -> 
 
 /// Decide one data request by its path, as for Traefik's forwardAuth and Caddy's forward_auth (resource servers)
 ///
-/// Add a prefix to the route, such as /files: a request for /files/ward/7 then asks for the id DOMAIN/SHA1/HOST/ward/7
-/// with the api /files. With none, the api is /. It answers any method, and as /auth/v1/authorize does.
+/// Add a prefix to the route, such as /files: a request for /files/ward/7 then asks for the id
+/// DOMAIN/SHA1/HOST/ward/7 with the api /files. With none, the api is /. A path is 403 if it is outside the
+/// prefix, is no well-formed id, or holds a * or any percent code but %40 and %3A. It reads only the headers
+/// below, since these gateways pass on their caller's own. It answers any method, and as /auth/v1/authorize
+/// does.
 #[utoipa::path(get, path = "/auth/v1/forward/{domain}/{sha1}", tag = "Gateways",
     params(
         ("domain" = String, Path, description = "The first part of the provider's ids", pattern = "^[a-z0-9][a-z0-9.-]*$"),

@@ -34,7 +34,7 @@ struct GroupAddBody {
 
 /// Put a consumer in a group (class 3+)
 ///
-/// valid-till is in hours from now. Adding again renews.
+/// valid-till is in hours from now. Adding again renews. A group's name has up to 255 bytes and no comma.
 #[utoipa::path(post, path = "/auth/v1/group/add", tag = "Groups", request_body = GroupAddBody,
     responses((status = 200, description = "In force on every node", body = Success)))]
 async fn add(
@@ -55,6 +55,8 @@ struct GroupListBody {
 }
 
 /// List the members of your groups (class 3+)
+///
+/// A long list is streamed, and so is not a snapshot of one moment.
 #[utoipa::path(post, path = "/auth/v1/group/list", tag = "Groups", request_body = Option<GroupListBody>,
     responses((status = 200, description = "The memberships in force", body = Vec<Membership>)))]
 async fn list(
@@ -90,6 +92,8 @@ struct MembersDeleted {
 }
 
 /// Take a consumer, or everyone, out of a group (class 3+)
+///
+/// It is 400 if a named consumer is not a member.
 #[utoipa::path(post, path = "/auth/v1/group/delete", tag = "Groups", request_body = GroupDeleteBody,
     responses((status = 200, description = "In force on every node", body = MembersDeleted)))]
 async fn delete(

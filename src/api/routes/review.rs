@@ -93,6 +93,8 @@ impl PartialSchema for ExplainBody {
 }
 
 /// See how a request would be decided, rule by rule (class 3+)
+///
+/// Beyond 200 rules, the trace keeps only the last 200 that name the consumer and the resource.
 #[utoipa::path(post, path = "/auth/v1/acl/explain", tag = "Policies", request_body = ExplainBody,
     responses((status = 200, description = "No token is issued", body = Explanation)))]
 async fn explain(
@@ -145,6 +147,11 @@ struct ImpactBody {
 }
 
 /// Replay the last 720 hours of token requests, or other hours, under a draft (class 3+)
+///
+/// Granted and refused requests are replayed with the time, IP address, location, certificate, groups,
+/// tokens_per_day and access policies that they had then. Your latest 10,000 refused entries are kept for
+/// this. Each list ends at 10,000 rows, and unlisted counts the entries beyond. An entry is skipped if it was
+/// imported and is not a valid request today, or takes more than the budget to decide.
 #[utoipa::path(post, path = "/auth/v1/acl/impact", tag = "Policies", request_body = ImpactBody,
     responses((status = 200, description = "What the draft would decide otherwise", body = Impact)))]
 async fn impact(
@@ -228,6 +235,8 @@ struct ReachBody {
 }
 
 /// See what one consumer may reach today (class 3+)
+///
+/// live-tokens includes those of its delegates, and of its +tag addresses.
 #[utoipa::path(post, path = "/auth/v1/acl/reach", tag = "Policies", request_body = ReachBody,
     responses((status = 200, description = "All that can give it access", body = Reach)))]
 async fn reach(

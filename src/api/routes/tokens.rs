@@ -102,7 +102,15 @@ fn extensible(token: String) -> Result<Token> {
 
 /// Get a token (class 2+)
 ///
-/// All entries are granted, or none. token-time, in seconds, can only shorten the token.
+/// All entries are granted, or none. A 403 names the first that was refused, and an id whose provider has set
+/// no policy and has no access request or access policy is 400. The token lasts as long as its shortest rule;
+/// token-time, in seconds, can only shorten it.
+///
+/// With existing-token, the entries are added to that token, which then expires at the earlier of its two
+/// expiries and gets new server tokens. It is 403 if that token is not a live one of yours, or if the
+/// provider has revoked its part. Each entry stays with the certificate that obtained it. A can-access
+/// certificate gets no server token for a host outside its pattern: that host keeps the one that it had, and
+/// if it had none, its entries can no longer be used.
 #[utoipa::path(post, path = "/auth/v1/token", tag = "Tokens", request_body = TokenBody,
     params(("on-behalf-of" = Option<String>, Header, description = "The consumer whose delegate you are")),
     responses((status = 200, description = "Granted", body = IssuedToken), (status = 402, description = "The rule has a price")))]
@@ -139,6 +147,7 @@ struct IntrospectBody {
 struct IntrospectionReply<'a> {
     consumer: &'a str,
     expiry: Timestamp,
+    /// The lowest class with which any of these entries was obtained.
     consumer_certificate_class: i16,
     /// The delegator, if the consumer got every entry as its delegate.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -149,8 +158,10 @@ struct IntrospectionReply<'a> {
 
 /// Check a token (resource servers)
 ///
-/// If request is sent, each of its entries must equal a granted one. A 200 counts as a call for each id of the
-/// request, or without one of the reply. An entry past its quota is left out; if that leaves none, or is asked for, 429.
+/// If request is sent and not empty, each of its entries must equal a granted one once defaults are filled
+/// in. A malformed token is 400. One that is unknown, expired, revoked or for another host is 403, with the
+/// same words for each. A 200 counts as a call for each id of the request, or without one of the reply. An
+/// entry past its quota is left out; if that leaves none, or is asked for, the answer is 429.
 #[utoipa::path(post, path = "/auth/v1/token/introspect", tag = "Tokens", request_body = IntrospectBody,
     responses((status = 200, description = "The token is good on your host", body = IntrospectionReply)))]
 async fn introspect(State(app): State<App>, Parsed(asked): Parsed<IntrospectionRequest>) -> Result<Response> {
@@ -213,8 +224,10 @@ struct Revoked {
 
 /// Revoke tokens (class 2+)
 ///
-/// Send one of the two fields. If one entry is not a live token of yours, nothing is revoked.
-/// One of your own that you have revoked before is not counted.
+/// Send one of the two fields, with up to 10,000 items; audit/tokens shows the hashes. If one is not a live
+/// token of yours, the answer is 400 and nothing is revoked. One of your own that you have revoked before is
+/// not counted. A token is marked as revoked even while its certificate is, since a CRL may only have put
+/// that on hold.
 #[utoipa::path(post, path = "/auth/v1/token/revoke", tag = "Tokens", request_body = RevokeBody,
     responses((status = 200, description = "No node accepts them any more", body = Revoked)))]
 async fn revoke(
@@ -257,7 +270,7 @@ struct RevokeAllBody {
 
 /// Revoke what one certificate got (class 3+)
 ///
-/// Revokes your own tokens that were got with it, and your part of others' tokens.
+/// Revokes your own tokens that were obtained with it, and your part of others' tokens.
 #[utoipa::path(post, path = "/auth/v1/token/revoke-all", tag = "Tokens", request_body = RevokeAllBody,
     responses((status = 200, description = "No node accepts them any more", body = Revoked)))]
 async fn revoke_all(
@@ -283,6 +296,8 @@ struct AuditBody {
 }
 
 /// List the tokens of the last hours (class 3+)
+///
+/// A provider's rows show only its own entries. The limit is for each of the two lists.
 #[utoipa::path(post, path = "/auth/v1/audit/tokens", tag = "Tokens", request_body = AuditBody,
     responses((status = 200, description = "Newest first", body = Audit)))]
 async fn audit(

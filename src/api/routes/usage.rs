@@ -82,6 +82,9 @@ struct UsageBody {
 }
 
 /// Sum up tokens, calls and bytes (class 2+)
+///
+/// A consumer's can-access or untrusted certificate gets 403. In CSV, a cell that starts with =, +, -, @ or '
+/// gets a ' in front, so that no spreadsheet takes it for a formula.
 #[utoipa::path(post, path = "/auth/v1/usage", tag = "Usage", request_body = UsageBody,
     responses((status = 200, description = "A page of rows, or all of them as CSV",
         content((UsagePage = "application/json"), (String = "text/csv")))))]
@@ -160,7 +163,10 @@ struct UsageReportBody {
 
 /// Report bytes, and calls that were served on a signature alone (resource servers)
 ///
-/// All records are counted, or none.
+/// All records are counted, or none: an error names the first bad one, and an id on another host is 403. The
+/// search for a record's delegators is bounded. If a delegate holds over 2,000 live patterns for one
+/// delegator at one provider, or matching them takes over a million steps and 200 for each id, all its
+/// records at that provider count toward that delegator.
 #[utoipa::path(post, path = "/auth/v1/usage/report", tag = "Usage", request_body = UsageReportBody,
     responses((status = 200, description = "The batch is counted, durably and once", body = Success)))]
 async fn report(

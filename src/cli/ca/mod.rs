@@ -22,16 +22,44 @@ const ROOT_DAYS_ALLOWED: std::ops::RangeInclusive<i64> = 1..=36_525;
 #[derive(Subcommand)]
 pub(super) enum CaCommand {
     /// Make a new root at ca.certificate and ca.key; never overwrites
+    ///
+    /// The key is P-256, has mode 0600, and is encrypted if ca.key_passphrase is set. It needs no database.
+    /// Back up the key, and give both files to every node.
     Init(Init),
     /// Issue a certificate, with its chain, as PEM
+    ///
+    /// It overwrites no file. macOS wants a password on a .p12 file. A class 1 certificate from the root or
+    /// an intermediate can also serve TLS for its host.
     Issue(Box<issue::Issue>),
     /// Replace tls.certificate with one of this CA, for the same names and the key in tls.key
+    ///
+    /// The old certificate, whoever signed it, is kept as FILE.SERIAL. The key may be new. The new
+    /// certificate only serves TLS and identifies no caller; unlike the one that init made, it shows in `ca
+    /// list`.
     ReissueServer(ConfigFile),
     /// Revoke certificates, on every node at once
+    ///
+    /// It names what stays valid: the renewals of a serial without --stolen, and the +tag variants of an
+    /// e-mail address.
+    ///
+    /// Only what a CA in the settings issued can be revoked. If another CA in the records issued the serial
+    /// or one of its renewals, it revokes the rest and exits with 1; with --email it warns.
     Revoke(revoke::Revoke),
     /// Show every certificate on record, revoked ones too
+    ///
+    /// The state is valid, expired, revoked, or unfinished if issuing was interrupted and nothing was handed
+    /// out.
+    ///
+    /// With --json, each has serial, email, class, state, expires, issuer (the SHA-256 of the CA's
+    /// certificate), issuer-name, kind and origin.
     List(list::List),
     /// Answer the one e-mail message on standard input, for a mail server's pipe
+    ///
+    /// It exits with 0 once the message is answered or rightly ignored, and with 1 if it should come again,
+    /// as when the database is down. Add `|| exit 75` for a mail server that retries only on that code.
+    ///
+    /// An answer that SMTP refuses waits in the database for `serve` or the next `ca mail`. A slow SMTP
+    /// server is given up to 13 minutes, so allow the pipe 15.
     Mail(ConfigFile),
 }
 

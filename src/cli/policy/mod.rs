@@ -51,6 +51,8 @@ pub enum PolicyCommand {
         zone: Zone,
     },
     /// Show how a policy decides one request, rule by rule
+    ///
+    /// It exits with 0 whether the request is allowed or not.
     Explain {
         #[command(flatten)]
         policy: PolicyFile,

@@ -55,6 +55,7 @@ struct OAuthIntrospection<'a> {
     /// The delegator, if the consumer got every entry as its delegate.
     #[serde(rename = "on-behalf-of", skip_serializing_if = "Option::is_none")]
     on_behalf_of: Option<&'a str>,
+    /// This server's name, or a signed token's own issuer.
     #[serde(skip_serializing_if = "Option::is_none")]
     iss: Option<&'a str>,
     /// Your host.
@@ -64,12 +65,12 @@ struct OAuthIntrospection<'a> {
     exp: Option<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     iat: Option<i64>,
-    /// The scopes of all entries, parted by spaces; or a signed token's own.
+    /// The entries' scopes that hold no /, separated by spaces; or a signed token's own, less what was revoked.
     #[serde(skip_serializing_if = "Option::is_none")]
     scope: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     authorization_details: Option<Vec<AuthorizationDetail<'a>>>,
-    /// Absent for an imported token.
+    /// The thumbprint of the consumer's certificate (RFC 8705). Absent for an imported token.
     #[serde(skip_serializing_if = "Option::is_none")]
     cnf: Option<Confirmation>,
 }
@@ -133,6 +134,12 @@ impl ReadRequest for OAuthRequest {
 }
 
 /// Check a token as in RFC 7662 (resource servers)
+///
+/// A token that is malformed, unknown, expired, revoked, past its quotas or for another host is not active.
+/// An active one is good for something on your host: you must still find the resource in
+/// authorization_details. The reply can name only one holder, so for a token that was extended with another
+/// certificate it shows the latest certificate of the highest class, and only the entries that this one
+/// obtained.
 #[utoipa::path(post, path = "/oauth/introspect", tag = "OAuth",
     request_body(content = OAuthForm, content_type = "application/x-www-form-urlencoded"),
     responses((status = 200, description = "Whether the token is good on your host", body = OAuthIntrospection)))]

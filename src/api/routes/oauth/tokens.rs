@@ -36,7 +36,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
 struct OAuthTokenForm {
     #[schema(pattern = "^client_credentials$")]
     grant_type: String,
-    /// Resource ids on one host, and the scopes for all of them, parted by spaces.
+    /// Resource ids on one host, and the scopes for all of them, separated by spaces.
     scope: Option<String>,
     /// A JSON array of entries on one host, each with "type": "iudx".
     authorization_details: Option<String>,
@@ -79,7 +79,14 @@ impl ReadRequest for SignedTokenRequest {
 
 /// Get a signed token, as in RFC 6749 (class 2+)
 ///
-/// The client credentials grant, with your certificate as the proof. All entries are granted, or none.
+/// The client credentials grant, with your certificate as the proof. All entries are granted, or none. In
+/// scope, each word with a / is a resource id, and is asked for with every api and method. In
+/// authorization_details, the common fields of RFC 9396, such as actions, are refused.
+///
+/// 401 invalid_client means no certificate, one that may not get tokens, or another's client_id. 400
+/// invalid_scope or invalid_authorization_details means that what you asked for is malformed, refused,
+/// priced, past its quota or too large; ids on two hosts are always invalid_scope. Another grant is
+/// unsupported_grant_type, and a missing or repeated field is invalid_request.
 #[utoipa::path(post, path = "/oauth/token", tag = "OAuth",
     request_body(content = OAuthTokenForm, content_type = "application/x-www-form-urlencoded"),
     params(("on-behalf-of" = Option<String>, Header, description = "The consumer whose delegate you are")),
