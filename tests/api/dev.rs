@@ -7,9 +7,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::support::{
-    Process, Signal, Subject, dx_auth, eventually, example, free_port, localized, require_program, root, run,
-};
+use crate::support::{Process, Signal, Subject, dx_auth, eventually, free_port, require_program, root, run};
 
 const ODD_NAME: &str = r#"Asha's "dev" $HOME: ü\ [1]!"#;
 
@@ -131,47 +129,4 @@ async fn a_folder_with_other_peoples_files_is_left_alone() {
     command.args(["dev", "--listen", "127.0.0.1:0", "--dir"]).arg(place.path());
     assert!(run(command, b"").await.failure().contains("--dir"));
     assert_eq!(fs::read_dir(place.path()).unwrap().count(), 1);
-}
-
-#[tokio::test]
-async fn the_accounting_pages_commands_give_the_report_that_it_shows() {
-    let Some(_) = require_program("curl") else { return };
-    let (place, address) = (tempfile::tempdir().unwrap(), format!("127.0.0.1:{}", free_port()));
-    let dev = Dev::start(place.path(), &["--listen", &address]).await;
-    let (page, mut shell) = (include_str!("../../docs/accounting.md"), Command::new("sh"));
-    shell.current_dir(place.path().join("dx-auth-dev"));
-    let commands = localized(example(page, "sh", "usage/report"), &[("127.0.0.1:8443", &address)]);
-    let output = run(shell, commands.as_bytes()).await.ok().replace('\r', "");
-    assert!(output.contains(example(page, "csv", "bytes")), "{output}");
-    dev.interrupt().await;
-}
-
-#[tokio::test]
-async fn the_providers_guide_works_when_pasted_and_its_ci_stops_a_gain() {
-    let Some(_) = require_program("curl").and(require_program("jq")) else { return };
-    let (place, address) = (tempfile::tempdir().unwrap(), format!("127.0.0.1:{}", free_port()));
-    let dev = Dev::start(place.path(), &["--listen", &address]).await;
-    let page = include_str!("../../docs/guides/provider.md");
-    let block = |word| example(page, "sh", word);
-    let paste = async |blocks: &[&str]| {
-        let mut shell = Command::new("sh");
-        let bin = Path::new(env!("CARGO_BIN_EXE_dx-auth")).parent().unwrap().display();
-        shell.arg("-e").current_dir(place.path().join("dx-auth-dev"));
-        shell.env("PATH", format!("{bin}:{}", std::env::var("PATH").unwrap()));
-        let auth = localized(block("auth() {"), &[("localhost:8443", &address)]);
-        run(
-            shell,
-            [&auth, block("cat > data.policy"), block("draft() {"), &blocks.concat()].concat().as_bytes(),
-        )
-        .await
-    };
-    let (save, gate) = (block("From CI"), block("--deny-gains"));
-    paste(&[block("impact.json"), save, gate]).await.ok();
-    let widened = paste(&["echo '; all can access rs.example.org/air' >> data.policy\n", gate]).await;
-    assert!(
-        widened.code == Some(1) && widened.stdout.contains("could now read rs.example.org/air"),
-        "{widened:?}"
-    );
-    assert!(paste(&[block("acl/reviewers/set")]).await.ok().contains(r#""state":"pending""#));
-    dev.interrupt().await;
 }

@@ -20,6 +20,7 @@ mod dev;
 mod embedded;
 mod faults;
 mod import;
+mod manual;
 mod model;
 mod nginx;
 mod nodes;

@@ -22,7 +22,10 @@ fn site(app: &TestApp, port: u16) -> String {
         ("/etc/nginx/exchange/", &folder),
         ("/srv/data/", &format!("{folder}data/")),
     ];
-    localized(example(include_str!("../../docs/guides/resource-server.md"), "nginx", "auth_request"), &replacements)
+    localized(
+        example(include_str!("../../docs/guides/resource-server.md"), "nginx", "auth_request"),
+        &replacements,
+    )
 }
 
 async fn fetch(client: &Client, path: &str, header: &str, value: &str) -> Reply {

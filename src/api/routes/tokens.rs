@@ -104,7 +104,7 @@ fn extensible(token: String) -> Result<Token> {
 ///
 /// All entries are granted, or none. A 403 names the first that was refused, and an id whose provider has set
 /// no policy and has no access request or access policy is 400. The token lasts as long as its shortest rule;
-/// token-time, in seconds, can only shorten it.
+/// token-time, in seconds, can only shorten it, and a fraction is dropped.
 ///
 /// With existing-token, the entries are added to that token, which then expires at the earlier of its two
 /// expiries and gets new server tokens. It is 403 if that token is not a live one of yours, or if the

@@ -1,6 +1,7 @@
 //! `dx-auth check`.
 
 use super::*;
+use crate::faults::cluster::Cluster;
 use crate::support::{Party, SmtpSink};
 
 #[tokio::test]
@@ -58,4 +59,25 @@ async fn each_fault_names_its_setting_and_no_secret() {
         assert!(is_named && !found.stdout.contains("hunter2"), "{cause}: {}", found.stdout);
         found.failure();
     }
+}
+
+#[tokio::test]
+async fn a_role_that_owns_its_database_passes_and_another_is_told_the_cure() {
+    let Some(postgres) = Cluster::primary().await else { return };
+    postgres.sql("CREATE ROLE dx_auth LOGIN PASSWORD 'hunter2'").await;
+    postgres.sql("CREATE DATABASE dx_auth OWNER dx_auth").await;
+    let url = format!("postgres://dx_auth:hunter2@127.0.0.1:{}/dx_auth", postgres.port);
+    let exchange = Exchange::on(Some(TestDatabase::at(url))).await;
+    let said = exchange.run("check").await.ok();
+    assert!(said.contains("dx_auth is the database's owner") && !said.contains("hunter2"), "{said}");
+
+    postgres.sql("ALTER DATABASE dx_auth OWNER TO postgres; ALTER ROLE dx_auth CONNECTION LIMIT 5").await;
+    postgres.set("fsync", "off").await;
+    let checked = exchange.run("check").await;
+    for cure in
+        [r#"ALTER DATABASE "dx_auth" OWNER TO "dx_auth""#, "turn on fsync", "FAULT  database.pool_size"]
+    {
+        assert!(checked.stdout.contains(cure), "{}", checked.stdout);
+    }
+    checked.failure();
 }

@@ -1,15 +1,15 @@
-//! Administration: installing, the runbooks, suspension, certificates' upkeep, backup and restore.
+//! Administration: a new exchange, the runbooks, suspension, certificates' upkeep, backup and restore.
 
 mod backup;
 mod certificates;
 mod check;
-mod install;
+mod init;
 mod renew;
 mod runbooks;
 mod suspension;
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -18,26 +18,13 @@ use reqwest::{Certificate, Identity};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::support::{Client, Outcome, Process, Signal, TestDatabase, dx_auth, eventually, free_port, run};
+use crate::support::{
+    Client, Outcome, Process, Signal, TestDatabase, dx_auth, eventually, free_port, run, shell,
+};
 
 const ASHA: &str = "asha@city.example";
 const ARUN: &str = "arun@uni.example";
 const LIGHTS: &str = "rs.city.example/lights";
-
-/// A shell in `folder`, in which `dx-auth` is `folder/bin/dx-auth`: a script that runs the binary under test.
-fn shell(folder: &Path, script: &str) -> Command {
-    let (bin, mut command) = (folder.join("bin"), Command::new("bash"));
-    let prepare = format!(
-        "[ -d bin ] || {{ mkdir bin; echo '#!/bin/sh\nexec {} \"$@\"' > bin/dx-auth; chmod +x bin/dx-auth; }}",
-        env!("CARGO_BIN_EXE_dx-auth")
-    );
-    command
-        .current_dir(folder)
-        .env_clear()
-        .env("PATH", format!("{}:{}", bin.display(), std::env::var("PATH").unwrap()));
-    command.args(["-ec", &format!("{prepare}\n{script}")]);
-    command
-}
 
 /// What `dx-auth init` makes.
 struct Exchange {

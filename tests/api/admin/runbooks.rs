@@ -1,4 +1,4 @@
-//! The runbooks of docs/guides/runbooks.md, pasted.
+//! What each runbook of docs/guides/runbooks.md does to a serving exchange.
 
 use sha2::{Digest, Sha256};
 
@@ -12,7 +12,7 @@ fn runbook(word: &str) -> &'static str {
 const REPLACE: &str = ">> config.toml\nsed";
 const OFFLINE: &str = "openssl verify";
 const NEXT: &str = "DX_AUTH_CA__KEY";
-const THEFT: &str = "genpkey";
+const THEFT: &str = "-out server.key";
 const REISSUE: &str = "dx-auth ca reissue-server --config config.toml";
 
 impl Exchange {

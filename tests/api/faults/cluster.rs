@@ -19,7 +19,7 @@ pub fn documented(word: &str) -> &'static str {
 pub struct Cluster {
     pub port: u16,
     process: Option<Process>,
-    programs: PathBuf,
+    pub programs: PathBuf,
     folder: TempDir,
 }
 
@@ -144,6 +144,6 @@ impl Drop for Cluster {
 }
 
 /// Postgres does not run as root. This is `nobody`.
-fn lent_account() -> Option<u32> {
+pub fn lent_account() -> Option<u32> {
     rustix::process::geteuid().is_root().then_some(65534)
 }

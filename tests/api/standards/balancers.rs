@@ -11,7 +11,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::programs::Program;
 use super::*;
-use crate::support::{eventually, example, free_port, localized};
+use crate::support::{eventually, free_port, localized};
 
 const LISTED: &str = "proxy.protocol_from = ['127.0.0.1']";
 
@@ -110,7 +110,7 @@ async fn behind_haproxy_every_token_outlives_its_killed_node() {
     let [one, two] =
         [&doomed, &app].map(|node| format!("127.0.0.1:{} port {}", node.port, node.operations_port));
     let settings = localized(
-        example(PROXIES_PAGE, "haproxy", "mode tcp"),
+        include_str!("../../../deploy/proxies/haproxy-tcp.cfg"),
         &[("10.0.1.1:8443 port 9090", &one), ("10.0.1.2:8443 port 9090", &two)],
     );
     let port = free_port();

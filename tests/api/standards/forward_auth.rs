@@ -1,4 +1,4 @@
-//! `/auth/v1/forward`, alone and behind the gateways that docs/guides/resource-server.md configures.
+//! `/auth/v1/forward`, alone and behind the gateways that deploy/gateways configures.
 
 use serde_json::json;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
@@ -7,7 +7,7 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::programs::Program;
 use super::*;
-use crate::support::{eventually, example, free_port, localized, root};
+use crate::support::{eventually, free_port, localized, root};
 
 #[tokio::test]
 async fn a_path_asks_for_its_one_id_and_nothing_else_counts() {
@@ -92,8 +92,8 @@ async fn serves_only_what_a_token_covers(name: &'static str) {
     app.write("resource-server.key", identity.key_pem());
     let (port, (data_port, _data)) = (free_port(), echo().await);
     let (node, data) = (format!("127.0.0.1:{}", app.port), format!("127.0.0.1:{data_port}"));
-    let settings = example(include_str!("../../../docs/guides/resource-server.md"), program.language(), "/auth/v1/forward");
-    let settings = localized(settings, &[("auth.example.org:8443", &node), ("127.0.0.1:8080", &data)]);
+    let settings = program.example_in("gateways");
+    let settings = localized(&settings, &[("auth.example.org:8443", &node), ("127.0.0.1:8080", &data)]);
     let _gateway = program.start(&app, port, &settings).await;
 
     let (provider, arun) = (app.provider("provider@example.org"), app.consumer(ARUN));

@@ -1,4 +1,4 @@
-//! Real proxies end TLS, configured as docs/guides/proxies.md shows.
+//! Real proxies end TLS, configured as docs/guides/proxies.md and deploy/proxies show.
 
 use std::process::Command;
 
@@ -8,6 +8,7 @@ use super::programs::Program;
 use super::*;
 use crate::support::{eventually, example, free_port, localized, root, run};
 
+const PROXIES_PAGE: &str = include_str!("../../../docs/guides/proxies.md");
 const TRAEFIK_HEADER: &str = "x-forwarded-tls-client-cert";
 
 async fn brings_each_callers_own_certificate_and_address(name: &'static str) {
@@ -32,7 +33,7 @@ async fn brings_each_callers_own_certificate_and_address(name: &'static str) {
     let app = app.started().await;
     let node = format!("127.0.0.1:{}", app.port);
     let replacements = [("10.0.1.1:8443", &*node), ("auth.example.org", "localhost")];
-    let settings = localized(example(PROXIES_PAGE, program.language(), "ingress.pem"), &replacements);
+    let settings = localized(&program.example_in("proxies"), &replacements);
     let _proxy = program.start(&app, port, &settings).await;
 
     let through = |party: Option<&Party>, ip| Client::new(port, party).calling_from(ip).by_name();

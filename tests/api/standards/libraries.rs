@@ -1,4 +1,4 @@
-//! Two OAuth libraries that know nothing of this server run the examples of docs/guides/consumer.md.
+//! Two OAuth libraries that know nothing of this server run the clients in docs/examples.
 
 use std::path::Path;
 use std::process::Command;
@@ -6,12 +6,12 @@ use std::process::Command;
 use serde_json::json;
 
 use super::*;
-use crate::support::{example, require_program, root, run, skip};
+use crate::support::{require_program, root, run, skip};
 
 async fn discovers_gets_verifies_and_revokes(
     program: &Path,
-    language: &str,
     file: &str,
+    source: &str,
     modules: Option<&Path>,
 ) {
     let mut app = signing("").await;
@@ -23,7 +23,7 @@ async fn discovers_gets_verifies_and_revokes(
     app.write("ca.pem", root().pem());
     app.write("consumer.pem", arun.party().pem());
     app.write("consumer.key", arun.party().key_pem());
-    app.write(file, example(include_str!("../../../docs/guides/consumer.md"), language, "ISSUER"));
+    app.write(file, source);
     modules.into_iter().for_each(|it| std::os::unix::fs::symlink(it, app.path("node_modules")).unwrap());
 
     let (mut command, id) = (Command::new(program), asha.id("rs.example.org/streetlights"));
@@ -42,7 +42,8 @@ async fn openid_client_works_by_configuration_alone() {
     let Some(modules) = std::env::split_paths(&path).find(|it| it.join("openid-client").exists()) else {
         return skip("openid-client, in a folder of NODE_PATH,");
     };
-    discovers_gets_verifies_and_revokes(&node, "js", "client.mjs", Some(&modules)).await;
+    let source = include_str!("../../../docs/examples/client.mjs");
+    discovers_gets_verifies_and_revokes(&node, "client.mjs", source, Some(&modules)).await;
 }
 
 #[tokio::test]
@@ -51,5 +52,6 @@ async fn authlib_works_by_configuration_alone() {
     if run(Command::new(&python), b"import authlib, joserfc, requests").await.code != Some(0) {
         return skip("Authlib");
     }
-    discovers_gets_verifies_and_revokes(&python, "python", "client.py", None).await;
+    let source = include_str!("../../../docs/examples/client.py");
+    discovers_gets_verifies_and_revokes(&python, "client.py", source, None).await;
 }

@@ -21,8 +21,6 @@ const ASHA: &str = "asha@city.example";
 const ARUN: &str = "arun@uni.example";
 const LIGHTS: &str = "rs.city.example/lights";
 
-const PROXIES_PAGE: &str = include_str!("../../../docs/guides/proxies.md");
-
 /// Not yet serving.
 async fn signing(settings: &str) -> TestApp {
     let mut app = TestApp::prepare("oauth.signing_keys = ['signing.key']").await;

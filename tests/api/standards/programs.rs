@@ -1,4 +1,4 @@
-//! HAProxy, Caddy, nginx and Traefik on loopback, each with a configuration from the docs.
+//! HAProxy, Caddy, nginx and Traefik on loopback, each with a configuration from deploy/.
 
 use std::path::PathBuf;
 use std::process::Command;
@@ -15,13 +15,15 @@ impl Program {
         Some(Self { name, path: require_program(name)? })
     }
 
-    /// Of its blocks in the docs.
-    pub fn language(&self) -> &'static str {
-        match self.name {
-            "caddy" => "caddyfile",
-            "traefik" => "yaml",
-            other => other,
-        }
+    /// Its configuration in `deploy/FOLDER`.
+    pub fn example_in(&self, folder: &str) -> String {
+        let file = match self.name {
+            "caddy" => "Caddyfile",
+            "haproxy" => "haproxy.cfg",
+            "nginx" => "nginx.conf",
+            _ => "traefik.yaml",
+        };
+        std::fs::read_to_string(format!("{}/deploy/{folder}/{file}", env!("CARGO_MANIFEST_DIR"))).unwrap()
     }
 
     /// It keeps all in the node's folder, which also stands for `/etc/exchange`.

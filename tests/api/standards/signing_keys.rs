@@ -25,8 +25,8 @@ async fn keys_change_with_no_token_lost_and_a_bad_file_keeps_the_old_ones() {
     let app = signing("oauth.signing_keys = ['signing.key', 'spare.key']").await;
     let mut shell = Command::new("sh");
     shell.current_dir(app.path(""));
-    let commands = example(include_str!("../../../docs/guides/consumer.md"), "sh", "genpkey");
-    run(shell, format!("{commands}openssl ecparam -genkey -name prime256v1 -out spare.key").as_bytes())
+    let commands = example(include_str!("../../../docs/guides/runbooks.md"), "sh", "spare.key");
+    run(shell, format!("{commands}openssl ecparam -genkey -name prime256v1 -out signing.key").as_bytes())
         .await
         .ok();
     let app = app.started().await;

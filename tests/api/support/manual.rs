@@ -1,10 +1,14 @@
 //! The examples in the docs, which the tests run as they stand.
 
+/// A page's fenced blocks in order, each with its language.
+pub fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
+    page.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap())
+}
+
 /// The first block in `language` that holds `word`.
 pub fn example<'a>(page: &'a str, language: &str, word: &str) -> &'a str {
-    let fence = format!("```{language}\n");
-    let mut blocks = page.split(fence.as_str()).skip(1).map(|rest| rest.split("```").next().unwrap());
-    blocks.find(|block| block.contains(word)).unwrap_or_else(|| panic!("no {language} example has {word}"))
+    let found = blocks(page).find(|block| block.0 == language && block.1.contains(word));
+    found.unwrap_or_else(|| panic!("no {language} example has {word}")).1
 }
 
 /// With a test's own files, hosts and ports in place of the example's.

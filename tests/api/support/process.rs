@@ -13,6 +13,8 @@ use tokio::io::AsyncWriteExt;
 
 use super::eventually;
 
+const LONGEST_RUN: Duration = Duration::from_secs(600);
+
 /// The program's path. If it is missing the test is to return, unless `CI` is set: then it fails.
 /// `let Some(nginx) = require_program("nginx") else { return };`
 pub fn require_program(name: &str) -> Option<PathBuf> {
@@ -40,6 +42,21 @@ pub fn dx_auth() -> Command {
         command.env_remove(name);
     }
     command.env_remove("RUST_LOG");
+    command
+}
+
+/// A shell in `folder`, in which `dx-auth` is `folder/bin/dx-auth`: a script that runs the binary under test.
+pub fn shell(folder: &Path, script: &str) -> Command {
+    let (bin, mut command) = (folder.join("bin"), Command::new("bash"));
+    let prepare = format!(
+        "[ -d bin ] || {{ mkdir bin; echo '#!/bin/sh\nexec {} \"$@\"' > bin/dx-auth; chmod +x bin/dx-auth; }}",
+        env!("CARGO_BIN_EXE_dx-auth")
+    );
+    command
+        .current_dir(folder)
+        .env_clear()
+        .env("PATH", format!("{}:{}", bin.display(), env::var("PATH").unwrap()));
+    command.args(["-ec", &format!("{prepare}\n{script}")]);
     command
 }
 
@@ -75,7 +92,7 @@ pub async fn run(command: Command, input: &[u8]) -> Outcome {
     let mut child = command.spawn().unwrap();
     let mut stdin = child.stdin.take().unwrap();
     let feed = async move { stdin.write_all(input).await };
-    let finish = tokio::time::timeout(Duration::from_secs(600), child.wait_with_output());
+    let finish = tokio::time::timeout(LONGEST_RUN, child.wait_with_output());
     let output = tokio::join!(feed, finish).1.expect("the command ends").unwrap();
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
     Outcome { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
@@ -114,6 +131,28 @@ impl Process {
 
     pub async fn exit_status(&mut self) -> ExitStatus {
         eventually("the process exits", async || self.has_exited()).await;
+        self.child.wait().unwrap()
+    }
+
+    /// For a shell, which may take long. What it leaves running gets `signal`, and is waited for.
+    pub async fn exit_status_of_group(&mut self, signal: Signal) -> ExitStatus {
+        let ended = async {
+            while !self.has_exited() {
+                tokio::time::sleep(Duration::from_millis(40)).await;
+            }
+        };
+        tokio::time::timeout(LONGEST_RUN, ended).await.expect("the shell ends");
+        let _ = kill_process_group(self.pid(), signal);
+        let group = self.pid().to_string();
+        // An orphan may stay a zombie, where nothing reaps it.
+        let is_over = async || {
+            let mut ps = Command::new("ps");
+            ps.args(["-A", "-o", "pgid=,stat="]);
+            let listed = run(ps, b"").await.ok();
+            let mut processes = listed.lines().filter_map(|line| line.trim().split_once(' '));
+            processes.all(|(its_group, state)| its_group != group || state.contains('Z'))
+        };
+        eventually("its group has ended", is_over).await;
         self.child.wait().unwrap()
     }
 

@@ -1,0 +1,51 @@
+//! The pages that providers, consumers and resource servers follow against `dev`.
+
+use super::Terminal;
+
+const DEV: &str = "cargo run -- dev";
+
+/// The README's own commands derive it.
+const PROVIDER: &str = "example.org/934014d707faca02deb5535511429ad14fce19da";
+
+pub async fn the_readme_leads_to_a_checked_token(terminal: Terminal) {
+    let pasted = terminal.paste("", "").await;
+    pasted.shows("acl/set", &[r#""success": true"#]);
+    let id = format!("{PROVIDER}/rs.example.org/streetlights");
+    pasted.shows("token/introspect", &[r#""consumer": "consumer@example.org""#, &id]);
+}
+
+pub async fn a_provider_gives_access_and_takes_it_away(terminal: Terminal) {
+    let after = "dx-auth policy compare in-force.policy new.policy --deny-gains || echo the gate holds
+        call provider /dx/apd/acl/v1/policies
+        call provider /auth/v1/acl/reviewers -X POST";
+    let pasted = terminal.paste(DEV, after).await;
+    pasted.shows("console/link", &["/console/enter?key="]);
+    pasted.shows("policy explain", &["2 passed", "rule 1"]);
+    pasted.shows("acl/set", &[r#""version":1"#]);
+    pasted.shows("new.policy", &["anyone at uni.example could now read rs.example.org/air after 18:00"]);
+    pasted.shows("acl/who", &[r#""consumer": "consumer@example.org""#, "consumer,tokens,calls,bytes"]);
+    pasted.shows("group/delete", &[r#""num-consumers-deleted":1"#]);
+    pasted.shows("acl/approve", &[r#""success":false"#, r#""state":"pending""#, r#""state":"applied""#]);
+    pasted.shows(after, &["the gate holds", r#""status":"DELETED""#, r#""reviewers":[]"#]);
+}
+
+pub async fn a_consumer_gets_a_certificate_and_tokens(terminal: Terminal) {
+    let after = "call me /auth/v1/certificate-info -X POST || call new /auth/v1/certificate-info -X POST";
+    let pasted = terminal.paste(DEV, after).await;
+    pasted.shows("ca issue", &[r#""id":"ravi@example.org","certificate-class":2"#]);
+    pasted.shows("tee token.json", &[r#""token":"localhost/ravi@example.org/"#]);
+    pasted.shows("token/revoke", &["/rs.example.org/air,2,0,0", r#""num-tokens-revoked":1"#]);
+    pasted.shows("/oauth/token", &[r#""token_type": "Bearer""#]);
+    pasted.shows("policies/requests", &["PENDING"]);
+    pasted.shows("on-behalf-of", &[r#""token":"localhost/consumer@example.org/"#]);
+    pasted.shows(after, &["revoked", r#""id":"ravi@example.org""#]);
+}
+
+pub async fn a_resource_server_checks_tokens_and_reports(terminal: Terminal) {
+    let pasted = terminal.paste(DEV, "").await;
+    pasted.shows("token/introspect", &[r#""consumer": "consumer@example.org""#, r#""left": 999"#]);
+    pasted.shows("/oauth/introspect", &[r#""active": true"#]);
+    pasted.shows("v1/authorize", &["x-consumer: consumer@example.org"]);
+    pasted.shows("v1/forward", &["x-consumer: consumer@example.org"]);
+    pasted.shows("usage/report", &["consumer,tokens,calls,bytes\nconsumer@example.org,1,4,52000\n"]);
+}
