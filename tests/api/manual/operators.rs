@@ -72,7 +72,8 @@ pub async fn a_standby_takes_over_and_is_restored(mut terminal: Terminal) {
     asha.gets_token(asha.id("rs.city.example/lights")).await;
     app.stop().await;
     // For the copy, which may not write to the system's folder.
-    primary.sql("ALTER SYSTEM SET unix_socket_directories = ''").await;
+    let sockets = terminal.path("");
+    primary.sql(&format!("ALTER SYSTEM SET unix_socket_directories = '{}'", sockets.display())).await;
 
     terminal.account = lent_account();
     terminal.export("PRIMARY", primary.url());
