@@ -1,4 +1,4 @@
-//! Postgres servers on loopback ports, set up with the commands of docs/operations.md.
+//! Postgres servers on loopback ports, set up with the commands of docs/guides/operations.md.
 
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, chown};
@@ -13,13 +13,13 @@ use crate::support::{Process, Signal, TestDatabase, eventually, example, free_po
 
 /// The first `sh` block of the manual that holds `word`.
 pub fn documented(word: &str) -> &'static str {
-    example(include_str!("../../../docs/operations.md"), "sh", word)
+    example(include_str!("../../../docs/guides/operations.md"), "sh", word)
 }
 
 pub struct Cluster {
     pub port: u16,
     process: Option<Process>,
-    programs: PathBuf,
+    pub programs: PathBuf,
     folder: TempDir,
 }
 
@@ -144,6 +144,6 @@ impl Drop for Cluster {
 }
 
 /// Postgres does not run as root. This is `nobody`.
-fn lent_account() -> Option<u32> {
+pub fn lent_account() -> Option<u32> {
     rustix::process::geteuid().is_root().then_some(65534)
 }
