@@ -133,6 +133,23 @@ BEGIN
 END
 $$;
 
+-- Patterns are rare, so that looking for them in an index of their own costs almost nothing.
+DROP INDEX daily_counts_of_patterns;
+CREATE INDEX daily_counts_of_patterns ON daily_counts (consumer, day, provider) WHERE name < '+';
+CREATE OR REPLACE FUNCTION related_counts(date, text, text, text) RETURNS TABLE (resources text, tokens bigint)
+LANGUAGE sql STABLE AS $$
+    SELECT resources, tokens FROM daily_counts WHERE (day, consumer, provider) = ($1, $2, $3) AND name < '+'
+    UNION ALL
+    SELECT resources, tokens FROM daily_counts
+    WHERE strpos($4, '*') > 0 AND (day, consumer, provider) = ($1, $2, $3) AND name >= '+'
+    UNION ALL
+    -- The limit makes it one index lookup for each, whatever the planner believes of the table.
+    SELECT found.* FROM (SELECT unnest(string_to_array($4, ' '))) listed (asked), LATERAL (
+        SELECT resources, tokens + in_lists FROM daily_counts
+        WHERE (day, consumer, provider, name) = ($1, $2, $3, asked) LIMIT 1) found
+    WHERE strpos($4, '*') = 0
+$$;
+
 -- In SQL, it was parsed and planned for every commit.
 CREATE OR REPLACE FUNCTION commit_durably() RETURNS boolean LANGUAGE plpgsql AS $$
 DECLARE

@@ -119,7 +119,7 @@ impl BatchJob for TokenReader {
 }
 
 impl FactSource for TokenReader {
-    const CACHE_BYTES: usize = 20 << 20;
+    const CACHE_BYTES: usize = 18 << 20;
     const RESERVED_ITEMS: usize = 115_000;
     /// Tokens come and go, so recent use counts for more than frequent use.
     const HOT_SHARE: f64 = 0.05;

@@ -280,7 +280,8 @@ impl TokenReader {
 
         // Only a first entry counts as shared, which bounds what the cache may hold beyond its size.
         let is_free = is_entry_shared && token.entries.is_empty();
-        let bytes = size_of::<GrantedEntry>()
+        // The first lies in the token itself, until there is a second.
+        let bytes = size_of::<GrantedEntry>() * [0, 2].get(token.entries.len()).unwrap_or(&1)
             + terms
                 .as_ref()
                 .map_or(0, |_| size_of::<Terms>() + 4 * row.appointing_lineage.map_or(0, <[u8]>::len))
@@ -395,7 +396,7 @@ fn empty_token(row: &EntryRow<'_>) -> StoredToken {
         issued_at: row.issued_at,
         expires_at: row.expires_at,
         revoked: false,
-        entries: Vec::with_capacity(1),
+        entries: Default::default(),
         next_position: 0,
         size: 0,
         heap_size: 0,

@@ -95,6 +95,10 @@ impl Token {
         })
     }
 
+    pub(super) fn signed(jws: String) -> Self {
+        Self(jws)
+    }
+
     /// Any server name is well-formed, since imported tokens keep the old server's.
     pub fn parse(text: String) -> Result<Self> {
         let well_formed = before_random_end(&text).is_some_and(|start| match start.split_once('/') {
@@ -119,8 +123,9 @@ impl Token {
         let (claims, signature) =
             self.0.split_once('.').filter(|(header, _)| header.starts_with("eyJ"))?.1.split_once('.')?;
         let is_base64 = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_' | b'.');
-        let is_jws =
-            !signature.is_empty() && self.0.len() <= signed::MAX_BYTES && self.0.bytes().all(is_base64);
+        let is_jws = !signature.is_empty()
+            && self.0.len() <= signed::MAX_BYTES
+            && self.0.bytes().filter(|byte| is_base64(*byte)).count() == self.0.len();
         is_jws.then_some(claims)
     }
 

@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicBool;
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 use serde_json::value::RawValue;
+use smallvec::SmallVec;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
@@ -29,7 +30,7 @@ pub struct StoredToken {
     pub(super) expires_at: DateTime<Utc>,
     /// By its consumer.
     pub(super) revoked: bool,
-    pub(super) entries: Vec<GrantedEntry>,
+    pub(super) entries: SmallVec<[GrantedEntry; 1]>,
     pub(super) next_position: i32,
     /// About the memory of its details, constraints and quotas, once parsed.
     pub(super) size: u32,

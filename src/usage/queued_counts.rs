@@ -9,10 +9,10 @@ use crate::names::Side;
 use crate::support::error::Result;
 
 /// The longer it is, the more requests share one update, and the more a reader may have to add up first.
-const BETWEEN_RUNS: Duration = Duration::from_secs(10);
+const BETWEEN_RUNS: Duration = Duration::from_secs(30);
 
-/// Of resource names: about 150,000 requests.
-const BYTES_AT_ONCE: usize = 4 << 20;
+/// Of resource names: about 500,000 requests.
+const BYTES_AT_ONCE: usize = 16 << 20;
 
 /// Never returns.
 pub(super) async fn keep_adding_up(db: &Db) {

@@ -1,4 +1,4 @@
-//! A real nginx guards a folder, configured as docs/guides/resource-server.md shows.
+//! A real nginx guards a folder, configured as docs/gateways.md shows.
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -22,10 +22,7 @@ fn site(app: &TestApp, port: u16) -> String {
         ("/etc/nginx/exchange/", &folder),
         ("/srv/data/", &format!("{folder}data/")),
     ];
-    localized(
-        example(include_str!("../../docs/guides/resource-server.md"), "nginx", "auth_request"),
-        &replacements,
-    )
+    localized(example(include_str!("../../docs/gateways.md"), "nginx", "auth_request"), &replacements)
 }
 
 async fn fetch(client: &Client, path: &str, header: &str, value: &str) -> Reply {

@@ -111,9 +111,11 @@ pub fn sign(
         authorization_details: details,
         cnf: Confirmation::of(request.requester.caller.sha256()),
     };
-    let token = signer.sign(&serde_json::to_vec(&claims).map_err(Error::internal)?)?;
+    let mut json = Vec::with_capacity(1024);
+    serde_json::to_writer(&mut json, &claims).map_err(Error::internal)?;
+    let token = signer.sign(&json)?;
     check_size(token.len())?;
-    Token::parse(token)
+    Ok(Token::signed(token))
 }
 
 fn access_policy_gone() -> Error {

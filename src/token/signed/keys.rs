@@ -18,6 +18,8 @@ use crate::config::{Config, OAuthSettings, Secret};
 use crate::identity::files;
 use crate::support::error::{Error, Result};
 
+const SIGNATURE_BYTES: usize = 64;
+
 #[derive(Clone)]
 pub struct Signer(Arc<SignerState>);
 
@@ -111,7 +113,8 @@ impl Signer {
     pub(super) fn sign(&self, claims: &[u8]) -> Result<String> {
         let keys = self.0.keys.load();
         let key = keys.first().ok_or_else(|| Error::internal("there is no signing key"))?;
-        let mut token = key.header.clone();
+        let mut token = String::with_capacity(key.header.len() + (claims.len() + SIGNATURE_BYTES) * 3 / 2);
+        token.push_str(&key.header);
         BASE64_URL_SAFE_NO_PAD.encode_string(claims, &mut token);
         let signature = key.pair.sign(&SystemRandom::new(), token.as_bytes()).map_err(Error::internal)?;
         token.push('.');
