@@ -395,7 +395,8 @@ fn empty_token(row: &EntryRow<'_>) -> StoredToken {
     StoredToken {
         issued_at: row.issued_at,
         expires_at: row.expires_at,
-        revoked: false,
+        // Retention may have deleted earlier rows, and with them what ended the token.
+        revoked: row.position != 0,
         entries: Default::default(),
         next_position: 0,
         size: 0,

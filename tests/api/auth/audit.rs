@@ -111,3 +111,15 @@ async fn retention_finds_old_tokens_on_every_page() {
     let left = "SELECT count(*), count(*) FILTER (WHERE position % 3 = 2) FROM token_entries";
     assert_eq!(it.app.sql(left).await, "4001|0");
 }
+
+#[tokio::test]
+async fn a_token_whose_first_rows_are_gone_is_not_live() {
+    let mut it = Exchange::open().await;
+    let token = it.token().await;
+    it.arun.post("token", json!({"request": it.lights(), "existing-token": token})).await.ok();
+    it.server.introspects(&token).await.expect(200);
+    // As retention does, once a second import has shortened a token that was extended here.
+    it.app.sql("DELETE FROM token_entries WHERE position = 0").await;
+    it.app.restart().await;
+    Exchange::at(it.app).server.introspects(&token).await.expect(403);
+}
