@@ -12,7 +12,7 @@ CREATE TABLE queued_counts (
 ) WITH (toast_tuple_target = 8160);
 -- A row lives for seconds, which is not worth compressing it.
 ALTER TABLE queued_counts ALTER consumers SET STORAGE EXTERNAL, ALTER resources SET STORAGE EXTERNAL;
-CREATE INDEX queued_counts_by_provider ON queued_counts (provider);
+CREATE INDEX queued_counts_by_provider ON queued_counts (provider, id);
 
 -- The arrays are columns.
 CREATE FUNCTION raise_counts(days date[], consumers text[], providers text[], named text[], times bigint[])
@@ -121,7 +121,7 @@ BEGIN
         PERFORM raise_counts(array_agg(day), array_agg(consumer), array_agg(provider), array_agg(listed), array_agg(1::bigint))
         FROM (SELECT unnest(granted_request), unnest(granted_day), unnest(granted_consumer), unnest(granted_provider),
                      unnest(granted_resources)) AS granted (request, day, consumer, provider, listed)
-        WHERE request <> ALL (failed) AND provider = ANY (limiting_providers);
+        WHERE request <> ALL (failed) AND provider = ANY (limiting_providers) HAVING count(*) > 0;
     END IF;
     IF NOT providers <@ limiting_providers THEN
         INSERT INTO queued_counts (day, provider, consumers, resources)

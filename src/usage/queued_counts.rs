@@ -1,5 +1,6 @@
 //! Moves the counts that batches of tokens have queued into `daily_counts`.
 
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use sqlx::AssertSqlSafe;
@@ -7,12 +8,34 @@ use sqlx::AssertSqlSafe;
 use crate::db::Db;
 use crate::names::Side;
 use crate::support::error::Result;
+use crate::support::keyed_lock::KeyedMutex;
 
 /// The longer it is, the more requests share one update, and the more a reader may have to add up first.
 const BETWEEN_RUNS: Duration = Duration::from_secs(30);
 
-/// Of resource names: about 500,000 requests.
-const BYTES_AT_ONCE: usize = 16 << 20;
+/// Of resource names: about 250,000 requests.
+const BYTES_AT_ONCE: i64 = 8 << 20;
+const ROWS_AT_ONCE: i64 = 16_000;
+
+/// It waits for a node that has taken some of the same rows, and takes them in order so as not to deadlock.
+const ADD_UP: &str = r#"
+    WITH first AS (
+        SELECT id FROM (
+            SELECT id, sum(bytes) OVER (ORDER BY id) - bytes AS before FROM (
+                SELECT id, pg_column_size(resources) AS bytes FROM queued_counts
+                WHERE provider = $1 AND id <= $2 ORDER BY id LIMIT $3) sized) summed
+        WHERE before < $4
+    ), taken AS (
+        DELETE FROM queued_counts
+        WHERE id = ANY (ARRAY(SELECT id FROM queued_counts WHERE id = ANY (ARRAY(TABLE first)) ORDER BY id FOR UPDATE))
+        RETURNING *
+    ), sums AS (
+        SELECT day, consumer COLLATE "C", named COLLATE "C", count(*) AS times
+        FROM (SELECT day, unnest(consumers) AS consumer, unnest(resources) AS named FROM taken) requests GROUP BY 1, 2, 3
+    )
+    SELECT coalesce((SELECT max(id) FROM first), $2),
+           raise_counts(array_agg(day), array_agg(consumer), array_agg($1), array_agg(named), array_agg(times))::text
+    FROM sums"#;
 
 /// Never returns.
 pub(super) async fn keep_adding_up(db: &Db) {
@@ -31,34 +54,33 @@ pub(super) async fn add_up(db: &Db, only_of: Option<Side<'_>>) -> Result<()> {
         Some(Side::Provider(_)) => "provider = $1",
         Some(Side::Consumer(_)) => "$1 = ANY (consumers)",
     };
-    let (name, mut last) = (only_of.map(|side| side.column().1), i64::MAX);
-    loop {
-        let find = format!("SELECT max(id) FROM queued_counts WHERE {wanted} AND id <= $2");
-        let find = sqlx::query_scalar(AssertSqlSafe(find)).bind(name).bind(last);
-        let Some(found) = find.fetch_one(&mut *db.read().await?).await? else { return Ok(()) };
-        last = found;
-
-        let mut transaction = db.begin().await?;
-        // It waits for whoever has taken some of the same rows, and takes them in order so as not to deadlock.
-        sqlx::query("SET LOCAL lock_timeout = '60s'").execute(&mut *transaction).await?;
-        sqlx::query("SET LOCAL work_mem = '32MB'").execute(&mut *transaction).await?;
-        let statement = format!(
-            "WITH first AS (
-                 SELECT id FROM (
-                     SELECT id, sum(pg_column_size(resources)) OVER (ORDER BY id) - pg_column_size(resources) AS before
-                     FROM queued_counts WHERE {wanted} AND id <= $2) sized
-                 WHERE before < {BYTES_AT_ONCE}
-             ), taken AS (
-                 DELETE FROM queued_counts
-                 WHERE id = ANY (ARRAY(SELECT id FROM queued_counts WHERE id = ANY (ARRAY(TABLE first)) ORDER BY id FOR UPDATE))
-                 RETURNING *
-             )
-             SELECT raise_counts(array_agg(day), array_agg(consumer), array_agg(provider), array_agg(named), array_agg(times))
-             FROM (SELECT day, consumer COLLATE \"C\", provider, named COLLATE \"C\", count(*) AS times
-                   FROM (SELECT day, provider, unnest(consumers) AS consumer, unnest(resources) AS named FROM taken) requests
-                   GROUP BY 1, 2, 3, 4) sums"
-        );
-        sqlx::query(AssertSqlSafe(statement)).bind(name).bind(last).execute(&mut *transaction).await?;
-        transaction.commit().await?;
+    let find = format!("SELECT provider, max(id) FROM queued_counts WHERE {wanted} GROUP BY provider");
+    let find = sqlx::query_as(AssertSqlSafe(find)).bind(only_of.map(|side| side.column().1));
+    let behind: Vec<(String, i64)> = find.fetch_all(&mut *db.read().await?).await?;
+    // One provider's trouble must not keep the others behind.
+    let mut outcome = Ok(());
+    for (provider, last) in behind {
+        outcome = outcome.and(add_up_to(db, &provider, last).await);
+        if only_of.is_some() {
+            outcome.clone()?;
+        }
     }
+    outcome
+}
+
+async fn add_up_to(db: &Db, provider: &String, last: i64) -> Result<()> {
+    // All of a provider's consumers may come at once, and must not each wait with a connection.
+    static ADDING_UP: LazyLock<KeyedMutex<String>> = LazyLock::new(KeyedMutex::default);
+    let add_up_some = || async {
+        let mut transaction = db.begin().await?;
+        sqlx::query("SELECT set_config('lock_timeout', '60s', true), set_config('work_mem', '32MB', true)")
+            .execute(&mut *transaction)
+            .await?;
+        let statement =
+            sqlx::query_scalar(ADD_UP).bind(provider).bind(last).bind(ROWS_AT_ONCE).bind(BYTES_AT_ONCE);
+        let reached: i64 = statement.fetch_one(&mut *transaction).await?;
+        transaction.commit().await.map(|()| reached)
+    };
+    while ADDING_UP.with_lock(provider, add_up_some()).await? < last {}
+    Ok(())
 }

@@ -10,16 +10,17 @@ use crate::support::eventually;
 const COUNTED: &str = "SELECT coalesce(sum(tokens), 0) FROM daily_counts";
 
 impl Exchange {
-    /// Until the connection is dropped, whoever adds up the queue waits as for another node that does.
-    async fn holds_the_queue(&self) -> PgConnection {
+    /// Until the connection is dropped, no count can be raised.
+    async fn holds_the_counts(&self) -> PgConnection {
         let mut holder = self.app.database().connect().await;
-        holder.execute("BEGIN; SELECT FROM queued_counts FOR UPDATE").await.unwrap();
+        holder.execute("BEGIN; LOCK daily_counts IN SHARE MODE").await.unwrap();
         holder
     }
 
-    async fn awaits_a_lock(&self) {
-        let waiting = "SELECT count(*) > 0 FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
-        eventually("a statement waits for a lock", async || self.app.sql(waiting).await == "t").await;
+    async fn awaits_adding_up(&self) {
+        let waiting = "SELECT count(*) > 0 FROM pg_stat_activity
+                       WHERE datname = current_database() AND wait_event_type = 'Lock' AND query LIKE '%queued_counts%'";
+        eventually("the queue is being added up", async || self.app.sql(waiting).await == "t").await;
     }
 }
 
@@ -28,24 +29,19 @@ async fn a_new_daily_limit_counts_the_tokens_from_before_it() {
     let it = Exchange::with_policy("all can access *").await;
     let other = it.app.twin().await;
     let elsewhere = other.consumer(super::ARUN);
+    let holder = it.holds_the_counts().await;
     for names in [&["a"][..], &["a", "b"], &["*"]] {
         it.token(names).await;
     }
-    let holder = it.holds_the_queue().await;
+    assert_eq!(it.app.sql("SELECT count(*) FROM queued_counts").await, "3");
     it.asha.sets_policy("all can access * if tokens_per_day < 5").await;
     let asking =
         join_all([&it.arun, &elsewhere].repeat(10).into_iter().map(|arun| arun.asks_for(it.id("a"))));
-    let replies = {
-        let mut asking = std::pin::pin!(asking);
-        // The periodic run may have emptied the queue before it was held, and then nobody waits.
-        tokio::select! {
-            replies = &mut asking => replies,
-            () = it.awaits_a_lock() => {
-                drop(holder);
-                asking.await
-            }
-        }
+    let release = async {
+        it.awaits_adding_up().await;
+        drop(holder);
     };
+    let (replies, ()) = tokio::join!(asking, release);
     let count = |status| replies.iter().filter(|reply| reply.status == status).count();
     assert_eq!((count(200), count(403)), (2, 18));
 }
@@ -83,4 +79,36 @@ async fn the_queue_outlives_a_killed_node_and_empties_unasked() {
     eventually("the queue is empty", async || it.app.sql("SELECT count(*) FROM queued_counts").await == "0")
         .await;
     assert_eq!(it.app.sql(COUNTED).await, "7");
+}
+
+#[tokio::test]
+async fn a_limit_that_comes_and_goes_under_load_loses_no_count() {
+    let it = Exchange::with_policy("all can access *").await;
+    let ask = join_all((0..8).map(|_| async {
+        for _ in 0..15 {
+            it.token(&["a"]).await;
+        }
+    }));
+    let toggle = async {
+        for policy in ["all can access * if tokens_per_day < 121", "all can access *"].repeat(4) {
+            it.asha.sets_policy(policy).await;
+        }
+    };
+    tokio::join!(ask, toggle);
+    it.asha.sets_policy("all can access * if tokens_per_day < 121").await;
+    for status in [200, 403] {
+        it.arun.asks_for(it.id("a")).await.expect(status);
+    }
+}
+
+#[tokio::test]
+async fn a_report_adds_up_a_queue_that_is_too_long_for_one_statement() {
+    let it = Exchange::with_policy("all can access *").await;
+    let fill = format!(
+        "INSERT INTO queued_counts (day, provider, consumers, resources)
+         SELECT current_date - 2, '{}', '{{arun@uni.example}}', '{{rs.city.example/a}}' FROM generate_series(1, 33000)",
+        it.asha.provider_id()
+    );
+    it.app.sql(&fill).await;
+    assert_eq!(it.by_name().await, json!({"a": [33_000, 0, 0]}));
 }
