@@ -16,7 +16,7 @@ const BETWEEN_BATCHES: Duration = Duration::from_millis(50);
 const BETWEEN_SWEEPS: Duration = Duration::from_secs(600);
 
 /// Of `token_entries`: some 7,000 rows.
-const PAGES_AT_ONCE: usize = 256;
+const PAGES_AT_ONCE: u64 = 256;
 
 /// After each range of pages, it pauses this many times as long as that took.
 const PAUSE_FACTOR: u32 = 3;
@@ -45,7 +45,7 @@ impl Retention {
     }
 
     async fn sweep(&self, cutoff: DateTime<Utc>) -> Result<u64> {
-        let mut total = self.delete_tokens(cutoff).await?;
+        let mut total = 0;
         loop {
             let rows = delete_some(&self.db, "refused_entries", "refused_at < $1", cutoff).await?
                 + Proposal::delete_closed(&self.db, cutoff).await?
@@ -54,7 +54,7 @@ impl Retention {
                 + self.apd.delete_ended(cutoff).await?
                 + ca::delete_answered_messages(&self.db, cutoff).await?;
             if rows == 0 {
-                return Ok(total);
+                return Ok(total + self.delete_tokens(cutoff).await?);
             }
             total += rows;
             tokio::time::sleep(BETWEEN_BATCHES).await;
@@ -66,16 +66,18 @@ impl Retention {
     async fn delete_tokens(&self, cutoff: DateTime<Utc>) -> Result<u64> {
         let pages = "SELECT pg_relation_size('token_entries') / current_setting('block_size')::bigint";
         let pages: i64 = sqlx::query_scalar(pages).fetch_one(&mut *self.db.read().await?).await?;
-        let mut total = 0;
-        for first in (0..pages).step_by(PAGES_AT_ONCE) {
+        let (ranges, mut total) = (pages.unsigned_abs().div_ceil(PAGES_AT_ONCE), 0);
+        // From anywhere, so that passes which are cut short still reach every page, and nodes share the work.
+        let start = rand::random_range(0..=ranges);
+        for first in (start..ranges).chain(0..start).map(|range| range * PAGES_AT_ONCE) {
             let began = Instant::now();
-            total += self.delete_tokens_in(first..first + PAGES_AT_ONCE as i64, cutoff).await?;
+            total += self.delete_tokens_in(first..first + PAGES_AT_ONCE, cutoff).await?;
             tokio::time::sleep(began.elapsed() * PAUSE_FACTOR).await;
         }
         Ok(total)
     }
 
-    async fn delete_tokens_in(&self, pages: Range<i64>, cutoff: DateTime<Utc>) -> Result<u64> {
+    async fn delete_tokens_in(&self, pages: Range<u64>, cutoff: DateTime<Utc>) -> Result<u64> {
         let mut transaction = self.db.begin().await?;
         // Postgres 13 cannot scan a range of pages, and has nothing better than that index.
         sqlx::query(
