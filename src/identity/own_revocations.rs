@@ -1,8 +1,7 @@
 //! What this exchange's own CA has revoked. Postgres holds it, and every node a copy.
 
-use std::collections::HashMap;
-
 use chrono::{DateTime, Utc};
+use foldhash::HashMap;
 use futures_util::TryStreamExt;
 use parking_lot::RwLock;
 use sqlx::PgConnection;
@@ -142,7 +141,7 @@ impl OwnRevocations {
 
 async fn read_after(db: &Db, log: &ChangeLog, last_number: i64) -> Result<Snapshot> {
     let mut copy =
-        Snapshot { since: log.epoch(), rollbacks: log.rollbacks(), last_number, issuers: HashMap::new() };
+        Snapshot { since: log.epoch(), rollbacks: log.rollbacks(), last_number, issuers: HashMap::default() };
     let mut connection = db.by_index().await?;
     let query = sqlx::query_as("SELECT issuer, serial, number FROM revoked_certificates WHERE number > $1");
     let mut rows = query.bind(last_number).fetch(&mut *connection);

@@ -1,5 +1,6 @@
 //! What a node counts. Every label comes from a fixed set.
 
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,10 +11,17 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
+#[derive(Clone, Debug, PartialEq, Eq, EncodeLabelSet)]
 struct RequestLabels {
     route: Arc<str>,
     status: u16,
+}
+
+/// Every request is looked up twice, among few labels, so the route's length will do.
+impl Hash for RequestLabels {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_usize(self.route.len() << 16 | usize::from(self.status));
+    }
 }
 
 type CountsBy = Family<[(&'static str, &'static str); 1], Counter>;

@@ -123,9 +123,8 @@ impl Token {
         let (claims, signature) =
             self.0.split_once('.').filter(|(header, _)| header.starts_with("eyJ"))?.1.split_once('.')?;
         let is_base64 = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_' | b'.');
-        let is_jws = !signature.is_empty()
-            && self.0.len() <= signed::MAX_BYTES
-            && self.0.bytes().filter(|byte| is_base64(*byte)).count() == self.0.len();
+        let is_jws =
+            !signature.is_empty() && self.0.len() <= signed::MAX_BYTES && has_only(&self.0, is_base64);
         is_jws.then_some(claims)
     }
 
@@ -172,9 +171,14 @@ fn with_random_end(parts: &[&str]) -> String {
 
 fn before_random_end(text: &str) -> Option<&str> {
     let (start, end) = text.rsplit_once('/')?;
-    (end.len() == RANDOM_DIGITS && end.bytes().all(|b| b.is_ascii_hexdigit())).then_some(start)
+    (end.len() == RANDOM_DIGITS && has_only(end, |b| b.is_ascii_hexdigit())).then_some(start)
+}
+
+/// Unlike `all`, it has no branch, and so tests many bytes at once.
+fn has_only(text: &str, is_allowed: impl Fn(u8) -> bool) -> bool {
+    text.bytes().fold(true, |so_far, byte| so_far & is_allowed(byte))
 }
 
 fn is_word(text: &str) -> bool {
-    (1..=320).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_graphic() && b != b'/')
+    (1..=320).contains(&text.len()) && has_only(text, |b| b.is_ascii_graphic() && b != b'/')
 }
