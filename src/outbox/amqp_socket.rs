@@ -30,7 +30,7 @@ pub(super) async fn connect(address: AMQPUri, properties: ConnectionProperties) 
     let open = async move |address: AMQPUri, runtime: Runtime<RuntimeParts<Tokio, Sockets>>| {
         let limit = address.query.connection_timeout.filter(|millis| *millis > 0).map(Duration::from_millis);
         let addresses = runtime.to_socket_addrs((host.clone(), address.authority.port));
-        Ok(AsyncTcpStream::Plain(runtime.tcp_connect_with_timeouts(addresses, limit, None).await?))
+        Ok(AsyncTcpStream::Plain(runtime.tcp_connect_with_timeouts(addresses, None, limit).await?))
     };
     Connection::connector(address, runtime, open, properties).await
 }

@@ -118,8 +118,13 @@ async fn mail_and_events_outlast_an_outage_and_a_crash() {
     let relay = also_on_ipv6(&[front.port]).await;
     let host = if relay.is_some() { "[::1]" } else { "localhost" };
     app.configure(&format!("audit.amqp = 'amqps://guest:guest@{host}:{}/'", front.port));
-    restart_trusting(&mut app).await;
+    app.restart().await;
     arun.asks(&asha.item("e")).await.ok();
+    eventually("the broker's certificate is refused", async || {
+        app.sql("SELECT trouble FROM outbox").await.contains("UnknownIssuer")
+    })
+    .await;
+    restart_trusting(&mut app).await;
     drained(&app).await;
     let stored = stored_events(&app).await;
     assert_eq!((published_events(&channel).await, 8), (stored.clone(), stored.len()));

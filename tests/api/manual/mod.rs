@@ -80,6 +80,7 @@ fn every_guide_and_every_page_with_commands_is_pasted() {
         for (language, _) in blocks(&page) {
             assert!(LANGUAGES.contains(&language), "{name} has a block in {language:?}");
         }
+        assert!(!page.contains("~~~"), "{name} has a block that is not fenced with backticks");
         let has_commands = blocks(&page).any(|(language, _)| language == "sh");
         let is_due = path.starts_with("docs/guides") || (has_commands && !FOR_DEVELOPERS.contains(&name));
         assert_eq!(PASTED.contains(&name), is_due, "whether {name} is pasted");

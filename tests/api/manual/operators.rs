@@ -44,13 +44,13 @@ pub async fn the_runbooks_follow_each_other(mut terminal: Terminal) {
         cp bin/dx-auth dx-auth-new"
     );
     let after = "dx-auth admin suspended --config config.toml
-        find media/safe -name ca.key | wc -l
-        openssl verify -CAfile ca.pem server.pem || echo the first root is out";
+        echo keys in the safe: $(find media/safe -name ca.key | wc -l).
+        openssl verify -CAfile ca.pem server.pem 2>&1 || true";
     let pasted = terminal.paste(&before, after).await;
     pasted.shows("dx-auth restore", &["exchange.backup is restored"]);
     pasted.shows("./dx-auth-new", &["the schema is this release's"]);
     pasted.shows("[[ca.previous]]", &["/ca/v1/crl/"]);
-    pasted.shows(after, &["Left on 31 January", "1\n", "the first root is out"]);
+    pasted.shows(after, &["Left on 31 January", "keys in the safe: 1.", "server.pem: verification failed"]);
 }
 
 pub async fn the_ca_issues_and_gets_a_sub_ca(mut terminal: Terminal) {
