@@ -79,9 +79,11 @@ impl Retention {
 
     async fn delete_tokens_in(&self, pages: Range<u64>, cutoff: DateTime<Utc>) -> Result<u64> {
         let mut transaction = self.db.begin().await?;
-        // Postgres 13 cannot scan a range of pages, and has nothing better than that index.
+        // On stale statistics, Postgres would compare every mark with every hash. Version 13 cannot scan a range of
+        // pages, and has nothing better than the BRIN index.
         sqlx::query(
-            "SELECT set_config('enable_bitmapscan', (current_setting('server_version_num')::integer < 140000)::text, true)",
+            "SELECT set_config('enable_seqscan', 'off', true),
+                    set_config('enable_bitmapscan', (current_setting('server_version_num')::integer < 140000)::text, true)",
         )
         .execute(&mut *transaction)
         .await?;

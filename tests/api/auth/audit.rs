@@ -103,6 +103,7 @@ async fn retention_finds_old_tokens_on_every_page() {
     let copies = "INSERT INTO token_entries
          SELECT copy.* FROM token_entries e, generate_series(1, 6000) n, jsonb_populate_record(e, jsonb_build_object(
              'position', n, 'origin', repeat('x', 800), 'expires_at', now() - n % 3 * interval '2 days')) copy;
+         INSERT INTO introspected_tokens VALUES (sha256(''), 0);
          SELECT pg_relation_size('token_entries') > 4 << 20";
     assert_eq!(it.app.sql(copies).await, "t");
     it.app.configure("operations.retention_days = 3");
@@ -110,6 +111,13 @@ async fn retention_finds_old_tokens_on_every_page() {
     eventually("the sweep is over", async || it.app.log().contains("before the retention period")).await;
     let left = "SELECT count(*), count(*) FILTER (WHERE position % 3 = 2) FROM token_entries";
     assert_eq!(it.app.sql(left).await, "4001|0");
+
+    // The marks were looked up by their index. A backend reports its statistics as it ends.
+    it.app.stop().await;
+    let scans =
+        "SELECT seq_tup_read FROM pg_stat_user_tables WHERE relname = 'introspected_tokens' AND idx_scan > 0";
+    eventually("the scans are reported", async || !it.app.sql(scans).await.is_empty()).await;
+    assert_eq!(it.app.sql(scans).await, "0");
 }
 
 #[tokio::test]
