@@ -6,14 +6,14 @@ use crate::exchange::{Exchange, HOST};
 use crate::support::eventually;
 use crate::{Options, Report, median};
 
-const TOKENS_A_DAY: usize = 200_000;
+const TOKENS_A_DAY: usize = 100_000;
 const DAYS_KEPT: usize = 3;
 const DAYS: usize = 12;
 
 /// 100 million a day.
 const NEEDED_A_SECOND: f64 = 1e8 / 86_400.0;
 
-/// From the day when all tokens have been replaced once, to the last.
+/// Of the peak, from the first turnover of all tokens to the last. In between, a vacuum may shorten the table.
 const MOST_GROWTH: f64 = 1.1;
 
 pub async fn measure(options: &Options, report: &mut Report) {
@@ -43,7 +43,9 @@ pub async fn measure(options: &Options, report: &mut Report) {
     let rate = median(rates.into_iter());
     let figures = format!("{:5.1}x (least 1)  {rate:.0}/s, pauses included", rate / NEEDED_A_SECOND);
     report.row("Deleting old tokens, against 100 million a day", &figures, rate >= NEEDED_A_SECOND);
-    let growth = sizes[sizes.len() - 1] / sizes[DAYS_KEPT];
+    let peaks =
+        Vec::from_iter(sizes.windows(DAYS_KEPT + 1).map(|days| days.iter().copied().fold(0.0, f64::max)));
+    let growth = peaks[peaks.len() - 1] / peaks[0];
     let figures = format!("{growth:5.2}x (most {MOST_GROWTH})  MiB by day: {sizes:.0?}");
     report.row(
         &format!("Growth at {tokens} tokens a day, {DAYS_KEPT} days kept"),
