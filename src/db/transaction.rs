@@ -40,6 +40,11 @@ const BEGIN_BY_INDEX: &str = begin!(
     "; SET LOCAL enable_sort = off; SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off; \
      SET LOCAL enable_hashjoin = off; SET LOCAL enable_mergejoin = off; SET LOCAL jit = off"
 );
+const BEGIN_FOR_UPKEEP: &str = begin!(
+    "",
+    ", commit_durably(); SET LOCAL lock_timeout = '60s'; SET LOCAL work_mem = '32MB'; SET LOCAL enable_seqscan = off; \
+     SELECT set_config('enable_bitmapscan', (current_setting('server_version_num')::integer < 140000)::text, true)"
+);
 
 /// After a failed statement, a bare COMMIT would roll back and report success.
 const COMMIT: &str = "SELECT commit_after_standby(); COMMIT";
@@ -88,6 +93,13 @@ impl Db {
     /// For reading a page in the order of an index. On stale statistics, Postgres would sort all rows for each page.
     pub async fn by_index(&self) -> Result<Transaction> {
         self.begin_with(BEGIN_BY_INDEX).await
+    }
+
+    /// For moving or deleting many rows: it waits for another node that does the same, and keeps to the indexes, since
+    /// on stale statistics Postgres would compare every row with every key. Version 13 cannot scan a range of pages,
+    /// and keeps its bitmap scans for that.
+    pub async fn begin_for_upkeep(&self) -> Result<Transaction> {
+        self.begin_with(BEGIN_FOR_UPKEEP).await
     }
 
     async fn begin_with(&self, statements: &'static str) -> Result<Transaction> {

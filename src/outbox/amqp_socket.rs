@@ -3,6 +3,7 @@
 use std::io::{self, Read, Write};
 use std::net::SocketAddr;
 use std::os::fd::{AsFd, AsRawFd};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_rs::traits::Reactor;
@@ -11,8 +12,10 @@ use async_rs::{Runtime, Tokio};
 use futures_util::{AsyncRead, AsyncWrite, Stream};
 use lapin::uri::{AMQPScheme, AMQPUri};
 use lapin::{AsyncTcpStream, Connection, ConnectionProperties};
+use rustls::ClientConfig;
 use rustls::pki_types::ServerName;
 use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
 use tokio_util::compat::{Compat, TokioAsyncReadCompatExt};
 use tokio_util::either::Either;
@@ -21,12 +24,14 @@ use crate::support::tls_client;
 
 pub(super) async fn connect(address: AMQPUri, properties: ConnectionProperties) -> lapin::Result<Connection> {
     let host = address.authority.host.trim_matches(['[', ']']).to_owned();
-    let tls_name = match address.scheme {
+    let tls = match address.scheme {
         AMQPScheme::AMQP => None,
-        AMQPScheme::AMQPS => Some(ServerName::try_from(host.clone()).map_err(io::Error::other)?),
+        AMQPScheme::AMQPS => Some((
+            tls_client::config().await.map_err(io::Error::other)?,
+            ServerName::try_from(host.clone()).map_err(io::Error::other)?,
+        )),
     };
-    let runtime =
-        Runtime::new(RuntimeParts::new(Tokio::current(), Sockets { tokio: Tokio::current(), tls_name }));
+    let runtime = Runtime::new(RuntimeParts::new(Tokio::current(), Sockets { tokio: Tokio::current(), tls }));
     let open = async move |address: AMQPUri, runtime: Runtime<RuntimeParts<Tokio, Sockets>>| {
         let limit = address.query.connection_timeout.filter(|millis| *millis > 0).map(Duration::from_millis);
         let addresses = runtime.to_socket_addrs((host.clone(), address.authority.port));
@@ -39,7 +44,7 @@ pub(super) async fn connect(address: AMQPUri, properties: ConnectionProperties) 
 #[derive(Clone, Debug)]
 struct Sockets {
     tokio: Tokio,
-    tls_name: Option<ServerName<'static>>,
+    tls: Option<(Arc<ClientConfig>, ServerName<'static>)>,
 }
 
 impl Reactor for Sockets {
@@ -50,13 +55,12 @@ impl Reactor for Sockets {
         &self,
         address: SocketAddr,
     ) -> impl Future<Output = io::Result<Self::TcpStream>> + Send + 'static {
-        let tls_name = self.tls_name.clone();
+        let tls = self.tls.clone();
         async move {
             let socket = TcpStream::connect(address).await?;
             socket.set_nodelay(true)?;
-            let Some(name) = tls_name else { return Ok(Either::Left(socket).compat()) };
-            let connector = tls_client::connector().map_err(io::Error::other)?;
-            Ok(Either::Right(connector.connect(name, socket).await?).compat())
+            let Some((config, name)) = tls else { return Ok(Either::Left(socket).compat()) };
+            Ok(Either::Right(TlsConnector::from(config).connect(name, socket).await?).compat())
         }
     }
 

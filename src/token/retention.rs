@@ -78,15 +78,7 @@ impl Retention {
     }
 
     async fn delete_tokens_in(&self, pages: Range<u64>, cutoff: DateTime<Utc>) -> Result<u64> {
-        let mut transaction = self.db.begin().await?;
-        // On stale statistics, Postgres would compare every mark with every hash. Version 13 cannot scan a range of
-        // pages, and has nothing better than the BRIN index.
-        sqlx::query(
-            "SELECT set_config('enable_seqscan', 'off', true),
-                    set_config('enable_bitmapscan', (current_setting('server_version_num')::integer < 140000)::text, true)",
-        )
-        .execute(&mut *transaction)
-        .await?;
+        let mut transaction = self.db.begin_for_upkeep().await?;
         let deleted: i64 = sqlx::query_scalar(
             "WITH entries AS (
                  DELETE FROM token_entries WHERE ctid = ANY (ARRAY(

@@ -53,7 +53,7 @@ impl DailyCountStore {
     }
 
     async fn add_up(&self, id: CountId) -> Result<Arc<DailyCounts>> {
-        queued_counts::add_up(&self.db, Some(Side::Provider(&id.provider))).await?;
+        queued_counts::add_up(&self.db, Side::Provider(&id.provider)).await?;
         let (since, mut connection) = (self.log.epoch(), self.db.read().await?);
         let mut rows = sqlx::query_as("SELECT resources, tokens FROM related_counts($1, $2, $3, $4)")
             .bind(id.day)

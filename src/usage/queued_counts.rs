@@ -7,7 +7,7 @@ use sqlx::AssertSqlSafe;
 
 use crate::db::Db;
 use crate::names::Side;
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use crate::support::keyed_lock::KeyedMutex;
 
 /// The longer it is, the more requests share one update, and the more a reader may have to add up first.
@@ -39,16 +39,26 @@ const ADD_UP: &str = r#"
 
 /// Never returns.
 pub(super) async fn keep_adding_up(db: &Db) {
+    let warn = |error: Error| tracing::warn!(%error, "tokens could not be counted yet");
     loop {
-        if let Err(error) = add_up(db, None).await {
-            tracing::warn!(%error, "tokens could not be counted yet");
+        // One provider's trouble must not keep the others behind.
+        for (provider, last) in last_queued(db, None).await.map_err(warn).unwrap_or_default() {
+            add_up_to(db, &provider, last).await.unwrap_or_else(warn);
         }
         tokio::time::sleep(BETWEEN_RUNS).await;
     }
 }
 
-/// On return, `daily_counts` has every token that was granted before this call: of one side, or of all.
-pub(super) async fn add_up(db: &Db, only_of: Option<Side<'_>>) -> Result<()> {
+/// On return, `daily_counts` has every token of that side that was granted before this call.
+pub(super) async fn add_up(db: &Db, side: Side<'_>) -> Result<()> {
+    for (provider, last) in last_queued(db, Some(side)).await? {
+        add_up_to(db, &provider, last).await?;
+    }
+    Ok(())
+}
+
+/// The id of each provider's last row.
+async fn last_queued(db: &Db, only_of: Option<Side<'_>>) -> Result<Vec<(String, i64)>> {
     let wanted = match only_of {
         None => "$1::text IS NULL",
         Some(Side::Provider(_)) => "provider = $1",
@@ -56,26 +66,14 @@ pub(super) async fn add_up(db: &Db, only_of: Option<Side<'_>>) -> Result<()> {
     };
     let find = format!("SELECT provider, max(id) FROM queued_counts WHERE {wanted} GROUP BY provider");
     let find = sqlx::query_as(AssertSqlSafe(find)).bind(only_of.map(|side| side.column().1));
-    let behind: Vec<(String, i64)> = find.fetch_all(&mut *db.read().await?).await?;
-    // One provider's trouble must not keep the others behind.
-    let mut outcome = Ok(());
-    for (provider, last) in behind {
-        outcome = outcome.and(add_up_to(db, &provider, last).await);
-        if only_of.is_some() {
-            outcome.clone()?;
-        }
-    }
-    outcome
+    Ok(find.fetch_all(&mut *db.read().await?).await?)
 }
 
 async fn add_up_to(db: &Db, provider: &String, last: i64) -> Result<()> {
     // All of a provider's consumers may come at once, and must not each wait with a connection.
     static ADDING_UP: LazyLock<KeyedMutex<String>> = LazyLock::new(KeyedMutex::default);
     let add_up_some = || async {
-        let mut transaction = db.begin().await?;
-        sqlx::query("SELECT set_config('lock_timeout', '60s', true), set_config('work_mem', '32MB', true)")
-            .execute(&mut *transaction)
-            .await?;
+        let mut transaction = db.begin_for_upkeep().await?;
         let statement =
             sqlx::query_scalar(ADD_UP).bind(provider).bind(last).bind(ROWS_AT_ONCE).bind(BYTES_AT_ONCE);
         let reached: i64 = statement.fetch_one(&mut *transaction).await?;

@@ -90,7 +90,9 @@ impl UsageReports {
     pub async fn page(&self, query: &UsageQuery, limit: u32, cursor: Option<&str>) -> Result<UsagePage> {
         let after: Option<Position> = cursor.map(cursor::read).transpose()?;
         let read = async {
-            queued_counts::add_up(&self.db, Some(query.side())).await?;
+            if after.is_none() {
+                queued_counts::add_up(&self.db, query.side()).await?;
+            }
             read_page(&mut *self.db.by_index().await?, query, limit as usize + 1, after.as_ref()).await
         };
         let mut rows = tenant::one_at_a_time(read).await?;
@@ -121,7 +123,7 @@ impl UsageReports {
     /// The consumers or ids with the most of one measure, over all the query's days.
     pub async fn largest(&self, query: &UsageQuery, measure: Measure, count: usize) -> Result<Vec<UsageRow>> {
         let read = async {
-            queued_counts::add_up(&self.db, Some(query.side())).await?;
+            queued_counts::add_up(&self.db, query.side()).await?;
             let mut connection = self.db.read().await?;
             let days = days_with_use(&mut connection, query, query.from).await?;
             read_groups(&mut connection, query, &days, Order::LargestFirst(measure), count).await

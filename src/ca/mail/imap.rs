@@ -12,6 +12,7 @@ use rustls::pki_types::ServerName;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
+use tokio_rustls::TlsConnector;
 use url::Url;
 
 use super::handler::MailHandler;
@@ -23,7 +24,7 @@ use crate::config::Config;
 use crate::support::clock;
 use crate::support::error::{Error, ErrorKind, Result, excerpt};
 use crate::support::loopback::is_loopback;
-use crate::support::tls_client::connector;
+use crate::support::tls_client;
 
 const POLL_INTERVAL: Duration = Duration::from_secs(2);
 const MAX_BACKOFF: Duration = Duration::from_secs(30);
@@ -212,7 +213,7 @@ impl ImapAccount {
         let socket = step("connecting", TcpStream::connect((self.host.as_str(), self.port))).await?;
         let stream: Box<dyn Stream> = if self.tls {
             let name = ServerName::try_from(self.host.clone()).map_err(Error::internal)?;
-            let connector = tokio::task::spawn_blocking(connector).await??;
+            let connector = TlsConnector::from(tls_client::config().await?);
             Box::new(step("TLS", connector.connect(name, socket)).await?)
         } else {
             Box::new(socket)

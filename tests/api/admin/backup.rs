@@ -182,8 +182,7 @@ async fn long_work_shows_its_progress() {
     let app = TestApp::prepare("").await;
     app.run(&["admin", "suspended"]).await.ok();
     app.run(&["backup", "backup"]).await.ok();
-    let mut other = app.database().connect().await;
-    sqlx::raw_sql("BEGIN; LOCK memberships").execute(&mut other).await.unwrap();
+    let other = app.database().hold("LOCK memberships").await;
     let mut restore = Process::spawn(app.command(&["restore", "backup"]), &app.path("log"));
     eventually("it says what it is at", async || app.log().contains(" s  ")).await;
     drop(other);

@@ -17,13 +17,6 @@ impl Exchange {
             .await;
     }
 
-    async fn hold(&self, lock: &'static str) -> PgConnection {
-        let mut blocker = self.app.database().connect().await;
-        blocker.execute("BEGIN").await.unwrap();
-        blocker.execute(lock).await.unwrap();
-        blocker
-    }
-
     /// The request is granted once. It is then decided again, and its fact is taken away before its commit.
     async fn refuses_when_overtaken(
         &self,
@@ -35,7 +28,7 @@ impl Exchange {
             "SELECT (SELECT count(*) FROM token_entries), (SELECT coalesce(sum(tokens), 0) FROM daily_counts)
                              + (SELECT coalesce(sum(cardinality(consumers)), 0) FROM queued_counts)";
         let before = self.app.sql(stored).await;
-        let blocker = self.hold("LOCK token_entries IN SHARE MODE").await;
+        let blocker = self.app.database().hold("LOCK token_entries IN SHARE MODE").await;
         let overtake = async {
             self.until_statements_wait(1).await;
             take_away.await.expect(200);
@@ -117,7 +110,7 @@ async fn a_change_waits_for_a_token_that_is_past_its_checks_so_that_revoke_all_f
         )
         .await;
     let certificate = it.arun.post("certificate-info", json!({})).await.ok();
-    let blocker = it.hold("SELECT pg_advisory_xact_lock(7)").await;
+    let blocker = it.app.database().hold("SELECT pg_advisory_xact_lock(7)").await;
     let remove = async {
         it.until_statements_wait(1).await;
         it.asha.post("group/delete", membership()).await.expect(200);
@@ -136,7 +129,7 @@ async fn a_change_waits_for_a_token_that_is_past_its_checks_so_that_revoke_all_f
 async fn a_locked_token_holds_up_only_its_own_extension() {
     let it = Exchange::open().await;
     let (token, lights) = (it.token().await, it.lights());
-    let mut revoking = it.hold("UPDATE token_entries SET revoked = true").await;
+    let mut revoking = it.app.database().hold("UPDATE token_entries SET revoked = true").await;
     let others_go_on = async {
         for _ in 0..5 {
             it.token().await;
@@ -167,7 +160,7 @@ async fn extensions_at_two_nodes_all_land() {
 #[tokio::test]
 async fn a_request_that_got_503_behind_a_lock_uses_up_no_count() {
     let it = Exchange::with_policy("all can access * if tokens_per_day < 1").await;
-    let blocker = it.hold("SELECT pg_advisory_xact_lock(1, 1)").await;
+    let blocker = it.app.database().hold("SELECT pg_advisory_xact_lock(1, 1)").await;
     it.ask().await.expect(503);
     it.until_statements_wait(0).await;
     drop(blocker);

@@ -35,9 +35,8 @@ async fn locked_tables_mean_503_and_leave_no_backend_waiting() {
     let app = TestApp::start().await;
     let cast = Cast::at(&app).await;
     let token = cast.token().await;
-    let mut operator = app.database().connect().await;
-    let lock = "BEGIN; LOCK token_entries, introspected_tokens, policy_versions, memberships";
-    sqlx::raw_sql(lock).execute(&mut operator).await.unwrap();
+    let mut operator =
+        app.database().hold("LOCK token_entries, introspected_tokens, policy_versions, memberships").await;
 
     cast.is_turned_away(&token).await;
     let waiting = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";

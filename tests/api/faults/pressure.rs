@@ -18,8 +18,7 @@ async fn work_that_piles_up_is_turned_away_with_retry_after() {
     let connections: Vec<_> =
         (0..4).map(|_| cast.consumer.tuned(|http| http.http2_prior_knowledge())).collect();
     // No token can be stored while this lasts, so any load is too much.
-    let mut blocker = app.database().connect().await;
-    blocker.execute("BEGIN; LOCK token_entries IN SHARE MODE").await.unwrap();
+    let mut blocker = app.database().hold("LOCK token_entries IN SHARE MODE").await;
 
     let began = Instant::now();
     let replies =

@@ -32,8 +32,7 @@ async fn sigterm_under_load_loses_no_token() {
 async fn sigterm_refuses_new_connections_and_finishes_requests_under_way() {
     let mut app = TestApp::start().await;
     let cast = Cast::at(&app).await;
-    let mut blocker = app.database().connect().await;
-    blocker.execute("BEGIN; LOCK policy_versions IN SHARE MODE").await.unwrap();
+    let mut blocker = app.database().hold("LOCK policy_versions IN SHARE MODE").await;
 
     let stop_meanwhile = async {
         let waiting = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'relation' AND datname = current_database()";

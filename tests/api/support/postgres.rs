@@ -103,6 +103,13 @@ impl TestDatabase {
         PgConnection::connect(&self.url).await.unwrap()
     }
 
+    /// Takes a lock, and holds it until the connection commits or is dropped.
+    pub async fn hold(&self, lock: &str) -> PgConnection {
+        let mut holder = self.connect().await;
+        sqlx::raw_sql(sqlx::AssertSqlSafe(format!("BEGIN; {lock}"))).execute(&mut holder).await.unwrap();
+        holder
+    }
+
     /// Runs statements, and gives their rows as `psql -At` would: one a line, `|` between columns.
     pub async fn sql(&self, statements: &str) -> String {
         sql(&self.url, statements).await

@@ -2,7 +2,6 @@
 
 use futures_util::future::join_all;
 use serde_json::json;
-use sqlx::{Executor, PgConnection};
 
 use super::Exchange;
 use crate::support::eventually;
@@ -10,13 +9,6 @@ use crate::support::eventually;
 const COUNTED: &str = "SELECT coalesce(sum(tokens), 0) FROM daily_counts";
 
 impl Exchange {
-    /// Until the connection is dropped, no count can be raised.
-    async fn holds_the_counts(&self) -> PgConnection {
-        let mut holder = self.app.database().connect().await;
-        holder.execute("BEGIN; LOCK daily_counts IN SHARE MODE").await.unwrap();
-        holder
-    }
-
     async fn awaits_adding_up(&self) {
         let waiting = "SELECT count(*) > 0 FROM pg_stat_activity
                        WHERE datname = current_database() AND wait_event_type = 'Lock' AND query LIKE '%queued_counts%'";
@@ -29,7 +21,7 @@ async fn a_new_daily_limit_counts_the_tokens_from_before_it() {
     let it = Exchange::with_policy("all can access *").await;
     let other = it.app.twin().await;
     let elsewhere = other.consumer(super::ARUN);
-    let holder = it.holds_the_counts().await;
+    let holder = it.app.database().hold("LOCK daily_counts IN SHARE MODE").await;
     for names in [&["a"][..], &["a", "b"], &["*"]] {
         it.token(names).await;
     }
