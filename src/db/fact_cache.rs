@@ -67,6 +67,15 @@ impl<S: FactSource> FactCache<S> {
         self.log.is_unchanged(since, dependencies.keys.iter().skip(earlier).copied()).then_some(fact)
     }
 
+    /// For a change that is not logged. The fact keeps its age, so that it cannot outlive a change that is.
+    pub fn amend(&self, id: S::Call, amended: impl FnOnce(S::Answer) -> Option<S::Answer>) {
+        if let Some((fact, since)) = self.cache.peek(&id)
+            && let Some(fact) = amended(fact)
+        {
+            let _ = self.cache.replace(id, (fact, since), true);
+        }
+    }
+
     /// `since` was taken before the fact was read or written.
     pub fn insert(&self, id: S::Call, fact: S::Answer, since: Epoch) {
         if S::heap_size(&id, &fact).is_some() {

@@ -1,5 +1,7 @@
 //! Resource ids, `DOMAIN/SHA1/HOST/NAME`, and their parts.
 
+use std::hash::{Hash, Hasher};
+use std::ops::Deref;
 use std::sync::Arc;
 
 use sha1::{Digest, Sha1};
@@ -28,7 +30,7 @@ impl ProviderId {
                     && hash.len() == SHA1_DIGITS
                     && hash.bytes().all(|b| b.is_ascii_hexdigit()) =>
             {
-                Ok(Self(lowered_up_to(text, text.len())))
+                Ok(Self(lowered(text)))
             }
             _ => Err(Error::bad_input(
                 "an id starts with the provider's e-mail domain and the SHA-1 of its address, \
@@ -47,7 +49,7 @@ checked_text!(Host);
 
 impl Host {
     pub fn parse(text: &str) -> Result<Self> {
-        check_host(text).map(|()| Self(lowered_up_to(text, text.len())))
+        check_host(text).map(|()| Self(lowered(text)))
     }
 }
 
@@ -59,11 +61,9 @@ fn check_host(text: &str) -> Result<()> {
     Err(Error::bad_input(rule).with_input(text))
 }
 
-fn lowered_up_to(text: &str, end: usize) -> Arc<str> {
+fn lowered(text: &str) -> Arc<str> {
     let mut shared = Arc::<str>::from(text);
-    if let Some(caseless) = Arc::get_mut(&mut shared).and_then(|text| text.get_mut(..end)) {
-        caseless.make_ascii_lowercase();
-    }
+    Arc::get_mut(&mut shared).into_iter().for_each(str::make_ascii_lowercase);
     shared
 }
 
@@ -79,7 +79,28 @@ fn is_plain_part(part: &str) -> bool {
 
 /// A whole id, its first three parts in lower case. Its name may hold `*`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct ResourceId(Arc<str>, ProviderId);
+pub struct ResourceId(Arc<IdParts>);
+
+/// Behind one pointer, since very many counts hold an id.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct IdParts {
+    text: Box<str>,
+    provider: ProviderId,
+}
+
+impl Deref for IdParts {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        &self.text
+    }
+}
+
+impl Hash for IdParts {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.text.hash(state);
+    }
+}
 
 checked_text!(ResourceId);
 
@@ -106,7 +127,9 @@ impl ResourceId {
         };
         let provider = ProviderId::parse(text.get(..provider_end).unwrap_or_default())?;
         check_host(text.get(provider_end + 1..host_end).unwrap_or_default())?;
-        Ok(Self(lowered_up_to(text, host_end), provider))
+        let mut text = Box::<str>::from(text);
+        text.get_mut(..host_end).into_iter().for_each(str::make_ascii_lowercase);
+        Ok(Self(Arc::new(IdParts { text, provider })))
     }
 
     /// Whether the text is no longer than an id, and has only an id's characters.
@@ -115,12 +138,12 @@ impl ResourceId {
     }
 
     pub fn provider(&self) -> &ProviderId {
-        &self.1
+        &self.0.provider
     }
 
     /// `HOST/NAME`: what a policy calls the resource.
     pub fn resource(&self) -> &str {
-        self.0.get(self.1.0.len() + 1..).unwrap_or_default()
+        self.0.get(self.0.provider.0.len() + 1..).unwrap_or_default()
     }
 
     pub fn host(&self) -> &str {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use sqlx::PgConnection;
 use uuid::Uuid;
 
+use super::plain::PlainToken;
 use super::reader::{Constraints, Found, TokenReader};
 use super::secret::{PossibleHashes, TokenHash};
 use super::stored::StoredToken;
@@ -15,6 +16,28 @@ use crate::support::error::Result;
 use crate::support::{background, tenant};
 
 const LARGE_TOKENS_BYTES: usize = 32 << 20;
+
+#[derive(Clone)]
+pub enum Cached {
+    Plain(PlainToken),
+    Other(Found),
+}
+
+impl From<Found> for Cached {
+    fn from(found: Found) -> Self {
+        let plain = if let Found::Small(token) = &found { PlainToken::of(token) } else { None };
+        plain.map_or(Self::Other(found), Self::Plain)
+    }
+}
+
+impl From<Cached> for Found {
+    fn from(cached: Cached) -> Self {
+        match cached {
+            Cached::Plain(token) => Self::Small(token.expand().into()),
+            Cached::Other(found) => found,
+        }
+    }
+}
 
 #[derive(Clone)]
 pub struct TokenCache {
@@ -53,7 +76,7 @@ impl TokenCache {
         hash: &TokenHash,
         dependencies: &mut Dependencies,
     ) -> Result<Option<Arc<StoredToken>>> {
-        match self.small.get(hash, dependencies).await? {
+        match self.small.get(hash, dependencies).await?.map(Found::from) {
             None => Ok(None),
             Some(Found::Small(token)) => Ok(Some(token)),
             Some(Found::Large(consumer)) => {
@@ -94,7 +117,7 @@ impl TokenCache {
         hash: &TokenHash,
         dependencies: &mut Dependencies,
     ) -> Option<Arc<StoredToken>> {
-        match self.small.cached(hash, dependencies)?? {
+        match self.small.cached(hash, dependencies)??.into() {
             Found::Small(token) => Some(token),
             Found::Large(_) => None,
         }
@@ -102,30 +125,38 @@ impl TokenCache {
 
     /// `since` was taken before the token was stored.
     pub(super) fn insert_small(&self, hash: TokenHash, token: Arc<StoredToken>, since: Epoch) {
-        self.small.insert(hash, Some(Found::Small(token)), since);
+        self.small.insert(hash, Some(Found::Small(token).into()), since);
+    }
+
+    /// For a plain token, whose readers each get a copy. Any other holds its marks itself.
+    pub(super) fn note_introspected(&self, hash: TokenHash) {
+        self.small.amend(hash, |cached| match cached {
+            Some(Cached::Plain(token)) => Some(Some(Cached::Plain(token.introspected()))),
+            _ => None,
+        });
     }
 }
 
 impl BatchJob for TokenReader {
     type Call = TokenHash;
-    type Answer = Option<Found>;
+    type Answer = Option<Cached>;
 
     const CAPACITY: usize = 256;
 
     async fn run(&self, connection: &mut PgConnection, hashes: &[TokenHash]) -> Result<Vec<Self::Answer>> {
         let found = self.read_small(connection, hashes).await?;
-        Ok(hashes.iter().map(|hash| found.get(hash).cloned()).collect())
+        Ok(hashes.iter().map(|hash| found.get(hash).cloned().map(Cached::from)).collect())
     }
 }
 
 impl FactSource for TokenReader {
-    const CACHE_BYTES: usize = 18 << 20;
+    const CACHE_BYTES: usize = 10 << 20;
     const RESERVED_ITEMS: usize = 115_000;
     /// Tokens come and go, so recent use counts for more than frequent use.
     const HOT_SHARE: f64 = 0.05;
 
     fn keys(hash: &TokenHash, found: &Self::Answer) -> impl IntoIterator<Item = Key> {
-        let token = if let Some(Found::Small(token)) = found { Some(token) } else { None };
+        let token = if let Some(Cached::Other(Found::Small(token))) = found { Some(token) } else { None };
         let alone = token.is_none().then(|| Key::of_random(&hash.bytes()));
         token.into_iter().flat_map(|token| token.keys(hash)).chain(alone)
     }
@@ -133,8 +164,8 @@ impl FactSource for TokenReader {
     /// Storing a token is not logged, so that a token is unknown is never cached.
     fn heap_size(_: &TokenHash, found: &Self::Answer) -> Option<usize> {
         found.as_ref().map(|found| match found {
-            Found::Small(token) => 16 + size_of::<StoredToken>() + token.heap_size as usize,
-            Found::Large(_) => 0,
+            Cached::Other(Found::Small(token)) => 16 + size_of::<StoredToken>() + token.heap_size as usize,
+            Cached::Plain(_) | Cached::Other(Found::Large(_)) => 0,
         })
     }
 }

@@ -160,6 +160,7 @@ impl Introspector {
             !parts.is_empty() && self.marks.call(Mark { hash, parts: parts.clone(), if_latest }).await?;
         if is_stored {
             view.note_marks(&parts);
+            self.tokens.note_introspected(hash);
         }
         Ok(is_stored)
     }

@@ -10,6 +10,7 @@ mod introspector;
 mod issuer;
 mod live;
 mod new_token;
+mod plain;
 mod reader;
 mod refusals;
 mod retention;

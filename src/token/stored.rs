@@ -1,4 +1,4 @@
-//! A token as its rows say it is. It is kept small, since a node caches very many.
+//! A token as its rows say it is.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;

@@ -1,15 +1,15 @@
 //! Calls under no quota: gathered in memory, and written off the request's path.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use chrono::NaiveDate;
 use foldhash::HashMap;
 use parking_lot::Mutex;
 use uuid::Uuid;
 
 use super::accounts::Accounts;
-use super::uses::{Amount, RowKey, Use, Uses};
+use super::uses::{Amount, RowKey, Use};
 use crate::names::ResourceId;
 use crate::support::error::{Error, Result};
 use crate::support::{background, clock, tenant};
@@ -29,8 +29,9 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 pub struct Tally {
     accounts: Arc<Accounts>,
     gathered: Mutex<Gathered>,
-    /// Each keeps its name until it is written, since a write that failed may yet have committed.
-    unwritten: tokio::sync::Mutex<VecDeque<(Uuid, Arc<[Use]>)>>,
+    /// A name for each batch of the taken rows, which are written from the last. Each keeps its name until it is written, since a write that
+    /// failed may yet have committed.
+    unwritten: tokio::sync::Mutex<Vec<Uuid>>,
 }
 
 type ByPerson = HashMap<Arc<str>, Rows>;
@@ -39,7 +40,7 @@ type ByPerson = HashMap<Arc<str>, Rows>;
 struct Gathered {
     waiting: ByPerson,
     waiting_rows: usize,
-    /// What `unwritten` was made from, until all of that is written.
+    /// Until all of them are written.
     taken: Arc<ByPerson>,
     /// How often rows have been taken.
     round: u64,
@@ -47,23 +48,42 @@ struct Gathered {
 
 struct Rows {
     first_round: u64,
-    uses: Uses,
+    calls: HashMap<OwnRow, u64>,
+}
+
+/// A `RowKey` without its person.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct OwnRow {
+    day: NaiveDate,
+    by_delegate: bool,
+    id: ResourceId,
+    pattern: Option<ResourceId>,
+}
+
+/// The same rows for the same number, since the map does not change.
+fn batch_of(taken: &ByPerson, number: usize) -> Arc<[Use]> {
+    let rows = taken.iter().flat_map(|(person, rows)| rows.calls.iter().map(move |row| (person, row)));
+    let as_use = |(person, (row, &calls)): (&Arc<str>, (&OwnRow, &u64))| {
+        let OwnRow { day, by_delegate, id, pattern } = row.clone();
+        (RowKey { day, person: person.clone(), by_delegate, id, pattern }, Amount { calls, bytes: 0 })
+    };
+    rows.skip(number * ROWS_AT_ONCE).take(ROWS_AT_ONCE).map(as_use).collect()
 }
 
 impl Gathered {
-    fn add(&mut self, row: RowKey) {
+    fn add(&mut self, RowKey { day, person, by_delegate, id, pattern }: RowKey) {
         let first_round = self.round;
-        let Rows { uses, .. } = self
-            .waiting
-            .entry(row.person.clone())
-            .or_insert_with(|| Rows { first_round, uses: Uses::default() });
-        let before = uses.0.len();
-        uses.add(row, Amount::ONE_CALL);
-        self.waiting_rows += uses.0.len() - before;
+        let Rows { calls, .. } =
+            self.waiting.entry(person).or_insert_with(|| Rows { first_round, calls: HashMap::default() });
+        let before = calls.len();
+        *calls.entry(OwnRow { day, by_delegate, id, pattern }).or_default() += 1;
+        self.waiting_rows += calls.len() - before;
     }
 
+    /// Says how many it took.
+    ///
     /// A person's rows stay if all came after `round`, so that callers who waited together share one write.
-    fn take(&mut self, only_of: Option<&str>, round: u64) -> Arc<ByPerson> {
+    fn take(&mut self, only_of: Option<&str>, round: u64) -> usize {
         let taken = match only_of {
             None => std::mem::take(&mut self.waiting),
             Some(person) if self.waiting.get(person).is_some_and(|rows| rows.first_round <= round) => {
@@ -71,10 +91,11 @@ impl Gathered {
             }
             Some(_) => ByPerson::default(),
         };
-        self.waiting_rows -= taken.values().map(|rows| rows.uses.0.len()).sum::<usize>();
+        let rows = taken.values().map(|rows| rows.calls.len()).sum();
+        self.waiting_rows -= rows;
         self.round += 1;
         self.taken = taken.into();
-        self.taken.clone()
+        rows
     }
 }
 
@@ -96,7 +117,7 @@ impl Tally {
     pub fn pending_ids(&self, person: &str) -> Option<Vec<ResourceId>> {
         let gathered = self.gathered.lock();
         let theirs = [&gathered.waiting, &*gathered.taken].map(|by_person| by_person.get(person));
-        let rows = theirs.iter().flatten().map(|rows| rows.uses.0.keys());
+        let rows = theirs.iter().flatten().map(|rows| rows.calls.keys());
         let is_few = rows.clone().map(|rows| rows.len()).sum::<usize>() <= MAX_ROWS_LISTED;
         is_few.then(|| rows.flatten().map(|row| row.id.clone()).collect())
     }
@@ -122,28 +143,26 @@ impl Tally {
         let round = self.gathered.lock().round;
         let mut unwritten = self.unwritten.lock().await;
         self.drain(&mut unwritten).await?;
-        let taken = self.gathered.lock().take(only_of, round);
-        let rows = taken.values().flat_map(|rows| &rows.uses.0);
-        let uses = Vec::from_iter(rows.map(|(row, amount)| (row.clone(), *amount)));
-        unwritten.extend(uses.chunks(ROWS_AT_ONCE).map(|uses| (Uuid::new_v4(), uses.into())));
+        let rows = self.gathered.lock().take(only_of, round);
+        unwritten.resize_with(rows.div_ceil(ROWS_AT_ONCE), Uuid::new_v4);
         self.drain(&mut unwritten).await
     }
 
-    async fn drain(&self, unwritten: &mut VecDeque<(Uuid, Arc<[Use]>)>) -> Result<()> {
-        while let Some((name, uses)) = unwritten.front() {
+    async fn drain(&self, unwritten: &mut Vec<Uuid>) -> Result<()> {
+        let taken = self.gathered.lock().taken.clone();
+        while let Some((name, earlier)) = unwritten.split_last() {
             let write = async {
                 let mut transaction = self.accounts.db.begin().await?;
                 if Accounts::note_batch(&mut transaction, "", &name.to_string(), clock::now()).await? {
-                    self.accounts.add(&mut transaction, uses.clone()).await?;
+                    self.accounts.add(&mut transaction, batch_of(&taken, earlier.len())).await?;
                 }
                 transaction.commit().await
             };
             let written = tokio::time::timeout(WRITE_TIMEOUT, tenant::scope(None, write)).await;
             written.map_err(|_| Error::database_unavailable("no answer in time"))??;
-            unwritten.pop_front();
+            unwritten.pop();
         }
-        // Freed once the lock is released.
-        let _written = std::mem::take(&mut self.gathered.lock().taken);
+        self.gathered.lock().taken = Arc::default();
         Ok(())
     }
 }

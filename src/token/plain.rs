@@ -1,0 +1,81 @@
+//! The usual token in 32 bytes, so that a node can cache very many.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use chrono::{DateTime, TimeDelta};
+
+use super::stored::{EntryState, GrantedEntry, StoredCertificate, StoredToken};
+use crate::decision::Entry;
+
+/// It is not revoked, has one entry with no terms, and shares that entry and its certificate with other tokens.
+#[derive(Clone)]
+pub struct PlainToken {
+    entry: Arc<Entry>,
+    certificate: Arc<StoredCertificate>,
+    issued_at_nanos: i64,
+    seconds: u32,
+    size: u16,
+    introspected: bool,
+}
+
+impl PlainToken {
+    /// `None` unless `expand` gives back the same token.
+    pub(super) fn of(token: &StoredToken) -> Option<Self> {
+        // No `..`, so that a new field cannot be lost here unseen.
+        let StoredToken {
+            issued_at,
+            expires_at,
+            revoked: false,
+            entries,
+            next_position: 1,
+            size,
+            heap_size: 0,
+        } = token
+        else {
+            return None;
+        };
+        let [
+            GrantedEntry { entry, terms: None, certificate, state: EntryState::Live, part: 0, introspected },
+        ] = entries.as_slice()
+        else {
+            return None;
+        };
+        let lifetime = Some(*expires_at - *issued_at).filter(|lifetime| lifetime.subsec_nanos() == 0)?;
+        Some(Self {
+            entry: entry.clone(),
+            certificate: certificate.clone(),
+            issued_at_nanos: issued_at.timestamp_nanos_opt()?,
+            seconds: lifetime.num_seconds().try_into().ok()?,
+            size: (*size).try_into().ok()?,
+            introspected: introspected.load(Relaxed),
+        })
+    }
+
+    pub(super) fn introspected(self) -> Self {
+        Self { introspected: true, ..self }
+    }
+
+    pub(super) fn expand(self) -> StoredToken {
+        let Self { entry, certificate, issued_at_nanos, seconds, size, introspected } = self;
+        let (issued_at, introspected) =
+            (DateTime::from_timestamp_nanos(issued_at_nanos), introspected.into());
+        StoredToken {
+            issued_at,
+            expires_at: issued_at + TimeDelta::seconds(seconds.into()),
+            revoked: false,
+            entries: [GrantedEntry {
+                entry,
+                terms: None,
+                certificate,
+                state: EntryState::Live,
+                part: 0,
+                introspected,
+            }]
+            .into(),
+            next_position: 1,
+            size: size.into(),
+            heap_size: 0,
+        }
+    }
+}
