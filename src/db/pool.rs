@@ -198,8 +198,11 @@ impl Lease {
 
     /// For a connection with no statement or transaction under way.
     pub fn give_back(&mut self) {
-        let session = self.session.take().map(|session| Session { answered: Instant::now(), ..session });
-        self.pool.idle.lock().extend(session);
+        if let Some(mut session) = self.session.take() {
+            // Else they stay as large as the largest statement or row that ever went through.
+            session.connection.shrink_buffers();
+            self.pool.idle.lock().push(Session { answered: Instant::now(), ..session });
+        }
         self.permit = None;
     }
 

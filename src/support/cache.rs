@@ -42,6 +42,8 @@ pub fn sized_with<K: Eq + Hash, V: Clone>(
         // An item must fit in one shard.
         .shards(1)
         .hot_allocation(hot_share)
+        // Remembering an evicted key takes a whole item's place, and only serves to fill the hot part.
+        .ghost_allocation(hot_share)
         .estimated_items_capacity(16_384)
         .weight_capacity(bytes as u64)
         .build()

@@ -17,6 +17,9 @@ use crate::support::{background, tenant};
 
 const LARGE_TOKENS_BYTES: usize = 32 << 20;
 
+/// Charged for a token that holds no memory of its own, so that no more than the reserved items fit.
+const LEAST_WEIGHT: usize = 76;
+
 #[derive(Clone)]
 pub enum Cached {
     Plain(PlainToken),
@@ -150,8 +153,8 @@ impl BatchJob for TokenReader {
 }
 
 impl FactSource for TokenReader {
-    const CACHE_BYTES: usize = 10 << 20;
-    const RESERVED_ITEMS: usize = 115_000;
+    const CACHE_BYTES: usize = 18 << 20;
+    const RESERVED_ITEMS: usize = 112_000;
     /// Tokens come and go, so recent use counts for more than frequent use.
     const HOT_SHARE: f64 = 0.05;
 
@@ -165,7 +168,7 @@ impl FactSource for TokenReader {
     fn heap_size(_: &TokenHash, found: &Self::Answer) -> Option<usize> {
         found.as_ref().map(|found| match found {
             Cached::Other(Found::Small(token)) => 16 + size_of::<StoredToken>() + token.heap_size as usize,
-            Cached::Plain(_) | Cached::Other(Found::Large(_)) => 0,
+            Cached::Plain(_) | Cached::Other(Found::Large(_)) => LEAST_WEIGHT,
         })
     }
 }

@@ -29,8 +29,8 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 pub struct Tally {
     accounts: Arc<Accounts>,
     gathered: Mutex<Gathered>,
-    /// A name for each batch of the taken rows, which are written from the last. Each keeps its name until it is written, since a write that
-    /// failed may yet have committed.
+    /// A name for each batch of the taken rows, which are written from the last. A batch keeps its name until it is
+    /// written, since a write that failed may yet have committed.
     unwritten: tokio::sync::Mutex<Vec<Uuid>>,
 }
 

@@ -53,6 +53,23 @@ async fn the_node_that_issued_a_token_tells_of_it_as_one_that_reads_it_does() {
 }
 
 #[tokio::test]
+async fn a_token_that_shares_its_entry_with_others_is_told_of_whole_marked_once_and_revoked_at_once() {
+    let it = Exchange::open().await;
+    let twin = it.app.twin().await;
+    let (earlier, token) = (it.token().await, it.token().await);
+    let here = it.server.introspects(&token).await.ok();
+    assert_eq!(here, twin.resource_server("rs.city.example").introspects(&token).await.ok());
+
+    assert_eq!(it.app.sql("DELETE FROM introspected_tokens RETURNING position").await, "0");
+    assert_eq!(it.server.introspects(&token).await.ok(), here);
+    assert_eq!(it.app.sql("SELECT count(*) FROM introspected_tokens").await, "0");
+
+    twin.client(it.arun.party()).post("token/revoke", json!({"tokens": [token]})).await.expect(200);
+    it.server.introspects(&token).await.expect(403);
+    it.server.introspects(&earlier).await.expect(200);
+}
+
+#[tokio::test]
 async fn a_token_revoked_elsewhere_before_its_first_introspection_is_refused_and_gets_no_mark() {
     let it = Exchange::open().await;
     let twin = it.app.twin().await;
