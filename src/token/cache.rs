@@ -7,8 +7,9 @@ use sqlx::PgConnection;
 use uuid::Uuid;
 
 use super::plain::PlainToken;
-use super::reader::{Constraints, Found, TokenReader};
+use super::reader::{Found, TokenReader};
 use super::secret::{PossibleHashes, TokenHash};
+use super::shared_parts::Constraints;
 use super::stored::StoredToken;
 use crate::db::{BatchJob, ChangeLog, Db, Dependencies, Epoch, FactCache, FactSource, Key};
 use crate::support::cache::{self, SizedCache};
@@ -107,9 +108,10 @@ impl TokenCache {
 
     /// Of those of the access policies that exist.
     pub(super) async fn constraints(&self, policies: &[Option<Uuid>]) -> Result<Constraints> {
-        let (mut known, missing) = self.reader.cached_constraints(policies.iter().flatten().copied());
+        let (mut known, missing) = self.reader.shared.cached_constraints(policies.iter().flatten().copied());
         if !missing.is_empty() {
-            let read = async { self.reader.read_constraints(&mut *self.db.read().await?, &missing).await };
+            let read =
+                async { self.reader.shared.read_constraints(&mut *self.db.read().await?, &missing).await };
             known.extend(Box::pin(read).await?);
         }
         Ok(known)

@@ -17,6 +17,7 @@ mod retention;
 mod revoker;
 mod secret;
 mod server_view;
+mod shared_parts;
 mod signed;
 mod stored;
 

@@ -5,36 +5,27 @@ use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use futures_util::TryStreamExt;
-use serde_json::value::RawValue;
 use sqlx::{FromRow, PgConnection, Row as _};
 use uuid::Uuid;
 
 use super::certificates::CertificateId;
 use super::new_token::{NewRow, NewToken};
 use super::secret::TokenHash;
+use super::shared_parts::{PARSED_BYTES, SharedParts};
 use super::stored::{
     Delegator, EntryState, GrantedEntry, Issuance, SMALL_TOKEN_BYTES, StoredCertificate, StoredToken, Terms,
     WEIGHT_OF_AN_ENTRY,
 };
 use crate::apd::AppointingLineage;
-use crate::decision::{Entry, Requester, parsed_size};
+use crate::decision::{Requester, parsed_size};
 use crate::identity::Lineage;
 use crate::names::{ProviderId, Serial};
-use crate::support::cache::{self, SizedCache};
 use crate::support::error::Result;
 use crate::support::tenant::Tenant;
 use crate::usage::CarriedQuota;
 
-/// Of the entries, and of the certificates, that are kept for tokens to share.
-const SHARED_BYTES: usize = 4 << 20;
-const SHARED_CONSTRAINTS_BYTES: usize = 16 << 20;
-const MAX_SHARED_DETAILS: usize = 512;
-
 /// A token with an entry of more bytes is large.
 const MAX_SMALL_DETAILS: i32 = 2048;
-
-/// What a parsed entry or certificate takes beside its texts, about.
-const PARSED_BYTES: usize = 384;
 
 /// The SQL for whether the access policy and the delegation that the row `e` rests on still exist. What a rule gave rests on neither.
 macro_rules! has_basis {
@@ -105,27 +96,9 @@ pub enum Found {
     Large(Tenant),
 }
 
-/// By access policy.
-pub(super) type Constraints = HashMap<Uuid, Arc<RawValue>>;
-
-/// Many tokens have the same entry, certificate or constraints, and those are parsed and held once.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct TokenReader {
-    entries: Arc<SizedCache<String, Arc<Entry>>>,
-    certificates: Arc<SizedCache<CertificateId, Arc<StoredCertificate>>>,
-    /// By access policy, whose constraints never change.
-    constraints: Arc<SizedCache<Uuid, Arc<RawValue>>>,
-}
-
-impl Default for TokenReader {
-    fn default() -> Self {
-        Self {
-            entries: cache::sized(SHARED_BYTES, |key: &String, _| PARSED_BYTES + 2 * parsed_size(key)).into(),
-            certificates: cache::sized(SHARED_BYTES, |_, _| 2 * PARSED_BYTES).into(),
-            constraints: cache::sized(SHARED_CONSTRAINTS_BYTES, |_, json: &Arc<RawValue>| json.get().len())
-                .into(),
-        }
-    }
+    pub(super) shared: Arc<SharedParts>,
 }
 
 impl TokenReader {
@@ -171,7 +144,7 @@ impl TokenReader {
             if let Some((_, token)) = tokens.last_mut() {
                 token
                     .iter_mut()
-                    .for_each(|token| self.add(token, &row, self.certificates.get(&row.certificate)));
+                    .for_each(|token| self.add(token, &row, self.shared.certificates.get(&row.certificate)));
                 let is_large =
                     |token: &StoredToken| row.details.is_none() || token.weight() > SMALL_TOKEN_BYTES;
                 if only_small && token.as_ref().is_ok_and(is_large) {
@@ -198,7 +171,7 @@ impl TokenReader {
             return None;
         }
         let Requester { caller, consumer, .. } = &request.requester;
-        let certificate = self.certificates.get(caller.digest());
+        let certificate = self.shared.certificates.get(caller.digest());
         // It is read only to make the certificate.
         let lineage = certificate.is_none().then(|| caller.lineage().to_bytes());
         for NewRow { entry, details, quotas, position, .. } in new.rows() {
@@ -244,7 +217,8 @@ impl TokenReader {
         token.next_position = row.position + 1;
         token.size = token.size.saturating_add(size.try_into().unwrap_or(u32::MAX));
         let quotas = row.quotas.map_or(Some(Vec::new()), CarriedQuota::from_stored);
-        let Some(((entry, is_entry_shared), quotas)) = self.entry(row, details).zip(quotas) else {
+        let entry = self.shared.entry(row.provider, row.resource, details);
+        let Some(((entry, is_entry_shared), quotas)) = entry.zip(quotas) else {
             token.revoked = true;
             return;
         };
@@ -294,37 +268,6 @@ impl TokenReader {
         token.entries.push(GrantedEntry { entry, terms, certificate, state, part, introspected });
     }
 
-    /// Those of `policies` that are in memory, and the rest.
-    pub(super) fn cached_constraints(
-        &self,
-        policies: impl Iterator<Item = Uuid>,
-    ) -> (Constraints, Vec<Uuid>) {
-        let (mut known, mut missing) = (Constraints::new(), Vec::new());
-        for id in BTreeSet::from_iter(policies) {
-            match self.constraints.get(&id) {
-                Some(json) => drop(known.insert(id, json)),
-                None => missing.push(id),
-            }
-        }
-        (known, missing)
-    }
-
-    /// Of those of `policies` that exist.
-    pub(super) async fn read_constraints(
-        &self,
-        connection: &mut PgConnection,
-        policies: &[Uuid],
-    ) -> Result<Constraints> {
-        let query = sqlx::query_as(
-            "SELECT id, constraints::text FROM access_policies WHERE id = ANY ($1) AND require_primary()",
-        );
-        let read: Vec<(Uuid, String)> = query.bind(policies).fetch_all(connection).await?;
-        let parse = |(id, json)| Some((id, RawValue::from_string(json).ok()?.into()));
-        let read = Constraints::from_iter(read.into_iter().filter_map(parse));
-        read.iter().for_each(|(id, json)| self.constraints.insert(*id, json.clone()));
-        Ok(read)
-    }
-
     async fn add_constraints(
         &self,
         connection: &mut PgConnection,
@@ -332,9 +275,9 @@ impl TokenReader {
     ) -> Result<()> {
         let policies =
             tokens.iter().flat_map(|token| &token.entries).filter_map(|it| it.terms.as_ref()?.access_policy);
-        let (mut known, missing) = self.cached_constraints(policies);
+        let (mut known, missing) = self.shared.cached_constraints(policies);
         if !missing.is_empty() {
-            known.extend(self.read_constraints(connection, &missing).await?);
+            known.extend(self.shared.read_constraints(connection, &missing).await?);
         }
         for token in tokens {
             let mut counted = BTreeSet::new();
@@ -355,21 +298,6 @@ impl TokenReader {
         Ok(())
     }
 
-    /// And whether another token has it already.
-    fn entry(&self, row: &EntryRow<'_>, details: &str) -> Option<(Arc<Entry>, bool)> {
-        let parse = || Entry::from_stored(row.provider, row.resource, details).map(Arc::new);
-        if details.len() > MAX_SHARED_DETAILS {
-            return Some((parse()?, false));
-        }
-        let key = [row.provider, row.resource, details].join(" ");
-        if let Some(entry) = self.entries.get(&key) {
-            return Some((entry, true));
-        }
-        let entry = parse()?;
-        self.entries.insert(key, entry.clone());
-        Some((entry, false))
-    }
-
     fn new_certificate(&self, row: &EntryRow<'_>) -> Arc<StoredCertificate> {
         let issuance = match (row.lineage, row.serial) {
             (Some(bytes), _) => Lineage::from_bytes(bytes).ok().map(Issuance::Known),
@@ -385,7 +313,7 @@ impl TokenReader {
             issuance: issuance.unwrap_or(Issuance::Unreadable),
         });
         if is_readable {
-            self.certificates.insert(row.certificate, certificate.clone());
+            self.shared.certificates.insert(row.certificate, certificate.clone());
         }
         certificate
     }

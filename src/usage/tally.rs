@@ -16,7 +16,7 @@ use crate::support::{background, clock, tenant};
 
 /// Past this, a call waits until they are written.
 const MAX_ROWS: usize = 50_000;
-const ROWS_AT_ONCE: usize = 2000;
+const ROWS_AT_ONCE: usize = 1000;
 /// More rows of one person are not worth looking through.
 const MAX_ROWS_LISTED: usize = 32;
 const WRITE_TIMEOUT: Duration = Duration::from_secs(4);

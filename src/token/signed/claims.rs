@@ -10,8 +10,8 @@ use uuid::Uuid;
 use super::keys::Signer;
 use crate::decision::{Entry, Grant};
 use crate::support::error::{Error, Result};
-use crate::token::reader::Constraints;
 use crate::token::secret::Token;
+use crate::token::shared_parts::Constraints;
 
 /// Proxies drop a longer header.
 pub const MAX_BYTES: usize = 8 << 10;

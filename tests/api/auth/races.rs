@@ -3,7 +3,7 @@
 use futures_util::future::join_all;
 use reqwest::Method;
 use serde_json::{Value, json};
-use sqlx::{Executor, PgConnection};
+use sqlx::Executor;
 
 use super::Exchange;
 use crate::support::{Client, Reply, TestApp, eventually, root};

@@ -35,7 +35,7 @@ async fn locked_tables_mean_503_and_leave_no_backend_waiting() {
     let app = TestApp::start().await;
     let cast = Cast::at(&app).await;
     let token = cast.token().await;
-    let mut operator =
+    let operator =
         app.database().hold("LOCK token_entries, introspected_tokens, policy_versions, memberships").await;
 
     cast.is_turned_away(&token).await;

@@ -1,0 +1,87 @@
+//! Many tokens have the same entry, certificate or constraints, and those are parsed and held once.
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use serde_json::value::RawValue;
+use sqlx::PgConnection;
+use uuid::Uuid;
+
+use super::certificates::CertificateId;
+use super::stored::StoredCertificate;
+use crate::decision::{Entry, parsed_size};
+use crate::support::cache::{self, SizedCache};
+use crate::support::error::Result;
+
+/// Of the entries, and of the certificates, that are kept for tokens to share.
+const SHARED_BYTES: usize = 4 << 20;
+const SHARED_CONSTRAINTS_BYTES: usize = 16 << 20;
+const MAX_SHARED_DETAILS: usize = 512;
+
+/// What a parsed entry or certificate takes beside its texts, about.
+pub(super) const PARSED_BYTES: usize = 384;
+
+/// By access policy.
+pub(super) type Constraints = HashMap<Uuid, Arc<RawValue>>;
+
+pub(super) struct SharedParts {
+    entries: SizedCache<String, Arc<Entry>>,
+    pub certificates: SizedCache<CertificateId, Arc<StoredCertificate>>,
+    /// By access policy, whose constraints never change.
+    constraints: SizedCache<Uuid, Arc<RawValue>>,
+}
+
+impl Default for SharedParts {
+    fn default() -> Self {
+        Self {
+            entries: cache::sized(SHARED_BYTES, |key: &String, _| PARSED_BYTES + 2 * parsed_size(key)),
+            certificates: cache::sized(SHARED_BYTES, |_, _| 2 * PARSED_BYTES),
+            constraints: cache::sized(SHARED_CONSTRAINTS_BYTES, |_, json: &Arc<RawValue>| json.get().len()),
+        }
+    }
+}
+
+impl SharedParts {
+    /// And whether another token has it already.
+    pub fn entry(&self, provider: &str, resource: &str, details: &str) -> Option<(Arc<Entry>, bool)> {
+        let parse = || Entry::from_stored(provider, resource, details).map(Arc::new);
+        if details.len() > MAX_SHARED_DETAILS {
+            return Some((parse()?, false));
+        }
+        let key = [provider, resource, details].join(" ");
+        if let Some(entry) = self.entries.get(&key) {
+            return Some((entry, true));
+        }
+        let entry = parse()?;
+        self.entries.insert(key, entry.clone());
+        Some((entry, false))
+    }
+
+    /// Those of `policies` that are in memory, and the rest.
+    pub fn cached_constraints(&self, policies: impl Iterator<Item = Uuid>) -> (Constraints, Vec<Uuid>) {
+        let (mut known, mut missing) = (Constraints::new(), Vec::new());
+        for id in BTreeSet::from_iter(policies) {
+            match self.constraints.get(&id) {
+                Some(json) => drop(known.insert(id, json)),
+                None => missing.push(id),
+            }
+        }
+        (known, missing)
+    }
+
+    /// Of those of `policies` that exist.
+    pub async fn read_constraints(
+        &self,
+        connection: &mut PgConnection,
+        policies: &[Uuid],
+    ) -> Result<Constraints> {
+        let query = sqlx::query_as(
+            "SELECT id, constraints::text FROM access_policies WHERE id = ANY ($1) AND require_primary()",
+        );
+        let read: Vec<(Uuid, String)> = query.bind(policies).fetch_all(connection).await?;
+        let parse = |(id, json)| Some((id, RawValue::from_string(json).ok()?.into()));
+        let read = Constraints::from_iter(read.into_iter().filter_map(parse));
+        read.iter().for_each(|(id, json)| self.constraints.insert(*id, json.clone()));
+        Ok(read)
+    }
+}
