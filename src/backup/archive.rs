@@ -58,6 +58,10 @@ impl Archive {
             && START.as_bytes().starts_with(&start)
     }
 
+    pub(super) fn has_rows(&self, table: &str) -> bool {
+        self.blocks.get(table).is_some_and(|block| !block.bytes.is_empty())
+    }
+
     fn read_index(&mut self, progress: &Progress) -> Result<()> {
         let wrong = |cause: &str| Error::bad_input(cause).context(self.path.display());
         let mut reader = BufReader::with_capacity(CHUNK_BYTES, &self.file);

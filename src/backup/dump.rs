@@ -50,6 +50,15 @@ pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Resul
             return Err(nothing_there());
         }
         migrate::run(connection, config.timezone).await?;
+        // A node that started after the loss has made the tables anew.
+        let is_used = |earlier: Archive| tables::OF_USE.iter().any(|table| earlier.has_rows(table));
+        if tables::are_unused(connection).await? && Archive::open(file, progress).is_ok_and(is_used) {
+            return Err(Error::conflict(format!(
+                "the database at {place} is empty and {} is not, so nothing is written; name another file, \
+                 or bring a lost database back with `dx-auth restore`",
+                file.display()
+            )));
+        }
         let tables = tables::list(connection).await?;
         let mut snapshot = connection.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
         // Before the first query, which takes the snapshot: no migration or restore can then get in between.

@@ -136,6 +136,15 @@ async fn a_lost_database_does_not_replace_its_backup() {
     }
     assert!(!embedded.path("data").exists());
     assert_eq!(database.sql("SELECT count(*) FROM pg_tables WHERE schemaname = 'public'").await, "0");
+
+    // Any other command makes the tables anew.
+    own.run("admin suspended").await.ok();
+    let said = own.run("backup backup").await.failure();
+    assert!(said.contains("is empty") && said.contains("dx-auth restore"), "{said}");
+    assert_eq!(own.read("backup"), backup);
+    for _ in 0..2 {
+        own.run("backup of-nothing").await.ok();
+    }
 }
 
 #[tokio::test]
