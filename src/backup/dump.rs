@@ -4,7 +4,7 @@ use std::path::Path;
 
 use futures_util::TryStreamExt;
 use sha2::{Digest, Sha256};
-use sqlx::Connection;
+use sqlx::{Connection, PgConnection};
 
 use super::archive::{Archive, CHECKSUM, CHUNK_BYTES, END_OF_ROWS, START};
 use super::tables::{self, Table};
@@ -50,12 +50,10 @@ pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Resul
             return Err(nothing_there());
         }
         migrate::run(connection, config.timezone).await?;
-        // A node that started after the loss has made the tables anew.
-        let is_used = |earlier: Archive| tables::OF_USE.iter().any(|table| earlier.has_rows(table));
-        if tables::are_unused(connection).await? && Archive::open(file, progress).is_ok_and(is_used) {
+        if would_lose_data(connection, file, progress).await? {
             return Err(Error::conflict(format!(
-                "the database at {place} is empty and {} is not, so nothing is written; name another file, \
-                 or bring a lost database back with `dx-auth restore`",
+                "the database at {place} looks new, and {} may hold what it lacks, so nothing is written; \
+                 name another file, or bring a lost database back with `dx-auth restore`",
                 file.display()
             )));
         }
@@ -83,6 +81,22 @@ pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Resul
     .await?;
     progress.set("writing to the disk");
     writer.finish().map(|bytes| Written { tables, bytes })
+}
+
+/// A node that starts after the database was lost makes the tables anew. No row of these three is ever deleted.
+async fn would_lose_data(connection: &mut PgConnection, file: &Path, progress: &Progress) -> Result<bool> {
+    let empty_tables = sqlx::query_scalar(
+        "SELECT 'policies' WHERE NOT EXISTS (TABLE policies) UNION ALL SELECT 'users' WHERE NOT EXISTS (TABLE users)
+         UNION ALL SELECT 'ca_certificates' WHERE NOT EXISTS (TABLE ca_certificates)",
+    );
+    let empty: Vec<String> = empty_tables.fetch_all(connection).await?;
+    // An exchange with rules is in use, and its earlier backup may take long to read.
+    if !empty.iter().any(|table| table == "policies") || !file.metadata().is_ok_and(|it| it.len() > 0) {
+        return Ok(false);
+    }
+    Ok(Archive::open(file, progress)
+        .ok()
+        .is_none_or(|earlier| empty.iter().any(|table| earlier.has_rows(table))))
 }
 
 struct Writer {

@@ -103,7 +103,9 @@ async fn replace(
     execute(connection, for_each("ALTER TABLE {} DISABLE TRIGGER USER;")).await?;
 
     progress.set("reading what the database holds");
-    let was_empty = tables::are_unused(connection).await?;
+    let is_empty = "SELECT NOT EXISTS (SELECT FROM users UNION ALL SELECT FROM policies UNION ALL SELECT FROM suspensions
+                                       UNION ALL SELECT FROM ca_certificates UNION ALL SELECT FROM revoked_certificates)";
+    let was_empty: bool = sqlx::query_scalar(is_empty).fetch_one(&mut *connection).await?;
     let (access, suspended) =
         (AccessDigests::read(connection, now).await?, Suspension::all(connection).await?);
 

@@ -31,14 +31,6 @@ pub async fn list(connection: &mut PgConnection) -> Result<Vec<Table>> {
     Ok(query.bind(migrate::table_names()).fetch_all(connection).await?)
 }
 
-/// An exchange that has been used has a row in one of these.
-pub const OF_USE: [&str; 5] = ["users", "policies", "suspensions", "ca_certificates", "revoked_certificates"];
-
-pub async fn are_unused(connection: &mut PgConnection) -> Result<bool> {
-    let query = format!("SELECT NOT EXISTS (SELECT FROM {})", OF_USE.join(" UNION ALL SELECT FROM "));
-    Ok(sqlx::query_scalar(AssertSqlSafe(query)).fetch_one(connection).await?)
-}
-
 /// For statements that are put together from a `Table`'s names and constants. Counts the rows that they changed.
 pub async fn execute(connection: &mut PgConnection, statements: impl Into<String>) -> Result<u64> {
     Ok(sqlx::raw_sql(AssertSqlSafe(statements.into())).execute(connection).await?.rows_affected())

@@ -64,8 +64,8 @@ enum Command {
     /// The file has a checksum and mode 0600, and holds tokens only as hashes. It replaces an earlier backup
     /// of that name once it is whole, but no other kind of file.
     ///
-    /// A database that is missing or empty never replaces a backup with data, so that losing the one
-    /// does not cost you the other.
+    /// So that losing the database does not cost you its backup too, a missing one is refused. So is one with
+    /// no policy yet, if the earlier backup has policies, users or certificates where it has none.
     Backup(backup::BackupArguments),
     /// Put a backup in place of the database, with every node stopped
     ///

@@ -136,14 +136,22 @@ async fn a_lost_database_does_not_replace_its_backup() {
     }
     assert!(!embedded.path("data").exists());
     assert_eq!(database.sql("SELECT count(*) FROM pg_tables WHERE schemaname = 'public'").await, "0");
+}
 
-    // Any other command makes the tables anew.
-    own.run("admin suspended").await.ok();
-    let said = own.run("backup backup").await.failure();
-    assert!(said.contains("is empty") && said.contains("dx-auth restore"), "{said}");
-    assert_eq!(own.read("backup"), backup);
+#[tokio::test]
+async fn a_database_that_a_node_made_anew_does_not_replace_its_backup() {
+    let (lost, _) = busy().await;
+    lost.run(&["backup", "backup"]).await.ok();
+    let (backup, new) = (fs::read_to_string(lost.path("backup")).unwrap(), TestApp::start().await);
+    new.provider(ASHA).post("group/list", json!({})).await.expect(200);
+    for earlier in [backup.clone(), backup.replace("police", "polite")] {
+        new.write("backup", &earlier);
+        let said = new.run(&["backup", "backup"]).await.failure();
+        assert!(said.contains("looks new") && said.contains("dx-auth restore"), "{said}");
+        assert_eq!(fs::read_to_string(new.path("backup")).unwrap(), earlier);
+    }
     for _ in 0..2 {
-        own.run("backup of-nothing").await.ok();
+        new.run(&["backup", "its-own"]).await.ok();
     }
 }
 
