@@ -137,10 +137,13 @@ async fn after_the_upgrade_every_table_has_a_primary_key_and_a_node_of_format_1_
 #[tokio::test]
 async fn a_pg_dump_of_format_1_is_restored_as_an_upgrade_would_leave_it() {
     let Some(pg_dump) = require_program("pg_dump") else { return };
-    let (old, _) = restore("1", &read_recording("1")).await;
+    let (mut old, _) = restore("1", &read_recording("1")).await;
     let mut dump = std::process::Command::new(pg_dump);
     dump.args(["--no-owner", "--no-privileges", "--dbname", &old.database().url]);
-    let new = TestApp::prepare("").await;
+    let mut new = TestApp::prepare("").await;
+    // The migrations count today's tokens, so both need the same day.
+    let zone = at_noon();
+    [&mut old, &mut new].into_iter().for_each(|app| app.configure(&zone));
     new.write("backup.sql", run(dump, b"").await.ok());
     assert!(old.run(&["check"]).await.stdout.contains("the schema is an earlier release's"));
     assert_eq!(old.sql("SELECT max(version) FROM _sqlx_migrations").await, "9");
