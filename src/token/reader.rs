@@ -27,6 +27,8 @@ use crate::usage::CarriedQuota;
 /// A token with an entry of more bytes is large.
 const MAX_SMALL_DETAILS: i32 = 2048;
 
+const FREE_SHARED_BYTES: usize = 1024;
+
 /// The SQL for whether the access policy and the delegation that the row `e` rests on still exist. What a rule gave rests on neither.
 macro_rules! has_basis {
     () => {
@@ -252,8 +254,12 @@ impl TokenReader {
             })
         });
 
-        // Only a first entry counts as shared, which bounds what the cache may hold beyond its size.
-        let is_free = is_entry_shared && token.entries.is_empty();
+        // A token may turn out to be the last that holds a shared entry. So only a first entry counts as shared, and a
+        // large one still costs a part: that bounds what the cache may hold beyond its size.
+        let mut entry_bytes = PARSED_BYTES + row.resource.len() + 2 * parsed_size(details);
+        if is_entry_shared && token.entries.is_empty() {
+            entry_bytes = entry_bytes.saturating_sub(FREE_SHARED_BYTES) / 8;
+        }
         // The first lies in the token itself, until there is a second.
         let bytes = size_of::<GrantedEntry>() * [0, 2].get(token.entries.len()).unwrap_or(&1)
             + terms
@@ -261,7 +267,7 @@ impl TokenReader {
                 .map_or(0, |_| size_of::<Terms>() + 4 * row.appointing_lineage.map_or(0, <[u8]>::len))
             + row.quotas.map_or(0, |json| 16 + json.len())
             + row.delegator.map_or(0, |address| size_of::<Delegator>() + 16 + address.len())
-            + if is_free { 0 } else { PARSED_BYTES + row.resource.len() + 2 * parsed_size(details) }
+            + entry_bytes
             + if is_certificate_shared { 0 } else { PARSED_BYTES + row.lineage.map_or(0, <[u8]>::len) };
         token.heap_size = token.heap_size.saturating_add(bytes.try_into().unwrap_or(u32::MAX));
         let (part, introspected) = (row.position, row.introspected.into());
@@ -345,5 +351,38 @@ fn join_parts(token: &mut StoredToken) {
         if revoked.contains(provider) {
             *state = EntryState::RevokedByProvider;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::plain::PlainToken;
+    use super::*;
+
+    fn with_shared_parts(details: &str) -> StoredToken {
+        let provider = format!("city.example/{}", "a".repeat(40));
+        let row = EntryRow {
+            provider: &provider,
+            resource: "rs.city.example/lights",
+            details: Some(details),
+            has_basis: true,
+            ..EntryRow::default()
+        };
+        let reader = TokenReader::default();
+        let [_, second] = [(); 2].map(|()| {
+            let mut token = empty_token(&row);
+            reader.add(&mut token, &row, Some(reader.new_certificate(&row)));
+            token
+        });
+        second
+    }
+
+    #[test]
+    fn a_shared_entry_is_free_only_if_it_is_small() {
+        let usual = with_shared_parts(r#"{"apis":["/latest"]}"#);
+        assert_eq!(PlainToken::of(&usual).as_ref().map(size_of_val), Some(32));
+        let large = with_shared_parts(&format!(r#"{{"body":{{"n":[{}0]}}}}"#, "0,".repeat(200)));
+        assert!(!large.revoked && PlainToken::of(&large).is_none());
+        assert!((1000..2000).contains(&large.heap_size), "{}", large.heap_size);
     }
 }
