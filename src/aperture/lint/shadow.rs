@@ -1,6 +1,7 @@
 //! Finds the earlier rule that always decides in a rule's place.
 
 use std::collections::HashMap;
+use std::hash::BuildHasher;
 
 use super::satisfy::{Trusting, is_impossible, is_sure};
 use crate::aperture::index::Index;
@@ -47,8 +48,8 @@ pub struct Shadows<'a> {
     policy: &'a Policy,
     /// Searched first, so that many rules with conditions cannot hide one without.
     unconditional: Index,
-    /// The first rule with each set of names and condition.
-    twins: HashMap<String, usize>,
+    /// The first rule with each set of names and condition, by their hash: it is only a candidate.
+    twins: HashMap<u64, usize>,
     /// The places of the `can` rules.
     grants: Vec<usize>,
     /// Those of them that could grant a wildcard id.
@@ -84,7 +85,8 @@ impl<'a> Shadows<'a> {
         };
         let twin = rule.condition.as_ref().and_then(|condition| {
             let text = format!("{} can access {} if {condition}", rule.consumers, rule.resources);
-            Some(*self.twins.entry(text).or_insert(place)).filter(|&first| first < place)
+            let hash = self.twins.hasher().hash_one(text);
+            Some(*self.twins.entry(hash).or_insert(place)).filter(|&first| first < place)
         });
         let (grants, wide_grants) = (after(&self.grants, place), after(&self.wide_grants, place));
         let searches: [&mut dyn Iterator<Item = usize>; 3] =

@@ -26,7 +26,8 @@ const MAX_BYTES: usize = 3 << 20;
 const MAX_RULES: usize = 100_000;
 
 pub fn rules(source: &str, options: Options) -> Result<Vec<Rule>, Error> {
-    let mut rules = Vec::new();
+    // Growing would leave copies of a large policy behind.
+    let mut rules = Vec::with_capacity(source.matches(';').take(MAX_RULES).count() + 1);
     let reader = Reader::new(source, options);
     match reader.policy(&mut rules) {
         Ok(()) => Ok(rules),
