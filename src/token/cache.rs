@@ -6,7 +6,7 @@ use std::sync::Arc;
 use sqlx::PgConnection;
 use uuid::Uuid;
 
-use super::plain::PlainToken;
+use super::compact::CompactToken;
 use super::reader::{Found, TokenReader};
 use super::secret::{PossibleHashes, TokenHash};
 use super::shared_parts::Constraints;
@@ -23,21 +23,21 @@ const LEAST_WEIGHT: usize = 76;
 
 #[derive(Clone)]
 pub enum Cached {
-    Plain(PlainToken),
+    Compact(CompactToken),
     Other(Found),
 }
 
 impl From<Found> for Cached {
     fn from(found: Found) -> Self {
-        let plain = if let Found::Small(token) = &found { PlainToken::of(token) } else { None };
-        plain.map_or(Self::Other(found), Self::Plain)
+        let compact = if let Found::Small(token) = &found { CompactToken::of(token) } else { None };
+        compact.map_or(Self::Other(found), Self::Compact)
     }
 }
 
 impl From<Cached> for Found {
     fn from(cached: Cached) -> Self {
         match cached {
-            Cached::Plain(token) => Self::Small(token.expand().into()),
+            Cached::Compact(token) => Self::Small(token.expand().into()),
             Cached::Other(found) => found,
         }
     }
@@ -133,10 +133,10 @@ impl TokenCache {
         self.small.insert(hash, Some(Found::Small(token).into()), since);
     }
 
-    /// For a plain token, whose readers each get a copy. Any other holds its marks itself.
+    /// For a compact token, whose readers each get a copy. Any other holds its marks itself.
     pub(super) fn note_introspected(&self, hash: TokenHash) {
         self.small.amend(hash, |cached| match cached {
-            Some(Cached::Plain(token)) => Some(Some(Cached::Plain(token.introspected()))),
+            Some(Cached::Compact(token)) => Some(Some(Cached::Compact(token.introspected()))),
             _ => None,
         });
     }
@@ -170,7 +170,7 @@ impl FactSource for TokenReader {
     fn heap_size(_: &TokenHash, found: &Self::Answer) -> Option<usize> {
         found.as_ref().map(|found| match found {
             Cached::Other(Found::Small(token)) => 16 + size_of::<StoredToken>() + token.heap_size as usize,
-            Cached::Plain(_) | Cached::Other(Found::Large(_)) => LEAST_WEIGHT,
+            Cached::Compact(_) | Cached::Other(Found::Large(_)) => LEAST_WEIGHT,
         })
     }
 }

@@ -356,7 +356,7 @@ fn join_parts(token: &mut StoredToken) {
 
 #[cfg(test)]
 mod tests {
-    use super::super::plain::PlainToken;
+    use super::super::compact::CompactToken;
     use super::*;
 
     fn with_shared_parts(details: &str) -> StoredToken {
@@ -380,9 +380,9 @@ mod tests {
     #[test]
     fn a_shared_entry_is_free_only_if_it_is_small() {
         let usual = with_shared_parts(r#"{"apis":["/latest"]}"#);
-        assert_eq!(PlainToken::of(&usual).as_ref().map(size_of_val), Some(32));
+        assert_eq!(CompactToken::of(&usual).as_ref().map(size_of_val), Some(32));
         let large = with_shared_parts(&format!(r#"{{"body":{{"n":[{}0]}}}}"#, "0,".repeat(200)));
-        assert!(!large.revoked && PlainToken::of(&large).is_none());
+        assert!(!large.revoked && CompactToken::of(&large).is_none());
         assert!((1000..2000).contains(&large.heap_size), "{}", large.heap_size);
     }
 }

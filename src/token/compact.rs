@@ -10,7 +10,7 @@ use crate::decision::Entry;
 
 /// It is not revoked, has one entry with no terms, and shares that entry and its certificate with other tokens.
 #[derive(Clone)]
-pub struct PlainToken {
+pub struct CompactToken {
     entry: Arc<Entry>,
     certificate: Arc<StoredCertificate>,
     issued_at_nanos: i64,
@@ -19,7 +19,7 @@ pub struct PlainToken {
     introspected: bool,
 }
 
-impl PlainToken {
+impl CompactToken {
     /// `None` unless `expand` gives back the same token.
     pub(super) fn of(token: &StoredToken) -> Option<Self> {
         // No `..`, so that a new field cannot be lost here unseen.
