@@ -149,6 +149,27 @@ async fn a_token_that_a_failover_lost_is_not_served_from_the_cache() {
 }
 
 #[tokio::test]
+async fn a_change_that_another_made_first_gets_no_200_without_the_synchronous_standby() {
+    let Some(primary) = Cluster::primary().await else { return };
+    let mut standby = primary.synchronous_standby().await;
+    let app = node_at(&primary.url()).await;
+    let provider = Cast::at(&app).await.provider;
+    let member = json!({ "consumer": "arun@uni.example", "group": "crew", "valid-till": 1 });
+    provider.post("group/add", member).await.expect(200);
+    standby.stop(Signal::QUIT).await;
+
+    let mut first =
+        primary.database().hold("SET LOCAL synchronous_commit = local; DELETE FROM memberships").await;
+    let commit_first = async {
+        let waiting = "SELECT count(*) FROM pg_stat_activity WHERE wait_event_type = 'Lock'";
+        eventually("the second waits for the row", async || primary.sql(waiting).await == "1").await;
+        sqlx::raw_sql("COMMIT").execute(&mut first).await.unwrap();
+    };
+    let second = provider.post("group/delete", json!({ "consumer": "*", "group": "crew" }));
+    tokio::join!(second, commit_first).0.expect(503);
+}
+
+#[tokio::test]
 async fn without_its_synchronous_standby_nothing_gets_a_200_and_no_backend_piles_up() {
     let Some(primary) = Cluster::primary().await else { return };
     let mut standby = primary.synchronous_standby().await;
