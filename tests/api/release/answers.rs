@@ -1,54 +1,37 @@
-//! Every question that is put to a restored dump.
+//! The questions that are put to a restored dump of any format. Format 1 recorded just these, so none may be added.
 
-use chrono::{NaiveDateTime, TimeDelta};
 use reqwest::Method;
 use serde_json::{Map, Value, json};
 
 use super::Recording;
 use super::parties::{ARUN, DEV, Parties};
+use super::shift::Shift;
 use crate::support::{Client, Reply, TestApp};
 
 pub const APD: &str = "/dx/apd/acl/v1";
 
-struct Answers {
-    by_name: Map<String, Value>,
-    shift: TimeDelta,
+pub struct Answers {
+    pub by_name: Map<String, Value>,
+    pub shift: Shift,
 }
 
 impl Answers {
     /// The status, and the body of a 200 with its times moved back. Messages may be reworded.
-    fn keep(&mut self, name: impl Into<String>, reply: Reply) {
-        let mut answer = if reply.status == 200 { reply.json() } else { reply.status.into() };
-        move_back(&mut answer, self.shift);
+    pub fn keep(&mut self, name: impl Into<String>, reply: Reply) {
+        self.keep_value(name, if reply.status == 200 { reply.json() } else { reply.status.into() });
+    }
+
+    pub fn keep_value(&mut self, name: impl Into<String>, mut answer: Value) {
+        self.shift.undo(&mut answer);
         self.by_name.insert(name.into(), answer);
     }
 
-    fn keep_status(&mut self, name: impl Into<String>, reply: Reply) {
+    pub fn keep_status(&mut self, name: impl Into<String>, reply: Reply) {
         self.by_name.insert(name.into(), reply.status.into());
     }
 }
 
-fn move_back(value: &mut Value, shift: TimeDelta) {
-    match value {
-        Value::String(text) => {
-            if let Ok(time) = text.trim_end_matches('Z').parse::<NaiveDateTime>() {
-                *text = format!("{}{}", time - shift, if text.ends_with('Z') { "Z" } else { "" });
-            }
-        }
-        Value::Array(items) => items.iter_mut().for_each(|item| move_back(item, shift)),
-        Value::Object(fields) => {
-            for (key, field) in fields {
-                match field.as_i64().filter(|_| key == "exp" || key == "iat") {
-                    Some(seconds) => *field = (seconds - shift.num_seconds()).into(),
-                    None => move_back(field, shift),
-                }
-            }
-        }
-        _ => {}
-    }
-}
-
-pub async fn collect(app: &TestApp, recording: &Recording, shift: TimeDelta) -> Map<String, Value> {
+pub async fn collect(app: &TestApp, recording: &Recording, shift: Shift) -> Map<String, Value> {
     let (parties, mut answers) = (Parties::new(), Answers { by_name: Map::new(), shift });
     read(app, &parties, &mut answers).await;
     introspect(app, &parties, recording, &mut answers).await;

@@ -1,21 +1,30 @@
 //! What a release promised: its database opens whole, and programs written against it still build.
 //!
 //! `tests/releases/N` holds a dump of format version N, and what that release answered from it.
-//! Neither is ever edited.
+//! From format 2 on, it also holds a backup of the same rows. None of these files is ever edited.
 
 mod answers;
+mod answers_2;
+mod backup;
+mod console;
+mod cursors;
 mod library;
+mod library_2;
 mod parties;
 mod record;
+mod record_2;
+mod shift;
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
+use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use self::parties::{ARUN, ASHA, Parties};
+use self::shift::Shift;
 use crate::import::old::OldServer;
 use crate::support::{SmtpSink, TestApp, TestDatabase, at_noon, require_program, run};
 
@@ -28,29 +37,38 @@ struct Recording {
     console_cookie: String,
     console_link: String,
     answers: Map<String, Value>,
+    /// The tokens that `answers_2` asks about, by name. Format 1 lacks this field and those below.
+    #[serde(default)]
+    tokens_2: Map<String, Value>,
+    #[serde(default)]
+    answers_2: Map<String, Value>,
+    #[serde(default)]
+    cursors: cursors::Cursors,
 }
 
 fn folder(format: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/releases").join(format)
 }
 
-/// Moves every time forward, so that the dump is as fresh as when it was made.
-const SHIFT_TIMES: &str = "DO $$ DECLARE found record; BEGIN
-    FOR found IN SELECT table_name, string_agg(format('%1$I = %1$I + interval ''SECONDS s''', column_name), ', ') AS changes
-                 FROM information_schema.columns
-                 WHERE table_schema = 'public' AND data_type = 'timestamp with time zone' GROUP BY 1
-    LOOP EXECUTE format('UPDATE %I SET %s', found.table_name, found.changes); END LOOP; END $$";
-
-/// A node, not yet serving, on a copy of the dump; and how far its times were moved.
-async fn restore(format: &str, recording: &Recording) -> (TestApp, TimeDelta) {
+/// A database with the dump's rows as they were recorded.
+async fn load(format: &str) -> Arc<TestDatabase> {
     let database = TestDatabase::new().await;
     database.sql(&fs::read_to_string(folder(format).join("dump.sql")).unwrap()).await;
-    let shift = Utc::now().trunc_subsecs(0) - recording.dumped_at - TimeDelta::seconds(1);
-    database.sql(&SHIFT_TIMES.replace("SECONDS", &shift.num_seconds().to_string())).await;
+    database
+}
+
+/// A node, not yet serving, on a copy of the dump that is as fresh as when it was made; and how far its times were moved.
+async fn restore(format: &str, recording: &Recording) -> (TestApp, Shift) {
+    restore_at(format, recording, Utc::now()).await
+}
+
+/// As `restore`, but the copy looks as if it had been dumped at `moment`.
+async fn restore_at(format: &str, recording: &Recording, moment: DateTime<Utc>) -> (TestApp, Shift) {
+    let (database, shift) = (load(format).await, Shift::between(recording.dumped_at, moment));
+    shift.apply(&database).await;
     let mut app = TestApp::prepare_on(Some(database), "");
     Parties::new().configure(&mut app);
-    // Where it is about noon, so that no day ends during the test.
-    app.configure(&at_noon());
+    app.configure(&shift::noon_at(moment));
     (app, shift)
 }
 
@@ -165,4 +183,20 @@ async fn a_pg_dump_of_format_1_is_restored_as_an_upgrade_would_leave_it() {
         "SELECT count(*) > 0 FROM token_entries WHERE position = 0 AND expires_at > now() AND NOT revoked";
     assert_eq!([old.sql(live).await, new.sql(live).await], ["t", "f"]);
     assert_eq!(new.sql("SELECT count(*) FROM pg_namespace WHERE nspname LIKE 'dx_auth%'").await, "0");
+}
+
+#[tokio::test]
+async fn a_database_of_format_2_gives_the_answers_that_its_release_gave() {
+    let recording = read_recording("2");
+    let (app, shift) = restore("2", &recording).await;
+    let answers = answers::collect(&app.started().await, &recording, shift).await;
+    assert_kept("answers", &recording.answers.into(), &answers.into());
+}
+
+#[tokio::test]
+async fn a_database_of_format_2_keeps_its_usage_quotas_proposals_and_suspensions() {
+    let recording = read_recording("2");
+    let (app, shift) = restore("2", &recording).await;
+    let answers = answers_2::collect(&app.started().await, &recording, shift).await;
+    assert_kept("answers_2", &recording.answers_2.into(), &answers.into());
 }

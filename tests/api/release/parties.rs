@@ -9,6 +9,11 @@ use crate::support::{Party, Subject, TestApp};
 pub const ASHA: &str = "asha@city.example";
 pub const ARUN: &str = "arun@uni.example";
 pub const DEV: &str = "dev@uni.example";
+pub const FARAH: &str = "farah@port.example";
+pub const GITA: &str = "gita@lab.example";
+pub const IMRAN: &str = "imran@lab.example";
+pub const REVIEWERS: [&str; 2] = ["esha@port.example", "hari@port.example"];
+pub const KIRAN: &str = "kiran@school.example";
 
 /// Served only while a dump is recorded. Afterwards the stored CRL must stand in.
 pub const CRL_ADDRESS: &str = "127.0.0.1:47011";
@@ -24,6 +29,19 @@ pub struct Parties {
     pub revoked_by_crl: Party,
     pub server: Party,
     pub second_server: Party,
+    /// Farah provides under quotas and has reviewers. Format 1 knows neither her nor those below.
+    pub farah: Party,
+    pub reviewers: [Party; 2],
+    /// Gita is Farah's consumer, and Dev is her delegate too.
+    pub gita: Party,
+    /// Imran is suspended by his address.
+    pub imran: Party,
+    /// Jay is a provider whose domain is suspended with its resources.
+    pub jay: Party,
+    /// Chitra is the provider whose lists fill more than a page of the console.
+    pub chitra: Party,
+    /// Kiran is Chitra's consumer and her reviewer.
+    pub kiran: Party,
 }
 
 fn key(name: &str) -> KeyPair {
@@ -54,6 +72,16 @@ impl Parties {
             revoked_by_crl: issue(&root, Subject::person("lata@uni.example", 2), 8),
             server: issue(&root, Subject::resource_server("rs.city.example"), 9),
             second_server: issue(&root, Subject::resource_server("rs2.city.example"), 10),
+            farah: issue(&root, Subject::person(FARAH, 3), 11),
+            reviewers: [
+                issue(&root, Subject::person(REVIEWERS[0], 2), 12),
+                issue(&root, Subject::person(REVIEWERS[1], 2), 13),
+            ],
+            gita: issue(&root, Subject::person(GITA, 2), 14),
+            imran: issue(&root, Subject::person(IMRAN, 2), 15),
+            jay: issue(&root, Subject::person("jay@firm.example", 3), 16),
+            chitra: issue(&root, Subject::person("chitra@metro.example", 3), 17),
+            kiran: issue(&root, Subject::person(KIRAN, 3), 18),
             root,
         }
     }

@@ -1,6 +1,6 @@
-//! Makes the dump of a new format version, with rows in every table, and records its answers:
+//! Makes the dump and the backup of a new format version, with rows in every table, and records its answers:
 //!
-//! `FORMAT=2 cargo test record_a_format -- --ignored`
+//! `FORMAT=3 cargo test record_a_format -- --ignored`
 
 use std::fs;
 use std::process::Command;
@@ -14,9 +14,11 @@ use tokio::net::TcpListener;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::answers::{self, APD, asks_as_delegate};
+use super::console::{console_cookie, console_link};
 use super::parties::{ARUN, CRL_ADDRESS, DEV, Parties};
-use super::{Recording, folder, restore};
-use crate::import::old::OldServer;
+use super::shift::noon_at;
+use super::{Recording, answers_2, cursors, folder, record_2, restore};
+use crate::import::old::{OldServer, in_hours};
 use crate::support::{Client, Reply, TestApp, eventually, run};
 
 const FIRST_RULES: &str = "all can not access rs.city.example/secret;
@@ -33,28 +35,52 @@ async fn record_a_format() {
     let (parties, mut app) = (Parties::new(), TestApp::prepare("").await);
     assert!(!folder(&format).join("dump.sql").exists(), "a recorded format is never replaced");
     parties.configure(&mut app);
-    let app = app.started().await;
+    let began = Utc::now();
+    app.configure(&noon_at(began));
+    let mut app = app.started().await;
 
+    // A rollback ends every earlier token, so it comes first.
+    let mut tokens_2 = record_2::roll_back(&app, &parties).await;
     let mut tokens = import(&app, &parties).await;
     tokens.extend(issue_by_rules(&app, &parties).await);
     tokens.extend(issue_by_access_policies(&app, &parties).await);
+    tokens_2.extend(record_2::fill(&app, &parties).await);
     revoke_certificates(&app, &parties).await;
     run(app.command(&["ca", "mail"]), parties.request_by_mail().as_bytes()).await.ok();
     app.anonymous().get("/ca/v1/crl").await.expect(200);
     let asha = app.client(&parties.asha);
-    let opened = app.anonymous().get(&console_link(&asha).await).await;
-    let console_cookie = opened.header("set-cookie").unwrap().split(';').next().unwrap().to_owned();
+    let console_cookie = console_cookie(&app, &asha).await;
     let console_link = console_link(&asha).await;
-    for table in app.sql("SELECT tablename FROM pg_tables WHERE schemaname = 'public'").await.lines() {
-        eventually(table, async || app.sql(&format!("SELECT count(*) FROM {table}")).await != "0").await;
+    let tables = app.sql("SELECT tablename FROM pg_tables WHERE schemaname = 'public'").await;
+    let has_rows = async |table| app.sql(&format!("SELECT count(*) FROM {table}")).await != "0";
+    for table in tables.lines().filter(|table| *table != "queued_counts") {
+        eventually(table, async || has_rows(table).await).await;
     }
-
-    fs::create_dir_all(folder(&format)).unwrap();
-    fs::write(folder(&format).join("dump.sql"), dump(&app).await).unwrap();
+    // The node stops, so that the dump and the backup hold the same rows.
+    record_2::stop_with_queued_counts(&mut app, &parties).await;
     let dumped_at = Utc::now().trunc_subsecs(0);
-    let mut recording = Recording { dumped_at, tokens, console_cookie, console_link, answers: Map::new() };
+    assert_eq!(began.date_naive(), dumped_at.date_naive(), "a dump's day is that of UTC; record it again");
+
+    app.run(&["backup", "backup"]).await.ok();
+    fs::create_dir_all(folder(&format)).unwrap();
+    fs::write(folder(&format).join("backup"), fs::read(app.path("backup")).unwrap()).unwrap();
+    fs::write(folder(&format).join("dump.sql"), dump(&app).await).unwrap();
+    let mut recording = Recording {
+        dumped_at,
+        tokens,
+        console_cookie,
+        console_link,
+        answers: Map::new(),
+        tokens_2,
+        answers_2: Map::new(),
+        cursors: cursors::Cursors::new(),
+    };
+    // Each set of questions changes its copy, so each gets its own.
     let (copy, shift) = restore(&format, &recording).await;
     recording.answers = answers::collect(&copy.started().await, &recording, shift).await;
+    let (copy, shift) = restore(&format, &recording).await;
+    recording.answers_2 = answers_2::collect(&copy.started().await, &recording, shift).await;
+    recording.cursors = cursors::record(&format, &recording).await;
     let text = serde_json::to_string_pretty(&recording).unwrap() + "\n";
     fs::write(folder(&format).join("recording.json"), text).unwrap();
 }
@@ -68,16 +94,13 @@ async fn dump(app: &TestApp) -> String {
     text.lines().filter(is_sql).map(|line| format!("{line}\n")).collect()
 }
 
-async fn console_link(client: &Client) -> String {
-    let url = client.post("console/link", json!({})).await.ok()["url"].as_str().unwrap().to_owned();
-    format!("/console{}", url.split_once("/console").unwrap().1)
-}
-
 async fn import(app: &TestApp, parties: &Parties) -> Map<String, Value> {
     let (old, asha, bela) = (OldServer::new().await, app.client(&parties.asha), app.client(&parties.bela));
     old.sets_policy(&bela.provider_id(), "all can access * for 1 day", Some("all can not access *")).await;
     old.adds_member(&asha, ARUN, "veterans", 5000).await;
-    let token = old.issues(&[&bela.id("rs.city.example/buses")], json!({"geoip": {"country": "IN"}})).await;
+    // The token is issued after the rollback, which would otherwise end it.
+    let changes = json!({"geoip": {"country": "IN"}, "issued_at": in_hours(0)});
+    let token = old.issues(&[&bela.id("rs.city.example/buses")], changes).await;
     app.run(&["import", "--from", &old.0.url]).await.ok();
     Map::from_iter([("imported".into(), json!({"token": token}))])
 }
