@@ -1,11 +1,12 @@
-//! A bound on the work of deciding.
+//! A limit on the work that deciding a request or analysing a policy may take.
 
 use std::cell::Cell;
 
-/// How many steps may pass before the budget asks again whether anyone still waits.
+/// How many steps pass between calls of `is_abandoned`, which tells whether the caller has stopped waiting.
 const STEPS_BETWEEN_CHECKS: usize = 1 << 16;
 
-/// Counts steps. One is about the comparison of two short texts; work is charged before it is done.
+/// Counts steps of work against a limit. One step costs about as much as comparing two short texts. Callers charge for
+/// work before they do it.
 pub struct Budget<'a> {
     limit: usize,
     spent: Cell<usize>,
@@ -36,7 +37,7 @@ impl<'a> Budget<'a> {
     }
 }
 
-/// The steps that reading a text takes beyond the first.
+/// The steps that reading a text costs, on top of the one step that any comparison costs.
 pub fn cost_of_reading(text: &str) -> usize {
     if text.is_ascii() { text.len() / 32 } else { 4 * text.len() }
 }

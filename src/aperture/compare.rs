@@ -1,4 +1,4 @@
-//! One fact against one value.
+//! Compares one fact of a request with one value written in a rule. For comparing two policies, see `analysis`.
 
 use std::cmp::Ordering;
 use std::net::IpAddr;
@@ -12,8 +12,9 @@ use super::spelling::{fold, nfc};
 use super::syntax::Operator;
 use super::truth::Truth;
 use super::value::{self, Date, Value};
-use super::wildcard::{covers, has_star, head};
+use super::wildcard::{covers, has_star, prefix};
 
+/// A single value from a request or its context.
 #[derive(Clone, Copy, Debug)]
 pub enum Fact<'a> {
     Text(&'a str),
@@ -27,11 +28,12 @@ pub enum Fact<'a> {
 }
 
 impl<'a> Fact<'a> {
+    /// Wraps a text that the consumer chose, in which a `*` is a wildcard.
     pub fn requested(text: &'a str) -> Self {
         if has_star(text) { Self::Wildcard(text) } else { Self::Text(text) }
     }
 
-    /// The steps that one comparison with it takes.
+    /// The budget steps that one comparison with this fact costs.
     pub fn cost(self) -> usize {
         match self {
             Self::Text(text) => 1 + cost_of_reading(text),
@@ -42,6 +44,7 @@ impl<'a> Fact<'a> {
     }
 }
 
+/// How to compare: whether texts ignore case, and the time zone of dates that have no offset.
 #[derive(Clone, Copy)]
 pub struct Comparer {
     pub caseless: bool,
@@ -53,7 +56,7 @@ impl Comparer {
         match (fact, value) {
             (Fact::Wildcard(pattern), _) => self.holds_for_all(pattern, operator, value),
             (Fact::Text(text), Value::Untyped { text: number, is_number: true }) => {
-                // A word is surely not that number, but neither is it less or more.
+                // A text that spells no number is unequal to the number, but is neither less nor greater than it.
                 let unequal = (!operator.needs_order()).then_some(Ordering::Less);
                 decimal::compare(text, number).or(unequal).map(|order| operator.accepts(order)).into()
             }
@@ -62,7 +65,7 @@ impl Comparer {
         }
     }
 
-    /// The steps that comparing with `value` takes, for a fact of that cost.
+    /// The budget steps that comparing a fact with `value` costs. `fact` is the fact's own [`Fact::cost`].
     pub fn cost(fact: usize, value: &Value) -> usize {
         match value {
             Value::Text(text) | Value::EncodedStar(text) | Value::Untyped { text, is_number: false } => {
@@ -74,7 +77,8 @@ impl Comparer {
         }
     }
 
-    /// `None` if the fact does not fit the value's type.
+    /// Orders the fact against the value, or returns `None` if the fact does not fit the value's type. An IP address is
+    /// equal to a network that contains it.
     fn order(self, fact: Fact, value: &Value) -> Option<Ordering> {
         Some(match (fact, value) {
             (
@@ -115,6 +119,7 @@ impl Comparer {
         }
     }
 
+    /// Compares every text that the wildcard `pattern` stands for with `value`.
     fn holds_for_all(self, pattern: &str, operator: Operator, value: &Value) -> Truth {
         let may_be_number = || pattern.bytes().all(|b| b.is_ascii_digit() || b"*+-.eE".contains(&b));
         match value {
@@ -124,9 +129,9 @@ impl Comparer {
                 if operator == Operator::Equal && *pattern == **text {
                     return Truth::TRUE;
                 }
-                texts_compare(&pattern, operator, text)
+                compare_pattern(&pattern, operator, text)
             }
-            Value::EncodedStar(text) => texts_compare(&nfc(pattern), operator, text),
+            Value::EncodedStar(text) => compare_pattern(&nfc(pattern), operator, text),
             Value::Untyped { .. } if !may_be_number() => self.holds(Fact::Text(pattern), operator, value),
             _ => Truth::PARTLY,
         }
@@ -134,8 +139,8 @@ impl Comparer {
 }
 
 /// Compares all the texts that `pattern` stands for with `text`.
-fn texts_compare(pattern: &str, operator: Operator, text: &str) -> Truth {
-    let start = head(pattern);
+fn compare_pattern(pattern: &str, operator: Operator, text: &str) -> Truth {
+    let start = prefix(pattern);
     if !text.starts_with(start) {
         return operator.accepts(start.cmp(text)).into();
     }

@@ -1,4 +1,4 @@
-//! The first rule that matches decides.
+//! Decides a request: finds the rules that name its consumer and resource, and applies the first that matches.
 
 use super::budget::{Budget, OverBudget};
 use super::evaluate::Request;
@@ -10,10 +10,12 @@ use super::syntax::{Effect, Rule};
 use super::truth::Truth;
 use super::wildcard::has_star;
 
-/// Rules are numbered from 1. `Deny` names a `can not`, or a rule that puts a price on a part of a
-/// wildcard that no rule grants.
+/// What a policy says about one action. Rules are numbered from 1.
 ///
-/// For a wildcard, `seconds` is the least among `rule` and the earlier rules that may grant a part of it.
+/// The rule in `Deny` is a `can not`, or else a rule that puts a price on a part of a wildcard that no rule grants.
+///
+/// `seconds` is the token's lifetime. For a wildcard, it is the shortest lifetime among `rule` and the earlier rules
+/// that may grant a part of the wildcard.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Decision {
     Allow { rule: usize, seconds: u32 },
@@ -23,6 +25,7 @@ pub enum Decision {
 }
 
 impl Decision {
+    /// Returns the number of the rule that decided, if any did.
     pub fn rule(self) -> Option<usize> {
         match self {
             Self::Allow { rule, .. } | Self::Priced { rule } | Self::Deny { rule } => Some(rule),
@@ -31,24 +34,25 @@ impl Decision {
     }
 }
 
-/// A decision, with what binds even if no rule matches.
+/// A decision, with the lifetime and quotas that rules impose. These also apply when no rule matches and an access
+/// policy allows the request.
 pub struct Evaluation<'a> {
     pub decision: Decision,
-    /// The shortest lifetime among the rules that may grant a part of a wildcard. Those that no rule with a pattern
-    /// outlasts may be left out, unless they are under an hour.
+    /// The shortest lifetime among the rules that may grant a part of a wildcard. A rule may be left out if it could
+    /// shorten nothing: its lifetime is at least an hour, and at least that of every granting rule with a pattern.
     pub partial_seconds: Option<u32>,
-    /// Those of the rule that allows, and of the earlier rules that may grant a part of a wildcard.
+    /// The quotas of the rule that allows, and of the earlier rules that may grant a part of a wildcard.
     pub quotas: Vec<&'a Quota>,
 }
 
-/// A rule, by its place from 0, and how far its names admit the request.
+/// A rule's index, and whether its names match the request fully or only partly.
 #[derive(Clone, Copy, Debug)]
 struct Candidate {
-    place: usize,
-    named: Truth,
+    index: usize,
+    name_match: Truth,
 }
 
-/// The rules about one consumer and one resource.
+/// The rules that may decide for one consumer and one resource, in the policy's order.
 #[derive(Debug)]
 pub struct Candidates<'a> {
     policy: &'a Policy,
@@ -57,8 +61,10 @@ pub struct Candidates<'a> {
 }
 
 impl Policy {
-    /// `consumer` is an e-mail address in lower case. `resource` is `host/name`, its host in lower case;
-    /// its name may hold `*`.
+    /// Finds the rules that may decide for this consumer and resource.
+    ///
+    /// `consumer` is an e-mail address in lower case. `resource` is `host/name`, with the host in lower case; the name
+    /// may contain `*`.
     pub fn candidates(&self, consumer: &str, resource: &str) -> Candidates<'_> {
         let none = |OverBudget| Candidates { policy: self, found: Vec::new(), is_wildcard: false };
         self.candidates_within(consumer, resource, &Budget::unlimited()).unwrap_or_else(none)
@@ -71,28 +77,28 @@ impl Policy {
         budget: &Budget,
     ) -> Result<Candidates<'_>, OverBudget> {
         let is_wildcard = has_star(resource);
-        let (mut places, mut spent) = (Vec::new(), budget.spend(self.index.cost_of_a_search()));
+        let (mut indices, mut spent) = (Vec::new(), budget.spend(self.by_name.cost_of_a_search()));
         let mut take = |entries: &[IndexEntry]| {
             spent = budget.spend(1 + entries.len());
-            places.extend(entries.iter().filter(|_| spent.is_ok()).map(|entry| entry.rule as usize));
+            indices.extend(entries.iter().filter(|_| spent.is_ok()).map(|entry| entry.index as usize));
         };
-        self.index.covering(consumer, resource, &mut take);
+        self.by_name.search(consumer, resource, &mut take);
         if is_wildcard {
-            self.index.guarding(consumer).for_each(take);
+            self.by_name.limiting_rules(consumer).for_each(take);
         }
         spent?;
-        places.sort_unstable();
-        places.dedup();
+        indices.sort_unstable();
+        indices.dedup();
         let mut found = Vec::new();
-        for (place, rule) in places.into_iter().filter_map(|place| Some((place, self.rules.get(place)?))) {
-            if rule.consumers.admit(consumer, false, budget)? != Truth::TRUE {
+        for (index, rule) in indices.into_iter().filter_map(|index| Some((index, self.rules.get(index)?))) {
+            if rule.consumers.matches(consumer, false, budget)? != Truth::TRUE {
                 continue;
             }
-            let named = rule.resources.admit(resource, is_wildcard, budget)?;
-            if named != Truth::FALSE {
-                found.push(Candidate { place, named });
+            let name_match = rule.resources.matches(resource, is_wildcard, budget)?;
+            if name_match != Truth::FALSE {
+                found.push(Candidate { index, name_match });
             }
-            if rule.condition.is_none() && rule.matches(named) {
+            if rule.condition.is_none() && rule.applies(name_match) {
                 break;
             }
         }
@@ -101,14 +107,15 @@ impl Policy {
 }
 
 impl Rule {
-    /// `named` is how far its names admit the request.
-    fn truth(&self, named: Truth, request: &Request) -> Result<Truth, OverBudget> {
+    /// Evaluates the whole rule, given `name_match`, which says how far its names match the request.
+    fn truth(&self, name_match: Truth, request: &Request) -> Result<Truth, OverBudget> {
         request.budget.spend(1)?;
-        Ok(named.and(self.condition.as_ref().map_or(Ok(Truth::TRUE), |it| it.truth(request))?))
+        Ok(name_match.and(self.condition.as_ref().map_or(Ok(Truth::TRUE), |it| it.truth(request))?))
     }
 
-    /// `can` must be surely true; `can not` need only be possible.
-    pub fn matches(&self, truth: Truth) -> bool {
+    /// Whether the rule decides a request for which it has this truth. A `can` must be true, while a `can not` need
+    /// only be other than false.
+    pub fn applies(&self, truth: Truth) -> bool {
         if self.effect == Effect::Deny { truth != Truth::FALSE } else { truth == Truth::TRUE }
     }
 }
@@ -120,12 +127,13 @@ impl<'a> Candidates<'a> {
         self.found.len()
     }
 
+    /// Decides the action by the first of these rules that matches it.
     pub fn decide(&self, action: &Action, context: &Context) -> Decision {
         self.evaluate(action, context, &Budget::unlimited()).map_or(Decision::NoMatch, |it| it.decision)
     }
 
-    /// What a token for this action would carry. A wildcard also gets those of each earlier rule that may grant a
-    /// part of it. Empty unless the decision is `Allow`.
+    /// Returns the quotas that a token for this action would carry. A wildcard also gets the quotas of each earlier
+    /// rule that may grant a part of it. The list is empty unless the decision is `Allow`.
     pub fn quotas(&self, action: &Action, context: &Context) -> Vec<&'a Quota> {
         match self.evaluate(action, context, &Budget::unlimited()) {
             Ok(Evaluation { decision: Decision::Allow { .. }, quotas, .. }) => quotas,
@@ -141,17 +149,17 @@ impl<'a> Candidates<'a> {
     ) -> Result<Evaluation<'a>, OverBudget> {
         let request = Request::new(action, context, self.is_wildcard, budget)?;
         let (mut partly_priced, mut partial_seconds, mut quotas) = (None, None, Vec::new());
-        for &Candidate { place, named } in &self.found {
-            let Some(rule) = self.policy.rules.get(place) else { break };
-            let truth = rule.truth(named, &request)?;
-            let number = place + 1;
+        for &Candidate { index, name_match } in &self.found {
+            let Some(rule) = self.policy.rules.get(index) else { break };
+            let truth = rule.truth(name_match, &request)?;
+            let number = index + 1;
             let shortest = |seconds: u32| partial_seconds.map_or(seconds, |partial| seconds.min(partial));
             if !rule.allowances.is_empty() && rule.is_free_grant() && truth.may_hold_in_part() {
                 budget.spend(32 * rule.allowances.len())?;
                 quotas.extend(self.policy.quotas_of(number));
             }
             // A wildcard must not get better terms than a part of it gets when it is asked for by name.
-            let decision = match (&rule.effect, rule.matches(truth), partly_priced) {
+            let decision = match (&rule.effect, rule.applies(truth), partly_priced) {
                 (Effect::Deny, true, _) => Decision::Deny { rule: number },
                 (Effect::Charge { .. }, true, _) => Decision::Priced { rule: number },
                 (Effect::Allow { .. }, true, Some(rule)) => Decision::Priced { rule },
@@ -170,12 +178,12 @@ impl<'a> Candidates<'a> {
             };
             return Ok(Evaluation { decision, partial_seconds, quotas });
         }
-        // Nor through an access policy, which may allow whatever no rule matches.
+        // A partly priced wildcard is refused outright. After `NoMatch`, an access policy could give it away free.
         let decision = partly_priced.map_or(Decision::NoMatch, |rule| Decision::Deny { rule });
         Ok(Evaluation { decision, partial_seconds, quotas })
     }
 
-    /// The place of the first rule before `end` whose truth `holds`.
+    /// Returns the index of the first candidate before index `end` for which `holds(index, rule, truth)` is true.
     pub(super) fn first_before(
         &self,
         end: usize,
@@ -185,20 +193,21 @@ impl<'a> Candidates<'a> {
         holds: impl Fn(usize, &Rule, Truth) -> bool,
     ) -> Result<Option<usize>, OverBudget> {
         let request = Request::new(action, context, self.is_wildcard, budget)?;
-        for &Candidate { place, named } in self.found.iter().take_while(|candidate| candidate.place < end) {
-            let Some(rule) = self.policy.rules.get(place) else { break };
-            if holds(place, rule, rule.truth(named, &request)?) {
-                return Ok(Some(place));
+        for &Candidate { index, name_match } in self.found.iter().take_while(|it| it.index < end) {
+            let Some(rule) = self.policy.rules.get(index) else { break };
+            if holds(index, rule, rule.truth(name_match, &request)?) {
+                return Ok(Some(index));
             }
         }
         Ok(None)
     }
 
-    /// After how many more tokens today a test of these rules comes out otherwise. `None` for never.
+    /// Returns the number of further tokens today after which a `tokens_per_day` test in these rules may change its
+    /// result, or `None` if no such test ever will.
     pub(crate) fn headroom(&self, tokens_per_day: u64, budget: &Budget) -> Result<Option<u64>, OverBudget> {
         let mut next = None::<u64>;
         for (rule, size) in
-            self.places().filter_map(|at| self.policy.rules.get(at).zip(self.policy.sizes.get(at)))
+            self.indices().filter_map(|at| self.policy.rules.get(at).zip(self.policy.sizes.get(at)))
         {
             budget.spend(*size)?;
             rule.for_each_test(|test| {
@@ -208,8 +217,8 @@ impl<'a> Candidates<'a> {
         Ok(next.map(|next| next - tokens_per_day))
     }
 
-    /// The places, from 0, of the rules whose names admit the request.
-    pub(super) fn places(&self) -> impl Iterator<Item = usize> {
-        self.found.iter().map(|candidate| candidate.place)
+    /// Returns the indices of the candidate rules, in ascending order.
+    pub(super) fn indices(&self) -> impl Iterator<Item = usize> {
+        self.found.iter().map(|candidate| candidate.index)
     }
 }

@@ -1,8 +1,8 @@
-//! Decimal numbers of any length, compared exactly and in place.
+//! Decimal numbers of any length, compared exactly and without copying their digits.
 
 use std::cmp::Ordering;
 
-/// `sign × 0.DIGITS × 10^magnitude`, where the digits are `whole`, then `fraction`.
+/// The number `sign × 0.DIGITS × 10^magnitude`, where the digits are those of `whole` followed by those of `fraction`.
 #[derive(Clone, Copy, Debug)]
 pub struct Decimal<'a> {
     sign: Ordering,
@@ -13,10 +13,10 @@ pub struct Decimal<'a> {
 
 impl<'a> Decimal<'a> {
     pub fn parse(text: &'a str) -> Option<Self> {
-        let (negative, text) = signed(text);
+        let (negative, text) = split_sign(text);
         let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
         let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-        let (shrinks, exponent) = signed(exponent);
+        let (shrinks, exponent) = split_sign(exponent);
         let only_digits = [whole, fraction, exponent].iter().all(|p| p.bytes().all(|b| b.is_ascii_digit()));
         if !only_digits || exponent.is_empty() || (whole.is_empty() && fraction.is_empty()) {
             return None;
@@ -35,13 +35,13 @@ impl<'a> Decimal<'a> {
         Some(Self { sign, magnitude: point + if shrinks { -exponent } else { exponent }, whole, fraction })
     }
 
-    /// The sign, digits and power of `0.DIGITS × 10^power`. `None` for 0.
+    /// Returns the sign, the digits and the power of the form `0.DIGITS × 10^power`, or `None` for zero.
     pub fn scientific(self) -> Option<(&'static str, String, i128)> {
         let sign = if self.sign.is_lt() { "-" } else { "" };
         self.sign.is_ne().then(|| (sign, [self.whole, self.fraction].concat(), self.magnitude))
     }
 
-    /// 0 for a negative number.
+    /// Rounds down to a `u64`. A negative number gives 0, and one that is too large gives `u64::MAX`.
     pub fn saturating_floor(self) -> u64 {
         let digits = self.whole.bytes().chain(self.fraction.bytes()).chain(std::iter::repeat(b'0'));
         let count = if self.sign.is_gt() { self.magnitude.clamp(0, 21) as usize } else { 0 };
@@ -77,11 +77,12 @@ impl PartialEq for Decimal<'_> {
 
 impl Eq for Decimal<'_> {}
 
-/// `None` unless both texts spell numbers.
+/// Compares two texts as numbers. Returns `None` unless both spell numbers.
 pub fn compare(a: &str, b: &str) -> Option<Ordering> {
     Some(Decimal::parse(a)?.cmp(&Decimal::parse(b)?))
 }
 
-fn signed(text: &str) -> (bool, &str) {
+/// Returns whether the text starts with a minus, and the text without its sign.
+fn split_sign(text: &str) -> (bool, &str) {
     (text.starts_with('-'), text.strip_prefix(['-', '+']).unwrap_or(text))
 }

@@ -1,37 +1,37 @@
-//! Errors and warnings, and their places in the source.
+//! Errors and warnings, and their locations in the source.
 
 use std::fmt;
 use std::ops::Range;
 
-/// How much of the source a message repeats.
+/// The most characters of the source that a message quotes.
 const QUOTED_CHARS: usize = 80;
 
-/// Something to say about a place in a policy.
+/// An error or a warning, with its location in a policy's source.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("rule {rule}, line {line}, column {column}: {message}")]
 #[non_exhaustive]
 pub struct Remark {
-    /// Its kind, for programs: `syntax`, `unknown-variable`, `shadowed`.
+    /// The kind of remark, for programs to match on, such as `syntax`, `unknown-variable` or `shadowed`.
     pub code: &'static str,
-    /// What is wrong, without the place.
+    /// What is wrong, without the location.
     pub message: String,
-    /// From 1, as are `line` and `column`.
+    /// The rule's number. It counts from 1, as do `line` and `column`.
     pub rule: usize,
     pub line: usize,
-    /// Counts characters.
+    /// The column, in characters rather than bytes.
     pub column: usize,
-    /// Bytes of the source.
+    /// The range of bytes in the source that the remark is about.
     pub span: Range<usize>,
 }
 
-/// Why a source is no policy.
+/// The reason why a source text is not a valid policy.
 pub type Error = Remark;
 
 pub fn is_line_end(c: char) -> bool {
     matches!(c, '\n' | '\r' | '\u{b}' | '\u{c}' | '\u{85}' | '\u{2028}' | '\u{2029}')
 }
 
-/// Turns spans into lines and columns. It reads the source once, so spans must come in order.
+/// Turns spans into lines and columns. It scans the source only once, so spans must be given in ascending order.
 pub struct Locator<'a> {
     source: &'a str,
     offset: usize,
@@ -60,7 +60,8 @@ impl<'a> Locator<'a> {
     }
 }
 
-/// The start of a text, on one line and safe to show in a terminal.
+/// Returns the start of a text for quoting in a message. Control characters are escaped, so that it stays on one line
+/// and is safe to show in a terminal.
 pub fn excerpt(text: impl fmt::Display) -> String {
     struct Bounded(String, usize);
 
@@ -81,7 +82,7 @@ pub fn excerpt(text: impl fmt::Display) -> String {
     start.0
 }
 
-/// The known word that `word` is most likely a slip for.
+/// Returns the known word that `word` is most likely a typo for, if any is close enough.
 pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word = word.chars().take(QUOTED_CHARS).collect::<String>().to_lowercase();
     let distances =

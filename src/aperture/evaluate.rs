@@ -1,4 +1,4 @@
-//! What a condition comes to for one request.
+//! Evaluates a condition for one request.
 
 use std::borrow::Cow;
 
@@ -16,10 +16,10 @@ use super::value::Value;
 use super::variable::Variable;
 use super::wildcard::has_star;
 
-/// What a request gives for a variable.
+/// The value that a variable has in a request.
 pub enum Reading<'a> {
     One(Fact<'a>),
-    /// An attribute that stands any number of times, or the groups.
+    /// The values of a certificate attribute, which may occur any number of times, or the consumer's groups.
     Several(&'a [String]),
     Degrees(f64),
     Json(&'a Json),
@@ -29,9 +29,10 @@ pub enum Reading<'a> {
 pub struct Request<'a> {
     action: &'a Action<'a>,
     context: &'a Context<'a>,
-    /// Decoded. Beside a wildcard, a `%2A` counts as one more, which can only widen it.
+    /// The api, percent-decoded. If the api has a real `*` too, a decoded `%2A` acts as one more wildcard, which can
+    /// only widen what the api stands for.
     api: Cow<'a, str>,
-    /// Whether the id is a wildcard, whose `tokens_per_day` is only the most that any part of it has.
+    /// Whether the id is a wildcard. If so, `tokens_per_day` is only an upper bound on the count of each id within it.
     is_wildcard: bool,
     pub budget: &'a Budget<'a>,
 }
@@ -53,16 +54,17 @@ impl<'a> Request<'a> {
 
 impl Condition {
     pub fn truth(&self, request: &Request) -> Result<Truth, OverBudget> {
-        self.truth_by(request.budget, &|test| test.truth(request))
+        self.truth_with(request.budget, &|test| test.truth(request))
     }
 
-    pub fn truth_by(
+    /// Evaluates the condition, and takes the truth of each test from `of_test`.
+    pub fn truth_with(
         &self,
         budget: &Budget,
         of_test: &impl Fn(&Test) -> Result<Truth, OverBudget>,
     ) -> Result<Truth, OverBudget> {
         budget.spend(1)?;
-        let of_part = |part: &Self| part.truth_by(budget, of_test);
+        let of_part = |part: &Self| part.truth_with(budget, of_test);
         match self {
             Self::Any(parts) => Truth::any(parts.iter().map(of_part)),
             Self::All(parts) => Truth::all(parts.iter().map(of_part)),
@@ -73,6 +75,7 @@ impl Condition {
 }
 
 impl Variable {
+    /// Returns the variable's value in the request, or `None` if it is unknown.
     pub fn read<'a>(&self, request: &'a Request) -> Result<Option<Reading<'a>>, OverBudget> {
         let Request { action, context, api, budget, .. } = request;
         let requested = |text| Some(Reading::One(Fact::requested(text)));
@@ -107,7 +110,7 @@ impl Variable {
     }
 }
 
-/// Adds what the key names as it stands, and nested at each of its dots.
+/// Adds to `found` every value that `key` can name. `a.b` can be the key `a.b`, or the key `b` inside the object `a`.
 fn look_up<'a>(
     object: &'a Map<String, Json>,
     key: &str,
@@ -149,8 +152,9 @@ impl Test {
                     _ => holds_for(Fact::Count(most)),
                 }
             }
-            // An expression that looks for percent codes, as in `%3[Aa]`, can find them only in the api as it was sent.
-            (Some(Reading::One(fact)), Predicate::Like(expression)) if expression.seeks_percent_codes() => {
+            // Decoding removes percent codes, so a regular expression that looks for them, such as `%3[Aa]`, is also
+            // tried on the api as it was sent.
+            (Some(Reading::One(fact)), Predicate::Like(expression)) if expression.has_percent_codes() => {
                 Ok(holds_for(fact)?.or(holds_for(Fact::requested(request.action.api))?))
             }
             (Some(Reading::One(fact)), _) => holds_for(fact),
@@ -170,7 +174,7 @@ impl Test {
                 Truth::any(elements.iter().map(|element| {
                     let fact = scalar(element);
                     request.budget.spend(fact.map_or(1, |fact| Comparer::cost(fact.cost(), value)))?;
-                    // An element of another type is simply not the one sought.
+                    // An element of another type counts as unequal, rather than as unknown.
                     let truth = fact.map(|fact| comparer.holds(fact, Operator::Equal, value));
                     Ok(truth.filter(|&truth| truth != Truth::UNKNOWN).unwrap_or(Truth::FALSE))
                 }))
@@ -179,7 +183,8 @@ impl Test {
         }
     }
 
-    /// For a test of `tokens_per_day`: a count above `count`, and below which it comes out the same.
+    /// Returns the lowest count above `count` at which this test of `tokens_per_day` may change its result. Returns
+    /// `None` if there is no such count, or if the test is of another variable.
     pub fn next_threshold(&self, count: u64) -> Option<u64> {
         let next = count.saturating_add(1);
         let of_value = |value: &Value| {
@@ -188,7 +193,7 @@ impl Test {
             let (operator, comparer) =
                 (self.predicate.operator(), Comparer { caseless: false, zone: Tz::UTC });
             let truth = |count| comparer.holds(Fact::Count(count), operator, value);
-            // A comparison can change only at the number, and just after it.
+            // A comparison's result can change only at the number's floor, or at the next count.
             [floor, floor.saturating_add(1)].into_iter().find(|at| *at > count && truth(*at) != truth(count))
         };
         let values = self.predicate.values().iter().filter(|_| self.variable == Variable::TokensPerDay);
@@ -207,15 +212,15 @@ impl Test {
             (Predicate::Match(_), Fact::Text(list)) => {
                 Truth::any(list.split(',').map(|item| any_holds(Fact::Text(item.trim()))))
             }
-            // A `*` may stand for commas too, and so for any further item.
+            // A `*` may stand for commas too, and so for any further item. The test is therefore never false.
             (Predicate::Match(_), Fact::Wildcard(list)) => {
                 Truth::any(list.split(',').map(|item| any_holds(Fact::requested(item.trim()))))
                     .map(|truth| truth.or(Truth::PARTLY))
             }
             (Predicate::Compare(..) | Predicate::In(_) | Predicate::Match(_), _) => any_holds(fact),
-            (Predicate::Like(expression), Fact::Text(text)) => expression.finds(text, budget),
+            (Predicate::Like(expression), Fact::Text(text)) => expression.search(text, budget),
             (Predicate::Like(expression), Fact::Wildcard(pattern)) => {
-                expression.finds_in_all(pattern, budget)
+                expression.search_wildcard(pattern, budget)
             }
             (Predicate::Like(_) | Predicate::Contains(_), _) => Ok(Truth::UNKNOWN),
         }

@@ -1,4 +1,4 @@
-//! Regular expressions: bounded in size, and linear in time.
+//! Regular expressions, whose compiled size is bounded and whose matching takes linear time.
 
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::fmt;
@@ -17,19 +17,21 @@ use super::spelling::{decode_api_pattern, nfc};
 use super::truth::Truth;
 
 const MAX_COMPILED_BYTES: usize = 1 << 20;
-/// How far [`Expression::finds_in_all`] goes before it answers "partly".
+/// How many DFA transitions [`Expression::search_wildcard`] follows before it gives up and answers `PARTLY`.
 const MAX_STEPS: usize = 20_000;
 
+/// A regular expression as it was written, with what else is needed to compile it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct RegexSource {
     pub pattern: String,
     pub flags: String,
-    /// Set where the tested value ignores case, whatever the flags say.
+    /// Whether the tested value ignores case, in which case the expression does too, whatever its flags say.
     pub caseless: bool,
+    /// Whether the expression tests `api`. If so, its percent codes are decoded, as the api's are.
     pub is_for_api: bool,
 }
 
-/// Keeps no search state between calls, so its memory is what [`Expression::weight`] says.
+/// A compiled regular expression. It keeps no cache between searches, so [`Expression::weight`] covers all its memory.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(try_from = "RegexSource")]
 pub struct Expression {
@@ -37,7 +39,7 @@ pub struct Expression {
     #[serde(skip)]
     matcher: PikeVM,
     #[serde(skip)]
-    seeks_percent_codes: bool,
+    has_percent_codes: bool,
 }
 
 impl TryFrom<RegexSource> for Expression {
@@ -63,7 +65,7 @@ impl TryFrom<RegexSource> for Expression {
             .build_from_hir(&parsed)
             .and_then(PikeVM::new_from_nfa)
             .map_err(|_| "it compiles to more than 1 MiB; use fewer or shorter repetitions")?;
-        Ok(Self { seeks_percent_codes: written.is_for_api && pattern.contains('%'), written, matcher })
+        Ok(Self { has_percent_codes: written.is_for_api && pattern.contains('%'), written, matcher })
     }
 }
 
@@ -84,13 +86,14 @@ impl Expression {
         size_of::<Self>() + self.written.pattern.len() + self.matcher.get_nfa().memory_usage()
     }
 
-    pub fn finds(&self, text: &str, budget: &Budget) -> Result<Truth, OverBudget> {
+    /// Whether the expression matches anywhere in `text`.
+    pub fn search(&self, text: &str, budget: &Budget) -> Result<Truth, OverBudget> {
         budget.spend((4 + text.len()).saturating_mul(8 + self.states() / 8))?;
         Ok(self.matcher.is_match(&mut self.matcher.create_cache(), &*nfc(text)).into())
     }
 
-    /// A pattern with `*` for some texts in which it may be found. It is a guess, good only for simple ones.
-    pub fn as_pattern(&self) -> String {
+    /// Guesses a `*` pattern for some texts that the expression matches. The guess is good only for simple expressions.
+    pub fn guess_pattern(&self) -> String {
         let first = self.written.pattern.split('|').next().unwrap_or_default();
         let text = first.replace(".*", "*").replace(".+", "*").replace("\\d", "1").replace("\\w", "a");
         let text =
@@ -98,7 +101,8 @@ impl Expression {
         if self.written.caseless { text.to_lowercase() } else { text }
     }
 
-    /// One of the shortest texts that it matches, of letters where it can be. Assertions are not heeded.
+    /// Returns one of the shortest texts that the expression matches, made of letters where possible. Assertions such
+    /// as `^` and `\b` are ignored.
     pub fn shortest_match(&self) -> Option<String> {
         let nfa = self.matcher.get_nfa();
         let mut came_from = HashMap::from([(nfa.start_anchored(), None)]);
@@ -134,16 +138,18 @@ impl Expression {
         None
     }
 
-    pub fn seeks_percent_codes(&self) -> bool {
-        self.seeks_percent_codes
+    /// Whether the expression tests `api` and still has a `%` after decoding, as `%3[Aa]` does.
+    pub fn has_percent_codes(&self) -> bool {
+        self.has_percent_codes
     }
 
     fn states(&self) -> usize {
         self.matcher.get_nfa().states().len()
     }
 
-    /// Whether it is found in every text that `pattern` stands for, in none, or perhaps in some.
-    pub fn finds_in_all(&self, pattern: &str, budget: &Budget) -> Result<Truth, OverBudget> {
+    /// Searches every text that the wildcard `pattern` stands for. Returns true if the expression matches in all of
+    /// them, false if it matches in none, and otherwise, or if that is too costly to tell, `PARTLY`.
+    pub fn search_wildcard(&self, pattern: &str, budget: &Budget) -> Result<Truth, OverBudget> {
         budget.spend(1000 + 4 * (self.states() + pattern.len()))?;
         // Clearing the cache would renumber the states that the walk holds.
         let config = DFA::config().match_kind(MatchKind::All).minimum_cache_clear_count(Some(0));
@@ -151,8 +157,8 @@ impl Expression {
         let Ok(automaton) = automaton else { return Ok(Truth::PARTLY) };
         let mut walk =
             DfaWalk { automaton: &automaton, cache: automaton.create_cache(), steps: 0, found: false };
-        let truth = walk.over(&nfc(pattern)).unwrap_or(Truth::PARTLY);
-        // Only now is it known, and `MAX_STEPS` bounds it.
+        let truth = walk.run(&nfc(pattern)).unwrap_or(Truth::PARTLY);
+        // This work is charged afterwards, since its cost is not known before. `MAX_STEPS` bounds it.
         budget.spend(walk.steps * (4 + self.states() / 32)).map(|()| truth)
     }
 }
@@ -166,17 +172,17 @@ struct DfaWalk<'a> {
 }
 
 impl DfaWalk<'_> {
-    fn over(&mut self, pattern: &str) -> Option<Truth> {
+    fn run(&mut self, pattern: &str) -> Option<Truth> {
         let automaton = self.automaton;
         let first =
             automaton.start_state(&mut self.cache, &start::Config::new().anchored(Anchored::No)).ok()?;
-        // The states of those texts in which nothing has been found yet.
-        let mut open = HashSet::from([first]);
+        // The DFA states reached by the texts in which the expression has not matched yet.
+        let mut live = HashSet::from([first]);
         for byte in pattern.bytes() {
-            open = if byte == b'*' { self.after_anything(open)? } else { self.after(&open, &[byte])? };
+            live = if byte == b'*' { self.step_star(live)? } else { self.step(&live, &[byte])? };
         }
         let mut missed = false;
-        for state in open {
+        for state in live {
             let found = automaton.next_eoi_state(&mut self.cache, state).ok()?.is_match();
             self.found |= found;
             missed |= !found;
@@ -184,7 +190,9 @@ impl DfaWalk<'_> {
         Some(if self.found && missed { Truth::PARTLY } else { self.found.into() })
     }
 
-    fn after(&mut self, states: &HashSet<LazyStateID>, bytes: &[u8]) -> Option<HashSet<LazyStateID>> {
+    /// Returns the states that any one of `bytes` leads to from `states`. A matching state sets `found` and is left
+    /// out. Returns `None` if the walk has to give up.
+    fn step(&mut self, states: &HashSet<LazyStateID>, bytes: &[u8]) -> Option<HashSet<LazyStateID>> {
         self.steps = Some(self.steps + states.len() * bytes.len()).filter(|&steps| steps <= MAX_STEPS)?;
         let mut reached = HashSet::new();
         for &state in states {
@@ -200,13 +208,14 @@ impl DfaWalk<'_> {
         Some(reached)
     }
 
-    fn after_anything(&mut self, mut states: HashSet<LazyStateID>) -> Option<HashSet<LazyStateID>> {
+    /// Returns the states that any run of bytes, even an empty one, leads to from `states`.
+    fn step_star(&mut self, mut states: HashSet<LazyStateID>) -> Option<HashSet<LazyStateID>> {
         let classes = self.automaton.byte_classes().representatives(..);
         let bytes: Vec<u8> = classes.filter_map(|unit| unit.as_u8()).collect();
-        let mut fresh = states.clone();
-        while !fresh.is_empty() {
-            fresh = self.after(&fresh, &bytes)?;
-            fresh.retain(|&state| states.insert(state));
+        let mut frontier = states.clone();
+        while !frontier.is_empty() {
+            frontier = self.step(&frontier, &bytes)?;
+            frontier.retain(|&state| states.insert(state));
         }
         Some(states)
     }

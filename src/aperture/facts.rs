@@ -1,4 +1,4 @@
-//! What a policy is told about a request. `None` is *unknown* to the evaluator.
+//! The facts of a request, which conditions test. A test of a fact that is `None` is *unknown*.
 
 use std::net::IpAddr;
 
@@ -7,7 +7,8 @@ use chrono_tz::Tz;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-/// One combination of what an entry asks for. A `*` in any of the four texts is a wildcard.
+/// One combination of the apis, methods, scopes and environments that an entry of a token request asks for, with the
+/// entry's body. A `*` in any of the four texts is a wildcard.
 #[derive(Clone, Copy, Debug)]
 pub struct Action<'a> {
     pub api: &'a str,
@@ -17,19 +18,19 @@ pub struct Action<'a> {
     pub body: Option<&'a Map<String, Value>>,
 }
 
-/// The context of a request.
+/// The facts about who makes a request, when, and from where.
 #[derive(Clone, Copy, Debug)]
 pub struct Context<'a> {
     pub now: DateTime<Tz>,
     pub ip: Option<IpAddr>,
     pub location: &'a Location,
     pub certificate: &'a CertificateFacts,
-    /// In lower case.
+    /// The names of the provider's groups that the consumer is in, in lower case.
     pub groups: Option<&'a [String]>,
     pub tokens_per_day: Option<u64>,
 }
 
-/// Where an IP address lies.
+/// The geographic location of an IP address.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Location {
@@ -41,7 +42,7 @@ pub struct Location {
     pub longitude: Option<f64>,
 }
 
-/// The consumer's certificate. The default knows nothing.
+/// The facts in the consumer's certificate. In the default value, all of them are unknown.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct CertificateFacts {
@@ -50,7 +51,8 @@ pub struct CertificateFacts {
     pub issuer: NameFields,
 }
 
-/// The attributes of a distinguished name. An empty list is an attribute that the name lacks.
+/// The attributes of a distinguished name. An empty list means that the name lacks the attribute, and `None` that the
+/// attribute is unknown.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct NameFields {

@@ -1,4 +1,5 @@
-//! Any text is refused at a place within it, or is a policy that can be printed, stored, checked and used.
+//! Fuzzes the parser. Every text must either be refused with a span that lies within it, or give a policy that can be
+//! printed, stored, linted and evaluated.
 
 use chrono::TimeZone;
 use chrono_tz::Tz;
@@ -7,7 +8,7 @@ use serde_json::json;
 use super::{Action, CertificateFacts, Context, Location, Options, Policy, ResourceSet};
 use crate::support::fuzz;
 
-const GOOD: [&str; 6] = [
+const SEEDS: [&str; 6] = [
     "# A comment\nall can not access rs/cctv/* if not consumer-in-group(police, 'night shift');\nall can access *",
     "a@b.example, *@uni.example can access rs/a and \"rs/b c\" for 1.5 hours up to 9 calls a day, 1.5 GB per month @ 5 INR when tokens_per_day < 100",
     "all can access rs/* if (time > 18:00 or time::day in (Sat, 7)) and time::date < 2027-01-31T18:30:00+05:30",
@@ -31,7 +32,7 @@ fn fuzz_policies() {
         groups: Some(&["police".to_owned()]),
         tokens_per_day: Some(3),
     };
-    fuzz::run(&GOOD, &Vec::from_iter(pieces.iter().map(String::as_str)), |bytes| {
+    fuzz::run(&SEEDS, &Vec::from_iter(pieces.iter().map(String::as_str)), |bytes| {
         let source = String::from_utf8_lossy(bytes);
         let policy = match Policy::parse(&source, options) {
             Ok(policy) => policy,
@@ -57,8 +58,8 @@ fn fuzz_policies() {
 }
 
 #[test]
-fn what_is_mutated_is_valid() {
-    GOOD.iter().for_each(|source| drop(Policy::parse(source, Options { allow_regex: true }).unwrap()));
+fn every_seed_is_a_valid_policy() {
+    SEEDS.iter().for_each(|source| drop(Policy::parse(source, Options { allow_regex: true }).unwrap()));
 }
 
 #[test]

@@ -1,53 +1,59 @@
-//! Finds the few rules that may concern a consumer and a resource, however many there are.
+//! An index that finds the few rules that may name a consumer and a resource, however many rules a policy has.
 //!
-//! A name is filed under the hash of its whole text or, if it has a `*`, of its longer fixed end.
-//! The index may offer a rule too many, since every rule is checked afterwards, but never one too few.
+//! An exact name is keyed by the hash of its whole text. A pattern is keyed by the hash of its literal prefix or
+//! suffix, whichever is longer, and a regular expression by the empty prefix. A search hashes each prefix and suffix of
+//! the requested text whose length is in use.
+//!
+//! A search may return rules that do not match, since the caller checks each one, but it never misses a rule.
 
 use std::collections::BTreeSet;
 
 use super::name::{Name, Names};
 use super::syntax::{DEFAULT_SECONDS, Effect, Rule};
-use super::wildcard::{head, tail};
+use super::wildcard::{prefix, suffix};
 
-/// Longer ends are cut to this, which bounds the keys that one look-up tries.
-const MAX_END_BYTES: usize = 96;
-/// A rule is filed under every pair of its names while that takes no more entries than this a name.
+/// Longer prefixes and suffixes are cut to this length, which bounds the number of keys that one search tries.
+const MAX_AFFIX_BYTES: usize = 96;
+/// A rule gets an entry for every pair of a consumer and a resource, unless that makes more than this many entries per
+/// name. Then it is indexed by its consumers alone.
 const PAIRS_PER_NAME: usize = 4;
 
+/// The part of a text that is hashed to make a key. Lengths are in bytes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Part {
     Whole,
-    Start(usize),
-    End(usize),
+    Prefix(usize),
+    Suffix(usize),
 }
 
 impl Part {
-    const NOTHING: Self = Self::Start(0);
+    /// The empty prefix, whose key is the same for every text.
+    const EMPTY: Self = Self::Prefix(0);
 
     fn of(name: &Name) -> (Self, &str) {
-        let start = |text| Self::Start(head(text).len().min(MAX_END_BYTES));
+        let start = |text| Self::Prefix(prefix(text).len().min(MAX_AFFIX_BYTES));
         match name {
             Name::Exact(text) => (Self::Whole, text),
-            Name::Pattern(text) if tail(text).len() > head(text).len() => {
-                (Self::End(tail(text).len().min(MAX_END_BYTES)), text)
+            Name::Pattern(text) if suffix(text).len() > prefix(text).len() => {
+                (Self::Suffix(suffix(text).len().min(MAX_AFFIX_BYTES)), text)
             }
             Name::Pattern(text) | Name::MixedCase(text) => (start(text), text),
-            Name::Regex(_) => (Self::NOTHING, ""),
+            Name::Regex(_) => (Self::EMPTY, ""),
         }
     }
 
-    /// `None` if the text is too short to have this part.
+    /// Hashes this part of `text`. Returns `None` if the text is too short to have the part.
     fn key(self, text: &str) -> Option<u32> {
         let bytes = text.as_bytes();
         Some(match self {
             Self::Whole => hash(1, bytes),
-            Self::Start(length) => hash(2, bytes.get(..length)?),
-            Self::End(length) => hash(3, bytes.get(bytes.len().checked_sub(length)?..)?),
+            Self::Prefix(length) => hash(2, bytes.get(..length)?),
+            Self::Suffix(length) => hash(3, bytes.get(bytes.len().checked_sub(length)?..)?),
         })
     }
 }
 
-/// Need not resist collisions: they only slow the policy that holds them.
+/// A fast hash. It need not resist collisions, which only slow down the policy whose names collide.
 fn hash(seed: u64, bytes: &[u8]) -> u32 {
     let mix = |state: u64, word: u64| (state.rotate_left(26) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     let (words, rest) = bytes.as_chunks();
@@ -59,11 +65,12 @@ fn hash(seed: u64, bytes: &[u8]) -> u32 {
 pub struct IndexEntry {
     consumer: u32,
     resource: u32,
-    /// The rule's place in the policy, from 0.
-    pub rule: u32,
+    /// The rule's index in the policy.
+    pub index: u32,
 }
 
-/// Sorted entries, with a directory by the first bits of a key, so that a search is a short one.
+/// Sorted entries, in buckets by the high bits of the consumer's key, so that a search covers only one short bucket.
+/// `starts` has the offset in `entries` at which each bucket starts.
 struct Table {
     entries: Box<[IndexEntry]>,
     starts: Box<[u32]>,
@@ -73,68 +80,69 @@ impl Table {
     fn new(mut entries: Vec<IndexEntry>) -> Self {
         entries.sort_unstable();
         entries.dedup();
-        let slots = entries.len() + 1;
-        let start = |slot| entries.partition_point(|entry| Self::slot(entry.consumer, slots) < slot) as u32;
-        Self { starts: (0..=slots).map(start).collect(), entries: entries.into() }
+        let buckets = entries.len() + 1;
+        let start = |n| entries.partition_point(|entry| Self::bucket_of(entry.consumer, buckets) < n) as u32;
+        Self { starts: (0..=buckets).map(start).collect(), entries: entries.into() }
     }
 
-    fn slot(key: u32, slots: usize) -> usize {
-        ((u64::from(key) * slots as u64) >> 32) as usize
+    fn bucket_of(key: u32, buckets: usize) -> usize {
+        ((u64::from(key) * buckets as u64) >> 32) as usize
     }
 
-    fn about(&self, consumer: u32) -> &[IndexEntry] {
-        let slot = Self::slot(consumer, self.entries.len() + 1);
-        let near = match self.starts.get(slot..slot + 2) {
+    fn for_consumer(&self, consumer: u32) -> &[IndexEntry] {
+        let n = Self::bucket_of(consumer, self.entries.len() + 1);
+        let bucket = match self.starts.get(n..n + 2) {
             Some(&[start, end]) => self.entries.get(start as usize..end as usize).unwrap_or_default(),
             _ => &[],
         };
-        run_of(near, consumer, |entry| entry.consumer)
+        equal_range(bucket, consumer, |entry| entry.consumer)
     }
 }
 
-/// The entries with this key, of those sorted by it.
-fn run_of(entries: &[IndexEntry], key: u32, key_of: impl Fn(&IndexEntry) -> u32) -> &[IndexEntry] {
-    let is_edge = |entry: Option<&IndexEntry>| entry.is_none_or(|entry| key_of(entry) == key);
-    if is_edge(entries.first()) && is_edge(entries.last()) {
+/// Returns the entries whose key is `key`. `entries` must be sorted by `key_of`.
+fn equal_range(entries: &[IndexEntry], key: u32, key_of: impl Fn(&IndexEntry) -> u32) -> &[IndexEntry] {
+    let has_key = |entry: Option<&IndexEntry>| entry.is_none_or(|entry| key_of(entry) == key);
+    if has_key(entries.first()) && has_key(entries.last()) {
         return entries;
     }
     let (_, from) = entries.split_at(entries.partition_point(|entry| key_of(entry) < key));
-    if !is_edge(from.first()) {
+    if !has_key(from.first()) {
         return &[];
     }
     from.split_at(from.partition_point(|entry| key_of(entry) == key)).0
 }
 
-pub struct Index {
+pub struct NameIndex {
     consumer_parts: Box<[Part]>,
     resource_parts: Box<[Part]>,
     rules: Table,
-    /// The rules that refuse, charge, have a quota or may shorten a lifetime, by consumer alone: these
-    /// need only overlap a wildcard.
-    guards: Table,
+    /// The rules that refuse, charge, have a quota or may shorten a lifetime. They affect a wildcard that they merely
+    /// overlap, which a search by resource would miss, so they are keyed by consumer alone.
+    limiting: Table,
 }
 
-impl Index {
-    /// Files those of the rules that are `wanted`.
+impl NameIndex {
+    /// Indexes the rules for which `wanted` returns true.
     pub fn new(rules: &[Rule], wanted: fn(&Rule) -> bool) -> Self {
         let (mut consumer_parts, mut resource_parts) = (BTreeSet::new(), BTreeSet::new());
-        let (mut entries, mut guards) = (Vec::new(), Vec::new());
-        // Of what may grant a wildcard: a rule with a pattern, or an access policy.
+        let (mut entries, mut limiting) = (Vec::new(), Vec::new());
+        // Only a rule with a pattern, or an access policy, can grant a wildcard. A rule whose lifetime is at least the
+        // longest of theirs cannot shorten the token.
         let lifetimes = rules.iter().filter_map(|rule| match (&rule.effect, rule.resources.split()) {
             (Effect::Allow { seconds }, (_, [_, ..])) => Some(*seconds),
             _ => None,
         });
         let longest = lifetimes.fold(DEFAULT_SECONDS, u32::max);
-        for (rule, written) in (0..).zip(rules).filter(|(_, rule)| wanted(rule)) {
-            let is_guard = !written.allowances.is_empty()
-                || !matches!(written.effect, Effect::Allow { seconds } if seconds >= longest);
-            let (across, down) = (written.consumers.all().len(), written.resources.all().len());
-            let by_pairs = across.saturating_mul(down) <= PAIRS_PER_NAME * (across + down);
-            let resources = keys(by_pairs.then_some(&written.resources), &mut resource_parts);
-            for consumer in keys(Some(&written.consumers), &mut consumer_parts) {
-                entries.extend(resources.iter().map(|&resource| IndexEntry { consumer, resource, rule }));
-                if is_guard {
-                    guards.push(IndexEntry { consumer, resource: 0, rule });
+        for (index, rule) in (0..).zip(rules).filter(|(_, rule)| wanted(rule)) {
+            let is_limiting = !rule.allowances.is_empty()
+                || !matches!(rule.effect, Effect::Allow { seconds } if seconds >= longest);
+            let (rows, columns) = (rule.consumers.all().len(), rule.resources.all().len());
+            let by_pairs = rows.saturating_mul(columns) <= PAIRS_PER_NAME * (rows + columns);
+            let resources = keys(by_pairs.then_some(&rule.resources), &mut resource_parts);
+            for consumer in keys(Some(&rule.consumers), &mut consumer_parts) {
+                entries.extend(resources.iter().map(|&resource| IndexEntry { consumer, resource, index }));
+                if is_limiting {
+                    limiting.push(IndexEntry { consumer, resource: 0, index });
                 }
             }
         }
@@ -142,39 +150,43 @@ impl Index {
             consumer_parts: consumer_parts.into_iter().collect(),
             resource_parts: resource_parts.into_iter().collect(),
             rules: Table::new(entries),
-            guards: Table::new(guards),
+            limiting: Table::new(limiting),
         }
     }
 
     pub fn weight(&self) -> usize {
-        (self.rules.entries.len() + self.guards.entries.len()) * (size_of::<IndexEntry>() + size_of::<u32>())
+        (self.rules.entries.len() + self.limiting.entries.len())
+            * (size_of::<IndexEntry>() + size_of::<u32>())
     }
 
     pub fn cost_of_a_search(&self) -> usize {
         4 * (self.consumer_parts.len() + self.resource_parts.len())
     }
 
-    /// Offers the rules whose names may cover both texts, in runs that are each in the policy's order.
-    pub fn covering<'a>(&'a self, consumer: &str, resource: &str, mut offer: impl FnMut(&'a [IndexEntry])) {
+    /// Calls `visit` with the rules whose names may cover both texts. Each slice is in the policy's order, and a rule
+    /// may be in several slices.
+    pub fn search<'a>(&'a self, consumer: &str, resource: &str, mut visit: impl FnMut(&'a [IndexEntry])) {
         for entries in self.runs(&self.rules, consumer) {
             for key in self.resource_parts.iter().filter_map(|part| part.key(resource)) {
-                offer(run_of(entries, key, |entry| entry.resource));
+                visit(equal_range(entries, key, |entry| entry.resource));
             }
         }
     }
 
-    /// The rules that may refuse, charge, limit or shorten for this consumer, whatever the resource.
-    pub fn guarding(&self, consumer: &str) -> impl Iterator<Item = &[IndexEntry]> {
-        self.runs(&self.guards, consumer)
+    /// Returns the rules that may refuse, charge, impose a quota or shorten a lifetime for this consumer, whatever the
+    /// resource.
+    pub fn limiting_rules(&self, consumer: &str) -> impl Iterator<Item = &[IndexEntry]> {
+        self.runs(&self.limiting, consumer)
     }
 
     fn runs<'a>(&self, table: &'a Table, consumer: &str) -> impl Iterator<Item = &'a [IndexEntry]> {
         let keys = self.consumer_parts.iter().filter_map(move |part| part.key(consumer));
-        keys.map(|key| table.about(key)).filter(|entries| !entries.is_empty())
+        keys.map(|key| table.for_consumer(key)).filter(|entries| !entries.is_empty())
     }
 }
 
-/// The keys of these names, or the key that every text has. Notes the parts that look-ups must try.
+/// Returns the keys of these names or, for `None`, the key that every text has. Adds the parts that were hashed to
+/// `parts`, since searches must try them.
 fn keys(names: Option<&Names>, parts: &mut BTreeSet<Part>) -> Vec<u32> {
     let key = |(part, text): (Part, &str)| {
         parts.insert(part);
@@ -182,6 +194,6 @@ fn keys(names: Option<&Names>, parts: &mut BTreeSet<Part>) -> Vec<u32> {
     };
     match names {
         Some(names) => names.all().iter().map(Part::of).filter_map(key).collect(),
-        None => [(Part::NOTHING, "")].into_iter().filter_map(key).collect(),
+        None => [(Part::EMPTY, "")].into_iter().filter_map(key).collect(),
     }
 }

@@ -1,4 +1,4 @@
-//! Where a policy means something else here than it did to the IUDX Node server.
+//! Finds the rules that mean something different in dx-auth than they did in the older IUDX auth server for Node.js.
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
@@ -11,6 +11,7 @@ use super::syntax::{Condition, Effect, Operator, Predicate, Rule, Test};
 use super::value::{SECONDS_A_DAY, Value};
 use super::variable::Variable;
 
+/// A way in which the two servers read a rule differently. `import::policies` has the explanation of each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Difference {
     Pattern,
@@ -24,31 +25,32 @@ pub enum Difference {
     SingleQuotes,
     Fraction,
     Price,
-    /// This one and the next hold only if the two servers' time zones differ.
+    /// `Clock` and `DailyCount` matter only if the two servers' time zones differ.
     Clock,
     DailyCount,
 }
 
 impl Policy {
-    /// The numbers of the rules that each difference touches. The policy was parsed from `source`.
+    /// Returns, for each difference, the numbers of the rules that it affects, in ascending order. `source` is the text
+    /// from which the policy was parsed.
     pub(crate) fn differences_from_node_server(&self, source: &str) -> BTreeMap<Difference, Vec<usize>> {
         let mut found: BTreeMap<_, Vec<_>> = BTreeMap::new();
         let last_grant = self.rules.iter().rposition(|rule| rule.effect != Effect::Deny);
-        for (place, rule) in self.rules.iter().enumerate() {
+        for (index, rule) in self.rules.iter().enumerate() {
             let mut note = |difference, applies: bool| {
-                if applies && found.get(&difference).and_then(|rules| rules.last()) != Some(&(place + 1)) {
-                    found.entry(difference).or_default().push(place + 1);
+                if applies && found.get(&difference).and_then(|rules| rules.last()) != Some(&(index + 1)) {
+                    found.entry(difference).or_default().push(index + 1);
                 }
             };
-            of_rule(rule, source, last_grant.is_some_and(|last| place < last), &mut note);
+            check_rule(rule, source, last_grant.is_some_and(|last| index < last), &mut note);
         }
         found
     }
 }
 
-fn of_rule(rule: &Rule, source: &str, grant_follows: bool, note: &mut impl FnMut(Difference, bool)) {
+fn check_rule(rule: &Rule, source: &str, grant_follows: bool, note: &mut impl FnMut(Difference, bool)) {
     let refuses = rule.effect == Effect::Deny;
-    // With no grant after it, a `can not` only says what would be so anyway.
+    // A `can not` with no `can` after it makes no difference: the request would be refused anyway.
     if refuses && !grant_follows {
         return;
     }
@@ -56,12 +58,12 @@ fn of_rule(rule: &Rule, source: &str, grant_follows: bool, note: &mut impl FnMut
     note(Difference::Pattern, has_pattern(&rule.consumers) || has_pattern(&rule.resources));
     note(Difference::SingleQuotes, is_found(&SINGLE_QUOTED, text));
     note(Difference::Capitals, names_have_capitals(text));
-    let has_other_way = grant_follows || rule.condition.as_deref().is_some_and(|it| offers_choice(it, true));
+    let has_fallback = grant_follows || rule.condition.as_deref().is_some_and(|it| allows_unknown(it, true));
     rule.for_each_test(|test| {
         let text = source.get(test.span.range()).unwrap_or_default();
         let values = text.split_once(['(', '=']).map_or("", |(_, values)| values);
         note(Difference::Capitals, test.variable == Variable::Groups && has_capital(values));
-        note(Difference::MissingBody, matches!(test.variable, Variable::Body(_)) && has_other_way);
+        note(Difference::MissingBody, matches!(test.variable, Variable::Body(_)) && has_fallback);
     });
     if refuses {
         note(Difference::ConditionalRefusal, rule.condition.is_some());
@@ -71,28 +73,29 @@ fn of_rule(rule: &Rule, source: &str, grant_follows: bool, note: &mut impl FnMut
     note(Difference::Fraction, is_found(&FRACTION, text));
     note(Difference::Price, !rule.is_free_grant());
     if let Some(condition) = &rule.condition {
-        of_condition(condition, true, note);
+        check_condition(condition, true, note);
     }
 }
 
-fn of_condition(condition: &Condition, must_hold: bool, note: &mut impl FnMut(Difference, bool)) {
+/// `must_hold` is false under an odd number of `not`s, where a test helps the rule by failing.
+fn check_condition(condition: &Condition, must_hold: bool, note: &mut impl FnMut(Difference, bool)) {
     match condition {
         Condition::Any(parts) | Condition::All(parts) => {
-            parts.iter().for_each(|part| of_condition(part, must_hold, note));
+            parts.iter().for_each(|part| check_condition(part, must_hold, note));
         }
-        Condition::Not(inner) => of_condition(inner, !must_hold, note),
+        Condition::Not(inner) => check_condition(inner, !must_hold, note),
         Condition::Test(test) => {
             let is_open = passes_unlisted_values(test, must_hold);
             note(
                 Difference::WildcardAction,
                 is_open && matches!(test.variable, Variable::Api | Variable::Method | Variable::Environment),
             );
-            let lists_nothing = test
+            let lists_empty_text = test
                 .predicate
                 .values()
                 .iter()
                 .any(|value| matches!(value, Value::Text(text) if text.is_empty()));
-            note(Difference::UnknownLocation, (is_open || lists_nothing) && test.variable.is_location());
+            note(Difference::UnknownLocation, (is_open || lists_empty_text) && test.variable.is_location());
             note(Difference::EndOfDay, test.predicate.values().contains(&Value::Time(SECONDS_A_DAY)));
             note(Difference::Clock, test.variable == Variable::Time);
             note(Difference::DailyCount, test.variable == Variable::TokensPerDay);
@@ -100,7 +103,8 @@ fn of_condition(condition: &Condition, must_hold: bool, note: &mut impl FnMut(Di
     }
 }
 
-/// That server tested a request's `*`, and the `""` or 0 of an unknown place, as ordinary values.
+/// Whether a value that the test does not list can give the result `must_hold`. That matters because the Node server
+/// tested a request's `*`, and the `""` or 0 of an unknown location, as ordinary values.
 fn passes_unlisted_values(test: &Test, must_hold: bool) -> bool {
     match test.predicate {
         Predicate::Compare(Operator::Equal, _) | Predicate::In(_) | Predicate::Match(_) => !must_hold,
@@ -109,19 +113,20 @@ fn passes_unlisted_values(test: &Test, must_hold: bool) -> bool {
     }
 }
 
-/// Whether it can come out as needed while one of its tests is unknown.
-fn offers_choice(condition: &Condition, must_hold: bool) -> bool {
+/// Whether the condition can have the value `must_hold` while one of its tests is unknown.
+fn allows_unknown(condition: &Condition, must_hold: bool) -> bool {
     match condition {
         Condition::Any(parts) | Condition::All(parts) => {
             matches!(condition, Condition::Any(_)) == must_hold
-                || parts.iter().any(|part| offers_choice(part, must_hold))
+                || parts.iter().any(|part| allows_unknown(part, must_hold))
         }
-        Condition::Not(inner) => offers_choice(inner, !must_hold),
+        Condition::Not(inner) => allows_unknown(inner, !must_hold),
         Condition::Test(_) => false,
     }
 }
 
-/// That server lowered a request's e-mail address and host, but not a rule's.
+/// Whether the rule's text has a capital in an e-mail address or a host. The Node server lowered those in a request,
+/// but not in a rule.
 fn names_have_capitals(rule: &str) -> bool {
     let is_among = |word: &str, keywords: &[&str]| keywords.iter().any(|key| word.eq_ignore_ascii_case(key));
     let words = rule.split(|c: char| c.is_whitespace() || c == ',');
@@ -144,7 +149,8 @@ fn has_pattern(names: &Names) -> bool {
     names.all().iter().any(is_pattern) && !names.all().iter().any(is_everything)
 }
 
-// The compiled rule keeps neither of these, so they are looked for in its text, outside double quotes.
+// A compiled rule keeps neither the kind of its quotes nor the fraction in its lifetime, so these patterns look for
+// them in the rule's text, outside double quotes.
 static SINGLE_QUOTED: LazyLock<Option<Regex>> = LazyLock::new(|| outside_quotes(r"(?:^|[\s=<>(,])['‘“]"));
 static FRACTION: LazyLock<Option<Regex>> = LazyLock::new(|| outside_quotes(r"(?i:\sfor\s+\d*\.\d*[1-9])"));
 

@@ -1,8 +1,11 @@
-//! Aperture, the policy language. Pure: no I/O, no clock, no async.
+//! Aperture, the policy language. This module does no I/O, reads no clock and has no async code.
 //!
-//! [`Policy::parse`] checks and compiles a source. [`Policy::candidates`] finds the rules about one
-//! consumer and resource, and [`Candidates::decide`] decides an action by them.
-//! [`Candidates::quotas`] gives the quotas that come with a yes.
+//! [`Policy::parse`] checks and compiles a policy's source text. [`Policy::candidates`] finds the rules that name one
+//! consumer and one resource, and [`Candidates::decide`] decides an action by those rules. [`Candidates::quotas`]
+//! returns the quotas that apply when the action is allowed.
+//!
+//! A rule's *number* counts from 1, as in messages and in [`Decision`]. Its *index* counts from 0. A *wildcard* is a
+//! requested id or value with a `*` in it, which asks for everything that it matches.
 
 mod analysis;
 mod budget;

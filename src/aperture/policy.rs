@@ -5,15 +5,15 @@ use std::fmt;
 use std::ops::BitOr;
 
 use super::error::Error;
-use super::index::Index;
-use super::name::BLOCK_BYTES;
+use super::index::NameIndex;
+use super::name::ALLOCATOR_OVERHEAD;
 use super::parser::{self, Options};
 use super::quota::{Quota, ResourceSet};
 use super::syntax::{Condition, Predicate, Rule};
 use super::value::Value;
 use super::variable::Variable;
 
-/// The facts that rules test, of those that take work to find.
+/// Which of the facts that are costly to look up are tested by some rule. The caller need not look up the others.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Needs {
     pub groups: bool,
@@ -33,27 +33,28 @@ impl BitOr for Needs {
     }
 }
 
-/// A provider's rules, checked and indexed. It prints as a source that gives an equal policy.
+/// A provider's rules, checked and indexed. `Display` prints source text that parses to an equal policy.
 pub struct Policy {
     pub(super) rules: Box<[Rule]>,
-    /// For each rule: one, and one more for each value that it tests.
+    /// The size of each rule, for estimating work: 1, plus 1 for each value or regular expression that it tests.
     pub(super) sizes: Box<[usize]>,
-    /// By the rule's number, for those that have any.
+    /// The quotas of each rule that has any, keyed by rule number.
     quotas: BTreeMap<usize, Vec<Quota>>,
     needs: Needs,
-    pub(super) index: Index,
+    pub(super) by_name: NameIndex,
     weight: usize,
 }
 
 impl Policy {
-    /// The version of `to_bytes`. It rises when the form, or what a source means, changes.
+    /// The version of the format that `to_bytes` writes. Raise it when that format changes, or the meaning of a source.
     pub(crate) const FORMAT: i32 = 3;
 
+    /// Checks and compiles a policy's source text. The error describes the first problem in it.
     pub fn parse(source: &str, options: Options) -> Result<Self, Error> {
         parser::rules(source, options).map(Self::compile)
     }
 
-    /// What a provider has that has set no policy.
+    /// A policy with no rules, which stands for that of a provider who has not set one.
     pub(super) fn empty() -> Self {
         Self::compile(Vec::new())
     }
@@ -71,18 +72,18 @@ impl Policy {
             size
         };
         let sizes = rules.iter().map(size_of_rule).collect();
-        let index = Index::new(&rules, |_| true);
-        let mut weight = size_of::<Self>() + index.weight() + rules.iter().map(rule_size).sum::<usize>();
+        let by_name = NameIndex::new(&rules, |_| true);
+        let mut weight = size_of::<Self>() + by_name.weight() + rules.iter().map(rule_weight).sum::<usize>();
         let mut quotas = BTreeMap::new();
         for (number, rule) in (1..).zip(&rules).filter(|(_, rule)| !rule.allowances.is_empty()) {
             let resources = ResourceSet::new(rule.resources.clone());
             weight += resources.weight() + 2 * size_of::<Quota>() * (1 + rule.allowances.len());
             quotas.insert(number, Quota::each_of(&rule.allowances, &resources));
         }
-        Self { rules: rules.into(), sizes, quotas, needs, index, weight }
+        Self { rules: rules.into(), sizes, quotas, needs, by_name, weight }
     }
 
-    /// Those of one rule, by its number from 1.
+    /// Returns the quotas of the rule with this number, counted from 1.
     pub fn quotas_of(&self, rule: usize) -> &[Quota] {
         self.quotas.get(&rule).map_or(&[], Vec::as_slice)
     }
@@ -100,7 +101,7 @@ impl Policy {
         (rest.is_empty() && !rules.is_empty()).then(|| Self::compile(rules))
     }
 
-    /// About its bytes in memory.
+    /// The approximate size of the policy in memory, in bytes.
     #[doc(hidden)]
     pub fn weight(&self) -> usize {
         self.weight
@@ -112,10 +113,11 @@ impl Policy {
     }
 }
 
-fn rule_size(rule: &Rule) -> usize {
+/// The approximate size of a rule in memory, in bytes.
+fn rule_weight(rule: &Rule) -> usize {
     let value = |value: &Value| match value {
         Value::Text(text) | Value::EncodedStar(text) | Value::Number(text) | Value::Untyped { text, .. } => {
-            text.len() + BLOCK_BYTES
+            text.len() + ALLOCATOR_OVERHEAD
         }
         _ => 0,
     };

@@ -1,4 +1,4 @@
-//! Rules as source text that parses to the same rules.
+//! Prints rules as source text that parses back to the same rules.
 
 use std::fmt::{self, Display, Formatter, Write};
 
@@ -20,8 +20,8 @@ fn joined<T>(
     separator: &str,
     write: impl Fn(&T, &mut Formatter) -> fmt::Result,
 ) -> fmt::Result {
-    items.iter().enumerate().try_for_each(|(place, item)| {
-        f.write_str(if place == 0 { "" } else { separator })?;
+    items.iter().enumerate().try_for_each(|(index, item)| {
+        f.write_str(if index == 0 { "" } else { separator })?;
         write(item, f)
     })
 }
@@ -66,7 +66,7 @@ impl Display for Rule {
     }
 }
 
-/// Seconds, in the largest unit that fits.
+/// A number of seconds, which prints in the largest unit that divides it evenly.
 pub struct Lifetime(pub u32);
 
 impl Display for Lifetime {
@@ -89,7 +89,7 @@ impl Display for Name {
         match self {
             Self::Regex(expression) => write!(f, "{expression}::regex"),
             Self::Exact(text) if text.is_empty() || is_reserved(text) => quoted(f, text),
-            // Quotes would make a wildcard literal, so whatever else is special is escaped.
+            // Quotes would make each `*` literal, so the name stays bare and its special characters are escaped.
             Self::Exact(text) | Self::Pattern(text) | Self::MixedCase(text) => {
                 text.char_indices().try_for_each(|(at, c)| match c {
                     LITERAL_STAR => f.write_str("\\*"),
@@ -133,7 +133,7 @@ impl Display for Test {
             return f.write_str("consumer-in-group").and_then(|()| listed(f, groups));
         }
         self.variable.fmt(f)?;
-        if self.kind != self.variable.natural_type() {
+        if self.kind != self.variable.default_type() {
             write!(f, "::{}", self.kind.name())?;
         }
         let (word, values) = match &self.predicate {

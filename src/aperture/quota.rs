@@ -13,7 +13,7 @@ use super::name::{Name, Names};
 use super::truth::Truth;
 use super::wildcard::has_star;
 
-/// Each with its power of ten.
+/// The name of each unit of bytes, and its size as a power of ten.
 pub const BYTE_UNITS: [(&str, u32); 5] = [("B", 0), ("kB", 3), ("MB", 6), ("GB", 9), ("TB", 12)];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -23,7 +23,7 @@ pub enum Unit {
     Bytes,
 }
 
-/// Of the calendar.
+/// The calendar day or month over which a quota counts use.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Period {
@@ -45,7 +45,7 @@ impl Period {
     }
 }
 
-/// A quota as it is written, and as it prints: `5 GB per month`.
+/// The amount of a quota, without its resources. It prints as a rule writes it: `5 GB per month`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Allowance {
@@ -55,19 +55,21 @@ pub struct Allowance {
 }
 
 impl Allowance {
-    /// The highest limit, and where counts stop: JSON's readers hold no larger whole number exactly.
+    /// The highest limit, and the value at which counts saturate. Many JSON parsers cannot hold a larger integer
+    /// exactly.
     pub(crate) const MAX: u64 = 1 << 53;
 
+    /// An allowance that permits no call at all.
     pub(crate) const NOTHING: Self = Self { limit: 0, unit: Unit::Calls, per: Period::Day };
 
-    /// Reads a decimal number exactly, if it is whole and from 0 to `MAX`.
+    /// Parses a decimal number exactly. Returns `None` unless it is a whole number from 0 to `MAX`.
     pub(crate) fn whole_number(text: &str) -> Option<u64> {
         let exact = Decimal::parse(text)?;
         let floor = exact.saturating_floor();
         (floor <= Self::MAX && Decimal::parse(&floor.to_string())? == exact).then_some(floor)
     }
 
-    /// As they stand after `up to`.
+    /// Prints the allowances as a rule lists them after `up to`.
     pub(crate) fn list<'a>(allowances: impl IntoIterator<Item = &'a Self>) -> String {
         Vec::from_iter(allowances.into_iter().map(Self::to_string)).join(", ")
     }
@@ -89,7 +91,7 @@ impl Display for Allowance {
     }
 }
 
-/// An allowance for the use of some resources, summed.
+/// An allowance that limits a consumer's total use of a set of resources.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Quota {
@@ -98,53 +100,56 @@ pub struct Quota {
 }
 
 impl Quota {
+    /// Makes one quota on `resources` for each allowance.
     pub(crate) fn each_of(allowances: &[Allowance], resources: &ResourceSet) -> Vec<Self> {
         allowances.iter().map(|&allowance| Self { allowance, resources: resources.clone() }).collect()
     }
 
-    /// Whether it has the same unit and period as `other`, no higher limit, and resources that surely cover its.
+    /// Whether this quota has the same unit and period as `other`, no higher a limit, and resources that are certain to
+    /// cover those of `other`.
     pub fn is_as_strict_as(&self, other: &Self) -> bool {
         let (own, theirs) = (self.allowance, other.allowance);
         (own.unit, own.per) == (theirs.unit, theirs.per)
             && own.limit <= theirs.limit
-            && other.resources.0.names.all().iter().all(|name| self.resources.0.names.include(name))
+            && other.resources.0.names.all().iter().all(|name| self.resources.0.names.covers(name))
     }
 }
 
 /// The resources of a rule or an access policy. It prints as a rule lists them, and is cheap to clone and compare.
 #[derive(Clone, Debug)]
-pub struct ResourceSet(Arc<Digested>);
+pub struct ResourceSet(Arc<HashedNames>);
 
 #[derive(Debug)]
-struct Digested {
+struct HashedNames {
     names: Names,
     digest: [u8; 32],
 }
 
 impl ResourceSet {
     pub(super) fn new(names: Names) -> Self {
-        Self(Arc::new(Digested { digest: Sha256::digest(names.to_string()).into(), names }))
+        Self(Arc::new(HashedNames { digest: Sha256::digest(names.to_string()).into(), names }))
     }
 
-    /// `resource` is `host/name`. A group also holds all that lies beneath it.
+    /// Returns the resources of an access policy's item. `resource` is `host/name`, and a group of resources also
+    /// includes everything beneath that name.
     pub(crate) fn of_item(resource: &str, is_group: bool) -> Self {
         let texts = [resource.to_owned()].into_iter().chain(is_group.then(|| format!("{resource}/*")));
         Self::new(Names::new(texts.map(Name::resource).collect()))
     }
 
-    /// The SHA-256 of its printed form.
+    /// The SHA-256 of the set's printed form.
     pub(crate) fn digest(&self) -> [u8; 32] {
         self.0.digest
     }
 
-    /// Whether a use of `resource`, which may hold `*`, counts toward a quota on these.
+    /// Whether a use of `resource`, which may contain `*`, counts toward a quota on this set.
     pub(crate) fn overlaps(&self, resource: &str, budget: &Budget) -> Result<bool, OverBudget> {
-        Ok(self.0.names.admit(resource, has_star(resource), budget)? != Truth::FALSE)
+        Ok(self.0.names.matches(resource, has_star(resource), budget)? != Truth::FALSE)
     }
 
-    /// About its bytes in memory.
+    /// The approximate size of the set in memory, in bytes.
     pub(crate) fn weight(&self) -> usize {
-        size_of::<Digested>() + self.0.names.weight()
+        size_of::<HashedNames>() + self.0.names.weight()
     }
 }
 

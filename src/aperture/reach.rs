@@ -15,9 +15,10 @@ use super::value::Value;
 use super::variable::Variable;
 use super::wildcard::has_star;
 
-/// Only this many rules are tried as the cause that a later one never decides, which bounds the work.
+/// At most this many earlier rules are checked for shadowing a later one, which bounds the work.
 const MAX_SHADOWING_RULES: usize = 64;
 
+/// The consumer or resource whose rules are to be listed.
 #[derive(Clone, Copy)]
 pub enum Target<'a> {
     /// An e-mail address in lower case.
@@ -26,14 +27,15 @@ pub enum Target<'a> {
     Resource(&'a str),
 }
 
+/// A rule that may decide some request of a [`Target`].
 pub struct DecidingRule<'a> {
-    /// From 1.
+    /// The rule's number, counted from 1.
     pub number: usize,
     rule: &'a Rule,
 }
 
 impl DecidingRule<'_> {
-    /// Its bytes in the source.
+    /// The rule's range of bytes in the source.
     pub fn span(&self) -> Range<usize> {
         self.rule.span.range()
     }
@@ -42,7 +44,8 @@ impl DecidingRule<'_> {
         self.rule.effect == Effect::Deny
     }
 
-    /// The groups that it tests by name, each as `group_key` gives it. `None` if it may test any.
+    /// Returns the groups that the rule tests by name, each in the form of [`group_key`]. Returns `None` if a test may
+    /// concern any group, as one by order or with a regular expression does.
     pub fn groups(&self) -> Option<Vec<&str>> {
         let mut groups = Some(Vec::new());
         self.rule.for_each_test(|test| {
@@ -61,12 +64,12 @@ impl DecidingRule<'_> {
     }
 }
 
-/// The form in which rules compare a group's name.
+/// Normalizes a group's name to the form in which rules compare it.
 pub fn group_key(name: &str) -> String {
     fold(name).collect()
 }
 
-/// The source of a rule that refuses everything to one consumer, and to its `LOCAL+anything@DOMAIN`.
+/// Returns the source of a rule that refuses everything to a consumer and to its `+tag` variants.
 pub fn refusal_of(consumer: &str) -> String {
     format!(
         "{}, {} can not access *",
@@ -76,7 +79,8 @@ pub fn refusal_of(consumer: &str) -> String {
 }
 
 impl Policy {
-    /// In order. A rule is left out only if it surely never decides.
+    /// Returns the rules that may decide a request of `target`, in the policy's order. A rule is left out only if it is
+    /// proved never to decide one.
     pub(crate) fn rules_for(
         &self,
         target: Target<'_>,
@@ -84,17 +88,19 @@ impl Policy {
     ) -> Result<Vec<DecidingRule<'_>>, OverBudget> {
         let mut found =
             self.rules_unshadowed_by_name(target, &Budget::new(setting.max_steps, setting.is_abandoned))?;
-        let among = match target {
+        let filter = match target {
             Target::Consumer(consumer) => format!("{} can access *", Name::caseless(consumer)),
             Target::Resource(name) => format!("all can access {}", Name::resource(name.into())),
         };
-        if let Ok(among) = Self::parse(&among, Options::default()) {
-            retain_reachable(&mut found, |rule| rule.number - 1, [self, &among], setting);
+        if let Ok(filter) = Self::parse(&filter, Options::default()) {
+            retain_reachable(&mut found, |rule| rule.number - 1, [self, &filter], setting);
         }
         Ok(found)
     }
 
-    /// Quick enough for the largest policy, on which the solver would pass its budget.
+    /// The first pass of `rules_for`: keeps the rules that name `target`, unless their condition is never true or
+    /// earlier unconditional rules cover their names. It is fast enough for the largest policy, on which the solver
+    /// would run out of budget.
     fn rules_unshadowed_by_name(
         &self,
         target: Target<'_>,
@@ -102,24 +108,24 @@ impl Policy {
     ) -> Result<Vec<DecidingRule<'_>>, OverBudget> {
         let (mut found, mut shadowing) = (Vec::new(), Vec::<&Names>::new());
         for (number, rule) in (1..).zip(&self.rules) {
-            let (named, others) = match target {
+            let (matched, others) = match target {
                 Target::Consumer(consumer) => {
-                    (rule.consumers.admit(consumer, false, budget)?, &rule.resources)
+                    (rule.consumers.matches(consumer, false, budget)?, &rule.resources)
                 }
                 Target::Resource(name) => {
-                    (rule.resources.admit(name, has_star(name), budget)?, &rule.consumers)
+                    (rule.resources.matches(name, has_star(name), budget)?, &rule.consumers)
                 }
             };
-            if named == Truth::FALSE || is_never_true(rule) {
+            if matched == Truth::FALSE || is_never_true(rule) {
                 continue;
             }
             budget.spend(
                 others.all().len() * shadowing.iter().map(|names| 1 + names.split().1.len()).sum::<usize>(),
             )?;
-            if others.all().iter().all(|name| shadowing.iter().any(|earlier| earlier.include(name))) {
+            if others.all().iter().all(|name| shadowing.iter().any(|earlier| earlier.covers(name))) {
                 continue;
             }
-            if named == Truth::TRUE && rule.condition.is_none() && shadowing.len() < MAX_SHADOWING_RULES {
+            if matched == Truth::TRUE && rule.condition.is_none() && shadowing.len() < MAX_SHADOWING_RULES {
                 shadowing.push(others);
             }
             found.push(DecidingRule { number, rule });
@@ -127,7 +133,7 @@ impl Policy {
         Ok(found)
     }
 
-    /// The numbers of the rules that name, in full, a consumer for which `is_meant` holds.
+    /// Returns the numbers of the rules that have an exact consumer name, not a pattern, for which `is_meant` is true.
     pub(crate) fn rules_naming(&self, is_meant: impl Fn(&str) -> bool) -> Vec<usize> {
         let names_it = |rule: &Rule| rule.consumers.split().0.iter().filter_map(Name::text).any(&is_meant);
         (1..).zip(&self.rules).filter(|(_, rule)| names_it(rule)).map(|(number, _)| number).collect()

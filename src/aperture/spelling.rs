@@ -1,26 +1,27 @@
-//! The one form in which texts are compared, so that no other spelling gets past a rule.
+//! Normalizes texts before they are compared, so that another spelling of the same text cannot get past a rule.
 
 use std::borrow::Cow;
 
 use percent_encoding::percent_decode_str;
 use unicode_normalization::{UnicodeNormalization, is_nfc};
 
-/// Stands for a `*` that is no wildcard. No source and no request can hold this character.
+/// Stands for a `*` that is not a wildcard. Neither a source nor a request can contain this character.
 pub const LITERAL_STAR: char = '\0';
 
-/// Private-use characters from here on stand for the bytes that are no text.
+/// In a decoded api, a NUL or a byte that is not valid UTF-8 becomes the private-use character at this code point plus
+/// the byte's value.
 const FIRST_BYTE: u32 = 0x10_FF00;
 
 pub fn nfc(text: &str) -> Cow<'_, str> {
     if text.is_ascii() || is_nfc(text) { text.into() } else { text.nfc().collect() }
 }
 
-/// With case taken out, in NFC.
+/// Case-folds the text, and normalizes it to NFC.
 pub fn fold(text: &str) -> impl Iterator<Item = char> {
     text.chars().flat_map(char::to_lowercase).map(|c| if c == 'ς' { 'σ' } else { c }).nfc()
 }
 
-/// An api as a backend reads it: percent-decoded once, in NFC. `%2A` becomes [`LITERAL_STAR`].
+/// Returns the api as a resource server reads it: percent-decoded once, in NFC. `%2A` becomes [`LITERAL_STAR`].
 pub fn decode_api(api: &str) -> Cow<'_, str> {
     if !api.contains('%') {
         return nfc(api);
@@ -43,7 +44,7 @@ pub fn decode_api(api: &str) -> Cow<'_, str> {
     Vec::from_iter(api.split('*').map(between_stars)).join("*").nfc().collect()
 }
 
-/// The byte that a character of a decoded api stands for, if it is no text.
+/// Returns the raw byte that a character of a decoded api stands for, or `None` for an ordinary character.
 pub fn byte_of(decoded: char) -> Option<u8> {
     u32::from(decoded).checked_sub(FIRST_BYTE)?.try_into().ok()
 }
@@ -74,7 +75,7 @@ pub fn decode_api_pattern(pattern: &str) -> String {
     }
 }
 
-/// What it is and the cure, for a character that looks like a plain space, or like nothing.
+/// If `c` is invisible or looks like a plain space, returns words for a message: what it is and how to fix it.
 pub fn hidden_character(c: char) -> Option<&'static str> {
     match c {
         _ if c.is_whitespace() && !c.is_ascii() => Some("a no-break space or the like; type a plain space"),

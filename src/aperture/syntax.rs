@@ -1,4 +1,4 @@
-//! A policy's rules, with every name and value checked and in its one form.
+//! The syntax tree of a policy. Every name and value in it has been checked and normalized.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -11,10 +11,10 @@ use super::quota::Allowance;
 use super::value::{Type, Value};
 use super::variable::Variable;
 
-/// The lifetime that a rule grants unless it names one.
+/// The token lifetime that a rule grants when it has no `for` clause.
 pub const DEFAULT_SECONDS: u32 = 3600;
 
-/// Bytes of the source. All spans are equal: the layout of a rule is no part of its meaning.
+/// A range of bytes in the source. All spans compare equal, so that rules which differ only in layout are equal.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Span {
     pub start: u32,
@@ -65,6 +65,7 @@ impl Rule {
         }
     }
 
+    /// Whether this is a `can` rule with no price.
     pub fn is_free_grant(&self) -> bool {
         matches!(self.effect, Effect::Allow { .. })
     }
@@ -89,7 +90,7 @@ pub struct Test {
 }
 
 impl Test {
-    /// Whether it is `=` or `in`.
+    /// Whether the test's operator is `=` or `in`.
     pub fn is_membership(&self) -> bool {
         matches!(self.predicate, Predicate::Compare(Operator::Equal, _) | Predicate::In(_))
     }
@@ -105,7 +106,7 @@ pub enum Predicate {
 }
 
 impl Predicate {
-    /// By which each of its values is compared.
+    /// The operator with which each of the predicate's values is compared: `=` for all but `Compare`.
     pub fn operator(&self) -> Operator {
         if let Self::Compare(operator, _) = self { *operator } else { Operator::Equal }
     }
@@ -130,7 +131,7 @@ pub enum Operator {
 }
 
 impl Operator {
-    /// Longer symbols stand before those that they start with.
+    /// The order in which the parser tries the operators: `<=` must come before `<`, which is its prefix.
     pub const ALL: [Self; 6] =
         [Self::NotEqual, Self::AtMost, Self::AtLeast, Self::Equal, Self::Less, Self::Greater];
 
@@ -145,6 +146,7 @@ impl Operator {
         }
     }
 
+    /// Whether the comparison holds when its left side is in this order to its right side.
     pub fn accepts(self, order: Ordering) -> bool {
         match self {
             Self::Equal => order.is_eq(),

@@ -12,16 +12,18 @@ use super::syntax::{Condition, Effect, Rule, Test};
 use super::truth::Truth;
 use super::wildcard::has_star;
 
+/// The most rules that one trace lists.
 const MAX_STEPS: usize = 200;
-/// How many tests one reason names.
+/// The most tests that one reason names.
 const MAX_TESTS: usize = 3;
-/// The budget's steps for writing one reason.
-const COST_OF_WORDS: usize = 200;
+/// The budget steps that writing one reason costs.
+const COST_OF_A_REASON: usize = 200;
 
+/// One rule that was tried, and why it did or did not decide.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Step {
-    /// From 1.
+    /// The rule's number, counted from 1.
     pub rule: usize,
     pub matched: bool,
     pub reason: String,
@@ -32,12 +34,13 @@ pub struct Step {
 #[non_exhaustive]
 pub struct Trace {
     pub steps: Vec<Step>,
-    /// How many rules a long trace leaves out: first those about other names, then the earliest.
+    /// How many rules a long trace leaves out. Rules that name other consumers or resources are dropped first, and then
+    /// the earliest of the rest.
     pub omitted: usize,
 }
 
 impl Policy {
-    /// Puts the decision of [`Candidates::decide`](super::Candidates::decide) into words.
+    /// Explains, rule by rule, the decision that [`Candidates::decide`](super::Candidates::decide) makes.
     pub fn trace(&self, consumer: &str, resource: &str, action: &Action, context: &Context) -> Trace {
         self.trace_within(consumer, resource, action, context, &Budget::unlimited()).unwrap_or_default()
     }
@@ -53,20 +56,20 @@ impl Policy {
         let candidates = self.candidates_within(consumer, resource, budget)?;
         let decision = candidates.evaluate(action, context, budget)?.decision;
         let tried = decision.rule().unwrap_or(self.rules.len());
-        let mut places: Vec<usize> = if tried <= MAX_STEPS {
+        let mut indices: Vec<usize> = if tried <= MAX_STEPS {
             (0..tried).collect()
         } else {
-            candidates.places().take_while(|&place| place < tried).collect()
+            candidates.indices().take_while(|&index| index < tried).collect()
         };
-        places.drain(..places.len().saturating_sub(MAX_STEPS));
+        indices.drain(..indices.len().saturating_sub(MAX_STEPS));
         let traced = TracedRequest {
             consumer,
             resource,
             request: Request::new(action, context, has_star(resource), budget)?,
         };
-        let step = |&place: &usize| Some(traced.step(place + 1, self.rules.get(place)?, decision));
-        let steps = places.iter().filter_map(step).collect::<Result<_, _>>()?;
-        Ok(Trace { steps, omitted: tried - places.len() })
+        let step = |&index: &usize| Some(traced.step(index + 1, self.rules.get(index)?, decision));
+        let steps = indices.iter().filter_map(step).collect::<Result<_, _>>()?;
+        Ok(Trace { steps, omitted: tried - indices.len() })
     }
 }
 
@@ -78,41 +81,42 @@ struct TracedRequest<'a> {
 
 impl TracedRequest<'_> {
     fn step(&self, number: usize, rule: &Rule, decision: Decision) -> Result<Step, OverBudget> {
-        self.request.budget.spend(COST_OF_WORDS)?;
+        self.request.budget.spend(COST_OF_A_REASON)?;
         let matched = decision.rule() == Some(number);
         let lifetime = if let Decision::Allow { seconds, .. } = decision { Some(seconds) } else { None };
         let (truth, findings) = self.findings(rule)?;
         let quotas =
             (!rule.allowances.is_empty()).then(|| format!(" up to {}", Allowance::list(&rule.allowances)));
         let reason = match (&rule.effect, matched, findings) {
-            (Effect::Allow { seconds }, false, Some(doubt))
+            (Effect::Allow { seconds }, false, Some(cause))
                 if truth.may_hold_in_part() && lifetime == Some(*seconds) =>
             {
                 let quotas = quotas.map(|quotas| format!(", and is good{quotas}")).unwrap_or_default();
-                format!("{doubt}; it may grant a part, so the token lasts only {seconds} s{quotas}")
+                format!("{cause}; it may grant a part, so the token lasts only {seconds} s{quotas}")
             }
-            (Effect::Allow { .. }, false, Some(doubt)) if truth.may_hold_in_part() && quotas.is_some() => {
-                format!("{doubt}; it may grant a part, so a token is good only{}", quotas.unwrap_or_default())
+            (Effect::Allow { .. }, false, Some(cause)) if truth.may_hold_in_part() && quotas.is_some() => {
+                format!("{cause}; it may grant a part, so a token is good only{}", quotas.unwrap_or_default())
             }
             (_, false, findings) => findings.unwrap_or_default(),
             (Effect::Allow { .. }, true, _) => {
-                self.in_full(rule, &format!("allows it{}", quotas.unwrap_or_default()))
+                self.explain_match(rule, &format!("allows it{}", quotas.unwrap_or_default()))
             }
-            (Effect::Deny, true, None) => self.in_full(rule, "refuses it"),
-            (Effect::Deny, true, Some(doubt)) => {
-                format!("a `can not` rule refuses whatever it may match: {doubt}")
+            (Effect::Deny, true, None) => self.explain_match(rule, "refuses it"),
+            (Effect::Deny, true, Some(cause)) => {
+                format!("a `can not` rule refuses whatever it may match: {cause}")
             }
             (Effect::Charge { rupees, .. }, true, None) => {
-                self.in_full(rule, &format!("asks {} INR for it", excerpt(rupees)))
+                self.explain_match(rule, &format!("asks {} INR for it", excerpt(rupees)))
             }
-            (Effect::Charge { .. }, true, Some(doubt)) => {
-                format!("a part of the request may have a price: {doubt}")
+            (Effect::Charge { .. }, true, Some(cause)) => {
+                format!("a part of the request may have a price: {cause}")
             }
         };
         Ok(Step { rule: number, matched, reason })
     }
 
-    fn in_full(&self, rule: &Rule, outcome: &str) -> String {
+    /// Writes the reason for a rule whose names and condition both match fully.
+    fn explain_match(&self, rule: &Rule, outcome: &str) -> String {
         match &rule.condition {
             Some(condition) => {
                 format!("the names match and `{}` holds, so the rule {outcome}", excerpt(condition))
@@ -121,15 +125,15 @@ impl TracedRequest<'_> {
         }
     }
 
-    /// How far the rule holds, and what keeps it from being surely true, if anything does.
+    /// Returns the rule's truth and, unless that is true, a description of what keeps it from being true.
     fn findings(&self, rule: &Rule) -> Result<(Truth, Option<String>), OverBudget> {
         let (consumer, resource, budget) = (self.consumer, self.resource, self.request.budget);
-        if rule.consumers.admit(consumer, false, budget)? != Truth::TRUE {
+        if rule.consumers.matches(consumer, false, budget)? != Truth::TRUE {
             let finding = format!("the consumer {consumer} is not among `{}`", excerpt(&rule.consumers));
             return Ok((Truth::FALSE, Some(finding)));
         }
         let resources = excerpt(&rule.resources);
-        let mut truth = rule.resources.admit(resource, has_star(resource), budget)?;
+        let mut truth = rule.resources.matches(resource, has_star(resource), budget)?;
         if truth == Truth::FALSE {
             return Ok((truth, Some(format!("the resource {resource} is not among `{resources}`"))));
         }
@@ -146,7 +150,7 @@ impl TracedRequest<'_> {
         Ok((truth, (!findings.is_empty()).then(|| findings.join("; "))))
     }
 
-    /// Adds the tests that keep `condition` from surely being `wanted`, and gives its truth.
+    /// Adds to `findings` the tests that keep `condition` from having the value `wanted`, and returns its truth.
     fn blame(
         &self,
         condition: &Condition,

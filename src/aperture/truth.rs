@@ -1,4 +1,4 @@
-//! Three-valued logic, for all the concrete requests that one request stands for.
+//! Three-valued logic, extended to wildcards, where one request stands for many concrete requests.
 
 use std::ops::Not;
 
@@ -9,49 +9,51 @@ enum Level {
     True,
 }
 
-/// The least and the most that a condition comes to. They differ only under a wildcard.
+/// The value of a condition, as a lower and an upper bound over all the concrete requests that a request stands for.
+/// The bounds differ only if the request has a wildcard.
 ///
-/// Both [`Truth::UNKNOWN`] and [`Truth::PARTLY`] are the language's *unknown*. They are kept apart
-/// because a priced rule that surely decides a part of a request must not be passed over.
+/// Both [`Truth::UNKNOWN`] and [`Truth::PARTLY`] are the language's *unknown*. They are kept apart because a priced
+/// rule is skipped when a fact is missing, but must not be skipped when it decides a part of a wildcard.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Truth {
-    least: Level,
-    most: Level,
+    lower: Level,
+    upper: Level,
 }
 
 impl Truth {
-    pub const FALSE: Self = Self { least: Level::False, most: Level::False };
-    pub const TRUE: Self = Self { least: Level::True, most: Level::True };
-    /// A fact is missing.
-    pub const UNKNOWN: Self = Self { least: Level::Unknown, most: Level::Unknown };
-    /// It may hold for some of what a wildcard stands for, and not for the rest.
-    pub const PARTLY: Self = Self { least: Level::False, most: Level::True };
+    pub const FALSE: Self = Self { lower: Level::False, upper: Level::False };
+    pub const TRUE: Self = Self { lower: Level::True, upper: Level::True };
+    /// The condition depends on a fact that is missing.
+    pub const UNKNOWN: Self = Self { lower: Level::Unknown, upper: Level::Unknown };
+    /// The condition may hold for some of what a wildcard stands for, and not for the rest.
+    pub const PARTLY: Self = Self { lower: Level::False, upper: Level::True };
 
     pub fn and(self, other: Self) -> Self {
-        Self { least: self.least.min(other.least), most: self.most.min(other.most) }
+        Self { lower: self.lower.min(other.lower), upper: self.upper.min(other.upper) }
     }
 
     pub fn or(self, other: Self) -> Self {
-        Self { least: self.least.max(other.least), most: self.most.max(other.most) }
+        Self { lower: self.lower.max(other.lower), upper: self.upper.max(other.upper) }
     }
 
     pub fn any<E>(parts: impl IntoIterator<Item = Result<Self, E>>) -> Result<Self, E> {
-        let mut sum = Self::FALSE;
+        let mut result = Self::FALSE;
         for part in parts {
-            sum = sum.or(part?);
-            if sum == Self::TRUE {
+            result = result.or(part?);
+            if result == Self::TRUE {
                 break;
             }
         }
-        Ok(sum)
+        Ok(result)
     }
 
     pub fn all<E>(parts: impl IntoIterator<Item = Result<Self, E>>) -> Result<Self, E> {
         Self::any(parts.into_iter().map(|part| part.map(Not::not))).map(Not::not)
     }
 
+    /// Whether the condition may be true for at least one of the concrete requests.
     pub fn may_hold_in_part(self) -> bool {
-        self.most == Level::True
+        self.upper == Level::True
     }
 }
 
@@ -64,7 +66,7 @@ impl Not for Truth {
             Level::Unknown => Level::Unknown,
             Level::True => Level::False,
         };
-        Self { least: opposite(self.most), most: opposite(self.least) }
+        Self { lower: opposite(self.upper), upper: opposite(self.lower) }
     }
 }
 

@@ -23,12 +23,12 @@ pub enum Type {
     Ip,
     Boolean,
     Array,
-    /// Whatever the request's JSON value is.
+    /// The type of `body.KEY` with no `::TYPE`: that of whatever JSON value the request has there.
     Json,
 }
 
 impl Type {
-    /// Those that can be written after `::`.
+    /// The types that a policy can name after `::`.
     pub const WRITTEN: [Self; 8] =
         [Self::String, Self::Number, Self::Time, Self::Day, Self::Date, Self::Ip, Self::Boolean, Self::Array];
 
@@ -46,6 +46,8 @@ impl Type {
         }
     }
 
+    /// Parses a value of this type. `quoted` says that it was in quotes, which keeps an untyped value from being a
+    /// number.
     pub fn read(self, text: &str, quoted: bool) -> Option<Value> {
         match self {
             Self::String => Some(Value::Text(text.into())),
@@ -65,19 +67,19 @@ impl Type {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Value {
-    /// In NFC; also folded if its variable ignores case, and decoded if it is an api.
+    /// A string in NFC. It is also case-folded if its variable ignores case, and percent-decoded if it is an api.
     Text(Box<str>),
-    /// An api that was written with `%2A`, which never equals a request's wildcard.
+    /// An api that was written with `%2A`. Its `*` is a literal character, and never equals a request's wildcard.
     EncodedStar(Box<str>),
     Number(Box<str>),
     /// Seconds after midnight.
     Time(u32),
-    /// 1 is Monday.
+    /// A day of the week, from 1 for Monday to 7.
     Day(u32),
     Date(Date),
     Network(IpNet),
     Boolean(bool),
-    /// Takes the type of the JSON value that it meets.
+    /// A value that takes the type of the JSON value with which it is compared.
     Untyped {
         text: Box<str>,
         is_number: bool,
@@ -85,7 +87,7 @@ pub enum Value {
 }
 
 impl Value {
-    /// If a string compares with it as text.
+    /// Returns the value's text, if a string in a request is compared with it as text.
     pub fn text(&self) -> Option<&str> {
         match self {
             Self::Text(text) | Self::EncodedStar(text) | Self::Untyped { text, is_number: false } => {
@@ -100,7 +102,7 @@ impl Value {
 pub enum Date {
     Midnight(NaiveDate),
     Instant(DateTime<Utc>),
-    /// With no offset.
+    /// A date and time with no UTC offset, which is read in the server's time zone.
     Local(NaiveDateTime),
 }
 
@@ -121,7 +123,8 @@ impl Date {
         Some(Self::Local(date.and_time(time.parse().ok()?)))
     }
 
-    /// Of a time that comes twice, the first. One that the clocks skip is the moment when they resume.
+    /// Converts the date to an instant in `zone`. A local time that occurs twice means its first occurrence, and one
+    /// that the clocks skip means the moment when they resume.
     pub fn instant(self, zone: Tz) -> Option<DateTime<Utc>> {
         let local = match self {
             Self::Instant(instant) => return Some(instant),
@@ -139,6 +142,7 @@ impl Date {
     }
 }
 
+/// Parses `H:MM` or `H:MM:SS`, up to `24:00:00`, into seconds after midnight.
 pub fn time(text: &str) -> Option<u32> {
     let part = |digits: &str, shortest: usize, most: u32| {
         let well_formed =
@@ -151,6 +155,7 @@ pub fn time(text: &str) -> Option<u32> {
     (time <= SECONDS_A_DAY).then_some(time)
 }
 
+/// Parses a day of the week into its number, from 1 for Monday to 7.
 pub fn day(text: &str) -> Option<u32> {
     let is = |spelling: &str| spelling.eq_ignore_ascii_case(text);
     (1..=7).zip(DAYS.into_iter().zip(DAY_LETTERS)).find_map(|(number, (name, letters))| {
@@ -167,7 +172,7 @@ pub fn boolean(text: &str) -> Option<bool> {
 }
 
 fn network(text: &str) -> Option<IpNet> {
-    // `IpNet` would read `010.0.0.1`, which some programs take for octal.
+    // The address is parsed by itself because `IpNet` would accept `010.0.0.1`, which some programs read as octal.
     let (address, length) = text.split_once('/').map_or((text, None), |(a, length)| (a, Some(length)));
     let address: IpAddr = address.parse().ok()?;
     unmapped(match length {
@@ -176,7 +181,8 @@ fn network(text: &str) -> Option<IpNet> {
     })
 }
 
-/// An IPv4-mapped network as the IPv4 one that it stands for. `None` if its prefix is too short for that.
+/// Converts an IPv4-mapped IPv6 network to the IPv4 network that it stands for, and leaves any other network as it is.
+/// Returns `None` for a mapped address whose prefix is shorter than 96 bits.
 pub fn unmapped(network: IpNet) -> Option<IpNet> {
     match (network.addr(), network.addr().to_canonical()) {
         (IpAddr::V6(_), IpAddr::V4(mapped)) => {

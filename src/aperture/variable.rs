@@ -86,12 +86,13 @@ impl Variable {
         }
     }
 
+    /// Returns the variable's name that `name` is most likely a typo for.
     pub fn nearest(name: &str) -> Option<&'static str> {
         nearest(name, NAMED.iter().map(|(known, _)| *known))
     }
 
-    /// Its type where no `::type` is written.
-    pub fn natural_type(&self) -> Type {
+    /// The variable's type when no `::TYPE` is written.
+    pub fn default_type(&self) -> Type {
         match self {
             Self::Body(_) => Type::Json,
             Self::Time => Type::Time,
@@ -105,7 +106,7 @@ impl Variable {
         match self {
             Self::Body(_) => true,
             Self::Time => matches!(kind, Type::Time | Type::Day | Type::Date),
-            _ => kind == self.natural_type(),
+            _ => kind == self.default_type(),
         }
     }
 

@@ -1,4 +1,4 @@
-//! Rules as formulas over atoms: one name, or one variable against one value.
+//! Turns rules into formulas over atoms. An atom is one name, or one test of a variable against one value.
 
 use std::collections::HashMap;
 use std::rc::Rc;
@@ -12,7 +12,8 @@ use crate::aperture::value::{Type, Value};
 use crate::aperture::variable::Variable;
 use crate::aperture::wildcard::has_star;
 
-/// What an atom is about. Each is independent of the others, except that a wildcard id makes the count a range.
+/// The part of a request that an atom is about. The value of each dimension can be chosen independently, except that a
+/// wildcard id makes `tokens_per_day` stand for a range of counts.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Dimension {
     Consumer,
@@ -28,18 +29,24 @@ pub enum Subject<'a> {
 }
 
 pub struct Atom<'a> {
-    /// Atoms that are written alike have the same.
+    /// Identifies the atom. Atoms with the same dimension and text share an id.
     pub id: usize,
     pub dimension: Dimension,
     pub subject: Subject<'a>,
 }
 
-/// The four questions that tell one `Truth` from another. `and` and `or` answer each as in two-valued logic.
+/// A yes-or-no statement about a `Truth`. The four claims together tell every `Truth` from every other. A claim holds
+/// of `a and b` just when it holds of both, and of `a or b` just when it holds of either, which is what lets a
+/// two-valued SAT solver reason about them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Claim {
+    /// True for every concrete request that the request stands for.
     Sure,
+    /// True for at least one of them.
     TrueInPart,
+    /// True or unknown for every one of them.
     NowhereFalse,
+    /// True or unknown for at least one of them.
     Possible,
 }
 
@@ -54,7 +61,7 @@ impl Claim {
         }
     }
 
-    /// This holds of `not x` just when the dual fails of `x`.
+    /// Returns the dual claim: `self` holds of `not x` exactly when its dual does not hold of `x`.
     pub fn dual(self) -> Self {
         match self {
             Self::Sure => Self::Possible,
@@ -68,7 +75,8 @@ impl Claim {
         self == Self::Sure || other == Self::Possible
     }
 
-    /// The first of the claims that are the same in a dimension that is never unknown, or never a wildcard.
+    /// Maps claims that are equivalent in this dimension to one of them, so that they share a SAT variable. Claims
+    /// coincide in a dimension that is never unknown, or never a wildcard.
     pub fn canonical(self, dimension: &Dimension) -> Self {
         use Variable::{Api, Body, Environment, Groups, Method, Scope, TokensPerDay};
         match (dimension, self) {
@@ -90,6 +98,7 @@ impl Claim {
     }
 }
 
+/// A requirement that `claim` holds of `atom` or, if `wanted` is false, that it fails. `rule` is where it came from.
 #[derive(Clone)]
 pub struct Literal<'a> {
     pub atom: Rc<Atom<'a>>,
@@ -122,7 +131,7 @@ pub enum Formula<'a> {
     Atom(Rc<Atom<'a>>),
 }
 
-/// Keeps the formulas of the rules that were asked for.
+/// Builds the formulas of rules on demand, and caches them and their atoms.
 pub struct Formulas<'a> {
     atoms: HashMap<(Dimension, String), Rc<Atom<'a>>>,
     rules: HashMap<RuleId, Rc<Formula<'a>>>,
@@ -135,7 +144,7 @@ impl<'a> Formulas<'a> {
         Self { atoms: HashMap::new(), rules: HashMap::new(), wildcard }
     }
 
-    /// It has the truth that the evaluator finds for the rule's names and condition together.
+    /// Returns the rule's formula. It has the same truth as the evaluator finds for the names and condition together.
     pub fn of(&mut self, id: RuleId, rule: &'a Rule, budget: &Budget) -> Result<Rc<Formula<'a>>, OverBudget> {
         if let Some(formula) = self.rules.get(&id) {
             return Ok(formula.clone());
@@ -155,7 +164,7 @@ impl<'a> Formulas<'a> {
         subject: Subject<'a>,
         budget: &Budget,
     ) -> Result<Formula<'a>, OverBudget> {
-        // Charged by its memory, which it keeps to the end.
+        // An atom is charged for its memory, since it is kept until the search ends.
         budget.spend(400 + 2 * text.len())?;
         let id = self.atoms.len() + 1;
         let atom = self
@@ -196,14 +205,15 @@ impl<'a> Formulas<'a> {
         };
         let equal = |value: &Value| Predicate::Compare(Operator::Equal, value.clone());
         let each: Vec<Predicate> = match &test.predicate {
-            // Against a wildcard of the very same text, `=` is true, but `!=` is not false.
+            // `a != b` is rewritten as `not a = b`, unless `b` has a `*` and `a` can be a wildcard. For a wildcard with
+            // the very same text as `b`, `=` is true, but `!=` is not false.
             Predicate::Compare(Operator::NotEqual, value)
                 if !can_be_wildcard(variable) || !value.text().is_some_and(has_star) =>
             {
                 return Ok(Formula::Not(atom(equal(value))?.into()));
             }
             Predicate::Compare(operator, value) => vec![Predicate::Compare(*operator, value.clone())],
-            // A group's name is not empty, and holds no comma.
+            // A group's name is never empty and has no comma, so `match` on groups is the same as `=`.
             Predicate::Match(groups) if *variable == Variable::Groups => {
                 groups.iter().filter(|group| group.text() != Some("")).map(equal).collect()
             }

@@ -1,8 +1,9 @@
-//! Every way in which a request can fare better under one policy than under another.
+//! Finds every way in which a request can fare better under one policy (`from`) than under another (`to`).
 //!
-//! It fares better when the second policy allows it by some rule, or leaves it to access policies, while the first
-//! matches nothing or reaches a rule that restricts it more. So each question names a rule of each side, or none.
-//! Two rules that the policies share in the same order need no question: the earlier would hold on both sides.
+//! A request gains when `to` allows it by some rule, or leaves it to access policies, while `from` matches nothing or
+//! reaches a rule that restricts it more. So each question to the solver names a rule of each policy, or no rule for
+//! one of them. Two rules that both policies have, in the same order, need no question, since the earlier of the two
+//! would take effect in both policies.
 
 use std::collections::{HashMap, HashSet};
 
@@ -10,7 +11,7 @@ use super::alignment::align;
 use super::atoms::Claim;
 use super::solver::{Question, Solution, Solver};
 use super::witness::Witness;
-use super::{Cause, Doubt, Kind, MAX_EXAMPLES, RuleId, Setting, Side};
+use super::{Cause, Kind, MAX_EXAMPLES, RuleId, Setting, Side, Undecided};
 use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::decide::{Decision, Evaluation};
 use crate::aperture::policy::Policy;
@@ -19,15 +20,15 @@ use crate::aperture::syntax::{DEFAULT_SECONDS, Effect, Rule};
 
 pub struct Gain {
     pub kind: Kind,
-    /// The rules that decide it, from 1.
+    /// The numbers of the rules that decide the request in each policy. `None` if no rule does.
     pub from: Option<usize>,
     pub to: Option<usize>,
-    /// On each side that allows it.
+    /// The token's lifetime under `from` and under `to`. `None` where no rule allows the request.
     pub seconds: [Option<u32>; 2],
     pub witness: Witness,
 }
 
-/// The definition of a gain.
+/// Defines a gain: returns how a request fares better in `to` than in `from`, or `None` if it does not.
 pub fn kind_of(from: &Evaluation, to: &Evaluation) -> Option<Kind> {
     let is_loosened = |quota: &&Quota| !to.quotas.iter().any(|kept| kept.is_as_strict_as(quota));
     match (from.decision, to.decision) {
@@ -44,12 +45,13 @@ pub fn kind_of(from: &Evaluation, to: &Evaluation) -> Option<Kind> {
     }
 }
 
-/// One gain for each pair of rules, and the first question that had no answer.
+/// Returns at most one gain for each pair of deciding rules. Also returns why the list may be incomplete: the budget if
+/// it ran out, or else the first question that was undecided.
 pub fn find<'a>(
     policies: [&'a Policy; 2],
     setting: &'a Setting<'a>,
     budget: &'a Budget<'a>,
-) -> (Vec<Gain>, Option<Doubt>) {
+) -> (Vec<Gain>, Option<Undecided>) {
     let [from, to] = policies;
     let mut finder = Finder {
         solver: Solver::new(policies, setting, budget),
@@ -57,17 +59,17 @@ pub fn find<'a>(
         setting,
         gains: Vec::new(),
         pairs: HashSet::new(),
-        doubt: None,
-        at: (Side::To, 0),
+        undecided: None,
+        current: (Side::To, 0),
     };
     let [in_to, in_from] = align(&from.rules, &to.rules);
-    if finder.by_rules(&in_to, &in_from).and_then(|()| finder.by_no_rule(&in_to)).is_err() {
-        finder.doubt = Some(Doubt { cause: Cause::Budget, rule: finder.at });
+    if finder.find_allowed(&in_to, &in_from).and_then(|()| finder.find_unblocked(&in_to)).is_err() {
+        finder.undecided = Some(Undecided { cause: Cause::Budget, rule: finder.current });
     }
-    (finder.gains, finder.doubt)
+    (finder.gains, finder.undecided)
 }
 
-/// What a rule of the first policy imposes, and the second must not.
+/// Something that a rule of `from` imposes on a request. The request gains if `to` does not impose it too.
 #[derive(Clone, Copy)]
 enum Restriction<'a> {
     Refusal,
@@ -76,28 +78,30 @@ enum Restriction<'a> {
 }
 
 impl<'a> Restriction<'a> {
-    fn each_of(policy: &'a Policy, place: usize, rule: &Rule) -> impl Iterator<Item = Self> + use<'a> {
+    fn each_of(policy: &'a Policy, index: usize, rule: &Rule) -> impl Iterator<Item = Self> + use<'a> {
         let first = seconds_of(rule).map_or(Self::Refusal, Self::Seconds);
-        let quotas = policy.quotas_of(place + 1).iter().filter(move |_| !matches!(first, Self::Refusal));
+        let quotas = policy.quotas_of(index + 1).iter().filter(move |_| !matches!(first, Self::Refusal));
         [first].into_iter().chain(quotas.map(Self::Quota))
     }
 
-    /// By a rule that allows.
-    fn is_kept_by(self, policy: &Policy, place: usize, seconds: u32) -> bool {
+    /// Whether the granting rule at `index` in `policy`, whose lifetime is `seconds`, is at least as strict as this.
+    fn is_kept_by(self, policy: &Policy, index: usize, seconds: u32) -> bool {
         match self {
             Self::Refusal => false,
             Self::Seconds(most) => seconds <= most,
-            Self::Quota(quota) => policy.quotas_of(place + 1).iter().any(|own| own.is_as_strict_as(quota)),
+            Self::Quota(quota) => policy.quotas_of(index + 1).iter().any(|own| own.is_as_strict_as(quota)),
         }
     }
 }
 
+/// Returns the lifetime that the rule grants, or `None` if it refuses or has a price.
 fn seconds_of(rule: &Rule) -> Option<u32> {
     if let Effect::Allow { seconds } = rule.effect { Some(seconds) } else { None }
 }
 
-/// A rule that refuses does so when it matches; a price, a lifetime and a quota also bind a wildcard's part.
-fn binding(rule: &Rule) -> Claim {
+/// Returns the claim under which a rule restricts a request. A `can not` does so unless it is false. A price, a
+/// lifetime or a quota does so if the rule is true for the request, or for any part of its wildcard.
+fn restricting(rule: &Rule) -> Claim {
     if rule.effect == Effect::Deny { Claim::Possible } else { Claim::TrueInPart }
 }
 
@@ -106,27 +110,30 @@ struct Finder<'a> {
     policies: [&'a Policy; 2],
     setting: &'a Setting<'a>,
     gains: Vec<Gain>,
+    /// The pairs of deciding rules for which `gains` already has an example.
     pairs: HashSet<(Option<usize>, Option<usize>)>,
-    doubt: Option<Doubt>,
-    /// The changed rule that is being worked on.
-    at: RuleId,
+    undecided: Option<Undecided>,
+    /// The changed rule that is being examined, which is named if the work ends undecided.
+    current: RuleId,
 }
 
 impl<'a> Finder<'a> {
-    /// Requests that a rule of the second policy allows. Each list gives a rule's place in the other policy.
-    fn by_rules(&mut self, in_to: &[Option<usize>], in_from: &[Option<usize>]) -> Result<(), OverBudget> {
+    /// Finds the gains among requests that a rule of `to` allows. `in_to` gives the index in `to` of each rule of
+    /// `from` that the policies share, and `in_from` the reverse.
+    fn find_allowed(&mut self, in_to: &[Option<usize>], in_from: &[Option<usize>]) -> Result<(), OverBudget> {
         let ([from, to], budget) = (self.policies, self.solver.budget);
-        // Sorted, so that the rules that restrict nothing more than a given one are never looked at.
-        let strictness = |rule: &Rule| seconds_of(rule).filter(|_| rule.allowances.is_empty()).unwrap_or(0);
+        // Sort the strictest rules first, so that the inner loop can stop at the first rule that restricts no more than
+        // the granting one does.
+        let leniency = |rule: &Rule| seconds_of(rule).filter(|_| rule.allowances.is_empty()).unwrap_or(0);
         let mut all = Vec::from_iter(from.rules.iter().enumerate().zip(in_to));
-        all.sort_by_key(|((_, rule), _)| strictness(rule));
+        all.sort_by_key(|((_, rule), _)| leniency(rule));
         let changed = Vec::from_iter(all.iter().copied().filter(|(_, shared)| shared.is_none()));
 
-        let mut can_bind = HashMap::new();
+        let mut can_restrict = HashMap::new();
         for ((allowing, granted), shared) in to.rules.iter().enumerate().zip(in_from) {
             let Some(seconds) = seconds_of(granted) else { continue };
             if shared.is_none() {
-                self.at = (Side::To, allowing);
+                self.current = (Side::To, allowing);
                 self.ask(
                     &[((Side::To, allowing), Claim::Sure)],
                     [from.rules.len(), allowing],
@@ -134,33 +141,32 @@ impl<'a> Finder<'a> {
                 )?;
             }
             let others = if shared.is_none() { &all } else { &changed };
-            for &((place, rule), in_to) in
-                others.iter().take_while(|((_, rule), _)| strictness(rule) < seconds)
+            for &((index, rule), in_to) in others.iter().take_while(|((_, rule), _)| leniency(rule) < seconds)
             {
                 budget.spend(2)?;
                 if shared.is_some() {
-                    self.at = (Side::From, place);
+                    self.current = (Side::From, index);
                 }
                 let comes_first_on_both_sides =
-                    in_to.is_some_and(|at| at < allowing) || shared.is_some_and(|at| at < place);
-                if comes_first_on_both_sides || !self.may_meet(rule, granted)? {
+                    in_to.is_some_and(|at| at < allowing) || shared.is_some_and(|at| at < index);
+                if comes_first_on_both_sides || !self.names_overlap(rule, granted)? {
                     continue;
                 }
                 if shared.is_some() {
-                    let known = can_bind.get(&place).copied();
-                    if !*can_bind
-                        .entry(place)
-                        .or_insert(known.map_or_else(|| self.can_bind(place, rule, allowing), Ok)?)
+                    let known = can_restrict.get(&index).copied();
+                    if !*can_restrict
+                        .entry(index)
+                        .or_insert(known.map_or_else(|| self.can_restrict(index, rule, allowing), Ok)?)
                     {
                         continue;
                     }
                 }
-                for restriction in Restriction::each_of(from, place, rule) {
+                for restriction in Restriction::each_of(from, index, rule) {
                     budget.spend(self.cost_of_quotas(rule, granted))?;
                     if !restriction.is_kept_by(to, allowing, seconds) {
-                        let wanted =
-                            [((Side::From, place), binding(rule)), ((Side::To, allowing), Claim::Sure)];
-                        self.ask(&wanted, [place, allowing], restriction)?;
+                        let required =
+                            [((Side::From, index), restricting(rule)), ((Side::To, allowing), Claim::Sure)];
+                        self.ask(&required, [index, allowing], restriction)?;
                     }
                 }
             }
@@ -168,8 +174,9 @@ impl<'a> Finder<'a> {
         Ok(())
     }
 
-    /// Requests that no rule of the second policy decides, so only a changed rule can in the first.
-    fn by_no_rule(&mut self, in_to: &[Option<usize>]) -> Result<(), OverBudget> {
+    /// Finds the gains among requests that no rule of `to` decides. Only a changed rule can decide those in `from`,
+    /// since a shared rule would match in `to` as well.
+    fn find_unblocked(&mut self, in_to: &[Option<usize>]) -> Result<(), OverBudget> {
         let [from, to] = self.policies;
         let is_stricter_than_an_access_policy = |rule: &Rule| {
             seconds_of(rule).is_none_or(|seconds| seconds < DEFAULT_SECONDS || !rule.allowances.is_empty())
@@ -181,39 +188,41 @@ impl<'a> Finder<'a> {
             .filter(|(_, rule)| rule.is_free_grant() && is_stricter_than_an_access_policy(rule));
         let stricter = Vec::from_iter(stricter);
 
-        for ((place, rule), _) in
+        for ((index, rule), _) in
             from.rules.iter().enumerate().zip(in_to).filter(|(_, shared)| shared.is_none())
         {
-            self.at = (Side::From, place);
-            let claim = if rule.is_free_grant() { Claim::Sure } else { binding(rule) };
+            self.current = (Side::From, index);
+            let claim = if rule.is_free_grant() { Claim::Sure } else { restricting(rule) };
             if is_stricter_than_an_access_policy(rule) {
-                self.ask(&[(self.at, claim)], [place, to.rules.len()], Restriction::Refusal)?;
+                self.ask(&[(self.current, claim)], [index, to.rules.len()], Restriction::Refusal)?;
                 continue;
             }
-            // It may allow a wildcard on the terms of an earlier rule.
-            for &(earlier, binds) in stricter.iter().take_while(|(earlier, _)| *earlier < place) {
-                if !self.pairs.contains(&(Some(place + 1), None)) && self.may_meet(binds, rule)? {
-                    let wanted = [((Side::From, earlier), Claim::TrueInPart), (self.at, claim)];
-                    self.ask(&wanted, [earlier, to.rules.len()], Restriction::Refusal)?;
+            // This rule is no stricter than an access policy, but a wildcard that it allows may take its lifetime or
+            // quotas from an earlier rule that is.
+            for &(earlier, strict) in stricter.iter().take_while(|(earlier, _)| *earlier < index) {
+                if !self.pairs.contains(&(Some(index + 1), None)) && self.names_overlap(strict, rule)? {
+                    let required = [((Side::From, earlier), Claim::TrueInPart), (self.current, claim)];
+                    self.ask(&required, [earlier, to.rules.len()], Restriction::Refusal)?;
                 }
             }
         }
         Ok(())
     }
 
-    /// Whether a rule of the first policy can bind a request that gets as far as `allowing` in the second. If not,
-    /// it needs no question for each of the many rules from there on.
-    fn can_bind(&mut self, place: usize, rule: &Rule, allowing: usize) -> Result<bool, OverBudget> {
-        let barred = |_, rule: &Rule| if seconds_of(rule).is_some() { Claim::Sure } else { binding(rule) };
+    /// Whether a rule of `from` can restrict a request that gets as far as the rule at index `allowing` in `to`. If it
+    /// cannot, it needs no question for any of the rules of `to` from there on, which may be many.
+    fn can_restrict(&mut self, index: usize, rule: &Rule, allowing: usize) -> Result<bool, OverBudget> {
+        let excluded =
+            |_, rule: &Rule| if seconds_of(rule).is_some() { Claim::Sure } else { restricting(rule) };
         let question = Question {
-            wanted: &[((Side::From, place), binding(rule))],
-            ends: [place, allowing],
-            barred: &barred,
+            required: &[((Side::From, index), restricting(rule))],
+            ends: [index, allowing],
+            excluded: &excluded,
         };
         Ok(!matches!(self.solver.solve(&question)?, Solution::Impossible))
     }
 
-    fn may_meet(&self, one: &Rule, other: &Rule) -> Result<bool, OverBudget> {
+    fn names_overlap(&self, one: &Rule, other: &Rule) -> Result<bool, OverBudget> {
         let budget = self.solver.budget;
         Ok(one.consumers.may_overlap(&other.consumers, budget)?
             && one.resources.may_overlap(&other.resources, budget)?)
@@ -224,9 +233,11 @@ impl<'a> Finder<'a> {
         other.allowances.len().saturating_mul(names(one)).saturating_mul(1 + other.resources.split().1.len())
     }
 
+    /// Looks for a request for which the `required` claims hold, which no rule before `ends` decides, and on which no
+    /// such rule of `to` imposes `restriction`. Records it as a gain if the evaluator confirms it.
     fn ask(
         &mut self,
-        wanted: &[(RuleId, Claim)],
+        required: &[(RuleId, Claim)],
         ends: [usize; 2],
         restriction: Restriction,
     ) -> Result<(), OverBudget> {
@@ -234,16 +245,16 @@ impl<'a> Finder<'a> {
             return Ok(());
         }
         let ([from, to], budget) = (self.policies, self.solver.budget);
-        let barred = |(side, place), rule: &Rule| match (side, seconds_of(rule)) {
+        let excluded = |(side, index), rule: &Rule| match (side, seconds_of(rule)) {
             (Side::From, Some(_)) => Claim::Sure,
-            (Side::To, Some(seconds)) if !restriction.is_kept_by(to, place, seconds) => Claim::Sure,
-            _ => binding(rule),
+            (Side::To, Some(seconds)) if !restriction.is_kept_by(to, index, seconds) => Claim::Sure,
+            _ => restricting(rule),
         };
-        let mut witness = match self.solver.solve(&Question { wanted, ends, barred: &barred })? {
+        let mut witness = match self.solver.solve(&Question { required, ends, excluded: &excluded })? {
             Solution::Found(witness) => *witness,
             Solution::Impossible => return Ok(()),
-            Solution::Undecided(doubt) => {
-                self.doubt.get_or_insert(doubt);
+            Solution::Undecided(undecided) => {
+                self.undecided.get_or_insert(undecided);
                 return Ok(());
             }
         };
@@ -254,7 +265,7 @@ impl<'a> Finder<'a> {
         let Some(kind) =
             kind_of(&before, &after).filter(|_| (self.setting.is_well_formed)(&witness.to_case()))
         else {
-            self.doubt.get_or_insert(Doubt { cause: Cause::Comparison, rule: self.at });
+            self.undecided.get_or_insert(Undecided { cause: Cause::Comparison, rule: self.current });
             return Ok(());
         };
         let seconds = |it: &Evaluation| {

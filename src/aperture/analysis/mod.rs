@@ -1,12 +1,38 @@
 //! Compares two policies on every request that could be made.
 //!
-//! `gains` splits "is there a gain?" into questions about a pair of rules each. `solver` answers one with a SAT
-//! solver, whose variables stand for single tests, and `domains` finds a value for which a set of tests comes out
-//! as wanted, or proves that there is none. Whatever is found is run through the evaluator, so an example is
-//! always real; and what cannot be decided is a `Doubt`, never a proof.
+//! # How it works
+//!
+//! A *gain* is a request that fares better under one policy than under the other, as `gains::kind_of` defines. A loss
+//! is a gain in the opposite direction, so the same search runs twice.
+//!
+//! - `alignment` pairs up the rules that the policies share. `gains` then splits "is there a gain?" into questions
+//!   about a pair of rules each, such as "does a request reach this `can not` in the first policy, and that `can` in
+//!   the second?"
+//! - `atoms` turns a rule into a formula over *atoms*, each of which is one name or one test against one value.
+//!   `problem` encodes the formulas for a SAT solver.
+//! - `solver` answers one question, in the manner of a lazy SMT solver. The SAT solver finds a *model*, which says
+//!   which atoms must hold and which must fail. For each *dimension* (the consumer, the resource or a variable),
+//!   `domains` then finds a value that agrees with the model, or else a set of atoms that conflict, which is forbidden
+//!   from then on. The values together make a `Witness`: a whole request.
+//! - `describe` puts each gain into words.
+//!
+//! # Why it is sound
+//!
+//! An example is always real, because its witness is run through the ordinary evaluator under both policies, and is
+//! reported only if that shows a gain.
+//!
+//! The claim that there is no gain rests on three things. The questions cover every way of gaining. A rule's formula
+//! has the same truth as the evaluator gives the rule. And `domains` reports a conflict only when it has tried a
+//! complete set of candidates: one value from each class of values that the atoms cannot tell apart. The SAT solver
+//! therefore never loses a model that a real request has, and if it runs out of models, no such request exists.
+//!
+//! Where the candidates are not complete, as for a regular expression, or where the budget runs out, the question is
+//! recorded as `Undecided`, and never counts as a proof. `tests/brute_force.rs` checks both claims against the
+//! evaluator on random policies.
 
 mod alignment;
 mod atoms;
+mod describe;
 mod domains;
 mod gains;
 mod problem;
@@ -15,7 +41,6 @@ mod solver;
 #[cfg(test)]
 mod tests;
 mod witness;
-mod words;
 
 use std::fmt;
 
@@ -28,17 +53,18 @@ use super::budget::Budget;
 use super::policy::Policy;
 pub(super) use reachable::retain_reachable;
 
-/// For each of the gains and the losses.
+/// The budget for each of the two searches: the one for gains and the one for losses.
 pub const MAX_STEPS: usize = 100_000_000;
 const MAX_EXAMPLES: usize = 100;
 
 /// What a comparison needs from outside the language.
 #[derive(Clone, Copy)]
 pub struct Setting<'a> {
-    /// Examples are at this time, or soon after it, where they can be.
+    /// The current time. Examples use this time, or one soon after it, where they can.
     pub now: DateTime<Tz>,
-    /// Whether a case is a well-formed request.
+    /// Tells whether a test case, in JSON, is a request that the server would accept as well-formed.
     pub is_well_formed: &'a dyn Fn(&Json) -> bool,
+    /// Tells whether the caller has stopped waiting, so that the work can end early.
     pub is_abandoned: &'a dyn Fn() -> bool,
     pub max_steps: usize,
 }
@@ -71,13 +97,16 @@ impl fmt::Display for Verdict {
     }
 }
 
+/// How a request gains. For a loss, read each variant with the policies swapped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
+    /// Only the new policy allows the request.
     Allowed,
-    /// Or under a looser quota.
+    /// Both policies allow the request, but the new one for longer or under a looser quota.
     Longer,
-    /// No rule decides any more, so an access policy could give more.
+    /// A rule of the old policy restricted the request, and no rule of the new one decides it, so an access policy
+    /// could give more.
     Unblocked,
 }
 
@@ -85,11 +114,12 @@ pub enum Kind {
 #[serde(rename_all = "kebab-case")]
 pub struct Example {
     pub kind: Kind,
-    /// The rules that decide it, from 1.
+    /// The numbers of the rules that decide the request under the old and the new policy. `None` if no rule does.
     pub rule_before: Option<usize>,
     pub rule_after: Option<usize>,
     /// What those two rules change, in words.
     pub text: String,
+    /// The request and its context, in the form of a policy test case.
     pub case: Json,
 }
 
@@ -103,9 +133,9 @@ pub struct Comparison {
     pub reason: Option<String>,
 }
 
-/// Why a question has no answer.
+/// Why a question could not be answered, and the rule to name as the cause.
 #[derive(Clone, Copy, Debug)]
-struct Doubt {
+struct Undecided {
     cause: Cause,
     rule: RuleId,
 }
@@ -124,30 +154,31 @@ enum Side {
     To,
 }
 
-/// By its place, from 0.
+/// A rule, identified by its policy and its index there.
 type RuleId = (Side, usize);
 
-/// With no `old` policy, no rule matched before.
+/// Compares two policies. If `old` is `None`, it counts as a policy in which no rule matches.
 pub fn compare(old: Option<&Policy>, new: &Policy, setting: Setting) -> Comparison {
     let empty = Policy::empty();
     let old = old.unwrap_or(&empty);
     let search = |from, to, is_loss| {
         let budget = Budget::new(setting.max_steps, setting.is_abandoned);
-        let (found, doubt) = gains::find([from, to], &setting, &budget);
+        let (found, undecided) = gains::find([from, to], &setting, &budget);
         let example = |gain: gains::Gain| {
             let (rule_before, rule_after) = if is_loss { (gain.to, gain.from) } else { (gain.from, gain.to) };
-            let (text, case) = (words::of(&gain, [from, to], is_loss), gain.witness.to_case());
+            let (text, case) = (describe::gain(&gain, [from, to], is_loss), gain.witness.to_case());
             Example { kind: gain.kind, rule_before, rule_after, text, case }
         };
         let mut examples = Vec::from_iter(found.into_iter().map(example));
         examples.sort_by_key(|example| (example.rule_after, example.rule_before));
-        // A full list promises no more.
-        let reason = doubt.filter(|_| examples.len() < MAX_EXAMPLES).map(|doubt| reason(doubt, is_loss));
+        // A list that has reached its limit does not claim to be complete, so it needs no reason.
+        let reason = undecided.filter(|_| examples.len() < MAX_EXAMPLES).map(|it| reason(it, is_loss));
         (examples, reason)
     };
-    let ((gains, of_gains), (losses, of_losses)) = (search(old, new, false), search(new, old, true));
-    // One example settles whether there is any. A doubt about the losses takes nothing from a proof that none gains.
-    let verdict = match ((gains.is_empty(), &of_gains), (losses.is_empty(), &of_losses)) {
+    let ((gains, gains_reason), (losses, losses_reason)) = (search(old, new, false), search(new, old, true));
+    // One example shows that there are gains (or losses), even if other questions are undecided. An undecided question
+    // about losses does not weaken a proof that no request gains.
+    let verdict = match ((gains.is_empty(), &gains_reason), (losses.is_empty(), &losses_reason)) {
         ((true, None), (true, None)) => Verdict::Same,
         ((true, None), _) => Verdict::Narrower,
         ((false, _), (true, None)) => Verdict::Wider,
@@ -158,13 +189,13 @@ pub fn compare(old: Option<&Policy>, new: &Policy, setting: Setting) -> Comparis
         Verdict::Unknown => reason,
         _ => format!("there may be {list} that are not listed: {reason}"),
     };
-    let reason = of_gains.map(|it| noted("gains", it)).or(of_losses.map(|it| noted("losses", it)));
+    let reason = gains_reason.map(|it| noted("gains", it)).or(losses_reason.map(|it| noted("losses", it)));
     Comparison { verdict, gains, losses, reason }
 }
 
-fn reason(Doubt { cause, rule: (side, place) }: Doubt, is_loss: bool) -> String {
+fn reason(Undecided { cause, rule: (side, index) }: Undecided, is_loss: bool) -> String {
     let policy = if (side == Side::To) != is_loss { "new" } else { "old" };
-    let rule = format!("rule {} of the {policy} policy", place + 1);
+    let rule = format!("rule {} of the {policy} policy", index + 1);
     match cause {
         Cause::Regex => {
             format!("{rule} has a regular expression that bears on the change; write it with * or `in`")

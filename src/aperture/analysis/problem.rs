@@ -1,4 +1,4 @@
-//! Formulas as clauses for the SAT solver.
+//! Encodes formulas as clauses for the SAT solver, and reads its models back as literals.
 
 use std::collections::HashMap;
 
@@ -10,7 +10,7 @@ use super::atoms::{Claim, Dimension, Formula, Formulas, Literal};
 use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::variable::Variable;
 
-/// A formula with its negations moved to the atoms. If its `lit` is true, it holds.
+/// A formula in negation normal form. The clauses make `lit` imply the formula, but not the reverse.
 struct Goal<'a> {
     lit: Lit,
     shape: Shape<'a>,
@@ -22,15 +22,16 @@ enum Shape<'a> {
     Literal(Literal<'a>),
 }
 
-/// Literals that are enough to meet every goal.
+/// The part of a SAT model that matters: literals that are enough to satisfy every goal, grouped by dimension.
 #[derive(Default)]
-pub struct Needed<'a> {
+pub struct Model<'a> {
     pub by_dimension: Vec<(Dimension, Vec<Literal<'a>>)>,
-    /// Whether the id is a wildcard, if a count is among them. The id's own literals have it too.
+    /// The literal that says whether the id is a wildcard. It is present if some literal tests `tokens_per_day`, whose
+    /// tests depend on that, and it is then among the resource's literals too.
     pub wildcard: Option<Literal<'a>>,
 }
 
-/// Charges the solver's work. What one conflict costs grows with the problem.
+/// Charges the SAT solver's work to the budget. The cost of one conflict grows with `size`, the size of the problem.
 struct Meter<'a> {
     budget: &'a Budget<'a>,
     size: usize,
@@ -63,6 +64,7 @@ impl<'a> Problem<'a> {
         Ok(Self { solver, budget, variables: HashMap::new(), goals: Vec::new() })
     }
 
+    /// Requires `claim` to hold of the formula if `wanted` is true, and to fail otherwise.
     pub fn require(
         &mut self,
         formula: &Formula<'a>,
@@ -76,15 +78,15 @@ impl<'a> Problem<'a> {
         Ok(())
     }
 
-    /// No later proposal has all of these.
+    /// Adds a clause so that no later model has all of these literals.
     pub fn forbid(&mut self, literals: &[Literal]) -> Result<(), OverBudget> {
         let clause =
             literals.iter().map(|literal| self.lit_of(literal).map(|lit| !lit)).collect::<Result<_, _>>()?;
         self.add_clause(clause)
     }
 
-    /// `None` once no proposal is left.
-    pub fn propose(&mut self, formulas: &Formulas<'a>) -> Result<Option<Needed<'a>>, OverBudget> {
+    /// Returns a model of the clauses so far, or `None` if they are unsatisfiable.
+    pub fn next_model(&mut self, formulas: &Formulas<'a>) -> Result<Option<Model<'a>>, OverBudget> {
         let result = self.solver.solve_limited(&[]);
         self.budget.spend(50 + 2 * self.solver.cb().size)?;
         if result != lbool::TRUE {
@@ -100,17 +102,17 @@ impl<'a> Problem<'a> {
             let wanted = known.is_some_and(|lit| self.solver.value_lit(*lit) == lbool::TRUE);
             Literal { atom: formulas.wildcard.clone(), claim: Claim::Sure, wanted, rule: literal.rule }
         });
-        let (mut needed, mut places) =
-            (Needed { wildcard: wildcard.clone(), ..Needed::default() }, HashMap::new());
+        let (mut model, mut indices) =
+            (Model { wildcard: wildcard.clone(), ..Model::default() }, HashMap::new());
         for literal in literals.into_iter().chain(&wildcard) {
             let dimension = &literal.atom.dimension;
-            let place = *places.entry(dimension).or_insert_with(|| {
-                needed.by_dimension.push((dimension.clone(), Vec::new()));
-                needed.by_dimension.len() - 1
+            let index = *indices.entry(dimension).or_insert_with(|| {
+                model.by_dimension.push((dimension.clone(), Vec::new()));
+                model.by_dimension.len() - 1
             });
-            needed.by_dimension.get_mut(place).into_iter().for_each(|(_, known)| known.push(literal.clone()));
+            model.by_dimension.get_mut(index).into_iter().for_each(|(_, known)| known.push(literal.clone()));
         }
-        Ok(Some(needed))
+        Ok(Some(model))
     }
 
     fn collect<'g>(&self, goal: &'g Goal<'a>, literals: &mut Vec<&'g Literal<'a>>) {
@@ -155,6 +157,8 @@ impl<'a> Problem<'a> {
         Ok(Goal { lit, shape: Shape::Any(parts) })
     }
 
+    /// Returns the SAT literal for `literal`. Each claim about an atom has a variable of its own, which is tied to the
+    /// atom's other claims by the implications between them.
     fn lit_of(&mut self, &Literal { ref atom, claim, wanted, .. }: &Literal) -> Result<Lit, OverBudget> {
         self.budget.spend(40)?;
         let lit = match self.variables.get(&(atom.id, claim)) {

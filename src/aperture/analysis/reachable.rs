@@ -7,21 +7,22 @@ use crate::aperture::budget::Budget;
 use crate::aperture::policy::Policy;
 use crate::aperture::syntax::{Effect, Rule};
 
-/// Keeps all but those that are proved never to decide a request that the one rule of `among` matches.
+/// Removes from `rules` those that are proved never to decide a request that `filter` matches. `filter` is a policy of
+/// one rule, and `index_of` gives the index in `policy` of each item of `rules`.
 pub fn retain_reachable<T>(
     rules: &mut Vec<T>,
-    place_of: fn(&T) -> usize,
-    [policy, among]: [&Policy; 2],
+    index_of: fn(&T) -> usize,
+    [policy, filter]: [&Policy; 2],
     setting: &Setting,
 ) {
     let budget = Budget::new(setting.max_steps, setting.is_abandoned);
-    let mut solver = Solver::new([policy, among], setting, &budget);
+    let mut solver = Solver::new([policy, filter], setting, &budget);
     rules.retain(|listed| {
-        let place = place_of(listed);
-        policy.rules.get(place).is_none_or(|rule| {
-            let wanted = [((Side::From, place), deciding(rule)), ((Side::To, 0), Claim::Sure)];
+        let index = index_of(listed);
+        policy.rules.get(index).is_none_or(|rule| {
+            let required = [((Side::From, index), deciding(rule)), ((Side::To, 0), Claim::Sure)];
             let question =
-                Question { wanted: &wanted, ends: [place, 0], barred: &|_, earlier| deciding(earlier) };
+                Question { required: &required, ends: [index, 0], excluded: &|_, earlier| deciding(earlier) };
             !matches!(solver.solve(&question), Ok(Solution::Impossible))
         })
     });

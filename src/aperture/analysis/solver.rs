@@ -1,39 +1,41 @@
-//! Finds a request for which some rules hold and no earlier rule gets in the way, or proves that there is none.
+//! Finds a request for which some rules hold and no earlier rule decides first, or proves that there is none.
 //!
-//! The SAT solver proposes which atoms hold, and `domains` finds values or says which atoms cannot go together.
-//! An earlier rule joins the problem only once a request has run into it, so most rules cost nothing.
+//! The SAT solver finds a model, which says which atoms hold. `domains` then finds values that agree with the model, or
+//! names atoms that conflict. An earlier rule is added to the problem only once it has blocked a request that was
+//! found, so most rules cost nothing.
 
 use std::collections::HashSet;
 
 use super::atoms::{Claim, Dimension, Formulas, Literal};
 use super::domains::{Answer, Search};
-use super::problem::{Needed, Problem};
+use super::problem::{Model, Problem};
 use super::witness::{Assigned, RESOURCE, Witness};
-use super::{Cause, Doubt, RuleId, Setting, Side};
+use super::{Cause, RuleId, Setting, Side, Undecided};
 use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::policy::Policy;
 use crate::aperture::syntax::Rule;
 use crate::aperture::variable::Variable;
 
-/// After this many earlier rules have joined one by one, all join.
-const JOINING_SINGLY: usize = 16;
+/// Once this many blocking rules have been added one by one, all the rules that could block are added at once.
+const MAX_ADDED_SINGLY: usize = 16;
 
-/// How many undecided proposals a question may have before the search for an example ends.
-const MAX_DOUBTS: usize = 8;
+/// How many undecided models a question may have before the search for an example ends.
+const MAX_UNDECIDED: usize = 8;
 
+/// Asks whether there is a request that meets all of these constraints.
 pub struct Question<'q> {
-    /// These must hold.
-    pub wanted: &'q [(RuleId, Claim)],
-    /// For each side, the rules before this place must fail.
+    /// Each of these claims must hold of its rule.
+    pub required: &'q [(RuleId, Claim)],
+    /// An index in each policy, `From` and then `To`. No rule before that index may block the request.
     pub ends: [usize; 2],
-    /// The claim by which such a rule must fail.
-    pub barred: &'q dyn Fn(RuleId, &Rule) -> Claim,
+    /// Gives the claim that must not hold of such an earlier rule. If it holds, the rule *blocks* the request.
+    pub excluded: &'q dyn Fn(RuleId, &Rule) -> Claim,
 }
 
 pub enum Solution {
     Found(Box<Witness>),
     Impossible,
-    Undecided(Doubt),
+    Undecided(Undecided),
 }
 
 pub struct Solver<'a> {
@@ -53,19 +55,20 @@ impl<'a> Solver<'a> {
         if side == Side::From { from } else { to }
     }
 
-    pub fn rule(&self, (side, place): RuleId) -> Option<&'a Rule> {
-        self.policy(side).rules.get(place)
+    pub fn rule(&self, (side, index): RuleId) -> Option<&'a Rule> {
+        self.policy(side).rules.get(index)
     }
 
-    /// Where it can, the request has no wildcard, and needs no fact to be unknown.
+    /// Answers the question. If possible, the request that is found is concrete: it has no wildcard, and needs no fact
+    /// to be unknown.
     pub fn solve(&mut self, question: &Question) -> Result<Solution, OverBudget> {
-        let mut is_plain = true;
-        let solution = self.solve_among(question, false, &mut is_plain)?;
+        let mut is_concrete = true;
+        let solution = self.solve_among(question, false, &mut is_concrete)?;
         if matches!(solution, Solution::Found(_))
-            && !is_plain
-            && let plain @ Solution::Found(_) = self.solve_among(question, true, &mut is_plain)?
+            && !is_concrete
+            && let concrete @ Solution::Found(_) = self.solve_among(question, true, &mut is_concrete)?
         {
-            return Ok(plain);
+            return Ok(concrete);
         }
         Ok(solution)
     }
@@ -73,49 +76,50 @@ impl<'a> Solver<'a> {
     fn solve_among(
         &mut self,
         question: &Question,
-        only_plain: bool,
-        is_plain: &mut bool,
+        only_concrete: bool,
+        is_concrete: &mut bool,
     ) -> Result<Solution, OverBudget> {
         let mut problem = Problem::new(self.budget)?;
-        for &(id, claim) in question.wanted {
+        for &(id, claim) in question.required {
             self.require(&mut problem, id, claim, true)?;
         }
-        let (mut joined, mut have_all_joined, mut doubts) = (HashSet::new(), false, Vec::new());
-        while doubts.len() < MAX_DOUBTS
-            && let Some(needed) = problem.propose(&self.formulas)?
+        let (mut added, mut all_added, mut undecided) = (HashSet::new(), false, Vec::new());
+        while undecided.len() < MAX_UNDECIDED
+            && let Some(model) = problem.next_model(&self.formulas)?
         {
-            let proposal = self.realize(&mut problem, needed, only_plain)?;
-            let joining = match proposal {
-                Proposal::Refuted => continue,
-                Proposal::Real(witness, plain) => {
-                    let in_the_way = self.in_the_way(question, &witness)?;
-                    if in_the_way.is_empty() {
-                        *is_plain = plain;
+            let checked = self.check_model(&mut problem, model, only_concrete)?;
+            let to_add = match checked {
+                ModelCheck::Refuted => continue,
+                ModelCheck::Found(witness, concrete) => {
+                    let blockers = self.blockers(question, &witness)?;
+                    if blockers.is_empty() {
+                        *is_concrete = concrete;
                         return Ok(Solution::Found(witness));
                     }
-                    in_the_way
+                    blockers
                 }
-                Proposal::Undecided(literals) if have_all_joined => {
-                    doubts.extend(doubt_about(&literals));
+                ModelCheck::Undecided(literals) if all_added => {
+                    undecided.extend(cause_of(&literals));
                     problem.forbid(&literals)?;
                     continue;
                 }
-                // An earlier rule may yet rule it out.
-                Proposal::Undecided(_) => Vec::new(),
+                // An earlier rule may yet rule this model out. An empty list makes the code below add all of them.
+                ModelCheck::Undecided(_) => Vec::new(),
             };
-            if let Some(&rule) = joining.iter().find(|id| joined.contains(*id)) {
-                // Its formula and the evaluator disagree, so nothing is proved.
-                return Ok(Solution::Undecided(Doubt { cause: Cause::Comparison, rule }));
+            if let Some(&rule) = to_add.iter().find(|id| added.contains(*id)) {
+                // A rule blocks the request although its formula was required not to. The formula and the evaluator
+                // disagree, so nothing is proved.
+                return Ok(Solution::Undecided(Undecided { cause: Cause::Comparison, rule }));
             }
-            let all_join = !have_all_joined && (joining.is_empty() || joined.len() >= JOINING_SINGLY);
-            let others = if all_join { self.all_that_may_be_in_the_way(question)? } else { Vec::new() };
-            have_all_joined |= all_join;
-            for id in joining.into_iter().chain(others).filter(|id| joined.insert(*id)) {
+            let add_all = !all_added && (to_add.is_empty() || added.len() >= MAX_ADDED_SINGLY);
+            let others = if add_all { self.possible_blockers(question)? } else { Vec::new() };
+            all_added |= add_all;
+            for id in to_add.into_iter().chain(others).filter(|id| added.insert(*id)) {
                 let Some(rule) = self.rule(id) else { continue };
-                self.require(&mut problem, id, (question.barred)(id, rule), false)?;
+                self.require(&mut problem, id, (question.excluded)(id, rule), false)?;
             }
         }
-        Ok(doubts.first().map_or(Solution::Impossible, |doubt| Solution::Undecided(*doubt)))
+        Ok(undecided.first().map_or(Solution::Impossible, |first| Solution::Undecided(*first)))
     }
 
     fn require(
@@ -129,89 +133,93 @@ impl<'a> Solver<'a> {
         problem.require(&*self.formulas.of(id, rule, self.budget)?, claim, wanted, id)
     }
 
-    /// Gives each dimension a value for which its literals are as wanted.
-    fn realize(
+    /// Looks for a value of each dimension that satisfies the model's literals. If a dimension has none, the literals
+    /// that conflict are forbidden in `problem`.
+    fn check_model(
         &self,
         problem: &mut Problem<'a>,
-        needed: Needed<'a>,
-        only_plain: bool,
-    ) -> Result<Proposal<'a>, OverBudget> {
-        let (mut witness, mut is_plain) = (Witness::new(self.setting.now), true);
+        model: Model<'a>,
+        only_concrete: bool,
+    ) -> Result<ModelCheck<'a>, OverBudget> {
+        let (mut witness, mut is_concrete) = (Witness::new(self.setting.now), true);
         let (mut is_refuted, mut undecided) = (false, None);
-        for (dimension, literals) in &needed.by_dimension {
-            let wildcard = needed
-                .wildcard
-                .as_ref()
-                .filter(|_| *dimension == Dimension::Variable(Variable::TokensPerDay));
+        for (dimension, literals) in &model.by_dimension {
+            let wildcard =
+                model.wildcard.as_ref().filter(|_| *dimension == Dimension::Variable(Variable::TokensPerDay));
             let mut base = Witness::new(self.setting.now);
             if wildcard.is_some_and(|literal| literal.wanted) {
                 base.set(&Dimension::Resource, Assigned::Text(format!("{RESOURCE}*")));
             }
-            let search = Search { dimension, base, only_plain, setting: self.setting, budget: self.budget };
-            let (answer, mut bearing) = search.satisfy(literals)?;
-            bearing.extend(wildcard.cloned());
+            let search =
+                Search { dimension, base, only_concrete, setting: self.setting, budget: self.budget };
+            let (answer, mut core) = search.satisfy(literals)?;
+            core.extend(wildcard.cloned());
             match answer {
                 Answer::Found(value) => {
-                    is_plain &= search.is_plain(&value);
+                    is_concrete &= search.is_concrete(&value);
                     witness.set(dimension, value);
                 }
-                Answer::Nothing => {
+                Answer::Impossible => {
                     is_refuted = true;
-                    problem.forbid(&bearing)?;
+                    problem.forbid(&core)?;
                 }
-                Answer::Undecided => undecided = undecided.or(Some(bearing)),
+                Answer::Undecided => undecided = undecided.or(Some(core)),
             }
         }
         Ok(match undecided {
-            _ if is_refuted => Proposal::Refuted,
-            Some(literals) => Proposal::Undecided(literals),
-            None => Proposal::Real(witness.into(), is_plain),
+            _ if is_refuted => ModelCheck::Refuted,
+            Some(literals) => ModelCheck::Undecided(literals),
+            None => ModelCheck::Found(witness.into(), is_concrete),
         })
     }
 
-    /// On each side, the first rule that should have failed.
-    fn in_the_way(&self, question: &Question, witness: &Witness) -> Result<Vec<RuleId>, OverBudget> {
+    /// Returns the first rule of each policy that blocks the witness, if there is one.
+    fn blockers(&self, question: &Question, witness: &Witness) -> Result<Vec<RuleId>, OverBudget> {
         let mut found = Vec::new();
         for (side, end) in [Side::From, Side::To].into_iter().zip(question.ends) {
             let candidates = witness.candidates(self.policy(side), self.budget)?;
-            let holds = |place, rule: &Rule, truth| (question.barred)((side, place), rule).holds(truth);
+            let holds = |index, rule: &Rule, truth| (question.excluded)((side, index), rule).holds(truth);
             let first =
                 candidates.first_before(end, &witness.action(), &witness.context(), self.budget, holds)?;
-            found.extend(first.map(|place| (side, place)));
+            found.extend(first.map(|index| (side, index)));
         }
         Ok(found)
     }
 
-    fn all_that_may_be_in_the_way(&self, question: &Question) -> Result<Vec<RuleId>, OverBudget> {
+    /// Returns every earlier rule whose names allow it to block a request that the question asks for.
+    fn possible_blockers(&self, question: &Question) -> Result<Vec<RuleId>, OverBudget> {
         let mut found = Vec::new();
         for (side, end) in [Side::From, Side::To].into_iter().zip(question.ends) {
-            'rules: for (place, rule) in self.policy(side).rules.iter().enumerate().take(end) {
-                for &(id, claim) in question.wanted {
-                    let Some(wanted) = self.rule(id) else { continue };
-                    // A wildcard can overlap two rules that do not overlap each other, unless one covers it.
-                    if !rule.consumers.may_overlap(&wanted.consumers, self.budget)?
+            'rules: for (index, rule) in self.policy(side).rules.iter().enumerate().take(end) {
+                for &(id, claim) in question.required {
+                    let Some(other) = self.rule(id) else { continue };
+                    // A wildcard can overlap two rules that do not overlap each other. So disjoint resources exclude
+                    // this rule only if the required rule must cover the whole wildcard.
+                    if !rule.consumers.may_overlap(&other.consumers, self.budget)?
                         || claim == Claim::Sure
-                            && !rule.resources.may_overlap(&wanted.resources, self.budget)?
+                            && !rule.resources.may_overlap(&other.resources, self.budget)?
                     {
                         continue 'rules;
                     }
                 }
-                found.push((side, place));
+                found.push((side, index));
             }
         }
         Ok(found)
     }
 }
 
-fn doubt_about(literals: &[Literal]) -> Option<Doubt> {
+/// Names the cause of an undecided model: a regular expression if there is one, or else the first literal.
+fn cause_of(literals: &[Literal]) -> Option<Undecided> {
     let regex = literals.iter().find(|literal| literal.is_regex());
     let cause = if regex.is_some() { Cause::Regex } else { Cause::Comparison };
-    regex.or(literals.first()).map(|literal| Doubt { cause, rule: literal.rule })
+    regex.or(literals.first()).map(|literal| Undecided { cause, rule: literal.rule })
 }
 
-enum Proposal<'a> {
-    /// And whether it is plain.
-    Real(Box<Witness>, bool),
+/// The result of looking for a request that agrees with a model.
+enum ModelCheck<'a> {
+    /// A request that agrees with the model, and whether it is concrete.
+    Found(Box<Witness>, bool),
     Refuted,
     Undecided(Vec<Literal<'a>>),
 }

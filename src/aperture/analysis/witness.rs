@@ -1,4 +1,4 @@
-//! One whole request, with its context.
+//! A witness: one whole request with its context, which the solver builds up one dimension at a time.
 
 use std::net::IpAddr;
 
@@ -15,6 +15,7 @@ use crate::aperture::policy::Policy;
 use crate::aperture::variable::{NAMED, Variable};
 use crate::aperture::wildcard::has_star;
 
+/// The consumer and the resource of a witness for which they do not matter.
 pub const CONSUMER: &str = "a@example.org";
 pub const RESOURCE: &str = "rs.example.org/a";
 
@@ -39,21 +40,21 @@ pub struct Witness {
     method: String,
     scope: String,
     environment: String,
-    /// A key with a dot stands as it is, so that no two keys bear on each other.
+    /// A key with a dot is stored flat, not nested, so that the values of two keys never affect each other.
     body: Map<String, Json>,
     now: DateTime<Tz>,
     ip: Option<IpAddr>,
     location: Location,
     certificate: CertificateFacts,
     groups: Vec<String>,
-    /// `None` where it does not matter, and is 0.
+    /// `None` if the count does not matter. It is then evaluated as 0, and left out of the test case.
     pub tokens_per_day: Option<u64>,
-    /// The variables that must be unknown. Any others that are not set merely happen to be.
+    /// The variables that must be unknown for the example to work. Other unset variables are unknown only by default.
     pub unknown: Vec<Variable>,
 }
 
 impl Witness {
-    /// What a case means where it says nothing, but for a plain api and method.
+    /// Makes a witness with the defaults of a test case, except that the api and the method are not wildcards.
     pub fn new(now: DateTime<Tz>) -> Self {
         Self {
             consumer: CONSUMER.into(),
@@ -130,7 +131,7 @@ impl Witness {
         self.candidates(policy, budget)?.evaluate(&self.action(), &self.context(), budget)
     }
 
-    /// The first that the evaluator finds otherwise than wanted.
+    /// Returns the first of `literals` that this request does not satisfy, according to the evaluator.
     pub fn first_failing<'l, 'a>(
         &self,
         literals: impl IntoIterator<Item = &'l Literal<'a>>,
@@ -141,8 +142,8 @@ impl Witness {
         for literal in literals {
             budget.spend(4)?;
             let truth = match (&literal.atom.subject, &literal.atom.dimension) {
-                (Subject::Name(name), Dimension::Consumer) => name.admits(&self.consumer, false, budget)?,
-                (Subject::Name(name), _) => name.admits(&self.resource, is_wildcard, budget)?,
+                (Subject::Name(name), Dimension::Consumer) => name.matches(&self.consumer, false, budget)?,
+                (Subject::Name(name), _) => name.matches(&self.resource, is_wildcard, budget)?,
                 (Subject::Test(test), _) => test.truth(&request)?,
                 (Subject::Wildcard, _) => is_wildcard.into(),
             };
@@ -153,6 +154,7 @@ impl Witness {
         Ok(None)
     }
 
+    /// Writes the request as the JSON of a policy test case.
     pub fn to_case(&self) -> Json {
         let Self { location, certificate, .. } = self;
         let request = json!({

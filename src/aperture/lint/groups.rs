@@ -8,22 +8,23 @@ use crate::aperture::syntax::{Rule, Span};
 use crate::aperture::value::Value;
 use crate::aperture::variable::Variable;
 
-/// Of all names that are tried as the likely meaning, for a whole policy.
+/// How many bytes of group names may be searched for "did you mean" suggestions, in total for one policy.
 const MAX_COMPARED_BYTES: usize = 1 << 20;
 
 pub struct EmptyGroups {
-    /// Folded, as a rule's values are.
-    filled: BTreeSet<String>,
+    /// The names of the groups that have a member, case-folded as a rule's values are.
+    nonempty: BTreeSet<String>,
     bytes: usize,
     compared: usize,
 }
 
 impl EmptyGroups {
-    pub fn new(filled: &[String]) -> Self {
-        let bytes = filled.iter().map(String::len).sum();
-        Self { filled: filled.iter().map(|name| fold(name).collect()).collect(), bytes, compared: 0 }
+    pub fn new(nonempty: &[String]) -> Self {
+        let bytes = nonempty.iter().map(String::len).sum();
+        Self { nonempty: nonempty.iter().map(|name| fold(name).collect()).collect(), bytes, compared: 0 }
     }
 
+    /// Returns the span of the rule's first test that names an empty group, and the warning's message.
     pub fn first_in(&mut self, rule: &Rule) -> Option<(Span, String)> {
         let mut first = None;
         rule.for_each_test(|test| {
@@ -32,7 +33,7 @@ impl EmptyGroups {
                 && !test.predicate.operator().needs_order()
             {
                 first = test.predicate.values().iter().find_map(|value| match value {
-                    Value::Text(name) if !name.is_empty() && !self.filled.contains(&**name) => {
+                    Value::Text(name) if !name.is_empty() && !self.nonempty.contains(&**name) => {
                         Some((test.span, name))
                     }
                     _ => None,
@@ -42,11 +43,11 @@ impl EmptyGroups {
         let (span, name) = first?;
         self.compared += self.bytes;
         let known =
-            self.filled.iter().map(String::as_str).take_while(|_| self.compared <= MAX_COMPARED_BYTES);
-        let cure = match nearest(name, known) {
+            self.nonempty.iter().map(String::as_str).take_while(|_| self.compared <= MAX_COMPARED_BYTES);
+        let advice = match nearest(name, known) {
             Some(near) => format!("did you mean `{}`?", excerpt(near)),
             None => "check its name, or add members with group/add".into(),
         };
-        Some((span, format!("the group `{}` has no member; {cure}", excerpt(name))))
+        Some((span, format!("the group `{}` has no member; {advice}", excerpt(name))))
     }
 }

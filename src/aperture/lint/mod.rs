@@ -1,4 +1,4 @@
-//! Warnings about a valid policy. A lint that is not sure says nothing.
+//! Warnings about a valid policy. Each lint warns only when it is certain.
 
 mod groups;
 mod names;
@@ -9,7 +9,7 @@ mod shadow;
 use chrono_tz::Tz;
 
 use self::groups::EmptyGroups;
-use self::satisfy::Trusting;
+use self::satisfy::Usable;
 use self::shadow::{Shadow, Shadows};
 use super::budget::Budget;
 use super::compare::{Comparer, Fact};
@@ -23,7 +23,7 @@ use super::value::Value;
 use super::variable::Variable;
 use crate::aperture::hidden_character;
 
-/// The classes that can ask for a token.
+/// The certificate classes that can ask for a token.
 const CONSUMER_CLASSES: std::ops::RangeInclusive<u64> = 2..=5;
 const SHA1_DIGITS: usize = 40;
 
@@ -34,12 +34,13 @@ struct Finding {
 }
 
 impl Policy {
-    /// At most one of each kind for a rule, in the order of `source`, from which the policy was parsed.
+    /// Returns the policy's warnings in source order, with at most one of each kind for a rule. `source` is the text
+    /// from which the policy was parsed, and `has_geoip` says whether the server has a GeoIP database.
     pub fn warnings(&self, source: &str, has_geoip: bool) -> Vec<Remark> {
         self.warnings_with(source, has_geoip, None)
     }
 
-    /// `groups` are all those that have a member, if they are known.
+    /// Like `warnings`, but also warns of empty groups if it is given `groups`: the names of all that have a member.
     pub(crate) fn warnings_with(
         &self,
         source: &str,
@@ -50,30 +51,30 @@ impl Policy {
         let mut shadows = Shadows::new(self);
         let mut locator = Locator::new(source);
         let mut warnings = Vec::new();
-        for (place, rule) in self.rules.iter().enumerate() {
-            // A rule that never decides lets nobody in, so only the first of these is said.
+        for (index, rule) in self.rules.iter().enumerate() {
+            // A rule that never decides lets nobody in, so only the first of these three warnings is given.
             let reach = never_true(rule)
-                .or_else(|| shadows.of(place).map(|shadow| shadowed(rule, shadow)))
+                .or_else(|| shadows.find(index).map(|shadow| shadowed(rule, shadow)))
                 .or_else(|| too_open(rule));
             let location = if has_geoip { None } else { no_geoip(rule) };
-            let name = names::never_matching(rule).map(|message| about(rule, "never-matches", message));
+            let name = names::never_matching(rule).map(|message| at_rule(rule, "never-matches", message));
             let group = empty_groups.as_mut().and_then(|groups| groups.first_in(rule));
             let group = group.map(|(span, message)| Finding { code: "empty-group", span, message });
             let mut findings: Vec<_> =
-                [reach, name, full_id(rule), literal_star(rule), pasted_value(rule), location, group]
+                [reach, name, full_id(rule), literal_star(rule), hidden_in_value(rule), location, group]
                     .into_iter()
                     .flatten()
                     .collect();
             findings.sort_by_key(|finding| finding.span.start);
             for Finding { code, span, message } in findings {
-                warnings.push(locator.remark(code, message, place + 1, span.range()));
+                warnings.push(locator.remark(code, message, index + 1, span.range()));
             }
         }
         warnings
     }
 }
 
-fn about(rule: &Rule, code: &'static str, message: String) -> Finding {
+fn at_rule(rule: &Rule, code: &'static str, message: String) -> Finding {
     Finding { code, span: rule.span, message }
 }
 
@@ -85,46 +86,48 @@ fn first_test(rule: &Rule, is_it: impl Fn(&Test) -> bool) -> Option<&Test> {
 
 fn shadowed(rule: &Rule, shadow: Shadow) -> Finding {
     let (code, earlier, loss) = match shadow {
-        Shadow::AllButDoubts(place) => {
-            ("too-late", place + 1, "this `can not` stops only wildcards and requests with unknown facts")
+        Shadow::ExceptUnknowns(index) => {
+            ("too-late", index + 1, "this `can not` stops only wildcards and requests with unknown facts")
         }
-        Shadow::Whole(place) if rule.effect == Effect::Deny => {
-            ("shadowed", place + 1, "this `can not` does not protect it")
+        Shadow::Full(index) if rule.effect == Effect::Deny => {
+            ("shadowed", index + 1, "this `can not` does not protect it")
         }
-        Shadow::Whole(place) if !rule.allowances.is_empty() => {
-            ("shadowed", place + 1, "this rule decides nothing, and its quota does not hold for them")
+        Shadow::Full(index) if !rule.allowances.is_empty() => {
+            ("shadowed", index + 1, "this rule decides nothing, and its quota does not hold for them")
         }
-        Shadow::Whole(place) => ("shadowed", place + 1, "this rule decides nothing"),
+        Shadow::Full(index) => ("shadowed", index + 1, "this rule decides nothing"),
     };
-    // A `can not` may still keep an access policy from being asked.
-    let other_cure = if rule.effect == Effect::Deny { "" } else { ", or remove it" };
+    // Removing a `can not` is never advised, since it may still keep an access policy from allowing a request.
+    let other_advice = if rule.effect == Effect::Deny { "" } else { ", or remove it" };
     let message = format!(
         "rule {earlier} decides first for all that this rule names, so {loss}; \
-         move it above rule {earlier}{other_cure}"
+         move it above rule {earlier}{other_advice}"
     );
-    about(rule, code, message)
+    at_rule(rule, code, message)
 }
 
+/// Whether the rule's condition is proved never to hold.
 pub(super) fn is_never_true(rule: &Rule) -> bool {
-    // A rule that refuses or charges takes effect on a doubt too.
-    let trusting = if rule.is_free_grant() { Trusting::EveryTest } else { Trusting::SureTests };
-    rule.condition.as_deref().is_some_and(|condition| satisfy::is_impossible(&[(condition, true)], trusting))
+    // A rule that refuses or charges can take effect even when its condition is unknown, so the proof must not rest on
+    // a test that can be unknown.
+    let usable = if rule.is_free_grant() { Usable::All } else { Usable::AlwaysKnown };
+    rule.condition.as_deref().is_some_and(|condition| satisfy::is_impossible(&[(condition, true)], usable))
 }
 
 fn never_true(rule: &Rule) -> Option<Finding> {
     let condition = rule.condition.as_deref()?;
     is_never_true(rule).then(|| {
         let overnight = first_test(rule, |test| matches!(test.predicate.values(), [Value::Time(_)]));
-        let cure = match overnight {
+        let advice = match overnight {
             Some(_) => "hours across midnight are written with `or`: `time > 22:00 or time < 06:00`",
             None => "check its values, and whether an `and` should be an `or`",
         };
-        about(rule, "never-true", format!("`{}` can never hold; {cure}", excerpt(condition)))
+        at_rule(rule, "never-true", format!("`{}` can never hold; {advice}", excerpt(condition)))
     })
 }
 
 fn too_open(rule: &Rule) -> Option<Finding> {
-    let holds = |names: &Names, every: &str| names.include(&Name::Pattern(every.into()));
+    let holds = |names: &Names, every: &str| names.covers(&Name::Pattern(every.into()));
     if !rule.is_free_grant() || !holds(&rule.consumers, "*@*") {
         return None;
     }
@@ -132,7 +135,7 @@ fn too_open(rule: &Rule) -> Option<Finding> {
         None => holds(&rule.resources, "*/*").then(|| {
             let message = "anyone with a certificate may access everything that no earlier rule decides; \
                            name the consumers or the resources, or add a condition";
-            about(rule, "open-to-all", message.into())
+            at_rule(rule, "open-to-all", message.into())
         }),
         Some(condition) => {
             let test = first_test(rule, |test| test.variable == Variable::Class)?;
@@ -145,13 +148,14 @@ fn too_open(rule: &Rule) -> Option<Finding> {
     }
 }
 
+/// Whether a certificate of this class makes the condition true, whatever its other tests say.
 fn holds_by_class(condition: &Condition, class: u64) -> bool {
     let (comparer, budget) = (Comparer { caseless: false, zone: Tz::UTC }, &Budget::unlimited());
     let of_test = |test: &Test| match test.variable {
         Variable::Class => test.holds_for(Fact::Count(class), comparer, budget),
         _ => Ok(Truth::UNKNOWN),
     };
-    condition.truth_by(budget, &of_test).is_ok_and(|truth| truth == Truth::TRUE)
+    condition.truth_with(budget, &of_test).is_ok_and(|truth| truth == Truth::TRUE)
 }
 
 fn full_id(rule: &Rule) -> Option<Finding> {
@@ -162,7 +166,7 @@ fn full_id(rule: &Rule) -> Option<Finding> {
     })?;
     let message =
         format!("a policy names a resource without the id's domain and hash; write `{}`", excerpt(short));
-    Some(about(rule, "full-id", message))
+    Some(at_rule(rule, "full-id", message))
 }
 
 fn literal_star(rule: &Rule) -> Option<Finding> {
@@ -173,13 +177,13 @@ fn literal_star(rule: &Rule) -> Option<Finding> {
         return Some(Finding { code: "literal-star", span: test.span, message: message.into() });
     }
     let mut names = rule.consumers.all().iter().chain(rule.resources.all());
-    names.any(|name| name.widest().contains(LITERAL_STAR)).then(|| {
+    names.any(|name| name.as_pattern().contains(LITERAL_STAR)).then(|| {
         let message = "a `*` in a quoted name, or after a backslash, is no wildcard; write it bare";
-        about(rule, "literal-star", message.into())
+        at_rule(rule, "literal-star", message.into())
     })
 }
 
-fn pasted_value(rule: &Rule) -> Option<Finding> {
+fn hidden_in_value(rule: &Rule) -> Option<Finding> {
     let cause = |test: &Test| {
         test.predicate.values().iter().find_map(|value| match value {
             Value::Text(text) | Value::Untyped { text, .. } => text.chars().find_map(hidden_character),

@@ -8,20 +8,20 @@ use crate::aperture::name::Name;
 use crate::aperture::spelling::LITERAL_STAR;
 use crate::aperture::syntax::Rule;
 
-/// What real names look like, as an automaton over bytes that starts in state 0.
-struct Shape {
+/// The syntax of valid names, as a finite automaton over bytes that starts in state 0. A set of states is a bit mask.
+struct NameSyntax {
     noun: &'static str,
     example: &'static str,
     max_bytes: usize,
     next: fn(u8, u8) -> Option<u8>,
-    /// For each state, the set of those that some text leads to.
+    /// For each state, the set of states that some text leads to from it, which is where a `*` can lead.
     reachable: &'static [u8],
     accepting: u8,
 }
 
-/// The states are the start and the inside of a label, in the local part and then in the domain.
-/// A backtick may stand in an address, but in a policy it is surely a slip.
-const ADDRESS: Shape = Shape {
+/// E-mail addresses. States 0 and 1 are the start and the inside of a label in the local part, and 2 and 3 are the same
+/// in the domain. A backtick is valid in an address, but is refused here because in a policy it is surely a typo.
+const ADDRESS: NameSyntax = NameSyntax {
     noun: "ordinary e-mail address",
     example: "name@example.org`, or `*@example.org",
     max_bytes: 254,
@@ -36,8 +36,9 @@ const ADDRESS: Shape = Shape {
     accepting: 0b1000,
 };
 
-/// In the host: at its start, inside, after a dot. In a part of the name: those, and after a lone dot.
-const RESOURCE: Shape = Shape {
+/// Resources, `HOST/NAME`. States 0, 1 and 2 are in the host: at its start, inside it, and after a dot. States 3, 4 and
+/// 5 are the same in a segment of the name, and state 6 follows a dot that starts a segment.
+const RESOURCE: NameSyntax = NameSyntax {
     noun: "resource id",
     example: "rs.example.org/name",
     max_bytes: 512,
@@ -53,7 +54,7 @@ const RESOURCE: Shape = Shape {
     accepting: 0b11_0000,
 };
 
-impl Shape {
+impl NameSyntax {
     fn can_match(&self, pattern: &str) -> bool {
         let step = |states: u8, byte: u8| {
             let current = (0..).zip(self.reachable).filter(|(state, _)| states >> state & 1 == 1);
@@ -66,29 +67,30 @@ impl Shape {
             && pattern.bytes().fold(1, step) & self.accepting != 0
     }
 
-    fn complaint(&self, names: &[Name], guesses: fn(&str) -> Vec<String>) -> Option<String> {
+    /// Returns a message about the first of `names` that nothing can match, with the first valid guess as a suggestion.
+    fn warning(&self, names: &[Name], guesses: fn(&str) -> Vec<String>) -> Option<String> {
         // A literal star has a warning of its own.
         let mut texts = names.iter().filter_map(Name::text).filter(|text| !text.contains(LITERAL_STAR));
         let text = texts.find(|text| !self.can_match(text))?;
         let odd = text.chars().find(|c| !c.is_ascii_graphic());
         let odd = odd.map(|c| format!(", which holds U+{:04X}", u32::from(c))).unwrap_or_default();
-        let guesses = if text.len() > 2 * self.max_bytes { Vec::new() } else { guesses(&retyped(text)) };
-        let cure = match guesses.into_iter().find(|guess| self.can_match(guess)) {
+        let guesses = if text.len() > 2 * self.max_bytes { Vec::new() } else { guesses(&cleaned(text)) };
+        let advice = match guesses.into_iter().find(|guess| self.can_match(guess)) {
             Some(guess) => format!("did you mean `{guess}`?"),
             None => format!("write it like `{}`", self.example),
         };
-        Some(format!("no {} can match `{}`{odd}; {cure}", self.noun, excerpt(text)))
+        Some(format!("no {} can match `{}`{odd}; {advice}", self.noun, excerpt(text)))
     }
 }
 
-/// About the rule's first such name.
+/// Returns a message about the rule's first name that nothing can match, if it has one.
 pub fn never_matching(rule: &Rule) -> Option<String> {
-    (ADDRESS.complaint(rule.consumers.all(), likely_addresses))
-        .or_else(|| RESOURCE.complaint(rule.resources.all(), likely_resources))
+    (ADDRESS.warning(rule.consumers.all(), likely_addresses))
+        .or_else(|| RESOURCE.warning(rule.resources.all(), likely_resources))
 }
 
-/// Without what a mail program, a chat or a word processor adds.
-fn retyped(text: &str) -> String {
+/// Undoes what a mail program, a chat or a word processor does to a name: brackets, curly quotes, invisible marks.
+fn cleaned(text: &str) -> String {
     let plain = |c| match c {
         '`' | '´' | '‘' | '’' | '‛' | '′' | 'ʼ' | 'ʻ' => Some('\''),
         '\u{2010}'..='\u{2015}' | '−' | '\u{fe58}' | '\u{fe63}' => Some('-'),

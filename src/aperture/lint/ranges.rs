@@ -1,4 +1,4 @@
-//! Sets of values on a line.
+//! Sets of ordered values, held as lists of ranges.
 
 use std::net::IpAddr;
 
@@ -6,10 +6,10 @@ use chrono::{DateTime, NaiveDateTime, Utc};
 
 use crate::aperture::decimal::Decimal;
 
-/// One set holds points of one variant only.
+/// A value that can be ordered. All the points in one set are of the same variant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Point<'a> {
-    Whole(u32),
+    Integer(u32),
     Number(Decimal<'a>),
     Text(&'a str),
     Local(NaiveDateTime),
@@ -23,7 +23,7 @@ pub enum CutSide {
     After,
 }
 
-/// A place between values.
+/// A boundary of a range. It lies between values, so no range needs to say whether it includes its ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Cut<'a> {
     First,
@@ -38,14 +38,14 @@ impl<'a> Cut<'a> {
 
     pub fn after(point: Point<'a>) -> Self {
         match point {
-            // Nothing lies between two whole numbers.
-            Point::Whole(whole) => Self::before(Point::Whole(whole + 1)),
+            // Nothing lies between consecutive integers, so the cut after one is the cut before the next.
+            Point::Integer(integer) => Self::before(Point::Integer(integer + 1)),
             _ => Self::At(point, CutSide::After),
         }
     }
 }
 
-/// Sorted, apart, and none of them empty.
+/// A set of values. Its ranges are sorted, none is empty, and no two overlap or touch.
 #[derive(Clone, Debug)]
 pub struct Ranges<'a>(Vec<(Cut<'a>, Cut<'a>)>);
 

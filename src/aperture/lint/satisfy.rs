@@ -1,7 +1,7 @@
-//! Proves that conditions cannot hold together, by the values that they leave to each variable.
+//! Proves that conditions cannot hold together, by computing the set of values that they leave to each variable.
 //!
-//! What is left is never too little, so "impossible" is always right; some impossible conditions
-//! go unnoticed. The time taken is about linear in the number of tests.
+//! Each set is an over-approximation, so the answer "impossible" is always right, but some impossible conditions go
+//! unnoticed. The time taken is about linear in the number of tests.
 
 use std::collections::HashMap;
 use std::mem::{Discriminant, discriminant};
@@ -12,16 +12,18 @@ use crate::aperture::syntax::{Condition, Operator, Predicate, Test};
 use crate::aperture::value::{self, Date, SECONDS_A_DAY, Type, Value};
 use crate::aperture::variable::Variable;
 
+/// Which tests a proof may rest on.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Trusting {
-    /// Proves that the conditions are never *surely* as wanted.
-    EveryTest,
-    /// Proves that they are surely not as wanted, using only tests that are never unknown.
-    SureTests,
+pub enum Usable {
+    /// Use every test. This proves that the conditions never have the wanted values, though they may be unknown.
+    All,
+    /// Use only the tests that are never unknown. This proves more: that some condition has the opposite value.
+    AlwaysKnown,
 }
 
-/// Whether every token request gives the variable, and never as a wildcard.
-pub fn is_sure(variable: &Variable) -> bool {
+/// Whether every token request gives the variable a value, and never one in which `*` is a wildcard. This includes
+/// `tokens_per_day`, although a test of it can be only partly true for a wildcard id.
+pub fn is_always_known(variable: &Variable) -> bool {
     matches!(variable, Variable::Time | Variable::Ip | Variable::Class | Variable::TokensPerDay)
         || has_several_values(variable)
 }
@@ -30,35 +32,37 @@ fn has_several_values(variable: &Variable) -> bool {
     matches!(variable, Variable::Subject(_) | Variable::Issuer(_) | Variable::Groups)
 }
 
-/// Each condition comes with the truth that is wanted of it.
-pub fn is_impossible(wanted: &[(&Condition, bool)], trusting: Trusting) -> bool {
-    all(wanted.iter().map(|&(condition, truth)| domains_of(condition, truth, trusting))).is_none()
+/// Whether it is proved that the conditions cannot all have the truth values that they are paired with.
+pub fn is_impossible(wanted: &[(&Condition, bool)], usable: Usable) -> bool {
+    all(wanted.iter().map(|&(condition, truth)| domains_of(condition, truth, usable))).is_none()
 }
 
+/// What a set of values belongs to: a variable read as one type, or a test that is treated as a boolean variable.
 #[derive(PartialEq, Eq, Hash)]
 enum Axis<'a> {
     Values(&'a Variable, Type, Discriminant<Point<'a>>),
-    /// A test that is only known to be the same wherever it is written the same.
+    /// A test that is not analysed. All that is known is that tests with the same text have the same result.
     Opaque(String),
 }
 
-/// The values left on each axis that is narrowed. `None` if some axis has none left.
+/// The values that remain possible on each axis; an absent axis is unconstrained. `None` if some axis has no value
+/// left.
 type Domains<'a> = Option<HashMap<Axis<'a>, Ranges<'a>>>;
 
-fn domains_of(condition: &Condition, truth: bool, trusting: Trusting) -> Domains<'_> {
-    let domains = |parts| <[Condition]>::iter(parts).map(|part| domains_of(part, truth, trusting));
+fn domains_of(condition: &Condition, truth: bool, usable: Usable) -> Domains<'_> {
+    let domains = |parts| <[Condition]>::iter(parts).map(|part| domains_of(part, truth, usable));
     match (condition, truth) {
         (Condition::All(parts), true) | (Condition::Any(parts), false) => all(domains(parts)),
         (Condition::All(parts), false) | (Condition::Any(parts), true) => any(domains(parts)),
-        (Condition::Not(inner), _) => domains_of(inner, !truth, trusting),
-        (Condition::Test(test), _) if trusting == Trusting::SureTests && !is_sure(&test.variable) => {
+        (Condition::Not(inner), _) => domains_of(inner, !truth, usable),
+        (Condition::Test(test), _) if usable == Usable::AlwaysKnown && !is_always_known(&test.variable) => {
             Some(HashMap::new())
         }
         (Condition::Test(test), _) => {
-            let (axis, holding) = measured(test).unwrap_or_else(|| opaque(test));
+            let (axis, holding) = as_ranges(test).unwrap_or_else(|| opaque(test));
             let left = Ranges::intersection([
                 if truth { holding } else { holding.complement() },
-                whole_line(test, &axis),
+                full_range(test, &axis),
             ]);
             (!left.is_empty()).then(|| HashMap::from([(axis, left)]))
         }
@@ -91,13 +95,14 @@ fn any<'a>(domains: impl Iterator<Item = Domains<'a>>) -> Domains<'a> {
     (count > 0).then(|| narrowed_by_each.map(|(axis, sets)| (axis, Ranges::union(sets))).collect())
 }
 
-fn whole_line<'a>(test: &Test, axis: &Axis) -> Ranges<'a> {
-    let wholes =
-        |first, last| Ranges::between(Cut::before(Point::Whole(first)), Cut::after(Point::Whole(last)));
+/// Returns every value that is possible on the axis before any test narrows it.
+fn full_range<'a>(test: &Test, axis: &Axis) -> Ranges<'a> {
+    let integers =
+        |first, last| Ranges::between(Cut::before(Point::Integer(first)), Cut::after(Point::Integer(last)));
     match (axis, &test.variable, test.kind, Decimal::parse("0")) {
-        (Axis::Opaque(_), ..) | (_, _, Type::Boolean, _) => wholes(0, 1),
-        (_, Variable::Time, Type::Time, _) => wholes(0, SECONDS_A_DAY - 1),
-        (_, _, Type::Day, _) => wholes(1, 7),
+        (Axis::Opaque(_), ..) | (_, _, Type::Boolean, _) => integers(0, 1),
+        (_, Variable::Time, Type::Time, _) => integers(0, SECONDS_A_DAY - 1),
+        (_, _, Type::Day, _) => integers(1, 7),
         (_, Variable::Class | Variable::TokensPerDay, _, Some(zero)) => {
             Ranges::between(Cut::before(Point::Number(zero)), Cut::Last)
         }
@@ -105,8 +110,9 @@ fn whole_line<'a>(test: &Test, axis: &Axis) -> Ranges<'a> {
     }
 }
 
-/// The values for which the test holds, if its variable has a single value that lies on a line.
-fn measured(test: &Test) -> Option<(Axis<'_>, Ranges<'_>)> {
+/// Returns the test's axis and the values for which it holds. Returns `None` unless the variable has a single value,
+/// and the test compares it with values of one ordered kind.
+fn as_ranges(test: &Test) -> Option<(Axis<'_>, Ranges<'_>)> {
     let operator = match &test.predicate {
         _ if has_several_values(&test.variable) => return None,
         Predicate::Compare(operator, _) => *operator,
@@ -114,7 +120,7 @@ fn measured(test: &Test) -> Option<(Axis<'_>, Ranges<'_>)> {
         _ => return None,
     };
     let ends: Vec<_> = test.predicate.values().iter().map(ends).collect::<Option<_>>()?;
-    let line = discriminant(&ends.first()?.0);
+    let variant = discriminant(&ends.first()?.0);
     let holding = ends.iter().map(|&(first, last)| {
         let (before, after) = (Cut::before(first), Cut::after(last));
         match operator {
@@ -126,11 +132,11 @@ fn measured(test: &Test) -> Option<(Axis<'_>, Ranges<'_>)> {
             Operator::AtLeast => Ranges::between(before, Cut::Last),
         }
     });
-    let on_one_line = ends.iter().all(|(point, _)| discriminant(point) == line);
-    on_one_line.then(|| (Axis::Values(&test.variable, test.kind, line), Ranges::union(holding)))
+    let is_one_variant = ends.iter().all(|(point, _)| discriminant(point) == variant);
+    is_one_variant.then(|| (Axis::Values(&test.variable, test.kind, variant), Ranges::union(holding)))
 }
 
-/// The first and the last point that equal the value.
+/// Returns the first and the last point that equal the value. They differ only for a network.
 fn ends(value: &Value) -> Option<(Point<'_>, Point<'_>)> {
     let point = match value {
         Value::Network(net) => return Some((Point::Address(net.network()), Point::Address(net.broadcast()))),
@@ -144,8 +150,8 @@ fn ends(value: &Value) -> Option<(Point<'_>, Point<'_>)> {
             return None;
         }
         Value::Untyped { text, .. } => Point::Text(text),
-        Value::Time(whole) | Value::Day(whole) => Point::Whole(*whole),
-        Value::Boolean(flag) => Point::Whole((*flag).into()),
+        Value::Time(integer) | Value::Day(integer) => Point::Integer(*integer),
+        Value::Boolean(flag) => Point::Integer((*flag).into()),
         Value::Date(Date::Midnight(date)) => Point::Local((*date).into()),
         Value::Date(Date::Local(local)) => Point::Local(*local),
         Value::Date(Date::Instant(instant)) => Point::Instant(*instant),
@@ -160,6 +166,6 @@ fn opaque<'a>(test: &Test) -> (Axis<'a>, Ranges<'a>) {
         }
         _ => (test.to_string(), true),
     };
-    let point = Point::Whole(holds_at.into());
+    let point = Point::Integer(holds_at.into());
     (Axis::Opaque(text), Ranges::between(Cut::before(point), Cut::after(point)))
 }

@@ -1,17 +1,17 @@
-//! Finds the earlier rule that always decides in a rule's place.
+//! Finds shadowed rules: those for which an earlier rule always decides first.
 
 use std::collections::HashMap;
 use std::hash::BuildHasher;
 
-use super::satisfy::{Trusting, is_impossible, is_sure};
-use crate::aperture::index::Index;
+use super::satisfy::{Usable, is_always_known, is_impossible};
+use crate::aperture::index::NameIndex;
 use crate::aperture::name::{Name, Names};
 use crate::aperture::policy::Policy;
 use crate::aperture::syntax::{Condition, Effect, Rule};
 use crate::aperture::wildcard::{has_star, overlaps};
 
-/// Pairs of rules are many, so each search has a work limit: this much, and some more for each rule.
-/// A policy of ordinary size is searched in full.
+/// The number of pairs of rules is quadratic, so each search has a work limit: this much, plus `WORK_PER_RULE` for each
+/// rule. A policy of ordinary size is searched in full.
 const BASE_WORK_LIMIT: usize = 2_000_000;
 const WORK_PER_RULE: usize = 32;
 /// What proving something about one test costs, where comparing two names costs 1.
@@ -20,7 +20,7 @@ const PROOF_COST: usize = 16;
 struct WorkLimit(usize);
 
 impl WorkLimit {
-    /// `None` if too little is left.
+    /// Deducts `cost`, or returns `None` if less than that is left.
     fn spend(&mut self, cost: usize) -> Option<()> {
         self.0 = self.0.checked_sub(cost)?;
         Some(())
@@ -30,115 +30,117 @@ impl WorkLimit {
 /// How an earlier rule's condition follows from a later one's.
 #[derive(PartialEq)]
 enum Follows {
-    /// It is true whenever the later one is not false.
-    Surely,
-    /// It is at least as true as the later one; both may be unknown.
-    Alike,
+    /// The earlier condition is true whenever the later one is not false.
+    Certainly,
+    /// The earlier condition is at least as true as the later one, but both may be unknown.
+    Weakly,
 }
 
-/// Holds the place of the earlier rule.
+/// How a rule is shadowed. Each variant holds the index of the earlier rule.
 pub enum Shadow {
     /// Without the later rule, the policy would grant just the same.
-    Whole(usize),
+    Full(usize),
     /// The later rule is a `can not` that can only stop a wildcard, or refuse on an unknown fact.
-    AllButDoubts(usize),
+    ExceptUnknowns(usize),
 }
 
 pub struct Shadows<'a> {
     policy: &'a Policy,
-    /// Searched first, so that many rules with conditions cannot hide one without.
-    unconditional: Index,
-    /// The first rule with each set of names and condition, by their hash: it is only a candidate.
-    twins: HashMap<u64, usize>,
-    /// The places of the `can` rules.
+    /// The rules with no condition. They are searched first, so that many rules with conditions cannot use up the work
+    /// limit before one without is found.
+    unconditional: NameIndex,
+    /// The index of the first rule with each combination of names and condition, keyed by their hash. Hashes may
+    /// collide, so a hit is only a candidate.
+    duplicates: HashMap<u64, usize>,
+    /// The indices of the `can` rules.
     grants: Vec<usize>,
-    /// Those of them that could grant a wildcard id.
-    wide_grants: Vec<usize>,
-    /// For the searches among unconditional rules, twins and all rules.
+    /// The indices of the `can` rules that have a resource pattern, and so could grant a wildcard id.
+    pattern_grants: Vec<usize>,
+    /// A work limit for each of the three searches: among unconditional rules, among duplicates, and among all rules.
     limits: [WorkLimit; 3],
 }
 
 impl<'a> Shadows<'a> {
     pub fn new(policy: &'a Policy) -> Self {
         let grants = || policy.rules.iter().enumerate().filter(|(_, rule)| rule.effect != Effect::Deny);
-        let wide_grants = grants().filter(|(_, rule)| !rule.resources.split().1.is_empty());
+        let pattern_grants = grants().filter(|(_, rule)| !rule.resources.split().1.is_empty());
         Self {
             policy,
-            unconditional: Index::new(&policy.rules, |rule| rule.condition.is_none()),
-            twins: HashMap::new(),
-            grants: grants().map(|(place, _)| place).collect(),
-            wide_grants: wide_grants.map(|(place, _)| place).collect(),
+            unconditional: NameIndex::new(&policy.rules, |rule| rule.condition.is_none()),
+            duplicates: HashMap::new(),
+            grants: grants().map(|(index, _)| index).collect(),
+            pattern_grants: pattern_grants.map(|(index, _)| index).collect(),
             limits: [BASE_WORK_LIMIT; 3].map(WorkLimit),
         }
     }
 
-    /// Places count from 0, and must be asked for in order.
-    pub fn of(&mut self, place: usize) -> Option<Shadow> {
-        let rule = self.policy.rules.get(place)?;
+    /// Returns how the rule at `index` is shadowed, if it is. Call it for the rules in ascending order.
+    pub fn find(&mut self, index: usize) -> Option<Shadow> {
+        let rule = self.policy.rules.get(index)?;
         let (consumer, resource) =
-            (rule.consumers.all().first()?.widest(), rule.resources.all().first()?.widest());
-        let offered = |index| {
+            (rule.consumers.all().first()?.as_pattern(), rule.resources.all().first()?.as_pattern());
+        let offered = |names| {
             let mut runs = Vec::new();
-            Index::covering(index, consumer, resource, |run| runs.push(run));
+            NameIndex::search(names, consumer, resource, |run| runs.push(run));
             runs.into_iter()
-                .flat_map(|run| run.iter().map(|entry| entry.rule as usize).take_while(|&at| at < place))
+                .flat_map(|run| run.iter().map(|entry| entry.index as usize).take_while(|&at| at < index))
         };
-        let twin = rule.condition.as_ref().and_then(|condition| {
+        let same = rule.condition.as_ref().and_then(|condition| {
             let text = format!("{} can access {} if {condition}", rule.consumers, rule.resources);
-            let hash = self.twins.hasher().hash_one(text);
-            Some(*self.twins.entry(hash).or_insert(place)).filter(|&first| first < place)
+            let hash = self.duplicates.hasher().hash_one(text);
+            Some(*self.duplicates.entry(hash).or_insert(index)).filter(|&first| first < index)
         });
-        let (grants, wide_grants) = (after(&self.grants, place), after(&self.wide_grants, place));
+        let (grants, pattern_grants) = (after(&self.grants, index), after(&self.pattern_grants, index));
         let searches: [&mut dyn Iterator<Item = usize>; 3] =
-            [&mut offered(&self.unconditional), &mut twin.into_iter(), &mut offered(&self.policy.index)];
+            [&mut offered(&self.unconditional), &mut same.into_iter(), &mut offered(&self.policy.by_name)];
         let mut covered_by = None;
         for (earlier_ones, limit) in searches.into_iter().zip(&mut self.limits) {
             limit.0 += WORK_PER_RULE;
             let mut search =
-                ShadowSearch { policy: self.policy, place, rule, grants, wide_grants, limit, covered_by };
+                ShadowSearch { policy: self.policy, index, rule, grants, pattern_grants, limit, covered_by };
             for earlier in earlier_ones {
                 match search.is_shadowed_by(earlier) {
-                    Some(true) => return Some(Shadow::Whole(earlier)),
+                    Some(true) => return Some(Shadow::Full(earlier)),
                     Some(false) => {}
                     None => break,
                 }
             }
             covered_by = search.covered_by;
         }
-        covered_by.map(Shadow::AllButDoubts)
+        covered_by.map(Shadow::ExceptUnknowns)
     }
 }
 
-fn after(places: &[usize], place: usize) -> &[usize] {
-    places.split_at(places.partition_point(|&at| at <= place)).1
+fn after(indices: &[usize], index: usize) -> &[usize] {
+    indices.split_at(indices.partition_point(|&at| at <= index)).1
 }
 
-/// Its methods give `None` once the work limit is reached.
+/// A search for an earlier rule that shadows `rule`. Its methods return `None` once the work limit is reached.
 struct ShadowSearch<'a> {
     policy: &'a Policy,
-    place: usize,
+    index: usize,
     rule: &'a Rule,
-    /// Both hold only the rules after this one.
+    /// `grants` and `pattern_grants` are as in [`Shadows`], but hold only the rules after this one.
     grants: &'a [usize],
-    wide_grants: &'a [usize],
+    pattern_grants: &'a [usize],
     limit: &'a mut WorkLimit,
     /// The first `can` found to cover the rule, if the rule is a `can not`.
     covered_by: Option<usize>,
 }
 
 impl ShadowSearch<'_> {
-    fn is_shadowed_by(&mut self, place: usize) -> Option<bool> {
-        let (rule, earlier) = (self.rule, self.policy.rules.get(place)?);
-        if !self.include(&earlier.consumers, &rule.consumers)?
-            || !self.include(&earlier.resources, &rule.resources)?
+    fn is_shadowed_by(&mut self, index: usize) -> Option<bool> {
+        let (rule, earlier) = (self.rule, self.policy.rules.get(index)?);
+        if !self.covers(&earlier.consumers, &rule.consumers)?
+            || !self.covers(&earlier.resources, &rule.resources)?
         {
             return Some(false);
         }
         let follows = match &earlier.condition {
-            None => Some(Follows::Surely),
+            None => Some(Follows::Certainly),
             Some(condition) => {
-                let tests = |place: usize| self.policy.sizes.get(place).copied();
-                let (these, those) = (tests(self.place)?, tests(place)?);
+                let tests = |index: usize| self.policy.sizes.get(index).copied();
+                let (these, those) = (tests(self.index)?, tests(index)?);
                 self.limit.spend(PROOF_COST * (these + those))?;
                 let by_parts = self.limit.spend(these.saturating_mul(those)).is_some();
                 follows(rule.condition.as_deref(), condition, by_parts)
@@ -150,40 +152,41 @@ impl ShadowSearch<'_> {
             (_, Effect::Charge { .. }, Effect::Charge { .. }) => Some(true),
             (Some(follows), ..) => {
                 if rule.effect == Effect::Deny {
-                    self.covered_by.get_or_insert(place);
+                    self.covered_by.get_or_insert(index);
                 }
                 self.guards_a_later_grant(earlier, follows).map(|guards| !guards)
             }
         }
     }
 
-    fn include(&mut self, wide: &Names, narrow: &Names) -> Option<bool> {
+    fn covers(&mut self, wide: &Names, narrow: &Names) -> Option<bool> {
         let each = 1 + wide.split().1.len();
         for name in narrow.all() {
-            self.limit.spend(each * (1 + name.widest().len() / 256))?;
-            if !wide.include(name) {
+            self.limit.spend(each * (1 + name.as_pattern().len() / 256))?;
+            if !wide.covers(name) {
                 return Some(false);
             }
         }
         Some(true)
     }
 
-    /// Whether the rule may stop a request that passes `earlier` and that a later rule grants.
+    /// Whether the rule may stop a request that gets past `earlier`, and that a later rule would grant.
     fn guards_a_later_grant(&mut self, earlier: &Rule, follows: Follows) -> Option<bool> {
-        let only_wildcard_ids_pass = follows == Follows::Surely;
-        // A request names its host, so one that touches a host is covered by `host/*`.
+        let only_wildcard_ids_pass = follows == Follows::Certainly;
+        // A requested id has no `*` in its host, so `host/*` covers every wildcard id that overlaps a name on that
+        // host.
         let whole_host = |name: &Name| {
-            let host = name.widest().split_once('/').map(|(host, _)| host).filter(|host| !has_star(host));
+            let host = name.as_pattern().split_once('/').map(|(host, _)| host).filter(|host| !has_star(host));
             Name::Pattern(format!("{}/*", host.unwrap_or("*")).into())
         };
         if only_wildcard_ids_pass
-            && self.rule.resources.all().iter().all(|name| earlier.resources.include(&whole_host(name)))
+            && self.rule.resources.all().iter().all(|name| earlier.resources.covers(&whole_host(name)))
         {
             return Some(false);
         }
-        let places = if only_wildcard_ids_pass { self.wide_grants } else { self.grants };
-        for &place in places {
-            let later = self.policy.rules.get(place)?;
+        let indices = if only_wildcard_ids_pass { self.pattern_grants } else { self.grants };
+        for &index in indices {
+            let later = self.policy.rules.get(index)?;
             let granted =
                 if only_wildcard_ids_pass { later.resources.split().1 } else { later.resources.all() };
             if self.may_overlap(granted, self.rule.resources.all())?
@@ -199,27 +202,29 @@ impl ShadowSearch<'_> {
         self.limit.spend(these.len().saturating_mul(those.len()))?;
         let overlap = |a: &Name, b: &Name| match (a, b) {
             (Name::MixedCase(_), _) | (_, Name::MixedCase(_)) => true,
-            _ => overlaps(a.widest(), b.widest()),
+            _ => overlaps(a.as_pattern(), b.as_pattern()),
         };
         Some(these.iter().any(|a| those.iter().any(|b| overlap(a, b))))
     }
 }
 
-/// Comparing `by_parts` takes up to the product of the two sizes.
+/// Returns how `earlier` follows from `later`, or `None` if that cannot be shown. `by_parts` allows comparing the two
+/// part by part, which takes time up to the product of their sizes.
 fn follows(later: Option<&Condition>, earlier: &Condition, by_parts: bool) -> Option<Follows> {
     let wanted: Vec<_> = later.map(|later| (later, true)).into_iter().chain([(earlier, false)]).collect();
-    if is_never_unknown(earlier) && is_impossible(&wanted, Trusting::SureTests) {
-        return Some(Follows::Surely);
+    if is_never_unknown(earlier) && is_impossible(&wanted, Usable::AlwaysKnown) {
+        return Some(Follows::Certainly);
     }
-    later.filter(|&later| later == earlier || (by_parts && implies(later, earlier))).map(|_| Follows::Alike)
+    later.filter(|&later| later == earlier || (by_parts && implies(later, earlier))).map(|_| Follows::Weakly)
 }
 
 fn is_never_unknown(condition: &Condition) -> bool {
-    let mut sure = true;
-    condition.for_each_test(&mut |test| sure &= is_sure(&test.variable));
-    sure
+    let mut known = true;
+    condition.for_each_test(&mut |test| known &= is_always_known(&test.variable));
+    known
 }
 
+/// Whether `narrow` implies `wide`, judged by their structure alone. It misses some implications.
 fn implies(narrow: &Condition, wide: &Condition) -> bool {
     match (narrow, wide) {
         (Condition::Any(parts), _) => parts.iter().all(|part| implies(part, wide)),

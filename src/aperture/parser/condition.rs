@@ -1,4 +1,4 @@
-//! Conditions. Every variable, operator and value is checked against its type as it is read.
+//! Parses conditions. Every variable, operator and value is checked against its type as it is read.
 
 use nom::Parser;
 use nom::branch::alt;
@@ -7,7 +7,7 @@ use nom::multi::separated_list1;
 
 use super::reader::Reader;
 use super::syntax_error::{ParseResult, SyntaxError};
-use super::token::{consumed, in_variable, keyword, next_token, run_of, sign, skip, slashed, word};
+use super::token::{consumed, in_variable, keyword, next_token, regex, skip, symbol, take_run, word};
 use crate::aperture::error::excerpt;
 use crate::aperture::expression::RegexSource;
 use crate::aperture::spelling::{LITERAL_STAR, decode_api, fold, nfc};
@@ -23,7 +23,7 @@ fn key<'a>(word: &'static str) -> impl Fn(&'a str) -> ParseResult<'a, &'a str> {
     keyword(word, in_variable)
 }
 
-/// Parts joined by `word`. However many they are, they nest no deeper.
+/// Parses parts joined by the keyword `word` into one flat list, so that a long chain does not deepen the tree.
 fn chain<'a>(
     input: &'a str,
     word: &'static str,
@@ -50,7 +50,7 @@ impl<'a> Reader<'a> {
     }
 
     fn operand(&self, input: &'a str, depth: usize) -> ParseResult<'a, Condition> {
-        let Ok((inside, opening)) = alt((sign("("), key("not"))).parse(input) else {
+        let Ok((inside, opening)) = alt((symbol("("), key("not"))).parse(input) else {
             return self.test(skip(input)).map(|(rest, test)| (rest, Condition::Test(test)));
         };
         if depth == MAX_DEPTH {
@@ -62,7 +62,7 @@ impl<'a> Reader<'a> {
             return self.operand(inside, depth + 1).map(|(rest, inner)| (rest, Condition::Not(inner.into())));
         }
         let (input, inner) = self.condition(inside, depth + 1)?;
-        let (rest, _) = sign(")")(input).map_err(|_| SyntaxError::expected(input, "`and`, `or` or `)`"))?;
+        let (rest, _) = symbol(")")(input).map_err(|_| SyntaxError::expected(input, "`and`, `or` or `)`"))?;
         Ok((rest, inner))
     }
 
@@ -88,27 +88,27 @@ impl<'a> Reader<'a> {
                 format!("an operator for `{}`: {}", excerpt(&subject.variable), operators(subject.kind));
             SyntaxError::unexpected(code, found, expected)
         };
-        let fitting = |fits: bool, found| if fits { Ok(()) } else { Err(wrong("wrong-operator", found)) };
+        let check_fit = |fits: bool, found| if fits { Ok(()) } else { Err(wrong("wrong-operator", found)) };
         let is_array = subject.kind == Type::Array;
 
         for operator in Operator::ALL {
-            if let Ok((input, found)) = sign(operator.symbol())(input) {
+            if let Ok((input, found)) = symbol(operator.symbol())(input) {
                 let has_order = !matches!(subject.kind, Type::Ip | Type::Boolean);
-                fitting(!is_array && (has_order || !operator.needs_order()), found)?;
+                check_fit(!is_array && (has_order || !operator.needs_order()), found)?;
                 return subject.value(input).map(|(rest, value)| (rest, Predicate::Compare(operator, value)));
             }
         }
         if let Ok((input, found)) = alt((key("in"), key("match"))).parse(input) {
-            fitting(!is_array, found)?;
+            check_fit(!is_array, found)?;
             let predicate = if found.eq_ignore_ascii_case("in") { Predicate::In } else { Predicate::Match };
             return subject.values(input).map(|(rest, values)| (rest, predicate(values)));
         }
         if let Ok((input, found)) = key("contains")(input) {
-            fitting(matches!(subject.kind, Type::Array | Type::Json), found)?;
+            check_fit(matches!(subject.kind, Type::Array | Type::Json), found)?;
             return subject.value(input).map(|(rest, value)| (rest, Predicate::Contains(value)));
         }
         if let Ok((input, found)) = keyword("like", |c| in_variable(c) && c != '/')(input) {
-            fitting(matches!(subject.kind, Type::String | Type::Json), found)?;
+            check_fit(matches!(subject.kind, Type::String | Type::Json), found)?;
             return self.like(skip(input), &subject.variable);
         }
         Err(wrong("syntax", next_token(input)).suggesting(["in", "match", "like", "contains"]).into())
@@ -117,7 +117,7 @@ impl<'a> Reader<'a> {
     fn like(&self, input: &'a str, variable: &Variable) -> ParseResult<'a, Predicate> {
         let expected = "a regular expression, `/…/flags`, on one line and of 1,000 bytes at most";
         let (rest, written) =
-            slashed(input, variable.ignores_case()).ok_or_else(|| SyntaxError::expected(input, expected))?;
+            regex(input, variable.ignores_case()).ok_or_else(|| SyntaxError::expected(input, expected))?;
         let written = RegexSource { is_for_api: *variable == Variable::Api, ..written };
         let expression = self.expression(consumed(input, rest), written)?;
         Ok((key("::regex")(rest).map_or(rest, |(rest, _)| rest), Predicate::Like(expression)))
@@ -132,17 +132,17 @@ struct TypedVariable {
 
 impl TypedVariable {
     fn read(input: &str) -> ParseResult<'_, Self> {
-        let (_, written) = run_of(input, in_variable)?;
+        let (_, written) = take_run(input, in_variable)?;
         let name = written.split_once("::").map_or(written, |(name, _)| name);
         if name.is_empty() {
             return Err(SyntaxError::expected(input, "a test, such as `country = IN`").into());
         }
         let variable = variable(name)?;
         let input = input.get(name.len()..).unwrap_or_default();
-        let Ok((input, _)) = sign("::")(input) else {
-            return Ok((input, Self { kind: variable.natural_type(), variable }));
+        let Ok((input, _)) = symbol("::")(input) else {
+            return Ok((input, Self { kind: variable.default_type(), variable }));
         };
-        let (rest, name) = run_of(input, in_variable)?;
+        let (rest, name) = take_run(input, in_variable)?;
         let possible = Type::WRITTEN.into_iter().filter(|&kind| variable.can_be(kind));
         match possible.clone().find(|kind| kind.name().eq_ignore_ascii_case(name)) {
             Some(kind) => Ok((rest, Self { variable, kind })),
@@ -157,7 +157,7 @@ impl TypedVariable {
 
     fn value<'a>(&self, input: &'a str) -> ParseResult<'a, Value> {
         let (rest, word) = match opt(word).parse(input)? {
-            // `api ==/a` is a slip, not a test for "=/a".
+            // `api ==/a` is a typo, not a test for the value "=/a".
             (rest, Some(word)) if !word.written.starts_with(['=', '!', '<', '>']) => (rest, word),
             _ => return Err(SyntaxError::expected(input, example(self.kind)).into()),
         };
@@ -179,9 +179,9 @@ impl TypedVariable {
 
     fn values<'a>(&self, input: &'a str) -> ParseResult<'a, Box<[Value]>> {
         let (input, _) =
-            sign("(")(input).map_err(|_| SyntaxError::expected(input, "a list, as in `(a, b)`"))?;
-        let (input, values) = separated_list1(sign(","), |input| self.value(input)).parse(input)?;
-        let (rest, _) = sign(")")(input).map_err(|_| SyntaxError::expected(input, "`,` or `)`"))?;
+            symbol("(")(input).map_err(|_| SyntaxError::expected(input, "a list, as in `(a, b)`"))?;
+        let (input, values) = separated_list1(symbol(","), |input| self.value(input)).parse(input)?;
+        let (rest, _) = symbol(")")(input).map_err(|_| SyntaxError::expected(input, "`,` or `)`"))?;
         Ok((rest, values.into()))
     }
 }

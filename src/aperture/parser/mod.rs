@@ -1,4 +1,4 @@
-//! From source to checked rules.
+//! Parses source text into checked rules.
 
 mod condition;
 mod quota;
@@ -17,7 +17,7 @@ use self::reader::Reader;
 pub use self::rule::{UNITS, is_reserved};
 use self::syntax_error::SyntaxError;
 pub use self::token::is_plain_name_char;
-use self::token::{is_blank, sign, skip, skip_from};
+use self::token::{is_blank, skip, skip_from, symbol};
 use super::error::{Error, Locator, is_line_end};
 use super::quota::{Allowance, ResourceSet};
 use super::syntax::Rule;
@@ -26,7 +26,7 @@ const MAX_BYTES: usize = 3 << 20;
 const MAX_RULES: usize = 100_000;
 
 pub fn rules(source: &str, options: Options) -> Result<Vec<Rule>, Error> {
-    // Growing would leave copies of a large policy behind.
+    // The vector is sized in advance, since growing it would leave freed copies of a large policy in memory.
     let mut rules = Vec::with_capacity(source.matches(';').take(MAX_RULES).count() + 1);
     let reader = Reader::new(source, options);
     match reader.policy(&mut rules) {
@@ -38,32 +38,34 @@ pub fn rules(source: &str, options: Options) -> Result<Vec<Rule>, Error> {
     }
 }
 
-/// The rules of a source that parses, as written, without the blanks and comments between them.
+/// Returns the text of each rule as it was written, without the white space and comments between rules. The list is
+/// empty if the source does not parse.
 pub fn rule_texts(source: &str) -> Vec<String> {
     rule_spans(source).into_iter().filter_map(|span| source.get(span)).map(str::to_owned).collect()
 }
 
-/// The bytes that each rule takes up in a source that parses.
+/// Returns each rule's range of bytes in the source. The list is empty if the source does not parse.
 pub(crate) fn rule_spans(source: &str) -> Vec<Range<usize>> {
     let rules = rules(source, Options { allow_regex: true }).unwrap_or_default();
     rules.iter().map(|rule| rule.span.range()).collect()
 }
 
-/// A source with the rules of `old`, then those of `new`.
+/// Joins two sources into one that has the rules of `old`, followed by those of `new`.
 pub fn append(old: &str, new: &str) -> String {
     let old = old.trim_end_matches(is_blank);
     let last_line = old.rsplit(is_line_end).next().unwrap_or_default().trim_start_matches(is_blank);
-    let joint = match last_line {
+    let separator = match last_line {
         "" => "",
         _ if last_line.starts_with('#') => "\n;\n",
         _ if last_line.ends_with(';') => "\n",
         _ => ";\n",
     };
-    [old, joint, new.trim_start_matches('\u{feff}')].concat()
+    [old, separator, new.trim_start_matches('\u{feff}')].concat()
 }
 
 impl Allowance {
-    /// The quotas of a rule, standing alone, with or without `up to`. The error is a message.
+    /// Parses a list of quotas outside any rule, with or without a leading `up to`. The error is a message for the
+    /// user.
     pub(crate) fn parse_list(text: &str) -> Result<Vec<Self>, String> {
         match alt((quota::up_to.map(|(_, allowances)| allowances), quota::allowances)).parse(text) {
             Ok((rest, allowances)) if skip(rest).is_empty() => Ok(allowances),
@@ -76,7 +78,7 @@ impl Allowance {
 }
 
 impl ResourceSet {
-    /// Reads its printed form.
+    /// Parses the text that `Display` prints for a set.
     pub(crate) fn parse(printed: &str) -> Option<Self> {
         let (rest, names) = Reader::new(printed, Options { allow_regex: true }).resources(printed).ok()?;
         rest.is_empty().then(|| Self::new(names))
@@ -98,7 +100,7 @@ impl<'a> Reader<'a> {
         }
         let mut input = skip_from(self.source, true);
         loop {
-            while let Ok((rest, _)) = sign(";")(input) {
+            while let Ok((rest, _)) = symbol(";")(input) {
                 input = rest;
             }
             input = skip(input);

@@ -1,16 +1,16 @@
-//! `up to 1000 calls per day, 5 GB per month`.
+//! Parses a rule's quotas, as in `up to 1000 calls per day, 5 GB per month`.
 
 use nom::Parser;
 use nom::branch::alt;
 use nom::multi::separated_list1;
 
 use super::syntax_error::{ParseResult, SyntaxError};
-use super::token::{amount, consumed, in_bare_word, key, run_of, separator, skip};
+use super::token::{amount, consumed, in_bare_word, key, separator, skip, take_run};
 use crate::aperture::quota::{Allowance, BYTE_UNITS, Period, Unit};
 
 const MAX_IN_A_LIST: usize = 16;
 
-/// Gives the text of the whole clause too.
+/// Parses an `up to` clause. Returns the text of the whole clause, for error messages, and its allowances.
 pub fn up_to(input: &str) -> ParseResult<'_, (&str, Vec<Allowance>)> {
     let (after_up, _) = key("up")(input)?;
     let (list, _) = key("to")(after_up)
@@ -31,7 +31,7 @@ pub fn allowances(input: &str) -> ParseResult<'_, Vec<Allowance>> {
 fn allowance(input: &str) -> ParseResult<'_, Allowance> {
     let (after_number, (digits, _)) =
         amount(input, "a quota, such as `1000 calls per day` or `5 GB per month`")?;
-    let (after_unit, word) = run_of(after_number, |c| in_bare_word(c) && c != '/')?;
+    let (after_unit, word) = take_run(after_number, |c| in_bare_word(c) && c != '/')?;
     let units = [("calls", Unit::Calls, 0), ("call", Unit::Calls, 0)].into_iter();
     let mut units = units.chain(BYTE_UNITS.map(|(name, power)| (name, Unit::Bytes, power)));
     let (_, unit, power) = units.find(|(name, ..)| name.eq_ignore_ascii_case(word)).ok_or_else(|| {
@@ -46,7 +46,7 @@ fn allowance(input: &str) -> ParseResult<'_, Allowance> {
     let (after_per, _) = alt((key("per"), key("a")))
         .parse(after_unit)
         .map_err(|_| SyntaxError::expected(after_unit, "`per day` or `per month`"))?;
-    let (rest, word) = run_of(after_per, |c| in_bare_word(c) && c != '@')?;
+    let (rest, word) = take_run(after_per, |c| in_bare_word(c) && c != '@')?;
     let per = match word.to_ascii_lowercase().as_str() {
         "day" => Period::Day,
         "month" => Period::Month,

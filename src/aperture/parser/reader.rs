@@ -29,11 +29,12 @@ impl<'a> Reader<'a> {
         Self { source, options, regexes: Cell::new(0), regex_memory: Cell::new(0) }
     }
 
-    /// From the start of `input` to the start of `rest`.
+    /// Returns the span from the start of `input` to the start of `rest`. Both must be slices of the source.
     pub fn span(&self, input: &str, rest: &str) -> Span {
         Span { start: self.source.offset(input) as u32, end: self.source.offset(rest) as u32 }
     }
 
+    /// Compiles a regular expression, and counts it toward the policy's limits. An error points at `found`.
     pub fn expression(
         &self,
         found: &'a str,

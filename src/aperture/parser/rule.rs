@@ -1,4 +1,4 @@
-//! A rule, up to its condition.
+//! Parses a rule. Its quotas and its condition have modules of their own.
 
 use nom::Parser;
 use nom::branch::alt;
@@ -8,7 +8,7 @@ use nom::multi::separated_list1;
 use super::quota::up_to;
 use super::reader::Reader;
 use super::syntax_error::{ParseResult, SyntaxError};
-use super::token::{amount, consumed, in_bare_word, key, run_of, separator, sign, skip, slashed, word};
+use super::token::{amount, consumed, in_bare_word, key, regex, separator, skip, symbol, take_run, word};
 use crate::aperture::budget::Budget;
 use crate::aperture::name::{Name, Names};
 use crate::aperture::spelling::LITERAL_STAR;
@@ -28,7 +28,7 @@ pub const UNITS: [(&str, u32); 7] = [
 ];
 
 const EVERYTHING: [&str; 3] = ["all", "everything", "anything"];
-const STRUCTURE: [&str; 9] = ["can", "cannot", "not", "and", "or", "for", "if", "when", "where"];
+const KEYWORDS: [&str; 9] = ["can", "cannot", "not", "and", "or", "for", "if", "when", "where"];
 
 fn is_among(words: &[&str], word: &str) -> bool {
     words.iter().any(|known| known.eq_ignore_ascii_case(word))
@@ -36,7 +36,7 @@ fn is_among(words: &[&str], word: &str) -> bool {
 
 /// Whether a name with this text needs quotes.
 pub fn is_reserved(text: &str) -> bool {
-    is_among(&EVERYTHING, text) || is_among(&STRUCTURE, text)
+    is_among(&EVERYTHING, text) || is_among(&KEYWORDS, text)
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -75,8 +75,8 @@ impl<'a> Reader<'a> {
             return Err(SyntaxError::new("bad-quota", clause, message).into());
         }
         let (input, price) = opt(price).parse(input)?;
-        let introduction = alt((key("if"), key("when"), key("where")));
-        let (rest, condition) = opt((introduction, |input| self.condition(input, 0))).parse(input)?;
+        let if_keyword = alt((key("if"), key("when"), key("where")));
+        let (rest, condition) = opt((if_keyword, |input| self.condition(input, 0))).parse(input)?;
 
         if !matches!(skip(rest).chars().next(), None | Some(';')) {
             let (expected, words): (_, &[&str]) = match (&condition, price, lifetime) {
@@ -113,7 +113,7 @@ impl<'a> Reader<'a> {
 
     fn actions(&self, input: &'a str) -> ParseResult<'a, ()> {
         let (rest, actions) = self.names(input, NameKind::Action)?;
-        if actions.admit("access", false, &Budget::unlimited()).ok() != Some(Truth::TRUE) {
+        if actions.matches("access", false, &Budget::unlimited()).ok() != Some(Truth::TRUE) {
             let error =
                 SyntaxError::unexpected("unknown-action", consumed(input, rest), "`access`, the only action");
             return Err(error.suggesting(["access"]).into());
@@ -126,25 +126,25 @@ impl<'a> Reader<'a> {
     }
 
     fn name(&self, input: &'a str, kind: NameKind) -> ParseResult<'a, Name> {
-        if let Some((after, written)) = slashed(input, kind != NameKind::Resource)
+        if let Some((after, written)) = regex(input, kind != NameKind::Resource)
             && after.starts_with(':')
             && let Ok((rest, _)) = key("::regex")(after)
         {
             return Ok((rest, Name::Regex(self.expression(consumed(input, rest), written)?)));
         }
         let (rest, word) = match opt(word).parse(input)? {
-            (rest, Some(word)) if !is_among(&STRUCTURE, word.written) && !word.written.starts_with('#') => {
+            (rest, Some(word)) if !is_among(&KEYWORDS, word.written) && !word.written.starts_with('#') => {
                 (rest, word)
             }
             _ => return Err(SyntaxError::expected(input, kind.expected()).into()),
         };
-        // Taken for a plain name, it would never match, and a `can not` would refuse nothing.
+        // A malformed `::regex` is an error. As a plain name it would never match, so a `can not` would refuse nothing.
         if word.written.rsplit_once("::").is_some_and(|(_, kind)| kind.eq_ignore_ascii_case("regex")) {
             let expected = "`/…/flags::regex`, of 1,000 bytes at most, with each `/` inside written `\\/`";
             return Err(SyntaxError::unexpected("bad-regex", word.written, expected).into());
         }
         let text = if is_among(&EVERYTHING, word.written) { "*".into() } else { word.text(LITERAL_STAR)? };
-        let text = if text.contains("**") { single_stars(&text).into() } else { text };
+        let text = if text.contains("**") { collapse_stars(&text).into() } else { text };
         Ok((
             rest,
             if kind == NameKind::Resource { Name::resource(text.into()) } else { Name::caseless(&text) },
@@ -152,17 +152,17 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn single_stars(text: &str) -> String {
+fn collapse_stars(text: &str) -> String {
     let mut chars: Vec<char> = text.chars().collect();
     chars.dedup_by(|a, b| (*a, *b) == ('*', '*'));
     chars.into_iter().collect()
 }
 
-/// `for 1.5 hours`, in seconds.
+/// Parses a clause such as `for 1.5 hours` into seconds.
 fn lifetime(input: &str) -> ParseResult<'_, u32> {
     let input = skip(key("for")(input)?.0);
     let (after_count, (_, count)) = amount(input, "a number, as in `for 2 hours`")?;
-    let (rest, unit) = run_of(after_count, |c| in_bare_word(c) && c != '@')?;
+    let (rest, unit) = take_run(after_count, |c| in_bare_word(c) && c != '@')?;
     let singular = unit.strip_suffix(['s', 'S']).unwrap_or(unit);
     let (_, length) =
         UNITS.iter().find(|(name, _)| name.eq_ignore_ascii_case(singular)).ok_or_else(|| {
@@ -170,7 +170,7 @@ fn lifetime(input: &str) -> ParseResult<'_, u32> {
             SyntaxError::expected(after_count, format_args!("a unit: {}", plurals.join(", ")))
                 .suggesting(plurals.iter().map(String::as_str).chain(UNITS.map(|(name, _)| name)))
         })?;
-    // Rounded to microseconds first, or binary fractions would take a second off `0.7 days`.
+    // Round to microseconds before truncating, or floating-point error would take a second off `0.7 days`.
     let seconds = (count * f64::from(*length) * 1e6).round() / 1e6;
     if !(1.0..=f64::from(YEAR)).contains(&seconds) {
         return Err(
@@ -180,9 +180,9 @@ fn lifetime(input: &str) -> ParseResult<'_, u32> {
     Ok((rest, seconds as u32))
 }
 
-/// `@ 5 INR`.
+/// Parses a clause such as `@ 5 INR`, and returns the amount as it was written.
 fn price(input: &str) -> ParseResult<'_, &str> {
-    let (input, (rupees, _)) = amount(sign("@")(input)?.0, "a price, as in `@ 5 INR`")?;
+    let (input, (rupees, _)) = amount(symbol("@")(input)?.0, "a price, as in `@ 5 INR`")?;
     let (rest, _) = key("INR")(input).map_err(|_| SyntaxError::expected(input, "`INR`"))?;
     Ok((rest, rupees))
 }

@@ -7,12 +7,13 @@ use nom::error::{ErrorKind, ParseError};
 
 use crate::aperture::error::{excerpt, nearest};
 
-/// `Err::Error` means "not this; try something else" and costs nothing. `Err::Failure` ends the parse.
+/// As usual in nom, `Err::Error` lets the caller try another alternative; it has no message, so it costs nothing to
+/// make. `Err::Failure` ends the parse.
 pub type ParseResult<'a, T> = IResult<&'a str, T, SyntaxError<'a>>;
 
 #[derive(Debug)]
 pub struct SyntaxError<'a> {
-    /// The part of the source that is to blame.
+    /// The slice of the source that the error points at.
     pub found: &'a str,
     pub code: &'static str,
     pub message: String,
@@ -34,6 +35,7 @@ impl<'a> SyntaxError<'a> {
         Self::new(code, found, message)
     }
 
+    /// Adds "did you mean …?" to the message, if the text that was found is close to one of the `known` words.
     pub fn suggesting<'k>(mut self, known: impl IntoIterator<Item = &'k str>) -> Self {
         if let Some(near) = nearest(self.found, known) {
             self.message += &format!("; did you mean `{near}`?");

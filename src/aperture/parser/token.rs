@@ -1,4 +1,4 @@
-//! Words, quotes and signs. Each parser here skips the blanks and comments before its token.
+//! Tokens: words, quoted texts and symbols. Each token's parser skips the white space and comments before it.
 
 use std::borrow::Cow;
 use std::fmt::Display;
@@ -16,12 +16,12 @@ use crate::aperture::expression::RegexSource;
 
 pub const MAX_REGEX_BYTES: usize = 1000;
 
-/// Includes the marks of no width that editors leave behind.
+/// Whether `c` is white space, or one of the zero-width characters that editors leave behind.
 pub fn is_blank(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{2060}')
 }
 
-/// The marks that end a quote which starts with `c`.
+/// Returns the quotation marks that can close a quote opened by `c`, or `None` if `c` opens none.
 fn closing_quotes(c: char) -> Option<&'static [char]> {
     match c {
         '"' => Some(&['"']),
@@ -34,24 +34,28 @@ fn closing_quotes(c: char) -> Option<&'static [char]> {
     }
 }
 
-/// An apostrophe may stand inside a bare word: `o'brien@example.org`.
+/// Whether `c` can be part of an unquoted word. An apostrophe can, as in `o'brien@example.org`.
 pub fn in_bare_word(c: char) -> bool {
     !is_blank(c) && !c.is_control() && !matches!(c, ';' | ',' | '(' | ')' | '"' | '“' | '”' | '„')
 }
 
-/// Variables, and the keywords of a condition, end at an operator too.
+/// Whether `c` can be part of a variable or of a keyword in a condition. Unlike other unquoted words, these also end at
+/// an operator or at any quotation mark.
 pub fn in_variable(c: char) -> bool {
     in_bare_word(c) && !matches!(c, '=' | '!' | '<' | '>') && closing_quotes(c).is_none()
 }
 
+/// Whether `c` can be printed in an unquoted name without an escape.
 pub fn is_plain_name_char(c: char) -> bool {
     in_bare_word(c) && c != '\\' && (c == '\'' || closing_quotes(c).is_none())
 }
 
+/// Skips white space and comments.
 pub fn skip(input: &str) -> &str {
     skip_from(input, false)
 }
 
+/// Like [`skip`], but is told whether `input` starts a line, since only there does a `#` begin a comment.
 pub fn skip_from(mut input: &str, mut at_line_start: bool) -> &str {
     loop {
         let mut chars = input.chars();
@@ -66,12 +70,12 @@ pub fn skip_from(mut input: &str, mut at_line_start: bool) -> &str {
     }
 }
 
-/// What was read of `input` when `rest` is left.
+/// Returns the part of `input` before `rest`, which must be a suffix of it.
 pub fn consumed<'a>(input: &'a str, rest: &str) -> &'a str {
     input.get(..input.offset(rest)).unwrap_or_default()
 }
 
-/// The next word or sign, for a message.
+/// Returns the next word or symbol, for quoting in a message.
 pub fn next_token(input: &str) -> &str {
     let input = skip(input);
     let mut chars = input.chars();
@@ -83,13 +87,13 @@ pub fn next_token(input: &str) -> &str {
 }
 
 impl<'a> SyntaxError<'a> {
-    /// Blames whatever comes next in `input`.
+    /// Makes an error that points at the next token in `input`.
     pub fn expected(input: &'a str, expected: impl Display) -> Self {
         Self::unexpected("syntax", next_token(input), expected)
     }
 }
 
-/// A whole word, in any case. `in_word` says which characters would make it a longer one.
+/// Matches `word` in any case, unless a character follows for which `in_word` is true, which makes it a longer word.
 pub fn keyword<'a>(
     word: &'static str,
     in_word: fn(char) -> bool,
@@ -105,34 +109,34 @@ pub fn keyword<'a>(
     }
 }
 
-/// A keyword of a rule, outside its condition.
+/// Matches a keyword of a rule, outside its condition.
 pub fn key<'a>(word: &'static str) -> impl Fn(&'a str) -> ParseResult<'a, &'a str> {
     keyword(word, in_bare_word)
 }
 
-/// Between the members of a list.
+/// Matches what separates the members of a list: `,`, `and`, or both.
 pub fn separator(input: &str) -> ParseResult<'_, &str> {
-    alt((terminated(sign(","), opt(key("and"))), key("and"))).parse(input)
+    alt((terminated(symbol(","), opt(key("and"))), key("and"))).parse(input)
 }
 
-/// A number, as written and as read.
+/// Parses an unsigned decimal number, and returns both its text and its value.
 pub fn amount<'a>(input: &'a str, expected: &str) -> ParseResult<'a, (&'a str, f64)> {
-    let (rest, digits) = run_of(input, |c| c.is_ascii_digit() || c == '.')?;
+    let (rest, digits) = take_run(input, |c| c.is_ascii_digit() || c == '.')?;
     Ok((rest, (digits, digits.parse().map_err(|_| SyntaxError::expected(input, expected))?)))
 }
 
-pub fn sign<'a>(sign: &'static str) -> impl Fn(&'a str) -> ParseResult<'a, &'a str> {
-    move |input| tag(sign).parse(skip(input))
+pub fn symbol<'a>(symbol: &'static str) -> impl Fn(&'a str) -> ParseResult<'a, &'a str> {
+    move |input| tag(symbol).parse(skip(input))
 }
 
-/// The longest run of such characters, which may be empty.
-pub fn run_of(input: &str, belongs: fn(char) -> bool) -> ParseResult<'_, &str> {
+/// Takes the longest run of characters for which `belongs` is true. The run may be empty.
+pub fn take_run(input: &str, belongs: fn(char) -> bool) -> ParseResult<'_, &str> {
     take_while(belongs).parse(skip(input))
 }
 
 /// A name or a value.
 pub struct Word<'a> {
-    /// As in the source, with any quotes.
+    /// The word as it is in the source, with any quotes.
     pub written: &'a str,
     inner: &'a str,
 }
@@ -142,7 +146,7 @@ impl<'a> Word<'a> {
         self.written.len() != self.inner.len()
     }
 
-    /// With escapes resolved, and each quoted or escaped `*` given as `literal_star`.
+    /// Returns the word's text with its escapes resolved. Each quoted or escaped `*` is replaced by `literal_star`.
     pub fn text(&self, literal_star: char) -> Result<Cow<'a, str>, SyntaxError<'a>> {
         if !self.inner.contains(['\\', '*']) {
             return Ok(self.inner.into());
@@ -171,6 +175,7 @@ impl<'a> Word<'a> {
     }
 }
 
+/// Reads what follows a backslash, and returns the character that it stands for.
 fn escape(chars: &mut Chars) -> Option<char> {
     let unit = |chars: &mut Chars| {
         (0..4).try_fold(0, |unit: u16, _| Some(unit << 4 | chars.next()?.to_digit(16)? as u16))
@@ -196,7 +201,7 @@ pub fn word(input: &str) -> ParseResult<'_, Word<'_>> {
     })
 }
 
-/// `None` if no quote opens here.
+/// Parses a quoted word. Returns `None` if `input` does not start with a quotation mark.
 fn quoted(input: &str) -> Option<ParseResult<'_, Word<'_>>> {
     let mut chars = input.chars();
     let closers = closing_quotes(chars.next()?)?;
@@ -222,8 +227,8 @@ fn quoted(input: &str) -> Option<ParseResult<'_, Word<'_>>> {
     }
 }
 
-/// `/pattern/flags` on one line: what is left, and the expression.
-pub fn slashed(input: &str, caseless: bool) -> Option<(&str, RegexSource)> {
+/// Parses `/pattern/flags`, which must be on one line. Returns the rest of the input and the expression.
+pub fn regex(input: &str, caseless: bool) -> Option<(&str, RegexSource)> {
     let inside = input.strip_prefix('/')?;
     let (mut escaped, mut in_class) = (false, false);
     let mut line = inside.char_indices().take_while(|&(at, c)| at <= MAX_REGEX_BYTES && !is_line_end(c));

@@ -5,19 +5,20 @@ use std::mem::discriminant;
 use chrono::SecondsFormat;
 use serde_json::Value as Json;
 
-use super::{Answer, Answered, Literals, Search, scalars};
+use super::{Answer, Literals, Outcome, Search, scalars};
 use crate::aperture::analysis::atoms::Literal;
 use crate::aperture::analysis::witness::Assigned;
 use crate::aperture::budget::OverBudget;
 use crate::aperture::syntax::Predicate;
 use crate::aperture::value::{DAYS, Value};
 
-/// A word, and the two kinds of wildcard: one that may be a number, and one that cannot.
-const OF_NO_TYPE: [&str; 3] = ["a", "*", "a*"];
+/// Strings that parse as no other type: a word, a wildcard that may stand for a number, and one that cannot.
+const UNTYPED: [&str; 3] = ["a", "*", "a*"];
 
-/// Lists, which only `match` reads as more than a word.
+/// Comma-separated lists. `match` splits them, and every other test reads them as one string.
 const LISTS: [&str; 2] = ["a,a", "a,*"];
 
+/// Makes the key's value from a scalar: either the scalar itself, or an array that holds it.
 type Wrap<'w> = &'w dyn Fn(Json) -> Assigned;
 
 fn is(literal: &Literal, kind: fn(&Predicate) -> bool) -> bool {
@@ -32,7 +33,8 @@ fn is_match(literal: &Literal) -> bool {
     is(literal, |predicate| matches!(predicate, Predicate::Match(_)))
 }
 
-/// The type as which a string is read for this value, unless that is as text. All numbers are one.
+/// Returns the type that a string is parsed as when it is compared with `value`, or `None` if it is not parsed. Typed
+/// and untyped numbers count as one type.
 fn type_of(value: &Value) -> Option<std::mem::Discriminant<Value>> {
     match value {
         Value::Untyped { is_number: true, .. } => Some(discriminant(&Value::Number("".into()))),
@@ -42,34 +44,35 @@ fn type_of(value: &Value) -> Option<std::mem::Discriminant<Value>> {
 }
 
 impl Search<'_> {
-    /// Any other JSON value is as unknown as an absent one.
-    pub(super) fn body(&self, literals: &[Literal]) -> Answered {
+    /// Searches scalars and then arrays. `null` and objects need no search: like an absent key, they make tests
+    /// unknown.
+    pub(super) fn body(&self, literals: &[Literal]) -> Outcome {
         self.scalar(literals, &Assigned::Json, false)?.or(|| self.array(literals))
     }
 
-    fn array(&self, literals: &[Literal]) -> Answered {
+    fn array(&self, literals: &[Literal]) -> Outcome {
         let (of_elements, rest): (Vec<_>, Vec<_>) = literals.iter().cloned().partition(is_contains);
         let empty =
-            |literals| self.first([Assigned::Json(Json::Array(Vec::new()))], &Literals::exact(literals));
-        // The rest are unknown of every array.
-        if matches!(empty(&rest)?, Answer::Nothing) {
-            return Ok(Answer::Nothing);
+            |literals| self.pick([Assigned::Json(Json::Array(Vec::new()))], &Literals::exact(literals));
+        // Every test but `contains` is unknown for any array, so the empty array settles those tests for all arrays.
+        if matches!(empty(&rest)?, Answer::Impossible) {
+            return Ok(Answer::Impossible);
         }
         let one = |literals: &[Literal]| {
             self.scalar(literals, &|element| Assigned::Json(Json::Array(vec![element])), true)
         };
-        empty(literals)?.or(|| self.several(&of_elements, one))
+        empty(literals)?.or(|| self.list(&of_elements, one))
     }
 
-    fn scalar(&self, literals: &[Literal], wrap: Wrap, is_element: bool) -> Answered {
+    fn scalar(&self, literals: &[Literal], wrap: Wrap, is_element: bool) -> Outcome {
         let number = || match scalars::decimals(literals, self.budget)? {
             Some(all) => {
                 let numbers = all.iter().filter_map(|text| text.parse().ok()).map(Json::Number);
-                self.first(numbers.map(wrap), &Literals::exact(literals))
+                self.pick(numbers.map(wrap), &Literals::exact(literals))
             }
             None => Ok(Answer::Undecided),
         };
-        let flag = || self.first([true, false].map(|flag| wrap(flag.into())), &Literals::exact(literals));
+        let flag = || self.pick([true, false].map(|flag| wrap(flag.into())), &Literals::exact(literals));
         let string = || self.string(literals, wrap, is_element);
         let is_numeric = |value| matches!(value, &Value::Number(_) | &Value::Untyped { is_number: true, .. });
         if literals.iter().filter_map(Literal::value).any(is_numeric) {
@@ -79,8 +82,10 @@ impl Search<'_> {
         }
     }
 
-    /// Each type is reasoned about by itself, so one that finds nothing settles it.
-    fn string(&self, literals: &[Literal], wrap: Wrap, is_element: bool) -> Answered {
+    /// Searches strings. For each type that the literals parse the string as, it tries candidates that are complete for
+    /// the literals of that type, so one type with no solution proves that there is none. If no type settles the
+    /// question, the string is searched as text.
+    fn string(&self, literals: &[Literal], wrap: Wrap, is_element: bool) -> Outcome {
         let wrap = |text: String| wrap(text.into());
         let mut typed = Vec::from_iter(
             literals.iter().filter_map(Literal::value).filter(|value| type_of(value).is_some()),
@@ -92,18 +97,17 @@ impl Search<'_> {
                 matches!(it.value(), Some(Value::Boolean(_))) || is_contains(it) && !is_element
             };
             let is_own = |it: &Literal| is_constant(it) || it.value().and_then(type_of) == type_of(value);
-            let but_for_lists =
-                Literals::parted(literals, |it| is_own(it) && (is_constant(it) || !is_match(it)));
+            let except_match =
+                Literals::split(literals, |it| is_own(it) && (is_constant(it) || !is_match(it)));
             let can_be_a_list =
-                !matches!(self.first(LISTS.map(|text| wrap(text.into())), &but_for_lists)?, Answer::Nothing);
+                !matches!(self.pick(LISTS.map(|text| wrap(text.into())), &except_match)?, Answer::Impossible);
 
             let items = literals.iter().filter(|it| it.wanted && is_match(it)).filter_map(Literal::value);
             let list = items.map(|item| format!("{item},")).collect::<String>();
-            candidates.extend(
-                OF_NO_TYPE.into_iter().chain(LISTS).map(String::from).chain([format!("{list}*"), list]),
-            );
-            let parted = if can_be_a_list { but_for_lists } else { Literals::parted(literals, is_own) };
-            match self.first(candidates.into_iter().map(wrap), &parted)? {
+            candidates
+                .extend(UNTYPED.into_iter().chain(LISTS).map(String::from).chain([format!("{list}*"), list]));
+            let split = if can_be_a_list { except_match } else { Literals::split(literals, is_own) };
+            match self.pick(candidates.into_iter().map(wrap), &split)? {
                 Answer::Undecided => {}
                 settled => return Ok(settled),
             }
@@ -111,7 +115,7 @@ impl Search<'_> {
         self.text(literals, &wrap)
     }
 
-    /// Strings of the type of `value`.
+    /// Returns candidate strings that parse as the type of `value`, or `None` if they cannot be written.
     fn of_type(&self, value: &Value, literals: &[Literal]) -> Result<Option<Vec<String>>, OverBudget> {
         Ok(Some(match value {
             Value::Time(_) => {

@@ -1,7 +1,9 @@
-//! Finds a value of one dimension for which some literals are as wanted, or proves that there is none.
+//! Finds a value of one dimension that satisfies some literals, or proves that there is none.
 //!
-//! Each kind of value gives candidates, and the evaluator tries them. The candidates are complete for the literals
-//! that the kind can reason about: if any value satisfies those, one of the candidates does.
+//! Each type of value has a generator of candidates, and the ordinary evaluator tries them. The candidates are
+//! *complete* for the literals that the generator can reason about, which are called *exact*: if any value satisfies
+//! those literals, one of the candidates does. So if every candidate fails an exact literal, no value exists. If
+//! candidates fail only other literals, such as regular expressions, the answer is undecided.
 
 mod automaton;
 mod body;
@@ -17,23 +19,24 @@ use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::variable::Variable;
 use crate::aperture::wildcard::has_star;
 
-/// Up to this many literals that cannot go together are searched for a smaller such set.
-const WORTH_SHRINKING: usize = 12;
+/// A set of conflicting literals is searched for a smaller such set only if it has at most this many members.
+const MAX_SHRINKABLE: usize = 12;
 
 pub enum Answer {
     Found(Assigned),
-    Nothing,
+    Impossible,
     Undecided,
 }
 
-type Answered = Result<Answer, OverBudget>;
+type Outcome = Result<Answer, OverBudget>;
 
 impl Answer {
-    /// For two sets of values that make up the whole.
-    fn or(self, other: impl FnOnce() -> Answered) -> Answered {
+    /// Combines the answers for two sets of values that together hold all values. `other` runs only if `self` found
+    /// none.
+    fn or(self, other: impl FnOnce() -> Outcome) -> Outcome {
         match self {
             Self::Found(_) => Ok(self),
-            Self::Nothing => other(),
+            Self::Impossible => other(),
             Self::Undecided => {
                 other().map(|other| if matches!(other, Self::Found(_)) { other } else { self })
             }
@@ -41,68 +44,71 @@ impl Answer {
     }
 }
 
+/// A search for a value of one dimension.
 pub struct Search<'s> {
     pub dimension: &'s Dimension,
-    /// The other dimensions.
+    /// A request that supplies the values of the other dimensions.
     pub base: Witness,
-    /// No wildcard, and nothing unknown.
-    pub only_plain: bool,
+    /// Whether to try only concrete values: those that are neither a wildcard nor unknown.
+    pub only_concrete: bool,
     pub setting: &'s Setting<'s>,
     pub budget: &'s Budget<'s>,
 }
 
-/// Literals, parted by whether the candidates at hand are complete for them.
+/// Literals, split into those for which the candidates being tried are complete, and the others.
 struct Literals<'l, 'a> {
     exact: Vec<&'l Literal<'a>>,
     others: Vec<&'l Literal<'a>>,
 }
 
 impl<'l, 'a> Literals<'l, 'a> {
-    fn parted(all: &'l [Literal<'a>], is_exact: impl Fn(&Literal) -> bool) -> Self {
+    fn split(all: &'l [Literal<'a>], is_exact: impl Fn(&Literal) -> bool) -> Self {
         let (exact, others) = all.iter().partition(|literal| is_exact(literal));
         Self { exact, others }
     }
 
     fn exact(all: &'l [Literal<'a>]) -> Self {
-        Self::parted(all, |_| true)
+        Self::split(all, |_| true)
     }
 }
 
 impl Search<'_> {
-    /// Also gives the literals that the answer rests on. One joins them only once a value has failed it.
+    /// Looks for a value that satisfies all of `literals`. Also returns the *core*: the literals that the answer rests
+    /// on. The core starts empty, and a literal is added once a value has failed it, which keeps conflicts small.
     pub fn satisfy<'a>(&self, literals: &[Literal<'a>]) -> Result<(Answer, Vec<Literal<'a>>), OverBudget> {
-        let mut bearing = Vec::new();
+        let mut core = Vec::new();
         loop {
-            let value = match self.search(&bearing)? {
+            let value = match self.search(&core)? {
                 Answer::Found(value) => value,
-                Answer::Nothing => return Ok((Answer::Nothing, self.shrink(bearing)?)),
-                // Another literal may settle it.
-                Answer::Undecided if bearing.len() < literals.len() => {
+                Answer::Impossible => return Ok((Answer::Impossible, self.shrink(core)?)),
+                // A literal outside the core may settle the question, so try all of them together.
+                Answer::Undecided if core.len() < literals.len() => {
                     let answer = self.search(literals)?;
                     let all = literals.to_vec();
-                    return Ok(if matches!(answer, Answer::Nothing) {
+                    return Ok(if matches!(answer, Answer::Impossible) {
                         (answer, self.shrink(all)?)
                     } else {
                         (answer, all)
                     });
                 }
-                Answer::Undecided => return Ok((Answer::Undecided, bearing)),
+                Answer::Undecided => return Ok((Answer::Undecided, core)),
             };
-            // What must hold narrows the search the most.
+            // Check the positive literals first, since adding one of them narrows the search the most.
             let (wanted, unwanted) =
                 (literals.iter().filter(|it| it.wanted), literals.iter().filter(|it| !it.wanted));
             match self.with(value.clone()).first_failing(wanted.chain(unwanted), self.budget)? {
-                Some(failed) => bearing.push(failed.clone()),
-                None => return Ok((Answer::Found(value), bearing)),
+                Some(failed) => core.push(failed.clone()),
+                None => return Ok((Answer::Found(value), core)),
             }
         }
     }
 
+    /// Drops from a set of conflicting literals each one that the conflict does not need.
     fn shrink<'a>(&self, mut literals: Vec<Literal<'a>>) -> Result<Vec<Literal<'a>>, OverBudget> {
-        if (3..=WORTH_SHRINKING).contains(&literals.len()) {
+        if (3..=MAX_SHRINKABLE).contains(&literals.len()) {
             for at in (0..literals.len()).rev() {
                 let left_out = literals.remove(at);
-                if !matches!(self.search(&literals)?, Answer::Nothing) {
+                if !matches!(self.search(&literals)?, Answer::Impossible) {
                     literals.insert(at, left_out);
                 }
             }
@@ -110,7 +116,7 @@ impl Search<'_> {
         Ok(literals)
     }
 
-    fn search(&self, literals: &[Literal]) -> Answered {
+    fn search(&self, literals: &[Literal]) -> Outcome {
         self.budget.spend(20 + 4 * literals.len())?;
         let Dimension::Variable(variable) = self.dimension else {
             return self.text(literals, &Assigned::Text);
@@ -119,53 +125,53 @@ impl Search<'_> {
             Variable::Api | Variable::Method | Variable::Scope | Variable::Environment => {
                 return self.text(literals, &Assigned::Text);
             }
-            Variable::Groups => return self.texts(literals),
+            Variable::Groups => return self.text_list(literals),
             Variable::Time => {
-                return self.first(
+                return self.pick(
                     scalars::instants(literals, self.setting.now, self.budget)?,
                     &Literals::exact(literals),
                 );
             }
             Variable::TokensPerDay => {
-                return self
-                    .first(scalars::counts(literals).map(Assigned::Count), &Literals::exact(literals));
+                return self.pick(scalars::counts(literals).map(Assigned::Count), &Literals::exact(literals));
             }
             Variable::Body(_) => self.body(literals),
             Variable::Country | Variable::Region | Variable::City | Variable::Timezone => {
                 self.text(literals, &Assigned::Text)
             }
-            Variable::Subject(_) | Variable::Issuer(_) => self.texts(literals),
+            Variable::Subject(_) | Variable::Issuer(_) => self.text_list(literals),
             Variable::Ip => {
-                self.first(scalars::addresses(literals).map(Assigned::Address), &Literals::exact(literals))
+                self.pick(scalars::addresses(literals).map(Assigned::Address), &Literals::exact(literals))
             }
-            Variable::Class => self.first([2, 3, 4, 5, 1].map(Assigned::Count), &Literals::exact(literals)),
-            Variable::Latitude => self.first(scalars::degrees(literals, 90.0), &Literals::exact(literals)),
-            Variable::Longitude => self.first(scalars::degrees(literals, 180.0), &Literals::exact(literals)),
+            Variable::Class => self.pick([2, 3, 4, 5, 1].map(Assigned::Count), &Literals::exact(literals)),
+            Variable::Latitude => self.pick(scalars::degrees(literals, 90.0), &Literals::exact(literals)),
+            Variable::Longitude => self.pick(scalars::degrees(literals, 180.0), &Literals::exact(literals)),
         };
-        known?.or(|| self.first([Assigned::Unknown], &Literals::exact(literals)))
+        known?.or(|| self.pick([Assigned::Unknown], &Literals::exact(literals)))
     }
 
-    /// An attribute that may stand several times, or the groups.
-    fn texts(&self, literals: &[Literal]) -> Answered {
+    /// Searches the lists of texts, for a certificate attribute that may occur several times, or for the groups.
+    fn text_list(&self, literals: &[Literal]) -> Outcome {
         let is_group = *self.dimension == Dimension::Variable(Variable::Groups);
-        let none = || self.first([Assigned::Texts(Vec::new())], &Literals::exact(literals));
+        let none = || self.pick([Assigned::Texts(Vec::new())], &Literals::exact(literals));
         let some =
-            || self.several(literals, |literals| self.text(literals, &|text| Assigned::Texts(vec![text])));
+            || self.list(literals, |literals| self.text(literals, &|text| Assigned::Texts(vec![text])));
         if is_group { none()?.or(some) } else { some()?.or(none) }
     }
 
-    /// A list of which a test holds if it holds of any element. `one` finds a list of one.
-    fn several(&self, literals: &[Literal], one: impl Fn(&[Literal]) -> Answered) -> Answered {
-        let (of_some, mut of_each): (Vec<_>, Vec<_>) =
+    /// Searches the lists for which a test holds if it holds for any element. Each positive literal gets an element of
+    /// its own, which must also satisfy every negative literal. `one` searches the lists of one element.
+    fn list(&self, literals: &[Literal], one: impl Fn(&[Literal]) -> Outcome) -> Outcome {
+        let (positive, mut required): (Vec<_>, Vec<_>) =
             literals.iter().cloned().partition(|literal| literal.wanted);
-        if of_some.len() < 2 {
+        if positive.len() < 2 {
             return one(literals);
         }
         let (mut whole, mut is_undecided) = (None, false);
-        for literal in of_some {
-            of_each.push(literal);
-            match (one(&of_each)?, &mut whole) {
-                (Answer::Nothing, _) => return Ok(Answer::Nothing),
+        for literal in positive {
+            required.push(literal);
+            match (one(&required)?, &mut whole) {
+                (Answer::Impossible, _) => return Ok(Answer::Impossible),
                 (Answer::Undecided, _) => is_undecided = true,
                 (Answer::Found(Assigned::Texts(more)), Some(Assigned::Texts(all))) => all.extend(more),
                 (
@@ -174,16 +180,17 @@ impl Search<'_> {
                 ) => all.extend(more),
                 (Answer::Found(first), _) => whole = Some(first),
             }
-            of_each.pop();
+            required.pop();
         }
-        let tried = self.first(whole.filter(|_| !is_undecided), &Literals::exact(literals))?;
+        let tried = self.pick(whole.filter(|_| !is_undecided), &Literals::exact(literals))?;
         Ok(if matches!(tried, Answer::Found(_)) { tried } else { Answer::Undecided })
     }
 
-    /// `Nothing` only if every candidate fails an exact literal.
-    fn first(&self, candidates: impl IntoIterator<Item = Assigned>, literals: &Literals) -> Answered {
-        let mut answer = Answer::Nothing;
-        for value in candidates.into_iter().filter(|value| !self.only_plain || self.is_plain(value)) {
+    /// Returns the first candidate that satisfies every literal and is well-formed. The answer is `Impossible` only if
+    /// every candidate fails an exact literal.
+    fn pick(&self, candidates: impl IntoIterator<Item = Assigned>, literals: &Literals) -> Outcome {
+        let mut answer = Answer::Impossible;
+        for value in candidates.into_iter().filter(|value| !self.only_concrete || self.is_concrete(value)) {
             self.budget.spend(30)?;
             let witness = self.with(value.clone());
             if witness.first_failing(literals.exact.iter().copied(), self.budget)?.is_some() {
@@ -214,6 +221,7 @@ impl Search<'_> {
         }
     }
 
+    /// Returns the base request with this dimension set to `value`.
     fn with(&self, value: Assigned) -> Witness {
         let mut witness = self.base.clone();
         witness.set(self.dimension, value);
@@ -227,7 +235,7 @@ impl Search<'_> {
         }
     }
 
-    pub fn is_plain(&self, value: &Assigned) -> bool {
+    pub fn is_concrete(&self, value: &Assigned) -> bool {
         let is_wildcard = |json: &Json| json.as_str().is_some_and(has_star);
         match value {
             Assigned::Unknown => false,

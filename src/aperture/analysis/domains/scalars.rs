@@ -1,4 +1,5 @@
-//! Candidates on a line. Tests cut it into pieces, and each piece has a candidate, the most readable first.
+//! Candidates for ordered values: numbers, IP addresses and times. The tested values cut the range into intervals
+//! within which no test changes its result. Each interval gets a candidate, and the most readable come first.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
@@ -11,14 +12,15 @@ use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::decimal::Decimal;
 use crate::aperture::value::{SECONDS_A_DAY, Value};
 
-/// Two weeks have each weekday once with no change of the clocks.
+/// How many days before and after a date are tried. In two weeks, each weekday falls at least once on a day when the
+/// clocks do not change.
 const DAYS_AROUND: i64 = 15;
 
 fn values<'l>(literals: &'l [Literal]) -> impl Iterator<Item = &'l Value> + Clone {
     literals.iter().filter_map(Literal::value)
 }
 
-/// Of every value that may compare as a number.
+/// Returns the text of every tested value that may be compared as a number.
 fn numbers<'l>(literals: &'l [Literal]) -> impl Iterator<Item = &'l str> + Clone {
     let text = |value: &'l Value| match value {
         Value::Number(text) | Value::Untyped { text, .. } => Decimal::parse(text).map(|_| &**text),
@@ -43,7 +45,8 @@ pub fn degrees(literals: &[Literal], most: f64) -> impl Iterator<Item = Assigned
     all.filter(move |degrees| degrees.abs() <= most).map(Assigned::Degrees)
 }
 
-/// As JSON writes them. `None` if a number is too far out to be written.
+/// Returns candidates for a number in the body, as JSON text. Returns `None` if a tested number has too large an
+/// exponent for its neighbours to be written.
 pub fn decimals(literals: &[Literal], budget: &Budget) -> Result<Option<Vec<String>>, OverBudget> {
     let days = ["1", "2", "3", "4", "5", "6", "7"];
     let days = days.into_iter().filter(|_| values(literals).any(|value| matches!(value, Value::Day(_))));
@@ -54,14 +57,14 @@ pub fn decimals(literals: &[Literal], budget: &Budget) -> Result<Option<Vec<Stri
     let round = cuts.iter().filter_map(|text| text.parse::<f64>().ok()).filter(|number| number.abs() < 1e15);
     let mut all =
         Vec::from_iter([0.0].into_iter().chain(round.flat_map(round_neighbours)).map(|it| it.to_string()));
-    // Only the plain spelling is a day.
+    // `1` is a day but `1.0` is not, though they are the same number, so both spellings are candidates.
     all.extend(days.map(|day| format!("{day}.0")));
     let mut least_power = 0;
     for (sign, digits, power) in cuts.iter().filter_map(|text| Decimal::parse(text)?.scientific()) {
         let Some(power) = i32::try_from(power).ok().filter(|power| power.abs() < 1_000_000) else {
             return Ok(None);
         };
-        // The number itself, and one beyond it from 0 that comes before the next.
+        // Add the number itself, and one just further from 0, by too little to reach the next tested number.
         all.extend([format!("{sign}0.{digits}e{power}"), format!("{sign}0.{digits:0<longest$}01e{power}")]);
         least_power = least_power.min(power);
     }
@@ -74,7 +77,7 @@ pub fn addresses(literals: &[Literal]) -> impl Iterator<Item = IpAddr> {
         IpAddr::V4(ip) => IpAddr::from(Ipv4Addr::from_bits(ip.to_bits().wrapping_add_signed(by.into()))),
         IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits().wrapping_add_signed(by.into())).into(),
     };
-    // IPv4-mapped addresses are a gap in the IPv6 line.
+    // IPv4-mapped addresses count as IPv4, so they leave a gap in the IPv6 range, whose edges need candidates too.
     let mapped = [Ipv4Addr::UNSPECIFIED, Ipv4Addr::BROADCAST].map(|end| IpAddr::from(end.to_ipv6_mapped()));
     let networks = values(literals).filter_map(|value| match value {
         Value::Network(network) => Some([network.network(), network.broadcast()]),
@@ -88,7 +91,7 @@ pub fn addresses(literals: &[Literal]) -> impl Iterator<Item = IpAddr> {
         .chain(ends)
 }
 
-/// Seconds after midnight, up to `24:00:00`.
+/// Returns candidates for a time of day, in seconds after midnight, up to `24:00:00`.
 pub fn times_of_day(literals: &[Literal]) -> impl Iterator<Item = u32> {
     let cuts =
         values(literals).filter_map(|value| if let Value::Time(time) = value { Some(*time) } else { None });
@@ -100,7 +103,7 @@ pub fn times_of_day(literals: &[Literal]) -> impl Iterator<Item = u32> {
         .filter(|time| *time <= SECONDS_A_DAY)
 }
 
-/// Each date that is named, and the moments next to it.
+/// Returns `now`, each tested date, and the instants a second and a nanosecond to either side of each tested date.
 pub fn dates(literals: &[Literal], now: DateTime<Tz>) -> impl Iterator<Item = DateTime<Tz>> + Clone {
     let zone = now.timezone();
     let cuts = values(literals)
@@ -112,7 +115,8 @@ pub fn dates(literals: &[Literal], now: DateTime<Tz>) -> impl Iterator<Item = Da
     [now.trunc_subsecs(0)].into_iter().chain(all.map(move |instant| instant.with_timezone(&zone)))
 }
 
-/// Every stretch of time in which no test changes begins or ends at a named date, a named time of day or a midnight.
+/// Returns candidates for the variable `time`. They are complete because every interval in which no test changes its
+/// result begins or ends at a tested date, a tested time of day or a midnight.
 pub fn instants(
     literals: &[Literal],
     now: DateTime<Tz>,

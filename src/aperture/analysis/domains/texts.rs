@@ -1,9 +1,10 @@
-//! Candidates for a consumer, an id or a string: readable guesses first, then every state of an automaton.
+//! Candidates for a consumer, an id or a string. Readable guesses come first. Then comes one text for each state of an
+//! automaton, which makes the candidates complete.
 
 use percent_encoding::percent_encode_byte;
 
-use super::automaton::{Grammar, Matcher, Relation, Token, Walk};
-use super::{Answer, Answered, Literals, Search};
+use super::automaton::{Grammar, Matcher, ProductWalk, Relation, Token};
+use super::{Answer, Literals, Outcome, Search};
 use crate::aperture::analysis::atoms::{Claim, Dimension, Literal, Subject};
 use crate::aperture::analysis::witness::{Assigned, CONSUMER, RESOURCE};
 use crate::aperture::name::Name;
@@ -13,14 +14,15 @@ use crate::aperture::value::Value;
 use crate::aperture::variable::Variable;
 use crate::aperture::wildcard::has_star;
 
-/// Guesses are made from this many of the literals.
-const GUESSED_FROM: usize = 4;
+/// Guesses are made from at most this many of the literals.
+const MAX_GUESS_SOURCES: usize = 4;
 
-const IN_A_VALUE: &[&str] = &["", "/", "a"];
+/// The texts that a guess for a variable's value puts in place of a `*`.
+const FILLERS: &[&str] = &["", "/", "a"];
 
 type Wrap<'w> = &'w dyn Fn(String) -> Assigned;
 
-/// One search among the texts with a wildcard, or among those with none.
+/// A search among either the texts that are wildcards or those that are not, as `is_wildcard` says.
 struct TextSearch<'t, 's> {
     search: &'t Search<'s>,
     wrap: Wrap<'t>,
@@ -28,15 +30,15 @@ struct TextSearch<'t, 's> {
 }
 
 impl Search<'_> {
-    /// `wrap` makes a text into the dimension's value.
-    pub(super) fn text(&self, literals: &[Literal], wrap: Wrap) -> Answered {
+    /// Searches the texts without a wildcard, and then those with one. `wrap` turns a text into the dimension's value.
+    pub(super) fn text(&self, literals: &[Literal], wrap: Wrap) -> Outcome {
         let among = |is_wildcard| {
             let is_ruled_out =
                 |it: &Literal| matches!(it.atom.subject, Subject::Wildcard) && it.wanted != is_wildcard;
             if literals.iter().any(is_ruled_out)
-                || is_wildcard && (self.only_plain || !self.can_be_wildcard())
+                || is_wildcard && (self.only_concrete || !self.can_be_wildcard())
             {
-                return Ok(Answer::Nothing);
+                return Ok(Answer::Impossible);
             }
             TextSearch { search: self, wrap, is_wildcard }.run(literals)
         };
@@ -49,42 +51,44 @@ impl Search<'_> {
 }
 
 impl TextSearch<'_, '_> {
-    fn run(&self, literals: &[Literal]) -> Answered {
-        if let Some(only) = literals.iter().find_map(|literal| self.pinned(literal)) {
-            // An expression that seeks percent codes sees how the api is spelt, and that is not pinned.
-            let seeks_codes = |it: &Literal| {
+    fn run(&self, literals: &[Literal]) -> Outcome {
+        if let Some(only) = literals.iter().find_map(|literal| self.only_solution(literal)) {
+            // A regular expression with percent codes sees how the api is encoded, which the equality leaves open. So
+            // this one candidate is not complete for it.
+            let has_codes = |it: &Literal| {
                 it.test().is_some_and(
-                    |test| matches!(&test.predicate, Predicate::Like(like) if like.seeks_percent_codes()),
+                    |test| matches!(&test.predicate, Predicate::Like(like) if like.has_percent_codes()),
                 )
             };
-            return self.attempt(only, &Literals::parted(literals, |literal| !seeks_codes(literal)));
+            return self.attempt(only, &Literals::split(literals, |literal| !has_codes(literal)));
         }
         let has = |relation| {
             literals.iter().any(|it| self.matchers(it).iter().flatten().any(|it| it.relation == relation))
         };
-        // White space of each kind ends an item, but sorts in a place of its own.
+        // `match` trims every kind of white space alike, but each kind sorts differently, and the automaton's alphabet
+        // does not cover that. So beside a test of order, a `match` literal is not exact.
         let mixes_items_and_order = has(Relation::Item) && has(Relation::Order);
         let matchers_of = |literal: &Literal| {
             self.matchers(literal)
                 .filter(|all| !mixes_items_and_order || all.iter().all(|it| it.relation != Relation::Item))
         };
-        let parted = Literals::parted(literals, |literal| matchers_of(literal).is_some());
+        let split = Literals::split(literals, |literal| matchers_of(literal).is_some());
         for guess in self.guesses(literals) {
-            if let found @ Answer::Found(_) = self.attempt(&guess, &parted)? {
+            if let found @ Answer::Found(_) = self.attempt(&guess, &split)? {
                 return Ok(found);
             }
         }
         let matchers = Vec::from_iter(literals.iter().filter_map(matchers_of).flatten());
         let can_hold_star = self.is_wildcard || self.can_hold_plain_star();
-        let walk = Walk {
+        let walk = ProductWalk {
             matchers: &matchers,
             grammar: self.grammar(),
             is_wildcard: self.is_wildcard,
             can_hold_star,
         };
-        let mut answer = Answer::Nothing;
+        let mut answer = Answer::Impossible;
         walk.run(self.search.budget, |text| {
-            answer = std::mem::replace(&mut answer, Answer::Nothing).or(|| self.attempt(text, &parted))?;
+            answer = std::mem::replace(&mut answer, Answer::Impossible).or(|| self.attempt(text, &split))?;
             Ok(matches!(answer, Answer::Found(_)))
         })?;
         Ok(answer)
@@ -98,13 +102,14 @@ impl TextSearch<'_, '_> {
         }
     }
 
-    /// An api can, as `%2A`.
+    /// Whether a text can contain a `*` that is not a wildcard. It can in a dimension that has no wildcards, and in an
+    /// api, as `%2A`.
     fn can_hold_plain_star(&self) -> bool {
         !self.search.can_be_wildcard() || self.search.variable() == Some(&Variable::Api)
     }
 
-    /// `text` is as tests compare it: decoded, folded and in NFC.
-    fn attempt(&self, text: &str, literals: &Literals) -> Answered {
+    /// Tries one candidate. `text` is in the form in which tests compare it: decoded, case-folded and in NFC.
+    fn attempt(&self, text: &str, literals: &Literals) -> Outcome {
         let search = self.search;
         search.budget.spend(10 + if text.is_ascii() { text.len() / 2 } else { 8 * text.len() })?;
         let fits_mode =
@@ -115,35 +120,35 @@ impl TextSearch<'_, '_> {
                 Variable::Api | Variable::Method | Variable::Scope | Variable::Environment | Variable::Groups
             )
         });
-        if !fits_mode || !self.grammar().admits(text) || is_word && text.is_empty() {
-            return Ok(Answer::Nothing);
+        if !fits_mode || !self.grammar().accepts(text) || is_word && text.is_empty() {
+            return Ok(Answer::Impossible);
         }
         let is_caseless = self.grammar() == Grammar::Any { caseless: true };
         if if is_caseless { !fold(text).eq(text.chars()) } else { nfc(text) != text } {
-            // The evaluator would read it as another text, so it cannot stand for its state.
+            // The evaluator would normalize this to another text, so it cannot represent its automaton state.
             return Ok(Answer::Undecided);
         }
         let spelt = match search.variable() {
-            Some(Variable::Api) => spelt_as_api(text, self.is_wildcard),
+            Some(Variable::Api) => encode_api(text, self.is_wildcard),
             Some(Variable::Method | Variable::Country | Variable::Region) => text.to_ascii_uppercase(),
             _ => text.to_owned(),
         };
-        search.first([(self.wrap)(spelt)], literals)
+        search.pick([(self.wrap)(spelt)], literals)
     }
 
-    /// Whether the literal asks for the whole text, and not only for a part of a wildcard.
-    fn is_of_the_whole(&self, literal: &Literal) -> bool {
+    /// Whether the literal is about all that the text stands for, and not only about some part of a wildcard.
+    fn is_about_all(&self, literal: &Literal) -> bool {
         !self.is_wildcard || matches!(literal.claim, Claim::Sure | Claim::NowhereFalse)
     }
 
-    /// The one text that can satisfy it.
-    fn pinned<'l>(&self, literal: &'l Literal) -> Option<&'l str> {
+    /// If only one text can satisfy the literal, as with an exact name or `=`, returns that text.
+    fn only_solution<'l>(&self, literal: &'l Literal) -> Option<&'l str> {
         let only = match &literal.atom.subject {
             Subject::Name(Name::Exact(text)) => text,
             Subject::Test(test) if self.is_equality(&test.predicate) => literal.value()?.text()?,
             _ => return None,
         };
-        (literal.wanted && self.is_of_the_whole(literal)).then_some(only)
+        (literal.wanted && self.is_about_all(literal)).then_some(only)
     }
 
     fn is_equality(&self, predicate: &Predicate) -> bool {
@@ -155,9 +160,10 @@ impl TextSearch<'_, '_> {
         }
     }
 
-    /// Those whose states decide the literal. `None` if there are none such.
+    /// Returns the matchers whose states determine the literal's result, or `None` if no matcher can, as for a regular
+    /// expression.
     fn matchers(&self, literal: &Literal) -> Option<Vec<Matcher>> {
-        let matching = if self.is_of_the_whole(literal) { Relation::Covers } else { Relation::Overlaps };
+        let matching = if self.is_about_all(literal) { Relation::Covers } else { Relation::Overlaps };
         let test = match &literal.atom.subject {
             Subject::Wildcard => return Some(Vec::new()),
             Subject::Name(name) => {
@@ -181,11 +187,11 @@ impl TextSearch<'_, '_> {
             Some(Matcher { tokens, relation, wanted, ignores_case_of_host: false })
         };
         match &test.predicate {
-            // With no matcher, a literal is the same for every text.
+            // A literal that has the same result for every text needs no matcher.
             _ if matches!(literal.value(), Some(Value::Boolean(_))) => Some(Vec::new()),
             equality if self.is_equality(equality) => Some(vec![of_value(matching, Some(literal.wanted))?]),
             Predicate::Contains(_) => Some(Vec::new()),
-            Predicate::Match(_) if !self.is_of_the_whole(literal) => Some(Vec::new()),
+            Predicate::Match(_) if !self.is_about_all(literal) => Some(Vec::new()),
             Predicate::Match(_) => Some(vec![of_value(Relation::Item, None)?]),
             Predicate::Compare(..) => {
                 Some(vec![of_value(Relation::Order, None)?, of_value(Relation::Overlaps, None)?])
@@ -200,20 +206,20 @@ impl TextSearch<'_, '_> {
             (Dimension::Resource, _) => {
                 (&[RESOURCE, "rs.example.net/b"], &["a", "rs.example.org", RESOURCE, "b"])
             }
-            (_, Some(Variable::Api)) => (&["/a", "/b"], IN_A_VALUE),
-            (_, Some(Variable::Method)) => (&["get", "post", "delete"], IN_A_VALUE),
-            (_, Some(Variable::Scope)) => (&["read", "write"], IN_A_VALUE),
-            (_, Some(Variable::Country)) => (&["in", "us", "de"], IN_A_VALUE),
-            _ => (&["a", "b"], IN_A_VALUE),
+            (_, Some(Variable::Api)) => (&["/a", "/b"], FILLERS),
+            (_, Some(Variable::Method)) => (&["get", "post", "delete"], FILLERS),
+            (_, Some(Variable::Scope)) => (&["read", "write"], FILLERS),
+            (_, Some(Variable::Country)) => (&["in", "us", "de"], FILLERS),
+            _ => (&["a", "b"], FILLERS),
         };
         let mut guesses = Vec::new();
-        for literal in literals.iter().filter(|literal| literal.wanted).take(GUESSED_FROM) {
+        for literal in literals.iter().filter(|literal| literal.wanted).take(MAX_GUESS_SOURCES) {
             let patterns = match &literal.atom.subject {
                 Subject::Name(Name::Regex(expression))
                 | Subject::Test(Test { predicate: Predicate::Like(expression), .. }) => {
                     let shortest = expression.shortest_match().into_iter();
                     let around = shortest.flat_map(|text| [format!("{text}*"), format!("*{text}"), text]);
-                    [expression.as_pattern()].into_iter().chain(around).collect()
+                    [expression.guess_pattern()].into_iter().chain(around).collect()
                 }
                 Subject::Name(name) => Vec::from_iter(name.text().map(String::from)),
                 _ => Vec::new(),
@@ -230,7 +236,7 @@ impl TextSearch<'_, '_> {
             guesses.extend(literal.value().and_then(Value::text).map(String::from));
         }
         guesses.extend(usual.iter().map(|text| text.to_string()));
-        let named = literals.iter().take(GUESSED_FROM).filter_map(|literal| literal.value()?.text());
+        let named = literals.iter().take(MAX_GUESS_SOURCES).filter_map(|literal| literal.value()?.text());
         guesses.extend(named.flat_map(|text| [text.to_owned(), format!("{text}a")]));
         if self.is_wildcard {
             let widest = if self.search.variable() == Some(&Variable::Api) { "/*" } else { "*" };
@@ -241,8 +247,8 @@ impl TextSearch<'_, '_> {
     }
 }
 
-/// With the percent codes that a request needs.
-fn spelt_as_api(decoded: &str, is_wildcard: bool) -> String {
+/// Percent-encodes a decoded api where a request would have to.
+fn encode_api(decoded: &str, is_wildcard: bool) -> String {
     let mut api = String::new();
     for next in decoded.chars() {
         let needs_code =

@@ -1,4 +1,4 @@
-//! Holds the comparison against the evaluator, run on every combination of sample values.
+//! Checks the comparison against the evaluator, which is run on every combination of sample values.
 //!
 //! For a long run: `COMPARE_SEEDS=100000 cargo test --lib brute_force`.
 
@@ -13,7 +13,7 @@ use super::{ZONE, compared, policy};
 use crate::aperture::analysis::{Example, Kind, Verdict};
 use crate::aperture::{Action, Candidates, CertificateFacts, Context, Decision, Location, Policy, Variable};
 
-/// All of a case but its consumer and id, read with none of the comparison's own code.
+/// Everything in a test case except its consumer and id. It is read without any of the comparison's own code.
 #[derive(Default)]
 struct Facts {
     by_name: BTreeMap<String, Json>,
@@ -74,7 +74,7 @@ impl Facts {
 
 type Rules = (Option<usize>, Option<usize>);
 
-/// With the rules that decide on each side.
+/// Returns how the request gains, if it does, and the rules that decide it in each policy.
 fn gain(from: &Candidates, to: &Candidates, (action, context): &(Action, Context)) -> Option<(Kind, Rules)> {
     let (before, after) = (from.decide(action, context), to.decide(action, context));
     let quotas = |rules: &Candidates| Vec::from_iter(rules.quotas(action, context).into_iter().cloned());
@@ -101,19 +101,20 @@ fn gain(from: &Candidates, to: &Candidates, (action, context): &(Action, Context
 
 /// How many of the gains that exist must have an example.
 #[derive(Clone, Copy)]
-enum Promise {
+enum Coverage {
     Nothing,
     OneExample,
     EveryPair,
 }
 
-/// `examples` are of the gains from one to the other.
+/// Checks that each of `examples` is a real gain from `from` to `to`, and that they miss no gain that `coverage`
+/// requires.
 fn check(
     from: &Policy,
     to: &Policy,
     examples: &[(&Example, Rules)],
     all_facts: &[Facts],
-    promise: Promise,
+    coverage: Coverage,
 ) -> Result<(), String> {
     for (example, rules) in examples {
         let (consumer, id) =
@@ -135,10 +136,10 @@ fn check(
             let Some((_, rules)) = gain(&from, &to, request) else { continue };
             // With a wildcard, the rule that makes the difference need not be the one that decides.
             let is_concrete = || !format!("{id}{:?}", facts.by_name).contains('*');
-            let is_missed = match promise {
-                Promise::Nothing => false,
-                Promise::OneExample => shown.is_empty(),
-                Promise::EveryPair => shown.is_empty() || !shown.contains(&rules) && is_concrete(),
+            let is_missed = match coverage {
+                Coverage::Nothing => false,
+                Coverage::OneExample => shown.is_empty(),
+                Coverage::EveryPair => shown.is_empty() || !shown.contains(&rules) && is_concrete(),
             };
             if is_missed {
                 return Err(format!("a missed gain by rules {rules:?}: {consumer} {id} {:?}", facts.by_name));
@@ -172,27 +173,27 @@ fn no_gain_is_missed_and_no_example_is_false() {
                 .collect()
         });
         let facts = Vec::from_iter(combinations.into_iter().map(Facts::new));
-        let (found, place) = (compared(&old, &new), format!("seed {seed}\nold: {old}\nnew: {new}"));
+        let (found, label) = (compared(&old, &new), format!("seed {seed}\nold: {old}\nnew: {new}"));
         let is_decidable = chosen.iter().all(|subject| subject.is_decidable);
-        let doubts_losses = found.verdict == Verdict::Narrower && found.losses.is_empty();
+        let losses_undecided = found.verdict == Verdict::Narrower && found.losses.is_empty();
         assert!(
-            found.verdict != Verdict::Unknown && !doubts_losses || !is_decidable,
-            "{place}\n{:?}",
+            found.verdict != Verdict::Unknown && !losses_undecided || !is_decidable,
+            "{label}\n{:?}",
             found.reason
         );
-        let promise = match found.verdict {
-            Verdict::Unknown => Promise::Nothing,
-            _ if is_decidable => Promise::EveryPair,
-            _ => Promise::OneExample,
+        let coverage = match found.verdict {
+            Verdict::Unknown => Coverage::Nothing,
+            _ if is_decidable => Coverage::EveryPair,
+            _ => Coverage::OneExample,
         };
 
-        let of_losses = if doubts_losses { Promise::Nothing } else { promise };
+        let of_losses = if losses_undecided { Coverage::Nothing } else { coverage };
         let gains = Vec::from_iter(found.gains.iter().map(|it| (it, (it.rule_before, it.rule_after))));
         let losses = Vec::from_iter(found.losses.iter().map(|it| (it, (it.rule_after, it.rule_before))));
         let (old, new) = (policy(&old), policy(&new));
         let checked =
-            check(&old, &new, &gains, &facts, promise).and(check(&new, &old, &losses, &facts, of_losses));
-        checked.unwrap_or_else(|wrong| panic!("{place}\n{wrong}"));
+            check(&old, &new, &gains, &facts, coverage).and(check(&new, &old, &losses, &facts, of_losses));
+        checked.unwrap_or_else(|wrong| panic!("{label}\n{wrong}"));
         *verdicts.entry(format!("{:?}", found.verdict)).or_default() += 1;
     }
     println!("{verdicts:?}");

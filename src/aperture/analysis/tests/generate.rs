@@ -1,4 +1,4 @@
-//! Random pairs of policies, and requests that try each of their tests from both sides.
+//! Generates random pairs of policies, and sample values that make each of their tests both pass and fail.
 
 use rand::prelude::*;
 use serde_json::{Value as Json, json};
@@ -32,13 +32,14 @@ const OF_TEXT: &[&str] = &["=", "=", "=", "!=", "!=", "<", ">=", "in", "match"];
 const OF_WORDS: &[&str] = &["=", "=", "!=", "in", "match"];
 const UNORDERED: &[&str] = &["=", "!=", "in"];
 
+/// A variable that generated conditions test, with the sample values that requests give it.
 pub struct Subject {
-    /// As in a case. `null` among the samples leaves it unknown.
+    /// The variable's name, as a test case spells it. A `null` among the samples leaves the variable unknown.
     pub variable: &'static str,
     pub samples: Json,
-    /// What follows the variable's name, the operators, and the values.
+    /// The forms of test to generate. Each has a `::TYPE` suffix, which may be empty, its operators and its values.
     forms: &'static [(&'static str, &'static [&'static str], &'static [&'static str])],
-    /// Whether a comparison must come to a verdict.
+    /// Whether a comparison of policies that test this subject must reach a verdict other than `unknown`.
     pub is_decidable: bool,
 }
 
@@ -286,7 +287,7 @@ impl Generator<'_> {
         }
     }
 
-    /// Its consumers, resources, terms (`None` for a `can not`) and condition.
+    /// Returns a random rule as its consumers, resources, terms (`None` for a `can not`) and condition.
     fn rule(&mut self) -> [Option<String>; 4] {
         [
             Some(self.names(&CONSUMER_NAMES)),
@@ -296,7 +297,7 @@ impl Generator<'_> {
         ]
     }
 
-    /// The second is a small change of the first, so that many differ in little or nothing.
+    /// Returns two policies. The second is a small change of the first, so that many pairs differ in little or nothing.
     pub fn policies(&mut self) -> [String; 2] {
         let old = Vec::from_iter((0..self.random.random_range(1..5)).map(|_| self.rule()));
         let mut new = old.clone();

@@ -1,3 +1,5 @@
+//! Comparisons whose answers are known.
+
 use serde_json::json;
 
 use super::{compared, compared_within, policy};
@@ -79,7 +81,7 @@ fn names_and_terms() {
 }
 
 #[test]
-fn an_example_is_plain_and_told_in_words() {
+fn an_example_is_concrete_and_described_in_words() {
     let found = compared(
         "a@b.org can access h/a",
         "a@b.org can access h/a; *@uni.example can access h/cctv/* if time > 18:00",
@@ -101,7 +103,7 @@ fn there_are_a_hundred_examples_at_most() {
 }
 
 #[test]
-fn a_doubt_is_told_beside_a_verdict_too() {
+fn an_undecided_question_is_reported_beside_a_verdict() {
     let (plain, more) =
         ("all can access h/a", "all can access h/a; all can access h/c if api like /^a/ and api like /^b/");
     let found = compared(plain, &format!("{more}; all can access h/b"));
@@ -113,7 +115,7 @@ fn a_doubt_is_told_beside_a_verdict_too() {
 }
 
 #[test]
-fn a_loosened_refusal_is_told_with_what_it_still_refuses() {
+fn a_loosened_refusal_is_described_with_what_it_still_refuses() {
     let with = |network| format!("all can not access h/* if ip = 10.0.0.0/{network}; all can access *");
     let text = compared(&with(8), &with(9)).gains.remove(0).text;
     assert!(text.ends_with("except where rule 1 still refuses"), "{text}");

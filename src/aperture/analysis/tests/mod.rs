@@ -1,4 +1,4 @@
-//! The comparison against brute force, and on cases whose answers are known.
+//! Tests the comparison against brute force, and on cases whose answers are known.
 
 mod brute_force;
 mod generate;
@@ -11,7 +11,7 @@ use serde_json::Value as Json;
 use super::{Comparison, MAX_STEPS, Setting, compare};
 use crate::aperture::{Options, Policy};
 
-/// Its clocks go forward on 14 March 2027, and back on 7 November.
+/// A zone with daylight saving time: its clocks go forward on 14 March 2027, and back on 7 November.
 const ZONE: Tz = Tz::America__New_York;
 
 fn policy(source: &str) -> Policy {

@@ -1,4 +1,4 @@
-//! What a pair of rules changes, as a provider would say it.
+//! Describes a gain or a loss in a sentence that a provider can read.
 
 use super::Kind;
 use super::gains::Gain;
@@ -14,8 +14,8 @@ use crate::aperture::wildcard::has_star;
 const NAMES_SHOWN: usize = 3;
 const MAX_TESTS_SHOWN: usize = 8;
 
-/// For a loss, the `gain` is from the new policy to the old.
-pub fn of(gain: &Gain, [from, to]: [&Policy; 2], is_loss: bool) -> String {
+/// Describes a gain. If `is_loss` is true, the gain is from the new policy to the old, and is worded as a loss.
+pub fn gain(gain: &Gain, [from, to]: [&Policy; 2], is_loss: bool) -> String {
     let rules = [(to, gain.to), (from, gain.from)];
     let rules =
         Vec::from_iter(rules.into_iter().filter_map(|(policy, number)| policy.rules.get(number? - 1)));
@@ -53,7 +53,8 @@ pub fn of(gain: &Gain, [from, to]: [&Policy; 2], is_loss: bool) -> String {
     }
 }
 
-/// The number of what is left of a `can not` that was loosened.
+/// If the gain comes from a `can not` that was loosened, returns the number of the `can not` with the same names that
+/// remains in `to`.
 fn still_refusing(gain: &Gain, [from, to]: [&Policy; 2]) -> Option<usize> {
     let old = from.rules.get(gain.from? - 1).filter(|old| old.effect == Effect::Deny)?;
     let is_left = |rule: &Rule| {
@@ -63,8 +64,9 @@ fn still_refusing(gain: &Gain, [from, to]: [&Policy; 2]) -> Option<usize> {
     Some(1 + to.rules.iter().take(gain.to.unwrap_or(usize::MAX)).position(is_left)?)
 }
 
+/// Lists the consumers or the resources of whichever rule has the narrower ones. `say` describes one name.
 fn narrowest(rules: &[&Rule], names: fn(&Rule) -> &Names, say: fn(&Name) -> String) -> String {
-    let covers = |one: &Names, other: &Names| other.all().iter().take(64).all(|name| one.include(name));
+    let covers = |one: &Names, other: &Names| other.all().iter().take(64).all(|name| one.covers(name));
     let narrower = |one, other| if covers(one, other) { other } else { one };
     let all = rules.iter().map(|rule| names(rule)).reduce(narrower).map_or(&[][..], Names::all);
     let mut said = Vec::from_iter(all.iter().take(NAMES_SHOWN).map(|name| excerpt(say(name))));
@@ -80,7 +82,7 @@ fn listed(items: &[String], word: &str) -> String {
 }
 
 fn consumer(name: &Name) -> String {
-    match (name, name.widest().strip_prefix("*@")) {
+    match (name, name.as_pattern().strip_prefix("*@")) {
         (Name::Exact(_), _) => name.to_string(),
         (Name::Pattern(text), _) if **text == *"*" => "anyone".into(),
         (_, Some(domain)) if !has_star(domain) => format!("anyone at {domain}"),
@@ -104,6 +106,7 @@ fn when(condition: &Condition) -> String {
     }
 }
 
+/// Words a test as a phrase such as "after 18:00". Returns `None` if there is no natural phrase for it.
 fn phrase(test: &Test) -> Option<String> {
     let value = |value: &Value| match value {
         Value::Time(time) if time % 60 == 0 => format!("{}:{:02}", time / 3600, time / 60 % 60),
