@@ -1,4 +1,5 @@
-/// The plumbing that a checked text shares; the type supplies `parse`.
+/// Implements `as_str`, `Display`, `FromStr`, serde and the OpenAPI schema for a newtype around a validated string. The
+/// type must have a `parse` function, and its first field must dereference to `str`.
 macro_rules! checked_text {
     ($name:ident) => {
         impl $name {

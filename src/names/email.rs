@@ -6,8 +6,8 @@ const MAX_BYTES: usize = 254;
 
 /// An ordinary e-mail address, in lower case.
 ///
-/// Only ASCII is taken: Unicode case folding would let one address become another (K, the Kelvin
-/// sign, lowers to `k`). A `/` is refused because it parts a token, a `*` because it is a wildcard.
+/// Only ASCII is accepted, since Unicode case folding would let one address become another: U+212A, the Kelvin sign,
+/// lowers to `k`. A `/` is refused because it separates the parts of a token, and a `*` because it is a wildcard.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Email(Arc<str>);
 
@@ -19,7 +19,7 @@ impl Email {
         let in_domain = |b: u8| b.is_ascii_alphanumeric() || b"-_".contains(&b);
         match text.split_once('@') {
             Some((local, domain))
-                if text.len() <= MAX_BYTES && dotted(local, in_local) && dotted(domain, in_domain) =>
+                if text.len() <= MAX_BYTES && is_dotted(local, in_local) && is_dotted(domain, in_domain) =>
             {
                 Ok(Self(text.to_ascii_lowercase().into()))
             }
@@ -39,7 +39,8 @@ impl Email {
     }
 }
 
-fn dotted(text: &str, allowed: impl Fn(u8) -> bool) -> bool {
+/// Whether the text is made of non-empty labels of allowed bytes, separated by dots.
+fn is_dotted(text: &str, allowed: impl Fn(u8) -> bool) -> bool {
     text.split('.').all(|label| !label.is_empty() && label.bytes().all(&allowed))
 }
 

@@ -4,7 +4,7 @@ use crate::support::error::{Error, Result};
 
 const DIGITS: usize = 40;
 
-/// The SHA-1 of a certificate, in lower case with colons.
+/// The SHA-1 of a certificate, in lower-case hex with a colon between bytes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Fingerprint(String);
 
@@ -15,7 +15,7 @@ impl Fingerprint {
         Self::from_bytes(&Sha1::digest(certificate))
     }
 
-    /// Ignores case, colons and leading zeros.
+    /// Parses a fingerprint in hex, ignoring case, colons and leading zeros.
     pub fn parse(text: &str) -> Result<Self> {
         let digits = text.replace(':', "");
         match hex::decode(format!("{:0>DIGITS$}", digits.trim_start_matches('0'))) {

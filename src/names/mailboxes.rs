@@ -3,7 +3,8 @@ use std::sync::Arc;
 use super::Email;
 use crate::support::error::{Error, Result};
 
-/// An e-mail address with every `LOCAL+anything@DOMAIN`, or `@DOMAIN` for all addresses in exactly that domain.
+/// A set of e-mail addresses: either one address with all its `+tag` variants or, written `@DOMAIN`, every address in
+/// that domain but not in its subdomains.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Mailboxes(Arc<str>);
 
@@ -18,7 +19,7 @@ impl Mailboxes {
         })
     }
 
-    /// `None` for a whole domain.
+    /// Returns the one address, or `None` if the set is a whole domain.
     pub fn address(&self) -> Option<Email> {
         Email::parse(&self.0).ok()
     }
@@ -27,7 +28,8 @@ impl Mailboxes {
         self.0.split_once('@').map_or("", |(_, domain)| domain)
     }
 
-    /// As the SQL function `covers_address`. `address` is in lower case.
+    /// Whether the set includes `address`, which must be in lower case. The SQL function `covers_address` does the
+    /// same.
     pub fn covers(&self, address: &str) -> bool {
         self.0.split_once('@').zip(address.split_once('@')).is_some_and(|((own, domain), (local, other))| {
             let is_variant = |tag: &str| tag.is_empty() || tag.starts_with('+');

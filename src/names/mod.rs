@@ -1,4 +1,4 @@
-//! Names that are checked, and brought to their one spelling, where they enter the program.
+//! Types for names that are validated and normalized once, where they enter the program.
 
 #[macro_use]
 mod checked_text;

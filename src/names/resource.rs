@@ -12,7 +12,7 @@ use crate::support::error::{Error, Result};
 const MAX_ID_BYTES: usize = 512;
 const SHA1_DIGITS: usize = 40;
 
-/// `DOMAIN/SHA1`: how resource ids name their provider.
+/// `DOMAIN/SHA1`, the start of a resource id: the domain of the provider's e-mail address, and the address's SHA-1.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ProviderId(Arc<str>);
 
@@ -26,7 +26,7 @@ impl ProviderId {
     pub fn parse(text: &str) -> Result<Self> {
         match text.split_once('/') {
             Some((domain, hash))
-                if is_plain_part(domain)
+                if is_domain_or_host(domain)
                     && hash.len() == SHA1_DIGITS
                     && hash.bytes().all(|b| b.is_ascii_hexdigit()) =>
             {
@@ -54,7 +54,7 @@ impl Host {
 }
 
 fn check_host(text: &str) -> Result<()> {
-    if is_plain_part(text) && !text.ends_with('.') && text.len() <= 255 {
+    if is_domain_or_host(text) && !text.ends_with('.') && text.len() <= 255 {
         return Ok(());
     }
     let rule = "a host is written like rs.example.org, with no * and no final dot";
@@ -71,17 +71,19 @@ fn is_id_byte(byte: u8) -> bool {
     matches!(byte, b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'-' | b'/' | b'.' | b'@' | b'*' | b'_' | b':')
 }
 
-fn is_plain_part(part: &str) -> bool {
+/// Whether the text can be an id's domain or host: one non-empty part with no wildcard, which is not `.` and has no
+/// `..`.
+fn is_domain_or_host(part: &str) -> bool {
     !matches!(part, "" | ".")
         && !part.contains("..")
         && part.bytes().all(|b| is_id_byte(b) && b != b'*' && b != b'/')
 }
 
-/// A whole id, its first three parts in lower case. Its name may hold `*`.
+/// A whole resource id. Its domain, hash and host are in lower case, and its name may contain `*`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ResourceId(Arc<IdParts>);
 
-/// Behind one pointer, since very many counts hold an id.
+/// The contents of a [`ResourceId`]. They are behind one pointer to keep ids small, since very many counters hold one.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct IdParts {
     text: Box<str>,
@@ -141,7 +143,7 @@ impl ResourceId {
         &self.0.provider
     }
 
-    /// `HOST/NAME`: what a policy calls the resource.
+    /// Returns `HOST/NAME`, the part of the id by which a policy names the resource.
     pub fn resource(&self) -> &str {
         self.0.get(self.0.provider.0.len() + 1..).unwrap_or_default()
     }

@@ -7,16 +7,16 @@ use crate::support::error::{Error, Result};
 
 const RANDOM_BYTES: usize = 16;
 
-/// RFC 5280 allows 20 bytes; some older authorities went beyond.
+/// The most hex digits that are accepted. RFC 5280 allows only 20 bytes, but some older CAs issued longer serials.
 const MAX_DIGITS: usize = 128;
 
-/// A certificate's serial number: whole bytes without leading zeros, shown in lower-case hex.
+/// A certificate's serial number. It is held as bytes with no leading zero byte, and is shown in lower-case hex.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Serial(Box<[u8]>);
 
 impl Serial {
     pub fn random() -> Self {
-        // The fixed top bits keep it positive and of one length.
+        // Setting the top two bits to `01` keeps the number positive in DER, and always of the same length.
         let [first, rest @ ..] = rand::random::<[u8; RANDOM_BYTES]>();
         Self([&[first & 0x3f | 0x40], &rest[..]].concat().into())
     }
@@ -25,7 +25,7 @@ impl Serial {
         Self::from_bytes(certificate.raw_serial())
     }
 
-    /// Takes hex as tools print it: in any case, with colons, `0x` or `serial=`.
+    /// Parses hex as common tools print it: in any case, with or without colons, and perhaps after `0x` or `serial=`.
     pub fn parse(text: &str) -> Result<Self> {
         let plain = text.to_ascii_lowercase().replace(|c: char| c == ':' || c.is_whitespace(), "");
         let digits = plain.strip_prefix("serial=").or(plain.strip_prefix("0x")).unwrap_or(&plain);

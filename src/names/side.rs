@@ -1,8 +1,8 @@
-//! The two sides from which tokens and use are seen.
+//! The two points of view from which tokens and usage are queried: a consumer's and a provider's.
 
 use super::{Email, ProviderId};
 
-/// What a consumer got, or what was got of a provider's ids.
+/// Whose records a query selects: those of one consumer, or those about one provider's ids.
 #[derive(Clone, Copy)]
 pub enum Side<'a> {
     Consumer(&'a Email),
@@ -10,7 +10,7 @@ pub enum Side<'a> {
 }
 
 impl<'a> Side<'a> {
-    /// The column that names its owner in any table, and the value there.
+    /// Returns the name of the SQL column to filter on, which is the same in every table, and the value to look for.
     pub fn column(self) -> (&'static str, &'a str) {
         match self {
             Self::Consumer(consumer) => ("consumer", consumer.as_str()),
