@@ -1,4 +1,4 @@
-//! Settings from `DX_AUTH_` variables.
+//! Reads settings from the environment variables that start with `DX_AUTH_`.
 
 use std::ffi::OsString;
 use std::sync::LazyLock;
@@ -10,24 +10,28 @@ use crate::support::error::{Error, Result};
 
 const PREFIX: &str = "dx_auth_";
 
-/// A key has three parts at most, as in `ca.hosts."example.org"`. One more is kept, to be refused.
+/// A valid key has three parts at most, as in `ca.hosts."example.org"`. A fourth is kept so that a longer key is
+/// refused.
 const MAX_KEY_PARTS: usize = 4;
 
 /// Keys whose value is text even if it looks like a number or a list, as a password may.
 const TEXT_KEYS: [&str; 5] = ["name", "apd__client_id", "apd__client_secret", "mail__from", "datasetu__salt"];
 
-/// Names of keys that a client has a use of its own for.
-const OF_CLIENTS: [&str; 7] = ["url", "ca", "key", "key_passphrase", "certificate", "from", "hosts"];
+/// Names of keys that a client program may use for variables of its own, as in `DX_AUTH_URL`. Without their table, they
+/// are not reported as typos.
+const CLIENT_KEYS: [&str; 7] = ["url", "ca", "key", "key_passphrase", "certificate", "from", "hosts"];
 
+/// Likely abbreviations, each with the key that it stands for. They are reported as typos.
 const ABBREVIATIONS: [(&str, &str); 2] = [("db_url", "database__url"), ("tls_cert", "tls__certificate")];
 
 pub(super) struct Variable {
     pub name: String,
-    /// What it sets, within its tables.
+    /// The value that the variable sets, nested in its tables as it would be in the file.
     pub settings: Table,
 }
 
-/// Those that are settings, a table's before those of its keys.
+/// Returns the variables that are settings, sorted by name, so that one that sets a whole table comes before those that
+/// set its keys. A variable that looks like a typo for a setting is an error.
 pub(super) fn variables(
     environment: impl IntoIterator<Item = (OsString, OsString)>,
 ) -> Result<Vec<Variable>> {
@@ -43,8 +47,9 @@ pub(super) fn variables(
             let text =
                 value.into_string().map_err(|_| Error::bad_input(format!("{name} is not UTF-8 text")))?;
             variables.push(Variable { settings: settings(key, &text), name });
-        // Other programs use the prefix too: a client's DX_AUTH_URL, or the DX_AUTH_PORT of Kubernetes.
-        } else if let Some(meant) = keys.iter().find(|known| is_slip_for(key, known)) {
+        // Only likely typos are errors, since other programs use the prefix too: a client may have DX_AUTH_URL, and
+        // Kubernetes sets DX_AUTH_PORT.
+        } else if let Some(meant) = keys.iter().find(|known| is_typo_for(key, known)) {
             let meant = format!("{PREFIX}{meant}").to_ascii_uppercase();
             return Err(Error::bad_input(format!(
                 "{name} is not a setting; write it like {meant}, or unset it"
@@ -54,7 +59,8 @@ pub(super) fn variables(
     Ok(variables)
 }
 
-/// Every key, as a variable spells it. The example shows them all.
+/// Returns every key as a variable spells it, in lower case and without the prefix. They are read from
+/// `config.example.toml`, which shows them all.
 fn keys() -> Vec<String> {
     let (mut table, mut keys) = (String::new(), Vec::new());
     for line in include_str!("../../config.example.toml").lines().map(|line| line.trim_start_matches('#')) {
@@ -67,14 +73,15 @@ fn keys() -> Vec<String> {
     keys
 }
 
-/// With other underscores, a letter or two wrong, or only one of its table and its name.
-fn is_slip_for(key: &str, known: &str) -> bool {
+/// Whether `key` is probably a mistake for `known`: it has different underscores, has a letter or two wrong, is a known
+/// abbreviation, or gives only the table or only the name.
+fn is_typo_for(key: &str, known: &str) -> bool {
     let letters = |text: &str| text.replace(['_', '.', '-'], "");
     let (table, name) = known.split_once("__").unwrap_or_default();
     let is_half = (key == table && table.len() > 3)
-        || (key == name && !name.starts_with("client") && !OF_CLIENTS.contains(&name));
+        || (key == name && !name.starts_with("client") && !CLIENT_KEYS.contains(&name));
     let is_abbreviated = ABBREVIATIONS.contains(&(key, known));
-    // API is not a slip for APD.
+    // The name of a short table must be spelt exactly, so that `API_URL` is not taken for a typo of `APD__URL`.
     let has_table = table.len() > 3 || key.starts_with(table);
     let (key, known) = (letters(key), letters(known));
     let allowed = if known.len() < 8 { 1 } else { 2 };
@@ -86,7 +93,7 @@ fn is_slip_for(key: &str, known: &str) -> bool {
 }
 
 fn settings(key: &str, text: &str) -> Table {
-    // A file of variables that was saved on Windows leaves the carriage return.
+    // Even a text value loses a final carriage return, which a file of variables saved on Windows leaves behind.
     let is_text = TEXT_KEYS.contains(&key) || key.ends_with("_passphrase");
     let value = if is_text { text.trim_end_matches('\r').into() } else { value(text.trim()) };
     let mut parts = Vec::from_iter(key.splitn(MAX_KEY_PARTS, "__")).into_iter().rev();
@@ -95,9 +102,10 @@ fn settings(key: &str, text: &str) -> Table {
     parts.fold(innermost, |table, name| within(name, table.into()))
 }
 
-/// TOML, in which a text needs no quotes, since a shell takes them away.
+/// Parses a value as TOML, except that strings need no quotes, since a shell removes them.
 fn value(text: &str) -> Value {
-    // What stays as it is: a text in quotes, or a key. And then a bare word.
+    // The first three alternatives match what must stay as it is: a string in either kind of quotes, or a key. The last
+    // one captures a bare word, which may need quotes.
     static WORD: LazyLock<Option<Regex>> = LazyLock::new(|| {
         Regex::new(r#""(?:[^"\\]|\\.)*"|'[^']*'|[{,]\s*[\w-]+\s*=|([^\s,=\[\]{}][^,\[\]{}]*)"#).ok()
     });

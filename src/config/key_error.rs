@@ -1,37 +1,39 @@
-//! What is wrong with one setting, said without a value that may be a secret.
+//! Errors about one setting. Their messages never quote a value that may be a secret.
 
 pub(super) struct KeyError {
-    /// Its tables, and then its name.
+    /// The setting's path: the names of its enclosing tables, and then its own name.
     pub key: Vec<String>,
     pub message: String,
 }
 
 impl KeyError {
-    /// The message is the key, and then `rest`.
+    /// Makes an error whose message is the dotted key followed by `rest`. Parts of the key that may be secret are
+    /// hidden.
     pub fn new(key: &[&str], rest: impl AsRef<str>) -> Self {
         let parts = Vec::from_iter(key.iter().map(|part| if may_be_secret(part) { "…" } else { part }));
         let message = format!("{}{}", parts.join(".").escape_debug(), rest.as_ref());
         Self { key: key.iter().map(|part| (*part).to_owned()).collect(), message }
     }
 
-    /// serde's own words quote the value.
-    pub fn from_serde(key: &[&str], said: &str) -> Self {
-        let expected = said.rsplit_once(", expected ").map_or("", |(_, expected)| expected);
-        let rest = if let Some(field) = said.strip_prefix("missing field ") {
+    /// Rewords `serde_message`, which cannot be shown as it is because it quotes the value.
+    pub fn from_serde(key: &[&str], serde_message: &str) -> Self {
+        let expected = serde_message.rsplit_once(", expected ").map_or("", |(_, expected)| expected);
+        let rest = if let Some(field) = serde_message.strip_prefix("missing field ") {
             format!("{}{} is missing; add it", if key.is_empty() { "" } else { "." }, field.trim_matches('`'))
-        } else if said.starts_with("unknown field ") {
+        } else if serde_message.starts_with("unknown field ") {
             let known = expected.trim_start_matches("one of ").replace(" or ", ", ").replace('`', "");
             format!(" is not a setting; the keys there are {known}")
-        } else if said.starts_with("invalid ") {
-            format!(" must be {}", plain(expected))
+        } else if serde_message.starts_with("invalid ") {
+            format!(" must be {}", describe_type(expected))
         } else {
-            format!(": {}", said.split_once(" (found ").map_or(said, |(rule, _)| rule))
+            format!(": {}", serde_message.split_once(" (found ").map_or(serde_message, |(rule, _)| rule))
         };
         Self::new(key, rest)
     }
 }
 
-fn plain(expected: &str) -> &str {
+/// Translates serde's name for an expected type into words that an operator knows.
+fn describe_type(expected: &str) -> &str {
     match expected {
         "u8" | "u32" | "u64" | "usize" => "a whole number, not negative and not too large",
         "a nonzero u8" => "a whole number from 1 to 255",
@@ -43,12 +45,14 @@ fn plain(expected: &str) -> &str {
     }
 }
 
-/// A URL with a password or a query, or a connection string, may have been pasted in the wrong place.
+/// Whether the text looks like a secret that was pasted in the wrong place, such as a URL with a password or a query,
+/// or a connection string.
 fn may_be_secret(text: &str) -> bool {
     text.len() > 100 || text.contains(['?', '=']) || (text.contains('@') && text.contains(':'))
 }
 
-/// How a message names a value of a setting that is not meant to hold secrets.
+/// Quotes a setting's value for a message, or returns "the value" if it looks like a secret. Use it only for settings
+/// that are not meant to hold secrets.
 pub(super) fn quoted(text: &str) -> String {
     if may_be_secret(text) { "the value".into() } else { format!("{text:?}") }
 }

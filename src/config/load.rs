@@ -35,7 +35,8 @@ impl Config {
         Ok(config)
     }
 
-    /// For an error that shows only once a setting is used, and whose cure may not lie in the file.
+    /// Returns a function that adds to an error the names of the environment variables that override the file. It is
+    /// for errors that show only once a setting is used, when the wrong value may not be in the file.
     pub fn naming_variables(&self) -> impl FnOnce(Error) -> Error + use<> {
         let names = self.variables.join(", ");
         move |mut error| {
@@ -47,7 +48,7 @@ impl Config {
     }
 
     fn checked(mut settings: Table, file: &Path) -> Result<Self, KeyError> {
-        // A heading with nothing beneath it turns nothing on.
+        // An empty `[mail]`, `[apd]` or `[ca]` table is dropped, so that a heading alone does not turn its feature on.
         settings.retain(|name, table| {
             !["mail", "apd", "ca"].contains(&name) || table.as_table().is_none_or(|keys| !keys.is_empty())
         });
@@ -85,7 +86,8 @@ fn merge(into: &mut Table, from: Table) {
     }
 }
 
-/// The variable that set `key`. A table that the file has too is the file's.
+/// Returns the name of the last variable that set `key`, or `None` if the file is its source. A table that is in both
+/// the file and a variable counts as the file's.
 fn source_of<'a>(key: &[String], written: &Table, variables: &'a [Variable]) -> Option<&'a str> {
     let is_table = |settings: &Table| {
         let (first, rest) = key.split_first()?;
@@ -97,7 +99,8 @@ fn source_of<'a>(key: &[String], written: &Table, variables: &'a [Variable]) -> 
     variables.iter().rfind(sets_it).map(|variable| variable.name.as_str())
 }
 
-/// What a word processor leaves around a value would otherwise become a part of a name or a password.
+/// Refuses a string that starts with a curly quote, or starts or ends with a hidden character. A word processor leaves
+/// these around a value, and they would otherwise become part of a name or a password.
 fn check_pasted_texts<'a>(value: &'a Value, key: &mut Vec<&'a str>) -> Result<(), KeyError> {
     match value {
         Value::Table(table) => table.iter().try_for_each(|(name, value)| {

@@ -1,4 +1,4 @@
-//! The settings, read and checked once.
+//! The server's settings, which are read and checked once. `config.example.toml` describes each of them.
 
 mod environment;
 mod key_error;
@@ -22,7 +22,7 @@ pub use standards::*;
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
-    /// The first part of every token.
+    /// The server's host name, which is also the first part of every plain token.
     pub name: String,
     /// Where callers find the server: the issuer of signed tokens, and the base of links.
     pub public_url: Option<PublicUrl>,
@@ -60,13 +60,13 @@ pub struct Config {
     pub operations: OperationsSettings,
     #[serde(default)]
     pub datasetu: DataSetuSettings,
-    /// The names of the environment's variables that set something.
+    /// The names of the environment variables that supplied a setting.
     #[serde(skip)]
     variables: Vec<String>,
 }
 
 impl Config {
-    /// `public_url`, or else the server's name with its port.
+    /// Returns the issuer of signed tokens: `public_url` if it is set, or else a URL with the server's name and port.
     pub fn issuer(&self) -> String {
         match self.listen.port() {
             443 => self.base_url(&self.name),
@@ -74,12 +74,12 @@ impl Config {
         }
     }
 
-    /// For links in mail.
+    /// Returns the URL of the web console, for links in mail.
     pub fn console_url(&self) -> String {
         format!("{}/console", self.base_url(&self.name))
     }
 
-    /// What a link starts with: `public_url`, or else `host`.
+    /// Returns what links start with: `public_url` if it is set, or else `https://` and `host`.
     pub fn base_url(&self, host: &str) -> String {
         self.public_url.as_ref().map_or_else(|| format!("https://{host}"), |url| url.as_str().to_owned())
     }

@@ -7,7 +7,7 @@ use super::{Config, CrlSource};
 use crate::aperture::hidden_character;
 
 impl Config {
-    /// Every private key, with its setting.
+    /// Returns the path of every private key, each with the name of the setting that gives it.
     pub fn key_files(&self) -> Vec<(&'static str, &Path)> {
         let mut files = vec![("tls.key", &*self.tls.key)];
         files.extend(self.oauth.signing_keys.iter().map(|key| ("oauth.signing_keys", &**key)));
@@ -18,7 +18,7 @@ impl Config {
         files
     }
 
-    /// `folder` is that of the settings file.
+    /// Resolves every path in the settings against `folder`, the folder of the settings file.
     pub(super) fn resolve_paths(&mut self, folder: &Path) -> Result<(), KeyError> {
         let resolve_all = |key: &[&str], paths: &mut dyn Iterator<Item = &mut PathBuf>| {
             for path in paths {
@@ -52,7 +52,8 @@ impl Config {
     }
 }
 
-/// What exists under the very name is meant, however odd that is: it may hold the database.
+/// Resolves one path against `folder`, expands a leading `~`, and refuses common mistakes. If something exists at the
+/// literal path, that is used however odd its name is, since it may hold the database.
 fn resolve(path: &Path, folder: &Path) -> Result<PathBuf, &'static str> {
     let (literal, text) = (folder.join(path), path.to_string_lossy());
     if literal.exists() {
@@ -61,7 +62,7 @@ fn resolve(path: &Path, folder: &Path) -> Result<PathBuf, &'static str> {
         || text.starts_with("LS0tLS1")
         || (text.starts_with("MI") && text.len() > 60)
     {
-        // A later error would quote the path, and so the key.
+        // This looks like a pasted key or certificate. Refuse it here, since a later error would quote it as a path.
         Err("the contents of a file; name the file instead")
     } else if text.contains(|c: char| c == '\\' || c.is_control()) {
         Err("a backslash in its path; write / between folders")

@@ -61,7 +61,7 @@ impl TryFrom<String> for Network {
 
 const LISTEN_EXAMPLES: &str = "\"0.0.0.0:8443\" or \"[::]:8443\"";
 
-/// An IP address, or `localhost`, and a port.
+/// Parses an address to listen on: an IP address or `localhost`, followed by a port.
 pub fn listen_address(text: &str) -> Result<SocketAddr, String> {
     let address = text.to_ascii_lowercase().replace("localhost:", "127.0.0.1:").parse();
     address
@@ -76,7 +76,7 @@ pub(super) fn listen<'de, D: Deserializer<'de>, T: From<SocketAddr>>(from: D) ->
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct DatabaseSettings {
-    /// Left out, the embedded Postgres runs.
+    /// The URL of the database. If it is left out, the server runs its embedded Postgres.
     pub url: Option<Secret>,
     pub pool_size: u32,
 }
@@ -154,7 +154,7 @@ impl Default for ResourceServerSettings {
     }
 }
 
-/// 0 turns a limit off.
+/// Limits on callers' rates and request sizes. A value of 0 turns a limit off.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct LimitSettings {
@@ -197,7 +197,7 @@ pub struct CorsSettings {
     pub origins: Vec<Origin>,
 }
 
-/// A site, spelt as browsers send it.
+/// A web origin, spelt as browsers send it in the `Origin` header.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Origin(String);
@@ -261,12 +261,12 @@ pub struct CaSettings {
     pub domains: Vec<Host>,
     #[serde(default)]
     pub hosts: BTreeMap<Host, Vec<Host>>,
-    /// E-mail address patterns, and the class of each.
+    /// Patterns of e-mail addresses, each with the class of certificate that a matching address gets.
     #[serde(default)]
     pub classes: BTreeMap<String, u8>,
     pub imap: Option<Secret>,
     pub authserv_id: Option<String>,
-    /// How many of the topmost `Authentication-Results` are the receiver's own.
+    /// How many of the topmost `Authentication-Results` headers of a message were added by the CA's own mail server.
     pub authserv_headers: Option<NonZero<u8>>,
 }
 
@@ -276,7 +276,7 @@ impl CaSettings {
         CaFiles { certificate, key, key_passphrase: self.key_passphrase.clone() }
     }
 
-    /// Its own, and then those of `previous`.
+    /// Returns the files of the current CA, and then those of each CA in `previous`.
     pub fn all_files(&self) -> impl Iterator<Item = CaFiles> {
         [self.files()].into_iter().chain(self.previous.iter().cloned())
     }
@@ -286,7 +286,7 @@ impl CaSettings {
 #[serde(deny_unknown_fields)]
 pub struct CaFiles {
     pub certificate: PathBuf,
-    /// Left out while it is offline.
+    /// The CA's private key. It is left out while the key is kept offline.
     pub key: Option<PathBuf>,
     pub key_passphrase: Option<Secret>,
 }
@@ -296,20 +296,20 @@ pub struct CaFiles {
 pub struct OperationsSettings {
     #[serde(deserialize_with = "listen")]
     pub listen: Option<SocketAddr>,
-    /// 0 keeps all.
+    /// For how many days a record is kept once it has ended. 0 keeps everything.
     pub retention_days: u32,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct DataSetuSettings {
-    /// Whether new tokens are `NAME/RANDOM`.
+    /// Whether new tokens have the form that the DataSetu auth server used, `NAME/RANDOM`.
     pub tokens: bool,
     salt: Option<Secret>,
 }
 
 impl DataSetuSettings {
-    /// What DataSetu put before a token to hash it.
+    /// Returns the salt that the DataSetu auth server put before a token when hashing it, unless it is unset or empty.
     pub fn salt(&self) -> Option<&str> {
         self.salt.as_ref().map(Secret::expose).filter(|salt| !salt.is_empty())
     }

@@ -1,4 +1,4 @@
-//! The settings for OAuth clients and for proxies in front.
+//! The settings for OAuth clients, and for proxies in front of the server.
 
 use std::path::PathBuf;
 
@@ -8,7 +8,7 @@ use serde::Deserialize;
 use super::key_error::{KeyError, quoted};
 use super::sections::{Network, Secret};
 
-/// As long as any token may last.
+/// One year, which is the longest that any token may last.
 const MAX_TOKEN_SECONDS: u32 = 31_536_000;
 
 /// `https://HOST[:PORT]`, spelt as browsers send it in `Origin`.
@@ -38,9 +38,9 @@ impl TryFrom<String> for PublicUrl {
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct OAuthSettings {
-    /// The first signs, and all are published.
+    /// The keys for signed tokens. The first one signs, and all of them are published.
     pub signing_keys: Vec<PathBuf>,
-    /// For those of them that are encrypted.
+    /// The passphrase for those signing keys that are encrypted.
     pub key_passphrase: Option<Secret>,
     pub max_seconds: u32,
 }
@@ -65,7 +65,7 @@ impl OAuthSettings {
 pub struct ProxySettings {
     /// The peers that begin each connection with a PROXY header.
     pub protocol_from: Vec<Network>,
-    /// Of the proxies that end TLS.
+    /// The certificates of the proxies that terminate TLS.
     pub certificates: Vec<PathBuf>,
     pub certificate_header: Option<Header>,
 }

@@ -4,7 +4,7 @@ use super::*;
 use crate::support::error::Result;
 use crate::support::{fuzz, text_file};
 
-const LEAST: &str = "name = 'auth.test'\ntls = { certificate = 'server.pem', key = 'server.key' }\n";
+const MINIMAL: &str = "name = 'auth.test'\ntls = { certificate = 'server.pem', key = 'server.key' }\n";
 
 fn parse(text: &str, variables: &[(&str, &str)]) -> Result<Config> {
     let variables = variables.iter().map(|(name, value)| (name.into(), value.into()));
@@ -12,7 +12,7 @@ fn parse(text: &str, variables: &[(&str, &str)]) -> Result<Config> {
 }
 
 fn load(more: &str, variables: &[(&str, &str)]) -> Result<Config> {
-    parse(&format!("{LEAST}{more}"), variables)
+    parse(&format!("{MINIMAL}{more}"), variables)
 }
 
 #[test]
@@ -62,7 +62,7 @@ fn an_error_names_the_variable_or_the_file_that_is_to_blame() {
 
 #[test]
 fn a_nearly_right_variable_is_an_error_and_another_programs_is_not() {
-    for (slip, meant) in [
+    for (typo, meant) in [
         ("TRUST_CRLS", "TRUST__CRLS"),
         ("DATABASE_ULR", "DATABASE__URL"),
         ("DATABASE__URL__", "DATABASE__URL"),
@@ -73,8 +73,8 @@ fn a_nearly_right_variable_is_an_error_and_another_programs_is_not() {
         ("CRLS", "TRUST__CRLS"),
         ("DB_URL", "DATABASE__URL"),
     ] {
-        let message = load("", &[(&format!("DX_AUTH_{slip}"), "x")]).unwrap_err().message;
-        assert!(message.starts_with(&format!("DX_AUTH_{slip} ")), "{message}");
+        let message = load("", &[(&format!("DX_AUTH_{typo}"), "x")]).unwrap_err().message;
+        assert!(message.starts_with(&format!("DX_AUTH_{typo} ")), "{message}");
         assert!(message.contains(&format!("like DX_AUTH_{meant},")), "{message}");
     }
     for other in
@@ -109,7 +109,7 @@ fn no_error_shows_a_secret() {
 }
 
 #[test]
-fn what_editors_and_windows_write_is_named() {
+fn an_error_names_a_mistake_left_by_an_editor_or_windows() {
     for (line, cause) in [
         ("timezone = “UTC”", "curly quote"),
         ("timezone = \"UTC”", "curly quote"),
@@ -134,7 +134,7 @@ fn what_editors_and_windows_write_is_named() {
 #[test]
 fn a_tilde_is_the_home_folder_unless_a_folder_has_that_name() {
     let folder = tempfile::tempdir().unwrap();
-    let text = format!("{LEAST}data_dir = '~/data'");
+    let text = format!("{MINIMAL}data_dir = '~/data'");
     let data_dir = || Config::parse(&text, &folder.path().join("config.toml"), []).unwrap().data_dir;
     assert_eq!(data_dir(), std::env::home_dir().unwrap().join("data"));
     std::fs::create_dir_all(folder.path().join("~/data")).unwrap();
@@ -154,7 +154,7 @@ fn fuzz_settings_files() {
     let example = include_str!("../../config.example.toml");
     let turned_on = regex::Regex::new(r"(?m)^#(\S)").unwrap().replace_all(example, "$1");
     let pieces = ["[", "]", "{", "}", "\"", "'", "\\", " = ", "\n", ".", ",", "“", "\u{a0}", "~/", "a.", "9"];
-    fuzz::run(&[example, &turned_on, LEAST], &pieces, |bytes| {
+    fuzz::run(&[example, &turned_on, MINIMAL], &pieces, |bytes| {
         let _ = text_file::decode(bytes).and_then(|text| parse(&text, &[]));
     });
 }
