@@ -4,21 +4,22 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use crate::acl::{Groups, MembershipCache, Policies};
+use crate::admin::start_retention;
 use crate::apd::{AccessFacts, Apd};
-use crate::ca::Authority;
+use crate::ca::{Authority, Mailbox};
 use crate::config::Config;
 use crate::db::{ChangeLog, Db};
 use crate::identity::{AddressCheck, GeoIp, Trust};
 use crate::outbox::Outbox;
 use crate::review::Review;
 use crate::server::{Metrics, RateLimits};
-use crate::support::blocking;
 use crate::support::error::Result;
 use crate::token::{
-    AuditLog, Delegators, FactLoader, Introspector, Retention, Signer, TokenCache, TokenIssuer, TokenReader,
+    AuditLog, Delegators, FactLoader, Introspector, Signer, TokenCache, TokenIssuer, TokenReader,
     TokenRevoker,
 };
 use crate::usage::{DailyCountStore, Meter, UsageReports};
+use crate::work::{Costly, Tasks};
 
 #[derive(Clone)]
 pub struct App(Arc<Components>);
@@ -43,7 +44,7 @@ pub struct Components {
     pub meter: Meter,
     pub delegators: Delegators,
     pub usage: UsageReports,
-    pub retention: Retention,
+
     pub ca: Option<Authority>,
     pub review: Review,
     pub apd: Apd,
@@ -109,7 +110,7 @@ impl App {
             usage: UsageReports { db: db.clone() },
             revoker: TokenRevoker { db: db.clone() },
             audit: AuditLog { db: db.clone(), trust: trust.clone(), reader },
-            retention: Retention { db: db.clone(), groups: groups.clone(), apd: apd.clone() },
+
             ca: config.ca.as_ref().map(|_| Authority::new(&config, db.clone())).transpose()?,
             review: Review::new(
                 &config,
@@ -131,12 +132,32 @@ impl App {
         })))
     }
 
+    /// Starts all that a node does without a request.
+    pub fn start_tasks(&self) -> Result<Tasks> {
+        let mut tasks = Tasks::default();
+        self.log.start_tasks(&self.db, &mut tasks);
+        self.trust.start_tasks(&mut tasks);
+        self.signer.start_tasks(&mut tasks);
+        self.issuer.start_tasks(&self.db, &mut tasks);
+        self.meter.start_tasks(self.config.timezone, &mut tasks);
+        self.outbox.start_tasks(&mut tasks);
+        self.apd.start_tasks(&mut tasks);
+        start_retention(self.config.operations.retention_days, &self.db, &self.apd, &mut tasks);
+        if let Some(ca) = &self.ca {
+            ca.start_tasks(&self.config, &self.trust, &mut tasks);
+            Mailbox::new(&self.config, ca)?.into_iter().for_each(|mailbox| mailbox.start_task(&mut tasks));
+        }
+        Ok(tasks)
+    }
+
     /// Reads certificates, roots, CRLs, signing keys and GeoIP again. A bad file keeps the old one.
     pub async fn reload(&self) {
         self.trust.reload().await;
-        self.signer.reload().await;
+        if let Err(error) = self.signer.reload().await {
+            tracing::warn!("{error}");
+        }
         let geoip = self.geoip.clone();
-        if let Err(error) = blocking::run(move || geoip.reload()).await.flatten() {
+        if let Err(error) = Costly::General.run(move || geoip.reload()).await.flatten() {
             tracing::warn!(%error, "the GeoIP database in use stays");
         }
     }

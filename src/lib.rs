@@ -24,6 +24,7 @@ mod server;
 mod support;
 mod token;
 mod usage;
+mod work;
 
 pub use cli::run;
 #[doc(hidden)]

@@ -11,8 +11,8 @@ use super::proposals::Proposal;
 use super::version::NewVersion;
 use crate::aperture::{self, Policy};
 use crate::names::{Email, ProviderId};
-use crate::support::blocking;
 use crate::support::error::{Error, Result};
+use crate::work::Costly;
 
 const MAX_COMMENT_CHARS: usize = 2000;
 
@@ -62,8 +62,9 @@ impl PreparedChange {
         previous_version: Option<i32>,
     ) -> Result<Self> {
         let policy = draft.policy.clone();
-        let compiled =
-            blocking::run_if(draft.source.len() > SMALL_POLICY_BYTES, move || policy.to_bytes()).await?;
+        let compiled = Costly::General
+            .run_if(draft.source.len() > SMALL_POLICY_BYTES, move || policy.to_bytes())
+            .await?;
         Ok(Self { base_version, draft, compiled, action: action.into(), previous_version })
     }
 

@@ -12,7 +12,7 @@ use crate::db::{Db, delete_some};
 use crate::names::{Email, GroupName, ProviderId};
 use crate::support::clock::Timestamp;
 use crate::support::error::{Error, Result};
-use crate::support::tenant;
+use crate::work::{Costly, Tenant};
 
 const ROWS_AT_ONCE: u32 = 2000;
 
@@ -100,13 +100,13 @@ impl Groups {
         group: Option<GroupName>,
         now: DateTime<Utc>,
     ) -> impl Stream<Item = Result<Vec<Membership>>> + use<> {
-        let (shared, tenant) = (Arc::new((self.clone(), provider, group)), tenant::current());
+        let (shared, tenant) = (Arc::new((self.clone(), provider, group)), Tenant::current());
         stream::try_unfold(Some(<[String; 2]>::default()), move |after| {
             let shared = shared.clone();
-            tenant::scope(tenant, async move {
+            Tenant::scope(tenant, async move {
                 let ((groups, provider, group), Some(after)) = (&*shared, after) else { return Ok(None) };
                 let search = MemberSearch { group: group.as_ref(), text: "", after, limit: ROWS_AT_ONCE };
-                let page = tenant::one_at_a_time(groups.search(provider, search, now)).await?;
+                let page = Costly::query(groups.search(provider, search, now)).await?;
                 let next = page.get(ROWS_AT_ONCE as usize - 1).map(Membership::sort_key);
                 Ok((!page.is_empty()).then_some((page, next)))
             })
@@ -197,8 +197,8 @@ impl Groups {
     }
 
     /// Deletes some of the memberships that expired before `cutoff`, and says how many.
-    pub async fn delete_expired(&self, cutoff: DateTime<Utc>) -> Result<u64> {
-        Ok(delete_some(&self.db, "past_memberships", "valid_till < $1", cutoff).await?
-            + delete_some(&self.db, "memberships", "valid_till < $1", cutoff).await?)
+    pub async fn delete_expired(db: &Db, cutoff: DateTime<Utc>) -> Result<u64> {
+        Ok(delete_some(db, "past_memberships", "valid_till < $1", cutoff).await?
+            + delete_some(db, "memberships", "valid_till < $1", cutoff).await?)
     }
 }

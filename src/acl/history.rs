@@ -7,7 +7,8 @@ use super::policies::Policies;
 use crate::aperture;
 use crate::names::ProviderId;
 use crate::support::clock::Timestamp;
-use crate::support::error::{Error, Result};
+use crate::support::cursor;
+use crate::support::error::Result;
 
 /// A page is cut short, with a cursor, once its policies hold this much text.
 pub(super) const PAGE_BYTES: i64 = 8 << 20;
@@ -67,12 +68,10 @@ impl Policies {
         limit: u32,
         cursor: Option<&str>,
     ) -> Result<HistoryPage> {
-        let newest = cursor.map_or(Ok(i32::MAX), |cursor| {
-            let version = cursor.parse().ok().filter(|version| *version > 0);
-            version.ok_or_else(|| {
-                Error::bad_input("cursor: send a reply's next-cursor as it came").with_input(cursor)
-            })
-        })?;
+        // The cursor of format 2 is the version as a decimal number, which no Base64 of a version looks like.
+        let of_format_2 = |cursor: &str| cursor.parse().ok().filter(|version| *version > 0);
+        let newest: i32 =
+            cursor.map_or(Ok(i32::MAX), |it| of_format_2(it).map_or_else(|| cursor::read(it), Ok))?;
         let versions: Vec<Version> = sqlx::query_as(
             "SELECT version, source, changed_at, action, comment, certificate_serial, origin, previous_version, approved_by
              FROM (SELECT *, sum(octet_length(source)) OVER (ORDER BY version DESC) - octet_length(source) AS before
@@ -88,6 +87,6 @@ impl Policies {
         .await?;
         // Versions count up from 1 without a gap.
         let next = versions.last().map(|oldest| oldest.version - 1).filter(|next| *next > 0);
-        Ok(HistoryPage { versions, next_cursor: next.map(|next| next.to_string()) })
+        Ok(HistoryPage { versions, next_cursor: next.as_ref().map(cursor::write) })
     }
 }

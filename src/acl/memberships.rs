@@ -9,7 +9,7 @@ use sqlx::PgConnection;
 use crate::db::{BatchJob, ChangeLog, Db, Dependencies, FactCache, FactSource, Key, column};
 use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, Result};
-use crate::support::{background, tenant};
+use crate::work::Costly;
 
 /// Of one consumer with one provider.
 const MAX_GROUPS: u32 = 100_000;
@@ -49,8 +49,8 @@ impl MembershipCache {
         match self.cache.get(id, dependencies).await? {
             Some(memberships) => Ok(memberships),
             None => {
-                let read = async { background::run(self.clone().read_alone(id.clone())).await? };
-                Box::pin(tenant::one_at_a_time(read)).await
+                let read = Costly::query_in_background(self.clone().read_alone(id.clone()));
+                Box::pin(read).await
             }
         }
     }

@@ -13,7 +13,7 @@ use crate::names::ProviderId;
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::{Error, Result};
 use crate::support::keyed_lock::KeyedMutex;
-use crate::support::{blocking, tenant};
+use crate::work::{Costly, Tenant};
 
 const COMPILED_BYTES: usize = 256 << 20;
 
@@ -62,7 +62,7 @@ impl Policies {
             }
         };
         // All the provider's consumers wait for it, so it must not queue behind the work of one.
-        Box::pin(tenant::scope(None, self.loading.with_lock(provider, load_once))).await
+        Box::pin(Tenant::scope(None, self.loading.with_lock(provider, load_once))).await
     }
 
     async fn load(&self, provider: &ProviderId) -> Result<Option<Arc<Policy>>> {
@@ -73,7 +73,7 @@ impl Policies {
         .fetch_optional(&mut *self.db.read().await?)
         .await?;
         let Some((version, etag, compiled, format)) = row else { return Ok(None) };
-        let decoded = blocking::DECIDING.run_if(compiled.len() > SMALL_POLICY_BYTES, move || {
+        let decoded = Costly::Deciding.run_if(compiled.len() > SMALL_POLICY_BYTES, move || {
             (format == Policy::FORMAT).then(|| Policy::from_bytes(&compiled)).flatten()
         });
         let policy = Arc::new(match decoded.await? {

@@ -14,6 +14,7 @@ use crate::aperture::Comparison;
 use crate::db::{Db, delete_some};
 use crate::names::{Email, ProviderId};
 use crate::support::clock::Timestamp;
+use crate::support::cursor::{self, TimeAndId};
 use crate::support::error::{Error, Result};
 
 const MAX_PENDING: i64 = 20;
@@ -166,22 +167,19 @@ impl Proposal {
         limit: u32,
         cursor: Option<&str>,
     ) -> Result<ProposalPage> {
-        let before = cursor.map(|cursor| {
-            let parts = cursor.split_once('_');
-            let parsed = parts.and_then(|(micros, id)| {
-                DateTime::from_timestamp_micros(micros.parse().ok().filter(|it| *it >= 0)?)
-                    .zip(id.parse().ok())
-            });
-            parsed.ok_or_else(|| {
-                Error::bad_input("cursor: send a reply's next-cursor as it came").with_input(cursor)
-            })
-        });
-        let (before_time, before_id): (Option<DateTime<Utc>>, Option<Uuid>) = before.transpose()?.unzip();
+        // The cursor of format 2 is `MICROSECONDS_ID`.
+        let of_format_2 = |cursor: &str| {
+            cursor
+                .split_once('_')
+                .and_then(|(micros, id)| TimeAndId::new(micros.parse().ok()?, id.parse().ok()?))
+        };
+        let TimeAndId(before_time, before_id) = cursor
+            .map_or(Ok(TimeAndId::start()), |it| of_format_2(it).map_or_else(|| cursor::read(it), Ok))?;
         let mut connection = db.read().await?;
         // The ids first, so that only one page of sources is read.
         let found: Vec<(Uuid, i64)> = sqlx::query_as(
             "SELECT id, coalesce(octet_length(source) + pg_column_size(comparison) * 10, 0)::bigint FROM proposals
-             WHERE (provider = $1 OR asked @> ARRAY[$2::text]) AND ($3::timestamptz IS NULL OR (proposed_at, id) < ($3, $4))
+             WHERE (provider = $1 OR asked @> ARRAY[$2::text]) AND (proposed_at, id) < ($3, $4)
              ORDER BY proposed_at DESC, id DESC LIMIT $5",
         )
         .bind(provider.map(ProviderId::as_str))
@@ -201,7 +199,7 @@ impl Proposal {
             sqlx::query_as("SELECT * FROM proposals WHERE id = ANY ($1) ORDER BY proposed_at DESC, id DESC");
         let proposals: Vec<Self> = query.bind(&ids).fetch_all(&mut *connection).await?;
         let last = proposals.last().filter(|_| found.len() > ids.len());
-        let next_cursor = last.map(|last| format!("{}_{}", last.proposed_at.0.timestamp_micros(), last.id));
+        let next_cursor = last.map(|last| cursor::write(&TimeAndId(last.proposed_at.0, last.id)));
         Ok(ProposalPage { proposals, next_cursor })
     }
 

@@ -1,6 +1,7 @@
 //! What the exchange's administrator does about a person: see all that they have, suspend and resume.
 
 mod person;
+mod retention;
 mod reviewers;
 mod suspend;
 
@@ -12,6 +13,7 @@ use crate::db::Db;
 use crate::outbox::Operator;
 use crate::support::error::Result;
 pub use person::PersonReport;
+pub use retention::start_retention;
 
 pub struct Admin {
     db: Db,

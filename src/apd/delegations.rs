@@ -13,6 +13,7 @@ use super::role::Role;
 use super::state::Apd;
 use crate::db::{self, Db};
 use crate::names::Email;
+use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result};
 
 const PATH: &str = "/delegations";
@@ -72,8 +73,8 @@ impl Delegation {
 }
 
 impl Listed for Delegation {
-    fn sort_key(&self) -> (NaiveDateTime, Uuid) {
-        (self.created_at, self.id)
+    fn sort_key(&self) -> TimeAndId {
+        TimeAndId(self.created_at.and_utc(), self.id)
     }
 }
 

@@ -11,8 +11,9 @@ use super::held::{Held, HeldAccessPolicies, When, held_columns};
 use crate::db::{BatchJob, ChangeLog, Db, Dependencies, FactCache, FactSource, Key, column};
 use crate::identity::Trust;
 use crate::names::{Email, ProviderId, ResourceId};
+use crate::support::clock;
 use crate::support::error::{Error, Result};
-use crate::support::{background, clock, tenant};
+use crate::work::Costly;
 
 /// A consumer who holds more than this from one provider has them looked up for each request.
 const MAX_CACHED: u16 = 256;
@@ -92,11 +93,7 @@ impl AccessFacts {
             })?;
             Ok(found.into_values().next().unwrap_or_default())
         };
-        if is_heavy {
-            tenant::one_at_a_time(async { background::run(read).await? }).await
-        } else {
-            read.await
-        }
+        if is_heavy { Costly::query_in_background(read).await } else { read.await }
     }
 }
 

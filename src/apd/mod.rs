@@ -29,6 +29,7 @@ mod warning;
 
 use self::notifications::DelegateMailer;
 use crate::outbox::Worker;
+use crate::work::Tasks;
 
 pub use active::{AccessPolicySummary, ActivePolicies};
 pub use actor::{Actor, CertificateHolder};
@@ -51,12 +52,12 @@ pub use warning::{GrantCheck, Warning};
 
 impl Apd {
     /// Does what no caller should wait for: fetches the AAA server's key, and asks it for the
-    /// delegates to mail. Without `[apd]` it returns at once.
-    pub async fn run(&self) {
+    /// delegates to mail. Without `[apd]` there is nothing to do.
+    pub fn start_tasks(&self, tasks: &mut Tasks) {
         if let Some(deployment) = &self.deployment {
             let mailer = DelegateMailer { db: self.db.clone(), deployment: deployment.clone() };
-            let worker = Worker::new(self.db.clone(), mailer);
-            tokio::join!(deployment.refresh_key(), worker.run());
+            Worker::new(self.db.clone(), mailer).start_task(tasks);
+            deployment.start_tasks(tasks);
         }
     }
 }

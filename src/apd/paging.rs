@@ -1,30 +1,24 @@
 //! Lists, newest first, a page at a time.
 
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use chrono::{DateTime, NaiveDateTime, Utc};
 use futures_util::TryStreamExt;
 use serde::{Deserialize, Serialize};
 use sqlx::postgres::{PgArguments, PgRow};
 use sqlx::query::QueryAs;
 use sqlx::{FromRow, Postgres};
 use utoipa::{IntoParams, ToSchema};
-use uuid::Uuid;
 
 use super::actor::Actor;
 use super::change::{SUCCESS_TITLE, SUCCESS_TYPE};
 use super::role::Role;
 use super::state::Apd;
+use crate::support::cursor::{self, TimeAndId};
 use crate::support::error::{Error, Result};
-use crate::support::tenant;
+use crate::work::Costly;
 
 const MAX_ROWS: u16 = 10_000;
 
 /// A page ends early once its constraints and additional information come to this much.
 const MAX_OBJECT_BYTES: usize = 8 << 20;
-
-/// The last microsecond of the year 9999.
-const END_OF_TIME: i64 = 253_402_300_799_999_999;
 
 #[derive(Clone, Debug, Default, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -55,7 +49,7 @@ pub struct Page<T> {
 
 pub(super) trait Listed: for<'r> FromRow<'r, PgRow> + Send + Unpin {
     /// What the list is sorted by.
-    fn sort_key(&self) -> (NaiveDateTime, Uuid);
+    fn sort_key(&self) -> TimeAndId;
 
     /// The size of the parts that users may make large.
     fn object_bytes(&self) -> usize {
@@ -124,11 +118,8 @@ impl<T: Listed> PageQuery<T> {
         let limit = limit
             .filter(|limit| (1..=MAX_ROWS).contains(limit))
             .ok_or_else(|| Error::bad_input(format!("limit must be from 1 to {MAX_ROWS}")))?;
-        let start = match &listing.cursor {
-            Some(cursor) => read_cursor(cursor),
-            None => DateTime::from_timestamp_micros(END_OF_TIME).map(|time| (time, Uuid::max())),
-        };
-        let (time, id) = start.ok_or_else(|| {
+        let start = listing.cursor.as_deref().map_or(Ok(TimeAndId::start()), cursor::read);
+        let TimeAndId(time, id) = start.map_err(|_| {
             Error::bad_input("cursor is not one of this server's; pass on a nextCursor unchanged")
         })?;
         // One row more tells whether another page follows.
@@ -153,7 +144,7 @@ impl<T: Listed> PageQuery<T> {
     }
 
     pub(super) async fn fetch(self, apd: &Apd) -> Result<Page<T>> {
-        tenant::one_at_a_time(self.read(apd)).await
+        Costly::query(self.read(apd)).await
     }
 
     async fn read(self, apd: &Apd) -> Result<Page<T>> {
@@ -162,7 +153,7 @@ impl<T: Listed> PageQuery<T> {
         let (mut results, mut bytes, mut next_cursor) = (Vec::new(), 0, None);
         while let Some(row) = rows.try_next().await? {
             if results.len() == usize::from(self.limit) || bytes > MAX_OBJECT_BYTES {
-                next_cursor = results.last().map(T::sort_key).map(write_cursor);
+                next_cursor = results.last().map(|last: &T| cursor::write(&last.sort_key()));
                 break;
             }
             bytes += row.object_bytes();
@@ -170,15 +161,4 @@ impl<T: Listed> PageQuery<T> {
         }
         Ok(Page { r#type: SUCCESS_TYPE, title: SUCCESS_TITLE, results, next_cursor })
     }
-}
-
-fn write_cursor((time, id): (NaiveDateTime, Uuid)) -> String {
-    URL_SAFE_NO_PAD.encode([&time.and_utc().timestamp_micros().to_be_bytes()[..], id.as_bytes()].concat())
-}
-
-fn read_cursor(cursor: &str) -> Option<(DateTime<Utc>, Uuid)> {
-    let bytes = URL_SAFE_NO_PAD.decode(cursor).ok()?;
-    let (time, id) = bytes.split_first_chunk()?;
-    let micros = Some(i64::from_be_bytes(*time)).filter(|micros| (0..=END_OF_TIME).contains(micros))?;
-    Some((DateTime::from_timestamp_micros(micros)?, Uuid::from_slice(id).ok()?))
 }

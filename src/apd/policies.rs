@@ -22,8 +22,9 @@ use super::state::Apd;
 use super::warning::{GrantCheck, granted_ids, unenforced_quota};
 use crate::db::column;
 use crate::names::Email;
+use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result};
-use crate::support::tenant;
+use crate::work::Costly;
 
 const CREATE: Endpoint =
     Endpoint { method: "POST", path: "/policies", detail: "Policy created successfully" };
@@ -117,8 +118,8 @@ pub struct AccessPolicy {
 }
 
 impl Listed for AccessPolicy {
-    fn sort_key(&self) -> (NaiveDateTime, Uuid) {
-        (self.updated_at, self.id)
+    fn sort_key(&self) -> TimeAndId {
+        TimeAndId(self.updated_at.and_utc(), self.id)
     }
 
     fn object_bytes(&self) -> usize {
@@ -161,7 +162,7 @@ impl Apd {
             let ids = insert(&mut change.transaction, actor, &accesses, &terms, now).await?;
             change.finish(&CREATE, &body.sent, &ids).await
         };
-        if entries.len() > LIGHT_BATCH { tenant::one_at_a_time(store).await } else { store.await }
+        if entries.len() > LIGHT_BATCH { Costly::query(store).await } else { store.await }
     }
 
     pub async fn policies(

@@ -20,6 +20,7 @@ use super::role::Role;
 use super::state::Apd;
 use super::warning::{GrantCheck, Warning, granted_ids, unenforced_quota};
 use crate::db::{self, Transaction};
+use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result, excerpt};
 
 const PATH: &str = "/policies/requests";
@@ -118,8 +119,8 @@ pub struct AccessRequest {
 }
 
 impl Listed for AccessRequest {
-    fn sort_key(&self) -> (NaiveDateTime, Uuid) {
-        (self.updated_at, self.id)
+    fn sort_key(&self) -> TimeAndId {
+        TimeAndId(self.updated_at.and_utc(), self.id)
     }
 
     fn object_bytes(&self) -> usize {

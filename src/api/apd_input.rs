@@ -8,8 +8,9 @@ use super::callers;
 use super::input::{HEAVY_BYTES, after_bearer, parse_json, single_header, whole_body};
 use crate::apd::{AaaServer, Actor, Body, CertificateHolder, Listing};
 use crate::app::App;
+use crate::support::clock;
 use crate::support::error::{Error, Result, excerpt};
-use crate::support::{blocking, clock};
+use crate::work::Costly;
 
 /// An `Authorization` header alone decides who calls, whatever certificate came with it.
 impl FromRequestParts<App> for Actor {
@@ -48,7 +49,7 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest<App> for Body<T> {
     async fn from_request(request: Request, _app: &App) -> Result<Self> {
         let bytes = whole_body(request.into_body()).await?;
         let is_heavy = bytes.len() > HEAVY_BYTES;
-        blocking::CODING
+        Costly::Coding
             .run_if(is_heavy, move || Ok(Self { input: parse_json(&bytes)?, sent: parse_json(&bytes)? }))
             .await?
     }

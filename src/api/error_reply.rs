@@ -11,6 +11,7 @@ use utoipa::ToSchema;
 use super::reply::JSON;
 use crate::aperture::Comparison;
 use crate::support::error::{Error, ErrorKind};
+use crate::support::reason::Reason;
 
 impl Error {
     pub fn status(&self) -> StatusCode {
@@ -123,7 +124,7 @@ impl Envelope {
                 serde_json::to_vec(&ApdError { r#type: format!("urn:dx:acl:{name}"), title, detail })
             }
             Self::OAuth => serde_json::to_vec(&OAuthError {
-                error: error.code.unwrap_or(oauth_error(error.kind)),
+                error: oauth_error(error),
                 error_description: with_input(error).chars().map(in_oauth_description).collect(),
             }),
         };
@@ -164,12 +165,15 @@ fn apd_type_and_title(kind: ErrorKind) -> (&'static str, &'static str) {
     }
 }
 
-fn oauth_error(kind: ErrorKind) -> &'static str {
-    match kind {
-        ErrorKind::Unauthenticated => "invalid_client",
-        ErrorKind::Forbidden => "unauthorized_client",
-        ErrorKind::TooManyRequests { .. } | ErrorKind::Unavailable => "temporarily_unavailable",
-        ErrorKind::Internal => "server_error",
+fn oauth_error(error: &Error) -> &'static str {
+    match (error.reason, error.kind) {
+        (Some(Reason::InvalidScope), _) => "invalid_scope",
+        (Some(Reason::InvalidAuthorizationDetails), _) => "invalid_authorization_details",
+        (Some(Reason::UnsupportedGrantType), _) => "unsupported_grant_type",
+        (_, ErrorKind::Unauthenticated) => "invalid_client",
+        (_, ErrorKind::Forbidden) => "unauthorized_client",
+        (_, ErrorKind::TooManyRequests { .. } | ErrorKind::Unavailable) => "temporarily_unavailable",
+        (_, ErrorKind::Internal) => "server_error",
         _ => "invalid_request",
     }
 }

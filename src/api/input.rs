@@ -13,7 +13,8 @@ use utoipa::openapi::schema::{AnyOfBuilder, ObjectBuilder, Type};
 use utoipa::openapi::{RefOr, Schema};
 
 use crate::support::error::{Error, Result, excerpt};
-use crate::support::{blocking, json, text_file};
+use crate::support::{json, text_file};
+use crate::work::Costly;
 
 pub const HEAVY_BYTES: usize = 16 << 10;
 
@@ -41,7 +42,7 @@ pub async fn read_json_into<T: DeserializeOwned, Checked: Send + 'static>(
     check: impl FnOnce(T) -> Result<Checked> + Send + 'static,
 ) -> Result<Checked> {
     let body = whole_body(body).await?;
-    blocking::CODING.run_if(body.len() > HEAVY_BYTES, move || check(parse_json(&body)?)).await?
+    Costly::Coding.run_if(body.len() > HEAVY_BYTES, move || check(parse_json(&body)?)).await?
 }
 
 /// The server has already read it, within its bounds, into one frame.

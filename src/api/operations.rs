@@ -14,6 +14,7 @@ use tokio::time::timeout;
 
 use crate::app::App;
 use crate::support::clock;
+use crate::work;
 
 /// A scrape must not wait long for a database that is away.
 const OUTBOX_TIMEOUT: Duration = Duration::from_secs(1);
@@ -65,6 +66,10 @@ async fn measure(app: &App) -> Registry {
     gauges("outbox_depth", "Mail and audit events that wait to be sent", "kind", waiting.collect());
     let pool = vec![("idle", idle as f64), ("busy", open.saturating_sub(idle) as f64)];
     gauges("pool_connections", "Pooled database connections", "state", pool);
+    let successes = work::last_successes();
+    let times = successes.iter().map(|(task, at)| (task.as_str(), at.timestamp_millis() as f64 / 1000.0));
+    let help = "When a background task last ended a round without an error, or 0 if it has not yet";
+    gauges("task_last_success_timestamp_seconds", help, "task", times.collect());
     let days_left = (app.trust.server_certificate_end() - now).as_seconds_f64() / 86_400.0;
     registry.register(
         "server_certificate_days_left",

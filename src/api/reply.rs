@@ -10,10 +10,9 @@ use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::support::blocking;
 use crate::support::error::{Error, Result};
 use crate::support::keyed_lock::{KeyedPermit, KeyedSemaphore};
-use crate::support::tenant::{self, Tenant};
+use crate::work::{Costly, Tenant};
 
 /// For one tenant.
 const STREAMS_AT_ONCE: u32 = 4;
@@ -38,7 +37,7 @@ impl<T: Serialize> IntoResponse for Json<T> {
 impl<T: Serialize + Send + 'static> Json<T> {
     /// For a reply that may run to megabytes.
     pub async fn rendered_aside_if(self, is_large: bool) -> Result<Response> {
-        blocking::CODING.run_if(is_large, move || self.into_response()).await
+        Costly::Coding.run_if(is_large, move || self.into_response()).await
     }
 }
 
@@ -46,7 +45,7 @@ impl<T: Serialize + Send + 'static> Json<T> {
 pub(super) async fn stream_permit() -> Result<KeyedPermit<Option<Tenant>>> {
     static SENDING: LazyLock<KeyedSemaphore<Option<Tenant>, STREAMS_AT_ONCE>> =
         LazyLock::new(Default::default);
-    SENDING.acquire(tenant::current(), 1).await
+    SENDING.acquire(Tenant::current(), 1).await
 }
 
 /// An array of the rows of all pages, none of which is empty. One that has a second page is sent while the rest is read.

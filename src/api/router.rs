@@ -22,10 +22,9 @@ use crate::app::App;
 use crate::db::ChangeLog;
 use crate::identity::Trust;
 use crate::server::{ConnectionInfo, Route, Router};
-use crate::support::background;
 use crate::support::error::{Error, Result};
 use crate::support::keyed_lock::KeyedSemaphore;
-use crate::support::tenant::{self, Tenant};
+use crate::work::{Tenant, background, count_ordinary_request};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 
@@ -101,7 +100,7 @@ impl Router for Api {
         let handler = Box::pin(self.handlers.clone().call(request));
         let handler = match route.is_frequent && !is_large {
             true => {
-                tenant::count_ordinary_request();
+                count_ordinary_request();
                 Either::Left(handler)
             }
             false => Either::Right(Box::pin(async move {
@@ -118,7 +117,7 @@ impl Router for Api {
                 handled.await.unwrap_or_else(|error| Ok(error.into_response()))
             })),
         };
-        tenant::scope(Some(tenant), async move {
+        Tenant::scope(Some(tenant), async move {
             format.wrap(tokio::select! {
                 biased;
                 Ok(response) = handler => response,

@@ -13,14 +13,14 @@ use super::request::{
 use super::subject::Subject;
 use crate::identity::{Caller, record_revocation};
 use crate::names::{Host, Serial};
-use crate::support::blocking;
 use crate::support::error::{Error, Result};
+use crate::work::Costly;
 
 impl Authority {
     /// The subject is copied whole, so every field and restriction stays, known to us or not.
     pub async fn renew(&self, caller: &Caller, csr: String, now: DateTime<Utc>) -> Result<IssuedCertificate> {
         self.recognise(caller, now).await?;
-        let key = blocking::run(move || PublicKey::from_csr(csr.as_bytes())).await??;
+        let key = Costly::General.run(move || PublicKey::from_csr(csr.as_bytes())).await??;
         let old = der::parse(caller.certificate())?;
         let email = caller.email().cloned();
         let mut subject = Subject::copy_of(old.subject())?;

@@ -3,40 +3,54 @@
 use std::time::{Duration, Instant};
 
 use chrono::{DateTime, Utc};
+use futures_util::FutureExt;
 
 use super::authority::Authority;
 use super::server_certificate::RENEWAL_MARGIN;
-use crate::config::Config;
+use crate::config::{Config, TlsSettings};
 use crate::identity::Trust;
 use crate::support::clock;
+use crate::support::error::Result;
+use crate::work::Tasks;
 
 /// An attempt may leave a record, so they are few.
 const BETWEEN_RENEWAL_ATTEMPTS: Duration = Duration::from_secs(3600);
 
+/// The end of the server certificate that a node last tried to renew, and when it tried.
+type LastAttempt = Option<(DateTime<Utc>, Instant)>;
+
 impl Authority {
-    /// Never returns.
-    pub async fn keep_up(&self, config: &Config, trust: &Trust) {
-        let mut attempt: Option<(DateTime<Utc>, Instant)> = None;
-        loop {
-            let (now, end) = (clock::now(), trust.server_certificate_end());
-            if end - now < RENEWAL_MARGIN
-                && attempt.is_none_or(|(of, at)| of != end || at.elapsed() > BETWEEN_RENEWAL_ATTEMPTS)
-            {
-                attempt = Some((end, Instant::now()));
-                match self.renew_server_certificate(&config.tls, now).await {
-                    Ok(true) => trust.reload().await,
-                    Ok(false) => {}
-                    Err(error) => {
-                        tracing::warn!("tls.certificate expires on {end}, and cannot be renewed: {error}")
-                    }
-                }
-            }
-            if config.mail.is_some()
-                && let Err(error) = self.remind(config, now).await
-            {
-                tracing::debug!(%error, "cannot look for certificates that expire");
-            }
-            tokio::time::sleep(Duration::from_secs(config.trust.refresh_seconds)).await;
+    pub fn start_tasks(&self, config: &Config, trust: &Trust, tasks: &mut Tasks) {
+        let period = Duration::from_secs(config.trust.refresh_seconds);
+        let state = (self.clone(), config.tls.clone(), trust.clone(), None);
+        tasks.repeat(
+            "ca_renewal",
+            move |_| period,
+            state,
+            |(ca, tls, trust, last)| ca.renew_if_due(tls, trust, last).boxed(),
+        );
+        if config.mail.is_some() {
+            let state = (self.clone(), config.clone());
+            tasks.repeat(
+                "ca_reminders",
+                move |_| period,
+                state,
+                |(ca, config)| ca.remind(config, clock::now()).boxed(),
+            );
         }
+    }
+
+    async fn renew_if_due(&self, tls: &TlsSettings, trust: &Trust, last: &mut LastAttempt) -> Result<()> {
+        let (now, end) = (clock::now(), trust.server_certificate_end());
+        if end - now < RENEWAL_MARGIN
+            && last.is_none_or(|(of, at)| of != end || at.elapsed() > BETWEEN_RENEWAL_ATTEMPTS)
+        {
+            *last = Some((end, Instant::now()));
+            let context = format!("tls.certificate expires on {end}, and cannot be renewed");
+            if self.renew_server_certificate(tls, now).await.map_err(|error| error.context(context))? {
+                trust.reload().await;
+            }
+        }
+        Ok(())
     }
 }

@@ -2,15 +2,17 @@
 
 use std::net::SocketAddr;
 use std::pin::pin;
+use std::time::Duration;
 
+use futures_util::FutureExt;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{Signal, SignalKind, signal};
-use tokio::task::JoinSet;
+
 use tokio_util::sync::CancellationToken;
 
 use crate::api::{self, Api};
 use crate::app::App;
-use crate::ca::Mailbox;
+
 use crate::config::Config;
 use crate::console;
 use crate::db::{Database, Db};
@@ -41,7 +43,7 @@ pub async fn run(config: Config, ready: impl AsyncFnOnce(&App, SocketAddr) -> Re
 async fn serve(
     mut config: Config,
     db: Db,
-    mut hangup: Signal,
+    hangup: Signal,
     told_to_stop: impl Future<Output = ()>,
     ready: impl AsyncFnOnce(&App, SocketAddr) -> Result<()>,
 ) -> Result<()> {
@@ -52,37 +54,18 @@ async fn serve(
     config.listen = address;
     let app = App::start(config, db).await?;
 
-    // Dropped at the end, which aborts every task in it.
-    let mut background = JoinSet::new();
+    // Dropped at the end, which stops them.
+    let mut tasks = app.start_tasks()?;
     if let Some(operations) = app.config.operations.listen {
         let (listener, app) = (server::bind(operations, "operations.listen")?, app.clone());
-        background
-            .spawn(server::serve_plain(listener, move |request| api::answer_operator(app.clone(), request)));
+        server::serve_plain(listener, move |request| api::answer_operator(app.clone(), request), &mut tasks);
     }
-    let (trust, outbox, apd) = (app.trust.clone(), app.outbox.clone(), app.apd.clone());
-    background.spawn(async move { trust.maintain().await });
-    background.spawn(async move { outbox.run().await });
-    background.spawn(async move { apd.run().await });
-    let signer = app.signer.clone();
-    background.spawn(async move { signer.maintain().await });
-    let (meter, timezone) = (app.meter.clone(), app.config.timezone);
-    background.spawn(async move { meter.keep_up(timezone).await });
-    let sweeping = app.clone();
-    background.spawn(async move { sweeping.retention.run(sweeping.config.operations.retention_days).await });
-    if let Some(authority) = app.ca.clone() {
-        if let Some(mailbox) = Mailbox::new(&app.config, &authority)? {
-            background.spawn(mailbox.watch());
-        }
-        let app = app.clone();
-        background.spawn(async move { authority.keep_up(&app.config, &app.trust).await });
-    }
-
-    let reloading = app.clone();
-    background.spawn(async move {
-        while hangup.recv().await.is_some() {
-            reloading.reload().await;
-        }
-    });
+    tasks.repeat(
+        "sighup",
+        |_| Duration::ZERO,
+        (app.clone(), hangup),
+        |(app, hangup)| Box::pin(hangup.recv().then(|_| app.reload()).map(Ok)),
+    );
     let api = Api::new(&app, console::routes(&app))?;
     let server = Server::new(api, &app.config, app.trust.clone(), app.limits.clone(), app.metrics.clone());
     tracing::info!(%address, name = app.config.name, version = env!("CARGO_PKG_VERSION"), "listening");

@@ -15,8 +15,9 @@ use crate::apd::Actor;
 use crate::api;
 use crate::app::App;
 use crate::names::{Email, ProviderId};
+use crate::support::clock;
 use crate::support::error::{Error, Result};
-use crate::support::{blocking, clock};
+use crate::work::Costly;
 
 pub const PAGE_ROWS: u32 = 25;
 
@@ -97,7 +98,7 @@ impl FromRequest<App> for PageContext {
             session_expires_at,
             origin: api::page_origin(&head.headers),
             query: FormData::of_query(&head.uri)?,
-            posted: blocking::CODING
+            posted: Costly::Coding
                 .run_if(body.len() > LARGE_FORM_BYTES, move || FormData::parse(&body))
                 .await??,
             problem: None,

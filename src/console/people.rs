@@ -10,6 +10,7 @@ use super::words;
 use crate::acl::{MemberSearch, Membership};
 use crate::apd::{ById, Delegation, Listing, NewDelegation, Role};
 use crate::names::{Email, GroupName};
+use crate::support::cursor;
 use crate::support::error::Result;
 
 /// In hours.
@@ -62,18 +63,17 @@ pub async fn show(cx: PageContext) -> Result<Response> {
     let groups = cx.app.groups.sizes(&provider, GROUPS_SHOWN, cx.now).await?;
     let (chosen, text) = (cx.query.get("group"), &cx.query.get("q").to_lowercase());
     let group = cx.query.filled("group").map(GroupName::parse).transpose()?;
-    // No group's name holds a comma.
-    let after = cx.cursor().unwrap_or(",").split_once(',').ok_or_else(out_of_date)?;
-    let search = MemberSearch {
-        group: group.as_ref(),
-        text,
-        after: [after.0.into(), after.1.into()],
-        limit: PAGE_ROWS + 1,
+    let after = match cx.cursor().map(|cursor| (cursor, cursor.split_once(','))) {
+        None => Default::default(),
+        // The cursor of format 2 is `GROUP,CONSUMER`.
+        Some((_, Some((group, consumer)))) => [group.into(), consumer.into()],
+        Some((cursor, None)) => cursor::read(cursor).map_err(|_| out_of_date())?,
     };
+    let search = MemberSearch { group: group.as_ref(), text, after, limit: PAGE_ROWS + 1 };
     let mut members = cx.app.groups.search(&provider, search, cx.now).await?;
     let has_more = members.len() > PAGE_ROWS as usize;
     members.truncate(PAGE_ROWS as usize);
-    let pager = cx.pager(members.last().filter(|_| has_more).map(|last| last.sort_key().join(",")));
+    let pager = cx.pager(members.last().filter(|_| has_more).map(|last| cursor::write(&last.sort_key())));
     cx.render(&GroupsPage { cx: &cx, groups, chosen, members, pager })
 }
 

@@ -9,8 +9,8 @@ use super::policy::difference;
 use crate::acl::{Proposal, ProposalState, ReviewerDecision, Reviewers};
 use crate::names::{Email, ProviderId};
 use crate::review::PolicyDiff;
-use crate::support::blocking;
 use crate::support::error::{Error, Result};
+use crate::work::Costly;
 
 const PROPOSALS_SHOWN: u32 = 10;
 const LINES_SHOWN: usize = 1000;
@@ -46,7 +46,7 @@ pub async fn show(cx: PageContext) -> Result<Response> {
                 cx.app.policies.source(&owner, proposal.base_version).await?.unwrap_or_default(),
                 new.0.clone(),
             );
-            diff = Some(blocking::run(move || PolicyDiff::between(&old, &new, LINES_SHOWN)).await?);
+            diff = Some(Costly::General.run(move || PolicyDiff::between(&old, &new, LINES_SHOWN)).await?);
         }
         proposals.push((proposal, diff));
     }

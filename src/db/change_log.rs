@@ -8,10 +8,10 @@ use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
-use futures_util::TryStreamExt;
+use futures_util::{FutureExt, TryStreamExt};
 use parking_lot::Mutex;
 use sqlx::PgConnection;
-use tokio_util::task::AbortOnDropHandle;
+
 use uuid::Uuid;
 
 use super::batch::{BatchJob, Batcher};
@@ -19,6 +19,7 @@ use super::invalidation::{Dependencies, Epoch, Invalidations, Key};
 use super::transaction::Db;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
+use crate::work::Tasks;
 
 /// A node that has no callers looks this often, so that it too can tell when changes are lost.
 const WATCH_INTERVAL: Duration = Duration::from_secs(1);
@@ -49,7 +50,6 @@ impl Position {
 pub struct ChangeLog {
     follower: Arc<Follower>,
     reader: Batcher<Arc<Follower>>,
-    _watcher: Arc<AbortOnDropHandle<()>>,
 }
 
 struct Follower {
@@ -69,9 +69,25 @@ impl ChangeLog {
             applied_at: clock::now().into(),
             rollbacks: 0.into(),
         });
-        let reader = Batcher::start(db, follower.clone());
-        let watcher = tokio::spawn(watch(db.clone(), follower.clone(), reader.clone()));
-        Ok(Self { follower, reader, _watcher: AbortOnDropHandle::new(watcher).into() })
+        Ok(Self { reader: Batcher::start(db, follower.clone()), follower })
+    }
+
+    /// Follows the log while no request does. The task looks through the general pool, so that the batches' connections
+    /// count as idle and are probed before their next use.
+    pub fn start_tasks(&self, db: &Db, tasks: &mut Tasks) {
+        tasks.repeat(
+            "change_log",
+            |_| WATCH_INTERVAL,
+            (self.clone(), db.clone()),
+            |(log, db)| log.poll(db).boxed(),
+        );
+    }
+
+    async fn poll(&self, db: &Db) -> Result<()> {
+        let latest = async { latest(&mut *db.read().await?).await };
+        let latest =
+            tokio::time::timeout(WATCH_INTERVAL * 3, latest).await.map_err(Error::database_unavailable)??;
+        if self.follower.is_at(&latest) { Ok(()) } else { self.sync().await }
     }
 
     /// Applies every change that was committed, on any node, before this call.
@@ -130,19 +146,6 @@ async fn latest(connection: &mut PgConnection) -> Result<Position> {
 
 fn being_restored() -> Error {
     Error::database_unavailable("its change log or its triggers are missing, as in the middle of a restore")
-}
-
-/// It leaves the batches' connections idle, and so probed before their next use. Requests report the errors.
-async fn watch(db: Db, follower: Arc<Follower>, reader: Batcher<Arc<Follower>>) {
-    loop {
-        tokio::time::sleep(WATCH_INTERVAL).await;
-        let look = async { latest(&mut *db.read().await?).await };
-        if let Ok(Ok(latest)) = tokio::time::timeout(WATCH_INTERVAL * 3, look).await
-            && !follower.is_at(&latest)
-        {
-            let _ = reader.call(()).await;
-        }
-    }
 }
 
 impl Follower {

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio_util::task::AbortOnDropHandle;
+use futures_util::FutureExt;
 
 use super::embedded::EmbeddedPostgres;
 use super::hosts::{Hosts, Need};
 use super::transaction::{BATCH_CONNECTIONS, Db};
 use crate::config::Config;
 use crate::support::error::Result;
+use crate::work::{LastRound, Tasks};
 
 /// Room beside one node's pool: its batches, other commands, an operator's `psql`.
 const SPARE_CONNECTIONS: u32 = 90;
@@ -20,7 +21,7 @@ const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(5);
 
 pub struct Database {
     db: Db,
-    embedded: Option<(Arc<EmbeddedPostgres>, AbortOnDropHandle<()>)>,
+    embedded: Option<(Arc<EmbeddedPostgres>, Tasks)>,
 }
 
 impl Database {
@@ -45,7 +46,12 @@ impl Database {
         let postgres = Arc::new(EmbeddedPostgres::start(&config.data_dir, connection_limit(config)).await?);
         match Db::open(Hosts::one(postgres.options()), pool_size, config.timezone).await {
             Ok(db) => {
-                let watcher = AbortOnDropHandle::new(tokio::spawn(keep_running(postgres.clone())));
+                let mut watcher = Tasks::default();
+                let pause =
+                    |last: LastRound| if last.failures > 0 { PAUSE_AFTER_FAILURE } else { WATCH_INTERVAL };
+                watcher.repeat("embedded_postgres", pause, postgres.clone(), |it| {
+                    restart_if_stopped(it).boxed()
+                });
                 Ok(Self { db, embedded: Some((postgres, watcher)) })
             }
             Err(error) => {
@@ -63,8 +69,7 @@ impl Database {
     pub async fn close(self) {
         self.db.close().await;
         if let Some((postgres, watcher)) = self.embedded {
-            watcher.abort();
-            let _ = watcher.await;
+            watcher.stop().await;
             postgres.leave().await;
         }
     }
@@ -80,15 +85,10 @@ pub(super) fn connection_limit(config: &Config) -> u32 {
     config.database.pool_size.saturating_add(SPARE_CONNECTIONS)
 }
 
-async fn keep_running(postgres: Arc<EmbeddedPostgres>) {
-    loop {
-        tokio::time::sleep(WATCH_INTERVAL).await;
-        if postgres.has_stopped() {
-            tracing::warn!("the embedded Postgres has stopped; starting it again");
-            if let Err(error) = postgres.ensure_running().await {
-                tracing::error!("{error}");
-                tokio::time::sleep(PAUSE_AFTER_FAILURE).await;
-            }
-        }
+async fn restart_if_stopped(postgres: &EmbeddedPostgres) -> Result<()> {
+    if postgres.has_stopped() {
+        tracing::warn!("the embedded Postgres has stopped; starting it again");
+        postgres.ensure_running().await?;
     }
+    Ok(())
 }

@@ -14,6 +14,7 @@ use tokio::time::timeout;
 use super::hosts::Hosts;
 use super::pool::{Connector, Lease, Pool, QUERY_TIMEOUT};
 use crate::support::error::{Error, Result};
+use crate::work::HeldConnection;
 
 pub(super) const BATCH_CONNECTIONS: usize = 6;
 
@@ -105,7 +106,7 @@ impl Db {
     async fn begin_with(&self, statements: &'static str) -> Result<Transaction> {
         let lease = timeout(QUERY_TIMEOUT, Box::pin(self.pool.lease(Some(statements)))).await;
         let lease = lease.map_err(|_| Error::database_unavailable("no connection in time"))??;
-        Ok(Transaction { lease: Box::new(lease), began: Instant::now() })
+        Ok(Transaction { lease: Box::new(lease), began: Instant::now(), _held: HeldConnection::note() })
     }
 
     /// Open connections, and how many of them are idle.
@@ -123,6 +124,7 @@ impl Db {
 pub struct Transaction {
     lease: Box<Lease>,
     began: Instant,
+    _held: HeldConnection,
 }
 
 impl Transaction {

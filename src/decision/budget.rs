@@ -1,8 +1,8 @@
 //! How much work deciding may take, in the evaluator's steps.
 
 use crate::aperture::{Budget, OverBudget};
-use crate::support::blocking;
 use crate::support::error::{Error, Result};
+use crate::work::Costly;
 
 /// Little enough for a thread that answers requests.
 pub const LIGHT_STEPS: usize = 20_000;
@@ -18,7 +18,7 @@ pub async fn quickly_or_aside<T: Send + 'static>(
     match quickly {
         Ok(done) => Ok(done),
         Err(OverBudget) => {
-            let aside = blocking::DECIDING
+            let aside = Costly::Deciding
                 .run_cancellable(move |has_hung_up| work(&Budget::new(MAX_STEPS, has_hung_up)));
             Ok(Box::pin(aside).await??)
         }

@@ -8,12 +8,13 @@ use super::chain::Verified;
 use super::claims::{self, Attributes};
 use super::crl::CrlQuery;
 use super::lineage::{Issuer, IssuerId, Lineage};
-use super::rejection::{self, Rejection};
+use super::rejection;
 use super::x509::date;
 use super::{constraints, name};
 use crate::aperture::{self, CertificateFacts};
 use crate::names::{Email, Fingerprint, Host, ResourceId, Serial};
 use crate::support::error::Result;
+use crate::support::reason::Rejection;
 
 /// The holder of a trusted certificate. It can be made only from a verified chain.
 #[derive(Debug)]

@@ -10,13 +10,14 @@ use webpki::{EndEntityCert, KeyUsage, VerifiedPath};
 use x509_parser::certificate::X509Certificate;
 
 use super::lineage::{Issuer, IssuerAndSerial};
-use super::rejection::{self, Rejection};
+use super::rejection;
 use super::roots::Roots;
 use super::stand_in::{OverRealBytes, StandIn};
 use super::x509::{may_sign_certificates, parse, path_length};
 use super::{policies, signature};
 use crate::names::Serial;
 use crate::support::error::{Error, Result};
+use crate::support::reason::Rejection;
 
 /// Path building tries every order of CAs that share a name.
 pub const MAX_NAMESAKES: usize = 3;

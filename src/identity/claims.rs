@@ -4,9 +4,9 @@ use x509_parser::certificate::X509Certificate;
 use x509_parser::oid_registry::OID_X509_COMMON_NAME;
 
 use super::name;
-use super::rejection::Rejection;
 use crate::names::{Email, Host};
 use crate::support::error::Result;
+use crate::support::reason::Rejection;
 
 /// The `key:value` pairs of the subject's `id-qt-unotice` attributes.
 #[derive(Debug, Default, PartialEq)]

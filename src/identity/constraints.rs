@@ -7,9 +7,9 @@ use x509_parser::certificate::X509Certificate;
 use x509_parser::extensions::{GeneralName, GeneralSubtree};
 
 use super::name;
-use super::rejection::Rejection;
 use crate::names::{Email, Host};
 use crate::support::error::Result;
+use crate::support::reason::Rejection;
 
 /// The local parts of the e-mail addresses that mark a sub-CA.
 const SUB_CA_MAILBOXES: [&str; 2] = ["iudx.sub.ca", "datasetu.sub.ca"];

@@ -9,9 +9,10 @@ use x509_parser::asn1_rs::{Oid, oid};
 use x509_parser::certificate::X509Certificate;
 use x509_parser::extensions::{ParsedExtension, PolicyMapping};
 
-use super::rejection::{self, Rejection};
+use super::rejection;
 use super::x509::is_self_issued;
 use crate::support::error::{Error, Result};
+use crate::support::reason::Rejection;
 
 const CERTIFICATE_POLICIES: Oid<'static> = oid!(2.5.29.32);
 

@@ -7,11 +7,11 @@ use serde::Serialize;
 use sqlx::PgConnection;
 use tokio::sync::Mutex;
 
-use super::rejection::Rejection;
 use crate::db::{ChangeLog, Db, Epoch, Key};
 use crate::names::{Email, Mailboxes, ProviderId};
 use crate::support::clock::Timestamp;
 use crate::support::error::{Error, Result};
+use crate::support::reason::Rejection;
 
 #[derive(Clone, Serialize, sqlx::FromRow)]
 #[serde(rename_all = "kebab-case")]

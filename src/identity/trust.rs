@@ -1,10 +1,11 @@
 //! All that the server trusts at this moment, and the questions that it answers with that.
 
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use chrono::{DateTime, Utc};
+use futures_util::FutureExt;
 use rustls::ServerConfig;
 use rustls::crypto::aws_lc_rs::Ticketer;
 use rustls::pki_types::CertificateDer;
@@ -16,7 +17,9 @@ use super::crl::Crls;
 use super::intermediates::{self, ReadIssuedCas};
 use super::own_revocations::OwnRevocations;
 use super::proxies::Proxies;
-use super::rejection::{self, Rejection};
+use crate::support::reason::Rejection;
+use crate::work::Tasks;
+
 use super::roots::Roots;
 use super::suspensions::{Suspensions, suspended_error};
 use super::tls::{self, ServerCertificate};
@@ -44,7 +47,7 @@ impl Peer {
     /// Why it was rejected, as one of a few labels.
     pub fn cause(&self) -> Option<&'static str> {
         match self {
-            Self::Rejected(error) => Some(rejection::label(error)),
+            Self::Rejected(error) => Some(error.rejection().map_or("other", Rejection::label)),
             Self::Anonymous | Self::Known(_) => None,
         }
     }
@@ -60,7 +63,7 @@ struct TrustState {
     serving: ArcSwap<Serving>,
     proxies: ArcSwap<Proxies>,
     verifier: ArcSwap<Verifier>,
-    crls: Crls,
+    crls: Arc<Crls>,
     own_revocations: OwnRevocations,
     suspensions: Suspensions,
     issued_cas: FactCache<ReadIssuedCas>,
@@ -112,24 +115,40 @@ impl Trust {
             proxies: ArcSwap::from_pointee(proxies),
             server_certificate: Mutex::new(certificate),
             serving: ArcSwap::from_pointee(serving),
-            crls: Crls::load(&config.trust.crls, &roots, &db).await?,
+            crls: Crls::load(&config.trust.crls, &roots, &db).await?.into(),
             verifier: ArcSwap::from_pointee(Verifier::new(roots)),
             own_revocations: OwnRevocations::load(db.clone(), log.clone()).await?,
             suspensions: Suspensions::load(db.clone(), log.clone()).await?,
             issued_cas: FactCache::start(&db, log, ReadIssuedCas),
             log: log.clone(),
         });
-        tokio::spawn(Self::keep_fresh(Arc::downgrade(&state)));
+
         Ok(Self(state))
     }
 
-    /// A node with no callers must also hold each revocation and suspension, in case the database loses it.
-    /// Requests report the errors.
-    async fn keep_fresh(state: Weak<TrustState>) {
-        while let Some(trust) = state.upgrade().map(Self) {
-            let _ = tokio::time::timeout(REFRESH_TIMEOUT, trust.refresh_revocations()).await;
-            tokio::time::sleep(REFRESH_INTERVAL).await;
-        }
+    /// Keeps the revocations, the suspensions, the CRLs and the server's certificate fresh.
+    pub fn start_tasks(&self, tasks: &mut Tasks) {
+        // A node with no callers must also hold each revocation and suspension, in case the database loses it.
+        tasks.repeat(
+            "revocations",
+            |_| REFRESH_INTERVAL,
+            self.clone(),
+            |trust| {
+                let refresh = tokio::time::timeout(REFRESH_TIMEOUT, trust.refresh_revocations());
+                async { refresh.await.map_err(Error::database_unavailable)?.map(drop) }.boxed()
+            },
+        );
+        let period = Duration::from_secs(self.0.config.trust.refresh_seconds);
+        tasks.repeat(
+            "server_certificate",
+            move |_| period,
+            self.clone(),
+            |trust| {
+                let context = |error: Error| error.context("the old server certificate stays in use");
+                trust.reload_server_certificate().map(move |outcome| outcome.map_err(context)).boxed()
+            },
+        );
+        self.0.crls.start_tasks(tasks, period);
     }
 
     /// Reads the server's certificate, the roots and the CRLs again. What is bad stays as it was.
@@ -141,23 +160,6 @@ impl Trust {
             tracing::warn!("the old server certificate stays in use: {error}");
         }
         self.0.crls.refresh().await;
-    }
-
-    /// Keeps the CRLs and the server's certificate fresh. Never returns.
-    pub async fn maintain(&self) {
-        let period = Duration::from_secs(self.0.config.trust.refresh_seconds);
-        let renewals = async {
-            let mut last_error = None;
-            loop {
-                tokio::time::sleep(period).await;
-                let error = self.reload_server_certificate().await.err().map(|error| error.to_string());
-                if let Some(error) = error.as_ref().filter(|_| error != last_error) {
-                    tracing::warn!("the old server certificate stays in use: {error}");
-                }
-                last_error = error;
-            }
-        };
-        tokio::join!(renewals, self.0.crls.refresh_every(period));
     }
 
     async fn reload_roots(&self) -> Result<()> {
@@ -235,7 +237,7 @@ impl Trust {
             Err(error) => {
                 let leaf = x509::parse(leaf).ok();
                 tracing::warn!(
-                    cause = rejection::label(&error),
+                    cause = error.rejection().map_or("other", Rejection::label),
                     subject = leaf.as_ref().map(|leaf| display(name::describe(leaf.subject()))),
                     issuer = leaf.as_ref().map(|leaf| display(name::describe(leaf.issuer()))),
                     "a client certificate is rejected: {}",
@@ -257,7 +259,8 @@ impl Trust {
             Caller::admit(&verified).map(Arc::new)
         };
         let caller = match admit(chain) {
-            Err(error) if rejection::may_lack_an_issuer(&error) => {
+            // A CA that the caller did not send, or a renewal of one that it did, may mend the chain.
+            Err(error) if matches!(error.rejection(), Some(Rejection::Untrusted | Rejection::Expired)) => {
                 self.0.log.sync().await?;
                 let issued = self.0.issued_cas.get(&(), &mut self.0.log.track_dependencies()).await?;
                 let completed =

@@ -15,11 +15,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::{TimeDelta, Utc};
+use futures_util::FutureExt;
 use futures_util::future::OptionFuture;
 
 use crate::config::Config;
 use crate::db::Db;
 use crate::support::error::Result;
+use crate::work::Tasks;
 use broker::Broker;
 pub use event::{Operator, record_event};
 use mail::Mailer;
@@ -60,18 +62,20 @@ impl Outbox {
         })
     }
 
-    /// Delivers until it is dropped.
-    pub async fn run(&self) {
-        let mail = async {
-            match &self.mail {
-                Some(worker) => worker.run().await,
-                None => self.sweep_mail().await,
-            }
-        };
-        tokio::join!(mail, OptionFuture::from(self.events.as_ref().map(Worker::run)));
+    pub fn start_tasks(&self, tasks: &mut Tasks) {
+        match &self.mail {
+            Some(worker) => worker.start_task(tasks),
+            None => tasks.repeat(
+                "unsent_mail",
+                |_| SWEEP_INTERVAL,
+                self.db.clone(),
+                |db| discard_unsent_mail(db).boxed(),
+            ),
+        }
+        self.events.iter().for_each(|worker| worker.start_task(tasks));
     }
 
-    /// Tries once the mail that is due now. What fails stays for `run`, as do events: a broker may block without end.
+    /// Tries once the mail that is due now. What fails stays for the tasks, as do events: a broker may block without end.
     pub async fn deliver_due(&self) {
         OptionFuture::from(self.mail.as_ref().map(Worker::deliver_due)).await;
     }
@@ -80,15 +84,12 @@ impl Outbox {
     pub async fn depth(&self) -> Result<Vec<(&'static str, i64)>> {
         queue::depth(&self.db).await
     }
+}
 
-    async fn sweep_mail(&self) {
-        loop {
-            match queue::discard(&self.db, Channel::Mail, Utc::now() - KEPT_WITHOUT_MAILER).await {
-                Ok(0) => {}
-                Ok(count) => tracing::warn!(count, "mail was dropped unsent; set [mail] to have it sent"),
-                Err(error) => tracing::debug!(%error, "cannot sweep the outbox"),
-            }
-            tokio::time::sleep(SWEEP_INTERVAL).await;
-        }
+async fn discard_unsent_mail(db: &Db) -> Result<()> {
+    let count = queue::discard(db, Channel::Mail, Utc::now() - KEPT_WITHOUT_MAILER).await?;
+    if count > 0 {
+        tracing::warn!(count, "mail was dropped unsent; set [mail] to have it sent");
     }
+    Ok(())
 }

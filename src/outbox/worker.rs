@@ -13,6 +13,8 @@ use uuid::Uuid;
 
 use super::queue::{self, Channel, Job};
 use crate::db::Db;
+use crate::support::error::Result;
+use crate::work::Tasks;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
@@ -100,52 +102,57 @@ impl<C: Transport> Worker<C> {
         Arc::new(Self { db, transport, under_way: Mutex::default() })
     }
 
-    /// Delivers until it is dropped.
-    pub async fn run(self: &Arc<Self>) {
-        let mut attempts = Attempts::new();
-        loop {
-            self.start_due(&mut attempts, Utc::now()).await;
-            tokio::select! {
-                Some(reached) = attempts.join_next() => {
-                    if !reached.unwrap_or(false) {
-                        sleep(POLL_INTERVAL).await;
-                    }
-                    while attempts.try_join_next().is_some() {}
-                }
-                () = sleep(POLL_INTERVAL) => {}
-            }
-        }
+    pub fn start_task(self: &Arc<Self>, tasks: &mut Tasks) {
+        let (name, state) = (format!("outbox {}", C::CHANNEL.name()), (self.clone(), Attempts::new()));
+        tasks.repeat(&name, |_| Duration::ZERO, state, |(worker, attempts)| worker.poll(attempts).boxed());
     }
 
+    /// Starts the jobs that are due, and waits until an attempt ends or it is time to look again.
+    async fn poll(self: &Arc<Self>, attempts: &mut Attempts) -> Result<()> {
+        let started = self.start_due(attempts, Utc::now()).await;
+        tokio::select! {
+            Some(reached) = attempts.join_next() => {
+                if !reached.unwrap_or(false) {
+                    sleep(POLL_INTERVAL).await;
+                }
+                while attempts.try_join_next().is_some() {}
+            }
+            () = sleep(POLL_INTERVAL) => {}
+        }
+        started
+    }
+
+    /// A job that cannot be claimed now stays for the nodes' tasks.
     pub(super) async fn deliver_due(self: &Arc<Self>) {
         let (mut attempts, start, mut reachable) = (Attempts::new(), Utc::now(), true);
-        self.start_due(&mut attempts, start).await;
+        let _ = self.start_due(&mut attempts, start).await;
         while !attempts.is_empty() {
             if let Ok(Some(reached)) = timeout(POLL_INTERVAL, attempts.join_next()).await {
                 reachable &= reached.unwrap_or(false);
             }
             if reachable && Utc::now() - start < ONE_PASS {
-                self.start_due(&mut attempts, start).await;
+                let _ = self.start_due(&mut attempts, start).await;
             }
         }
     }
 
-    async fn start_due(self: &Arc<Self>, attempts: &mut Attempts, due_by: DateTime<Utc>) {
+    async fn start_due(self: &Arc<Self>, attempts: &mut Attempts, due_by: DateTime<Utc>) -> Result<()> {
         for _ in 0..C::CONCURRENCY {
-            let Some(job) = self.claim(due_by).await else { return };
+            let Some(job) = self.claim(due_by).await? else { break };
             let entry = Arc::new(UnderWay { id: job.id, sender: job.sender.clone(), began: Instant::now() });
             self.under_way.lock().push(Arc::downgrade(&entry));
             attempts.spawn(self.clone().attempt(job).inspect(move |_| drop(entry)));
         }
+        Ok(())
     }
 
     /// The next job that there is room for.
-    async fn claim(&self, due_by: DateTime<Utc>) -> Option<Job> {
+    async fn claim(&self, due_by: DateTime<Utc>) -> Result<Option<Job>> {
         self.under_way.lock().retain(|entry| entry.strong_count() > 0);
         let all = Vec::from_iter(self.under_way.lock().iter().filter_map(Weak::upgrade));
         let fresh = || all.iter().filter(|entry| entry.began.elapsed() < SLOW_AFTER);
         if fresh().count() >= C::CONCURRENCY || all.len() >= C::CONCURRENCY_WITH_SLOW {
-            return None;
+            return Ok(None);
         }
         // A sender holds no more places than are still free, so a few slow ones cannot take them all.
         let is_busy = |sender: &&str| {
@@ -155,8 +162,7 @@ impl<C: Transport> Worker<C> {
         };
         let busy = Vec::from_iter(all.iter().filter_map(|entry| entry.sender.as_deref()).filter(is_busy));
         let ids = Vec::from_iter(all.iter().map(|entry| entry.id));
-        let claimed = queue::claim(&self.db, C::CHANNEL, &ids, &busy, due_by, Utc::now() + LEASE).await;
-        claimed.inspect_err(|error| tracing::debug!(%error, "cannot read the outbox")).ok().flatten()
+        queue::claim(&self.db, C::CHANNEL, &ids, &busy, due_by, Utc::now() + LEASE).await
     }
 
     /// Keeps the lease for as long as the delivery takes. No renewal is left running when it returns.

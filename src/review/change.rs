@@ -18,7 +18,7 @@ use crate::aperture::{Comparison, Policy, Verdict};
 use crate::db::Transaction;
 use crate::names::{Email, GroupName, ProviderId};
 use crate::support::error::{ErrorKind, Result};
-use crate::support::{blocking, tenant};
+use crate::work::{Costly, Tenant};
 
 #[derive(Default)]
 pub struct ChangeOptions {
@@ -84,7 +84,7 @@ impl Review {
             },
         };
         let now = now.with_timezone(&self.timezone);
-        blocking::GENERAL
+        Costly::General
             .run_cancellable(move |has_hung_up| comparison::compare(old.as_deref(), &new, now, has_hung_up))
             .await
     }
@@ -270,6 +270,6 @@ impl Review {
             return Ok(None);
         }
         // Not paced like the tenant's other work: on a busy node it would never catch up with the issuing.
-        tenant::scope(None, Box::pin(ForbiddenTokens::find(self, provider, terms))).await.map(Some)
+        Tenant::scope(None, Box::pin(ForbiddenTokens::find(self, provider, terms))).await.map(Some)
     }
 }

@@ -8,8 +8,8 @@ use crate::apd::{GrantCheck, Warning};
 use crate::aperture::{Budget, Context};
 use crate::decision::{Entry, EntryFacts, MAX_STEPS, Outcome, Person, decide};
 use crate::names::{Email, ResourceId};
-use crate::support::blocking;
 use crate::support::error::{Error, Result};
+use crate::work::Costly;
 
 const MAX_WARNINGS: usize = 100;
 const GRANTS_AT_ONCE: usize = 256;
@@ -49,7 +49,7 @@ impl GrantCheck for Review {
                 });
                 (Vec::from_iter(found), budget.spent())
             };
-            let (found, spent) = blocking::GENERAL.run_cancellable(check).await?;
+            let (found, spent) = Costly::General.run_cancellable(check).await?;
             warnings.extend(found);
             steps_left = steps_left.saturating_sub(spent);
             if steps_left == 0 || warnings.len() >= MAX_WARNINGS {

@@ -11,8 +11,8 @@ use crate::acl::{Draft, NewProposal, Proposal, ProposalState, Reviewers};
 use crate::aperture::Comparison;
 use crate::names::Email;
 use crate::outbox::{self, Mail};
-use crate::support::blocking;
 use crate::support::error::{Result, excerpt};
+use crate::work::Costly;
 
 const EXAMPLES_SHOWN: usize = 20;
 const LINES_SHOWN: usize = 200;
@@ -44,8 +44,9 @@ impl Notification {
         comparison: &Comparison,
     ) -> Result<Self> {
         let new = draft.source.clone();
-        let diff =
-            blocking::run(move || PolicyDiff::between(&old.unwrap_or_default(), &new, LINES_SHOWN)).await?;
+        let diff = Costly::General
+            .run(move || PolicyDiff::between(&old.unwrap_or_default(), &new, LINES_SHOWN))
+            .await?;
         let mut text = quoted(provider.as_str(), comment);
         text += &format!(
             "The verdict is {}\n\nThe difference:\n",

@@ -14,8 +14,8 @@ use crate::aperture::{DecidingRule, Policy, Setting, Target, group_key};
 use crate::decision::MAX_STEPS;
 use crate::names::{Email, ProviderId, ResourceId};
 use crate::support::error::{Error, Result};
-use crate::support::{blocking, tenant};
 use crate::token::LiveTokens;
+use crate::work::Costly;
 
 /// Of each list.
 const MAX_ROWS: u32 = 1000;
@@ -76,11 +76,11 @@ impl Review {
                         deciding_rules(&draft.policy, &draft.source, &of, &setting)
                     })
                 };
-                blocking::GENERAL.run_cancellable(find).await??
+                Costly::General.run_cancellable(find).await??
             }
             None => (Vec::new(), Some(HashSet::new())),
         };
-        tenant::one_at_a_time(async {
+        Costly::query(async {
             let all = self.groups.sizes(provider, MAX_GROUPS, now).await?.into_iter().map(|(name, _)| name);
             let names = Vec::from_iter(
                 all.filter(|name| tested.as_ref().is_none_or(|keys| keys.contains(&group_key(name)))),

@@ -17,12 +17,13 @@ use crate::config::Config;
 use crate::db::{ChangeLog, Db};
 use crate::decision::MAX_STEPS;
 use crate::names::ProviderId;
+use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::support::keyed_lock::KeyedMutex;
-use crate::support::{blocking, clock, tenant};
 use crate::token::FactLoader;
 use crate::usage::ResourceSets;
 use crate::usage::UsageReports;
+use crate::work::Costly;
 
 const MAX_CASES: usize = 10_000;
 const STEPS_FOR_ALL_CASES: usize = 25 * MAX_STEPS;
@@ -77,7 +78,7 @@ impl Review {
     ) -> Result<CheckReport> {
         let (options, source) = (self.facts.policies.options(), Arc::<str>::from(source));
         let text = source.clone();
-        Ok(CheckReport::from(match blocking::run(move || Policy::parse(&text, options)).await? {
+        Ok(CheckReport::from(match Costly::General.run(move || Policy::parse(&text, options)).await? {
             Ok(policy) => Ok(self.warnings(provider, Draft { source, policy: policy.into() }, now).await?),
             Err(error) => Err(error),
         }))
@@ -91,12 +92,13 @@ impl Review {
     ) -> Result<Vec<Note>> {
         let (has_geoip, mut groups) = (self.has_geoip, None);
         if policy.needs().groups {
-            let sizes = tenant::one_at_a_time(self.groups.sizes(provider, MAX_GROUPS, now)).await?;
+            let sizes = Costly::query(self.groups.sizes(provider, MAX_GROUPS, now)).await?;
             groups =
                 (sizes.len() < MAX_GROUPS as usize).then(|| Vec::from_iter(sizes.into_iter().map(|it| it.0)));
         }
         let is_heavy = source.len() > check::SMALL_POLICY_BYTES || groups.is_some();
-        blocking::run_if(is_heavy, move || Note::warnings(&policy, &source, has_geoip, groups.as_deref()))
+        Costly::General
+            .run_if(is_heavy, move || Note::warnings(&policy, &source, has_geoip, groups.as_deref()))
             .await
     }
 
@@ -111,7 +113,7 @@ impl Review {
         let (consumer, day) = (case.consumer.clone(), case.context.now.date_naive());
         let loaded = self.load(provider, self.policy(provider, draft).await?, vec![case], now).await?;
         let explanation =
-            blocking::GENERAL.run_cancellable(move |has_hung_up| loaded.explain_first(has_hung_up)).await??;
+            Costly::General.run_cancellable(move |has_hung_up| loaded.explain_first(has_hung_up)).await??;
         let usage = UsageReports { db: self.db.clone() };
         let quotas = usage.left(consumer.as_str(), provider, &explanation.carried, day).await?;
         Ok(Explanation { quotas, ..explanation })
@@ -169,13 +171,13 @@ impl Review {
             let mut pages = Pages::new(&self.db, provider, from..now, needs.groups, has_access_policies);
             let mut replay =
                 Replay::new(provider.clone(), in_force, draft, since, self.timezone, needs.tokens_per_day);
-            while let Some(mut page) = tenant::one_at_a_time(pages.next()).await? {
+            while let Some(mut page) = Costly::query(pages.next()).await? {
                 // In slices, so that other tenants' work gets in between.
                 while !page.entries.is_empty() {
                     let slice = move |has_hung_up: &dyn Fn() -> bool| {
                         replay.add_some(&mut page, has_hung_up).map(|()| (replay, page))
                     };
-                    (replay, page) = blocking::GENERAL.run_cancellable(slice).await??;
+                    (replay, page) = Costly::General.run_cancellable(slice).await??;
                 }
             }
             Ok(replay.into_impact())
@@ -199,7 +201,7 @@ impl Review {
             ));
         }
         let scope = self.scope(provider, now);
-        blocking::run_if(!cases.is_empty(), move || Case::parse_all(cases, &scope)).await?
+        Costly::General.run_if(!cases.is_empty(), move || Case::parse_all(cases, &scope)).await?
     }
 
     async fn run_cases(
@@ -210,7 +212,7 @@ impl Review {
         now: DateTime<Utc>,
     ) -> Result<TestReport> {
         let loaded = self.load(provider, policy, cases, now).await?;
-        blocking::GENERAL
+        Costly::General
             .run_cancellable(move |has_hung_up| loaded.test(STEPS_FOR_ALL_CASES, has_hung_up))
             .await?
     }

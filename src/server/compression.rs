@@ -13,8 +13,8 @@ use tower_http::CompressionLevel;
 use tower_http::compression::CompressionLayer;
 use tower_http::compression::predicate::NotForContentType;
 
-use crate::support::blocking;
 use crate::support::error::{Error, Result};
+use crate::work::Costly;
 
 pub(super) const LARGE_BYTES: u64 = 1400;
 const HEAVY_BYTES: u64 = 64 << 10;
@@ -26,7 +26,7 @@ pub(super) async fn compress(response: Response, accepted: Vec<HeaderValue>) -> 
         let (head, body) = compress_stream(response, accepted).await.into_parts();
         Some(Response::from_parts(head, body.collect().await.ok()?.to_bytes().into()))
     };
-    let compressed = blocking::CODING.run_if(is_heavy, || whole.now_or_never().flatten()).await?;
+    let compressed = Costly::Coding.run_if(is_heavy, || whole.now_or_never().flatten()).await?;
     compressed.ok_or_else(|| Error::internal("a reply could not be compressed"))
 }
 

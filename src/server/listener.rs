@@ -14,7 +14,7 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
-use tokio::sync::Semaphore;
+use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -22,6 +22,7 @@ use super::connection;
 use super::middleware::Server;
 use super::router::Router;
 use crate::support::error::{Error, Result};
+use crate::work::Tasks;
 
 const BACKLOG: u32 = 4096;
 const MAX_CONNECTIONS: usize = 100_000;
@@ -72,22 +73,32 @@ pub async fn serve<R: Router>(server: Server<R>, listener: TcpListener, stop: Ca
     }
 }
 
-/// Plain HTTP, one request a connection, for the operator's network. Never returns.
-pub async fn serve_plain<Answer: Future<Output = Response> + Send>(
+/// Serves plain HTTP, one request a connection, for the operator's network.
+pub fn serve_plain<Answer: Future<Output = Response> + Send>(
     listener: TcpListener,
     answer: impl Fn(Request<Incoming>) -> Answer + Clone + Send + 'static,
+    tasks: &mut Tasks,
 ) {
-    let permits = Arc::new(Semaphore::new(MAX_PLAIN_CONNECTIONS));
-    while let Ok(permit) = permits.clone().acquire_owned().await {
-        let ((socket, _), answer) = (accept(&listener).await, answer.clone());
-        tokio::spawn(async move {
-            let service = service_fn(move |request| answer(request).map(Ok::<_, Infallible>));
-            let connection =
-                http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(socket), service);
-            let _ = tokio::time::timeout(PLAIN_CONNECTION_TIMEOUT, connection).await;
-            drop(permit);
-        });
-    }
+    let state = (listener, answer, JoinSet::new());
+    tasks.repeat(
+        "operations_listener",
+        |_| Duration::ZERO,
+        state,
+        |(listener, answer, connections)| {
+            Box::pin(async move {
+                while connections.try_join_next().is_some() {}
+                if connections.len() >= MAX_PLAIN_CONNECTIONS {
+                    connections.join_next().await;
+                }
+                let ((socket, _), answer) = (accept(listener).await, answer.clone());
+                let service = service_fn(move |request| answer(request).map(Ok::<_, Infallible>));
+                let connection =
+                    http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(socket), service);
+                connections.spawn(tokio::time::timeout(PLAIN_CONNECTION_TIMEOUT, connection).map(drop));
+                Ok(())
+            })
+        },
+    );
 }
 
 /// Outlasts every error, a lack of file descriptors above all.

@@ -8,7 +8,7 @@ use hyper::body::Body as _;
 use tokio::time::timeout;
 
 use super::idle_timeout::InFlight;
-use crate::support::background;
+use crate::work::background;
 
 /// How long the caller may take to read one part.
 const SEND_TIMEOUT: Duration = Duration::from_secs(60);

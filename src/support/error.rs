@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde_json::Value;
 
+use super::reason::{Reason, Rejection};
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// How much of a caller's input is repeated to it.
@@ -34,13 +36,13 @@ pub struct Error {
     pub input: Option<Box<Value>>,
     /// For the operator: logged and printed, never sent to a caller.
     pub cause: Option<String>,
-    /// OAuth's name for it, where the kind does not tell that.
-    pub code: Option<&'static str>,
+    /// What a protocol needs to know beyond the kind. Code branches on this, and never on a text.
+    pub reason: Option<Reason>,
 }
 
 impl Error {
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), input: None, cause: None, code: None }
+        Self { kind, message: message.into(), input: None, cause: None, reason: None }
     }
 
     /// A wrong request, argument, setting or file.
@@ -97,15 +99,30 @@ impl Error {
         self
     }
 
-    pub fn with_code(mut self, code: &'static str) -> Self {
-        self.code = Some(code);
-        self
+    pub fn with_reason(self, reason: Reason) -> Self {
+        Self { reason: Some(reason), ..self }
+    }
+
+    pub fn rejection(&self) -> Option<Rejection> {
+        if let Some(Reason::Rejected(rejection)) = self.reason { Some(rejection) } else { None }
     }
 
     /// Says where the error lies: a field, a file, a case.
     pub fn context(mut self, place: impl fmt::Display) -> Self {
         self.message = format!("{place}: {}", self.message);
         self
+    }
+}
+
+impl Rejection {
+    /// A certificate that is not genuine and current authenticates nobody. One that is, but may not be used, is forbidden.
+    pub fn error(self, message: impl Into<String>) -> Error {
+        use Rejection::{Expired, Malformed, NotYetValid, Untrusted, WrongPurpose};
+        let error = match self {
+            Malformed | Untrusted | Expired | NotYetValid | WrongPurpose => Error::unauthenticated(message),
+            _ => Error::forbidden(message),
+        };
+        error.with_reason(Reason::Rejected(self)).with_cause(self.label())
     }
 }
 

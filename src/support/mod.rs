@@ -1,7 +1,5 @@
 //! The error type, and small tools that know nothing of this product.
 
-pub mod background;
-pub mod blocking;
 pub mod cache;
 pub mod clock;
 pub mod cursor;
@@ -14,8 +12,8 @@ pub mod loopback;
 pub mod new_file;
 pub mod pem_text;
 pub mod progress;
+pub mod reason;
 pub mod shell;
-pub mod tenant;
 pub mod text_file;
 pub mod tls_client;
 pub mod toml_text;

@@ -14,7 +14,7 @@ use super::stored::StoredToken;
 use crate::db::{BatchJob, ChangeLog, Db, Dependencies, Epoch, FactCache, FactSource, Key};
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::Result;
-use crate::support::{background, tenant};
+use crate::work::{Costly, Tenant};
 
 const LARGE_TOKENS_BYTES: usize = 32 << 20;
 
@@ -90,8 +90,8 @@ impl TokenCache {
                     .filter(|(token, since)| self.log.is_unchanged(*since, token.keys(hash)));
                 let mut token = cached.map(|(token, _)| token);
                 if token.is_none() {
-                    let read = async { background::run(self.clone().read_large(*hash)).await? };
-                    token = Box::pin(tenant::scope(Some(consumer), tenant::one_at_a_time(read))).await?;
+                    let read = Costly::query_in_background(self.clone().read_large(*hash));
+                    token = Box::pin(Tenant::scope(Some(consumer), read)).await?;
                 }
                 dependencies.add(token.iter().flat_map(|token| token.keys(hash)));
                 Ok(token)

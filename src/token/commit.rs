@@ -13,7 +13,7 @@ use crate::db::{BatchJob, Batcher, ChangeLog, Db, Dependencies, column};
 use crate::decision::{CountLimit, DecisionRequest};
 use crate::names::ProviderId;
 use crate::support::error::Result;
-use crate::support::{background, tenant};
+use crate::work::{Costly, background};
 
 /// Each count limit takes one of Postgres' locks, of which there are few.
 const WEIGHT_OF_A_COUNT_LIMIT: usize = 8;
@@ -105,7 +105,7 @@ impl Committer {
         }
         let is_committed = match RunCommits::weight(&commit) {
             ..=MAX_WEIGHT_IN_A_BATCH => self.batcher.call(commit).await?,
-            _ => Box::pin(tenant::one_at_a_time(self.commit_alone(commit))).await?,
+            _ => Box::pin(Costly::query(self.commit_alone(commit))).await?,
         };
         if !is_committed {
             self.log.sync().await?;

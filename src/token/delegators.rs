@@ -16,8 +16,8 @@ use crate::db::{ChangeLog, Db};
 use crate::identity::Trust;
 use crate::names::{Email, Host, ResourceId};
 use crate::support::error::Result;
-use crate::support::{blocking, tenant};
 use crate::usage::RecordBatch;
+use crate::work::Costly;
 
 /// These bound the work for one consumer, provider and delegator. Past them, all that consumer's records at the provider
 /// count toward the delegator: a delegate can neither hold up a batch nor slip out of a quota.
@@ -71,7 +71,7 @@ pub struct Delegators {
 impl Delegators {
     /// Gives each such record the delegators for whom its consumer holds a live token for its id.
     pub async fn fill_in(&self, batch: &mut RecordBatch, now: DateTime<Utc>) -> Result<()> {
-        tenant::one_at_a_time(self.search(batch, now)).await
+        Costly::query(self.search(batch, now)).await
     }
 
     async fn search(&self, batch: &mut RecordBatch, now: DateTime<Utc>) -> Result<()> {
@@ -96,7 +96,7 @@ impl Delegators {
             attribute(live, &mut found, has_hung_up);
             found
         };
-        let found = blocking::GENERAL.run_cancellable(matching).await?;
+        let found = Costly::General.run_cancellable(matching).await?;
         for (consumer, id, delegators) in batch.without_delegators() {
             let theirs = found.get(&key(consumer, id)).and_then(|found| found.get(id.resource()));
             delegators.extend(theirs.into_iter().flatten().cloned());
@@ -145,7 +145,7 @@ impl Delegators {
             candidates.retain(|it| shown.contains(&(&*it.provider, &*it.resource, &*it.delegator)));
             candidates
         };
-        blocking::run_if(is_costly, check).await
+        Costly::General.run_if(is_costly, check).await
     }
 }
 

@@ -17,8 +17,9 @@ use crate::db::{BatchJob, Batcher, ChangeLog, Db, column};
 use crate::identity::{Caller, Trust};
 use crate::names::Host;
 use crate::support::error::{Error, Result};
-use crate::support::{blocking, tenant};
+use crate::support::reason::Reason;
 use crate::usage::Meter;
+use crate::work::{Costly, Tenant};
 
 #[derive(Clone)]
 pub struct IntrospectionRequest {
@@ -28,24 +29,6 @@ pub struct IntrospectionRequest {
     pub token: Option<PossibleHashes>,
     pub server_token: Option<PossibleHashes>,
     pub requirement: Requirement,
-}
-
-pub enum Introspection {
-    Active(ServerView),
-    Inactive(Error),
-    /// It is active, but does not meet the requirement.
-    Insufficient(Error),
-    /// It would do, but for a quota that is spent.
-    OverQuota(Error),
-}
-
-impl Introspection {
-    pub fn into_result(self) -> Result<ServerView> {
-        match self {
-            Self::Active(view) => Ok(view),
-            Self::Inactive(error) | Self::Insufficient(error) | Self::OverQuota(error) => Err(error),
-        }
-    }
 }
 
 pub struct Introspector {
@@ -69,15 +52,13 @@ impl Introspector {
         Self { log: log.clone(), trust, tokens, marks: Batcher::start(db, MarkIntrospected), meter, timezone }
     }
 
-    /// The entries that it uses then count as introspected, and as calls. An error is about the server or the database.
-    pub async fn introspect(
-        &self,
-        request: &IntrospectionRequest,
-        now: DateTime<Utc>,
-    ) -> Result<Introspection> {
+    /// Gives what the token grants on the server's host. The entries that it uses then count as introspected, and as calls.
+    ///
+    /// A refusal of the token has a `Reason`. Any other error is about the resource server or the database.
+    pub async fn introspect(&self, request: &IntrospectionRequest, now: DateTime<Utc>) -> Result<ServerView> {
         let Some(hashes) = request.token else {
             self.log.sync().await?;
-            return self.decide(None, request, now).await;
+            return self.view(None, request, now).await;
         };
         let hash = self.tokens.stored_hash(hashes).await?;
         let (seen, mut dependencies) = (self.log.applied().id, self.log.track_dependencies());
@@ -87,10 +68,10 @@ impl Introspector {
         let writes =
             |granted: &GrantedEntry| !granted.introspected.load(Relaxed) || !granted.quotas().is_empty();
         if cached.as_ref().is_some_and(|token| token.entries.iter().any(writes))
-            && let Ok(Introspection::Active(view)) = self.decide(cached.clone(), request, now).await
-            && let Some(introspection) = self.count(view, request, hash, Some(seen), now).await?
+            && let Ok(view) = self.view(cached.clone(), request, now).await
+            && let Some(view) = self.count(view, request, hash, Some(seen), now).await?
         {
-            return Ok(introspection);
+            return Ok(view);
         }
 
         // A token that is not cached is read while the change log is.
@@ -102,12 +83,8 @@ impl Introspector {
         if !self.log.still_hold(&dependencies) {
             token = self.tokens.get(&hash, &mut dependencies).await?;
         }
-        match self.decide(token, request, now).await? {
-            Introspection::Active(view) => {
-                self.count(view, request, hash, None, now).await?.ok_or_else(Error::overloaded)
-            }
-            refusal => Ok(refusal),
-        }
+        let view = self.view(token, request, now).await?;
+        self.count(view, request, hash, None, now).await?.ok_or_else(Error::overloaded)
     }
 
     /// Marks and counts a call. With `if_latest`, it gives `None` and counts nothing unless a statement has found
@@ -119,37 +96,34 @@ impl Introspector {
         hash: TokenHash,
         if_latest: Option<Uuid>,
         now: DateTime<Utc>,
-    ) -> Result<Option<Introspection>> {
+    ) -> Result<Option<ServerView>> {
         let call = view.call(&request.requirement, now.with_timezone(&self.timezone));
         if call.has_quotas() {
             // Boxed, so that the usual request does not carry this larger future.
-            match Box::pin(self.meter.charge(call, if_latest)).await? {
-                Some(Ok(holding)) => view.keep(holding),
-                Some(Err(spent)) => return Ok(Some(Introspection::OverQuota(spent))),
-                None => return Ok(None),
-            }
+            let Some(holding) = Box::pin(self.meter.charge(call, if_latest)).await? else { return Ok(None) };
+            view.keep(holding);
             self.mark(&view, hash, None).await?;
         } else if self.mark(&view, hash, if_latest).await? || if_latest.is_none() {
             self.meter.count(&call).await?;
         } else {
             return Ok(None);
         }
-        Ok(Some(Introspection::Active(view)))
+        Ok(Some(view))
     }
 
-    async fn decide(
+    async fn view(
         &self,
         token: Option<Arc<StoredToken>>,
         request: &IntrospectionRequest,
         now: DateTime<Utc>,
-    ) -> Result<Introspection> {
+    ) -> Result<ServerView> {
         self.trust.admit(&request.server, now).await?;
         if let Some(consumer) = token.as_ref().and_then(|token| token.costly_for()) {
             let (request, trust) = (request.clone(), self.trust.clone());
-            let viewing = blocking::DECIDING.run_if(true, move || view(token, &request, &trust, now));
-            Box::pin(tenant::scope(Some(consumer), viewing)).await
+            let viewing = Costly::Deciding.run(move || view_of(token, &request, &trust, now));
+            Box::pin(Tenant::scope(Some(consumer), viewing)).await?
         } else {
-            Ok(view(token, request, &self.trust, now))
+            view_of(token, request, &self.trust, now)
         }
     }
 
@@ -166,15 +140,16 @@ impl Introspector {
     }
 }
 
-fn view(
+fn view_of(
     token: Option<Arc<StoredToken>>,
     request: &IntrospectionRequest,
     trust: &Trust,
     now: DateTime<Utc>,
-) -> Introspection {
+) -> Result<ServerView> {
+    let inactive = |message: &str| Error::forbidden(message).with_reason(Reason::InactiveToken);
     // One answer for all these, so that a server learns nothing of tokens that are not for it.
     let Some(view) = token.and_then(|token| ServerView::of(token, &request.host, trust, now)) else {
-        return Introspection::Inactive(Error::forbidden(
+        return Err(inactive(
             "the token is unknown, expired, revoked or for another server; its holder needs a new one",
         ));
     };
@@ -183,11 +158,11 @@ fn view(
         None => stored.is_none(),
     };
     if view.entries().next().is_none_or(|first| !is_shown(first.server_token())) {
-        return Introspection::Inactive(Error::forbidden(
+        return Err(inactive(
             "the server token is missing or wrong; send the one that came with the token for this host",
         ));
     }
-    view.require(&request.requirement).map_or_else(Introspection::Insufficient, Introspection::Active)
+    view.require(&request.requirement).map_err(|error| error.with_reason(Reason::InsufficientToken))
 }
 
 struct Mark {

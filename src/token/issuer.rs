@@ -20,9 +20,11 @@ use crate::decision::{
 };
 use crate::identity::Trust;
 use crate::names::Email;
-use crate::support::error::{Error, ErrorKind, Result};
+use crate::support::error::{Error, Result};
 use crate::support::keyed_lock::KeyedMutex;
+use crate::support::reason::Reason;
 use crate::usage::Call;
+use crate::work::Tasks;
 
 /// After this many, a consumer's requests stop racing each other, and go one at a time.
 const CONCURRENT_ATTEMPTS: u32 = 2;
@@ -77,9 +79,13 @@ impl TokenIssuer {
             tokens,
             certificates: CertificateStore::new(db.clone(), log.clone()),
             committer: Committer::start(db, log),
-            refusals: Refusals::start(db.clone()),
+            refusals: Refusals::default(),
             contended: KeyedMutex::default(),
         }
+    }
+
+    pub fn start_tasks(&self, db: &Db, tasks: &mut Tasks) {
+        self.refusals.start_task(db, tasks);
     }
 
     /// Whatever the answer, it also rests on the requester's certificate not being revoked, and on who is suspended.
@@ -186,9 +192,13 @@ impl TokenIssuer {
             (&self.facts.meter, grant.quotas().iter().flatten().map(|it| &it.quota.resources));
         meter.resource_sets().store(Vec::from_iter(sets)).await?;
         if let TokenFormat::Signed { .. } = format
-            && let Some(Err(spent)) = meter.charge(Call::for_grant(&grant), None).await?
+            && let Err(error) = meter.charge(Call::for_grant(&grant), None).await
         {
-            return Ok(Err(Refusal::Other(Error { kind: ErrorKind::Forbidden, ..spent })));
+            return if error.reason == Some(Reason::QuotaSpent) {
+                Ok(Err(Refusal::Other(error)))
+            } else {
+                Err(error)
+            };
         }
         Ok(Ok(grant))
     }

@@ -21,8 +21,8 @@ use crate::decision::{Requester, parsed_size};
 use crate::identity::Lineage;
 use crate::names::{ProviderId, Serial};
 use crate::support::error::Result;
-use crate::support::tenant::Tenant;
 use crate::usage::CarriedQuota;
+use crate::work::Tenant;
 
 /// A token with an entry of more bytes is large.
 const MAX_SMALL_DETAILS: i32 = 2048;

@@ -3,18 +3,17 @@
 use std::collections::{HashMap, VecDeque};
 use std::net::IpAddr;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use parking_lot::Mutex;
-use tokio::sync::Notify;
-use tokio_util::task::AbortOnDropHandle;
 
 use super::certificates::CertificateId;
 use crate::db::{Db, column};
 use crate::decision::DecisionRequest;
 use crate::names::{Email, ProviderId};
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
+use crate::work::{LastRound, Tasks};
 
 const KEPT_PER_PROVIDER: u16 = 10_000;
 const MAX_DETAILS_BYTES: usize = 8 << 10;
@@ -52,33 +51,21 @@ struct Queue {
     bytes: usize,
 }
 
-pub(super) struct Refusals {
-    shared: Arc<(Mutex<Queue>, Notify)>,
-    _writer: AbortOnDropHandle<()>,
-}
+#[derive(Default)]
+pub(super) struct Refusals(Arc<Mutex<Queue>>);
 
 impl Refusals {
-    pub fn start(db: Db) -> Self {
-        let shared = Arc::<(Mutex<Queue>, Notify)>::default();
-        let writers = shared.clone();
-        let writer = tokio::spawn(async move {
-            let (queue, filled) = &*writers;
-            loop {
-                filled.notified().await;
-                let (batch, began) = (std::mem::take(&mut *queue.lock()), Instant::now());
-                if let Ok(Err(error)) = tokio::time::timeout(STORE_TIMEOUT, store(&db, batch)).await {
-                    tracing::warn!(%error, "refused requests could not be kept");
-                }
-                tokio::time::sleep((began.elapsed() * PAUSE_FACTOR).clamp(SHORTEST_PAUSE, LONGEST_PAUSE))
-                    .await;
-            }
+    pub fn start_task(&self, db: &Db, tasks: &mut Tasks) {
+        let pause = |last: LastRound| (last.took * PAUSE_FACTOR).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
+        tasks.repeat("refused_requests", pause, (self.0.clone(), db.clone()), |(queue, db)| {
+            let stored = tokio::time::timeout(STORE_TIMEOUT, store(db, std::mem::take(&mut *queue.lock())));
+            Box::pin(async { stored.await.map_err(Error::database_unavailable)? })
         });
-        Self { shared, _writer: AbortOnDropHandle::new(writer) }
     }
 
     /// Drops what the queue has no room for: a flood of refusals must cost nothing.
     pub fn keep(&self, DecisionRequest { requester, entries, stored_details, now, .. }: &DecisionRequest) {
-        let queue = &mut *self.shared.0.lock();
+        let queue = &mut *self.0.lock();
         for (entry, details) in entries.iter().zip(stored_details) {
             if details.len() > MAX_DETAILS_BYTES || queue.bytes > QUEUE_BYTES {
                 continue;
@@ -100,7 +87,6 @@ impl Refusals {
             queue.bytes += refused.size();
             latest.push_back(refused);
         }
-        self.shared.1.notify_one();
     }
 }
 

@@ -15,8 +15,8 @@ use crate::decision::{Api, Entry, Word};
 use crate::identity::Trust;
 use crate::names::{Host, ResourceId};
 use crate::support::error::{Error, Result};
-use crate::support::{blocking, tenant};
 use crate::usage::{Call, CalledEntry, CarriedQuota, Demand, Holding, QuotaStatus};
+use crate::work::{Costly, Tenant};
 
 /// A live token, with only the live entries on one host. It has at least one.
 pub struct ServerView {
@@ -143,7 +143,7 @@ impl ServerView {
         write: impl FnOnce(&Self) -> T + Send + 'static,
     ) -> Result<T> {
         let Some(consumer) = self.token.costly_for() else { return Ok(write(&self)) };
-        Box::pin(tenant::scope(Some(consumer), blocking::CODING.run_if(true, move || write(&self)))).await
+        Box::pin(Tenant::scope(Some(consumer), Costly::Coding.run(move || write(&self)))).await
     }
 
     /// The lowest, if the entries were got with several certificates.

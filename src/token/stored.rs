@@ -17,8 +17,8 @@ use crate::db::Key;
 use crate::decision::Entry;
 use crate::identity::{Lineage, Trust};
 use crate::names::{ProviderId, Serial};
-use crate::support::tenant::Tenant;
 use crate::usage::CarriedQuota;
+use crate::work::Tenant;
 
 /// A token of more weight is kept out of the shared batch and cache.
 pub(super) const SMALL_TOKEN_BYTES: usize = 16 << 10;

@@ -15,9 +15,9 @@ use super::uses::{AccountKey, Amount, Use, bind_uses};
 use crate::aperture::{Budget, Period};
 use crate::db::{ChangeLog, Db, column};
 use crate::decision::LIGHT_STEPS;
-use crate::support::blocking;
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::{Error, Result};
+use crate::work::Costly;
 
 const CACHE_BYTES: usize = 8 << 20;
 const ATTEMPTS: usize = 8;
@@ -143,7 +143,7 @@ impl Accounts {
             let (uses, read) = (uses.clone(), accounts.clone());
             let (balances, dropped) = match accounts.iter().all(|account| account.counters.is_empty()) {
                 true => Default::default(),
-                false => blocking::DECIDING.run_if(true, move || plan(&uses, &read, &sets)).await?,
+                false => Costly::Deciding.run(move || plan(&uses, &read, &sets)).await?,
             };
             let accounts = column(&accounts, |account| &**account);
             if let Raised::Yes(_) = balances.raise(transaction, None, &accounts, &[]).await? {

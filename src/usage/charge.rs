@@ -17,6 +17,7 @@ use crate::decision::{Entry, Grant};
 use crate::names::ResourceId;
 use crate::support::clock;
 use crate::support::error::{Error, ErrorKind};
+use crate::support::reason::Reason;
 
 /// An introspection or a gateway's check, of a token that is good but for its quotas.
 pub struct Call {
@@ -113,13 +114,14 @@ impl Call {
         let renewed_at = clock::start_of(last_day + Days::new(1), self.now.timezone());
         let wait = (renewed_at - self.now.to_utc()).to_std().unwrap_or_default();
         let kind = ErrorKind::TooManyRequests { retry_seconds: wait.as_secs_f64().ceil().max(1.0) as u64 };
-        let Some(entry) = self.entries.get(entry) else { return Error::new(kind, "a quota is spent") };
+        let spent = |message: String| Error::new(kind, message).with_reason(Reason::QuotaSpent);
+        let Some(entry) = self.entries.get(entry) else { return spent("a quota is spent".into()) };
         let (allowance, holder, id) = (quota.allowance, self.holder(entry, &quota), &entry.id);
         let message = format!(
             "the quota of {allowance} that {holder} has for {id} is spent; wait until {}, or ask its provider for more",
             renewed_at.format("%FT%TZ")
         );
-        Error::new(kind, message).with_input(id.as_str())
+        spent(message).with_input(id.as_str())
     }
 }
 

@@ -13,7 +13,7 @@ use crate::decision::{DailyCounts, LIGHT_STEPS, MAX_STEPS};
 use crate::names::{Email, ProviderId, Side};
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::Result;
-use crate::support::{background, tenant};
+use crate::work::Costly;
 
 const CACHE_BYTES: usize = 8 << 20;
 
@@ -49,7 +49,7 @@ impl DailyCountStore {
 
     pub async fn read(&self, id: CountId) -> Result<Arc<DailyCounts>> {
         let store = self.clone();
-        tenant::one_at_a_time(async { background::run(async move { store.add_up(id).await }).await? }).await
+        Costly::query_in_background(async move { store.add_up(id).await }).await
     }
 
     async fn add_up(&self, id: CountId) -> Result<Arc<DailyCounts>> {

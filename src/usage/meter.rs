@@ -4,7 +4,6 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio_util::task::AbortOnDropHandle;
 use uuid::Uuid;
 
 use super::accounts::{Accounts, Needed, keeps_changing};
@@ -17,9 +16,8 @@ use super::uses::AccountKey;
 use crate::aperture::Budget;
 use crate::db::{BatchJob, Batcher, ChangeLog, Db};
 use crate::decision::{LIGHT_STEPS, quickly_or_aside};
-use crate::support::background;
 use crate::support::error::{Error, Result};
-use crate::support::tenant::{self, Tenant};
+use crate::work::{Costly, Tenant};
 
 const ATTEMPTS: usize = 16;
 
@@ -31,18 +29,17 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(3);
 #[derive(Clone)]
 pub struct Meter {
     pub(super) accounts: Arc<Accounts>,
-    tally: Arc<Tally>,
+    pub(super) tally: Arc<Tally>,
     charger: Charger,
     batcher: Batcher<Charger>,
-    _writer: Arc<AbortOnDropHandle<()>>,
 }
 
 impl Meter {
     pub fn start(db: &Db, log: &ChangeLog) -> Self {
         let (accounts, charger) = (Arc::new(Accounts::new(db, log)), Charger(log.clone()));
         let tally = Arc::new(Tally::new(accounts.clone()));
-        let _writer = AbortOnDropHandle::new(tokio::spawn(tally.clone().keep_writing())).into();
-        Self { accounts, tally, batcher: Batcher::start(db, charger.clone()), charger, _writer }
+
+        Self { accounts, tally, batcher: Batcher::start(db, charger.clone()), charger }
     }
 
     pub fn resource_sets(&self) -> &ResourceSets {
@@ -64,10 +61,10 @@ impl Meter {
         Ok(())
     }
 
-    /// For a call with quotas: what it counts is durable on return, and the inner error names a spent quota.
+    /// For a call with quotas: what it counts is durable on return, and a spent quota is an error with `Reason::QuotaSpent`.
     ///
     /// `None`, with nothing counted, if `if_latest` is no longer the change log's latest row.
-    pub async fn charge(&self, call: Call, if_latest: Option<Uuid>) -> Result<Option<Result<Holding>>> {
+    pub async fn charge(&self, call: Call, if_latest: Option<Uuid>) -> Result<Option<Holding>> {
         // Costly work is the consumer's, and must not hold up its resource server's other calls.
         let (tenant, call) = (Tenant::of(&*call.consumer), Arc::new(call));
         let attempts = async {
@@ -75,7 +72,7 @@ impl Meter {
             for _ in 0..ATTEMPTS {
                 match self.attempt(call.clone(), if_latest, &mut has_caught_up).await? {
                     Charged::Decided(outcome) => {
-                        return Ok(Some(outcome.map_err(|spent| call.refusal(spent))));
+                        return outcome.map(Some).map_err(|spent| call.refusal(spent));
                     }
                     Charged::Outdated => return Ok(None),
                     Charged::Undecided => {}
@@ -83,7 +80,7 @@ impl Meter {
             }
             Err(keeps_changing())
         };
-        tenant::scope(Some(tenant), attempts).await
+        Tenant::scope(Some(tenant), attempts).await
     }
 
     async fn attempt(
@@ -136,7 +133,7 @@ impl Meter {
                 opened_meanwhile => Ok(opened_meanwhile),
             }
         };
-        tenant::one_at_a_time(async { background::run(open).await? }).await
+        Costly::query_in_background(open).await
     }
 
     async fn charge_alone(self, charge: Charge) -> Result<Charged> {
@@ -146,7 +143,7 @@ impl Meter {
             transaction.commit().await?;
             answers.pop().ok_or_else(|| Error::internal("a charge got no answer"))
         };
-        tenant::one_at_a_time(async { background::run(run).await? }).await
+        Costly::query_in_background(run).await
     }
 
     /// Writes the calls that are still in memory. Call it once no more are served.

@@ -7,8 +7,9 @@ use sqlx::AssertSqlSafe;
 
 use crate::db::Db;
 use crate::names::Side;
-use crate::support::error::{Error, Result};
+use crate::support::error::Result;
 use crate::support::keyed_lock::KeyedMutex;
+use crate::work::Tasks;
 
 /// The longer it is, the more requests share one update, and the more a reader may have to add up first.
 const BETWEEN_RUNS: Duration = Duration::from_secs(30);
@@ -37,16 +38,22 @@ const ADD_UP: &str = r#"
            raise_counts(array_agg(day), array_agg(consumer), array_agg($1), array_agg(named), array_agg(times))::text
     FROM sums"#;
 
-/// Never returns.
-pub(super) async fn keep_adding_up(db: &Db) {
-    let warn = |error: Error| tracing::warn!(%error, "tokens could not be counted yet");
-    loop {
-        // One provider's trouble must not keep the others behind.
-        for (provider, last) in last_queued(db, None).await.map_err(warn).unwrap_or_default() {
-            add_up_to(db, &provider, last).await.unwrap_or_else(warn);
-        }
-        tokio::time::sleep(BETWEEN_RUNS).await;
-    }
+pub(super) fn start_task(db: &Db, tasks: &mut Tasks) {
+    tasks.repeat(
+        "token_counts",
+        |_| BETWEEN_RUNS,
+        db.clone(),
+        |db| {
+            Box::pin(async {
+                // One provider's trouble must not keep the others behind, so the first error is reported at the end.
+                let mut outcome = Ok(());
+                for (provider, last) in last_queued(db, None).await? {
+                    outcome = outcome.and(add_up_to(db, &provider, last).await);
+                }
+                outcome
+            })
+        },
+    );
 }
 
 /// On return, `daily_counts` has every token of that side that was granted before this call.

@@ -10,7 +10,7 @@ use super::meter::Meter;
 use super::uses::{Amount, RowKey, Uses};
 use crate::names::{Email, Host, ResourceId};
 use crate::support::error::{Error, Result};
-use crate::support::tenant;
+use crate::work::Costly;
 
 const MAX_RECORDS: usize = 10_000;
 const MAX_NAME_BYTES: usize = 1024;
@@ -98,6 +98,6 @@ impl Meter {
             }
             transaction.commit().await
         };
-        tenant::one_at_a_time(write).await
+        Costly::query(write).await
     }
 }

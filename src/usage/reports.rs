@@ -19,8 +19,9 @@ use super::{queued_counts, sums};
 use crate::aperture::{Period, Quota};
 use crate::db::{Db, column};
 use crate::names::{Email, ProviderId, Side};
+use crate::support::cursor;
 use crate::support::error::Result;
-use crate::support::{cursor, tenant};
+use crate::work::{Costly, Tenant};
 
 const ROWS_IN_A_STREAM: u32 = 10_000;
 
@@ -95,7 +96,7 @@ impl UsageReports {
             }
             read_page(&mut *self.db.by_index().await?, query, limit as usize + 1, after.as_ref()).await
         };
-        let mut rows = tenant::one_at_a_time(read).await?;
+        let mut rows = Costly::query(read).await?;
         if query.by.is_empty() && rows.is_empty() {
             rows.push((None, UsageRow::default()));
         }
@@ -104,15 +105,15 @@ impl UsageReports {
         let next = rows.last().filter(|_| has_more).map(|(period, row)| {
             cursor::write(&Position { period: *period, consumer: row.consumer.clone(), id: row.id.clone() })
         });
-        Ok(UsagePage { rows: rows.into_iter().map(|(_, row)| row).collect(), next_cursor: next.transpose()? })
+        Ok(UsagePage { rows: rows.into_iter().map(|(_, row)| row).collect(), next_cursor: next })
     }
 
     /// Every row, a page at a time. No connection is held between pages.
     pub fn all(&self, query: UsageQuery) -> impl Stream<Item = Result<Vec<UsageRow>>> + use<> {
-        let (shared, tenant) = (Arc::new((self.clone(), query)), tenant::current());
+        let (shared, tenant) = (Arc::new((self.clone(), query)), Tenant::current());
         stream::try_unfold(Some(None::<String>), move |next| {
             let shared = shared.clone();
-            tenant::scope(tenant, async move {
+            Tenant::scope(tenant, async move {
                 let ((reports, query), Some(cursor)) = (&*shared, next) else { return Ok(None) };
                 let page = reports.page(query, ROWS_IN_A_STREAM, cursor.as_deref()).await?;
                 Ok(Some((page.rows, page.next_cursor.map(Some))))
@@ -128,7 +129,7 @@ impl UsageReports {
             let days = days_with_use(&mut connection, query, query.from).await?;
             read_groups(&mut connection, query, &days, Order::LargestFirst(measure), count).await
         };
-        Ok(tenant::one_at_a_time(read).await?.into_iter().filter(|row| row.of(measure) > 0).collect())
+        Ok(Costly::query(read).await?.into_iter().filter(|row| row.of(measure) > 0).collect())
     }
 
     /// What is left of each quota, for one person and in the periods that hold `day`.
@@ -151,7 +152,7 @@ impl UsageReports {
             let read =
                 async { sums::add_up(&mut *self.db.read().await?, &account, period, &sets, &[]).await };
             for (QuotaStatus { allowance, left }, used) in
-                statuses.into_iter().zip(tenant::one_at_a_time(read).await?.used)
+                statuses.into_iter().zip(Costly::query(read).await?.used)
             {
                 *left = Some(allowance.limit.saturating_sub(used.of(allowance.unit)));
             }

@@ -9,7 +9,7 @@ use crate::aperture::ResourceSet;
 use crate::db::{ChangeLog, Db, Epoch, column};
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::Result;
-use crate::support::{blocking, tenant};
+use crate::work::{Costly, Tenant};
 
 const CACHE_BYTES: usize = 32 << 20;
 const SMALL_SET_BYTES: i32 = 16 << 10;
@@ -112,7 +112,7 @@ impl ResourceSets {
             texts.iter().filter_map(|text| ResourceSet::parse(text)).map(|set| (set.digest(), set)).collect()
         };
         // With no tenant, since a connection is held.
-        let sets: LoadedSets = tenant::scope(None, blocking::DECIDING.run_if(true, parse)).await?;
+        let sets: LoadedSets = Tenant::scope(None, Costly::Deciding.run(parse)).await?;
         sets.iter().for_each(|(digest, set)| self.stored.insert(*digest, (set.clone(), since)));
         Ok(sets)
     }

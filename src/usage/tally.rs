@@ -1,18 +1,20 @@
 //! Calls under no quota: gathered in memory, and written off the request's path.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use chrono::NaiveDate;
 use foldhash::HashMap;
+use futures_util::FutureExt;
 use parking_lot::Mutex;
 use uuid::Uuid;
 
 use super::accounts::Accounts;
 use super::uses::{Amount, RowKey, Use};
 use crate::names::ResourceId;
+use crate::support::clock;
 use crate::support::error::{Error, Result};
-use crate::support::{background, clock, tenant};
+use crate::work::{LastRound, Tasks, Tenant, background};
 
 /// Past this, a call waits until they are written.
 const MAX_ROWS: usize = 50_000;
@@ -122,20 +124,14 @@ impl Tally {
         is_few.then(|| rows.flatten().map(|row| row.id.clone()).collect())
     }
 
-    /// Never returns.
-    pub async fn keep_writing(self: Arc<Self>) {
-        let mut took = Duration::ZERO;
-        loop {
-            tokio::time::sleep(
-                (took * PAUSE_FACTOR).clamp(SHORTEST_PAUSE, LONGEST_PAUSE).saturating_sub(took),
-            )
-            .await;
-            let (began, tally) = (Instant::now(), self.clone());
-            if let Err(error) = background::run(async move { tally.write(None).await }).await.flatten() {
-                tracing::warn!(%error, "calls could not be counted yet");
-            }
-            took = began.elapsed();
-        }
+    pub fn start_task(self: &Arc<Self>, tasks: &mut Tasks) {
+        let pause = |LastRound { took, .. }| {
+            (took * PAUSE_FACTOR).clamp(SHORTEST_PAUSE, LONGEST_PAUSE).saturating_sub(took)
+        };
+        tasks.repeat("call_counts", pause, self.clone(), |tally| {
+            let tally = tally.clone();
+            background::run(async move { tally.write(None).await }).map(Result::flatten).boxed()
+        });
     }
 
     /// Writes all that was added before this call, for one person or for all.
@@ -149,6 +145,7 @@ impl Tally {
     }
 
     async fn drain(&self, unwritten: &mut Vec<Uuid>) -> Result<()> {
+        // As the last reference, `taken` also frees the rows outside the lock when this function returns.
         let taken = self.gathered.lock().taken.clone();
         while let Some((name, earlier)) = unwritten.split_last() {
             let write = async {
@@ -158,7 +155,7 @@ impl Tally {
                 }
                 transaction.commit().await
             };
-            let written = tokio::time::timeout(WRITE_TIMEOUT, tenant::scope(None, write)).await;
+            let written = tokio::time::timeout(WRITE_TIMEOUT, Tenant::scope(None, write)).await;
             written.map_err(|_| Error::database_unavailable("no answer in time"))??;
             unwritten.pop();
         }

@@ -10,6 +10,7 @@ use super::queued_counts;
 use crate::db::{Db, delete_some};
 use crate::support::clock;
 use crate::support::error::Result;
+use crate::work::Tasks;
 
 const BETWEEN_BATCHES: Duration = Duration::from_millis(50);
 const BETWEEN_SWEEPS: Duration = Duration::from_secs(600);
@@ -21,22 +22,22 @@ const GRACE: TimeDelta = TimeDelta::hours(1);
 const BATCHES_KEPT: TimeDelta = TimeDelta::days(30);
 
 impl Meter {
-    /// Never returns.
-    pub async fn keep_up(&self, timezone: Tz) {
-        tokio::join!(queued_counts::keep_adding_up(&self.accounts.db), self.keep_sweeping(timezone));
-    }
-
-    async fn keep_sweeping(&self, timezone: Tz) {
-        loop {
-            match sweep(&self.accounts.db, clock::now().with_timezone(&timezone)).await {
-                Ok(0) => tokio::time::sleep(BETWEEN_SWEEPS).await,
-                Ok(_) => tokio::time::sleep(BETWEEN_BATCHES).await,
-                Err(error) => {
-                    tracing::warn!(%error, "past days' counts could not be put away");
-                    tokio::time::sleep(BETWEEN_SWEEPS).await;
-                }
-            }
-        }
+    pub fn start_tasks(&self, timezone: Tz, tasks: &mut Tasks) {
+        self.tally.start_task(tasks);
+        queued_counts::start_task(&self.accounts.db, tasks);
+        tasks.repeat(
+            "past_days",
+            |_| BETWEEN_SWEEPS,
+            self.accounts.db.clone(),
+            move |db| {
+                Box::pin(async move {
+                    while sweep(db, clock::now().with_timezone(&timezone)).await? > 0 {
+                        tokio::time::sleep(BETWEEN_BATCHES).await;
+                    }
+                    Ok(())
+                })
+            },
+        );
     }
 }
 

@@ -1,17 +1,20 @@
 //! The clients and credentials that `[apd]` sets up.
 
+use std::sync::Arc;
+
 use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
 
 use super::key::SigningKey;
 use super::service::Service;
 use crate::config::ApdSettings;
 use crate::support::error::{Error, Result};
+use crate::work::Tasks;
 
 pub(in crate::apd) struct Deployment {
     /// What the others call this APD.
     pub(super) own_name: String,
     pub(super) issuer: String,
-    pub(super) key: SigningKey,
+    pub(super) key: Arc<SigningKey>,
     pub(super) aaa: Service,
     /// The client id and secret, for the AAA server alone.
     pub(super) credentials: HeaderMap,
@@ -25,7 +28,8 @@ impl Deployment {
             own_name: filled("apd.url", &settings.url)?,
             issuer: filled("apd.aaa_issuer", &settings.aaa_issuer)?,
             key: SigningKey::new(settings.aaa_key.as_deref())
-                .map_err(|error| error.context("apd.aaa_key"))?,
+                .map_err(|error| error.context("apd.aaa_key"))?
+                .into(),
             aaa: Service::new("the AAA server", "apd.aaa_url", &settings.aaa_url, ca)?,
             credentials: HeaderMap::from_iter([
                 secret_header("clientid", "apd.client_id", &settings.client_id)?,
@@ -35,8 +39,8 @@ impl Deployment {
         })
     }
 
-    pub(in crate::apd) async fn refresh_key(&self) {
-        self.key.keep_fresh(&self.aaa).await;
+    pub(in crate::apd) fn start_tasks(&self, tasks: &mut Tasks) {
+        self.key.start_task(self.aaa.clone(), tasks);
     }
 }
 

@@ -1,19 +1,22 @@
 //! The public key that the AAA server's JWTs are checked with.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use jsonwebtoken::DecodingKey;
 use reqwest::header::HeaderMap;
 use serde_json::Value;
 use tokio::sync::{Notify, watch};
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 use x509_parser::oid_registry::OID_EC_P256;
 use x509_parser::prelude::{FromDer, SubjectPublicKeyInfo, X509Certificate};
 
 use super::service::Service;
 use crate::support::error::{Error, Result};
 use crate::support::text_file;
+use crate::work::Tasks;
 
 const REFRESH: Duration = Duration::from_secs(300);
 
@@ -56,24 +59,26 @@ impl SigningKey {
             .ok_or_else(|| aaa.unavailable("its key has not been fetched yet"))
     }
 
-    /// Keeps a fetched key up to date, until it is dropped. An error leaves the last key in use.
-    pub(super) async fn keep_fresh(&self, aaa: &Service) {
-        if self.from_file {
-            return;
+    /// Keeps the key up to date, unless it comes from a file. An error leaves the last key in use.
+    pub(super) fn start_task(self: &Arc<Self>, aaa: Service, tasks: &mut Tasks) {
+        let current = self.current.subscribe();
+        let pause = move |_| if current.borrow().is_some() { PAUSE } else { PAUSE_WITHOUT_KEY };
+        if !self.from_file {
+            tasks.repeat("aaa_key", pause, (self.clone(), aaa, false), |(key, aaa, is_fresh)| {
+                key.refresh(aaa, is_fresh).boxed()
+            });
         }
-        let mut failing = false;
-        loop {
-            let fetched = fetch(aaa).await.map(|key| self.current.send_replace(Some(key)));
-            if let (Err(error), false) = (&fetched, failing) {
-                tracing::warn!(%error, "cannot fetch the AAA server's key; trying again");
-            }
-            failing = fetched.is_err();
-            let has_key = self.current.borrow().is_some();
-            sleep(if has_key { PAUSE } else { PAUSE_WITHOUT_KEY }).await;
-            if !failing {
-                let _ = timeout(REFRESH, self.refresh_requested.notified()).await;
-            }
+    }
+
+    /// `is_fresh` says whether the last fetch worked. If so, this first waits until another is due or asked for.
+    async fn refresh(&self, aaa: &Service, is_fresh: &mut bool) -> Result<()> {
+        if std::mem::take(is_fresh) {
+            let _ = timeout(REFRESH, self.refresh_requested.notified()).await;
         }
+        let key = fetch(aaa).await.map_err(|error| error.context("cannot fetch the AAA server's key"))?;
+        self.current.send_replace(Some(key));
+        *is_fresh = true;
+        Ok(())
     }
 }
 

@@ -16,6 +16,7 @@ use crate::support::loopback::is_loopback;
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(4);
 const MAX_REPLY_BYTES: usize = 4 << 20;
 
+#[derive(Clone)]
 pub(super) struct Service {
     name: &'static str,
     /// With no final slash.

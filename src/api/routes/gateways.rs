@@ -15,7 +15,8 @@ use crate::app::App;
 use crate::decision::Word;
 use crate::support::clock;
 use crate::support::error::{Error, ErrorKind, Result};
-use crate::token::{GrantedEntry, Introspection, IntrospectionRequest};
+use crate::support::reason::Reason;
+use crate::token::{GrantedEntry, IntrospectionRequest};
 
 pub const FORWARD: &str = "/auth/v1/forward/{domain}/{sha1}";
 
@@ -93,20 +94,21 @@ async fn forward(State(app): State<App>, asked: Result<Parsed<ByPath>>) -> Respo
 
 async fn answer(app: &App, asked: Result<IntrospectionRequest>) -> Response {
     let answer = async { app.introspector.introspect(&asked?, clock::now()).await };
-    let (error, code) = match answer.await {
-        Ok(Introspection::Active(view)) => {
+    let error = match answer.await {
+        Ok(view) => {
             let terms = AppendHeaders(view.used_entries().flat_map(terms));
             return ([("x-consumer", view.consumer()), ("cache-control", "no-store")], terms).into_response();
         }
-        Ok(Introspection::Inactive(error)) => (error, Some("invalid_token")),
-        Ok(Introspection::Insufficient(error)) => (error, Some("insufficient_scope")),
-        // A gateway takes any status but 401 and 403 for a fault of its own.
-        Ok(Introspection::OverQuota(error)) => return (StatusCode::FORBIDDEN, error).into_response(),
-        Err(error) if error.kind == ErrorKind::BadInput => {
-            (Error { kind: ErrorKind::Forbidden, ..error }, Some("invalid_request"))
-        }
-        Err(error) if error.kind == ErrorKind::Unauthenticated => (error, None),
-        Err(error) => return error.into_response(),
+        Err(error) => error,
+    };
+    // A gateway takes any status but 401 and 403 for a fault of its own.
+    let (error, code) = match (error.reason, error.kind) {
+        (Some(Reason::InactiveToken), _) => (error, Some("invalid_token")),
+        (Some(Reason::InsufficientToken), _) => (error, Some("insufficient_scope")),
+        (Some(Reason::QuotaSpent), _) => return (StatusCode::FORBIDDEN, error).into_response(),
+        (_, ErrorKind::BadInput) => (Error { kind: ErrorKind::Forbidden, ..error }, Some("invalid_request")),
+        (_, ErrorKind::Unauthenticated) => (error, None),
+        _ => return error.into_response(),
     };
     // RFC 6750, section 3.
     let code = code.map(|code| format!(", error=\"{code}\"")).unwrap_or_default();

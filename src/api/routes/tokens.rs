@@ -23,6 +23,7 @@ use crate::identity::Caller;
 use crate::names::{Email, Fingerprint, Serial, Side};
 use crate::support::clock::{self, Timestamp};
 use crate::support::error::{Error, ErrorKind, Result};
+use crate::support::reason::Reason;
 use crate::token::{
     Audit, AuditQuery, IntrospectionRequest, IssuedToken, PossibleHashes, Requirement, ServerToken,
     ServerView, ShownEntry, Token, TokenFormat, TokenHash, TokenRequest,
@@ -121,10 +122,12 @@ async fn token(State(app): State<App>, asked: Result<Parsed<TokenRequest>>) -> R
 /// For both forms of token. The metrics count its decision.
 pub async fn issue(app: &App, asked: Result<TokenRequest>) -> Result<IssuedToken> {
     let issued = async { app.issuer.issue(&asked?).await }.await;
-    match issued.as_ref().map_err(|error| error.kind) {
+    match issued.as_ref().map_err(|error| (error.kind, error.reason)) {
         Ok(_) => app.metrics.count_decision("granted"),
-        Err(ErrorKind::Forbidden) => app.metrics.count_decision("refused"),
-        Err(ErrorKind::PaymentRequired) => app.metrics.count_decision("priced"),
+        Err((ErrorKind::Forbidden, _) | (_, Some(Reason::QuotaSpent))) => {
+            app.metrics.count_decision("refused")
+        }
+        Err((ErrorKind::PaymentRequired, _)) => app.metrics.count_decision("priced"),
         Err(_) => {}
     }
     issued
@@ -165,7 +168,7 @@ struct IntrospectionReply<'a> {
 #[utoipa::path(post, path = "/auth/v1/token/introspect", tag = "Tokens", request_body = IntrospectBody,
     responses((status = 200, description = "The token is good on your host", body = IntrospectionReply)))]
 async fn introspect(State(app): State<App>, Parsed(asked): Parsed<IntrospectionRequest>) -> Result<Response> {
-    let view = app.introspector.introspect(&asked, clock::now()).await?.into_result()?;
+    let view = app.introspector.introspect(&asked, clock::now()).await?;
     let reply = |view: &ServerView| {
         let introspection = IntrospectionReply {
             consumer: view.consumer(),

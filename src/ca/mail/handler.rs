@@ -17,8 +17,8 @@ use crate::config::Config;
 use crate::db::{self, Db, Transaction, delete_some};
 use crate::names::Serial;
 use crate::outbox::{Mail, queue_mail};
-use crate::support::blocking;
 use crate::support::error::{Error, ErrorKind, Result};
+use crate::work::Costly;
 
 /// For one sender. Certificates and refusals are counted apart, so that junk under a forged
 /// address does not keep its owner from a certificate.
@@ -46,7 +46,7 @@ impl MailHandler {
     /// Once this succeeds, the message needs nothing more. After an error it may be given again.
     pub async fn receive(&self, message: Vec<u8>, now: DateTime<Utc>) -> Result<()> {
         let rules = self.rules.clone();
-        match blocking::run(move || read(&message, &rules)).await? {
+        match Costly::General.run(move || read(&message, &rules)).await? {
             Ok((incoming, request)) => self.answer(&incoming, request, now).await,
             Err(Ignored(reason)) => {
                 tracing::info!(reason, "left a message unanswered");

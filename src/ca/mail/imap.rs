@@ -1,17 +1,18 @@
 //! Watches the authority's mailbox. A message is marked as read once it needs nothing more.
 
 use std::collections::HashMap;
-use std::convert::Infallible;
+
 use std::fmt::{Debug, Display};
 use std::time::{Duration, Instant};
 
 use async_imap::error::Error as ImapError;
 use async_imap::imap_proto::{AttributeValue, MailboxDatum, Outcome, Response, Status};
+use futures_util::FutureExt;
 use percent_encoding::percent_decode_str;
 use rustls::pki_types::ServerName;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
 use url::Url;
 
@@ -25,6 +26,7 @@ use crate::support::clock;
 use crate::support::error::{Error, ErrorKind, Result, excerpt};
 use crate::support::loopback::is_loopback;
 use crate::support::tls_client;
+use crate::work::{LastRound, Tasks};
 
 const POLL_INTERVAL: Duration = Duration::from_secs(2);
 const MAX_BACKOFF: Duration = Duration::from_secs(30);
@@ -43,7 +45,10 @@ pub struct Mailbox {
     handler: MailHandler,
     /// The message last tried. Each round starts after it, so that a troublesome one blocks no other.
     last_uid: u32,
-    pause: Duration,
+    /// Kept from one round to the next, unless the round failed.
+    session: Option<ImapSession>,
+    /// The messages that the server refused to show or to mark, and when. Each is left alone for a while.
+    refused: HashMap<u32, Instant>,
 }
 
 struct ImapAccount {
@@ -68,54 +73,52 @@ impl Mailbox {
         let Some(url) = &settings(config)?.imap else { return Ok(None) };
         let account = ImapAccount::parse(url.expose())?;
         let handler = MailHandler::new(config, authority.clone())?;
-        Ok(Some(Self { account, handler, last_uid: 0, pause: POLL_INTERVAL }))
+        Ok(Some(Self { account, handler, last_uid: 0, session: None, refused: HashMap::new() }))
     }
 
-    /// Runs until it is dropped, which is safe at any moment.
-    pub async fn watch(mut self) {
-        loop {
-            let Err(error) = self.poll().await;
-            self.warn(&error);
-            sleep(self.pause).await;
-            self.pause = (self.pause * 2).min(MAX_BACKOFF);
-        }
+    /// The task may be stopped at any moment.
+    pub fn start_task(self, tasks: &mut Tasks) {
+        let pause =
+            |last: LastRound| (POLL_INTERVAL * (1 << last.failures.clamp(1, 8) >> 1)).min(MAX_BACKOFF);
+        tasks.repeat("ca_mailbox", pause, self, |mailbox| {
+            let context =
+                format!("cannot work through the CA's mailbox at {}; will try again", mailbox.account.host);
+            mailbox.poll().map(|outcome| outcome.map_err(|error| error.context(context))).boxed()
+        });
     }
 
-    fn warn(&self, error: &Error) {
-        tracing::warn!(host = self.account.host, %error, "cannot work through the CA's mailbox; will try again");
-    }
-
-    async fn poll(&mut self) -> Result<Infallible> {
-        let (mut session, mut refused) = (self.account.open().await?, HashMap::new());
-        loop {
-            command(&mut session, "NOOP", |_| {}).await?;
-            let mut unread = Vec::new();
-            command(&mut session, "UID SEARCH UNSEEN UNDELETED", |response| {
-                if let Response::MailboxData(MailboxDatum::Search(uids)) = response {
-                    unread.extend_from_slice(uids);
-                }
-            })
-            .await?;
-            unread.sort_by_key(|uid| (*uid <= self.last_uid, *uid));
-            refused.retain(|_, at: &mut Instant| at.elapsed() < MAX_BACKOFF);
-            unread.retain(|uid| !refused.contains_key(uid));
-            for uid in unread {
-                self.last_uid = uid;
-                match self.handle(&mut session, uid).await {
-                    // The server may refuse only this message, so the others go on.
-                    Err(error) if error.kind == ErrorKind::Forbidden => {
-                        self.warn(&error);
-                        refused.insert(uid, Instant::now());
-                    }
-                    other => other?,
-                }
+    async fn poll(&mut self) -> Result<()> {
+        let mut session = match self.session.take() {
+            Some(session) => session,
+            None => self.account.open().await?,
+        };
+        command(&mut session, "NOOP", |_| {}).await?;
+        let mut unread = Vec::new();
+        command(&mut session, "UID SEARCH UNSEEN UNDELETED", |response| {
+            if let Response::MailboxData(MailboxDatum::Search(uids)) = response {
+                unread.extend_from_slice(uids);
             }
-            self.pause = POLL_INTERVAL;
-            sleep(POLL_INTERVAL).await;
+        })
+        .await?;
+        unread.sort_by_key(|uid| (*uid <= self.last_uid, *uid));
+        self.refused.retain(|_, at| at.elapsed() < MAX_BACKOFF);
+        unread.retain(|uid| !self.refused.contains_key(uid));
+        for uid in unread {
+            self.last_uid = uid;
+            match self.handle(&mut session, uid).await {
+                // The server may refuse only this message, so the others go on.
+                Err(error) if error.kind == ErrorKind::Forbidden => {
+                    tracing::warn!(uid, %error, "cannot work through the CA's mailbox; will try again");
+                    self.refused.insert(uid, Instant::now());
+                }
+                other => other?,
+            }
         }
+        self.session = Some(session);
+        Ok(())
     }
 
-    async fn handle(&self, session: &mut ImapSession, uid: u32) -> Result<()> {
+    async fn handle(&mut self, session: &mut ImapSession, uid: u32) -> Result<()> {
         let (fetch, mut message) =
             (format!("UID FETCH {uid} BODY.PEEK[]<0.{}>", MAX_MESSAGE_BYTES + 1), None);
         command(session, &fetch, |response| message = message.take().or_else(|| body(response))).await?;

@@ -11,9 +11,9 @@ use crate::aperture::Comparison;
 use crate::console::context::PageContext;
 use crate::console::words;
 use crate::review::{ChangeOptions, Changed, Impact, ImpactRow, PolicyDiff};
-use crate::support::blocking;
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::usage::QuotaStatus;
+use crate::work::Costly;
 
 const LINES_SHOWN: usize = 1000;
 const ROWS_SHOWN: usize = 50;
@@ -79,7 +79,7 @@ pub(super) async fn review(mut cx: PageContext) -> Result<Response> {
     let reviewers = Some(review.reviewers(&provider).await?)
         .filter(|it| !it.are_none() && !comparison.verdict.proves_no_gain());
     let forbidden_tokens = review.count_forbidden(&provider, source.clone()).await.ok();
-    let diff = blocking::run(move || PolicyDiff::between(&old, &source, LINES_SHOWN)).await?;
+    let diff = Costly::General.run(move || PolicyDiff::between(&old, &source, LINES_SHOWN)).await?;
     let base: i32 = cx.posted.given("base")?;
     let overtaken_by = latest.filter(|latest| latest.version != base);
     cx.render(&ChangePage {

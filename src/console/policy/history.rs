@@ -7,8 +7,8 @@ use super::difference;
 use crate::acl::Version;
 use crate::console::context::{PageContext, Pager};
 use crate::review::PolicyDiff;
-use crate::support::blocking;
 use crate::support::error::{Error, Result};
+use crate::work::Costly;
 
 const VERSIONS_SHOWN: u32 = 10;
 const LINES_SHOWN: usize = 60;
@@ -35,7 +35,7 @@ pub async fn history(cx: PageContext) -> Result<Response> {
             pairs.map(|(old, new)| PolicyDiff::between(old, &new.source.0, LINES_SHOWN)).collect();
         page.versions.into_iter().zip(changes).collect()
     };
-    let versions = blocking::run(compare).await?;
+    let versions = Costly::General.run(compare).await?;
     cx.render(&VersionsPage { cx: &cx, in_force, versions, pager: cx.pager(page.next_cursor) })
 }
 

@@ -7,8 +7,8 @@ use crate::aperture;
 use crate::console::context::PageContext;
 use crate::console::words;
 use crate::review::Note;
-use crate::support::blocking;
 use crate::support::error::Result;
+use crate::work::Costly;
 
 const NOTES_SHOWN: usize = 50;
 
@@ -56,12 +56,13 @@ impl Notes {
 /// The line on which each rule starts. Messages name rules by number, and people see lines.
 pub(super) async fn rule_lines(source: &str) -> Result<Vec<usize>> {
     let source = source.to_owned();
-    blocking::run(move || {
-        let ends: Vec<_> = source.match_indices('\n').map(|(at, _)| at).collect();
-        let spans = aperture::rule_spans(&source).into_iter();
-        spans.map(|span| 1 + ends.partition_point(|end| *end < span.start)).collect()
-    })
-    .await
+    Costly::General
+        .run(move || {
+            let ends: Vec<_> = source.match_indices('\n').map(|(at, _)| at).collect();
+            let spans = aperture::rule_spans(&source).into_iter();
+            spans.map(|span| 1 + ends.partition_point(|end| *end < span.start)).collect()
+        })
+        .await
 }
 
 /// For the editor's script, as one types.

@@ -25,12 +25,13 @@ use self::store::Store;
 use super::files;
 use super::lineage::{Issuer, IssuerAndSerial, IssuerId};
 use super::name::NameDigest;
-use super::rejection::Rejection;
 use super::roots::Roots;
 use crate::config::CrlSource;
 use crate::db::Db;
 use crate::names::Serial;
 use crate::support::error::{Error, Result};
+use crate::support::reason::Rejection;
+use crate::work::Tasks;
 
 const MAX_LEARNT_ISSUERS: usize = 2048;
 const SAVE_TIMEOUT: Duration = Duration::from_secs(5);
@@ -141,15 +142,24 @@ impl Crls {
         join_all(self.sources.iter().map(|source| self.refresh_one(source))).await;
     }
 
-    /// Each source keeps its own time, so that a silent one delays no other.
-    pub async fn refresh_every(&self, period: Duration) {
-        join_all(self.sources.iter().map(|source| async move {
-            loop {
-                tokio::time::sleep(period).await;
-                self.refresh_one(source).await;
-            }
-        }))
-        .await;
+    /// Each source has a task of its own, so that a silent one delays no other. What is wrong with a source shows in its
+    /// `CrlState`, and does not fail the task.
+    pub fn start_tasks(self: &Arc<Self>, tasks: &mut Tasks, period: Duration) {
+        for (index, Source { label, .. }) in self.sources.iter().enumerate() {
+            // The pause is part of the round, since the sources have just been read.
+            tasks.repeat(
+                &format!("crl {label}"),
+                |_| Duration::ZERO,
+                self.clone(),
+                move |crls| {
+                    Box::pin(async move {
+                        tokio::time::sleep(period).await;
+                        join_all(crls.sources.get(index).map(|source| crls.refresh_one(source))).await;
+                        Ok(())
+                    })
+                },
+            );
+        }
     }
 
     async fn refresh_one(&self, source: &Source) {

@@ -19,10 +19,11 @@ use crate::db::{Db, Transaction};
 use crate::decision::{Basis, Entry, EntryQuota, MAX_STEPS, Outcome};
 use crate::names::{Email, GroupName, ProviderId};
 use crate::review::service::Review;
+use crate::support::clock;
 use crate::support::error::{Error, Result};
-use crate::support::{blocking, clock, tenant};
 use crate::token::{TokenHash, TokenRevoker, pause_issuing};
 use crate::usage::{CarriedQuota, LoadedSets};
+use crate::work::{Costly, Tenant};
 
 /// A token's time is that of its request, which may take two minutes; the rest is for clocks that differ.
 const LONGEST_UNDER_WAY: TimeDelta = TimeDelta::minutes(5);
@@ -116,7 +117,7 @@ impl<'a> ForbiddenTokens<'a> {
     pub async fn commit(this: Option<Self>, mut transaction: Transaction) -> Result<Option<usize>> {
         let revoked = match this {
             // With no tenant, since a connection and locks are held.
-            Some(this) => Some(tenant::scope(None, Box::pin(this.revoke_all(&mut transaction))).await?),
+            Some(this) => Some(Tenant::scope(None, Box::pin(this.revoke_all(&mut transaction))).await?),
             None => None,
         };
         transaction.commit().await.map(|()| revoked)
@@ -146,7 +147,7 @@ impl<'a> ForbiddenTokens<'a> {
 
     /// Judges the rows that are committed by now, and says how many were new.
     async fn catch_up(&mut self) -> Result<usize> {
-        let now = tenant::one_at_a_time(snapshot(&self.review.db)).await?;
+        let now = Costly::query(snapshot(&self.review.db)).await?;
         self.pass(Some(now)).await
     }
 
@@ -161,7 +162,7 @@ impl<'a> ForbiddenTokens<'a> {
         self.granted.ended_from = std::mem::replace(&mut self.granted.ended_before, horizon);
         let mut from = self.granted.recent_since;
         if self.granted.ended_from.is_none() {
-            from = tenant::one_at_a_time(earliest_live(&review.db, self.provider, self.granted.live_at))
+            from = Costly::query(earliest_live(&review.db, self.provider, self.granted.live_at))
                 .await?
                 .map_or(from, |it| it.min(from));
             // The tokens of that day's earlier hours count toward `tokens_per_day`.
@@ -176,16 +177,16 @@ impl<'a> ForbiddenTokens<'a> {
         let mut pages = Pages::new(&review.db, self.provider, period, with_groups, true)
             .of(Source::Granted(self.granted.clone()));
         let mut rows = 0;
-        while let Some(mut page) = tenant::one_at_a_time(pages.next()).await? {
+        while let Some(mut page) = Costly::query(pages.next()).await? {
             rows += page.entries.len();
-            let held = Arc::new(tenant::one_at_a_time(self.held(&page)).await?);
+            let held = Arc::new(Costly::query(self.held(&page)).await?);
             // In slices, so that other tenants' work gets in between.
             while !page.entries.is_empty() {
                 let held = held.clone();
                 let slice = move |has_hung_up: &dyn Fn() -> bool| {
                     judge.add_some(&mut page, &held, has_hung_up).map(|()| (judge, page))
                 };
-                (judge, page) = blocking::DECIDING.run_cancellable(slice).await??;
+                (judge, page) = Costly::Deciding.run_cancellable(slice).await??;
             }
         }
         self.judge = Some(judge);

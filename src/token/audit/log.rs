@@ -12,10 +12,11 @@ use super::row::{AuditRow, OpeningRow};
 use crate::db::{Db, column};
 use crate::identity::Trust;
 use crate::names::{Email, ProviderId, Side};
+use crate::support::cursor;
 use crate::support::error::Result;
-use crate::support::{cursor, tenant};
 use crate::token::reader::{Found, TokenReader};
 use crate::token::secret::TokenHash;
+use crate::work::Costly;
 
 const READS_FOR_A_PAGE: usize = 100;
 const TOKENS_PER_READ: usize = 128;
@@ -69,7 +70,7 @@ impl AuditLog {
         let next_cursor = Some([consumer, provider])
             .filter(|progress| *progress != [Progress::End; 2])
             .map(|progress| cursor::write(&progress));
-        Ok(Audit { as_consumer, as_provider, next_cursor: next_cursor.transpose()? })
+        Ok(Audit { as_consumer, as_provider, next_cursor })
     }
 
     /// A page of the tokens from before `until`, newest first, and the cursor of the next.
@@ -95,7 +96,7 @@ impl AuditLog {
                 break;
             }
         }
-        Ok((rows, (progress != Progress::End).then(|| cursor::write(&progress)).transpose()?))
+        Ok((rows, (progress != Progress::End).then(|| cursor::write(&progress))))
     }
 
     /// How many tokens that hold `text` were got between each of the rising `bounds` and the next.
@@ -152,7 +153,7 @@ impl AuditLog {
     ) -> Result<Vec<AuditRow>> {
         let read =
             async { self.read(&mut *self.db.by_index().await?, side, query, search, progress, now).await };
-        tenant::one_at_a_time(read).await
+        Costly::query(read).await
     }
 
     async fn read(

@@ -9,8 +9,8 @@ use super::log::AuditLog;
 use crate::apd::AppointingLineage;
 use crate::names::{Email, ResourceId, Side};
 use crate::support::error::Result;
-use crate::support::tenant;
 use crate::usage::CarriedQuota;
+use crate::work::Costly;
 
 const ENTRIES_SEARCHED: i64 = 20_000;
 const ENTRIES_READ: i64 = 200;
@@ -94,6 +94,6 @@ impl AuditLog {
         );
         let query = sqlx::query_as(AssertSqlSafe(sql)).bind(name).bind(person.map(Email::as_str));
         let query = query.bind(ENTRIES_SEARCHED).bind(since).bind(MAX_QUOTAS_BYTES).bind(ENTRIES_READ);
-        tenant::one_at_a_time(async { Ok(query.fetch_all(&mut *self.db.read().await?).await?) }).await
+        Costly::query(async { Ok(query.fetch_all(&mut *self.db.read().await?).await?) }).await
     }
 }

@@ -17,6 +17,7 @@ use tokio::task::spawn_blocking;
 use crate::config::{Config, OAuthSettings, Secret};
 use crate::identity::files;
 use crate::support::error::{Error, Result};
+use crate::work::Tasks;
 
 const SIGNATURE_BYTES: usize = 64;
 
@@ -84,21 +85,17 @@ impl Signer {
     }
 
     /// Reads the keys again. If one file is bad, all stay as they were.
-    pub async fn reload(&self) {
+    pub async fn reload(&self) -> Result<()> {
         let held = self.0.settings.lock().await;
         let settings = held.clone();
-        match spawn_blocking(move || SigningKey::read_all(&settings)).await.map_err(Error::from).flatten() {
-            Ok(keys) => self.0.keys.store(Arc::new(keys)),
-            Err(error) => files::warn_once("the old signing keys stay in use", error),
-        }
+        let keys = spawn_blocking(move || SigningKey::read_all(&settings)).await?;
+        self.0.keys.store(Arc::new(keys.map_err(|error| error.context("the old signing keys stay in use"))?));
+        Ok(())
     }
 
-    /// Never returns.
-    pub async fn maintain(&self) {
-        loop {
-            tokio::time::sleep(self.0.period).await;
-            self.reload().await;
-        }
+    pub fn start_tasks(&self, tasks: &mut Tasks) {
+        let period = self.0.period;
+        tasks.repeat("signing_keys", move |_| period, self.clone(), |signer| Box::pin(signer.reload()));
     }
 
     pub fn issuer(&self) -> &str {

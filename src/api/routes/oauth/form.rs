@@ -11,12 +11,10 @@ use crate::decision::{Entry, check_combinations};
 use crate::names::Email;
 use crate::support::error::{Error, Result, excerpt};
 use crate::support::json;
+use crate::support::reason::Reason;
 use crate::token::{DETAILS_TYPE, is_resource_id};
 
 pub const GRANT_TYPE: &str = "client_credentials";
-
-const INVALID_SCOPE: &str = "invalid_scope";
-const INVALID_DETAILS: &str = "invalid_authorization_details";
 
 /// RFC 9396's common ones. To ignore them, as other unknown fields, would grant more than was asked.
 const NARROWING_FIELDS: [&str; 5] = ["actions", "locations", "datatypes", "identifier", "privileges"];
@@ -33,9 +31,9 @@ pub struct Asked {
     pub scope_words: Option<Vec<String>>,
 }
 
-/// The code for a request that is malformed, refused or priced.
-pub fn refusal_code(by_scope: bool) -> &'static str {
-    if by_scope { INVALID_SCOPE } else { INVALID_DETAILS }
+/// How OAuth names a request that is malformed, refused or priced: after the field that it came in.
+pub fn refusal_reason(by_scope: bool) -> Reason {
+    if by_scope { Reason::InvalidScope } else { Reason::InvalidAuthorizationDetails }
 }
 
 impl Form {
@@ -88,7 +86,7 @@ impl Form {
             Some(GRANT_TYPE) => {}
             Some(_) => {
                 return Err(Error::bad_input(format!("there is only one grant type; {cure}"))
-                    .with_code("unsupported_grant_type"));
+                    .with_reason(Reason::UnsupportedGrantType));
             }
             None => return Err(Error::bad_input(format!("the field grant_type is missing; {cure}"))),
         }
@@ -97,9 +95,9 @@ impl Form {
                 return Err(Error::bad_input("send scope or authorization_details, not both"));
             }
             (None, Some(details)) => of_details(&details)
-                .map_err(|error| error.context("authorization_details").with_code(INVALID_DETAILS))?,
+                .map_err(|error| error.context("authorization_details").with_reason(refusal_reason(false)))?,
             (scope, None) => of_scope(&scope.unwrap_or_default())
-                .map_err(|error| error.context("scope").with_code(INVALID_SCOPE))?,
+                .map_err(|error| error.context("scope").with_reason(Reason::InvalidScope))?,
         };
         check_one_host(&asked.entries).map(|()| asked)
     }
@@ -111,7 +109,7 @@ fn check_one_host(entries: &[Entry]) -> Result<()> {
     let Some(other) = hosts.find(|host| *host != one) else { return Ok(()) };
     let message =
         format!("a token is for one resource server; ask twice, once for {one} and once for {other}");
-    Err(Error::bad_input(message).with_code(INVALID_SCOPE))
+    Err(Error::bad_input(message).with_reason(Reason::InvalidScope))
 }
 
 fn of_scope(scope: &str) -> Result<Asked> {

@@ -23,9 +23,10 @@ use crate::identity::Caller;
 use crate::server::CountsAsFailure;
 use crate::support::clock;
 use crate::support::error::Result;
+use crate::support::reason::Reason;
 use crate::token::{
-    Confirmation, DETAILS_TYPE, Introspection, IntrospectionRequest, Requirement, ServerToken, ServerView,
-    ShownEntry, SignedClaims, Token, is_resource_id,
+    Confirmation, DETAILS_TYPE, IntrospectionRequest, Requirement, ServerToken, ServerView, ShownEntry,
+    SignedClaims, Token, is_resource_id,
 };
 
 pub(super) fn routes() -> OpenApiRouter<App> {
@@ -145,18 +146,22 @@ impl ReadRequest for OAuthRequest {
     responses((status = 200, description = "Whether the token is good on your host", body = OAuthIntrospection)))]
 async fn introspect(State(app): State<App>, Parsed(asked): Parsed<OAuthRequest>) -> Result<Response> {
     let uncached = [(CACHE_CONTROL, "no-store")];
-    Ok(match app.introspector.introspect(&asked.0, clock::now()).await? {
-        Introspection::Active(view) => {
-            view.render(move |view| {
+    match app.introspector.introspect(&asked.0, clock::now()).await {
+        Ok(view) => {
+            let reply = move |view: &ServerView| {
                 let signed = asked.1.as_ref().and_then(SignedClaims::of);
                 (uncached, Json(OAuthIntrospection::of(view, signed.as_ref(), &app.config.name)))
                     .into_response()
-            })
-            .await?
+            };
+            view.render(reply).await
         }
-        Introspection::OverQuota(_) => (uncached, Json(OAuthIntrospection::default())).into_response(),
-        Introspection::Inactive(_) | Introspection::Insufficient(_) => {
-            (uncached, Extension(CountsAsFailure), Json(OAuthIntrospection::default())).into_response()
-        }
-    })
+        Err(error) => match error.reason {
+            Some(Reason::QuotaSpent) => Ok((uncached, Json(OAuthIntrospection::default())).into_response()),
+            Some(Reason::InactiveToken | Reason::InsufficientToken) => {
+                Ok((uncached, Extension(CountsAsFailure), Json(OAuthIntrospection::default()))
+                    .into_response())
+            }
+            _ => Err(error),
+        },
+    }
 }

@@ -13,7 +13,7 @@ use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::form::{Asked, Form, refusal_code};
+use super::form::{Asked, Form, refusal_reason};
 use crate::api::callers::{self, Consumer, Parsed, ReadRequest};
 use crate::api::input::HEAVY_BYTES;
 use crate::api::reply::{Json, SUCCESS, Success};
@@ -22,9 +22,11 @@ use crate::app::App;
 use crate::decision::DecisionRequest;
 use crate::identity::Caller;
 use crate::names::Side;
+use crate::support::clock;
 use crate::support::error::{Error, ErrorKind, Result};
-use crate::support::{blocking, clock};
+use crate::support::reason::Reason;
 use crate::token::{SignedClaims, Token, TokenFormat, TokenRequest};
+use crate::work::Costly;
 
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new().routes(routes!(token)).routes(routes!(revoke))
@@ -70,10 +72,10 @@ impl ReadRequest for SignedTokenRequest {
             form.check_client_id(&requester.consumer)?;
             let Asked { entries, scope_words } = form.asked()?;
             let request = DecisionRequest::new(requester, entries, Some(max_seconds), now)
-                .map_err(|error| error.with_code(refusal_code(scope_words.is_some())))?;
+                .map_err(|error| error.with_reason(refusal_reason(scope_words.is_some())))?;
             Ok(Self(TokenRequest { request: Arc::new(request), format: TokenFormat::Signed { scope_words } }))
         };
-        blocking::CODING.run_if(is_large, parse).await?
+        Costly::Coding.run_if(is_large, parse).await?
     }
 }
 
@@ -99,19 +101,8 @@ async fn token(State(app): State<App>, asked: Result<Parsed<SignedTokenRequest>>
         ));
     }
     let Parsed(SignedTokenRequest(asked)) = asked.map_err(as_invalid_client)?;
-    let (caller, consumer) =
-        (asked.request.requester.caller.clone(), asked.request.requester.consumer.clone());
-    let is_shut_out =
-        || app.trust.check(&caller, clock::now()).is_err() || app.trust.is_suspended(consumer.as_str());
-    let code = refusal_code(matches!(asked.format, TokenFormat::Signed { scope_words: Some(_) }));
-    let issued = issue(&app, Ok(asked)).await.map_err(|error| match error.kind {
-        // The issuer may just have learnt that the certificate is revoked, or its holder suspended.
-        ErrorKind::Forbidden if is_shut_out() => as_invalid_client(error),
-        ErrorKind::BadInput | ErrorKind::Forbidden | ErrorKind::PaymentRequired => {
-            Error { kind: ErrorKind::BadInput, ..error.with_code(code) }
-        }
-        _ => error,
-    })?;
+    let by_scope = matches!(asked.format, TokenFormat::Signed { scope_words: Some(_) });
+    let issued = issue(&app, Ok(asked)).await.map_err(|error| as_oauth_refusal(error, by_scope))?;
     let claims =
         SignedClaims::of(&issued.token).ok_or_else(|| Error::internal("a signed token has no claims"))?;
     let reply = OAuthToken {
@@ -122,6 +113,19 @@ async fn token(State(app): State<App>, asked: Result<Parsed<SignedTokenRequest>>
         authorization_details: claims.authorization_details,
     };
     Ok(([(CACHE_CONTROL, "no-store"), (PRAGMA, "no-cache")], Json(reply)).into_response())
+}
+
+/// RFC 6749 answers every refused request with 400, and a client that it does not accept with 401.
+fn as_oauth_refusal(error: Error, by_scope: bool) -> Error {
+    match (error.reason, error.kind) {
+        // The issuer may just have learnt that the certificate is revoked, or its holder suspended.
+        (Some(Reason::Rejected(_)), _) => as_invalid_client(error),
+        (Some(Reason::QuotaSpent), _)
+        | (_, ErrorKind::BadInput | ErrorKind::Forbidden | ErrorKind::PaymentRequired) => {
+            Error { kind: ErrorKind::BadInput, ..error.with_reason(refusal_reason(by_scope)) }
+        }
+        _ => error,
+    }
 }
 
 /// These routes have no 403: a certificate that may not call them does not authenticate a client.

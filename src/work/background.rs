@@ -6,13 +6,13 @@ use std::sync::LazyLock;
 use tokio::runtime::{Builder, Runtime};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::error::{Error, Result};
-use super::tenant;
+use super::tenant::Tenant;
+use crate::support::error::{Error, Result};
 
-/// With this much more niceness, they get a tenth of a core that a request thread wants too.
+/// With this much more niceness, a background thread gets a tenth of a core that a request thread wants too.
 const NICENESS: i32 = 10;
 
-pub fn threads() -> usize {
+pub(super) fn threads() -> usize {
     std::thread::available_parallelism().map_or(2, NonZero::get).max(2)
 }
 
@@ -20,7 +20,7 @@ pub fn runtime() -> Result<&'static Runtime> {
     static RUNTIME: LazyLock<std::io::Result<Runtime>> = LazyLock::new(|| {
         let niceness = rustix::process::getpriority_process(None)? + NICENESS;
         let lower_priority = move || {
-            // Elsewhere it would lower the whole process.
+            // Only Linux has a priority for each thread. Elsewhere this call would lower the whole process.
             if cfg!(target_os = "linux") {
                 let _ = rustix::process::setpriority_process(None, niceness);
             }
@@ -32,7 +32,7 @@ pub fn runtime() -> Result<&'static Runtime> {
     RUNTIME.as_ref().map_err(Error::internal)
 }
 
-/// For the current tenant. The work stops if the caller stops waiting.
+/// Runs `work` on the background threads, for the current tenant. The work stops if the caller stops waiting.
 pub async fn run<T: Send + 'static>(work: impl Future<Output = T> + Send + 'static) -> Result<T> {
-    Ok(AbortOnDropHandle::new(runtime()?.spawn(tenant::scope(tenant::current(), work))).await?)
+    Ok(AbortOnDropHandle::new(runtime()?.spawn(Tenant::scope(Tenant::current(), work))).await?)
 }

@@ -2,24 +2,25 @@
 
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::num::NonZero;
-use std::sync::LazyLock;
-use std::sync::atomic::AtomicI64;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use quick_cache::sync::Cache;
 use tokio::time::{Instant, sleep_until};
 
-use super::error::Result;
-use super::keyed_lock::{KeyedMutex, KeyedPermit};
+use crate::support::error::Result;
+use crate::support::keyed_lock::{KeyedMutex, KeyedPermit};
 
-/// While ordinary requests are being served, one tenant's costly work gets this part of the machine at most.
+/// While ordinary requests (small token requests and introspections) are being served, one tenant's costly work gets
+/// at most one in this many parts of the machine's time.
 const PARTS_OF_THE_MACHINE: u32 = 20;
 
 /// A tenant waits only once it is this far ahead of that rate, so an occasional large request never does.
 const BURST: Duration = Duration::from_secs(2);
 
-/// Costly work counts in full if an ordinary request came this often meanwhile, and not at all if none did.
+/// Each ordinary request that arrives during a piece of costly work makes this much of that work count against its
+/// tenant. So work on an idle node is free.
 const BUSY_INTERVAL: Duration = Duration::from_millis(10);
 
 const TRACKED_TENANTS: usize = 4096;
@@ -27,30 +28,51 @@ const TRACKED_TENANTS: usize = 4096;
 /// Ordinary requests so far, less those that turned out to be costly.
 static ORDINARY_REQUESTS: AtomicI64 = AtomicI64::new(0);
 
-/// When each tenant's past work is paid for.
+/// For each tenant, the time by which its share of the machine covers all its past work.
 static PAID_AT: LazyLock<Cache<Tenant, Instant>> = LazyLock::new(|| Cache::new(TRACKED_TENANTS));
 
+/// A caller, as far as sharing the machine goes: a hash of whatever identifies it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Tenant(u64);
+
+tokio::task_local! {
+    /// The tenant that the task works for. In debug builds, the `Arc` has a clone for each connection that it holds.
+    static SCOPE: (Option<Tenant>, Option<Arc<()>>);
+}
 
 impl Tenant {
     pub fn of(identity: impl Hash) -> Self {
         static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
         Self(HASHER.hash_one(identity))
     }
+
+    pub fn current() -> Option<Self> {
+        SCOPE.try_with(|(tenant, _)| *tenant).ok().flatten()
+    }
+
+    /// Charges the costly parts of `work` to `tenant`. With `None` they wait for no permit: that is for work which
+    /// other tenants wait for too, or which runs while a connection is held.
+    pub fn scope<F: Future>(tenant: Option<Self>, work: F) -> impl Future<Output = F::Output> {
+        let connections = || if holds_connection() { HeldConnection::note().0 } else { Some(Arc::default()) };
+        SCOPE.scope((tenant, cfg!(debug_assertions).then(connections).flatten()), work)
+    }
 }
 
-tokio::task_local! {
-    static CURRENT: Option<Tenant>;
+/// While this lives, the task that made it counts as holding a database connection.
+pub struct HeldConnection(Option<Arc<()>>);
+
+impl HeldConnection {
+    pub fn note() -> Self {
+        Self(SCOPE.try_with(|(_, connections)| connections.clone()).ok().flatten())
+    }
 }
 
-pub fn current() -> Option<Tenant> {
-    CURRENT.try_get().ok().flatten()
+fn holds_connection() -> bool {
+    SCOPE.try_with(|(_, held)| held.as_ref().is_some_and(|held| Arc::strong_count(held) > 1)) == Ok(true)
 }
 
-/// `None` is for work that other tenants may be waiting for too.
-pub fn scope<F: Future>(tenant: Option<Tenant>, work: F) -> impl Future<Output = F::Output> {
-    CURRENT.scope(tenant, work)
+pub(super) fn assert_may_wait_for_permit() {
+    debug_assert!(Tenant::current().is_none() || !holds_connection(), "the task holds a database connection");
 }
 
 pub fn count_ordinary_request() {
@@ -58,7 +80,7 @@ pub fn count_ordinary_request() {
 }
 
 /// A tenant's one permit for costly work. Dropping it charges the tenant for the time.
-pub struct WorkPermit {
+pub(super) struct WorkPermit {
     tenant: Tenant,
     since: Instant,
     requests_before: i64,
@@ -66,21 +88,18 @@ pub struct WorkPermit {
 }
 
 impl WorkPermit {
-    /// `None` if there is no current tenant. The caller must hold no database connection.
+    /// Waits for the current tenant's earlier work, and then for its pace. Gives `None` if there is no current tenant.
     pub async fn acquire() -> Result<Option<Self>> {
         static LOCKS: LazyLock<KeyedMutex<Tenant>> = LazyLock::new(KeyedMutex::default);
-        let Some(tenant) = current() else { return Ok(None) };
+        assert_may_wait_for_permit();
+        let Some(tenant) = Tenant::current() else { return Ok(None) };
         ORDINARY_REQUESTS.fetch_sub(1, Relaxed);
         let _lock = LOCKS.acquire(tenant, 1).await?;
         if let Some(paid_at) = PAID_AT.get(&tenant).filter(|paid_at| *paid_at > Instant::now() + BURST) {
             sleep_until(paid_at - BURST).await;
         }
-        Ok(Some(Self {
-            tenant,
-            since: Instant::now(),
-            requests_before: ORDINARY_REQUESTS.load(Relaxed),
-            _lock,
-        }))
+        let requests_before = ORDINARY_REQUESTS.load(Relaxed);
+        Ok(Some(Self { tenant, since: Instant::now(), requests_before, _lock }))
     }
 }
 
@@ -97,18 +116,10 @@ impl Drop for WorkPermit {
     }
 }
 
-/// Runs costly `work` under the current tenant's permit. Calls may nest.
-///
-/// `work` must not wait for a lock whose holder may call this.
-pub async fn one_at_a_time<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    let work = Box::pin(scope(None, work));
-    let _permit = WorkPermit::acquire().await?;
-    work.await
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::work::Costly;
 
     #[tokio::test]
     async fn work_beside_ordinary_requests_is_charged_and_a_tenant_in_debt_waits() {
@@ -119,13 +130,12 @@ mod tests {
             Ok(())
         };
         let before = Instant::now();
-        scope(Some(tenant), one_at_a_time(beside_requests)).await.unwrap();
+        Tenant::scope(Some(tenant), Costly::query(beside_requests)).await.unwrap();
         assert!(PAID_AT.get(&tenant).unwrap() > before);
 
         let resumes_at = Instant::now() + Duration::from_millis(20);
         PAID_AT.insert(tenant, resumes_at + BURST);
-        assert!(
-            scope(Some(tenant), one_at_a_time(async { Ok(Instant::now()) })).await.unwrap() >= resumes_at
-        );
+        let began = Tenant::scope(Some(tenant), Costly::query(async { Ok(Instant::now()) })).await;
+        assert!(began.unwrap() >= resumes_at);
     }
 }
