@@ -7,6 +7,7 @@ use crate::acl::{Groups, MembershipCache, Policies};
 use crate::admin::start_retention;
 use crate::apd::{AccessFacts, Apd};
 use crate::ca::{Authority, Mailbox};
+use crate::change::Changes;
 use crate::config::Config;
 use crate::db::{ChangeLog, Db};
 use crate::identity::{AddressCheck, GeoIp, Trust};
@@ -46,7 +47,8 @@ pub struct Components {
     pub usage: UsageReports,
 
     pub ca: Option<Authority>,
-    pub review: Review,
+    pub review: Arc<Review>,
+    pub changes: Changes,
     pub apd: Apd,
     pub outbox: Outbox,
 }
@@ -67,6 +69,8 @@ impl App {
         let (policies, groups) = (Policies::new(db.clone(), &log, &config.policy), Groups::new(db.clone()));
         let meter = Meter::start(&db, &log);
         let facts = FactLoader {
+            db: db.clone(),
+            log: log.clone(),
             trust: trust.clone(),
             policies: policies.clone(),
             memberships: MembershipCache::start(&db, &log),
@@ -78,19 +82,12 @@ impl App {
         let reader = TokenReader::default();
         let tokens = TokenCache::start(&db, &log, reader.clone());
         let apd = Apd::new(&config, db.clone(), trust.clone())?;
+        let review = Arc::new(Review::new(&config, facts.clone(), groups.clone(), geoip.has_database()));
         Ok(Self(Arc::new(Components {
             addresses: AddressCheck::new(&config.resource_servers),
             limits: Arc::new(RateLimits::new(&config.limits)),
             metrics: Arc::default(),
-            issuer: TokenIssuer::start(
-                &config,
-                &db,
-                &log,
-                trust.clone(),
-                facts.clone(),
-                tokens.clone(),
-                signer.clone(),
-            ),
+            issuer: TokenIssuer::start(&config, facts, tokens.clone(), signer.clone()),
             signer,
             delegators: Delegators {
                 db: db.clone(),
@@ -112,14 +109,16 @@ impl App {
             audit: AuditLog { db: db.clone(), trust: trust.clone(), reader },
 
             ca: config.ca.as_ref().map(|_| Authority::new(&config, db.clone())).transpose()?,
-            review: Review::new(
-                &config,
-                db.clone(),
-                log.clone(),
-                facts,
-                groups.clone(),
-                geoip.has_database(),
-            ),
+            changes: Changes {
+                db: db.clone(),
+                policies: policies.clone(),
+                groups: groups.clone(),
+                apd: apd.clone(),
+                review: review.clone(),
+                console_url: config.console_url(),
+                planning: Default::default(),
+            },
+            review,
             apd,
             outbox: Outbox::new(&config, db.clone())?,
             config,
@@ -135,10 +134,11 @@ impl App {
     /// Starts all that a node does without a request.
     pub fn start_tasks(&self) -> Result<Tasks> {
         let mut tasks = Tasks::default();
+        self.db.start_tasks(&mut tasks);
         self.log.start_tasks(&self.db, &mut tasks);
         self.trust.start_tasks(&mut tasks);
         self.signer.start_tasks(&mut tasks);
-        self.issuer.start_tasks(&self.db, &mut tasks);
+        self.issuer.start_tasks(&mut tasks);
         self.meter.start_tasks(self.config.timezone, &mut tasks);
         self.outbox.start_tasks(&mut tasks);
         self.apd.start_tasks(&mut tasks);

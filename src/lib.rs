@@ -10,6 +10,7 @@ mod api;
 mod app;
 mod backup;
 mod ca;
+mod change;
 mod cli;
 mod config;
 mod console;

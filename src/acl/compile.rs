@@ -9,14 +9,27 @@ use crate::work::Costly;
 /// Below this, compiling takes less time than changing threads is worth.
 pub(super) const SMALL_POLICY_BYTES: usize = 16 << 10;
 
-/// `policy.allow_regex` is about what may be set; it does not undo what was.
-pub(super) const ALREADY_ACCEPTED: Options = Options { allow_regex: true };
+/// A source, and the policy that it compiles to.
+#[derive(Clone)]
+pub struct Draft {
+    pub source: Arc<str>,
+    pub policy: Arc<Policy>,
+}
 
-pub async fn compile(source: Arc<str>, options: Options) -> Result<Policy> {
-    // A few bytes of regular expression can take long to build.
-    let is_heavy = source.len() > SMALL_POLICY_BYTES || (options.allow_regex && may_hold_regex(&source));
-    let parsed = Costly::General.run_if(is_heavy, move || Policy::parse(&source, options)).await?;
-    parsed.map_err(|error| Error::bad_input(error.to_string()))
+impl Draft {
+    pub async fn compile(source: Arc<str>, options: Options) -> Result<Self> {
+        // A few bytes of regular expression can take long to build.
+        let is_heavy = source.len() > SMALL_POLICY_BYTES || (options.allow_regex && may_hold_regex(&source));
+        let parse =
+            move || Policy::parse(&source, options).map(|policy| Self { source, policy: policy.into() });
+        Costly::General.run_if(is_heavy, parse).await?.map_err(|error| Error::bad_input(error.to_string()))
+    }
+
+    /// For a source that this server has accepted before. `policy.allow_regex` says what may be set from now on, and
+    /// does not undo what was.
+    pub async fn of_accepted(source: Arc<str>) -> Result<Self> {
+        Self::compile(source, Options { allow_regex: true }).await
+    }
 }
 
 fn may_hold_regex(source: &str) -> bool {

@@ -8,6 +8,7 @@ use serde::Serialize;
 use sqlx::PgConnection;
 use utoipa::ToSchema;
 
+use super::lock::PolicyLock;
 use crate::db::{Db, delete_some};
 use crate::names::{Email, GroupName, ProviderId};
 use crate::support::clock::Timestamp;
@@ -40,21 +41,24 @@ pub struct MemberSearch<'a> {
     pub limit: u32,
 }
 
+/// Who is to leave a group: one consumer, or with `None` all its members.
+#[derive(Clone)]
+pub struct Leavers {
+    pub consumer: Option<Email>,
+    pub group: GroupName,
+}
+
 #[derive(Clone)]
 pub struct Groups {
     db: Db,
 }
 
 impl Groups {
-    /// How often the provider has removed members and revoked their tokens with it.
-    pub async fn removals(connection: &mut PgConnection, provider: &ProviderId) -> Result<i64> {
-        let query = sqlx::query_scalar("SELECT removals FROM member_removals WHERE provider = $1");
-        Ok(query.bind(provider.as_str()).fetch_optional(connection).await?.unwrap_or(0))
-    }
-
-    pub async fn count_removal(connection: &mut PgConnection, provider: &ProviderId) -> Result<()> {
-        let upsert = "INSERT INTO member_removals AS m VALUES ($1, 1) ON CONFLICT (provider) DO UPDATE SET removals = m.removals + 1";
-        sqlx::query(upsert).bind(provider.as_str()).execute(connection).await?;
+    /// Notes a removal with revoke-tokens, so that a change which judged tokens by the old groups is planned again.
+    pub async fn count_removal(lock: &mut PolicyLock<'_>) -> Result<()> {
+        let upsert = "INSERT INTO member_removals AS old (provider, removals) VALUES ($1, 1)
+                      ON CONFLICT (provider) DO UPDATE SET removals = old.removals + 1";
+        sqlx::query(upsert).bind(lock.owner().as_str()).execute(&mut **lock).await?;
         Ok(())
     }
 
@@ -73,7 +77,8 @@ impl Groups {
     ) -> Result<()> {
         let statement = sqlx::query(
             "WITH lapsed AS (
-                 INSERT INTO past_memberships SELECT * FROM memberships
+                 INSERT INTO past_memberships (provider, consumer, group_name, since, valid_till)
+                 SELECT provider, consumer, group_name, since, valid_till FROM memberships
                  WHERE provider = $1 AND consumer = $2 AND group_name = $3 AND valid_till <= $4
              ), other_forms AS (
                  DELETE FROM memberships WHERE provider = $1 AND consumer = $2 AND group_name = ANY ($6) AND group_name <> $3
@@ -163,18 +168,18 @@ impl Groups {
         Ok(query.fetch_all(&mut *self.db.read().await?).await?)
     }
 
-    /// Removes one consumer, or all. Gives how many were members.
+    /// Gives how many of the leavers were members.
     pub async fn remove(
         connection: &mut PgConnection,
         provider: &ProviderId,
-        consumer: Option<&Email>,
-        group: &GroupName,
+        Leavers { consumer, group }: &Leavers,
         now: DateTime<Utc>,
     ) -> Result<i64> {
         let removed = sqlx::query_scalar(
             "WITH removed AS (
                  DELETE FROM memberships
-                 WHERE provider = $1 AND ($2::text IS NULL OR consumer = $2) AND group_name = ANY ($3) RETURNING *
+                 WHERE provider = $1 AND ($2::text IS NULL OR consumer = $2) AND group_name = ANY ($3)
+                 RETURNING provider, consumer, group_name, since, valid_till
              ), kept AS (
                  INSERT INTO past_memberships (provider, consumer, group_name, since, valid_till)
                  SELECT provider, consumer, group_name, since, least(valid_till, $4) FROM removed
@@ -182,7 +187,7 @@ impl Groups {
              SELECT count(DISTINCT consumer) FROM removed WHERE valid_till > $4",
         )
         .bind(provider.as_str())
-        .bind(consumer.map(Email::as_str))
+        .bind(consumer.as_ref().map(Email::as_str))
         .bind(group.stored_forms())
         .bind(now)
         .fetch_one(connection)

@@ -80,7 +80,7 @@ async fn read(
                     coalesce(array_agg(valid_till ORDER BY valid_till DESC), '{}') AS valid_till
              FROM (SELECT * FROM memberships WHERE provider = asked.provider AND consumer = asked.consumer LIMIT $3) few
          ) held
-         WHERE require_primary() ORDER BY number",
+         WHERE require_primary(3) ORDER BY number",
     )
     .bind(column(ids, |(provider, _)| provider.as_str()))
     .bind(column(ids, |(_, consumer)| consumer.as_str()))

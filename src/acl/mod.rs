@@ -1,23 +1,29 @@
-//! A provider's policy, its versions, and its groups.
+//! A provider's rules and their versions, its groups, its reviewers and its proposals.
+//!
+//! This module reads and stores them. Whether a change may be made, and what comes with it, is for `change` to say.
 
-mod change;
 mod compile;
 mod groups;
 mod history;
+mod lock;
 mod memberships;
 mod naming;
+mod past_groups;
 mod policies;
 mod proposals;
 mod reviewers;
+mod state;
 mod version;
 
-pub use change::{Author, Change, Draft, Edit, PreparedChange, check_comment};
-pub use compile::compile;
-pub use groups::{Groups, MemberSearch, Membership};
+pub use compile::Draft;
+pub use groups::{Groups, Leavers, MemberSearch, Membership};
 pub use history::{HistoryPage, Rules, Version};
+pub use lock::PolicyLock;
 pub use memberships::{MembershipCache, Memberships};
 pub use naming::{HeldMembership, NamingProvider, memberships_of, providers_naming};
+pub use past_groups::PastGroups;
 pub use policies::Policies;
 pub use proposals::{NewProposal, Proposal, ProposalPage, ProposalState, Proposed, ReviewerDecision};
-pub use reviewers::{Reviewers, lock_policy};
-pub use version::NewVersion;
+pub use reviewers::Reviewers;
+pub use state::PolicyState;
+pub use version::{Author, NewRules, VersionNotes};

@@ -3,7 +3,7 @@
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 
-use super::compile::{ALREADY_ACCEPTED, compile};
+use super::compile::Draft;
 use crate::db::Db;
 use crate::names::{Email, Mailboxes};
 use crate::support::clock::Timestamp;
@@ -44,7 +44,7 @@ pub async fn providers_naming(db: &Db, person: &Email) -> Result<Vec<NamingProvi
             sqlx::query_scalar("SELECT source FROM policy_versions WHERE provider = $1 AND version = $2");
         let source: String = source.bind(&provider).bind(version).fetch_one(&mut *db.read().await?).await?;
         // One that no longer compiles lets nobody in.
-        let Ok(policy) = compile(source.into(), ALREADY_ACCEPTED).await else { continue };
+        let Ok(Draft { policy, .. }) = Draft::of_accepted(source.into()).await else { continue };
         let rules = policy.rules_naming(|name| mailboxes.covers(name));
         if !rules.is_empty() {
             naming.push(NamingProvider { provider, email, rules });

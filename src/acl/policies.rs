@@ -5,7 +5,7 @@ use std::sync::Arc;
 use sqlx::PgConnection;
 use uuid::Uuid;
 
-use super::compile::{ALREADY_ACCEPTED, SMALL_POLICY_BYTES, compile};
+use super::compile::{Draft, SMALL_POLICY_BYTES};
 use crate::aperture::{Options, Policy};
 use crate::config::PolicySettings;
 use crate::db::{BatchJob, ChangeLog, Db, Dependencies, FactCache, FactSource, Key, column};
@@ -23,7 +23,7 @@ pub struct Policies {
     options: Options,
     /// Apart from the compiled forms, so that checking an invalidated one is a small read.
     etags: FactCache<ReadEtags>,
-    pub(super) compiled: Arc<SizedCache<ProviderId, (Uuid, Arc<Policy>)>>,
+    compiled: Arc<SizedCache<ProviderId, (Uuid, Arc<Policy>)>>,
     loading: Arc<KeyedMutex<ProviderId>>,
 }
 
@@ -50,19 +50,42 @@ impl Policies {
         dependencies: &mut Dependencies,
     ) -> Result<Option<Arc<Policy>>> {
         let Some(etag) = self.etags.get(provider, dependencies).await? else { return Ok(None) };
-        let cached =
-            || self.compiled.get(provider).filter(|(known, _)| *known == etag).map(|(_, policy)| policy);
-        if let Some(policy) = cached() {
+        if let Some(policy) = self.cached(provider, etag) {
             return Ok(Some(policy));
         }
         let load_once = async {
-            match cached() {
+            match self.cached(provider, etag) {
                 Some(policy) => Ok(Some(policy)),
                 None => self.load(provider).await,
             }
         };
         // All the provider's consumers wait for it, so it must not queue behind the work of one.
         Box::pin(Tenant::scope(None, self.loading.with_lock(provider, load_once))).await
+    }
+
+    fn cached(&self, provider: &ProviderId, etag: Uuid) -> Option<Arc<Policy>> {
+        self.compiled.get(provider).filter(|(known, _)| *known == etag).map(|(_, policy)| policy)
+    }
+
+    /// The rules of one version, or with `None` of the version in force. They are compiled only if this node has not
+    /// cached them. Gives `None` if there is no such version.
+    pub async fn draft(&self, provider: &ProviderId, version: Option<i32>) -> Result<Option<Draft>> {
+        let query = sqlx::query_as(
+            "SELECT source, CASE WHEN v.version = p.version THEN etag END FROM policies p
+             JOIN policy_versions v ON (v.provider, v.version) = (p.provider, coalesce($2, p.version)) WHERE p.provider = $1",
+        );
+        let found: Option<(String, Option<Uuid>)> =
+            query.bind(provider.as_str()).bind(version).fetch_optional(&mut *self.db.read().await?).await?;
+        let Some((source, etag)) = found else { return Ok(None) };
+        match etag.and_then(|etag| self.cached(provider, etag)) {
+            Some(policy) => Ok(Some(Draft { source: source.into(), policy })),
+            None => Draft::of_accepted(source.into()).await.map(Some),
+        }
+    }
+
+    /// Caches a policy that was just stored. If its transaction is rolled back, nobody asks for that etag.
+    pub fn remember(&self, provider: &ProviderId, etag: Uuid, policy: Arc<Policy>) {
+        self.compiled.insert(provider.clone(), (etag, policy));
     }
 
     async fn load(&self, provider: &ProviderId) -> Result<Option<Arc<Policy>>> {
@@ -74,20 +97,20 @@ impl Policies {
         .await?;
         let Some((version, etag, compiled, format)) = row else { return Ok(None) };
         let decoded = Costly::Deciding.run_if(compiled.len() > SMALL_POLICY_BYTES, move || {
-            (format == Policy::FORMAT).then(|| Policy::from_bytes(&compiled)).flatten()
+            (format == Policy::FORMAT).then(|| Policy::from_bytes(&compiled)).flatten().map(Arc::new)
         });
-        let policy = Arc::new(match decoded.await? {
+        let policy = match decoded.await? {
             Some(policy) => policy,
-            None => self.compile_again(provider, version).await?,
-        });
-        self.compiled.insert(provider.clone(), (etag, policy.clone()));
+            None => self.compile_again(provider, version).await?.policy,
+        };
+        self.remember(provider, etag, policy.clone());
         Ok(Some(policy))
     }
 
     /// The result is not stored, or nodes of two releases would keep overwriting each other.
-    async fn compile_again(&self, provider: &ProviderId, version: i32) -> Result<Policy> {
+    async fn compile_again(&self, provider: &ProviderId, version: i32) -> Result<Draft> {
         let source = self.source(provider, version).await?.unwrap_or_default();
-        compile(source.into(), ALREADY_ACCEPTED).await.map_err(|error| {
+        Draft::of_accepted(source.into()).await.map_err(|error| {
             Error::forbidden(
                 "the provider's stored policy no longer compiles; the provider must set it again",
             )
@@ -117,7 +140,7 @@ impl BatchJob for ReadEtags {
     ) -> Result<Vec<Option<Uuid>>> {
         let query = sqlx::query_scalar(
             "SELECT (SELECT etag FROM policies WHERE provider = asked.provider)
-             FROM unnest($1::text[]) WITH ORDINALITY AS asked (provider, number) WHERE require_primary() ORDER BY number",
+             FROM unnest($1::text[]) WITH ORDINALITY AS asked (provider, number) WHERE require_primary(3) ORDER BY number",
         );
         Ok(query.bind(column(providers, ProviderId::as_str)).fetch_all(connection).await?)
     }

@@ -1,4 +1,4 @@
-//! Changes that wait for a provider's reviewers. Whatever writes here holds `lock_policy`.
+//! Changes that wait for a provider's reviewers.
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
@@ -7,11 +7,13 @@ use sqlx::types::Json;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::change::{Author, PreparedChange};
+use super::compile::Draft;
 use super::history::{PAGE_BYTES, Rules};
+use super::lock::PolicyLock;
 use super::reviewers::Reviewers;
+use super::version::{Author, NewRules, VersionNotes};
 use crate::aperture::Comparison;
-use crate::db::{Db, delete_some};
+use crate::db::{Db, delete_some, named};
 use crate::names::{Email, ProviderId};
 use crate::support::clock::Timestamp;
 use crate::support::cursor::{self, TimeAndId};
@@ -31,7 +33,7 @@ pub enum ProposalState {
     Stale,
 }
 
-#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct ReviewerDecision {
     pub reviewer: String,
     pub approves: bool,
@@ -72,13 +74,16 @@ pub struct Proposal {
     #[serde(skip)]
     pub asked: Vec<String>,
     #[serde(skip)]
-    pub(super) action: Option<String>,
+    action: Option<String>,
     #[serde(skip)]
-    pub(super) previous_version: Option<i32>,
+    previous_version: Option<i32>,
     #[serde(skip)]
     certificate_serial: String,
     #[serde(skip)]
     origin: Option<String>,
+    /// How many decisions it had when it was read.
+    #[serde(skip)]
+    decisions_read: i32,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -91,11 +96,12 @@ pub struct ProposalPage {
 }
 
 pub enum Proposed<'a> {
-    Rules { change: &'a PreparedChange, comparison: &'a Comparison, revoke_tokens: bool },
+    Rules { rules: &'a NewRules, comparison: &'a Comparison, revoke_tokens: bool },
     Reviewers(&'a Reviewers),
 }
 
 pub struct NewProposal<'a> {
+    pub id: Uuid,
     pub author: Author<'a>,
     pub proposed: Proposed<'a>,
     pub comment: Option<&'a str>,
@@ -104,56 +110,60 @@ pub struct NewProposal<'a> {
 }
 
 impl NewProposal<'_> {
-    pub async fn insert(&self, connection: &mut PgConnection, now: DateTime<Utc>) -> Result<Uuid> {
+    pub async fn insert(&self, lock: &mut PolicyLock<'_>, now: DateTime<Utc>) -> Result<()> {
         let pending =
             sqlx::query_scalar("SELECT count(*) FROM proposals WHERE provider = $1 AND state = 'pending'");
-        if MAX_PENDING <= pending.bind(self.author.provider.as_str()).fetch_one(&mut *connection).await? {
+        if MAX_PENDING <= pending.bind(lock.owner().as_str()).fetch_one(&mut **lock).await? {
             return Err(Error::bad_input(
                 "you have 20 pending proposals, which is the most; withdraw one with acl/withdraw",
             ));
         }
-        let (change, comparison, revoke_tokens, reviewers) = match self.proposed {
-            Proposed::Rules { change, comparison, revoke_tokens } => {
-                (Some(change), Some(comparison), revoke_tokens, None)
+        let (rules, comparison, revoke_tokens, reviewers) = match self.proposed {
+            Proposed::Rules { rules, comparison, revoke_tokens } => {
+                (Some(rules), Some(comparison), revoke_tokens, None)
             }
             Proposed::Reviewers(reviewers) => (None, None, false, Some(reviewers)),
         };
-        let id = Uuid::new_v4();
-        sqlx::query(
+        let statement = named!(
+            sqlx::query,
             "INSERT INTO proposals (id, proposed_at, provider, provider_email, state, base_version, asked, approvals_required,
                                     comment, certificate_serial, origin, source, action, previous_version, revoke_tokens,
                                     comparison, reviewers, required)
-             VALUES ($1, $2, $3, $4, 'pending', $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15::json, $16, $17)",
-        )
-        .bind(id)
-        .bind(now)
-        .bind(self.author.provider.as_str())
-        .bind(self.author.email.as_str())
-        .bind(self.base_version)
-        .bind(&self.asked.reviewers)
-        .bind(self.asked.required)
-        .bind(self.comment)
-        .bind(self.author.certificate_serial)
-        .bind(self.author.origin)
-        .bind(change.map(|change| &*change.draft.source))
-        .bind(change.map(|change| &change.action))
-        .bind(change.and_then(|change| change.previous_version))
-        .bind(revoke_tokens)
-        .bind(comparison.map(serde_json::to_string).transpose().map_err(Error::internal)?)
-        .bind(reviewers.map(|new| &new.reviewers))
-        .bind(reviewers.map(|new| new.required))
-        .execute(connection)
-        .await?;
-        Ok(id)
+             VALUES ($id, $now, $provider, $provider_email, 'pending', $base_version, $asked, $approvals_required,
+                     $comment, $certificate_serial, $origin, $source, $action, $previous_version, $revoke_tokens,
+                     $comparison::json, $reviewers, $required)",
+            id = self.id,
+            now = now,
+            provider = lock.owner().as_str(),
+            provider_email = self.author.email.as_str(),
+            base_version = self.base_version,
+            asked = &self.asked.reviewers,
+            approvals_required = self.asked.required,
+            comment = self.comment,
+            certificate_serial = self.author.certificate_serial,
+            origin = self.author.origin,
+            source = rules.map(|rules| &*rules.draft.source),
+            action = rules.map(|rules| &rules.action),
+            previous_version = rules.and_then(|rules| rules.previous_version),
+            revoke_tokens = revoke_tokens,
+            comparison = comparison.map(serde_json::to_string).transpose().map_err(Error::internal)?,
+            reviewers = reviewers.map(|new| &new.reviewers),
+            required = reviewers.map(|new| new.required),
+        );
+        statement.execute(&mut **lock).await?;
+        Ok(())
     }
 }
 
+const READ: &str = "
+    SELECT id, provider_email, state, proposed_at, base_version, source, reviewers, required, comment, revoke_tokens,
+           approvals, approvals_required, decisions, comparison, asked, action, previous_version, certificate_serial, origin,
+           jsonb_array_length(decisions) AS decisions_read
+    FROM proposals WHERE id = ANY ($1) ORDER BY proposed_at DESC, id DESC";
+
 impl Proposal {
     pub async fn read(connection: &mut PgConnection, id: Uuid) -> Result<Self> {
-        let found = sqlx::query_as("SELECT * FROM proposals WHERE id = $1")
-            .bind(id)
-            .fetch_optional(connection)
-            .await?;
+        let found = sqlx::query_as(READ).bind([id]).fetch_optional(connection).await?;
         found.ok_or_else(|| {
             Error::not_found("there is no such proposal; acl/proposals lists them").with_input(id.to_string())
         })
@@ -195,20 +205,27 @@ impl Proposal {
             bytes - size < PAGE_BYTES
         });
         let ids = Vec::from_iter(fits.map(|(id, _)| *id));
-        let query =
-            sqlx::query_as("SELECT * FROM proposals WHERE id = ANY ($1) ORDER BY proposed_at DESC, id DESC");
-        let proposals: Vec<Self> = query.bind(&ids).fetch_all(&mut *connection).await?;
+        let proposals: Vec<Self> = sqlx::query_as(READ).bind(&ids).fetch_all(&mut *connection).await?;
         let last = proposals.last().filter(|_| found.len() > ids.len());
         let next_cursor = last.map(|last| cursor::write(&TimeAndId(last.proposed_at.0, last.id)));
         Ok(ProposalPage { proposals, next_cursor })
     }
 
-    pub fn author<'a>(&'a self, provider: &'a ProviderId, email: &'a Email) -> Author<'a> {
-        Author {
-            provider,
-            email,
-            certificate_serial: &self.certificate_serial,
-            origin: self.origin.as_deref(),
+    /// The rules that it would put in force, compiled. `None` if it changes the reviewers.
+    pub async fn new_rules(&self) -> Result<Option<NewRules>> {
+        let Some((source, action)) = self.policy.as_ref().zip(self.action.as_ref()) else { return Ok(None) };
+        NewRules::new(Draft::of_accepted(source.0.as_str().into()).await?, action, self.previous_version)
+            .await
+            .map(Some)
+    }
+
+    pub fn version_notes(&self) -> VersionNotes<'_> {
+        let (comment, origin) = (self.comment.as_deref(), self.origin.as_deref());
+        VersionNotes {
+            comment,
+            certificate_serial: Some(&self.certificate_serial),
+            origin,
+            approved_by: &self.approvals,
         }
     }
 
@@ -216,35 +233,21 @@ impl Proposal {
         Some(Reviewers { reviewers: self.reviewers.clone()?, required: self.required? })
     }
 
-    /// Stores its state, approvals and decisions.
-    pub async fn update(&self, connection: &mut PgConnection, now: DateTime<Utc>) -> Result<()> {
-        sqlx::query(
-            "UPDATE proposals SET state = $2, approvals = $3, decisions = $4, closed_at = $5 WHERE id = $1",
-        )
-        .bind(self.id)
-        .bind(self.state)
-        .bind(&self.approvals)
-        .bind(Json(&self.decisions))
-        .bind((self.state != ProposalState::Pending).then_some(now))
-        .execute(connection)
-        .await?;
-        Ok(())
+    /// Stores its state, approvals and decisions. Gives false, and stores nothing, if it has been closed or decided on
+    /// since it was read.
+    pub async fn update(&self, lock: &mut PolicyLock<'_>, now: DateTime<Utc>) -> Result<bool> {
+        let update = sqlx::query(
+            "UPDATE proposals SET state = $2, approvals = $3, decisions = $4, closed_at = $5
+             WHERE id = $1 AND state = 'pending' AND jsonb_array_length(decisions) = $6",
+        );
+        let update = update.bind(self.id).bind(self.state).bind(&self.approvals).bind(Json(&self.decisions));
+        let update =
+            update.bind((self.state != ProposalState::Pending).then_some(now)).bind(self.decisions_read);
+        Ok(update.execute(&mut **lock).await?.rows_affected() == 1)
     }
 
     /// Deletes some of those that were closed before `cutoff`, and says how many.
     pub async fn delete_closed(db: &Db, cutoff: DateTime<Utc>) -> Result<u64> {
         delete_some(db, "proposals", "closed_at < $1", cutoff).await
     }
-}
-
-pub(super) async fn mark_stale(
-    connection: &mut PgConnection,
-    provider: &ProviderId,
-    now: DateTime<Utc>,
-) -> Result<()> {
-    let update = sqlx::query(
-        "UPDATE proposals SET state = 'stale', closed_at = $2 WHERE provider = $1 AND state = 'pending'",
-    );
-    update.bind(provider.as_str()).bind(now).execute(connection).await?;
-    Ok(())
 }

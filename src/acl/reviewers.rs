@@ -2,12 +2,11 @@
 
 use chrono::{DateTime, Utc};
 use serde::Serialize;
-use sqlx::PgConnection;
+
 use utoipa::ToSchema;
 
-use super::proposals;
-use crate::db::{self, Transaction};
-use crate::names::{Email, ProviderId};
+use super::lock::{PolicyLock, make_proposals_stale};
+use crate::names::{Email, is_same_mailbox};
 use crate::support::error::{Error, Result};
 
 const MAX_REVIEWERS: usize = 20;
@@ -26,25 +25,15 @@ impl Default for Reviewers {
     }
 }
 
-/// Whatever changes a provider's rules, reviewers or proposals takes this first, and holds it to its end.
-pub async fn lock_policy(transaction: &mut Transaction, provider: &ProviderId) -> Result<()> {
-    db::lock(transaction, "policy", provider.as_str().as_bytes()).await
-}
-
-/// The address without its `+tag`. Whoever reads a mailbox can get a certificate for each tag.
-fn mailbox(address: &str) -> [Option<&str>; 2] {
-    [address.split(['+', '@']).next(), address.rsplit('@').next()]
-}
-
 impl Reviewers {
     pub fn new(provider: &Email, listed: &[Email], required: Option<u32>) -> Result<Self> {
         let mut reviewers: Vec<String> = Vec::new();
         for reviewer in listed {
-            if mailbox(reviewer.as_str()) == mailbox(provider.as_str()) {
+            if is_same_mailbox(reviewer.as_str(), provider.as_str()) {
                 let own = Error::bad_input("you cannot review your own changes; name someone else");
                 return Err(own.context("reviewers").with_input(reviewer.as_str()));
             }
-            match reviewers.iter().find(|known| mailbox(known) == mailbox(reviewer.as_str())) {
+            match reviewers.iter().find(|known| is_same_mailbox(known, reviewer.as_str())) {
                 None => reviewers.push(reviewer.to_string()),
                 Some(known) if known == reviewer.as_str() => {}
                 Some(known) => {
@@ -73,25 +62,15 @@ impl Reviewers {
         self.reviewers.is_empty()
     }
 
-    pub async fn read(connection: &mut PgConnection, provider: &ProviderId) -> Result<Self> {
-        let query = sqlx::query_as("SELECT reviewers, required FROM policy_reviewers WHERE provider = $1");
-        Ok(query.bind(provider.as_str()).fetch_optional(connection).await?.unwrap_or_default())
-    }
-
-    /// The caller holds `lock_policy`.
-    pub async fn store(
-        &self,
-        connection: &mut PgConnection,
-        provider: &ProviderId,
-        now: DateTime<Utc>,
-    ) -> Result<()> {
-        let delete = sqlx::query("DELETE FROM policy_reviewers WHERE provider = $1");
-        delete.bind(provider.as_str()).execute(&mut *connection).await?;
-        if !self.are_none() {
-            let insert =
-                sqlx::query("INSERT INTO policy_reviewers VALUES ($1, $2, $3)").bind(provider.as_str());
-            insert.bind(&self.reviewers).bind(self.required).execute(&mut *connection).await?;
-        }
-        proposals::mark_stale(connection, provider, now).await
+    pub async fn store(&self, lock: &mut PolicyLock<'_>, now: DateTime<Utc>) -> Result<()> {
+        let statement = if self.are_none() {
+            "DELETE FROM policy_reviewers WHERE provider = $1"
+        } else {
+            "INSERT INTO policy_reviewers (provider, reviewers, required) VALUES ($1, $2, $3)
+             ON CONFLICT (provider) DO UPDATE SET reviewers = $2, required = $3"
+        };
+        let statement = sqlx::query(statement).bind(lock.owner().as_str()).bind(&self.reviewers);
+        statement.bind(self.required).execute(&mut **lock).await?;
+        make_proposals_stale(lock, now).await
     }
 }

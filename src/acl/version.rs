@@ -1,60 +1,86 @@
-//! Adding a version of a policy.
+//! Adding a version of a provider's rules.
 
 use chrono::{DateTime, Utc};
-use sqlx::PgConnection;
 use uuid::Uuid;
 
-use super::proposals;
+use super::compile::{Draft, SMALL_POLICY_BYTES};
+use super::lock::{PolicyLock, make_proposals_stale};
 use crate::aperture::Policy;
-use crate::names::ProviderId;
+use crate::db::named;
+use crate::names::{Email, ProviderId};
 use crate::support::error::Result;
+use crate::work::Costly;
 
-pub struct NewVersion<'a> {
+/// The provider who makes a change, and how it called.
+#[derive(Clone, Copy)]
+pub struct Author<'a> {
     pub provider: &'a ProviderId,
-    pub version: i32,
-    pub source: &'a str,
-    pub compiled: Vec<u8>,
-    pub action: &'a str,
-    pub previous_version: Option<i32>,
+    pub email: &'a Email,
+    pub certificate_serial: &'a str,
+    pub origin: Option<&'a str>,
+}
+
+/// What the history keeps about a version, beside its rules.
+pub struct VersionNotes<'a> {
     pub comment: Option<&'a str>,
-    pub changed_at: DateTime<Utc>,
+    /// `None` for an import.
     pub certificate_serial: Option<&'a str>,
     pub origin: Option<&'a str>,
     pub approved_by: &'a [String],
 }
 
-impl NewVersion<'_> {
-    /// Gives its etag, or `None` if another change has taken its number. The caller holds `lock_policy`.
-    pub async fn put_in_force(self, connection: &mut PgConnection) -> Result<Option<Uuid>> {
-        proposals::mark_stale(connection, self.provider, self.changed_at).await?;
-        Ok(sqlx::query_scalar(
+/// Rules that are ready to be stored, as a version or as a proposal.
+pub struct NewRules {
+    pub draft: Draft,
+    /// `set`, `append`, `revert` or `import`.
+    pub(super) action: String,
+    /// The version that a plain revert would go back to from these rules.
+    pub(super) previous_version: Option<i32>,
+    compiled: Vec<u8>,
+}
+
+impl NewRules {
+    pub async fn new(draft: Draft, action: &str, previous_version: Option<i32>) -> Result<Self> {
+        let (policy, is_heavy) = (draft.policy.clone(), draft.source.len() > SMALL_POLICY_BYTES);
+        let compiled = Costly::General.run_if(is_heavy, move || policy.to_bytes()).await?;
+        Ok(Self { draft, action: action.into(), previous_version, compiled })
+    }
+
+    /// Stores the rules as `version`, which must follow the latest, and gives their etag.
+    pub async fn put_in_force(
+        &self,
+        lock: &mut PolicyLock<'_>,
+        version: i32,
+        notes: &VersionNotes<'_>,
+        changed_at: DateTime<Utc>,
+    ) -> Result<Uuid> {
+        make_proposals_stale(lock, changed_at).await?;
+        let statement = named!(
+            sqlx::query_scalar,
             "WITH added AS (
                  INSERT INTO policy_versions (provider, version, source, action, previous_version, comment,
                                               changed_at, certificate_serial, origin, approved_by)
-                 VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $12)
-                 ON CONFLICT DO NOTHING
-                 RETURNING provider, version
+                 VALUES ($provider, $version, $source, $action, $previous_version, $comment,
+                         $changed_at, $certificate_serial, $origin, $approved_by)
              )
-             INSERT INTO policies (provider, version, compiled, compiled_format)
-             SELECT provider, version, $10, $11 FROM added
+             INSERT INTO policies (provider, version, compiled, compiled_format) VALUES ($provider, $version, $compiled, $format)
              ON CONFLICT (provider) DO UPDATE
              SET version = excluded.version, etag = excluded.etag,
                  compiled = excluded.compiled, compiled_format = excluded.compiled_format
              RETURNING etag",
-        )
-        .bind(self.provider.as_str())
-        .bind(self.version)
-        .bind(self.source)
-        .bind(self.action)
-        .bind(self.previous_version)
-        .bind(self.comment)
-        .bind(self.changed_at)
-        .bind(self.certificate_serial)
-        .bind(self.origin)
-        .bind(self.compiled)
-        .bind(Policy::FORMAT)
-        .bind(self.approved_by)
-        .fetch_optional(connection)
-        .await?)
+            provider = lock.owner().as_str(),
+            version = version,
+            source = &*self.draft.source,
+            action = &self.action,
+            previous_version = self.previous_version,
+            comment = notes.comment,
+            changed_at = changed_at,
+            certificate_serial = notes.certificate_serial,
+            origin = notes.origin,
+            approved_by = notes.approved_by,
+            compiled = &self.compiled,
+            format = Policy::FORMAT,
+        );
+        Ok(statement.fetch_one(&mut **lock).await?)
     }
 }

@@ -2,14 +2,18 @@
 
 mod person;
 mod retention;
-mod reviewers;
+
 mod suspend;
 
+use chrono::{DateTime, Utc};
 use chrono_tz::Tz;
 
+use crate::acl::Reviewers;
 use crate::ca::Authority;
+use crate::change;
 use crate::config::Config;
 use crate::db::Db;
+use crate::names::Email;
 use crate::outbox::Operator;
 use crate::support::error::Result;
 pub use person::PersonReport;
@@ -27,5 +31,9 @@ impl Admin {
     pub fn new(config: &Config, db: Db) -> Self {
         let ca = config.ca.as_ref().map(|_| Authority::new(config, db.clone()));
         Self { db, operator: Operator::current(config), timezone: config.timezone, ca }
+    }
+
+    pub async fn clear_reviewers(&self, provider: &Email, now: DateTime<Utc>) -> Result<Reviewers> {
+        change::clear_reviewers(&self.db, &self.operator, provider, now).await
     }
 }

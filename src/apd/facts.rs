@@ -60,22 +60,23 @@ impl AccessFacts {
             .filter(|found| found.lineage.holds(&self.trust) && !self.trust.is_suspended(delegator.as_str())))
     }
 
-    /// At least those of the consumer's policies that bear on `ids`, which are all the provider's, from `now` on.
-    pub async fn held<'a>(
+    /// Gives at least those of the consumer's access policies that bear on `ids`, which are all the provider's. They are
+    /// those that are active from `now` on, or from the earlier time `since`.
+    pub async fn held(
         &self,
         (provider, consumer): (&ProviderId, &Email),
-        ids: impl Iterator<Item = &'a ResourceId>,
+        ids: impl Fn() -> Vec<ResourceId>,
+        since: Option<DateTime<Utc>>,
         now: DateTime<Utc>,
         dependencies: &mut Dependencies,
     ) -> Result<Arc<HeldAccessPolicies>> {
         match self.held.get(&(provider.clone(), consumer.clone()), dependencies).await? {
-            Some(all) => Ok(all),
-            None => Box::pin(self.look_up(consumer, ids.cloned().collect(), now)).await.map(Arc::new),
+            Some(all) if since.is_none() => Ok(all),
+            _ => Box::pin(self.look_up(consumer, ids(), since.unwrap_or(now))).await.map(Arc::new),
         }
     }
 
-    /// Reads those that bear on the ids from a time on, which may be in the past.
-    pub async fn look_up(
+    async fn look_up(
         &self,
         consumer: &Email,
         ids: Vec<ResourceId>,
@@ -107,7 +108,7 @@ impl BatchJob for ReadProviders {
         let query = sqlx::query_scalar(
             "SELECT (SELECT true FROM access_policies WHERE provider = asked ORDER BY updated_at LIMIT 1) IS TRUE
                  OR (SELECT true FROM access_requests WHERE provider = asked ORDER BY updated_at LIMIT 1) IS TRUE
-             FROM unnest($1::text[]) WITH ORDINALITY AS providers (asked, number) WHERE require_primary() ORDER BY number",
+             FROM unnest($1::text[]) WITH ORDINALITY AS providers (asked, number) WHERE require_primary(3) ORDER BY number",
         );
         Ok(query.bind(column(providers, ProviderId::as_str)).fetch_all(connection).await?)
     }
@@ -144,7 +145,7 @@ impl BatchJob for ReadHeld {
                      AND deleted_at IS NULL AND expires_at > $2
                  ORDER BY consumer || ' ' || item_id LIMIT $3
              ) held
-             WHERE require_primary() ORDER BY number",
+             WHERE require_primary(3) ORDER BY number",
         ))
         .bind(column(ids, |(provider, consumer)| format!("{consumer} {provider}")))
         // Only to leave out the long expired: a decision compares with its own time.
@@ -189,7 +190,7 @@ impl BatchJob for ReadDelegations {
              FROM unnest($1::text[], $2::text[]) WITH ORDINALITY AS asked (delegator, delegate, number)
              LEFT JOIN LATERAL (SELECT * FROM delegations WHERE (delegator, delegate, role)
                                     = (asked.delegator, asked.delegate, 'consumer') LIMIT 1) found ON true
-             WHERE require_primary() ORDER BY number",
+             WHERE require_primary(3) ORDER BY number",
         );
         let query = query.bind(column(ids, |id| id.0.as_str())).bind(column(ids, |id| id.1.as_str()));
         let appointment = |row: &PgRow| {

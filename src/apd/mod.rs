@@ -11,6 +11,7 @@ mod change;
 mod delegations;
 mod deployment;
 mod facts;
+mod grants;
 mod held;
 mod input;
 mod item;
@@ -18,6 +19,7 @@ mod notifications;
 mod paging;
 mod party;
 mod policies;
+mod request_status;
 mod requests;
 mod retention;
 mod role;
@@ -37,18 +39,20 @@ pub use appointment::{AppointingLineage, Appointment};
 pub use change::Done;
 pub use delegations::{Delegation, NewDelegation};
 pub use facts::AccessFacts;
+pub use grants::PlannedGrants;
 pub use held::{ActiveAccessPolicy, HeldAccessPolicies, When};
 pub use input::{Body, ById, Expiry};
 pub use item::{ItemId, ItemType};
 pub use paging::{Listing, Page};
 pub use party::Party;
 pub use policies::{AccessPolicy, NewPolicies, NewPolicy, PolicyStatus};
-pub use requests::{AccessRequest, DecisionStatus, NewRequest, RequestDecision, RequestStatus};
+pub use request_status::RequestStatus;
+pub use requests::{AccessRequest, DecisionStatus, NewRequest, RequestDecision};
 pub use role::Role;
 pub use search::ListFilter;
 pub use state::{Apd, check_settings};
 pub use verify::{AaaServer, VerifyRequest};
-pub use warning::{GrantCheck, Warning};
+pub use warning::Warning;
 
 impl Apd {
     /// Does what no caller should wait for: fetches the AAA server's key, and asks it for the

@@ -14,6 +14,7 @@ use super::item::{Access, ItemType};
 use super::party::Handle;
 use super::state::Apd;
 use crate::db::Db;
+use crate::db::Locked;
 use crate::names::{Email, Host};
 use crate::outbox::{self, Channel, DeliveryError, Job, Mail, Transport};
 use crate::support::error::{Error, ErrorKind, Result};
@@ -88,13 +89,12 @@ impl Apd {
 
     /// Mails the provider and its delegates of pending requests that they have not heard of, if the
     /// provider's e-mail address is known. Tells whether more may be left.
-    /// The caller holds the provider's lock.
     pub(super) async fn notify_provider(
         &self,
-        connection: &mut PgConnection,
-        provider: &Handle,
+        lock: &mut Locked<'_, Handle>,
         now: DateTime<Utc>,
     ) -> Result<bool> {
+        let (provider, connection) = (lock.owner(), &mut **lock);
         let requests: Vec<NewlyPending> = sqlx::query_as(
             "UPDATE access_requests SET announced = true FROM users
              WHERE handle = $1 AND status = 'PENDING' AND id = ANY (ARRAY(

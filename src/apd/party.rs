@@ -7,9 +7,8 @@ use sqlx::{FromRow, Row};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use crate::db::{self, Transaction};
+use crate::db::LockOwner;
 use crate::names::{Email, ProviderId};
-use crate::support::error::Result;
 
 /// How items name their owner: `DOMAIN/SHA1` for a certificate's holder, else the AAA server's UUID.
 /// The two forms never collide, so neither kind of caller can own the other's items.
@@ -34,10 +33,15 @@ impl Handle {
             uuid::Builder::from_random_bytes(bytes).into_uuid()
         })
     }
+}
 
-    /// Makes all changes to this provider's policies and requests run one at a time, on every node.
-    pub(super) async fn lock(&self, transaction: &mut Transaction) -> Result<()> {
-        db::lock(transaction, "access", self.0.as_bytes()).await
+/// New access policies and requests for one provider are stored one at a time, on every node. That keeps a consumer to
+/// one active policy for each item, which no index can do, since "active" depends on the time.
+impl LockOwner for Handle {
+    const TOPIC: &str = "access";
+
+    fn lock_name(&self) -> &str {
+        &self.0
     }
 }
 

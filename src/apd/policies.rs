@@ -7,24 +7,23 @@ use chrono::{DateTime, NaiveDateTime, Utc};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
-use sqlx::PgConnection;
+
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::actor::Actor;
 use super::change::{Done, Endpoint};
+use super::grants::PlannedGrants;
 use super::input::{Body, ById, Expiry, Object, PolicyTerms};
 use super::item::{Access, ItemId, ItemLocation, ItemType};
 use super::paging::{Listed, Listing, Page, PageQuery, page_of};
 use super::party::{Handle, Parties};
 use super::role::Role;
 use super::state::Apd;
-use super::warning::{GrantCheck, granted_ids, unenforced_quota};
-use crate::db::column;
+
 use crate::names::Email;
 use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result};
-use crate::work::Costly;
 
 const CREATE: Endpoint =
     Endpoint { method: "POST", path: "/policies", detail: "Policy created successfully" };
@@ -32,7 +31,7 @@ const DELETE: Endpoint =
     Endpoint { method: "DELETE", path: "/policies", detail: "Policy deleted successfully" };
 
 const MAX_BATCH: usize = 20_000;
-const LIGHT_BATCH: usize = 32;
+
 const LOOKUPS_AT_ONCE: usize = 8;
 const LOOKUPS_TIMEOUT: Duration = Duration::from_secs(20);
 
@@ -128,13 +127,12 @@ impl Listed for AccessPolicy {
 }
 
 impl Apd {
-    pub async fn create_policies(
+    pub async fn plan_policies<'a>(
         &self,
-        actor: &Actor,
+        actor: &'a Actor,
         body: Body<NewPolicies>,
-        rules: &impl GrantCheck,
         now: DateTime<Utc>,
-    ) -> Result<Done> {
+    ) -> Result<PlannedGrants<'a>> {
         actor.require(Role::Provider)?;
         let entries = &body.input.request;
         if !(1..=MAX_BATCH).contains(&entries.len()) {
@@ -152,17 +150,7 @@ impl Apd {
         });
         let terms: Vec<PolicyTerms> = terms.collect::<Result<_>>()?;
         let accesses = self.accesses_to_own_items(actor, entries).await?;
-        let mut warnings = rules.overridden(granted_ids(&accesses), now).await?;
-        warnings.extend(unenforced_quota(&accesses, &terms));
-
-        let store = async {
-            let mut change = self.begin(actor, Role::Provider, now).await?;
-            change.warnings = Some(warnings);
-            actor.handle.lock(&mut change.transaction).await?;
-            let ids = insert(&mut change.transaction, actor, &accesses, &terms, now).await?;
-            change.finish(&CREATE, &body.sent, &ids).await
-        };
-        if entries.len() > LIGHT_BATCH { Costly::query(store).await } else { store.await }
+        Ok(PlannedGrants { actor, endpoint: &CREATE, sent: body.sent, accesses, terms, request: None })
     }
 
     pub async fn policies(
@@ -242,72 +230,4 @@ impl Apd {
             .and(location.require_governed_here());
         allowed.map(|()| (id, location)).map_err(|error| error.context(id))
     }
-}
-
-/// Fails if a consumer holds an active policy on its item. The caller holds the provider's lock.
-pub(super) async fn require_none_active(
-    connection: &mut PgConnection,
-    provider: &Handle,
-    accesses: &[Access],
-    now: DateTime<Utc>,
-) -> Result<()> {
-    let held: Option<(Uuid, String, String)> = sqlx::query_as(
-        "SELECT held.id, asked.consumer, asked.item_id
-         FROM unnest($2::text[], $3::text[]) AS asked (consumer, item_id), LATERAL (
-             SELECT id FROM access_policies
-             WHERE consumer || ' ' || item_id = asked.consumer || ' ' || asked.item_id
-                 AND provider IS NOT DISTINCT FROM $1 AND deleted_at IS NULL AND expires_at > $4
-             ORDER BY expires_at DESC LIMIT 1
-         ) held
-         LIMIT 1",
-    )
-    .bind(provider)
-    .bind(column(accesses, |access| access.consumer.as_str()))
-    .bind(column(accesses, |access| access.item_id.as_str()))
-    .bind(now)
-    .fetch_optional(connection)
-    .await?;
-    held.map_or(Ok(()), |(id, consumer, item)| {
-        Err(Error::conflict(format!(
-            "{consumer} already holds the active policy {id} on {item}; it must expire or be deleted first"
-        )))
-    })
-}
-
-/// Makes a policy of each access and its terms, and gives their ids. The caller holds the actor's lock.
-pub(super) async fn insert(
-    connection: &mut PgConnection,
-    actor: &Actor,
-    accesses: &[Access],
-    terms: &[PolicyTerms],
-    now: DateTime<Utc>,
-) -> Result<Vec<Uuid>> {
-    let mut seen = HashSet::new();
-    if let Some(twin) = accesses.iter().find(|access| !seen.insert((&access.consumer, &access.item_id))) {
-        let Access { consumer, item_id, .. } = twin;
-        return Err(Error::conflict(format!("{consumer} is given {item_id} twice; keep one entry")));
-    }
-    require_none_active(connection, &actor.handle, accesses, now).await?;
-    let ids = column(accesses, |_| Uuid::new_v4());
-    sqlx::query(
-        "INSERT INTO access_policies (provider, created_at, updated_at, acted_by,
-             id, consumer, item_id, item_type, server, expires_at, constraints, quota)
-         SELECT $1, $2, $2, $3, * FROM unnest(
-             $4::uuid[], $5::text[], $6::text[], $7::text[], $8::text[], $9::timestamptz[], $10::text[]::json[],
-             $11::text[])",
-    )
-    .bind(&actor.handle)
-    .bind(now)
-    .bind(&actor.acted_by)
-    .bind(&ids)
-    .bind(column(accesses, |access| access.consumer.as_str()))
-    .bind(column(accesses, |access| access.item_id.as_str()))
-    .bind(column(accesses, |access| access.item_type.as_str()))
-    .bind(column(accesses, |access| access.server.as_str()))
-    .bind(column(terms, |terms| terms.expires_at))
-    .bind(column(terms, |terms| terms.constraints.as_str()))
-    .bind(column(terms, |terms| terms.quota.as_deref()))
-    .execute(connection)
-    .await?;
-    Ok(ids)
 }

@@ -11,15 +11,16 @@ use uuid::Uuid;
 
 use super::actor::Actor;
 use super::change::{Done, Endpoint};
+use super::grants::{PlannedGrants, close_request, require_none_active};
 use super::input::{Body, ById, Expiry, Object, PolicyTerms, object_text};
 use super::item::{Access, ItemId, ItemType};
 use super::paging::{Listed, Listing, Page, PageQuery, page_of};
 use super::party::{Handle, Parties};
-use super::policies;
+use super::request_status::RequestStatus;
 use super::role::Role;
 use super::state::Apd;
-use super::warning::{GrantCheck, Warning, granted_ids, unenforced_quota};
-use crate::db::{self, Transaction};
+use super::warning::Warning;
+use crate::db::{self, Locked, Transaction, named};
 use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result, excerpt};
 
@@ -70,16 +71,6 @@ pub struct RequestDecision {
 pub enum DecisionStatus {
     Granted,
     Rejected,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
-#[serde(rename_all = "UPPERCASE")]
-#[sqlx(type_name = "text", rename_all = "UPPERCASE")]
-pub enum RequestStatus {
-    Pending,
-    Granted,
-    Rejected,
-    Withdrawn,
 }
 
 /// Times are UTC, written with no zone.
@@ -166,10 +157,10 @@ impl Apd {
         let (transaction, owner) = (&mut change.transaction, &location.owner);
         require_room(transaction, &access.consumer).await?;
         self.require_room_for_mail(transaction, &access.consumer).await?;
-        owner.lock(transaction).await?;
-        policies::require_none_active(transaction, owner, slice::from_ref(&access), now).await?;
-        let id = insert(transaction, actor, owner, &access, &info, now).await?;
-        self.notify_provider(transaction, owner, now).await?;
+        let lock = &mut Locked::acquire(transaction, owner).await?;
+        require_none_active(lock, slice::from_ref(&access), now).await?;
+        let id = insert(lock, actor, &access, &info, now).await?;
+        self.notify_provider(lock, now).await?;
         let is_known = sqlx::query("SELECT FROM users WHERE handle = $1").bind(owner);
         let is_known = is_known.fetch_optional(&mut **transaction).await?.is_some();
         change.warnings = Some(Vec::from_iter((!is_known).then(unknown_provider)));
@@ -181,50 +172,32 @@ impl Apd {
         PageQuery::of_sides(sql, actor, listing)?.fetch(self).await
     }
 
-    /// A grant gives the id of the policy that it makes.
-    pub async fn decide(
+    pub async fn plan_answer<'a>(
         &self,
-        actor: &Actor,
+        actor: &'a Actor,
         body: Body<RequestDecision>,
-        rules: &impl GrantCheck,
         now: DateTime<Utc>,
-    ) -> Result<Done> {
+    ) -> Result<PlannedGrants<'a>> {
         actor.require(Role::Provider)?;
         let RequestDecision { request_id: id, status: decided, expiry_at, constraints, quota } = &body.input;
         let found = find(&mut *self.db.read().await?, *id).await?;
         let StoredRequest { provider, access } = found.ok_or_else(|| unknown(*id))?;
         actor.require_owner(&provider, &access.server)?;
 
-        let (status, terms) = match decided {
-            DecisionStatus::Granted => (
-                RequestStatus::Granted,
-                Some(PolicyTerms::new("expiryAt", *expiry_at, constraints.as_ref(), quota.as_deref(), now)?),
-            ),
-            DecisionStatus::Rejected => (RequestStatus::Rejected, None),
-        };
-        let warnings = match &terms {
-            Some(terms) => {
-                let mut warnings = rules.overridden(granted_ids(slice::from_ref(&access)), now).await?;
-                warnings.extend(unenforced_quota(slice::from_ref(&access), slice::from_ref(terms)));
-                Some(warnings)
+        let terms = match decided {
+            DecisionStatus::Granted => {
+                vec![PolicyTerms::new("expiryAt", *expiry_at, constraints.as_ref(), quota.as_deref(), now)?]
             }
-            None => None,
+            DecisionStatus::Rejected => Vec::new(),
         };
-
-        let mut change = self.begin(actor, Role::Provider, now).await?;
-        change.warnings = warnings;
-        let transaction = &mut change.transaction;
-        provider.lock(transaction).await?;
-        close(transaction, actor, *id, status, terms.as_ref(), now).await?;
-        let created = match &terms {
-            Some(terms) => {
-                policies::insert(transaction, actor, slice::from_ref(&access), slice::from_ref(terms), now)
-                    .await?
-            }
-            None => Vec::new(),
-        };
-        self.notify_consumer(transaction, &access, terms.as_ref(), now).await?;
-        change.finish(&DECIDE, &body.sent, &created).await
+        Ok(PlannedGrants {
+            actor,
+            endpoint: &DECIDE,
+            request: Some(*id),
+            sent: body.sent,
+            accesses: vec![access],
+            terms,
+        })
     }
 
     pub async fn withdraw(&self, actor: &Actor, body: Body<ById>, now: DateTime<Utc>) -> Result<Done> {
@@ -235,7 +208,7 @@ impl Apd {
             access.consumer == actor.email.as_str() && actor.reaches(&access.server)
         };
         find(&mut change.transaction, id).await?.filter(is_own).ok_or_else(|| unknown(id))?;
-        close(&mut change.transaction, actor, id, RequestStatus::Withdrawn, None, now).await?;
+        close_request(&mut change.transaction, actor, id, RequestStatus::Withdrawn, None, now).await?;
         change.finish(&WITHDRAW, &body.sent, &[]).await
     }
 }
@@ -286,62 +259,30 @@ async fn find(connection: &mut PgConnection, id: Uuid) -> Result<Option<StoredRe
 }
 
 async fn insert(
-    connection: &mut PgConnection,
+    lock: &mut Locked<'_, Handle>,
     actor: &Actor,
-    provider: &Handle,
     access: &Access,
     info: &str,
     now: DateTime<Utc>,
 ) -> Result<Uuid> {
-    let inserted = sqlx::query_scalar(
+    let insert = named!(
+        sqlx::query_scalar,
         "INSERT INTO access_requests (id, provider, consumer, item_id, item_type, server, status,
-             additional_info, created_at, updated_at, acted_by)
-         VALUES ($1, $2, $3, $4, $5, $6, 'PENDING', $7::json, $8, $8, $9)
+                                      additional_info, created_at, updated_at, acted_by)
+         VALUES (gen_random_uuid(), $provider, $consumer, $item_id, $item_type, $server, 'PENDING',
+                 $info::json, $now, $now, $acted_by)
          ON CONFLICT DO NOTHING RETURNING id",
-    )
-    .bind(Uuid::new_v4())
-    .bind(provider)
-    .bind(&access.consumer)
-    .bind(&access.item_id)
-    .bind(access.item_type.as_str())
-    .bind(&access.server)
-    .bind(info)
-    .bind(now)
-    .bind(&actor.acted_by)
-    .fetch_optional(connection)
-    .await?;
+        provider = lock.owner(),
+        consumer = &access.consumer,
+        item_id = &access.item_id,
+        item_type = access.item_type.as_str(),
+        server = &access.server,
+        info = info,
+        now = now,
+        acted_by = &actor.acted_by,
+    );
+    let inserted = insert.fetch_optional(&mut **lock).await?;
     inserted.ok_or_else(|| {
         Error::conflict("a request for this item is already pending; wait for the decision, or withdraw it")
     })
-}
-
-/// Of two calls at once, the second finds the request no longer pending.
-async fn close(
-    connection: &mut PgConnection,
-    actor: &Actor,
-    id: Uuid,
-    status: RequestStatus,
-    terms: Option<&PolicyTerms>,
-    now: DateTime<Utc>,
-) -> Result<()> {
-    let closed = sqlx::query(
-        "UPDATE access_requests
-         SET status = $2, expires_at = $3, constraints = $4::json, updated_at = $5, acted_by = $6, quota = $7
-         WHERE id = $1 AND status = 'PENDING'",
-    )
-    .bind(id)
-    .bind(status)
-    .bind(terms.map(|terms| terms.expires_at))
-    .bind(terms.map(|terms| &terms.constraints))
-    .bind(now)
-    .bind(&actor.acted_by)
-    .bind(terms.and_then(|terms| terms.quota.as_deref()))
-    .execute(connection)
-    .await?;
-    if closed.rows_affected() == 0 {
-        return Err(Error::bad_input(
-            "the request is not pending: it was already granted, rejected or withdrawn; the consumer may ask again",
-        ));
-    }
-    Ok(())
 }

@@ -7,6 +7,7 @@ use super::deployment::Deployment;
 use super::party::{Handle, PersonName};
 use super::role::Role;
 use super::state::Apd;
+use crate::db::Locked;
 use crate::names::{Email, Host};
 use crate::support::error::Result;
 
@@ -23,7 +24,7 @@ impl Apd {
         now: DateTime<Utc>,
     ) -> Result<()> {
         let mut transaction = self.db.begin().await?;
-        handle.lock(&mut transaction).await?;
+        let mut lock = Locked::acquire(&mut transaction, handle).await?;
         sqlx::query(
             "INSERT INTO users (handle, from_aaa, email, first_name, last_name, learnt_at)
              VALUES ($1, $2, $3, coalesce($4, ''), coalesce($5, ''), $6)
@@ -36,12 +37,12 @@ impl Apd {
         .bind(name.map(|name| name.first_name.replace('\0', "")))
         .bind(name.map(|name| name.last_name.replace('\0', "")))
         .bind(now)
-        .execute(&mut *transaction)
+        .execute(&mut *lock)
         .await?;
-        while self.notify_provider(&mut transaction, handle, now).await? {
+        while self.notify_provider(&mut lock, now).await? {
             transaction.commit().await?;
             transaction = self.db.begin().await?;
-            handle.lock(&mut transaction).await?;
+            lock = Locked::acquire(&mut transaction, handle).await?;
         }
         transaction.commit().await
     }

@@ -54,7 +54,7 @@ pub use policy::Needs;
 pub use policy::Policy;
 pub use quota::{Allowance, Period, Quota, ResourceSet, Unit};
 pub(crate) use reach::{DecidingRule, Target, group_key, refusal_of};
-pub(crate) use spelling::{decode_api, hidden_character, nfc};
+pub(crate) use spelling::{decode_api, nfc};
 pub use trace::{Step, Trace};
 pub(crate) use value::{Date, unmapped};
 pub(crate) use variable::Variable;

@@ -74,18 +74,3 @@ pub fn decode_api_pattern(pattern: &str) -> String {
         rest = chars.as_str();
     }
 }
-
-/// If `c` is invisible or looks like a plain space, returns words for a message: what it is and how to fix it.
-pub fn hidden_character(c: char) -> Option<&'static str> {
-    match c {
-        _ if c.is_whitespace() && !c.is_ascii() => Some("a no-break space or the like; type a plain space"),
-        '\u{ad}'
-        | '\u{200b}'
-        | '\u{200e}'
-        | '\u{200f}'
-        | '\u{202a}'..='\u{202e}'
-        | '\u{2060}'
-        | '\u{feff}' => Some("an invisible character; type it again"),
-        _ => None,
-    }
-}

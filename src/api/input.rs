@@ -9,6 +9,7 @@ use serde::de::{self, DeserializeOwned};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 use serde_path_to_error::Segment;
+use utoipa::ToSchema;
 use utoipa::openapi::schema::{AnyOfBuilder, ObjectBuilder, Type};
 use utoipa::openapi::{RefOr, Schema};
 
@@ -175,4 +176,12 @@ pub fn part_of_header<'a>(
 pub fn after_bearer(header: &str) -> Option<&str> {
     let (scheme, credentials) = header.split_once(' ')?;
     scheme.eq_ignore_ascii_case("bearer").then(|| credentials.trim_start())
+}
+
+#[derive(Deserialize, ToSchema)]
+pub(super) struct PageBody {
+    #[schema(schema_with = whole::<1, 10_000>)]
+    pub limit: Option<PageLimit>,
+    /// The next-cursor of the page before.
+    pub cursor: Option<String>,
 }

@@ -50,6 +50,8 @@ pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Resul
             return Err(nothing_there());
         }
         migrate::run(connection, config.timezone).await?;
+        // A newer schema may admit this release's nodes, but this release would miss its new tables.
+        migrate::up_to(connection, None).await?;
         if would_lose_data(connection, file, progress).await? {
             return Err(Error::conflict(format!(
                 "the database at {place} looks new, and {} may hold what it lacks, so nothing is written; \

@@ -17,6 +17,7 @@ use crate::outbox::Operator;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::support::progress::Progress;
+use crate::token::revoke_all_unexpired;
 
 /// These keep their rows, and gain those that only the backup has: a restore must not undo a revocation, nor lose
 /// a record or a mail that waits.
@@ -33,17 +34,13 @@ const KEPT: [&str; 9] = [
 ];
 
 /// These are about the database itself, and take nothing from the backup.
-const UNTOUCHED: [&str; 2] = [migrate::HISTORY_TABLE, "change_log"];
+const UNTOUCHED: [&str; 3] = [migrate::HISTORY_TABLE, "change_log", "compatibility"];
 
 /// Where a backup of an earlier release is migrated.
 const STAGING_SCHEMA: &str = "dx_auth_restore";
 
-/// Tokens that expired within the hour are included, for a node whose clock is behind. A proposal may have been
-/// rejected since.
-const END_WHAT_IS_LIVE: &str = "
-    UPDATE token_entries SET revoked = true WHERE position = 0 AND expires_at > now() - interval '1 hour' AND NOT revoked;
-    UPDATE proposals SET state = 'stale', closed_at = now() WHERE state = 'pending';
-    DELETE FROM console_visits";
+/// Since the backup was made, a proposal may have been rejected and a session ended.
+const END_WHAT_IS_LIVE: &str = "UPDATE proposals SET state = 'stale', closed_at = now() WHERE state = 'pending'; DELETE FROM console_visits";
 
 /// A node that has escaped notice empties its caches.
 const LOG_THE_CHANGE: &str =
@@ -98,7 +95,7 @@ async fn replace(
     tables.retain(|table| !UNTOUCHED.contains(&&*table.name));
     let for_each =
         |statement: &str| String::from_iter(tables.iter().map(|table| statement.replace("{}", &table.name)));
-    execute(connection, format!("{}; SELECT commit_durably()", tables::SETTINGS)).await?;
+    execute(connection, format!("{}; SELECT commit_durably(3)", tables::SETTINGS)).await?;
     // The change log would get a key for every row. One entry at the end stands for them all.
     execute(connection, for_each("ALTER TABLE {} DISABLE TRIGGER USER;")).await?;
 
@@ -124,6 +121,7 @@ async fn replace(
     progress.set("revoking tokens, and gathering statistics");
     let names = sqlx::query("SELECT set_config('dx_auth.tables', $1::text[]::text, true)");
     names.bind(migrate::table_names()).execute(&mut *connection).await?;
+    revoke_all_unexpired(connection).await?;
     execute(connection, format!("{END_WHAT_IS_LIVE}; {RAISE_SEQUENCES}")).await?;
     execute(connection, for_each("ALTER TABLE {} ENABLE TRIGGER USER; ANALYZE {};")).await?;
     execute(connection, format!("DROP SCHEMA IF EXISTS {STAGING_SCHEMA} CASCADE; {LOG_THE_CHANGE}")).await?;

@@ -25,6 +25,8 @@ impl ConfigFile {
     pub async fn with_database<T>(&self, work: impl AsyncFnOnce(&Config, &Db) -> Result<T>) -> Result<T> {
         let config = self.load()?;
         let database = Database::open(&config).await?;
+        // Older nodes that are still connected are no obstacle to a command that they would not get wrong.
+        let _ = database.db().finish_upgrade().await;
         let outcome = work(&config, database.db()).await;
         database.close().await;
         outcome

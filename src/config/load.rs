@@ -10,6 +10,7 @@ use super::Config;
 use super::environment::{self, Variable};
 use super::key_error::KeyError;
 use crate::names::Host;
+use crate::support::characters::{hidden_character, misleading_character};
 use crate::support::error::{Error, Result};
 use crate::support::{text_file, toml_text};
 
@@ -110,8 +111,8 @@ fn check_pasted_texts<'a>(value: &'a Value, key: &mut Vec<&'a str>) -> Result<()
         Value::Array(items) => items.iter().try_for_each(|item| check_pasted_texts(item, key)),
         // A sender's name may well be in curly quotes.
         Value::String(text) if *key != ["mail", "from"] => {
-            let at_start = text.chars().next().and_then(text_file::misleading_character);
-            match at_start.or(text.chars().next_back().and_then(crate::aperture::hidden_character)) {
+            let at_start = text.chars().next().and_then(misleading_character);
+            match at_start.or(text.chars().next_back().and_then(hidden_character)) {
                 Some(cause) => Err(KeyError::new(key, format!(" has {cause}"))),
                 None => Ok(()),
             }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::key_error::KeyError;
 use super::{Config, CrlSource};
-use crate::aperture::hidden_character;
+use crate::support::characters::hidden_character;
 
 impl Config {
     /// Returns the path of every private key, each with the name of the setting that gives it.

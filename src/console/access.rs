@@ -6,11 +6,12 @@ use axum::response::Response;
 use super::context::PageContext;
 use super::form::out_of_date;
 use super::{ids, words};
-use crate::acl::{Change, Edit, Membership};
+use crate::acl::{Leavers, Membership};
 use crate::apd::{ActivePolicies, ById, Delegation, ItemType};
 use crate::aperture;
+use crate::change::{Changed, Edit, RulesChange};
 use crate::names::{Email, GroupName, ProviderId, Side};
-use crate::review::{ChangeOptions, Changed, Reach, ReachOf};
+use crate::review::{Reach, ReachOf};
 use crate::support::error::{Error, Result};
 use crate::usage::{Measure, UsageQuery, UsageRow};
 
@@ -116,14 +117,10 @@ async fn remove_all_access(cx: &PageContext, provider: &ProviderId, person: &Ema
     let (version, source) =
         app.policies.latest(provider).await?.map(|it| (it.version, it.source.0)).unwrap_or_default();
     if !source.starts_with(&format!("{refusal};\n")) {
-        let change = Change {
-            edit: Edit::Set(aperture::append(&refusal, &source).into()),
-            comment: Some(format!("Removed all access of {person}")),
-            if_version: Some(version),
-        };
-        if let Changed::Proposed { .. } =
-            app.review.change(cx.author(provider), &change, ChangeOptions::default(), now).await?
-        {
+        let edit = Edit::Set(aperture::append(&refusal, &source).into());
+        let comment = Some(format!("Removed all access of {person}"));
+        let change = RulesChange { comment, if_version: Some(version), ..edit.into() };
+        if let Changed::Proposed { .. } = app.changes.change_rules(cx.author(provider), change, now).await? {
             return Err(Error::conflict(
                 "nothing is removed yet: it could not be proved that the new rule gives nobody anything, so it went \
                  to your reviewers; once they approve it, do this again",
@@ -136,12 +133,11 @@ async fn remove_all_access(cx: &PageContext, provider: &ProviderId, person: &Ema
     }
     let held = ActivePolicies { provider: Some(provider), consumer: Some(person), id: None };
     for policy in held.list(&app.db, None, now).await? {
-        app.apd.delete_policy(&actor, ById { id: policy.id }.into(), now).await?;
+        app.changes.end_grant(&actor, ById { id: policy.id }.into(), now).await?;
     }
     for membership in app.groups.memberships(provider, None, Some(person), u32::MAX, now).await? {
-        app.review
-            .remove_members(provider, (Some(person), &GroupName::parse(&membership.group)?), false, now)
-            .await?;
+        let leavers = Leavers { consumer: Some(person.clone()), group: GroupName::parse(&membership.group)? };
+        app.changes.remove_members(provider, &leavers, false, now).await?;
     }
     Ok(())
 }

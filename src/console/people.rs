@@ -7,7 +7,7 @@ use chrono::TimeDelta;
 use super::context::{PAGE_ROWS, PageContext, Pager};
 use super::form::{Choices, out_of_date};
 use super::words;
-use crate::acl::{MemberSearch, Membership};
+use crate::acl::{Leavers, MemberSearch, Membership};
 use crate::apd::{ById, Delegation, Listing, NewDelegation, Role};
 use crate::names::{Email, GroupName};
 use crate::support::cursor;
@@ -77,19 +77,20 @@ pub async fn show(cx: PageContext) -> Result<Response> {
     cx.render(&GroupsPage { cx: &cx, groups, chosen, members, pager })
 }
 
-/// One member, or everyone, and the group.
-fn leaving(cx: &PageContext) -> Result<(Option<Email>, GroupName)> {
+fn leavers(cx: &PageContext) -> Result<Leavers> {
     match cx.action() {
-        "remove" => Ok((Some(cx.posted.given("id")?), cx.posted.given("group")?)),
-        _ => Ok((None, cx.posted.given("id")?)),
+        "remove" => Ok(Leavers { consumer: Some(cx.posted.given("id")?), group: cx.posted.given("group")? }),
+        _ => Ok(Leavers { consumer: None, group: cx.posted.given("id")? }),
     }
 }
 
 pub async fn act(mut cx: PageContext) -> Result<Response> {
     if cx.posted.filled("preview").is_some() {
-        let (consumer, group) = leaving(&cx)?;
-        let forbidden_tokens =
-            cx.app.review.count_forbidden_without(&cx.provider()?, (consumer.as_ref(), &group)).await.ok();
+        let (leavers, provider, review) = (leavers(&cx)?, cx.provider()?, &cx.app.review);
+        let count = async {
+            review.count_forbidden(&provider, review.access_without(&provider, &leavers).await?).await
+        };
+        let (forbidden_tokens, Leavers { consumer, group }) = (count.await.ok(), leavers);
         return cx.render(&RemovalPage { cx: &cx, consumer, group, forbidden_tokens });
     }
     match change(&cx).await {
@@ -101,20 +102,18 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
 
 async fn change(cx: &PageContext) -> Result<()> {
     let (provider, form, now) = (cx.provider()?, &cx.posted, cx.now);
-    let (groups, apd) = (&cx.app.groups, &cx.app.apd);
+    let (changes, apd) = (&cx.app.changes, &cx.app.apd);
     match cx.action() {
         "add" => {
             let (consumer, group): (Email, GroupName) = (form.read("consumer")?, form.read("group")?);
             TERMS.iter().find(|(hours, _)| *hours == form.get("hours")).ok_or_else(out_of_date)?;
-            groups.add(&provider, &consumer, &group, now + TimeDelta::hours(form.given("hours")?), now).await
+            changes
+                .add_member(&provider, (&consumer, &group), now + TimeDelta::hours(form.given("hours")?), now)
+                .await
         }
         "remove" | "empty" => {
-            let ((consumer, group), revoke_tokens) = (leaving(cx)?, form.filled("revoke-tokens").is_some());
-            cx.app
-                .review
-                .remove_members(&provider, (consumer.as_ref(), &group), revoke_tokens, now)
-                .await
-                .map(drop)
+            let revoke_tokens = form.filled("revoke-tokens").is_some();
+            changes.remove_members(&provider, &leavers(cx)?, revoke_tokens, now).await.map(drop)
         }
         "delegate" => {
             let role = match form.get("role") {

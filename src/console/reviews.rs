@@ -51,7 +51,7 @@ pub async fn show(cx: PageContext) -> Result<Response> {
         proposals.push((proposal, diff));
     }
     let reviewers = match &provider {
-        Some(provider) => Some(cx.app.review.reviewers(provider).await?),
+        Some(provider) => Some(cx.app.changes.state(provider).await?.reviewers),
         None => None,
     };
     cx.render(&ReviewsPage { cx: &cx, proposals, reviewers, pager: cx.pager(page.next_cursor) })
@@ -67,18 +67,18 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
 
 /// Gives the key of its confirmation.
 async fn change(cx: &PageContext) -> Result<&str> {
-    let (review, form) = (&cx.app.review, &cx.posted);
+    let (changes, form) = (&cx.app.changes, &cx.posted);
     let comment = form.filled("comment");
     match cx.action() {
         action @ ("approve" | "refuse") => {
             let (reviewer, comment) = (reviewer(cx)?.to_string(), comment.map(String::from));
             let decision = ReviewerDecision { reviewer, approves: action == "approve", comment };
-            let outcome = review.decide(form.given("id")?, decision, cx.now).await?;
+            let outcome = changes.review_proposal(form.given("id")?, decision, cx.now).await?;
             Ok(if outcome.state == ProposalState::Applied { "applied" } else { action })
         }
         "retract" => {
             cx.provider()?;
-            review.withdraw(cx.email(), form.given("id")?, cx.now).await.map(|_| "retract")
+            changes.withdraw(cx.email(), form.given("id")?, cx.now).await.map(|_| "retract")
         }
         "reviewers" => {
             let typed =
@@ -89,7 +89,7 @@ async fn change(cx: &PageContext) -> Result<&str> {
                 .map_err(|error| error.context("reviewers"))?;
             let required = form.filled("required").map(|text| text.parse().unwrap_or(u32::MAX));
             let new = Reviewers::new(cx.email(), &listed, required.filter(|_| !listed.is_empty()))?;
-            let proposal = review.set_reviewers(cx.author(&cx.provider()?), &new, comment, cx.now).await?;
+            let proposal = changes.set_reviewers(cx.author(&cx.provider()?), &new, comment, cx.now).await?;
             Ok(if proposal.is_some() {
                 "proposed"
             } else if new.are_none() {

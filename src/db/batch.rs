@@ -39,7 +39,7 @@ pub trait BatchJob: Send + Sync + 'static {
     }
 
     /// One answer for each call, in their order. There is no transaction, so a statement that only reads must
-    /// call `require_primary()`, and one that writes `commit_durably()`.
+    /// call `require_primary(FORMAT)`, and one that writes `commit_durably(FORMAT)`, with the number of `db::FORMAT`.
     fn run(
         &self,
         connection: &mut PgConnection,

@@ -139,7 +139,7 @@ async fn latest(connection: &mut PgConnection) -> Result<Position> {
     let query = sqlx::query_as(
         "SELECT id, revision, (date_part('epoch', pg_postmaster_start_time()) * 1000000)::bigint
                               # 'change_log'::regclass::oid::bigint AS instance
-         FROM latest_change WHERE require_primary()",
+         FROM latest_change WHERE require_primary(3)",
     );
     query.fetch_optional(connection).await?.ok_or_else(being_restored)
 }
@@ -180,7 +180,7 @@ impl Follower {
     ) -> Result<bool> {
         let query = sqlx::query_as(
             "SELECT id, revision, keys FROM change_log
-             WHERE revision >= (SELECT revision FROM change_log WHERE id = $1) AND require_primary() ORDER BY revision",
+             WHERE revision >= (SELECT revision FROM change_log WHERE id = $1) AND require_primary(3) ORDER BY revision",
         );
         let everything = Key::of_words(&["everything"]);
         let mut rows = query.bind(applied.revision.id).fetch(connection);
@@ -205,7 +205,7 @@ impl Follower {
         let query = sqlx::query_as(
             "SELECT is_restored_whole(), NOT EXISTS (SELECT FROM change_log WHERE id = $1)
                                          AND (SELECT min(revision) FROM change_log) <= $2
-             WHERE require_primary()",
+             WHERE require_primary(3)",
         );
         let (is_whole, went_back): (bool, bool) =
             query.bind(seen.id).bind(seen.number).fetch_one(&mut *connection).await?;

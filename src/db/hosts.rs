@@ -22,8 +22,12 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a host may be silent before the next is tried beside it.
 const HEAD_START: Duration = Duration::from_millis(300);
 
-/// Leaves room for a tag in Postgres' 63 bytes.
-const MAX_NAME: usize = 48;
+/// This release's format version. Each connection's name carries it, and each statement passes it to `require_primary`
+/// or `commit_durably`; `upgrade.rs` says why.
+pub const FORMAT: i32 = 3;
+
+/// Of `application_name`. It leaves room for the format and a tag in Postgres' 63 bytes.
+const MAX_NAME: usize = 44;
 
 const DESCRIBE: &str = "SELECT current_setting('transaction_read_only') = 'off', \
      (extract(epoch FROM pg_postmaster_start_time()) * 1000000)::bigint";
@@ -102,7 +106,7 @@ impl Hosts {
         tag: &str,
         limit: Duration,
     ) -> Result<(PgConnection, ServerStart), String> {
-        let name = format!("{} {tag}", self.application_name);
+        let name = format!("{} f{FORMAT} {tag}", self.application_name);
         let numbered = self.hosts.iter().enumerate().cycle();
         let mut untried = numbered.skip(self.preferred.load(Relaxed)).take(self.hosts.len());
         let (mut attempts, mut causes) = (FuturesUnordered::new(), Vec::new());

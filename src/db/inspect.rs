@@ -22,8 +22,6 @@ pub struct Inspection {
     /// The least of the limits of the server, the user and the database.
     pub connection_limit: i32,
     pub now: DateTime<Utc>,
-    #[sqlx(skip)]
-    pub migrations: Vec<i64>,
 }
 
 impl Inspection {
@@ -43,12 +41,6 @@ impl Inspection {
                     clock_timestamp() AS now
              FROM pg_database, pg_roles WHERE datname = current_database() AND rolname = current_user",
         );
-        let mut found: Self = query.bind(migrate::table_names()).fetch_one(&mut *connection).await?;
-        let is_readable = "SELECT has_table_privilege(to_regclass('_sqlx_migrations'), 'SELECT') IS TRUE";
-        if sqlx::query_scalar(is_readable).fetch_one(&mut *connection).await? {
-            found.migrations =
-                sqlx::query_scalar("SELECT version FROM _sqlx_migrations").fetch_all(connection).await?;
-        }
-        Ok(found)
+        Ok(query.bind(migrate::table_names()).fetch_one(connection).await?)
     }
 }

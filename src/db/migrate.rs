@@ -1,18 +1,29 @@
 //! Brings a database to this release's schema.
 
+use std::cmp::Ordering;
+use std::time::Duration;
+
 use chrono_tz::Tz;
 use regex::Regex;
 use sqlx::migrate::{MigrateError, Migrator};
 use sqlx::{Connection, PgConnection, Postgres, Transaction};
 
+use super::hosts::FORMAT;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 
-/// Taken for a transaction, not for the session as sqlx does, so that it works behind PgBouncer.
+/// The migration lock is taken for a transaction, not for the session as sqlx does, so that it works behind PgBouncer.
 const ONE_NODE_AT_A_TIME: &str =
     "SET LOCAL client_min_messages = warning; SELECT pg_advisory_xact_lock(7246310412)";
 
 pub const HISTORY_TABLE: &str = "_sqlx_migrations";
+
+/// No older node can be using a database whose first migration is part of this very transaction.
+const SHUT_OUT_IF_NEW: &str = "UPDATE compatibility SET oldest_format = $1 WHERE (SELECT min(installed_on) FROM _sqlx_migrations) = now()";
+
+const LOCK_NOT_AVAILABLE: &str = "55P03";
+const DEADLOCK_DETECTED: &str = "40P01";
+const BETWEEN_ATTEMPTS: Duration = Duration::from_secs(2);
 
 fn migrator() -> Migrator {
     let mut migrator = sqlx::migrate!();
@@ -40,10 +51,71 @@ pub fn table_names() -> Vec<String> {
     names
 }
 
+/// Migrates in one transaction, unless the schema is a newer release's that admits this one.
+///
+/// A statement that waits for a table's lock holds up all that come after it. So an attempt that has to wait gives up,
+/// and lets the serving nodes go on before the next.
 pub async fn run(connection: &mut PgConnection, timezone: Tz) -> Result<()> {
-    let mut transaction = begin(connection, timezone).await?;
-    up_to(&mut transaction, None).await?;
-    transaction.commit().await.map_err(failed)
+    loop {
+        let mut transaction = begin(connection, timezone).await?;
+        if Schema::read(&mut transaction).await? == Schema::Newer {
+            return Ok(transaction.rollback().await?);
+        }
+        sqlx::raw_sql("SET LOCAL lock_timeout = '300ms'").execute(&mut *transaction).await?;
+        match migrator().run_direct(None, &mut *transaction, false).await {
+            Err(MigrateError::ExecuteMigration(sqlx::Error::Database(error), version))
+                if matches!(error.code().as_deref(), Some(LOCK_NOT_AVAILABLE | DEADLOCK_DETECTED)) =>
+            {
+                tracing::warn!(
+                    "migration {version} waits for a table that is in use, as by a backup; trying again"
+                );
+                transaction.rollback().await?;
+                tokio::time::sleep(BETWEEN_ATTEMPTS).await;
+            }
+            outcome => {
+                outcome.map_err(failed)?;
+                sqlx::query(SHUT_OUT_IF_NEW).bind(FORMAT).execute(&mut *transaction).await?;
+                return transaction.commit().await.map_err(failed);
+            }
+        }
+    }
+}
+
+/// How a database's schema relates to this release's.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Schema {
+    Empty,
+    Earlier,
+    Current,
+    /// A later release has migrated it, and says that this one may still run on it.
+    Newer,
+}
+
+impl Schema {
+    /// Fails for a schema that this release must not run on.
+    pub async fn read(connection: &mut PgConnection) -> Result<Self> {
+        let query = sqlx::query_as(
+            "SELECT has_table_privilege(to_regclass('_sqlx_migrations'), 'SELECT') IS TRUE,
+                    has_table_privilege(to_regclass('compatibility'), 'SELECT') IS TRUE",
+        );
+        let (has_history, has_compatibility): (bool, bool) = query.fetch_one(&mut *connection).await?;
+        let (mut applied, mut admitted) = (Vec::new(), None);
+        if has_history {
+            let query = sqlx::query_scalar("SELECT version FROM _sqlx_migrations ORDER BY version");
+            applied = query.fetch_all(&mut *connection).await?;
+        }
+        if has_compatibility {
+            let query = sqlx::query_scalar("SELECT migration FROM compatibility WHERE oldest_format <= $1");
+            admitted = query.bind(FORMAT).fetch_optional(connection).await?;
+        }
+        match applied.last().copied().map(|latest: i64| (latest, Some(latest).cmp(&versions().max()))) {
+            None => Ok(Self::Empty),
+            Some((_, Ordering::Less)) => Ok(Self::Earlier),
+            Some((_, Ordering::Equal)) => Ok(Self::Current),
+            Some((latest, Ordering::Greater)) if admitted == Some(latest) => Ok(Self::Newer),
+            Some((latest, Ordering::Greater)) => Err(from_newer_release(latest)),
+        }
+    }
 }
 
 /// A transaction to migrate in. Until it is over, no node or command gets past its start.
@@ -65,7 +137,8 @@ pub async fn begin(connection: &mut PgConnection, timezone: Tz) -> Result<Transa
     Ok(transaction)
 }
 
-/// Migrates the first schema of the search path, to `version` or else to this release.
+/// Migrates the first schema of the search path, to `version` or else to this release. It refuses every newer schema,
+/// as a backup and a restore must: they would miss the newer tables.
 pub async fn up_to(connection: &mut PgConnection, version: Option<i64>) -> Result<()> {
     migrator().run_direct(version, connection, false).await.map_err(|error| match error {
         MigrateError::VersionMissing(version) => from_newer_release(version),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use chrono_tz::Tz;
-use sha2::{Digest, Sha256};
+
 use sqlx::postgres::PgArguments;
 use sqlx::query::Query;
 use sqlx::{Connection, PgConnection, Postgres};
@@ -28,13 +28,13 @@ macro_rules! begin {
             "BEGIN ISOLATION LEVEL READ COMMITTED ",
             $access,
             "; SET LOCAL lock_timeout = '4s'; SET LOCAL statement_timeout = '130s'; \
-             SET LOCAL idle_in_transaction_session_timeout = '20s'; SELECT require_primary()",
+             SET LOCAL idle_in_transaction_session_timeout = '20s'; SELECT require_primary(3)",
             $more
         )
     };
 }
 
-const BEGIN: &str = begin!("", ", commit_durably()");
+const BEGIN: &str = begin!("", ", commit_durably(3)");
 const BEGIN_READING: &str = begin!("READ ONLY", "");
 const BEGIN_BY_INDEX: &str = begin!(
     "READ ONLY",
@@ -43,7 +43,7 @@ const BEGIN_BY_INDEX: &str = begin!(
 );
 const BEGIN_FOR_UPKEEP: &str = begin!(
     "",
-    ", commit_durably(); SET LOCAL lock_timeout = '60s'; SET LOCAL work_mem = '32MB'; SET LOCAL enable_seqscan = off; \
+    ", commit_durably(3); SET LOCAL lock_timeout = '60s'; SET LOCAL work_mem = '32MB'; SET LOCAL enable_seqscan = off; \
      SELECT set_config('enable_bitmapscan', (current_setting('server_version_num')::integer < 140000)::text, true)"
 );
 
@@ -166,12 +166,4 @@ impl Drop for Transaction {
             }
         });
     }
-}
-
-/// Makes transactions on every node wait for `name` within `topic`, until this one is over.
-pub async fn lock(transaction: &mut Transaction, topic: &str, name: &[u8]) -> Result<()> {
-    let digest = Sha256::new().chain_update(topic).chain_update([0]).chain_update(name).finalize();
-    let key = digest.first_chunk().copied().map_or(0, i64::from_be_bytes);
-    sqlx::query("SELECT pg_advisory_xact_lock($1)").bind(key).execute(&mut **transaction).await?;
-    Ok(())
 }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use chrono::{DateTime, TimeDelta, Utc};
 use uuid::Uuid;
 
-use super::decide::{Basis, EntryDecision, EntryFacts, EntryQuota, Outcome, Person, decide};
+use super::decide::{Basis, EntryDecision, EntryFacts, EntryQuota, Outcome, decide};
 use super::entry::Entry;
-use super::facts::{DailyCounts, Facts, PersonFacts, ProviderFacts};
+use super::facts::{DailyCounts, Facts, ProviderFacts};
 use super::request::DecisionRequest;
 use crate::aperture::{Budget, OverBudget};
 use crate::names::{Email, ProviderId};
@@ -98,14 +98,8 @@ pub fn authorize(
     let (mut decisions, mut count_limits) = (Vec::with_capacity(providers.len()), Vec::new());
     for (entry, known) in request.entries.iter().zip(providers) {
         let entry_facts = EntryFacts {
-            policy: known.policy.as_deref(),
-            consumer: person(&requester.consumer, &known.consumer, entry, now),
-            delegator: requester
-                .on_behalf_of
-                .as_ref()
-                .map(|email| person(email, &known.delegator, entry, now)),
             delegator_certificate: facts.delegation.as_ref().and_then(|it| it.certificate.as_ref()),
-            access_policies: known.access_policies.as_deref(),
+            ..known.for_entry(entry, (&requester.consumer, requester.on_behalf_of.as_ref()), now)
         };
         let decision = decide(entry, &context, &entry_facts, budget)?;
         let people = [
@@ -154,14 +148,6 @@ fn admit<'a>(request: &DecisionRequest, facts: &'a Facts) -> Result<Vec<&'a Prov
         })
     };
     request.entries.iter().map(provider_of).collect()
-}
-
-fn person<'a>(email: &'a Email, facts: &'a PersonFacts, entry: &Entry, now: DateTime<Utc>) -> Person<'a> {
-    Person {
-        email: email.as_str(),
-        groups: facts.memberships.as_ref().map(|memberships| memberships.groups_at(now)),
-        tokens_per_day: facts.counts.as_ref().map(|counts| counts.of(entry.id.resource())),
-    }
 }
 
 fn tighten(limits: &mut Vec<CountLimit>, person: &Email, entry: &Entry, counts: &DailyCounts, headroom: u64) {

@@ -35,13 +35,6 @@ pub struct EntryFacts<'a> {
     pub access_policies: Option<&'a HeldAccessPolicies>,
 }
 
-impl<'a> EntryFacts<'a> {
-    /// For one who asks in its own name, and holds no access policy.
-    pub fn of(policy: Option<&'a Policy>, consumer: Person<'a>) -> Self {
-        Self { policy, consumer, delegator: None, delegator_certificate: None, access_policies: None }
-    }
-}
-
 #[derive(Clone, Copy, Debug)]
 pub enum Outcome {
     Allow {

@@ -3,10 +3,14 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use chrono::{DateTime, Utc};
+
+use super::decide::{EntryFacts, Person};
+use super::entry::Entry;
 use crate::acl::Memberships;
 use crate::apd::{Appointment, HeldAccessPolicies};
 use crate::aperture::Policy;
-use crate::names::ProviderId;
+use crate::names::{Email, ProviderId};
 
 #[derive(Default)]
 pub struct Facts {
@@ -40,7 +44,30 @@ pub struct ProviderFacts {
     pub delegator: PersonFacts,
 }
 
-/// `None` where no rule of the provider tests it.
+impl ProviderFacts {
+    /// Puts together what one entry is decided by. Token requests, cases and checks of new grants all call this.
+    pub fn for_entry<'a>(
+        &'a self,
+        entry: &Entry,
+        (consumer, delegator): (&'a Email, Option<&'a Email>),
+        now: DateTime<Utc>,
+    ) -> EntryFacts<'a> {
+        let person = |email: &'a Email, facts: &'a PersonFacts| Person {
+            email: email.as_str(),
+            groups: facts.memberships.as_ref().map(|memberships| memberships.groups_at(now)),
+            tokens_per_day: facts.counts.as_ref().map(|counts| counts.of(entry.id.resource())),
+        };
+        EntryFacts {
+            policy: self.policy.as_deref(),
+            consumer: person(consumer, &self.consumer),
+            delegator: delegator.map(|email| person(email, &self.delegator)),
+            delegator_certificate: None,
+            access_policies: self.access_policies.as_deref(),
+        }
+    }
+}
+
+/// Each field is `None` if no rule of the provider tests it.
 #[derive(Default)]
 pub struct PersonFacts {
     pub memberships: Option<Arc<Memberships>>,

@@ -87,7 +87,7 @@ impl BatchJob for ReadIssuedCas {
 
     async fn run(&self, connection: &mut PgConnection, calls: &[()]) -> Result<Vec<Self::Answer>> {
         let query = sqlx::query_scalar(
-            "SELECT certificate FROM ca_certificates WHERE is_ca AND certificate IS NOT NULL AND require_primary()
+            "SELECT certificate FROM ca_certificates WHERE is_ca AND certificate IS NOT NULL AND require_primary(3)
              ORDER BY not_after DESC LIMIT $1",
         );
         let issued: Vec<Vec<u8>> = query.bind(MAX_ISSUED).fetch_all(connection).await?;

@@ -5,7 +5,7 @@ mod policies;
 mod policy_store;
 mod source;
 mod table;
-mod token_store;
+
 mod tokens;
 
 use futures_util::TryStreamExt;

@@ -5,8 +5,9 @@ use base64::prelude::BASE64_STANDARD_NO_PAD;
 use chrono::{DateTime, Utc};
 use chrono_tz::Tz;
 
-use super::policy_store::{ImportedPolicy, ImportedSource, PolicyHere};
+use super::policy_store::{ImportedPolicy, PolicyHere};
 use super::table::{OldRow, Run, report};
+use crate::acl::{Draft, PolicyLock};
 use crate::aperture::{Difference, Options, Policy};
 use crate::db::Transaction;
 use crate::names::ProviderId;
@@ -55,7 +56,8 @@ impl OldPolicy {
         transaction: &mut Transaction,
         run: &mut Run<'_>,
     ) -> Result<()> {
-        let here = PolicyHere::read(transaction, &provider).await?;
+        let lock = &mut PolicyLock::acquire(transaction, &provider).await?;
+        let here = PolicyHere::read(lock).await?;
         let obstacle = match here {
             PolicyHere::SetByProvider => Some("its provider has changed it here"),
             PolicyHere::HasReviewers => Some("its provider has reviewers here, who must approve each change"),
@@ -68,7 +70,6 @@ impl OldPolicy {
         let options = Options { allow_regex: run.config.policy.allow_regex };
         let read = |encoded: &str| compile(decode(encoded)?, options);
         let imported = |current, previous, comment| ImportedPolicy {
-            provider: provider.clone(),
             current,
             previous,
             comment,
@@ -84,9 +85,7 @@ impl OldPolicy {
                 // An earlier copy may grant what the provider has since taken back.
                 if matches!(here, PolicyHere::Imported { .. }) {
                     let comment = "Closed by an import: the policy on the old server was refused";
-                    imported(compile(CLOSED.into(), options)?, None, comment)
-                        .store(transaction, &here)
-                        .await?;
+                    imported(compile(CLOSED.into(), options)?, None, comment).store(lock, &here).await?;
                 }
                 return Ok(());
             }
@@ -98,8 +97,7 @@ impl OldPolicy {
             ));
             None
         });
-        let changed =
-            imported(current, previous, "Imported from the old server").store(transaction, &here).await?;
+        let changed = imported(current, previous, "Imported from the old server").store(lock, &here).await?;
         run.totals.copied += u64::from(changed);
         Ok(())
     }
@@ -112,13 +110,13 @@ fn decode(encoded: &str) -> Result<String> {
     String::from_utf8(bytes).map_err(|_| Error::bad_input("its text is not UTF-8"))
 }
 
-fn compile(text: String, options: Options) -> Result<ImportedSource> {
+fn compile(text: String, options: Options) -> Result<Draft> {
     let policy = Policy::parse(&text, options).map_err(|error| Error::bad_input(error.to_string()))?;
-    Ok(ImportedSource { text, policy })
+    Ok(Draft { source: text.into(), policy: policy.into() })
 }
 
-fn report_differences(provider: &ProviderId, source: &ImportedSource, run: &Run<'_>) {
-    for (difference, rules) in source.policy.differences_from_node_server(&source.text) {
+fn report_differences(provider: &ProviderId, draft: &Draft, run: &Run<'_>) {
+    for (difference, rules) in draft.policy.differences_from_node_server(&draft.source) {
         if let Some(how) = explain(difference, run.config.timezone, run.old_timezone) {
             report(&format!("policy of {provider}: decides differently in {}: {how}", list(&rules)));
         }

@@ -4,13 +4,13 @@ use chrono::{DateTime, Utc};
 use serde_json::{Map, Value};
 
 use super::table::{OldRow, Run, report};
-use super::token_store::{ImportedCertificate, ImportedEntry, ImportedToken};
 use crate::aperture::Location;
 use crate::db::Transaction;
 use crate::decision::Entry;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::token::TokenHash;
+use crate::token::{ImportedCertificate, ImportedEntry, ImportedToken};
 use crate::usage::DailyCountStore;
 
 /// How many entries one statement stores, about.

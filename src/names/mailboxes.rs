@@ -31,11 +31,28 @@ impl Mailboxes {
     /// Whether the set includes `address`, which must be in lower case. The SQL function `covers_address` does the
     /// same.
     pub fn covers(&self, address: &str) -> bool {
-        self.0.split_once('@').zip(address.split_once('@')).is_some_and(|((own, domain), (local, other))| {
-            let is_variant = |tag: &str| tag.is_empty() || tag.starts_with('+');
-            domain == other && (own.is_empty() || local.strip_prefix(own).is_some_and(is_variant))
+        self.0.split_once('@').is_some_and(|(local, domain)| match local {
+            "" => address.split_once('@').is_some_and(|(_, other)| other == domain),
+            _ => is_variant(address, local, domain),
         })
     }
+}
+
+/// Whether `address` is `LOCAL@DOMAIN` or `LOCAL+tag@DOMAIN`. Whoever reads a mailbox can get a certificate for each tag.
+fn is_variant(address: &str, local: &str, domain: &str) -> bool {
+    let tag = address
+        .split_once('@')
+        .filter(|(_, other)| *other == domain)
+        .and_then(|(own, _)| own.strip_prefix(local));
+    tag.is_some_and(|tag| tag.is_empty() || tag.starts_with('+'))
+}
+
+/// Whether two addresses in lower case differ only by a `+tag`.
+pub fn is_same_mailbox(one: &str, other: &str) -> bool {
+    one.split(['+', '@'])
+        .next()
+        .zip(one.rsplit('@').next())
+        .is_some_and(|(local, domain)| is_variant(other, local, domain))
 }
 
 impl TryFrom<String> for Mailboxes {

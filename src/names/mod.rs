@@ -13,7 +13,7 @@ mod side;
 pub use email::Email;
 pub use fingerprint::Fingerprint;
 pub use group::GroupName;
-pub use mailboxes::Mailboxes;
+pub use mailboxes::{Mailboxes, is_same_mailbox};
 pub use resource::{Host, ProviderId, ResourceId};
 pub use serial::Serial;
 pub use side::Side;

@@ -10,6 +10,7 @@ use chrono_tz::Tz;
 use serde_json::{Map, Value};
 
 use crate::aperture::{CertificateFacts, Context, Date, Location, Variable};
+use crate::decision::Person;
 use crate::names::GroupName;
 use crate::support::error::{Error, Result, excerpt};
 
@@ -84,14 +85,15 @@ impl CaseContext {
     }
 
     /// Where no record says otherwise, the consumer is in no group and has had no token today.
-    pub fn variables(&self) -> Context<'_> {
+    /// Groups and a count that the case does not set are those of `known`, or else none.
+    pub fn variables<'a>(&'a self, known: Person<'a>) -> Context<'a> {
         Context {
             now: self.now,
             ip: self.ip,
             location: &self.location,
             certificate: &self.certificate,
-            groups: Some(self.groups.as_deref().unwrap_or_default()),
-            tokens_per_day: Some(self.tokens_per_day.unwrap_or(0)),
+            groups: Some(self.groups.as_deref().or(known.groups).unwrap_or_default()),
+            tokens_per_day: Some(self.tokens_per_day.or(known.tokens_per_day).unwrap_or(0)),
         }
     }
 }

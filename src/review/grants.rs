@@ -4,47 +4,50 @@ use chrono::{DateTime, Utc};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::service::Review;
-use crate::apd::{GrantCheck, Warning};
+use crate::apd::Warning;
 use crate::aperture::{Budget, Context};
-use crate::decision::{Entry, EntryFacts, MAX_STEPS, Outcome, Person, decide};
+use crate::decision::{Entry, MAX_STEPS, Outcome, decide};
 use crate::names::{Email, ResourceId};
 use crate::support::error::{Error, Result};
+use crate::token::{Counts, Question};
 use crate::work::Costly;
 
 const MAX_WARNINGS: usize = 100;
 const GRANTS_AT_ONCE: usize = 256;
 
-impl GrantCheck for Review {
-    /// As if each consumer asked now, for the first time today, and with a certificate that is not known.
-    async fn overridden(&self, grants: Vec<(Email, ResourceId)>, now: DateTime<Utc>) -> Result<Vec<Warning>> {
-        let Some(provider) = grants.first().map(|(_, id)| id.provider()) else { return Ok(Vec::new()) };
-        let in_force = self.facts.policies.in_force(provider, &mut self.log.track_dependencies()).await?;
-        let Some(policy) = in_force else { return Ok(Vec::new()) };
-        let needs_groups = policy.needs().groups;
-        let with_groups = |(consumer, id): (Email, ResourceId)| async move {
-            let (key, mut unused) =
-                ((id.provider().clone(), consumer.clone()), self.log.track_dependencies());
-            let memberships =
-                if needs_groups { Some(self.facts.memberships.get(&key, &mut unused).await?) } else { None };
-            Ok::<_, Error>((consumer, Entry { id, details: Default::default() }, memberships))
+impl Review {
+    /// Warns of the grants, which are all one provider's, that a rule would keep from their consumers. Each is decided as
+    /// if its consumer asked now, for the first time today, and with a certificate that is not known.
+    pub async fn overridden(
+        &self,
+        grants: Vec<(Email, ResourceId)>,
+        now: DateTime<Utc>,
+    ) -> Result<Vec<Warning>> {
+        let (unused, now) = (|| self.facts.log.track_dependencies(), now.with_timezone(&self.timezone));
+        let Some((_, first)) = grants.first() else { return Ok(Vec::new()) };
+        let policy @ Some(_) = &self.facts.policies.in_force(first.provider(), &mut unused()).await? else {
+            return Ok(Vec::new());
+        };
+        let with_facts = |(email, id): (Email, ResourceId)| async move {
+            // With no resources named, the counts are zero. Access policies do not matter, since the rules decide first.
+            let (provider, consumer, ids) = (id.provider(), &email, &Vec::new);
+            let question =
+                Question { provider, consumer, delegator: None, ids, resources: "", now, since: None };
+            let facts = self.facts.load(&question, policy.clone(), Counts::LowerBound, &mut unused()).await?;
+            Ok::<_, Error>((email, Entry { id, details: Default::default() }, facts))
         };
         let mut chunks =
-            stream::iter(grants).map(with_groups).buffered(GRANTS_AT_ONCE).try_chunks(GRANTS_AT_ONCE);
-        let (mut warnings, mut steps_left, zone) = (Vec::new(), MAX_STEPS, self.timezone);
+            stream::iter(grants).map(with_facts).buffered(GRANTS_AT_ONCE).try_chunks(GRANTS_AT_ONCE);
+        let (mut warnings, mut steps_left) = (Vec::new(), MAX_STEPS);
         while let Some(chunk) = chunks.try_next().await.map_err(|failed| failed.1)? {
-            let policy = policy.clone();
             let check = move |has_hung_up: &dyn Fn() -> bool| {
                 let (budget, (location, certificate)) =
                     (Budget::new(steps_left, has_hung_up), &Default::default());
-                let now = now.with_timezone(&zone);
+
                 let context =
                     Context { now, ip: None, location, certificate, groups: None, tokens_per_day: None };
-                let found = chunk.iter().filter_map(|(email, entry, memberships)| {
-                    let groups = memberships.as_ref().map(|held| held.groups_at(now.to_utc()));
-                    let facts = EntryFacts::of(
-                        Some(&policy),
-                        Person { email: email.as_str(), groups, tokens_per_day: Some(0) },
-                    );
+                let found = chunk.iter().filter_map(|(email, entry, known)| {
+                    let facts = known.for_entry(entry, (email, None), now.to_utc());
                     warning(email, &entry.id, decide(entry, &context, &facts, &budget).ok()?.outcome)
                 });
                 (Vec::from_iter(found), budget.spent())

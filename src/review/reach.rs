@@ -68,7 +68,7 @@ type RulesAndGroups = (Vec<ReachingRule>, Option<HashSet<String>>);
 impl Review {
     pub async fn reach(&self, provider: &ProviderId, of: &ReachOf, now: DateTime<Utc>) -> Result<Reach> {
         let (consumer, id) = of.parts();
-        let (mut rules, tested) = match self.facts.policies.latest_compiled(provider).await? {
+        let (mut rules, tested) = match self.facts.policies.draft(provider, None).await? {
             Some(draft) => {
                 let (of, now) = (of.clone(), now.with_timezone(&self.timezone));
                 let find = move |has_hung_up: &dyn Fn() -> bool| {
@@ -88,13 +88,13 @@ impl Review {
             let mut groups =
                 self.groups.memberships(provider, Some(&names), consumer, MAX_ROWS + 1, now).await?;
             let active = ActivePolicies { provider: Some(provider), consumer, id };
-            let mut access_policies = active.list(&self.db, Some(MAX_ROWS + 1), now).await?;
+            let mut access_policies = active.list(&self.facts.db, Some(MAX_ROWS + 1), now).await?;
             let truncated = cut(&mut rules) | cut(&mut groups) | cut(&mut access_policies);
             Ok(Reach {
                 rules,
                 groups,
                 access_policies,
-                live_tokens: of.live_tokens(provider).count(&self.db, now).await?,
+                live_tokens: of.live_tokens(provider).count(&self.facts.db, now).await?,
                 truncated,
             })
         })

@@ -7,21 +7,20 @@ use chrono_tz::Tz;
 use serde_json::Value;
 
 use super::case::{Case, CaseScope};
-use super::case_facts;
 use super::check::{self, CheckReport, Note};
-use super::explain::{Explanation, LoadedCases, TestReport};
-use super::impact::{Impact, Pages, Replay};
-use crate::acl::{self, Draft, Groups};
-use crate::aperture::Policy;
+use super::comparison;
+use super::explain::{Explanation, TestReport};
+use super::impact::{ForbiddenTokens, Impact, NewAccess, Replay};
+use super::loaded_cases::LoadedCases;
+use crate::acl::{Draft, Groups, Leavers};
+use crate::aperture::{Comparison, Policy, Verdict};
 use crate::config::Config;
-use crate::db::{ChangeLog, Db};
 use crate::decision::MAX_STEPS;
 use crate::names::ProviderId;
 use crate::support::clock;
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::keyed_lock::KeyedMutex;
-use crate::token::FactLoader;
-use crate::usage::ResourceSets;
+use crate::token::{FactLoader, History, Pages};
 use crate::usage::UsageReports;
 use crate::work::Costly;
 
@@ -31,57 +30,35 @@ const STEPS_FOR_ALL_CASES: usize = 25 * MAX_STEPS;
 /// A provider with this many groups is not told of empty ones.
 pub(super) const MAX_GROUPS: u32 = 50_000;
 
-/// Wherever a method takes a `draft`, `None` is the policy in force.
+/// Where a method takes an optional `draft`, `None` stands for the policy in force.
 pub struct Review {
-    pub(super) db: Db,
-    pub(super) log: ChangeLog,
     pub(super) facts: FactLoader,
     pub(super) groups: Groups,
     pub(super) timezone: Tz,
-    pub(super) resource_sets: ResourceSets,
-    pub(super) console_url: String,
-    /// So that a provider's changes on one node do not keep overtaking each other.
-    pub(super) changing: KeyedMutex<ProviderId>,
     has_geoip: bool,
     /// One replay at a time for each provider, so that none takes all the cores.
     replays: KeyedMutex<ProviderId>,
 }
 
 impl Review {
-    pub fn new(
-        config: &Config,
-        db: Db,
-        log: ChangeLog,
-        facts: FactLoader,
-        groups: Groups,
-        has_geoip: bool,
-    ) -> Self {
-        Self {
-            db,
-            log,
-            resource_sets: facts.meter.resource_sets().clone(),
-            facts,
-            groups,
-            timezone: config.timezone,
-            console_url: config.console_url(),
-            has_geoip,
-            replays: KeyedMutex::default(),
-            changing: KeyedMutex::default(),
-        }
+    pub fn new(config: &Config, facts: FactLoader, groups: Groups, has_geoip: bool) -> Self {
+        Self { facts, groups, timezone: config.timezone, has_geoip, replays: KeyedMutex::default() }
     }
 
+    /// Gives the compiled source too, if it has no error.
     pub async fn check(
         &self,
         provider: &ProviderId,
         source: String,
         now: DateTime<Utc>,
-    ) -> Result<CheckReport> {
+    ) -> Result<(CheckReport, Option<Draft>)> {
         let (options, source) = (self.facts.policies.options(), Arc::<str>::from(source));
-        let text = source.clone();
-        Ok(CheckReport::from(match Costly::General.run(move || Policy::parse(&text, options)).await? {
-            Ok(policy) => Ok(self.warnings(provider, Draft { source, policy: policy.into() }, now).await?),
-            Err(error) => Err(error),
-        }))
+        let parse =
+            move || Policy::parse(&source, options).map(|policy| Draft { source, policy: policy.into() });
+        Ok(match Costly::General.run(parse).await? {
+            Ok(draft) => (Ok(self.warnings(provider, draft.clone(), now).await?).into(), Some(draft)),
+            Err(error) => (Err(error).into(), None),
+        })
     }
 
     async fn warnings(
@@ -111,10 +88,11 @@ impl Review {
     ) -> Result<Explanation> {
         let case = Case::parse(case, self.scope(provider, now))?;
         let (consumer, day) = (case.consumer.clone(), case.context.now.date_naive());
-        let loaded = self.load(provider, self.policy(provider, draft).await?, vec![case], now).await?;
+        let (policy, now) = (self.policy(provider, draft).await?, now.with_timezone(&self.timezone));
+        let loaded = LoadedCases::load(&self.facts, now, provider, policy, vec![case]).await?;
         let explanation =
             Costly::General.run_cancellable(move |has_hung_up| loaded.explain_first(has_hung_up)).await??;
-        let usage = UsageReports { db: self.db.clone() };
+        let usage = UsageReports { db: self.facts.db.clone() };
         let quotas = usage.left(consumer.as_str(), provider, &explanation.carried, day).await?;
         Ok(Explanation { quotas, ..explanation })
     }
@@ -131,7 +109,7 @@ impl Review {
     }
 
     /// Its warnings, unless it fails one of the cases.
-    pub(super) async fn check_draft(
+    pub async fn check_draft(
         &self,
         provider: &ProviderId,
         draft: &Draft,
@@ -152,13 +130,13 @@ impl Review {
     pub async fn impact(
         &self,
         provider: &ProviderId,
-        draft: String,
+        draft: &Draft,
         hours: u32,
         now: DateTime<Utc>,
     ) -> Result<Impact> {
         let replay = async {
-            let draft = self.compile(draft).await?;
-            let (in_force, has_access_policies) = self.in_force(provider).await?;
+            let draft = draft.policy.clone();
+            let (in_force, with_access_policies) = self.in_force(provider).await?;
             let needs = draft.needs() | in_force.as_ref().map(|policy| policy.needs()).unwrap_or_default();
             let since = now - TimeDelta::hours(hours.into());
             // The tokens of that day's earlier hours count toward `tokens_per_day`.
@@ -168,7 +146,15 @@ impl Review {
                 since
             };
 
-            let mut pages = Pages::new(&self.db, provider, from..now, needs.groups, has_access_policies);
+            let (history, after) = (History { db: &self.facts.db, provider }, Pages::start(from));
+            let mut pages = Pages {
+                history,
+                after,
+                end: now,
+                window: None,
+                with_groups: needs.groups,
+                with_access_policies,
+            };
             let mut replay =
                 Replay::new(provider.clone(), in_force, draft, since, self.timezone, needs.tokens_per_day);
             while let Some(mut page) = Costly::query(pages.next()).await? {
@@ -185,11 +171,55 @@ impl Review {
         self.replays.with_lock(provider, replay).await
     }
 
+    /// Compares a new policy with one version of the provider's, or for `None` with the version in force.
+    pub async fn compare(
+        &self,
+        provider: &ProviderId,
+        version: Option<i32>,
+        new: Arc<Policy>,
+        now: DateTime<Utc>,
+    ) -> Result<Comparison> {
+        let old = match self.facts.policies.draft(provider, version).await {
+            Err(error) if error.kind == ErrorKind::BadInput => {
+                let reason = Some(format!("the policy in force no longer compiles: {error}"));
+                return Ok(Comparison {
+                    verdict: Verdict::Unknown,
+                    gains: Vec::new(),
+                    losses: Vec::new(),
+                    reason,
+                });
+            }
+            old => old?.map(|old| old.policy),
+        };
+        let now = now.with_timezone(&self.timezone);
+        let compare =
+            move |has_hung_up: &dyn Fn() -> bool| comparison::compare(old.as_deref(), &new, now, has_hung_up);
+        Costly::General.run_cancellable(compare).await
+    }
+
+    /// The rules in force, with the groups as they will be once the leavers have left.
+    pub async fn access_without(&self, provider: &ProviderId, leavers: &Leavers) -> Result<NewAccess> {
+        let policy = self.facts.policies.draft(provider, None).await?.map(|draft| draft.policy);
+        Ok(NewAccess { policy, leavers: Some(leavers.clone()) })
+    }
+
+    pub async fn forbidden_tokens<'a>(
+        &'a self,
+        provider: &'a ProviderId,
+        access: NewAccess,
+    ) -> Result<ForbiddenTokens<'a>> {
+        ForbiddenTokens::find(&self.facts, self.timezone, provider, access).await
+    }
+
+    pub async fn count_forbidden(&self, provider: &ProviderId, access: NewAccess) -> Result<usize> {
+        Ok(self.forbidden_tokens(provider, access).await?.finish().await?.len())
+    }
+
     fn scope(&self, provider: &ProviderId, now: DateTime<Utc>) -> CaseScope {
         CaseScope { provider: Some(provider.clone()), now: now.with_timezone(&self.timezone) }
     }
 
-    pub(super) async fn cases(
+    pub async fn cases(
         &self,
         provider: &ProviderId,
         cases: Vec<Value>,
@@ -211,31 +241,22 @@ impl Review {
         cases: Vec<Case>,
         now: DateTime<Utc>,
     ) -> Result<TestReport> {
-        let loaded = self.load(provider, policy, cases, now).await?;
+        let loaded =
+            LoadedCases::load(&self.facts, now.with_timezone(&self.timezone), provider, policy, cases)
+                .await?;
         Costly::General
             .run_cancellable(move |has_hung_up| loaded.test(STEPS_FOR_ALL_CASES, has_hung_up))
             .await?
     }
 
-    async fn load(
-        &self,
-        provider: &ProviderId,
-        policy: Option<Arc<Policy>>,
-        cases: Vec<Case>,
-        now: DateTime<Utc>,
-    ) -> Result<LoadedCases> {
-        let now = now.with_timezone(&self.timezone);
-        case_facts::load(&self.facts, &mut self.log.track_dependencies(), provider, policy, cases, now).await
-    }
-
-    pub(super) async fn compile(&self, draft: String) -> Result<Arc<Policy>> {
-        acl::compile(draft.into(), self.facts.policies.options()).await.map(Arc::new)
+    pub async fn compile(&self, draft: String) -> Result<Draft> {
+        Draft::compile(draft.into(), self.facts.policies.options()).await
     }
 
     /// The rules, and whether the provider has any access policy or request. Both are as of the
     /// request's authentication, or later.
     async fn in_force(&self, provider: &ProviderId) -> Result<(Option<Arc<Policy>>, bool)> {
-        let unused = &mut self.log.track_dependencies();
+        let unused = &mut self.facts.log.track_dependencies();
         Ok((
             self.facts.policies.in_force(provider, unused).await?,
             self.facts.access.knows(provider, unused).await?,
@@ -245,7 +266,7 @@ impl Review {
     /// `None` for a provider that has access policies or requests, but no rules.
     async fn policy(&self, provider: &ProviderId, draft: Option<String>) -> Result<Option<Arc<Policy>>> {
         if let Some(draft) = draft {
-            return self.compile(draft).await.map(Some);
+            return self.compile(draft).await.map(|draft| Some(draft.policy));
         }
         match self.in_force(provider).await? {
             (None, false) => {

@@ -1,6 +1,7 @@
 //! The error type, and small tools that know nothing of this product.
 
 pub mod cache;
+pub mod characters;
 pub mod clock;
 pub mod cursor;
 pub mod error;

@@ -4,7 +4,6 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use crate::aperture::hidden_character;
 use crate::support::error::{Error, Result};
 
 /// How RTF, PDF, .docx and .odt, and .doc files start.
@@ -18,11 +17,6 @@ pub fn read(path: &Path) -> Result<String> {
         false => decode(&bytes),
     };
     text.map_err(|error| error.context(path.display()))
-}
-
-/// What it is and the cure, for a curly quote or a hidden character.
-pub fn misleading_character(c: char) -> Option<&'static str> {
-    matches!(c, '‘'..='‟').then_some("a curly quote; type straight quotes").or(hidden_character(c))
 }
 
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {

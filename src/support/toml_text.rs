@@ -1,7 +1,7 @@
 //! TOML as people type it.
 
+use super::characters::misleading_character;
 use crate::support::error::{Error, Result};
-use crate::support::text_file;
 
 /// An error gives the line's number, and not the line, which may hold a password.
 pub fn parse(text: &str) -> Result<toml::Table> {
@@ -21,7 +21,7 @@ pub fn parse(text: &str) -> Result<toml::Table> {
 
 /// What a line that cannot be read has from elsewhere, and the cure.
 fn likely_cause(line: &str) -> Option<&'static str> {
-    line.chars().find_map(text_file::misleading_character).or(match line.trim_start() {
+    line.chars().find_map(misleading_character).or(match line.trim_start() {
         line if line.starts_with("```") => Some("a Markdown code fence; remove it"),
         line if line.starts_with("//") => Some("a // comment; JSON has no comments, and TOML's start with #"),
         line if line.contains('\\') => {

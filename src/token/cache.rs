@@ -6,8 +6,8 @@ use std::sync::Arc;
 use sqlx::PgConnection;
 use uuid::Uuid;
 
-use super::compact::CompactToken;
-use super::reader::{Found, TokenReader};
+use super::compact::FoundToken;
+use super::reader::TokenReader;
 use super::secret::{PossibleHashes, TokenHash};
 use super::shared_parts::Constraints;
 use super::stored::StoredToken;
@@ -20,28 +20,6 @@ const LARGE_TOKENS_BYTES: usize = 32 << 20;
 
 /// Charged for a token that holds no memory of its own, so that no more than the reserved items fit.
 const LEAST_WEIGHT: usize = 76;
-
-#[derive(Clone)]
-pub enum Cached {
-    Compact(CompactToken),
-    Other(Found),
-}
-
-impl From<Found> for Cached {
-    fn from(found: Found) -> Self {
-        let compact = if let Found::Small(token) = &found { CompactToken::of(token) } else { None };
-        compact.map_or(Self::Other(found), Self::Compact)
-    }
-}
-
-impl From<Cached> for Found {
-    fn from(cached: Cached) -> Self {
-        match cached {
-            Cached::Compact(token) => Self::Small(token.expand().into()),
-            Cached::Other(found) => found,
-        }
-    }
-}
 
 #[derive(Clone)]
 pub struct TokenCache {
@@ -80,23 +58,19 @@ impl TokenCache {
         hash: &TokenHash,
         dependencies: &mut Dependencies,
     ) -> Result<Option<Arc<StoredToken>>> {
-        match self.small.get(hash, dependencies).await?.map(Found::from) {
-            None => Ok(None),
-            Some(Found::Small(token)) => Ok(Some(token)),
-            Some(Found::Large(consumer)) => {
-                let cached = self
-                    .large
-                    .get(hash)
-                    .filter(|(token, since)| self.log.is_unchanged(*since, token.keys(hash)));
-                let mut token = cached.map(|(token, _)| token);
-                if token.is_none() {
-                    let read = Costly::query_in_background(self.clone().read_large(*hash));
-                    token = Box::pin(Tenant::scope(Some(consumer), read)).await?;
-                }
-                dependencies.add(token.iter().flat_map(|token| token.keys(hash)));
-                Ok(token)
-            }
+        let consumer = match self.small.get(hash, dependencies).await?.map(FoundToken::expand).transpose() {
+            Ok(small) => return Ok(small),
+            Err(consumer) => consumer,
+        };
+        let cached =
+            self.large.get(hash).filter(|(token, since)| self.log.is_unchanged(*since, token.keys(hash)));
+        let mut token = cached.map(|(token, _)| token);
+        if token.is_none() {
+            let read = Costly::query_in_background(self.clone().read_large(*hash));
+            token = Box::pin(Tenant::scope(Some(consumer), read)).await?;
         }
+        dependencies.add(token.iter().flat_map(|token| token.keys(hash)));
+        Ok(token)
     }
 
     async fn read_large(self, hash: TokenHash) -> Result<Option<Arc<StoredToken>>> {
@@ -122,21 +96,18 @@ impl TokenCache {
         hash: &TokenHash,
         dependencies: &mut Dependencies,
     ) -> Option<Arc<StoredToken>> {
-        match self.small.cached(hash, dependencies)??.into() {
-            Found::Small(token) => Some(token),
-            Found::Large(_) => None,
-        }
+        self.small.cached(hash, dependencies)??.expand().ok()
     }
 
     /// `since` was taken before the token was stored.
-    pub(super) fn insert_small(&self, hash: TokenHash, token: Arc<StoredToken>, since: Epoch) {
-        self.small.insert(hash, Some(Found::Small(token).into()), since);
+    pub(super) fn insert(&self, hash: TokenHash, token: FoundToken, since: Epoch) {
+        self.small.insert(hash, Some(token), since);
     }
 
     /// For a compact token, whose readers each get a copy. Any other holds its marks itself.
     pub(super) fn note_introspected(&self, hash: TokenHash) {
         self.small.amend(hash, |cached| match cached {
-            Some(Cached::Compact(token)) => Some(Some(Cached::Compact(token.introspected()))),
+            Some(FoundToken::Compact(token)) => Some(Some(FoundToken::Compact(token.introspected()))),
             _ => None,
         });
     }
@@ -144,13 +115,13 @@ impl TokenCache {
 
 impl BatchJob for TokenReader {
     type Call = TokenHash;
-    type Answer = Option<Cached>;
+    type Answer = Option<FoundToken>;
 
     const CAPACITY: usize = 256;
 
     async fn run(&self, connection: &mut PgConnection, hashes: &[TokenHash]) -> Result<Vec<Self::Answer>> {
         let found = self.read_small(connection, hashes).await?;
-        Ok(hashes.iter().map(|hash| found.get(hash).cloned().map(Cached::from)).collect())
+        Ok(hashes.iter().map(|hash| found.get(hash).cloned()).collect())
     }
 }
 
@@ -161,16 +132,16 @@ impl FactSource for TokenReader {
     const HOT_SHARE: f64 = 0.05;
 
     fn keys(hash: &TokenHash, found: &Self::Answer) -> impl IntoIterator<Item = Key> {
-        let token = if let Some(Cached::Other(Found::Small(token))) = found { Some(token) } else { None };
+        let token = if let Some(FoundToken::Small(token)) = found { Some(token) } else { None };
         let alone = token.is_none().then(|| Key::of_random(&hash.bytes()));
         token.into_iter().flat_map(|token| token.keys(hash)).chain(alone)
     }
 
-    /// Storing a token is not logged, so that a token is unknown is never cached.
+    /// A miss is never cached: new tokens do not enter the change log, so nothing would evict it.
     fn heap_size(_: &TokenHash, found: &Self::Answer) -> Option<usize> {
         found.as_ref().map(|found| match found {
-            Cached::Other(Found::Small(token)) => 16 + size_of::<StoredToken>() + token.heap_size as usize,
-            Cached::Compact(_) | Cached::Other(Found::Large(_)) => LEAST_WEIGHT,
+            FoundToken::Small(token) => 16 + size_of::<StoredToken>() + token.heap_size as usize,
+            FoundToken::Compact(_) | FoundToken::Large(_) => LEAST_WEIGHT,
         })
     }
 }

@@ -9,7 +9,7 @@ use sqlx::types::Json;
 use uuid::Uuid;
 
 use super::new_token::{NewRow, NewToken};
-use crate::db::{BatchJob, Batcher, ChangeLog, Db, Dependencies, column};
+use crate::db::{BatchJob, Batcher, ChangeLog, Db, Dependencies, column, named};
 use crate::decision::{CountLimit, DecisionRequest};
 use crate::names::ProviderId;
 use crate::support::error::Result;
@@ -24,44 +24,53 @@ const MAX_WEIGHT_IN_A_BATCH: usize = 48;
 /// A batch gives up on a count limit that has this many rows to add up. The next attempt reads them, and so runs alone.
 const MAX_COUNT_ROWS_IN_A_BATCH: usize = 256;
 
+/// Parameters with a common prefix are the columns of one table, as arrays. `request` is a request's number in the batch.
 macro_rules! commit {
     ($more:literal) => {
         concat!(
             "WITH checked AS MATERIALIZED (
-                 SELECT * FROM check_and_count($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $38,
-                                               $12, $13, $14, $15, $16, $39, $40)
+                 SELECT failed, latest FROM check_and_count(
+                     $seen, $key_request, $key_value, $extension_request, $extension_hash,
+                     $limit_request, $limit_day, $limit_person, $limit_provider, $limit_resources, $limit_below, $max_count_rows,
+                     $count_request, $count_day, $count_person, $count_provider, $count_resources,
+                     $providers, $limiting_providers)
              ), stored AS (
                  INSERT INTO token_entries (issued_at, granted_at, expires_at, position, request_start, opens_part,
                                             access_policy, delegation, token_hash, server_token, certificate, consumer,
                                             provider, resource, details, ip, location, origin, on_behalf_of, quotas)
-                 SELECT a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t FROM (
-                     SELECT unnest($17::integer[]), unnest($18::timestamptz[]), unnest($19::timestamptz[]),
-                            unnest($20::timestamptz[]), unnest($21::integer[]), unnest($22::integer[]),
-                            unnest($23::boolean[]), unnest($24::uuid[]), unnest($25::uuid[]), unnest($26::bytea[]),
-                            unnest($27::bytea[]), unnest($28::bytea[]), unnest($29::text[]), unnest($30::text[]),
-                            unnest($31::text[]), unnest($32::text[]), unnest($33::text[]), unnest($34::text[]),
-                            unnest($35::text[]), unnest($36::text[]), unnest($37::text[])
-                 ) granted (request, a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t)
+                 SELECT issued_at, granted_at, expires_at, position, request_start, opens_part,
+                        access_policy, delegation, token_hash, server_token, certificate, consumer,
+                        provider, resource, details, ip, location, origin, on_behalf_of, quotas
+                 FROM (SELECT unnest($request::integer[]) AS request, unnest($issued_at::timestamptz[]) AS issued_at,
+                              unnest($granted_at::timestamptz[]) AS granted_at, unnest($expires_at::timestamptz[]) AS expires_at,
+                              unnest($position::integer[]) AS position, unnest($request_start::integer[]) AS request_start,
+                              unnest($opens_part::boolean[]) AS opens_part, unnest($access_policy::uuid[]) AS access_policy,
+                              unnest($delegation::uuid[]) AS delegation, unnest($token_hash::bytea[]) AS token_hash,
+                              unnest($server_token::bytea[]) AS server_token, unnest($certificate::bytea[]) AS certificate,
+                              unnest($consumer::text[]) AS consumer, unnest($provider::text[]) AS provider,
+                              unnest($resource::text[]) AS resource, unnest($details::text[]) AS details,
+                              unnest($ip::text[]) AS ip, unnest($location::text[]) AS location, unnest($origin::text[]) AS origin,
+                              unnest($on_behalf_of::text[]) AS on_behalf_of, unnest($quotas::text[]) AS quotas) granted
                  WHERE request <> ALL ((SELECT failed FROM checked)::integer[])
              )",
             $more,
-            " SELECT failed, latest FROM checked WHERE commit_durably()"
+            " SELECT failed, latest FROM checked WHERE commit_durably(3)"
         )
     };
 }
 
 const COMMIT: &str = commit!("");
 
-/// Also gives a token's earlier rows its new expiry and server tokens. Its first row is always written, for the
-/// change log. Even when it finds no row, an update fires that trigger, so other batches go without.
+/// Also gives an extended token's earlier rows its new expiry and server tokens. Its first row is always written, so that
+/// the change log names the token. An update fires that trigger even if it finds no row, so other batches go without it.
 const COMMIT_WITH_EXTENSIONS: &str = commit!(
     ", extended AS (
          UPDATE token_entries
-         SET expires_at = expiry, server_token = decode(server_tokens ->> split_part(resource, '/', 1), 'hex')
-         FROM unnest($4::integer[], $5::bytea[], $41::timestamptz[], $42::jsonb[])
-              AS extension (request, hash, expiry, server_tokens)
-         WHERE token_hash = hash AND request <> ALL ((SELECT failed FROM checked)::integer[])
-           AND (position = 0 OR expires_at > expiry OR server_tokens <> '{}')
+         SET expires_at = extension.expiry, server_token = decode(extension.server_tokens ->> split_part(resource, '/', 1), 'hex')
+         FROM unnest($extension_request::integer[], $extension_hash::bytea[], $extension_expiry::timestamptz[],
+                     $extension_server_tokens::jsonb[]) AS extension (request, hash, expiry, server_tokens)
+         WHERE token_hash = extension.hash AND extension.request <> ALL ((SELECT failed FROM checked)::integer[])
+           AND (position = 0 OR expires_at > extension.expiry OR extension.server_tokens <> '{}')
      )"
 );
 
@@ -85,7 +94,7 @@ pub(super) struct Committer {
 /// Waits for the provider's tokens that are being stored, and lets no other be until the transaction ends. A batch
 /// does not wait for that: the requests try again, for about five seconds.
 pub async fn pause_issuing(connection: &mut PgConnection, provider: &ProviderId) -> Result<()> {
-    sqlx::query("SELECT pg_advisory_xact_lock(3, issuing_lock($1))")
+    sqlx::query("SELECT pg_advisory_xact_lock(provider_issuing_locks(), issuing_lock($1))")
         .bind(provider.as_str())
         .execute(connection)
         .await?;
@@ -241,52 +250,54 @@ async fn execute(
     let (numbers, rows): (Vec<i32>, Vec<NewRow>) =
         tokens.iter().flat_map(|(number, token)| token.rows().map(|row| (*number, row))).unzip();
 
-    let mut query = sqlx::query_as(if extensions.is_empty() { COMMIT } else { COMMIT_WITH_EXTENSIONS })
-        .bind(seen)
-        .bind(column(&keys, |(number, _)| *number))
-        .bind(column(&keys, |(_, key)| *key))
-        .bind(column(&extensions, |(number, _)| *number))
-        .bind(column(&extensions, |(_, token)| token.hash.bytes()))
-        .bind(column(&limits, |row| row.number))
-        .bind(column(&limits, |row| row.request.now.date_naive()))
-        .bind(column(&limits, |row| row.limit.person.as_str()))
-        .bind(column(&limits, |row| row.limit.provider.as_str()))
-        .bind(column(&limits, |row| row.request.resources_at(&row.limit.provider)))
-        .bind(column(&limits, |row| row.below))
-        .bind(column(&counts, |(number, ..)| *number))
-        .bind(column(&counts, |(_, request, ..)| request.now.date_naive()))
-        .bind(column(&counts, |(_, _, person, _)| person.as_str()))
-        .bind(column(&counts, |(.., (provider, _))| provider.as_str()))
-        .bind(column(&counts, |(.., (_, resources))| resources.as_str()))
-        .bind(numbers)
-        .bind(column(&rows, |row| row.token.issued_at))
-        .bind(column(&rows, |row| row.request.now.to_utc()))
-        .bind(column(&rows, |row| row.token.expires_at))
-        .bind(column(&rows, |row| row.position))
-        .bind(column(&rows, |row| row.token.first_position))
-        .bind(column(&rows, |row| row.opens_part))
-        .bind(sparse(&rows, |row| row.access_policy))
-        .bind(sparse(&rows, |row| row.token.grant.delegation()))
-        .bind(column(&rows, |row| row.token.hash.bytes()))
-        .bind(sparse(&rows, |row| row.token.server_tokens.get(row.entry.id.host()).map(|hash| hash.bytes())))
-        .bind(column(&rows, |row| *row.request.requester.caller.digest()))
-        .bind(column(&rows, |row| row.request.requester.consumer.as_str()))
-        .bind(column(&rows, |row| row.entry.id.provider().as_str()))
-        .bind(column(&rows, |row| row.entry.id.resource()))
-        .bind(column(&rows, |row| row.details))
-        .bind(column(&rows, |row| row.token.ip.as_str()))
-        .bind(sparse(&rows, |row| row.token.location.as_deref()))
-        .bind(sparse(&rows, |row| row.request.requester.origin.as_deref()))
-        .bind(sparse(&rows, |row| row.request.requester.on_behalf_of.as_ref().map(|email| email.as_str())))
-        .bind(sparse(&rows, |row| row.quotas))
-        .bind(count_rows)
-        .bind(distinct(counts.iter().map(|(.., (provider, _))| provider)))
-        .bind(distinct(commits.iter().flat_map(|(_, commit)| &commit.limiting_providers)));
-    if !extensions.is_empty() {
-        query = query
-            .bind(column(&extensions, |(_, token)| token.expires_at))
-            .bind(column(&extensions, |(_, token)| Json(&token.server_tokens)));
-    }
+    let query = named!(
+        sqlx::query_as,
+        if extensions.is_empty() { COMMIT } else { COMMIT_WITH_EXTENSIONS },
+        seen = seen,
+        key_request = column(&keys, |(number, _)| *number),
+        key_value = column(&keys, |(_, key)| *key),
+        extension_request = column(&extensions, |(number, _)| *number),
+        extension_hash = column(&extensions, |(_, token)| token.hash.bytes()),
+        limit_request = column(&limits, |row| row.number),
+        limit_day = column(&limits, |row| row.request.now.date_naive()),
+        limit_person = column(&limits, |row| row.limit.person.as_str()),
+        limit_provider = column(&limits, |row| row.limit.provider.as_str()),
+        limit_resources = column(&limits, |row| row.request.resources_at(&row.limit.provider)),
+        limit_below = column(&limits, |row| row.below),
+        count_request = column(&counts, |(number, ..)| *number),
+        count_day = column(&counts, |(_, request, ..)| request.now.date_naive()),
+        count_person = column(&counts, |(_, _, person, _)| person.as_str()),
+        count_provider = column(&counts, |(.., (provider, _))| provider.as_str()),
+        count_resources = column(&counts, |(.., (_, resources))| resources.as_str()),
+        request = numbers,
+        issued_at = column(&rows, |row| row.token.issued_at),
+        granted_at = column(&rows, |row| row.request.now.to_utc()),
+        expires_at = column(&rows, |row| row.token.expires_at),
+        position = column(&rows, |row| row.position),
+        request_start = column(&rows, |row| row.token.first_position),
+        opens_part = column(&rows, |row| row.opens_part),
+        access_policy = sparse(&rows, |row| row.access_policy),
+        delegation = sparse(&rows, |row| row.token.grant.delegation()),
+        token_hash = column(&rows, |row| row.token.hash.bytes()),
+        server_token =
+            sparse(&rows, |row| row.token.server_tokens.get(row.entry.id.host()).map(|hash| hash.bytes())),
+        certificate = column(&rows, |row| *row.request.requester.caller.digest()),
+        consumer = column(&rows, |row| row.request.requester.consumer.as_str()),
+        provider = column(&rows, |row| row.entry.id.provider().as_str()),
+        resource = column(&rows, |row| row.entry.id.resource()),
+        details = column(&rows, |row| row.details),
+        ip = column(&rows, |row| row.token.ip.as_str()),
+        location = sparse(&rows, |row| row.token.location.as_deref()),
+        origin = sparse(&rows, |row| row.request.requester.origin.as_deref()),
+        on_behalf_of =
+            sparse(&rows, |row| row.request.requester.on_behalf_of.as_ref().map(|email| email.as_str())),
+        quotas = sparse(&rows, |row| row.quotas),
+        max_count_rows = count_rows,
+        providers = distinct(counts.iter().map(|(.., (provider, _))| provider)),
+        limiting_providers = distinct(commits.iter().flat_map(|(_, commit)| &commit.limiting_providers)),
+        extension_expiry = column(&extensions, |(_, token)| token.expires_at),
+        extension_server_tokens = column(&extensions, |(_, token)| Json(&token.server_tokens)),
+    );
     Ok(query.fetch_one(connection).await?)
 }
 

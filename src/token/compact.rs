@@ -7,8 +7,33 @@ use chrono::{DateTime, TimeDelta};
 
 use super::stored::{EntryState, GrantedEntry, StoredCertificate, StoredToken};
 use crate::decision::Entry;
+use crate::work::Tenant;
 
-/// It is not revoked, has one entry with no terms, and shares that entry and its certificate with other tokens.
+/// A token as a batch reads it, and as the cache holds it.
+#[derive(Clone)]
+pub enum FoundToken {
+    Compact(CompactToken),
+    Small(Arc<StoredToken>),
+    /// Only its consumer is known. It must be read alone, as that tenant's costly work.
+    Large(Tenant),
+}
+
+impl FoundToken {
+    pub(super) fn small(token: StoredToken) -> Self {
+        CompactToken::of(&token).map_or_else(|| Self::Small(token.into()), Self::Compact)
+    }
+
+    /// The whole token, or the consumer of a large one.
+    pub(super) fn expand(self) -> Result<Arc<StoredToken>, Tenant> {
+        match self {
+            Self::Compact(token) => Ok(token.expand().into()),
+            Self::Small(token) => Ok(token),
+            Self::Large(consumer) => Err(consumer),
+        }
+    }
+}
+
+/// A token that is not revoked, has one entry with no terms, and shares that entry and its certificate with other tokens.
 #[derive(Clone)]
 pub struct CompactToken {
     entry: Arc<Entry>,
@@ -56,7 +81,7 @@ impl CompactToken {
         Self { introspected: true, ..self }
     }
 
-    pub(super) fn expand(self) -> StoredToken {
+    fn expand(self) -> StoredToken {
         let Self { entry, certificate, issued_at_nanos, seconds, size, introspected } = self;
         let (issued_at, introspected) =
             (DateTime::from_timestamp_nanos(issued_at_nanos), introspected.into());

@@ -8,7 +8,7 @@ use chrono::{DateTime, Utc};
 use futures_util::future::try_join_all;
 
 use super::cache::TokenCache;
-use super::reader::has_basis;
+use super::live::live_entries;
 use super::secret::TokenHash;
 use super::server_view::ServerView;
 use crate::aperture::{Budget, OverBudget, covers};
@@ -29,19 +29,20 @@ const TOKENS_AT_ONCE: usize = 64;
 
 /// One token for each id, delegator and certificate. A delegate may hold very many that are alike.
 const CANDIDATES: &str = concat!(
-    "SELECT * FROM (
-         SELECT *, count(*) OVER alike > $5 AND is_pattern AS is_one_of_too_many,
+    "SELECT consumer, provider, resource, delegator, token_hash, is_one_of_too_many FROM (
+         SELECT consumer, provider, resource, delegator, token_hash, is_pattern,
+                count(*) OVER alike > $5 AND is_pattern AS is_one_of_too_many,
                 row_number() OVER (alike ORDER BY issued_at DESC) AS place
          FROM (SELECT DISTINCT ON (consumer, provider, resource, on_behalf_of, certificate)
                       consumer, provider, resource, on_behalf_of AS delegator, token_hash, issued_at,
                       strpos(resource, '*') > 0 AS is_pattern
-               FROM token_entries e
-               WHERE consumer = ANY ($1) AND expires_at > $2 AND on_behalf_of IS NOT NULL
-                 AND (resource = ANY ($3) OR (starts_with(resource, $4 || '/') AND strpos(resource, '*') > 0))
-                 AND (SELECT true FROM delegations WHERE id = e.delegation) AND ",
-    has_basis!(),
-    "            AND NOT EXISTS (SELECT FROM token_entries WHERE token_hash = e.token_hash
-                                   AND (revoked OR (part_revoked AND provider = e.provider)))
+               FROM ",
+    live_entries!(
+        "$2",
+        "consumer = ANY ($1) AND on_behalf_of IS NOT NULL AND (SELECT true FROM delegations WHERE id = e.delegation)
+         AND (resource = ANY ($3) OR (starts_with(resource, $4 || '/') AND strpos(resource, '*') > 0))"
+    ),
+    "          JOIN token_entries USING (token_hash, position)
                ORDER BY consumer, provider, resource, on_behalf_of, certificate, issued_at DESC) latest
          WINDOW alike AS (PARTITION BY consumer, provider, delegator, is_pattern)) numbered
      WHERE place <= $5 OR NOT is_pattern"

@@ -1,23 +1,48 @@
-//! Loads what a token request is decided by: from the caches, else in batches.
+//! The one loader of what decisions rest on. Token requests, explain, test and the check of new grants all load through
+//! it, so none can see other facts than the others. `past_facts.rs` adds the same facts as of earlier moments.
+
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use chrono_tz::Tz;
 
 use crate::acl::{MembershipCache, Policies};
 use crate::apd::AccessFacts;
-use crate::db::Dependencies;
-use crate::decision::{DecisionRequest, Facts, ProviderFacts};
+use crate::aperture::Policy;
+use crate::db::{ChangeLog, Db, Dependencies};
+use crate::decision::{DecisionRequest, Facts, ProviderFacts, Requester};
 use crate::identity::Trust;
-use crate::names::ProviderId;
+use crate::names::{Email, ProviderId, ResourceId};
 use crate::support::error::Result;
 use crate::usage::{CountId, DailyCountStore, Meter};
 
-/// A commit checks the counts itself, so a first attempt need not read them.
+/// Where the values of `tokens_per_day` come from.
 #[derive(Clone, Copy)]
 pub enum Counts {
+    /// As this node last read them, else zeros. That does for a first attempt, since the commit checks the real ones.
     LowerBound,
     Read,
 }
 
+/// Who asks for which ids of one provider.
+pub struct Question<'a> {
+    pub provider: &'a ProviderId,
+    pub consumer: &'a Email,
+    pub delegator: Option<&'a Email>,
+    /// Lists the ids whose access policies are wanted. It is called only if the holder's are not cached.
+    pub ids: &'a (dyn Fn() -> Vec<ResourceId> + Sync),
+    /// The `HOST/NAME` of each id whose counts are wanted: sorted, and separated by spaces.
+    pub resources: &'a str,
+    pub now: DateTime<Tz>,
+    /// If a case is set in the past, the earliest such time. Access policies that have ended since are then wanted too.
+    pub since: Option<DateTime<Utc>>,
+}
+
+/// Facts come from the caches, or else in batches.
 #[derive(Clone)]
 pub struct FactLoader {
+    pub db: Db,
+    pub log: ChangeLog,
     pub trust: Trust,
     pub policies: Policies,
     pub memberships: MembershipCache,
@@ -27,50 +52,62 @@ pub struct FactLoader {
 }
 
 impl FactLoader {
-    pub(super) async fn load(
+    pub(super) async fn of_request(
         &self,
-        request: &DecisionRequest,
+        request @ &DecisionRequest { now, .. }: &DecisionRequest,
         counts: Counts,
         dependencies: &mut Dependencies,
     ) -> Result<Facts> {
-        let mut facts = Facts::default();
-        if let Some(delegator) = &request.requester.on_behalf_of {
-            facts.delegation =
-                self.access.delegation(delegator, &request.requester.consumer, dependencies).await?;
+        let (Requester { consumer, on_behalf_of, .. }, mut facts) = (&request.requester, Facts::default());
+        if let Some(delegator) = on_behalf_of {
+            facts.delegation = self.access.delegation(delegator, consumer, dependencies).await?;
         }
         for (provider, resources) in &request.resources {
-            let known = self.of_provider(request, provider, resources, counts, dependencies).await?;
-            facts.providers.push((provider.clone(), known));
+            let ids = &|| {
+                request
+                    .entries
+                    .iter()
+                    .map(|it| &it.id)
+                    .filter(|id| id.provider() == provider)
+                    .cloned()
+                    .collect()
+            };
+            let question = Question {
+                provider,
+                consumer,
+                delegator: on_behalf_of.as_ref(),
+                ids,
+                resources,
+                now,
+                since: None,
+            };
+            let policy = self.policies.in_force(provider, dependencies).await?;
+            facts
+                .providers
+                .push((provider.clone(), self.load(&question, policy, counts, dependencies).await?));
         }
         Ok(facts)
     }
 
-    async fn of_provider(
+    /// Loads only what `policy` tests, which is the policy in force or a draft.
+    pub async fn load(
         &self,
-        request: &DecisionRequest,
-        provider: &ProviderId,
-        resources: &str,
+        &Question { provider, consumer, delegator, ids, resources, now, since }: &Question<'_>,
+        policy: Option<Arc<Policy>>,
         counts: Counts,
         dependencies: &mut Dependencies,
     ) -> Result<ProviderFacts> {
-        let requester = &request.requester;
-        let policy = self.policies.in_force(provider, dependencies).await?;
         let needs = policy.as_ref().map(|policy| policy.needs()).unwrap_or_default();
         let is_closed = self.trust.is_closed(provider.as_str());
         let mut known = ProviderFacts { is_closed, policy, ..ProviderFacts::default() };
-
-        let people = [
-            (Some(&requester.consumer), &mut known.consumer),
-            (requester.on_behalf_of.as_ref(), &mut known.delegator),
-        ];
-        for (person, facts) in people {
+        for (person, facts) in [(Some(consumer), &mut known.consumer), (delegator, &mut known.delegator)] {
             let Some(person) = person else { continue };
             if needs.groups {
                 facts.memberships =
                     Some(self.memberships.get(&(provider.clone(), person.clone()), dependencies).await?);
             }
             if needs.tokens_per_day {
-                let (day, person) = (request.now.date_naive(), person.clone());
+                let (day, person) = (now.date_naive(), person.clone());
                 let id = CountId { day, person, provider: provider.clone(), resources: resources.into() };
                 facts.counts = Some(match counts {
                     Counts::LowerBound => self.counts.lower_bound(&id),
@@ -78,12 +115,10 @@ impl FactLoader {
                 });
             }
         }
-
         if self.access.knows(provider, dependencies).await? {
-            let holder = requester.on_behalf_of.as_ref().unwrap_or(&requester.consumer);
-            let ids = request.entries.iter().map(|entry| &entry.id).filter(|id| id.provider() == provider);
-            let held = self.access.held((provider, holder), ids, request.now.to_utc(), dependencies);
-            known.access_policies = Some(held.await?);
+            let holder = (provider, delegator.unwrap_or(consumer));
+            known.access_policies =
+                Some(self.access.held(holder, ids, since, now.to_utc(), dependencies).await?);
         }
         Ok(known)
     }

@@ -194,7 +194,7 @@ impl BatchJob for MarkIntrospected {
                  SELECT hash, part
                  FROM (SELECT unnest($1::bytea[]), unnest($2::integer[]), unnest($3::uuid[])) marks (hash, part, if_latest)
                  WHERE if_latest IS NULL OR if_latest = (TABLE latest) ORDER BY 1, 2 ON CONFLICT DO NOTHING
-             ) SELECT id FROM latest WHERE commit_durably()",
+             ) SELECT id FROM latest WHERE commit_durably(3)",
         )
         .bind(column(&rows, |(mark, _)| mark.hash.bytes()))
         .bind(column(&rows, |(_, part)| *part))

@@ -14,9 +14,9 @@ use super::secret::{Token, TokenHash};
 use super::signed::{self, Signer};
 use super::stored::StoredToken;
 use crate::config::{Config, DataSetuSettings};
-use crate::db::{ChangeLog, Db, Dependencies};
+use crate::db::Dependencies;
 use crate::decision::{
-    Authorization, DecisionRequest, Facts, Grant, MAX_TOKEN_BYTES, Refusal, authorize, quickly_or_aside,
+    Authorization, DecisionRequest, Grant, MAX_TOKEN_BYTES, Refusal, authorize, quickly_or_aside,
 };
 use crate::identity::Trust;
 use crate::names::Email;
@@ -49,8 +49,6 @@ pub struct TokenIssuer {
     name: String,
     datasetu: DataSetuSettings,
     signer: Signer,
-    log: ChangeLog,
-    trust: Trust,
     facts: FactLoader,
     tokens: TokenCache,
     certificates: CertificateStore,
@@ -60,32 +58,23 @@ pub struct TokenIssuer {
 }
 
 impl TokenIssuer {
-    pub fn start(
-        config: &Config,
-        db: &Db,
-        log: &ChangeLog,
-        trust: Trust,
-        facts: FactLoader,
-        tokens: TokenCache,
-        signer: Signer,
-    ) -> Self {
+    pub fn start(config: &Config, facts: FactLoader, tokens: TokenCache, signer: Signer) -> Self {
+        let FactLoader { db, log, .. } = &facts;
         Self {
             name: config.name.clone(),
             datasetu: config.datasetu.clone(),
             signer,
-            log: log.clone(),
-            trust,
-            facts,
             tokens,
             certificates: CertificateStore::new(db.clone(), log.clone()),
             committer: Committer::start(db, log),
             refusals: Refusals::default(),
             contended: KeyedMutex::default(),
+            facts,
         }
     }
 
-    pub fn start_tasks(&self, db: &Db, tasks: &mut Tasks) {
-        self.refusals.start_task(db, tasks);
+    pub fn start_tasks(&self, tasks: &mut Tasks) {
+        self.refusals.start_task(&self.facts.db, tasks);
     }
 
     /// Whatever the answer, it also rests on the requester's certificate not being revoked, and on who is suspended.
@@ -118,10 +107,10 @@ impl TokenIssuer {
     /// `None` if a fact changed before the commit.
     async fn attempt(&self, asked: &TokenRequest, counts: Counts) -> Result<Option<IssuedToken>> {
         let TokenRequest { request, format } = asked;
-        let mut dependencies = self.log.track_dependencies();
-        dependencies.add([self.trust.admit(&request.requester.caller, request.now.to_utc()).await?]);
+        let mut dependencies = self.facts.log.track_dependencies();
+        dependencies.add([self.facts.trust.admit(&request.requester.caller, request.now.to_utc()).await?]);
         self.certificates.store(&request.requester).await?;
-        let facts = self.facts.load(request, counts, &mut dependencies).await?;
+        let facts = self.facts.of_request(request, counts, &mut dependencies).await?;
         let limiting_providers = facts.limiting_providers();
         let existing = match format {
             TokenFormat::Opaque { existing: Some(token) } => {
@@ -132,13 +121,14 @@ impl TokenIssuer {
         let extended =
             self.extended_token(request, existing.as_ref().map(|(_, hash)| *hash), &mut dependencies).await?;
 
-        let (Authorization { outcome, count_limits }, extended) =
-            match (decide(request, facts).await?, extended) {
-                (authorization, Ok(extended)) => (authorization, extended),
-                (Authorization { outcome: Err(Refusal::Other(error)), .. }, _) | (_, Err(error)) => {
-                    (error.into(), None)
-                }
-            };
+        let shared = request.clone();
+        let authorization = quickly_or_aside(move |budget| authorize(&shared, &facts, budget)).await?;
+        let (Authorization { outcome, count_limits }, extended) = match (authorization, extended) {
+            (authorization, Ok(extended)) => (authorization, extended),
+            (Authorization { outcome: Err(Refusal::Other(error)), .. }, _) | (_, Err(error)) => {
+                (error.into(), None)
+            }
+        };
 
         let outcome = match outcome {
             Ok(grant) if grant.quotas().iter().any(|quotas| !quotas.is_empty()) => {
@@ -161,8 +151,9 @@ impl TokenIssuer {
             }
             Err(refusal) => (None, Err(refusal)),
         };
-        let since = self.log.epoch();
-        let preview = token.as_ref().and_then(|new| Some((new.hash, self.tokens.reader.preview(new)?)));
+        let since = self.facts.log.epoch();
+        let preview =
+            token.as_ref().and_then(|new| Some((new.hash, self.tokens.reader.shared.preview(new)?)));
         let commit = Box::new(Commit {
             request: request.clone(),
             token,
@@ -175,7 +166,7 @@ impl TokenIssuer {
         }
         // Most tokens are introspected moments later.
         if let Some((hash, stored)) = preview {
-            self.tokens.insert_small(hash, stored, since);
+            self.tokens.insert(hash, stored, since);
         }
         answer.map(Some).map_err(|refusal| match refusal {
             Refusal::ByPolicy(error) => {
@@ -232,13 +223,8 @@ impl TokenIssuer {
     ) -> Result<Result<Option<Arc<StoredToken>>>> {
         let Some(existing) = existing else { return Ok(Ok(None)) };
         let found = self.tokens.get(&existing, dependencies).await?;
-        Ok(check_extension(found, request, &self.trust).map(Some))
+        Ok(check_extension(found, request, &self.facts.trust).map(Some))
     }
-}
-
-async fn decide(request: &Arc<DecisionRequest>, facts: Facts) -> Result<Authorization> {
-    let request = request.clone();
-    quickly_or_aside(move |budget| authorize(&request, &facts, budget)).await
 }
 
 fn check_extension(

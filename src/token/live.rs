@@ -1,84 +1,95 @@
-//! The live tokens of a person, a provider or a resource, for counting and revoking them together.
+//! When a token is live, in SQL.
+//!
+//! `StoredToken::is_live` and `GrantedEntry::is_live` say the same in Rust, and a test holds the two together. The Rust
+//! side also asks `Trust`, which knows what only a node's memory can: CRLs, the trusted roots, and whom a suspension covers.
 
 use chrono::{DateTime, Utc};
 use sqlx::postgres::PgArguments;
 use sqlx::query::QueryScalar;
-use sqlx::{PgConnection, Postgres};
+use sqlx::{FromRow, Postgres};
 
-use super::reader::has_basis;
 use super::secret::TokenHash;
 use crate::db::{Db, like_pattern};
-use crate::names::{Email, Mailboxes, ProviderId};
+use crate::names::{Email, ProviderId};
 use crate::support::error::Result;
 
-/// The SQL for the entries `e` that `LiveTokens` picks, and that have not expired.
-macro_rules! picked {
+/// The condition that the access policy and the delegation which the entry `e` rests on still exist. An entry that a rule
+/// gave rests on neither.
+macro_rules! has_basis {
     () => {
-        "FROM token_entries e
-         WHERE expires_at > $1 AND ($2::text IS NULL OR provider = $2) AND ($3::text IS NULL OR covers_address($3, consumer) OR covers_address($3, on_behalf_of))
-           AND ($4::text IS NULL OR resource LIKE $5 OR $4 LIKE replace(replace(resource, '_', '\\_'), '*', '%'))"
+        "(e.access_policy IS NULL OR (SELECT deleted_at IS NULL FROM access_policies WHERE id = e.access_policy) IS TRUE)
+         AND (e.access_policy IS NULL OR e.delegation IS NULL OR (SELECT true FROM delegations WHERE id = e.delegation) IS TRUE)"
     };
 }
 
-/// Those with an entry that meets all that is given.
+/// The condition that a token was issued before the database went back in time, and so counts as revoked.
+macro_rules! is_rolled_back {
+    ($issued_at:literal) => {
+        concat!("(", $issued_at, " <= (SELECT max(revokes_until) FROM rollbacks)) IS TRUE")
+    };
+}
+
+/// The one definition: of the entries `e` that meet `$filter`, those that are live at the time `$now`. The columns are
+/// `token_hash`, `position`, and the whole token's `expires_at`.
+///
+/// Any row of a token can end it, so each token's rows are summed up once. A token that lacks its first row has been
+/// partly deleted by retention, perhaps with the row that ended it.
+macro_rules! live_entries {
+    ($now:literal, $filter:expr) => {
+        concat!(
+            "(SELECT token_hash, entry.position, token.expires_at
+              FROM (SELECT token_hash, array_agg(position) AS positions, array_agg(provider) AS providers FROM token_entries e
+                    WHERE e.expires_at > ", $now, " AND ", $filter, " AND ", super::live::has_basis!(), " GROUP BY token_hash) picked,
+                   LATERAL (SELECT min(expires_at) AS expires_at, array_agg(provider) FILTER (WHERE part_revoked) AS revoking
+                            FROM token_entries WHERE token_hash = picked.token_hash
+                            HAVING min(expires_at) > ", $now, " AND min(position) = 0 AND NOT bool_or(revoked)
+                               AND NOT ", super::live::is_rolled_back!("min(issued_at)"), ") token,
+                   unnest(positions, providers) AS entry (position, provider)
+              WHERE (entry.provider = ANY (token.revoking)) IS NOT TRUE) live"
+        )
+    };
+}
+pub(super) use {has_basis, is_rolled_back, live_entries};
+
+/// The entries that a `LiveTokens` asks for.
+macro_rules! asked_for {
+    () => {
+        "($2::text IS NULL OR provider = $2)
+         AND ($3::text IS NULL OR covers_address($3, consumer) OR covers_address($3, on_behalf_of))
+         AND ($4::text IS NULL OR resource LIKE $5 OR $4 LIKE replace(replace(resource, '_', '\\_'), '*', '%'))"
+    };
+}
+
+/// The tokens that have a live entry which meets every condition that is given.
 #[derive(Clone, Copy, Default)]
 pub struct LiveTokens<'a> {
     pub provider: Option<&'a ProviderId>,
-    /// Their consumer, or whom that acted for; with its `LOCAL+anything@DOMAIN`.
+    /// The consumer or the delegator. Its `+tag` addresses count too.
     pub person: Option<&'a Email>,
     /// `HOST/NAME`, which may hold `*`.
     pub resource: Option<&'a str>,
 }
 
 impl<'a> LiveTokens<'a> {
-    /// A token whose certificate is revoked only by a CRL, or with a CA above it, still counts.
+    /// Leaves out the tokens of certificates that the own CA has revoked. One whose certificate is revoked only by a CRL,
+    /// or with a CA above it, still counts.
     pub async fn count(self, db: &Db, now: DateTime<Utc>) -> Result<i64> {
-        let query = concat!(
-            "SELECT count(DISTINCT token_hash) ", picked!(), " AND ", has_basis!(),
-            " AND (issued_at <= (SELECT max(revokes_until) FROM rollbacks)) IS NOT TRUE
-              AND NOT EXISTS (SELECT FROM token_entries WHERE token_hash = e.token_hash
-                                  AND (revoked OR expires_at <= $1 OR part_revoked AND provider = e.provider))
-              AND certificate NOT IN (SELECT id FROM consumer_certificates JOIN revoked_certificates USING (serial)
-                                      WHERE (position(issuer IN lineage) > 0) IS NOT FALSE)"
-        );
+        let query = concat!("SELECT count(DISTINCT token_hash) FROM ", live_entries!("$1", concat!(asked_for!(),
+            " AND certificate NOT IN (SELECT id FROM consumer_certificates JOIN revoked_certificates USING (serial)
+                                      WHERE (position(issuer IN lineage) > 0) IS NOT FALSE)")));
         Ok(self.bind(query, now).fetch_one(&mut *db.read().await?).await?)
     }
 
-    /// It may name some that are not live.
     pub async fn hashes(self, db: &Db, now: DateTime<Utc>) -> Result<Vec<TokenHash>> {
-        let query = concat!("SELECT DISTINCT token_hash ", picked!());
+        let query = concat!("SELECT DISTINCT token_hash FROM ", live_entries!("$1", asked_for!()));
         Ok(self.bind(query, now).fetch_all(&mut *db.read().await?).await?)
     }
 
     fn bind<T>(self, query: &'static str, now: DateTime<Utc>) -> QueryScalar<'a, Postgres, T, PgArguments>
     where
-        (T,): for<'r> sqlx::FromRow<'r, sqlx::postgres::PgRow>,
+        (T,): for<'r> FromRow<'r, sqlx::postgres::PgRow>,
     {
         let query = sqlx::query_scalar(query).bind(now).bind(self.provider.map(ProviderId::as_str));
         query.bind(self.person.map(Email::as_str)).bind(self.resource).bind(self.resource.map(like_pattern))
     }
-}
-
-/// Revokes the tokens of these people and those got in their name, and the parts of all tokens that are for the
-/// `closed` providers, each an id or `DOMAIN/`. Says how many tokens it marked.
-pub async fn revoke_for_suspension(
-    connection: &mut PgConnection,
-    people: &Mailboxes,
-    closed: &[String],
-    now: DateTime<Utc>,
-) -> Result<i64> {
-    // Those that expired within the hour are included, for a node whose clock is behind.
-    let query = sqlx::query_scalar(
-        "WITH marked AS (
-             UPDATE token_entries e SET revoked = revoked OR is_theirs, part_revoked = part_revoked OR is_closed FROM (
-                 SELECT token_hash, position,
-                        position = request_start AND (covers_address($1, consumer) OR covers_address($1, on_behalf_of)) IS TRUE,
-                        opens_part AND (provider = ANY ($2) OR split_part(provider, '/', 1) || '/' = ANY ($2))
-                 FROM token_entries WHERE expires_at > $3 - interval '1 hour' AND NOT revoked
-             ) found (token_hash, position, is_theirs, is_closed)
-             WHERE (e.token_hash, e.position) = (found.token_hash, found.position) AND (is_theirs OR is_closed AND NOT part_revoked)
-             RETURNING e.token_hash, expires_at
-         ) SELECT count(DISTINCT token_hash) FROM marked WHERE expires_at > $3",
-    );
-    Ok(query.bind(people.as_str()).bind(closed).bind(now).fetch_one(connection).await?)
 }

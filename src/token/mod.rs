@@ -1,5 +1,6 @@
 //! Tokens: issuing, introspection, revocation and the audit.
 
+mod assemble;
 mod audit;
 mod cache;
 mod certificates;
@@ -7,10 +8,13 @@ mod commit;
 mod compact;
 mod delegators;
 mod facts;
+mod history;
+mod imported;
 mod introspector;
 mod issuer;
 mod live;
 mod new_token;
+mod past_facts;
 mod reader;
 mod refusals;
 mod retention;
@@ -23,18 +27,21 @@ mod stored;
 
 pub use audit::{Audit, AuditLog, AuditQuery, AuditRow, HeldQuota, TokenSearch, TokenState};
 pub use cache::TokenCache;
-pub use certificates::CertificateId;
+
 pub use commit::pause_issuing;
 pub use delegators::Delegators;
-pub use facts::FactLoader;
+pub use facts::{Counts, FactLoader, Question};
+pub use history::{History, PastEntry, Snapshot, Window};
+pub use imported::{ImportedCertificate, ImportedEntry, ImportedToken};
 pub use introspector::{IntrospectionRequest, Introspector};
 pub use issuer::{TokenFormat, TokenIssuer, TokenRequest};
-pub use live::{LiveTokens, revoke_for_suspension};
+pub use live::LiveTokens;
 pub use new_token::IssuedToken;
+pub use past_facts::{Page, Pages, Replayed};
 pub use reader::TokenReader;
-pub(crate) use reader::has_basis;
+
 pub use retention::{delete_refusals, delete_tokens};
-pub use revoker::TokenRevoker;
+pub use revoker::{TokenRevoker, revoke_all_unexpired, revoke_for_suspension, revoke_parts};
 pub use secret::{PossibleHashes, ServerToken, Token, TokenHash};
 pub use server_view::{DataRequest, Requirement, ServerView, ShownEntry};
 pub use signed::{Confirmation, DETAILS_TYPE, SignedClaims, Signer, is_resource_id};

@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 
-use super::reader::has_basis;
+use super::live::{is_rolled_back, live_entries};
 use super::secret::{PossibleHashes, TokenHash};
 use crate::db::{Db, column};
-use crate::names::{Email, Fingerprint, ProviderId, Serial, Side};
+use crate::names::{Email, Fingerprint, Mailboxes, ProviderId, Serial, Side};
 use crate::support::error::{Error, Result};
 
 const AT_ONCE: usize = 10_000;
@@ -32,7 +32,7 @@ impl TokenRevoker {
         }
         let hashes = Vec::from_iter(tokens.iter().flat_map(|token| token.iter()));
         let mut transaction = self.db.begin().await?;
-        let mut revoked = self.revoke_live(&mut transaction, side, &hashes, now).await?;
+        let mut revoked = revoke_live(&mut transaction, side, &hashes, now).await?;
         let count = revoked.len();
         if let Side::Consumer(consumer) = side
             && count < tokens.len()
@@ -59,23 +59,8 @@ impl TokenRevoker {
         let mut revoked = 0;
         for some in hashes.chunks(AT_ONCE) {
             let mut transaction = self.db.begin().await?;
-            revoked += self.revoke_live(&mut transaction, side, some, now).await?.len();
+            revoked += revoke_live(&mut transaction, side, some, now).await?.len();
             transaction.commit().await?;
-        }
-        Ok(revoked)
-    }
-
-    /// Revokes the provider's part of those that are live, and says how many that were.
-    pub async fn revoke_parts(
-        &self,
-        connection: &mut PgConnection,
-        provider: &ProviderId,
-        hashes: &[TokenHash],
-        now: DateTime<Utc>,
-    ) -> Result<usize> {
-        let mut revoked = 0;
-        for some in hashes.chunks(AT_ONCE) {
-            revoked += self.revoke_live(connection, Side::Provider(provider), some, now).await?.len();
         }
         Ok(revoked)
     }
@@ -118,7 +103,7 @@ impl TokenRevoker {
                 .fetch_all(&mut *transaction)
                 .await?;
                 let hashes = column(&page, |(hash, _)| *hash);
-                revoked += self.revoke_live(&mut transaction, side, &hashes, now).await?.len();
+                revoked += revoke_live(&mut transaction, side, &hashes, now).await?.len();
                 transaction.commit().await?;
                 match page.last() {
                     Some((hash, granted_at)) if page.len() == AT_ONCE => after = (*granted_at, hash.bytes()),
@@ -128,75 +113,117 @@ impl TokenRevoker {
         }
         Ok(revoked)
     }
-
-    /// Marks those of `hashes` that are live and that side's, and gives them. Whether a certificate is revoked
-    /// does not count, since a CRL may only have put it on hold.
-    async fn revoke_live(
-        &self,
-        transaction: &mut PgConnection,
-        side: Side<'_>,
-        hashes: &[TokenHash],
-        now: DateTime<Utc>,
-    ) -> Result<BTreeSet<TokenHash>> {
-        let (consumer, provider) = match side {
-            Side::Consumer(consumer) => (Some(consumer.as_str()), None),
-            Side::Provider(provider) => (None, Some(provider.as_str())),
-        };
-        // A token's first row is its lock. In order, so that two revocations cannot deadlock.
-        let own: Vec<TokenHash> = sqlx::query_scalar(
-            "SELECT token_hash FROM token_entries e
-             WHERE token_hash = ANY ($1) AND position = 0 AND (consumer = $2 OR (
-                 SELECT bool_or(provider = $3) FROM token_entries WHERE token_hash = e.token_hash))
-             ORDER BY token_hash FOR UPDATE",
-        )
-        .bind(column(hashes, |hash| hash.bytes()))
-        .bind(consumer)
-        .bind(provider)
-        .fetch_all(&mut *transaction)
-        .await?;
-        let live: Vec<TokenHash> = sqlx::query_scalar(concat!(
-            "SELECT hash FROM unnest($1::bytea[]) AS own (hash) WHERE (
-                 SELECT min(expires_at) > $2 AND NOT bool_or(revoked) AND bool_or(holds AND provider = coalesce($3, provider))
-                 FROM (SELECT provider, min(expires_at) AS expires_at, bool_or(revoked) AS revoked,
-                              NOT bool_or(part_revoked) AND bool_or(", has_basis!(), ") AS holds
-                       FROM token_entries e WHERE token_hash = hash GROUP BY provider) parts)"
-        ))
-        .bind(column(&own, |hash| hash.bytes()))
-        .bind(now)
-        .bind(provider)
-        .fetch_all(&mut *transaction)
-        .await?;
-        sqlx::query(
-            "UPDATE token_entries SET revoked = $2::text IS NOT NULL, part_revoked = part_revoked OR $3::text IS NOT NULL
-             WHERE (token_hash, position) IN (
-                 SELECT token_hash, min(position) FROM token_entries
-                 WHERE token_hash = ANY ($1) AND (consumer = $2 OR provider = $3) IS TRUE GROUP BY token_hash, provider)",
-        )
-        .bind(Vec::from_iter(live.iter().map(|hash| hash.bytes())))
-        .bind(consumer)
-        .bind(provider)
-        .execute(transaction)
-        .await?;
-        Ok(BTreeSet::from_iter(live))
-    }
 }
 
-/// Those of `hashes` that would be live tokens of the consumer's, had it not revoked them.
+/// Revokes the provider's part of those of `hashes` that are live, and says how many those were.
+pub async fn revoke_parts(
+    connection: &mut PgConnection,
+    provider: &ProviderId,
+    hashes: &[TokenHash],
+    now: DateTime<Utc>,
+) -> Result<usize> {
+    let mut revoked = 0;
+    for some in hashes.chunks(AT_ONCE) {
+        revoked += revoke_live(connection, Side::Provider(provider), some, now).await?.len();
+    }
+    Ok(revoked)
+}
+
+/// Marks those of `hashes` that are live and that side's, and gives them. Whether a certificate is revoked
+/// does not count, since a CRL may only have put it on hold.
+async fn revoke_live(
+    transaction: &mut PgConnection,
+    side: Side<'_>,
+    hashes: &[TokenHash],
+    now: DateTime<Utc>,
+) -> Result<BTreeSet<TokenHash>> {
+    let (consumer, provider) = match side {
+        Side::Consumer(consumer) => (Some(consumer.as_str()), None),
+        Side::Provider(provider) => (None, Some(provider.as_str())),
+    };
+    // A token's first row is its lock. In order, so that two revocations cannot deadlock.
+    let own: Vec<TokenHash> = sqlx::query_scalar(
+        "SELECT token_hash FROM token_entries e
+         WHERE token_hash = ANY ($1) AND position = 0 AND (consumer = $2 OR (
+             SELECT bool_or(provider = $3) FROM token_entries WHERE token_hash = e.token_hash))
+         ORDER BY token_hash FOR UPDATE",
+    )
+    .bind(column(hashes, |hash| hash.bytes()))
+    .bind(consumer)
+    .bind(provider)
+    .fetch_all(&mut *transaction)
+    .await?;
+    let live: Vec<TokenHash> = sqlx::query_scalar(concat!(
+        "SELECT DISTINCT token_hash FROM ",
+        live_entries!("$2", "token_hash = ANY ($1) AND (provider <> $3) IS NOT TRUE")
+    ))
+    .bind(column(&own, |hash| hash.bytes()))
+    .bind(now)
+    .bind(provider)
+    .fetch_all(&mut *transaction)
+    .await?;
+    sqlx::query(
+        "UPDATE token_entries SET revoked = $2::text IS NOT NULL, part_revoked = part_revoked OR $3::text IS NOT NULL
+         WHERE (token_hash, position) IN (
+             SELECT token_hash, min(position) FROM token_entries
+             WHERE token_hash = ANY ($1) AND (consumer = $2 OR provider = $3) IS TRUE GROUP BY token_hash, provider)",
+    )
+    .bind(Vec::from_iter(live.iter().map(|hash| hash.bytes())))
+    .bind(consumer)
+    .bind(provider)
+    .execute(transaction)
+    .await?;
+    Ok(BTreeSet::from_iter(live))
+}
+
+/// Those of `hashes` that are the consumer's and have not expired, but are revoked as a whole.
 async fn revoked_by_consumer(
     connection: &mut PgConnection,
     consumer: &Email,
     hashes: &[TokenHash],
     now: DateTime<Utc>,
 ) -> Result<Vec<TokenHash>> {
-    let query = sqlx::query_scalar(
+    let query = sqlx::query_scalar(concat!(
         "SELECT hash FROM (SELECT DISTINCT unnest($1::bytea[])) named (hash) WHERE (
-             SELECT bool_and(consumer = $2) AND bool_or(revoked) AND min(expires_at) > $3
-             FROM token_entries WHERE token_hash = hash)",
-    );
+             SELECT bool_and(consumer = $2) AND min(expires_at) > $3 AND (bool_or(revoked) OR ",
+        is_rolled_back!("min(issued_at)"),
+        ")
+             FROM token_entries WHERE token_hash = hash)"
+    ));
     Ok(query
         .bind(column(hashes, |hash| hash.bytes()))
         .bind(consumer.as_str())
         .bind(now)
         .fetch_all(connection)
         .await?)
+}
+
+/// Revokes the tokens of these people and those got in their name, and the parts of all tokens that are for the
+/// `closed` providers, each an id or `DOMAIN/`. Says how many tokens it marked.
+pub async fn revoke_for_suspension(
+    connection: &mut PgConnection,
+    people: &Mailboxes,
+    closed: &[String],
+    now: DateTime<Utc>,
+) -> Result<i64> {
+    // Those that expired within the hour are included, for a node whose clock is behind.
+    let query = sqlx::query_scalar(
+        "WITH marked AS (
+             UPDATE token_entries e SET revoked = revoked OR is_theirs, part_revoked = part_revoked OR is_closed FROM (
+                 SELECT token_hash, position,
+                        position = request_start AND (covers_address($1, consumer) OR covers_address($1, on_behalf_of)) IS TRUE,
+                        opens_part AND (provider = ANY ($2) OR split_part(provider, '/', 1) || '/' = ANY ($2))
+                 FROM token_entries WHERE expires_at > $3 - interval '1 hour' AND NOT revoked
+             ) found (token_hash, position, is_theirs, is_closed)
+             WHERE (e.token_hash, e.position) = (found.token_hash, found.position) AND (is_theirs OR is_closed AND NOT part_revoked)
+             RETURNING e.token_hash, expires_at
+         ) SELECT count(DISTINCT token_hash) FROM marked WHERE expires_at > $3",
+    );
+    Ok(query.bind(people.as_str()).bind(closed).bind(now).fetch_one(connection).await?)
+}
+
+/// Revokes every token, as a restore must. Those that expired within the hour are included, for a node whose clock is behind.
+pub async fn revoke_all_unexpired(connection: &mut PgConnection) -> Result<()> {
+    let revoke = "UPDATE token_entries SET revoked = true WHERE position = 0 AND expires_at > now() - interval '1 hour' AND NOT revoked";
+    Ok(sqlx::raw_sql(revoke).execute(connection).await.map(drop)?)
 }

@@ -76,7 +76,7 @@ impl SharedParts {
         policies: &[Uuid],
     ) -> Result<Constraints> {
         let query = sqlx::query_as(
-            "SELECT id, constraints::text FROM access_policies WHERE id = ANY ($1) AND require_primary()",
+            "SELECT id, constraints::text FROM access_policies WHERE id = ANY ($1) AND require_primary(3)",
         );
         let read: Vec<(Uuid, String)> = query.bind(policies).fetch_all(connection).await?;
         let parse = |(id, json)| Some((id, RawValue::from_string(json).ok()?.into()));

@@ -77,7 +77,7 @@ impl Accounts {
         let statement = sqlx::query(
             "INSERT INTO quota_counters (person, provider, first_day, last_day, resource_set)
              SELECT $1, $2, needed.*
-             FROM set_config('idle_in_transaction_session_timeout', '2s', true), pg_advisory_xact_lock(1, 4),
+             FROM set_config('idle_in_transaction_session_timeout', '2s', true), pg_advisory_xact_lock(global_locks(), quota_counter_lock()),
                   unnest($3::date[], $4::date[], $5::bytea[]) needed
              ON CONFLICT DO NOTHING",
         )

@@ -189,7 +189,7 @@ impl Balances {
         let statement = sqlx::query(
             "SELECT *, CASE WHEN is_raised AND cardinality($13) > 0
                             THEN add_usage(true, $13, $14, $15, $16, $17, $18, $19, $20)::text END
-             FROM raise_quota_counters($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) WHERE commit_durably()",
+             FROM raise_quota_counters($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) WHERE commit_durably(3)",
         )
         .bind(seen)
         .bind(column(accounts, |it| &*it.key.person))

@@ -21,7 +21,7 @@ use super::syntax::{Condition, Effect, Rule, Span, Test};
 use super::truth::Truth;
 use super::value::Value;
 use super::variable::Variable;
-use crate::aperture::hidden_character;
+use crate::support::characters::hidden_character;
 
 /// The certificate classes that can ask for a token.
 const CONSUMER_CLASSES: std::ops::RangeInclusive<u64> = 2..=5;

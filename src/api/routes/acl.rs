@@ -14,13 +14,14 @@ use utoipa_axum::routes;
 
 use super::approval::ProposalMade;
 use super::review::{MANY_WARNINGS, UnknownKeys, cases_schema};
-use crate::acl::{Change, Edit, HistoryPage, Rules};
+use crate::acl::{HistoryPage, Rules};
 use crate::apd::Warning;
 use crate::api::callers::Provider;
-use crate::api::input::{LenientJson, PageLimit, Whole, whole};
+use crate::api::input::{LenientJson, PageBody, Whole, whole};
 use crate::api::reply::Json;
 use crate::app::App;
-use crate::review::{ChangeOptions, Changed, Note, Place, unknown_keys};
+use crate::change::{Changed, Edit, RulesChange};
+use crate::review::{Note, Place, unknown_keys};
 use crate::support::clock::{self, Timestamp};
 use crate::support::error::{Error, Result, excerpt};
 
@@ -37,69 +38,68 @@ pub(super) fn routes() -> OpenApiRouter<App> {
         .routes(routes!(history))
 }
 
-#[derive(Deserialize, ToSchema)]
-#[serde(rename_all = "kebab-case")]
-struct PolicyBody {
+/// Declares the body of a change of rules, with the fields that all such changes share. They are not a flattened struct,
+/// since serde would then no longer say which field an error is in.
+macro_rules! change_body {
+    ($name:ident { $($own:tt)* }) => {
+        #[derive(Deserialize, ToSchema)]
+        #[serde(rename_all = "kebab-case")]
+        struct $name {
+            $($own)*
+            /// Kept in the history.
+            comment: Option<String>,
+            #[schema(schema_with = whole::<0, LAST_VERSION>)]
+            if_version: Option<Whole<0, LAST_VERSION>>,
+            /// Refuse the change unless acl/compare proves it the same or narrower.
+            #[serde(alias = "no_new_access")]
+            no_new_access: Option<bool>,
+            /// Also revoke your part of each live token that the new rules would refuse, shorten or limit.
+            #[serde(alias = "revoke_tokens")]
+            revoke_tokens: Option<bool>,
+            #[serde(flatten)]
+            #[schema(ignore)]
+            unknown: UnknownKeys,
+        }
+
+        impl $name {
+            fn change(&self, edit: Edit) -> Result<RulesChange> {
+                refuse_misspelt_flags(&self.unknown)?;
+                Ok(RulesChange {
+                    comment: self.comment.clone(),
+                    if_version: version(self.if_version),
+                    no_new_access: self.no_new_access.unwrap_or(false),
+                    revoke_tokens: self.revoke_tokens.unwrap_or(false),
+                    ..edit.into()
+                })
+            }
+        }
+    };
+}
+
+change_body!(PolicyBody {
     /// Rules in the Aperture language.
     #[schema(example = "all can access rs.example.org/public/* for 1 hour")]
     policy: String,
-    /// Kept in the history.
-    comment: Option<String>,
-    #[schema(schema_with = whole::<0, LAST_VERSION>)]
-    if_version: Option<Whole<0, LAST_VERSION>>,
     #[schema(schema_with = cases_schema)]
     cases: Option<Vec<Value>>,
-    /// Refuse the change unless acl/compare proves it the same or narrower.
-    #[serde(alias = "no_new_access")]
-    no_new_access: Option<bool>,
-    /// Also revoke your part of each live token that the new rules would refuse, shorten or limit.
-    #[serde(alias = "revoke_tokens")]
-    revoke_tokens: Option<bool>,
-    #[serde(flatten)]
-    #[schema(ignore)]
-    unknown: UnknownKeys,
-}
+});
+
+change_body!(RevertBody {
+    #[schema(schema_with = whole::<1, LAST_VERSION>)]
+    version: Option<Whole<1, LAST_VERSION>>,
+});
 
 impl PolicyBody {
     /// A misspelt `cases` must not let a change in untested. With no cases about, unknown keys are ignored.
-    async fn save(self, app: &App, provider: &Provider, edit: fn(Arc<str>) -> Edit) -> Result<Response> {
-        refuse_misspelt_flags(&self.unknown)?;
+    async fn save(mut self, app: &App, provider: &Provider, edit: fn(Arc<str>) -> Edit) -> Result<Response> {
+        let source = std::mem::take(&mut self.policy).into();
+        let change = self.change(edit(source))?;
         let is_about_cases = |key: &&String| {
             self.cases.is_some() || strsim::osa_distance(&excerpt(key).to_lowercase(), "cases") < 2
         };
         let about_keys = unknown_keys(self.unknown.keys().filter(is_about_cases), Place::BesideCases)?;
-        let change = Change {
-            edit: edit(self.policy.into()),
-            comment: self.comment,
-            if_version: version(self.if_version),
-        };
-        let options = ChangeOptions {
-            cases: self.cases.unwrap_or_default(),
-            no_new_access: self.no_new_access.unwrap_or(false),
-            revoke_tokens: self.revoke_tokens.unwrap_or(false),
-        };
-        save(app, provider, change, options, about_keys).await
+        save(app, provider, RulesChange { cases: self.cases.unwrap_or_default(), ..change }, about_keys).await
     }
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(rename_all = "kebab-case")]
-struct RevertBody {
-    #[schema(schema_with = whole::<1, LAST_VERSION>)]
-    version: Option<Whole<1, LAST_VERSION>>,
-    /// Kept in the history.
-    comment: Option<String>,
-    #[schema(schema_with = whole::<0, LAST_VERSION>)]
-    if_version: Option<Whole<0, LAST_VERSION>>,
-    /// As for acl/set.
-    #[serde(alias = "no_new_access")]
-    no_new_access: Option<bool>,
-    /// As for acl/set.
-    #[serde(alias = "revoke_tokens")]
-    revoke_tokens: Option<bool>,
-    #[serde(flatten)]
-    #[schema(ignore)]
-    unknown: UnknownKeys,
 }
 
 /// Other unknown keys are ignored, but a change must not lose its safeguard to a slip.
@@ -136,14 +136,13 @@ fn version<const MIN: u32>(number: Option<Whole<MIN, LAST_VERSION>>) -> Option<i
 async fn save(
     app: &App,
     provider: &Provider,
-    change: Change,
-    options: ChangeOptions,
+    change: RulesChange,
     about_keys: Vec<Warning>,
 ) -> Result<Response> {
     let with_keys = |warnings: Vec<Note>| {
         Vec::from_iter(warnings.into_iter().chain(about_keys.into_iter().map(Note::from)))
     };
-    match app.review.change(provider.author(), &change, options, clock::now()).await? {
+    match app.changes.change_rules(provider.author(), change, clock::now()).await? {
         Changed::Saved { version, revoked_tokens, warnings } => {
             let saved = PolicySaved {
                 success: true,
@@ -210,19 +209,7 @@ async fn revert(
     provider: Provider,
     LenientJson(body): LenientJson<RevertBody>,
 ) -> Result<Response> {
-    let edit = Edit::Revert(version(body.version));
-    let change = Change { edit, comment: body.comment, if_version: version(body.if_version) };
-    refuse_misspelt_flags(&body.unknown)?;
-    let (no_new_access, revoke_tokens) =
-        (body.no_new_access.unwrap_or(false), body.revoke_tokens.unwrap_or(false));
-    save(
-        &app,
-        &provider,
-        change,
-        ChangeOptions { cases: Vec::new(), no_new_access, revoke_tokens },
-        Vec::new(),
-    )
-    .await
+    save(&app, &provider, body.change(Edit::Revert(version(body.version)))?, Vec::new()).await
 }
 
 #[derive(Serialize, ToSchema)]
@@ -269,14 +256,6 @@ async fn show(State(app): State<App>, provider: Provider, _: LenientJson<Ignored
     responses((status = 200, description = "The policy in force", body = PolicyShown)))]
 async fn show_alias(app: State<App>, provider: Provider, body: LenientJson<IgnoredAny>) -> Result<Response> {
     show(app, provider, body).await
-}
-
-#[derive(Deserialize, ToSchema)]
-pub(super) struct PageBody {
-    #[schema(schema_with = whole::<1, 10_000>)]
-    pub limit: Option<PageLimit>,
-    /// The next-cursor of the page before.
-    pub cursor: Option<String>,
 }
 
 /// List your policy's versions (class 3+)

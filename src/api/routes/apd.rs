@@ -55,7 +55,7 @@ async fn create_policies(
     body: Result<Body<NewPolicies>>,
 ) -> Result<Json<Done>> {
     actor.require(Role::Provider)?;
-    app.apd.create_policies(&actor, body?, &app.review, clock::now()).await.map(Json)
+    app.changes.grant(&actor, body?, clock::now()).await.map(Json)
 }
 
 /// List the access policies that you gave or hold
@@ -77,7 +77,7 @@ async fn policies(State(app): State<App>, actor: Actor, listing: Listing) -> Res
         (status = 404, description = "There is no such policy")))]
 async fn delete_policy(State(app): State<App>, actor: Actor, body: Result<Body<ById>>) -> Result<Json<Done>> {
     actor.require(Role::Provider)?;
-    app.apd.delete_policy(&actor, body?, clock::now()).await.map(Json)
+    app.changes.end_grant(&actor, body?, clock::now()).await.map(Json)
 }
 
 /// Ask for access to an item (consumer)
@@ -120,7 +120,7 @@ async fn decide(
     body: Result<Body<RequestDecision>>,
 ) -> Result<Json<Done>> {
     actor.require(Role::Provider)?;
-    app.apd.decide(&actor, body?, &app.review, clock::now()).await.map(Json)
+    app.changes.answer_request(&actor, body?, clock::now()).await.map(Json)
 }
 
 /// Withdraw your pending request (consumer)

@@ -10,15 +10,15 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 use uuid::Uuid;
 
-use super::acl::PageBody;
 use super::review::MANY_WARNINGS;
 use crate::acl::{Proposal, ProposalPage, ProposalState, ReviewerDecision, Reviewers};
 use crate::api::callers::{Consumer, Provider};
-use crate::api::input::{LenientJson, Whole, whole};
+use crate::api::input::{LenientJson, PageBody, Whole, whole};
 use crate::api::reply::{Json, SUCCESS, Success};
 use crate::app::App;
+use crate::change::ProposalOutcome;
 use crate::names::Email;
-use crate::review::{Note, ProposalOutcome};
+use crate::review::Note;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 
@@ -75,7 +75,7 @@ async fn set_reviewers(
 ) -> Result<Response> {
     let new =
         Reviewers::new(&provider.email, &body.reviewers, body.required.map(|Whole(required)| required))?;
-    match app.review.set_reviewers(provider.author(), &new, body.comment.as_deref(), clock::now()).await? {
+    match app.changes.set_reviewers(provider.author(), &new, body.comment.as_deref(), clock::now()).await? {
         Some(proposal) => ProposalMade::reply(proposal, Vec::new()).await,
         None => Ok(Json(SUCCESS).into_response()),
     }
@@ -89,7 +89,7 @@ async fn reviewers(
     provider: Provider,
     _: LenientJson<IgnoredAny>,
 ) -> Result<Json<Reviewers>> {
-    app.review.reviewers(&provider.id).await.map(Json)
+    Ok(Json(app.changes.state(&provider.id).await?.reviewers))
 }
 
 fn reviewer(consumer: &Consumer) -> Result<&Email> {
@@ -132,7 +132,7 @@ struct DecisionBody {
     comment: Option<String>,
 }
 
-async fn decide(
+async fn review_proposal(
     app: &App,
     consumer: &Consumer,
     body: DecisionBody,
@@ -140,7 +140,7 @@ async fn decide(
 ) -> Result<Json<ProposalOutcome>> {
     let decision =
         ReviewerDecision { reviewer: reviewer(consumer)?.to_string(), approves, comment: body.comment };
-    app.review.decide(body.id, decision, clock::now()).await.map(Json)
+    app.changes.review_proposal(body.id, decision, clock::now()).await.map(Json)
 }
 
 /// Approve a proposal (its reviewers, class 2+)
@@ -154,7 +154,7 @@ async fn approve(
     consumer: Consumer,
     LenientJson(body): LenientJson<DecisionBody>,
 ) -> Result<Json<ProposalOutcome>> {
-    decide(&app, &consumer, body, true).await
+    review_proposal(&app, &consumer, body, true).await
 }
 
 /// Reject a proposal, which ends it (its reviewers, class 2+)
@@ -166,7 +166,7 @@ async fn reject(
     consumer: Consumer,
     LenientJson(body): LenientJson<DecisionBody>,
 ) -> Result<Json<ProposalOutcome>> {
-    decide(&app, &consumer, body, false).await
+    review_proposal(&app, &consumer, body, false).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -184,5 +184,5 @@ async fn withdraw(
     provider: Provider,
     LenientJson(body): LenientJson<WithdrawBody>,
 ) -> Result<Json<ProposalOutcome>> {
-    app.review.withdraw(&provider.email, body.id, clock::now()).await.map(Json)
+    app.changes.withdraw(&provider.email, body.id, clock::now()).await.map(Json)
 }

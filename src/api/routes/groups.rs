@@ -10,7 +10,7 @@ use utoipa_axum::routes;
 
 use super::acl::refuse_misspelt_flags;
 use super::review::UnknownKeys;
-use crate::acl::Membership;
+use crate::acl::{Leavers, Membership};
 use crate::api::callers::Provider;
 use crate::api::input::{LenientJson, Whole, whole};
 use crate::api::reply::{Json, SUCCESS, Success, json_array};
@@ -44,7 +44,7 @@ async fn add(
 ) -> Result<Json<Success>> {
     let now = clock::now();
     let valid_till = now + TimeDelta::hours(body.valid_till.0.into());
-    app.groups.add(&provider.id, &body.consumer, &body.group, valid_till, now).await?;
+    app.changes.add_member(&provider.id, (&body.consumer, &body.group), valid_till, now).await?;
     Ok(Json(SUCCESS))
 }
 
@@ -104,8 +104,9 @@ async fn delete(
     let consumer = (body.consumer != "*").then(|| Email::parse(&body.consumer)).transpose();
     let consumer = consumer.map_err(|error| error.context("consumer"))?;
     refuse_misspelt_flags(&body.unknown)?;
-    let (members, revoke_tokens) = ((consumer.as_ref(), &body.group), body.revoke_tokens.unwrap_or(false));
+    let (leavers, revoke_tokens) =
+        (Leavers { consumer, group: body.group }, body.revoke_tokens.unwrap_or(false));
     let (num_consumers_deleted, num_tokens_revoked) =
-        app.review.remove_members(&provider.id, members, revoke_tokens, clock::now()).await?;
+        app.changes.remove_members(&provider.id, &leavers, revoke_tokens, clock::now()).await?;
     Ok(Json(MembersDeleted { success: true, num_consumers_deleted, num_tokens_revoked }))
 }

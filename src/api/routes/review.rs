@@ -75,7 +75,7 @@ async fn check(
     provider: Provider,
     LenientJson(body): LenientJson<CheckBody>,
 ) -> Result<Response> {
-    let report = app.review.check(&provider.id, body.policy, clock::now()).await?;
+    let (report, _) = app.review.check(&provider.id, body.policy, clock::now()).await?;
     let is_large = report.warnings.len() > MANY_WARNINGS;
     Json(report).rendered_aside_if(is_large).await
 }
@@ -160,9 +160,8 @@ async fn impact(
     LenientJson(body): LenientJson<ImpactBody>,
 ) -> Result<Response> {
     let hours = body.hours.map_or(Impact::DEFAULT_HOURS, |Whole(hours)| hours);
-    Json(app.review.impact(&provider.id, body.policy, hours, clock::now()).await?)
-        .rendered_aside_if(true)
-        .await
+    let draft = app.review.compile(body.policy).await?;
+    Json(app.review.impact(&provider.id, &draft, hours, clock::now()).await?).rendered_aside_if(true).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -208,7 +207,8 @@ async fn compare(
     provider: Provider,
     LenientJson(body): LenientJson<CompareBody>,
 ) -> Result<Response> {
-    Json(app.review.compare(&provider.id, body.policy, clock::now()).await?).rendered_aside_if(true).await
+    let new = app.review.compile(body.policy).await?.policy;
+    Json(app.review.compare(&provider.id, None, new, clock::now()).await?).rendered_aside_if(true).await
 }
 
 #[derive(Deserialize, ToSchema)]

@@ -4,7 +4,8 @@ use chrono::TimeDelta;
 
 use super::findings::Findings;
 use crate::config::Config;
-use crate::db::{self, EmbeddedPostgres, Inspection, migrate};
+use crate::db::migrate::{self, Schema};
+use crate::db::{self, EmbeddedPostgres, Inspection};
 use crate::support::clock;
 
 const SETTING: &str = "database.url";
@@ -26,9 +27,11 @@ pub async fn check(config: &Config, findings: &mut Findings) {
             format!("the embedded database is empty, and is made in {folder} on first use{programs}"),
         );
     }
-    let inspected =
-        db::with_connection(config, async |connection| Ok((Inspection::of(connection).await?, clock::now())));
-    let Some((found, now)) = findings.passes(setting, inspected.await) else { return };
+    let inspected = db::with_connection(config, async |connection| {
+        let (found, now) = (Inspection::of(connection).await?, clock::now());
+        Ok((found, now, Schema::read(connection).await, db::older_nodes(connection).await?))
+    });
+    let Some((found, now, schema, older_nodes)) = findings.passes(setting, inspected.await) else { return };
     if found.major_version < OLDEST_POSTGRES {
         findings.fault(
             setting,
@@ -53,7 +56,15 @@ pub async fn check(config: &Config, findings: &mut Findings) {
         ),
         nodes => findings.ok("database.pool_size", format!("a node opens up to {needed} of {limit} connections, so there is room for {nodes}")),
     }
-    schema(&found.migrations, setting, findings);
+    if let Some(schema) = findings.passes(setting, schema) {
+        describe_schema(schema, setting, findings);
+    }
+    for node in older_nodes {
+        findings.note(
+            setting,
+            format!("a node of an older release is connected: {node}; the upgrade is finished once none is"),
+        );
+    }
     match (found.now - now).abs() {
         skew if skew <= MAX_CLOCK_SKEW => findings.ok(setting, "its clock agrees with this machine's"),
         skew => findings.fault(
@@ -86,18 +97,16 @@ fn owner(found: &Inspection, setting: &str, findings: &mut Findings) {
     }
 }
 
-fn schema(applied: &[i64], setting: &str, findings: &mut Findings) {
-    let known = Vec::from_iter(migrate::versions());
-    if let Some(unknown) = applied.iter().find(|version| !known.contains(version)) {
-        findings.fault(setting, migrate::from_newer_release(*unknown));
-    } else if applied.is_empty() {
-        findings.note(setting, "the database is empty; the first node or command makes its tables");
-    } else if applied.len() < known.len() {
-        findings.note(
-            setting,
-            "the schema is an earlier release's; the next node or command migrates it, so back up first",
-        );
-    } else {
-        findings.ok(setting, "the schema is this release's");
-    }
+fn describe_schema(schema: Schema, setting: &str, findings: &mut Findings) {
+    let note = match schema {
+        Schema::Current => return findings.ok(setting, "the schema is this release's"),
+        Schema::Empty => "the database is empty; the first node or command makes its tables",
+        Schema::Earlier => {
+            "the schema is an earlier release's; the next node or command migrates it, so back up first"
+        }
+        Schema::Newer => {
+            "the schema is a newer release's, which admits this one until its last node has stopped"
+        }
+    };
+    findings.note(setting, note);
 }

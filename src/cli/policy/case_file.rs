@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use crate::apd::Warning;
 use crate::review::{Case, CaseScope, Place, unknown_keys};
+use crate::support::characters::misleading_character;
 use crate::support::error::{Error, Result};
 use crate::support::{json, text_file, toml_text};
 
@@ -27,7 +28,7 @@ fn written_cases(text: &str) -> Result<(Vec<Value>, Vec<Warning>)> {
         let read = json::check(text.as_bytes(), usize::MAX).and_then(|()| serde_json::from_str(text));
         read.map_err(|error| {
             let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
-            let cause = line.chars().find_map(text_file::misleading_character);
+            let cause = line.chars().find_map(misleading_character);
             let cause = cause.map(|cause| format!("; that line has {cause}")).unwrap_or_default();
             Error::bad_input(format!("not usable JSON: {error}{cause}"))
         })?

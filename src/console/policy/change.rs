@@ -6,11 +6,12 @@ use axum::response::{IntoResponse, Redirect, Response};
 use super::difference;
 use super::editor::editor;
 use super::notes::Notes;
-use crate::acl::{Change, Edit, Reviewers, Version};
+use crate::acl::{Reviewers, Version};
 use crate::aperture::Comparison;
+use crate::change::{Changed, Edit, RulesChange};
 use crate::console::context::PageContext;
 use crate::console::words;
-use crate::review::{ChangeOptions, Changed, Impact, ImpactRow, PolicyDiff};
+use crate::review::{Impact, ImpactRow, NewAccess, PolicyDiff};
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::usage::QuotaStatus;
 use crate::work::Costly;
@@ -72,13 +73,18 @@ pub(super) async fn review(mut cx: PageContext) -> Result<Response> {
     }
     // Read before the replay: a version that is saved in between then makes the save fail.
     let latest = cx.app.policies.latest(&provider).await?;
-    let impact = cx.app.review.impact(&provider, source.clone(), Impact::DEFAULT_HOURS, cx.now).await?;
-    let (in_force, old) = latest.as_ref().map(|it| (it.version, it.source.0.clone())).unwrap_or_default();
     let review = &cx.app.review;
-    let comparison = review.compare(&provider, source.clone(), cx.now).await?;
-    let reviewers = Some(review.reviewers(&provider).await?)
+    // An old version that no longer compiles has no draft, and compiling it gives the error.
+    let draft = match notes.draft.clone() {
+        Some(draft) => draft,
+        None => review.compile(source.clone()).await?,
+    };
+    let impact = review.impact(&provider, &draft, Impact::DEFAULT_HOURS, cx.now).await?;
+    let (in_force, old) = latest.as_ref().map(|it| (it.version, it.source.0.clone())).unwrap_or_default();
+    let comparison = review.compare(&provider, None, draft.policy.clone(), cx.now).await?;
+    let reviewers = Some(cx.app.changes.state(&provider).await?.reviewers)
         .filter(|it| !it.are_none() && !comparison.verdict.proves_no_gain());
-    let forbidden_tokens = review.count_forbidden(&provider, source.clone()).await.ok();
+    let forbidden_tokens = review.count_forbidden(&provider, NewAccess::by(&draft)).await.ok();
     let diff = Costly::General.run(move || PolicyDiff::between(&old, &source, LINES_SHOWN)).await?;
     let base: i32 = cx.posted.given("base")?;
     let overtaken_by = latest.filter(|latest| latest.version != base);
@@ -98,19 +104,17 @@ pub(super) async fn review(mut cx: PageContext) -> Result<Response> {
 
 pub(super) async fn save(mut cx: PageContext) -> Result<Response> {
     let provider = cx.provider()?;
-    let change = Change {
-        edit: match restores(&cx)? {
-            Some(version) => Edit::Revert(Some(version)),
-            None => Edit::Set(cx.posted.raw("policy").into()),
-        },
+    let edit = match restores(&cx)? {
+        Some(version) => Edit::Revert(Some(version)),
+        None => Edit::Set(cx.posted.raw("policy").into()),
+    };
+    let change = RulesChange {
         comment: cx.posted.filled("comment").map(Into::into),
         if_version: Some(cx.posted.given("if-version")?),
-    };
-    let options = ChangeOptions {
         revoke_tokens: cx.posted.filled("revoke-tokens").is_some(),
-        ..ChangeOptions::default()
+        ..edit.into()
     };
-    match cx.app.review.change(cx.author(&provider), &change, options, cx.now).await {
+    match cx.app.changes.change_rules(cx.author(&provider), change, cx.now).await {
         Ok(Changed::Proposed { .. }) => {
             return Ok(Redirect::to("/console/reviews?done=proposed").into_response());
         }

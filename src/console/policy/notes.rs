@@ -3,6 +3,7 @@
 use askama::Template;
 use axum::response::Response;
 
+use crate::acl::Draft;
 use crate::aperture;
 use crate::console::context::PageContext;
 use crate::console::words;
@@ -17,6 +18,8 @@ const NOTES_SHOWN: usize = 50;
 pub(super) struct Notes {
     /// False for a blank text too, which gets no error.
     pub is_valid: bool,
+    /// The compiled source, if it is valid.
+    pub draft: Option<Draft>,
     pub total: usize,
     shown: Vec<Placed>,
     rule_lines: Vec<usize>,
@@ -36,7 +39,7 @@ impl Notes {
         if source.trim().is_empty() {
             return Ok(Self::default());
         }
-        let report = cx.app.review.check(&cx.provider()?, source.to_owned(), cx.now).await?;
+        let (report, draft) = cx.app.review.check(&cx.provider()?, source.to_owned(), cx.now).await?;
         let all = if report.valid { report.warnings } else { report.errors };
         let units = |bytes| match source.get(..bytes).unwrap_or(source) {
             before if before.is_ascii() => before.len(),
@@ -47,6 +50,7 @@ impl Notes {
         Ok(Self {
             rule_lines: if report.valid { rule_lines(source).await? } else { Vec::new() },
             is_valid: report.valid,
+            draft,
             total,
             shown: all.into_iter().take(NOTES_SHOWN).map(place).collect(),
         })

@@ -30,7 +30,7 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
                 quota: form.filled("quota").map(Into::into),
                 constraints: constraints(form)?,
             };
-            apd.decide(actor, decision.into(), &cx.app.review, now).await
+            cx.app.changes.answer_request(actor, decision.into(), now).await
         }
         "give" => {
             let policy = NewPolicy {
@@ -41,9 +41,8 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
                 quota: form.filled("quota").map(Into::into),
                 constraints: constraints(form)?,
             };
-            let created = apd
-                .create_policies(actor, NewPolicies { request: vec![policy] }.into(), &cx.app.review, now)
-                .await;
+            let created =
+                cx.app.changes.grant(actor, NewPolicies { request: vec![policy] }.into(), now).await;
             created.map_err(|error| Error { message: error.message.replace("request[0]: ", ""), ..error })
         }
         "ask" => {
@@ -55,7 +54,7 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
             apd.ask(actor, request.into(), now).await
         }
         "withdraw" => apd.withdraw(actor, ById { id: form.given("id")? }.into(), now).await,
-        "end" => apd.delete_policy(actor, ById { id: form.given("id")? }.into(), now).await,
+        "end" => cx.app.changes.end_grant(actor, ById { id: form.given("id")? }.into(), now).await,
         _ => Err(out_of_date()),
     }
 }

@@ -4,9 +4,9 @@ use std::collections::{BTreeSet, HashMap};
 
 use chrono::NaiveDate;
 
-use super::past::PastEntry;
 use crate::aperture::{Budget, OverBudget, overlaps};
 use crate::support::error::{Error, Result};
+use crate::token::PastEntry;
 
 const MAX_BYTES: usize = 128 << 20;
 /// What a resource takes beside its text, about.

@@ -2,12 +2,9 @@
 
 mod counts;
 mod forbidden;
-mod groups;
-mod past;
 mod replay;
 mod report;
 
-pub(super) use forbidden::{ForbiddenTokens, NewTerms};
-pub(super) use past::Pages;
+pub use forbidden::{ForbiddenTokens, NewAccess};
 pub(super) use replay::Replay;
 pub use report::{Impact, ImpactRow};

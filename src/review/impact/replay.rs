@@ -8,7 +8,8 @@ use chrono::{DateTime, Utc};
 use chrono_tz::Tz;
 
 use super::counts::ReplayedCounts;
-use super::past::{Page, PastEntry, Terms};
+use crate::token::{Page, PastEntry, Replayed};
+
 use super::report::{Impact, ImpactRow};
 use crate::aperture::{Budget, OverBudget, Policy};
 use crate::decision::{Entry, EntryQuota, MAX_STEPS};
@@ -75,7 +76,7 @@ impl Replay {
             return Ok(());
         }
         let entry = Entry::from_stored(self.provider.as_str(), &past.resource, &past.details);
-        match entry.and_then(|entry| Some((self.decide_twice(past, &entry, page, budget).ok()?, entry))) {
+        match entry.and_then(|entry| Some((self.replay_twice(past, &entry, page, budget).ok()?, entry))) {
             Some(([before, after], entry)) => {
                 self.totals.replayed += 1;
                 self.record(past, &entry, before, after);
@@ -86,14 +87,16 @@ impl Replay {
     }
 
     /// By the policy in force, and by the draft.
-    fn decide_twice(
+    fn replay_twice(
         &self,
         past: &PastEntry,
         entry: &Entry,
         page: &Page,
         budget: &Budget,
-    ) -> Result<[Terms; 2], OverBudget> {
-        let terms = |policy| page.decide(past, entry, policy, self.counts.as_ref(), self.timezone, budget);
+    ) -> Result<[Replayed; 2], OverBudget> {
+        let count =
+            |person: &str| self.counts.as_ref().map(|it| it.of(person, &past.resource, budget)).transpose();
+        let terms = |policy| page.replay((past, entry), policy, count, self.timezone, budget);
         Ok([terms(self.in_force.as_deref())?, terms(Some(&self.draft))?])
     }
 
@@ -101,8 +104,8 @@ impl Replay {
         &mut self,
         past: &PastEntry,
         entry: &Entry,
-        (before, old_quotas): Terms,
-        (after, new_quotas): Terms,
+        (before, old_quotas): Replayed,
+        (after, new_quotas): Replayed,
     ) {
         let set = |quotas: &[EntryQuota]| HashSet::<_>::from_iter(quotas.iter().map(CarriedQuota::from));
         let shown =

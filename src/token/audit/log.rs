@@ -14,7 +14,8 @@ use crate::identity::Trust;
 use crate::names::{Email, ProviderId, Side};
 use crate::support::cursor;
 use crate::support::error::Result;
-use crate::token::reader::{Found, TokenReader};
+use crate::token::compact::FoundToken;
+use crate::token::reader::TokenReader;
 use crate::token::secret::TokenHash;
 use crate::work::Costly;
 
@@ -175,10 +176,10 @@ impl AuditLog {
                 if bytes > PAGE_BYTES {
                     break 'page;
                 }
-                let token = match tokens.get(&opening.token_hash) {
-                    Some(Found::Small(token)) => Some(token.clone()),
-                    Some(Found::Large(_)) => self.reader.read_large(connection, opening.token_hash).await?,
-                    None => None,
+                let token = match tokens.get(&opening.token_hash).cloned().map(FoundToken::expand).transpose()
+                {
+                    Ok(small) => small,
+                    Err(_) => self.reader.read_large(connection, opening.token_hash).await?,
                 };
                 if let Some(token) = token {
                     bytes += token.weight();

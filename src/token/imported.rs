@@ -7,12 +7,14 @@ use chrono_tz::Tz;
 use sha2::{Digest, Sha256};
 use sqlx::PgConnection;
 
+use super::certificates::CertificateId;
+use super::secret::TokenHash;
 use crate::aperture::{CertificateFacts, Location};
 use crate::db::{Transaction, column};
 use crate::decision::Entry;
 use crate::names::{Email, Fingerprint, Serial};
 use crate::support::error::Result;
-use crate::token::{CertificateId, TokenHash};
+
 use crate::usage::CountId;
 
 pub struct ImportedToken {

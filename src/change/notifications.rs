@@ -3,14 +3,12 @@
 use chrono::{DateTime, Utc};
 use similar::ChangeTag;
 use sqlx::PgConnection;
-use uuid::Uuid;
 
-use super::comparison::in_words;
-use super::difference::PolicyDiff;
-use crate::acl::{Draft, NewProposal, Proposal, ProposalState, Reviewers};
+use crate::acl::{Draft, NewProposal, Proposal, ProposalState, ReviewerDecision, Reviewers};
 use crate::aperture::Comparison;
 use crate::names::Email;
 use crate::outbox::{self, Mail};
+use crate::review::{PolicyDiff, in_words};
 use crate::support::error::{Result, excerpt};
 use crate::work::Costly;
 
@@ -20,8 +18,8 @@ const LINES_SHOWN: usize = 200;
 /// Past this many that wait, a sender's oldest mail is dropped: no change is held up by a mail server.
 const MAX_QUEUED_MAIL: i64 = 2000;
 
-/// What a change is, in words.
-pub struct Notification {
+/// What a change is, in words for its reviewers.
+pub struct Summary {
     /// `rules` or `reviewers`.
     what: &'static str,
     text: String,
@@ -35,7 +33,7 @@ fn quoted(who: &str, comment: Option<&str>) -> String {
     comment.map(|comment| format!("{who} writes:\n{}\n", lines(comment))).unwrap_or_default()
 }
 
-impl Notification {
+impl Summary {
     pub async fn of_rules(
         provider: &Email,
         comment: Option<&str>,
@@ -74,100 +72,72 @@ impl Notification {
         Self { what: "reviewers", text: format!("{}{change}\n", quoted(provider.as_str(), comment)) }
     }
 
-    pub async fn ask(
+    pub fn for_approval(
         &self,
-        connection: &mut PgConnection,
-        NewProposal { author, asked, .. }: &NewProposal<'_>,
-        id: Uuid,
+        NewProposal { id, author, asked, .. }: &NewProposal<'_>,
         console_url: &str,
-        now: DateTime<Utc>,
-    ) -> Result<()> {
+    ) -> Notification {
         let subject = format!("{} proposes a change of its {}", author.email, self.what);
         let text = format!(
             "{subject}, which needs {} of its reviewers to approve it.\n\n{}\n\
              Decide at {console_url}/reviews, or send the id {id} to acl/approve or acl/reject.\n",
             asked.required, self.text
         );
-        send(connection, author.email.as_str(), &asked.reviewers, subject, text, now).await
+        Notification { provider: author.email.to_string(), to: asked.reviewers.clone(), subject, text }
     }
 
-    pub async fn tell_applied(
-        &self,
-        connection: &mut PgConnection,
-        provider: &Email,
-        to: &Reviewers,
-        now: DateTime<Utc>,
-    ) -> Result<()> {
+    /// For a change that needs no approval.
+    pub fn for_information(&self, provider: &Email, to: &Reviewers) -> Notification {
         let subject = format!("{provider} has changed its {}", self.what);
         let text =
             format!("{subject}. Nobody gains by the change, so it needed no approval.\n\n{}", self.text);
-        send(connection, provider.as_str(), &to.reviewers, subject, text, now).await
+        Notification { provider: provider.to_string(), to: to.reviewers.clone(), subject, text }
     }
 }
 
-/// Of a proposal that was just applied or rejected.
-pub async fn tell_provider(
-    connection: &mut PgConnection,
-    proposal: &Proposal,
-    provider: &Email,
-    now: DateTime<Utc>,
-) -> Result<()> {
-    let outcome = if proposal.state == ProposalState::Applied { "approved and applied" } else { "rejected" };
-    let mut text = format!("Your proposal {} was {outcome}.\n\n", proposal.id);
-    for decision in &proposal.decisions {
-        text += &format!(
-            "{} {} it.\n",
-            decision.reviewer,
-            if decision.approves { "approved" } else { "rejected" }
-        );
-        text += &quoted(&decision.reviewer, decision.comment.as_deref());
-    }
-    send(
-        connection,
-        provider.as_str(),
-        &[provider.to_string()],
-        format!("Your proposal was {outcome}"),
-        text,
-        now,
-    )
-    .await
-}
-
-pub async fn tell_cleared(
-    connection: &mut PgConnection,
-    provider: &Email,
-    to: &Reviewers,
-    now: DateTime<Utc>,
-) -> Result<()> {
-    let subject = format!("You no longer review the changes of {provider}");
-    let text = format!(
-        "The exchange's administrator has cleared the reviewers of {provider}, whose changes now apply at once.\n"
-    );
-    send(connection, provider.as_str(), &to.reviewers, subject, text, now).await
-}
-
-async fn send(
-    connection: &mut PgConnection,
-    sender: &str,
-    to: &[String],
+/// A mail that is queued in the transaction of its change.
+pub struct Notification {
+    /// The address of the provider whose change it is about.
+    provider: String,
+    to: Vec<String>,
     subject: String,
     text: String,
-    now: DateTime<Utc>,
-) -> Result<()> {
-    // Apart from the mail about the same person's access requests, which has a limit of its own.
-    let sender = format!("reviews of {sender}");
-    let reachable =
-        sqlx::query_scalar("SELECT address FROM unnest($1::text[]) address WHERE NOT is_suspended(address)");
-    let reachable: Vec<String> = reachable.bind(to).fetch_all(&mut *connection).await?;
-    for to in reachable {
-        let (to, subject, text) = (Email::parse(&to)?, subject.clone(), text.clone());
-        outbox::queue_mail(
-            connection,
-            &sender,
-            &Mail { to, subject, text, attachments: Vec::new(), in_reply_to: None },
-            now,
-        )
-        .await?;
+}
+
+impl Notification {
+    /// Tells the provider that its proposal was applied or rejected.
+    pub fn of_outcome(Proposal { id, provider, state, decisions, .. }: &Proposal) -> Self {
+        let outcome = if *state == ProposalState::Applied { "approved and applied" } else { "rejected" };
+        let mut text = format!("Your proposal {id} was {outcome}.\n\n");
+        for ReviewerDecision { reviewer, approves, comment } in decisions {
+            text += &format!("{reviewer} {} it.\n", if *approves { "approved" } else { "rejected" });
+            text += &quoted(reviewer, comment.as_deref());
+        }
+        let subject = format!("Your proposal was {outcome}");
+        Self { provider: provider.clone(), to: vec![provider.clone()], subject, text }
     }
-    outbox::discard_from(connection, &sender, MAX_QUEUED_MAIL).await
+
+    pub fn of_clearing(provider: &Email, to: &Reviewers) -> Self {
+        let subject = format!("You no longer review the changes of {provider}");
+        let text = format!(
+            "The exchange's administrator has cleared the reviewers of {provider}, whose changes now apply at once.\n"
+        );
+        Self { provider: provider.to_string(), to: to.reviewers.clone(), subject, text }
+    }
+
+    /// Suspended people get no mail.
+    pub async fn queue(self, connection: &mut PgConnection, now: DateTime<Utc>) -> Result<()> {
+        // The sender's name keeps this mail apart from that about the same person's access requests, which has its own limit.
+        let sender = format!("reviews of {}", self.provider);
+        let reachable = sqlx::query_scalar(
+            "SELECT address FROM unnest($1::text[]) address WHERE NOT is_suspended(address)",
+        );
+        let reachable: Vec<String> = reachable.bind(&self.to).fetch_all(&mut *connection).await?;
+        for to in reachable {
+            let (to, subject, text) = (Email::parse(&to)?, self.subject.clone(), self.text.clone());
+            let mail = Mail { to, subject, text, attachments: Vec::new(), in_reply_to: None };
+            outbox::queue_mail(connection, &sender, &mail, now).await?;
+        }
+        outbox::discard_from(connection, &sender, MAX_QUEUED_MAIL).await
+    }
 }

@@ -1,0 +1,25 @@
+//! The lock under which a provider's rules, reviewers and proposals are written.
+
+use chrono::{DateTime, Utc};
+
+use crate::db::{LockOwner, Locked};
+use crate::names::ProviderId;
+use crate::support::error::Result;
+
+pub type PolicyLock<'a> = Locked<'a, ProviderId>;
+
+impl LockOwner for ProviderId {
+    const TOPIC: &str = "policy";
+
+    fn lock_name(&self) -> &str {
+        self.as_str()
+    }
+}
+
+/// A proposal is made against one version and one set of reviewers, so whatever stores either calls this.
+pub(super) async fn make_proposals_stale(lock: &mut PolicyLock<'_>, now: DateTime<Utc>) -> Result<()> {
+    let update =
+        "UPDATE proposals SET state = 'stale', closed_at = $2 WHERE provider = $1 AND state = 'pending'";
+    sqlx::query(update).bind(lock.owner().as_str()).bind(now).execute(&mut **lock).await?;
+    Ok(())
+}

@@ -1,0 +1,185 @@
+//! Stores new access policies, and the answer to the access request that led to them.
+
+use std::collections::HashSet;
+
+use chrono::{DateTime, Utc};
+use serde_json::value::RawValue;
+use sqlx::PgConnection;
+use uuid::Uuid;
+
+use super::actor::Actor;
+use super::change::{Done, Endpoint};
+use super::input::PolicyTerms;
+use super::item::{Access, ItemType};
+use super::party::Handle;
+use super::request_status::RequestStatus;
+use super::role::Role;
+use super::state::Apd;
+use super::warning::Warning;
+use crate::db::{Locked, column, named};
+use crate::names::{Email, ResourceId};
+use crate::support::error::{Error, Result};
+use crate::work::Costly;
+
+/// Storing more access policies than this at once is costly work.
+const LIGHT_BATCH: usize = 32;
+
+/// Access policies that their provider may grant. Nothing of them is stored yet.
+pub struct PlannedGrants<'a> {
+    pub(super) actor: &'a Actor,
+    pub(super) endpoint: &'static Endpoint,
+    /// The body of the call, for its audit event.
+    pub(super) sent: Box<RawValue>,
+    pub(super) accesses: Vec<Access>,
+    /// The terms of each access. Empty if `request` is rejected.
+    pub(super) terms: Vec<PolicyTerms>,
+    /// The access request that this answers, which asked for the one access.
+    pub(super) request: Option<Uuid>,
+}
+
+impl PlannedGrants<'_> {
+    /// Each consumer with the ids that it could then ask for. A catalogue's item has no id that a rule could be about.
+    pub fn ids(&self) -> Vec<(Email, ResourceId)> {
+        let ids = self.accesses.iter().take(self.terms.len()).flat_map(
+            |Access { consumer, item_id, item_type, .. }| {
+                let beneath = (*item_type == ItemType::ResourceGroup).then(|| format!("{item_id}/*"));
+                [item_id.clone()]
+                    .into_iter()
+                    .chain(beneath)
+                    .filter_map(|id| consumer.parse().ok().zip(id.parse().ok()))
+            },
+        );
+        ids.collect()
+    }
+
+    async fn insert(&self, lock: &mut Locked<'_, Handle>, now: DateTime<Utc>) -> Result<Vec<Uuid>> {
+        let (Self { actor, accesses, terms, .. }, mut seen) = (self, HashSet::new());
+        if let Some(Access { consumer, item_id, .. }) =
+            accesses.iter().find(|it| !seen.insert((&it.consumer, &it.item_id)))
+        {
+            return Err(Error::conflict(format!("{consumer} is given {item_id} twice; keep one entry")));
+        }
+        require_none_active(lock, accesses, now).await?;
+        let ids = column(accesses, |_| Uuid::new_v4());
+        let insert = named!(
+            sqlx::query,
+            "INSERT INTO access_policies (provider, created_at, updated_at, acted_by, id, consumer, item_id, item_type, server,
+                                          expires_at, constraints, quota)
+             SELECT $provider, $now, $now, $acted_by, unnest($id::uuid[]), unnest($consumer::text[]), unnest($item_id::text[]),
+                    unnest($item_type::text[]), unnest($server::text[]), unnest($expires_at::timestamptz[]),
+                    unnest($constraints::text[]::json[]), unnest($quota::text[])",
+            provider = lock.owner(),
+            now = now,
+            acted_by = &actor.acted_by,
+            id = &ids,
+            consumer = column(accesses, |access| access.consumer.as_str()),
+            item_id = column(accesses, |access| access.item_id.as_str()),
+            item_type = column(accesses, |access| access.item_type.as_str()),
+            server = column(accesses, |access| access.server.as_str()),
+            expires_at = column(terms, |terms| terms.expires_at),
+            constraints = column(terms, |terms| terms.constraints.as_str()),
+            quota = column(terms, |terms| terms.quota.as_deref()),
+        );
+        insert.execute(&mut **lock).await?;
+        Ok(ids)
+    }
+}
+
+impl Apd {
+    /// The reply has `warnings`, and any that this finds itself.
+    pub async fn store_grants(
+        &self,
+        planned: PlannedGrants<'_>,
+        mut warnings: Vec<Warning>,
+        now: DateTime<Utc>,
+    ) -> Result<Done> {
+        let PlannedGrants { actor, endpoint, sent, accesses, terms, request } = &planned;
+        warnings.extend(unenforced_quota(accesses, terms));
+        let store = async {
+            let (mut change, grants) = (self.begin(actor, Role::Provider, now).await?, !terms.is_empty());
+            change.warnings = grants.then_some(warnings);
+            let lock = &mut Locked::acquire(&mut change.transaction, &actor.handle).await?;
+            if let Some((id, access)) = request.zip(accesses.first()) {
+                let status = if grants { RequestStatus::Granted } else { RequestStatus::Rejected };
+                close_request(lock, actor, id, status, terms.first(), now).await?;
+                self.notify_consumer(lock, access, terms.first(), now).await?;
+            }
+            let ids = if grants { planned.insert(lock, now).await? } else { Vec::new() };
+            change.finish(endpoint, sent, &ids).await
+        };
+        if accesses.len() > LIGHT_BATCH { Costly::query(store).await } else { store.await }
+    }
+}
+
+/// Fails if a consumer holds an active policy on its item.
+pub(super) async fn require_none_active(
+    lock: &mut Locked<'_, Handle>,
+    accesses: &[Access],
+    now: DateTime<Utc>,
+) -> Result<()> {
+    let held: Option<(Uuid, String, String)> = sqlx::query_as(
+        "SELECT held.id, asked.consumer, asked.item_id
+         FROM unnest($2::text[], $3::text[]) AS asked (consumer, item_id), LATERAL (
+             SELECT id FROM access_policies
+             WHERE consumer || ' ' || item_id = asked.consumer || ' ' || asked.item_id
+                 AND provider IS NOT DISTINCT FROM $1 AND deleted_at IS NULL AND expires_at > $4
+             ORDER BY expires_at DESC LIMIT 1
+         ) held
+         LIMIT 1",
+    )
+    .bind(lock.owner())
+    .bind(column(accesses, |access| access.consumer.as_str()))
+    .bind(column(accesses, |access| access.item_id.as_str()))
+    .bind(now)
+    .fetch_optional(&mut **lock)
+    .await?;
+    held.map_or(Ok(()), |(id, consumer, item)| {
+        Err(Error::conflict(format!(
+            "{consumer} already holds the active policy {id} on {item}; it must expire or be deleted first"
+        )))
+    })
+}
+
+/// Of two calls at once, the second finds the request no longer pending.
+pub(super) async fn close_request(
+    connection: &mut PgConnection,
+    actor: &Actor,
+    id: Uuid,
+    status: RequestStatus,
+    terms: Option<&PolicyTerms>,
+    now: DateTime<Utc>,
+) -> Result<()> {
+    let closed = sqlx::query(
+        "UPDATE access_requests
+         SET status = $2, expires_at = $3, constraints = $4::json, updated_at = $5, acted_by = $6, quota = $7
+         WHERE id = $1 AND status = 'PENDING'",
+    )
+    .bind(id)
+    .bind(status)
+    .bind(terms.map(|terms| terms.expires_at))
+    .bind(terms.map(|terms| &terms.constraints))
+    .bind(now)
+    .bind(&actor.acted_by)
+    .bind(terms.and_then(|terms| terms.quota.as_deref()))
+    .execute(connection)
+    .await?;
+    if closed.rows_affected() == 0 {
+        return Err(Error::bad_input(
+            "the request is not pending: it was already granted, rejected or withdrawn; the consumer may ask again",
+        ));
+    }
+    Ok(())
+}
+
+/// The AAA server issues the tokens for a catalogue's item, so its calls never come here.
+fn unenforced_quota(accesses: &[Access], terms: &[PolicyTerms]) -> Option<Warning> {
+    let is_unenforced = |(access, terms): &(&Access, &PolicyTerms)| {
+        terms.quota.is_some() && ResourceId::parse(&access.item_id).is_err()
+    };
+    let (Access { item_id, .. }, _) = accesses.iter().zip(terms).find(is_unenforced)?;
+    let message = format!(
+        "the quota on {item_id} limits nothing, since the AAA server issues the tokens for a catalogue's item; \
+         put the limit in constraints, for the resource server to keep"
+    );
+    Some(Warning { code: "unenforced-quota", message })
+}

@@ -1,0 +1,95 @@
+//! Commits a planned change under the provider's lock, with all that comes with it.
+
+use chrono::{DateTime, Utc};
+use serde_json::json;
+
+use super::notifications::Notification;
+use super::revoke_tokens;
+use crate::acl::{
+    Groups, Leavers, NewProposal, NewRules, Policies, PolicyLock, PolicyState, Proposal, Reviewers,
+    VersionNotes,
+};
+use crate::db::Db;
+use crate::names::{Email, ProviderId};
+use crate::outbox::Operator;
+use crate::review::ForbiddenTokens;
+use crate::support::error::Result;
+
+pub(super) enum Effect<'a> {
+    /// For an answer to a proposal that does not apply it.
+    Nothing,
+    Propose(&'a NewProposal<'a>),
+    SetRules(&'a Policies, &'a NewRules, VersionNotes<'a>),
+    SetReviewers(&'a Reviewers),
+    /// The exchange's administrator clears the reviewers of this provider.
+    ClearReviewers(&'a Operator, &'a Email),
+    RemoveMembers(&'a Leavers),
+}
+
+pub(super) struct Plan<'a> {
+    pub provider: &'a ProviderId,
+    /// What the plan was made against. It must have been read before anything else that the plan rests on.
+    pub basis: &'a PolicyState,
+    pub effect: Effect<'a>,
+    /// The proposal that the change answers, with its new state.
+    pub answered: Option<&'a Proposal>,
+    pub notification: Option<Notification>,
+    /// With revoke-tokens, the tokens that the change forbids, as far as they have been found.
+    pub forbidden: Option<ForbiddenTokens<'a>>,
+}
+
+pub(super) struct Committed {
+    /// The version of the rules that is now in force.
+    pub version: i32,
+    pub removed_members: i64,
+    pub revoked_tokens: Option<usize>,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(provider: &'a ProviderId, basis: &'a PolicyState, effect: Effect<'a>) -> Self {
+        Self { provider, basis, effect, answered: None, notification: None, forbidden: None }
+    }
+
+    /// Gives `None`, and changes nothing, if another change came first. The caller then plans again.
+    pub async fn commit(self, db: &Db, now: DateTime<Utc>) -> Result<Option<Committed>> {
+        let mut transaction = db.begin().await?;
+        let lock = &mut PolicyLock::acquire(&mut transaction, self.provider).await?;
+        if PolicyState::read(lock, self.provider).await? != *self.basis {
+            return Ok(None);
+        }
+        // The answer is stored before the effect, which would make a pending proposal stale.
+        if let Some(proposal) = self.answered
+            && !proposal.update(lock, now).await?
+        {
+            return Ok(None);
+        }
+        let mut committed =
+            Committed { version: self.basis.version, removed_members: 0, revoked_tokens: None };
+        match self.effect {
+            Effect::Nothing => {}
+            Effect::Propose(proposal) => proposal.insert(lock, now).await?,
+            Effect::SetRules(policies, rules, notes) => {
+                committed.version += 1;
+                let etag = rules.put_in_force(lock, committed.version, &notes, now).await?;
+                policies.remember(self.provider, etag, rules.draft.policy.clone());
+            }
+            Effect::SetReviewers(reviewers) => reviewers.store(lock, now).await?,
+            Effect::ClearReviewers(operator, email) => {
+                Reviewers::default().store(lock, now).await?;
+                let body = json!({"provider": email, "reviewers": self.basis.reviewers.reviewers});
+                operator.record(lock, "admin clear-reviewers", body, now).await?;
+            }
+            Effect::RemoveMembers(leavers) => {
+                committed.removed_members = Groups::remove(lock, self.provider, leavers, now).await?;
+                Groups::count_removal(lock).await?;
+            }
+        }
+        if let Some(notification) = self.notification {
+            notification.queue(lock, now).await?;
+        }
+        if let Some(forbidden) = self.forbidden {
+            committed.revoked_tokens = Some(revoke_tokens::revoke(lock, forbidden).await?);
+        }
+        transaction.commit().await.map(|()| Some(committed))
+    }
+}

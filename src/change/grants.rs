@@ -1,0 +1,33 @@
+//! Granting access policies, directly or as the answer to an access request, and ending them.
+
+use chrono::{DateTime, Utc};
+
+use super::Changes;
+use crate::apd::{Actor, Body, ById, Done, NewPolicies, PlannedGrants, RequestDecision};
+use crate::support::error::Result;
+
+impl Changes {
+    pub async fn grant(&self, actor: &Actor, body: Body<NewPolicies>, now: DateTime<Utc>) -> Result<Done> {
+        self.commit_grants(self.apd.plan_policies(actor, body, now).await?, now).await
+    }
+
+    /// Grants or rejects an access request. A grant gives the id of the access policy that it makes.
+    pub async fn answer_request(
+        &self,
+        actor: &Actor,
+        body: Body<RequestDecision>,
+        now: DateTime<Utc>,
+    ) -> Result<Done> {
+        self.commit_grants(self.apd.plan_answer(actor, body, now).await?, now).await
+    }
+
+    /// Also ends the entries of every token that rest on the access policy.
+    pub async fn end_grant(&self, actor: &Actor, body: Body<ById>, now: DateTime<Utc>) -> Result<Done> {
+        self.apd.delete_policy(actor, body, now).await
+    }
+
+    async fn commit_grants(&self, planned: PlannedGrants<'_>, now: DateTime<Utc>) -> Result<Done> {
+        let overridden = self.review.overridden(planned.ids(), now).await?;
+        self.apd.store_grants(planned, overridden, now).await
+    }
+}

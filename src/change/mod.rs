@@ -1,0 +1,54 @@
+//! The one way to change a provider's rules, members, reviewers and grants.
+//!
+//! A change is first planned, which holds no lock and may take long: it is compiled, tested and compared, by `review`.
+//! It is then committed, or stored as a proposal if reviewers must approve it. An approval plans the same change again,
+//! and commits it in the same way.
+
+mod commit;
+mod grants;
+mod members;
+mod notifications;
+mod proposals;
+mod reviewers;
+mod revoke_tokens;
+mod rules;
+
+use std::sync::Arc;
+
+pub use proposals::ProposalOutcome;
+pub use reviewers::clear_reviewers;
+pub use rules::{Changed, Edit, RulesChange};
+
+use crate::acl::{Groups, Policies, PolicyState};
+use crate::apd::Apd;
+use crate::db::Db;
+use crate::names::ProviderId;
+use crate::review::Review;
+use crate::support::error::{Error, Result};
+use crate::support::keyed_lock::KeyedMutex;
+
+const MAX_COMMENT_CHARS: usize = 2000;
+
+pub struct Changes {
+    pub db: Db,
+    pub policies: Policies,
+    pub groups: Groups,
+    pub apd: Apd,
+    pub review: Arc<Review>,
+    pub console_url: String,
+    /// Held while a long plan is made, so that a provider's changes on one node do not keep outdating each other's plans.
+    pub planning: KeyedMutex<ProviderId>,
+}
+
+impl Changes {
+    pub async fn state(&self, provider: &ProviderId) -> Result<PolicyState> {
+        PolicyState::read(&mut *self.db.read().await?, provider).await
+    }
+}
+
+fn check_comment(comment: Option<&str>) -> Result<()> {
+    if comment.is_some_and(|comment| comment.chars().count() > MAX_COMMENT_CHARS) {
+        return Err(Error::bad_input("comment: it may have 2,000 characters at most"));
+    }
+    Ok(())
+}

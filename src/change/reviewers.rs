@@ -1,0 +1,63 @@
+//! Naming the reviewers who must approve a provider's changes, and clearing them.
+
+use chrono::{DateTime, Utc};
+use uuid::Uuid;
+
+use super::commit::{Effect, Plan};
+use super::notifications::{Notification, Summary};
+use super::{Changes, check_comment};
+use crate::acl::{Author, NewProposal, PolicyState, Proposed, Reviewers};
+use crate::db::Db;
+use crate::names::{Email, ProviderId};
+use crate::outbox::Operator;
+use crate::support::error::Result;
+
+impl Changes {
+    /// Gives the id of a proposal, if there are reviewers who must approve the change.
+    pub async fn set_reviewers(
+        &self,
+        author: Author<'_>,
+        new: &Reviewers,
+        comment: Option<&str>,
+        now: DateTime<Utc>,
+    ) -> Result<Option<Uuid>> {
+        check_comment(comment)?;
+        loop {
+            let basis @ &PolicyState { version: base_version, reviewers: ref asked, .. } =
+                &self.state(author.provider).await?;
+            let (id, proposed) = (Uuid::new_v4(), Proposed::Reviewers(new));
+            let is_done = if asked.are_none() {
+                Plan::new(author.provider, basis, Effect::SetReviewers(new))
+                    .commit(&self.db, now)
+                    .await?
+                    .is_some()
+            } else {
+                let proposal = NewProposal { id, author, proposed, comment, base_version, asked };
+                self.propose(&proposal, basis, &Summary::of_reviewers(author.email, comment, new), now)
+                    .await?
+            };
+            if is_done {
+                return Ok((!asked.are_none()).then_some(id));
+            }
+        }
+    }
+}
+
+/// For a provider who has lost its reviewers. Gives those that it had, who are told.
+pub async fn clear_reviewers(
+    db: &Db,
+    operator: &Operator,
+    email: &Email,
+    now: DateTime<Utc>,
+) -> Result<Reviewers> {
+    let provider = &ProviderId::of(email);
+    loop {
+        let basis = PolicyState::read(&mut *db.read().await?, provider).await?;
+        let notification = Some(Notification::of_clearing(email, &basis.reviewers));
+        let plan =
+            Plan { notification, ..Plan::new(provider, &basis, Effect::ClearReviewers(operator, email)) };
+        if basis.reviewers.are_none() || plan.commit(db, now).await?.is_some() {
+            return Ok(basis.reviewers);
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! Setting, appending to and reverting a provider's rules.
+
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use serde_json::Value;
+use uuid::Uuid;
+
+use super::commit::{Committed, Effect, Plan};
+use super::notifications::Summary;
+use super::{Changes, check_comment};
+use crate::acl::{Author, Draft, NewProposal, NewRules, PolicyState, Proposed, VersionNotes};
+use crate::aperture::{self, Comparison};
+use crate::names::ProviderId;
+use crate::review::{Case, NewAccess, Note};
+use crate::support::error::{Error, Result};
+
+pub enum Edit {
+    Set(Arc<str>),
+    Append(Arc<str>),
+    /// To the given version, else to the previous policy.
+    Revert(Option<i32>),
+}
+
+pub struct RulesChange {
+    pub edit: Edit,
+    pub comment: Option<String>,
+    /// The version that must be in force; 0 for none.
+    pub if_version: Option<i32>,
+    /// The whole new policy must pass these.
+    pub cases: Vec<Value>,
+    pub no_new_access: bool,
+    pub revoke_tokens: bool,
+}
+
+/// An edit with no comment, no condition and no safeguard.
+impl From<Edit> for RulesChange {
+    fn from(edit: Edit) -> Self {
+        Self {
+            edit,
+            comment: None,
+            if_version: None,
+            cases: Vec::new(),
+            no_new_access: false,
+            revoke_tokens: false,
+        }
+    }
+}
+
+pub enum Changed {
+    Saved {
+        version: i32,
+        revoked_tokens: Option<usize>,
+        warnings: Vec<Note>,
+    },
+    Proposed {
+        id: Uuid,
+        warnings: Vec<Note>,
+    },
+    /// The change has `no_new_access`, and the comparison does not prove that nobody gains.
+    Refused(Comparison),
+}
+
+impl Changes {
+    /// If another change commits first, this one is made again on top of it.
+    pub async fn change_rules(
+        &self,
+        author: Author<'_>,
+        mut change: RulesChange,
+        now: DateTime<Utc>,
+    ) -> Result<Changed> {
+        let cases = self.review.cases(author.provider, std::mem::take(&mut change.cases), now).await?;
+        check_comment(change.comment.as_deref())?;
+        let until_done = async {
+            loop {
+                if let Some(changed) = self.try_rules(author, &change, &cases, now).await? {
+                    return Ok(changed);
+                }
+            }
+        };
+        self.planning.with_lock(author.provider, until_done).await
+    }
+
+    /// Refuses, proposes or saves the change. Gives `None` if it must be planned again.
+    async fn try_rules(
+        &self,
+        author @ Author { provider, .. }: Author<'_>,
+        change @ &RulesChange { no_new_access, revoke_tokens, .. }: &RulesChange,
+        cases: &[Case],
+        now: DateTime<Utc>,
+    ) -> Result<Option<Changed>> {
+        let (basis, comment) = (&self.state(provider).await?, change.comment.as_deref());
+        let (rules, asked, mut notification) =
+            (&self.new_rules(provider, change, basis).await?, &basis.reviewers, None);
+        let warnings = self.review.check_draft(provider, &rules.draft, cases, now).await?;
+        if no_new_access || !asked.are_none() {
+            let comparison =
+                self.review.compare(provider, Some(basis.version), rules.draft.policy.clone(), now).await?;
+            let may_gain = !comparison.verdict.proves_no_gain();
+            if no_new_access && may_gain {
+                return Ok(Some(Changed::Refused(comparison)));
+            }
+            if !asked.are_none() {
+                let old = self.policies.source(provider, basis.version).await?;
+                let summary =
+                    Summary::of_rules(author.email, comment, old, &rules.draft, &comparison).await?;
+                if may_gain {
+                    let (id, proposed) =
+                        (Uuid::new_v4(), Proposed::Rules { rules, comparison: &comparison, revoke_tokens });
+                    let proposal =
+                        NewProposal { id, author, proposed, comment, base_version: basis.version, asked };
+                    return Ok(self
+                        .propose(&proposal, basis, &summary, now)
+                        .await?
+                        .then_some(Changed::Proposed { id, warnings }));
+                }
+                notification = Some(summary.for_information(author.email, asked));
+            }
+        }
+        let (certificate_serial, origin) = (Some(author.certificate_serial), author.origin);
+        let effect = Effect::SetRules(
+            &self.policies,
+            rules,
+            VersionNotes { comment, certificate_serial, origin, approved_by: &[] },
+        );
+        let forbidden =
+            self.find_forbidden(provider, revoke_tokens.then(|| NewAccess::by(&rules.draft))).await?;
+        let committed = Plan { notification, forbidden, ..Plan::new(provider, basis, effect) }
+            .commit(&self.db, now)
+            .await?;
+        Ok(committed.map(|Committed { version, revoked_tokens, .. }| Changed::Saved {
+            version,
+            revoked_tokens,
+            warnings,
+        }))
+    }
+
+    /// The whole policy that the change would put in force.
+    async fn new_rules(
+        &self,
+        provider: &ProviderId,
+        change: &RulesChange,
+        basis: &PolicyState,
+    ) -> Result<NewRules> {
+        if let Some(expected) = change.if_version.filter(|expected| *expected != basis.version) {
+            return Err(Error::conflict(format!(
+                "version {} of the policy is in force, not {expected}; read it, and make the change again",
+                basis.version
+            )));
+        }
+        let (action, source) = match &change.edit {
+            Edit::Set(source) => ("set", source.clone()),
+            Edit::Append(source) => ("append", source.clone()),
+            Edit::Revert(version) => {
+                let none = "there is no previous policy; name a version from acl/history, or use acl/set";
+                let version = version.or(basis.previous_version).ok_or_else(|| Error::bad_input(none))?;
+                let missing =
+                    || Error::bad_input("there is no such version; see acl/history").with_input(version);
+                ("revert", self.policies.source(provider, version).await?.ok_or_else(missing)?.into())
+            }
+        };
+        // Appended rules are compiled alone first, so that an error's position is one in the text that was sent.
+        let mut draft = Draft::compile(source, self.policies.options()).await?;
+        if let Edit::Append(_) = change.edit
+            && let Some(old) = self.policies.source(provider, basis.version).await?
+        {
+            let joined = Draft::of_accepted(aperture::append(&old, &draft.source).into()).await;
+            draft = joined.map_err(|error| error.context("together with the policy in force"))?;
+        }
+        // A plain revert leaves nothing to revert to, as on the older servers.
+        let has_previous = basis.version > 0 && !matches!(change.edit, Edit::Revert(None));
+        NewRules::new(draft, action, has_previous.then_some(basis.version)).await
+    }
+}

@@ -1,0 +1,55 @@
+//! Advisory locks that are taken by name. The numbered ones are in `schema.sql`.
+
+use std::ops::{Deref, DerefMut};
+
+use sha2::{Digest, Sha256};
+
+use super::transaction::Transaction;
+use crate::support::error::Result;
+
+/// Makes transactions on every node wait for `name` within `topic`, until this one is over.
+pub async fn lock(transaction: &mut Transaction, topic: &str, name: &[u8]) -> Result<()> {
+    let digest = Sha256::new().chain_update(topic).chain_update([0]).chain_update(name).finalize();
+    let key = digest.first_chunk().copied().map_or(0, i64::from_be_bytes);
+    sqlx::query("SELECT pg_advisory_xact_lock($1)").bind(key).execute(&mut **transaction).await?;
+    Ok(())
+}
+
+/// The owner of rows that may be written only under its lock.
+pub trait LockOwner {
+    /// Nodes of all releases must agree on it.
+    const TOPIC: &str;
+
+    fn lock_name(&self) -> &str;
+}
+
+/// A transaction that holds the lock of `owner`. A function that needs the lock takes this, so no caller can forget it.
+pub struct Locked<'a, Owner> {
+    transaction: &'a mut Transaction,
+    owner: &'a Owner,
+}
+
+impl<'a, Owner: LockOwner> Locked<'a, Owner> {
+    pub async fn acquire(transaction: &'a mut Transaction, owner: &'a Owner) -> Result<Self> {
+        lock(transaction, Owner::TOPIC, owner.lock_name().as_bytes()).await?;
+        Ok(Self { transaction, owner })
+    }
+
+    pub fn owner(&self) -> &'a Owner {
+        self.owner
+    }
+}
+
+impl<Owner> Deref for Locked<'_, Owner> {
+    type Target = sqlx::PgConnection;
+
+    fn deref(&self) -> &Self::Target {
+        self.transaction
+    }
+}
+
+impl<Owner> DerefMut for Locked<'_, Owner> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        self.transaction
+    }
+}
