@@ -69,7 +69,7 @@ impl Apd {
                 bearer.role, bearer.user, bearer.server
             ))
         })?;
-        self.trust.catch_up().await?;
+        self.trust.sync_revocations().await?;
         self.trust.check_not_suspended(&email)?;
         self.check_delegate(deployment, &bearer, now).await?;
         Ok(Actor {

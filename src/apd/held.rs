@@ -127,10 +127,10 @@ impl HeldAccessPolicies {
     /// The active policy on the id itself, else that on the deepest group around it. No item holds
     /// a `*`, so an id with one finds only groups that end before it, which cover all that it matches.
     pub fn covering(&self, id: &ResourceId, now: DateTime<Utc>) -> Option<ActiveAccessPolicy> {
-        self.nearest(id, now).map(|held| held.policy)
+        self.closest_match(id, now).map(|held| held.policy)
     }
 
-    fn nearest(&self, id: &ResourceId, now: DateTime<Utc>) -> Option<&Held> {
+    fn closest_match(&self, id: &ResourceId, now: DateTime<Utc>) -> Option<&Held> {
         let on = |item: &str| {
             let held =
                 self.0.get(self.0.partition_point(|held| (&*held.item_id, held.until) <= (item, now)))?;
@@ -161,13 +161,13 @@ impl HeldAccessPolicies {
         budget: &Budget,
     ) -> Result<Vec<Quota>, OverBudget> {
         let mut quotas = Vec::new();
-        for held in self.nearest(id, now).into_iter().chain(self.within(id, now, budget)?) {
+        for held in self.closest_match(id, now).into_iter().chain(self.within(id, now, budget)?) {
             let Some(text) = &held.quota else { continue };
             budget.spend(200 + text.len())?;
             // One that cannot be read allows nothing.
             let allowances = Allowance::parse_list(text).unwrap_or(vec![Allowance::NOTHING]);
             let resource = held.item_id.splitn(3, '/').nth(2).unwrap_or("*");
-            quotas.extend(Quota::each_of(&allowances, &ResourceSet::of_item(resource, held.is_group)));
+            quotas.extend(Quota::for_allowances(&allowances, &ResourceSet::of_item(resource, held.is_group)));
         }
         Ok(quotas)
     }

@@ -83,7 +83,7 @@ pub fn excerpt(text: impl fmt::Display) -> String {
 }
 
 /// Returns the known word that `word` is most likely a typo for, if any is close enough.
-pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+pub fn closest_match<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word = word.chars().take(QUOTED_CHARS).collect::<String>().to_lowercase();
     let distances =
         known.into_iter().map(|known| (strsim::damerau_levenshtein(&word, &known.to_lowercase()), known));

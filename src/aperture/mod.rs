@@ -36,13 +36,13 @@ mod variable;
 mod wildcard;
 
 pub(crate) use analysis::{
-    Comparison, Example, MAX_STEPS as MAX_COMPARISON_STEPS, Setting, Verdict, compare,
+    AnalysisOptions, Comparison, Example, MAX_STEPS as MAX_COMPARISON_STEPS, Verdict, compare,
 };
 pub(crate) use budget::{Budget, OverBudget};
 pub(crate) use decide::Evaluation;
 pub use decide::{Candidates, Decision};
 pub use error::{Error, Remark};
-pub(crate) use error::{excerpt, nearest};
+pub(crate) use error::{closest_match, excerpt};
 pub use facts::{Action, CertificateFacts, Context, Location, NameFields};
 pub(crate) use legacy::Difference;
 pub use parser::Options;
@@ -53,9 +53,9 @@ pub use parser::{append, rule_texts};
 pub use policy::Needs;
 pub use policy::Policy;
 pub use quota::{Allowance, Period, Quota, ResourceSet, Unit};
-pub(crate) use reach::{DecidingRule, Target, group_key, refusal_of};
+pub(crate) use reach::{DecidingRule, Target, deny_rule_for, group_key};
 pub(crate) use spelling::{decode_api, nfc};
 pub use trace::{Step, Trace};
-pub(crate) use value::{Date, unmapped};
+pub(crate) use value::{Date, canonical_network};
 pub(crate) use variable::Variable;
 pub(crate) use wildcard::{covers, overlaps};

@@ -78,7 +78,7 @@ impl Policy {
         for (number, rule) in (1..).zip(&rules).filter(|(_, rule)| !rule.allowances.is_empty()) {
             let resources = ResourceSet::new(rule.resources.clone());
             weight += resources.weight() + 2 * size_of::<Quota>() * (1 + rule.allowances.len());
-            quotas.insert(number, Quota::each_of(&rule.allowances, &resources));
+            quotas.insert(number, Quota::for_allowances(&rule.allowances, &resources));
         }
         Self { rules: rules.into(), sizes, quotas, needs, by_name, weight }
     }

@@ -33,7 +33,7 @@ pub enum Period {
 
 impl Period {
     /// The first and the last day of the period that holds `day`.
-    pub(crate) fn around(self, day: NaiveDate) -> (NaiveDate, NaiveDate) {
+    pub(crate) fn first_and_last_day(self, day: NaiveDate) -> (NaiveDate, NaiveDate) {
         let month = || {
             let first = day.with_day(1)?;
             Some((first, first.checked_add_months(Months::new(1))?.pred_opt()?))
@@ -101,7 +101,7 @@ pub struct Quota {
 
 impl Quota {
     /// Makes one quota on `resources` for each allowance.
-    pub(crate) fn each_of(allowances: &[Allowance], resources: &ResourceSet) -> Vec<Self> {
+    pub(crate) fn for_allowances(allowances: &[Allowance], resources: &ResourceSet) -> Vec<Self> {
         allowances.iter().map(|&allowance| Self { allowance, resources: resources.clone() }).collect()
     }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::analysis::{Setting, retain_reachable};
+use super::analysis::{AnalysisOptions, retain_reachable};
 use super::budget::{Budget, OverBudget};
 use super::lint::is_never_true;
 use super::name::{Name, Names};
@@ -70,7 +70,7 @@ pub fn group_key(name: &str) -> String {
 }
 
 /// Returns the source of a rule that refuses everything to a consumer and to its `+tag` variants.
-pub fn refusal_of(consumer: &str) -> String {
+pub fn deny_rule_for(consumer: &str) -> String {
     format!(
         "{}, {} can not access *",
         Name::caseless(consumer),
@@ -81,10 +81,10 @@ pub fn refusal_of(consumer: &str) -> String {
 impl Policy {
     /// Returns the rules that may decide a request of `target`, in the policy's order. A rule is left out only if it is
     /// proved never to decide one.
-    pub(crate) fn rules_for(
+    pub(crate) fn deciding_rules_for(
         &self,
         target: Target<'_>,
-        setting: &Setting,
+        setting: &AnalysisOptions,
     ) -> Result<Vec<DecidingRule<'_>>, OverBudget> {
         let mut found =
             self.rules_unshadowed_by_name(target, &Budget::new(setting.max_steps, setting.is_abandoned))?;
@@ -98,7 +98,7 @@ impl Policy {
         Ok(found)
     }
 
-    /// The first pass of `rules_for`: keeps the rules that name `target`, unless their condition is never true or
+    /// The first pass of `deciding_rules_for`: keeps the rules that name `target`, unless their condition is never true or
     /// earlier unconditional rules cover their names. It is fast enough for the largest policy, on which the solver
     /// would run out of budget.
     fn rules_unshadowed_by_name(
@@ -144,9 +144,9 @@ impl Policy {
 mod tests {
     use super::*;
 
-    fn setting() -> Setting<'static> {
+    fn setting() -> AnalysisOptions<'static> {
         let now = chrono::DateTime::UNIX_EPOCH.with_timezone(&chrono_tz::UTC);
-        Setting { now, is_well_formed: &|_| true, is_abandoned: &|| false, max_steps: 1_000_000 }
+        AnalysisOptions { now, is_well_formed: &|_| true, is_abandoned: &|| false, max_steps: 1_000_000 }
     }
 
     #[test]
@@ -156,7 +156,9 @@ mod tests {
             *@x.org can access rs/b if country = IN and cert.class > 2";
         let policy = Policy::parse(source, Options::default()).unwrap();
         let numbers = |target| {
-            Vec::from_iter(policy.rules_for(target, &setting()).ok().unwrap().iter().map(|rule| rule.number))
+            Vec::from_iter(
+                policy.deciding_rules_for(target, &setting()).ok().unwrap().iter().map(|rule| rule.number),
+            )
         };
         assert_eq!(numbers(Target::Resource("rs/a")), [1, 2]);
         // Rule 6 decides where the country is unknown.
@@ -170,7 +172,7 @@ mod tests {
             all can access rs/cctv/* if consumer-in-group(Police); all can access rs/* if time > 18:00:00 and time < 06:00:00;
             *@x.org can access rs/*; b@x.org can access rs/cctv/1";
         let policy = Policy::parse(source, Options::default()).unwrap();
-        let rules = |target| policy.rules_for(target, &setting()).ok().unwrap();
+        let rules = |target| policy.deciding_rules_for(target, &setting()).ok().unwrap();
         let numbers = |target| Vec::from_iter(rules(target).iter().map(|rule| rule.number));
         assert_eq!(numbers(Target::Resource("rs/cctv/1")), [1, 4, 6]);
         assert_eq!(numbers(Target::Resource("rs/a*")), [3, 6]);
@@ -181,7 +183,7 @@ mod tests {
     #[test]
     fn any_address_can_be_refused() {
         for address in ["o'neil+x@a.org", "#a{b}|c@a.org", "'a@a.org"] {
-            let policy = Policy::parse(&refusal_of(address), Options::default()).unwrap();
+            let policy = Policy::parse(&deny_rule_for(address), Options::default()).unwrap();
             assert_eq!(policy.rules_naming(|name| name == address), [1]);
         }
     }

@@ -175,7 +175,7 @@ fn network(text: &str) -> Option<IpNet> {
     // The address is parsed by itself because `IpNet` would accept `010.0.0.1`, which some programs read as octal.
     let (address, length) = text.split_once('/').map_or((text, None), |(a, length)| (a, Some(length)));
     let address: IpAddr = address.parse().ok()?;
-    unmapped(match length {
+    canonical_network(match length {
         Some(length) => IpNet::new(address, length.parse().ok()?).ok()?.trunc(),
         None => address.into(),
     })
@@ -183,7 +183,7 @@ fn network(text: &str) -> Option<IpNet> {
 
 /// Converts an IPv4-mapped IPv6 network to the IPv4 network that it stands for, and leaves any other network as it is.
 /// Returns `None` for a mapped address whose prefix is shorter than 96 bits.
-pub fn unmapped(network: IpNet) -> Option<IpNet> {
+pub fn canonical_network(network: IpNet) -> Option<IpNet> {
     match (network.addr(), network.addr().to_canonical()) {
         (IpAddr::V6(_), IpAddr::V4(mapped)) => {
             Ipv4Net::new(mapped, network.prefix_len().checked_sub(96)?).ok().map(IpNet::V4)

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::error::nearest;
+use super::error::closest_match;
 use super::facts::NameFields;
 use super::value::Type;
 
@@ -87,8 +87,8 @@ impl Variable {
     }
 
     /// Returns the variable's name that `name` is most likely a typo for.
-    pub fn nearest(name: &str) -> Option<&'static str> {
-        nearest(name, NAMED.iter().map(|(known, _)| *known))
+    pub fn closest_match(name: &str) -> Option<&'static str> {
+        closest_match(name, NAMED.iter().map(|(known, _)| *known))
     }
 
     /// The variable's type when no `::TYPE` is written.

@@ -36,7 +36,7 @@ impl<T: Serialize> IntoResponse for Json<T> {
 
 impl<T: Serialize + Send + 'static> Json<T> {
     /// For a reply that may run to megabytes.
-    pub async fn rendered_aside_if(self, is_large: bool) -> Result<Response> {
+    pub async fn into_reply(self, is_large: bool) -> Result<Response> {
         Costly::Coding.run_if(is_large, move || self.into_response()).await
     }
 }

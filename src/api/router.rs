@@ -19,7 +19,7 @@ use super::gateway_input::FORWARD_START;
 use super::input::HEAVY_BYTES;
 use super::routes::{self, FORWARD};
 use crate::app::App;
-use crate::db::ChangeLog;
+use crate::db::{self, ChangeLog};
 use crate::identity::Trust;
 use crate::server::{ConnectionInfo, Route, Router};
 use crate::support::error::{Error, Result};
@@ -96,7 +96,7 @@ impl Router for Api {
     fn handle(&self, route: &Route<Envelope>, request: Request) -> impl Future<Output = Response> + Send {
         let is_large = request.body().size_hint().lower() > HEAVY_BYTES as u64;
         let (tenant, format) = (tenant_of(&request), route.error_format);
-        let may_change = !request.method().is_safe();
+
         let handler = Box::pin(self.handlers.clone().call(request));
         let handler = match route.is_frequent && !is_large {
             true => {
@@ -107,10 +107,12 @@ impl Router for Api {
                 let handled = async {
                     let _held =
                         self.running.acquire(tenant, if is_large { REQUESTS_AT_ONCE - 1 } else { 1 }).await?;
+                    let commits_before = db::commits();
                     let Ok(response) = background::run(handler).await?;
-                    // Only a node that has seen a change in the log can tell if the database loses it.
-                    if may_change && response.status().as_u16() < 400 {
-                        self.trust.catch_up().await?;
+                    // A change is read back from the change log before it is answered: only a node that has seen it there can
+                    // tell if the database later loses it.
+                    if db::commits() != commits_before && response.status().as_u16() < 400 {
+                        self.trust.sync_revocations().await?;
                     }
                     Ok::<_, Error>(Ok(response))
                 };

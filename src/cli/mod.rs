@@ -134,8 +134,8 @@ async fn dispatch(command: Command) -> Result<()> {
         Command::Ca(command) => ca::run(command).await,
         Command::Serve(file) => {
             let config = file.load()?;
-            let naming_variables = config.naming_variables();
-            serve::run(config, async |_, _| Ok(())).await.map_err(naming_variables)
+            let mention_environment = config.mention_environment();
+            serve::run(config, async |_, _| Ok(())).await.map_err(mention_environment)
         }
         Command::Import(arguments) => import::run(arguments).await,
         Command::Completions { shell } => {

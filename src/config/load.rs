@@ -38,7 +38,7 @@ impl Config {
 
     /// Returns a function that adds to an error the names of the environment variables that override the file. It is
     /// for errors that show only once a setting is used, when the wrong value may not be in the file.
-    pub fn naming_variables(&self) -> impl FnOnce(Error) -> Error + use<> {
+    pub fn mention_environment(&self) -> impl FnOnce(Error) -> Error + use<> {
         let names = self.variables.join(", ");
         move |mut error| {
             if !names.is_empty() {

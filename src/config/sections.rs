@@ -10,7 +10,7 @@ use ipnet::IpNet;
 use serde::{Deserialize, Deserializer};
 
 use super::key_error::quoted;
-use crate::aperture::unmapped;
+use crate::aperture::canonical_network;
 use crate::names::Host;
 
 /// A setting that holds a password, and so never shows in a log.
@@ -53,7 +53,7 @@ impl TryFrom<String> for Network {
         let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
         network
             .ok()
-            .and_then(unmapped)
+            .and_then(canonical_network)
             .map(Self)
             .ok_or_else(|| format!("{} is no IP address or network; write it like 10.0.0.0/8", quoted(&text)))
     }

@@ -113,7 +113,7 @@ async fn change(cx: &PageContext) -> Result<()> {
 
 /// The rule comes first: from then on the person gets no token, whatever becomes of the other steps. They can be repeated.
 async fn remove_all_access(cx: &PageContext, provider: &ProviderId, person: &Email) -> Result<()> {
-    let (app, now, refusal) = (&cx.app, cx.now, aperture::refusal_of(person.as_str()));
+    let (app, now, refusal) = (&cx.app, cx.now, aperture::deny_rule_for(person.as_str()));
     let (version, source) =
         app.policies.latest(provider).await?.map(|it| (it.version, it.source.0)).unwrap_or_default();
     if !source.starts_with(&format!("{refusal};\n")) {

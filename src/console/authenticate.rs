@@ -69,7 +69,7 @@ pub async fn valid_session(
     now: DateTime<Utc>,
 ) -> Result<Option<Session>> {
     let Some(session) = session_store::find(&app.db, secret, kind, now).await? else { return Ok(None) };
-    app.trust.catch_up().await?;
+    app.trust.sync_revocations().await?;
     let apd::CertificateHolder { lineage, email, .. } = &session.user.holder;
     Ok((!app.trust.is_revoked(lineage) && !app.trust.is_suspended(email.as_str())).then_some(session))
 }

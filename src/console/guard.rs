@@ -37,7 +37,7 @@ struct ErrorPage<'a> {
     base_url: &'a str,
 }
 
-pub async fn around(State(app): State<App>, request: Request, next: Next) -> Response {
+pub async fn guard_page(State(app): State<App>, request: Request, next: Next) -> Response {
     let (head, body) = request.into_parts();
     let base_url = app.config.base_url(server::host(&head).unwrap_or(&app.config.name));
     let mut response = if head.method.is_safe() || is_from_own_page(&head.headers) {

@@ -55,6 +55,6 @@ pub fn routes(app: &App) -> OpenApiRouter<App> {
         .route("/console/reviews", get(reviews::show).post(reviews::act))
         .route("/console/{*unknown}", any(async || Error::not_found("the console has no such page")))
         .method_not_allowed_fallback(guard::wrong_method)
-        .layer(middleware::from_fn_with_state(app.clone(), guard::around));
+        .layer(middleware::from_fn_with_state(app.clone(), guard::guard_page));
     OpenApiRouter::from(pages).routes(routes!(login::link))
 }

@@ -145,7 +145,7 @@ pub async fn show(mut cx: PageContext) -> Result<Response> {
 
 /// Those of this month's latest tokens, the most used first; and whether there are more.
 async fn quotas(cx: &PageContext, query: &UsageQuery, as_provider: bool) -> Result<(Vec<QuotaRow>, bool)> {
-    let (first_day, _) = aperture::Period::Month.around(cx.today());
+    let (first_day, _) = aperture::Period::Month.first_and_last_day(cx.today());
     let mut held = cx.app.audit.quotas(query.side(), query.consumer.as_ref(), cx.start_of(first_day)).await?;
     held.retain(|it| query.id.as_ref().is_none_or(|filter| filter.admits(&it.id)));
     let has_more = held.len() > PAGE_ROWS as usize;
@@ -157,7 +157,7 @@ async fn quotas(cx: &PageContext, query: &UsageQuery, as_provider: bool) -> Resu
         let left = cx
             .app
             .usage
-            .left(&holder, id.provider(), &Quota::each_of(&[quota.allowance], set), cx.today())
+            .left(&holder, id.provider(), &Quota::for_allowances(&[quota.allowance], set), cx.today())
             .await?;
         let resources = if as_provider { aperture::excerpt(set) } else { id.to_string() };
         rows.extend(left.first().map(|&status| QuotaRow { holder, resources, status }));

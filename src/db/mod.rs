@@ -34,5 +34,5 @@ pub use lock::{LockOwner, Locked, lock};
 pub use named::Numbered;
 pub(crate) use named::named;
 pub use sweep::delete_some;
-pub use transaction::{Db, Transaction};
+pub use transaction::{Db, Transaction, commits};
 pub use upgrade::older_nodes;

@@ -2,6 +2,7 @@
 
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use chrono_tz::Tz;
@@ -55,6 +56,14 @@ const PLAN_EACH_TIME: &str = "SET plan_cache_mode = force_custom_plan; SET jit =
 const FOR_BATCHES: &str = "SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off; \
      SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off; SET jit = off; \
      SET statement_timeout = '10s'; SET default_transaction_isolation = 'read committed'";
+
+static COMMITS: AtomicU64 = AtomicU64::new(0);
+
+/// How many transactions this process has committed, batches aside. If it is the same before and after a piece of work,
+/// that work changed nothing.
+pub fn commits() -> u64 {
+    COMMITS.load(SeqCst)
+}
 
 #[derive(Clone)]
 pub struct Db {
@@ -135,6 +144,7 @@ impl Transaction {
             Error::database_unavailable("a commit got no answer in time; is a synchronous standby away?")
         })??;
         self.lease.give_back();
+        COMMITS.fetch_add(1, SeqCst);
         Ok(())
     }
 }

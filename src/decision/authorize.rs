@@ -134,8 +134,8 @@ fn admit<'a>(request: &DecisionRequest, facts: &'a Facts) -> Result<Vec<&'a Prov
              or is suspended; leave out on-behalf-of"
         )));
     }
-    let is_closed = |entry: &&Entry| facts.of(entry.id.provider()).is_some_and(|known| known.is_closed);
-    if let Some(Entry { id, .. }) = request.entries.iter().find(is_closed) {
+    let is_suspended = |entry: &&Entry| facts.of(entry.id.provider()).is_some_and(|known| known.is_suspended);
+    if let Some(Entry { id, .. }) = request.entries.iter().find(is_suspended) {
         let message =
             format!("the provider of {id} is suspended with its resources; ask the exchange's administrator");
         return Err(Error::forbidden(message).with_input(id.as_str()));

@@ -11,7 +11,7 @@ pub const LIGHT_STEPS: usize = 20_000;
 pub const MAX_STEPS: usize = 20_000_000;
 
 /// Does `work` on this thread if that is quick, else starts it again on the blocking pool.
-pub async fn quickly_or_aside<T: Send + 'static>(
+pub async fn within_budget<T: Send + 'static>(
     work: impl Fn(&Budget) -> Result<T, OverBudget> + Send + 'static,
 ) -> Result<T> {
     let quickly = work(&Budget::new(LIGHT_STEPS, &|| false));

@@ -36,7 +36,7 @@ impl Facts {
 #[derive(Default)]
 pub struct ProviderFacts {
     /// It is suspended with its resources.
-    pub is_closed: bool,
+    pub is_suspended: bool,
     pub policy: Option<Arc<Policy>>,
     /// The delegator's, if there is one. `None` if the provider has had no access policy or request.
     pub access_policies: Option<Arc<HeldAccessPolicies>>,

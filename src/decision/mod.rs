@@ -15,7 +15,7 @@ mod request;
 mod spelling;
 
 pub use authorize::{Authorization, CountLimit, Grant, Refusal, authorize};
-pub use budget::{LIGHT_STEPS, MAX_STEPS, quickly_or_aside};
+pub use budget::{LIGHT_STEPS, MAX_STEPS, within_budget};
 pub use decide::{Basis, EntryDecision, EntryFacts, EntryQuota, Outcome, Person, decide};
 pub use entry::{Entry, MAX_TOKEN_BYTES, check_combinations, parsed_size};
 pub use facts::{DailyCounts, Facts, ProviderFacts};

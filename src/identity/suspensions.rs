@@ -41,7 +41,7 @@ impl Suspension {
     }
 
     /// The providers whose resources it closes: each as items name their owner, or as `DOMAIN/` for all in a domain.
-    pub async fn closed_providers(&self, connection: &mut PgConnection) -> Result<Vec<String>> {
+    pub async fn suspended_providers(&self, connection: &mut PgConnection) -> Result<Vec<String>> {
         if !self.with_resources {
             return Ok(Vec::new());
         }
@@ -77,7 +77,7 @@ struct Snapshot {
     since: Epoch,
     rollbacks: u64,
     by_domain: HashMap<String, Vec<Suspension>>,
-    closed_providers: HashSet<String>,
+    suspended_providers: HashSet<String>,
 }
 
 impl Suspensions {
@@ -127,7 +127,7 @@ impl Suspensions {
     }
 
     pub fn close(&self, provider: &str) -> bool {
-        let closed = &self.copy.load().closed_providers;
+        let closed = &self.copy.load().suspended_providers;
         let domain = || provider.split_inclusive('/').next();
         !closed.is_empty()
             && (closed.contains(provider) || domain().is_some_and(|domain| closed.contains(domain)))
@@ -136,10 +136,11 @@ impl Suspensions {
 
 async fn read(db: &Db, log: &ChangeLog) -> Result<Snapshot> {
     let (since, rollbacks) = (log.epoch(), log.rollbacks());
-    let mut copy = Snapshot { since, rollbacks, by_domain: HashMap::new(), closed_providers: HashSet::new() };
+    let mut copy =
+        Snapshot { since, rollbacks, by_domain: HashMap::new(), suspended_providers: HashSet::new() };
     let mut connection = db.read().await?;
     for suspension in Suspension::all(&mut connection).await? {
-        copy.closed_providers.extend(suspension.closed_providers(&mut connection).await?);
+        copy.suspended_providers.extend(suspension.suspended_providers(&mut connection).await?);
         copy.by_domain.entry(suspension.subject.domain().to_owned()).or_default().push(suspension);
     }
     Ok(copy)

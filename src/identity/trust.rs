@@ -320,7 +320,7 @@ impl Trust {
     }
 
     /// Whether a provider, named as its items name it, is suspended with its resources.
-    pub fn is_closed(&self, provider: &str) -> bool {
+    pub fn has_suspended_resources(&self, provider: &str) -> bool {
         self.0.suspensions.close(provider)
     }
 
@@ -336,7 +336,7 @@ impl Trust {
     }
 
     /// Learns of every revocation and suspension, on any node, from before this call.
-    pub async fn catch_up(&self) -> Result<()> {
+    pub async fn sync_revocations(&self) -> Result<()> {
         self.0.log.sync().await?;
         self.refresh_revocations().await.map(drop)
     }
@@ -347,7 +347,7 @@ impl Trust {
         self.check(caller, now)?;
         if let Some(email) = caller.email().filter(|email| self.is_suspended(email.as_str())) {
             // Unlike a revocation, it may just have been lifted. For that reason `check` leaves it out.
-            Box::pin(self.catch_up()).await?;
+            Box::pin(self.sync_revocations()).await?;
             self.check_not_suspended(email)?;
         }
         Ok(key)

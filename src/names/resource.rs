@@ -135,7 +135,7 @@ impl ResourceId {
     }
 
     /// Whether the text is no longer than an id, and has only an id's characters.
-    pub fn may_hold(text: &str) -> bool {
+    pub fn could_be_part_of_id(text: &str) -> bool {
         text.len() <= MAX_ID_BYTES && text.bytes().all(is_id_byte)
     }
 

@@ -1,7 +1,7 @@
 //! Keys that a case does not have. One that is misplaced or nearly right would make it test something else.
 
 use crate::apd::Warning;
-use crate::aperture::{Variable, nearest};
+use crate::aperture::{Variable, closest_match};
 use crate::support::error::{Error, Result, excerpt};
 
 const OF_A_CASE: &[&str] = &["name", "consumer", "request", "context", "expect", "quota"];
@@ -54,7 +54,7 @@ fn cure(written: &str, place: Place) -> Option<String> {
     let like = |known: &[&'static str]| {
         let is_same =
             |it: &&str| *it == key || (it.len() > 4 && key.starts_with(it) && key.len() <= it.len() + 5);
-        known.iter().copied().find(is_same).or_else(|| nearest(key, known.iter().copied()))
+        known.iter().copied().find(is_same).or_else(|| closest_match(key, known.iter().copied()))
     };
     // A case or a file may well have an id or a name of its own.
     if matches!((key, place), ("id", Place::BesideCases | Place::Case | Place::ExplainedCase))
@@ -75,7 +75,7 @@ fn cure(written: &str, place: Place) -> Option<String> {
     let is_slip_for = |known: &str| strsim::osa_distance(key, known) < 2 && key.len() > 3;
     let home = if OF_A_REQUEST.iter().any(|known| *known == key || is_slip_for(known)) {
         "a case's \"request\""
-    } else if is_variable || Variable::nearest(key).is_some_and(is_slip_for) {
+    } else if is_variable || Variable::closest_match(key).is_some_and(is_slip_for) {
         "a case's \"context\""
     } else {
         like(OF_A_CASE).map(|_| "a case itself; in TOML, right after its [[cases]], or as [cases.context]")?

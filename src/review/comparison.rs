@@ -5,7 +5,7 @@ use chrono_tz::Tz;
 use serde_json::Value;
 
 use super::case::{Case, CaseScope};
-use crate::aperture::{self, Comparison, MAX_COMPARISON_STEPS, Policy, Setting};
+use crate::aperture::{self, AnalysisOptions, Comparison, MAX_COMPARISON_STEPS, Policy};
 use crate::support::error::excerpt;
 use crate::support::json;
 
@@ -26,7 +26,7 @@ pub(super) fn analyse<T>(
     now: DateTime<Tz>,
     max_steps: usize,
     is_abandoned: &dyn Fn() -> bool,
-    work: impl FnOnce(Setting) -> T,
+    work: impl FnOnce(AnalysisOptions) -> T,
 ) -> T {
     let is_well_formed = |case: &Value| {
         let text = case.to_string();
@@ -34,7 +34,7 @@ pub(super) fn analyse<T>(
             && json::check(text.as_bytes(), MAX_CASE_BYTES).is_ok()
             && Case::parse(case.clone(), CaseScope { provider: None, now }).is_ok()
     };
-    work(Setting { now, is_well_formed: &is_well_formed, is_abandoned, max_steps })
+    work(AnalysisOptions { now, is_well_formed: &is_well_formed, is_abandoned, max_steps })
 }
 
 /// `a@uni.example asks for rs.example.org/a, with api /a, method GET, time 2027-01-04T18:00:01Z`.

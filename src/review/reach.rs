@@ -10,7 +10,7 @@ use super::comparison::analyse;
 use super::service::{MAX_GROUPS, Review};
 use crate::acl::Membership;
 use crate::apd::{AccessPolicySummary, ActivePolicies};
-use crate::aperture::{DecidingRule, Policy, Setting, Target, group_key};
+use crate::aperture::{AnalysisOptions, DecidingRule, Policy, Target, group_key};
 use crate::decision::MAX_STEPS;
 use crate::names::{Email, ProviderId, ResourceId};
 use crate::support::error::{Error, Result};
@@ -102,12 +102,17 @@ impl Review {
     }
 }
 
-fn deciding_rules(policy: &Policy, source: &str, of: &ReachOf, setting: &Setting) -> Result<RulesAndGroups> {
+fn deciding_rules(
+    policy: &Policy,
+    source: &str,
+    of: &ReachOf,
+    setting: &AnalysisOptions,
+) -> Result<RulesAndGroups> {
     let target = match of {
         ReachOf::Consumer(email) => Target::Consumer(email.as_str()),
         ReachOf::Resource(id) => Target::Resource(id.resource()),
     };
-    let found = policy.rules_for(target, setting).map_err(|_| {
+    let found = policy.deciding_rules_for(target, setting).map_err(|_| {
         Error::bad_input("your policy is too large to go through for this; ask about one resource, without *")
     })?;
     let tested: Option<Vec<_>> = found.iter().map(DecidingRule::groups).collect();

@@ -126,7 +126,7 @@ impl SharedParts {
         let certificate = shared_certificate.unwrap_or_else(|| self.new_certificate(row));
         let state = match (row.part_revoked, row.has_basis) {
             (true, _) => EntryState::RevokedByProvider,
-            (false, false) => EntryState::Baseless,
+            (false, false) => EntryState::BasisDeleted,
             (false, true) => EntryState::Live,
         };
         let (server_token, access_policy) = (row.server_token, row.access_policy);

@@ -98,8 +98,8 @@ impl FactLoader {
         dependencies: &mut Dependencies,
     ) -> Result<ProviderFacts> {
         let needs = policy.as_ref().map(|policy| policy.needs()).unwrap_or_default();
-        let is_closed = self.trust.is_closed(provider.as_str());
-        let mut known = ProviderFacts { is_closed, policy, ..ProviderFacts::default() };
+        let is_suspended = self.trust.has_suspended_resources(provider.as_str());
+        let mut known = ProviderFacts { is_suspended, policy, ..ProviderFacts::default() };
         for (person, facts) in [(Some(consumer), &mut known.consumer), (delegator, &mut known.delegator)] {
             let Some(person) = person else { continue };
             if needs.groups {

@@ -16,7 +16,7 @@ use super::stored::StoredToken;
 use crate::config::{Config, DataSetuSettings};
 use crate::db::Dependencies;
 use crate::decision::{
-    Authorization, DecisionRequest, Grant, MAX_TOKEN_BYTES, Refusal, authorize, quickly_or_aside,
+    Authorization, DecisionRequest, Grant, MAX_TOKEN_BYTES, Refusal, authorize, within_budget,
 };
 use crate::identity::Trust;
 use crate::names::Email;
@@ -122,7 +122,7 @@ impl TokenIssuer {
             self.extended_token(request, existing.as_ref().map(|(_, hash)| *hash), &mut dependencies).await?;
 
         let shared = request.clone();
-        let authorization = quickly_or_aside(move |budget| authorize(&shared, &facts, budget)).await?;
+        let authorization = within_budget(move |budget| authorize(&shared, &facts, budget)).await?;
         let (Authorization { outcome, count_limits }, extended) = match (authorization, extended) {
             (authorization, Ok(extended)) => (authorization, extended),
             (Authorization { outcome: Err(Refusal::Other(error)), .. }, _) | (_, Err(error)) => {

@@ -125,7 +125,7 @@ impl TokenReader {
                     Some(json) if counted.insert(*id) => {
                         token.heap_size = token.heap_size.saturating_add(json.get().len() as u32);
                     }
-                    None if *state == EntryState::Live => *state = EntryState::Baseless,
+                    None if *state == EntryState::Live => *state = EntryState::BasisDeleted,
                     _ => {}
                 }
             }

@@ -209,13 +209,13 @@ pub async fn revoke_for_suspension(
     // Those that expired within the hour are included, for a node whose clock is behind.
     let query = sqlx::query_scalar(
         "WITH marked AS (
-             UPDATE token_entries e SET revoked = revoked OR is_theirs, part_revoked = part_revoked OR is_closed FROM (
+             UPDATE token_entries e SET revoked = revoked OR is_theirs, part_revoked = part_revoked OR is_suspended FROM (
                  SELECT token_hash, position,
                         position = request_start AND (covers_address($1, consumer) OR covers_address($1, on_behalf_of)) IS TRUE,
                         opens_part AND (provider = ANY ($2) OR split_part(provider, '/', 1) || '/' = ANY ($2))
                  FROM token_entries WHERE expires_at > $3 - interval '1 hour' AND NOT revoked
-             ) found (token_hash, position, is_theirs, is_closed)
-             WHERE (e.token_hash, e.position) = (found.token_hash, found.position) AND (is_theirs OR is_closed AND NOT part_revoked)
+             ) found (token_hash, position, is_theirs, is_suspended)
+             WHERE (e.token_hash, e.position) = (found.token_hash, found.position) AND (is_theirs OR is_suspended AND NOT part_revoked)
              RETURNING e.token_hash, expires_at
          ) SELECT count(DISTINCT token_hash) FROM marked WHERE expires_at > $3",
     );

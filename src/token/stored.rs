@@ -110,14 +110,14 @@ pub(super) enum EntryState {
     Live,
     RevokedByProvider,
     /// Its access policy or delegation was deleted.
-    Baseless,
+    BasisDeleted,
 }
 
 impl GrantedEntry {
     pub(super) fn is_live(&self, trust: &Trust) -> bool {
         let delegation = self.terms.as_ref().and_then(|terms| terms.delegation.as_ref());
         self.state == EntryState::Live
-            && !trust.is_closed(self.entry.id.provider().as_str())
+            && !trust.has_suspended_resources(self.entry.id.provider().as_str())
             && delegation.is_none_or(|(_, lineage)| lineage.holds(trust))
     }
 

@@ -83,8 +83,8 @@ impl Accounts {
         )
         .bind(&*key.person)
         .bind(key.provider.as_str())
-        .bind(column(&needed, |(period, _)| period.around(key.day).0))
-        .bind(column(&needed, |(period, _)| period.around(key.day).1))
+        .bind(column(&needed, |(period, _)| period.first_and_last_day(key.day).0))
+        .bind(column(&needed, |(period, _)| period.first_and_last_day(key.day).1))
         .bind(column(&needed, |(_, resources)| resources));
         self.db.execute(statement).await.map(drop)
     }

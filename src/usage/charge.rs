@@ -110,7 +110,7 @@ impl Call {
     }
 
     pub(super) fn refusal(&self, Spent { per, entry, quota }: Spent) -> Error {
-        let (_, last_day) = per.around(self.now.date_naive());
+        let (_, last_day) = per.first_and_last_day(self.now.date_naive());
         let renewed_at = clock::start_of(last_day + Days::new(1), self.now.timezone());
         let wait = (renewed_at - self.now.to_utc()).to_std().unwrap_or_default();
         let kind = ErrorKind::TooManyRequests { retry_seconds: wait.as_secs_f64().ceil().max(1.0) as u64 };

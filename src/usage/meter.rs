@@ -15,7 +15,7 @@ use super::tally::Tally;
 use super::uses::AccountKey;
 use crate::aperture::Budget;
 use crate::db::{BatchJob, Batcher, ChangeLog, Db};
-use crate::decision::{LIGHT_STEPS, quickly_or_aside};
+use crate::decision::{LIGHT_STEPS, within_budget};
 use crate::support::error::{Error, Result};
 use crate::work::{Costly, Tenant};
 
@@ -108,7 +108,7 @@ impl Meter {
         }
         let accounts = Arc::from(accounts);
         let charge =
-            quickly_or_aside(move |budget| Charge::new(&call, &accounts, &sets, if_latest, budget)).await?;
+            within_budget(move |budget| Charge::new(&call, &accounts, &sets, if_latest, budget)).await?;
         match charge.weight() {
             ..=MAX_WEIGHT_IN_A_BATCH => self.batcher.call(charge).await,
             _ => Box::pin(self.clone().charge_alone(charge)).await,

@@ -125,7 +125,9 @@ impl FromStr for IdFilter {
     fn from_str(text: &str) -> Result<Self> {
         match ResourceId::parse(text) {
             Ok(id) => Ok(Self(id.to_string())),
-            Err(_) if text.contains(['/', '*']) && ResourceId::may_hold(text) => Ok(Self(text.into())),
+            Err(_) if text.contains(['/', '*']) && ResourceId::could_be_part_of_id(text) => {
+                Ok(Self(text.into()))
+            }
             Err(_) => {
                 Err(Error::bad_input("write an id, or HOST/NAME; * stands for any text").with_input(text))
             }

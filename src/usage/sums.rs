@@ -33,7 +33,7 @@ pub async fn add_up(
     sets: &[&ResourceSet],
     counters: &[Uuid],
 ) -> Result<Sums> {
-    let (first_day, last_day) = period.around(account.day);
+    let (first_day, last_day) = period.first_and_last_day(account.day);
     let mut rows = sqlx::query_as(
         "SELECT resource, NULL::uuid AS counter, capped(sum(calls)) AS calls, capped(sum(bytes)) AS bytes
          FROM generate_series(0, $4 - $3) AS later, LATERAL (

@@ -11,7 +11,7 @@ use super::alignment::align;
 use super::atoms::Claim;
 use super::solver::{Question, Solution, Solver};
 use super::witness::Witness;
-use super::{Cause, Kind, MAX_EXAMPLES, RuleId, Setting, Side, Undecided};
+use super::{AnalysisOptions, Cause, Kind, MAX_EXAMPLES, RuleId, Side, Undecided};
 use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::decide::{Decision, Evaluation};
 use crate::aperture::policy::Policy;
@@ -49,7 +49,7 @@ pub fn kind_of(from: &Evaluation, to: &Evaluation) -> Option<Kind> {
 /// it ran out, or else the first question that was undecided.
 pub fn find<'a>(
     policies: [&'a Policy; 2],
-    setting: &'a Setting<'a>,
+    setting: &'a AnalysisOptions<'a>,
     budget: &'a Budget<'a>,
 ) -> (Vec<Gain>, Option<Undecided>) {
     let [from, to] = policies;
@@ -78,7 +78,7 @@ enum Restriction<'a> {
 }
 
 impl<'a> Restriction<'a> {
-    fn each_of(policy: &'a Policy, index: usize, rule: &Rule) -> impl Iterator<Item = Self> + use<'a> {
+    fn all_of(policy: &'a Policy, index: usize, rule: &Rule) -> impl Iterator<Item = Self> + use<'a> {
         let first = seconds_of(rule).map_or(Self::Refusal, Self::Seconds);
         let quotas = policy.quotas_of(index + 1).iter().filter(move |_| !matches!(first, Self::Refusal));
         [first].into_iter().chain(quotas.map(Self::Quota))
@@ -108,7 +108,7 @@ fn restricting(rule: &Rule) -> Claim {
 struct Finder<'a> {
     solver: Solver<'a>,
     policies: [&'a Policy; 2],
-    setting: &'a Setting<'a>,
+    setting: &'a AnalysisOptions<'a>,
     gains: Vec<Gain>,
     /// The pairs of deciding rules for which `gains` already has an example.
     pairs: HashSet<(Option<usize>, Option<usize>)>,
@@ -161,7 +161,7 @@ impl<'a> Finder<'a> {
                         continue;
                     }
                 }
-                for restriction in Restriction::each_of(from, index, rule) {
+                for restriction in Restriction::all_of(from, index, rule) {
                     budget.spend(self.cost_of_quotas(rule, granted))?;
                     if !restriction.is_kept_by(to, allowing, seconds) {
                         let required =

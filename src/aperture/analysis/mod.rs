@@ -59,7 +59,7 @@ const MAX_EXAMPLES: usize = 100;
 
 /// What a comparison needs from outside the language.
 #[derive(Clone, Copy)]
-pub struct Setting<'a> {
+pub struct AnalysisOptions<'a> {
     /// The current time. Examples use this time, or one soon after it, where they can.
     pub now: DateTime<Tz>,
     /// Tells whether a test case, in JSON, is a request that the server would accept as well-formed.
@@ -158,7 +158,7 @@ enum Side {
 type RuleId = (Side, usize);
 
 /// Compares two policies. If `old` is `None`, it counts as a policy in which no rule matches.
-pub fn compare(old: Option<&Policy>, new: &Policy, setting: Setting) -> Comparison {
+pub fn compare(old: Option<&Policy>, new: &Policy, setting: AnalysisOptions) -> Comparison {
     let empty = Policy::empty();
     let old = old.unwrap_or(&empty);
     let search = |from, to, is_loss| {

@@ -2,7 +2,7 @@
 
 use super::atoms::Claim;
 use super::solver::{Question, Solution, Solver};
-use super::{Setting, Side};
+use super::{AnalysisOptions, Side};
 use crate::aperture::budget::Budget;
 use crate::aperture::policy::Policy;
 use crate::aperture::syntax::{Effect, Rule};
@@ -13,7 +13,7 @@ pub fn retain_reachable<T>(
     rules: &mut Vec<T>,
     index_of: fn(&T) -> usize,
     [policy, filter]: [&Policy; 2],
-    setting: &Setting,
+    setting: &AnalysisOptions,
 ) {
     let budget = Budget::new(setting.max_steps, setting.is_abandoned);
     let mut solver = Solver::new([policy, filter], setting, &budget);

@@ -10,7 +10,7 @@ use super::atoms::{Claim, Dimension, Formulas, Literal};
 use super::domains::{Answer, Search};
 use super::problem::{Model, Problem};
 use super::witness::{Assigned, RESOURCE, Witness};
-use super::{Cause, RuleId, Setting, Side, Undecided};
+use super::{AnalysisOptions, Cause, RuleId, Side, Undecided};
 use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::policy::Policy;
 use crate::aperture::syntax::Rule;
@@ -40,13 +40,13 @@ pub enum Solution {
 
 pub struct Solver<'a> {
     policies: [&'a Policy; 2],
-    setting: &'a Setting<'a>,
+    setting: &'a AnalysisOptions<'a>,
     pub budget: &'a Budget<'a>,
     formulas: Formulas<'a>,
 }
 
 impl<'a> Solver<'a> {
-    pub fn new(policies: [&'a Policy; 2], setting: &'a Setting<'a>, budget: &'a Budget<'a>) -> Self {
+    pub fn new(policies: [&'a Policy; 2], setting: &'a AnalysisOptions<'a>, budget: &'a Budget<'a>) -> Self {
         Self { policies, setting, budget, formulas: Formulas::new() }
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::aperture::error::{excerpt, nearest};
+use crate::aperture::error::{closest_match, excerpt};
 use crate::aperture::spelling::fold;
 use crate::aperture::syntax::{Rule, Span};
 use crate::aperture::value::Value;
@@ -44,7 +44,7 @@ impl EmptyGroups {
         self.compared += self.bytes;
         let known =
             self.nonempty.iter().map(String::as_str).take_while(|_| self.compared <= MAX_COMPARED_BYTES);
-        let advice = match nearest(name, known) {
+        let advice = match closest_match(name, known) {
             Some(near) => format!("did you mean `{}`?", excerpt(near)),
             None => "check its name, or add members with group/add".into(),
         };

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use nom::IResult;
 use nom::error::{ErrorKind, ParseError};
 
-use crate::aperture::error::{excerpt, nearest};
+use crate::aperture::error::{closest_match, excerpt};
 
 /// As usual in nom, `Err::Error` lets the caller try another alternative; it has no message, so it costs nothing to
 /// make. `Err::Failure` ends the parse.
@@ -37,7 +37,7 @@ impl<'a> SyntaxError<'a> {
 
     /// Adds "did you mean …?" to the message, if the text that was found is close to one of the `known` words.
     pub fn suggesting<'k>(mut self, known: impl IntoIterator<Item = &'k str>) -> Self {
-        if let Some(near) = nearest(self.found, known) {
+        if let Some(near) = closest_match(self.found, known) {
             self.message += &format!("; did you mean `{near}`?");
         }
         self

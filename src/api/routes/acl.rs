@@ -151,7 +151,7 @@ async fn save(
                 num_tokens_revoked: revoked_tokens,
             };
             let is_large = saved.warnings.len() > MANY_WARNINGS;
-            Json(saved).rendered_aside_if(is_large).await
+            Json(saved).into_reply(is_large).await
         }
         Changed::Proposed { id, warnings } => ProposalMade::reply(id, with_keys(warnings)).await,
         Changed::Refused(comparison) => {
@@ -248,7 +248,7 @@ async fn show(State(app): State<App>, provider: Provider, _: LenientJson<Ignored
         last_updated: latest.changed_at,
         api_called_from: latest.origin,
     };
-    Json(shown).rendered_aside_if(is_large).await
+    Json(shown).into_reply(is_large).await
 }
 
 /// The same as /auth/v1/acl
@@ -270,5 +270,5 @@ async fn history(
         app.policies.history(&provider.id, body.limit.unwrap_or_default().0, body.cursor.as_deref()).await?;
     let is_large =
         page.versions.iter().map(|version| version.source.0.len()).sum::<usize>() > LARGE_TEXT_BYTES;
-    Json(page).rendered_aside_if(is_large).await
+    Json(page).into_reply(is_large).await
 }

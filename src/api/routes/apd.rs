@@ -173,6 +173,6 @@ async fn delete_delegation(
 async fn filled<T: Serialize + Send + 'static>(page: Page<T>, if_empty: &str) -> Result<Response> {
     match page.results.len() {
         0 => Err(Error::not_found(if_empty)),
-        rows => Json(page).rendered_aside_if(rows > 200).await,
+        rows => Json(page).into_reply(rows > 200).await,
     }
 }

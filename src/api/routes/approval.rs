@@ -47,7 +47,7 @@ impl ProposalMade {
     pub(super) async fn reply(proposal: Uuid, warnings: Vec<Note>) -> Result<Response> {
         let is_large = warnings.len() > MANY_WARNINGS;
         let made = Json(Self { success: false, proposal, state: ProposalState::Pending, warnings });
-        Ok((StatusCode::ACCEPTED, made.rendered_aside_if(is_large).await?).into_response())
+        Ok((StatusCode::ACCEPTED, made.into_reply(is_large).await?).into_response())
     }
 }
 
@@ -121,7 +121,7 @@ async fn proposals(
         body.cursor.as_deref(),
     )
     .await?;
-    Json(page).rendered_aside_if(true).await
+    Json(page).into_reply(true).await
 }
 
 #[derive(Deserialize, ToSchema)]

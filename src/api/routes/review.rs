@@ -77,7 +77,7 @@ async fn check(
 ) -> Result<Response> {
     let (report, _) = app.review.check(&provider.id, body.policy, clock::now()).await?;
     let is_large = report.warnings.len() > MANY_WARNINGS;
-    Json(report).rendered_aside_if(is_large).await
+    Json(report).into_reply(is_large).await
 }
 
 /// A case, with a draft among its fields.
@@ -135,7 +135,7 @@ async fn test(
     let mut report = app.review.test(&provider.id, body.policy, body.cases, clock::now()).await?;
     report.warnings.extend(warnings);
     let is_large = report.failed > 1;
-    Json(report).rendered_aside_if(is_large).await
+    Json(report).into_reply(is_large).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -161,7 +161,7 @@ async fn impact(
 ) -> Result<Response> {
     let hours = body.hours.map_or(Impact::DEFAULT_HOURS, |Whole(hours)| hours);
     let draft = app.review.compile(body.policy).await?;
-    Json(app.review.impact(&provider.id, &draft, hours, clock::now()).await?).rendered_aside_if(true).await
+    Json(app.review.impact(&provider.id, &draft, hours, clock::now()).await?).into_reply(true).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -208,7 +208,7 @@ async fn compare(
     LenientJson(body): LenientJson<CompareBody>,
 ) -> Result<Response> {
     let new = app.review.compile(body.policy).await?.policy;
-    Json(app.review.compare(&provider.id, None, new, clock::now()).await?).rendered_aside_if(true).await
+    Json(app.review.compare(&provider.id, None, new, clock::now()).await?).into_reply(true).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -226,7 +226,7 @@ async fn who(
     LenientJson(body): LenientJson<WhoBody>,
 ) -> Result<Response> {
     let of = ReachOf::Resource(own_id(&body.id, Some(&provider.id)).map_err(|error| error.context("id"))?);
-    Json(app.review.reach(&provider.id, &of, clock::now()).await?).rendered_aside_if(true).await
+    Json(app.review.reach(&provider.id, &of, clock::now()).await?).into_reply(true).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -245,5 +245,5 @@ async fn reach(
     LenientJson(body): LenientJson<ReachBody>,
 ) -> Result<Response> {
     let of = ReachOf::Consumer(body.consumer);
-    Json(app.review.reach(&provider.id, &of, clock::now()).await?).rendered_aside_if(true).await
+    Json(app.review.reach(&provider.id, &of, clock::now()).await?).into_reply(true).await
 }

@@ -316,5 +316,5 @@ async fn audit(
     };
     let audit = app.audit.both_sides(&provider.email, &query, now).await?;
     let weight: usize = audit.as_consumer.iter().chain(&audit.as_provider).map(|row| row.weight).sum();
-    Json(audit).rendered_aside_if(weight > 128 << 10).await
+    Json(audit).into_reply(weight > 128 << 10).await
 }

@@ -118,7 +118,7 @@ async fn usage(
     }
     let page = app.usage.page(&query, body.limit.unwrap_or_default().0, body.cursor.as_deref()).await?;
     let is_large = page.rows.len() > LARGE_PAGE;
-    Json(page).rendered_aside_if(is_large).await
+    Json(page).into_reply(is_large).await
 }
 
 /// A whole number from 0 to 2^53.

@@ -12,7 +12,7 @@ mod texts;
 
 use serde_json::Value as Json;
 
-use super::Setting;
+use super::AnalysisOptions;
 use super::atoms::{Dimension, Literal, can_be_wildcard};
 use super::witness::{Assigned, Witness};
 use crate::aperture::budget::{Budget, OverBudget};
@@ -51,7 +51,7 @@ pub struct Search<'s> {
     pub base: Witness,
     /// Whether to try only concrete values: those that are neither a wildcard nor unknown.
     pub only_concrete: bool,
-    pub setting: &'s Setting<'s>,
+    pub setting: &'s AnalysisOptions<'s>,
     pub budget: &'s Budget<'s>,
 }
 

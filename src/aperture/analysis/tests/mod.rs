@@ -8,7 +8,7 @@ use chrono::TimeZone;
 use chrono_tz::Tz;
 use serde_json::Value as Json;
 
-use super::{Comparison, MAX_STEPS, Setting, compare};
+use super::{AnalysisOptions, Comparison, MAX_STEPS, compare};
 use crate::aperture::{Options, Policy};
 
 /// A zone with daylight saving time: its clocks go forward on 14 March 2027, and back on 7 November.
@@ -29,7 +29,7 @@ fn compared_within(old: &Policy, new: &Policy, max_steps: usize) -> Comparison {
     compare(
         Some(old),
         new,
-        Setting { now, is_well_formed: &is_well_formed, is_abandoned: &|| false, max_steps },
+        AnalysisOptions { now, is_well_formed: &is_well_formed, is_abandoned: &|| false, max_steps },
     )
 }
 
