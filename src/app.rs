@@ -83,26 +83,19 @@ impl App {
         let tokens = TokenCache::start(&db, &log, reader.clone());
         let apd = Apd::new(&config, db.clone(), trust.clone())?;
         let review = Arc::new(Review::new(&config, facts.clone(), groups.clone(), geoip.has_database()));
+        let delegators =
+            Delegators { db: db.clone(), log: log.clone(), trust: trust.clone(), tokens: tokens.clone() };
+        let issuer = TokenIssuer::start(&config, facts, tokens.clone(), signer.clone());
+        let introspector =
+            Introspector::start(&db, &log, trust.clone(), tokens, meter.clone(), config.timezone);
         Ok(Self(Arc::new(Components {
             addresses: AddressCheck::new(&config.resource_servers),
             limits: Arc::new(RateLimits::new(&config.limits)),
             metrics: Arc::default(),
-            issuer: TokenIssuer::start(&config, facts, tokens.clone(), signer.clone()),
+            issuer,
             signer,
-            delegators: Delegators {
-                db: db.clone(),
-                log: log.clone(),
-                trust: trust.clone(),
-                tokens: tokens.clone(),
-            },
-            introspector: Introspector::start(
-                &db,
-                &log,
-                trust.clone(),
-                tokens,
-                meter.clone(),
-                config.timezone,
-            ),
+            delegators,
+            introspector,
             meter,
             usage: UsageReports { db: db.clone() },
             revoker: TokenRevoker { db: db.clone() },

@@ -18,8 +18,17 @@ use crate::server::ConnectionInfo;
 use crate::support::clock;
 use crate::support::error::{Error, ErrorKind, Result};
 
+/// Lets a handler take the `App` as an argument.
+impl FromRequestParts<App> for App {
+    type Rejection = Error;
+
+    async fn from_request_parts(_: &mut Parts, app: &App) -> Result<Self> {
+        Ok(app.clone())
+    }
+}
+
 /// A certificate that is valid as far as this node knows. Only the database can confirm it.
-async fn presented(head: &Parts, app: &App) -> Result<Arc<Caller>> {
+async fn presented_caller(head: &Parts, app: &App) -> Result<Arc<Caller>> {
     match &ConnectionInfo::of(head)?.peer {
         Peer::Known(caller) => {
             let now = clock::now();
@@ -36,7 +45,7 @@ async fn presented(head: &Parts, app: &App) -> Result<Arc<Caller>> {
 
 /// Whom the connection's certificate names. It proves nothing, and so serves only to refuse.
 pub async fn presented_email(head: &Parts, app: &App) -> Option<Email> {
-    presented(head, app).await.ok()?.email().cloned()
+    presented_caller(head, app).await.ok()?.email().cloned()
 }
 
 /// A request to the token issuer or the introspector. Those authenticate the caller in the statement
@@ -58,7 +67,7 @@ impl<T: ReadRequest + Send> FromRequest<App> for Parsed<T> {
 
     async fn from_request(request: Request, app: &App) -> Result<Self> {
         let (head, body) = request.into_parts();
-        let caller = presented(&head, app).await?;
+        let caller = presented_caller(&head, app).await?;
         match T::read(caller.clone(), &head, body, app).await {
             Err(error)
                 if !matches!(error.kind, ErrorKind::TooManyRequests { .. } | ErrorKind::Unavailable) =>
@@ -113,7 +122,7 @@ impl FromRequestParts<App> for Authenticated {
     type Rejection = Error;
 
     async fn from_request_parts(head: &mut Parts, app: &App) -> Result<Self> {
-        let caller = presented(head, app).await?;
+        let caller = presented_caller(head, app).await?;
         app.trust.authenticate(&caller, clock::now()).await?;
         Ok(Self(caller))
     }

@@ -67,11 +67,11 @@ pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T> {
     if !body.starts_with(b"{") {
         return Err(Error::bad_input("the body must be a JSON object, such as {\"name\": \"value\"}"));
     }
-    serde_json::from_slice(body).map_err(|_| explain::<T>(body))
+    serde_json::from_slice(body).map_err(|_| describe_mismatch::<T>(body))
 }
 
 /// Reads the body again, this time noting where it goes wrong.
-fn explain<T: DeserializeOwned>(body: &[u8]) -> Error {
+fn describe_mismatch<T: DeserializeOwned>(body: &[u8]) -> Error {
     let Err(found) =
         serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(body))
     else {

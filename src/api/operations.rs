@@ -56,12 +56,8 @@ async fn measure(app: &App) -> Registry {
         crls.iter().filter_map(|crl| Some((crl.source.as_str(), (now - crl.issued_at?).as_seconds_f64())));
     gauges("revocation_list_age_seconds", "Time since the CRL in force was issued", "source", ages.collect());
     let stale = crls.iter().map(|crl| (crl.source.as_str(), f64::from(u8::from(!crl.healthy))));
-    gauges(
-        "revocation_list_stale",
-        "1 if the CRL is out of date, or was last unusable",
-        "source",
-        stale.collect(),
-    );
+    let help = "1 if the CRL is out of date, or was last unusable";
+    gauges("revocation_list_stale", help, "source", stale.collect());
     let waiting = depth.into_iter().map(|(kind, rows)| (kind, rows as f64));
     gauges("outbox_depth", "Mail and audit events that wait to be sent", "kind", waiting.collect());
     let pool = vec![("idle", idle as f64), ("busy", open.saturating_sub(idle) as f64)];
@@ -71,10 +67,7 @@ async fn measure(app: &App) -> Registry {
     let help = "When a background task last ended a round without an error, or 0 if it has not yet";
     gauges("task_last_success_timestamp_seconds", help, "task", times.collect());
     let days_left = (app.trust.server_certificate_end() - now).as_seconds_f64() / 86_400.0;
-    registry.register(
-        "server_certificate_days_left",
-        "Until the server's certificate expires",
-        ConstGauge::new(days_left),
-    );
+    let help = "Until the server's certificate expires";
+    registry.register("server_certificate_days_left", help, ConstGauge::new(days_left));
     registry
 }

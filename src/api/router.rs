@@ -123,7 +123,7 @@ impl Router for Api {
             format.wrap(tokio::select! {
                 biased;
                 Ok(response) = handler => response,
-                error = self.log.outage(REQUEST_TIMEOUT) => error.into_response(),
+                error = self.log.wait_for_outage(REQUEST_TIMEOUT) => error.into_response(),
             })
         })
     }

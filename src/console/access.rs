@@ -42,10 +42,8 @@ struct PersonDetails {
 
 /// Where a name on another page leads.
 pub fn person_url(email: &str) -> String {
-    format!(
-        "/console/people/access?person={}",
-        String::from_iter(url::form_urlencoded::byte_serialize(email.as_bytes()))
-    )
+    let encoded = String::from_iter(url::form_urlencoded::byte_serialize(email.as_bytes()));
+    format!("/console/people/access?person={encoded}")
 }
 
 fn asked(cx: &PageContext, provider: &ProviderId) -> Result<Option<ReachOf>> {
@@ -58,7 +56,7 @@ fn asked(cx: &PageContext, provider: &ProviderId) -> Result<Option<ReachOf>> {
 
 pub async fn show(mut cx: PageContext) -> Result<Response> {
     let provider = cx.provider()?;
-    let answer = match asked(&cx, &provider).or_else(|error| cx.note(error).map(|()| None))? {
+    let answer = match asked(&cx, &provider).or_else(|error| cx.report(error).map(|()| None))? {
         Some(of) => Some(answer(&cx, &provider, &of).await?),
         None => None,
     };
@@ -73,12 +71,10 @@ async fn answer(cx: &PageContext, provider: &ProviderId, of: &ReachOf) -> Result
     };
     let mut used = UsageQuery::until(Side::Provider(provider), cx.today()).by(&[]);
     used.consumer = Some(email.clone());
+    let memberships =
+        cx.app.groups.memberships(provider, None, Some(email), MEMBERSHIPS_SHOWN, cx.now).await?;
     let person = PersonDetails {
-        memberships: cx
-            .app
-            .groups
-            .memberships(provider, None, Some(email), MEMBERSHIPS_SHOWN, cx.now)
-            .await?,
+        memberships,
         delegations: delegations_to(cx, email).await?,
         usage: cx.app.usage.page(&used, 1, None).await?.rows.pop().unwrap_or_default(),
     };
@@ -94,7 +90,7 @@ async fn delegations_to(cx: &PageContext, person: &Email) -> Result<Vec<Delegati
 pub async fn act(mut cx: PageContext) -> Result<Response> {
     match change(&cx).await {
         Ok(()) => return Ok(cx.done()),
-        Err(error) => cx.note(error)?,
+        Err(error) => cx.report(error)?,
     }
     show(cx).await
 }

@@ -59,9 +59,6 @@ impl Chart {
 /// A round number, not below `count`, whose half is round too.
 fn round_up(count: u64) -> u64 {
     let power = 10_u64.pow(count.max(1).ilog10());
-    [2, 4, 6, 8, 10]
-        .into_iter()
-        .map(|step| power.saturating_mul(step))
-        .find(|top| *top >= count)
-        .unwrap_or(count)
+    let candidates = [2, 4, 6, 8, 10].map(|step| power.saturating_mul(step));
+    candidates.into_iter().find(|top| *top >= count).unwrap_or(count)
 }

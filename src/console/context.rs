@@ -170,7 +170,7 @@ impl PageContext {
     }
 
     /// Keeps an error that the user can mend, to be shown on the page.
-    pub fn note(&mut self, error: Error) -> Result<()> {
+    pub fn report(&mut self, error: Error) -> Result<()> {
         let sent = if self.action().is_empty() { &self.query } else { &self.posted };
         self.problem = Some(Problem::of(error, sent)?);
         Ok(())

@@ -58,7 +58,7 @@ impl FormData {
     }
 
     /// A value that the page itself put there.
-    pub fn given<T: FromStr>(&self, name: &str) -> Result<T> {
+    pub fn hidden<T: FromStr>(&self, name: &str) -> Result<T> {
         self.get(name).parse().map_err(|_| out_of_date())
     }
 

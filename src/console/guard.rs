@@ -1,7 +1,7 @@
 //! What surrounds every page: the check against other sites, the browser's rules, and errors.
 
 use askama::Template;
-use axum::extract::{Request, State};
+use axum::extract::Request;
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, ORIGIN};
 use axum::http::{HeaderMap, HeaderValue};
 use axum::middleware::Next;
@@ -37,7 +37,7 @@ struct ErrorPage<'a> {
     base_url: &'a str,
 }
 
-pub async fn guard_page(State(app): State<App>, request: Request, next: Next) -> Response {
+pub async fn guard_page(app: App, request: Request, next: Next) -> Response {
     let (head, body) = request.into_parts();
     let base_url = app.config.base_url(server::host(&head).unwrap_or(&app.config.name));
     let mut response = if head.method.is_safe() || is_from_own_page(&head.headers) {

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use axum::extract::State;
 use axum::http::header::SET_COOKIE;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode};
@@ -46,11 +45,7 @@ pub async fn sign_in_link(
 /// It works once, within five minutes. The session lasts an hour at most, and no longer than the certificate.
 #[utoipa::path(post, path = "/auth/v1/console/link", tag = "Console",
     responses((status = 200, description = "The link", body = SignInLink)))]
-pub async fn link(
-    State(app): State<App>,
-    Authenticated(caller): Authenticated,
-    head: Parts,
-) -> Result<Json<SignInLink>> {
+pub async fn link(app: App, Authenticated(caller): Authenticated, head: Parts) -> Result<Json<SignInLink>> {
     let host = server::host(&head).unwrap_or(&app.config.name);
     sign_in_link(&app, &caller, host, clock::now()).await.map(Json)
 }
@@ -63,7 +58,7 @@ fn first_page(user: &ConsoleUser) -> Redirect {
     Redirect::to(if user.is_provider { "/console/policy" } else { "/console/requests" })
 }
 
-pub async fn login(State(app): State<App>, head: Parts) -> Result<Response> {
+pub async fn login(app: App, head: Parts) -> Result<Response> {
     if head.method == Method::HEAD {
         return Ok(StatusCode::OK.into_response());
     }
@@ -97,7 +92,7 @@ fn is_opened_by_hand(headers: &HeaderMap) -> bool {
 }
 
 /// Also has the browser forget its draft, as the computer may be a shared one.
-pub async fn logout(State(app): State<App>, headers: HeaderMap) -> Result<Response> {
+pub async fn logout(app: App, headers: HeaderMap) -> Result<Response> {
     delete_session(&app, &headers).await?;
     let forget = [("set-cookie", authenticate::cookie("", 0)), ("clear-site-data", "\"storage\"".into())];
     Ok((forget, Redirect::to("/console")).into_response())

@@ -39,7 +39,7 @@ pub async fn show(cx: PageContext) -> Result<Response> {
 
 /// Answers with the page itself: a redirect would have to carry the token in its URL.
 pub async fn act(mut cx: PageContext) -> Result<Response> {
-    let granted = issue(&cx).await.map(Some).or_else(|error| cx.note(error).map(|()| None))?;
+    let granted = issue(&cx).await.map(Some).or_else(|error| cx.report(error).map(|()| None))?;
     cx.render(&NewTokenPage { cx: &cx, granted })
 }
 

@@ -54,11 +54,8 @@ pub async fn show(cx: PageContext) -> Result<Response> {
         let listing =
             Listing { role: None, limit: Some(PAGE_ROWS.into()), cursor: cx.cursor().map(Into::into) };
         let page = cx.app.apd.delegations(&cx.actor(None).await?, &listing).await?;
-        return cx.render(&DelegatesPage {
-            cx: &cx,
-            delegations: page.results,
-            pager: cx.pager(page.next_cursor),
-        });
+        let pager = cx.pager(page.next_cursor);
+        return cx.render(&DelegatesPage { cx: &cx, delegations: page.results, pager });
     }
     let groups = cx.app.groups.sizes(&provider, GROUPS_SHOWN, cx.now).await?;
     let (chosen, text) = (cx.query.get("group"), &cx.query.get("q").to_lowercase());
@@ -79,8 +76,10 @@ pub async fn show(cx: PageContext) -> Result<Response> {
 
 fn leavers(cx: &PageContext) -> Result<Leavers> {
     match cx.action() {
-        "remove" => Ok(Leavers { consumer: Some(cx.posted.given("id")?), group: cx.posted.given("group")? }),
-        _ => Ok(Leavers { consumer: None, group: cx.posted.given("id")? }),
+        "remove" => {
+            Ok(Leavers { consumer: Some(cx.posted.hidden("id")?), group: cx.posted.hidden("group")? })
+        }
+        _ => Ok(Leavers { consumer: None, group: cx.posted.hidden("id")? }),
     }
 }
 
@@ -95,7 +94,7 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
     }
     match change(&cx).await {
         Ok(()) => return Ok(cx.done()),
-        Err(error) => cx.note(error)?,
+        Err(error) => cx.report(error)?,
     }
     show(cx).await
 }
@@ -107,9 +106,8 @@ async fn change(cx: &PageContext) -> Result<()> {
         "add" => {
             let (consumer, group): (Email, GroupName) = (form.read("consumer")?, form.read("group")?);
             TERMS.iter().find(|(hours, _)| *hours == form.get("hours")).ok_or_else(out_of_date)?;
-            changes
-                .add_member(&provider, (&consumer, &group), now + TimeDelta::hours(form.given("hours")?), now)
-                .await
+            let valid_till = now + TimeDelta::hours(form.hidden("hours")?);
+            changes.add_member(&provider, (&consumer, &group), valid_till, now).await
         }
         "remove" | "empty" => {
             let revoke_tokens = form.filled("revoke-tokens").is_some();
@@ -126,7 +124,7 @@ async fn change(cx: &PageContext) -> Result<()> {
         }
         "dismiss" => {
             let actor = cx.actor(None).await?;
-            apd.delete_delegation(&actor, ById { id: form.given("id")? }.into(), now).await.map(drop)
+            apd.delete_delegation(&actor, ById { id: form.hidden("id")? }.into(), now).await.map(drop)
         }
         _ => Err(out_of_date()),
     }

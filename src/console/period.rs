@@ -23,7 +23,7 @@ impl Period {
 
     /// The usual days, with a note on the page, if the ones asked for will not do.
     pub fn of(cx: &mut PageContext) -> Result<Self> {
-        Self::asked(cx).or_else(|error| cx.note(error).map(|()| Self::until(cx.today())))
+        Self::asked(cx).or_else(|error| cx.report(error).map(|()| Self::until(cx.today())))
     }
 
     pub fn days(&self) -> impl Iterator<Item = NaiveDate> {

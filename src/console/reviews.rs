@@ -42,10 +42,8 @@ pub async fn show(cx: PageContext) -> Result<Response> {
         let mut diff = None;
         if let (Some(new), ProposalState::Pending) = (&proposal.policy, proposal.state) {
             let owner = ProviderId::of(&Email::parse(&proposal.provider)?);
-            let (old, new) = (
-                cx.app.policies.source(&owner, proposal.base_version).await?.unwrap_or_default(),
-                new.0.clone(),
-            );
+            let old = cx.app.policies.source(&owner, proposal.base_version).await?.unwrap_or_default();
+            let new = new.0.clone();
             diff = Some(Costly::General.run(move || PolicyDiff::between(&old, &new, LINES_SHOWN)).await?);
         }
         proposals.push((proposal, diff));
@@ -60,7 +58,7 @@ pub async fn show(cx: PageContext) -> Result<Response> {
 pub async fn act(mut cx: PageContext) -> Result<Response> {
     match change(&cx).await {
         Ok(key) => return Ok(cx.done_as(key)),
-        Err(error) => cx.note(error)?,
+        Err(error) => cx.report(error)?,
     }
     show(cx).await
 }
@@ -73,20 +71,18 @@ async fn change(cx: &PageContext) -> Result<&str> {
         action @ ("approve" | "refuse") => {
             let (reviewer, comment) = (reviewer(cx)?.to_string(), comment.map(String::from));
             let decision = ReviewerDecision { reviewer, approves: action == "approve", comment };
-            let outcome = changes.review_proposal(form.given("id")?, decision, cx.now).await?;
+            let outcome = changes.review_proposal(form.hidden("id")?, decision, cx.now).await?;
             Ok(if outcome.state == ProposalState::Applied { "applied" } else { action })
         }
         "retract" => {
             cx.provider()?;
-            changes.withdraw(cx.email(), form.given("id")?, cx.now).await.map(|_| "retract")
+            changes.withdraw(cx.email(), form.hidden("id")?, cx.now).await.map(|_| "retract")
         }
         "reviewers" => {
             let typed =
                 form.get("reviewers").split([',', ';', ' ', '\n']).filter(|address| !address.is_empty());
-            let listed = typed
-                .map(Email::parse)
-                .collect::<Result<Vec<_>>>()
-                .map_err(|error| error.context("reviewers"))?;
+            let listed: Result<Vec<_>> = typed.map(Email::parse).collect();
+            let listed = listed.map_err(|error| error.context("reviewers"))?;
             let required = form.filled("required").map(|text| text.parse().unwrap_or(u32::MAX));
             let new = Reviewers::new(cx.email(), &listed, required.filter(|_| !listed.is_empty()))?;
             let proposal = changes.set_reviewers(cx.author(&cx.provider()?), &new, comment, cx.now).await?;

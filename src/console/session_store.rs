@@ -45,7 +45,6 @@ pub enum SecretKind {
 
 #[derive(sqlx::FromRow)]
 struct SessionRow {
-    #[sqlx(rename = "ends_at")]
     expires_at: DateTime<Utc>,
     email: String,
     first_name: String,
@@ -68,56 +67,52 @@ pub async fn create_link(
     now: DateTime<Utc>,
 ) -> Result<SessionSecret> {
     delete_expired(db, now).await?;
-    let CertificateHolder {
-        email,
-        class,
-        names: (first_name, last_name),
-        restricted,
-        untrusted,
-        lineage,
-        facts,
-    } = &user.holder;
+    let holder = &user.holder;
     let link =
         SessionSecret { secret: new_secret(), expires_at: caller.valid_until().min(now + LINK_LIFETIME) };
     let mut transaction = db.begin().await?;
-    db::lock(&mut transaction, "visits", email.as_str().as_bytes()).await?;
-    sqlx::query(
-            "WITH crowded_out AS (
-                 DELETE FROM console_visits WHERE secret_hash IN (
-                     (SELECT secret_hash FROM console_visits WHERE email = $3 AND opened
-                      ORDER BY ends_at DESC OFFSET $13)
-                     UNION ALL
-                     (SELECT secret_hash FROM console_visits WHERE email = $3 AND NOT opened
-                      ORDER BY ends_at DESC OFFSET $13 - 1))
-             )
-             INSERT INTO console_visits (secret_hash, ends_at, email, first_name, last_name, class, restricted,
-                                         is_provider, serial, lineage, certificate_ends_at, untrusted, certificate_facts, chain)
-             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $14, $15)",
-        )
-        .bind(hash(&link.secret))
-        .bind(link.expires_at)
-        .bind(email.as_str())
-        .bind(first_name)
-        .bind(last_name)
-        .bind(i16::from(*class))
-        .bind(restricted)
-        .bind(user.is_provider)
-        .bind(&user.certificate_serial)
-        .bind(lineage.to_bytes())
-        .bind(caller.valid_until())
-        .bind(untrusted)
-        .bind(MAX_PER_USER)
-        .bind(facts)
-        .bind(db::column(&user.chain, |der| &**der))
-        .execute(&mut *transaction)
-        .await?;
+    db::lock(&mut transaction, "visits", holder.email.as_str().as_bytes()).await?;
+    db::named!(
+        sqlx::query,
+        "WITH evicted AS (
+            DELETE FROM console_visits WHERE secret_hash IN (
+                (SELECT secret_hash FROM console_visits WHERE email = $email AND opened
+                 ORDER BY ends_at DESC OFFSET $max_per_user)
+                UNION ALL
+                (SELECT secret_hash FROM console_visits WHERE email = $email AND NOT opened
+                 ORDER BY ends_at DESC OFFSET $max_per_user - 1))
+         )
+         INSERT INTO console_visits (secret_hash, ends_at, email, first_name, last_name, class, restricted,
+             is_provider, serial, lineage, certificate_ends_at, untrusted, certificate_facts, chain)
+         VALUES ($secret_hash, $ends_at, $email, $first_name, $last_name, $class, $restricted,
+             $is_provider, $serial, $lineage, $certificate_ends_at, $untrusted, $certificate_facts, $chain)",
+        secret_hash = hash(&link.secret),
+        ends_at = link.expires_at,
+        email = holder.email.as_str(),
+        first_name = &holder.names.0,
+        last_name = &holder.names.1,
+        class = i16::from(holder.class),
+        restricted = holder.restricted,
+        is_provider = user.is_provider,
+        serial = &user.certificate_serial,
+        lineage = holder.lineage.to_bytes(),
+        certificate_ends_at = caller.valid_until(),
+        untrusted = holder.untrusted,
+        certificate_facts = &holder.facts,
+        chain = db::column(&user.chain, |der| &**der),
+        max_per_user = MAX_PER_USER,
+    )
+    .execute(&mut *transaction)
+    .await?;
     transaction.commit().await?;
     Ok(link)
 }
 
 pub async fn find(db: &Db, secret: &str, kind: SecretKind, now: DateTime<Utc>) -> Result<Option<Session>> {
     let row: Option<SessionRow> = sqlx::query_as(
-        "SELECT * FROM console_visits WHERE secret_hash = $1 AND opened = $2 AND ends_at > $3",
+        "SELECT ends_at AS expires_at, email, first_name, last_name, class, restricted, untrusted, is_provider, serial,
+                lineage, certificate_facts, chain
+         FROM console_visits WHERE secret_hash = $1 AND opened = $2 AND ends_at > $3",
     )
     .bind(hash(secret))
     .bind(kind == SecretKind::Session)
@@ -170,15 +165,9 @@ impl SessionRow {
             facts: self.certificate_facts,
         };
         let chain = self.chain.into_iter().flatten().map(Into::into).collect();
-        Ok(Session {
-            user: ConsoleUser {
-                holder,
-                is_provider: self.is_provider,
-                certificate_serial: self.serial,
-                chain,
-            },
-            expires_at: self.expires_at,
-        })
+        let user =
+            ConsoleUser { holder, is_provider: self.is_provider, certificate_serial: self.serial, chain };
+        Ok(Session { user, expires_at: self.expires_at })
     }
 }
 

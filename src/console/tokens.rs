@@ -73,7 +73,7 @@ pub async fn show(mut cx: PageContext) -> Result<Response> {
 pub async fn act(mut cx: PageContext) -> Result<Response> {
     match revoke(&cx).await {
         Ok(()) => return Ok(cx.done()),
-        Err(error) => cx.note(error)?,
+        Err(error) => cx.report(error)?,
     }
     show(cx).await
 }

@@ -92,9 +92,9 @@ fn query(cx: &mut PageContext, period: &Period) -> Result<UsageQuery> {
     query.from = period.from;
     let consumer =
         cx.query.filled("consumer").filter(|_| provider.is_some()).map(|_| cx.query.read("consumer"));
-    query.consumer = consumer.transpose().or_else(|error| cx.note(error).map(|()| None))?;
+    query.consumer = consumer.transpose().or_else(|error| cx.report(error).map(|()| None))?;
     let id = cx.query.filled("id").map(|_| cx.query.read("id"));
-    query.id = id.transpose().or_else(|error| cx.note(error).map(|()| None))?;
+    query.id = id.transpose().or_else(|error| cx.report(error).map(|()| None))?;
     Ok(query)
 }
 
@@ -154,11 +154,8 @@ async fn quotas(cx: &PageContext, query: &UsageQuery, as_provider: bool) -> Resu
     let mut rows = Vec::new();
     for HeldQuota { holder, id, quota } in held {
         let Some(set) = sets.get(&quota.resources) else { continue };
-        let left = cx
-            .app
-            .usage
-            .left(&holder, id.provider(), &Quota::for_allowances(&[quota.allowance], set), cx.today())
-            .await?;
+        let quotas = Quota::for_allowances(&[quota.allowance], set);
+        let left = cx.app.usage.left(&holder, id.provider(), &quotas, cx.today()).await?;
         let resources = if as_provider { aperture::excerpt(set) } else { id.to_string() };
         rows.extend(left.first().map(|&status| QuotaRow { holder, resources, status }));
     }

@@ -124,7 +124,7 @@ impl ChangeLog {
 
     /// Resolves once Postgres stops answering, or after about `at_most`. Racing work against it
     /// tells a frozen database from a slow statement.
-    pub async fn outage(&self, at_most: Duration) -> Error {
+    pub async fn wait_for_outage(&self, at_most: Duration) -> Error {
         for _ in 0..at_most.as_secs() {
             tokio::time::sleep(Duration::from_secs(1)).await;
             if let Err(error) = self.sync().await {
@@ -207,9 +207,9 @@ impl Follower {
                                          AND (SELECT min(revision) FROM change_log) <= $2
              WHERE require_primary(3)",
         );
-        let (is_whole, went_back): (bool, bool) =
+        let (is_fully_restored, went_back): (bool, bool) =
             query.bind(seen.id).bind(seen.number).fetch_one(&mut *connection).await?;
-        if !is_whole {
+        if !is_fully_restored {
             return Err(being_restored());
         }
         if went_back {

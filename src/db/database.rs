@@ -27,11 +27,8 @@ pub struct Database {
 impl Database {
     /// Whether Postgres runs on this machine.
     pub fn is_local(config: &Config) -> bool {
-        config
-            .database
-            .url
-            .as_ref()
-            .is_none_or(|url| Hosts::parse(url.expose(), Need::Primary).is_ok_and(|hosts| hosts.are_local()))
+        let Some(url) = &config.database.url else { return true };
+        Hosts::parse(url.expose(), Need::Primary).is_ok_and(|hosts| hosts.are_local())
     }
 
     /// Connects and migrates, starting the embedded Postgres if it is needed.

@@ -138,16 +138,16 @@ impl Host {
         let mut connection = match (options.connect().await, self.fallback) {
             (Err(first), Some(mode)) if is_about_tls(&first) => {
                 let second = options.ssl_mode(mode).connect().await;
-                second.map_err(|second| format!("{}; and then {}", explain(first), explain(second)))?
+                second.map_err(|second| format!("{}; and then {}", describe(first), describe(second)))?
             }
-            (first, _) => first.map_err(explain)?,
+            (first, _) => first.map_err(describe)?,
         };
-        let row = sqlx::raw_sql(DESCRIBE).fetch_one(&mut connection).await.map_err(explain)?;
+        let row = sqlx::raw_sql(DESCRIBE).fetch_one(&mut connection).await.map_err(describe)?;
         if need == Need::Primary && !row.try_get(0).unwrap_or(false) {
             let _ = connection.close().await;
             return Err("it is a standby or read-only, and dx-auth needs the primary".into());
         }
-        Ok((connection, row.try_get(1).map_err(explain)?))
+        Ok((connection, row.try_get(1).map_err(describe)?))
     }
 }
 
@@ -160,7 +160,7 @@ fn is_about_tls(error: &sqlx::Error) -> bool {
     }
 }
 
-fn explain(error: sqlx::Error) -> String {
+fn describe(error: sqlx::Error) -> String {
     let (text, code) = (error.to_string(), error.as_database_error().and_then(|reported| reported.code()));
     if code.as_deref() == Some("28P01") {
         format!("{text} (in a URL, percent-encode each % of a password as %25)")

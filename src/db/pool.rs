@@ -107,22 +107,22 @@ impl Pool {
         Arc::new(Self { connector, size, settings, permits, idle: Mutex::default() })
     }
 
-    /// A connection that has just answered, to `opening` if that is given.
-    pub async fn lease(self: &Arc<Self>, opening: Option<&'static str>) -> Result<Lease> {
+    /// A connection that has just answered, to `first_sql` if that is given.
+    pub async fn lease(self: &Arc<Self>, first_sql: Option<&'static str>) -> Result<Lease> {
         let permit = self.permits.clone().acquire_owned().await.map_err(Error::database_unavailable)?;
         let mut lease = Lease { session: self.take_idle(), permit: Some(permit), pool: self.clone() };
         if let Some(Session { connection, answered, .. }) = &mut lease.session {
-            if opening.is_none() && answered.elapsed() < PROBE_AFTER {
+            if first_sql.is_none() && answered.elapsed() < PROBE_AFTER {
                 return Ok(lease);
             }
-            if let Ok(Ok(())) = timeout(PROBE_TIMEOUT, Box::pin(probe(connection, opening))).await {
+            if let Ok(Ok(())) = timeout(PROBE_TIMEOUT, Box::pin(probe(connection, first_sql))).await {
                 return Ok(lease);
             }
             lease.session.take().into_iter().for_each(|session| self.connector.abandon(session));
             self.abandon_idle();
         }
         lease.session = Some(Box::pin(self.connector.connect(self.settings)).await?);
-        Box::pin(probe(lease.connection_mut(), opening)).await?;
+        Box::pin(probe(lease.connection_mut(), first_sql)).await?;
         Ok(lease)
     }
 
@@ -143,7 +143,7 @@ impl Pool {
     }
 
     /// Its place stays taken until its backend has been ended, so that backends cannot pile up.
-    async fn replace(self: Arc<Self>, _permit: Option<OwnedSemaphorePermit>) {
+    async fn replace_abandoned(self: Arc<Self>, _permit: Option<OwnedSemaphorePermit>) {
         let connect = async {
             let _one_at_a_time = self.connector.replacing.lock().await;
             if self.connector.abandoned.lock().is_empty() {
@@ -171,8 +171,8 @@ impl Pool {
     }
 }
 
-async fn probe(connection: &mut PgConnection, opening: Option<&'static str>) -> sqlx::Result<()> {
-    match opening {
+async fn probe(connection: &mut PgConnection, first_sql: Option<&'static str>) -> sqlx::Result<()> {
+    match first_sql {
         Some(statements) => sqlx::raw_sql(statements).execute(connection).await.map(drop),
         None => connection.ping().await,
     }
@@ -218,7 +218,7 @@ impl Drop for Lease {
         let Some(session) = self.session.take() else { return };
         self.pool.connector.abandon(session);
         if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-            runtime.spawn(self.pool.clone().replace(self.permit.take()));
+            runtime.spawn(self.pool.clone().replace_abandoned(self.permit.take()));
         }
     }
 }

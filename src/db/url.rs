@@ -81,10 +81,13 @@ impl Parameters {
         let (person, hosts) = authority.rsplit_once('@').unwrap_or(("", authority));
         let (user, password) = person.split_once(':').unwrap_or((person, ""));
         // What is left of a password that ended the host part early.
-        let is_torn =
+        let is_rest_of_password =
             |part: &str| part.contains('@') && part.split('=').next().is_some_and(|key| key.contains('@'));
-        if name.contains('@') || query.split('&').any(is_torn) || (query.contains('@') && !has_ports(hosts)) {
-            return Err(torn());
+        if name.contains('@')
+            || query.split('&').any(is_rest_of_password)
+            || (query.contains('@') && !has_ports(hosts))
+        {
+            return Err(unencoded_password());
         }
         found.set_hosts(hosts)?;
         for (key, value) in [("user", user), ("password", password), ("dbname", name)] {
@@ -94,7 +97,7 @@ impl Parameters {
             let (key, value) = pair.split_once('=').ok_or_else(|| malformed("a parameter has no ="))?;
             found
                 .add(&decode(key)?, value)
-                .map_err(|error| if pair.contains('@') { torn() } else { error })?;
+                .map_err(|error| if pair.contains('@') { unencoded_password() } else { error })?;
         }
         found.complete(variable)?;
         Ok(found)
@@ -200,7 +203,7 @@ fn decode(text: &str) -> Result<String> {
     decoded.map(Into::into).ok_or_else(|| malformed("percent-encode each % of the password as %25"))
 }
 
-fn torn() -> Error {
+fn unencoded_password() -> Error {
     malformed("percent-encode the password: / as %2F, ? as %3F, @ as %40, % as %25")
 }
 

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use axum::Extension;
-use axum::extract::State;
 use axum::response::{IntoResponse, Response};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
@@ -38,68 +37,70 @@ pub(super) fn routes() -> OpenApiRouter<App> {
         .routes(routes!(history))
 }
 
-/// Declares the body of a change of rules, with the fields that all such changes share. They are not a flattened struct,
-/// since serde would then no longer say which field an error is in.
-macro_rules! change_body {
-    ($name:ident { $($own:tt)* }) => {
-        #[derive(Deserialize, ToSchema)]
-        #[serde(rename_all = "kebab-case")]
-        struct $name {
-            $($own)*
-            /// Kept in the history.
-            comment: Option<String>,
-            #[schema(schema_with = whole::<0, LAST_VERSION>)]
-            if_version: Option<Whole<0, LAST_VERSION>>,
-            /// Refuse the change unless acl/compare proves it the same or narrower.
-            #[serde(alias = "no_new_access")]
-            no_new_access: Option<bool>,
-            /// Also revoke your part of each live token that the new rules would refuse, shorten or limit.
-            #[serde(alias = "revoke_tokens")]
-            revoke_tokens: Option<bool>,
-            #[serde(flatten)]
-            #[schema(ignore)]
-            unknown: UnknownKeys,
-        }
-
-        impl $name {
-            fn change(&self, edit: Edit) -> Result<RulesChange> {
-                refuse_misspelt_flags(&self.unknown)?;
-                Ok(RulesChange {
-                    comment: self.comment.clone(),
-                    if_version: version(self.if_version),
-                    no_new_access: self.no_new_access.unwrap_or(false),
-                    revoke_tokens: self.revoke_tokens.unwrap_or(false),
-                    ..edit.into()
-                })
-            }
-        }
-    };
-}
-
-change_body!(PolicyBody {
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+struct PolicyBody {
     /// Rules in the Aperture language.
     #[schema(example = "all can access rs.example.org/public/* for 1 hour")]
     policy: String,
+    /// Kept in the history.
+    comment: Option<String>,
+    #[schema(schema_with = whole::<0, LAST_VERSION>)]
+    if_version: Option<Whole<0, LAST_VERSION>>,
     #[schema(schema_with = cases_schema)]
     cases: Option<Vec<Value>>,
-});
-
-change_body!(RevertBody {
-    #[schema(schema_with = whole::<1, LAST_VERSION>)]
-    version: Option<Whole<1, LAST_VERSION>>,
-});
+    /// Refuse the change unless acl/compare proves it the same or narrower.
+    #[serde(alias = "no_new_access")]
+    no_new_access: Option<bool>,
+    /// Also revoke your part of each live token that the new rules would refuse, shorten or limit.
+    #[serde(alias = "revoke_tokens")]
+    revoke_tokens: Option<bool>,
+    #[serde(flatten)]
+    #[schema(ignore)]
+    unknown: UnknownKeys,
+}
 
 impl PolicyBody {
-    /// A misspelt `cases` must not let a change in untested. With no cases about, unknown keys are ignored.
-    async fn save(mut self, app: &App, provider: &Provider, edit: fn(Arc<str>) -> Edit) -> Result<Response> {
-        let source = std::mem::take(&mut self.policy).into();
-        let change = self.change(edit(source))?;
+    /// Saves the change. Unknown keys are checked if the body has cases, or if they look like a misspelt `cases`, which
+    /// must not let a change in untested. Otherwise they are ignored.
+    async fn save(self, app: &App, provider: &Provider, edit: fn(Arc<str>) -> Edit) -> Result<Response> {
+        refuse_misspelt_flags(&self.unknown)?;
         let is_about_cases = |key: &&String| {
             self.cases.is_some() || strsim::osa_distance(&excerpt(key).to_lowercase(), "cases") < 2
         };
-        let about_keys = unknown_keys(self.unknown.keys().filter(is_about_cases), Place::BesideCases)?;
-        save(app, provider, RulesChange { cases: self.cases.unwrap_or_default(), ..change }, about_keys).await
+        let key_warnings = unknown_keys(self.unknown.keys().filter(is_about_cases), Place::BesideCases)?;
+        let change = RulesChange {
+            comment: self.comment,
+            if_version: version(self.if_version),
+            cases: self.cases.unwrap_or_default(),
+            no_new_access: self.no_new_access.unwrap_or(false),
+            revoke_tokens: self.revoke_tokens.unwrap_or(false),
+            ..edit(self.policy.into()).into()
+        };
+        save(app, provider, change, key_warnings).await
     }
+}
+
+// The fields that it shares with `PolicyBody` are written out again. In a flattened struct, serde would not say which
+// field an error is in.
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+struct RevertBody {
+    #[schema(schema_with = whole::<1, LAST_VERSION>)]
+    version: Option<Whole<1, LAST_VERSION>>,
+    /// Kept in the history.
+    comment: Option<String>,
+    #[schema(schema_with = whole::<0, LAST_VERSION>)]
+    if_version: Option<Whole<0, LAST_VERSION>>,
+    /// As for acl/set.
+    #[serde(alias = "no_new_access")]
+    no_new_access: Option<bool>,
+    /// As for acl/set.
+    #[serde(alias = "revoke_tokens")]
+    revoke_tokens: Option<bool>,
+    #[serde(flatten)]
+    #[schema(ignore)]
+    unknown: UnknownKeys,
 }
 
 /// Other unknown keys are ignored, but a change must not lose its safeguard to a slip.
@@ -137,20 +138,16 @@ async fn save(
     app: &App,
     provider: &Provider,
     change: RulesChange,
-    about_keys: Vec<Warning>,
+    key_warnings: Vec<Warning>,
 ) -> Result<Response> {
     let with_keys = |warnings: Vec<Note>| {
-        Vec::from_iter(warnings.into_iter().chain(about_keys.into_iter().map(Note::from)))
+        Vec::from_iter(warnings.into_iter().chain(key_warnings.into_iter().map(Note::from)))
     };
     match app.changes.change_rules(provider.author(), change, clock::now()).await? {
         Changed::Saved { version, revoked_tokens, warnings } => {
-            let saved = PolicySaved {
-                success: true,
-                version,
-                warnings: with_keys(warnings),
-                num_tokens_revoked: revoked_tokens,
-            };
-            let is_large = saved.warnings.len() > MANY_WARNINGS;
+            let warnings = with_keys(warnings);
+            let is_large = warnings.len() > MANY_WARNINGS;
+            let saved = PolicySaved { success: true, version, warnings, num_tokens_revoked: revoked_tokens };
             Json(saved).into_reply(is_large).await
         }
         Changed::Proposed { id, warnings } => ProposalMade::reply(id, with_keys(warnings)).await,
@@ -174,11 +171,7 @@ async fn save(
     responses((status = 200, description = "In force on every node", body = PolicySaved),
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
-async fn set(
-    State(app): State<App>,
-    provider: Provider,
-    LenientJson(body): LenientJson<PolicyBody>,
-) -> Result<Response> {
+async fn set(app: App, provider: Provider, LenientJson(body): LenientJson<PolicyBody>) -> Result<Response> {
     body.save(&app, &provider, Edit::Set).await
 }
 
@@ -190,7 +183,7 @@ async fn set(
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
 async fn append(
-    State(app): State<App>,
+    app: App,
     provider: Provider,
     LenientJson(body): LenientJson<PolicyBody>,
 ) -> Result<Response> {
@@ -205,11 +198,19 @@ async fn append(
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
 async fn revert(
-    State(app): State<App>,
+    app: App,
     provider: Provider,
     LenientJson(body): LenientJson<RevertBody>,
 ) -> Result<Response> {
-    save(&app, &provider, body.change(Edit::Revert(version(body.version)))?, Vec::new()).await
+    refuse_misspelt_flags(&body.unknown)?;
+    let change = RulesChange {
+        comment: body.comment,
+        if_version: version(body.if_version),
+        no_new_access: body.no_new_access.unwrap_or(false),
+        revoke_tokens: body.revoke_tokens.unwrap_or(false),
+        ..Edit::Revert(version(body.version)).into()
+    };
+    save(&app, &provider, change, Vec::new()).await
 }
 
 #[derive(Serialize, ToSchema)]
@@ -232,7 +233,7 @@ struct PolicyShown {
 /// It is 400 if you have set none.
 #[utoipa::path(post, path = "/auth/v1/acl", tag = "Policies",
     responses((status = 200, description = "The policy in force", body = PolicyShown)))]
-async fn show(State(app): State<App>, provider: Provider, _: LenientJson<IgnoredAny>) -> Result<Response> {
+async fn show(app: App, provider: Provider, _: LenientJson<IgnoredAny>) -> Result<Response> {
     let latest = app.policies.latest(&provider.id).await?;
     let latest =
         latest.ok_or_else(|| Error::bad_input("you have set no policy yet; set one with acl/set"))?;
@@ -254,18 +255,14 @@ async fn show(State(app): State<App>, provider: Provider, _: LenientJson<Ignored
 /// The same as /auth/v1/acl
 #[utoipa::path(post, path = "/auth/v1/acl/get", tag = "Policies",
     responses((status = 200, description = "The policy in force", body = PolicyShown)))]
-async fn show_alias(app: State<App>, provider: Provider, body: LenientJson<IgnoredAny>) -> Result<Response> {
+async fn show_alias(app: App, provider: Provider, body: LenientJson<IgnoredAny>) -> Result<Response> {
     show(app, provider, body).await
 }
 
 /// List your policy's versions (class 3+)
 #[utoipa::path(post, path = "/auth/v1/acl/history", tag = "Policies", request_body = Option<PageBody>,
     responses((status = 200, description = "Newest first", body = HistoryPage)))]
-async fn history(
-    State(app): State<App>,
-    provider: Provider,
-    LenientJson(body): LenientJson<PageBody>,
-) -> Result<Response> {
+async fn history(app: App, provider: Provider, LenientJson(body): LenientJson<PageBody>) -> Result<Response> {
     let page =
         app.policies.history(&provider.id, body.limit.unwrap_or_default().0, body.cursor.as_deref()).await?;
     let is_large =

@@ -2,7 +2,6 @@
 //!
 //! A body is taken as a `Result`, so that a caller in the wrong role hears of that first.
 
-use axum::extract::State;
 use axum::response::Response;
 use serde::Serialize;
 use utoipa::IntoParams;
@@ -23,7 +22,7 @@ const TAG: &str = "Access requests";
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
         .routes(routes!(create_policies, policies, delete_policy))
-        .routes(routes!(ask, requests, decide, withdraw))
+        .routes(routes!(ask, requests, answer_request, withdraw))
         .routes(routes!(delegate, delegations, delete_delegation))
 }
 
@@ -31,7 +30,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
 #[derive(IntoParams)]
 #[into_params(parameter_in = Header, rename_all = "kebab-case")]
 #[expect(dead_code, reason = "it only describes headers for the OpenAPI document")]
-struct Acting {
+struct ActorHeaders {
     /// The e-mail address of the delegator, if you act as its delegate.
     #[param(nullable = false)]
     on_behalf_of: Option<String>,
@@ -46,14 +45,10 @@ struct Acting {
 /// expiryTime is written as 2027-01-31T18:30:00, and is 12 days ahead by default. A past expiry, or an item
 /// that the catalogue lacks, is 400. The warning overridden, given up to 100 times, means that a can not rule
 /// or a price decides first for some or all requests.
-#[utoipa::path(post, path = "/dx/apd/acl/v1/policies", tag = TAG, params(Acting), request_body = NewPolicies,
+#[utoipa::path(post, path = "/dx/apd/acl/v1/policies", tag = TAG, params(ActorHeaders), request_body = NewPolicies,
     responses((status = 200, description = "All are in force on every node", body = Done),
         (status = 409, description = "A consumer already holds an active policy on its item")))]
-async fn create_policies(
-    State(app): State<App>,
-    actor: Actor,
-    body: Result<Body<NewPolicies>>,
-) -> Result<Json<Done>> {
+async fn create_policies(app: App, actor: Actor, body: Result<Body<NewPolicies>>) -> Result<Json<Done>> {
     actor.require(Role::Provider)?;
     app.changes.grant(&actor, body?, clock::now()).await.map(Json)
 }
@@ -61,21 +56,22 @@ async fn create_policies(
 /// List the access policies that you gave or hold
 ///
 /// The status of each is ACTIVE, EXPIRED or DELETED.
-#[utoipa::path(get, path = "/dx/apd/acl/v1/policies", tag = TAG, params(Acting, Listing),
+#[utoipa::path(get, path = "/dx/apd/acl/v1/policies", tag = TAG, params(ActorHeaders, Listing),
     responses((status = 200, description = "The latest changed first", body = Page<AccessPolicy>),
         (status = 404, description = "There is none")))]
-async fn policies(State(app): State<App>, actor: Actor, listing: Listing) -> Result<Response> {
+async fn policies(app: App, actor: Actor, listing: Listing) -> Result<Response> {
     let page = app.apd.policies(&actor, &listing, clock::now()).await?;
-    filled(page, "you have no access policies to list; a provider creates one, or grants a request").await
+    page_or_404(page, "you have no access policies to list; a provider creates one, or grants a request")
+        .await
 }
 
 /// Delete an access policy, and its part of every token (provider)
 ///
 /// One that is no longer active is 400.
-#[utoipa::path(delete, path = "/dx/apd/acl/v1/policies", tag = TAG, params(Acting), request_body = ById,
+#[utoipa::path(delete, path = "/dx/apd/acl/v1/policies", tag = TAG, params(ActorHeaders), request_body = ById,
     responses((status = 200, description = "Deleted on every node", body = Done),
         (status = 404, description = "There is no such policy")))]
-async fn delete_policy(State(app): State<App>, actor: Actor, body: Result<Body<ById>>) -> Result<Json<Done>> {
+async fn delete_policy(app: App, actor: Actor, body: Result<Body<ById>>) -> Result<Json<Done>> {
     actor.require(Role::Provider)?;
     app.changes.end_grant(&actor, body?, clock::now()).await.map(Json)
 }
@@ -84,12 +80,12 @@ async fn delete_policy(State(app): State<App>, actor: Actor, body: Result<Body<B
 ///
 /// The warning unknown-provider means that the item's provider has never called, so nobody is told yet. The
 /// id may be mistyped.
-#[utoipa::path(post, path = "/dx/apd/acl/v1/policies/requests", tag = TAG, params(Acting),
+#[utoipa::path(post, path = "/dx/apd/acl/v1/policies/requests", tag = TAG, params(ActorHeaders),
     request_body = NewRequest,
     responses((status = 200, description = "Stored; the provider is mailed", body = Done),
         (status = 404, description = "There is no such item"),
         (status = 409, description = "You have already asked, or hold an active policy")))]
-async fn ask(State(app): State<App>, actor: Actor, body: Result<Body<NewRequest>>) -> Result<Json<Done>> {
+async fn ask(app: App, actor: Actor, body: Result<Body<NewRequest>>) -> Result<Json<Done>> {
     actor.require(Role::Consumer)?;
     app.apd.ask(&actor, body?, clock::now()).await.map(Json)
 }
@@ -97,12 +93,12 @@ async fn ask(State(app): State<App>, actor: Actor, body: Result<Body<NewRequest>
 /// List the requests that you made or received
 ///
 /// The status of each is PENDING, GRANTED, REJECTED or WITHDRAWN.
-#[utoipa::path(get, path = "/dx/apd/acl/v1/policies/requests", tag = TAG, params(Acting, Listing),
+#[utoipa::path(get, path = "/dx/apd/acl/v1/policies/requests", tag = TAG, params(ActorHeaders, Listing),
     responses((status = 200, description = "The latest changed first", body = Page<AccessRequest>),
         (status = 404, description = "There is none")))]
-async fn requests(State(app): State<App>, actor: Actor, listing: Listing) -> Result<Response> {
+async fn requests(app: App, actor: Actor, listing: Listing) -> Result<Response> {
     let page = app.apd.requests(&actor, &listing).await?;
-    filled(page, "you have no access requests to list; a consumer makes one with POST").await
+    page_or_404(page, "you have no access requests to list; a consumer makes one with POST").await
 }
 
 /// Grant or reject a pending request (provider)
@@ -110,24 +106,20 @@ async fn requests(State(app): State<App>, actor: Actor, listing: Listing) -> Res
 /// The status is granted or rejected. A grant creates an access policy, with the defaults and warnings of
 /// POST /policies. A rejection ignores expiryAt, constraints and quota. A request that is no longer pending
 /// is 400.
-#[utoipa::path(put, path = "/dx/apd/acl/v1/policies/requests", tag = TAG, params(Acting), request_body = RequestDecision,
+#[utoipa::path(put, path = "/dx/apd/acl/v1/policies/requests", tag = TAG, params(ActorHeaders), request_body = RequestDecision,
     responses((status = 200, description = "Decided; a grant gives the new policy's id", body = Done),
         (status = 404, description = "There is no such request"),
         (status = 409, description = "The consumer already holds an active policy on the item")))]
-async fn decide(
-    State(app): State<App>,
-    actor: Actor,
-    body: Result<Body<RequestDecision>>,
-) -> Result<Json<Done>> {
+async fn answer_request(app: App, actor: Actor, body: Result<Body<RequestDecision>>) -> Result<Json<Done>> {
     actor.require(Role::Provider)?;
     app.changes.answer_request(&actor, body?, clock::now()).await.map(Json)
 }
 
 /// Withdraw your pending request (consumer)
-#[utoipa::path(delete, path = "/dx/apd/acl/v1/policies/requests", tag = TAG, params(Acting), request_body = ById,
+#[utoipa::path(delete, path = "/dx/apd/acl/v1/policies/requests", tag = TAG, params(ActorHeaders), request_body = ById,
     responses((status = 200, description = "Withdrawn", body = Done),
         (status = 404, description = "You have no such request")))]
-async fn withdraw(State(app): State<App>, actor: Actor, body: Result<Body<ById>>) -> Result<Json<Done>> {
+async fn withdraw(app: App, actor: Actor, body: Result<Body<ById>>) -> Result<Json<Done>> {
     actor.require(Role::Consumer)?;
     app.apd.withdraw(&actor, body?, clock::now()).await.map(Json)
 }
@@ -138,11 +130,7 @@ async fn withdraw(State(app): State<App>, actor: Actor, body: Result<Body<ById>>
 #[utoipa::path(post, path = "/dx/apd/acl/v1/delegations", tag = TAG, request_body = NewDelegation,
     responses((status = 200, description = "In force on every node", body = Done),
         (status = 409, description = "That delegation exists")))]
-async fn delegate(
-    State(app): State<App>,
-    actor: Actor,
-    body: Result<Body<NewDelegation>>,
-) -> Result<Json<Done>> {
+async fn delegate(app: App, actor: Actor, body: Result<Body<NewDelegation>>) -> Result<Json<Done>> {
     actor.require_holder()?;
     app.apd.delegate(&actor, body?, clock::now()).await.map(Json)
 }
@@ -151,20 +139,16 @@ async fn delegate(
 #[utoipa::path(get, path = "/dx/apd/acl/v1/delegations", tag = TAG, params(Listing),
     responses((status = 200, description = "The newest first", body = Page<Delegation>),
         (status = 404, description = "There is none")))]
-async fn delegations(State(app): State<App>, actor: Actor, listing: Listing) -> Result<Response> {
+async fn delegations(app: App, actor: Actor, listing: Listing) -> Result<Response> {
     let page = app.apd.delegations(&actor, &listing).await?;
-    filled(page, "you have no delegations to list; give one with POST").await
+    page_or_404(page, "you have no delegations to list; give one with POST").await
 }
 
 /// Delete a delegation, as either party (by certificate)
 #[utoipa::path(delete, path = "/dx/apd/acl/v1/delegations", tag = TAG, request_body = ById,
     responses((status = 200, description = "Deleted on every node", body = Done),
         (status = 404, description = "You have no such delegation")))]
-async fn delete_delegation(
-    State(app): State<App>,
-    actor: Actor,
-    body: Result<Body<ById>>,
-) -> Result<Json<Done>> {
+async fn delete_delegation(app: App, actor: Actor, body: Result<Body<ById>>) -> Result<Json<Done>> {
     actor.require_holder()?;
     app.apd.delete_delegation(&actor, body?, clock::now()).await.map(Json)
 }

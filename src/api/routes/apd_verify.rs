@@ -1,6 +1,5 @@
 //! The route that a DX AAA server calls before it issues a token.
 
-use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
@@ -53,7 +52,7 @@ const DENY: Deny = Deny {
     responses((status = 200, description = "It does", body = Allow),
         (status = 403, description = "It does not", body = Deny)))]
 async fn verify(
-    State(app): State<App>,
+    app: App,
     asker: AaaServer,
     LenientJson(question): LenientJson<VerifyRequest>,
 ) -> Result<Response> {

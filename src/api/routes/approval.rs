@@ -1,6 +1,5 @@
 //! Reviewers, and the proposals that wait for them.
 
-use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use serde::de::IgnoredAny;
@@ -69,7 +68,7 @@ struct ReviewersBody {
     responses((status = 200, description = "In force, since you had no reviewers", body = Success),
               (status = 202, description = "The reviewers that you have must approve it", body = ProposalMade)))]
 async fn set_reviewers(
-    State(app): State<App>,
+    app: App,
     provider: Provider,
     LenientJson(body): LenientJson<ReviewersBody>,
 ) -> Result<Response> {
@@ -84,11 +83,7 @@ async fn set_reviewers(
 /// Read who must approve your changes (class 3+)
 #[utoipa::path(post, path = "/auth/v1/acl/reviewers", tag = "Approval",
     responses((status = 200, description = "Your reviewers", body = Reviewers)))]
-async fn reviewers(
-    State(app): State<App>,
-    provider: Provider,
-    _: LenientJson<IgnoredAny>,
-) -> Result<Json<Reviewers>> {
+async fn reviewers(app: App, provider: Provider, _: LenientJson<IgnoredAny>) -> Result<Json<Reviewers>> {
     Ok(Json(app.changes.state(&provider.id).await?.reviewers))
 }
 
@@ -107,20 +102,14 @@ fn reviewer(consumer: &Consumer) -> Result<&Email> {
 #[utoipa::path(post, path = "/auth/v1/acl/proposals", tag = "Approval", request_body = Option<PageBody>,
     responses((status = 200, description = "Newest first", body = ProposalPage)))]
 async fn proposals(
-    State(app): State<App>,
+    app: App,
     consumer: Consumer,
     LenientJson(body): LenientJson<PageBody>,
 ) -> Result<Response> {
     let provider = Provider::of(consumer.caller.clone(), None).ok().map(|provider| provider.id);
     let reviewer = if provider.is_some() { reviewer(&consumer).ok() } else { Some(reviewer(&consumer)?) };
-    let page = Proposal::list(
-        &app.db,
-        provider.as_ref(),
-        reviewer,
-        body.limit.unwrap_or_default().0,
-        body.cursor.as_deref(),
-    )
-    .await?;
+    let (limit, cursor) = (body.limit.unwrap_or_default().0, body.cursor.as_deref());
+    let page = Proposal::list(&app.db, provider.as_ref(), reviewer, limit, cursor).await?;
     Json(page).into_reply(true).await
 }
 
@@ -150,7 +139,7 @@ async fn review_proposal(
     responses((status = 200, description = "Pending or applied", body = ProposalOutcome),
               (status = 404, description = "There is no such proposal"), (status = 409, description = "It is not pending")))]
 async fn approve(
-    State(app): State<App>,
+    app: App,
     consumer: Consumer,
     LenientJson(body): LenientJson<DecisionBody>,
 ) -> Result<Json<ProposalOutcome>> {
@@ -162,7 +151,7 @@ async fn approve(
     responses((status = 200, description = "Rejected", body = ProposalOutcome),
               (status = 404, description = "There is no such proposal"), (status = 409, description = "It is not pending")))]
 async fn reject(
-    State(app): State<App>,
+    app: App,
     consumer: Consumer,
     LenientJson(body): LenientJson<DecisionBody>,
 ) -> Result<Json<ProposalOutcome>> {
@@ -180,7 +169,7 @@ struct WithdrawBody {
     responses((status = 200, description = "Withdrawn", body = ProposalOutcome),
               (status = 404, description = "There is no such proposal"), (status = 409, description = "It is not pending")))]
 async fn withdraw(
-    State(app): State<App>,
+    app: App,
     provider: Provider,
     LenientJson(body): LenientJson<WithdrawBody>,
 ) -> Result<Json<ProposalOutcome>> {

@@ -1,7 +1,7 @@
 //! The certificate authority's routes.
 
+use axum::extract::Path;
 use axum::extract::rejection::PathRejection;
-use axum::extract::{Path, State};
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, HeaderName};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
@@ -40,7 +40,7 @@ fn authority(app: &App) -> Result<&Authority> {
 #[utoipa::path(get, path = "/ca/v1/certificate", tag = "Certificate authority", responses(
     (status = 200, description = "PEM", body = String, content_type = "application/x-pem-file"),
     (status = 404, description = "This server is no certificate authority")))]
-async fn certificate(State(app): State<App>) -> Result<impl IntoResponse> {
+async fn certificate(app: App) -> Result<impl IntoResponse> {
     Ok(([(CONTENT_TYPE, "application/x-pem-file")], authority(&app)?.certificate_pem()))
 }
 
@@ -51,7 +51,7 @@ async fn certificate(State(app): State<App>) -> Result<impl IntoResponse> {
 #[utoipa::path(get, path = "/ca/v1/crl", tag = "Certificate authority", responses(
     (status = 200, description = "The signed CRL, DER", content_type = "application/pkix-crl"),
     (status = 404, description = "This server is no certificate authority")))]
-async fn revocation_list(State(app): State<App>) -> Result<impl IntoResponse> {
+async fn revocation_list(app: App) -> Result<impl IntoResponse> {
     Ok((CRL_HEADERS, authority(&app)?.crl(clock::now()).await?))
 }
 
@@ -61,7 +61,7 @@ async fn revocation_list(State(app): State<App>) -> Result<impl IntoResponse> {
     (status = 200, description = "The signed CRL, DER", content_type = "application/pkix-crl"),
     (status = 404, description = "This server has no such CA, or not its key")))]
 async fn revocation_list_of(
-    State(app): State<App>,
+    app: App,
     sha256: Result<Path<String>, PathRejection>,
 ) -> Result<impl IntoResponse> {
     let sha256 = sha256.map(|Path(text)| text).unwrap_or_default();
@@ -88,7 +88,7 @@ struct Renewed {
     (status = 200, description = "The new certificate", body = Renewed),
     (status = 404, description = "This server is no certificate authority")))]
 async fn renew(
-    State(app): State<App>,
+    app: App,
     Authenticated(caller): Authenticated,
     LenientJson(body): LenientJson<RenewBody>,
 ) -> Result<Json<Renewed>> {
@@ -110,7 +110,7 @@ struct RevokeCertificateBody {
     responses((status = 200, description = "In force on every node", body = Success),
     (status = 404, description = "This server is no certificate authority")))]
 async fn revoke(
-    State(app): State<App>,
+    app: App,
     Authenticated(caller): Authenticated,
     LenientJson(body): LenientJson<RevokeCertificateBody>,
 ) -> Result<Json<Success>> {

@@ -1,6 +1,5 @@
 //! Decides one data request, for a gateway that knows nothing of IUDX.
 
-use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::header::WWW_AUTHENTICATE;
 use axum::response::{AppendHeaders, IntoResponse, Response};
@@ -67,7 +66,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
         ("x-constraints" = Option<String>, description = "Those of the entry's access policy, as percent-encoded JSON"),
         ("x-constraints-omitted" = Option<String>, description = "true if they take over 2 KiB"),
     ))))]
-async fn authorize(State(app): State<App>, asked: Result<Parsed<ByHeaders>>) -> Response {
+async fn authorize(app: App, asked: Result<Parsed<ByHeaders>>) -> Response {
     answer(&app, asked.map(|asked| asked.0.0)).await
 }
 
@@ -88,7 +87,7 @@ async fn authorize(State(app): State<App>, asked: Result<Parsed<ByHeaders>>) -> 
         ("x-forwarded-uri" = String, Header, description = "The data request's path; its query is ignored"),
     ),
     responses((status = 200, description = "Allowed, with the headers of /auth/v1/authorize")))]
-async fn forward(State(app): State<App>, asked: Result<Parsed<ByPath>>) -> Response {
+async fn forward(app: App, asked: Result<Parsed<ByPath>>) -> Response {
     answer(&app, asked.map(|asked| asked.0.0)).await
 }
 
@@ -133,7 +132,6 @@ fn terms(granted: &GrantedEntry) -> impl Iterator<Item = (&'static str, String)>
     });
     let details = &granted.entry.details;
     let scopes = list(["x-scopes", "x-scopes-omitted"], &details.scopes);
-    [scopes, list(["x-environments", "x-environments-omitted"], &details.environments)]
-        .into_iter()
-        .chain(constraints)
+    let environments = list(["x-environments", "x-environments-omitted"], &details.environments);
+    [scopes, environments].into_iter().chain(constraints)
 }

@@ -1,6 +1,5 @@
 //! A provider's groups.
 
-use axum::extract::State;
 use axum::response::Response;
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
@@ -38,7 +37,7 @@ struct GroupAddBody {
 #[utoipa::path(post, path = "/auth/v1/group/add", tag = "Groups", request_body = GroupAddBody,
     responses((status = 200, description = "In force on every node", body = Success)))]
 async fn add(
-    State(app): State<App>,
+    app: App,
     provider: Provider,
     LenientJson(body): LenientJson<GroupAddBody>,
 ) -> Result<Json<Success>> {
@@ -60,7 +59,7 @@ struct GroupListBody {
 #[utoipa::path(post, path = "/auth/v1/group/list", tag = "Groups", request_body = Option<GroupListBody>,
     responses((status = 200, description = "The memberships in force", body = Vec<Membership>)))]
 async fn list(
-    State(app): State<App>,
+    app: App,
     provider: Provider,
     LenientJson(body): LenientJson<GroupListBody>,
 ) -> Result<Response> {
@@ -97,7 +96,7 @@ struct MembersDeleted {
 #[utoipa::path(post, path = "/auth/v1/group/delete", tag = "Groups", request_body = GroupDeleteBody,
     responses((status = 200, description = "In force on every node", body = MembersDeleted)))]
 async fn delete(
-    State(app): State<App>,
+    app: App,
     provider: Provider,
     LenientJson(body): LenientJson<GroupDeleteBody>,
 ) -> Result<Json<MembersDeleted>> {

@@ -52,9 +52,6 @@ async fn no_such_route() -> Error {
 }
 
 async fn wrong_method(method: Method) -> Error {
-    Error::new(
-        ErrorKind::MethodNotAllowed,
-        "this route does not take this method; use one from the Allow header",
-    )
-    .with_input(method.as_str())
+    let message = "this route does not take this method; use one from the Allow header";
+    Error::new(ErrorKind::MethodNotAllowed, message).with_input(method.as_str())
 }

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use axum::extract::State;
 use axum::response::Response;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
@@ -70,11 +69,7 @@ struct CheckBody {
 /// Find a policy's errors and warnings (class 3+)
 #[utoipa::path(post, path = "/auth/v1/acl/check", tag = "Policies", request_body = CheckBody,
     responses((status = 200, description = "Also for a policy that is not valid", body = CheckReport)))]
-async fn check(
-    State(app): State<App>,
-    provider: Provider,
-    LenientJson(body): LenientJson<CheckBody>,
-) -> Result<Response> {
+async fn check(app: App, provider: Provider, LenientJson(body): LenientJson<CheckBody>) -> Result<Response> {
     let (report, _) = app.review.check(&provider.id, body.policy, clock::now()).await?;
     let is_large = report.warnings.len() > MANY_WARNINGS;
     Json(report).into_reply(is_large).await
@@ -98,7 +93,7 @@ impl PartialSchema for ExplainBody {
 #[utoipa::path(post, path = "/auth/v1/acl/explain", tag = "Policies", request_body = ExplainBody,
     responses((status = 200, description = "No token is issued", body = Explanation)))]
 async fn explain(
-    State(app): State<App>,
+    app: App,
     provider: Provider,
     LenientJson(ExplainBody(mut case)): LenientJson<ExplainBody>,
 ) -> Result<Json<Explanation>> {
@@ -126,11 +121,7 @@ pub(super) type UnknownKeys = BTreeMap<String, IgnoredAny>;
 /// Run cases against a policy (class 3+)
 #[utoipa::path(post, path = "/auth/v1/acl/test", tag = "Policies", request_body = TestBody,
     responses((status = 200, description = "Also when cases fail", body = TestReport)))]
-async fn test(
-    State(app): State<App>,
-    provider: Provider,
-    LenientJson(body): LenientJson<TestBody>,
-) -> Result<Response> {
+async fn test(app: App, provider: Provider, LenientJson(body): LenientJson<TestBody>) -> Result<Response> {
     let warnings = unknown_keys(body.unknown.keys(), Place::BesideCases)?;
     let mut report = app.review.test(&provider.id, body.policy, body.cases, clock::now()).await?;
     report.warnings.extend(warnings);
@@ -155,7 +146,7 @@ struct ImpactBody {
 #[utoipa::path(post, path = "/auth/v1/acl/impact", tag = "Policies", request_body = ImpactBody,
     responses((status = 200, description = "What the draft would decide otherwise", body = Impact)))]
 async fn impact(
-    State(app): State<App>,
+    app: App,
     provider: Provider,
     LenientJson(body): LenientJson<ImpactBody>,
 ) -> Result<Response> {
@@ -203,7 +194,7 @@ struct ComparisonExample {
 #[utoipa::path(post, path = "/auth/v1/acl/compare", tag = "Policies", request_body = CompareBody,
     responses((status = 200, description = "The verdict, with examples", body = Comparison)))]
 async fn compare(
-    State(app): State<App>,
+    app: App,
     provider: Provider,
     LenientJson(body): LenientJson<CompareBody>,
 ) -> Result<Response> {
@@ -220,11 +211,7 @@ struct WhoBody {
 /// See who may reach a resource today (class 3+)
 #[utoipa::path(post, path = "/auth/v1/acl/who", tag = "Policies", request_body = WhoBody,
     responses((status = 200, description = "All that can give access to it", body = Reach)))]
-async fn who(
-    State(app): State<App>,
-    provider: Provider,
-    LenientJson(body): LenientJson<WhoBody>,
-) -> Result<Response> {
+async fn who(app: App, provider: Provider, LenientJson(body): LenientJson<WhoBody>) -> Result<Response> {
     let of = ReachOf::Resource(own_id(&body.id, Some(&provider.id)).map_err(|error| error.context("id"))?);
     Json(app.review.reach(&provider.id, &of, clock::now()).await?).into_reply(true).await
 }
@@ -239,11 +226,7 @@ struct ReachBody {
 /// live-tokens includes those of its delegates, and of its +tag addresses.
 #[utoipa::path(post, path = "/auth/v1/acl/reach", tag = "Policies", request_body = ReachBody,
     responses((status = 200, description = "All that can give it access", body = Reach)))]
-async fn reach(
-    State(app): State<App>,
-    provider: Provider,
-    LenientJson(body): LenientJson<ReachBody>,
-) -> Result<Response> {
+async fn reach(app: App, provider: Provider, LenientJson(body): LenientJson<ReachBody>) -> Result<Response> {
     let of = ReachOf::Consumer(body.consumer);
     Json(app.review.reach(&provider.id, &of, clock::now()).await?).into_reply(true).await
 }

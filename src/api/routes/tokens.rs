@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use axum::body::Body;
-use axum::extract::State;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use chrono::TimeDelta;
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
@@ -53,19 +53,11 @@ struct CertificateInfo<'a> {
 /// Who the server takes you for
 #[utoipa::path(post, path = "/auth/v1/certificate-info", tag = "Tokens",
     responses((status = 200, description = "Your certificate", body = CertificateInfo)))]
-async fn certificate_info(
-    Authenticated(caller): Authenticated,
-    _: LenientJson<serde::de::IgnoredAny>,
-) -> Response {
+async fn certificate_info(Authenticated(caller): Authenticated, _: LenientJson<IgnoredAny>) -> Response {
     let id =
         caller.email().map(Email::as_str).or(caller.host().map(|host| host.as_str())).unwrap_or_default();
-    Json(CertificateInfo {
-        id,
-        certificate_class: caller.class(),
-        serial: caller.serial(),
-        fingerprint: caller.fingerprint(),
-    })
-    .into_response()
+    let (serial, fingerprint) = (caller.serial(), caller.fingerprint());
+    Json(CertificateInfo { id, certificate_class: caller.class(), serial, fingerprint }).into_response()
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -85,7 +77,7 @@ impl ReadRequest for TokenRequest {
         let now = clock::now().with_timezone(&app.config.timezone);
         read_json_into(body, move |body: TokenBody| {
             let entries = Entry::parse_all(body.request)?;
-            let existing = body.existing_token.map(extensible).transpose();
+            let existing = body.existing_token.map(parse_existing_token).transpose();
             let existing = existing.map_err(|error| error.context("existing-token"))?;
             let longest_seconds = body.token_time.map(|RoundedDown(seconds)| seconds);
             let request = Arc::new(DecisionRequest::new(requester, entries, longest_seconds, now)?);
@@ -95,7 +87,7 @@ impl ReadRequest for TokenRequest {
     }
 }
 
-fn extensible(token: String) -> Result<Token> {
+fn parse_existing_token(token: String) -> Result<Token> {
     Some(Token::parse(token)?).filter(|token| !token.is_signed()).ok_or_else(|| {
         Error::bad_input("a signed token cannot take more entries; leave it out to get a new token")
     })
@@ -115,7 +107,7 @@ fn extensible(token: String) -> Result<Token> {
 #[utoipa::path(post, path = "/auth/v1/token", tag = "Tokens", request_body = TokenBody,
     params(("on-behalf-of" = Option<String>, Header, description = "The consumer whose delegate you are")),
     responses((status = 200, description = "Granted", body = IssuedToken), (status = 402, description = "The rule has a price")))]
-async fn token(State(app): State<App>, asked: Result<Parsed<TokenRequest>>) -> Result<Json<IssuedToken>> {
+async fn token(app: App, asked: Result<Parsed<TokenRequest>>) -> Result<Json<IssuedToken>> {
     issue(&app, asked.map(|asked| asked.0)).await.map(Json)
 }
 
@@ -167,7 +159,7 @@ struct IntrospectionReply<'a> {
 /// entry past its quota is left out; if that leaves none, or is asked for, the answer is 429.
 #[utoipa::path(post, path = "/auth/v1/token/introspect", tag = "Tokens", request_body = IntrospectBody,
     responses((status = 200, description = "The token is good on your host", body = IntrospectionReply)))]
-async fn introspect(State(app): State<App>, Parsed(asked): Parsed<IntrospectionRequest>) -> Result<Response> {
+async fn introspect(app: App, Parsed(asked): Parsed<IntrospectionRequest>) -> Result<Response> {
     let view = app.introspector.introspect(&asked, clock::now()).await?;
     let reply = |view: &ServerView| {
         let introspection = IntrospectionReply {
@@ -199,13 +191,8 @@ impl ReadRequest for IntrospectionRequest {
         let token = Some(Token::parse(body.token)?.hashes(salt));
         let entries = body.request.filter(|entries| !entries.is_empty());
         let entries = entries.map(|entries| Entry::parse_all(entries.into())).transpose()?;
-        Ok(Self {
-            server,
-            host,
-            token,
-            server_token,
-            requirement: Requirement::Entries(entries.unwrap_or_default()),
-        })
+        let requirement = Requirement::Entries(entries.unwrap_or_default());
+        Ok(Self { server, host, token, server_token, requirement })
     }
 }
 
@@ -234,24 +221,20 @@ struct Revoked {
 #[utoipa::path(post, path = "/auth/v1/token/revoke", tag = "Tokens", request_body = RevokeBody,
     responses((status = 200, description = "No node accepts them any more", body = Revoked)))]
 async fn revoke(
-    State(app): State<App>,
+    app: App,
     consumer: Consumer,
     LenientJson(body): LenientJson<RevokeBody>,
 ) -> Result<Json<Revoked>> {
     let num_tokens_revoked = match (body.tokens, body.token_hashes) {
         (Some(tokens), None) => {
-            let hashes = tokens
-                .into_iter()
-                .map(|token| Ok(Token::parse(token)?.hashes(app.config.datasetu.salt())))
-                .collect::<Result<Vec<_>>>()?;
+            let hashes_of = |token| Ok(Token::parse(token)?.hashes(app.config.datasetu.salt()));
+            let hashes = tokens.into_iter().map(hashes_of).collect::<Result<Vec<_>>>()?;
             app.revoker.revoke(Side::Consumer(&consumer.email), &hashes, clock::now()).await?
         }
         (None, Some(hashes)) => {
             let provider = Provider::of(consumer.caller, None)?;
-            let hashes = hashes
-                .iter()
-                .map(|hash| TokenHash::parse(hash).map(PossibleHashes::from))
-                .collect::<Result<Vec<_>>>()?;
+            let parsed = hashes.iter().map(|hash| TokenHash::parse(hash).map(PossibleHashes::from));
+            let hashes = parsed.collect::<Result<Vec<_>>>()?;
             app.revoker.revoke(Side::Provider(&provider.id), &hashes, clock::now()).await?
         }
         _ => {
@@ -277,7 +260,7 @@ struct RevokeAllBody {
 #[utoipa::path(post, path = "/auth/v1/token/revoke-all", tag = "Tokens", request_body = RevokeAllBody,
     responses((status = 200, description = "No node accepts them any more", body = Revoked)))]
 async fn revoke_all(
-    State(app): State<App>,
+    app: App,
     provider: Provider,
     LenientJson(body): LenientJson<RevokeAllBody>,
 ) -> Result<Json<Revoked>> {
@@ -303,11 +286,7 @@ struct AuditBody {
 /// A provider's rows show only its own entries. The limit is for each of the two lists.
 #[utoipa::path(post, path = "/auth/v1/audit/tokens", tag = "Tokens", request_body = AuditBody,
     responses((status = 200, description = "Newest first", body = Audit)))]
-async fn audit(
-    State(app): State<App>,
-    provider: Provider,
-    LenientJson(body): LenientJson<AuditBody>,
-) -> Result<Response> {
+async fn audit(app: App, provider: Provider, LenientJson(body): LenientJson<AuditBody>) -> Result<Response> {
     let now = clock::now();
     let query = AuditQuery {
         since: now - TimeDelta::hours(body.hours.0.into()),

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use axum::body::Body;
-use axum::extract::State;
 use axum::http::request::Parts;
 use axum::response::Response;
 use chrono::{DateTime, NaiveDate};
@@ -88,11 +87,7 @@ struct UsageBody {
 #[utoipa::path(post, path = "/auth/v1/usage", tag = "Usage", request_body = UsageBody,
     responses((status = 200, description = "A page of rows, or all of them as CSV",
         content((UsagePage = "application/json"), (String = "text/csv")))))]
-async fn usage(
-    State(app): State<App>,
-    caller: Consumer,
-    LenientJson(body): LenientJson<UsageBody>,
-) -> Result<Response> {
+async fn usage(app: App, caller: Consumer, LenientJson(body): LenientJson<UsageBody>) -> Result<Response> {
     let provider = match body.role.unwrap_or_default() {
         UsageRole::Provider => Some(Provider::of(caller.caller, None)?.id),
         UsageRole::Consumer if caller.caller.is_restricted() => {
@@ -170,7 +165,7 @@ struct UsageReportBody {
 #[utoipa::path(post, path = "/auth/v1/usage/report", tag = "Usage", request_body = UsageReportBody,
     responses((status = 200, description = "The batch is counted, durably and once", body = Success)))]
 async fn report(
-    State(app): State<App>,
+    app: App,
     Authenticated(server): Authenticated,
     head: Parts,
     body: Body,

@@ -125,10 +125,8 @@ impl Issue {
 
     fn profile(&self) -> Result<Profile> {
         let NameArguments { cn, o, ou, c, st, gn, sn, title } = self.names.clone();
-        let (given, fields) = (
-            self.email.as_deref().map(email).transpose()?,
-            SubjectFields { cn, o, ou, c, st, gn, sn, title },
-        );
+        let fields = SubjectFields { cn, o, ou, c, st, gn, sn, title };
+        let given = self.email.as_deref().map(email).transpose()?;
         let required =
             || given.clone().ok_or_else(|| Error::bad_input("this kind of certificate needs --email"));
         let restrictions = Restrictions { can_access: self.can_access.clone(), untrusted: self.untrusted };
@@ -182,11 +180,8 @@ impl OutputFiles {
         if let Some(p12) = &self.p12 {
             let password = std::env::var("DX_AUTH_P12_PASSWORD").unwrap_or_default();
             let alias = p12.file_stem().unwrap_or_default().to_string_lossy();
-            new_file::create(
-                p12,
-                pkcs12(pair, &read_certificates(&self.certificate)?, &alias, &password)?,
-                SECRET,
-            )?;
+            let bundle = pkcs12(pair, &read_certificates(&self.certificate)?, &alias, &password)?;
+            new_file::create(p12, bundle, SECRET)?;
             let protection =
                 if password.is_empty() { "no password" } else { "the password in DX_AUTH_P12_PASSWORD" };
             report += &format!("{} holds both for a browser, with {protection}.\n", p12.display());

@@ -27,10 +27,8 @@ pub struct List {
 impl List {
     pub async fn run(self) -> Result<()> {
         let email = self.email.as_deref().map(email).transpose()?;
-        let (filter, now) = (
-            RecordFilter { email, expiring: self.expiring.map(|days| TimeDelta::days(days.into())) },
-            clock::now(),
-        );
+        let filter = RecordFilter { email, expiring: self.expiring.map(|days| TimeDelta::days(days.into())) };
+        let now = clock::now();
         let mut output = Output { json: self.json, has_begun: false, widths: [0; 6] };
         let list = async |ca: Authority, _: &_, _: &_| {
             ca.list(|records: Vec<CertificateRecord>| {

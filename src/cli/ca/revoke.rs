@@ -30,43 +30,38 @@ pub struct Revoke {
 
 impl Revoke {
     pub async fn run(self) -> Result<()> {
+        let settings = &self.settings;
         let Some(serial) = &self.serial else {
             let email = email(&self.email.unwrap_or_default())?;
-            let done = self
-                .settings
-                .with_authority(async |ca, _, _| ca.revoke_email(&email, clock::now()).await)
-                .await?;
+            let done =
+                settings.with_authority(async |ca, _, _| ca.revoke_email(&email, clock::now()).await).await?;
             if !done.out_of_reach.is_empty() {
                 // No failure: that CA may be trusted no more, and then there is nothing to mend.
                 warn(&out_of_reach_error(&done.out_of_reach).to_string());
             }
-            return print(&describe(
-                &done,
-                "These are for the same mailbox under another address, and still valid",
-            ));
+            let heading = "These are for the same mailbox under another address, and still valid";
+            return print(&describe(&done, heading));
         };
         let serial = Serial::parse(serial).map_err(|error| error.context("--serial"))?;
         let options = RevokeOptions { stolen: self.stolen, unrecorded: self.unrecorded };
-        let done = self
-            .settings
+        let done = settings
             .with_authority(async |ca, _, _| ca.revoke_serial(&serial, options, clock::now()).await)
             .await?;
         if done.revoked.is_empty() && done.out_of_reach.is_empty() {
             return print(&format!("{serial} is revoked if a CA under [ca] signed it, and only then.\n"));
         }
-        print(&describe(
-            &done,
-            "These renewals of it are still valid; if its key was stolen, repeat this with --stolen",
-        ))?;
+        let heading =
+            "These renewals of it are still valid; if its key was stolen, repeat this with --stolen";
+        print(&describe(&done, heading))?;
         if done.out_of_reach.is_empty() { Ok(()) } else { Err(out_of_reach_error(&done.out_of_reach)) }
     }
 }
 
-fn describe(Revocation { revoked, still_valid, .. }: &Revocation, about_the_rest: &str) -> String {
+fn describe(Revocation { revoked, still_valid, .. }: &Revocation, heading: &str) -> String {
     let mut report =
         String::from_iter(revoked.iter().map(|record| format!("{} is revoked.\n", record.serial)));
     if !still_valid.is_empty() {
-        report += &format!("{about_the_rest}:\n");
+        report += &format!("{heading}:\n");
     }
     for record in still_valid {
         report += &format!("  {}  {}\n", record.serial, record.email.as_deref().unwrap_or_default());

@@ -22,10 +22,8 @@ pub async fn check(config: &Config, findings: &mut Findings) {
                 None => return,
             };
         let folder = config.data_dir.display();
-        return findings.note(
-            setting,
-            format!("the embedded database is empty, and is made in {folder} on first use{programs}"),
-        );
+        let text = format!("the embedded database is empty, and is made in {folder} on first use{programs}");
+        return findings.note(setting, text);
     }
     let inspected = db::with_connection(config, async |connection| {
         let (found, now) = (Inspection::of(connection).await?, clock::now());
@@ -33,14 +31,12 @@ pub async fn check(config: &Config, findings: &mut Findings) {
     });
     let Some((found, now, schema, older_nodes)) = findings.passes(setting, inspected.await) else { return };
     if found.major_version < OLDEST_POSTGRES {
-        findings.fault(
-            setting,
-            format!("it is Postgres {}; upgrade to {OLDEST_POSTGRES} or later", found.major_version),
-        );
+        let text = format!("it is Postgres {}; upgrade to {OLDEST_POSTGRES} or later", found.major_version);
+        findings.fault(setting, text);
     } else if findings.passes(setting, migrate::check_encoding(&found.encoding)).is_some() {
         findings.ok(setting, format!("Postgres {} is reachable, and a primary", found.major_version));
     }
-    owner(&found, setting, findings);
+    check_owner(&found, setting, findings);
     match &found.unsafe_settings[..] {
         [] => findings.ok(setting, "commits are durable"),
         off => findings.fault(
@@ -74,14 +70,12 @@ pub async fn check(config: &Config, findings: &mut Findings) {
     }
 }
 
-fn owner(found: &Inspection, setting: &str, findings: &mut Findings) {
+fn check_owner(found: &Inspection, setting: &str, findings: &mut Findings) {
     let Inspection { user, database, .. } = found;
     let cure = format!("as a superuser, run: ALTER DATABASE \"{database}\" OWNER TO \"{user}\"");
     if !found.may_create_tables {
-        findings.fault(
-            setting,
-            format!("the user {user} may not create tables, as the database's owner may; {cure}"),
-        );
+        let text = format!("the user {user} may not create tables, as the database's owner may; {cure}");
+        findings.fault(setting, text);
     } else if let Some(table) = found.tables_of_others.first() {
         let cure = "connect as their owner, or use REASSIGN OWNED";
         findings.fault(

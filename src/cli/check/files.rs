@@ -17,26 +17,21 @@ const SOON: TimeDelta = TimeDelta::days(30);
 pub fn check(config: &Config, findings: &mut Findings) {
     let server = findings.passes("tls.certificate, tls.key", ServerCertificate::read(&config.tls));
     if let Some(certificate) = &server {
-        expiry(findings, "tls.certificate", "the server's certificate", certificate.end, true);
+        check_expiry(findings, "tls.certificate", "the server's certificate", certificate.end, true);
     }
     if config.ca.is_some() {
         let own_cas = findings.passes("ca.certificate, ca.key", OwnCa::read_all(config));
         if let Some((server, own_cas)) = server.as_ref().zip(own_cas.as_ref()) {
-            signer(server, own_cas, findings);
+            check_issuer(server, own_cas, findings);
         }
         for (place, ca) in own_cas.iter().flatten().enumerate() {
             let name = format!("{} (CRL at /ca/v1/crl/{})", ca.name, ca.sha256);
-            expiry(
-                findings,
-                if place == 0 { "ca.certificate" } else { "ca.previous" },
-                &name,
-                ca.not_after,
-                place == 0,
-            );
+            let setting = if place == 0 { "ca.certificate" } else { "ca.previous" };
+            check_expiry(findings, setting, &name, ca.not_after, place == 0);
         }
     }
     if findings.passes("trust", Roots::read(config)).is_some() {
-        roots(config, findings);
+        check_roots(config, findings);
     }
     let proxies = &config.proxy.certificates;
     if !proxies.is_empty() && findings.passes("proxy", Proxies::read(proxies)).is_some() {
@@ -64,7 +59,7 @@ pub fn check(config: &Config, findings: &mut Findings) {
     }
 }
 
-fn signer(server: &ServerCertificate, own_cas: &[OwnCa], findings: &mut Findings) {
+fn check_issuer(server: &ServerCertificate, own_cas: &[OwnCa], findings: &mut Findings) {
     let note = match own_cas.iter().position(|ca| ca.has_signed(server.der())) {
         Some(0) => return,
         Some(_) => "a CA of ca.previous signed it; once callers trust the root of ca.certificate",
@@ -74,24 +69,19 @@ fn signer(server: &ServerCertificate, own_cas: &[OwnCa], findings: &mut Findings
 }
 
 /// One that has expired beside others is no fault: it may be kept for its renewal, or be on its way out.
-fn roots(config: &Config, findings: &mut Findings) {
+fn check_roots(config: &Config, findings: &mut Findings) {
     for file in &config.trust.roots {
         let certificates = read_certificates(file).unwrap_or_default();
         let ends = certificates
             .iter()
             .filter_map(|der| Some(x509::date(x509::parse(der).ok()?.validity().not_after)));
         let is_needed = config.ca.is_none() && config.trust.roots.len() == 1;
-        expiry(
-            findings,
-            "trust.roots",
-            &file.display().to_string(),
-            ends.max().unwrap_or_default(),
-            is_needed,
-        );
+        let last_end = ends.max().unwrap_or_default();
+        check_expiry(findings, "trust.roots", &file.display().to_string(), last_end, is_needed);
     }
 }
 
-fn expiry(findings: &mut Findings, setting: &str, what: &str, end: DateTime<Utc>, is_needed: bool) {
+fn check_expiry(findings: &mut Findings, setting: &str, what: &str, end: DateTime<Utc>, is_needed: bool) {
     let (left, date) = (end - clock::now(), end.date_naive());
     if left > SOON {
         findings.ok(setting, format!("{what} is valid until {date}"));

@@ -35,14 +35,10 @@ fn other_settings(config: &Config, findings: &mut Findings) {
     if passed.iter().all(Option::is_some) {
         findings.ok("settings", "every key is known, and every value well formed");
     }
-    for (setting, address) in
-        [("listen", Some(config.listen)), ("operations.listen", config.operations.listen)]
-    {
-        let Some((address, Err(error))) =
-            address.map(|address| (address, std::net::TcpListener::bind(address)))
-        else {
-            continue;
-        };
+    let listeners = [("listen", Some(config.listen)), ("operations.listen", config.operations.listen)];
+    for (setting, address) in listeners {
+        let Some(address) = address else { continue };
+        let Err(error) = std::net::TcpListener::bind(address) else { continue };
         match error.kind() {
             std::io::ErrorKind::AddrInUse => {
                 findings

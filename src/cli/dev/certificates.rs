@@ -36,11 +36,8 @@ pub async fn ensure_all(
 ) -> Result<()> {
     ensure_root(folder, now)?;
     ensure_key(folder, SIGNING_KEY)?;
-    if config
-        .ca
-        .as_ref()
-        .is_some_and(|ca| ca.key.canonicalize().ok() != folder.path("ca.key").canonicalize().ok())
-    {
+    let own_key = folder.path("ca.key").canonicalize().ok();
+    if config.ca.as_ref().is_some_and(|ca| ca.key.canonicalize().ok() != own_key) {
         return Err(Error::bad_input(
             "dev certifies made-up people, so it uses only its own CA; set ca.key back to ca.key, or use serve",
         ));

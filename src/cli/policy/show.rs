@@ -7,9 +7,9 @@ use serde::Serialize;
 use serde_json::json;
 
 use crate::aperture::{self, Comparison};
-use crate::cli::stdout::print;
+use crate::cli::stdout::{print, print_json};
 use crate::review::{CheckReport, Explanation, Note, TestReport, in_words};
-use crate::support::error::{Error, Result};
+use crate::support::error::Result;
 use crate::usage::QuotaStatus;
 
 /// How much of a line is shown on each side of a note's start. A whole policy may be one line.
@@ -62,12 +62,7 @@ impl Output {
     }
 
     fn print(&self, reply: &impl Serialize, lines: impl FnOnce() -> Vec<String>) -> Result<()> {
-        let text = if self.json {
-            serde_json::to_string_pretty(reply).map_err(Error::internal)?
-        } else {
-            lines().join("\n")
-        };
-        print(&(text + "\n"))
+        if self.json { print_json(reply) } else { print(&(lines().join("\n") + "\n")) }
     }
 
     fn annotated(&self, level: Level, note: &Note, source: &str) -> String {
@@ -102,17 +97,11 @@ fn explained(explanation: &Explanation) -> impl Iterator<Item = String> {
     };
     let omitted = explanation.trace_omitted;
     let steps = explanation.trace.iter().map(|step| {
-        format!(
-            "  rule {} {}: {}",
-            step.rule,
-            if step.matched { "decides" } else { "is passed over" },
-            step.reason
-        )
+        let outcome = if step.matched { "decides" } else { "is passed over" };
+        format!("  rule {} {outcome}: {}", step.rule, step.reason)
     });
-    [decision]
-        .into_iter()
-        .chain((omitted > 0).then(|| format!("  ({omitted} other rules were tried)")))
-        .chain(steps)
+    let omission = (omitted > 0).then(|| format!("  ({omitted} other rules were tried)"));
+    [decision].into_iter().chain(omission).chain(steps)
 }
 
 /// A case's text must not steer the terminal.

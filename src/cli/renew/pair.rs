@@ -76,11 +76,8 @@ impl Pair {
             ))
         })?;
         let not_after = x509::date(leaf.validity().not_after);
-        Ok(Credential {
-            chain: path.iter().map(|each| each.as_raw().to_vec().into()).collect(),
-            key,
-            not_after,
-        })
+        let chain = path.iter().map(|each| each.as_raw().to_vec().into()).collect();
+        Ok(Credential { chain, key, not_after })
     }
 
     /// Whether there was a renewal to finish.

@@ -46,15 +46,13 @@ impl ChangePage<'_> {
             ("Would lose access", "bad", lost),
             ("Token life or quota changes", "plain", changed),
         ];
-        all.into_iter()
-            .filter(|(.., rows)| !rows.is_empty())
-            .map(|(title, style, rows)| (title, style, &rows[..]))
-            .collect()
+        let with_rows = all.into_iter().filter(|(.., rows)| !rows.is_empty());
+        with_rows.map(|(title, style, rows)| (title, style, &rows[..])).collect()
     }
 }
 
 fn restores(cx: &PageContext) -> Result<Option<i32>> {
-    cx.posted.filled("restore").map(|_| cx.posted.given("restore")).transpose()
+    cx.posted.filled("restore").map(|_| cx.posted.hidden("restore")).transpose()
 }
 
 pub(super) async fn review(mut cx: PageContext) -> Result<Response> {
@@ -65,7 +63,7 @@ pub(super) async fn review(mut cx: PageContext) -> Result<Response> {
     };
     let notes = Notes::on(&cx, &source).await?;
     if !notes.is_valid && restores.is_none() {
-        cx.note(Error::bad_input(match notes.total {
+        cx.report(Error::bad_input(match notes.total {
             0 => "a policy needs at least one rule. To close everything, write: all can not access *",
             _ => "the policy has an error, which is shown below it. Mend that first",
         }))?;
@@ -86,7 +84,7 @@ pub(super) async fn review(mut cx: PageContext) -> Result<Response> {
         .filter(|it| !it.are_none() && !comparison.verdict.proves_no_gain());
     let forbidden_tokens = review.count_forbidden(&provider, NewAccess::by(&draft)).await.ok();
     let diff = Costly::General.run(move || PolicyDiff::between(&old, &source, LINES_SHOWN)).await?;
-    let base: i32 = cx.posted.given("base")?;
+    let base: i32 = cx.posted.hidden("base")?;
     let overtaken_by = latest.filter(|latest| latest.version != base);
     cx.render(&ChangePage {
         cx: &cx,
@@ -110,7 +108,7 @@ pub(super) async fn save(mut cx: PageContext) -> Result<Response> {
     };
     let change = RulesChange {
         comment: cx.posted.filled("comment").map(Into::into),
-        if_version: Some(cx.posted.given("if-version")?),
+        if_version: Some(cx.posted.hidden("if-version")?),
         revoke_tokens: cx.posted.filled("revoke-tokens").is_some(),
         ..edit.into()
     };
@@ -120,9 +118,9 @@ pub(super) async fn save(mut cx: PageContext) -> Result<Response> {
         }
         Ok(_) => return Ok(cx.done()),
         Err(error) if error.kind == ErrorKind::Conflict => {
-            cx.note(Error::conflict("nothing was saved, as the policy has just changed. Review it again"))?;
+            cx.report(Error::conflict("nothing was saved, as the policy has just changed. Review it again"))?;
         }
-        Err(error) => cx.note(error)?,
+        Err(error) => cx.report(error)?,
     }
     review(cx).await
 }

@@ -34,7 +34,7 @@ pub(super) async fn editor(cx: &PageContext, is_draft: bool) -> Result<Response>
     let provider = cx.provider()?;
     let in_force = cx.app.policies.latest(&provider).await?;
     let (source, base) = match &in_force {
-        _ if is_draft => (cx.posted.raw("policy").to_owned(), cx.posted.given("base")?),
+        _ if is_draft => (cx.posted.raw("policy").to_owned(), cx.posted.hidden("base")?),
         // As a text area holds it, so that the notes' places are right.
         Some(version) => (version.source.0.replace("\r\n", "\n"), version.version),
         None => (String::new(), 0),

@@ -41,7 +41,7 @@ pub async fn history(cx: PageContext) -> Result<Response> {
 
 /// One version, whole, as plain text.
 pub async fn text(cx: PageContext) -> Result<String> {
-    source(&cx, cx.query.given("version")?).await
+    source(&cx, cx.query.hidden("version")?).await
 }
 
 pub(super) async fn source(cx: &PageContext, version: i32) -> Result<String> {
@@ -49,7 +49,7 @@ pub(super) async fn source(cx: &PageContext, version: i32) -> Result<String> {
     source.ok_or_else(|| Error::not_found(format!("your policy has no version {version}")))
 }
 
-fn how(version: &Version) -> &'static str {
+fn action_label(version: &Version) -> &'static str {
     match version.action.as_str() {
         "append" => "Appended",
         "revert" => "Restored",

@@ -21,13 +21,13 @@ pub(super) struct Notes {
     /// The compiled source, if it is valid.
     pub draft: Option<Draft>,
     pub total: usize,
-    shown: Vec<Placed>,
+    shown: Vec<LocatedNote>,
     rule_lines: Vec<usize>,
 }
 
 impl askama::filters::HtmlSafe for Notes {}
 
-struct Placed {
+struct LocatedNote {
     note: Note,
     /// In UTF-16 units, as a script counts.
     start: usize,
@@ -45,7 +45,8 @@ impl Notes {
             before if before.is_ascii() => before.len(),
             before => before.encode_utf16().count(),
         };
-        let place = |note: Note| Placed { start: units(note.span.start), end: units(note.span.end), note };
+        let place =
+            |note: Note| LocatedNote { start: units(note.span.start), end: units(note.span.end), note };
         let total = all.len();
         Ok(Self {
             rule_lines: if report.valid { rule_lines(source).await? } else { Vec::new() },

@@ -40,7 +40,7 @@ pub async fn trial(mut cx: PageContext) -> Result<Response> {
     let provider = cx.provider()?;
     let draft = Some(cx.posted.raw("policy").to_owned());
     let explained = async { cx.app.review.explain(&provider, draft, case(&cx.posted)?, cx.now).await }.await;
-    let explanation = explained.map(Some).or_else(|error| cx.note(error).map(|()| None))?;
+    let explanation = explained.map(Some).or_else(|error| cx.report(error).map(|()| None))?;
     cx.render(&Trial {
         form: cx.form("try", ""),
         has_context: ["api", "method", "time", "context"].iter().any(|name| cx.posted.filled(name).is_some()),

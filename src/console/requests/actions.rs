@@ -24,7 +24,7 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
     match cx.action() {
         action @ ("grant" | "reject") => {
             let decision = RequestDecision {
-                request_id: form.given("id")?,
+                request_id: form.hidden("id")?,
                 status: if action == "grant" { DecisionStatus::Granted } else { DecisionStatus::Rejected },
                 expiry_at: expiry(cx, "expiryAt")?,
                 quota: form.filled("quota").map(Into::into),
@@ -53,8 +53,8 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
             let request = NewRequest { item_id, item_type, additional_info: purpose };
             apd.ask(actor, request.into(), now).await
         }
-        "withdraw" => apd.withdraw(actor, ById { id: form.given("id")? }.into(), now).await,
-        "end" => cx.app.changes.end_grant(actor, ById { id: form.given("id")? }.into(), now).await,
+        "withdraw" => apd.withdraw(actor, ById { id: form.hidden("id")? }.into(), now).await,
+        "end" => cx.app.changes.end_grant(actor, ById { id: form.hidden("id")? }.into(), now).await,
         _ => Err(out_of_date()),
     }
 }

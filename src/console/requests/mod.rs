@@ -35,12 +35,8 @@ struct RequestsPage<'a> {
 
 async fn delegators(cx: &PageContext) -> Result<BTreeSet<String>> {
     let delegations = cx.app.apd.delegations(&cx.actor(None).await?, &Listing::default()).await?.results;
-    Ok(delegations
-        .into_iter()
-        .filter(|it| !it.revoked)
-        .map(|it| it.delegator)
-        .filter(|it| it != cx.email().as_str())
-        .collect())
+    let delegators = delegations.into_iter().filter(|it| !it.revoked).map(|it| it.delegator);
+    Ok(delegators.filter(|it| it != cx.email().as_str()).collect())
 }
 
 pub async fn show(cx: PageContext) -> Result<Response> {
@@ -70,14 +66,10 @@ pub async fn show(cx: PageContext) -> Result<Response> {
 pub async fn act(mut cx: PageContext) -> Result<Response> {
     match actions::perform(&cx).await {
         Ok(done) => {
-            return Ok(done
-                .warnings
-                .iter()
-                .flatten()
-                .next()
-                .map_or_else(|| cx.done(), |it| cx.done_as(it.code)));
+            let warning = done.warnings.iter().flatten().next();
+            return Ok(cx.done_as(warning.map_or(cx.action(), |it| it.code)));
         }
-        Err(error) => cx.note(error)?,
+        Err(error) => cx.report(error)?,
     }
     show(cx).await
 }

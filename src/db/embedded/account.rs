@@ -12,7 +12,7 @@ use crate::support::error::{Error, Result};
 #[derive(Clone, Copy)]
 pub enum OsAccount {
     Own,
-    Lent { user: u32, group: u32 },
+    Other { user: u32, group: u32 },
 }
 
 impl OsAccount {
@@ -24,11 +24,11 @@ impl OsAccount {
         if let Ok(found) = cluster.metadata()
             && found.uid() != 0
         {
-            return Ok(Self::Lent { user: found.uid(), group: found.gid() });
+            return Ok(Self::Other { user: found.uid(), group: found.gid() });
         }
         for name in ["postgres", "nobody"] {
             if let (Some(user), Some(group)) = (look_up("-u", name).await, look_up("-g", name).await) {
-                return Ok(Self::Lent { user, group });
+                return Ok(Self::Other { user, group });
             }
         }
         Err(Error::bad_input(
@@ -41,7 +41,7 @@ impl OsAccount {
         let mut command = Command::new(program);
         command.current_dir("/").env_clear().env("LC_ALL", "C");
         command.envs(std::env::vars_os().filter(|(name, _)| name == "PATH" || name == "LD_LIBRARY_PATH"));
-        if let Self::Lent { user, group } = self {
+        if let Self::Other { user, group } = self {
             command.uid(user).gid(group);
         }
         command
@@ -51,18 +51,18 @@ impl OsAccount {
     pub fn take_over(self, folder: &Path) -> io::Result<()> {
         fs::set_permissions(folder, Permissions::from_mode(0o700))?;
         match self {
-            Self::Lent { user, group } if folder.metadata()?.uid() != user => give(folder, user, group),
+            Self::Other { user, group } if folder.metadata()?.uid() != user => chown_all(folder, user, group),
             _ => Ok(()),
         }
     }
 }
 
 /// The top goes last, so that an interrupted change is made again.
-fn give(folder: &Path, user: u32, group: u32) -> io::Result<()> {
+fn chown_all(folder: &Path, user: u32, group: u32) -> io::Result<()> {
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
         if entry.file_type()?.is_dir() {
-            give(&entry.path(), user, group)?;
+            chown_all(&entry.path(), user, group)?;
         } else {
             lchown(entry.path(), Some(user), Some(group))?;
         }

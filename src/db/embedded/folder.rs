@@ -170,11 +170,11 @@ impl DataFolder {
     pub fn error_from_log(&self, what: &str) -> Error {
         let log = self.log();
         let text = String::from_utf8_lossy(&fs::read(&log).unwrap_or_default()).into_owned();
-        let grave = |line: &&str| {
+        let is_fatal = |line: &&str| {
             ["FATAL:", "PANIC:", "error:", "error while"].iter().any(|mark| line.contains(mark))
                 && !line.contains("the database system is")
         };
-        let cause = text.lines().rfind(grave).or(text.lines().last()).unwrap_or("it gave no reason");
+        let cause = text.lines().rfind(is_fatal).or(text.lines().last()).unwrap_or("it gave no reason");
         Error::unavailable(format!("{what}: {cause}; see {}", log.display()))
     }
 }

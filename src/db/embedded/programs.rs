@@ -38,7 +38,7 @@ impl Programs {
     pub async fn installed(needed: Option<u32>, account: OsAccount) -> Result<Option<Self>> {
         let (mut installed, mut broken) = (Vec::new(), None);
         for bin in candidates() {
-            match Self::try_out(bin, account).await {
+            match Self::probe(bin, account).await {
                 Ok(programs) => installed.extend(programs),
                 Err(reason) => broken = broken.or(Some(reason)),
             }
@@ -58,7 +58,7 @@ impl Programs {
         }
         let major = needed.unwrap_or(DOWNLOADED_MAJOR);
         let cause = match tokio::time::timeout(DOWNLOAD_TIMEOUT, download(major)).await {
-            Ok(Ok(bin)) => match Self::try_out(bin, account).await {
+            Ok(Ok(bin)) => match Self::probe(bin, account).await {
                 Ok(Some(programs)) => return Ok(programs),
                 Ok(None) => "it does not run on this system".into(),
                 Err(reason) => return Err(does_not_run(&reason)),
@@ -74,7 +74,7 @@ impl Programs {
     }
 
     /// `None` if it is too old, or out of reach for `account`. An error is what it said when it failed.
-    async fn try_out(bin: PathBuf, account: OsAccount) -> Result<Option<Self>, String> {
+    async fn probe(bin: PathBuf, account: OsAccount) -> Result<Option<Self>, String> {
         let Ok(output) = account.command(&bin.join("postgres")).arg("--version").output().await else {
             return Ok(None);
         };

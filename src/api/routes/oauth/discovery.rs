@@ -1,6 +1,5 @@
 //! What an OAuth library needs to find the rest (RFC 8414), and the public keys.
 
-use axum::extract::State;
 use jsonwebtoken::jwk::JwkSet;
 use serde_json::{Value, json};
 use utoipa_axum::router::OpenApiRouter;
@@ -18,7 +17,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
 /// Describe this server, as in RFC 8414 (anyone)
 #[utoipa::path(get, path = "/.well-known/oauth-authorization-server", tag = "OAuth",
     responses((status = 200, description = "Its issuer and endpoints", body = Object)))]
-async fn metadata(State(app): State<App>) -> Json<Value> {
+async fn metadata(app: App) -> Json<Value> {
     let (issuer, methods) = (app.signer.issuer(), ["tls_client_auth"]);
     Json(json!({
         "issuer": issuer,
@@ -39,6 +38,6 @@ async fn metadata(State(app): State<App>) -> Json<Value> {
 /// List the keys that tokens are signed with (anyone)
 #[utoipa::path(get, path = "/oauth/jwks", tag = "OAuth",
     responses((status = 200, description = "A JWK set; each kid is the key's RFC 7638 thumbprint", body = Object)))]
-async fn keys(State(app): State<App>) -> Json<JwkSet> {
+async fn keys(app: App) -> Json<JwkSet> {
     Json(app.signer.public_keys())
 }

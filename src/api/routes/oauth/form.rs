@@ -25,7 +25,7 @@ const MAX_SCOPE_BYTES: usize = 64 << 10;
 pub struct Form(Bytes);
 
 /// The entries of a token request, all on one host.
-pub struct Asked {
+pub struct RequestedAccess {
     pub entries: Vec<Entry>,
     /// The words that are no ids, if it came as `scope`.
     pub scope_words: Option<Vec<String>>,
@@ -80,7 +80,7 @@ impl Form {
         }
     }
 
-    pub fn asked(&self) -> Result<Asked> {
+    pub fn requested_access(&self) -> Result<RequestedAccess> {
         let cure = "send a form with grant_type=client_credentials";
         match self.optional("grant_type")?.as_deref() {
             Some(GRANT_TYPE) => {}
@@ -112,7 +112,7 @@ fn check_one_host(entries: &[Entry]) -> Result<()> {
     Err(Error::bad_input(message).with_reason(Reason::InvalidScope))
 }
 
-fn of_scope(scope: &str) -> Result<Asked> {
+fn of_scope(scope: &str) -> Result<RequestedAccess> {
     if scope.len() > MAX_SCOPE_BYTES {
         return Err(Error::bad_input("it cannot fit in a token of 8 KiB; ask for less"));
     }
@@ -129,10 +129,10 @@ fn of_scope(scope: &str) -> Result<Asked> {
     check_combinations(ids.len() * words.len())?;
     let scopes = (!words.is_empty()).then_some(&words);
     let entries = Entry::parse_all(ids.iter().map(|id| json!({"id": id, "scopes": scopes})).collect())?;
-    Ok(Asked { entries, scope_words: Some(words.into_iter().map(String::from).collect()) })
+    Ok(RequestedAccess { entries, scope_words: Some(words.into_iter().map(String::from).collect()) })
 }
 
-fn of_details(details: &str) -> Result<Asked> {
+fn of_details(details: &str) -> Result<RequestedAccess> {
     let parsed = json::check(details.as_bytes(), MAX_VALUES).and_then(|()| serde_json::from_str(details));
     let parsed: Value = parsed.map_err(|error| {
         Error::bad_input(format!("it is not usable JSON: {}", excerpt(&error.to_string())))
@@ -150,7 +150,7 @@ fn of_details(details: &str) -> Result<Asked> {
             )));
         }
     }
-    Ok(Asked { entries: Entry::parse_all(parsed)?, scope_words: None })
+    Ok(RequestedAccess { entries: Entry::parse_all(parsed)?, scope_words: None })
 }
 
 #[cfg(test)]
@@ -167,12 +167,13 @@ mod tests {
                 r#"grant_type=client_credentials&authorization_details=[{{"type":"iudx","id":"{id}","apis":["/a"],"body":{{}}}}]"#
             ),
         ];
-        assert!(good.iter().all(|form| Form(form.clone().into()).asked().is_ok()));
+        assert!(good.iter().all(|form| Form(form.clone().into()).requested_access().is_ok()));
         fuzz::run(
             &good,
             &["&", "=", "+", "%", "%00", "%FF", "scope=", "/", "[", "{\"a\":", "+a/b"],
             |bytes| {
-                let Ok(Asked { entries, scope_words }) = Form(bytes.to_vec().into()).asked() else { return };
+                let form = Form(bytes.to_vec().into());
+                let Ok(RequestedAccess { entries, scope_words }) = form.requested_access() else { return };
                 assert!(entries.iter().all(|entry| entry.id.host() == entries[0].id.host()));
                 assert!(!scope_words.unwrap_or_default().iter().any(|word| word.contains(['/', ' '])));
             },

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use axum::Extension;
 use axum::body::Body;
-use axum::extract::State;
 use axum::http::header::CACHE_CONTROL;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
@@ -38,12 +37,6 @@ struct OAuthForm {
     token: String,
     /// Needed when the token spans several servers.
     server_token: Option<String>,
-}
-
-impl OAuthForm {
-    fn parse(form: Form) -> Result<Self> {
-        Ok(Self { token: form.token()?, server_token: form.optional("server_token")? })
-    }
 }
 
 /// Only `active` is sent for a token that is not.
@@ -99,6 +92,7 @@ impl<'a> OAuthIntrospection<'a> {
                 Some(Vec::from_iter(BTreeSet::from_iter(scopes.filter(|word| !is_resource_id(word)))))
             }
         };
+        let details = view.shown_entries().map(|entry| AuthorizationDetail { r#type: DETAILS_TYPE, entry });
         Self {
             active: true,
             sub: Some(view.consumer()),
@@ -108,11 +102,7 @@ impl<'a> OAuthIntrospection<'a> {
             exp: Some(view.expires_at().timestamp()),
             iat: Some(view.issued_at().timestamp()),
             scope: scope.map(|words| words.join(" ")),
-            authorization_details: Some(
-                view.shown_entries()
-                    .map(|entry| AuthorizationDetail { r#type: DETAILS_TYPE, entry })
-                    .collect(),
-            ),
+            authorization_details: Some(details.collect()),
             cnf: view.holder().as_ref().map(Confirmation::of),
         }
     }
@@ -123,7 +113,8 @@ struct OAuthRequest(IntrospectionRequest, Option<Token>);
 impl ReadRequest for OAuthRequest {
     async fn read(server: Arc<Caller>, head: &Parts, body: Body, app: &App) -> Result<Self> {
         let host = callers::resource_server(&server, head, app).await?;
-        let form = OAuthForm::parse(Form::read(body).await?)?;
+        let sent = Form::read(body).await?;
+        let form = OAuthForm { token: sent.token()?, server_token: sent.optional("server_token")? };
         // RFC 7662 takes a malformed token for one that is not active.
         let salt = app.config.datasetu.salt();
         let server_token = ServerToken::hashes_of(&form.server_token.unwrap_or_default(), salt).ok();
@@ -144,7 +135,7 @@ impl ReadRequest for OAuthRequest {
 #[utoipa::path(post, path = "/oauth/introspect", tag = "OAuth",
     request_body(content = OAuthForm, content_type = "application/x-www-form-urlencoded"),
     responses((status = 200, description = "Whether the token is good on your host", body = OAuthIntrospection)))]
-async fn introspect(State(app): State<App>, Parsed(asked): Parsed<OAuthRequest>) -> Result<Response> {
+async fn introspect(app: App, Parsed(asked): Parsed<OAuthRequest>) -> Result<Response> {
     let uncached = [(CACHE_CONTROL, "no-store")];
     match app.introspector.introspect(&asked.0, clock::now()).await {
         Ok(view) => {

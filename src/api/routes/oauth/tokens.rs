@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use axum::body::Body;
-use axum::extract::State;
 use axum::http::header::{CACHE_CONTROL, PRAGMA};
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
@@ -13,7 +12,7 @@ use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::form::{Asked, Form, refusal_reason};
+use super::form::{Form, RequestedAccess, refusal_reason};
 use crate::api::callers::{self, Consumer, Parsed, ReadRequest};
 use crate::api::input::HEAVY_BYTES;
 use crate::api::reply::{Json, SUCCESS, Success};
@@ -70,7 +69,7 @@ impl ReadRequest for SignedTokenRequest {
         let is_large = form.len() > HEAVY_BYTES;
         let parse = move || {
             form.check_client_id(&requester.consumer)?;
-            let Asked { entries, scope_words } = form.asked()?;
+            let RequestedAccess { entries, scope_words } = form.requested_access()?;
             let request = DecisionRequest::new(requester, entries, Some(max_seconds), now)
                 .map_err(|error| error.with_reason(refusal_reason(scope_words.is_some())))?;
             Ok(Self(TokenRequest { request: Arc::new(request), format: TokenFormat::Signed { scope_words } }))
@@ -94,7 +93,7 @@ impl ReadRequest for SignedTokenRequest {
     params(("on-behalf-of" = Option<String>, Header, description = "The consumer whose delegate you are")),
     responses((status = 200, description = "Granted", body = OAuthToken),
         (status = 404, description = "The server has no signing key")))]
-async fn token(State(app): State<App>, asked: Result<Parsed<SignedTokenRequest>>) -> Result<Response> {
+async fn token(app: App, asked: Result<Parsed<SignedTokenRequest>>) -> Result<Response> {
     if app.config.oauth.signing_keys.is_empty() {
         return Err(Error::not_found(
             "this server signs no tokens; its operator must set oauth.signing_keys, or ask at /auth/v1/token",
@@ -151,7 +150,7 @@ struct OAuthRevokeForm {
 #[utoipa::path(post, path = "/oauth/revoke", tag = "OAuth",
     request_body(content = OAuthRevokeForm, content_type = "application/x-www-form-urlencoded"),
     responses((status = 200, description = "If it was yours, no node accepts it any more", body = Success)))]
-async fn revoke(State(app): State<App>, consumer: Result<Consumer>, body: Body) -> Result<Json<Success>> {
+async fn revoke(app: App, consumer: Result<Consumer>, body: Body) -> Result<Json<Success>> {
     let (consumer, form) = (consumer.map_err(as_invalid_client)?.email, Form::read(body).await?);
     form.check_client_id(&consumer)?;
     if let Ok(token) = Token::parse(form.token()?) {
