@@ -1,4 +1,4 @@
-//! Everything that a serving node is made of.
+//! Builds the components of a serving node, and wires them together.
 
 use std::ops::Deref;
 use std::sync::Arc;
@@ -124,7 +124,7 @@ impl App {
         })))
     }
 
-    /// Starts all that a node does without a request.
+    /// Starts the node's background tasks. They stop when the result is dropped.
     pub fn start_tasks(&self) -> Result<Tasks> {
         let mut tasks = Tasks::default();
         self.db.start_tasks(&mut tasks);
@@ -143,7 +143,8 @@ impl App {
         Ok(tasks)
     }
 
-    /// Reads certificates, roots, CRLs, signing keys and GeoIP again. A bad file keeps the old one.
+    /// Reads certificates, roots, CRLs, signing keys and GeoIP again. If a file is bad, what was read before stays in
+    /// use.
     pub async fn reload(&self) {
         self.trust.reload().await;
         if let Err(error) = self.signer.reload().await {

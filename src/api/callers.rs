@@ -1,4 +1,5 @@
-//! Extractors that exist only for a caller who may call. Each has already answered 401 or 403.
+//! Extractors that identify the caller. Each answers 401 or 403 itself, so a handler runs only for a caller who may
+//! call it.
 
 use std::sync::Arc;
 
@@ -27,7 +28,8 @@ impl FromRequestParts<App> for App {
     }
 }
 
-/// A certificate that is valid as far as this node knows. Only the database can confirm it.
+/// The caller, if its certificate is valid as far as this node knows. A recent revocation may be missing from that, so
+/// the caller must still be authenticated against the database.
 async fn presented_caller(head: &Parts, app: &App) -> Result<Arc<Caller>> {
     match &ConnectionInfo::of(head)?.peer {
         Peer::Known(caller) => {
@@ -43,13 +45,13 @@ async fn presented_caller(head: &Parts, app: &App) -> Result<Arc<Caller>> {
     }
 }
 
-/// Whom the connection's certificate names. It proves nothing, and so serves only to refuse.
+/// The e-mail address in the connection's certificate. It is not authenticated, so use it only to refuse a request.
 pub async fn presented_email(head: &Parts, app: &App) -> Option<Email> {
     presented_caller(head, app).await.ok()?.email().cloned()
 }
 
-/// A request to the token issuer or the introspector. Those authenticate the caller in the statement
-/// that they run anyway, which saves a round trip.
+/// A request to the token issuer or the introspector, read for a caller who is not yet authenticated. Those two
+/// authenticate the caller in the statement that they run anyway, which saves a round trip.
 pub trait ReadRequest: Sized {
     fn read(
         caller: Arc<Caller>,
@@ -59,7 +61,8 @@ pub trait ReadRequest: Sized {
     ) -> impl Future<Output = Result<Self>> + Send;
 }
 
-/// If the request cannot be read, the caller is authenticated here: a revoked one learns only that.
+/// Extracts a [`ReadRequest`]. If the request is malformed, the caller is authenticated here, so that one with a
+/// revoked certificate learns only of the revocation.
 pub struct Parsed<T>(pub T);
 
 impl<T: ReadRequest + Send> FromRequest<App> for Parsed<T> {
@@ -79,7 +82,7 @@ impl<T: ReadRequest + Send> FromRequest<App> for Parsed<T> {
     }
 }
 
-/// The host of a resource server that calls from its own IP address.
+/// Returns the caller's host. Fails unless the caller is a resource server that calls from an IP address of that host.
 pub async fn resource_server(caller: &Caller, head: &Parts, app: &App) -> Result<Host> {
     let host = caller.host().ok_or_else(|| {
         Error::forbidden(
@@ -90,7 +93,7 @@ pub async fn resource_server(caller: &Caller, head: &Parts, app: &App) -> Result
     Ok(host.clone())
 }
 
-/// A consumer who asks for a token, within its rate limit.
+/// Describes a consumer who asks for a token, and counts the request against its rate limit.
 pub fn requester(caller: Arc<Caller>, head: &Parts, app: &App) -> Result<Requester> {
     let consumer = of_class(&caller, 2)?.clone();
     app.limits.count_token_request(&consumer)?;
@@ -105,7 +108,7 @@ pub fn requester(caller: Arc<Caller>, head: &Parts, app: &App) -> Result<Request
     })
 }
 
-/// The e-mail address of a caller of at least class `least`.
+/// Returns the caller's e-mail address. Fails unless its certificate is of class `least` or above.
 pub fn of_class(caller: &Caller, least: u8) -> Result<&Email> {
     caller.email().filter(|_| caller.class() >= least).ok_or_else(|| {
         let class = caller.class();
@@ -115,7 +118,7 @@ pub fn of_class(caller: &Caller, least: u8) -> Result<&Email> {
     })
 }
 
-/// Any live certificate.
+/// A caller with any valid certificate that is not revoked.
 pub struct Authenticated(pub Arc<Caller>);
 
 impl FromRequestParts<App> for Authenticated {
@@ -128,7 +131,7 @@ impl FromRequestParts<App> for Authenticated {
     }
 }
 
-/// A live certificate of class 2 or above.
+/// An authenticated caller of class 2 or above.
 pub struct Consumer {
     pub caller: Arc<Caller>,
     pub email: Email,
@@ -143,7 +146,7 @@ impl FromRequestParts<App> for Consumer {
     }
 }
 
-/// A live certificate of class 3 or above, and not an app's.
+/// An authenticated caller of class 3 or above, whose certificate is not an app's (untrusted).
 pub struct Provider {
     pub caller: Arc<Caller>,
     pub email: Email,
@@ -181,7 +184,7 @@ impl FromRequestParts<App> for Provider {
     }
 }
 
-/// The page that the call came from. The server has already admitted it.
+/// The start of the `Origin` header, which names the site that the call came from. The server has already checked it.
 pub fn origin(headers: &HeaderMap) -> Option<String> {
     headers.get(ORIGIN)?.to_str().ok().map(|origin| origin.chars().take(300).collect())
 }

@@ -32,7 +32,8 @@ impl Error {
     }
 }
 
-/// The body follows in [`Envelope::wrap`], where the path is known.
+/// Sets the status and the headers, and attaches the error. [`Envelope::wrap`] writes the body later, when the route is
+/// known.
 impl IntoResponse for Error {
     fn into_response(self) -> Response {
         let mut response = self.status().into_response();
@@ -47,7 +48,7 @@ impl IntoResponse for Error {
     }
 }
 
-/// Each API keeps the shape of error that its clients know.
+/// The shape of an error's body. Each API keeps the one that its clients know.
 #[derive(Clone, Copy)]
 pub enum Envelope {
     Auth,
@@ -110,7 +111,7 @@ impl Envelope {
         .into_owned()
     }
 
-    /// Writes the body of a reply that tells of an error.
+    /// If the response carries an `Error`, writes its body in this envelope. Any other response is left as it is.
     pub fn wrap(self, mut response: Response) -> Response {
         let Some(error) = response.extensions().get::<Error>() else { return response };
         let message = error.message.as_str();
@@ -135,12 +136,13 @@ impl Envelope {
     }
 }
 
-/// For an envelope that has no field for the input.
+/// The message with the input appended, for an envelope that has no field for the input.
 fn with_input(Error { message, input, .. }: &Error) -> String {
     input.as_ref().map_or_else(|| message.clone(), |input| format!("{message} (found {input})"))
 }
 
-/// RFC 6749 allows only printable ASCII there, and neither quotes nor backslashes.
+/// Replaces a character that RFC 6749 forbids in `error_description`: all but printable ASCII, double quotes and
+/// backslashes.
 fn in_oauth_description(character: char) -> char {
     match character {
         '"' => '\'',

@@ -20,7 +20,7 @@ use crate::token::{DataRequest, IntrospectionRequest, Requirement, ServerToken, 
 
 pub const FORWARD_START: &str = "/auth/v1/forward/";
 
-/// The gateway names the id and the api.
+/// A request to `/auth/v1/authorize`, in which the gateway names the id and the api in headers.
 pub struct ByHeaders(pub IntrospectionRequest);
 
 impl ReadRequest for ByHeaders {
@@ -29,7 +29,8 @@ impl ReadRequest for ByHeaders {
     }
 }
 
-/// The gateway passes on its caller's own headers and query, and sets only the method and the path.
+/// A request to `/auth/v1/forward`. The gateway passes on its caller's own headers and query, and sets only the method
+/// and the path, so the id and the api are worked out from the path.
 pub struct ByPath(pub IntrospectionRequest);
 
 impl ReadRequest for ByPath {
@@ -61,7 +62,7 @@ async fn read(
 fn by_headers(headers: &HeaderMap) -> Result<DataRequest> {
     let (id, method) =
         (ResourceId::parse(required(headers, "x-resource-id")?)?, required(headers, "x-original-method")?);
-    // A gateway that sets only this one passes on whatever its caller wrote in the other.
+    // A gateway that sets only x-forwarded-method passes on whatever its caller wrote in x-original-method.
     if optional(headers, "x-forwarded-method")?
         .is_some_and(|forwarded| !forwarded.eq_ignore_ascii_case(method))
     {
@@ -70,12 +71,12 @@ fn by_headers(headers: &HeaderMap) -> Result<DataRequest> {
         ));
     }
     let api = path_in(headers, "x-api")?;
-    // nginx ends a path there, so "/admin#" would reach what a rule against "/admin" guards.
+    // nginx ends a path at "#", so "/admin#" would reach what a rule against "/admin" guards.
     if api.contains('#') {
         return Err(Error::bad_input("an api holds no \"#\"").with_input(api));
     }
     let certificate = optional(headers, "x-client-certificate")?.map(thumbprint).transpose()?;
-    // A data request has no wildcards.
+    // A "*" in a data request is a plain character, so it is escaped and cannot act as a wildcard.
     let (api, method) = (Api::parse(api.replace('*', "%2A"))?, Word::parse(method.into())?);
     let scope = optional(headers, "x-scope")?.map(|scope| Word::parse(scope.into())).transpose()?;
     Ok(DataRequest { id, api, method, scope, certificate })
@@ -88,9 +89,10 @@ fn by_path(head: &Parts, host: &Host) -> Result<DataRequest> {
     Ok(DataRequest { id, api, method, scope: None, certificate: None })
 }
 
-/// `route` is `DOMAIN/SHA1[/PREFIX]`.
+/// Works out the id and the api that a data request's `path` asks for. `route` is the end of the gateway's own URL:
+/// `DOMAIN/SHA1[/PREFIX]`.
 fn id_and_api(route: &str, host: &Host, path: &str) -> Result<(ResourceId, Api)> {
-    // Any other code stays, and no id holds a "%".
+    // Only "@" and ":" are decoded. Any other percent code stays, and is refused later, since no id holds a "%".
     let decode = |text: &str| text.replace("%40", "@").replace("%3A", ":").replace("%3a", ":");
     let (route, path) = (decode(route.trim_end_matches('/')), decode(path));
     let provider_end = route.match_indices('/').nth(1).map_or(route.len(), |(at, _)| at);
@@ -115,7 +117,7 @@ fn required<'a>(headers: &'a HeaderMap, name: &str) -> Result<&'a str> {
     optional(headers, name)?.ok_or_else(|| missing(name))
 }
 
-/// A query is the data caller's own, and may hold any bytes.
+/// Returns the path in a header, without its query. The query comes from the gateway's caller, and may hold any bytes.
 fn path_in<'a>(headers: &'a HeaderMap, name: &str) -> Result<&'a str> {
     part_of_header(headers, name, |target| target.split(|byte| *byte == b'?').next().unwrap_or_default())?
         .ok_or_else(|| missing(name))
@@ -127,7 +129,7 @@ fn missing(header: &str) -> Error {
 
 fn thumbprint(encoded_pem: &str) -> Result<[u8; 32]> {
     let pem: Vec<u8> = percent_encoding::percent_decode_str(encoded_pem).collect();
-    // Form encoders write the labels' spaces as "+".
+    // Form encoders write the spaces in PEM's BEGIN and END lines as "+".
     let pem = String::from_utf8_lossy(&pem).replace("-BEGIN+", "-BEGIN ").replace("-END+", "-END ");
     let certificate = CertificateDer::from_pem_slice(pem.as_bytes()).map_err(|_| {
         Error::bad_input("x-client-certificate is no certificate; send it as URL-encoded PEM")

@@ -17,9 +17,10 @@ use crate::support::error::{Error, Result, excerpt};
 use crate::support::{json, text_file};
 use crate::work::Costly;
 
+/// A larger body is parsed off the threads that answer requests.
 pub const HEAVY_BYTES: usize = 16 << 10;
 
-/// Parsed, they take some 50 MiB at most.
+/// The most JSON values in one body. Once parsed, that many take some 50 MiB at most.
 pub const MAX_VALUES: usize = 750_000;
 
 /// A JSON object under any content type. An empty body or `null` is `{}`.
@@ -37,7 +38,7 @@ pub async fn read_json<T: DeserializeOwned + Send + 'static>(body: Body) -> Resu
     read_json_into(body, Ok).await
 }
 
-/// For a large body, `check` too runs off the threads that answer requests.
+/// Parses a JSON body and passes it to `check`. For a large body, both run off the threads that answer requests.
 pub async fn read_json_into<T: DeserializeOwned, Checked: Send + 'static>(
     body: Body,
     check: impl FnOnce(T) -> Result<Checked> + Send + 'static,
@@ -46,7 +47,7 @@ pub async fn read_json_into<T: DeserializeOwned, Checked: Send + 'static>(
     Costly::Coding.run_if(body.len() > HEAVY_BYTES, move || check(parse_json(&body)?)).await?
 }
 
-/// The server has already read it, within its bounds, into one frame.
+/// Returns the body's bytes. The server has already read it, within its limits, into one frame.
 pub async fn whole_body(mut body: Body) -> Result<Bytes> {
     let frame = body.frame().await.transpose().map_err(Error::internal)?;
     Ok(frame.and_then(|frame| frame.into_data().ok()).unwrap_or_default())
@@ -70,7 +71,7 @@ pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T> {
     serde_json::from_slice(body).map_err(|_| describe_mismatch::<T>(body))
 }
 
-/// Reads the body again, this time noting where it goes wrong.
+/// Words the error for valid JSON that is no `T`. It parses the body again, this time tracking which field is wrong.
 fn describe_mismatch<T: DeserializeOwned>(body: &[u8]) -> Error {
     let Err(found) =
         serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(body))
@@ -119,7 +120,7 @@ impl<'de, const MIN: u32, const MAX: u32> Deserialize<'de> for Whole<MIN, MAX> {
     }
 }
 
-/// A [`Whole`] that may come with a fraction.
+/// Like [`Whole`], but a fraction is accepted and dropped.
 pub struct RoundedDown<const MIN: u32, const MAX: u32>(pub u32);
 
 impl<'de, const MIN: u32, const MAX: u32> Deserialize<'de> for RoundedDown<MIN, MAX> {
@@ -137,7 +138,7 @@ fn number(value: Value) -> Option<f64> {
     }
 }
 
-/// The rows of one page: 10,000 by default, and at most.
+/// How many rows a page may have: 10,000 by default, and at most.
 pub type PageLimit = Whole<1, 10_000>;
 
 impl Default for PageLimit {
@@ -153,12 +154,12 @@ pub fn whole<const MIN: u32, const MAX: u32>() -> RefOr<Schema> {
     Schema::AnyOf(AnyOfBuilder::new().item(number).item(digits).build()).into()
 }
 
-/// A header's text. One that is given twice is refused, since readers differ on which counts.
+/// Returns a header's trimmed text. A header that is given twice is refused, since programs differ on which one counts.
 pub fn single_header<'a>(headers: &'a HeaderMap, name: &str) -> Result<Option<&'a str>> {
     Ok(part_of_header(headers, name, |whole| whole)?.map(str::trim))
 }
 
-/// Likewise, but only `part` of it need be text.
+/// Like `single_header`, but returns only what `part` selects, untrimmed. The rest of the header need not be UTF-8.
 pub fn part_of_header<'a>(
     headers: &'a HeaderMap,
     name: &str,
@@ -172,7 +173,7 @@ pub fn part_of_header<'a>(
     }
 }
 
-/// The credentials in an `Authorization` header of that scheme.
+/// Returns the credentials of an `Authorization` header, if its scheme is Bearer.
 pub fn after_bearer(header: &str) -> Option<&str> {
     let (scheme, credentials) = header.split_once(' ')?;
     scheme.eq_ignore_ascii_case("bearer").then(|| credentials.trim_start())

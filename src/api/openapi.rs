@@ -39,7 +39,8 @@ pub(super) fn complete(document: utoipa::openapi::OpenApi) -> Result<Value> {
         let schema = format!("#/components/schemas/{}", Envelope::of(path).schema_name());
         for (method, operation) in fields(Some(operations)) {
             let Some(operation) = operation.as_object_mut() else { continue };
-            // Handlers in different files may share a name.
+            // The id is made of the method and the path, not the handler's name, which handlers in different files may
+            // share.
             let words = path.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
             let id = std::iter::once(method.as_str()).chain(words).collect::<Vec<_>>().join("_");
             operation.insert("operationId".into(), id.into());

@@ -14,10 +14,10 @@ use crate::support::error::{Error, Result};
 use crate::support::keyed_lock::{KeyedPermit, KeyedSemaphore};
 use crate::work::{Costly, Tenant};
 
-/// For one tenant.
+/// How many streamed replies one tenant may have under way.
 const STREAMS_AT_ONCE: u32 = 4;
 
-/// With no charset: the IUDX SDK compares the whole header.
+/// The content type of JSON replies. It names no charset, since the IUDX SDK compares the whole header.
 pub(super) const JSON: HeaderValue = HeaderValue::from_static("application/json");
 
 pub struct Json<T>(pub T);
@@ -35,20 +35,22 @@ impl<T: Serialize> IntoResponse for Json<T> {
 }
 
 impl<T: Serialize + Send + 'static> Json<T> {
-    /// For a reply that may run to megabytes.
+    /// Serializes a reply that may run to megabytes. If `is_large`, that is done off the threads that answer requests.
     pub async fn into_reply(self, is_large: bool) -> Result<Response> {
         Costly::Coding.run_if(is_large, move || self.into_response()).await
     }
 }
 
-/// To be held by a streamed reply: one that is not read keeps its memory after its request has ended.
+/// Waits for a permit, which a streamed reply holds until it is sent. Streams need their own limit, since one that the
+/// client does not read keeps its memory after its handler has returned.
 pub(super) async fn stream_permit() -> Result<KeyedPermit<Option<Tenant>>> {
     static SENDING: LazyLock<KeyedSemaphore<Option<Tenant>, STREAMS_AT_ONCE>> =
         LazyLock::new(Default::default);
     SENDING.acquire(Tenant::current(), 1).await
 }
 
-/// An array of the rows of all pages, none of which is empty. One that has a second page is sent while the rest is read.
+/// Replies with one JSON array of the rows of all pages. No page may be empty. If there is more than one page, the
+/// reply is streamed while the later ones are read.
 pub async fn json_array<T: Serialize + Send + 'static>(
     pages: impl Stream<Item = Result<Vec<T>>> + Send + 'static,
 ) -> Result<Response> {

@@ -1,4 +1,4 @@
-//! Hands the routes to the server.
+//! Connects the routes to the server: finds a request's route, limits how many run at once, and formats errors.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -28,7 +28,8 @@ use crate::work::{Tenant, background, count_ordinary_request};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 
-/// Of one tenant, beside its ordinary token requests and introspections. One may have a large body.
+/// How many requests of one tenant run at once, not counting its small token requests and introspections. A request
+/// with a large body takes all permits but one, so only one such runs at a time.
 const REQUESTS_AT_ONCE: u32 = 4;
 
 const AUTHORIZE: &str = "/auth/v1/authorize";
@@ -51,15 +52,15 @@ fn route(label: &str, error_format: Envelope) -> Route<Envelope> {
         error_format,
         counts_failures_only: is_introspection,
         is_frequent: is_introspection || matches!(label, "/auth/v1/token" | "/oauth/token"),
-        // Another site may call the API, but never use the console or get a way into it. And a gateway
-        // would take the answer to a preflight for a yes.
+        // A listed origin may call the API, but never use the console or get a sign-in link. The gateway routes answer
+        // no CORS preflight either, since a gateway would take that answer for a yes.
         allows_listed_origins: !matches!(label, "/console" | "/auth/v1/console/link" | AUTHORIZE | FORWARD),
         checks_origin: !GATEWAY_ROUTES.contains(&label),
     }
 }
 
 impl Api {
-    /// The `console` is built on this module, so the caller brings its routes.
+    /// Builds the router. The console's routes are passed in, since the `console` module depends on this one.
     pub fn new(app: &App, console: OpenApiRouter<App>) -> Result<Self> {
         let (handlers, paths) = routes::all(app.clone(), console)?;
         Ok(Self {
@@ -133,7 +134,8 @@ impl Router for Api {
     }
 }
 
-/// A person or a resource server, whichever certificate it shows; else a JWT at an IP address.
+/// The tenant whose share of the node a request uses. It is the person or resource server, whichever of its
+/// certificates it shows. Without a certificate, it is the IP address together with the JWT's payload.
 fn tenant_of(request: &Request) -> Tenant {
     let connection = request.extensions().get::<Arc<ConnectionInfo>>();
     match connection.and_then(|connection| connection.caller()) {

@@ -9,7 +9,7 @@ use super::reply::stream_permit;
 use crate::support::error::{Error, Result};
 use crate::usage::{Field, Measure, UsageQuery, UsageReports, UsageRow};
 
-/// One that has a second page is sent while the rest is read.
+/// Replies with the whole report. If it has more than one page, it is streamed while the later pages are read.
 pub async fn usage_csv(reports: &UsageReports, query: UsageQuery) -> Result<Response> {
     let file = format!("attachment; filename=\"usage-{}-to-{}.csv\"", query.from, query.to);
     let (permit, fields) = (stream_permit().await?, query.by.clone());
@@ -38,7 +38,8 @@ fn line(row: &UsageRow, fields: &[Field]) -> String {
     Vec::from_iter(texts.map(Option::unwrap_or_default).chain(numbers)).join(",") + "\r\n"
 }
 
-/// Addresses and ids hold no comma, quote or blank. A spreadsheet hides a first apostrophe, so that gets another.
+/// Escapes a cell with an apostrophe, so that no spreadsheet takes it for a formula. A spreadsheet hides a leading
+/// apostrophe, so that is escaped too. No quoting is needed: addresses and ids hold no comma, quote or blank.
 fn cell(text: &str) -> String {
     if text.starts_with(['=', '+', '-', '@', '\'']) { format!("'{text}") } else { text.into() }
 }

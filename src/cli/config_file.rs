@@ -25,7 +25,7 @@ impl ConfigFile {
     pub async fn with_database<T>(&self, work: impl AsyncFnOnce(&Config, &Db) -> Result<T>) -> Result<T> {
         let config = self.load()?;
         let database = Database::open(&config).await?;
-        // Older nodes that are still connected are no obstacle to a command that they would not get wrong.
+        // A failure is ignored, since most commands are safe beside older nodes. One that is not checks again itself.
         let _ = database.db().finish_upgrade().await;
         let outcome = work(&config, database.db()).await;
         database.close().await;
@@ -36,14 +36,14 @@ impl ConfigFile {
         &self,
         work: impl AsyncFnOnce(Authority, &Config, &Db) -> Result<T>,
     ) -> Result<T> {
-        // Before an embedded database is made in vain.
+        // The CA's settings are checked first, so that no embedded database is created for a command that must fail.
         ca::settings(&self.load()?)?;
         self.with_database(async |config, db| work(Authority::new(config, db.clone())?, config, db).await)
             .await
     }
 }
 
-/// The value of `--email`.
+/// Parses the value of `--email`.
 pub fn email(text: &str) -> Result<Email> {
     Email::parse(text.trim()).map_err(|error| error.context("--email"))
 }

@@ -18,7 +18,7 @@ use crate::support::error::{Error, Result};
 use crate::support::new_file::{self, PUBLIC, SECRET};
 use crate::support::shell::quoted;
 
-/// With " CA", what a certificate's name may hold.
+/// A certificate's common name may have 64 characters, and " CA" is appended to these.
 const MAX_ROOT_NAME_CHARS: usize = 61;
 
 #[derive(Args)]
@@ -55,7 +55,8 @@ pub fn run(arguments: InitArguments) -> Result<()> {
     let name = format!("{:.MAX_ROOT_NAME_CHARS$} CA", host.as_str());
     let (root, now) = (NewRoot { name, email, days: ROOT_DAYS }, clock::now());
     let (root_key, server_key) = (new_key()?, new_key()?);
-    // The settings come last, so that they stand for a folder that is whole. They may hold a password.
+    // The settings are written last, so if they exist the folder is complete. They are secret, as they may hold a
+    // password.
     let files = [
         ("ca.key", root_key.serialize_pem(), SECRET),
         ("ca.pem", root.certify(&root_key, now)?, PUBLIC),
@@ -72,7 +73,7 @@ pub fn run(arguments: InitArguments) -> Result<()> {
         )));
     }
     for (written, (path, content, mode)) in files.iter().enumerate() {
-        // What is left would block another try, and has not been used.
+        // On a failure, the files written so far are removed: nothing has used them, and they would block another try.
         new_file::create(path, content, *mode)
             .inspect_err(|_| files.iter().take(written).for_each(|(path, ..)| drop(fs::remove_file(path))))?;
     }

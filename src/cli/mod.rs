@@ -92,11 +92,11 @@ enum Command {
     Policy(policy::PolicyCommand),
 }
 
-/// Runs the command named by the process's arguments. 0 is done, 1 failed, 2 wrong usage.
+/// Runs the command that the process's arguments name. It exits with 0 on success, 1 on failure, and 2 on wrong usage.
 pub fn run() -> ExitCode {
     let command = Command::parse();
     start_logging();
-    // sqlx and the mail, broker and HTTP clients take the process's provider.
+    // sqlx and the mail, broker and HTTP clients use the process's default cryptography provider.
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     let outcome = runtime(&command).map_err(Error::internal).and_then(|runtime| {
         let outcome = runtime.block_on(dispatch(command));
@@ -109,7 +109,7 @@ pub fn run() -> ExitCode {
     ExitCode::FAILURE
 }
 
-/// A Postgres on this machine gets a core to itself: tokens are slower when the two compete.
+/// Builds the runtime. A node leaves one core to a Postgres on this machine: tokens are slower when the two compete.
 fn runtime(command: &Command) -> std::io::Result<Runtime> {
     let mut runtime = Builder::new_multi_thread();
     if let Command::Serve(file) = command

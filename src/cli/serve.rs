@@ -19,7 +19,7 @@ use crate::db::{Database, Db};
 use crate::server::{self, Server};
 use crate::support::error::{Error, Result};
 
-/// `ready` is called once the node listens, with the address that it got.
+/// Runs a node until SIGTERM or SIGINT. `ready` is called once the node listens, with the address that it got.
 pub async fn run(config: Config, ready: impl AsyncFnOnce(&App, SocketAddr) -> Result<()>) -> Result<()> {
     let listen = |kind| signal(kind).map_err(Error::internal);
     let (mut terminate, mut interrupt) = (listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?);
@@ -30,7 +30,7 @@ pub async fn run(config: Config, ready: impl AsyncFnOnce(&App, SocketAddr) -> Re
             _ = interrupt.recv() => {}
         }
     });
-    // Opening may wait long, as for another node's migration.
+    // Opening the database may wait long, as for another node's migration, so a signal can interrupt it.
     let database = tokio::select! {
         opened = Database::open(&config) => opened?,
         () = &mut told_to_stop => return Ok(()),
@@ -54,7 +54,7 @@ async fn serve(
     config.listen = address;
     let app = App::start(config, db).await?;
 
-    // Dropped at the end, which stops them.
+    // The tasks stop when this is dropped, at the end of the function.
     let mut tasks = app.start_tasks()?;
     if let Some(operations) = app.config.operations.listen {
         let (listener, app) = (server::bind(operations, "operations.listen")?, app.clone());
@@ -71,7 +71,7 @@ async fn serve(
     tracing::info!(%address, name = app.config.name, version = env!("CARGO_PKG_VERSION"), "listening");
     ready(&app, address).await?;
     let stop = CancellationToken::new();
-    // On a worker thread, which hands each connection on without waking another.
+    // The accept loop runs on a worker thread, which can take up a new connection without waking another thread.
     let mut server = tokio::spawn(server::serve(server, listener, stop.clone()));
     tokio::select! {
         stopped = &mut server => return Ok(stopped?),
@@ -84,7 +84,7 @@ async fn serve(
     Ok(stopped?)
 }
 
-/// The usual soft limit of 1,024 would be the limit on connections.
+/// Raises the limit on open files to its maximum. The usual soft limit of 1,024 would cap the number of connections.
 fn use_all_file_descriptors() {
     let maximum = getrlimit(Resource::Nofile).maximum;
     let _ = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum });

@@ -1,10 +1,10 @@
-//! A command's results.
+//! Prints a command's results and warnings.
 
 use std::io::{self, Write, stdout};
 
 use crate::support::error::{Error, Result};
 
-/// A reader that has seen enough, such as `head`, is no error; a full disk is.
+/// Writes to standard output. A pipe that its reader has closed, as `head` does, is no error; a full disk is.
 pub fn print(text: &str) -> Result<()> {
     match stdout().write_all(text.as_bytes()).and_then(|()| stdout().flush()) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {

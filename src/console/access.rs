@@ -31,16 +31,16 @@ struct Answer {
     person: Option<PersonDetails>,
 }
 
-/// What a person has beside their `Reach`.
+/// What the page shows of a person beyond their `Reach`.
 struct PersonDetails {
-    /// Also of the groups that no rule tests.
+    /// The person's memberships, including those of groups that no rule tests.
     memberships: Vec<Membership>,
     delegations: Vec<Delegation>,
-    /// Of the last 30 days.
+    /// The person's total use of the provider's resources in the last 30 days.
     usage: UsageRow,
 }
 
-/// Where a name on another page leads.
+/// The URL of a person's Access page, which other pages link to.
 pub fn person_url(email: &str) -> String {
     let encoded = String::from_iter(url::form_urlencoded::byte_serialize(email.as_bytes()));
     format!("/console/people/access?person={encoded}")
@@ -107,7 +107,9 @@ async fn change(cx: &PageContext) -> Result<()> {
     cx.app.revoker.revoke_any(Side::Provider(&provider), &hashes, cx.now).await.map(drop)
 }
 
-/// The rule comes first: from then on the person gets no token, whatever becomes of the other steps. They can be repeated.
+/// Puts a rule that refuses the person at the top of the policy, and then removes their delegations, access policies
+/// and memberships. The rule comes first, so that the person gets no token even if a later step fails. Every step can
+/// safely be repeated.
 async fn remove_all_access(cx: &PageContext, provider: &ProviderId, person: &Email) -> Result<()> {
     let (app, now, refusal) = (&cx.app, cx.now, aperture::deny_rule_for(person.as_str()));
     let (version, source) =

@@ -16,7 +16,7 @@ const ASSETS: [(&str, &str, &str); 3] = [
     ("icon.svg", "image/svg+xml", include_str!("assets/icon.svg")),
 ];
 
-/// Changes with any asset, so that browsers may keep them for good.
+/// A hash of all assets. It is part of their URLs, so browsers may cache them for good.
 static VERSION: LazyLock<String> = LazyLock::new(|| {
     let digest = ASSETS.iter().fold(Sha256::new(), |digest, (.., content)| digest.chain_update(content));
     hex::encode(digest.finalize()).chars().take(12).collect()
@@ -30,7 +30,7 @@ pub async fn serve(Path(name): Path<String>, RawQuery(version): RawQuery) -> Res
     let asset = ASSETS.iter().find(|(known, ..)| *known == name);
     let (_, content_type, content) =
         *asset.ok_or_else(|| Error::not_found("the console has no such file"))?;
-    // During an upgrade, the page may have come from a node of another release.
+    // During an upgrade, the page may be from a node of another release. This content must not be cached under its URL.
     let keep = if version.as_ref() == Some(&*VERSION) { "max-age=31536000, immutable" } else { "no-store" };
     Ok(([(CONTENT_TYPE, content_type), (CACHE_CONTROL, keep)], content).into_response())
 }

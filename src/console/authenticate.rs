@@ -45,7 +45,7 @@ pub async fn current_user(
     }
 }
 
-/// Refuses a certificate that the console is not for.
+/// Describes the caller as a user of the console. It refuses a certificate below class 2, and an app's.
 pub fn user(caller: &Arc<Caller>) -> Result<ConsoleUser> {
     api::of_class(caller, 2)?;
     if caller.is_untrusted() {
@@ -61,7 +61,8 @@ pub fn user(caller: &Arc<Caller>) -> Result<ConsoleUser> {
     })
 }
 
-/// A link or session that has not expired, and whose certificate is not revoked, nor its holder suspended.
+/// Finds a link or session by its secret. Returns `None` if it has expired, its certificate is revoked, or its holder
+/// is suspended.
 pub async fn valid_session(
     app: &App,
     secret: &str,
@@ -74,8 +75,9 @@ pub async fn valid_session(
     Ok((!app.trust.is_revoked(lineage) && !app.trust.is_suspended(email.as_str())).then_some(session))
 }
 
-/// Whose certificate the browser shows, if that is someone else's. Such a browser gets no session, or
-/// whoever sent the link could have its owner work, unawares, in the sender's name.
+/// The e-mail address in the browser's certificate, if that is not the session's user. Such a browser must get no
+/// session: otherwise someone could send their own link to a victim, who would then unknowingly work in the sender's
+/// name.
 pub async fn other_holder(head: &Parts, app: &App, session: &Session) -> Option<Email> {
     api::presented_email(head, app).await.filter(|email| *email != session.user.holder.email)
 }
@@ -87,7 +89,8 @@ pub fn session_secret(headers: &HeaderMap) -> Option<&str> {
         .find_map(|cookie| cookie.trim().strip_prefix(COOKIE_NAME)?.strip_prefix('='))
 }
 
-/// Lax, since a link is opened from elsewhere, and a strict cookie would miss the redirect.
+/// The `Set-Cookie` value for a session. It is `SameSite=Lax`, since a link is opened from another site, and a strict
+/// cookie would not be sent with the redirect that follows.
 pub fn cookie(secret: &str, seconds: i64) -> String {
     format!("{COOKIE_NAME}={secret}; Max-Age={seconds}; Path=/; Secure; HttpOnly; SameSite=Lax")
 }

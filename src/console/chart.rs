@@ -22,7 +22,7 @@ pub struct Chart {
 impl askama::filters::HtmlSafe for Chart {}
 
 struct Bar {
-    /// Of the chart's height.
+    /// The bar's height, in percent of the chart's.
     percent: f64,
     label: String,
 }

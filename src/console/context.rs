@@ -1,4 +1,4 @@
-//! One request for a page: who asks, with what, and the ways to answer.
+//! The context of a request for a page: the user, the query, the posted form, and helpers for the reply.
 
 use askama::Template;
 use axum::extract::{FromRequest, Request};
@@ -48,7 +48,7 @@ const CONFIRMATIONS: &[(&str, &str)] = &[
     ("dismiss", "The delegation is deleted."),
 ];
 
-/// In place of a confirmation, by the warning's code.
+/// What a page says in place of a confirmation if the action gave a warning, by the warning's code.
 const WARNINGS: [(&str, &str); 2] = [
     (
         "overridden",
@@ -64,7 +64,7 @@ pub struct PageContext {
     pub app: App,
     pub now: DateTime<Utc>,
     pub user: ConsoleUser,
-    /// `None` for a browser that is known by its certificate.
+    /// When the session ends. It is `None` for a browser that shows a certificate, and so needs no session.
     pub session_expires_at: Option<DateTime<Utc>>,
     pub origin: Option<String>,
     pub head: Parts,
@@ -127,7 +127,7 @@ impl PageContext {
         Author { provider, email: self.email(), certificate_serial, origin }
     }
 
-    /// The user to the APD: for itself, or as the delegate of `delegator`.
+    /// The user as an actor of the APD: acting for itself, or as the delegate of `delegator`.
     pub async fn actor(&self, delegator: Option<Email>) -> Result<Actor> {
         self.app.apd.as_holder(&self.user.holder, delegator.as_ref(), self.now).await
     }
@@ -146,7 +146,8 @@ impl PageContext {
         pages.into_iter().flatten().collect()
     }
 
-    /// A consumer's `can-access` certificate must not reach the tokens that its others got.
+    /// Whether the user may see tokens and usage. A consumer's `can-access` certificate must not reach the tokens that
+    /// were obtained with the consumer's other certificates.
     pub fn sees_tokens(&self) -> bool {
         self.user.is_provider || !self.user.holder.restricted
     }
@@ -156,7 +157,7 @@ impl PageContext {
         self.posted.get("do")
     }
 
-    /// The form for `action` on the row `id`; with what was typed, if it has just failed.
+    /// The form for `action` on the row `id`. If it was just sent and failed, it shows what was typed, and the error.
     pub fn form<'a>(&'a self, action: &'a str, id: impl ToString) -> Form<'a> {
         let id = id.to_string();
         let was_sent = self.action() == action && self.posted.get("id") == id;
@@ -169,24 +170,24 @@ impl PageContext {
         Form { action: "filter", id: String::new(), sent: Some(&self.query), problem: self.problem.as_ref() }
     }
 
-    /// Keeps an error that the user can mend, to be shown on the page.
+    /// Keeps an error that the user can fix, to be shown on the page. A server error is returned instead.
     pub fn report(&mut self, error: Error) -> Result<()> {
         let sent = if self.action().is_empty() { &self.query } else { &self.posted };
         self.problem = Some(Problem::of(error, sent)?);
         Ok(())
     }
 
-    /// Back to the page after an action, so that reloading does not repeat it.
+    /// Redirects back to the page after an action, so that reloading does not repeat it.
     pub fn done(&self) -> Response {
         self.done_as(self.action())
     }
 
-    /// `key` is that of a confirmation or of a warning.
+    /// Like `done`, but the page then shows the text of `key` from `CONFIRMATIONS` or `WARNINGS`.
     pub fn done_as(&self, key: &str) -> Response {
         Redirect::to(&self.url_with(&[("done", key)])).into_response()
     }
 
-    /// Its style and its text.
+    /// The CSS class and the text of the banner that confirms the last action, if there is one.
     pub fn confirmation(&self) -> Option<(&'static str, &'static str)> {
         let mut all =
             CONFIRMATIONS.iter().map(|it| ("good", it)).chain(WARNINGS.iter().map(|it| ("warn", it)));
@@ -199,7 +200,7 @@ impl PageContext {
         Ok((status, Html(page.render().map_err(Error::internal)?)).into_response())
     }
 
-    /// This page, with some of its parameters replaced; an empty value takes one out.
+    /// The URL of this page with some parameters replaced. An empty value removes its parameter.
     pub fn url_with(&self, changes: &[(&str, &str)]) -> String {
         let is_kept = |name: &str| name != "done" && changes.iter().all(|(changed, _)| *changed != name);
         let pairs = self.query.iter().filter(|(name, _)| is_kept(name)).chain(changes.iter().copied());
@@ -208,7 +209,7 @@ impl PageContext {
         if query.is_empty() { self.path().into() } else { format!("{}?{query}", self.path()) }
     }
 
-    /// The start of this page's list, with one parameter replaced.
+    /// The URL of the first page of this list, with one parameter replaced.
     pub fn with(&self, name: &str, value: &str) -> String {
         self.url_with(&[(name, value), ("cursor", "")])
     }

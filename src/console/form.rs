@@ -39,7 +39,7 @@ impl FormData {
         self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
-    /// Exactly as it came; empty if it did not.
+    /// A field's value, not trimmed. It is empty if the field was not sent.
     pub fn raw(&self, name: &str) -> &str {
         self.0.get(name).map_or("", String::as_str)
     }
@@ -52,12 +52,12 @@ impl FormData {
         Some(self.get(name)).filter(|value| !value.is_empty())
     }
 
-    /// A field that people type in. An error is shown beside it.
+    /// Parses a field that the user typed. An error is shown beside the field.
     pub fn read<T: FromStr<Err = Error>>(&self, name: &str) -> Result<T> {
         self.get(name).parse().map_err(|error: Error| error.context(name))
     }
 
-    /// A value that the page itself put there.
+    /// Parses a value that the page itself supplied, as in a hidden field. If that fails, the user is told to reload.
     pub fn hidden<T: FromStr>(&self, name: &str) -> Result<T> {
         self.get(name).parse().map_err(|_| out_of_date())
     }
@@ -84,7 +84,8 @@ pub struct Problem {
 }
 
 impl Problem {
-    /// Features start a message with the input to blame, and the forms name their fields likewise.
+    /// Fails for a server error. Otherwise it finds the field to blame: a feature starts its message with the name of
+    /// the bad input, and the forms give their fields the same names.
     pub fn of(error: Error, sent: &FormData) -> Result<Self> {
         let status = error.status();
         if status.is_server_error() {
@@ -103,7 +104,7 @@ impl Problem {
     }
 }
 
-/// One form of a page. It renders as the hidden fields that say which.
+/// One form of a page. It renders as the hidden fields that identify its action and its row.
 #[derive(Template)]
 #[template(
     ext = "html",
@@ -152,7 +153,7 @@ pub struct FormField<'a> {
 impl HtmlSafe for FormField<'_> {}
 
 impl<'a> FormField<'a> {
-    /// An input's type, or `lines` for a text area.
+    /// Sets the input's `type`, or `lines` for a text area.
     pub fn kind(self, kind: &'a str) -> Self {
         Self { kind, ..self }
     }

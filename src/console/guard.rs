@@ -1,4 +1,4 @@
-//! What surrounds every page: the check against other sites, the browser's rules, and errors.
+//! The middleware around every page: it refuses cross-site posts, adds the security headers, and renders errors.
 
 use askama::Template;
 use axum::extract::Request;
@@ -59,7 +59,8 @@ pub async fn wrong_method() -> Error {
     Error::new(ErrorKind::MethodNotAllowed, "this URL cannot be opened in this way")
 }
 
-/// The HTTP middleware has refused every `Origin` but this server's. A request must bear one of the two signs.
+/// The check against cross-site request forgery. `Sec-Fetch-Site` must be `same-origin`. Without that header, an
+/// `Origin` must be present: the HTTP middleware has already refused every origin but this server's.
 fn is_from_own_page(headers: &HeaderMap) -> bool {
     headers.get("sec-fetch-site").map_or(headers.contains_key(ORIGIN), |site| site == "same-origin")
 }

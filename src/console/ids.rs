@@ -9,7 +9,7 @@ pub fn with_hash(typed: &str) -> String {
     named.map_or_else(|| typed.to_owned(), |(provider, rest)| format!("{}/{rest}", ProviderId::of(&provider)))
 }
 
-/// A provider may leave out the start of its own ids, as it does in rules.
+/// Parses one of the provider's own ids. It may be just `HOST/NAME`, as in rules.
 pub fn own(provider: &ProviderId, typed: &str) -> Result<ResourceId> {
     if !typed.contains('/') {
         return Err(Error::bad_input("write it as HOST/NAME"));

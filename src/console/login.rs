@@ -28,7 +28,8 @@ pub struct SignInLink {
     expiry: Timestamp,
 }
 
-/// `host` is where the browser will find this server, unless `public_url` is set.
+/// Makes a link that signs the caller in. `host` is where the browser will find this server, unless `public_url` is
+/// set.
 pub async fn sign_in_link(
     app: &App,
     caller: &Arc<Caller>,
@@ -85,13 +86,14 @@ pub async fn login(app: App, head: Parts) -> Result<Response> {
     Ok(([(SET_COOKIE, cookie)], first_page(&session.user)).into_response())
 }
 
-/// Not so for a browser's guess at the next page, nor for an image or frame in another site's.
+/// Whether the user opened the link as a page. A browser's prefetch does not count, nor does an image or frame in
+/// another site's page.
 fn is_opened_by_hand(headers: &HeaderMap) -> bool {
     !headers.contains_key("sec-purpose")
         && headers.get("sec-fetch-dest").is_none_or(|kind| kind == "document")
 }
 
-/// Also has the browser forget its draft, as the computer may be a shared one.
+/// Ends the session, and has the browser forget its draft, as the computer may be a shared one.
 pub async fn logout(app: App, headers: HeaderMap) -> Result<Response> {
     delete_session(&app, &headers).await?;
     let forget = [("set-cookie", authenticate::cookie("", 0)), ("clear-site-data", "\"storage\"".into())];

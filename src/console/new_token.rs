@@ -29,7 +29,7 @@ struct Granted {
     token: String,
     seconds: u32,
     command: String,
-    /// How a program gets the same.
+    /// The command with which a program would get the same token.
     program_command: String,
 }
 

@@ -13,7 +13,7 @@ use crate::names::{Email, GroupName};
 use crate::support::cursor;
 use crate::support::error::Result;
 
-/// In hours.
+/// How long a membership may last. The values are hours.
 const TERMS: Choices =
     &[("720", "30 days"), ("24", "1 day"), ("168", "1 week"), ("2160", "90 days"), ("8760", "1 year")];
 const ROLES: Choices =
@@ -24,7 +24,7 @@ const GROUPS_SHOWN: u32 = 24;
 #[template(path = "console/groups.html")]
 struct GroupsPage<'a> {
     cx: &'a PageContext,
-    /// Each with its number of members.
+    /// The name of each group, and its number of members.
     groups: Vec<(String, i64)>,
     chosen: &'a str,
     members: Vec<Membership>,

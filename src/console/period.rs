@@ -10,7 +10,7 @@ use crate::support::error::{Error, Result};
 pub const USUAL_DAYS: u64 = 30;
 const MOST_DAYS: i64 = 366;
 
-/// Both days count.
+/// A range of days that includes both ends.
 pub struct Period {
     pub from: NaiveDate,
     pub to: NaiveDate,
@@ -21,7 +21,7 @@ impl Period {
         Self { from: to - Days::new(USUAL_DAYS - 1), to }
     }
 
-    /// The usual days, with a note on the page, if the ones asked for will not do.
+    /// The period that the URL asks for. If that is invalid, the page shows the error and the last `USUAL_DAYS` days.
     pub fn of(cx: &mut PageContext) -> Result<Self> {
         Self::asked(cx).or_else(|error| cx.report(error).map(|()| Self::until(cx.today())))
     }

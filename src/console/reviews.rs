@@ -19,9 +19,9 @@ const LINES_SHOWN: usize = 1000;
 #[template(path = "console/reviews.html")]
 struct ReviewsPage<'a> {
     cx: &'a PageContext,
-    /// Only a pending change of rules has its difference.
+    /// The proposals. Only a pending change of rules comes with a diff.
     proposals: Vec<(Proposal, Option<PolicyDiff>)>,
-    /// For a provider.
+    /// The user's own reviewers, if the user is a provider.
     reviewers: Option<Reviewers>,
     pager: Pager,
 }
@@ -63,7 +63,7 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
     show(cx).await
 }
 
-/// Gives the key of its confirmation.
+/// Performs the posted action, and returns the key of the confirmation to show.
 async fn change(cx: &PageContext) -> Result<&str> {
     let (changes, form) = (&cx.app.changes, &cx.posted);
     let comment = form.filled("comment");
@@ -98,7 +98,7 @@ async fn change(cx: &PageContext) -> Result<&str> {
     }
 }
 
-/// Its style and its name.
+/// The CSS class and the label of a state's badge.
 fn badge(state: &ProposalState) -> (&'static str, &'static str) {
     match state {
         ProposalState::Pending => ("warn", "Pending"),

@@ -16,12 +16,13 @@ const SESSION_LIFETIME: TimeDelta = TimeDelta::hours(1);
 /// A new link deletes a person's oldest links, and oldest sessions, beyond this many of each.
 const MAX_PER_USER: i64 = 20;
 
-/// Whom a certificate vouches for.
+/// The person whose certificate opened the console.
 pub struct ConsoleUser {
     pub holder: CertificateHolder,
     pub is_provider: bool,
     pub certificate_serial: String,
-    /// Verified again for each token that the user gets. A session from before this was kept has none.
+    /// The certificate chain, which is verified again for each token that the user gets. It is empty in a session that
+    /// a release which stored no chain made.
     pub chain: Vec<CertificateDer<'static>>,
 }
 
@@ -122,7 +123,7 @@ pub async fn find(db: &Db, secret: &str, kind: SecretKind, now: DateTime<Utc>) -
     row.map(SessionRow::into_session).transpose()
 }
 
-/// Uses a link up. Of two calls at once, one gets the session.
+/// Turns a link into a session with a new secret. Of two calls at once, only one gets the session.
 pub async fn redeem_link(db: &Db, link_secret: &str, now: DateTime<Utc>) -> Result<Option<SessionSecret>> {
     let secret = new_secret();
     let mut transaction = db.begin().await?;

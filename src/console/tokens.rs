@@ -31,7 +31,8 @@ struct TokensPage<'a> {
     pager: Pager,
 }
 
-/// `None` on the consumer's side.
+/// The provider whose tokens are shown, or `None` if the user views them as a consumer. Fails for a user who may see no
+/// tokens.
 pub(super) fn provider(cx: &PageContext) -> Result<Option<ProviderId>> {
     if !cx.sees_tokens() {
         return Err(Error::forbidden(
@@ -93,7 +94,7 @@ async fn revoke(cx: &PageContext) -> Result<()> {
     }
 }
 
-/// Those that are ticked, or all that the search finds.
+/// The tokens to revoke: those that are ticked, or all that the search finds.
 async fn chosen(cx: &PageContext, side: Side<'_>) -> Result<Vec<TokenHash>> {
     if cx.posted.get("id") == "found" {
         return cx.app.audit.unexpired(side, cx.query.get("q"), Period::asked(cx)?.times(cx), cx.now).await;

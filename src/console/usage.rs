@@ -29,7 +29,7 @@ struct UsagePage<'a> {
     measure: Measure,
     total: UsageRow,
     chart: Chart,
-    /// Each with its heading, and the filter that its rows link to.
+    /// The lists of the largest consumers and resources. Each has its heading, and the filter that its rows link to.
     rankings: Vec<(&'static str, &'static str, Vec<Share>)>,
     quotas: Vec<QuotaRow>,
     has_more_quotas: bool,
@@ -44,7 +44,8 @@ struct Share {
 
 struct QuotaRow {
     holder: String,
-    /// To a provider, all that it is on. A consumer must not learn the rules, and sees only an id that it asked for.
+    /// A provider sees all resources that the quota covers. A consumer must not learn the rules, and so sees only an id
+    /// that it asked for.
     resources: String,
     status: QuotaStatus,
 }
@@ -84,7 +85,7 @@ fn percent(part: u64, whole: u64) -> f64 {
     part as f64 * 100.0 / whole.max(1) as f64
 }
 
-/// A filter that will not do is noted on the page, and left out.
+/// Builds the query from the URL's filters. An invalid filter is reported on the page, and left out.
 fn query(cx: &mut PageContext, period: &Period) -> Result<UsageQuery> {
     let provider = tokens::provider(cx)?;
     let mut query =
@@ -143,7 +144,7 @@ pub async fn show(mut cx: PageContext) -> Result<Response> {
     })
 }
 
-/// Those of this month's latest tokens, the most used first; and whether there are more.
+/// Returns the quotas of this month's latest tokens, the most used first, and whether there are more.
 async fn quotas(cx: &PageContext, query: &UsageQuery, as_provider: bool) -> Result<(Vec<QuotaRow>, bool)> {
     let (first_day, _) = aperture::Period::Month.first_and_last_day(cx.today());
     let mut held = cx.app.audit.quotas(query.side(), query.consumer.as_ref(), cx.start_of(first_day)).await?;
@@ -163,7 +164,7 @@ async fn quotas(cx: &PageContext, query: &UsageQuery, as_provider: bool) -> Resu
     Ok((rows, has_more))
 }
 
-/// By day, consumer and id.
+/// Replies with the usage as CSV, by day, consumer and id.
 pub async fn download(mut cx: PageContext) -> Result<Response> {
     let period = Period::of(&mut cx)?;
     let query = query(&mut cx, &period)?;

@@ -7,19 +7,19 @@ use askama::Template;
 use crate::aperture::Unit;
 use crate::usage::{Measure, QuotaStatus};
 
-/// `12,345`.
+/// Formats a number with commas: `12,345`.
 pub fn number(count: impl Display) -> String {
     let digits: Vec<char> = count.to_string().chars().collect();
     digits.rchunks(3).rev().map(String::from_iter).collect::<Vec<_>>().join(",")
 }
 
-/// `1 rule`, `1,200 rules`.
+/// Formats a count with its noun: `1 rule`, `1,200 rules`.
 pub fn count(count: impl Display, noun: &str) -> String {
     let number = number(count);
     format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
 }
 
-/// `999 B`, `1.5 GB`. It is rounded down, so that no more seems left of a quota than is.
+/// Formats a size: `999 B`, `1.5 GB`. It is rounded down, so that what is left of a quota is never overstated.
 pub fn bytes(count: u64) -> String {
     let units = [("PB", 15), ("TB", 12), ("GB", 9), ("MB", 6), ("kB", 3)];
     let Some((unit, power)) = units.into_iter().find(|(_, power)| count >= 10_u64.pow(*power)) else {
@@ -31,12 +31,12 @@ pub fn bytes(count: u64) -> String {
     }
 }
 
-/// `12,345` or `1.5 GB`, where the measure is named elsewhere.
+/// Formats an amount whose measure is named elsewhere: `12,345` or `1.5 GB`.
 pub fn figure(amount: u64, measure: Measure) -> String {
     if measure == Measure::Bytes { bytes(amount) } else { number(amount) }
 }
 
-/// `12,345 calls` or `1.5 GB`.
+/// Formats an amount with its measure: `12,345 calls` or `1.5 GB`.
 pub fn amount(amount: u64, measure: Measure) -> String {
     if measure == Measure::Bytes {
         bytes(amount)
@@ -45,7 +45,7 @@ pub fn amount(amount: u64, measure: Measure) -> String {
     }
 }
 
-/// `990 calls left`.
+/// Says what is left of a quota: `990 calls left`.
 pub fn left(quota: &QuotaStatus) -> String {
     let measure = if quota.allowance.unit == Unit::Bytes { Measure::Bytes } else { Measure::Calls };
     match quota.left.unwrap_or(quota.allowance.limit) {
@@ -54,7 +54,7 @@ pub fn left(quota: &QuotaStatus) -> String {
     }
 }
 
-/// `1 hour 30 minutes`.
+/// Formats a duration: `1 hour 30 minutes`.
 pub fn duration(seconds: u32) -> String {
     let parts = [
         (seconds / 86_400, "day"),

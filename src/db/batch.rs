@@ -21,25 +21,27 @@ const QUEUE: usize = 8192;
 /// A call that has queued for longer is turned away, so that overload gets quick answers.
 const QUEUE_TIMEOUT: Duration = Duration::from_millis(1200);
 
-/// Fewer calls than this wait for the running statement: each statement has a cost of its own.
+/// While a statement runs, another starts only if this many calls wait, since each statement has a fixed cost.
 const WORTH_ANOTHER_STATEMENT: usize = 16;
 
 pub trait BatchJob: Send + Sync + 'static {
     type Call: Send + Sync + 'static;
     type Answer: Send + 'static;
 
-    /// How much one statement takes on, in the unit of `weight`.
+    /// How much work goes into one batch, in the unit of `weight`.
     const CAPACITY: usize = 1024;
 
-    /// How many statements may run at once. More let work go on while one waits for the disk or the network.
+    /// How many statements may run at once. With more than one, work goes on while one waits for the disk or the
+    /// network.
     const CONCURRENCY: usize = 1;
 
     fn weight(_call: &Self::Call) -> usize {
         1
     }
 
-    /// One answer for each call, in their order. There is no transaction, so a statement that only reads must
-    /// call `require_primary(FORMAT)`, and one that writes `commit_durably(FORMAT)`, with the number of `db::FORMAT`.
+    /// Returns one answer for each call, in the calls' order. There is no transaction, so a statement that only reads
+    /// must call `require_primary(FORMAT)`, and one that writes `commit_durably(FORMAT)`, with the number of
+    /// `db::FORMAT`.
     fn run(
         &self,
         connection: &mut PgConnection,
@@ -53,7 +55,7 @@ struct Queued<J: BatchJob> {
     reply: oneshot::Sender<Result<J::Answer>>,
 }
 
-/// Runs a job. Its task stops with the last handle.
+/// Queues calls, and runs a job on them in batches. Its task stops when the last clone is dropped.
 pub struct Batcher<J: BatchJob> {
     queue: mpsc::Sender<Queued<J>>,
 }
@@ -74,7 +76,7 @@ impl<J: BatchJob> Batcher<J> {
     /// The call is queued at once, not when the future is first polled.
     pub fn call(&self, call: J::Call) -> impl Future<Output = Result<J::Answer>> + use<J> {
         let (reply, answer) = oneshot::channel();
-        // A full queue drops `reply`, as does a wait that is too long.
+        // If the queue is full or the call waits too long, `reply` is dropped, and the caller gets `overloaded`.
         let _ = self.queue.try_send(Queued { call, since: Instant::now(), reply });
         answer.map(|answer| answer.unwrap_or_else(|_| Err(Error::overloaded())))
     }

@@ -1,7 +1,19 @@
 //! Follows the table `change_log`, so that a node knows which of its cached facts still hold.
 //!
-//! No answer is given before a statement that began after its request has reported the latest
-//! revision. So nothing depends on a message reaching a node, or on a timer.
+//! A fact is something that a decision reads from the database, such as a policy, a membership or a token. A
+//! transaction that changes facts adds, by trigger, a row with their keys to `change_log`. The row gets its revision
+//! number at commit, so revisions are in commit order. This file reads the new rows and records their keys in
+//! `Invalidations`, against which every cached fact is checked when it is used.
+//!
+//! No request is answered before a statement that began after it has reported the latest revision, and the log has been
+//! applied up to there. So a change that was committed on any node before the request is always seen, and correctness
+//! depends neither on a notification reaching a node nor on a timer. Concurrent requests share that statement, which
+//! makes it cheap.
+//!
+//! The log keeps only its latest rows. A node that cannot find the last row that it applied has either fallen behind,
+//! or the database has lost committed changes, as after a restore or a failover. Either way the node invalidates
+//! everything. In the second case it also records a rollback, which revokes all earlier tokens, since their revocations
+//! may be among the lost changes.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
@@ -21,10 +33,11 @@ use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::work::Tasks;
 
-/// A node that has no callers looks this often, so that it too can tell when changes are lost.
+/// How often a node polls the log, so that even one that gets no requests notices when the database loses changes.
 const WATCH_INTERVAL: Duration = Duration::from_secs(1);
 
-/// A row of the log.
+/// Identifies a row of the log. The number gives its order. The id is random, so a database that went back in time and
+/// uses a number again still cannot repeat an id.
 #[derive(Clone, Copy, Debug, sqlx::FromRow)]
 pub struct Revision {
     pub id: Uuid,
@@ -32,11 +45,13 @@ pub struct Revision {
     number: i64,
 }
 
+/// How far the log reaches, and on which run of which Postgres server.
 #[derive(Clone, Copy, sqlx::FromRow)]
 struct Position {
     #[sqlx(flatten)]
     revision: Revision,
-    /// Changes when Postgres restarts, fails over or is restored: tokens may then be lost, which the log does not show.
+    /// Identifies the run of Postgres, and changes when it restarts, fails over or is restored. Tokens may be lost
+    /// then, which the log itself would not show, since new tokens are not logged.
     instance: i64,
 }
 
@@ -46,17 +61,20 @@ impl Position {
     }
 }
 
+/// This node's view of the change log. Clones share it.
 #[derive(Clone)]
 pub struct ChangeLog {
     follower: Arc<Follower>,
     reader: Batcher<Arc<Follower>>,
 }
 
+/// The state behind a `ChangeLog`, and the batch job that brings it up to date.
 struct Follower {
     invalidations: Invalidations,
-    /// All changes up to this one are in `invalidations`.
+    /// The last row that was applied: every change up to it is recorded in `invalidations`.
     applied: Mutex<Position>,
-    /// Held to change `applied`, and says when that was last done.
+    /// When `applied` last advanced. Its lock is held to write `applied` and `invalidations`, so they have one writer
+    /// at a time.
     applied_at: tokio::sync::Mutex<DateTime<Utc>>,
     rollbacks: AtomicU64,
 }
@@ -72,8 +90,8 @@ impl ChangeLog {
         Ok(Self { reader: Batcher::start(db, follower.clone()), follower })
     }
 
-    /// Follows the log while no request does. The task looks through the general pool, so that the batches' connections
-    /// count as idle and are probed before their next use.
+    /// Starts the task that follows the log while no request does. It polls through the general pool, so that the batch
+    /// pool's connections count as idle and are probed before their next use.
     pub fn start_tasks(&self, db: &Db, tasks: &mut Tasks) {
         tasks.repeat(
             "change_log",
@@ -95,6 +113,7 @@ impl ChangeLog {
         self.reader.call(())
     }
 
+    /// The latest revision that this node has applied.
     pub fn applied(&self) -> Revision {
         self.follower.applied.lock().revision
     }
@@ -104,26 +123,28 @@ impl ChangeLog {
         self.follower.rollbacks.load(SeqCst)
     }
 
+    /// The current epoch. Take it before reading a fact, and pass it to `is_unchanged` later.
     pub fn epoch(&self) -> Epoch {
         self.follower.invalidations.epoch()
     }
 
-    /// As far as the changes have been applied.
+    /// Whether none of `keys` has changed after `since`. It knows only the changes that this node has applied so far.
     pub fn is_unchanged(&self, since: Epoch, keys: impl IntoIterator<Item = Key>) -> bool {
         self.follower.invalidations.is_unchanged(since, keys)
     }
 
-    /// Call it before the first fact is looked up.
+    /// Starts to collect the keys of the facts that a decision rests on. Call it before the first fact is looked up.
     pub fn track_dependencies(&self) -> Dependencies {
         Dependencies { since: self.epoch(), keys: Vec::with_capacity(4) }
     }
 
+    /// Whether none of the collected facts has changed, among the changes that this node has applied so far.
     pub fn still_hold(&self, dependencies: &Dependencies) -> bool {
         self.is_unchanged(dependencies.since, dependencies.keys.iter().copied())
     }
 
-    /// Resolves once Postgres stops answering, or after about `at_most`. Racing work against it
-    /// tells a frozen database from a slow statement.
+    /// Resolves to an error once Postgres stops answering, or after about `at_most`. Work that is raced against it
+    /// fails quickly if the database is frozen, but may go on if only its own statement is slow.
     pub async fn wait_for_outage(&self, at_most: Duration) -> Error {
         for _ in 0..at_most.as_secs() {
             tokio::time::sleep(Duration::from_secs(1)).await;
@@ -135,6 +156,7 @@ impl ChangeLog {
     }
 }
 
+/// Reads the position of the log's newest row.
 async fn latest(connection: &mut PgConnection) -> Result<Position> {
     let query = sqlx::query_as(
         "SELECT id, revision, (date_part('epoch', pg_postmaster_start_time()) * 1000000)::bigint
@@ -153,6 +175,7 @@ impl Follower {
         self.applied.lock().is_at(latest)
     }
 
+    /// Applies the log at least up to `latest`. It checks again under the lock, as another task may just have done so.
     async fn sync_to(&self, connection: &mut PgConnection, latest: Position) -> Result<()> {
         if self.is_at(&latest) {
             return Ok(());
@@ -171,7 +194,7 @@ impl Follower {
         Ok(())
     }
 
-    /// False if the log no longer has that revision.
+    /// Applies every row after `applied`, in order. Returns false if the log no longer has that row.
     async fn apply_after(
         &self,
         connection: &mut PgConnection,
@@ -196,6 +219,8 @@ impl Follower {
         Ok(is_found)
     }
 
+    /// Invalidates everything and skips to the end of the log, for when it cannot be followed from `seen`, the last row
+    /// that was applied. If that row is gone though the log reaches back to its number, it was not pruned but lost.
     async fn start_over(
         &self,
         connection: &mut PgConnection,
@@ -213,7 +238,8 @@ impl Follower {
             return Err(being_restored());
         }
         if went_back {
-            // Which tokens were revoked is lost, but all that are left were issued before that change was seen.
+            // Nobody can tell which revocations were lost. But every token that the database still has was issued
+            // before this node saw the lost row, so all tokens up to that time are revoked.
             sqlx::query("SELECT record_rollback($1)").bind(seen_at).execute(&mut *connection).await?;
             self.rollbacks.fetch_add(1, SeqCst);
             tracing::error!(
@@ -233,6 +259,7 @@ impl Follower {
     }
 }
 
+/// Serves `ChangeLog::sync`. One read of the log answers any number of waiting calls.
 impl BatchJob for Arc<Follower> {
     type Call = ();
     type Answer = ();

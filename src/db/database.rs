@@ -12,7 +12,8 @@ use crate::config::Config;
 use crate::support::error::Result;
 use crate::work::{LastRound, Tasks};
 
-/// Room beside one node's pool: its batches, other commands, an operator's `psql`.
+/// The connections that the embedded Postgres allows beyond one node's pool: for batches, other commands and an
+/// operator's `psql`.
 const SPARE_CONNECTIONS: u32 = 90;
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(500);
@@ -72,12 +73,12 @@ impl Database {
     }
 }
 
-/// Its two pools, and one with which it ends abandoned statements.
+/// The most connections that a node opens: its two pools, and one with which it terminates abandoned backends.
 pub fn connections_of_a_node(config: &Config) -> u32 {
     config.database.pool_size.saturating_add(BATCH_CONNECTIONS as u32 + 1)
 }
 
-/// Of the embedded Postgres.
+/// The `max_connections` of the embedded Postgres.
 pub(super) fn connection_limit(config: &Config) -> u32 {
     config.database.pool_size.saturating_add(SPARE_CONNECTIONS)
 }

@@ -8,7 +8,7 @@ use super::hosts::{Hosts, Need};
 use crate::config::Config;
 use crate::support::error::Result;
 
-/// Starts the embedded Postgres if it is needed, and does not migrate.
+/// Runs `work` on one connection. It starts the embedded Postgres if that is needed, and does not migrate.
 pub async fn with_connection<T>(
     config: &Config,
     work: impl AsyncFnOnce(&mut PgConnection) -> Result<T>,

@@ -16,22 +16,23 @@ use crate::support::error::{Error, Result};
 use crate::support::loopback::is_loopback;
 use crate::support::pem_text;
 
-/// For a command, or a node that starts.
+/// How long a command, or a node that is starting, waits for a connection.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// How long a host may be silent before the next is tried beside it.
+/// How long a host may be silent before the next is tried in parallel.
 const HEAD_START: Duration = Duration::from_millis(300);
 
 /// This release's format version. Each connection's name carries it, and each statement passes it to `require_primary`
 /// or `commit_durably`; `upgrade.rs` says why.
 pub const FORMAT: i32 = 3;
 
-/// Of `application_name`. It leaves room for the format and a tag in Postgres' 63 bytes.
+/// The longest `application_name` that is kept. It leaves room for the format and a tag in Postgres' 63 bytes.
 const MAX_NAME: usize = 44;
 
 const DESCRIBE: &str = "SELECT current_setting('transaction_read_only') = 'off', \
      (extract(epoch FROM pg_postmaster_start_time()) * 1000000)::bigint";
 
+/// Which kind of server a connection may go to.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Need {
     Primary,
@@ -42,7 +43,7 @@ pub struct Hosts {
     hosts: Vec<Host>,
     need: Need,
     application_name: String,
-    /// The one that last served, and is tried first.
+    /// The index of the host that last gave a connection. It is tried first.
     preferred: AtomicUsize,
 }
 
@@ -52,7 +53,7 @@ struct Host {
     fallback: Option<PgSslMode>,
 }
 
-/// Tells one run of one server from every other.
+/// When a server started, in microseconds. It tells one run of one server from every other.
 pub(super) type ServerStart = i64;
 
 impl Hosts {
@@ -91,7 +92,7 @@ impl Hosts {
         self.hosts.iter().all(|Host { options, .. }| is_socket(options) || is_loopback(options.get_host()))
     }
 
-    /// One connection, outside any pool; an error is worded for the operator.
+    /// Opens one connection outside any pool. An error is worded for the operator.
     pub async fn connect_once(&self) -> Result<PgConnection> {
         self.connect("", CONNECT_TIMEOUT).await.map(|(connection, _)| connection).map_err(|causes| {
             Error::unavailable(format!(
@@ -100,7 +101,8 @@ impl Hosts {
         })
     }
 
-    /// `tag` ends the connection's `application_name`. An error says what was wrong with each host.
+    /// Connects to the first suitable host that answers, and appends `tag` to the connection's `application_name`. An
+    /// error says what was wrong with each host.
     pub(super) async fn connect(
         &self,
         tag: &str,
@@ -151,7 +153,7 @@ impl Host {
     }
 }
 
-/// A handshake that failed, or a `pg_hba.conf` that wants it the other way.
+/// Whether the other TLS mode might work: the handshake failed, or `pg_hba.conf` refused the connection.
 fn is_about_tls(error: &sqlx::Error) -> bool {
     match error {
         sqlx::Error::Tls(_) => true,
@@ -175,7 +177,7 @@ fn is_socket(options: &PgConnectOptions) -> bool {
     options.get_socket().is_some() || options.get_host().starts_with('/')
 }
 
-/// By way of a URL for one host, since only then does sqlx look in `.pgpass`.
+/// The options for one host. They are built by way of a URL, since only then does sqlx look in `.pgpass`.
 fn options(parameters: &Parameters, host: &str, address: &str, port: &str) -> Result<PgConnectOptions> {
     let port = if port.is_empty() { "5432" } else { port };
     port.parse::<u16>().map_err(|_| malformed("its port is not a number up to 65535"))?;
@@ -213,7 +215,7 @@ impl Tls {
                     "the database URL's sslrootcert=system needs sslmode=verify-full",
                 ));
             }
-            // Against the system's roots, anyone's certificate would do.
+            // `verify-ca` checks no host name, so against the system's roots anyone's certificate would pass.
             Some("verify-ca") if file.is_none() => {
                 return Err(Error::bad_input(
                     "the database URL's sslmode=verify-ca needs sslrootcert; give it, or use verify-full",
@@ -275,12 +277,12 @@ fn require_only_named_roots(public_roots: usize) -> Result<()> {
     Ok(())
 }
 
-/// One of the files that libpq looks for unasked.
+/// Finds one of the files in `~/.postgresql` that libpq uses by default.
 fn in_home(name: &str) -> Option<PathBuf> {
     std::env::home_dir().map(|home| home.join(".postgresql").join(name)).filter(|file| file.exists())
 }
 
-/// Without those that rustls cannot use, at the first of which sqlx would give up.
+/// The system's roots as PEM. Those that rustls cannot use are left out, since sqlx would give up at the first.
 fn system_roots() -> Vec<u8> {
     let roots = rustls_native_certs::load_native_certs().certs.into_iter();
     let usable = roots.filter(|root| webpki::anchor_from_trusted_cert(root).is_ok());

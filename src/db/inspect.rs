@@ -13,13 +13,13 @@ pub struct Inspection {
     pub user: String,
     pub database: String,
     pub owns_database: bool,
-    /// In the schema that the tables go in.
+    /// Whether the user may create tables in the schema that dx-auth's tables go in.
     pub may_create_tables: bool,
-    /// Those of dx-auth that the user cannot alter.
+    /// The tables of dx-auth that another role owns, and that the user therefore cannot alter.
     pub tables_of_others: Vec<String>,
     /// The settings that are off, and without which a crash loses commits.
     pub unsafe_settings: Vec<String>,
-    /// The least of the limits of the server, the user and the database.
+    /// The lowest of the connection limits of the server, the user and the database.
     pub connection_limit: i32,
     pub now: DateTime<Utc>,
 }

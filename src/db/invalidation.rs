@@ -1,11 +1,18 @@
 //! Which facts have changed, as far as this node has read the change log.
+//!
+//! A change evicts nothing from the caches. Instead, each applied change advances a counter, the epoch, and stamps its
+//! keys with the new value. A cached fact carries the epoch from just before it was read, and is still valid if none of
+//! its keys has a later stamp. Checking that takes no lock.
+//!
+//! The stamps live in a fixed table of slots, so memory is bounded however many keys there are. Keys that share a slot
+//! invalidate each other, which costs a needless read but never gives a stale answer.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
 use sha2::{Digest, Sha256};
 
-/// Keys share this many slots, so a change also costs one in that many other facts a read.
+/// The table has 2^`SLOT_BITS` slots. So a change also invalidates about one in that many unrelated facts.
 const SLOT_BITS: u32 = 17;
 
 /// Names a fact in the change log, as the SQL function `fact_key` does.
@@ -14,6 +21,7 @@ const SLOT_BITS: u32 = 17;
 pub struct Key(i64);
 
 impl Key {
+    /// The key of a fact that is named by words: the start of the SHA-256 of the words, joined by spaces.
     pub fn of_words(words: &[&str]) -> Self {
         let mut digest = Sha256::new();
         for (index, word) in words.iter().enumerate() {
@@ -23,7 +31,7 @@ impl Key {
         Self::of_random(&digest.finalize())
     }
 
-    /// For a hash or a UUID.
+    /// The key of a fact that is named by a hash or a UUID. Those are random already, so their first 8 bytes serve.
     pub fn of_random(bytes: &[u8]) -> Self {
         Self(bytes.first_chunk().copied().map_or(0, i64::from_be_bytes))
     }
@@ -51,14 +59,16 @@ impl Dependencies {
     }
 }
 
-/// One task at a time may write to it.
+/// The epoch in which each key last changed. Any task may read it, but only one at a time may invalidate, which the
+/// change log's `Follower` ensures by a mutex.
 pub(super) struct Invalidations {
     epoch: AtomicU64,
-    /// The epoch in which every key last changed.
+    /// The last epoch in which all keys were invalidated at once.
     cleared: AtomicU64,
-    /// The epoch in which a key of each slot last changed.
+    /// For each slot, the last epoch in which one of its keys changed.
     slots: Box<[AtomicU64]>,
-    /// Odd and secret, so that nobody can aim at another's slot.
+    /// Hashes a key to its slot. It is odd, as multiplicative hashing needs, and random, so that nobody can choose keys
+    /// that keep invalidating someone else's facts.
     multiplier: u64,
 }
 
@@ -89,7 +99,8 @@ impl Invalidations {
         self.advance([&self.cleared]);
     }
 
-    /// The epoch rises last, so whoever sees it sees its changes too.
+    /// Stamps `changed` with the next epoch. The epoch itself is stored last, so a reader who sees it also sees its
+    /// stamps.
     fn advance<'a>(&self, changed: impl IntoIterator<Item = &'a AtomicU64>) {
         let next = self.epoch.load(SeqCst) + 1;
         changed.into_iter().for_each(|slot| slot.store(next, SeqCst));

@@ -1,6 +1,6 @@
 //! Ids with `*`, for SQL's `LIKE`.
 
-/// An id holds no `%` and no backslash.
+/// Turns an id with `*` into a `LIKE` pattern. Only `_` needs escaping, since an id holds no `%` and no backslash.
 pub fn like_pattern(id: &str) -> String {
     id.replace('_', r"\_").replace('*', "%")
 }

@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 use super::transaction::Transaction;
 use crate::support::error::Result;
 
-/// Makes transactions on every node wait for `name` within `topic`, until this one is over.
+/// Takes the lock `name` within `topic` until the transaction ends. A transaction on any node that wants it waits.
 pub async fn lock(transaction: &mut Transaction, topic: &str, name: &[u8]) -> Result<()> {
     let digest = Sha256::new().chain_update(topic).chain_update([0]).chain_update(name).finalize();
     let key = digest.first_chunk().copied().map_or(0, i64::from_be_bytes);
@@ -17,7 +17,7 @@ pub async fn lock(transaction: &mut Transaction, topic: &str, name: &[u8]) -> Re
 
 /// The owner of rows that may be written only under its lock.
 pub trait LockOwner {
-    /// Nodes of all releases must agree on it.
+    /// The namespace of these locks. It must never change, since nodes of different releases must take the same lock.
     const TOPIC: &str;
 
     fn lock_name(&self) -> &str;

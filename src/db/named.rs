@@ -12,7 +12,7 @@ macro_rules! named {
 }
 pub(crate) use named;
 
-/// The statements of one use of `named!`, each beside its form with `$1`, `$2` and so on.
+/// A cache for one use of `named!`: each statement, beside its form with `$1`, `$2` and so on.
 pub struct Numbered(Mutex<Vec<(&'static str, &'static str)>>);
 
 impl Numbered {
@@ -20,7 +20,8 @@ impl Numbered {
         Self(Mutex::new(Vec::new()))
     }
 
-    /// A name that is not among `names` stays as it is, so Postgres refuses the statement.
+    /// Returns `sql` with each `$name` replaced by its position in `names`. An unknown name stays as it is, so Postgres
+    /// refuses the statement.
     pub fn of(&self, sql: &'static str, names: &[&str]) -> &'static str {
         let mut known = self.0.lock();
         if let Some((_, numbered)) = known.iter().find(|(known, _)| std::ptr::eq(*known, sql)) {

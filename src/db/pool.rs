@@ -1,5 +1,12 @@
-//! Connections to the primary. sqlx's pool would cost each statement two more round trips, and it can
-//! neither choose among hosts nor end the backend of a connection that was given up.
+//! A pool of connections to the primary.
+//!
+//! sqlx's pool is not used, since it would cost each statement two more round trips, cannot choose among several hosts,
+//! and cannot end the backend (the Postgres process) of a connection that was given up.
+//!
+//! A connection returns to the pool only if its user gives it back, with nothing under way. If its `Lease` is dropped
+//! instead, as on a time-out or a cancelled request, the connection is *abandoned*. Closing the socket is not enough
+//! then, since the backend may go on working or waiting, and keep its locks. So every connection carries a random tag
+//! in its `application_name`, and the next new connection terminates the backends that have abandoned tags.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -15,35 +22,40 @@ use tokio::time::timeout;
 use super::hosts::{Hosts, ServerStart};
 use crate::support::error::{Error, Result};
 
-/// How long Postgres may be silent before it counts as away.
+/// How long Postgres may take to answer before it counts as unavailable.
 pub(super) const QUERY_TIMEOUT: Duration = Duration::from_millis(2500);
 
-/// An idle connection that is silent for longer is replaced: a firewall may have forgotten it.
+/// An idle connection that takes longer than this to answer a probe is replaced: a firewall may have forgotten it.
 const PROBE_TIMEOUT: Duration = Duration::from_millis(500);
 
-/// A connection that answered more lately needs no probe.
+/// A connection that has been idle for less than this is used without a probe.
 const PROBE_AFTER: Duration = Duration::from_millis(100);
 
-/// Connections follow an address that has moved, even if the old server goes on.
+/// A connection is replaced at this age, so that the pool follows an address that has moved, even if the old server
+/// still runs.
 const LIFETIME: Duration = Duration::from_secs(1800);
 
 const MAX_ABANDONED: usize = 1024;
 
-/// Not `pg_cancel_backend`, after which a commit that waits for a standby reports success.
+/// Terminates the backends with the tags that are appended. `pg_cancel_backend` would not do: a commit that is
+/// cancelled while it waits for a standby reports success.
 const TERMINATE: &str = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity \
      WHERE pid <> pg_backend_pid() AND right(application_name, 12) = ANY";
 
-/// What a node's pools share.
+/// Opens connections and cleans up after abandoned ones. A node's pools share one.
 pub(super) struct Connector {
     hosts: Hosts,
-    /// Of the newest connection. Those to another server are not used again.
+    /// The server that the newest connection reached. Idle connections to any other, as from before a failover, are not
+    /// used again.
     server: AtomicI64,
-    /// Tags of connections that were given up, and whose backends may still work or wait.
+    /// The tags of abandoned connections, whose backends may still be working or waiting.
     abandoned: Mutex<VecDeque<Tag>>,
+    /// Held while an abandoned connection is replaced, so that many lost at once cause one new connection, not many.
     replacing: tokio::sync::Mutex<()>,
 }
 
-/// Ends a connection's `application_name`, which unlike a process id holds behind a pooler.
+/// A random number at the end of a connection's `application_name`. Unlike a process id, it still identifies the
+/// backend behind a pooler such as PgBouncer.
 type Tag = u64;
 
 struct Session {
@@ -94,10 +106,11 @@ impl Connector {
 pub(super) struct Pool {
     connector: Arc<Connector>,
     size: usize,
-    /// Run on each new connection. A pooler may lose them, so no answer may depend on one.
+    /// `SET` statements that run on each new connection. A pooler may lose their effect, so no answer may depend on
+    /// them.
     settings: &'static str,
     permits: Arc<Semaphore>,
-    /// The latest to have answered is last.
+    /// The idle connections. The most recently used is last, and is taken first.
     idle: Mutex<Vec<Session>>,
 }
 
@@ -107,7 +120,8 @@ impl Pool {
         Arc::new(Self { connector, size, settings, permits, idle: Mutex::default() })
     }
 
-    /// A connection that has just answered, to `first_sql` if that is given.
+    /// Waits for a free place in the pool, and returns a connection that has just answered. `first_sql`, if given, is
+    /// run on it and doubles as the probe, which saves a round trip.
     pub async fn lease(self: &Arc<Self>, first_sql: Option<&'static str>) -> Result<Lease> {
         let permit = self.permits.clone().acquire_owned().await.map_err(Error::database_unavailable)?;
         let mut lease = Lease { session: self.take_idle(), permit: Some(permit), pool: self.clone() };
@@ -137,12 +151,13 @@ impl Pool {
         None
     }
 
-    /// What broke one connection has most likely broken the others.
+    /// Abandons all idle connections, since whatever broke one connection has most likely broken the others.
     pub fn abandon_idle(&self) {
         self.idle.lock().drain(..).for_each(|session| self.connector.abandon(session));
     }
 
-    /// Its place stays taken until its backend has been ended, so that backends cannot pile up.
+    /// Opens a new connection, which terminates the abandoned backends. The abandoned connection's permit is held until
+    /// then, or until the time-out, so that backends cannot pile up beyond the pool's size.
     async fn replace_abandoned(self: Arc<Self>, _permit: Option<OwnedSemaphorePermit>) {
         let connect = async {
             let _one_at_a_time = self.connector.replacing.lock().await;
@@ -156,13 +171,13 @@ impl Pool {
         }
     }
 
-    /// Open connections, and how many of them are idle.
+    /// Returns how many connections are open, and how many of those are idle.
     pub fn state(&self) -> (usize, usize) {
         let idle = self.idle.lock().len();
         (self.size - self.permits.available_permits() + idle, idle)
     }
 
-    /// Waits for the connections that are in use.
+    /// Waits until no connection is in use, and closes them all.
     pub async fn close(&self) {
         let _all = self.permits.acquire_many(self.size.try_into().unwrap_or(u32::MAX)).await;
         self.permits.close();
@@ -178,9 +193,9 @@ async fn probe(connection: &mut PgConnection, first_sql: Option<&'static str>) -
     }
 }
 
-/// Unless it is given back, its connection is closed and its backend ended.
+/// A connection in use. If it is dropped without `give_back`, the connection is closed and its backend terminated.
 pub(super) struct Lease {
-    /// Empty only while the lease is being made or ended.
+    /// `None` only while the lease is being set up, and after it has ended.
     session: Option<Session>,
     permit: Option<OwnedSemaphorePermit>,
     pool: Arc<Pool>,
@@ -196,17 +211,17 @@ impl Lease {
         &mut self.session.as_mut().expect("a lease holds a session").connection
     }
 
-    /// For a connection with no statement or transaction under way.
+    /// Returns the connection to the pool. No statement or transaction may be under way on it.
     pub fn give_back(&mut self) {
         if let Some(mut session) = self.session.take() {
-            // Else they stay as large as the largest statement or row that ever went through.
+            // Otherwise the buffers stay as large as the largest statement or row that ever went through them.
             session.connection.shrink_buffers();
             self.pool.idle.lock().push(Session { answered: Instant::now(), ..session });
         }
         self.permit = None;
     }
 
-    /// Leaves an ended lease behind. `None` if this one was given back.
+    /// Moves the connection into a new lease, and ends this one. Returns `None` if it was already given back.
     pub fn take(&mut self) -> Option<Self> {
         let session = Some(self.session.take()?);
         Some(Self { session, permit: self.permit.take(), pool: self.pool.clone() })

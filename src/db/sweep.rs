@@ -7,7 +7,7 @@ use crate::support::error::Result;
 
 const ROWS_IN_A_SWEEP: i64 = 2000;
 
-/// `condition` takes `cutoff` as `$1`. Says how many rows went.
+/// Deletes up to `ROWS_IN_A_SWEEP` rows that meet `condition`, in which `$1` is `cutoff`. Returns how many it deleted.
 pub async fn delete_some(
     db: &Db,
     table: &'static str,

@@ -1,4 +1,13 @@
-//! Transactions, in which all work but the batches runs. Each makes sure of its own server and settings.
+//! The handle to the database, and the transactions in which all work but the batches runs.
+//!
+//! A transaction relies on nothing that was set on its connection earlier, since a pooler may give it any session, and
+//! a failover may have demoted the server. So its opening statements, which take one round trip, set the isolation
+//! level and the time-outs, and call two SQL functions with this release's `FORMAT`:
+//!
+//! - `require_primary` fails on a standby, whose data may be stale, and on a schema that has shut this release out.
+//! - `commit_durably`, for a transaction that writes, turns `synchronous_commit` on if it is `off` or `local`.
+//!
+//! Batches have a pool of their own, so that slow transactions cannot starve token requests and introspections.
 
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
@@ -19,10 +28,11 @@ use crate::work::HeldConnection;
 
 pub(super) const BATCH_CONNECTIONS: usize = 6;
 
-/// A statement that its caller gave up has this long to end by itself.
+/// How long the rollback of a dropped transaction may take, including any statement that still runs. After that, the
+/// connection is abandoned and its backend terminated.
 const ROLLBACK_TIMEOUT: Duration = Duration::from_millis(500);
 
-/// The time-outs also free the locks of a node that has died or been cut off.
+/// The statements that open a transaction. Their time-outs also free the locks of a node that has died or been cut off.
 macro_rules! begin {
     ($access:literal, $more:literal) => {
         concat!(
@@ -48,10 +58,12 @@ const BEGIN_FOR_UPKEEP: &str = begin!(
      SELECT set_config('enable_bitmapscan', (current_setting('server_version_num')::integer < 140000)::text, true)"
 );
 
-/// After a failed statement, a bare COMMIT would roll back and report success.
+/// `commit_after_standby` makes the commit wait for a synchronous standby even if the transaction wrote nothing. The
+/// `SELECT` also fails if an earlier statement has, where a bare COMMIT would roll back and report success.
 const COMMIT: &str = "SELECT commit_after_standby(); COMMIT";
 
-// A plan that was made while a table was nearly empty must not go on scanning it as it grows.
+// The planner settings of the two pools. Both keep a plan that was made while a table was nearly empty from scanning it
+// as it grows: transactions plan each statement anew, and batches reuse plans but keep to the indexes.
 const PLAN_EACH_TIME: &str = "SET plan_cache_mode = force_custom_plan; SET jit = off";
 const FOR_BATCHES: &str = "SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off; \
      SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off; SET jit = off; \
@@ -65,6 +77,7 @@ pub fn commits() -> u64 {
     COMMITS.load(SeqCst)
 }
 
+/// A node's two pools: one for transactions, and one for batches. Clones share them.
 #[derive(Clone)]
 pub struct Db {
     pool: Arc<Pool>,
@@ -84,30 +97,32 @@ impl Db {
         })
     }
 
-    /// Dropped without `commit`, the transaction is rolled back.
+    /// Begins a transaction that may write. If it is dropped without `commit`, it is rolled back.
     pub async fn begin(&self) -> Result<Transaction> {
         self.begin_with(BEGIN).await
     }
 
-    /// Commits one statement, and counts the rows that it changed.
+    /// Runs one statement in a transaction of its own, and returns how many rows it changed.
     pub async fn execute(&self, statement: Query<'_, Postgres, PgArguments>) -> Result<u64> {
         let mut transaction = self.begin().await?;
         let changed = statement.execute(&mut *transaction).await?.rows_affected();
         transaction.commit().await.map(|()| changed)
     }
 
+    /// Begins a read-only transaction, which needs no `commit`. Each statement sees what was committed before it began.
     pub async fn read(&self) -> Result<Transaction> {
         self.begin_with(BEGIN_READING).await
     }
 
-    /// For reading a page in the order of an index. On stale statistics, Postgres would sort all rows for each page.
+    /// Begins a read-only transaction whose plans keep to the indexes, for reading a page in an index's order.
+    /// Otherwise, on stale statistics, Postgres would sort all rows for each page.
     pub async fn by_index(&self) -> Result<Transaction> {
         self.begin_with(BEGIN_BY_INDEX).await
     }
 
-    /// For moving or deleting many rows: it waits for another node that does the same, and keeps to the indexes, since
-    /// on stale statistics Postgres would compare every row with every key. Version 13 cannot scan a range of pages,
-    /// and keeps its bitmap scans for that.
+    /// Begins a transaction for moving or deleting many rows. It waits longer for locks, as another node may be doing
+    /// the same. Its plans keep to the indexes, since on stale statistics Postgres would compare every row with every
+    /// key. Postgres 13 cannot scan a range of pages, so it keeps its bitmap scans for that.
     pub async fn begin_for_upkeep(&self) -> Result<Transaction> {
         self.begin_with(BEGIN_FOR_UPKEEP).await
     }
@@ -118,7 +133,7 @@ impl Db {
         Ok(Transaction { lease: Box::new(lease), began: Instant::now(), _held: HeldConnection::note() })
     }
 
-    /// Open connections, and how many of them are idle.
+    /// Returns how many connections of the transactions' pool are open, and how many of those are idle.
     pub fn pool_state(&self) -> (usize, usize) {
         self.pool.state()
     }
@@ -129,7 +144,7 @@ impl Db {
     }
 }
 
-/// Use as `query.execute(&mut *transaction)`.
+/// An open transaction. Run a query in it with `query.execute(&mut *transaction)`.
 pub struct Transaction {
     lease: Box<Lease>,
     began: Instant,
@@ -138,7 +153,7 @@ pub struct Transaction {
 
 impl Transaction {
     pub async fn commit(mut self) -> Result<()> {
-        // More work takes longer to flush.
+        // A longer transaction has more to flush, so its commit gets more time.
         let limit = QUERY_TIMEOUT + self.began.elapsed();
         timeout(limit, sqlx::raw_sql(COMMIT).execute(&mut *self)).await.map_err(|_| {
             Error::database_unavailable("a commit got no answer in time; is a synchronous standby away?")
@@ -163,6 +178,7 @@ impl DerefMut for Transaction {
     }
 }
 
+/// Rolls back in a background task, since `drop` cannot wait.
 impl Drop for Transaction {
     fn drop(&mut self) {
         let (Some(mut lease), Ok(runtime)) = (self.lease.take(), tokio::runtime::Handle::try_current())

@@ -13,7 +13,8 @@ enum Accepts {
 }
 use Accepts::{Any, Only};
 
-/// Those of libpq and sqlx, each with the variable that gives its default, if sqlx does not read that itself.
+/// The parameters that libpq and sqlx know. Each comes with the environment variable that gives its default (empty if
+/// there is none, or if sqlx reads it itself) and the values that can be honoured.
 const PARAMETERS: &[(&str, &str, Accepts)] = &[
     ("host", "PGHOST", Any),
     ("hostaddr", "PGHOSTADDR", Any),
@@ -33,7 +34,8 @@ const PARAMETERS: &[(&str, &str, Accepts)] = &[
         "",
         Only(&["any", "read-write", "primary", "read-only", "standby", "prefer-standby"]),
     ),
-    // They change nothing that matters here: dx-auth has its own time-outs, and probes idle connections.
+    // The following parameters change nothing that matters here: dx-auth has its own time-outs, and probes idle
+    // connections.
     ("connect_timeout", "", Any),
     ("keepalives", "", Any),
     ("keepalives_idle", "", Any),
@@ -52,7 +54,7 @@ const PARAMETERS: &[(&str, &str, Accepts)] = &[
     ("gssdelegation", "", Any),
     ("min_protocol_version", "", Only(&["3.0"])),
     ("max_protocol_version", "", Any),
-    // Any other value asks for what sqlx cannot do.
+    // For the following parameters, any value that is not listed asks for something that sqlx cannot do.
     ("channel_binding", "PGCHANNELBINDING", Only(&["disable", "prefer"])),
     ("gssencmode", "PGGSSENCMODE", Only(&["disable", "prefer"])),
     ("ssl_min_protocol_version", "PGSSLMINPROTOCOLVERSION", Only(&["TLSv1", "TLSv1.1", "TLSv1.2"])),
@@ -67,7 +69,7 @@ const PARAMETERS: &[(&str, &str, Accepts)] = &[
     ("service", "PGSERVICE", Only(&[])),
 ];
 
-/// Decoded, under libpq's names. `host` and `port` are lists with commas.
+/// A URL's parameters, percent-decoded and under libpq's names. `host` and `port` are comma-separated lists.
 #[derive(Debug, Default)]
 pub(super) struct Parameters(BTreeMap<String, String>);
 
@@ -80,7 +82,7 @@ impl Parameters {
         let (authority, name) = address.split_once('/').unwrap_or((address, ""));
         let (person, hosts) = authority.rsplit_once('@').unwrap_or(("", authority));
         let (user, password) = person.split_once(':').unwrap_or((person, ""));
-        // What is left of a password that ended the host part early.
+        // An unencoded / or ? in a password ends the host part early, and leaves the @ in a later part.
         let is_rest_of_password =
             |part: &str| part.contains('@') && part.split('=').next().is_some_and(|key| key.contains('@'));
         if name.contains('@')
@@ -107,7 +109,7 @@ impl Parameters {
         self.0.get(key).map(String::as_str)
     }
 
-    /// Those that mean the same to sqlx.
+    /// The parameters that mean the same to sqlx as to libpq, and so can be passed on as they are.
     pub fn for_sqlx(&self) -> impl Iterator<Item = (&String, &String)> {
         let same = ["dbname", "user", "password", "options", "sslcert", "sslkey", "statement-cache-capacity"];
         self.0.iter().filter(move |(key, _)| same.contains(&key.as_str()) || key.starts_with("options["))

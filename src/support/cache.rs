@@ -5,7 +5,7 @@ use std::hash::Hash;
 use quick_cache::sync::{Cache, DefaultLifecycle};
 use quick_cache::{DefaultHashBuilder, OptionsBuilder, Weighter};
 
-/// What the cache's own lists and table take for an item, about.
+/// About how many bytes the cache's own lists and table take for each item.
 const BYTES_PER_ITEM: usize = 24;
 
 /// The part of a cache that is kept for what is used often. No larger item is cached at all.
@@ -27,7 +27,7 @@ impl<K, V> Weighter<K, V> for ByHeapSize<K, V> {
 
 pub type SizedCache<K, V> = Cache<K, V, ByHeapSize<K, V>>;
 
-/// `heap_size` says about how many bytes an item holds beside its own.
+/// Makes a cache of about `bytes` bytes. `heap_size` says about how many bytes an item holds on the heap.
 pub fn sized<K: Eq + Hash, V: Clone>(bytes: usize, heap_size: fn(&K, &V) -> usize) -> SizedCache<K, V> {
     sized_with(bytes, USUAL_HOT_SHARE, heap_size)
 }
@@ -42,7 +42,7 @@ pub fn sized_with<K: Eq + Hash, V: Clone>(
         // An item must fit in one shard.
         .shards(1)
         .hot_allocation(hot_share)
-        // Remembering an evicted key takes a whole item's place, and only serves to fill the hot part.
+        // A ghost is the memory of an evicted key. It takes a whole item's place, and only serves to fill the hot part.
         .ghost_allocation(hot_share)
         .estimated_items_capacity(16_384)
         .weight_capacity(bytes as u64)

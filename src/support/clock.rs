@@ -5,7 +5,7 @@ use chrono_tz::Tz;
 use serde::{Serialize, Serializer};
 use utoipa::ToSchema;
 
-/// Cut to the microseconds that Postgres keeps, so that a stored time equals its original.
+/// The current time, cut to the microseconds that Postgres keeps, so that a stored time equals its original.
 pub fn now() -> DateTime<Utc> {
     Utc::now().trunc_subsecs(6)
 }
@@ -14,7 +14,7 @@ pub fn start_of_day(now: DateTime<Tz>) -> DateTime<Utc> {
     start_of(now.date_naive(), now.timezone())
 }
 
-/// The first instant of a local day, which is not midnight where the clocks skip that.
+/// The first instant of a local day. That is later than midnight where a change of the clocks skips midnight.
 pub fn start_of(day: NaiveDate, zone: Tz) -> DateTime<Utc> {
     let midnight = day.and_time(NaiveTime::MIN);
     (0..=24 * 4)

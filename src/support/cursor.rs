@@ -31,7 +31,7 @@ pub fn read<T: DeserializeOwned>(cursor: &str) -> Result<T> {
 pub struct TimeAndId(pub DateTime<Utc>, pub Uuid);
 
 impl TimeAndId {
-    /// `None` for a time that no row has.
+    /// Returns `None` for a time before 1970 or after 9999, which no row has.
     pub fn new(micros: i64, id: Uuid) -> Option<Self> {
         let time = DateTime::from_timestamp_micros(micros).filter(|_| (0..=END_OF_TIME).contains(&micros));
         time.map(|time| Self(time, id))

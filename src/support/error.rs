@@ -107,7 +107,7 @@ impl Error {
         if let Some(Reason::Rejected(rejection)) = self.reason { Some(rejection) } else { None }
     }
 
-    /// Says where the error lies: a field, a file, a case.
+    /// Prefixes the message with where the error lies, such as a field, a file or a case.
     pub fn context(mut self, place: impl fmt::Display) -> Self {
         self.message = format!("{place}: {}", self.message);
         self
@@ -126,7 +126,7 @@ impl Rejection {
     }
 }
 
-/// The start of a text that may be of any length.
+/// Cuts a text of any length to `ECHO_CHARS` characters, so that a message can quote it.
 pub fn excerpt(text: &str) -> String {
     let mut chars = text.chars();
     let mut start: String = chars.by_ref().take(ECHO_CHARS).collect();

@@ -18,7 +18,8 @@ const HANG: Duration = Duration::from_secs(60);
 const BASE_MEMORY: u64 = 32 << 20;
 const MEMORY_PER_BYTE: u64 = 200;
 
-/// `pieces` are words of the format, which are put in here and there. `parse` may assert more of its own.
+/// Calls `parse` on mutations of the `good` inputs. `pieces` are words of the format, which are inserted at random.
+/// `parse` may make assertions of its own.
 pub fn run(good: &[impl AsRef<[u8]>], pieces: &[&str], parse: impl Fn(&[u8]) + Sync) {
     let setting = |name, default| std::env::var(name).map_or(default, |text| text.parse().unwrap());
     let mut random = StdRng::seed_from_u64(setting("FUZZ_SEED", 2027));

@@ -13,7 +13,8 @@ const VALUES_IN_AN_OBJECT: usize = 10;
 
 const NUMBER_KEY: &str = "$serde_json::private::Number";
 
-/// That every reader takes it the same way: no key twice, and no NUL, which Postgres cannot hold.
+/// Checks that `json` holds at most `max_values` values, and that every parser would read it the same way: it has no
+/// key twice, and no NUL, which Postgres cannot hold.
 pub fn check(json: &[u8], max_values: usize) -> serde_json::Result<()> {
     let mut reader = serde_json::Deserializer::from_slice(json);
     Checker { values: &Cell::new(0), max_values }.deserialize(&mut reader)?;
@@ -48,7 +49,7 @@ impl<'de> DeserializeSeed<'de> for Checker<'_> {
     }
 }
 
-/// Transparent, since serde_json hands over a fraction as a map whose key is a bare string.
+/// A key of an object. It is transparent, since serde_json hands over a fraction as a map whose key is a bare string.
 #[derive(Deserialize)]
 #[serde(transparent)]
 struct ObjectKey<'a>(#[serde(borrow)] Cow<'a, str>);

@@ -13,7 +13,7 @@ const MAX_WAITERS: usize = 1024;
 
 type Locks<K> = Arc<Mutex<HashMap<K, Arc<Semaphore>>>>;
 
-/// Holds a key only while a task holds or awaits its permits.
+/// A semaphore for each key. A key takes memory only while a task holds or awaits its permits.
 pub struct KeyedSemaphore<K, const PERMITS: u32>(Locks<K>);
 
 pub type KeyedMutex<K> = KeyedSemaphore<K, 1>;
@@ -41,7 +41,7 @@ impl<K: Clone + Eq + Hash, const PERMITS: u32> KeyedSemaphore<K, PERMITS> {
     }
 }
 
-/// Given back when dropped.
+/// Permits of one key, which are released when this is dropped.
 pub struct KeyedPermit<K: Eq + Hash> {
     locks: Locks<K>,
     key: K,

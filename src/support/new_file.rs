@@ -1,4 +1,4 @@
-//! Files that appear whole or not at all, with their mode from the first byte.
+//! Writes files so that they appear whole or not at all, and have their permissions from the first byte.
 
 use std::ffi::OsString;
 use std::fs::{self, File, Permissions};
@@ -11,7 +11,7 @@ use super::error::{Error, Result};
 pub const PUBLIC: u32 = 0o644;
 pub const SECRET: u32 = 0o600;
 
-/// Writes a file that must not exist yet, with its folder.
+/// Writes a file that must not exist yet, and creates its folder if that is missing.
 pub fn create(path: &Path, content: impl AsRef<[u8]>, mode: u32) -> Result<()> {
     let write = || -> io::Result<()> {
         path.parent().map_or(Ok(()), fs::create_dir_all)?;
@@ -23,7 +23,7 @@ pub fn create(path: &Path, content: impl AsRef<[u8]>, mode: u32) -> Result<()> {
     write().map_err(cannot_write(path))
 }
 
-/// The first of the paths that something is at, a dangling link too.
+/// Returns the first of the paths that exists. A dangling link counts.
 pub fn first_taken<P: AsRef<Path>>(paths: impl IntoIterator<Item = P>) -> Option<P> {
     paths.into_iter().find(|path| path.as_ref().symlink_metadata().is_ok())
 }
@@ -32,7 +32,7 @@ pub fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
     OsString::from_iter([path.as_os_str(), suffix.as_ref()]).into()
 }
 
-/// Durably.
+/// Renames a file, and syncs its folder so that the new name survives a crash.
 pub fn rename(from: &Path, to: &Path) -> Result<()> {
     fs::rename(from, to).and_then(|()| File::open(folder_of(to))?.sync_all()).map_err(cannot_write(to))
 }
@@ -41,7 +41,8 @@ pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// `FILE.partial`, which becomes `FILE` when it is committed. A killed run's is removed by the next.
+/// A file `FILE.partial`, which becomes `FILE` when it is committed. If a killed run leaves one, the next run removes
+/// it.
 pub struct Draft {
     file: File,
     path: PathBuf,
@@ -65,7 +66,7 @@ impl Draft {
         lock(&file).map(|()| Self { file, path, target: target.to_owned(), is_committed: false })
     }
 
-    /// With the mode of `model`, and its owner if this user may give files away.
+    /// Starts a draft with the mode of the file `model`, and with its owner if this user may change owners.
     pub fn like(model: &Path, target: &Path) -> Result<Self> {
         let (old, draft) = (model.metadata().map_err(cannot_write(model))?, Self::new(target, SECRET)?);
         let _ = fchown(&draft.file, Some(old.uid()), Some(old.gid()));
@@ -77,7 +78,7 @@ impl Draft {
         self.file.write_all(content.as_ref()).map_err(cannot_write(&self.target))
     }
 
-    /// `end` is the rest of its content.
+    /// Writes `end`, the rest of the content, and durably puts the file in place.
     pub fn commit(mut self, end: impl AsRef<[u8]>) -> Result<()> {
         self.write(end)?;
         self.file.sync_all().map_err(cannot_write(&self.target))?;

@@ -1,4 +1,4 @@
-//! Tells, on standard error, what a long command is at.
+//! Reports on standard error which step a long command has reached.
 
 use std::io::{Write, stderr};
 use std::sync::Arc;
@@ -9,7 +9,8 @@ use tokio_util::task::AbortOnDropHandle;
 
 const INTERVAL: Duration = Duration::from_secs(2);
 
-/// Says nothing of work that ends within the first interval.
+/// Prints the current step at each interval until it is dropped. Work that ends within the first interval prints
+/// nothing.
 pub struct Progress {
     step: Arc<Mutex<String>>,
     _reporter: AbortOnDropHandle<()>,

@@ -1,6 +1,6 @@
-//! For commands that are shown to be pasted.
+//! Quoting for commands that are printed for the user to paste.
 
-/// One word, for any POSIX shell.
+/// Quotes `word`, if needed, so that any POSIX shell reads it as one word.
 pub fn quoted(word: &str) -> String {
     if word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/._-:".contains(&byte)) {
         return word.to_owned();

@@ -1,4 +1,4 @@
-//! Text as editors save it.
+//! Reads text files in the encodings and line ends that editors save them in.
 
 use std::path::Path;
 
@@ -26,7 +26,7 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     })
 }
 
-/// UTF-8 or UTF-16, with or without a byte-order mark. Every line end becomes `\n`.
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark. Every line end becomes `\n`.
 pub fn decode(bytes: &[u8]) -> Result<String> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [first, 0, ..] if *first != 0 => (UTF_16LE, 0),

@@ -6,7 +6,7 @@ use rustls::{ClientConfig, RootCertStore};
 
 use super::error::{Error, Result};
 
-/// Trusts the system's roots.
+/// Returns TLS settings that trust the system's roots.
 pub async fn config() -> Result<Arc<ClientConfig>> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(

@@ -103,7 +103,8 @@ struct RevertBody {
     unknown: UnknownKeys,
 }
 
-/// Other unknown keys are ignored, but a change must not lose its safeguard to a slip.
+/// Refuses a key that looks like a misspelt `no-new-access` or `revoke-tokens`. Other unknown keys are ignored, but a
+/// typo must not cost a change its safeguard.
 pub(super) fn refuse_misspelt_flags(unknown: &UnknownKeys) -> Result<()> {
     for key in unknown.keys() {
         let letters = |text: &str| excerpt(text).to_lowercase().replace(['-', '_', ' '], "");

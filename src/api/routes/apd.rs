@@ -153,8 +153,8 @@ async fn delete_delegation(app: App, actor: Actor, body: Result<Body<ById>>) -> 
     app.apd.delete_delegation(&actor, body?, clock::now()).await.map(Json)
 }
 
-/// Clients of this API expect 404 for an empty list.
-async fn filled<T: Serialize + Send + 'static>(page: Page<T>, if_empty: &str) -> Result<Response> {
+/// Replies with the page, or with 404 if it is empty, as clients of this API expect.
+async fn page_or_404<T: Serialize + Send + 'static>(page: Page<T>, if_empty: &str) -> Result<Response> {
     match page.results.len() {
         0 => Err(Error::not_found(if_empty)),
         rows => Json(page).into_reply(rows > 200).await,

@@ -1,4 +1,4 @@
-//! The API describes itself, to callers without a certificate too.
+//! Serves the OpenAPI document, as JSON and as a page. No certificate is needed.
 
 use std::sync::OnceLock;
 
@@ -22,7 +22,7 @@ struct Published {
     page: Bytes,
 }
 
-/// Set once the routes are known, of which these are some.
+/// The document describes these very routes, so it cannot be part of their state. It is set once all routes are known.
 static PUBLISHED: OnceLock<Published> = OnceLock::new();
 
 pub(super) fn routes() -> OpenApiRouter<App> {
@@ -77,7 +77,7 @@ struct RouteDocs<'a> {
     path: &'a str,
     summary: &'a str,
     description: &'a str,
-    /// Each with its heading.
+    /// The tables of parameters, body and replies, each with its heading.
     tables: Vec<(String, Vec<FieldDocs<'a>>)>,
     failures: Vec<(&'a str, &'a str)>,
 }

@@ -114,7 +114,8 @@ async fn answer(app: &App, asked: Result<IntrospectionRequest>) -> Response {
     ([(WWW_AUTHENTICATE, format!("Bearer realm=\"{}\"{code}", app.config.name))], error).into_response()
 }
 
-/// The headers that tell an entry's terms. One that is too long gives way to a header that says so.
+/// The headers with an entry's scopes, environments and constraints. One that is too long is replaced by
+/// `NAME-omitted`.
 fn terms(granted: &GrantedEntry) -> impl Iterator<Item = (&'static str, String)> {
     let bounded = |[name, omitted]: [&'static str; 2], max_bytes, parts: &mut dyn Iterator<Item = &str>| {
         let text: String = parts.take(max_bytes + 1).collect();

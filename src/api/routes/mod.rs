@@ -25,7 +25,7 @@ use super::openapi;
 use crate::app::App;
 use crate::support::error::{Error, ErrorKind, Result};
 
-/// The router, and the paths that it documents.
+/// Returns the router, and the paths in its OpenAPI document.
 pub(super) fn all(app: App, console: OpenApiRouter<App>) -> Result<(Router, Vec<String>)> {
     let (router, document) = OpenApiRouter::with_openapi(openapi::outline())
         .merge(tokens::routes())

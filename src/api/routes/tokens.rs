@@ -111,7 +111,8 @@ async fn token(app: App, asked: Result<Parsed<TokenRequest>>) -> Result<Json<Iss
     issue(&app, asked.map(|asked| asked.0)).await.map(Json)
 }
 
-/// For both forms of token. The metrics count its decision.
+/// Issues a plain or a signed token, and counts the decision in the metrics. It takes a `Result`, so that a refusal
+/// while the request was read is counted too.
 pub async fn issue(app: &App, asked: Result<TokenRequest>) -> Result<IssuedToken> {
     let issued = async { app.issuer.issue(&asked?).await }.await;
     match issued.as_ref().map_err(|error| (error.kind, error.reason)) {

@@ -151,7 +151,8 @@ struct OutputFiles {
 }
 
 impl OutputFiles {
-    /// Writes the key, so that nothing is issued for one that cannot be kept.
+    /// Checks that none of the files exists, and writes the key, so that nothing is issued for a key that cannot be
+    /// saved.
     fn reserve(prefix: &Path, pair: Option<KeyPair>, p12: bool) -> Result<Self> {
         let (certificate, p12) = (with_suffix(prefix, ".pem"), p12.then(|| with_suffix(prefix, ".p12")));
         let key = pair.map(|pair| (with_suffix(prefix, ".key"), pair));
@@ -171,7 +172,7 @@ impl OutputFiles {
         self.key.iter().for_each(|(path, _)| drop(fs::remove_file(path)));
     }
 
-    /// Says what it wrote.
+    /// Writes the certificate and any .p12 file. Returns the lines that tell the user about the files.
     fn write(&self, chain: &str) -> Result<String> {
         new_file::create(&self.certificate, chain, PUBLIC)?;
         let mut report = format!("{} is the certificate, with its chain.\n", self.certificate.display());

@@ -42,11 +42,11 @@ impl List {
     }
 }
 
-/// Takes the list a part at a time, so that none of any length is held whole.
+/// Prints the list a part at a time, so that a long one is never held in memory whole.
 struct Output {
     json: bool,
     has_begun: bool,
-    /// A column widens when a later part needs it to.
+    /// The width of each column so far. A column widens when a later part needs more room.
     widths: [usize; 6],
 }
 

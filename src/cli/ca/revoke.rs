@@ -36,7 +36,7 @@ impl Revoke {
             let done =
                 settings.with_authority(async |ca, _, _| ca.revoke_email(&email, clock::now()).await).await?;
             if !done.out_of_reach.is_empty() {
-                // No failure: that CA may be trusted no more, and then there is nothing to mend.
+                // Only a warning: the CA that issued those may no longer be trusted, and then there is nothing to fix.
                 warn(&out_of_reach_error(&done.out_of_reach).to_string());
             }
             let heading = "These are for the same mailbox under another address, and still valid";

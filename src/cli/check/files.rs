@@ -68,7 +68,8 @@ fn check_issuer(server: &ServerCertificate, own_cas: &[OwnCa], findings: &mut Fi
     findings.note("tls.certificate", format!("{note}, run `dx-auth ca reissue-server`"));
 }
 
-/// One that has expired beside others is no fault: it may be kept for its renewal, or be on its way out.
+/// Checks when each file of roots expires. An expired root is a fault only if nothing else is trusted: beside others,
+/// it may be kept for its renewal, or be about to be removed.
 fn check_roots(config: &Config, findings: &mut Findings) {
     for file in &config.trust.roots {
         let certificates = read_certificates(file).unwrap_or_default();

@@ -24,7 +24,7 @@ impl Findings {
         line("FAULT", setting, text);
     }
 
-    /// An error becomes a fault of `setting`.
+    /// Returns the value of `outcome`, or reports its error as a fault of `setting`.
     pub fn passes<T>(&mut self, setting: &str, outcome: Result<T>) -> Option<T> {
         outcome.map_err(|error| self.fault(setting, error)).ok()
     }
@@ -39,7 +39,7 @@ impl Findings {
     }
 }
 
-/// The exit code tells the outcome even if no line can be written.
+/// Prints one finding. A failure to print is ignored, since the exit code still tells the outcome.
 fn line(level: &str, setting: &str, text: impl Display) {
     let _ = print(&format!("{level:<5}  {setting}: {text}\n"));
 }

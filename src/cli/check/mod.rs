@@ -25,7 +25,8 @@ pub async fn run(settings: &ConfigFile) -> Result<()> {
     findings.conclude()
 }
 
-/// Those that a node reads only once it uses them.
+/// Checks the settings that loading does not, since a node parses them only when it uses them, and the addresses to
+/// listen on.
 fn other_settings(config: &Config, findings: &mut Findings) {
     let passed = [
         findings.passes("apd", apd::check_settings(config)),
@@ -62,7 +63,7 @@ async fn crl_sources(config: &Config, findings: &mut Findings) {
     if config.trust.crls.is_empty() {
         return findings.ok("trust.crls", "no CRL source is named, so only the own CA's revocations count");
     }
-    // If the roots cannot be read, that has been said.
+    // This fails only if the roots cannot be read, which `files::check` has already reported.
     for (source, outcome) in check_crl_sources(config).await.unwrap_or_default() {
         if findings.passes("trust.crls", outcome.map_err(|error| error.context(&source))).is_some() {
             findings.ok("trust.crls", format!("{source} gives a current CRL"));

@@ -21,13 +21,13 @@ use crate::support::new_file::{PUBLIC, SECRET};
 pub const PROVIDER: &str = "provider@example.org";
 pub const CONSUMER: &str = "consumer@example.org";
 
-/// Some key stores refuse an empty one.
+/// The password of the .p12 files. Some key stores refuse an empty one.
 pub const P12_PASSWORD: &str = "dx-auth";
 
 /// A certificate with less time left than this is replaced.
 const MARGIN: TimeDelta = TimeDelta::days(1);
 
-/// `address` is where the server will be reached.
+/// Makes every key and certificate that is missing or unusable. `address` is where the server will be reached.
 pub async fn ensure_all(
     folder: &DevFolder,
     config: &Config,
@@ -104,7 +104,7 @@ async fn ensure_issued(
     Ok(())
 }
 
-/// The stem of each pair of files, and whose they are.
+/// The file stem of each key and certificate, and the profile that it is issued with.
 fn profiles(address: IpAddr) -> Result<[(&'static str, Profile); 4]> {
     let person = |email, class| {
         let (fields, restrictions) = (SubjectFields::default(), Restrictions::default());

@@ -22,7 +22,7 @@ const OWN_STEMS: [&str; 9] =
     ["config", "data", "token", "signing", "ca", "server", "provider", "consumer", "resource-server"];
 
 pub struct DevFolder {
-    /// Absolute, and text, so that it can stand in a printed command.
+    /// The absolute path. It is kept as text, so that it can be part of a printed command.
     path: String,
 }
 
@@ -61,7 +61,7 @@ impl DevFolder {
         Path::new(&self.path).join(name)
     }
 
-    /// In one step, so that an interrupted run leaves no half-written file.
+    /// Writes a file atomically, so that an interrupted run leaves no half-written one.
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>, mode: u32) -> Result<()> {
         Draft::new(&self.path(name), mode)?.commit(content)
     }

@@ -31,7 +31,7 @@ pub async fn run(arguments: DevArguments) -> Result<()> {
     let folder = DevFolder::open(&arguments.dir, arguments.listen.unwrap_or(USUAL_ADDRESS))?;
     let mut config = Config::load(&folder.path(folder::CONFIG))?;
     config.listen = arguments.listen.unwrap_or(config.listen);
-    // The settings may be older than signed tokens.
+    // The settings may have been written by a release that had no signed tokens.
     if config.oauth.signing_keys.is_empty() {
         config.oauth.signing_keys.push(folder.path(folder::SIGNING_KEY));
     }

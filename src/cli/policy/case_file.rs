@@ -10,7 +10,8 @@ use crate::support::characters::misleading_character;
 use crate::support::error::{Error, Result};
 use crate::support::{json, text_file, toml_text};
 
-/// The content decides the form, whatever the file is called.
+/// Reads a file's cases, and warns of unknown keys. Its content decides between JSON and TOML, whatever the file is
+/// called.
 pub fn read_cases(path: &Path, scope: &CaseScope) -> Result<(Vec<Case>, Vec<Warning>)> {
     let text = text_file::read(path)?;
     written_cases(&text)

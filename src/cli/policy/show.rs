@@ -104,7 +104,7 @@ fn explained(explanation: &Explanation) -> impl Iterator<Item = String> {
     [decision].into_iter().chain(omission).chain(steps)
 }
 
-/// A case's text must not steer the terminal.
+/// Replaces control characters, so that a case's text cannot send escape sequences to the terminal.
 fn printable(text: &str) -> String {
     text.replace(char::is_control, " ")
 }

@@ -19,7 +19,7 @@ use crate::support::error::{Error, Result, excerpt};
 const TIMEOUT: Duration = Duration::from_secs(60);
 const MAX_REPLY_BYTES: usize = 1 << 20;
 
-/// Gives the certificate for `key`, with its chain, as PEM.
+/// Asks the server for a certificate for `key`, authenticating with `held`. Returns it with its chain, as PEM.
 pub async fn renew(server: &Url, roots: Option<&Path>, held: Credential, key: &KeyPair) -> Result<String> {
     let csr = CertificateParams::default()
         .serialize_request(key)
@@ -57,7 +57,8 @@ pub async fn renew(server: &Url, roots: Option<&Path>, held: Credential, key: &K
     })
 }
 
-/// Made by hand, since rustls' own check of the pair refuses a certificate of version 1.
+/// The client's TLS settings. Its certificate is set through a resolver, since rustls' usual check that it matches the
+/// key refuses an X.509 version 1 certificate.
 fn tls_config(roots: Option<&Path>, Credential { chain, key, .. }: Credential) -> Result<ClientConfig> {
     let mut trusted = RootCertStore::empty();
     trusted.add_parsable_certificates(match roots {

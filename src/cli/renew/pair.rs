@@ -23,7 +23,7 @@ use crate::support::new_file::{self, Draft, cannot_write, with_suffix};
 
 pub struct Pair {
     certificate: PathBuf,
-    /// It may be the certificate's file.
+    /// The key's file, which may be the same as the certificate's.
     key: PathBuf,
     passphrase: Option<Secret>,
     _lock: File,
@@ -43,7 +43,7 @@ pub struct Replacement<'a> {
 }
 
 impl Pair {
-    /// Waits for another run in the key's folder.
+    /// Locks the key's folder, and waits if another run holds that lock.
     pub fn lock(certificate: &Path, key: &Path, passphrase: Option<Secret>) -> Result<Self> {
         let real = |path: &Path| {
             path.canonicalize().map_err(|error| {
@@ -80,7 +80,7 @@ impl Pair {
         Ok(Credential { chain, key, not_after })
     }
 
-    /// Whether there was a renewal to finish.
+    /// Puts the `.new` files of a finished renewal in place. Returns whether there were any.
     pub fn finish_interrupted(&self) -> Result<bool> {
         let [certificate, key] = [&self.certificate, &self.key].map(|path| with_suffix(path, ".new"));
         if !certificate.exists() {
@@ -96,7 +96,8 @@ impl Pair {
         new_file::rename(&certificate, &self.certificate).map(|()| true)
     }
 
-    /// Fails before anything is asked of the server if the files cannot be written.
+    /// Opens drafts of the new files. Call it before asking the server, so that files that cannot be written fail
+    /// first.
     pub fn begin_replacing(&self) -> Result<Replacement<'_>> {
         if self.key != self.certificate {
             for file in [&self.certificate, &self.key] {
@@ -131,7 +132,7 @@ impl Replacement<'_> {
                 let blocks = pem::parse_many(text).map_err(Error::internal)?;
                 Ok(blocks.into_iter().flat_map(pem::Pem::into_contents).collect())
             }
-            // Only one with no password can have been read.
+            // The old file had no password, or it could not have been read, so the new one gets none.
             Encoding::Pkcs12 => {
                 pkcs12(key, &certificates, &file.file_stem().unwrap_or_default().to_string_lossy(), "")
             }

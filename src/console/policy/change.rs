@@ -23,7 +23,7 @@ const ROWS_SHOWN: usize = 50;
 #[template(path = "console/change.html")]
 struct ChangePage<'a> {
     cx: &'a PageContext,
-    /// The version that is to be restored, if this is no draft.
+    /// The old version that is to be restored, or `None` for a draft.
     restores: Option<i32>,
     in_force: i32,
     /// The version that someone else saved meanwhile.
@@ -31,7 +31,7 @@ struct ChangePage<'a> {
     notes: Notes,
     diff: PolicyDiff,
     comparison: Comparison,
-    /// If they must approve it.
+    /// The provider's reviewers, if they must approve the change.
     reviewers: Option<Reviewers>,
     forbidden_tokens: Option<usize>,
     impact: Impact,
@@ -69,7 +69,7 @@ pub(super) async fn review(mut cx: PageContext) -> Result<Response> {
         }))?;
         return editor(&cx, true).await;
     }
-    // Read before the replay: a version that is saved in between then makes the save fail.
+    // The version is read before the impact is worked out, so that saving fails if another version comes in between.
     let latest = cx.app.policies.latest(&provider).await?;
     let review = &cx.app.review;
     // An old version that no longer compiles has no draft, and compiling it gives the error.
@@ -125,7 +125,7 @@ pub(super) async fn save(mut cx: PageContext) -> Result<Response> {
     review(cx).await
 }
 
-/// `2 hours up to 5 calls per day, by rule 3`.
+/// Describes a decision, such as `2 hours up to 5 calls per day, by rule 3`.
 fn outcome(seconds: &Option<u32>, quotas: &[QuotaStatus], rule: &Option<usize>) -> String {
     match (seconds.map(|seconds| words::duration(seconds) + &QuotaStatus::up_to(quotas)), rule) {
         (Some(life), Some(rule)) => format!("{life}, by rule {rule}"),

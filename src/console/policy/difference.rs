@@ -1,4 +1,4 @@
-//! What a change does, as parts of a page: its lines, and its comparison.
+//! The parts of a page that show a change: the lines that differ, and the access that is gained and lost.
 
 use askama::Template;
 use askama::filters::HtmlSafe;
@@ -43,7 +43,7 @@ impl Effects<'_> {
             .filter(|(.., all)| !all.is_empty())
     }
 
-    /// Its style and its text.
+    /// The CSS class and the text of the verdict.
     fn verdict(&self) -> (&'static str, &'static str) {
         match self.comparison.verdict {
             Verdict::Same => ("good", "Proved: nobody gains or loses anything."),

@@ -29,13 +29,13 @@ pub async fn show(cx: PageContext) -> Result<Response> {
     editor(&cx, false).await
 }
 
-/// With the draft that was posted, or else with the policy in force.
+/// Renders the editor with the draft that was posted, or else with the policy in force.
 pub(super) async fn editor(cx: &PageContext, is_draft: bool) -> Result<Response> {
     let provider = cx.provider()?;
     let in_force = cx.app.policies.latest(&provider).await?;
     let (source, base) = match &in_force {
         _ if is_draft => (cx.posted.raw("policy").to_owned(), cx.posted.hidden("base")?),
-        // As a text area holds it, so that the notes' places are right.
+        // Line ends are changed as a text area changes them, so that the notes' offsets are right.
         Some(version) => (version.source.0.replace("\r\n", "\n"), version.version),
         None => (String::new(), 0),
     };

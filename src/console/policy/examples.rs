@@ -1,6 +1,6 @@
 //! Rules to start a policy from.
 
-/// What each is for, and its text.
+/// The purpose and the text of each example.
 pub const EXAMPLES: [(&str, &str); 7] = [
     ("One person, one resource", "arun@uni.example can access rs.example.org/streetlights for 2 hours;"),
     ("Everyone at an organisation", "*@uni.example can access rs.example.org/air-quality/* for 1 day;"),

@@ -16,7 +16,7 @@ const NOTES_SHOWN: usize = 50;
 #[derive(Default, Template)]
 #[template(path = "console/notes.html")]
 pub(super) struct Notes {
-    /// False for a blank text too, which gets no error.
+    /// Whether the text is a valid policy. A blank text is not, though no error is shown for it.
     pub is_valid: bool,
     /// The compiled source, if it is valid.
     pub draft: Option<Draft>,
@@ -29,7 +29,7 @@ impl askama::filters::HtmlSafe for Notes {}
 
 struct LocatedNote {
     note: Note,
-    /// In UTF-16 units, as a script counts.
+    /// Where the note's span starts and ends, in UTF-16 code units, as JavaScript counts.
     start: usize,
     end: usize,
 }
@@ -70,7 +70,7 @@ pub(super) async fn rule_lines(source: &str) -> Result<Vec<usize>> {
         .await
 }
 
-/// For the editor's script, as one types.
+/// Renders just the notes, which the editor's script asks for as the user types.
 pub async fn notes(cx: PageContext) -> Result<Response> {
     cx.provider()?;
     cx.render(&Notes::on(&cx, cx.posted.raw("policy")).await?)

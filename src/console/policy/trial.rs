@@ -16,7 +16,7 @@ use crate::support::error::{Error, Result};
 pub(super) struct Trial<'a> {
     form: Form<'a>,
     has_context: bool,
-    /// One that no field is to blame for.
+    /// An error that belongs to no one field, and so is shown for the whole form.
     problem: Option<&'a Problem>,
     explanation: Option<Explanation>,
     rule_lines: Vec<usize>,
@@ -35,7 +35,7 @@ impl Trial<'_> {
     }
 }
 
-/// For the editor's script, which puts the answer in place of the form.
+/// Renders the form with its result. The editor's script puts that in place of the old form.
 pub async fn trial(mut cx: PageContext) -> Result<Response> {
     let provider = cx.provider()?;
     let draft = Some(cx.posted.raw("policy").to_owned());

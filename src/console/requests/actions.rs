@@ -13,7 +13,7 @@ use crate::console::ids;
 use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, Result};
 
-/// Whom the user acts for, if not for itself.
+/// The delegator whom the user acts for, if any.
 pub(super) fn delegator(cx: &PageContext) -> Result<Option<Email>> {
     cx.query.filled("for").map(Email::parse).transpose()
 }

@@ -14,11 +14,11 @@ pub(super) struct Card {
     pub party: (String, String),
     pub item: String,
     pub is_group: bool,
-    /// The word, and the style of its badge.
+    /// The status as a word, and the CSS class of its badge.
     pub status: (&'static str, &'static str),
     pub is_pending: bool,
     pub is_active: bool,
-    /// What began it, and when.
+    /// How it began ("Asked" or "Given"), and when.
     pub began: (&'static str, DateTime<Utc>),
     pub expiry: Option<DateTime<Utc>>,
     /// What the consumer said, and the provider's terms: label and text.
@@ -76,14 +76,15 @@ impl Card {
     }
 }
 
-/// The e-mail address leads, since a certificate's name is whatever its holder asked for.
+/// Returns a party's e-mail address and name. The address is shown first, since the name in a certificate is whatever
+/// its holder asked for.
 fn party(Party { email, name, .. }: Party) -> (String, String) {
     let name = name.map(|name| format!("{} {}", name.first_name, name.last_name).trim().to_owned());
     let name = name.filter(|name| Some(name) != email.as_ref()).unwrap_or_default();
     (email.unwrap_or_else(|| "A provider who has not signed in yet".into()), name)
 }
 
-/// A consumer needs the whole id, to ask for tokens with.
+/// The id as it is shown: short for its provider, but whole for a consumer, who needs it to ask for tokens.
 fn item(id: &str, as_provider: bool) -> String {
     if as_provider { words::short_id(id) } else { id }.to_owned()
 }

@@ -26,7 +26,7 @@ struct RequestsPage<'a> {
     cx: &'a PageContext,
     as_provider: bool,
     has_both_sides: bool,
-    /// Those whom the user may act for.
+    /// The e-mail addresses of the people whom the user may act for.
     delegators: BTreeSet<String>,
     view: &'a str,
     cards: Vec<Card>,

@@ -1,4 +1,4 @@
-//! Whom Postgres runs as. It refuses root, so root lends it another account.
+//! The system account that Postgres runs as. Postgres refuses to run as root, so root runs it under another account.
 
 use std::fs::{self, Permissions};
 use std::io;
@@ -47,7 +47,7 @@ impl OsAccount {
         command
     }
 
-    /// Makes a folder as Postgres wants it, also one that was restored from a backup.
+    /// Gives a folder the mode and owner that Postgres demands, which one that was restored from a backup may lack.
     pub fn take_over(self, folder: &Path) -> io::Result<()> {
         fs::set_permissions(folder, Permissions::from_mode(0o700))?;
         match self {
@@ -57,7 +57,7 @@ impl OsAccount {
     }
 }
 
-/// The top goes last, so that an interrupted change is made again.
+/// Changes the owner of a whole tree. The top folder comes last, so that an interrupted run is noticed and repeated.
 fn chown_all(folder: &Path, user: u32, group: u32) -> io::Result<()> {
     for entry in fs::read_dir(folder)? {
         let entry = entry?;

@@ -29,7 +29,7 @@ pub struct FolderLock {
 }
 
 impl FolderLock {
-    /// `None` if another holds it.
+    /// Takes the lock without waiting. Returns `None` if it is already held.
     pub fn try_acquire(path: &Path) -> Result<Option<Self>> {
         let descriptor = File::open(path).map_err(unusable(path))?;
         match descriptor.try_lock() {
@@ -49,17 +49,19 @@ impl FolderLock {
     }
 }
 
-/// A path to an open folder that is short, plain, and passes through none of the folders above it.
+/// Returns a path to an open folder by way of its descriptor, on systems that have such paths. It is short, has no
+/// special characters, and needs no permission on the folders above.
 pub fn path_through(descriptor: i32) -> Option<PathBuf> {
     let descriptors = Path::new(DESCRIPTORS);
     descriptors.is_dir().then(|| descriptors.join(descriptor.to_string()))
 }
 
-/// Closed to all but its owner, which is what keeps other users from the socket and the files.
+/// The folder `data_dir/postgres`. Only its owner may enter it, which is what keeps other users from the socket and the
+/// files.
 pub struct DataFolder(PathBuf);
 
 impl DataFolder {
-    /// It may not exist.
+    /// Names the folder without creating it.
     pub fn at(data_dir: &Path) -> Result<Self> {
         std::path::absolute(data_dir.join("postgres")).map(Self).map_err(unusable(data_dir))
     }
@@ -87,7 +89,7 @@ impl DataFolder {
         self.0.join("log")
     }
 
-    /// One process at a time joins, starts or leaves.
+    /// Takes the lock that a process holds while it joins, starts or leaves Postgres.
     pub async fn lock(&self) -> Result<FolderLock> {
         FolderLock::acquire(&self.0).await
     }
@@ -106,7 +108,7 @@ impl DataFolder {
         })
     }
 
-    /// An empty folder for `initdb`, in place of whatever an interrupted one left.
+    /// Makes and locks an empty folder for `initdb`, in place of whatever an interrupted run left.
     pub async fn new_draft(&self) -> Result<FolderLock> {
         let draft = self.draft();
         if draft.exists() {
@@ -122,7 +124,7 @@ impl DataFolder {
         renamed.and_then(|()| File::open(&self.0)?.sync_all()).map_err(unusable(&self.0))
     }
 
-    /// Where this process finds the socket, while the returned descriptor is open.
+    /// Returns the path at which this process finds the socket's folder. It is valid while the returned file is open.
     pub fn socket_folder(&self) -> Result<(PathBuf, File)> {
         let cluster = self.cluster();
         let anchor = File::open(&cluster).map_err(unusable(&cluster))?;
@@ -148,7 +150,7 @@ impl DataFolder {
         File::options().read(true).write(true).open(&pipe).map_err(unusable(&pipe))
     }
 
-    /// The end of the pipe at which a read returns once the last user has gone.
+    /// Opens the reading end of the users' pipe. A read from it returns once the last user has gone.
     pub fn watch_users(&self) -> Result<File> {
         File::open(self.pipe()).map_err(unusable(&self.pipe()))
     }
@@ -160,7 +162,7 @@ impl DataFolder {
             && fs::remove_file(self.pipe()).is_ok()
     }
 
-    /// Keeps the log of the run before, too.
+    /// Opens an empty log, and keeps the previous run's as `log.old`.
     pub fn new_log(&self) -> Result<File> {
         let log = self.log();
         let _ = fs::rename(&log, log.with_extension("old"));

@@ -10,14 +10,14 @@ use super::folder::{DataFolder, FolderLock, path_through, unusable};
 use super::programs::Programs;
 use crate::support::error::{Error, Result};
 
-/// Names the socket; nothing listens on TCP.
+/// The port is only part of the socket's name; nothing listens on TCP.
 pub const PORT: u16 = 5432;
 
-/// Both the role and the database.
+/// The name of both the role and the database.
 pub const NAME: &str = "postgres";
 
-/// Runs its arguments, and interrupts them when the users' pipe closes. It is a process apart
-/// because a killed dx-auth can tell no one. The locked folder comes in as standard input and the
+/// A shell script that runs its arguments, and interrupts them when the users' pipe closes. It is a separate process
+/// because a dx-auth that is killed cannot stop Postgres itself. The locked folder comes in as standard input and the
 /// pipe as standard output, since only those pass to a child without `unsafe`.
 const SUPERVISOR: &str = r#"exec 9<&0 8<&1 </dev/null >&2
 trap : INT TERM
@@ -28,10 +28,10 @@ kill 0
 wait
 exit $status"#;
 
-/// Where the supervisor puts the locked folder.
+/// The descriptor to which the supervisor moves the locked folder.
 const LOCK_DESCRIPTOR: i32 = 9;
 
-/// On the command line, where no edit of `postgresql.conf` overrides them.
+/// These settings go on the command line, where no edit of `postgresql.conf` overrides them.
 const SETTINGS: [&str; 5] = [
     "--listen_addresses=",
     "--fsync=on",
@@ -63,7 +63,7 @@ impl Launcher<'_> {
     pub fn postgres(&self, cluster: FolderLock, max_connections: u32) -> Result<Child> {
         let seen_as = path_for_postgres(&cluster.path);
         remove_stale_locks(&cluster);
-        // Root needs no permission, so none goes to other processes of the lent account.
+        // Root can use the socket without any permission, so none is given to other processes of Postgres' account.
         let socket_mode = if matches!(self.account, OsAccount::Own) { "0700" } else { "0" };
         let quoted = seen_as.to_string_lossy().replace('"', "\"\"");
         let mut command = self.supervised("postgres", cluster)?;
@@ -82,7 +82,7 @@ impl Launcher<'_> {
         command.args(["-c", SUPERVISOR, "keeper"]).arg(self.programs.bin.join(program));
         command.arg("-D").arg(path_for_postgres(&lock.path));
         command.stdin(lock.descriptor).stdout(self.folder.watch_users()?).stderr(self.folder.new_log()?);
-        // Out of Ctrl-C's reach: requests under way, and other users, still need the database.
+        // Its own process group keeps Ctrl-C from it: requests under way, and other users, still need the database.
         command.process_group(0);
         Ok(command)
     }
@@ -94,13 +94,13 @@ fn spawn(mut command: Command) -> Result<Child> {
     })
 }
 
-/// A lent account cannot walk the real path.
+/// The cluster's path as Postgres is given it. Under another account, it may not enter the folders on the real path.
 fn path_for_postgres(cluster: &Path) -> PathBuf {
     path_through(LOCK_DESCRIPTOR).unwrap_or_else(|| cluster.to_owned())
 }
 
-/// Postgres would honour these files if their process id now belongs to a zombie or a stranger.
-/// The lock proves them stale, unless they are from a server that someone started by hand.
+/// Removes Postgres' own lock files, which it would honour if their process id has passed to a zombie or an unrelated
+/// process. Holding the cluster's lock proves them stale, unless they are from a server that someone started by hand.
 fn remove_stale_locks(cluster: &FolderLock) {
     let Some(ours) = path_through(LOCK_DESCRIPTOR) else { return };
     for name in ["postmaster.pid".to_owned(), format!(".s.PGSQL.{PORT}.lock")] {

@@ -1,10 +1,11 @@
 //! A real Postgres, run from `data_dir` for as long as any process uses it.
 //!
-//! No process id is trusted, since ids are used again and zombies keep theirs. What the kernel
-//! undoes when a process exits, for whatever reason, tells all:
+//! No process id is trusted, since ids are reused and zombies keep theirs. It relies on two things that the kernel
+//! releases when a process exits, for whatever reason:
 //!
-//! - Every process of Postgres inherits a lock on the cluster's folder. If it is free, none runs.
-//! - Every user holds a named pipe open. When the last one lets go, Postgres is told to stop.
+//! - Every process of Postgres inherits a lock on the cluster's folder. If the lock is free, none is running.
+//! - Every process that uses the database (a "user") holds a named pipe open. When the last one closes it, Postgres is
+//!   told to stop.
 
 mod account;
 mod folder;
@@ -36,7 +37,7 @@ pub struct EmbeddedPostgres {
     folder: DataFolder,
     max_connections: u32,
     socket_folder: PathBuf,
-    /// `socket_folder` may lead through this descriptor.
+    /// Kept open, since the path `socket_folder` may lead through this descriptor.
     _anchor: File,
     /// This process's end of the users' pipe.
     users_pipe: Mutex<Option<File>>,
@@ -59,11 +60,12 @@ impl EmbeddedPostgres {
     }
 
     pub(crate) fn exists_in(data_dir: &Path) -> bool {
-        // One that this user may not see is opened, so that the error is told.
+        // A folder that this user may not read counts as existing, so that opening it reports the error.
         !DataFolder::at(data_dir).is_ok_and(|folder| matches!(folder.cluster().try_exists(), Ok(false)))
     }
 
-    /// Makes and downloads nothing. Says whether Postgres is installed.
+    /// Checks that the database could be created, without creating or downloading anything. Returns whether Postgres is
+    /// installed.
     pub(crate) async fn check_creatable(data_dir: &Path) -> Result<bool> {
         let nearest = data_dir.ancestors().find(|folder| folder.exists()).unwrap_or(data_dir);
         rustix::fs::access(nearest, rustix::fs::Access::WRITE_OK)
@@ -72,7 +74,7 @@ impl EmbeddedPostgres {
         Ok(Programs::installed(None, account).await?.is_some())
     }
 
-    /// Valid in this process only.
+    /// How to connect. The socket's path is valid in this process only.
     pub fn options(&self) -> PgConnectOptions {
         let options = PgConnectOptions::new_without_pgpass().socket(&self.socket_folder).port(PORT);
         options.username(NAME).database(NAME).ssl_mode(PgSslMode::Disable)
@@ -118,7 +120,8 @@ impl EmbeddedPostgres {
                     let _ = connection.close().await;
                     return Ok(());
                 }
-                // Class 57 is a server that starts or stops, and 53 one that is full. No other refusal passes by itself.
+                // SQLSTATE class 57 means that the server is starting or stopping, and 53 that it is full. Waiting
+                // cures no other refusal.
                 Ok(Err(sqlx::Error::Database(refusal)))
                     if refusal
                         .code()
@@ -149,7 +152,7 @@ fn refused(reason: &str) -> Error {
     ))
 }
 
-/// Builds the cluster aside and then renames it, so that half of one is never taken for a whole one.
+/// Builds the cluster in a draft folder and then renames it, so that a half-made cluster is never used.
 async fn create_cluster(folder: &DataFolder) -> Result<()> {
     let account = OsAccount::for_cluster(&folder.cluster()).await?;
     let programs = Programs::find(None, account).await?;

@@ -1,4 +1,4 @@
-//! The forms that OAuth clients send, and what one asks a token for.
+//! Reads the forms that OAuth clients send, and the access that a token request asks for.
 
 use std::collections::BTreeSet;
 
@@ -16,10 +16,11 @@ use crate::token::{DETAILS_TYPE, is_resource_id};
 
 pub const GRANT_TYPE: &str = "client_credentials";
 
-/// RFC 9396's common ones. To ignore them, as other unknown fields, would grant more than was asked.
+/// The common fields of RFC 9396, which are refused. Ignoring them like other unknown fields would grant more than was
+/// asked.
 const NARROWING_FIELDS: [&str; 5] = ["actions", "locations", "datatypes", "identifier", "privileges"];
 
-/// Far more words than fit in a token.
+/// The longest `scope` that is parsed. It is far more than fits in a token.
 const MAX_SCOPE_BYTES: usize = 64 << 10;
 
 pub struct Form(Bytes);
@@ -27,11 +28,12 @@ pub struct Form(Bytes);
 /// The entries of a token request, all on one host.
 pub struct RequestedAccess {
     pub entries: Vec<Entry>,
-    /// The words that are no ids, if it came as `scope`.
+    /// If the request came as `scope`, those of its words that are not resource ids.
     pub scope_words: Option<Vec<String>>,
 }
 
-/// How OAuth names a request that is malformed, refused or priced: after the field that it came in.
+/// The OAuth error for a request that is malformed, refused or priced. It is named after the field that the request
+/// came in.
 pub fn refusal_reason(by_scope: bool) -> Reason {
     if by_scope { Reason::InvalidScope } else { Reason::InvalidAuthorizationDetails }
 }
@@ -47,7 +49,7 @@ impl Form {
 
     fn field(&self, name: &str) -> Result<Option<String>> {
         let pairs = self.0.split(|byte| *byte == b'&');
-        // The name first, so that no other value is decoded.
+        // Names are compared first, so that no other field's value is decoded.
         let is_named = |pair: &&[u8]| {
             let key = pair.split(|byte| *byte == b'=').next().unwrap_or_default();
             percent_encoding::percent_decode(key).eq(name.bytes())
@@ -59,7 +61,7 @@ impl Form {
         }
     }
 
-    /// RFC 6749 takes an empty field for an absent one.
+    /// Returns a field's value. An empty field counts as absent, as RFC 6749 demands.
     pub fn optional(&self, name: &str) -> Result<Option<String>> {
         Ok(self.field(name)?.filter(|value| !value.is_empty()))
     }

@@ -80,7 +80,7 @@ struct AuthorizationDetail<'a> {
 impl<'a> OAuthIntrospection<'a> {
     fn of(view: &'a ServerView, signed: Option<&'a SignedClaims>, name: &'a str) -> Self {
         let scope = match signed {
-            // A provider may have revoked its part since.
+            // A signed token's scope is shown without the ids that their providers have revoked since.
             Some(claims) => claims.scope.as_ref().map(|scope| {
                 let holds = |word: &&str| {
                     !is_resource_id(word) || view.entries().any(|it| it.entry.id.as_str() == *word)

@@ -127,7 +127,7 @@ fn as_oauth_refusal(error: Error, by_scope: bool) -> Error {
     }
 }
 
-/// These routes have no 403: a certificate that may not call them does not authenticate a client.
+/// Turns 403 into 401. OAuth routes have no 403: a certificate that may not call them does not authenticate a client.
 fn as_invalid_client(error: Error) -> Error {
     match error.kind {
         ErrorKind::Forbidden => Error { kind: ErrorKind::Unauthenticated, ..error },
