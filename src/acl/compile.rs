@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::aperture::{Options, Policy};
+use crate::aperture::{Options, Policy, Remark};
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
 
@@ -17,11 +17,15 @@ pub struct Draft {
 }
 
 impl Draft {
+    /// Compiles on the calling thread, however long that takes.
+    pub fn parse(source: Arc<str>, options: Options) -> Result<Self, Remark> {
+        Policy::parse(&source, options).map(|policy| Self { source, policy: policy.into() })
+    }
+
     pub async fn compile(source: Arc<str>, options: Options) -> Result<Self> {
         // A few bytes of regular expression can take long to build.
         let is_heavy = source.len() > SMALL_POLICY_BYTES || (options.allow_regex && may_hold_regex(&source));
-        let parse =
-            move || Policy::parse(&source, options).map(|policy| Self { source, policy: policy.into() });
+        let parse = move || Self::parse(source, options);
         Costly::General.run_if(is_heavy, parse).await?.map_err(|error| Error::bad_input(error.to_string()))
     }
 

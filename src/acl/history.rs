@@ -69,15 +69,16 @@ impl Policies {
         cursor: Option<&str>,
     ) -> Result<HistoryPage> {
         // The cursor of format 2 is the version as a decimal number, which no Base64 of a version looks like.
-        let of_format_2 = |cursor: &str| cursor.parse().ok().filter(|version| *version > 0);
+        let old_cursor = |cursor: &str| cursor.parse().ok().filter(|version| *version > 0);
         let newest: i32 =
-            cursor.map_or(Ok(i32::MAX), |it| of_format_2(it).map_or_else(|| cursor::read(it), Ok))?;
+            cursor.map_or(Ok(i32::MAX), |it| old_cursor(it).map_or_else(|| cursor::read(it), Ok))?;
         let versions: Vec<Version> = sqlx::query_as(
             "SELECT version, source, changed_at, action, comment, certificate_serial, origin, previous_version, approved_by
-             FROM (SELECT *, sum(octet_length(source)) OVER (ORDER BY version DESC) - octet_length(source) AS before
+             FROM (SELECT version, source, changed_at, action, comment, certificate_serial, origin, previous_version, approved_by,
+                          sum(octet_length(source)) OVER (ORDER BY version DESC) - octet_length(source) AS bytes_before
                    FROM policy_versions WHERE provider = $1 AND version <= $2
                    ORDER BY version DESC LIMIT $3) page
-             WHERE before < $4 ORDER BY version DESC",
+             WHERE bytes_before < $4 ORDER BY version DESC",
         )
         .bind(provider.as_str())
         .bind(newest)

@@ -48,14 +48,11 @@ impl MembershipCache {
     ) -> Result<Arc<Memberships>> {
         match self.cache.get(id, dependencies).await? {
             Some(memberships) => Ok(memberships),
-            None => {
-                let read = Costly::query_in_background(self.clone().read_alone(id.clone()));
-                Box::pin(read).await
-            }
+            None => Box::pin(Costly::query_in_background(self.clone().read_unbatched(id.clone()))).await,
         }
     }
 
-    async fn read_alone(self, id: (ProviderId, Email)) -> Result<Arc<Memberships>> {
+    async fn read_unbatched(self, id: (ProviderId, Email)) -> Result<Arc<Memberships>> {
         let since = self.log.epoch();
         let found =
             read(&mut *self.db.read().await?, slice::from_ref(&id), MAX_GROUPS).await?.pop().flatten();
@@ -67,27 +64,28 @@ impl MembershipCache {
     }
 }
 
-/// `None` for a consumer in more than `most` groups.
+/// `None` for a consumer in more than `limit` groups.
 async fn read(
     connection: &mut PgConnection,
     ids: &[(ProviderId, Email)],
-    most: u32,
+    limit: u32,
 ) -> Result<Vec<Option<Arc<Memberships>>>> {
     let found: Vec<Memberships> = sqlx::query_as(
-        "SELECT held.*
+        "SELECT held.groups, held.valid_till
          FROM unnest($1::text[], $2::text[]) WITH ORDINALITY AS asked (provider, consumer, number), LATERAL (
              SELECT coalesce(array_agg(group_name ORDER BY valid_till DESC, group_name), '{}') AS groups,
                     coalesce(array_agg(valid_till ORDER BY valid_till DESC), '{}') AS valid_till
-             FROM (SELECT * FROM memberships WHERE provider = asked.provider AND consumer = asked.consumer LIMIT $3) few
+             FROM (SELECT group_name, valid_till FROM memberships
+                   WHERE provider = asked.provider AND consumer = asked.consumer LIMIT $3) limited
          ) held
          WHERE require_primary(3) ORDER BY number",
     )
     .bind(column(ids, |(provider, _)| provider.as_str()))
     .bind(column(ids, |(_, consumer)| consumer.as_str()))
-    .bind(i64::from(most) + 1)
+    .bind(i64::from(limit) + 1)
     .fetch_all(connection)
     .await?;
-    Ok(found.into_iter().map(|found| (found.groups.len() <= most as usize).then(|| found.into())).collect())
+    Ok(found.into_iter().map(|found| (found.groups.len() <= limit as usize).then(|| found.into())).collect())
 }
 
 struct ReadMemberships;

@@ -36,10 +36,10 @@ pub async fn providers_naming(db: &Db, person: &Email) -> Result<Vec<NamingProvi
          LEFT JOIN users ON handle = provider
          WHERE strpos(lower(source COLLATE \"C\"), $1) > 0 OR strpos(source, '\\') > 0 ORDER BY provider",
     );
-    let likely: Vec<(String, i32, Option<String>)> =
+    let candidates: Vec<(String, i32, Option<String>)> =
         query.bind(person.local_part()).fetch_all(&mut *db.read().await?).await?;
     let (mut naming, mailboxes) = (Vec::new(), Mailboxes::from(person));
-    for (provider, version, email) in likely {
+    for (provider, version, email) in candidates {
         let source =
             sqlx::query_scalar("SELECT source FROM policy_versions WHERE provider = $1 AND version = $2");
         let source: String = source.bind(&provider).bind(version).fetch_one(&mut *db.read().await?).await?;

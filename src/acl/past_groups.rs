@@ -30,7 +30,7 @@ impl PastGroups {
         let rows: Vec<(String, String, DateTime<Utc>, DateTime<Utc>)> = sqlx::query_as(
             "SELECT consumer, group_name, since, valid_till
              FROM (SELECT provider, consumer, group_name, since, valid_till FROM memberships
-                            UNION ALL SELECT provider, consumer, group_name, since, valid_till FROM past_memberships) held
+                   UNION ALL SELECT provider, consumer, group_name, since, valid_till FROM past_memberships) held
              WHERE provider = $1 AND consumer = ANY ($2) AND valid_till > $3 AND since <= $4 LIMIT $5",
         )
         .bind(provider.as_str())

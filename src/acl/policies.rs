@@ -133,16 +133,12 @@ impl BatchJob for ReadEtags {
     /// `None` if the provider has no policy.
     type Answer = Option<Uuid>;
 
-    async fn run(
-        &self,
-        connection: &mut PgConnection,
-        providers: &[ProviderId],
-    ) -> Result<Vec<Option<Uuid>>> {
+    async fn run(&self, connection: &mut PgConnection, ids: &[Self::Call]) -> Result<Vec<Self::Answer>> {
         let query = sqlx::query_scalar(
             "SELECT (SELECT etag FROM policies WHERE provider = asked.provider)
              FROM unnest($1::text[]) WITH ORDINALITY AS asked (provider, number) WHERE require_primary(3) ORDER BY number",
         );
-        Ok(query.bind(column(providers, ProviderId::as_str)).fetch_all(connection).await?)
+        Ok(query.bind(column(ids, ProviderId::as_str)).fetch_all(connection).await?)
     }
 }
 

@@ -178,13 +178,12 @@ impl Proposal {
         cursor: Option<&str>,
     ) -> Result<ProposalPage> {
         // The cursor of format 2 is `MICROSECONDS_ID`.
-        let of_format_2 = |cursor: &str| {
-            cursor
-                .split_once('_')
-                .and_then(|(micros, id)| TimeAndId::new(micros.parse().ok()?, id.parse().ok()?))
+        let old_cursor = |cursor: &str| {
+            let (micros, id) = cursor.split_once('_')?;
+            TimeAndId::new(micros.parse().ok()?, id.parse().ok()?)
         };
-        let TimeAndId(before_time, before_id) = cursor
-            .map_or(Ok(TimeAndId::start()), |it| of_format_2(it).map_or_else(|| cursor::read(it), Ok))?;
+        let read_cursor = |cursor| old_cursor(cursor).map_or_else(|| cursor::read(cursor), Ok);
+        let TimeAndId(before_time, before_id) = cursor.map_or(Ok(TimeAndId::start()), read_cursor)?;
         let mut connection = db.read().await?;
         // The ids first, so that only one page of sources is read.
         let found: Vec<(Uuid, i64)> = sqlx::query_as(
@@ -214,19 +213,14 @@ impl Proposal {
     /// The rules that it would put in force, compiled. `None` if it changes the reviewers.
     pub async fn new_rules(&self) -> Result<Option<NewRules>> {
         let Some((source, action)) = self.policy.as_ref().zip(self.action.as_ref()) else { return Ok(None) };
-        NewRules::new(Draft::of_accepted(source.0.as_str().into()).await?, action, self.previous_version)
-            .await
-            .map(Some)
+        let draft = Draft::of_accepted(source.0.as_str().into()).await?;
+        NewRules::new(draft, action, self.previous_version).await.map(Some)
     }
 
     pub fn version_notes(&self) -> VersionNotes<'_> {
         let (comment, origin) = (self.comment.as_deref(), self.origin.as_deref());
-        VersionNotes {
-            comment,
-            certificate_serial: Some(&self.certificate_serial),
-            origin,
-            approved_by: &self.approvals,
-        }
+        let certificate_serial = Some(self.certificate_serial.as_str());
+        VersionNotes { comment, certificate_serial, origin, approved_by: &self.approvals }
     }
 
     pub fn new_reviewers(&self) -> Option<Reviewers> {

@@ -2,7 +2,6 @@
 
 use chrono::{DateTime, Utc};
 use serde::Serialize;
-
 use utoipa::ToSchema;
 
 use super::lock::{PolicyLock, make_proposals_stale};

@@ -2,7 +2,6 @@
 
 mod person;
 mod retention;
-
 mod suspend;
 
 use chrono::{DateTime, Utc};

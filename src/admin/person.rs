@@ -44,14 +44,13 @@ impl Admin {
         }
         let used = UsageQuery::until(Side::Consumer(person), now.with_timezone(&self.timezone).date_naive())
             .by(&[Field::Id]);
+        let held = ActivePolicies { consumer: Some(person), ..Default::default() };
         Ok(PersonReport {
             suspended: !suspensions.is_empty(),
             suspensions,
             certificates,
             groups: acl::memberships_of(db, person, now).await?,
-            access_policies: ActivePolicies { consumer: Some(person), ..Default::default() }
-                .list(db, None, now)
-                .await?,
+            access_policies: held.list(db, None, now).await?,
             delegations: Delegation::all_of(db, person).await?,
             live_tokens: LiveTokens { person: Some(person), ..Default::default() }.count(db, now).await?,
             usage: UsageReports { db: db.clone() }.all(used).try_concat().await?,

@@ -91,6 +91,6 @@ async fn end_tokens_and_sessions(
     sqlx::raw_sql("SET LOCAL statement_timeout = 0").execute(&mut *connection).await?;
     let sessions = sqlx::query("DELETE FROM console_visits WHERE covers_address($1, email)");
     sessions.bind(suspension.subject.as_str()).execute(&mut *connection).await?;
-    let closed = suspension.suspended_providers(connection).await?;
-    revoke_for_suspension(connection, &suspension.subject, &closed, now).await
+    let providers = suspension.suspended_providers(connection).await?;
+    revoke_for_suspension(connection, &suspension.subject, &providers, now).await
 }

@@ -47,10 +47,8 @@ impl ActivePolicies<'_> {
              ORDER BY consumer, item_id LIMIT $6",
         );
         let id = self.id.map(ResourceId::as_str);
-        let query = query
-            .bind(now)
-            .bind(self.provider.map(ProviderId::as_str))
-            .bind(self.consumer.map(Email::as_str));
+        let query = query.bind(now).bind(self.provider.map(ProviderId::as_str));
+        let query = query.bind(self.consumer.map(Email::as_str));
         let query = query.bind(id).bind(id.map(like_pattern)).bind(limit.map(i64::from));
         Ok(query.fetch_all(&mut *db.read().await?).await?)
     }

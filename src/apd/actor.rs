@@ -69,20 +69,20 @@ impl Actor {
             return Ok(());
         }
         if self.is_an_app() && role == Role::Provider {
-            return Err(only_an_app());
+            return Err(app_not_allowed());
         }
-        let cure = match (&self.server, &self.acted_by) {
+        let advice = match (&self.server, &self.acted_by) {
             (Some(_), _) => "get a JWT for that role from the AAA server".into(),
             (None, Some(_)) => format!("{} has delegated only the other role to you", self.email),
             (None, None) => format!("it needs a certificate of class {} or above", role.lowest_class()),
         };
-        Err(Error::unauthenticated(format!("only a {role} may do this; {cure}")))
+        Err(Error::unauthenticated(format!("only a {role} may do this; {advice}")))
     }
 
     /// Delegations are for a certificate's holder, acting in its own name.
     pub fn require_holder(&self) -> Result<&CertificateHolder> {
         match (&self.holder, &self.acted_by) {
-            (Some(holder), None) if holder.untrusted => Err(only_an_app()),
+            (Some(holder), None) if holder.untrusted => Err(app_not_allowed()),
             (Some(holder), None) => Ok(holder),
             (Some(_), Some(_)) => Err(Error::forbidden(
                 "a delegate cannot see or change its delegator's delegations; leave out on-behalf-of",
@@ -116,7 +116,7 @@ impl Actor {
     }
 }
 
-fn only_an_app() -> Error {
+fn app_not_allowed() -> Error {
     Error::forbidden("an app's (untrusted) certificate may only ask for access and get tokens; use your own")
 }
 

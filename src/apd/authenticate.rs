@@ -39,7 +39,7 @@ impl Apd {
                 .bind(holder.email.as_str())
                 .fetch_all(&mut *self.db.read().await?)
                 .await?;
-                let in_force = found.into_iter().filter(|(.., lineage)| self.holds(lineage.as_deref()));
+                let in_force = found.into_iter().filter(|(.., lineage)| self.is_in_force(lineage.as_deref()));
                 let roles = Vec::from_iter(in_force.map(|(role, id, _)| (role, Some(id))));
                 if roles.is_empty() {
                     return Err(no_delegation(delegator));
@@ -48,14 +48,8 @@ impl Apd {
                 (delegator, roles, Some(holder.email.to_string()))
             }
         };
-        Ok(Actor {
-            handle: Handle::of_holder(email),
-            email: email.clone(),
-            roles,
-            server: None,
-            acted_by,
-            holder: Some(holder.clone()),
-        })
+        let (handle, holder) = (Handle::of_holder(email), Some(holder.clone()));
+        Ok(Actor { handle, email: email.clone(), roles, server: None, acted_by, holder })
     }
 
     /// The user of the AAA server whose JWT this is.

@@ -6,15 +6,16 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::actor::Actor;
-use super::change::{Done, Endpoint};
+use super::audited::{Done, Endpoint};
 use super::input::{Body, ById};
-use super::paging::{Listed, Listing, Page, PageQuery};
+use super::paging::{Listed, Listing, Page};
 use super::role::Role;
 use super::state::Apd;
 use crate::db::{self, Db};
 use crate::names::Email;
 use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result};
+use crate::work::Costly;
 
 const PATH: &str = "/delegations";
 const CREATE: Endpoint = Endpoint { method: "POST", path: PATH, detail: "Delegation created successfully" };
@@ -25,11 +26,11 @@ const MAX_DELEGATIONS: i64 = 100;
 
 const PAGE: &str = "
     SELECT id, role, delegator, delegate, lineage, created_at AT TIME ZONE 'UTC' AS created_at FROM (
-        (SELECT * FROM delegations
+        (SELECT id, role, delegator, delegate, lineage, created_at FROM delegations
          WHERE delegator = $4 AND ($5::text IS NULL OR role = $5) AND (created_at, id) < ($1, $2)
          ORDER BY created_at DESC, id DESC LIMIT $3)
         UNION ALL
-        (SELECT * FROM delegations
+        (SELECT id, role, delegator, delegate, lineage, created_at FROM delegations
          WHERE delegate = $4 AND ($5::text IS NULL OR role = $5) AND (created_at, id) < ($1, $2)
          ORDER BY created_at DESC, id DESC LIMIT $3)
     ) page
@@ -97,8 +98,8 @@ impl Apd {
         if *email == actor.email {
             return Err(Error::bad_input("email is your own e-mail address; give that of the delegate"));
         }
-        let mut change = self.begin(actor, *role, now).await?;
-        db::lock(&mut change.transaction, "delegations", actor.email.as_str().as_bytes()).await?;
+        let mut audited = self.begin_audited(actor, *role, now).await?;
+        db::lock(&mut audited.transaction, "delegations", actor.email.as_str().as_bytes()).await?;
         let (others, same): (i64, Option<Vec<Option<Vec<u8>>>>) = sqlx::query_as(
             "SELECT count(*) FILTER (WHERE (delegate, role) <> ($2, $3)),
                     array_agg(lineage) FILTER (WHERE (delegate, role) = ($2, $3))
@@ -107,10 +108,10 @@ impl Apd {
         .bind(actor.email.as_str())
         .bind(email.as_str())
         .bind(role)
-        .fetch_one(&mut *change.transaction)
+        .fetch_one(&mut *audited.transaction)
         .await?;
         match same.and_then(|mut same| same.pop()) {
-            Some(lineage) if self.holds(lineage.as_deref()) => {
+            Some(lineage) if self.is_in_force(lineage.as_deref()) => {
                 let message = format!("{email} is already your delegate as {role}; nothing more is needed");
                 return Err(Error::conflict(message));
             }
@@ -136,18 +137,19 @@ impl Apd {
         .bind(now)
         .bind(holder.lineage.to_bytes())
         .bind(&holder.facts)
-        .execute(&mut *change.transaction)
+        .execute(&mut *audited.transaction)
         .await?;
-        change.finish(&CREATE, &body.sent, &[id]).await
+        audited.finish(&CREATE, &body.sent, &[id]).await
     }
 
     /// Those given and those received. The listing's role is that of the delegations.
     pub async fn delegations(&self, actor: &Actor, listing: &Listing) -> Result<Page<Delegation>> {
         actor.require_holder()?;
-        let query =
-            PageQuery::<Delegation>::new(PAGE, listing)?.bind(actor.email.to_string()).bind(listing.role);
-        let mut page = query.fetch(self).await?;
-        page.results.iter_mut().for_each(|listed| listed.revoked = !self.holds(listed.lineage.as_deref()));
+        let (TimeAndId(before_time, before_id), limit) = listing.bounds()?;
+        let query = sqlx::query_as(PAGE).bind(before_time).bind(before_id).bind(i64::from(limit) + 1);
+        let query = query.bind(actor.email.as_str()).bind(listing.role);
+        let mut page: Page<Delegation> = Costly::query(self.read_page(query, limit)).await?;
+        page.results.iter_mut().for_each(|it| it.revoked = !self.is_in_force(it.lineage.as_deref()));
         Ok(page)
     }
 
@@ -160,13 +162,13 @@ impl Apd {
     ) -> Result<Done> {
         actor.require_holder()?;
         let id = body.input.id;
-        let mut change = self.begin(actor, Role::Consumer, now).await?;
+        let mut audited = self.begin_audited(actor, Role::Consumer, now).await?;
         let deleted = sqlx::query("DELETE FROM delegations WHERE id = $1 AND $2 IN (delegator, delegate)");
-        let deleted = deleted.bind(id).bind(actor.email.as_str()).execute(&mut *change.transaction).await?;
+        let deleted = deleted.bind(id).bind(actor.email.as_str()).execute(&mut *audited.transaction).await?;
         if deleted.rows_affected() == 0 {
             let message = format!("you have no delegation {id}; take an id from the list of delegations");
             return Err(Error::not_found(message));
         }
-        change.finish(&DELETE, &body.sent, &[]).await
+        audited.finish(&DELETE, &body.sent, &[]).await
     }
 }

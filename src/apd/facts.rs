@@ -19,7 +19,7 @@ use crate::work::Costly;
 const MAX_CACHED: u16 = 256;
 
 /// In parts of ids, each of which is one search of an index.
-const LIGHT_LOOK_UP: usize = 64;
+const MAX_LIGHT_SEGMENTS: usize = 64;
 
 #[derive(Clone)]
 pub struct AccessFacts {
@@ -82,17 +82,17 @@ impl AccessFacts {
         ids: Vec<ResourceId>,
         from: DateTime<Utc>,
     ) -> Result<HeldAccessPolicies> {
+        if ids.is_empty() {
+            return Ok(HeldAccessPolicies::default());
+        }
         let parts: usize = ids.iter().map(|id| id.resource().split('/').count()).sum();
-        let is_heavy = parts > LIGHT_LOOK_UP || ids.iter().any(ResourceId::has_wildcard);
+        let is_heavy = parts > MAX_LIGHT_SEGMENTS || ids.iter().any(ResourceId::has_wildcard);
         let (db, consumer) = (self.db.clone(), consumer.clone());
         let read = async move {
             let asked = Vec::from_iter(ids.iter().map(|id| (consumer.as_str(), id.as_str())));
-            let found = HeldAccessPolicies::read(&db, asked, When::From(from)).await?.ok_or_else(|| {
-                Error::bad_input(
-                    "over 50,000 access policies lie within these ids; ask for narrower patterns",
-                )
-            })?;
-            Ok(found.into_values().next().unwrap_or_default())
+            let too_many = "over 50,000 access policies lie within these ids; ask for narrower patterns";
+            let found = HeldAccessPolicies::read(&db, asked, When::From(from)).await?;
+            Ok(found.ok_or_else(|| Error::bad_input(too_many))?.into_values().next().unwrap_or_default())
         };
         if is_heavy { Costly::query_in_background(read).await } else { read.await }
     }
@@ -139,8 +139,12 @@ impl BatchJob for ReadHeld {
     async fn run(&self, connection: &mut PgConnection, ids: &[Self::Call]) -> Result<Vec<Self::Answer>> {
         // '0' follows '/', so the range is the provider's items.
         let rows: Vec<Held> = sqlx::query_as(concat!(
-            "SELECT number, held.* FROM unnest($1::text[]) WITH ORDINALITY AS asked (start, number), LATERAL (
-                 SELECT ", held_columns!(), " FROM access_policies
+            "SELECT number, ",
+            held_columns!(names),
+            " FROM unnest($1::text[]) WITH ORDINALITY AS asked (start, number), LATERAL (
+                 SELECT ",
+            held_columns!(expressions),
+            " FROM access_policies
                  WHERE consumer || ' ' || item_id > start || '/' AND consumer || ' ' || item_id < start || '0'
                      AND deleted_at IS NULL AND expires_at > $2
                  ORDER BY consumer || ' ' || item_id LIMIT $3
@@ -188,7 +192,7 @@ impl BatchJob for ReadDelegations {
         let query = sqlx::query(
             "SELECT id, lineage, certificate_facts
              FROM unnest($1::text[], $2::text[]) WITH ORDINALITY AS asked (delegator, delegate, number)
-             LEFT JOIN LATERAL (SELECT * FROM delegations WHERE (delegator, delegate, role)
+             LEFT JOIN LATERAL (SELECT id, lineage, certificate_facts FROM delegations WHERE (delegator, delegate, role)
                                     = (asked.delegator, asked.delegate, 'consumer') LIMIT 1) found ON true
              WHERE require_primary(3) ORDER BY number",
         );

@@ -3,16 +3,17 @@
 use std::collections::HashSet;
 
 use chrono::{DateTime, Utc};
+use serde::Serialize;
 use serde_json::value::RawValue;
 use sqlx::PgConnection;
+use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::actor::Actor;
-use super::change::{Done, Endpoint};
+use super::audited::{Done, Endpoint};
 use super::input::PolicyTerms;
 use super::item::{Access, ItemType};
 use super::party::Handle;
-use super::request_status::RequestStatus;
 use super::role::Role;
 use super::state::Apd;
 use super::warning::Warning;
@@ -23,6 +24,16 @@ use crate::work::Costly;
 
 /// Storing more access policies than this at once is costly work.
 const LIGHT_BATCH: usize = 32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
+#[serde(rename_all = "UPPERCASE")]
+#[sqlx(type_name = "text", rename_all = "UPPERCASE")]
+pub enum RequestStatus {
+    Pending,
+    Granted,
+    Rejected,
+    Withdrawn,
+}
 
 /// Access policies that their provider may grant. Nothing of them is stored yet.
 pub struct PlannedGrants<'a> {
@@ -40,23 +51,19 @@ pub struct PlannedGrants<'a> {
 impl PlannedGrants<'_> {
     /// Each consumer with the ids that it could then ask for. A catalogue's item has no id that a rule could be about.
     pub fn ids(&self) -> Vec<(Email, ResourceId)> {
-        let ids = self.accesses.iter().take(self.terms.len()).flat_map(
-            |Access { consumer, item_id, item_type, .. }| {
-                let beneath = (*item_type == ItemType::ResourceGroup).then(|| format!("{item_id}/*"));
-                [item_id.clone()]
-                    .into_iter()
-                    .chain(beneath)
-                    .filter_map(|id| consumer.parse().ok().zip(id.parse().ok()))
-            },
-        );
+        let granted = self.accesses.iter().take(self.terms.len());
+        let ids = granted.flat_map(|Access { consumer, item_id, item_type, .. }| {
+            let beneath = (*item_type == ItemType::ResourceGroup).then(|| format!("{item_id}/*"));
+            let ids = [item_id.clone()].into_iter().chain(beneath);
+            ids.filter_map(|id| consumer.parse().ok().zip(id.parse().ok()))
+        });
         ids.collect()
     }
 
     async fn insert(&self, lock: &mut Locked<'_, Handle>, now: DateTime<Utc>) -> Result<Vec<Uuid>> {
         let (Self { actor, accesses, terms, .. }, mut seen) = (self, HashSet::new());
-        if let Some(Access { consumer, item_id, .. }) =
-            accesses.iter().find(|it| !seen.insert((&it.consumer, &it.item_id)))
-        {
+        let duplicate = accesses.iter().find(|it| !seen.insert((&it.consumer, &it.item_id)));
+        if let Some(Access { consumer, item_id, .. }) = duplicate {
             return Err(Error::conflict(format!("{consumer} is given {item_id} twice; keep one entry")));
         }
         require_none_active(lock, accesses, now).await?;
@@ -96,16 +103,17 @@ impl Apd {
         let PlannedGrants { actor, endpoint, sent, accesses, terms, request } = &planned;
         warnings.extend(unenforced_quota(accesses, terms));
         let store = async {
-            let (mut change, grants) = (self.begin(actor, Role::Provider, now).await?, !terms.is_empty());
-            change.warnings = grants.then_some(warnings);
-            let lock = &mut Locked::acquire(&mut change.transaction, &actor.handle).await?;
+            let (mut audited, is_granted) =
+                (self.begin_audited(actor, Role::Provider, now).await?, !terms.is_empty());
+            audited.warnings = is_granted.then_some(warnings);
+            let lock = &mut Locked::acquire(&mut audited.transaction, &actor.handle).await?;
             if let Some((id, access)) = request.zip(accesses.first()) {
-                let status = if grants { RequestStatus::Granted } else { RequestStatus::Rejected };
+                let status = if is_granted { RequestStatus::Granted } else { RequestStatus::Rejected };
                 close_request(lock, actor, id, status, terms.first(), now).await?;
                 self.notify_consumer(lock, access, terms.first(), now).await?;
             }
-            let ids = if grants { planned.insert(lock, now).await? } else { Vec::new() };
-            change.finish(endpoint, sent, &ids).await
+            let ids = if is_granted { planned.insert(lock, now).await? } else { Vec::new() };
+            audited.finish(endpoint, sent, &ids).await
         };
         if accesses.len() > LIGHT_BATCH { Costly::query(store).await } else { store.await }
     }

@@ -44,21 +44,35 @@ pub(super) struct Held {
     policy: ActiveAccessPolicy,
 }
 
-/// The SQL for the columns of [`Held`], but for `number` and `since`.
+/// The SQL that reads an access policy for a [`Held`], and then the names of what it reads. Both lack `number` and `since`.
 macro_rules! held_columns {
-    () => {
+    (expressions) => {
         "item_id, item_type = 'RESOURCE_GROUP' AS is_group, least(expires_at, deleted_at) AS until,
          id, expires_at, constraints_bytes, constraints_hash, quota"
+    };
+    (names) => {
+        "item_id, is_group, until, id, expires_at, constraints_bytes, constraints_hash, quota"
     };
 }
 pub(super) use held_columns;
 
+/// The SQL for up to `$3` access policies that meet `$condition`, and whose consumer and item lie in one of the ranges
+/// that start at `$1` and end at `$2`.
 macro_rules! in_ranges {
-    ($columns:literal, $condition:literal) => {
+    ($since:literal, $condition:literal) => {
         concat!(
-            "SELECT number, held.* FROM unnest($1::text[], $2::text[]) WITH ORDINALITY AS asked (first, last, number),
-             LATERAL (SELECT ", held_columns!(), $columns, " FROM access_policies
-                      WHERE consumer || ' ' || item_id BETWEEN first AND last AND ", $condition, " LIMIT $3) held
+            "SELECT number, since, ",
+            held_columns!(names),
+            "
+             FROM unnest($1::text[], $2::text[]) WITH ORDINALITY AS asked (first, last, number),
+             LATERAL (SELECT ",
+            $since,
+            " AS since, ",
+            held_columns!(expressions),
+            " FROM access_policies
+                      WHERE consumer || ' ' || item_id BETWEEN first AND last AND ",
+            $condition,
+            " LIMIT $3) held
              LIMIT $3"
         )
     };
@@ -89,9 +103,9 @@ impl HeldAccessPolicies {
     ) -> Result<Option<HashMap<String, Self>>> {
         let ranges = item_ranges(asked);
         let sql = match when {
-            When::From(_) => in_ranges!("", "deleted_at IS NULL AND expires_at > $4"),
+            When::From(_) => in_ranges!("NULL::timestamptz", "deleted_at IS NULL AND expires_at > $4"),
             When::During(_) => {
-                in_ranges!(", created_at AS since", "least(expires_at, deleted_at) > $4 AND created_at <= $5")
+                in_ranges!("created_at", "least(expires_at, deleted_at) > $4 AND created_at <= $5")
             }
         };
         let (mut connection, mut count) = (db.by_index().await?, 0);

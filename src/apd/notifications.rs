@@ -13,10 +13,9 @@ use super::input::PolicyTerms;
 use super::item::{Access, ItemType};
 use super::party::Handle;
 use super::state::Apd;
-use crate::db::Db;
-use crate::db::Locked;
+use crate::db::{Db, Locked};
 use crate::names::{Email, Host};
-use crate::outbox::{self, Channel, DeliveryError, Job, Mail, Transport};
+use crate::outbox::{self, Channel, DeliveryError, Job, TextMail, Transport};
 use crate::support::error::{Error, ErrorKind, Result};
 
 const MAX_PURPOSE_CHARS: usize = 2000;
@@ -26,27 +25,6 @@ const MAX_QUEUED_MAIL: i64 = 2000;
 
 /// Anyone can pile up requests for a provider who has never called, so they are taken in portions.
 const NOTIFIED_AT_ONCE: u16 = 50;
-
-#[derive(Serialize, Deserialize)]
-struct Notification {
-    subject: String,
-    text: String,
-    /// The consumer whose request it is about.
-    #[serde(default)]
-    sender: String,
-}
-
-impl Notification {
-    async fn send(&self, connection: &mut PgConnection, to: Email, now: DateTime<Utc>) -> Result<()> {
-        if sqlx::query_scalar("SELECT is_suspended($1)").bind(to.as_str()).fetch_one(&mut *connection).await?
-        {
-            return Ok(());
-        }
-        let (subject, text) = (self.subject.clone(), self.text.clone());
-        let mail = Mail { to, subject, text, attachments: Vec::new(), in_reply_to: None };
-        outbox::queue_mail(connection, &self.sender, &mail, now).await
-    }
-}
 
 #[derive(sqlx::FromRow)]
 struct NewlyPending {
@@ -66,7 +44,7 @@ struct ForDelegates {
     server: Host,
     already_told: Email,
     #[serde(rename = "notice")]
-    notification: Notification,
+    notification: TextMail,
 }
 
 impl Apd {
@@ -117,12 +95,14 @@ impl Apd {
                 continue;
             }
             let notification = request_notification(&request, &self.console_url);
-            let delegates =
-                request.delegates.iter().zip(&request.lineages).filter(|(_, it)| self.holds(it.as_deref()));
-            for to in
-                Vec::from_iter([&request.provider_email].into_iter().chain(delegates.map(|(email, _)| email)))
-            {
-                notification.send(connection, to.parse()?, now).await?;
+            let delegates = request
+                .delegates
+                .iter()
+                .zip(&request.lineages)
+                .filter(|(_, it)| self.is_in_force(it.as_deref()));
+            let delegates = Vec::from_iter(delegates.map(|(email, _)| email));
+            for to in [&request.provider_email].into_iter().chain(delegates) {
+                notification.queue_unless_suspended(connection, to.parse()?, now).await?;
             }
             if let Some(owner) = provider.aaa_id() {
                 let (server, already_told) =
@@ -143,7 +123,7 @@ impl Apd {
         granted: Option<&PolicyTerms>,
         now: DateTime<Utc>,
     ) -> Result<()> {
-        let (status, sequel) = match granted {
+        let (status, details) = match granted {
             Some(terms) => {
                 let quota =
                     terms.quota.as_ref().map(|quota| format!(" Its quota: {quota}.")).unwrap_or_default();
@@ -152,25 +132,25 @@ impl Apd {
             None => ("rejected", "You may ask again.".into()),
         };
         let (item, console) = (item_lines(access), &self.console_url);
-        let notification = Notification {
+        let notification = TextMail {
             sender: access.consumer.clone(),
             subject: format!("Your access request was {status}"),
             text: format!(
-                "The provider has {status} your request for\n\n{item}\n\n{sequel}\n\nYour requests: {console}\n"
+                "The provider has {status} your request for\n\n{item}\n\n{details}\n\nYour requests: {console}\n"
             ),
         };
-        notification.send(connection, access.consumer.parse()?, now).await
+        notification.queue_unless_suspended(connection, access.consumer.parse()?, now).await
     }
 }
 
-fn request_notification(request: &NewlyPending, console: &str) -> Notification {
+fn request_notification(request: &NewlyPending, console: &str) -> TextMail {
     let (consumer, item) = (&request.access.consumer, item_lines(&request.access));
     let purpose = request.additional_info.get("purpose").map_or("They gave no purpose.".into(), |purpose| {
         let purpose = purpose.as_str().map_or_else(|| purpose.to_string(), str::to_owned);
         format!("Their purpose, in their own words:\n\n{}", quoted(&purpose))
     });
     let provider = &request.provider_email;
-    Notification {
+    TextMail {
         sender: consumer.clone(),
         subject: format!("Access request from {consumer}"),
         text: format!(
@@ -209,7 +189,7 @@ impl DelegateMailer {
         delegates.remove(&payload.already_told);
         let mut transaction = self.db.begin().await?;
         for delegate in delegates {
-            payload.notification.send(&mut transaction, delegate, queued_at).await?;
+            payload.notification.queue_unless_suspended(&mut transaction, delegate, queued_at).await?;
         }
         transaction.commit().await
     }

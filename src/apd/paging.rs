@@ -1,5 +1,6 @@
 //! Lists, newest first, a page at a time.
 
+use chrono::{DateTime, Utc};
 use futures_util::TryStreamExt;
 use serde::{Deserialize, Serialize};
 use sqlx::postgres::{PgArguments, PgRow};
@@ -8,9 +9,10 @@ use sqlx::{FromRow, Postgres};
 use utoipa::{IntoParams, ToSchema};
 
 use super::actor::Actor;
-use super::change::{SUCCESS_TITLE, SUCCESS_TYPE};
+use super::audited::{SUCCESS_TITLE, SUCCESS_TYPE};
 use super::role::Role;
 use super::state::Apd;
+use crate::db::named;
 use crate::support::cursor::{self, TimeAndId};
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
@@ -57,34 +59,53 @@ pub(super) trait Listed: for<'r> FromRow<'r, PgRow> + Send + Unpin {
     }
 }
 
-/// The SQL for a page of policies or requests, as `entry`, with its parties. Each side is read from
-/// its own index. An e-mail address may be known both by certificate and from the AAA server: the item's
-/// kind picks which is shown.
+/// Narrows a list of access requests or access policies to what someone is looking for.
+#[derive(Clone, Copy)]
+pub struct ListFilter<'a> {
+    /// Part of the consumer's e-mail address or of the item's id, in upper or lower case.
+    pub text: &'a str,
+    /// Whether to list only pending requests, or only active access policies.
+    pub open_only: bool,
+}
+
+/// The SQL condition of a [`ListFilter`], given the condition under which a row is open.
+macro_rules! matches_filter {
+    ($is_open:expr) => {
+        concat!(
+            "strpos(lower(consumer || ' ' || item_id), lower($text)) > 0 AND (NOT $open_only OR ",
+            $is_open,
+            ")"
+        )
+    };
+}
+pub(super) use matches_filter;
+
+/// The SQL for [`Apd::page_for`]: a page of the access policies or requests in `$table` that meet `$condition`, with their
+/// parties. `$bytes` is the column that holds the size of a row's JSON objects.
+///
+/// The rows in which the actor is the provider and those in which it is the consumer are each read from their own index.
+/// An e-mail address may be known both by certificate and from the AAA server: the item's kind picks which user is shown.
 macro_rules! page_of {
-    ($table:literal, $bytes:literal, $columns:expr) => {
+    ($table:literal, $bytes:literal, $columns:expr, $condition:expr) => {
         concat!(
             "WITH listed AS (
-                (SELECT id, updated_at, ", $bytes, " AS bytes FROM ",
-            $table,
-            "
-                 WHERE provider = $4 AND ($6::text IS NULL OR server = $6) AND (updated_at, id) < ($1, $2)
-                 ORDER BY updated_at DESC, id DESC LIMIT $3)
+                (SELECT id, updated_at, ", $bytes, " AS bytes FROM ", $table, "
+                 WHERE provider = $provider AND ($server::text IS NULL OR server = $server)
+                     AND (updated_at, id) < ($before_time, $before_id) AND ", $condition, "
+                 ORDER BY updated_at DESC, id DESC LIMIT $limit)
                 UNION ALL
-                (SELECT id, updated_at, ", $bytes, " FROM ",
-            $table,
-            "
-                 WHERE consumer = $5 AND provider IS DISTINCT FROM $4 AND ($6::text IS NULL OR server = $6) AND (updated_at, id) < ($1, $2)
-                 ORDER BY updated_at DESC, id DESC LIMIT $3)
-                ORDER BY updated_at DESC, id DESC LIMIT $3
+                (SELECT id, updated_at, ", $bytes, " FROM ", $table, "
+                 WHERE consumer = $consumer AND provider IS DISTINCT FROM $provider AND ($server::text IS NULL OR server = $server)
+                     AND (updated_at, id) < ($before_time, $before_id) AND ", $condition, "
+                 ORDER BY updated_at DESC, id DESC LIMIT $limit)
+                ORDER BY updated_at DESC, id DESC LIMIT $limit
             ), page AS (
-                -- Up to the row that tells `read` that the page is full: `MAX_OBJECT_BYTES`.
+                -- The rows that fit in `MAX_OBJECT_BYTES`, and one more, which tells `read_page` that another page follows.
                 SELECT id, updated_at FROM (
-                    SELECT *, sum(bytes) OVER (ORDER BY updated_at DESC, id DESC
-                                               ROWS BETWEEN UNBOUNDED PRECEDING AND 2 PRECEDING) AS before FROM listed
-                ) summed WHERE coalesce(before, 0) <= 8 << 20)
-            SELECT ",
-            $columns,
-            ", entry.id, item_id, item_type, server, acted_by, provider, consumer,
+                    SELECT id, updated_at, sum(bytes) OVER (ORDER BY updated_at DESC, id DESC
+                        ROWS BETWEEN UNBOUNDED PRECEDING AND 2 PRECEDING) AS bytes_before FROM listed
+                ) summed WHERE coalesce(bytes_before, 0) <= 8 << 20)
+            SELECT ", $columns, ", entry.id, item_id, item_type, server, acted_by, provider, consumer,
                 expires_at AT TIME ZONE 'UTC' AS expiry_at,
                 created_at AT TIME ZONE 'UTC' AS created_at,
                 page.updated_at AT TIME ZONE 'UTC' AS updated_at,
@@ -92,12 +113,10 @@ macro_rules! page_of {
                 owner.first_name AS provider_first_name, owner.last_name AS provider_last_name,
                 requester.handle AS consumer_handle,
                 requester.first_name AS consumer_first_name, requester.last_name AS consumer_last_name
-            FROM page JOIN ",
-            $table,
-            " entry ON entry.id = page.id
+            FROM page JOIN ", $table, " entry ON entry.id = page.id
             LEFT JOIN users owner ON owner.handle = provider
             LEFT JOIN LATERAL (
-                SELECT * FROM users WHERE email = consumer
+                SELECT handle, first_name, last_name FROM users WHERE email = consumer
                 ORDER BY from_aaa = (strpos(item_id, '/') = 0) DESC, learnt_at DESC LIMIT 1
             ) requester ON true
             ORDER BY page.updated_at DESC, page.id DESC"
@@ -106,53 +125,60 @@ macro_rules! page_of {
 }
 pub(super) use page_of;
 
-/// The statement for one page. `$1` and `$2` are the place to start below, and `$3` is the limit.
-pub(super) struct PageQuery<T> {
-    query: QueryAs<'static, Postgres, T, PgArguments>,
-    limit: u16,
-}
-
-impl<T: Listed> PageQuery<T> {
-    pub(super) fn new(sql: &'static str, listing: &Listing) -> Result<Self> {
-        let limit = u16::try_from(listing.limit.unwrap_or(MAX_ROWS.into())).ok();
+impl Listing {
+    /// Checks the cursor and the limit. Gives the position that the page starts after, and the most rows on it.
+    pub(super) fn bounds(&self) -> Result<(TimeAndId, u16)> {
+        let limit = u16::try_from(self.limit.unwrap_or(MAX_ROWS.into())).ok();
         let limit = limit
             .filter(|limit| (1..=MAX_ROWS).contains(limit))
             .ok_or_else(|| Error::bad_input(format!("limit must be from 1 to {MAX_ROWS}")))?;
-        let start = listing.cursor.as_deref().map_or(Ok(TimeAndId::start()), cursor::read);
-        let TimeAndId(time, id) = start.map_err(|_| {
-            Error::bad_input("cursor is not one of this server's; pass on a nextCursor unchanged")
-        })?;
-        // One row more tells whether another page follows.
-        Ok(Self { query: sqlx::query_as(sql).bind(time).bind(id).bind(i64::from(limit) + 1), limit })
+        let start = self.cursor.as_deref().map_or(Ok(TimeAndId::start()), cursor::read);
+        let unknown = "cursor is not one of this server's; pass on a nextCursor unchanged";
+        Ok((start.map_err(|_| Error::bad_input(unknown))?, limit))
     }
+}
 
-    /// For SQL from [`page_of`]: the rows that the actor may see.
-    pub(super) fn of_sides(sql: &'static str, actor: &Actor, listing: &Listing) -> Result<Self> {
+impl Apd {
+    /// Reads a page of the rows that the actor may see, with SQL from [`page_of`]. `filter` and `now` must be given if
+    /// that SQL uses them.
+    pub(super) async fn page_for<T: Listed>(
+        &self,
+        actor: &Actor,
+        sql: &'static str,
+        listing: &Listing,
+        filter: Option<ListFilter<'_>>,
+        now: Option<DateTime<Utc>>,
+    ) -> Result<Page<T>> {
         listing.role.map_or(Ok(()), |role| actor.require(role))?;
-        let shown = |role| actor.has_role(role) && listing.role.is_none_or(|only| only == role);
-        Ok(Self::new(sql, listing)?
-            .bind(shown(Role::Provider).then(|| actor.handle.clone()))
-            .bind(shown(Role::Consumer).then(|| actor.email.to_string()))
-            .bind(actor.server.as_ref().map(ToString::to_string)))
+        let is_shown = |role| actor.has_role(role) && listing.role.is_none_or(|only| only == role);
+        let (TimeAndId(before_time, before_id), limit) = listing.bounds()?;
+        let query = named!(
+            sqlx::query_as,
+            sql,
+            before_time = before_time,
+            before_id = before_id,
+            limit = i64::from(limit) + 1,
+            provider = is_shown(Role::Provider).then_some(&actor.handle),
+            consumer = is_shown(Role::Consumer).then_some(actor.email.as_str()),
+            server = actor.server.as_ref().map(|server| server.as_str()),
+            text = filter.map(|filter| filter.text),
+            open_only = filter.map(|filter| filter.open_only),
+            now = now,
+        );
+        Costly::query(self.read_page(query, limit)).await
     }
 
-    pub(super) fn bind(
-        self,
-        value: impl sqlx::Encode<'static, Postgres> + sqlx::Type<Postgres> + 'static,
-    ) -> Self {
-        Self { query: self.query.bind(value), ..self }
-    }
-
-    pub(super) async fn fetch(self, apd: &Apd) -> Result<Page<T>> {
-        Costly::query(self.read(apd)).await
-    }
-
-    async fn read(self, apd: &Apd) -> Result<Page<T>> {
-        let mut connection = apd.db.by_index().await?;
-        let mut rows = self.query.fetch(&mut *connection);
+    /// `query` must ask for one row more than `limit`, since that row tells whether another page follows.
+    pub(super) async fn read_page<T: Listed>(
+        &self,
+        query: QueryAs<'_, Postgres, T, PgArguments>,
+        limit: u16,
+    ) -> Result<Page<T>> {
+        let mut connection = self.db.by_index().await?;
+        let mut rows = query.fetch(&mut *connection);
         let (mut results, mut bytes, mut next_cursor) = (Vec::new(), 0, None);
         while let Some(row) = rows.try_next().await? {
-            if results.len() == usize::from(self.limit) || bytes > MAX_OBJECT_BYTES {
+            if results.len() == usize::from(limit) || bytes > MAX_OBJECT_BYTES {
                 next_cursor = results.last().map(|last: &T| cursor::write(&last.sort_key()));
                 break;
             }

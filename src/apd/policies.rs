@@ -7,28 +7,25 @@ use chrono::{DateTime, NaiveDateTime, Utc};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
-
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::actor::Actor;
-use super::change::{Done, Endpoint};
+use super::audited::{Done, Endpoint};
 use super::grants::PlannedGrants;
 use super::input::{Body, ById, Expiry, Object, PolicyTerms};
 use super::item::{Access, ItemId, ItemLocation, ItemType};
-use super::paging::{Listed, Listing, Page, PageQuery, page_of};
+use super::paging::{ListFilter, Listed, Listing, Page, matches_filter, page_of};
 use super::party::{Handle, Parties};
 use super::role::Role;
 use super::state::Apd;
-
 use crate::names::Email;
 use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result};
 
-const CREATE: Endpoint =
-    Endpoint { method: "POST", path: "/policies", detail: "Policy created successfully" };
-const DELETE: Endpoint =
-    Endpoint { method: "DELETE", path: "/policies", detail: "Policy deleted successfully" };
+const PATH: &str = "/policies";
+const CREATE: Endpoint = Endpoint { method: "POST", path: PATH, detail: "Policy created successfully" };
+const DELETE: Endpoint = Endpoint { method: "DELETE", path: PATH, detail: "Policy deleted successfully" };
 
 const MAX_BATCH: usize = 20_000;
 
@@ -72,17 +69,24 @@ pub enum PolicyStatus {
     Expired,
 }
 
-/// The SQL for a policy's `status` column, given the parameter that holds the time.
-macro_rules! status_at {
-    ($now:literal) => {
-        concat!(
-            "CASE WHEN deleted_at IS NOT NULL THEN 'DELETED' WHEN expires_at > ",
-            $now,
-            " THEN 'ACTIVE' ELSE 'EXPIRED' END AS status"
+/// The SQL for an access policy's status at the time `$now`.
+macro_rules! status {
+    () => {
+        "CASE WHEN deleted_at IS NOT NULL THEN 'DELETED' WHEN expires_at > $now THEN 'ACTIVE' ELSE 'EXPIRED' END"
+    };
+}
+
+/// The SQL for a page of the access policies that meet a condition.
+macro_rules! page_of_policies {
+    ($condition:expr) => {
+        page_of!(
+            "access_policies",
+            "constraints_bytes",
+            concat!(status!(), " AS status, constraints, quota"),
+            $condition
         )
     };
 }
-pub(super) use status_at;
 
 /// Times are UTC, written with no zone.
 #[derive(Debug, Serialize, ToSchema, sqlx::FromRow)]
@@ -139,14 +143,9 @@ impl Apd {
             return Err(Error::bad_input(format!("request must hold 1 to {MAX_BATCH} policies")));
         }
         let terms = entries.iter().enumerate().map(|(at, entry)| {
-            PolicyTerms::new(
-                "expiryTime",
-                entry.expiry_time,
-                entry.constraints.as_ref(),
-                entry.quota.as_deref(),
-                now,
-            )
-            .map_err(|error| error.context(format_args!("request[{at}]")))
+            let (constraints, quota) = (entry.constraints.as_ref(), entry.quota.as_deref());
+            PolicyTerms::new("expiryTime", entry.expiry_time, constraints, quota, now)
+                .map_err(|error| error.context(format_args!("request[{at}]")))
         });
         let terms: Vec<PolicyTerms> = terms.collect::<Result<_>>()?;
         let accesses = self.accesses_to_own_items(actor, entries).await?;
@@ -159,24 +158,27 @@ impl Apd {
         listing: &Listing,
         now: DateTime<Utc>,
     ) -> Result<Page<AccessPolicy>> {
-        let sql = page_of!(
-            "access_policies",
-            "constraints_bytes",
-            concat!("constraints, quota, ", status_at!("$7"))
-        );
-        PageQuery::of_sides(sql, actor, listing)?.bind(now).fetch(self).await
+        self.page_for(actor, page_of_policies!("true"), listing, None, Some(now)).await
+    }
+
+    pub async fn find_policies(
+        &self,
+        actor: &Actor,
+        listing: &Listing,
+        filter: ListFilter<'_>,
+        now: DateTime<Utc>,
+    ) -> Result<Page<AccessPolicy>> {
+        let sql = page_of_policies!(matches_filter!(concat!(status!(), " = 'ACTIVE'")));
+        self.page_for(actor, sql, listing, Some(filter), Some(now)).await
     }
 
     /// Also revokes that part of every token that rests on the policy.
     pub async fn delete_policy(&self, actor: &Actor, body: Body<ById>, now: DateTime<Utc>) -> Result<Done> {
         actor.require(Role::Provider)?;
         let id = body.input.id;
-        let mut change = self.begin(actor, Role::Provider, now).await?;
-        let found: Option<(Handle, String)> =
-            sqlx::query_as("SELECT provider, server FROM access_policies WHERE id = $1")
-                .bind(id)
-                .fetch_optional(&mut *change.transaction)
-                .await?;
+        let mut audited = self.begin_audited(actor, Role::Provider, now).await?;
+        let query = sqlx::query_as("SELECT provider, server FROM access_policies WHERE id = $1").bind(id);
+        let found: Option<(Handle, String)> = query.fetch_optional(&mut *audited.transaction).await?;
         let (provider, server) = found.ok_or_else(|| {
             Error::not_found(format!("there is no policy {id}; take a policyId from the list of policies"))
         })?;
@@ -186,13 +188,13 @@ impl Apd {
              WHERE id = $1 AND deleted_at IS NULL AND expires_at > $2",
         );
         let deleted =
-            deleted.bind(id).bind(now).bind(&actor.acted_by).execute(&mut *change.transaction).await?;
+            deleted.bind(id).bind(now).bind(&actor.acted_by).execute(&mut *audited.transaction).await?;
         if deleted.rows_affected() == 0 {
             return Err(Error::bad_input(
                 "the policy is not active: it has expired or was deleted, so it already allows nothing",
             ));
         }
-        change.finish(&DELETE, &body.sent, &[]).await
+        audited.finish(&DELETE, &body.sent, &[]).await
     }
 
     /// Asks the catalogue once for each item, a few at a time.
@@ -221,13 +223,10 @@ impl Apd {
         entry: &'a NewPolicy,
     ) -> Result<(&'a ItemId, ItemLocation)> {
         let id = &entry.item_id;
-        let location = self
-            .locate(id, entry.item_type)
-            .await?
-            .ok_or_else(|| Error::bad_input(format!("the catalogue has no item {id}; check the itemId")))?;
-        let allowed = actor
-            .require_owner(&location.owner, location.server.as_str())
-            .and(location.require_governed_here());
+        let unknown = || Error::bad_input(format!("the catalogue has no item {id}; check the itemId"));
+        let location = self.locate(id, entry.item_type).await?.ok_or_else(unknown)?;
+        let owned = actor.require_owner(&location.owner, location.server.as_str());
+        let allowed = owned.and(location.require_governed_here());
         allowed.map(|()| (id, location)).map_err(|error| error.context(id))
     }
 }

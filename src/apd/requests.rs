@@ -10,13 +10,12 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::actor::Actor;
-use super::change::{Done, Endpoint};
-use super::grants::{PlannedGrants, close_request, require_none_active};
+use super::audited::{Done, Endpoint};
+use super::grants::{PlannedGrants, RequestStatus, close_request, require_none_active};
 use super::input::{Body, ById, Expiry, Object, PolicyTerms, object_text};
 use super::item::{Access, ItemId, ItemType};
-use super::paging::{Listed, Listing, Page, PageQuery, page_of};
+use super::paging::{ListFilter, Listed, Listing, Page, matches_filter, page_of};
 use super::party::{Handle, Parties};
-use super::request_status::RequestStatus;
 use super::role::Role;
 use super::state::Apd;
 use super::warning::Warning;
@@ -26,7 +25,7 @@ use crate::support::error::{Error, Result, excerpt};
 
 const PATH: &str = "/policies/requests";
 const ASK: Endpoint = Endpoint { method: "POST", path: PATH, detail: "Request inserted successfully!" };
-const DECIDE: Endpoint = Endpoint { method: "PUT", path: PATH, detail: "Request updated successfully" };
+const ANSWER: Endpoint = Endpoint { method: "PUT", path: PATH, detail: "Request updated successfully" };
 const WITHDRAW: Endpoint = Endpoint { method: "DELETE", path: PATH, detail: "Request deleted successfully" };
 
 const MAX_INFO_KEYS: usize = 10;
@@ -119,6 +118,13 @@ impl Listed for AccessRequest {
     }
 }
 
+/// The SQL for a page of the access requests that meet a condition.
+macro_rules! page_of_requests {
+    ($condition:expr) => {
+        page_of!("access_requests", "object_bytes", "status, constraints, quota, additional_info", $condition)
+    };
+}
+
 /// The parts of a stored request that never change.
 #[derive(sqlx::FromRow)]
 struct StoredRequest {
@@ -132,10 +138,8 @@ impl Apd {
         actor.require(Role::Consumer)?;
         let NewRequest { item_id, item_type, additional_info } = &body.input;
         let info = checked_info(additional_info.as_ref())?;
-        let location = self
-            .locate(item_id, *item_type)
-            .await?
-            .filter(|location| actor.reaches(location.server.as_str()));
+        let location = self.locate(item_id, *item_type).await?;
+        let location = location.filter(|location| actor.reaches(location.server.as_str()));
         let location = location.ok_or_else(|| {
             let place =
                 actor.server.as_ref().map_or("in the catalogue".into(), |server| format!("on {server}"));
@@ -153,9 +157,9 @@ impl Apd {
             server: location.server.to_string(),
         };
 
-        let mut change = self.begin(actor, Role::Consumer, now).await?;
-        let (transaction, owner) = (&mut change.transaction, &location.owner);
-        require_room(transaction, &access.consumer).await?;
+        let mut audited = self.begin_audited(actor, Role::Consumer, now).await?;
+        let (transaction, owner) = (&mut audited.transaction, &location.owner);
+        lock_and_check_pending_limit(transaction, &access.consumer).await?;
         self.require_room_for_mail(transaction, &access.consumer).await?;
         let lock = &mut Locked::acquire(transaction, owner).await?;
         require_none_active(lock, slice::from_ref(&access), now).await?;
@@ -163,13 +167,22 @@ impl Apd {
         self.notify_provider(lock, now).await?;
         let is_known = sqlx::query("SELECT FROM users WHERE handle = $1").bind(owner);
         let is_known = is_known.fetch_optional(&mut **transaction).await?.is_some();
-        change.warnings = Some(Vec::from_iter((!is_known).then(unknown_provider)));
-        change.finish(&ASK, &body.sent, &[id]).await
+        audited.warnings = Some(Vec::from_iter((!is_known).then(unknown_provider)));
+        audited.finish(&ASK, &body.sent, &[id]).await
     }
 
     pub async fn requests(&self, actor: &Actor, listing: &Listing) -> Result<Page<AccessRequest>> {
-        let sql = page_of!("access_requests", "object_bytes", "status, constraints, quota, additional_info");
-        PageQuery::of_sides(sql, actor, listing)?.fetch(self).await
+        self.page_for(actor, page_of_requests!("true"), listing, None, None).await
+    }
+
+    pub async fn find_requests(
+        &self,
+        actor: &Actor,
+        listing: &Listing,
+        filter: ListFilter<'_>,
+    ) -> Result<Page<AccessRequest>> {
+        let sql = page_of_requests!(matches_filter!("status = 'PENDING'"));
+        self.page_for(actor, sql, listing, Some(filter), None).await
     }
 
     pub async fn plan_answer<'a>(
@@ -181,7 +194,7 @@ impl Apd {
         actor.require(Role::Provider)?;
         let RequestDecision { request_id: id, status: decided, expiry_at, constraints, quota } = &body.input;
         let found = find(&mut *self.db.read().await?, *id).await?;
-        let StoredRequest { provider, access } = found.ok_or_else(|| unknown(*id))?;
+        let StoredRequest { provider, access } = found.ok_or_else(|| no_such_request(*id))?;
         actor.require_owner(&provider, &access.server)?;
 
         let terms = match decided {
@@ -190,26 +203,20 @@ impl Apd {
             }
             DecisionStatus::Rejected => Vec::new(),
         };
-        Ok(PlannedGrants {
-            actor,
-            endpoint: &DECIDE,
-            request: Some(*id),
-            sent: body.sent,
-            accesses: vec![access],
-            terms,
-        })
+        let (request, accesses) = (Some(*id), vec![access]);
+        Ok(PlannedGrants { actor, endpoint: &ANSWER, sent: body.sent, accesses, terms, request })
     }
 
     pub async fn withdraw(&self, actor: &Actor, body: Body<ById>, now: DateTime<Utc>) -> Result<Done> {
         actor.require(Role::Consumer)?;
         let id = body.input.id;
-        let mut change = self.begin(actor, Role::Consumer, now).await?;
+        let mut audited = self.begin_audited(actor, Role::Consumer, now).await?;
         let is_own = |StoredRequest { access, .. }: &StoredRequest| {
             access.consumer == actor.email.as_str() && actor.reaches(&access.server)
         };
-        find(&mut change.transaction, id).await?.filter(is_own).ok_or_else(|| unknown(id))?;
-        close_request(&mut change.transaction, actor, id, RequestStatus::Withdrawn, None, now).await?;
-        change.finish(&WITHDRAW, &body.sent, &[]).await
+        find(&mut audited.transaction, id).await?.filter(is_own).ok_or_else(|| no_such_request(id))?;
+        close_request(&mut audited.transaction, actor, id, RequestStatus::Withdrawn, None, now).await?;
+        audited.finish(&WITHDRAW, &body.sent, &[]).await
     }
 }
 
@@ -227,7 +234,7 @@ fn checked_info(info: Option<&Object>) -> Result<String> {
 }
 
 /// Also makes the consumer's new requests go one at a time, on every node.
-async fn require_room(transaction: &mut Transaction, consumer: &str) -> Result<()> {
+async fn lock_and_check_pending_limit(transaction: &mut Transaction, consumer: &str) -> Result<()> {
     db::lock(transaction, "requests", consumer.as_bytes()).await?;
     let pending = sqlx::query_scalar(
         "SELECT count(*) FROM (SELECT FROM access_requests WHERE consumer = $1 AND status IS NOT DISTINCT FROM 'PENDING'
@@ -247,7 +254,7 @@ fn unknown_provider() -> Warning {
     Warning { code: "unknown-provider", message: message.into() }
 }
 
-fn unknown(id: Uuid) -> Error {
+fn no_such_request(id: Uuid) -> Error {
     Error::not_found(format!("you have no request {id}; take a requestId from the list of requests"))
 }
 

@@ -9,9 +9,9 @@ use crate::support::error::Result;
 impl Apd {
     /// Some of the audit events, closed requests and ended policies from before `cutoff`. Says how many.
     pub async fn delete_ended(&self, cutoff: DateTime<Utc>) -> Result<u64> {
-        Ok(delete_some(&self.db, "audit_events", "happened_at < $1", cutoff).await?
-            + delete_some(&self.db, "access_requests", "status <> 'PENDING' AND updated_at < $1", cutoff)
-                .await?
-            + delete_some(&self.db, "access_policies", "least(expires_at, deleted_at) < $1", cutoff).await?)
+        let db = &self.db;
+        Ok(delete_some(db, "audit_events", "happened_at < $1", cutoff).await?
+            + delete_some(db, "access_requests", "status <> 'PENDING' AND updated_at < $1", cutoff).await?
+            + delete_some(db, "access_policies", "least(expires_at, deleted_at) < $1", cutoff).await?)
     }
 }

@@ -42,7 +42,7 @@ impl Apd {
     }
 
     /// Whether a delegation with this `lineage` is in force.
-    pub(super) fn holds(&self, lineage: Option<&[u8]>) -> bool {
+    pub(super) fn is_in_force(&self, lineage: Option<&[u8]>) -> bool {
         AppointingLineage::from_stored(lineage).holds(&self.trust)
     }
 

@@ -12,7 +12,7 @@ use crate::names::{Email, Host};
 use crate::support::error::Result;
 
 /// After this the AAA server is asked again, as an e-mail address may change there.
-const FRESH: TimeDelta = TimeDelta::days(1);
+const FRESH_FOR: TimeDelta = TimeDelta::days(1);
 
 impl Apd {
     /// Records a user, who keeps its name if none is given, and mails the requests that waited for its e-mail address.
@@ -58,13 +58,10 @@ impl Apd {
         now: DateTime<Utc>,
     ) -> Result<Option<Email>> {
         let handle = Handle::from(user);
-        let kept: Option<(String, DateTime<Utc>)> =
-            sqlx::query_as("SELECT email, learnt_at FROM users WHERE handle = $1")
-                .bind(&handle)
-                .fetch_optional(&mut *self.db.read().await?)
-                .await?;
+        let query = sqlx::query_as("SELECT email, learnt_at FROM users WHERE handle = $1").bind(&handle);
+        let kept: Option<(String, DateTime<Utc>)> = query.fetch_optional(&mut *self.db.read().await?).await?;
         if let Some((email, learnt_at)) = &kept
-            && now - learnt_at < FRESH
+            && now - learnt_at < FRESH_FOR
         {
             return Email::parse(email).map(Some);
         }

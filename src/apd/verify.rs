@@ -94,9 +94,7 @@ impl Apd {
         .bind(MAX_OWNERS)
         .fetch_all(&mut *self.db.read().await?)
         .await?;
-        Ok(held
-            .into_iter()
-            .find(|(provider, _)| provider.user_id() == owner)
-            .map(|(_, constraints)| constraints.0))
+        let of_owner = held.into_iter().find(|(provider, _)| provider.user_id() == owner);
+        Ok(of_owner.map(|(_, constraints)| constraints.0))
     }
 }

@@ -34,10 +34,8 @@ impl AccessDigests {
             query.bind(now).fetch_all(connection).await?;
         let emails =
             rows.iter().filter_map(|(owner, .., email)| Some((owner.clone(), email.clone()?))).collect();
-        Ok(Self {
-            emails,
-            digests: rows.into_iter().map(|(owner, kind, digest, _)| ((owner, kind), digest)).collect(),
-        })
+        let digests = rows.into_iter().map(|(owner, kind, digest, _)| ((owner, kind), digest)).collect();
+        Ok(Self { digests, emails })
     }
 
     /// Each person, with the kinds that differ.

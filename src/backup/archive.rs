@@ -51,7 +51,7 @@ impl Archive {
     }
 
     /// Whether a file may be replaced by a new backup.
-    pub(super) fn is_at(path: &Path) -> bool {
+    pub(super) fn may_replace(path: &Path) -> bool {
         let mut start = Vec::new();
         path.is_file()
             && File::open(path).and_then(|file| file.take(START.len() as u64).read_to_end(&mut start)).is_ok()
@@ -74,13 +74,8 @@ impl Archive {
         }
         let (own_tables, mut digest, mut line) = (migrate::table_names(), Sha256::new(), Vec::new());
         let (mut at, mut is_whole, mut open_block) = (0, false, None::<(String, Block)>);
-        while reader
-            .by_ref()
-            .take(MAX_LINE_BYTES)
-            .read_until(b'\n', &mut line)
-            .map_err(unreadable(&self.path))?
-            > 0
-        {
+        let mut read_line = |line: &mut _| reader.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', line);
+        while read_line(&mut line).map_err(unreadable(&self.path))? > 0 {
             let next = at + line.len() as u64;
             if let Some((table, mut block)) = open_block.take_if(|_| line == END_OF_ROWS.as_bytes()) {
                 block.bytes.end = at;
@@ -140,11 +135,8 @@ impl Archive {
         (&self.file).seek(SeekFrom::Start(bytes.start)).map_err(unreadable(&self.path))?;
         let mut copy = connection.copy_in_raw(&format!("COPY {target} ({columns}) FROM STDIN")).await?;
         for at in bytes.clone().step_by(CHUNK_BYTES) {
-            progress.set(format!(
-                "loading {table}: {} of {} MiB",
-                (at - bytes.start) >> 20,
-                (bytes.end - bytes.start) >> 20
-            ));
+            let (done, total) = ((at - bytes.start) >> 20, (bytes.end - bytes.start) >> 20);
+            progress.set(format!("loading {table}: {done} of {total} MiB"));
             let mut chunk = vec![0; CHUNK_BYTES.min((bytes.end - at) as usize)];
             (&self.file).read_exact(&mut chunk).map_err(unreadable(&self.path))?;
             copy.send(chunk).await?;

@@ -22,11 +22,9 @@ pub struct Written {
 
 /// An earlier backup at `file` is replaced, once the new one is whole.
 pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Result<Written> {
-    if new_file::first_taken([file]).is_some() && !Archive::is_at(file) {
-        return Err(Error::conflict(format!(
-            "{} exists, and is no backup; name another file",
-            file.display()
-        )));
+    if new_file::first_taken([file]).is_some() && !Archive::may_replace(file) {
+        let message = format!("{} exists, and is no backup; name another file", file.display());
+        return Err(Error::conflict(message));
     }
     let place = match config.database.url {
         Some(_) => "database.url".to_owned(),
@@ -88,17 +86,16 @@ pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Resul
 /// A node that starts after the database was lost makes the tables anew. No row of these three is ever deleted.
 async fn would_lose_data(connection: &mut PgConnection, file: &Path, progress: &Progress) -> Result<bool> {
     let empty_tables = sqlx::query_scalar(
-        "SELECT 'policies' WHERE NOT EXISTS (TABLE policies) UNION ALL SELECT 'users' WHERE NOT EXISTS (TABLE users)
-         UNION ALL SELECT 'ca_certificates' WHERE NOT EXISTS (TABLE ca_certificates)",
+        "SELECT 'policies' WHERE NOT EXISTS (SELECT FROM policies) UNION ALL SELECT 'users' WHERE NOT EXISTS (SELECT FROM users)
+         UNION ALL SELECT 'ca_certificates' WHERE NOT EXISTS (SELECT FROM ca_certificates)",
     );
     let empty: Vec<String> = empty_tables.fetch_all(connection).await?;
     // An exchange with rules is in use, and its earlier backup may take long to read.
     if !empty.iter().any(|table| table == "policies") || !file.metadata().is_ok_and(|it| it.len() > 0) {
         return Ok(false);
     }
-    Ok(Archive::open(file, progress)
-        .ok()
-        .is_none_or(|earlier| empty.iter().any(|table| earlier.has_rows(table))))
+    let earlier = Archive::open(file, progress).ok();
+    Ok(earlier.is_none_or(|earlier| empty.iter().any(|table| earlier.has_rows(table))))
 }
 
 struct Writer {

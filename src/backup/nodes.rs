@@ -7,15 +7,15 @@ use sqlx::PgConnection;
 
 use crate::support::error::{Error, Result};
 
-const PAUSE: Duration = Duration::from_millis(100);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
 /// A node reads the change log every second. Connections that are silent for longer are a pooler's leftovers.
-const LOOKS: u32 = 30;
+const MAX_POLLS: u32 = 30;
 
 pub async fn require_none(connection: &mut PgConnection) -> Result<()> {
     let since: DateTime<Utc> =
         sqlx::query_scalar("SELECT clock_timestamp()").fetch_one(&mut *connection).await?;
-    for _ in 0..LOOKS {
+    for _ in 0..MAX_POLLS {
         sqlx::query("SELECT pg_stat_clear_snapshot()").execute(&mut *connection).await?;
         // A pooled connection's name ends in its tag. Postgres hides the times of another user's.
         let query = sqlx::query_scalar(
@@ -31,7 +31,7 @@ pub async fn require_none(connection: &mut PgConnection) -> Result<()> {
                     "a node or another command is using the database, so nothing was restored; stop every node first",
                 ));
             }
-            Some(_) => tokio::time::sleep(PAUSE).await,
+            Some(_) => tokio::time::sleep(POLL_INTERVAL).await,
         }
     }
     Ok(())

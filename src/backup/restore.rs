@@ -40,10 +40,10 @@ const UNTOUCHED: [&str; 3] = [migrate::HISTORY_TABLE, "change_log", "compatibili
 const STAGING_SCHEMA: &str = "dx_auth_restore";
 
 /// Since the backup was made, a proposal may have been rejected and a session ended.
-const END_WHAT_IS_LIVE: &str = "UPDATE proposals SET state = 'stale', closed_at = now() WHERE state = 'pending'; DELETE FROM console_visits";
+const END_PROPOSALS_AND_SESSIONS: &str = "UPDATE proposals SET state = 'stale', closed_at = now() WHERE state = 'pending'; DELETE FROM console_visits";
 
 /// A node that has escaped notice empties its caches.
-const LOG_THE_CHANGE: &str =
+const INVALIDATE_ALL_CACHES: &str =
     "INSERT INTO change_log (keys, blocks_tokens) VALUES (ARRAY[fact_key('everything')], true)";
 
 const RAISE_SEQUENCES: &str = "DO $$ DECLARE found record; BEGIN
@@ -122,15 +122,13 @@ async fn replace(
     let names = sqlx::query("SELECT set_config('dx_auth.tables', $1::text[]::text, true)");
     names.bind(migrate::table_names()).execute(&mut *connection).await?;
     revoke_all_unexpired(connection).await?;
-    execute(connection, format!("{END_WHAT_IS_LIVE}; {RAISE_SEQUENCES}")).await?;
+    execute(connection, format!("{END_PROPOSALS_AND_SESSIONS}; {RAISE_SEQUENCES}")).await?;
     execute(connection, for_each("ALTER TABLE {} ENABLE TRIGGER USER; ANALYZE {};")).await?;
-    execute(connection, format!("DROP SCHEMA IF EXISTS {STAGING_SCHEMA} CASCADE; {LOG_THE_CHANGE}")).await?;
+    execute(connection, format!("DROP SCHEMA IF EXISTS {STAGING_SCHEMA} CASCADE; {INVALIDATE_ALL_CACHES}"))
+        .await?;
 
-    let mut restored = Restored {
-        had_no_history: was_empty || lacked_records,
-        undone: BTreeMap::new(),
-        suspended_again: Vec::new(),
-    };
+    let had_no_history = was_empty || lacked_records;
+    let mut restored = Restored { had_no_history, undone: BTreeMap::new(), suspended_again: Vec::new() };
     if !was_empty {
         restored.undone = access.differences(&AccessDigests::read(connection, now).await?);
         let subjects = Suspension::all(connection).await?.into_iter().map(|suspension| suspension.subject);
@@ -176,11 +174,8 @@ async fn fill(
         format!("{STAGING_SCHEMA}.{name}")
     } else if KEPT.contains(&&**name) {
         let incoming = format!("incoming_{name}");
-        execute(
-            connection,
-            format!("CREATE TEMPORARY TABLE {incoming} ON COMMIT DROP AS TABLE {name} WITH NO DATA"),
-        )
-        .await?;
+        let create = format!("CREATE TEMPORARY TABLE {incoming} ON COMMIT DROP AS TABLE {name} WITH NO DATA");
+        execute(connection, create).await?;
         archive.load(connection, name, &incoming, progress).await.map(|()| incoming)?
     } else {
         return archive.load(connection, name, name, progress).await.map(|()| 0);

@@ -7,7 +7,7 @@ use sqlx::PgConnection;
 use crate::acl::{Draft, NewProposal, Proposal, ProposalState, ReviewerDecision, Reviewers};
 use crate::aperture::Comparison;
 use crate::names::Email;
-use crate::outbox::{self, Mail};
+use crate::outbox::{self, TextMail};
 use crate::review::{PolicyDiff, in_words};
 use crate::support::error::{Result, excerpt};
 use crate::work::Costly;
@@ -46,10 +46,8 @@ impl Summary {
             .run(move || PolicyDiff::between(&old.unwrap_or_default(), &new, LINES_SHOWN))
             .await?;
         let mut text = quoted(provider.as_str(), comment);
-        text += &format!(
-            "The verdict is {}\n\nThe difference:\n",
-            in_words(comparison, EXAMPLES_SHOWN).join("\n")
-        );
+        let verdict = in_words(comparison, EXAMPLES_SHOWN).join("\n");
+        text += &format!("The verdict is {verdict}\n\nThe difference:\n");
         for line in diff.hunks.iter().flatten() {
             let sign = if line.tag == ChangeTag::Equal { " ".into() } else { line.tag.to_string() };
             // Each part is cut by itself, so that a change late in a long rule still shows.
@@ -61,13 +59,10 @@ impl Summary {
     }
 
     pub fn of_reviewers(provider: &Email, comment: Option<&str>, new: &Reviewers) -> Self {
+        let (names, required) = (new.reviewers.join(", "), new.required);
         let change = match new.are_none() {
             true => "There would be no reviewers, so every later change would apply at once.".into(),
-            false => format!(
-                "The reviewers would be {}, of whom {} must approve.",
-                new.reviewers.join(", "),
-                new.required
-            ),
+            false => format!("The reviewers would be {names}, of whom {required} must approve."),
         };
         Self { what: "reviewers", text: format!("{}{change}\n", quoted(provider.as_str(), comment)) }
     }
@@ -129,15 +124,10 @@ impl Notification {
     pub async fn queue(self, connection: &mut PgConnection, now: DateTime<Utc>) -> Result<()> {
         // The sender's name keeps this mail apart from that about the same person's access requests, which has its own limit.
         let sender = format!("reviews of {}", self.provider);
-        let reachable = sqlx::query_scalar(
-            "SELECT address FROM unnest($1::text[]) address WHERE NOT is_suspended(address)",
-        );
-        let reachable: Vec<String> = reachable.bind(&self.to).fetch_all(&mut *connection).await?;
-        for to in reachable {
-            let (to, subject, text) = (Email::parse(&to)?, self.subject.clone(), self.text.clone());
-            let mail = Mail { to, subject, text, attachments: Vec::new(), in_reply_to: None };
-            outbox::queue_mail(connection, &sender, &mail, now).await?;
+        let mail = TextMail { subject: self.subject, text: self.text, sender };
+        for to in &self.to {
+            mail.queue_unless_suspended(connection, to.parse()?, now).await?;
         }
-        outbox::discard_from(connection, &sender, MAX_QUEUED_MAIL).await
+        outbox::discard_from(connection, &mail.sender, MAX_QUEUED_MAIL).await
     }
 }

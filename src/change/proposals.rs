@@ -74,11 +74,8 @@ impl Changes {
             }
             require_pending(&proposal)?;
             if decision.approves && proposal.approvals.contains(&decision.reviewer) {
-                return Ok(ProposalOutcome {
-                    state: proposal.state,
-                    version: None,
-                    num_tokens_revoked: None,
-                });
+                let state = proposal.state;
+                return Ok(ProposalOutcome { state, version: None, num_tokens_revoked: None });
             }
             proposal.approvals.extend(decision.approves.then(|| decision.reviewer.clone()));
             proposal.decisions.push(decision.clone());
@@ -117,11 +114,8 @@ impl Changes {
             (applies || state == ProposalState::Rejected).then(|| Notification::of_outcome(proposal));
         let plan = Plan { provider, basis, effect, answered: Some(proposal), notification, forbidden };
         let Some(done) = plan.commit(&self.db, now).await? else { return Ok(None) };
-        Ok(Some(ProposalOutcome {
-            state,
-            version: applies.then_some(done.version),
-            num_tokens_revoked: done.revoked_tokens,
-        }))
+        let version = applies.then_some(done.version);
+        Ok(Some(ProposalOutcome { state, version, num_tokens_revoked: done.revoked_tokens }))
     }
 }
 

@@ -23,21 +23,20 @@ impl Changes {
     ) -> Result<Option<Uuid>> {
         check_comment(comment)?;
         loop {
-            let basis @ &PolicyState { version: base_version, reviewers: ref asked, .. } =
-                &self.state(author.provider).await?;
-            let (id, proposed) = (Uuid::new_v4(), Proposed::Reviewers(new));
-            let is_done = if asked.are_none() {
-                Plan::new(author.provider, basis, Effect::SetReviewers(new))
-                    .commit(&self.db, now)
-                    .await?
-                    .is_some()
+            let basis = &self.state(author.provider).await?;
+            let (base_version, asked) = (basis.version, &basis.reviewers);
+            if asked.are_none() {
+                let plan = Plan::new(author.provider, basis, Effect::SetReviewers(new));
+                if plan.commit(&self.db, now).await?.is_some() {
+                    return Ok(None);
+                }
             } else {
+                let (id, proposed) = (Uuid::new_v4(), Proposed::Reviewers(new));
                 let proposal = NewProposal { id, author, proposed, comment, base_version, asked };
-                self.propose(&proposal, basis, &Summary::of_reviewers(author.email, comment, new), now)
-                    .await?
-            };
-            if is_done {
-                return Ok((!asked.are_none()).then_some(id));
+                let summary = Summary::of_reviewers(author.email, comment, new);
+                if self.propose(&proposal, basis, &summary, now).await? {
+                    return Ok(Some(id));
+                }
             }
         }
     }

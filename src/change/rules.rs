@@ -6,7 +6,7 @@ use chrono::{DateTime, Utc};
 use serde_json::Value;
 use uuid::Uuid;
 
-use super::commit::{Committed, Effect, Plan};
+use super::commit::{Effect, Plan};
 use super::notifications::Summary;
 use super::{Changes, check_comment};
 use crate::acl::{Author, Draft, NewProposal, NewRules, PolicyState, Proposed, VersionNotes};
@@ -36,14 +36,8 @@ pub struct RulesChange {
 /// An edit with no comment, no condition and no safeguard.
 impl From<Edit> for RulesChange {
     fn from(edit: Edit) -> Self {
-        Self {
-            edit,
-            comment: None,
-            if_version: None,
-            cases: Vec::new(),
-            no_new_access: false,
-            revoke_tokens: false,
-        }
+        let (comment, if_version, cases) = (None, None, Vec::new());
+        Self { edit, comment, if_version, cases, no_new_access: false, revoke_tokens: false }
     }
 }
 
@@ -90,49 +84,38 @@ impl Changes {
         now: DateTime<Utc>,
     ) -> Result<Option<Changed>> {
         let (basis, comment) = (&self.state(provider).await?, change.comment.as_deref());
-        let (rules, asked, mut notification) =
-            (&self.new_rules(provider, change, basis).await?, &basis.reviewers, None);
+        let rules = &self.new_rules(provider, change, basis).await?;
+        let (base_version, asked, mut notification) = (basis.version, &basis.reviewers, None);
         let warnings = self.review.check_draft(provider, &rules.draft, cases, now).await?;
         if no_new_access || !asked.are_none() {
             let comparison =
-                self.review.compare(provider, Some(basis.version), rules.draft.policy.clone(), now).await?;
+                self.review.compare(provider, Some(base_version), rules.draft.policy.clone(), now).await?;
             let may_gain = !comparison.verdict.proves_no_gain();
             if no_new_access && may_gain {
                 return Ok(Some(Changed::Refused(comparison)));
             }
             if !asked.are_none() {
-                let old = self.policies.source(provider, basis.version).await?;
+                let old = self.policies.source(provider, base_version).await?;
                 let summary =
                     Summary::of_rules(author.email, comment, old, &rules.draft, &comparison).await?;
                 if may_gain {
-                    let (id, proposed) =
-                        (Uuid::new_v4(), Proposed::Rules { rules, comparison: &comparison, revoke_tokens });
-                    let proposal =
-                        NewProposal { id, author, proposed, comment, base_version: basis.version, asked };
-                    return Ok(self
-                        .propose(&proposal, basis, &summary, now)
-                        .await?
-                        .then_some(Changed::Proposed { id, warnings }));
+                    let id = Uuid::new_v4();
+                    let proposed = Proposed::Rules { rules, comparison: &comparison, revoke_tokens };
+                    let proposal = NewProposal { id, author, proposed, comment, base_version, asked };
+                    let is_stored = self.propose(&proposal, basis, &summary, now).await?;
+                    return Ok(is_stored.then_some(Changed::Proposed { id, warnings }));
                 }
                 notification = Some(summary.for_information(author.email, asked));
             }
         }
         let (certificate_serial, origin) = (Some(author.certificate_serial), author.origin);
-        let effect = Effect::SetRules(
-            &self.policies,
-            rules,
-            VersionNotes { comment, certificate_serial, origin, approved_by: &[] },
-        );
-        let forbidden =
-            self.find_forbidden(provider, revoke_tokens.then(|| NewAccess::by(&rules.draft))).await?;
-        let committed = Plan { notification, forbidden, ..Plan::new(provider, basis, effect) }
-            .commit(&self.db, now)
-            .await?;
-        Ok(committed.map(|Committed { version, revoked_tokens, .. }| Changed::Saved {
-            version,
-            revoked_tokens,
-            warnings,
-        }))
+        let notes = VersionNotes { comment, certificate_serial, origin, approved_by: &[] };
+        let effect = Effect::SetRules(&self.policies, rules, notes);
+        let access = revoke_tokens.then(|| NewAccess::by(&rules.draft));
+        let forbidden = self.find_forbidden(provider, access).await?;
+        let plan = Plan { provider, basis, effect, answered: None, notification, forbidden };
+        let Some(done) = plan.commit(&self.db, now).await? else { return Ok(None) };
+        Ok(Some(Changed::Saved { version: done.version, revoked_tokens: done.revoked_tokens, warnings }))
     }
 
     /// The whole policy that the change would put in force.

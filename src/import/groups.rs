@@ -74,25 +74,26 @@ const STORE_MEMBERSHIPS: &str = "
         FROM unnest($1::text[], $2::text[], $3::text[], $4::timestamptz[]) AS old (provider, consumer, group_name, valid_till)
         GROUP BY 1, 2, 3
     ), seen AS (
-        SELECT old.*, (SELECT valid_till FROM imported_memberships i
-                       WHERE (i.provider, i.consumer, i.group_name) = (old.provider, old.consumer, old.group_name)) AS last_time
+        SELECT provider, consumer, group_name, valid_till,
+               (SELECT valid_till FROM imported_memberships i
+                WHERE (i.provider, i.consumer, i.group_name) = (old.provider, old.consumer, old.group_name)) AS imported_till
         FROM old
     ), added AS (
         INSERT INTO memberships (provider, consumer, group_name, since, valid_till)
         SELECT provider, consumer, group_name, 'epoch', valid_till FROM seen
-        WHERE last_time IS NULL AND NOT EXISTS (
+        WHERE imported_till IS NULL AND NOT EXISTS (
             SELECT FROM past_memberships p
             WHERE (p.provider, p.consumer, p.group_name) = (seen.provider, seen.consumer, seen.group_name))
         ON CONFLICT DO NOTHING
         RETURNING 1
-    ), followed AS (
+    ), updated AS (
         UPDATE memberships m SET valid_till = seen.valid_till FROM seen
         WHERE (m.provider, m.consumer, m.group_name) = (seen.provider, seen.consumer, seen.group_name)
-          AND m.valid_till = seen.last_time AND m.valid_till <> seen.valid_till
+          AND m.valid_till = seen.imported_till AND m.valid_till <> seen.valid_till
         RETURNING 1
-    ), noted AS (
-        INSERT INTO imported_memberships
-        SELECT provider, consumer, group_name, valid_till FROM seen WHERE last_time IS DISTINCT FROM valid_till
+    ), recorded AS (
+        INSERT INTO imported_memberships (provider, consumer, group_name, valid_till)
+        SELECT provider, consumer, group_name, valid_till FROM seen WHERE imported_till IS DISTINCT FROM valid_till
         ON CONFLICT (provider, consumer, group_name) DO UPDATE SET valid_till = excluded.valid_till
     )
-    SELECT (SELECT count(*) FROM added) + (SELECT count(*) FROM followed)";
+    SELECT (SELECT count(*) FROM added) + (SELECT count(*) FROM updated)";

@@ -5,7 +5,6 @@ mod policies;
 mod policy_store;
 mod source;
 mod table;
-
 mod tokens;
 
 use futures_util::TryStreamExt;

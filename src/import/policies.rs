@@ -5,15 +5,15 @@ use base64::prelude::BASE64_STANDARD_NO_PAD;
 use chrono::{DateTime, Utc};
 use chrono_tz::Tz;
 
-use super::policy_store::{ImportedPolicy, PolicyHere};
+use super::policy_store::{ImportedPolicy, LocalPolicy};
 use super::table::{OldRow, Run, report};
 use crate::acl::{Draft, PolicyLock};
-use crate::aperture::{Difference, Options, Policy};
+use crate::aperture::{Difference, Options};
 use crate::db::Transaction;
 use crate::names::ProviderId;
 use crate::support::error::{Error, Result};
 
-const CLOSED: &str = "all can not access *";
+const REFUSE_ALL: &str = "all can not access *";
 
 /// How many rules a finding lists.
 const LISTED_RULES: usize = 10;
@@ -57,11 +57,13 @@ impl OldPolicy {
         run: &mut Run<'_>,
     ) -> Result<()> {
         let lock = &mut PolicyLock::acquire(transaction, &provider).await?;
-        let here = PolicyHere::read(lock).await?;
+        let here = LocalPolicy::read(lock).await?;
         let obstacle = match here {
-            PolicyHere::SetByProvider => Some("its provider has changed it here"),
-            PolicyHere::HasReviewers => Some("its provider has reviewers here, who must approve each change"),
-            PolicyHere::Nothing | PolicyHere::Imported { .. } => None,
+            LocalPolicy::SetByProvider => Some("its provider has changed it here"),
+            LocalPolicy::HasReviewers => {
+                Some("its provider has reviewers here, who must approve each change")
+            }
+            LocalPolicy::Nothing | LocalPolicy::Imported { .. } => None,
         };
         if let Some(obstacle) = obstacle {
             run.leave_out(&format!("policy of {provider}: not copied: {obstacle}"));
@@ -69,13 +71,9 @@ impl OldPolicy {
         }
         let options = Options { allow_regex: run.config.policy.allow_regex };
         let read = |encoded: &str| compile(decode(encoded)?, options);
-        let imported = |current, previous, comment| ImportedPolicy {
-            current,
-            previous,
-            comment,
-            changed_at: self.last_updated,
-            origin: self.api_called_from.clone(),
-        };
+        let (changed_at, origin) = (self.last_updated, self.api_called_from.as_deref());
+        let imported =
+            |current, previous, comment| ImportedPolicy { current, previous, comment, changed_at, origin };
         let current = match read(&self.policy) {
             Ok(current) => current,
             Err(error) => {
@@ -83,9 +81,9 @@ impl OldPolicy {
                     "policy of {provider}: refused, so none of its rules is in force: {error}"
                 ));
                 // An earlier copy may grant what the provider has since taken back.
-                if matches!(here, PolicyHere::Imported { .. }) {
+                if matches!(here, LocalPolicy::Imported { .. }) {
                     let comment = "Closed by an import: the policy on the old server was refused";
-                    imported(compile(CLOSED.into(), options)?, None, comment).store(lock, &here).await?;
+                    imported(compile(REFUSE_ALL.into(), options)?, None, comment).store(lock, &here).await?;
                 }
                 return Ok(());
             }
@@ -111,8 +109,7 @@ fn decode(encoded: &str) -> Result<String> {
 }
 
 fn compile(text: String, options: Options) -> Result<Draft> {
-    let policy = Policy::parse(&text, options).map_err(|error| Error::bad_input(error.to_string()))?;
-    Ok(Draft { source: text.into(), policy: policy.into() })
+    Draft::parse(text.into(), options).map_err(|error| Error::bad_input(error.to_string()))
 }
 
 fn report_differences(provider: &ProviderId, draft: &Draft, run: &Run<'_>) {

@@ -7,23 +7,23 @@ use crate::support::error::Result;
 
 const ACTION: &str = "import";
 
-pub struct ImportedPolicy {
+pub struct ImportedPolicy<'a> {
     pub current: Draft,
     pub previous: Option<Draft>,
     pub comment: &'static str,
     pub changed_at: DateTime<Utc>,
-    pub origin: Option<String>,
+    pub origin: Option<&'a str>,
 }
 
 /// What this server has for a provider.
-pub enum PolicyHere {
+pub enum LocalPolicy {
     Nothing,
     Imported { version: i32, text: String },
     SetByProvider,
     HasReviewers,
 }
 
-impl PolicyHere {
+impl LocalPolicy {
     pub async fn read(lock: &mut PolicyLock<'_>) -> Result<Self> {
         let provider = lock.owner();
         if !PolicyState::read(lock, provider).await?.reviewers.are_none() {
@@ -43,12 +43,12 @@ impl PolicyHere {
     }
 }
 
-impl ImportedPolicy {
+impl ImportedPolicy<'_> {
     /// Puts it in force, and says whether that changed anything.
-    pub async fn store(&self, lock: &mut PolicyLock<'_>, here: &PolicyHere) -> Result<bool> {
+    pub async fn store(&self, lock: &mut PolicyLock<'_>, here: &LocalPolicy) -> Result<bool> {
         let (mut latest, text_here) = match here {
-            PolicyHere::Nothing => (0, None),
-            PolicyHere::Imported { version, text } if **text != *self.current.source => {
+            LocalPolicy::Nothing => (0, None),
+            LocalPolicy::Imported { version, text } if **text != *self.current.source => {
                 (*version, Some(text.as_str()))
             }
             _ => return Ok(false),
@@ -69,7 +69,7 @@ impl ImportedPolicy {
         version: i32,
         previous_version: Option<i32>,
     ) -> Result<()> {
-        let (comment, origin) = (Some(self.comment), self.origin.as_deref());
+        let (comment, origin) = (Some(self.comment), self.origin);
         let notes = VersionNotes { comment, certificate_serial: None, origin, approved_by: &[] };
         let rules = NewRules::new(source.clone(), ACTION, previous_version).await?;
         rules.put_in_force(lock, version, &notes, self.changed_at).await.map(drop)

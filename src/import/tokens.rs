@@ -9,14 +9,13 @@ use crate::db::Transaction;
 use crate::decision::Entry;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
-use crate::token::TokenHash;
-use crate::token::{ImportedCertificate, ImportedEntry, ImportedToken};
+use crate::token::{ImportedCertificate, ImportedEntry, ImportedToken, TokenHash};
 use crate::usage::DailyCountStore;
 
 /// How many entries one statement stores, about.
 const ENTRIES_AT_ONCE: usize = 10_000;
 
-const LISTS: [(&str, &str); 4] =
+const SINGULAR_AND_PLURAL_KEYS: [(&str, &str); 4] =
     [("api", "apis"), ("method", "methods"), ("scope", "scopes"), ("environment", "environments")];
 
 /// `manual_authorization_array` is not read: an entry that was approved moved to `request`.
@@ -69,9 +68,8 @@ impl OldRow for OldToken {
                 Err(error) => run.leave_out(&format!("{}: refused: {error}", row.name())),
             }
             if entries >= ENTRIES_AT_ONCE {
-                run.totals.copied +=
-                    ImportedToken::store_all(transaction, &std::mem::take(&mut tokens), now, &mut counts)
-                        .await?;
+                run.totals.copied += ImportedToken::store_all(transaction, &tokens, now, &mut counts).await?;
+                tokens.clear();
                 entries = 0;
             }
         }
@@ -99,7 +97,8 @@ impl OldToken {
             Value::Array(entries) => entries,
             single => vec![single],
         };
-        let (servers, providers) = (caseless(json(&self.server_token)), caseless(json(&self.providers)));
+        let (servers, providers) =
+            (with_lowercase_keys(json(&self.server_token)), with_lowercase_keys(json(&self.providers)));
         let mut entries = Vec::with_capacity(requested.len());
         for (number, entry) in (1..).zip(requested) {
             match convert_entry(entry, &servers, &providers) {
@@ -128,7 +127,7 @@ fn convert_entry(
 ) -> Result<ImportedEntry> {
     // Where an entry has both, the list is what was decided on.
     if let Value::Object(fields) = &mut entry {
-        for (singular, plural) in LISTS {
+        for (singular, plural) in SINGULAR_AND_PLURAL_KEYS {
             if fields.get(plural).is_some_and(|values| !values.is_null()) {
                 fields.remove(singular);
             }
@@ -139,9 +138,8 @@ fn convert_entry(
         Some(Value::String(hash)) => Some(TokenHash::parse(hash)?),
         Some(Value::Bool(true)) if servers.len() == 1 => None,
         _ => {
-            return Err(
-                Error::bad_input("the token has no server token for its host").with_input(entry.id.host())
-            );
+            let missing = Error::bad_input("the token has no server token for its host");
+            return Err(missing.with_input(entry.id.host()));
         }
     };
     let part_revoked = providers.get(entry.id.provider().as_str()) != Some(&Value::Bool(true));
@@ -152,13 +150,9 @@ fn json(text: &Option<String>) -> Value {
     text.as_deref().and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default()
 }
 
-fn caseless(object: Value) -> Map<String, Value> {
-    match object {
-        Value::Object(fields) => {
-            fields.into_iter().map(|(key, value)| (key.to_ascii_lowercase(), value)).collect()
-        }
-        _ => Map::new(),
-    }
+fn with_lowercase_keys(object: Value) -> Map<String, Value> {
+    let Value::Object(fields) = object else { return Map::new() };
+    fields.into_iter().map(|(key, value)| (key.to_ascii_lowercase(), value)).collect()
 }
 
 fn location(geoip: &Value) -> Option<Location> {

@@ -47,6 +47,33 @@ pub async fn queue_mail(
     queue(connection, Channel::Mail, Some(sender), mail, now).await
 }
 
+/// A mail without attachments, which may go to several recipients.
+#[derive(Serialize, Deserialize)]
+pub struct TextMail {
+    pub subject: String,
+    pub text: String,
+    /// Whose share of the outbox the mail counts against, as in [`queue_mail`]. It is not the `From` address.
+    #[serde(default)]
+    pub sender: String,
+}
+
+impl TextMail {
+    pub async fn queue_unless_suspended(
+        &self,
+        connection: &mut PgConnection,
+        to: Email,
+        now: DateTime<Utc>,
+    ) -> Result<()> {
+        let is_suspended = sqlx::query_scalar("SELECT is_suspended($1)").bind(to.as_str());
+        if is_suspended.fetch_one(&mut *connection).await? {
+            return Ok(());
+        }
+        let (subject, text) = (self.subject.clone(), self.text.clone());
+        let mail = Mail { to, subject, text, attachments: Vec::new(), in_reply_to: None };
+        queue_mail(connection, &self.sender, &mail, now).await
+    }
+}
+
 pub(super) struct Mailer {
     smtp: SmtpServer,
     from: Mailbox,
@@ -59,11 +86,8 @@ impl Mailer {
             Error::bad_input("mail.from is not an e-mail address; write it like auth@example.org")
                 .with_input(settings.from.as_str())
         })?;
-        Ok(Self {
-            smtp: SmtpServer::new(&settings.smtp, server_name)?,
-            from,
-            server_name: server_name.into(),
-        })
+        let smtp = SmtpServer::new(&settings.smtp, server_name)?;
+        Ok(Self { smtp, from, server_name: server_name.into() })
     }
 
     pub(super) async fn try_login(&self) -> Result<()> {

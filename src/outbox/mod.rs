@@ -25,7 +25,7 @@ use crate::work::Tasks;
 use broker::Broker;
 pub use event::{Operator, record_event};
 use mail::Mailer;
-pub use mail::{Attachment, Mail, queue_mail};
+pub use mail::{Attachment, Mail, TextMail, queue_mail};
 pub use queue::{Channel, Job, count_from, discard_from, queue};
 pub use worker::{DeliveryError, Transport, Worker};
 
@@ -43,8 +43,8 @@ pub struct Outbox {
 
 /// Checks the settings of `[mail]`, and logs in to its server. Sends nothing.
 pub async fn try_mail(config: &Config) -> Result<()> {
-    let mailer = config.mail.as_ref().map(|mail| Mailer::new(mail, &config.name)).transpose()?;
-    OptionFuture::from(mailer.as_ref().map(Mailer::try_login)).await.unwrap_or(Ok(()))
+    let Some(settings) = &config.mail else { return Ok(()) };
+    Mailer::new(settings, &config.name)?.try_login().await
 }
 
 pub fn check_broker_settings(config: &Config) -> Result<()> {
@@ -65,12 +65,10 @@ impl Outbox {
     pub fn start_tasks(&self, tasks: &mut Tasks) {
         match &self.mail {
             Some(worker) => worker.start_task(tasks),
-            None => tasks.repeat(
-                "unsent_mail",
-                |_| SWEEP_INTERVAL,
-                self.db.clone(),
-                |db| discard_unsent_mail(db).boxed(),
-            ),
+            None => {
+                let db = self.db.clone();
+                tasks.repeat("unsent_mail", |_| SWEEP_INTERVAL, db, |db| discard_unsent_mail(db).boxed());
+            }
         }
         self.events.iter().for_each(|worker| worker.start_task(tasks));
     }

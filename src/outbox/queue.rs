@@ -75,10 +75,8 @@ pub async fn queue(
 }
 
 pub async fn count_from(connection: &mut PgConnection, sender: &str) -> Result<i64> {
-    Ok(sqlx::query_scalar("SELECT count(*) FROM outbox WHERE sender = $1")
-        .bind(sender)
-        .fetch_one(connection)
-        .await?)
+    let count = sqlx::query_scalar("SELECT count(*) FROM outbox WHERE sender = $1");
+    Ok(count.bind(sender).fetch_one(connection).await?)
 }
 
 /// Keeps only the sender's latest rows.
@@ -88,13 +86,13 @@ pub async fn discard_from(connection: &mut PgConnection, sender: &str, kept: i64
     Ok(())
 }
 
-/// Hides the next due row from other nodes until `lease_end`. It is none of those `under_way`, even
-/// if their leases ran out, and of no sender that is `passed_over`.
+/// Hides the next due row from other nodes until `lease_end`. It is none of those `in_flight`, even
+/// if their leases ran out, and of no sender that is `busy_senders`.
 pub(super) async fn claim(
     db: &Db,
     channel: Channel,
-    under_way: &[Uuid],
-    passed_over: &[&str],
+    in_flight: &[Uuid],
+    busy_senders: &[&str],
     due_by: DateTime<Utc>,
     lease_end: DateTime<Utc>,
 ) -> Result<Option<Job>> {
@@ -105,7 +103,7 @@ pub(super) async fn claim(
                      ORDER BY turn, due_at LIMIT 1 FOR UPDATE SKIP LOCKED)
          RETURNING id, queued_at, sender, payload, attempts",
     );
-    let query = query.bind(channel.name()).bind(passed_over).bind(due_by).bind(lease_end).bind(under_way);
+    let query = query.bind(channel.name()).bind(busy_senders).bind(due_by).bind(lease_end).bind(in_flight);
     with_timeout(async {
         let mut transaction = db.begin().await?;
         let Some(job) = query.fetch_optional(&mut *transaction).await? else { return Ok(None) };

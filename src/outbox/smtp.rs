@@ -71,10 +71,8 @@ impl SmtpServer {
 
     /// Once connected, it waits for the server's verdict for as long as it is polled.
     pub(super) async fn send(&self, message: &Message) -> Result<(), DeliveryError> {
-        let mut connection = timeout(CONNECT_TIMEOUT, self.connect())
-            .await
-            .map_err(|_| DeliveryError::Unavailable("SMTP: no greeting or login in time".into()))?
-            .map_err(|error| DeliveryError::Unavailable(format!("SMTP: {error}")))?;
+        let connected = self.connect_within(CONNECT_TIMEOUT).await;
+        let mut connection = connected.map_err(|why| DeliveryError::Unavailable(format!("SMTP: {why}")))?;
         connection.send(message.envelope(), &message.formatted()).await.map_err(|error| {
             let reason = format!("SMTP: {error}");
             match error.status().map(u16::from) {
@@ -90,11 +88,14 @@ impl SmtpServer {
     }
 
     pub(super) async fn try_login(&self) -> Result<(), String> {
-        let connected = timeout(CONNECT_TIMEOUT / 4, self.connect()).await;
-        let mut connection =
-            connected.map_err(|_| "no greeting or login in time")?.map_err(|error| error.to_string())?;
+        let mut connection = self.connect_within(CONNECT_TIMEOUT / 4).await?;
         let _ = timeout(QUIT_TIMEOUT, connection.abort()).await;
         Ok(())
+    }
+
+    async fn connect_within(&self, limit: Duration) -> Result<AsyncSmtpConnection, String> {
+        let connected = timeout(limit, self.connect()).await;
+        connected.map_err(|_| "no greeting or login in time")?.map_err(|error| error.to_string())
     }
 
     async fn connect(&self) -> Result<AsyncSmtpConnection, SmtpError> {

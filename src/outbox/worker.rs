@@ -26,7 +26,7 @@ const RENEWAL_INTERVAL: Duration = Duration::from_secs(5);
 const SLOW_AFTER: Duration = Duration::from_secs(2);
 
 /// After this `deliver_due` starts nothing more, so that it ends before a mail server kills its pipe.
-const ONE_PASS: TimeDelta = TimeDelta::minutes(1);
+const LONGEST_PASS: TimeDelta = TimeDelta::minutes(1);
 
 /// A refusal is often the operator's to mend (relaying denied), so it is not believed at once.
 const GIVE_UP_AFTER: TimeDelta = TimeDelta::days(5);
@@ -81,14 +81,14 @@ impl DeliveryError {
     }
 }
 
-pub struct Worker<C> {
+pub struct Worker<T> {
     db: Db,
-    transport: C,
+    transport: T,
     /// Each attempt holds its own entry.
-    under_way: Mutex<Vec<Weak<UnderWay>>>,
+    in_flight: Mutex<Vec<Weak<InFlight>>>,
 }
 
-struct UnderWay {
+struct InFlight {
     id: Uuid,
     sender: Option<String>,
     began: Instant,
@@ -97,13 +97,13 @@ struct UnderWay {
 /// Attempts under way. Each tells whether the server was there.
 type Attempts = JoinSet<bool>;
 
-impl<C: Transport> Worker<C> {
-    pub fn new(db: Db, transport: C) -> Arc<Self> {
-        Arc::new(Self { db, transport, under_way: Mutex::default() })
+impl<T: Transport> Worker<T> {
+    pub fn new(db: Db, transport: T) -> Arc<Self> {
+        Arc::new(Self { db, transport, in_flight: Mutex::default() })
     }
 
     pub fn start_task(self: &Arc<Self>, tasks: &mut Tasks) {
-        let (name, state) = (format!("outbox {}", C::CHANNEL.name()), (self.clone(), Attempts::new()));
+        let (name, state) = (format!("outbox {}", T::CHANNEL.name()), (self.clone(), Attempts::new()));
         tasks.repeat(&name, |_| Duration::ZERO, state, |(worker, attempts)| worker.poll(attempts).boxed());
     }
 
@@ -130,17 +130,17 @@ impl<C: Transport> Worker<C> {
             if let Ok(Some(reached)) = timeout(POLL_INTERVAL, attempts.join_next()).await {
                 reachable &= reached.unwrap_or(false);
             }
-            if reachable && Utc::now() - start < ONE_PASS {
+            if reachable && Utc::now() - start < LONGEST_PASS {
                 let _ = self.start_due(&mut attempts, start).await;
             }
         }
     }
 
     async fn start_due(self: &Arc<Self>, attempts: &mut Attempts, due_by: DateTime<Utc>) -> Result<()> {
-        for _ in 0..C::CONCURRENCY {
+        for _ in 0..T::CONCURRENCY {
             let Some(job) = self.claim(due_by).await? else { break };
-            let entry = Arc::new(UnderWay { id: job.id, sender: job.sender.clone(), began: Instant::now() });
-            self.under_way.lock().push(Arc::downgrade(&entry));
+            let entry = Arc::new(InFlight { id: job.id, sender: job.sender.clone(), began: Instant::now() });
+            self.in_flight.lock().push(Arc::downgrade(&entry));
             attempts.spawn(self.clone().attempt(job).inspect(move |_| drop(entry)));
         }
         Ok(())
@@ -148,27 +148,27 @@ impl<C: Transport> Worker<C> {
 
     /// The next job that there is room for.
     async fn claim(&self, due_by: DateTime<Utc>) -> Result<Option<Job>> {
-        self.under_way.lock().retain(|entry| entry.strong_count() > 0);
-        let all = Vec::from_iter(self.under_way.lock().iter().filter_map(Weak::upgrade));
+        self.in_flight.lock().retain(|entry| entry.strong_count() > 0);
+        let all = Vec::from_iter(self.in_flight.lock().iter().filter_map(Weak::upgrade));
         let fresh = || all.iter().filter(|entry| entry.began.elapsed() < SLOW_AFTER);
-        if fresh().count() >= C::CONCURRENCY || all.len() >= C::CONCURRENCY_WITH_SLOW {
+        if fresh().count() >= T::CONCURRENCY || all.len() >= T::CONCURRENCY_WITH_SLOW {
             return Ok(None);
         }
         // A sender holds no more places than are still free, so a few slow ones cannot take them all.
         let is_busy = |sender: &&str| {
-            let is_own = |entry: &&Arc<UnderWay>| entry.sender.as_deref() == Some(*sender);
-            2 * fresh().filter(is_own).count() >= C::CONCURRENCY
-                || all.iter().filter(is_own).count() >= C::CONCURRENCY_WITH_SLOW - all.len()
+            let is_own = |entry: &&Arc<InFlight>| entry.sender.as_deref() == Some(*sender);
+            2 * fresh().filter(is_own).count() >= T::CONCURRENCY
+                || all.iter().filter(is_own).count() >= T::CONCURRENCY_WITH_SLOW - all.len()
         };
         let busy = Vec::from_iter(all.iter().filter_map(|entry| entry.sender.as_deref()).filter(is_busy));
         let ids = Vec::from_iter(all.iter().map(|entry| entry.id));
-        queue::claim(&self.db, C::CHANNEL, &ids, &busy, due_by, Utc::now() + LEASE).await
+        queue::claim(&self.db, T::CHANNEL, &ids, &busy, due_by, Utc::now() + LEASE).await
     }
 
     /// Keeps the lease for as long as the delivery takes. No renewal is left running when it returns.
     async fn deliver(&self, job: &Job) -> Result<(), DeliveryError> {
         let done = CancellationToken::new();
-        let delivery = timeout(C::TIMEOUT, self.transport.deliver(job)).inspect(|_| done.cancel());
+        let delivery = timeout(T::TIMEOUT, self.transport.deliver(job)).inspect(|_| done.cancel());
         let renewals = async {
             while timeout(RENEWAL_INTERVAL, done.cancelled()).await.is_err() {
                 if let Err(error) = queue::renew(&self.db, job, Utc::now() + LEASE).await {
@@ -182,8 +182,8 @@ impl<C: Transport> Worker<C> {
 
     async fn attempt(self: Arc<Self>, job: Job) -> bool {
         let outcome = self.deliver(&job).await;
-        let (channel, id, now) = (C::CHANNEL.name(), job.id, Utc::now());
-        let noted = match &outcome {
+        let (channel, id, now) = (T::CHANNEL.name(), job.id, Utc::now());
+        let recorded = match &outcome {
             Ok(()) => queue::remove(&self.db, &job).await,
             Err(error) => {
                 let (reason, attempts) = (error.reason(), job.attempts);
@@ -199,7 +199,7 @@ impl<C: Transport> Worker<C> {
                 }
             }
         };
-        if let Err(error) = noted {
+        if let Err(error) = recorded {
             tracing::warn!(channel, %id, %error, "cannot note an attempt; it will be made again");
         }
         !matches!(outcome, Err(DeliveryError::Unavailable(_)))

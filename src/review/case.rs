@@ -47,9 +47,8 @@ impl Case {
             let mut case =
                 Self::read(written, scope.clone(), Place::Case).map_err(|error| error.context(&place))?;
             if case.expects_allow.is_none() {
-                return Err(
-                    Error::bad_input("expect: it is missing; write \"allow\" or \"deny\"").context(place)
-                );
+                let missing = Error::bad_input("expect: it is missing; write \"allow\" or \"deny\"");
+                return Err(missing.context(place));
             }
             case.warnings.iter_mut().for_each(|warning| warning.message.insert_str(0, &format!("{place}: ")));
             if case.name.is_empty() {
@@ -66,16 +65,15 @@ impl Case {
 
     fn read(case: Value, scope: CaseScope, place: Place) -> Result<Self> {
         let Value::Object(mut fields) = case else {
-            return Err(
-                Error::bad_input("a case is an object with a consumer and a request").with_input(case)
-            );
+            let message = "a case is an object with a consumer and a request";
+            return Err(Error::bad_input(message).with_input(case));
         };
         let mut warnings =
             unknown_keys(fields.keys().filter(|key| !place.keys().contains(&key.as_str())), place)?;
         let name = field(&mut fields, "name", |name| name.map(text).transpose())?.unwrap_or_default();
         let consumer =
-            field(&mut fields, "consumer", |address| Email::parse(text(needed(address)?)?.trim()))?;
-        let mut request = field(&mut fields, "request", |request| match needed(request)? {
+            field(&mut fields, "consumer", |address| Email::parse(text(required(address)?)?.trim()))?;
+        let mut request = field(&mut fields, "request", |request| match required(request)? {
             Value::Object(request) => Ok(request),
             id @ Value::String(_) => Ok(Map::from_iter([("id".into(), id)])),
             other => Err(Error::bad_input("write an id, or an object with an \"id\"").with_input(other)),
@@ -98,7 +96,7 @@ fn field<T>(
     read(fields.remove(name).filter(|value| !value.is_null())).map_err(|error| error.context(name))
 }
 
-fn needed(value: Option<Value>) -> Result<Value> {
+fn required(value: Option<Value>) -> Result<Value> {
     value.ok_or_else(|| Error::bad_input("it is missing; every case needs one"))
 }
 

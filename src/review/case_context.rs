@@ -43,7 +43,7 @@ impl CaseContext {
         for (name, value) in named {
             let set = variable(&name).and_then(|variable| match seen.insert(variable.clone()) {
                 true => context.set(variable, value, request),
-                false => Err(twice()),
+                false => Err(given_twice()),
             });
             set.map_err(|error| error.context(excerpt(&name)))?;
         }
@@ -61,7 +61,7 @@ impl CaseContext {
                 Value::Object(body) => add(body, key.into(), value)?,
                 _ => return Err(Error::bad_input("the request's body is no object; leave it out")),
             },
-            Variable::Time => self.now = moment(text(value)?.trim(), self.now)?,
+            Variable::Time => self.now = parse_time(text(value)?.trim(), self.now)?,
             Variable::Ip => self.ip = Some(parsed(value, "an address, such as 192.0.2.7")?),
             Variable::TokensPerDay => self.tokens_per_day = Some(parsed(value, "a whole number")?),
             Variable::Country => location.country = Some(text(value)?),
@@ -125,12 +125,12 @@ fn variable(name: &str) -> Result<Variable> {
     })
 }
 
-fn twice() -> Error {
+fn given_twice() -> Error {
     Error::bad_input("it is given twice; keep one")
 }
 
 fn add(object: &mut Map<String, Value>, key: String, value: Value) -> Result<()> {
-    object.insert(key, value).map_or(Ok(()), |_| Err(twice()))
+    object.insert(key, value).map_or(Ok(()), |_| Err(given_twice()))
 }
 
 pub(super) fn text(value: Value) -> Result<String> {
@@ -154,7 +154,7 @@ fn parsed<T: FromStr>(value: Value, what: &str) -> Result<T> {
 }
 
 /// A time with no offset is in the zone of `now`, and one with no date is on its day.
-fn moment(text: &str, now: DateTime<Tz>) -> Result<DateTime<Tz>> {
+fn parse_time(text: &str, now: DateTime<Tz>) -> Result<DateTime<Tz>> {
     let zone = now.timezone();
     let local = || {
         let (date, time) = match text.split_once(['T', ' ']) {

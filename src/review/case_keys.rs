@@ -4,8 +4,8 @@ use crate::apd::Warning;
 use crate::aperture::{Variable, closest_match};
 use crate::support::error::{Error, Result, excerpt};
 
-const OF_A_CASE: &[&str] = &["name", "consumer", "request", "context", "expect", "quota"];
-const OF_A_REQUEST: &[&str] =
+const CASE_KEYS: &[&str] = &["name", "consumer", "request", "context", "expect", "quota"];
+const REQUEST_KEYS: &[&str] =
     &["id", "api", "apis", "method", "methods", "scope", "scopes", "environment", "environments", "body"];
 
 const MAX_WARNINGS: usize = 20;
@@ -24,9 +24,9 @@ impl Place {
     pub(super) fn keys(self) -> Vec<&'static str> {
         match self {
             Self::BesideCases => vec!["cases", "policy"],
-            Self::Case => OF_A_CASE.into(),
-            Self::ExplainedCase => [OF_A_CASE, &["policy"]].concat(),
-            Self::Request => OF_A_REQUEST.into(),
+            Self::Case => CASE_KEYS.into(),
+            Self::ExplainedCase => [CASE_KEYS, &["policy"]].concat(),
+            Self::Request => REQUEST_KEYS.into(),
         }
     }
 }
@@ -36,22 +36,20 @@ pub fn unknown_keys<'a>(keys: impl IntoIterator<Item = &'a String>, place: Place
     let mut warnings = Vec::new();
     for key in keys {
         let shown = excerpt(key);
-        if let Some(cure) = cure(&shown, place) {
-            return Err(Error::bad_input(format!("{shown}: no such key here; {cure}")));
+        if let Some(advice) = advice(&shown, place) {
+            return Err(Error::bad_input(format!("{shown}: no such key here; {advice}")));
         }
         if warnings.len() < MAX_WARNINGS {
-            warnings.push(Warning {
-                code: "unknown-key",
-                message: format!("{shown}: no such key, so it is ignored"),
-            });
+            let message = format!("{shown}: no such key, so it is ignored");
+            warnings.push(Warning { code: "unknown-key", message });
         }
     }
     Ok(warnings)
 }
 
-fn cure(written: &str, place: Place) -> Option<String> {
+fn advice(written: &str, place: Place) -> Option<String> {
     let key = &*written.trim().to_lowercase();
-    let like = |known: &[&'static str]| {
+    let similar_key = |known: &[&'static str]| {
         let is_same =
             |it: &&str| *it == key || (it.len() > 4 && key.starts_with(it) && key.len() <= it.len() + 5);
         known.iter().copied().find(is_same).or_else(|| closest_match(key, known.iter().copied()))
@@ -64,21 +62,19 @@ fn cure(written: &str, place: Place) -> Option<String> {
     }
     let is_variable =
         Variable::named(key).is_some() || matches!(key, "cert" | "class") || key.starts_with("cert.");
-    if let Some(meant) = like(&place.keys()).filter(|_| !is_variable || place == Place::Request) {
+    if let Some(meant) = similar_key(&place.keys()).filter(|_| !is_variable || place == Place::Request) {
         // A draft in a file of cases is not used.
-        return Some(if meant == written {
-            "take it out".into()
-        } else {
-            format!("did you mean \"{meant}\"?")
-        });
+        let suggestion = format!("did you mean \"{meant}\"?");
+        return Some(if meant == written { "take it out".into() } else { suggestion });
     }
-    let is_slip_for = |known: &str| strsim::osa_distance(key, known) < 2 && key.len() > 3;
-    let home = if OF_A_REQUEST.iter().any(|known| *known == key || is_slip_for(known)) {
+    let is_typo_of = |known: &str| strsim::osa_distance(key, known) < 2 && key.len() > 3;
+    let home = if REQUEST_KEYS.iter().any(|known| *known == key || is_typo_of(known)) {
         "a case's \"request\""
-    } else if is_variable || Variable::closest_match(key).is_some_and(is_slip_for) {
+    } else if is_variable || Variable::closest_match(key).is_some_and(is_typo_of) {
         "a case's \"context\""
     } else {
-        like(OF_A_CASE).map(|_| "a case itself; in TOML, right after its [[cases]], or as [cases.context]")?
+        similar_key(CASE_KEYS)
+            .map(|_| "a case itself; in TOML, right after its [[cases]], or as [cases.context]")?
     };
     Some(format!("it belongs in {home}"))
 }

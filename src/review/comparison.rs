@@ -19,7 +19,7 @@ pub fn compare(
     now: DateTime<Tz>,
     is_abandoned: &dyn Fn() -> bool,
 ) -> Comparison {
-    analyse(now, MAX_COMPARISON_STEPS, is_abandoned, |setting| aperture::compare(old, new, setting))
+    analyse(now, MAX_COMPARISON_STEPS, is_abandoned, |options| aperture::compare(old, new, options))
 }
 
 pub(super) fn analyse<T>(

@@ -62,10 +62,8 @@ fn around_the_change(line: &str, others: &[&str]) -> [String; 3] {
     let shared = |other: &&str| {
         let start = words.iter().zip(other.split(' ')).take_while(|(own, other)| **own == *other);
         let end = words.iter().rev().zip(other.rsplit(' ')).take_while(|(own, other)| **own == *other);
-        (
-            start.map(|(word, _)| word.len() + 1).sum::<usize>(),
-            end.map(|(word, _)| word.len() + 1).sum::<usize>(),
-        )
+        let bytes = |(word, _): (&&str, &str)| word.len() + 1;
+        (start.map(bytes).sum::<usize>(), end.map(bytes).sum::<usize>())
     };
     let alike = others.iter().take(LINES_COMPARED).map(shared).max_by_key(|(start, end)| start + end);
     let cut = alike.filter(|(start, end)| 2 * (start + end) > line.len()).and_then(|(start, end)| {

@@ -76,23 +76,18 @@ pub struct FailedCase {
 impl FailedCase {
     /// `allow with the quota none`.
     pub fn expectation(&self) -> String {
-        self.quota
-            .as_ref()
-            .map_or(self.expect.into(), |quota| format!("{} with the quota {quota}", self.expect))
+        let with_quota = |quota| format!("{} with the quota {quota}", self.expect);
+        self.quota.as_ref().map_or(self.expect.into(), with_quota)
     }
 }
 
 impl TestReport {
-    pub(super) fn demand_success(&self) -> Result<()> {
+    pub(super) fn require_success(&self) -> Result<()> {
         let Some(first) = self.failures.first() else { return Ok(()) };
         let describe = |it: &FailedCase| {
-            let (name, found) = (excerpt(&it.name), &it.explanation);
-            format!(
-                "{name:?} expects {}, but {}{}",
-                it.expectation(),
-                found.reason,
-                excerpt(&QuotaStatus::up_to(&found.quotas))
-            )
+            let (name, reason) = (excerpt(&it.name), &it.explanation.reason);
+            let quotas = excerpt(&QuotaStatus::up_to(&it.explanation.quotas));
+            format!("{name:?} expects {}, but {reason}{quotas}", it.expectation())
         };
         let named: Vec<_> = self.failures.iter().take(NAMED_FAILURES).map(describe).collect();
         let (failed, all, named) = (self.failed, self.failed + self.passed, named.join("; "));

@@ -38,9 +38,8 @@ impl LoadedCases {
     /// For deciding by the rules alone, with no database.
     pub fn offline(policy: Policy, cases: Vec<Case>) -> Self {
         let policy = Some(Arc::new(policy));
-        let facts = cases
-            .iter()
-            .map(|it| (it.consumer.clone(), ProviderFacts { policy: policy.clone(), ..Default::default() }));
+        let rules_only = || ProviderFacts { policy: policy.clone(), ..Default::default() };
+        let facts = cases.iter().map(|case| (case.consumer.clone(), rules_only()));
         Self { facts: facts.collect(), cases, now: DateTime::UNIX_EPOCH }
     }
 
@@ -53,15 +52,14 @@ impl LoadedCases {
     ) -> Result<Self> {
         let (mut by_consumer, mut facts, mut bytes) = (BTreeMap::<_, Vec<_>>::new(), BTreeMap::new(), 0);
         cases.iter().for_each(|case| by_consumer.entry(&case.consumer).or_default().push(case));
-        for (consumer, theirs) in by_consumer {
-            let ids = &|| theirs.iter().map(|case| case.entry.id.clone()).collect();
-            let named = Entry::resources_by_provider(theirs.iter().map(|case| &case.entry));
+        for (consumer, own_cases) in by_consumer {
+            let ids = &|| own_cases.iter().map(|case| case.entry.id.clone()).collect();
+            let named = Entry::resources_by_provider(own_cases.iter().map(|case| &case.entry));
             let resources = named.first().map_or("", |(_, resources)| resources);
-            let since = theirs.iter().map(|case| case.context.now.to_utc()).min().filter(|at| *at < now);
+            let since = own_cases.iter().map(|case| case.context.now.to_utc()).min().filter(|at| *at < now);
             let question = Question { provider, consumer, delegator: None, ids, resources, now, since };
-            let known = loader
-                .load(&question, policy.clone(), Counts::Read, &mut loader.log.track_dependencies())
-                .await?;
+            let unused = &mut loader.log.track_dependencies();
+            let known = loader.load(&question, policy.clone(), Counts::Read, unused).await?;
             let groups = known.consumer.memberships.iter().flat_map(|it| it.groups_at(now.to_utc()));
             bytes += groups.map(|name| 32 + name.len()).sum::<usize>();
             bytes += known.access_policies.as_ref().map_or(0, |it| it.heap_size());
@@ -115,20 +113,14 @@ impl LoadedCases {
             }
             explanation.carried = Vec::new();
             let expect = if case.expects_allow == Some(true) { "allow" } else { "deny" };
-            let quota = case
-                .expects_quotas
-                .as_ref()
-                .map(|it| if it.is_empty() { "none".into() } else { Allowance::list(it) });
+            let listed = |it: &BTreeSet<_>| if it.is_empty() { "none".into() } else { Allowance::list(it) };
+            let quota = case.expects_quotas.as_ref().map(listed);
             failures.push(FailedCase { name: case.name.clone(), expect, quota, explanation });
         }
         let warnings =
             self.cases.iter().flat_map(|case| &case.warnings).take(MAX_WARNINGS).cloned().collect();
-        Ok(TestReport {
-            passed: self.cases.len() - failures.len(),
-            failed: failures.len(),
-            failures,
-            warnings,
-        })
+        let failed = failures.len();
+        Ok(TestReport { passed: self.cases.len() - failed, failed, failures, warnings })
     }
 
     /// What the case sets comes before what is known of its consumer.
@@ -165,6 +157,8 @@ impl LoadedCases {
         let [api, method, scope, environment] =
             [action.api, action.method, action.scope, action.environment].map(excerpt);
         let expires_in = outcome.lifetime(case.context.now.to_utc());
+        let trace =
+            steps.into_iter().map(|it| TraceStep { rule: it.rule, matched: it.matched, reason: it.reason });
         Ok(Explanation {
             allowed: expires_in.is_some(),
             rule: outcome.rule(),
@@ -175,10 +169,7 @@ impl LoadedCases {
                 "{what} {resource} with api {api}, method {method}, scope {scope} and environment {environment}"
             ),
             access_policy,
-            trace: steps
-                .into_iter()
-                .map(|it| TraceStep { rule: it.rule, matched: it.matched, reason: it.reason })
-                .collect(),
+            trace: trace.collect(),
             trace_omitted: omitted,
             warnings: Vec::new(),
         })

@@ -72,8 +72,8 @@ impl Review {
             Some(draft) => {
                 let (of, now) = (of.clone(), now.with_timezone(&self.timezone));
                 let find = move |has_hung_up: &dyn Fn() -> bool| {
-                    analyse(now, MAX_STEPS, has_hung_up, |setting| {
-                        deciding_rules(&draft.policy, &draft.source, &of, &setting)
+                    analyse(now, MAX_STEPS, has_hung_up, |options| {
+                        deciding_rules(&draft.policy, &draft.source, &of, &options)
                     })
                 };
                 Costly::General.run_cancellable(find).await??
@@ -89,14 +89,9 @@ impl Review {
                 self.groups.memberships(provider, Some(&names), consumer, MAX_ROWS + 1, now).await?;
             let active = ActivePolicies { provider: Some(provider), consumer, id };
             let mut access_policies = active.list(&self.facts.db, Some(MAX_ROWS + 1), now).await?;
-            let truncated = cut(&mut rules) | cut(&mut groups) | cut(&mut access_policies);
-            Ok(Reach {
-                rules,
-                groups,
-                access_policies,
-                live_tokens: of.live_tokens(provider).count(&self.facts.db, now).await?,
-                truncated,
-            })
+            let truncated = truncate(&mut rules) | truncate(&mut groups) | truncate(&mut access_policies);
+            let live_tokens = of.live_tokens(provider).count(&self.facts.db, now).await?;
+            Ok(Reach { rules, groups, access_policies, live_tokens, truncated })
         })
         .await
     }
@@ -106,13 +101,13 @@ fn deciding_rules(
     policy: &Policy,
     source: &str,
     of: &ReachOf,
-    setting: &AnalysisOptions,
+    options: &AnalysisOptions,
 ) -> Result<RulesAndGroups> {
     let target = match of {
         ReachOf::Consumer(email) => Target::Consumer(email.as_str()),
         ReachOf::Resource(id) => Target::Resource(id.resource()),
     };
-    let found = policy.deciding_rules_for(target, setting).map_err(|_| {
+    let found = policy.deciding_rules_for(target, options).map_err(|_| {
         Error::bad_input("your policy is too large to go through for this; ask about one resource, without *")
     })?;
     let tested: Option<Vec<_>> = found.iter().map(DecidingRule::groups).collect();
@@ -124,7 +119,7 @@ fn deciding_rules(
     Ok((rules.collect(), tested.map(|names| names.into_iter().flatten().map(String::from).collect())))
 }
 
-fn cut<T>(rows: &mut Vec<T>) -> bool {
+fn truncate<T>(rows: &mut Vec<T>) -> bool {
     let is_long = rows.len() > MAX_ROWS as usize;
     rows.truncate(MAX_ROWS as usize);
     is_long

@@ -52,10 +52,8 @@ impl Review {
         source: String,
         now: DateTime<Utc>,
     ) -> Result<(CheckReport, Option<Draft>)> {
-        let (options, source) = (self.facts.policies.options(), Arc::<str>::from(source));
-        let parse =
-            move || Policy::parse(&source, options).map(|policy| Draft { source, policy: policy.into() });
-        Ok(match Costly::General.run(parse).await? {
+        let options = self.facts.policies.options();
+        Ok(match Costly::General.run(move || Draft::parse(source.into(), options)).await? {
             Ok(draft) => (Ok(self.warnings(provider, draft.clone(), now).await?).into(), Some(draft)),
             Err(error) => (Err(error).into(), None),
         })
@@ -116,14 +114,14 @@ impl Review {
         cases: &[Case],
         now: DateTime<Utc>,
     ) -> Result<Vec<Note>> {
-        let mut of_cases = Vec::new();
+        let mut case_warnings = Vec::new();
         if !cases.is_empty() {
             let report = self.run_cases(provider, Some(draft.policy.clone()), cases.to_vec(), now).await?;
-            report.demand_success()?;
-            of_cases = report.warnings;
+            report.require_success()?;
+            case_warnings = report.warnings;
         }
         let mut warnings = self.warnings(provider, draft.clone(), now).await?;
-        warnings.extend(of_cases.into_iter().map(Note::from));
+        warnings.extend(case_warnings.into_iter().map(Note::from));
         Ok(warnings)
     }
 
@@ -140,28 +138,19 @@ impl Review {
             let needs = draft.needs() | in_force.as_ref().map(|policy| policy.needs()).unwrap_or_default();
             let since = now - TimeDelta::hours(hours.into());
             // The tokens of that day's earlier hours count toward `tokens_per_day`.
-            let from = if needs.tokens_per_day {
-                clock::start_of_day(since.with_timezone(&self.timezone))
-            } else {
-                since
-            };
+            let day_start = clock::start_of_day(since.with_timezone(&self.timezone));
+            let from = if needs.tokens_per_day { day_start } else { since };
 
             let (history, after) = (History { db: &self.facts.db, provider }, Pages::start(from));
-            let mut pages = Pages {
-                history,
-                after,
-                end: now,
-                window: None,
-                with_groups: needs.groups,
-                with_access_policies,
-            };
+            let (end, with_groups) = (now, needs.groups);
+            let mut pages = Pages { history, after, end, window: None, with_groups, with_access_policies };
             let mut replay =
                 Replay::new(provider.clone(), in_force, draft, since, self.timezone, needs.tokens_per_day);
             while let Some(mut page) = Costly::query(pages.next()).await? {
                 // In slices, so that other tenants' work gets in between.
                 while !page.entries.is_empty() {
                     let slice = move |has_hung_up: &dyn Fn() -> bool| {
-                        replay.add_some(&mut page, has_hung_up).map(|()| (replay, page))
+                        replay.replay_slice(&mut page, has_hung_up).map(|()| (replay, page))
                     };
                     (replay, page) = Costly::General.run_cancellable(slice).await??;
                 }
@@ -182,12 +171,8 @@ impl Review {
         let old = match self.facts.policies.draft(provider, version).await {
             Err(error) if error.kind == ErrorKind::BadInput => {
                 let reason = Some(format!("the policy in force no longer compiles: {error}"));
-                return Ok(Comparison {
-                    verdict: Verdict::Unknown,
-                    gains: Vec::new(),
-                    losses: Vec::new(),
-                    reason,
-                });
+                let (gains, losses) = (Vec::new(), Vec::new());
+                return Ok(Comparison { verdict: Verdict::Unknown, gains, losses, reason });
             }
             old => old?.map(|old| old.policy),
         };
@@ -241,12 +226,10 @@ impl Review {
         cases: Vec<Case>,
         now: DateTime<Utc>,
     ) -> Result<TestReport> {
-        let loaded =
-            LoadedCases::load(&self.facts, now.with_timezone(&self.timezone), provider, policy, cases)
-                .await?;
-        Costly::General
-            .run_cancellable(move |has_hung_up| loaded.test(STEPS_FOR_ALL_CASES, has_hung_up))
-            .await?
+        let now = now.with_timezone(&self.timezone);
+        let loaded = LoadedCases::load(&self.facts, now, provider, policy, cases).await?;
+        let test = move |has_hung_up: &dyn Fn() -> bool| loaded.test(STEPS_FOR_ALL_CASES, has_hung_up);
+        Costly::General.run_cancellable(test).await?
     }
 
     pub async fn compile(&self, draft: String) -> Result<Draft> {
@@ -257,10 +240,8 @@ impl Review {
     /// request's authentication, or later.
     async fn in_force(&self, provider: &ProviderId) -> Result<(Option<Arc<Policy>>, bool)> {
         let unused = &mut self.facts.log.track_dependencies();
-        Ok((
-            self.facts.policies.in_force(provider, unused).await?,
-            self.facts.access.knows(provider, unused).await?,
-        ))
+        let policy = self.facts.policies.in_force(provider, unused).await?;
+        Ok((policy, self.facts.access.knows(provider, unused).await?))
     }
 
     /// `None` for a provider that has access policies or requests, but no rules.

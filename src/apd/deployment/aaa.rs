@@ -25,11 +25,9 @@ impl Deployment {
         if text("/type") != "urn:dx:as:Success" {
             return Ok(None);
         }
-        let (first_name, last_name) =
-            (text("/results/name/firstName").into(), text("/results/name/lastName").into());
-        Ok(Email::parse(text("/results/email"))
-            .ok()
-            .map(|email| (email, PersonName { first_name, last_name })))
+        let first_name = text("/results/name/firstName").into();
+        let name = PersonName { first_name, last_name: text("/results/name/lastName").into() };
+        Ok(Email::parse(text("/results/email")).ok().map(|email| (email, name)))
     }
 
     pub(in crate::apd) async fn find_delegates(&self, owner: Uuid, server: &Host) -> Result<BTreeSet<Email>> {

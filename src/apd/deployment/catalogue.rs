@@ -17,9 +17,8 @@ impl Deployment {
         let query = [("id", &*id.to_string()), ("rel", "all")];
         let (status, reply) = self.catalogue.get("/relationship", &query, HeaderMap::new()).await?;
         if let Some(outage) = text(&reply, "type").filter(|kind| OUTAGES.contains(kind)) {
-            return Err(self
-                .catalogue
-                .unavailable(format_args!("/relationship answered {status}, {outage}")));
+            let cause = format!("/relationship answered {status}, {outage}");
+            return Err(self.catalogue.unavailable(cause));
         }
         let succeeded = status.is_success() && text(&reply, "type") == Some("urn:dx:cat:Success");
         let (true, Some(Value::Array(related))) = (succeeded, reply.get("results")) else { return Ok(None) };
@@ -37,10 +36,8 @@ impl Deployment {
         let owner = field("iudx:Provider", "ownerUserId").and_then(|owner| Uuid::try_parse(owner).ok());
         let server =
             field("iudx:ResourceServer", "resourceServerRegURL").and_then(|server| server.parse().ok());
-        let (owner, server) = owner.zip(server).ok_or_else(|| {
-            self.catalogue
-                .unavailable(format_args!("item {id} has no proper ownerUserId or resourceServerRegURL"))
-        })?;
+        let cause = || format!("item {id} has no proper ownerUserId or resourceServerRegURL");
+        let (owner, server) = owner.zip(server).ok_or_else(|| self.catalogue.unavailable(cause()))?;
         let governed_here = text(item, "apdURL").is_some_and(|apd| apd.eq_ignore_ascii_case(&self.own_name));
         Ok(Some(ItemLocation { owner: owner.into(), server, governed_here }))
     }

@@ -25,8 +25,8 @@ impl Deployment {
     pub(in crate::apd) fn new(settings: &ApdSettings) -> Result<Self> {
         let ca = settings.ca.as_deref();
         Ok(Self {
-            own_name: filled("apd.url", &settings.url)?,
-            issuer: filled("apd.aaa_issuer", &settings.aaa_issuer)?,
+            own_name: non_empty("apd.url", &settings.url)?,
+            issuer: non_empty("apd.aaa_issuer", &settings.aaa_issuer)?,
             key: SigningKey::new(settings.aaa_key.as_deref())
                 .map_err(|error| error.context("apd.aaa_key"))?
                 .into(),
@@ -44,7 +44,7 @@ impl Deployment {
     }
 }
 
-fn filled(key: &str, name: &str) -> Result<String> {
+fn non_empty(key: &str, name: &str) -> Result<String> {
     if name.trim().is_empty() {
         return Err(Error::bad_input(format!("{key} is empty; give a name such as dx.example.org")));
     }

@@ -43,27 +43,24 @@ pub(in crate::apd) struct Bearer {
 impl Deployment {
     pub(in crate::apd) async fn read_user_jwt(&self, jwt: &str, now: DateTime<Utc>) -> Result<Bearer> {
         let claims = self.read_jwt(jwt, now).await?;
-        let server = Host::parse(&claims.aud).map_err(|_| bad("its aud is no resource server's host"))?;
+        let server = Host::parse(&claims.aud).map_err(|_| refused("its aud is no resource server's host"))?;
         let item = claims.iid.as_deref().and_then(|iid| iid.split_once(':'));
         if !item.is_some_and(|(_, host)| host.eq_ignore_ascii_case(server.as_str())) {
-            return Err(bad("its iid is not rs: and the host in its aud"));
+            return Err(refused("its iid is not rs: and the host in its aud"));
         }
-        let subject = Uuid::try_parse(&claims.sub).map_err(|_| bad("its sub is no user's UUID"))?;
+        let subject = Uuid::try_parse(&claims.sub).map_err(|_| refused("its sub is no user's UUID"))?;
         let role = claims.role.unwrap_or_default();
         let (user, role, delegate) = if role.eq_ignore_ascii_case("delegate") {
             let delegator = claims.did.and_then(|did| Uuid::try_parse(&did).ok());
-            (
-                delegator.ok_or_else(|| bad("its did is no user's UUID"))?,
-                claims.drl.unwrap_or_default(),
-                Some(subject),
-            )
+            let delegator = delegator.ok_or_else(|| refused("its did is no user's UUID"))?;
+            (delegator, claims.drl.unwrap_or_default(), Some(subject))
         } else {
             (subject, role, None)
         };
         let role = match role.to_ascii_lowercase().as_str() {
             "provider" => Role::Provider,
             "consumer" => Role::Consumer,
-            _ => return Err(bad("its role is neither provider nor consumer, nor a delegate of one")),
+            _ => return Err(refused("its role is neither provider nor consumer, nor a delegate of one")),
         };
         Ok(Bearer { user, role, server, delegate })
     }
@@ -85,7 +82,7 @@ impl Deployment {
         if jwt.find('.').is_none_or(|header_bytes| header_bytes > LONGEST_HEADER)
             || !jsonwebtoken::decode_header(jwt).is_ok_and(|header| header.alg == Algorithm::ES256)
         {
-            return Err(bad("it is malformed, or not signed with ES256"));
+            return Err(refused("it is malformed, or not signed with ES256"));
         }
         // The claims are checked below, against the time that is passed in.
         let mut signature_only = Validation::new(Algorithm::ES256);
@@ -96,24 +93,24 @@ impl Deployment {
         let claims = decoded.map(|token| token.claims).map_err(|error| match error.kind() {
             InvalidSignature => {
                 self.key.request_refresh();
-                bad("its signature is not the AAA server's")
+                refused("its signature is not the AAA server's")
             }
-            _ => bad("it is malformed"),
+            _ => refused("it is malformed"),
         })?;
         let now = now.timestamp_millis() as f64 / 1000.0;
         if claims.exp.is_none_or(|exp| exp + LEEWAY_SECONDS < now) {
-            return Err(bad("it has expired, or has no exp"));
+            return Err(refused("it has expired, or has no exp"));
         }
         if claims.nbf.is_some_and(|nbf| nbf - LEEWAY_SECONDS > now) {
-            return Err(bad("it is not valid yet"));
+            return Err(refused("it is not valid yet"));
         }
         if !claims.iss.eq_ignore_ascii_case(&self.issuer) {
-            return Err(bad("its iss is not this deployment's AAA server"));
+            return Err(refused("its iss is not this deployment's AAA server"));
         }
         Ok(claims)
     }
 }
 
-fn bad(why: &str) -> Error {
+fn refused(why: &str) -> Error {
     Error::unauthenticated(format!("the JWT is refused: {why}; get a new one from the AAA server"))
 }

@@ -38,11 +38,8 @@ impl SigningKey {
         let read =
             |file: &Path| parse(&text_file::read(file)?).map_err(|error| error.context(file.display()));
         let key = file.map(read).transpose()?;
-        Ok(Self {
-            from_file: key.is_some(),
-            current: watch::Sender::new(key),
-            refresh_requested: Notify::new(),
-        })
+        let (from_file, current) = (key.is_some(), watch::Sender::new(key));
+        Ok(Self { from_file, current, refresh_requested: Notify::new() })
     }
 
     /// A signature failed, perhaps because the AAA server has a new key.
@@ -53,10 +50,8 @@ impl SigningKey {
     pub(super) async fn get(&self, aaa: &Service) -> Result<DecodingKey> {
         let mut current = self.current.subscribe();
         let waited = timeout(FIRST_KEY_TIMEOUT, current.wait_for(Option::is_some)).await;
-        waited
-            .ok()
-            .and_then(|key| key.ok()?.clone())
-            .ok_or_else(|| aaa.unavailable("its key has not been fetched yet"))
+        let key = waited.ok().and_then(|key| key.ok()?.clone());
+        key.ok_or_else(|| aaa.unavailable("its key has not been fetched yet"))
     }
 
     /// Keeps the key up to date, unless it comes from a file. An error leaves the last key in use.

@@ -78,12 +78,8 @@ fn base_url(text: &str) -> Result<Url> {
     let plain =
         |url: &Url| url.query().is_none() && url.fragment().is_none() && !url.authority().contains('@');
     match Url::parse(text).ok().filter(plain) {
-        Some(url)
-            if url.scheme() == "https"
-                || (url.scheme() == "http" && url.host_str().is_some_and(is_loopback)) =>
-        {
-            Ok(url)
-        }
+        Some(url) if url.scheme() == "https" => Ok(url),
+        Some(url) if url.scheme() == "http" && url.host_str().is_some_and(is_loopback) => Ok(url),
         Some(url) if url.scheme() == "http" => {
             Err(Error::bad_input("plain http is only for loopback addresses; use https"))
         }

@@ -10,7 +10,7 @@ use crate::token::PastEntry;
 
 const MAX_BYTES: usize = 128 << 20;
 /// What a resource takes beside its text, about.
-const BYTES_EACH: usize = 256;
+const OVERHEAD_BYTES: usize = 256;
 
 /// Granted requests of one consumer, counted by the resources that they named together.
 #[derive(Default)]
@@ -73,10 +73,9 @@ impl ReplayedCounts {
         for resource in resources.iter().filter(|_| is_plain) {
             *counts.plain_by_resource.entry(resource.clone()).or_default() += 1;
         }
-        let bytes: usize = resources.iter().map(|resource| 2 * (resource.len() + BYTES_EACH)).sum();
-        let count = if is_plain { &mut counts.plain } else { &mut counts.with_wildcards }
-            .entry(resources)
-            .or_default();
+        let bytes: usize = resources.iter().map(|resource| 2 * (resource.len() + OVERHEAD_BYTES)).sum();
+        let requests = if is_plain { &mut counts.plain } else { &mut counts.with_wildcards };
+        let count = requests.entry(resources).or_default();
         self.bytes += if *count == 0 { bytes } else { 0 };
         *count += 1;
     }

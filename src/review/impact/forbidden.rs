@@ -21,7 +21,7 @@ use crate::usage::{CarriedQuota, LoadedSets, ResourceSets};
 use crate::work::Costly;
 
 /// A token's time is that of its request, which may take two minutes. The rest is for clocks that differ.
-const LONGEST_UNDER_WAY: TimeDelta = TimeDelta::minutes(5);
+const MAX_COMMIT_DELAY: TimeDelta = TimeDelta::minutes(5);
 
 const MAX_TOKENS: usize = 2_000_000;
 
@@ -83,7 +83,7 @@ impl<'a> ForbiddenTokens<'a> {
             timezone,
             counts: has_counts.then(ReplayedCounts::default),
             counted: HashSet::new(),
-            recent_since: began - LONGEST_UNDER_WAY,
+            recent_since: began - MAX_COMMIT_DELAY,
             forbidden: BTreeSet::new(),
         });
         let (history, resource_sets) = (History { db: &facts.db, provider }, facts.meter.resource_sets());
@@ -112,24 +112,19 @@ impl<'a> ForbiddenTokens<'a> {
         let after = std::mem::replace(&mut self.judged_until, until.clone());
         let (recent_since, mut start) = (judge.recent_since, judge.recent_since);
         if after.is_none() {
-            start = Costly::query(self.history.oldest_unexpired(self.began))
-                .await?
-                .map_or(start, |it| it.min(start));
+            let oldest = Costly::query(self.history.oldest_unexpired(self.began)).await?;
+            start = oldest.map_or(start, |oldest| oldest.min(start));
             // The tokens of that day's earlier hours count toward `tokens_per_day`, even those that have expired.
             if judge.counts.is_some() {
                 start = clock::start_of_day(start.with_timezone(&judge.timezone));
             }
         }
+        let unexpired_at = judge.counts.is_none().then_some(self.began);
         let mut pages = Pages {
             history: self.history,
             after: Pages::start(start),
-            end: clock::now() + LONGEST_UNDER_WAY,
-            window: Some(Window {
-                unexpired_at: judge.counts.is_none().then_some(self.began),
-                recent_since,
-                after,
-                until,
-            }),
+            end: clock::now() + MAX_COMMIT_DELAY,
+            window: Some(Window { unexpired_at, recent_since, after, until }),
             with_groups: judge.access.policy.as_ref().is_some_and(|policy| policy.needs().groups),
             with_access_policies: true,
         };
@@ -141,7 +136,7 @@ impl<'a> ForbiddenTokens<'a> {
             while !page.entries.is_empty() {
                 let live = live.clone();
                 let slice = move |has_hung_up: &dyn Fn() -> bool| {
-                    judge.add_some(&mut page, &live, has_hung_up).map(|()| (judge, page))
+                    judge.judge_slice(&mut page, &live, has_hung_up).map(|()| (judge, page))
                 };
                 (judge, page) = Costly::Deciding.run_cancellable(slice).await??;
             }
@@ -155,10 +150,8 @@ impl<'a> ForbiddenTokens<'a> {
         let expiries = self.history.live_entries(Vec::from_iter(hashes), self.began).await?;
         let live =
             page.entries.iter().filter(|past| expiries.contains_key(&(past.token_hash.clone(), past.place)));
-        let sets = self
-            .resource_sets
-            .load(live.flat_map(carried_quotas).map(|quota| quota.resources).collect())
-            .await?;
+        let set_ids = live.flat_map(carried_quotas).map(|quota| quota.resources);
+        let sets = self.resource_sets.load(set_ids.collect()).await?;
         Ok(LiveEntries { expiries, sets, now: clock::now() })
     }
 }
@@ -169,7 +162,7 @@ fn carried_quotas(past: &PastEntry) -> Vec<CarriedQuota> {
 
 impl Judge {
     /// Takes entries off the page until it is empty, or they have taken the budget of one request.
-    fn add_some(
+    fn judge_slice(
         &mut self,
         page: &mut Page,
         live: &LiveEntries,
@@ -234,21 +227,19 @@ impl Judge {
             && past.access_policy != Some(policy.id)
         {
             // The entry does not carry this one's constraints, and its deletion since has not ended the entry.
-            let active = page
-                .access_policies
-                .get(past.holder())
-                .and_then(|theirs| theirs.covering(&entry.id, live.now));
+            let held = page.access_policies.get(past.holder());
+            let active = held.and_then(|held| held.covering(&entry.id, live.now));
             if policy.has_constraints() || active.is_none_or(|active| active.id != policy.id) {
                 return Ok(false);
             }
         }
         let carried = carried_quotas(past);
         budget.spend(8 * quotas.len() * carried.len())?;
-        let is_carried = |due: &EntryQuota| {
-            carried.iter().filter(|it| it.is_delegators == due.is_delegators).any(|it| {
+        let is_carried = |required: &EntryQuota| {
+            carried.iter().filter(|it| it.is_delegators == required.is_delegators).any(|it| {
                 let resources = live.sets.get(&it.resources).cloned();
                 resources.is_some_and(|resources| {
-                    Quota { allowance: it.allowance, resources }.is_as_strict_as(&due.quota)
+                    Quota { allowance: it.allowance, resources }.is_as_strict_as(&required.quota)
                 })
             })
         };

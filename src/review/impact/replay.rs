@@ -8,13 +8,12 @@ use chrono::{DateTime, Utc};
 use chrono_tz::Tz;
 
 use super::counts::ReplayedCounts;
-use crate::token::{Page, PastEntry, Replayed};
-
 use super::report::{Impact, ImpactRow};
 use crate::aperture::{Budget, OverBudget, Policy};
 use crate::decision::{Entry, EntryQuota, MAX_STEPS};
 use crate::names::ProviderId;
 use crate::support::error::Result;
+use crate::token::{Page, PastEntry, Replayed};
 use crate::usage::{CarriedQuota, QuotaStatus};
 
 const MAX_ROWS: usize = 10_000;
@@ -52,7 +51,7 @@ impl Replay {
     }
 
     /// Takes entries off the page until it is empty, or they have taken the budget of one request.
-    pub fn add_some(&mut self, page: &mut Page, has_hung_up: &dyn Fn() -> bool) -> Result<()> {
+    pub fn replay_slice(&mut self, page: &mut Page, has_hung_up: &dyn Fn() -> bool) -> Result<()> {
         let mut steps = 0;
         while steps < MAX_STEPS
             && let Some(past) = page.entries.pop_front()
@@ -96,8 +95,8 @@ impl Replay {
     ) -> Result<[Replayed; 2], OverBudget> {
         let count =
             |person: &str| self.counts.as_ref().map(|it| it.of(person, &past.resource, budget)).transpose();
-        let terms = |policy| page.replay((past, entry), policy, count, self.timezone, budget);
-        Ok([terms(self.in_force.as_deref())?, terms(Some(&self.draft))?])
+        let replay = |policy| page.replay((past, entry), policy, count, self.timezone, budget);
+        Ok([replay(self.in_force.as_deref())?, replay(Some(&self.draft))?])
     }
 
     fn record(

@@ -57,7 +57,7 @@ struct Event<'a> {
     response_size: usize,
 }
 
-pub(super) struct AuditedChange<'a> {
+pub(super) struct AuditedTransaction<'a> {
     pub(super) transaction: Transaction,
     pub(super) warnings: Option<Vec<Warning>>,
     actor: &'a Actor,
@@ -67,22 +67,22 @@ pub(super) struct AuditedChange<'a> {
 
 impl Apd {
     /// A delegate's change holds on to its delegation, so none commits after that is deleted.
-    pub(super) async fn begin<'a>(
+    pub(super) async fn begin_audited<'a>(
         &self,
         actor: &'a Actor,
         role: Role,
         now: DateTime<Utc>,
-    ) -> Result<AuditedChange<'a>> {
+    ) -> Result<AuditedTransaction<'a>> {
         let mut transaction = self.db.begin().await?;
         if let Some(delegation) = actor.delegation(role) {
             let held = sqlx::query("SELECT FROM delegations WHERE id = $1 FOR KEY SHARE").bind(delegation);
             held.fetch_optional(&mut *transaction).await?.ok_or_else(|| no_delegation(&actor.email))?;
         }
-        Ok(AuditedChange { transaction, warnings: None, actor, now, publish: self.publishes_events })
+        Ok(AuditedTransaction { transaction, warnings: None, actor, now, publish: self.publishes_events })
     }
 }
 
-impl AuditedChange<'_> {
+impl AuditedTransaction<'_> {
     /// Records the audit event and commits.
     pub(super) async fn finish(
         mut self,
@@ -91,13 +91,8 @@ impl AuditedChange<'_> {
         created: &[Uuid],
     ) -> Result<Done> {
         let results = created.iter().map(|&id| ById { id }).collect();
-        let done = Done {
-            r#type: SUCCESS_TYPE,
-            title: SUCCESS_TITLE,
-            detail: endpoint.detail,
-            results,
-            warnings: self.warnings,
-        };
+        let (detail, warnings) = (endpoint.detail, self.warnings);
+        let done = Done { r#type: SUCCESS_TYPE, title: SUCCESS_TITLE, detail, results, warnings };
         let event = Event {
             origin: "acl-apd-server",
             userid: self.actor.handle.user_id(),
