@@ -6,7 +6,7 @@ use crate::aperture::{Options, Policy, Remark};
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
 
-/// Below this, compiling takes less time than changing threads is worth.
+/// A policy below this size compiles so quickly that moving the work to another thread is not worth it.
 pub(super) const SMALL_POLICY_BYTES: usize = 16 << 10;
 
 /// A source, and the policy that it compiles to.
@@ -29,8 +29,8 @@ impl Draft {
         Costly::General.run_if(is_heavy, parse).await?.map_err(|error| Error::bad_input(error.to_string()))
     }
 
-    /// For a source that this server has accepted before. `policy.allow_regex` says what may be set from now on, and
-    /// does not undo what was.
+    /// Compiles a source that this server has accepted before. Regular expressions are always allowed, since
+    /// `policy.allow_regex` limits only the rules that are newly set.
     pub async fn of_accepted(source: Arc<str>) -> Result<Self> {
         Self::compile(source, Options { allow_regex: true }).await
     }

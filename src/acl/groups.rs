@@ -54,7 +54,8 @@ pub struct Groups {
 }
 
 impl Groups {
-    /// Notes a removal with revoke-tokens, so that a change which judged tokens by the old groups is planned again.
+    /// Counts a removal that was made with revoke-tokens. That alters the provider's `PolicyState`, so a change that
+    /// judged tokens by the old groups is planned again.
     pub async fn count_removal(lock: &mut PolicyLock<'_>) -> Result<()> {
         let upsert = "INSERT INTO member_removals AS old (provider, removals) VALUES ($1, 1)
                       ON CONFLICT (provider) DO UPDATE SET removals = old.removals + 1";
@@ -66,7 +67,7 @@ impl Groups {
         Self { db }
     }
 
-    /// Adding again renews.
+    /// Adds a consumer to a group. If it is a member already, its membership gets the new expiry.
     pub async fn add(
         &self,
         provider: &ProviderId,
@@ -135,7 +136,8 @@ impl Groups {
         Ok(query.fetch_all(&mut *self.db.by_index().await?).await?)
     }
 
-    /// Those in force: in these groups, and of this consumer, where they are given.
+    /// The memberships in force, sorted by group and consumer. `groups` and `consumer` narrow the list if they are
+    /// given.
     pub async fn memberships(
         &self,
         provider: &ProviderId,
@@ -153,7 +155,7 @@ impl Groups {
         Ok(query.bind(now).bind(i64::from(limit)).fetch_all(&mut *self.db.read().await?).await?)
     }
 
-    /// The first groups that have members, by name, each with how many.
+    /// The name and size of each group that has members, sorted by name, up to `limit` groups.
     pub async fn sizes(
         &self,
         provider: &ProviderId,
@@ -168,7 +170,8 @@ impl Groups {
         Ok(query.fetch_all(&mut *self.db.read().await?).await?)
     }
 
-    /// Gives how many of the leavers were members.
+    /// Ends the leavers' memberships, and gives how many of them were members. Naming a consumer who is no member is an
+    /// error.
     pub async fn remove(
         connection: &mut PgConnection,
         provider: &ProviderId,

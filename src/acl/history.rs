@@ -36,7 +36,7 @@ pub struct Version {
     pub previous_version: Option<i32>,
 }
 
-/// A policy's whole source, which goes out as an array of its rules.
+/// A policy's whole source. It is serialized as an array of its rules.
 #[derive(Debug, sqlx::Type)]
 #[sqlx(transparent)]
 pub struct Rules(pub String);
@@ -68,7 +68,8 @@ impl Policies {
         limit: u32,
         cursor: Option<&str>,
     ) -> Result<HistoryPage> {
-        // The cursor of format 2 is the version as a decimal number, which no Base64 of a version looks like.
+        // Releases of storage format 2 wrote the cursor as a decimal version number. No Base64 cursor of a version
+        // looks like one.
         let old_cursor = |cursor: &str| cursor.parse().ok().filter(|version| *version > 0);
         let newest: i32 =
             cursor.map_or(Ok(i32::MAX), |it| old_cursor(it).map_or_else(|| cursor::read(it), Ok))?;

@@ -16,7 +16,8 @@ impl LockOwner for ProviderId {
     }
 }
 
-/// A proposal is made against one version and one set of reviewers, so whatever stores either calls this.
+/// Marks the provider's pending proposals as stale. A proposal is made against one version and one set of reviewers, so
+/// every function that stores either calls this.
 pub(super) async fn make_proposals_stale(lock: &mut PolicyLock<'_>, now: DateTime<Utc>) -> Result<()> {
     let update =
         "UPDATE proposals SET state = 'stale', closed_at = $2 WHERE provider = $1 AND state = 'pending'";

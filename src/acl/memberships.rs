@@ -11,11 +11,11 @@ use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
 
-/// Of one consumer with one provider.
+/// The most groups of one provider that a consumer can be in and still get a decision.
 const MAX_GROUPS: u32 = 100_000;
 const MAX_GROUPS_IN_A_BATCH: u32 = 256;
 
-/// The latest to expire first.
+/// One consumer's groups with one provider, and the expiry of each membership. Both lists start with the latest expiry.
 #[derive(sqlx::FromRow)]
 pub struct Memberships {
     groups: Vec<String>,
@@ -40,7 +40,7 @@ impl MembershipCache {
         Self { db: db.clone(), log: log.clone(), cache: FactCache::start(db, log, ReadMemberships) }
     }
 
-    /// As of the changes that this node has applied, or later.
+    /// The consumer's memberships. They reflect at least the entries of the change log that this node has applied.
     pub async fn get(
         &self,
         id: &(ProviderId, Email),
@@ -64,7 +64,7 @@ impl MembershipCache {
     }
 }
 
-/// `None` for a consumer in more than `limit` groups.
+/// The memberships of each pair in `ids`, in the same order. A consumer in more than `limit` groups gets `None`.
 async fn read(
     connection: &mut PgConnection,
     ids: &[(ProviderId, Email)],
@@ -92,7 +92,7 @@ struct ReadMemberships;
 
 impl BatchJob for ReadMemberships {
     type Call = (ProviderId, Email);
-    /// `None` if they are too many for a shared batch.
+    /// `None` if the consumer has too many groups for a shared batch. They are then read by a query of their own.
     type Answer = Option<Arc<Memberships>>;
 
     const CAPACITY: usize = 64;

@@ -1,6 +1,6 @@
 //! A provider's rules and their versions, its groups, its reviewers and its proposals.
 //!
-//! This module reads and stores them. Whether a change may be made, and what comes with it, is for `change` to say.
+//! This module only reads and stores them. `change` checks whether a change may be made, and sends its mail.
 
 mod compile;
 mod groups;

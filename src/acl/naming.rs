@@ -12,9 +12,9 @@ use crate::support::error::Result;
 #[derive(Serialize)]
 pub struct NamingProvider {
     pub provider: String,
-    /// Unknown until it has called.
+    /// The provider's e-mail address, which is unknown until the provider has called this server.
     pub email: Option<String>,
-    /// The numbers of the rules.
+    /// The numbers of the rules that name the person.
     pub rules: Vec<usize>,
 }
 
@@ -22,15 +22,16 @@ pub struct NamingProvider {
 #[serde(rename_all = "kebab-case")]
 pub struct HeldMembership {
     pub provider: String,
-    /// The provider's.
+    /// The provider's e-mail address, if it is known.
     pub email: Option<String>,
     pub group: String,
     pub valid_till: Timestamp,
 }
 
-/// Those whose rules in force write the address out, as it is or with a `+` tag. A pattern names nobody.
+/// The providers whose rules in force write out the person's address, as it is or with a `+` tag. A pattern that
+/// matches the address does not count.
 pub async fn providers_naming(db: &Db, person: &Email) -> Result<Vec<NamingProvider>> {
-    // A source may spell a name with escapes.
+    // A source may spell a name with escapes, so every source with a backslash is a candidate too.
     let query = sqlx::query_as(
         "SELECT provider, version, email FROM policies JOIN policy_versions USING (provider, version)
          LEFT JOIN users ON handle = provider
@@ -43,7 +44,7 @@ pub async fn providers_naming(db: &Db, person: &Email) -> Result<Vec<NamingProvi
         let source =
             sqlx::query_scalar("SELECT source FROM policy_versions WHERE provider = $1 AND version = $2");
         let source: String = source.bind(&provider).bind(version).fetch_one(&mut *db.read().await?).await?;
-        // One that no longer compiles lets nobody in.
+        // A policy that does not compile with this release gives nobody access.
         let Ok(Draft { policy, .. }) = Draft::of_accepted(source.into()).await else { continue };
         let rules = policy.rules_naming(|name| mailboxes.covers(name));
         if !rules.is_empty() {

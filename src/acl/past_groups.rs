@@ -20,7 +20,8 @@ pub struct PastGroups {
 }
 
 impl PastGroups {
-    /// By consumer. `None` if they are too many.
+    /// Reads the memberships that overlap `period`, keyed by consumer. Gives `None` if there are over
+    /// `MAX_MEMBERSHIPS`.
     pub async fn read(
         db: &Db,
         provider: &ProviderId,
@@ -47,7 +48,8 @@ impl PastGroups {
         Ok((count <= MAX_MEMBERSHIPS).then_some(by_consumer))
     }
 
-    /// Time only moves on. Gives how many memberships it looked at.
+    /// Sets `current` to the groups at `now`, which must not be earlier than in the last call. Gives how many
+    /// memberships it looked at, as a measure of the work.
     pub fn advance(&mut self, now: DateTime<Utc>) -> usize {
         if now < self.next_change {
             return 0;

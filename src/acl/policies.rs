@@ -21,7 +21,8 @@ const COMPILED_BYTES: usize = 256 << 20;
 pub struct Policies {
     pub(super) db: Db,
     options: Options,
-    /// Apart from the compiled forms, so that checking an invalidated one is a small read.
+    /// The etag of each policy in force. It is cached apart from the compiled policy, so that after an invalidation a
+    /// small read tells whether that one is still good.
     etags: FactCache<ReadEtags>,
     compiled: Arc<SizedCache<ProviderId, (Uuid, Arc<Policy>)>>,
     loading: Arc<KeyedMutex<ProviderId>>,
@@ -43,7 +44,8 @@ impl Policies {
         self.options
     }
 
-    /// As of the changes that this node has applied, or later.
+    /// The provider's compiled policy, if it has one. It reflects at least the entries of the change log that this node
+    /// has applied.
     pub async fn in_force(
         &self,
         provider: &ProviderId,
@@ -59,7 +61,8 @@ impl Policies {
                 None => self.load(provider).await,
             }
         };
-        // All the provider's consumers wait for it, so it must not queue behind the work of one.
+        // All the provider's consumers wait for this load, so it belongs to no tenant and cannot queue behind one
+        // consumer's other work.
         Box::pin(Tenant::scope(None, self.loading.with_lock(provider, load_once))).await
     }
 
@@ -107,7 +110,8 @@ impl Policies {
         Ok(Some(policy))
     }
 
-    /// The result is not stored, or nodes of two releases would keep overwriting each other.
+    /// Compiles a policy whose stored compiled form this release cannot read. The result is not written back, or nodes
+    /// of two releases would keep overwriting each other's.
     async fn compile_again(&self, provider: &ProviderId, version: i32) -> Result<Draft> {
         let source = self.source(provider, version).await?.unwrap_or_default();
         Draft::of_accepted(source.into()).await.map_err(|error| {

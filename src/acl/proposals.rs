@@ -70,7 +70,7 @@ pub struct Proposal {
     /// As from acl/compare.
     #[schema(value_type = Option<Object>)]
     pub comparison: Option<Json<Comparison>>,
-    /// The reviewers that it was made against.
+    /// The provider's reviewers at the time of the proposal. Only they may decide on it.
     #[serde(skip)]
     pub asked: Vec<String>,
     #[serde(skip)]
@@ -81,7 +81,7 @@ pub struct Proposal {
     certificate_serial: String,
     #[serde(skip)]
     origin: Option<String>,
-    /// How many decisions it had when it was read.
+    /// How many decisions it had when it was read. `update` uses this to notice a concurrent decision.
     #[serde(skip)]
     decisions_read: i32,
 }
@@ -169,7 +169,7 @@ impl Proposal {
         })
     }
 
-    /// Those of `provider`, and those that `reviewer` was asked about.
+    /// A page of the proposals that `provider` made or that were sent to `reviewer`, newest first.
     pub async fn list(
         db: &Db,
         provider: Option<&ProviderId>,
@@ -177,7 +177,7 @@ impl Proposal {
         limit: u32,
         cursor: Option<&str>,
     ) -> Result<ProposalPage> {
-        // The cursor of format 2 is `MICROSECONDS_ID`.
+        // Releases of storage format 2 wrote the cursor as `MICROSECONDS_ID`.
         let old_cursor = |cursor: &str| {
             let (micros, id) = cursor.split_once('_')?;
             TimeAndId::new(micros.parse().ok()?, id.parse().ok()?)
@@ -185,7 +185,7 @@ impl Proposal {
         let read_cursor = |cursor| old_cursor(cursor).map_or_else(|| cursor::read(cursor), Ok);
         let TimeAndId(before_time, before_id) = cursor.map_or(Ok(TimeAndId::start()), read_cursor)?;
         let mut connection = db.read().await?;
-        // The ids first, so that only one page of sources is read.
+        // The ids and sizes are read first, so that only the sources that fit on the page are read.
         let found: Vec<(Uuid, i64)> = sqlx::query_as(
             "SELECT id, coalesce(octet_length(source) + pg_column_size(comparison) * 10, 0)::bigint FROM proposals
              WHERE (provider = $1 OR asked @> ARRAY[$2::text]) AND (proposed_at, id) < ($3, $4)
@@ -240,7 +240,7 @@ impl Proposal {
         Ok(update.execute(&mut **lock).await?.rows_affected() == 1)
     }
 
-    /// Deletes some of those that were closed before `cutoff`, and says how many.
+    /// Deletes some of the proposals that were closed before `cutoff`, and says how many.
     pub async fn delete_closed(db: &Db, cutoff: DateTime<Utc>) -> Result<u64> {
         delete_some(db, "proposals", "closed_at < $1", cutoff).await
     }

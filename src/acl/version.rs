@@ -23,7 +23,7 @@ pub struct Author<'a> {
 /// What the history keeps about a version, beside its rules.
 pub struct VersionNotes<'a> {
     pub comment: Option<&'a str>,
-    /// `None` for an import.
+    /// The serial number of the author's certificate. An imported version has none.
     pub certificate_serial: Option<&'a str>,
     pub origin: Option<&'a str>,
     pub approved_by: &'a [String],

@@ -22,7 +22,8 @@ pub struct Admin {
     db: Db,
     operator: Operator,
     timezone: Tz,
-    /// An error matters only to what lists certificates: nothing may stand in the way of a suspension.
+    /// The exchange's own CA, if it has one. If it cannot be loaded, only the commands that list certificates fail,
+    /// since nothing may stand in the way of a suspension.
     ca: Option<Result<Authority>>,
 }
 

@@ -18,17 +18,17 @@ use crate::usage::{Field, UsageQuery, UsageReports, UsageRow};
 #[serde(rename_all = "kebab-case")]
 pub struct PersonReport {
     pub suspended: bool,
-    /// Those that cover the address.
+    /// The suspensions that cover the address.
     pub suspensions: Vec<Suspension>,
-    /// From the own CAs, with those of `LOCAL+anything@DOMAIN`.
+    /// The certificates that the exchange's own CAs issued to the address and to its `+tag` variants.
     pub certificates: Vec<CertificateSummary>,
     pub groups: Vec<HeldMembership>,
-    /// The active ones that it holds.
+    /// The active access policies that the person holds.
     pub access_policies: Vec<AccessPolicySummary>,
-    /// Given and received.
+    /// The delegations that the person has given or received.
     pub delegations: Vec<Delegation>,
     pub live_tokens: i64,
-    /// Of the last 30 days, by id.
+    /// The person's usage in the last 30 days, by resource id.
     pub usage: Vec<UsageRow>,
     pub providers: Vec<NamingProvider>,
 }

@@ -26,7 +26,8 @@ impl Admin {
         Suspension::all(&mut *self.db.read().await?).await
     }
 
-    /// The suspension commits first. No token can be stored after that, so none escapes the sweep that follows.
+    /// Suspends the subject, and then revokes its tokens. The suspension commits first. No token can be stored after
+    /// that, so none escapes the revocation.
     pub async fn suspend(
         &self,
         subject: Mailboxes,
@@ -60,7 +61,7 @@ impl Admin {
         Ok(Suspended { suspension, revoked_tokens, hosts })
     }
 
-    /// Gives the suspensions that still cover it.
+    /// Lifts the subject's own suspension, and gives the wider suspensions that still cover it.
     pub async fn resume(&self, subject: &Mailboxes, now: DateTime<Utc>) -> Result<Vec<Suspension>> {
         let mut transaction = self.db.begin().await?;
         let (lifted, mut others): (Vec<_>, Vec<_>) =
@@ -74,7 +75,8 @@ impl Admin {
                 None => format!("{subject} is not suspended; `dx-auth admin suspended` shows who is"),
             }));
         };
-        // An interrupted suspension, or an import, may have left tokens that only the suspension holds dead.
+        // An interrupted suspension, or an import, may have left tokens that are not marked as revoked. They must not
+        // work again once the suspension is lifted.
         end_tokens_and_sessions(&mut transaction, lifted, now).await?;
         let delete = sqlx::query("DELETE FROM suspensions WHERE subject = $1").bind(subject.as_str());
         delete.execute(&mut *transaction).await?;

@@ -22,12 +22,12 @@ pub struct AccessPolicySummary {
     pub expires_at: Timestamp,
 }
 
-/// Those that meet all that is given.
+/// A search for active access policies. They must match every field that is given.
 #[derive(Clone, Copy, Default)]
 pub struct ActivePolicies<'a> {
     pub provider: Option<&'a ProviderId>,
     pub consumer: Option<&'a Email>,
-    /// They cover it, or with a `*` may cover a part of it.
+    /// An id that the access policies cover. If it has a `*`, those that may cover a part of it match too.
     pub id: Option<&'a ResourceId>,
 }
 

@@ -13,14 +13,15 @@ use crate::support::error::{Error, Result};
 pub struct CertificateHolder {
     pub email: Email,
     pub class: u8,
-    /// First and last.
+    /// The holder's first name and last name.
     pub names: (String, String),
-    /// An app's certificate.
+    /// Whether the certificate is marked `untrusted`, as an app's is.
     pub untrusted: bool,
     /// Whether it is marked `can-access` or `untrusted`.
     pub restricted: bool,
     pub lineage: Lineage,
-    /// What rules may test, as JSON. A console session from before this was kept has none.
+    /// The certificate's attributes that rules may test, as JSON. A console session that an older release opened may
+    /// have none.
     pub facts: Option<String>,
 }
 
@@ -46,16 +47,16 @@ pub(super) fn too_low_a_class() -> Error {
 /// A caller whose identity, and delegation if it claims one, have been checked.
 #[derive(Clone, Debug)]
 pub struct Actor {
-    /// The user acted for.
+    /// The user on whose behalf the call is made: the delegator if a delegate calls, else the caller.
     pub(super) handle: Handle,
     pub(super) email: Email,
-    /// Each role, with the delegation that it rests on.
+    /// The roles in which the actor may act, each with the id of the delegation that gives it, if one does.
     pub(super) roles: Vec<(Role, Option<Uuid>)>,
-    /// The one resource server that a JWT reaches.
+    /// For a JWT, the only resource server whose items it may touch.
     pub(super) server: Option<Host>,
-    /// Who really acts, if that is a delegate.
+    /// The delegate's e-mail address, or its id at the AAA server, if a delegate calls.
     pub(super) acted_by: Option<String>,
-    /// `None` for a JWT.
+    /// The caller's certificate, or `None` if it called with a JWT.
     pub(super) holder: Option<CertificateHolder>,
 }
 
@@ -79,7 +80,8 @@ impl Actor {
         Err(Error::unauthenticated(format!("only a {role} may do this; {advice}")))
     }
 
-    /// Delegations are for a certificate's holder, acting in its own name.
+    /// Fails unless the actor is a certificate's holder who acts in its own name. Only such an actor may see or change
+    /// delegations.
     pub fn require_holder(&self) -> Result<&CertificateHolder> {
         match (&self.holder, &self.acted_by) {
             (Some(holder), None) if holder.untrusted => Err(app_not_allowed()),

@@ -14,10 +14,11 @@ pub struct Appointment {
     pub certificate: Option<CertificateFacts>,
 }
 
-/// From the column `lineage`.
+/// The lineage of the certificate that made a delegation, from the column `lineage`. It tells whether that certificate
+/// is revoked.
 #[derive(Clone, Debug, Default)]
 pub enum AppointingLineage {
-    /// The first release kept none, and its delegations stand.
+    /// The first release stored no lineage. The delegations that it made stay in force.
     #[default]
     NotKept,
     Known(Lineage),
@@ -29,7 +30,7 @@ impl AppointingLineage {
         bytes.map_or(Self::NotKept, |bytes| Lineage::from_bytes(bytes).map_or(Self::Unreadable, Self::Known))
     }
 
-    /// Whether the delegate may act. The certificate's expiry ends nothing.
+    /// Whether the delegate may act. Revoking the certificate stops it, but the certificate's expiry does not.
     pub fn holds(&self, trust: &Trust) -> bool {
         match self {
             Self::NotKept => true,

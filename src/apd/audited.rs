@@ -1,4 +1,4 @@
-//! One change: its transaction, its reply and its audit event.
+//! The transaction of a call that changes something, with the call's reply and its audit event.
 
 use chrono::{DateTime, Utc};
 use serde::Serialize;
@@ -37,7 +37,7 @@ pub struct Done {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     pub results: Vec<ById>,
-    /// Of a new policy, a grant or a request: `overridden`, or `unknown-provider`.
+    /// Warnings about a new policy, a grant or a request: `overridden`, or `unknown-provider`.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub warnings: Option<Vec<Warning>>,
@@ -66,7 +66,8 @@ pub(super) struct AuditedTransaction<'a> {
 }
 
 impl Apd {
-    /// A delegate's change holds on to its delegation, so none commits after that is deleted.
+    /// Begins the transaction. For a delegate it locks the delegation's row, so that no change can commit after the
+    /// delegation is deleted.
     pub(super) async fn begin_audited<'a>(
         &self,
         actor: &'a Actor,

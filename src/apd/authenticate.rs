@@ -76,7 +76,8 @@ impl Apd {
         })
     }
 
-    /// A JWT names a delegate only by its id, and the AAA server gives the e-mail address only for a role.
+    /// Fails if the JWT's delegate is suspended. A JWT names a delegate only by its id, and the AAA server gives the
+    /// e-mail address only for an id with a role, so both roles are tried.
     async fn check_delegate(
         &self,
         deployment: &Deployment,
@@ -102,7 +103,8 @@ impl Apd {
         Ok(())
     }
 
-    /// A restricted certificate is an app's or a tool's, and so does not name its owner.
+    /// Records the holder in `users`, unless this node knows that it is there. The name in a restricted certificate is
+    /// not recorded, since it is that of an app or a tool.
     async fn record_holder(&self, holder: &CertificateHolder, now: DateTime<Utc>) -> Result<()> {
         let names = (!holder.restricted).then(|| holder.names.clone());
         let digest = Sha256::digest(format!("{} {names:?}", holder.email)).into();

@@ -21,7 +21,8 @@ const PATH: &str = "/delegations";
 const CREATE: Endpoint = Endpoint { method: "POST", path: PATH, detail: "Delegation created successfully" };
 const DELETE: Endpoint = Endpoint { method: "DELETE", path: PATH, detail: "Delegation deleted successfully" };
 
-/// That one person may have given. Each delegate as provider is mailed of every request.
+/// The most delegations that one person may give. Each delegate in the provider's role is mailed about every access
+/// request.
 const MAX_DELEGATIONS: i64 = 100;
 
 const PAGE: &str = "
@@ -63,7 +64,7 @@ pub struct Delegation {
 }
 
 impl Delegation {
-    /// Those that a person has given or received. It does not tell which are revoked.
+    /// The delegations that a person has given or received, oldest first. Their `revoked` is not filled in.
     pub async fn all_of(db: &Db, person: &Email) -> Result<Vec<Self>> {
         let query = sqlx::query_as(
             "SELECT id, role, delegator, delegate, lineage, created_at AT TIME ZONE 'UTC' AS created_at FROM delegations
@@ -89,7 +90,7 @@ impl Apd {
         let NewDelegation { email, role } = &body.input;
         let holder = actor.require_holder()?;
         actor.require(*role)?;
-        // The delegate would come with a certificate of its own, free of the restriction.
+        // The delegate would call with a certificate of its own, and so escape the restriction.
         if holder.restricted {
             return Err(Error::forbidden(
                 "a certificate marked can-access cannot delegate; use your unrestricted one",
@@ -122,7 +123,7 @@ impl Apd {
             }
             _ => {}
         }
-        // Under a new id, so that what was got through a revoked one stays revoked.
+        // A revoked delegation is replaced under a new id, so that the tokens that were issued through it stay revoked.
         let id = Uuid::new_v4();
         sqlx::query(
             "INSERT INTO delegations (id, delegator, delegate, role, created_at, lineage, certificate_facts)
@@ -142,7 +143,8 @@ impl Apd {
         audited.finish(&CREATE, &body.sent, &[id]).await
     }
 
-    /// Those given and those received. The listing's role is that of the delegations.
+    /// A page of the delegations that the actor has given or received. The listing's `role` selects delegations of that
+    /// role.
     pub async fn delegations(&self, actor: &Actor, listing: &Listing) -> Result<Page<Delegation>> {
         actor.require_holder()?;
         let (TimeAndId(before_time, before_id), limit) = listing.bounds()?;
@@ -153,7 +155,7 @@ impl Apd {
         Ok(page)
     }
 
-    /// Also revokes what the delegate's tokens got through it.
+    /// Deletes a delegation, and so revokes the token entries that the delegate got through it.
     pub async fn delete_delegation(
         &self,
         actor: &Actor,

@@ -15,10 +15,12 @@ use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
 
-/// A consumer who holds more than this from one provider has them looked up for each request.
+/// If a consumer holds more access policies than this from one provider, they are not cached, but looked up for each
+/// request.
 const MAX_CACHED: u16 = 256;
 
-/// In parts of ids, each of which is one search of an index.
+/// A look-up is costly work if its ids have more path segments than this in all. Each segment takes one search of an
+/// index.
 const MAX_LIGHT_SEGMENTS: usize = 64;
 
 #[derive(Clone)]
@@ -30,7 +32,7 @@ pub struct AccessFacts {
     delegations: FactCache<ReadDelegations>,
 }
 
-/// Each fact is as of the changes that this node has applied, or later.
+/// Each fact reflects at least the entries of the change log that this node has applied.
 impl AccessFacts {
     pub fn start(db: &Db, log: &ChangeLog, trust: Trust) -> Self {
         Self {
@@ -60,8 +62,8 @@ impl AccessFacts {
             .filter(|found| found.lineage.holds(&self.trust) && !self.trust.is_suspended(delegator.as_str())))
     }
 
-    /// Gives at least those of the consumer's access policies that bear on `ids`, which are all the provider's. They are
-    /// those that are active from `now` on, or from the earlier time `since`.
+    /// The consumer's access policies that may cover or overlap `ids`, and perhaps others. All the ids must be the
+    /// provider's. Those that expired before `since`, or without it before `now`, may be left out.
     pub async fn held(
         &self,
         (provider, consumer): (&ProviderId, &Email),
@@ -117,7 +119,8 @@ impl BatchJob for ReadProviders {
 impl FactSource for ReadProviders {
     const CACHE_BYTES: usize = 4 << 20;
 
-    /// A provider that is known stays known, or each new row would make its consumers' requests start over.
+    /// The answer `true` depends on no key of the change log. Otherwise each new access policy or request would make
+    /// the token requests of all the provider's consumers start over.
     fn keys(provider: &ProviderId, is_known: &bool) -> impl IntoIterator<Item = Key> {
         (!is_known).then(|| Key::of_words(&["provider", provider.as_str()]))
     }
@@ -131,7 +134,7 @@ struct ReadHeld;
 
 impl BatchJob for ReadHeld {
     type Call = (ProviderId, Email);
-    /// `None` if there are too many.
+    /// `None` if the consumer holds over `MAX_CACHED` access policies.
     type Answer = Option<Arc<HeldAccessPolicies>>;
 
     const CAPACITY: usize = 32;
@@ -152,7 +155,7 @@ impl BatchJob for ReadHeld {
              WHERE require_primary(3) ORDER BY number",
         ))
         .bind(column(ids, |(provider, consumer)| format!("{consumer} {provider}")))
-        // Only to leave out the long expired: a decision compares with its own time.
+        // This time only leaves out policies that have already expired. A decision compares the rest with its own time.
         .bind(clock::now())
         .bind(i64::from(MAX_CACHED) + 1)
         .fetch_all(connection)
@@ -200,7 +203,7 @@ impl BatchJob for ReadDelegations {
         let appointment = |row: &PgRow| {
             let Some(id) = row.try_get("id")? else { return Ok(None) };
             let certificate = row.try_get::<Option<&str>, _>("certificate_facts")?;
-            // What cannot be read is unknown to the rules.
+            // If the stored facts cannot be read, rules treat them as unknown.
             let certificate = certificate.map(|json| serde_json::from_str(json).unwrap_or_default());
             Ok(Some(Arc::new(Appointment { id, lineage: AppointingLineage::from_row(row)?, certificate })))
         };

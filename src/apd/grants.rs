@@ -93,7 +93,8 @@ impl PlannedGrants<'_> {
 }
 
 impl Apd {
-    /// The reply has `warnings`, and any that this finds itself.
+    /// Stores the plan in one audited transaction. The reply to a grant carries `warnings`, and one about a quota that
+    /// cannot be enforced.
     pub async fn store_grants(
         &self,
         planned: PlannedGrants<'_>,
@@ -148,7 +149,8 @@ pub(super) async fn require_none_active(
     })
 }
 
-/// Of two calls at once, the second finds the request no longer pending.
+/// Gives a pending request its final status. Of two concurrent calls, the second finds that it is not pending, and
+/// fails.
 pub(super) async fn close_request(
     connection: &mut PgConnection,
     actor: &Actor,
@@ -179,7 +181,8 @@ pub(super) async fn close_request(
     Ok(())
 }
 
-/// The AAA server issues the tokens for a catalogue's item, so its calls never come here.
+/// Warns of a quota on a catalogue's item. The AAA server issues the tokens for such an item, so this server never sees
+/// the calls that it would count.
 fn unenforced_quota(accesses: &[Access], terms: &[PolicyTerms]) -> Option<Warning> {
     let is_unenforced = |(access, terms): &(&Access, &PolicyTerms)| {
         terms.quota.is_some() && ResourceId::parse(&access.item_id).is_err()

@@ -11,7 +11,7 @@ use crate::db::{Db, column};
 use crate::names::ResourceId;
 use crate::support::error::Result;
 
-/// How many access policies may bear on the ids of one look-up.
+/// The most access policies that one look-up may find.
 const MAX_RELATED: usize = 50_000;
 const RANGES_AT_ONCE: usize = 1000;
 
@@ -31,11 +31,12 @@ impl ActiveAccessPolicy {
 
 #[derive(sqlx::FromRow)]
 pub(super) struct Held {
-    /// Which of a statement's questions it answers, from 1.
+    /// The position, from 1, of the range or the consumer in the statement's input that this row was found for.
     pub number: i64,
     item_id: String,
     is_group: bool,
-    /// Read only for the past: a node's clock may be behind that of the one that made it.
+    /// When the access policy was created. This is read only for replaying the past. For a live decision it could hide
+    /// a new policy, since this node's clock may be behind that of the node that created it.
     #[sqlx(default)]
     since: Option<DateTime<Utc>>,
     until: DateTime<Utc>,
@@ -79,9 +80,9 @@ macro_rules! in_ranges {
 }
 
 pub enum When {
-    /// Those that are not deleted, and expire after this.
+    /// Selects the access policies that are not deleted, and expire after this time.
     From(DateTime<Utc>),
-    /// Those that were active at some time in between.
+    /// Selects the access policies that were active at some time in this period.
     During(Range<DateTime<Utc>>),
 }
 
@@ -95,7 +96,8 @@ impl HeldAccessPolicies {
         Self(held)
     }
 
-    /// For each consumer, those that bear on its ids. `None` if they are too many.
+    /// Takes pairs of a consumer and an id. Gives the access policies that may cover or overlap those ids, keyed by
+    /// consumer, or `None` if there are over `MAX_RELATED`.
     pub async fn read<'a>(
         db: &Db,
         asked: impl IntoIterator<Item = (&'a str, &'a str)>,
@@ -167,7 +169,8 @@ impl HeldAccessPolicies {
         Ok(narrower.find(|it| it.constraints_hash != covering.constraints_hash).map(|it| it.id))
     }
 
-    /// Those of the policy that covers an id, and of each active one on a part of a wildcard.
+    /// The quotas of the access policy that covers an id and, if the id has a wildcard, those of each active policy on
+    /// a part of it.
     pub fn quotas(
         &self,
         id: &ResourceId,
@@ -178,7 +181,7 @@ impl HeldAccessPolicies {
         for held in self.closest_match(id, now).into_iter().chain(self.within(id, now, budget)?) {
             let Some(text) = &held.quota else { continue };
             budget.spend(200 + text.len())?;
-            // One that cannot be read allows nothing.
+            // A stored quota that cannot be parsed allows nothing.
             let allowances = Allowance::parse_list(text).unwrap_or(vec![Allowance::NOTHING]);
             let resource = held.item_id.splitn(3, '/').nth(2).unwrap_or("*");
             quotas.extend(Quota::for_allowances(&allowances, &ResourceSet::of_item(resource, held.is_group)));
@@ -192,7 +195,7 @@ impl HeldAccessPolicies {
         let (from_start, mut found) = (self.0.partition_point(|held| &*held.item_id < start), Vec::new());
         for held in self.0.iter().skip(from_start).take_while(|held| held.item_id.starts_with(start)) {
             budget.spend(2 + held.item_id.len() / 16)?;
-            // Beneath a group lies every ending.
+            // A group covers everything beneath it, so it overlaps the wildcard whatever follows the `*`.
             if held.is_active(now) && (held.is_group || aperture::covers(id.as_str(), &held.item_id)) {
                 found.push(held);
             }
@@ -207,8 +210,9 @@ impl Held {
     }
 }
 
-/// Each is a consumer, its first item, and what follows that in its last: an id and the groups around it
-/// alone, and all that starts as a wildcard does.
+/// The ranges of item ids in which to look for access policies. Each is a consumer, the range's first item id, and a
+/// suffix that turns that into its last. A plain id, and each group around an id, is a range of one item. A wildcard
+/// gives the range of all ids that start with the text before its `*`.
 fn item_ranges<'a>(
     asked: impl IntoIterator<Item = (&'a str, &'a str)>,
 ) -> Vec<(&'a str, &'a str, &'static str)> {

@@ -14,7 +14,8 @@ use crate::support::error::{Error, Result};
 
 const DEFAULT_LIFETIME: TimeDelta = TimeDelta::days(12);
 
-/// Constraints are repeated in every introspection, and both kinds of object in every list.
+/// The size limit of `constraints` and of `additionalInfo`. Both appear in every list, and constraints in every
+/// introspection too.
 const MAX_OBJECT_BYTES: usize = 256 << 10;
 
 const MAX_QUOTA_BYTES: usize = 500;
@@ -27,7 +28,7 @@ pub struct Body<T> {
     pub sent: Box<RawValue>,
 }
 
-/// For callers with no JSON of their own.
+/// For callers that did not receive JSON, such as the console. The audit event gets the serialized input.
 impl<T: Serialize> From<T> for Body<T> {
     fn from(input: T) -> Self {
         Self { sent: serde_json::value::to_raw_value(&input).unwrap_or_default(), input }
@@ -79,14 +80,14 @@ impl TryFrom<String> for Expiry {
 /// What a provider allows, with the defaults filled in.
 pub(super) struct PolicyTerms {
     pub(super) expires_at: DateTime<Utc>,
-    /// JSON.
+    /// A JSON object, as text.
     pub(super) constraints: String,
-    /// As it stands after a rule's `up to`.
+    /// The quota, written as after a rule's `up to`.
     pub(super) quota: Option<String>,
 }
 
 impl PolicyTerms {
-    /// `expiry_field` is what this call's body names the expiry.
+    /// `expiry_field` is the name of the expiry in this call's body, for the error message.
     pub(super) fn new(
         expiry_field: &str,
         expiry: Option<Expiry>,

@@ -1,4 +1,4 @@
-//! What access is asked to, and whose it is.
+//! Items, which access requests and access policies are for, and their owners.
 
 use std::fmt;
 use std::str::FromStr;
@@ -14,7 +14,7 @@ use crate::support::error::{Error, Result};
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(try_from = "String", untagged)]
 pub enum ItemId {
-    /// Never with a `*`.
+    /// A resource id, which never holds a `*`.
     Resource(ResourceId),
     Catalogue(Uuid),
 }
@@ -72,7 +72,7 @@ impl ItemType {
     }
 }
 
-/// Where an item belongs.
+/// An item's owner and resource server.
 #[derive(Clone, Debug)]
 pub(super) struct ItemLocation {
     pub(super) owner: Handle,

@@ -20,10 +20,11 @@ use crate::support::error::{Error, ErrorKind, Result};
 
 const MAX_PURPOSE_CHARS: usize = 2000;
 
-/// About the requests of one consumer.
+/// The most mails about one consumer's requests that may be queued.
 const MAX_QUEUED_MAIL: i64 = 2000;
 
-/// Anyone can pile up requests for a provider who has never called, so they are taken in portions.
+/// How many requests one transaction mails a provider about. Anyone can pile up requests for a provider who has never
+/// called, so they are taken in batches.
 const NOTIFIED_AT_ONCE: u16 = 50;
 
 #[derive(sqlx::FromRow)]
@@ -48,7 +49,9 @@ struct ForDelegates {
 }
 
 impl Apd {
-    /// A decision's mail counts as its consumer's too, so only a new request is ever refused.
+    /// Fails if too many mails about the consumer's requests are queued. The mail about a provider's decision counts
+    /// against the consumer too, but only a new request is ever refused. Without `[mail]`, the older mails are dropped
+    /// instead.
     pub(super) async fn require_room_for_mail(
         &self,
         connection: &mut PgConnection,
@@ -90,7 +93,7 @@ impl Apd {
         .await?;
         let more = requests.len() == usize::from(NOTIFIED_AT_ONCE);
         for request in requests {
-            // Its delegates cannot act for it, so they are not told either.
+            // A suspended provider's delegates cannot act for it, so they are not told either.
             if self.trust.is_suspended(&request.provider_email) {
                 continue;
             }

@@ -25,7 +25,7 @@ const MAX_OBJECT_BYTES: usize = 8 << 20;
 #[derive(Clone, Debug, Default, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub struct Listing {
-    /// Only the rows of this side.
+    /// Only the rows in which the caller has this role.
     #[param(inline, nullable = false)]
     pub role: Option<Role>,
     /// The most rows on a page.

@@ -25,11 +25,12 @@ impl Handle {
         Uuid::try_parse(&self.0).ok()
     }
 
-    /// A holder's is worked out from the handle, so it has one before its first call.
+    /// The user's id in replies and audit events. For a certificate's holder it is derived from the handle, so the
+    /// holder has one before its first call.
     pub(super) fn user_id(&self) -> Uuid {
         self.aaa_id().unwrap_or_else(|| {
             let bytes = Sha256::digest(&self.0).first_chunk().copied().unwrap_or_default();
-            // Version 4 in form: clients of the DX servers check for that.
+            // The id has the form of a version 4 UUID, since clients of the DX servers check for that.
             uuid::Builder::from_random_bytes(bytes).into_uuid()
         })
     }

@@ -172,7 +172,7 @@ impl Apd {
         self.page_for(actor, sql, listing, Some(filter), Some(now)).await
     }
 
-    /// Also revokes that part of every token that rests on the policy.
+    /// Deletes an access policy, and so revokes every token entry that was granted by it.
     pub async fn delete_policy(&self, actor: &Actor, body: Body<ById>, now: DateTime<Utc>) -> Result<Done> {
         actor.require(Role::Provider)?;
         let id = body.input.id;
@@ -197,7 +197,8 @@ impl Apd {
         audited.finish(&DELETE, &body.sent, &[]).await
     }
 
-    /// Asks the catalogue once for each item, a few at a time.
+    /// Makes an `Access` of each entry, and fails unless the actor owns every item. The catalogue is asked once for
+    /// each item, a few at a time.
     async fn accesses_to_own_items(&self, actor: &Actor, entries: &[NewPolicy]) -> Result<Vec<Access>> {
         let mut seen = HashSet::new();
         let distinct = entries.iter().filter(|entry| seen.insert((&entry.item_id, entry.item_type)));

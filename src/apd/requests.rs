@@ -30,7 +30,7 @@ const WITHDRAW: Endpoint = Endpoint { method: "DELETE", path: PATH, detail: "Req
 
 const MAX_INFO_KEYS: usize = 10;
 
-/// Of one consumer.
+/// The most pending requests that one consumer may have.
 const MAX_PENDING: i64 = 1000;
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -233,7 +233,8 @@ fn checked_info(info: Option<&Object>) -> Result<String> {
     object_text("additionalInfo", info)
 }
 
-/// Also makes the consumer's new requests go one at a time, on every node.
+/// Fails if the consumer has too many pending requests. The lock makes its new requests go one at a time, on every
+/// node, so the count stays right.
 async fn lock_and_check_pending_limit(transaction: &mut Transaction, consumer: &str) -> Result<()> {
     db::lock(transaction, "requests", consumer.as_bytes()).await?;
     let pending = sqlx::query_scalar(

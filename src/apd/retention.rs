@@ -1,4 +1,4 @@
-//! Deletes what has long been over.
+//! Deletes old audit events, access requests and access policies.
 
 use chrono::{DateTime, Utc};
 
@@ -7,7 +7,7 @@ use crate::db::delete_some;
 use crate::support::error::Result;
 
 impl Apd {
-    /// Some of the audit events, closed requests and ended policies from before `cutoff`. Says how many.
+    /// Deletes some of the audit events, closed requests and ended policies from before `cutoff`, and says how many.
     pub async fn delete_ended(&self, cutoff: DateTime<Utc>) -> Result<u64> {
         let db = &self.db;
         Ok(delete_some(db, "audit_events", "happened_at < $1", cutoff).await?

@@ -21,7 +21,8 @@ pub struct Apd {
     pub(super) trust: Trust,
     /// The AAA server and the catalogue, if `[apd]` is set.
     pub(super) deployment: Option<Arc<Deployment>>,
-    /// Digests of the certificates, and of the holders, that are known to be in `users`.
+    /// Digests of the certificates, and of the pairs of address and name, that are known to be in `users` and need not
+    /// be recorded again.
     pub(super) recorded: Arc<Cache<[u8; 32], ()>>,
     pub(super) console_url: Arc<str>,
     pub(super) publishes_events: bool,
@@ -54,7 +55,7 @@ impl Apd {
         })
     }
 
-    /// None if the catalogue does not know the item.
+    /// Finds an item's owner and resource server. Gives `None` if the catalogue does not know the item.
     pub(super) async fn locate(&self, id: &ItemId, item_type: ItemType) -> Result<Option<ItemLocation>> {
         match (id, &self.deployment, item_type) {
             (ItemId::Resource(id), ..) => Ok(Some(ItemLocation {
@@ -73,7 +74,7 @@ impl Apd {
     }
 }
 
-/// Whether a node would start with `[apd]`. No server is asked.
+/// Fails if the settings of `[apd]` would keep a node from starting. It calls no server.
 pub fn check_settings(config: &Config) -> Result<()> {
     config.apd.as_ref().map(Deployment::new).transpose().map(drop)
 }

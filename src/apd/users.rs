@@ -11,11 +11,13 @@ use crate::db::Locked;
 use crate::names::{Email, Host};
 use crate::support::error::Result;
 
-/// After this the AAA server is asked again, as an e-mail address may change there.
+/// How long a stored e-mail address is trusted. After that the AAA server is asked again, since the address may change
+/// there.
 const FRESH_FOR: TimeDelta = TimeDelta::days(1);
 
 impl Apd {
-    /// Records a user, who keeps its name if none is given, and mails the requests that waited for its e-mail address.
+    /// Records a user, and mails it about the requests that waited for its e-mail address. Without `name`, the stored
+    /// name stays.
     pub(super) async fn record_user(
         &self,
         handle: &Handle,
@@ -47,8 +49,8 @@ impl Apd {
         transaction.commit().await
     }
 
-    /// The e-mail address of a user of the AAA server, unless it knows no such user. While that server is
-    /// unavailable, what was kept serves however old it is.
+    /// The e-mail address of a user of the AAA server, or `None` if that server knows no such user. While it is
+    /// unavailable, the stored address is used however old it is.
     pub(super) async fn email_of(
         &self,
         deployment: &Deployment,

@@ -13,7 +13,8 @@ use super::state::Apd;
 use crate::names::Email;
 use crate::support::error::Result;
 
-/// An item has policies of several owners only if the catalogue has moved it between them.
+/// The most access policies that are read for one item. It has those of several owners only if the catalogue has moved
+/// it between them.
 const MAX_OWNERS: i32 = 16;
 
 /// Proof that the AAA server itself is calling.
@@ -31,7 +32,7 @@ pub struct VerifyRequest {
     item: Item,
 }
 
-// The values stay text: one that no policy could hold gets a denial, since the AAA server takes a
+// The values are not parsed here. One that no access policy could hold must get a denial, since the AAA server takes a
 // 400 for an error.
 #[derive(Debug, Deserialize, ToSchema)]
 struct User {

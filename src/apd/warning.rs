@@ -1,4 +1,4 @@
-//! Says so when a change is made, but may not do what was meant.
+//! A warning in the reply to a call that succeeded, but may not do what the caller meant.
 
 use serde::Serialize;
 use utoipa::ToSchema;

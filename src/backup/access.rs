@@ -8,13 +8,14 @@ use sqlx::PgConnection;
 use crate::support::error::Result;
 
 pub struct AccessDigests {
-    /// By owner and kind. A delegation's owner is an e-mail address, and any other's is its id.
+    /// A digest for each owner and kind of access. The owner is an e-mail address for delegations, and a provider's id
+    /// for every other kind.
     digests: BTreeMap<(String, String), String>,
     emails: BTreeMap<String, String>,
 }
 
 impl AccessDigests {
-    /// Of what is in force at `now`.
+    /// Computes the digests of the access that is in force at `now`.
     pub async fn read(connection: &mut PgConnection, now: DateTime<Utc>) -> Result<Self> {
         let query = sqlx::query_as(
             "SELECT owner, kind, sum(hashtextextended(item, 0))::text, (SELECT email FROM users WHERE handle = owner) FROM (
@@ -38,7 +39,7 @@ impl AccessDigests {
         Ok(Self { digests, emails })
     }
 
-    /// Each person, with the kinds that differ.
+    /// Each person whose digests differ between the two, with the kinds of access that differ.
     pub fn differences(&self, other: &Self) -> BTreeMap<String, BTreeSet<String>> {
         let mut differences = BTreeMap::<_, BTreeSet<_>>::new();
         let keys = self.digests.keys().chain(other.digests.keys());

@@ -26,15 +26,15 @@ pub(super) const CHUNK_BYTES: usize = 1 << 20;
 const PG_DUMP_START: &str = "--\n-- PostgreSQL database dump\n";
 const PG_DUMP_END: &str = "-- PostgreSQL database dump complete\n";
 
-/// What Postgres can hold in a value.
+/// A line is one row, and Postgres holds no value that is larger than this.
 const MAX_LINE_BYTES: u64 = 1 << 30;
 
-/// A backup that is whole.
+/// A backup file that has been checked to be complete, with the position of each table's rows.
 pub struct Archive {
     file: File,
     path: PathBuf,
     blocks: HashMap<String, Block>,
-    /// Its latest migration.
+    /// The latest migration that the backed-up database had.
     pub(super) version: i64,
 }
 
@@ -145,13 +145,14 @@ impl Archive {
     }
 }
 
-/// The table and its columns. The columns go into a statement, so they must be plain names.
+/// Parses a `COPY … FROM stdin;` line into its table and columns. The columns go into a statement, so they must be
+/// plain names.
 fn copy_header(line: &[u8]) -> Option<(String, String)> {
     static HEADER: LazyLock<Option<Regex>> = LazyLock::new(|| {
         let name = r#"(?:[a-z0-9_]+|"[a-z0-9_]+")"#;
         Regex::new(&format!(r"^COPY (?:(?:.+\.)?({name}) \(({name}(?:, {name})*)\)|.*) FROM stdin;\n$")).ok()
     });
-    // Another program's table may have any names, and its rows are only passed over.
+    // Another program's table may have any names. Its line gives empty strings, and its rows are skipped.
     let found = HEADER.as_ref()?.captures(line)?;
     let [table, columns] =
         [1, 2].map(|at| String::from_utf8_lossy(found.get(at).map_or(&[], |part| part.as_bytes())));

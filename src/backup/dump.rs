@@ -20,7 +20,7 @@ pub struct Written {
     pub bytes: usize,
 }
 
-/// An earlier backup at `file` is replaced, once the new one is whole.
+/// Writes a backup to `file`. An earlier backup there is replaced only once the new one is complete.
 pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Result<Written> {
     if new_file::first_taken([file]).is_some() && !Archive::may_replace(file) {
         let message = format!("{} exists, and is no backup; name another file", file.display());
@@ -30,7 +30,8 @@ pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Resul
         Some(_) => "database.url".to_owned(),
         None => format!("data_dir ({})", config.data_dir.display()),
     };
-    // A database that was lost is not made anew, for its emptiness would replace the backup that can bring it back.
+    // A missing database is not created here, since its empty backup would replace the one that can bring the data
+    // back.
     let nothing_there = || {
         Error::not_found(format!(
             "there is no database of dx-auth at {place}, so nothing is written; check that setting, \
@@ -59,7 +60,8 @@ pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Resul
         }
         let tables = tables::list(connection).await?;
         let mut snapshot = connection.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
-        // Before the first query, which takes the snapshot: no migration or restore can then get in between.
+        // The tables are locked before the first query, which takes the snapshot, so that no migration or restore can
+        // get in between.
         let names = Vec::from_iter(tables.iter().map(|table| &*table.name)).join(", ");
         tables::execute(&mut snapshot, format!("{}; LOCK {names} IN ACCESS SHARE MODE", tables::SETTINGS))
             .await?;
@@ -83,14 +85,16 @@ pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Resul
     writer.finish().map(|bytes| Written { tables, bytes })
 }
 
-/// A node that starts after the database was lost makes the tables anew. No row of these three is ever deleted.
+/// Whether the database looks newly created while the earlier backup in `file` may hold data. That happens when a node
+/// starts after the database was lost, and creates the tables again. No row of the three tables below is ever deleted,
+/// so an empty one shows it.
 async fn would_lose_data(connection: &mut PgConnection, file: &Path, progress: &Progress) -> Result<bool> {
     let empty_tables = sqlx::query_scalar(
         "SELECT 'policies' WHERE NOT EXISTS (SELECT FROM policies) UNION ALL SELECT 'users' WHERE NOT EXISTS (SELECT FROM users)
          UNION ALL SELECT 'ca_certificates' WHERE NOT EXISTS (SELECT FROM ca_certificates)",
     );
     let empty: Vec<String> = empty_tables.fetch_all(connection).await?;
-    // An exchange with rules is in use, and its earlier backup may take long to read.
+    // An exchange that has rules is in use, so its earlier backup, which may take long to read, is not checked.
     if !empty.iter().any(|table| table == "policies") || !file.metadata().is_ok_and(|it| it.len() > 0) {
         return Ok(false);
     }
@@ -106,7 +110,7 @@ struct Writer {
 }
 
 impl Writer {
-    /// Says whether it wrote a chunk.
+    /// Buffers the bytes, and says whether that filled a chunk and wrote it to the file.
     fn add(&mut self, bytes: impl AsRef<[u8]>) -> Result<bool> {
         self.buffer.extend_from_slice(bytes.as_ref());
         if self.buffer.len() < CHUNK_BYTES { Ok(false) } else { self.flush().map(|()| true) }

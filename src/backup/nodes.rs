@@ -9,7 +9,8 @@ use crate::support::error::{Error, Result};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
-/// A node reads the change log every second. Connections that are silent for longer are a pooler's leftovers.
+/// The polls take three seconds in all. A node reads the change log every second, so connections that are silent for
+/// that long were left open by a pooler.
 const MAX_POLLS: u32 = 30;
 
 pub async fn require_none(connection: &mut PgConnection) -> Result<()> {
@@ -17,7 +18,8 @@ pub async fn require_none(connection: &mut PgConnection) -> Result<()> {
         sqlx::query_scalar("SELECT clock_timestamp()").fetch_one(&mut *connection).await?;
     for _ in 0..MAX_POLLS {
         sqlx::query("SELECT pg_stat_clear_snapshot()").execute(&mut *connection).await?;
-        // A pooled connection's name ends in its tag. Postgres hides the times of another user's.
+        // The `application_name` of a node's pooled connection ends in 12 hex digits. Postgres hides the times of
+        // another database user's connection, so such a connection counts as active.
         let query = sqlx::query_scalar(
             "SELECT bool_or(query_start > $1 OR state IS DISTINCT FROM 'idle' AND state_change IS NULL)
              FROM pg_stat_activity

@@ -19,8 +19,8 @@ use crate::support::error::{Error, Result};
 use crate::support::progress::Progress;
 use crate::token::revoke_all_unexpired;
 
-/// These keep their rows, and gain those that only the backup has: a restore must not undo a revocation, nor lose
-/// a record or a mail that waits.
+/// These tables keep their rows, and gain those that only the backup has: a restore must not undo a revocation, nor
+/// lose a record or a queued mail.
 const KEPT: [&str; 9] = [
     "audit_events",
     "ca_certificates",
@@ -33,16 +33,17 @@ const KEPT: [&str; 9] = [
     "suspensions",
 ];
 
-/// These are about the database itself, and take nothing from the backup.
+/// These tables describe the database itself, and take nothing from the backup.
 const UNTOUCHED: [&str; 3] = [migrate::HISTORY_TABLE, "change_log", "compatibility"];
 
-/// Where a backup of an earlier release is migrated.
+/// The schema in which a backup of an earlier release is migrated.
 const STAGING_SCHEMA: &str = "dx_auth_restore";
 
-/// Since the backup was made, a proposal may have been rejected and a session ended.
+/// Pending proposals and console sessions do not come back, since they may have been rejected or ended after the backup
+/// was made.
 const END_PROPOSALS_AND_SESSIONS: &str = "UPDATE proposals SET state = 'stale', closed_at = now() WHERE state = 'pending'; DELETE FROM console_visits";
 
-/// A node that has escaped notice empties its caches.
+/// If a node is running although `nodes::require_none` did not see it, this entry makes it empty its caches.
 const INVALIDATE_ALL_CACHES: &str =
     "INSERT INTO change_log (keys, blocks_tokens) VALUES (ARRAY[fact_key('everything')], true)";
 
@@ -59,7 +60,7 @@ const RAISE_SEQUENCES: &str = "DO $$ DECLARE found record; BEGIN
 pub struct Restored {
     /// Whether the database knew nothing of what happened after the backup.
     pub had_no_history: bool,
-    /// For each person, what has gone back to the backup.
+    /// For each person, the kinds of access that the restore has set back to the backup's state.
     pub undone: BTreeMap<String, BTreeSet<String>>,
     /// Suspensions of the backup that had been lifted.
     pub suspended_again: Vec<String>,
@@ -68,7 +69,7 @@ pub struct Restored {
 pub async fn restore(config: &Config, archive: &Archive, progress: &Progress) -> Result<Restored> {
     progress.set("opening the database");
     db::with_connection(config, async |connection| {
-        // Its lock keeps nodes and other commands from starting.
+        // The migration lock that this takes keeps nodes and other commands from starting.
         let mut transaction = migrate::begin(connection, config.timezone).await?;
         nodes::require_none(&mut transaction).await?;
         migrate::up_to(&mut transaction, None).await?;
@@ -96,7 +97,7 @@ async fn replace(
     let for_each =
         |statement: &str| String::from_iter(tables.iter().map(|table| statement.replace("{}", &table.name)));
     execute(connection, format!("{}; SELECT commit_durably(3)", tables::SETTINGS)).await?;
-    // The change log would get a key for every row. One entry at the end stands for them all.
+    // With triggers on, the change log would get a key for every row. One entry at the end stands for them all.
     execute(connection, for_each("ALTER TABLE {} DISABLE TRIGGER USER;")).await?;
 
     progress.set("reading what the database holds");
@@ -139,7 +140,7 @@ async fn replace(
     Operator::current(config).record(connection, "restore", body, now).await.map(|()| restored)
 }
 
-/// Builds the schema of the backup's release aside, loads it, and migrates it as an upgrade would.
+/// Builds the tables of the backup's release in `STAGING_SCHEMA`, loads them, and migrates them as an upgrade would.
 async fn stage(connection: &mut PgConnection, archive: &Archive, progress: &Progress) -> Result<()> {
     let search_path: String = sqlx::query_scalar("SHOW search_path").fetch_one(&mut *connection).await?;
     // No table may be altered while its deferred triggers wait.
@@ -162,7 +163,7 @@ async fn stage(connection: &mut PgConnection, archive: &Archive, progress: &Prog
     Ok(())
 }
 
-/// Says how many rows it added to a table that keeps its own.
+/// Copies the backup's rows into a table. For a table in `KEPT`, it gives how many of them the table lacked.
 async fn fill(
     connection: &mut PgConnection,
     archive: &Archive,

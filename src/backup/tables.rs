@@ -9,11 +9,11 @@ use crate::support::error::Result;
 #[derive(sqlx::FromRow)]
 pub struct Table {
     pub name: String,
-    /// Without the generated ones, and parted by commas.
+    /// The columns, separated by commas, without the generated ones.
     pub columns: String,
 }
 
-/// Each comes after those that it refers to.
+/// Lists the tables, each after those that its foreign keys refer to.
 pub async fn list(connection: &mut PgConnection) -> Result<Vec<Table>> {
     let query = sqlx::query_as(
         "WITH RECURSIVE ranked (id, depth) AS (
@@ -31,11 +31,11 @@ pub async fn list(connection: &mut PgConnection) -> Result<Vec<Table>> {
     Ok(query.bind(migrate::table_names()).fetch_all(connection).await?)
 }
 
-/// For statements that are put together from a `Table`'s names and constants. Counts the rows that they changed.
+/// Runs statements that are put together only from constants and a `Table`'s names. Counts the rows that they changed.
 pub async fn execute(connection: &mut PgConnection, statements: impl Into<String>) -> Result<u64> {
     Ok(sqlx::raw_sql(AssertSqlSafe(statements.into())).execute(connection).await?.rows_affected())
 }
 
-/// No limit of the role's cuts the work short, and values have one spelling.
+/// Turns off any time limits of the database user, and fixes the text form of times and numbers.
 pub const SETTINGS: &str = "SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0; \
      SET LOCAL DateStyle = ISO; SET LOCAL IntervalStyle = postgres; SET LOCAL extra_float_digits = 3";

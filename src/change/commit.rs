@@ -1,4 +1,4 @@
-//! Commits a planned change under the provider's lock, with all that comes with it.
+//! Commits a planned change under the provider's lock, in one transaction with its mail and its revoked tokens.
 
 use chrono::{DateTime, Utc};
 use serde_json::json;
@@ -16,7 +16,7 @@ use crate::review::ForbiddenTokens;
 use crate::support::error::Result;
 
 pub(super) enum Effect<'a> {
-    /// For an answer to a proposal that does not apply it.
+    /// Changes no access. A rejection, a withdrawal and an approval that is not yet enough have this effect.
     Nothing,
     Propose(&'a NewProposal<'a>),
     SetRules(&'a Policies, &'a NewRules, VersionNotes<'a>),
@@ -28,7 +28,8 @@ pub(super) enum Effect<'a> {
 
 pub(super) struct Plan<'a> {
     pub provider: &'a ProviderId,
-    /// What the plan was made against. It must have been read before anything else that the plan rests on.
+    /// The provider's state that the plan assumes. It must be read before anything else that the plan depends on, so
+    /// that `commit` notices every change made in between.
     pub basis: &'a PolicyState,
     pub effect: Effect<'a>,
     /// The proposal that the change answers, with its new state.

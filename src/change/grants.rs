@@ -21,7 +21,7 @@ impl Changes {
         self.commit_grants(self.apd.plan_answer(actor, body, now).await?, now).await
     }
 
-    /// Also ends the entries of every token that rest on the access policy.
+    /// Deletes an access policy, and so ends every token entry that was granted by it.
     pub async fn end_grant(&self, actor: &Actor, body: Body<ById>, now: DateTime<Utc>) -> Result<Done> {
         self.apd.delete_policy(actor, body, now).await
     }

@@ -20,7 +20,7 @@ impl Changes {
         self.groups.add(provider, consumer, group, valid_till, now).await
     }
 
-    /// Gives how many of the leavers were members and, with `revoke_tokens`, how many tokens it revoked.
+    /// Gives how many of the leavers were members and, with `revoke_tokens`, how many tokens were revoked.
     pub async fn remove_members(
         &self,
         provider: &ProviderId,

@@ -36,7 +36,8 @@ pub struct Changes {
     pub apd: Apd,
     pub review: Arc<Review>,
     pub console_url: String,
-    /// Held while a long plan is made, so that a provider's changes on one node do not keep outdating each other's plans.
+    /// A provider's mutex is held while a long plan is made, so that its changes on one node do not keep outdating each
+    /// other's plans.
     pub planning: KeyedMutex<ProviderId>,
 }
 

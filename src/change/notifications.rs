@@ -1,4 +1,4 @@
-//! The mail about a provider's changes, to its reviewers and back.
+//! The mail that tells reviewers of a provider's changes, and tells the provider what they decided.
 
 use chrono::{DateTime, Utc};
 use similar::ChangeTag;
@@ -15,7 +15,8 @@ use crate::work::Costly;
 const EXAMPLES_SHOWN: usize = 20;
 const LINES_SHOWN: usize = 200;
 
-/// Past this many that wait, a sender's oldest mail is dropped: no change is held up by a mail server.
+/// When more mails about one provider's changes are queued, the oldest are dropped, so that no change is held up by a
+/// mail server.
 const MAX_QUEUED_MAIL: i64 = 2000;
 
 /// What a change is, in words for its reviewers.
@@ -25,7 +26,7 @@ pub struct Summary {
     text: String,
 }
 
-/// What someone wrote cannot pass for the server's own words.
+/// Marks each line of a comment as a quotation, so that it cannot pass for the server's own words.
 fn quoted(who: &str, comment: Option<&str>) -> String {
     let lines = |comment: &str| {
         String::from_iter(comment.lines().map(|line| format!("> {}\n", line.replace(char::is_control, " "))))
@@ -50,7 +51,7 @@ impl Summary {
         text += &format!("The verdict is {verdict}\n\nThe difference:\n");
         for line in diff.hunks.iter().flatten() {
             let sign = if line.tag == ChangeTag::Equal { " ".into() } else { line.tag.to_string() };
-            // Each part is cut by itself, so that a change late in a long rule still shows.
+            // Each part of the line is shortened separately, so that a change late in a long rule still shows.
             let shown = line.parts.each_ref().map(|part| excerpt(part)).concat();
             text += &format!("{sign} {}\n", shown.replace(char::is_control, " "));
         }
@@ -81,7 +82,7 @@ impl Summary {
         Notification { provider: author.email.to_string(), to: asked.reviewers.clone(), subject, text }
     }
 
-    /// For a change that needs no approval.
+    /// The mail that tells the reviewers of a change that needed no approval.
     pub fn for_information(&self, provider: &Email, to: &Reviewers) -> Notification {
         let subject = format!("{provider} has changed its {}", self.what);
         let text =

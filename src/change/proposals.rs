@@ -20,13 +20,14 @@ pub struct ProposalOutcome {
     /// The version in force, once it is applied.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub version: Option<i32>,
-    /// If it was applied with revoke-tokens.
+    /// How many tokens were revoked, if it was applied with revoke-tokens.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub num_tokens_revoked: Option<usize>,
 }
 
 impl Changes {
-    /// Stores a proposal, and asks its reviewers. Gives false if it must be planned again.
+    /// Stores a proposal, and mails its reviewers. Gives false if another change came first, so that the caller must
+    /// plan again.
     pub(super) async fn propose(
         &self,
         proposal: &NewProposal<'_>,
@@ -56,8 +57,8 @@ impl Changes {
         }
     }
 
-    /// Records an approval or a rejection, whose reviewer has shown a certificate that may review. The approval that
-    /// makes the required number applies the proposal.
+    /// Records an approval or a rejection. The caller has checked that the reviewer's certificate may review. The
+    /// approval that reaches the required number applies the proposal.
     pub async fn review_proposal(
         &self,
         id: Uuid,
@@ -91,7 +92,8 @@ impl Changes {
     }
 
     /// Commits a proposal's new state, and its change if that state is `Applied`. Gives `None` if the proposal must be
-    /// read again. One that is still pending at the commit was made against the version and the reviewers in force.
+    /// read again. Its base version needs no check: every change of rules or reviewers makes the pending proposals
+    /// stale.
     async fn try_answer(
         &self,
         proposal @ &Proposal { state, .. }: &Proposal,

@@ -42,7 +42,8 @@ impl Changes {
     }
 }
 
-/// For a provider who has lost its reviewers. Gives those that it had, who are told.
+/// Clears the reviewers without their approval, for a provider who can no longer reach them. Mails the former
+/// reviewers, and returns them.
 pub async fn clear_reviewers(
     db: &Db,
     operator: &Operator,

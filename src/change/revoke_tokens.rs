@@ -30,7 +30,7 @@ use crate::work::Tenant;
 
 const MAX_PASSES: usize = 6;
 
-/// After a pass with fewer rows than this, the last one is likely to be short enough for the pause.
+/// After a pass with fewer rows than this, the final pass is likely to fit into `LONGEST_PAUSE`.
 const ROWS_OF_A_SHORT_PASS: usize = 200;
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 
@@ -42,12 +42,14 @@ impl Changes {
         access: Option<NewAccess>,
     ) -> Result<Option<ForbiddenTokens<'a>>> {
         let Some(access) = access else { return Ok(None) };
-        // It is not paced like the tenant's other work, since on a busy node it would never catch up with the issuing.
+        // The pass is not paced like the tenant's other work, since on a busy node it would never catch up with the
+        // issuing.
         Tenant::scope(None, Box::pin(self.review.forbidden_tokens(provider, access))).await.map(Some)
     }
 }
 
-/// Says how many tokens it revoked. The provider's issuing stays paused until the transaction ends.
+/// Makes the remaining passes, revokes the tokens that they find, and says how many. The provider's issuing stays
+/// paused until the transaction ends.
 pub(super) async fn revoke(lock: &mut PolicyLock<'_>, mut forbidden: ForbiddenTokens<'_>) -> Result<usize> {
     let (provider, mut revoked) = (lock.owner(), 0);
     let passes = async {

@@ -18,7 +18,7 @@ use crate::support::error::{Error, Result};
 pub enum Edit {
     Set(Arc<str>),
     Append(Arc<str>),
-    /// To the given version, else to the previous policy.
+    /// Goes back to the given version, or with `None` to the previous policy.
     Revert(Option<i32>),
 }
 
@@ -27,7 +27,7 @@ pub struct RulesChange {
     pub comment: Option<String>,
     /// The version that must be in force; 0 for none.
     pub if_version: Option<i32>,
-    /// The whole new policy must pass these.
+    /// Test cases that the whole new policy must pass.
     pub cases: Vec<Value>,
     pub no_new_access: bool,
     pub revoke_tokens: bool,

@@ -66,8 +66,9 @@ struct ImportedMembership {
     valid_till: DateTime<Utc>,
 }
 
-/// The old server does not say when a membership began, so it counts as having always held.
-/// Gives how many were added or changed.
+/// Stores a batch of memberships, and gives how many were added or changed. The old server does not say when a
+/// membership began, so it counts as having always held. `imported_memberships` keeps the expiry that was last
+/// imported, so that a repeated import leaves alone a membership that was changed or removed here.
 const STORE_MEMBERSHIPS: &str = "
     WITH old AS (
         SELECT provider COLLATE \"C\", consumer COLLATE \"C\", group_name COLLATE \"C\", max(valid_till) AS valid_till

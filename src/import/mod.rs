@@ -24,7 +24,7 @@ pub async fn run(old: &mut OldDatabase, config: &Config, db: &Db, dry_run: bool)
              SHA256_SALT, its tokens work here only once every node has it as datasetu.salt",
         );
     }
-    // Groups first: without its members, a `can not … if consumer-in-group(…)` refuses no one.
+    // Groups are copied first, since without its members a `can not … if consumer-in-group(…)` refuses no one.
     copy::<groups::OldMembership>(old, config, db, dry_run).await?;
     copy::<policies::OldPolicy>(old, config, db, dry_run).await?;
     copy::<tokens::OldToken>(old, config, db, dry_run).await

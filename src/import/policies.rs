@@ -35,7 +35,7 @@ impl OldRow for OldPolicy {
                nullif(previous_policy::text, '') AS previous_policy,
                least(greatest(last_updated::timestamptz, 'epoch'), now()) AS last_updated, api_called_from::text
         FROM policy p ORDER BY 1, p.last_updated DESC NULLS LAST";
-    /// Each may be megabytes, and its provider cannot change it meanwhile.
+    /// A policy may be megabytes long, and its provider's lock is held until the transaction ends.
     const BATCH: usize = 1;
 
     async fn store(rows: Vec<Self>, transaction: &mut Transaction, run: &mut Run<'_>) -> Result<()> {
@@ -101,7 +101,7 @@ impl OldPolicy {
     }
 }
 
-/// As leniently as Node does: line breaks are skipped, and padding is optional.
+/// Decodes Base64 as leniently as Node.js does: line breaks are skipped, and padding is optional.
 fn decode(encoded: &str) -> Result<String> {
     let digits = encoded.replace(|c: char| c.is_ascii_whitespace() || c == '=', "");
     let bytes = BASE64_STANDARD_NO_PAD.decode(digits).map_err(|_| Error::bad_input("it is not Base64"))?;
@@ -131,7 +131,8 @@ fn list(rules: &[usize]) -> String {
     }
 }
 
-/// `None` if it makes no difference between these two time zones.
+/// Says how a rule decides differently here than on the old server. Gives `None` for a difference that has no effect
+/// with these two time zones.
 fn explain(difference: Difference, zone: Tz, old_zone: Tz) -> Option<String> {
     let how = match difference {
         Difference::Pattern => "a pattern must now match the whole name, and every `*` in it counts",

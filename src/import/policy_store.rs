@@ -44,7 +44,7 @@ impl LocalPolicy {
 }
 
 impl ImportedPolicy<'_> {
-    /// Puts it in force, and says whether that changed anything.
+    /// Puts the imported policy in force, and says whether that changed anything.
     pub async fn store(&self, lock: &mut PolicyLock<'_>, here: &LocalPolicy) -> Result<bool> {
         let (mut latest, text_here) = match here {
             LocalPolicy::Nothing => (0, None),

@@ -25,7 +25,7 @@ impl OldDatabase {
         let connect = async { Hosts::parse(url, Need::AnyServer)?.connect_once().await };
         let mut connection = connect.await.map_err(|error| error.context("--from"))?;
         sqlx::raw_sql(SNAPSHOT).execute(&mut connection).await.map_err(unreadable)?;
-        // Casting a time without a zone to one with a zone now reads it in this zone.
+        // From here on, a cast reads a time that has no zone in the old server's zone.
         let set_zone = sqlx::query("SELECT set_config('timezone', $1, true)").bind(timezone.name());
         set_zone.execute(&mut connection).await.map_err(unreadable)?;
         let mut old = Self { connection, timezone };

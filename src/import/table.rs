@@ -17,7 +17,7 @@ const PROGRESS_INTERVAL: Duration = Duration::from_secs(2);
 #[derive(Default)]
 pub(super) struct ImportTotals {
     pub read: u64,
-    /// Added, or brought up to date.
+    /// The rows that were added or brought up to date.
     pub copied: u64,
     pub left_out: u64,
 }
@@ -64,7 +64,7 @@ impl Run<'_> {
     }
 }
 
-/// Something that a person must know.
+/// Prints a finding that the operator must know of.
 pub(super) fn report(finding: &str) {
     // The old database may hold anything, and this text goes to a terminal.
     let _ = writeln!(stdout(), "{}", finding.replace(char::is_control, "\u{fffd}"));

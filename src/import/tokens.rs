@@ -12,7 +12,7 @@ use crate::support::error::{Error, Result};
 use crate::token::{ImportedCertificate, ImportedEntry, ImportedToken, TokenHash};
 use crate::usage::DailyCountStore;
 
-/// How many entries one statement stores, about.
+/// Roughly the most entries that one statement stores.
 const ENTRIES_AT_ONCE: usize = 10_000;
 
 const SINGULAR_AND_PLURAL_KEYS: [(&str, &str); 4] =
@@ -125,7 +125,7 @@ fn convert_entry(
     servers: &Map<String, Value>,
     providers: &Map<String, Value>,
 ) -> Result<ImportedEntry> {
-    // Where an entry has both, the list is what was decided on.
+    // If an entry has both keys, such as `api` and `apis`, the old server decided by the list.
     if let Value::Object(fields) = &mut entry {
         for (singular, plural) in SINGULAR_AND_PLURAL_KEYS {
             if fields.get(plural).is_some_and(|values| !values.is_null()) {

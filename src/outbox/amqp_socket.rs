@@ -1,4 +1,5 @@
-//! Connects lapin over our own TLS. Its own would compile a second PKCS#12 library, with all its ciphers.
+//! Connects lapin through this server's own TLS code. lapin's TLS feature would add a second PKCS#12 library, with all
+//! its ciphers.
 
 use std::io::{self, Read, Write};
 use std::net::SocketAddr;

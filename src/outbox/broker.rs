@@ -14,7 +14,8 @@ use super::worker::{DeliveryError, Transport};
 use crate::config::Secret;
 use crate::support::error::{Error, Result};
 
-/// The deployment declares it, with its queues: an exchange made here would have none to keep events.
+/// The deployment declares this AMQP exchange and its queues. If this server declared it, it would have no queue to
+/// keep events.
 const EXCHANGE: &str = "auditing";
 const ROUTING_KEY: &str = "#";
 
@@ -22,13 +23,14 @@ const PERSISTENT: u8 = 2;
 const CONNECT_MILLISECONDS: u64 = 10_000;
 const HEARTBEAT_SECONDS: u16 = 10;
 
-/// Through the login and the opening of a channel.
+/// The time allowed to connect, log in and open a channel.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(25);
 const CONFIRM_TIMEOUT: Duration = Duration::from_secs(600);
 
 pub(super) struct Broker {
     address: AMQPUri,
-    /// Taken out for each attempt, and put back only after a confirmation.
+    /// The open connection. Each attempt takes it out and puts it back only after a confirmation, so a failed attempt
+    /// leads to a new one.
     connection: Mutex<Option<(Connection, lapin::Channel)>>,
 }
 
@@ -81,8 +83,8 @@ impl Broker {
     }
 }
 
-/// Never while the broker blocks: it takes what it was sent once its alarm is over, so that another
-/// attempt would be a copy. Heartbeats tell if it has died.
+/// Returns once a confirmation is overdue. The wait starts again while the broker blocks publishers: it takes what it
+/// was sent once its alarm is over, so another attempt would make a duplicate. Heartbeats tell if it has died.
 async fn overdue(connection: &Connection) {
     let (mut since, mut has_warned) = (Instant::now(), false);
     while since.elapsed() < CONFIRM_TIMEOUT {
@@ -101,10 +103,10 @@ async fn overdue(connection: &Connection) {
 impl Transport for Broker {
     const CHANNEL: Channel = Channel::Audit;
 
-    /// AMQP does not say which publication a returned message belongs to.
+    /// Events go one at a time, since AMQP does not say which publication a returned message belongs to.
     const CONCURRENCY: usize = 1;
 
-    /// Each step has its own.
+    /// An attempt has no limit as a whole, since connecting and confirming each have their own.
     const TIMEOUT: Duration = Duration::MAX;
 
     async fn deliver(&self, job: &Job) -> Result<(), DeliveryError> {

@@ -22,7 +22,8 @@ struct Event<T> {
     iso_time: String,
 }
 
-/// Call it inside the transaction that makes the change.
+/// Stores an audit event, and with `publish` queues it for the broker. Call it inside the transaction that makes the
+/// change.
 pub async fn record_event(
     connection: &mut PgConnection,
     details: impl Serialize,
@@ -58,7 +59,7 @@ impl Operator {
         Self { user, publishes_events: config.audit.amqp.is_some() }
     }
 
-    /// The event of a command, such as `admin suspend`.
+    /// Records the audit event of a command, such as `admin suspend`.
     pub async fn record(
         &self,
         connection: &mut PgConnection,

@@ -19,7 +19,7 @@ use crate::support::error::{Error, Result};
 
 const MAX_HEADER_CHARS: usize = 700;
 
-/// Always plain text, so that what users wrote cannot become markup.
+/// A mail to one recipient. It is always plain text, so that what users wrote cannot become markup.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Mail {
     pub to: Email,
@@ -97,7 +97,8 @@ impl Mailer {
     }
 
     fn compose(&self, mail: Mail, job: &Job) -> Result<Message, Box<dyn std::error::Error>> {
-        // `Email` is the stricter check, but takes the long local parts that lettre's refuses.
+        // lettre's check is skipped, since it refuses long local parts that `Email` accepts. In all else `Email` is the
+        // stricter.
         let to = Address::new_dangerous(mail.to.local_part(), mail.to.domain());
         let origin = if mail.in_reply_to.is_some() { "auto-replied" } else { "auto-generated" };
         let mut message = Message::builder()
@@ -130,7 +131,7 @@ impl Transport for Mailer {
     const CHANNEL: Channel = Channel::Mail;
     const CONCURRENCY: usize = 4;
 
-    /// Below the 50 connections that Postfix allows one client.
+    /// This stays below the 50 connections that Postfix allows one client.
     const CONCURRENCY_WITH_SLOW: usize = 40;
 
     /// The reply to the message alone may take ten minutes (RFC 5321, section 4.5.3.2.6).
@@ -147,7 +148,7 @@ fn one_line(text: &str) -> String {
     text.chars().take(MAX_HEADER_CHARS).map(|c| if c.is_control() { ' ' } else { c }).collect()
 }
 
-/// A Message-ID as a header takes it, unless it is no such thing.
+/// A Message-ID in the angle brackets that a header needs, or `None` if the text is no valid id.
 fn bracketed(id: &str) -> Option<String> {
     let id = id.trim().trim_start_matches('<').trim_end_matches('>');
     let plain = id.bytes().all(|b| b.is_ascii_graphic() && !b"<>".contains(&b));

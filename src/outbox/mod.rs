@@ -73,7 +73,8 @@ impl Outbox {
         self.events.iter().for_each(|worker| worker.start_task(tasks));
     }
 
-    /// Tries once the mail that is due now. What fails stays for the tasks, as do events: a broker may block without end.
+    /// Makes one attempt at each mail that is due. Mail that fails is left to the background tasks. So are audit
+    /// events, since a broker may block without end.
     pub async fn deliver_due(&self) {
         OptionFuture::from(self.mail.as_ref().map(Worker::deliver_due)).await;
     }

@@ -14,7 +14,7 @@ use crate::support::error::{Error, Result, excerpt};
 /// A connection to Postgres that went silent must not stop deliveries for good.
 const QUERY_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// Each has its own worker, so that one dead server holds up no other's rows.
+/// A kind of row in the outbox. Each channel has its own worker, so that one dead server holds up no other's rows.
 #[derive(Clone, Copy, Debug)]
 pub enum Channel {
     Mail,
@@ -42,7 +42,7 @@ pub struct Job {
     pub queued_at: DateTime<Utc>,
     pub(super) sender: Option<String>,
     pub(super) payload: String,
-    /// This one included.
+    /// How many attempts have been made, including the current one.
     pub(super) attempts: i32,
 }
 
@@ -52,7 +52,8 @@ impl Job {
     }
 }
 
-/// Call it inside the transaction that makes the change. Senders take turns; rows with none go in order.
+/// Adds a row. Call it inside the transaction that makes the change. The rows of different senders are delivered in
+/// turns, and rows with no sender in the order in which they are due.
 pub async fn queue(
     connection: &mut PgConnection,
     channel: Channel,
@@ -79,15 +80,15 @@ pub async fn count_from(connection: &mut PgConnection, sender: &str) -> Result<i
     Ok(count.bind(sender).fetch_one(connection).await?)
 }
 
-/// Keeps only the sender's latest rows.
+/// Deletes all but the sender's latest `kept` rows.
 pub async fn discard_from(connection: &mut PgConnection, sender: &str, kept: i64) -> Result<()> {
     let query = "DELETE FROM outbox WHERE id = ANY (ARRAY(SELECT id FROM outbox WHERE sender = $1 ORDER BY turn DESC OFFSET $2))";
     sqlx::query(query).bind(sender).bind(kept).execute(connection).await?;
     Ok(())
 }
 
-/// Hides the next due row from other nodes until `lease_end`. It is none of those `in_flight`, even
-/// if their leases ran out, and of no sender that is `busy_senders`.
+/// Takes the next due row, and hides it from other nodes until `lease_end`. It skips the rows in `in_flight`, even if
+/// their leases ran out, and the rows of `busy_senders`.
 pub(super) async fn claim(
     db: &Db,
     channel: Channel,
@@ -112,7 +113,7 @@ pub(super) async fn claim(
     .await
 }
 
-/// Does nothing if the lease ran out and another node took the row.
+/// Extends the lease. Does nothing if it ran out and another node took the row.
 pub(super) async fn renew(db: &Db, job: &Job, lease_end: DateTime<Utc>) -> Result<()> {
     let query = sqlx::query("UPDATE outbox SET due_at = $3 WHERE id = $1 AND attempts = $2");
     execute(db, query.bind(job.id).bind(job.attempts).bind(lease_end)).await.map(drop)
@@ -122,7 +123,7 @@ pub(super) async fn remove(db: &Db, job: &Job) -> Result<()> {
     execute(db, sqlx::query("DELETE FROM outbox WHERE id = $1").bind(job.id)).await.map(drop)
 }
 
-/// Does nothing if the lease ran out and another node took the row.
+/// Sets the time of the next attempt. Does nothing if the lease ran out and another node took the row.
 pub(super) async fn postpone(db: &Db, job: &Job, until: DateTime<Utc>, reason: &str) -> Result<()> {
     let query = sqlx::query("UPDATE outbox SET due_at = $3, trouble = $4 WHERE id = $1 AND attempts = $2");
     let reason = excerpt(reason).replace(char::is_control, " ");

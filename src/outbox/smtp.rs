@@ -1,7 +1,7 @@
 //! One message's session with the SMTP server.
 //!
-//! lettre's own transport cannot dial an IPv6 literal, nor tell a server that is away from one
-//! that is busy with the message.
+//! lettre's own transport cannot connect to an IPv6 literal, nor tell a server that is down from one that is busy with
+//! the message.
 
 use std::time::Duration;
 
@@ -18,7 +18,8 @@ use super::worker::DeliveryError;
 use crate::config::Secret;
 use crate::support::error::{Error, Result};
 
-/// Through the login. With the longest back-off, mail goes out within 90 seconds of an outage that began before it.
+/// The time allowed to connect and log in. Even with the longest back-off, mail that was queued during an outage goes
+/// out within 90 seconds of its end.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(60);
 const QUIT_TIMEOUT: Duration = Duration::from_secs(1);
 
@@ -69,7 +70,7 @@ impl SmtpServer {
         Ok(Self { host, port, tls, credentials, hello })
     }
 
-    /// Once connected, it waits for the server's verdict for as long as it is polled.
+    /// Sends one message. Once connected, it waits for the server's reply with no time limit of its own.
     pub(super) async fn send(&self, message: &Message) -> Result<(), DeliveryError> {
         let connected = self.connect_within(CONNECT_TIMEOUT).await;
         let mut connection = connected.map_err(|why| DeliveryError::Unavailable(format!("SMTP: {why}")))?;
@@ -82,7 +83,7 @@ impl SmtpServer {
                 None => DeliveryError::Unavailable(reason),
             }
         })?;
-        // The message is taken, whatever becomes of QUIT.
+        // The server has accepted the message, so a failed QUIT does not matter.
         let _ = timeout(QUIT_TIMEOUT, connection.abort()).await;
         Ok(())
     }
@@ -101,7 +102,7 @@ impl SmtpServer {
     async fn connect(&self) -> Result<AsyncSmtpConnection, SmtpError> {
         let implicit_tls =
             if let Tls::Wrapper(parameters) = &self.tls { Some(parameters.clone()) } else { None };
-        // For each of the host's IP addresses, so that a dead one leaves time for the next.
+        // The timeout applies to each of the host's IP addresses, so that a dead one leaves time for the next.
         let (address, dial_timeout) = ((self.host.as_str(), self.port), Some(CONNECT_TIMEOUT / 4));
         let mut connection =
             AsyncSmtpConnection::connect_tokio1(address, dial_timeout, &self.hello, implicit_tls, None)

@@ -18,30 +18,32 @@ use crate::work::Tasks;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
-/// Short enough that a crashed node's rows go out within 90 seconds. A living node renews it.
+/// How long a claimed row is hidden from other nodes. It is short enough that a crashed node's rows go out within 90
+/// seconds. A running node renews it.
 const LEASE: TimeDelta = TimeDelta::seconds(40);
 const RENEWAL_INTERVAL: Duration = Duration::from_secs(5);
 
-/// An attempt that has taken so long makes room for another.
+/// An attempt that has taken this long stops counting toward `CONCURRENCY`, and so makes room for another.
 const SLOW_AFTER: Duration = Duration::from_secs(2);
 
-/// After this `deliver_due` starts nothing more, so that it ends before a mail server kills its pipe.
+/// After this long `deliver_due` starts no more attempts, so that a command which a mail server pipes into ends before
+/// that server kills it.
 const LONGEST_PASS: TimeDelta = TimeDelta::minutes(1);
 
-/// A refusal is often the operator's to mend (relaying denied), so it is not believed at once.
+/// How long a refused row is retried. The operator can often mend the cause of a refusal, such as "relaying denied".
 const GIVE_UP_AFTER: TimeDelta = TimeDelta::days(5);
 
-/// The way to one kind of server.
+/// Delivers jobs to one kind of server.
 pub trait Transport: Send + Sync + 'static {
     const CHANNEL: Channel;
 
     /// How many jobs may be on their way at once. One sender gets half of them at most.
     const CONCURRENCY: usize;
 
-    /// The same, with those that the server is slow over.
+    /// How many jobs may be on their way at once if the slow ones (see `SLOW_AFTER`) are counted too.
     const CONCURRENCY_WITH_SLOW: usize = Self::CONCURRENCY;
 
-    /// For one attempt. Giving up on a job that the server goes on to take makes a copy.
+    /// The time limit of one attempt. If the server accepts a job after that, the next attempt makes a duplicate.
     const TIMEOUT: Duration = Duration::from_secs(25);
 
     fn deliver(&self, job: &Job) -> impl Future<Output = Result<(), DeliveryError>> + Send;
@@ -49,11 +51,11 @@ pub trait Transport: Send + Sync + 'static {
 
 #[derive(Debug)]
 pub enum DeliveryError {
-    /// The server takes nothing now.
+    /// The server cannot be reached, or accepts no job at present.
     Unavailable(String),
-    /// It asks for this job later.
+    /// The server asks for this job to be sent again later.
     Deferred(String),
-    /// It will not have this job.
+    /// The server refuses this job.
     Refused(String),
 }
 
@@ -84,7 +86,7 @@ impl DeliveryError {
 pub struct Worker<T> {
     db: Db,
     transport: T,
-    /// Each attempt holds its own entry.
+    /// The running attempts. Each holds the only lasting reference to its entry, which therefore dies with it.
     in_flight: Mutex<Vec<Weak<InFlight>>>,
 }
 
@@ -94,7 +96,7 @@ struct InFlight {
     began: Instant,
 }
 
-/// Attempts under way. Each tells whether the server was there.
+/// The tasks of the running attempts. Each returns whether its server was available.
 type Attempts = JoinSet<bool>;
 
 impl<T: Transport> Worker<T> {
@@ -122,7 +124,8 @@ impl<T: Transport> Worker<T> {
         started
     }
 
-    /// A job that cannot be claimed now stays for the nodes' tasks.
+    /// Makes one attempt at each job that is due, and waits for them. A job that cannot be claimed is left to the
+    /// nodes' background tasks.
     pub(super) async fn deliver_due(self: &Arc<Self>) {
         let (mut attempts, start, mut reachable) = (Attempts::new(), Utc::now(), true);
         let _ = self.start_due(&mut attempts, start).await;
@@ -146,7 +149,7 @@ impl<T: Transport> Worker<T> {
         Ok(())
     }
 
-    /// The next job that there is room for.
+    /// Claims the next due job, if the limits on concurrency leave room for it.
     async fn claim(&self, due_by: DateTime<Utc>) -> Result<Option<Job>> {
         self.in_flight.lock().retain(|entry| entry.strong_count() > 0);
         let all = Vec::from_iter(self.in_flight.lock().iter().filter_map(Weak::upgrade));
@@ -154,7 +157,8 @@ impl<T: Transport> Worker<T> {
         if fresh().count() >= T::CONCURRENCY || all.len() >= T::CONCURRENCY_WITH_SLOW {
             return Ok(None);
         }
-        // A sender holds no more places than are still free, so a few slow ones cannot take them all.
+        // A sender gets no new slot once it holds half of `CONCURRENCY`, or as many slots as are still free. So a few
+        // slow senders cannot take them all.
         let is_busy = |sender: &&str| {
             let is_own = |entry: &&Arc<InFlight>| entry.sender.as_deref() == Some(*sender);
             2 * fresh().filter(is_own).count() >= T::CONCURRENCY
@@ -188,7 +192,7 @@ impl<T: Transport> Worker<T> {
             Err(error) => {
                 let (reason, attempts) = (error.reason(), job.attempts);
                 if let Some(wait) = error.backoff(attempts, now - job.queued_at) {
-                    // Ever more seldom, so that a long outage does not flood the log.
+                    // Only attempts 1, 2, 4, 8 and so on are logged, so that a long outage does not flood the log.
                     if attempts.count_ones() == 1 {
                         tracing::warn!(channel, %id, attempts, reason, "not delivered; it will be tried again");
                     }

@@ -14,13 +14,13 @@ use crate::decision::Entry;
 use crate::names::{Email, ProviderId, ResourceId};
 use crate::support::error::{Error, Result, excerpt};
 
-/// Completes a short id where no provider is known. No rule sees this part.
+/// The provider that completes a `HOST/NAME` id when no real one is known. Rules never see this part of an id.
 const ANY_PROVIDER: &str = "example.org/0000000000000000000000000000000000000000";
 
-/// Where and when cases are read.
+/// The provider and the time that cases are read for.
 #[derive(Clone)]
 pub struct CaseScope {
-    /// Whose ids they must name, if that is known.
+    /// The provider whose ids the cases must name, if it is known.
     pub provider: Option<ProviderId>,
     pub now: DateTime<Tz>,
 }
@@ -32,13 +32,13 @@ pub struct Case {
     pub(super) entry: Entry,
     pub(super) context: CaseContext,
     pub(super) expects_allow: Option<bool>,
-    /// Exactly those that its token should carry, if it says.
+    /// The exact set of quotas that the token should carry, if the case names any.
     pub(super) expects_quotas: Option<BTreeSet<Allowance>>,
     pub(super) warnings: Vec<Warning>,
 }
 
 impl Case {
-    /// Each must say what it expects. An error names the case and the field.
+    /// Parses test cases, each of which must have an `expect`. An error names the case and the field.
     pub fn parse_all(cases: Vec<Value>, scope: &CaseScope) -> Result<Vec<Self>> {
         let parse = |(number, written): (usize, Value)| {
             let name =
@@ -122,7 +122,7 @@ fn entry(request: Map<String, Value>, provider: Option<&ProviderId>) -> Result<E
     Ok(Entry { id: own_id(&written, provider)?, details })
 }
 
-/// `HOST/NAME`, or a whole id of the provider's.
+/// Parses an id of the provider's, which is written in full or as `HOST/NAME`.
 pub fn own_id(written: &str, provider: Option<&ProviderId>) -> Result<ResourceId> {
     let start = written.match_indices('/').nth(1).and_then(|(slash, _)| written.get(..slash));
     let id = match start.and_then(|start| ProviderId::parse(start).ok()) {

@@ -84,8 +84,8 @@ impl CaseContext {
         Ok(())
     }
 
-    /// Where no record says otherwise, the consumer is in no group and has had no token today.
-    /// Groups and a count that the case does not set are those of `known`, or else none.
+    /// The variables that rules see. Groups and a token count that the case does not set are taken from `known`. If
+    /// that has none either, the consumer is in no group and has had no token today.
     pub fn variables<'a>(&'a self, known: Person<'a>) -> Context<'a> {
         Context {
             now: self.now,
@@ -98,7 +98,7 @@ impl CaseContext {
     }
 }
 
-/// TOML reads `cert.class = 3` as a table within a table.
+/// Turns nested objects into dotted names, since TOML reads `cert.class = 3` as a table within a table.
 fn flatten(prefix: &str, fields: Map<String, Value>, named: &mut Vec<(String, Value)>) {
     for (key, value) in fields {
         let name = format!("{prefix}{key}");

@@ -1,4 +1,4 @@
-//! Keys that a case does not have. One that is misplaced or nearly right would make it test something else.
+//! Unknown keys in and around cases. A misplaced or misspelt key would make a case test something other than was meant.
 
 use crate::apd::Warning;
 use crate::aperture::{Variable, closest_match};
@@ -12,10 +12,10 @@ const MAX_WARNINGS: usize = 20;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Place {
-    /// Of a file, or of a route's body.
+    /// The top level of a file of cases, or of a route's body.
     BesideCases,
     Case,
-    /// One that may have a draft among its keys.
+    /// The case of `acl/explain`, which may also have a draft under the key `policy`.
     ExplainedCase,
     Request,
 }
@@ -31,7 +31,7 @@ impl Place {
     }
 }
 
-/// An error for a key that surely was meant to count, and a warning for each other.
+/// Fails on a key that looks like a misplaced or misspelt known key. Gives a warning for each other key.
 pub fn unknown_keys<'a>(keys: impl IntoIterator<Item = &'a String>, place: Place) -> Result<Vec<Warning>> {
     let mut warnings = Vec::new();
     for key in keys {
@@ -63,7 +63,7 @@ fn advice(written: &str, place: Place) -> Option<String> {
     let is_variable =
         Variable::named(key).is_some() || matches!(key, "cert" | "class") || key.starts_with("cert.");
     if let Some(meant) = similar_key(&place.keys()).filter(|_| !is_variable || place == Place::Request) {
-        // A draft in a file of cases is not used.
+        // A known key can be unusable here: `policy` in a file of cases is not used.
         let suggestion = format!("did you mean \"{meant}\"?");
         return Some(if meant == written { "take it out".into() } else { suggestion });
     }

@@ -8,7 +8,8 @@ use utoipa::ToSchema;
 use crate::apd::Warning;
 use crate::aperture::{Options, Policy, Remark};
 
-/// Below this, the search for warnings takes less time than changing threads is worth.
+/// For a policy below this size, finding the warnings is so quick that moving the work to another thread is not worth
+/// it.
 pub(super) const SMALL_POLICY_BYTES: usize = 1 << 10;
 
 /// An error or a warning. `rule`, `line` and `column` count from 1, and are 0 if it is about a case.
@@ -20,7 +21,7 @@ pub struct Note {
     pub rule: usize,
     pub line: usize,
     pub column: usize,
-    /// Bytes of the source.
+    /// The range of bytes in the source that the note is about.
     #[serde(skip)]
     pub span: Range<usize>,
 }
@@ -57,7 +58,7 @@ pub struct CheckReport {
 }
 
 impl CheckReport {
-    /// With no server, and so with no word on groups.
+    /// Checks a source without a database, and so gives no warnings about empty groups.
     pub fn of(source: &str, options: Options, has_geoip: bool) -> Self {
         Self::from(
             Policy::parse(source, options).map(|policy| Note::warnings(&policy, source, has_geoip, None)),

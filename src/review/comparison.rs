@@ -9,10 +9,10 @@ use crate::aperture::{self, AnalysisOptions, Comparison, MAX_COMPARISON_STEPS, P
 use crate::support::error::excerpt;
 use crate::support::json;
 
-/// Keeps a comparison small enough to store and to mail.
+/// The size limit of one example, which keeps a comparison small enough to store and to mail.
 const MAX_CASE_BYTES: usize = 8 << 10;
 
-/// `None` is a provider that has set no policy.
+/// Finds who gains and who loses access by `new`. `old` is `None` for a provider that has set no policy.
 pub fn compare(
     old: Option<&Policy>,
     new: &Policy,
@@ -37,7 +37,8 @@ pub(super) fn analyse<T>(
     work(AnalysisOptions { now, is_well_formed: &is_well_formed, is_abandoned, max_steps })
 }
 
-/// `a@uni.example asks for rs.example.org/a, with api /a, method GET, time 2027-01-04T18:00:01Z`.
+/// Describes a case, such as `a@uni.example asks for rs.example.org/a, with api /a, method GET, time
+/// 2027-01-04T18:00:01Z`.
 pub fn case_in_words(case: &Value) -> String {
     let said = |value: &Value| excerpt(&value.as_str().map_or_else(|| value.to_string(), String::from));
     let fields = |part: &str| case.get(part).and_then(Value::as_object).into_iter().flatten();
@@ -49,7 +50,7 @@ pub fn case_in_words(case: &Value) -> String {
     format!("{consumer} asks for {id}, with {}", facts.join(", "))
 }
 
-/// For a terminal or a mail, with up to `most` examples of each list.
+/// A comparison as lines for a terminal or a mail, with up to `most` examples each of gains and of losses.
 pub fn in_words(comparison: &Comparison, most: usize) -> Vec<String> {
     let mut lines = vec![comparison.verdict.to_string()];
     lines.extend(comparison.reason.iter().map(|reason| format!("  {reason}")));
@@ -63,6 +64,7 @@ pub fn in_words(comparison: &Comparison, most: usize) -> Vec<String> {
         }
         lines.extend((examples.len() > most).then(|| format!("  and {} more", examples.len() - most)));
     }
-    // A rule's text must not steer a terminal, or pass for a line of its own.
+    // Control characters are replaced, so that a rule's text cannot send escape codes to a terminal, or pass for a line
+    // of its own.
     lines.into_iter().map(|line| line.replace(char::is_control, " ")).collect()
 }

@@ -7,7 +7,7 @@ use similar::{ChangeTag, TextDiff};
 const CONTEXT_LINES: usize = 2;
 const LINES_COMPARED: usize = 10;
 
-/// After this the difference is still right, but may be longer than it need be.
+/// When this time is up, the search settles for a difference that is right, but may be longer than it need be.
 const DIFF_TIMEOUT: Duration = Duration::from_millis(300);
 
 #[derive(Default)]
@@ -23,7 +23,7 @@ pub struct PolicyDiff {
 pub struct DiffLine {
     pub tag: ChangeTag,
     pub number: usize,
-    /// Before, in and after the words that changed.
+    /// The line in three parts: the text before the changed words, those words, and the text after them.
     pub parts: [String; 3],
 }
 
@@ -56,7 +56,8 @@ impl PolicyDiff {
     }
 }
 
-/// Cuts out the words in which `line` differs from the most alike of `others`, if one is half the same.
+/// Splits `line` around the words in which it differs from the most similar of `others`. If none of them shares over
+/// half of it, the whole line is the first part.
 fn around_the_change(line: &str, others: &[&str]) -> [String; 3] {
     let words: Vec<_> = line.split(' ').collect();
     let shared = |other: &&str| {
@@ -74,8 +75,8 @@ fn around_the_change(line: &str, others: &[&str]) -> [String; 3] {
     cut.unwrap_or([line, "", ""]).map(str::to_owned)
 }
 
-/// The lines that hold something, and their numbers. Programs often send all rules on one line,
-/// so a line is cut at each `;`.
+/// The lines that are not blank, and their numbers. Programs often send all rules on one line, so a line is also split
+/// at each `;`.
 fn pieces(text: &str) -> (Vec<usize>, Vec<&str>) {
     // A lone carriage return ends a comment too, and must not hide a rule in one.
     let lines =

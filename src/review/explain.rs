@@ -1,4 +1,4 @@
-//! What cases come to, and why.
+//! The replies of explain and test: how each case was decided, and why.
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -19,11 +19,12 @@ pub struct Explanation {
     pub rule: Option<usize>,
     /// The lifetime of the token, in seconds.
     pub expires_in: Option<u32>,
-    /// Those that the token would carry: the deciding rule's, and for a wildcard those of the rules that it overlaps.
+    /// The quotas that the token would carry: the deciding rule's, and for a wildcard those of the rules that it
+    /// overlaps.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     pub quotas: Vec<QuotaStatus>,
-    /// The same, with their resources.
+    /// The same quotas, each with the resources that it covers, for looking up what is left of them.
     #[serde(skip)]
     pub(super) carried: Vec<Quota>,
     /// The decision in one sentence.
@@ -35,7 +36,7 @@ pub struct Explanation {
     pub trace: Vec<TraceStep>,
     /// How many of the rules tried a long trace leaves out.
     pub trace_omitted: usize,
-    /// About the case's unknown keys.
+    /// Warnings about the case's unknown keys.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     pub warnings: Vec<Warning>,
@@ -53,7 +54,7 @@ pub struct TestReport {
     pub passed: usize,
     pub failed: usize,
     pub failures: Vec<FailedCase>,
-    /// About the first unknown keys.
+    /// Warnings about the first unknown keys.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     pub warnings: Vec<Warning>,
@@ -64,7 +65,7 @@ pub struct FailedCase {
     pub name: String,
     /// `allow` or `deny`.
     pub expect: &'static str,
-    /// The case's, if it names any.
+    /// The quotas that the case expects, if it names any.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub quota: Option<String>,
@@ -74,7 +75,7 @@ pub struct FailedCase {
 }
 
 impl FailedCase {
-    /// `allow with the quota none`.
+    /// What the case expects, in words, such as `allow with the quota none`.
     pub fn expectation(&self) -> String {
         let with_quota = |quota| format!("{} with the quota {quota}", self.expect);
         self.quota.as_ref().map_or(self.expect.into(), with_quota)

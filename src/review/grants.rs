@@ -1,4 +1,4 @@
-//! Tells a provider when its own rules keep a new access policy from counting.
+//! Warns a provider when its own rules override a new access policy.
 
 use chrono::{DateTime, Utc};
 use futures_util::{StreamExt, TryStreamExt, stream};
@@ -59,7 +59,7 @@ impl Review {
                 break;
             }
         }
-        // A group's own id and what lies beneath it come one after the other.
+        // A resource group is checked as `ID` and then as `ID/*`. One warning is enough for both.
         warnings.dedup_by(|next, kept| next.message.replace("/* ", " ") == kept.message);
         warnings.truncate(MAX_WARNINGS);
         Ok(warnings)

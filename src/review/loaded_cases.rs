@@ -15,27 +15,27 @@ use crate::support::error::{Error, Result, excerpt};
 use crate::token::{Counts, FactLoader, Question};
 use crate::usage::QuotaStatus;
 
-/// For the groups and access policies of all the cases' consumers together.
+/// The memory limit for the groups and access policies of all the cases' consumers together.
 const MAX_FACT_BYTES: usize = 64 << 20;
 
-/// Once a report holds this many steps, each further trace keeps only its last.
+/// Once a report holds this many trace steps and quotas, each further trace keeps only its last step.
 const STEPS_IN_A_REPORT: usize = 20_000;
 const QUOTAS_IN_A_LONG_REPORT: usize = 16;
 const MAX_WARNINGS: usize = 100;
-/// A trace runs each test a few times.
+/// A trace evaluates each condition a few times, so it gets a larger budget than a decision.
 const STEPS_FOR_A_TRACE: usize = 5 * MAX_STEPS;
 
 /// Cases, with all that is needed to decide them.
 pub struct LoadedCases {
     cases: Vec<Case>,
-    /// By consumer.
+    /// The facts about each consumer that a case names.
     facts: BTreeMap<Email, ProviderFacts>,
     /// The moment of the facts. A case's own time moves the clock that rules test, but not the memberships.
     now: DateTime<Utc>,
 }
 
 impl LoadedCases {
-    /// For deciding by the rules alone, with no database.
+    /// Prepares the cases to be decided by the rules alone, with no database.
     pub fn offline(policy: Policy, cases: Vec<Case>) -> Self {
         let policy = Some(Arc::new(policy));
         let rules_only = || ProviderFacts { policy: policy.clone(), ..Default::default() };
@@ -81,7 +81,8 @@ impl LoadedCases {
         Ok(Explanation { warnings: case.warnings.clone(), ..explanation })
     }
 
-    /// Each case has the budget of a token request, and all of them together `max_steps`.
+    /// Decides every case, and reports those that fail. Each has the budget of a token request, and all together have
+    /// `max_steps`.
     pub fn test(&self, max_steps: usize, has_hung_up: &dyn Fn() -> bool) -> Result<TestReport> {
         let (mut failures, mut steps, all) = (Vec::new(), 0, Budget::new(max_steps, has_hung_up));
         let too_much = |_| {
@@ -123,7 +124,7 @@ impl LoadedCases {
         Ok(TestReport { passed: self.cases.len() - failed, failed, failures, warnings })
     }
 
-    /// What the case sets comes before what is known of its consumer.
+    /// The inputs for deciding a case. A variable that the case sets overrides what is known of its consumer.
     fn facts_of<'a>(&'a self, case: &'a Case) -> Result<(Context<'a>, EntryFacts<'a>)> {
         let known = self.facts.get(&case.consumer).ok_or_else(|| Error::internal("a case was not loaded"))?;
         let mut facts = known.for_entry(&case.entry, (&case.consumer, None), self.now);

@@ -17,13 +17,13 @@ use crate::support::error::{Error, Result};
 use crate::token::LiveTokens;
 use crate::work::Costly;
 
-/// Of each list.
+/// The most rows in each list of a reply.
 const MAX_ROWS: u32 = 1000;
 
 #[derive(Clone)]
 pub enum ReachOf {
     Consumer(Email),
-    /// One of the provider's own.
+    /// A resource of the provider who asks.
     Resource(ResourceId),
 }
 
@@ -44,7 +44,7 @@ impl ReachOf {
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub struct Reach {
-    /// In order, without those that can never decide for it.
+    /// The rules in their order, without those that can never decide for this consumer or resource.
     pub rules: Vec<ReachingRule>,
     /// The memberships that those rules test.
     pub groups: Vec<Membership>,
@@ -62,7 +62,7 @@ pub struct ReachingRule {
     pub effect: &'static str,
 }
 
-/// The rules, and the keys of the groups that they test; `None` for any group.
+/// The rules that can decide, and the keys of the groups that they test. The keys are `None` if any group may matter.
 type RulesAndGroups = (Vec<ReachingRule>, Option<HashSet<String>>);
 
 impl Review {

@@ -1,4 +1,4 @@
-//! The server's side of reviewing: with the policy in force, and with what the database knows.
+//! Reviews on the server, which use the policy in force and the facts in the database.
 
 use std::sync::Arc;
 
@@ -27,7 +27,7 @@ use crate::work::Costly;
 const MAX_CASES: usize = 10_000;
 const STEPS_FOR_ALL_CASES: usize = 25 * MAX_STEPS;
 
-/// A provider with this many groups is not told of empty ones.
+/// The most groups that are listed at once. A provider with this many gets no warnings about empty groups.
 pub(super) const MAX_GROUPS: u32 = 50_000;
 
 /// Where a method takes an optional `draft`, `None` stands for the policy in force.
@@ -45,7 +45,7 @@ impl Review {
         Self { facts, groups, timezone: config.timezone, has_geoip, replays: KeyedMutex::default() }
     }
 
-    /// Gives the compiled source too, if it has no error.
+    /// Reports a source's first error, or else its warnings. If it has no error, this gives the compiled draft too.
     pub async fn check(
         &self,
         provider: &ProviderId,
@@ -106,7 +106,7 @@ impl Review {
         self.run_cases(provider, self.policy(provider, draft).await?, cases, now).await
     }
 
-    /// Its warnings, unless it fails one of the cases.
+    /// Gives the warnings about a draft and its cases, or an error if the draft fails a case.
     pub async fn check_draft(
         &self,
         provider: &ProviderId,
@@ -147,7 +147,7 @@ impl Review {
             let mut replay =
                 Replay::new(provider.clone(), in_force, draft, since, self.timezone, needs.tokens_per_day);
             while let Some(mut page) = Costly::query(pages.next()).await? {
-                // In slices, so that other tenants' work gets in between.
+                // A page is replayed in slices, so that other tenants' work gets in between.
                 while !page.entries.is_empty() {
                     let slice = move |has_hung_up: &dyn Fn() -> bool| {
                         replay.replay_slice(&mut page, has_hung_up).map(|()| (replay, page))
@@ -236,15 +236,16 @@ impl Review {
         Draft::compile(draft.into(), self.facts.policies.options()).await
     }
 
-    /// The rules, and whether the provider has any access policy or request. Both are as of the
-    /// request's authentication, or later.
+    /// The rules in force, and whether the provider has any access policy or request. Both reflect at least the changes
+    /// that were committed before the request was authenticated.
     async fn in_force(&self, provider: &ProviderId) -> Result<(Option<Arc<Policy>>, bool)> {
         let unused = &mut self.facts.log.track_dependencies();
         let policy = self.facts.policies.in_force(provider, unused).await?;
         Ok((policy, self.facts.access.knows(provider, unused).await?))
     }
 
-    /// `None` for a provider that has access policies or requests, but no rules.
+    /// The compiled draft, or else the policy in force. Gives `None` for a provider that has access policies or
+    /// requests, but no rules.
     async fn policy(&self, provider: &ProviderId, draft: Option<String>) -> Result<Option<Arc<Policy>>> {
         if let Some(draft) = draft {
             return self.compile(draft).await.map(|draft| Some(draft.policy));

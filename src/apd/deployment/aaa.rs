@@ -13,7 +13,7 @@ use crate::names::{Email, Host};
 use crate::support::error::Result;
 
 impl Deployment {
-    /// None if the AAA server knows no such user in that role.
+    /// A user's e-mail address and name, or `None` if the AAA server knows no such user in that role.
     pub(in crate::apd) async fn find_user(
         &self,
         user: Uuid,

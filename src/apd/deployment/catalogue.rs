@@ -12,7 +12,7 @@ use crate::support::error::{Error, Result};
 const OUTAGES: [&str; 2] = ["urn:dx:cat:InternalError", "urn:dx:cat:DatabaseError"];
 
 impl Deployment {
-    /// None if the catalogue does not know the id.
+    /// An item's owner and resource server, or `None` if the catalogue does not know the id.
     pub(in crate::apd) async fn find_item(&self, id: Uuid) -> Result<Option<ItemLocation>> {
         let query = [("id", &*id.to_string()), ("rel", "all")];
         let (status, reply) = self.catalogue.get("/relationship", &query, HeaderMap::new()).await?;

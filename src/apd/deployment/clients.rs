@@ -11,7 +11,7 @@ use crate::support::error::{Error, Result};
 use crate::work::Tasks;
 
 pub(in crate::apd) struct Deployment {
-    /// What the others call this APD.
+    /// The name by which the AAA server and the catalogue know this APD.
     pub(super) own_name: String,
     pub(super) issuer: String,
     pub(super) key: Arc<SigningKey>,

@@ -33,7 +33,7 @@ struct Claims {
 
 /// What a user's JWT says.
 pub(in crate::apd) struct Bearer {
-    /// The user acted for.
+    /// The user on whose behalf the call is made: the delegator if a delegate calls, else the JWT's subject.
     pub user: Uuid,
     pub role: Role,
     pub server: Host,
@@ -78,7 +78,8 @@ impl Deployment {
     }
 
     async fn read_jwt(&self, jwt: &str, now: DateTime<Utc>) -> Result<Claims> {
-        // Its header is parsed before anything vouches for it, and serde_json can be led to nest deeply.
+        // The header's size is limited, since it is parsed before the signature is checked, and deeply nested JSON
+        // could exhaust the stack.
         if jwt.find('.').is_none_or(|header_bytes| header_bytes > LONGEST_HEADER)
             || !jsonwebtoken::decode_header(jwt).is_ok_and(|header| header.alg == Algorithm::ES256)
         {

@@ -42,7 +42,7 @@ impl SigningKey {
         Ok(Self { from_file, current, refresh_requested: Notify::new() })
     }
 
-    /// A signature failed, perhaps because the AAA server has a new key.
+    /// Asks for the key to be fetched again. A signature that fails may mean that the AAA server has a new key.
     pub(super) fn request_refresh(&self) {
         self.refresh_requested.notify_one();
     }

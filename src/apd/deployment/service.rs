@@ -1,4 +1,5 @@
-//! Calls out: verified, bounded in time and size, and never redirected.
+//! An HTTP client for another server of the deployment. It verifies TLS, limits each call's time and size, and follows
+//! no redirect.
 
 use std::fmt::Display;
 use std::path::Path;
@@ -19,7 +20,7 @@ const MAX_REPLY_BYTES: usize = 4 << 20;
 #[derive(Clone)]
 pub(super) struct Service {
     name: &'static str,
-    /// With no final slash.
+    /// The base URL, with no final slash.
     base: String,
     client: Client,
 }

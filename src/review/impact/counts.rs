@@ -9,7 +9,7 @@ use crate::support::error::{Error, Result};
 use crate::token::PastEntry;
 
 const MAX_BYTES: usize = 128 << 20;
-/// What a resource takes beside its text, about.
+/// Roughly the memory that a stored resource takes in addition to its text.
 const OVERHEAD_BYTES: usize = 256;
 
 /// Granted requests of one consumer, counted by the resources that they named together.
@@ -17,11 +17,11 @@ const OVERHEAD_BYTES: usize = 256;
 struct ConsumerCounts {
     with_wildcards: HashMap<BTreeSet<String>, u64>,
     plain: HashMap<BTreeSet<String>, u64>,
-    /// The plain ones again, so that the usual question needs no search.
+    /// The counts of `plain` summed by resource, so that a resource without a wildcard needs no search.
     plain_by_resource: HashMap<String, u64>,
 }
 
-/// A request whose rows are still coming.
+/// A request whose entries are still being read.
 struct OpenRequest {
     token_hash: Vec<u8>,
     request_start: i32,
@@ -39,7 +39,8 @@ pub struct ReplayedCounts {
 }
 
 impl ReplayedCounts {
-    /// Takes rows in their order. A request counts from the first row that is not its own.
+    /// Takes the next entry, in order of time. A request is counted only once an entry of another request arrives, so
+    /// that it never counts toward its own `tokens_per_day`.
     pub fn advance(&mut self, past: &PastEntry, day: NaiveDate) -> Result<()> {
         if day > self.day {
             *self = Self { day, ..Self::default() };

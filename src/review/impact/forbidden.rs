@@ -20,7 +20,8 @@ use crate::token::{FactLoader, History, Page, Pages, PastEntry, Snapshot, TokenH
 use crate::usage::{CarriedQuota, LoadedSets, ResourceSets};
 use crate::work::Costly;
 
-/// A token's time is that of its request, which may take two minutes. The rest is for clocks that differ.
+/// How long after its recorded time a token may be committed. That time is the start of its request, which may take two
+/// minutes. The rest allows for clocks that differ.
 const MAX_COMMIT_DELAY: TimeDelta = TimeDelta::minutes(5);
 
 const MAX_TOKENS: usize = 2_000_000;
@@ -28,7 +29,7 @@ const MAX_TOKENS: usize = 2_000_000;
 /// The rules and groups that tokens are judged by.
 pub struct NewAccess {
     pub(in crate::review) policy: Option<Arc<Policy>>,
-    /// These count as having left their group already.
+    /// Members who are treated as if they had already left their group.
     pub(in crate::review) leavers: Option<Leavers>,
 }
 
@@ -42,9 +43,9 @@ pub struct ForbiddenTokens<'a> {
     history: History<'a>,
     resource_sets: &'a ResourceSets,
     began: DateTime<Utc>,
-    /// Where the last pass stopped.
+    /// The snapshot at which the last pass stopped.
     judged_until: Option<Snapshot>,
-    /// `None` while a pass has lent it to another thread.
+    /// `None` during a pass, which moves the judge to another thread and back.
     judge: Option<Judge>,
 }
 
@@ -52,7 +53,7 @@ struct Judge {
     provider: ProviderId,
     access: NewAccess,
     timezone: Tz,
-    /// Kept only if a rule tests `tokens_per_day`.
+    /// The replayed values of `tokens_per_day`. They are kept only if a rule tests it.
     counts: Option<ReplayedCounts>,
     /// The recent rows that are in the counts. A row that is written again comes in another pass too, and must count once.
     counted: HashSet<(Vec<u8>, i64)>,
@@ -161,7 +162,8 @@ fn carried_quotas(past: &PastEntry) -> Vec<CarriedQuota> {
 }
 
 impl Judge {
-    /// Takes entries off the page until it is empty, or they have taken the budget of one request.
+    /// Takes entries off the page and judges them, until it is empty or they have used as many steps as one request
+    /// may.
     fn judge_slice(
         &mut self,
         page: &mut Page,
@@ -193,7 +195,7 @@ impl Judge {
                 }
             }
             let budget = Budget::new(MAX_STEPS, has_hung_up);
-            // What cannot be decided would be refused.
+            // An entry that exceeds the budget would be refused as a new request, so it is forbidden.
             if !self.is_still_allowed(&past, expires_at, page, live, &budget).unwrap_or(false) {
                 self.forbidden.insert(past.token_hash[..].try_into()?);
             }
@@ -226,7 +228,9 @@ impl Judge {
         if let Basis::AccessPolicy(policy) = basis
             && past.access_policy != Some(policy.id)
         {
-            // The entry does not carry this one's constraints, and its deletion since has not ended the entry.
+            // Another access policy than the entry's own allows it. That is enough only if the policy has no
+            // constraints, since the entry does not carry them, and if it is still active, since its deletion would not
+            // have ended the entry.
             let held = page.access_policies.get(past.holder());
             let active = held.and_then(|held| held.covering(&entry.id, live.now));
             if policy.has_constraints() || active.is_none_or(|active| active.id != policy.id) {

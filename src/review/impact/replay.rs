@@ -19,7 +19,7 @@ use crate::usage::{CarriedQuota, QuotaStatus};
 const MAX_ROWS: usize = 10_000;
 const QUOTAS_IN_A_ROW: usize = 16;
 
-/// By consumer, resource, and the rules before and after.
+/// The report's rows, keyed by consumer, resource, and the deciding rules before and after.
 type Rows = BTreeMap<(String, String, Option<usize>, Option<usize>), ImpactRow>;
 
 pub struct Replay {
@@ -28,7 +28,7 @@ pub struct Replay {
     draft: Arc<Policy>,
     since: DateTime<Utc>,
     timezone: Tz,
-    /// Kept only if a rule tests `tokens_per_day`.
+    /// The replayed values of `tokens_per_day`. They are kept only if a rule tests it.
     counts: Option<ReplayedCounts>,
     totals: Impact,
     gained: Rows,
@@ -50,7 +50,8 @@ impl Replay {
         Self { provider, in_force, draft, since, timezone, counts, totals, gained, lost, changed }
     }
 
-    /// Takes entries off the page until it is empty, or they have taken the budget of one request.
+    /// Takes entries off the page and replays them, until it is empty or they have used as many steps as one request
+    /// may.
     pub fn replay_slice(&mut self, page: &mut Page, has_hung_up: &dyn Fn() -> bool) -> Result<()> {
         let mut steps = 0;
         while steps < MAX_STEPS
@@ -85,7 +86,7 @@ impl Replay {
         Ok(())
     }
 
-    /// By the policy in force, and by the draft.
+    /// Decides an entry first by the policy in force, and then by the draft.
     fn replay_twice(
         &self,
         past: &PastEntry,

@@ -1,4 +1,4 @@
-//! What a draft would decide otherwise.
+//! The reply of impact: the past requests that a draft would decide differently.
 
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -32,7 +32,8 @@ pub struct ImpactRow {
     /// In seconds, for the latest of these requests.
     pub expires_in_before: Option<u32>,
     pub expires_in_after: Option<u32>,
-    /// Likewise: the first 16. They look the same if only their resources differ.
+    /// The first 16 quotas, also for the latest of these requests. Before and after look the same if only their
+    /// resources differ.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     pub quotas_before: Vec<QuotaStatus>,
@@ -42,6 +43,6 @@ pub struct ImpactRow {
 }
 
 impl Impact {
-    /// How far back a replay goes, unless it is told.
+    /// How far back a replay goes if the caller does not say.
     pub const DEFAULT_HOURS: u32 = 720;
 }
