@@ -20,6 +20,7 @@ mod identity;
 mod import;
 mod names;
 mod outbox;
+mod pki;
 mod review;
 mod server;
 mod support;

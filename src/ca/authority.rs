@@ -6,7 +6,6 @@ use super::issuer::IssuingCa;
 use super::own_ca::OwnCa;
 use crate::config::Config;
 use crate::db::Db;
-use crate::identity::IssuerId;
 use crate::outbox::Operator;
 use crate::support::error::Result;
 use crate::support::pem_text;
@@ -14,7 +13,7 @@ use crate::support::pem_text;
 #[derive(Clone)]
 pub struct Authority {
     pub(super) issuer: Arc<IssuingCa>,
-    /// `issuer`, and then `ca.previous`.
+    /// The issuing CA, and then those of `ca.previous`.
     pub(super) own_cas: Arc<[OwnCa]>,
     pub(super) db: Db,
     pub(super) operator: Operator,
@@ -35,8 +34,8 @@ impl Authority {
         self.own_cas.iter().find(|ca| ca.id.as_bytes() == id)
     }
 
-    /// For `issuer = ANY (…)`.
+    /// The ids of the own CAs, to bind to `issuer = ANY (…)` in SQL.
     pub(super) fn own_ids(&self) -> Vec<&[u8]> {
-        self.own_cas.iter().map(|ca| &ca.id).map(IssuerId::as_bytes).collect()
+        self.own_cas.iter().map(|ca| ca.id.as_bytes()).collect()
     }
 }

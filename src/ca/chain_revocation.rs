@@ -3,8 +3,8 @@
 use sqlx::PgConnection;
 
 use super::authority::Authority;
-use crate::identity::Issuer;
 use crate::names::Serial;
+use crate::pki::Issuer;
 use crate::support::error::{Error, Result};
 
 impl Authority {
@@ -22,14 +22,14 @@ impl Authority {
     }
 }
 
-/// By an issuer that shares the database.
+/// Whether an issuer that shares this database has revoked the serial.
 async fn is_revoked_here(connection: &mut PgConnection, issuer: &Issuer, serial: &Serial) -> Result<bool> {
     let query = "SELECT EXISTS (SELECT FROM revoked_certificates WHERE issuer = $1 AND serial = $2)";
     let query = sqlx::query_scalar(query).bind(issuer.id.as_bytes()).bind(serial.to_string());
     Ok(query.fetch_one(connection).await?)
 }
 
-/// On a CRL from `trust.crls`, which a serving node has verified and stored.
+/// Whether the serial is on a CRL from `trust.crls`, which a serving node has verified and stored.
 async fn is_on_a_crl(connection: &mut PgConnection, issuer: &Issuer, serial: &Serial) -> Result<bool> {
     // Searching for the bytes first spares reading a long CRL for every certificate.
     let query = "SELECT der FROM revocation_lists WHERE signer_key = $1 AND position($2 IN der) > 0";

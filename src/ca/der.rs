@@ -12,15 +12,14 @@ use rcgen::{
 use time::OffsetDateTime;
 use x509_parser::certificate::X509Certificate;
 
-use crate::identity::x509;
+use crate::pki::der::{SEQUENCE, wrap};
+use crate::pki::x509;
 use crate::support::error::{Error, Result};
 
-// Places among the fields of a version 3 TBSCertificate, and of a version 2 TBSCertList.
+// Positions among the fields of a version 3 TBSCertificate, and of a version 2 TBSCertList.
 const CERTIFICATE_ISSUER: usize = 3;
 const CERTIFICATE_SUBJECT: usize = 5;
 const CRL_ISSUER: usize = 2;
-
-const SEQUENCE: u8 = 0x30;
 
 /// A key, with the name and the key identifier under which it signs.
 pub struct Signer<'a> {
@@ -54,7 +53,7 @@ impl Signer<'_> {
             .ok_or_else(|| Error::internal("a draft names no algorithm"))?;
         let signature = self.key.sign(to_be_signed).map_err(Error::internal)?;
         let bits = yasna::construct_der(|writer| writer.write_bitvec_bytes(&signature, signature.len() * 8));
-        Ok(sequence([to_be_signed, &algorithm, &bits]))
+        Ok(wrap(SEQUENCE, &[to_be_signed, &algorithm, &bits].concat()))
     }
 
     fn drafter(&self) -> rcgen::Issuer<'static, Unsigned<'_>> {
@@ -64,7 +63,7 @@ impl Signer<'_> {
     }
 }
 
-/// Stands for a key, but signs nothing.
+/// A key for rcgen to draft with. It has the real public key, but makes empty signatures.
 struct Unsigned<'a>(&'a KeyPair);
 
 impl PublicKeyData for Unsigned<'_> {
@@ -86,22 +85,15 @@ impl SigningKey for Unsigned<'_> {
 fn with_names(draft: &[u8], names: &[(usize, &[u8])]) -> Result<Vec<u8>> {
     let body = fields(draft).and_then(|parts| fields(parts.first()?));
     let body = body.ok_or_else(|| Error::internal("a draft is not DER"))?;
-    Ok(sequence(body.iter().enumerate().map(|(at, field)| {
+    let fields = body.iter().enumerate().map(|(at, field)| {
         names.iter().find(|(place, _)| *place == at).map_or(field.as_slice(), |(_, name)| name)
-    })))
+    });
+    Ok(wrap(SEQUENCE, &Vec::from_iter(fields).concat()))
 }
 
 /// The members of a DER sequence, each with its own header.
 pub fn fields(sequence: &[u8]) -> Option<Vec<Vec<u8>>> {
     yasna::parse_der(sequence, |reader| reader.collect_sequence_of(|field| field.read_der())).ok()
-}
-
-pub fn sequence(fields: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Vec<u8> {
-    yasna::construct_der(|writer| {
-        writer.write_sequence(|writer| {
-            fields.into_iter().for_each(|field| writer.next().write_der(field.as_ref()));
-        });
-    })
 }
 
 pub fn parse(certificate: &[u8]) -> Result<X509Certificate<'_>> {

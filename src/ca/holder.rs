@@ -11,15 +11,17 @@ use super::request::{
     DEFAULT_DAYS, IssueRequest, Predecessor, Profile, RequestOrigin, alternative_names, role,
 };
 use super::subject::Subject;
-use crate::identity::{Caller, record_revocation};
+use crate::identity::Caller;
 use crate::names::{Host, Serial};
+use crate::pki::record_revocation;
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
 
 impl Authority {
-    /// The subject is copied whole, so every field and restriction stays, known to us or not.
+    /// Issues a successor to the caller's certificate. The subject is copied whole, so every field and restriction
+    /// stays, whether this server knows it or not.
     pub async fn renew(&self, caller: &Caller, csr: String, now: DateTime<Utc>) -> Result<IssuedCertificate> {
-        self.recognise(caller, now).await?;
+        self.check_issued_here(caller, now).await?;
         let key = Costly::General.run(move || PublicKey::from_csr(csr.as_bytes())).await??;
         let old = der::parse(caller.certificate())?;
         let email = caller.email().cloned();
@@ -36,20 +38,18 @@ impl Authority {
             is_client: true,
         };
         let origin = RequestOrigin::Renewal(Serial::of(&old));
-        self.issue(
-            IssueRequest { key, profile: Profile::Renewal(predecessor), days: DEFAULT_DAYS, origin },
-            now,
-        )
-        .await
+        let profile = Profile::Renewal(predecessor);
+        self.issue(IssueRequest { key, profile, days: DEFAULT_DAYS, origin }, now).await
     }
 
     /// Revokes the caller's certificate, or another with the same e-mail address.
     pub async fn revoke_own(&self, caller: &Caller, serial: &Serial, now: DateTime<Utc>) -> Result<()> {
-        self.recognise(caller, now).await?;
+        self.check_issued_here(caller, now).await?;
         let own = der::parse(caller.certificate())?;
         let mut issuer = caller.issuer();
         if *serial != Serial::of(&own) {
-            // One answer for unknown serials and for others', so that neither can be probed.
+            // An unknown serial and someone else's get the same answer, so that a caller cannot find out which serials
+            // exist.
             let Some((its_issuer, other)) = self.issued_to(caller.email(), serial).await? else {
                 return Err(Error::forbidden(
                     "this authority has no record of that serial under your e-mail address; \
@@ -73,16 +73,16 @@ impl Authority {
         Ok(())
     }
 
-    /// Admits the holders of this authority's certificates and of its previous CAs', and puts theirs on record if it is not.
-    async fn recognise(&self, caller: &Caller, now: DateTime<Utc>) -> Result<()> {
+    /// Fails unless this authority or one of its previous CAs issued the caller's certificate. Puts the certificate on
+    /// record if it is not.
+    async fn check_issued_here(&self, caller: &Caller, now: DateTime<Utc>) -> Result<()> {
         if self.own_ca(caller.issuer().as_bytes()).is_none() {
             return Err(Error::forbidden(
                 "your certificate is from another authority; ask the one that issued it",
             ));
         }
-        self.adopt(&caller.issuer(), caller.certificate(), caller.email(), &role_of(caller), now)
-            .await
-            .map(drop)
+        let (issuer, role) = (caller.issuer(), role_of(caller));
+        self.record_existing(&issuer, caller.certificate(), caller.email(), &role, now).await.map(drop)
     }
 }
 

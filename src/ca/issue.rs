@@ -13,7 +13,7 @@ use crate::names::{Email, Serial};
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::pem_text;
 
-/// For one e-mail address and kind of certificate, so that no holder can flood the records.
+/// The limit is for one e-mail address and kind of certificate, so that no holder can flood the records.
 const RENEWALS_AN_HOUR: i64 = 200;
 
 /// A certificate whose contents are committed, and which may therefore be signed.
@@ -36,7 +36,7 @@ impl Authority {
         let checked = request.check(&self.issuer, now)?;
         let mut transaction = self.db.begin().await?;
         let planned = checked.planned();
-        self.ensure_may_issue(&mut transaction, planned).await?;
+        self.check_allowed(&mut transaction, planned).await?;
         match &planned.origin {
             RequestOrigin::Renewal(old) => self.check_renewal(&mut transaction, old, planned, now).await?,
             RequestOrigin::Administrator => {
@@ -52,18 +52,15 @@ impl Authority {
         transaction.commit().await.map(|()| issued)
     }
 
-    pub(super) async fn ensure_may_issue(
-        &self,
-        connection: &mut PgConnection,
-        planned: &Planned,
-    ) -> Result<()> {
+    pub(super) async fn check_allowed(&self, connection: &mut PgConnection, planned: &Planned) -> Result<()> {
         self.ensure_not_revoked(connection).await?;
         let Some(email) = &planned.email else { return Ok(()) };
         let is_suspended = sqlx::query_scalar("SELECT is_suspended($1)").bind(email.as_str());
         if is_suspended.fetch_one(connection).await? { Err(suspended_error(email)) } else { Ok(()) }
     }
 
-    /// Holds until the transaction has recorded this one.
+    /// Fails if the old certificate is revoked, or its holder renews too often. It takes the holder's lock, so the
+    /// answer stays true until the transaction has recorded the new certificate.
     async fn check_renewal(
         &self,
         transaction: &mut Transaction,
@@ -93,7 +90,7 @@ impl Authority {
         Err(Error::new(ErrorKind::TooManyRequests { retry_seconds: 3600 }, message))
     }
 
-    /// Commits the plan, with whatever else the transaction holds.
+    /// Records the planned certificate, and commits the transaction with whatever else it holds.
     pub(super) async fn record(
         &self,
         mut transaction: Transaction,
@@ -119,15 +116,11 @@ impl Authority {
         Ok(Recorded { serial, not_after, to_be_signed })
     }
 
-    /// Takes up a plan that was committed earlier.
+    /// Reads back a planned certificate that was recorded earlier, so that it can be signed.
     pub(super) async fn resume(&self, connection: &mut PgConnection, serial: Serial) -> Result<Recorded> {
-        let (not_after, to_be_signed) = sqlx::query_as(
-            "SELECT not_after, to_be_signed FROM ca_certificates WHERE issuer = $1 AND serial = $2",
-        )
-        .bind(self.issuer.id.as_bytes())
-        .bind(serial.to_string())
-        .fetch_one(connection)
-        .await?;
+        let query = "SELECT not_after, to_be_signed FROM ca_certificates WHERE issuer = $1 AND serial = $2";
+        let query = sqlx::query_as(query).bind(self.issuer.id.as_bytes()).bind(serial.to_string());
+        let (not_after, to_be_signed) = query.fetch_one(connection).await?;
         Ok(Recorded { serial, not_after, to_be_signed })
     }
 
@@ -142,12 +135,9 @@ impl Authority {
         Recorded { serial, not_after, .. }: Recorded,
         certificate: CertificateDer<'static>,
     ) -> Result<IssuedCertificate> {
-        sqlx::query("UPDATE ca_certificates SET certificate = $3 WHERE issuer = $1 AND serial = $2")
-            .bind(self.issuer.id.as_bytes())
-            .bind(serial.to_string())
-            .bind(&*certificate)
-            .execute(connection)
-            .await?;
+        let query = "UPDATE ca_certificates SET certificate = $3 WHERE issuer = $1 AND serial = $2";
+        let query = sqlx::query(query).bind(self.issuer.id.as_bytes()).bind(serial.to_string());
+        query.bind(&*certificate).execute(connection).await?;
         tracing::info!(%serial, "issued a certificate");
         let pem = pem_text::certificates([&certificate].into_iter().chain(&self.issuer.chain));
         Ok(IssuedCertificate { serial, not_after, pem })

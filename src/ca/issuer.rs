@@ -12,10 +12,11 @@ use x509_parser::x509::X509Version;
 
 use super::der::{self, Signer};
 use crate::config::{CaFiles, CaSettings, Config};
-use crate::identity::files::{read_certificates, read_key, warn_once};
-use crate::identity::x509::{describe, has_key_of, is_self_issued, may_sign_certificates, path_length};
-use crate::identity::{Issuer, IssuerId, own_chain, sub_ca_addresses};
+use crate::identity::sub_ca_addresses;
 use crate::names::{Email, Serial};
+use crate::pki::files::{read_certificates, read_key, warn_once};
+use crate::pki::x509::{describe, has_key_of, is_self_issued, may_sign_certificates, path_length};
+use crate::pki::{Issuer, IssuerId, own_chain};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 
@@ -30,7 +31,8 @@ pub struct IssuingCa {
     pub id: IssuerId,
     /// This certificate and those above it, without the root.
     pub chain: Vec<CertificateDer<'static>>,
-    /// Who could revoke a certificate of the chain, and under which serial, where the issuer is known.
+    /// The issuer and the serial of each certificate in `chain` whose issuer is known, for checking whether it is
+    /// revoked.
     pub revocable: Vec<(Issuer, Serial)>,
     /// The one domain that a sub-CA serves.
     pub domain: Option<String>,
@@ -60,15 +62,11 @@ impl IssuingCa {
         let key = KeyPair::try_from(&private_key).map_err(|error| {
             Error::bad_input("ca.key cannot sign; use an RSA, P-256, P-384 or Ed25519 key").with_cause(error)
         })?;
-        // The roots only help to find issuers and renewals; it is `serve` that insists on them.
+        // The roots only help to find issuers and renewals here, so a file that cannot be read is skipped. It is
+        // `serve` that insists on them.
         let previous = settings(config)?.previous.iter().map(|previous| &previous.certificate);
-        let roots = config
-            .trust
-            .roots
-            .iter()
-            .chain(previous)
-            .filter_map(|file| read_certificates(file).ok())
-            .flatten();
+        let root_files = config.trust.roots.iter().chain(previous);
+        let roots = root_files.filter_map(|file| read_certificates(file).ok()).flatten();
         let known: Vec<_> = in_file.iter().cloned().chain(roots).collect();
         let path = own_chain::build(&private_key, &known, clock::now());
         let is_paired = !own_chain::certificates_of(&private_key, &in_file).is_empty();
@@ -86,7 +84,7 @@ impl IssuingCa {
         let mut issuer = Self {
             name: own.subject().as_raw().to_vec(),
             key_id: key_id(own),
-            id: Issuer::holding(own).id,
+            id: Issuer::from_ca(own).id,
             chain: Vec::new(),
             revocable: Vec::new(),
             domain: None,
@@ -95,12 +93,12 @@ impl IssuingCa {
             certificate: own.as_raw().to_vec().into(),
             key,
         };
-        issuer.take_limits(&path);
+        issuer.apply_chain_limits(&path);
         Ok(issuer)
     }
 
     /// `path` runs from the CA's own certificate up to the root, as far as that is known.
-    fn take_limits(&mut self, path: &[X509Certificate]) {
+    fn apply_chain_limits(&mut self, path: &[X509Certificate]) {
         for (cas_below, ca) in path.iter().enumerate() {
             self.not_after = self.not_after.min(der::not_after(ca));
             self.may_issue_sub_cas &= path_length(ca).is_none_or(|length| length > cas_below);
@@ -113,7 +111,7 @@ impl IssuingCa {
             }
             self.chain.push(ca.as_raw().to_vec().into());
             self.revocable
-                .extend(path.get(cas_below + 1).map(|parent| (Issuer::holding(parent), Serial::of(ca))));
+                .extend(path.get(cas_below + 1).map(|parent| (Issuer::from_ca(parent), Serial::of(ca))));
         }
     }
 
@@ -139,7 +137,7 @@ fn check_is_authority(certificate: &X509Certificate) -> Result<()> {
     ))
 }
 
-/// Verifiers look for the issuer under the identifier that it gave itself.
+/// The key identifier in the CA's own certificate, if it has one. Verifiers look for an issuer under that identifier.
 fn key_id(certificate: &X509Certificate) -> KeyIdMethod {
     let own = certificate.extensions().iter().find_map(|extension| match extension.parsed_extension() {
         ParsedExtension::SubjectKeyIdentifier(id) => Some(KeyIdMethod::PreSpecified(id.0.to_vec())),

@@ -9,15 +9,15 @@ use sha2::{Digest, Sha256};
 use super::der;
 use super::issuer::{IssuingCa, settings};
 use crate::config::{CaFiles, Config};
-use crate::identity::files::read_certificates;
-use crate::identity::x509::{describe, is_issued_by};
-use crate::identity::{Issuer, IssuerId, own_chain};
+use crate::pki::files::read_certificates;
+use crate::pki::x509::{describe, is_issued_by};
+use crate::pki::{Issuer, IssuerId, own_chain};
 use crate::support::error::{Error, Result};
 
 pub struct OwnCa {
     pub(super) id: IssuerId,
     pub name: String,
-    /// Of its certificate, in hex.
+    /// The SHA-256 of its certificate, in hex.
     pub sha256: String,
     pub not_after: DateTime<Utc>,
     pub(super) certificate: CertificateDer<'static>,
@@ -26,7 +26,7 @@ pub struct OwnCa {
 }
 
 impl OwnCa {
-    /// In the order of `CaSettings::all_files`.
+    /// Reads the issuing CA and then the previous ones, in the order of `CaSettings::all_files`.
     pub fn read_all(config: &Config) -> Result<Vec<Self>> {
         Self::load_all(config).map(|(_, all)| all)
     }
@@ -67,7 +67,7 @@ impl OwnCa {
     fn new(certificate: &[u8], signer: Option<Arc<IssuingCa>>) -> Result<Self> {
         let parsed = der::parse(certificate)?;
         Ok(Self {
-            id: Issuer::holding(&parsed).id,
+            id: Issuer::from_ca(&parsed).id,
             name: describe(&parsed),
             sha256: hex::encode(Sha256::digest(certificate)),
             not_after: signer.as_ref().map_or(der::not_after(&parsed), |signer| signer.not_after),

@@ -10,8 +10,8 @@ use sqlx::PgConnection;
 use super::authority::Authority;
 use super::der;
 use super::own_ca::OwnCa;
-use crate::identity::IssuerId;
 use crate::names::{Email, Mailboxes, Serial};
+use crate::pki::IssuerId;
 use crate::support::clock::Timestamp;
 use crate::support::error::{Error, Result};
 
@@ -23,8 +23,10 @@ macro_rules! records {
     ($condition:literal) => {
         concat!(
             "SELECT issuer, serial, email, role, origin, not_after, revoked_at, certificate IS NOT NULL AS signed
-             FROM (SELECT * FROM ca_certificates WHERE issuer = ANY ($1) AND ", $condition, ") issued
-             FULL JOIN (SELECT * FROM revoked_certificates WHERE issuer = ANY ($1) AND ", $condition, ") revoked
+             FROM (SELECT issuer, serial, email, role, origin, recorded_at, not_after, certificate
+                   FROM ca_certificates WHERE issuer = ANY ($1) AND ", $condition, ") issued
+             FULL JOIN (SELECT issuer, serial, revoked_at
+                        FROM revoked_certificates WHERE issuer = ANY ($1) AND ", $condition, ") revoked
              USING (issuer, serial) ORDER BY recorded_at, serial"
         )
     };
@@ -92,7 +94,7 @@ impl CertificateRecord {
         self.role.as_ref()?.strip_prefix("class ")?.get(..1)?.parse().ok()
     }
 
-    /// That of a class 1 certificate.
+    /// The host of a class 1 certificate.
     pub fn host(&self) -> Option<&str> {
         self.role.as_ref()?.strip_prefix("class 1 for ")?.split(',').next()
     }
@@ -119,9 +121,9 @@ impl fmt::Display for CertificateState {
 }
 
 impl Authority {
-    /// Shows them a few at a time.
+    /// Calls `show` with all records, a batch at a time.
     pub async fn list(&self, mut show: impl FnMut(Vec<CertificateRecord>) -> Result<()>) -> Result<()> {
-        // A pager may keep the reader waiting.
+        // The statement has no time-out, since a pager may keep `show` waiting.
         let mut transaction = self.db.begin().await?;
         sqlx::raw_sql("SET LOCAL statement_timeout = 0").execute(&mut *transaction).await?;
         let rows = sqlx::query_as(records!("true")).bind(self.own_ids()).fetch(&mut *transaction);
@@ -142,7 +144,7 @@ impl Authority {
         ));
         let mut found: Vec<CertificateRecord> =
             query.bind(self.own_ids()).bind(holders.as_str()).fetch_all(connection).await?;
-        // Two CAs may have used one serial.
+        // The query matches by serial, and two CAs may have used the same serial for different holders.
         found.retain(|record| record.email.as_ref().is_some_and(|email| holders.covers(email)));
         Ok(found)
     }
@@ -174,16 +176,15 @@ impl Authority {
     ) -> Result<Option<(IssuerId, Vec<u8>)>> {
         let query = "SELECT issuer, certificate FROM ca_certificates
                      WHERE issuer = ANY ($1) AND serial = $2 AND email = $3 AND certificate IS NOT NULL";
-        let query = sqlx::query_as(query)
-            .bind(self.own_ids())
-            .bind(serial.to_string())
-            .bind(email.map(Email::as_str));
+        let email = email.map(Email::as_str);
+        let query = sqlx::query_as(query).bind(self.own_ids()).bind(serial.to_string()).bind(email);
         let found: Option<(Vec<u8>, _)> = query.fetch_optional(&mut *self.db.read().await?).await?;
         Ok(found.and_then(|(issuer, certificate)| Some((self.own_ca(&issuer)?.id, certificate))))
     }
 
-    /// Records a certificate that an own CA signed before the records began. Gives its e-mail address and role on record.
-    pub(super) async fn adopt(
+    /// Records a certificate that an own CA signed before the records began, unless it is on record. Returns the e-mail
+    /// address and the role that the record holds.
+    pub(super) async fn record_existing(
         &self,
         issuer: &IssuerId,
         certificate: &[u8],

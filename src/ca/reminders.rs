@@ -19,8 +19,8 @@ struct Expiring {
 }
 
 impl Authority {
-    /// Queues those that are due: 30 and 7 days before the expiry of a certificate that has no renewal.
-    /// Each goes out once, however many nodes look.
+    /// Queues the reminders that are due: 30 and 7 days before the expiry of a certificate that has no renewal. Each
+    /// goes out once, however many nodes look.
     pub(super) async fn remind(&self, config: &Config, now: DateTime<Utc>) -> Result<()> {
         loop {
             let mut transaction = self.db.begin().await?;
@@ -57,7 +57,7 @@ impl Authority {
 impl Expiring {
     fn reminder(&self, config: &Config) -> Result<Mail> {
         let Self { serial, email, role, not_after } = self;
-        let cure = match role.starts_with("class") {
+        let advice = match role.starts_with("class") {
             true => format!(
                 "Renew it before then, while it still works:\n\n  \
                  dx-auth renew --url {} --cert YOUR.pem --key YOUR.key\n\n\
@@ -70,7 +70,7 @@ impl Expiring {
             to: Email::parse(email)?,
             subject: format!("Your certificate expires on {}", not_after.date_naive()),
             text: format!(
-                "Your certificate for {email} ({role}, serial {serial}) expires at {}, and has not been renewed.\n\n{cure}\n",
+                "Your certificate for {email} ({role}, serial {serial}) expires at {}, and has not been renewed.\n\n{advice}\n",
                 not_after.format("%F %T UTC")
             ),
             attachments: Vec::new(),

@@ -1,4 +1,4 @@
-//! What is asked for, and the checks that stand between it and the key.
+//! A request for a certificate, and the checks that it must pass before the CA's key signs it.
 
 use std::fmt;
 use std::net::IpAddr;
@@ -22,7 +22,7 @@ pub const DEFAULT_DAYS: u32 = 365;
 
 pub(super) const WEB_SERVER: &str = "web server";
 
-/// For clocks that run behind.
+/// How far in the past a certificate's validity starts, for clocks that run behind.
 const BACKDATE: TimeDelta = TimeDelta::minutes(5);
 
 pub struct IssueRequest {
@@ -101,7 +101,7 @@ impl CheckedRequest {
     }
 }
 
-/// What a profile comes to.
+/// The contents of the certificate that a profile asks for.
 pub(super) struct Contents {
     email: Option<Email>,
     role: String,
@@ -220,12 +220,8 @@ fn intermediate(email: Option<Email>, fields: &SubjectFields) -> Result<Contents
     }
     let subject = email.iter().fold(Subject::new(fields, "Intermediate CA")?, Subject::with_email);
     // One more CA may stand below it: a sub-CA.
-    Ok(Contents {
-        email,
-        role: "intermediate".into(),
-        subject,
-        params: authority(BasicConstraints::Constrained(1)),
-    })
+    let params = authority(BasicConstraints::Constrained(1));
+    Ok(Contents { email, role: "intermediate".into(), subject, params })
 }
 
 pub(super) fn web_server(names: Vec<String>) -> Result<Contents> {
@@ -239,7 +235,7 @@ fn if_it_fits(common_name: &str) -> &str {
     if common_name.len() <= MAX_NAME_CHARS { common_name } else { "" }
 }
 
-/// A client's certificate; with names, a TLS server's too.
+/// The parameters of a client's certificate. With `server_names`, it may serve TLS under those names too.
 fn leaf(server_names: Vec<String>) -> Result<CertificateParams> {
     let usages = if server_names.is_empty() { vec![ClientAuth] } else { vec![ClientAuth, ServerAuth] };
     let mut params = CertificateParams::new(server_names)
@@ -269,7 +265,7 @@ pub(super) fn set_validity(
     Ok(())
 }
 
-/// What a holder is, in words.
+/// The kind of a certificate as the records word it, such as `class 1 for rs.example.org`.
 pub(super) fn role(class: u8, host: Option<&str>, restricted: bool) -> String {
     let host = host.map(|host| format!(" for {host}")).unwrap_or_default();
     format!("class {class}{host}{}", if restricted { ", restricted" } else { "" })
@@ -295,6 +291,6 @@ pub struct Predecessor {
     pub(super) role: String,
     pub(super) subject: Subject,
     pub(super) server_names: Vec<String>,
-    /// False for one that may only serve TLS.
+    /// False for a certificate that may only serve TLS.
     pub(super) is_client: bool,
 }

@@ -8,8 +8,8 @@ use super::authority::Authority;
 use super::issue::lock_renewals;
 use super::records::{CertificateRecord, CertificateState, records};
 use crate::db::Transaction;
-use crate::identity::record_revocation;
 use crate::names::{Email, Serial};
+use crate::pki::record_revocation;
 use crate::support::error::{Error, Result};
 
 /// The SQL for `family`: the serial `$2` and every renewal that was made from it, by whichever CA.
@@ -30,9 +30,10 @@ macro_rules! of_other_cas {
     };
 }
 
-/// What a command has done, and what it has left.
+/// What a `ca revoke` command has revoked, and what it has left valid.
 pub struct Revocation {
-    /// Those that were revoked before too. Empty for a serial that is not on record.
+    /// The certificates that were asked for, including those that were revoked already. Empty for a serial that is not
+    /// on record.
     pub revoked: Vec<CertificateRecord>,
     pub still_valid: Vec<CertificateRecord>,
     /// The serials that were meant too, but that no CA under `[ca]` issued.
@@ -49,14 +50,14 @@ pub fn out_of_reach_error(serials: &[String]) -> Error {
 
 #[derive(Clone, Copy)]
 pub struct RevokeOptions {
-    /// With every renewal that was made from it.
+    /// Whether to revoke every renewal that was made from the certificate too.
     pub stolen: bool,
-    /// Even if it is not on record.
+    /// Whether to revoke the serial even if it is not on record.
     pub unrecorded: bool,
 }
 
 impl Authority {
-    /// What is still valid are its renewals.
+    /// Revokes the certificate with this serial. The result's `still_valid` lists its renewals that stay valid.
     pub async fn revoke_serial(
         &self,
         serial: &Serial,
@@ -66,7 +67,8 @@ impl Authority {
         let mut transaction = self.db.begin().await?;
         let mut family = self.with_renewals(&mut transaction, serial).await?;
         if let Some(holder) = family.first() {
-            // Or a thief could renew between the reading and the revoking.
+            // The renewals are read again under the lock. Otherwise a thief could renew between the reading and the
+            // revoking.
             lock_renewals(&mut transaction, holder.email.as_deref()).await?;
             family = self.with_renewals(&mut transaction, serial).await?;
         }
@@ -89,16 +91,18 @@ impl Authority {
             let query = concat!(
                 family!(),
                 of_other_cas!(),
-                " AND serial <> $2 AND serial = ANY (ARRAY(TABLE family))"
+                " AND serial <> $2 AND serial = ANY (ARRAY(SELECT serial FROM family))"
             );
             let renewals = sqlx::query_scalar::<_, String>(query).bind(self.own_ids()).bind(&named);
             out_of_reach.extend(renewals.fetch_all(&mut *transaction).await?);
         }
         let asked = json!({"serial": named, "stolen": options.stolen});
-        Ok(Revocation { out_of_reach, ..self.finish(transaction, family, is_named, asked, now).await? })
+        let done = self.revoke_and_commit(transaction, family, is_named, asked, now).await?;
+        Ok(Revocation { out_of_reach, ..done })
     }
 
-    /// What is still valid are the certificates of `LOCAL+anything@DOMAIN`.
+    /// Revokes every certificate of this e-mail address. The result's `still_valid` lists the valid certificates of its
+    /// `+tag` variants.
     pub async fn revoke_email(&self, email: &Email, now: DateTime<Utc>) -> Result<Revocation> {
         let mut transaction = self.db.begin().await?;
         lock_renewals(&mut transaction, Some(email.as_str())).await?;
@@ -114,11 +118,13 @@ impl Authority {
         let others = others.bind(self.own_ids()).bind(email.as_str()).bind(now);
         let out_of_reach = others.fetch_all(&mut *transaction).await?;
         let asked = json!({ "email": email });
-        Ok(Revocation { out_of_reach, ..self.finish(transaction, found, is_named, asked, now).await? })
+        let done = self.revoke_and_commit(transaction, found, is_named, asked, now).await?;
+        Ok(Revocation { out_of_reach, ..done })
     }
 
-    /// Expired certificates are revoked too: their tokens and delegations outlive them.
-    async fn finish(
+    /// Revokes those of `found` that `is_named` selects. Expired certificates are revoked too, since their tokens and
+    /// delegations outlive them.
+    async fn revoke_and_commit(
         &self,
         mut transaction: Transaction,
         found: Vec<CertificateRecord>,
@@ -133,9 +139,8 @@ impl Authority {
             record_revocation(&mut transaction, issuer, &Serial::parse(&record.serial)?, now).await?;
         }
         let serials = Vec::from_iter(revoked.iter().map(|record| &record.serial));
-        self.operator
-            .record(&mut transaction, "ca revoke", json!({"asked": asked, "serials": serials}), now)
-            .await?;
+        let body = json!({"asked": asked, "serials": serials});
+        self.operator.record(&mut transaction, "ca revoke", body, now).await?;
         transaction.commit().await.map(|()| Revocation { revoked, still_valid, out_of_reach: Vec::new() })
     }
 
@@ -144,19 +149,20 @@ impl Authority {
         connection: &mut PgConnection,
         serial: &Serial,
     ) -> Result<Vec<CertificateRecord>> {
-        let query = sqlx::query_as(concat!(family!(), records!("serial = ANY (ARRAY(TABLE family))")));
+        let query =
+            sqlx::query_as(concat!(family!(), records!("serial = ANY (ARRAY(SELECT serial FROM family))")));
         Ok(query.bind(self.own_ids()).bind(serial.to_string()).fetch_all(connection).await?)
     }
 
-    /// Nothing says which of the CAs signed it, so all revoke it.
+    /// Revokes a serial that is not on record. Nothing says which of the own CAs signed it, so all of them revoke it.
     async fn revoke_unrecorded(
         &self,
         connection: &mut PgConnection,
         serial: &Serial,
-        is_meant: bool,
+        is_confirmed: bool,
         now: DateTime<Utc>,
     ) -> Result<()> {
-        if !is_meant {
+        if !is_confirmed {
             return Err(Error::not_found(format!(
                 "this authority has no record of serial {serial}; `dx-auth ca list` shows what it has, \
                  and --unrecorded revokes a certificate from before its records"

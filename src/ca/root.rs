@@ -10,8 +10,8 @@ use super::issuer::SUB_CA_MAILBOX;
 use super::request::{Contents, DEFAULT_DAYS, authority, set_validity, web_server};
 use super::subject::{Subject, SubjectFields};
 use crate::config::CaSettings;
-use crate::identity::files::encrypt_key;
 use crate::names::{Email, Serial};
+use crate::pki::files::encrypt_key;
 use crate::support::error::{Error, Result};
 use crate::support::new_file::{self, PUBLIC, SECRET};
 use crate::support::pem_text;
@@ -90,7 +90,7 @@ impl NewRoot {
     }
 }
 
-/// P-256: every browser takes it, and it is the quickest to verify in a handshake.
+/// Makes a P-256 key: every browser takes it, and it is the quickest to verify in a handshake.
 pub fn new_key() -> Result<KeyPair> {
     KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).map_err(Error::internal)
 }

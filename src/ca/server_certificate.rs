@@ -14,9 +14,9 @@ use super::request::{
 };
 use super::subject::Subject;
 use crate::config::TlsSettings;
-use crate::identity::files::{holds_key, read_certificates, read_key};
-use crate::identity::own_chain;
 use crate::names::Serial;
+use crate::pki::files::{holds_key, read_certificates, read_key};
+use crate::pki::own_chain;
 use crate::support::error::{Error, Result};
 use crate::support::new_file::{Draft, cannot_write, with_suffix};
 
@@ -25,12 +25,13 @@ pub(super) const RENEWAL_MARGIN: TimeDelta = TimeDelta::days(30);
 pub struct Reissued {
     pub names: Vec<String>,
     pub not_after: DateTime<Utc>,
-    /// A copy of the file as it was.
+    /// The path of a copy of the old certificate's file.
     pub kept: PathBuf,
 }
 
 impl Authority {
-    /// What a node does unasked. False if it needs no renewal.
+    /// Renews the server's certificate if it expires soon, as a node does by itself. Returns false if it needs no
+    /// renewal.
     pub(super) async fn renew_server_certificate(
         &self,
         tls: &TlsSettings,
@@ -53,7 +54,7 @@ impl Authority {
             ));
         }
         let draft = draft_of(tls)?;
-        let (email, role) = self.adopt(&signer.id, old.as_raw(), None, WEB_SERVER, now).await?;
+        let (email, role) = self.record_existing(&signer.id, old.as_raw(), None, WEB_SERVER, now).await?;
         let is_client = old.extended_key_usage().ok().flatten().is_none_or(|usage| usage.value.client_auth);
         let (subject, server_names) = (Subject::copy_of(old.subject())?, alternative_names(&old));
         let profile = Profile::Renewal(Predecessor { email, role, subject, server_names, is_client });
@@ -61,7 +62,8 @@ impl Authority {
         draft.commit(self.issue(request, now).await?.pem).map(|()| true)
     }
 
-    /// Whoever signed the old one, so only its names are taken over. `tls.key` may be a new key.
+    /// Replaces the server's certificate, whichever CA signed the old one. Since that CA may be a stranger, only the
+    /// old one's names are taken over. `tls.key` may be a new key.
     pub async fn reissue_server_certificate(
         &self,
         tls: &TlsSettings,
@@ -91,7 +93,8 @@ impl Authority {
     }
 }
 
-/// Made first, so that nothing is issued that cannot be kept.
+/// Prepares the replacement of the certificate's file. It is called before issuing, so that nothing is issued that
+/// cannot be saved.
 fn draft_of(tls: &TlsSettings) -> Result<Draft> {
     if holds_key(&tls.certificate)? {
         return Err(Error::bad_input("tls.certificate holds a key too; give tls.key a file of its own"));

@@ -3,13 +3,11 @@
 use x509_parser::asn1_rs::Oid;
 use x509_parser::oid_registry as registry;
 use x509_parser::x509::X509Name;
-use yasna::Tag;
-use yasna::models::TaggedDerValue;
-use yasna::tags::{TAG_IA5STRING, TAG_OID, TAG_PRINTABLESTRING, TAG_UTF8STRING};
 
 use super::der;
 use crate::identity::NOTICE;
 use crate::names::Email;
+use crate::pki::der::{IA5_STRING, OID, PRINTABLE_STRING, SEQUENCE, SET, UTF8_STRING, wrap};
 use crate::support::error::{Error, Result};
 
 /// RFC 5280's bound on most attributes.
@@ -40,18 +38,14 @@ pub struct Restrictions {
 pub(super) struct Subject(Vec<Vec<u8>>);
 
 impl Subject {
-    /// `common_name` serves where `fields` has none.
+    /// `common_name` is used if `fields` has no `cn`.
     pub fn new(fields: &SubjectFields, common_name: &str) -> Result<Self> {
         let mut subject = Self(Vec::new());
         if let Some(country) = &fields.c {
             if country.len() != 2 || !country.bytes().all(|byte| byte.is_ascii_alphabetic()) {
                 return Err(Error::bad_input("a country is two letters, such as IN").with_input(&**country));
             }
-            subject.push(
-                &registry::OID_X509_COUNTRY_NAME,
-                TAG_PRINTABLESTRING,
-                &country.to_ascii_uppercase(),
-            );
+            subject.push(&registry::OID_X509_COUNTRY_NAME, PRINTABLE_STRING, &country.to_ascii_uppercase());
         }
         for (attribute, values) in [
             (registry::OID_X509_STATE_OR_PROVINCE_NAME, fields.st.as_slice()),
@@ -63,11 +57,11 @@ impl Subject {
             (registry::OID_X509_COMMON_NAME, fields.cn.as_slice()),
         ] {
             for value in values {
-                subject.push(&attribute, TAG_UTF8STRING, checked_name(value)?);
+                subject.push(&attribute, UTF8_STRING, checked_name(value)?);
             }
         }
         if fields.cn.is_none() && !common_name.is_empty() {
-            subject.push(&registry::OID_X509_COMMON_NAME, TAG_UTF8STRING, common_name);
+            subject.push(&registry::OID_X509_COMMON_NAME, UTF8_STRING, common_name);
         }
         Ok(subject)
     }
@@ -80,7 +74,7 @@ impl Subject {
     }
 
     pub fn with_email(mut self, email: &Email) -> Self {
-        self.push(&registry::OID_PKCS9_EMAIL_ADDRESS, TAG_IA5STRING, email.as_str());
+        self.push(&registry::OID_PKCS9_EMAIL_ADDRESS, IA5_STRING, email.as_str());
         self
     }
 
@@ -88,7 +82,7 @@ impl Subject {
     pub fn with_attributes(mut self, class: u8, restrictions: &Restrictions) -> Result<Self> {
         let mut pairs = format!("class:{class}");
         if let Some(pattern) = &restrictions.can_access {
-            // Above all no `;`, which would start another pair.
+            // Above all, `;` is not allowed, since it would start another pair.
             let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-/.@*_:".contains(&byte);
             if !(1..=MAX_PATTERN_BYTES).contains(&pattern.len()) || !pattern.bytes().all(allowed) {
                 return Err(Error::bad_input(
@@ -102,24 +96,17 @@ impl Subject {
         if restrictions.untrusted {
             pairs.push_str(";untrusted:true");
         }
-        self.push(&NOTICE, TAG_UTF8STRING, &pairs);
+        self.push(&NOTICE, UTF8_STRING, &pairs);
         Ok(self)
     }
 
     pub fn to_der(&self) -> Vec<u8> {
-        der::sequence(&self.0)
+        wrap(SEQUENCE, &self.0.concat())
     }
 
-    fn push(&mut self, attribute: &Oid, string_type: Tag, value: &str) {
-        let tagged = |tag, bytes: &[u8]| TaggedDerValue::from_tag_and_bytes(tag, bytes.to_vec());
-        self.0.push(yasna::construct_der(|writer| {
-            writer.write_set(|set| {
-                set.next().write_sequence(|pair| {
-                    pair.next().write_tagged_der(&tagged(TAG_OID, attribute.as_bytes()));
-                    pair.next().write_tagged_der(&tagged(string_type, value.as_bytes()));
-                });
-            });
-        }));
+    fn push(&mut self, attribute: &Oid, string_type: u8, value: &str) {
+        let pair = [wrap(OID, attribute.as_bytes()), wrap(string_type, value.as_bytes())].concat();
+        self.0.push(wrap(SET, &wrap(SEQUENCE, &pair)));
     }
 }
 

@@ -1,4 +1,4 @@
-//! What a node does for its CA unasked: reminders, and renewing its own server certificate.
+//! The CA's background tasks: mailing reminders, and renewing the node's own server certificate.
 
 use std::time::{Duration, Instant};
 
@@ -13,30 +13,24 @@ use crate::support::clock;
 use crate::support::error::Result;
 use crate::work::Tasks;
 
-/// An attempt may leave a record, so they are few.
+/// Attempts are an hour apart, since even a failed one may leave a record.
 const BETWEEN_RENEWAL_ATTEMPTS: Duration = Duration::from_secs(3600);
 
-/// The end of the server certificate that a node last tried to renew, and when it tried.
+/// The expiry of the server certificate that a node last tried to renew, and when it tried.
 type LastAttempt = Option<(DateTime<Utc>, Instant)>;
 
 impl Authority {
     pub fn start_tasks(&self, config: &Config, trust: &Trust, tasks: &mut Tasks) {
         let period = Duration::from_secs(config.trust.refresh_seconds);
+        let pause = move |_| period;
         let state = (self.clone(), config.tls.clone(), trust.clone(), None);
-        tasks.repeat(
-            "ca_renewal",
-            move |_| period,
-            state,
-            |(ca, tls, trust, last)| ca.renew_if_due(tls, trust, last).boxed(),
-        );
+        tasks.repeat("ca_renewal", pause, state, |(ca, tls, trust, last)| {
+            ca.renew_if_due(tls, trust, last).boxed()
+        });
         if config.mail.is_some() {
             let state = (self.clone(), config.clone());
-            tasks.repeat(
-                "ca_reminders",
-                move |_| period,
-                state,
-                |(ca, config)| ca.remind(config, clock::now()).boxed(),
-            );
+            tasks
+                .repeat("ca_reminders", pause, state, |(ca, config)| ca.remind(config, clock::now()).boxed());
         }
     }
 

@@ -15,7 +15,7 @@ const CACHED_HOSTS: usize = 4096;
 const CONCURRENT_LOOKUPS: usize = 32;
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// How long an answer from DNS admits an IP address, and how long it turns one away.
+/// How long a cached DNS answer is used for an IP address that it contains, and how long for one that it lacks.
 const ADMITS_FOR: Duration = Duration::from_secs(60);
 const REFUSES_FOR: Duration = Duration::from_secs(5);
 
@@ -90,7 +90,8 @@ impl AddressCheck {
     async fn resolve(&self, host: Host) -> std::io::Result<Arc<[IpAddr]>> {
         let permit = self.lookups.clone().acquire_owned().await.map_err(std::io::Error::other)?;
         tokio::task::spawn_blocking(move || {
-            // The system's resolver cannot be interrupted, so it keeps its place past a time-out.
+            // The system's resolver cannot be interrupted, so the look-up keeps its permit even after the caller has
+            // timed out.
             let _permit = permit;
             Ok((host.as_str(), 0).to_socket_addrs()?.map(|socket| socket.ip().to_canonical()).collect())
         })

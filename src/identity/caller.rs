@@ -1,18 +1,17 @@
-//! What a verified chain vouches for.
+//! The caller that a verified chain vouches for: its class, e-mail address, host and restrictions.
 
 use chrono::{DateTime, Utc};
 use rustls::pki_types::CertificateDer;
 use sha2::{Digest, Sha256};
 
-use super::chain::Verified;
 use super::claims::{self, Attributes};
-use super::crl::CrlQuery;
-use super::lineage::{Issuer, IssuerId, Lineage};
-use super::rejection;
-use super::x509::date;
-use super::{constraints, name};
+use super::constraints;
 use crate::aperture::{self, CertificateFacts};
 use crate::names::{Email, Fingerprint, Host, ResourceId, Serial};
+use crate::pki::chain::Verified;
+use crate::pki::crl::CrlQuery;
+use crate::pki::x509::date;
+use crate::pki::{Issuer, IssuerId, Lineage, rejection};
 use crate::support::error::Result;
 use crate::support::reason::Rejection;
 
@@ -30,7 +29,7 @@ pub struct Caller {
     sha256: [u8; 32],
     digest: [u8; 16],
     certificate: CertificateDer<'static>,
-    /// The CAs above it, without the root.
+    /// The CAs above the certificate, without the root.
     intermediates: Vec<CertificateDer<'static>>,
     issuer: IssuerId,
     lineage: Lineage,
@@ -42,14 +41,14 @@ pub struct Caller {
 impl Caller {
     pub(super) fn admit(chain: &Verified) -> Result<Self> {
         let (leaf, cas) = (&chain.leaf, &chain.path.cas);
-        let (issuer, root) = cas.first().zip(cas.last()).ok_or_else(rejection::malformed)?;
+        let issuer = cas.first().ok_or_else(rejection::malformed)?;
         let attributes = Attributes::of(leaf);
         let email = claims::email(leaf)?;
         cas.iter().try_for_each(|ca| constraints::check_email(ca, email.as_ref()))?;
         let class = class(chain, &attributes, email.is_some())?;
         let dates = || cas.iter().chain([leaf]).map(|certificate| certificate.validity());
         let der = leaf.as_raw();
-        let lineage = Lineage::new(Issuer::holding(root).id, chain.path.external, chain.certificates.clone());
+        let lineage = chain.lineage()?;
         let sha256: [u8; 32] = Sha256::digest(der).into();
         let digest =
             Sha256::new().chain_update(sha256).chain_update([class]).chain_update(lineage.to_bytes());
@@ -61,8 +60,8 @@ impl Caller {
             untrusted: attributes.untrusted,
             facts: CertificateFacts {
                 class: Some(class),
-                subject: name::fields(leaf.subject()),
-                issuer: name::fields(leaf.issuer()),
+                subject: claims::name_fields(leaf.subject()),
+                issuer: claims::name_fields(leaf.issuer()),
             },
             serial: Serial::of(leaf).to_string(),
             fingerprint: Fingerprint::of(der),
@@ -70,7 +69,7 @@ impl Caller {
             digest: digest.finalize().first_chunk().copied().unwrap_or_default(),
             certificate: der.to_vec().into(),
             intermediates: cas.iter().take(cas.len() - 1).map(|ca| ca.as_raw().to_vec().into()).collect(),
-            issuer: Issuer::holding(issuer).id,
+            issuer: Issuer::from_ca(issuer).id,
             lineage,
             crl_queries: chain.path.links(leaf).map(|(issued, ca)| CrlQuery::new(issued, ca)).collect(),
             valid_from: dates().map(|dates| date(dates.not_before)).max().unwrap_or_default(),
@@ -78,7 +77,7 @@ impl Caller {
         })
     }
 
-    /// Always there from class 2.
+    /// The holder's e-mail address. Every caller of class 2 or above has one.
     pub fn email(&self) -> Option<&Email> {
         self.email.as_ref()
     }
@@ -87,7 +86,8 @@ impl Caller {
         self.class
     }
 
-    /// The host whose tokens it may ask about: only for class 1, and under external roots.
+    /// The host whose tokens this caller may introspect. Only a certificate of class 1, or one under an external root,
+    /// can have one.
     pub fn host(&self) -> Option<&Host> {
         self.host.as_ref()
     }
@@ -96,12 +96,12 @@ impl Caller {
         &self.facts
     }
 
-    /// Lower-case hex, in whole bytes.
+    /// The certificate's serial, as lower-case hex in whole bytes.
     pub fn serial(&self) -> &str {
         &self.serial
     }
 
-    /// SHA-1, in lower case with colons.
+    /// The certificate's SHA-1, in lower case with colons.
     pub fn fingerprint(&self) -> &str {
         self.fingerprint.as_str()
     }
@@ -110,7 +110,8 @@ impl Caller {
         &self.sha256
     }
 
-    /// Of the certificate, its class and its lineage: one leaf may come with several chains.
+    /// A digest of the certificate, its class and its lineage. The certificate alone would not identify the caller,
+    /// since one leaf may come with several chains.
     pub fn digest(&self) -> &[u8; 16] {
         &self.digest
     }
@@ -119,12 +120,12 @@ impl Caller {
         &self.certificate
     }
 
-    /// Its certificate and the CAs below the root: what `Trust::identify` makes the same caller of.
+    /// The certificate and the CAs below the root. `Trust::identify` makes the same caller from this chain.
     pub fn chain(&self) -> impl Iterator<Item = &CertificateDer<'static>> {
         [&self.certificate].into_iter().chain(&self.intermediates)
     }
 
-    /// Given name and surname; without either, the `CN` and nothing.
+    /// The given name and the surname. If the subject has neither, the `CN` and an empty string.
     pub fn names(&self) -> (String, String) {
         let first = |values: &Option<Vec<String>>| values.iter().flatten().next().cloned();
         let subject = &self.facts.subject;
@@ -139,12 +140,12 @@ impl Caller {
         self.can_access.iter().all(|pattern| aperture::covers(pattern, id.as_str()))
     }
 
-    /// Whether it is an app's.
+    /// Whether the certificate is marked `untrusted`, as one that was made for an app is.
     pub fn is_untrusted(&self) -> bool {
         self.untrusted
     }
 
-    /// Whether it is marked `can-access` or `untrusted`.
+    /// Whether the certificate is marked `can-access` or `untrusted`.
     pub fn is_restricted(&self) -> bool {
         self.untrusted || !self.can_access.is_empty()
     }

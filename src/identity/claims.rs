@@ -1,19 +1,25 @@
-//! What a leaf says about its holder, before anyone believes it.
+//! Reads what a leaf certificate says about its holder. Nothing here checks whether that can be believed.
 
+use x509_parser::asn1_rs::{Oid, oid};
 use x509_parser::certificate::X509Certificate;
-use x509_parser::oid_registry::OID_X509_COMMON_NAME;
+use x509_parser::oid_registry as registry;
+use x509_parser::x509::X509Name;
 
-use super::name;
+use crate::aperture::NameFields;
 use crate::names::{Email, Host};
+use crate::pki::name;
 use crate::support::error::Result;
 use crate::support::reason::Rejection;
+
+/// The subject attribute `id-qt-unotice`, which holds the class and the restrictions.
+pub const NOTICE: Oid<'static> = oid!(1.3.6.1.5.5.7.2.2);
 
 /// The `key:value` pairs of the subject's `id-qt-unotice` attributes.
 #[derive(Debug, Default, PartialEq)]
 pub struct Attributes {
     /// `None` when it is missing, is not 1 to 5, or is given twice with different values.
     pub class: Option<u8>,
-    /// An id must match them all.
+    /// The `can-access` patterns. A resource id must match every one of them.
     pub can_access: Vec<String>,
     pub untrusted: bool,
     pub delegated: bool,
@@ -21,7 +27,7 @@ pub struct Attributes {
 
 impl Attributes {
     pub fn of(leaf: &X509Certificate) -> Self {
-        Self::parse(&name::values(leaf.subject(), &name::NOTICE).join(";"))
+        Self::parse(&name::values(leaf.subject(), &NOTICE).join(";"))
     }
 
     fn parse(text: &str) -> Self {
@@ -30,7 +36,7 @@ impl Attributes {
             let (key, value) = pair.split_once(':').unwrap_or((pair, ""));
             match key.trim().to_ascii_lowercase().as_str() {
                 "class" => classes.push(value.trim()),
-                "can-access" => attributes.can_access.push(spelled_like_ids(value.trim())),
+                "can-access" => attributes.can_access.push(with_case_of_ids(value.trim())),
                 "untrusted" => attributes.untrusted = true,
                 "delegated-by" => attributes.delegated = true,
                 _ => {}
@@ -44,8 +50,9 @@ impl Attributes {
     }
 }
 
-/// Lowers what surely lies in an id's first three parts. A `*` may reach into the name.
-fn spelled_like_ids(pattern: &str) -> String {
+/// Puts the part of a pattern that matches an id's `DOMAIN/SHA1/HOST` in lower case, as ids have it. It stops at the
+/// first `*`, which may reach into the name, where case matters.
+fn with_case_of_ids(pattern: &str) -> String {
     let mut slashes = 0;
     let mut caseless = true;
     let spell = |letter: char| {
@@ -75,9 +82,25 @@ pub fn email(leaf: &X509Certificate) -> Result<Option<Email>> {
 
 /// The `CN`, if there is just one and it is a host name.
 pub fn host(leaf: &X509Certificate) -> Option<Host> {
-    match &name::values(leaf.subject(), &OID_X509_COMMON_NAME)[..] {
+    match &name::values(leaf.subject(), &registry::OID_X509_COMMON_NAME)[..] {
         [name] => Host::parse(name).ok(),
         _ => None,
+    }
+}
+
+/// The attributes of a subject or an issuer that rules can test.
+pub fn name_fields(name: &X509Name) -> NameFields {
+    let field = |kind| Some(name::values(name, &kind));
+    NameFields {
+        cn: field(registry::OID_X509_COMMON_NAME),
+        o: field(registry::OID_X509_ORGANIZATION_NAME),
+        ou: field(registry::OID_X509_ORGANIZATIONAL_UNIT),
+        c: field(registry::OID_X509_COUNTRY_NAME),
+        st: field(registry::OID_X509_STATE_OR_PROVINCE_NAME),
+        gn: field(registry::OID_X509_GIVEN_NAME),
+        sn: field(registry::OID_X509_SURNAME),
+        title: field(registry::OID_X509_TITLE),
+        email: field(registry::OID_PKCS9_EMAIL_ADDRESS),
     }
 }
 

@@ -1,13 +1,13 @@
 //! Whom a CA may vouch for.
 //!
-//! webpki holds only alternative names to name constraints. A caller's e-mail address and host come from
-//! its subject, so they are checked here.
+//! webpki checks name constraints only against a certificate's alternative names. A caller's e-mail address and host
+//! come from its subject, so they are checked here.
 
 use x509_parser::certificate::X509Certificate;
 use x509_parser::extensions::{GeneralName, GeneralSubtree};
 
-use super::name;
 use crate::names::{Email, Host};
+use crate::pki::name;
 use crate::support::error::Result;
 use crate::support::reason::Rejection;
 
@@ -24,7 +24,7 @@ pub fn sub_ca_addresses(ca: &X509Certificate) -> Vec<String> {
         .collect()
 }
 
-/// Holds an e-mail address to a sub-CA's domain and to a CA's name constraints.
+/// Checks that `ca` may vouch for the e-mail address: by its domain, if it is a sub-CA, and by its name constraints.
 pub fn check_email(ca: &X509Certificate, email: Option<&Email>) -> Result<()> {
     for address in sub_ca_addresses(ca) {
         if let Some((_, domain)) = address.split_once('@')
@@ -57,7 +57,8 @@ pub fn permits_host(ca: &X509Certificate, host: &Host) -> bool {
     })
 }
 
-/// `within` gives `None` for a constraint on another kind of name.
+/// Whether the name constraints of `ca` allow a name. `within` tells whether the name lies within one constraint, and
+/// gives `None` for a constraint on another kind of name.
 fn permits(ca: &X509Certificate, within: impl Fn(&GeneralName) -> Option<bool>) -> bool {
     let constraints = match ca.name_constraints() {
         Ok(Some(extension)) => extension.value,
@@ -72,7 +73,7 @@ fn permits(ca: &X509Certificate, within: impl Fn(&GeneralName) -> Option<bool>) 
         && !matches(&constraints.excluded_subtrees).contains(&true)
 }
 
-/// RFC 5280, 4.2.1.10: one mailbox, everything below `.domain`, or exactly one domain.
+/// By RFC 5280, 4.2.1.10, `base` stands for one mailbox, for everything below `.domain`, or for exactly one domain.
 fn email_is_within(email: &Email, base: &str) -> bool {
     if base.is_empty() || base.starts_with('.') {
         email.domain().ends_with(base)

@@ -1,4 +1,4 @@
-//! Places an IP address with a database in MaxMind's format.
+//! Finds the location of an IP address in a database in MaxMind's format.
 
 use std::net::IpAddr;
 use std::path::{Path, PathBuf};
@@ -26,7 +26,7 @@ impl GeoIp {
         Ok(geoip)
     }
 
-    /// On error the database in use stays.
+    /// Reads the file again. If that fails, the database that was loaded before stays in use.
     pub fn reload(&self) -> Result<()> {
         self.reader.store(self.file.as_deref().map(open).transpose()?.map(Arc::new));
         Ok(())
@@ -48,10 +48,8 @@ impl GeoIp {
 fn open(file: &Path) -> Result<Reader<Vec<u8>>> {
     Reader::from_source(text_file::read_bytes(file)?).map_err(|error| {
         let file = file.display();
-        Error::bad_input(format!(
-            "{file} is no MaxMind database; geoip.database takes an unpacked .mmdb file"
-        ))
-        .with_cause(error)
+        let message = format!("{file} is no MaxMind database; geoip.database takes an unpacked .mmdb file");
+        Error::bad_input(message).with_cause(error)
     })
 }
 

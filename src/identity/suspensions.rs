@@ -1,4 +1,4 @@
-//! Who is suspended. Postgres holds it, and every node a copy.
+//! Who is suspended. The list is in Postgres, and every node keeps a copy in memory.
 
 use std::collections::{HashMap, HashSet};
 
@@ -21,43 +21,51 @@ pub struct Suspension {
     pub reason: Option<String>,
     pub with_resources: bool,
     pub suspended_at: Timestamp,
-    /// The operating system's user.
+    /// The operating system's name for the user who ran the command.
     pub suspended_by: String,
 }
 
 impl Suspension {
     pub async fn all(connection: &mut PgConnection) -> Result<Vec<Self>> {
-        Ok(sqlx::query_as("SELECT * FROM suspensions ORDER BY subject").fetch_all(connection).await?)
+        let query = "SELECT subject, reason, with_resources, suspended_at, suspended_by
+                     FROM suspensions ORDER BY subject";
+        Ok(sqlx::query_as(query).fetch_all(connection).await?)
     }
 
-    /// Holds on every node once it is committed. Doing so again can only add to it. Gives what is then in force.
+    /// Stores the suspension, which holds on every node once it is committed, and returns what is then in force.
+    /// Suspending the same subject again can replace the reason or add the resources, but takes nothing back.
     pub async fn record(&self, connection: &mut PgConnection) -> Result<Self> {
         let query = sqlx::query_as(
-            "INSERT INTO suspensions AS old VALUES ($1, $2, $3, $4, $5) ON CONFLICT (subject)
-             DO UPDATE SET reason = coalesce($2, old.reason), with_resources = $3 OR old.with_resources RETURNING *",
+            "INSERT INTO suspensions AS old (subject, reason, with_resources, suspended_at, suspended_by)
+             VALUES ($1, $2, $3, $4, $5) ON CONFLICT (subject)
+             DO UPDATE SET reason = coalesce($2, old.reason), with_resources = $3 OR old.with_resources
+             RETURNING subject, reason, with_resources, suspended_at, suspended_by",
         );
         let query = query.bind(self.subject.as_str()).bind(&self.reason).bind(self.with_resources);
         Ok(query.bind(self.suspended_at).bind(&self.suspended_by).fetch_one(connection).await?)
     }
 
-    /// The providers whose resources it closes: each as items name their owner, or as `DOMAIN/` for all in a domain.
+    /// The providers whose resources are suspended too. Each is written as items name their owner, or as `DOMAIN/` for
+    /// all providers in a domain.
     pub async fn suspended_providers(&self, connection: &mut PgConnection) -> Result<Vec<String>> {
         if !self.with_resources {
             return Ok(Vec::new());
         }
         let known = sqlx::query_scalar("SELECT handle FROM users WHERE covers_address($1, email)");
-        let mut closed: Vec<String> = known.bind(self.subject.as_str()).fetch_all(&mut *connection).await?;
+        let mut providers: Vec<String> =
+            known.bind(self.subject.as_str()).fetch_all(&mut *connection).await?;
         let Some(address) = self.subject.address() else {
-            closed.push(format!("{}/", self.subject.domain()));
-            return Ok(closed);
+            providers.push(format!("{}/", self.subject.domain()));
+            return Ok(providers);
         };
-        // An id is a hash, so that of `LOCAL+tag` is found only where the address is on record.
+        // A provider's id is a hash of its address, so the id of a `LOCAL+tag` variant can be found only if that
+        // address is on record.
         let certified =
             sqlx::query_scalar("SELECT DISTINCT email FROM ca_certificates WHERE covers_address($1, email)");
         let certified: Vec<String> = certified.bind(address.as_str()).fetch_all(connection).await?;
         let addresses = certified.iter().filter_map(|email| Email::parse(email).ok()).chain([address]);
-        closed.extend(addresses.map(|email| ProviderId::of(&email).to_string()));
-        Ok(closed)
+        providers.extend(addresses.map(|email| ProviderId::of(&email).to_string()));
+        Ok(providers)
     }
 }
 
@@ -86,7 +94,7 @@ impl Suspensions {
         Ok(Self { db, log, key: Key::of_words(&["suspensions"]), copy, loading: Mutex::new(()) })
     }
 
-    /// Makes the copy as new as the changes that this node has applied.
+    /// Brings the copy up to date with the changes that this node has applied.
     pub async fn refresh(&self) -> Result<()> {
         if self.is_current() { Ok(()) } else { Box::pin(self.read_again()).await }
     }
@@ -99,7 +107,8 @@ impl Suspensions {
         let _loading = self.loading.lock().await;
         while !self.is_current() {
             let (old, mut new) = (self.copy.load_full(), read(&self.db, &self.log).await?);
-            // A database that went back in time may have lost some. Asked after the read, so that no rollback falls between.
+            // A database that went back in time may have lost suspensions, so this node stores its own again. The
+            // rollbacks are compared after the read, so that none can go unnoticed between the two steps.
             if old.rollbacks != self.log.rollbacks() {
                 let mut transaction = self.db.begin().await?;
                 for suspension in old.by_domain.values().flatten() {
@@ -113,11 +122,11 @@ impl Suspensions {
         Ok(())
     }
 
-    pub fn are_none(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.copy.load().by_domain.is_empty()
     }
 
-    pub fn cover(&self, address: &str) -> bool {
+    pub fn covers_address(&self, address: &str) -> bool {
         let copy = self.copy.load();
         if copy.by_domain.is_empty() {
             return false;
@@ -126,11 +135,12 @@ impl Suspensions {
         in_domain.is_some_and(|all| all.iter().any(|suspension| suspension.subject.covers(address)))
     }
 
-    pub fn close(&self, provider: &str) -> bool {
-        let closed = &self.copy.load().suspended_providers;
+    /// Whether the resources of this provider are suspended, by its own name or by its domain.
+    pub fn covers_provider(&self, provider: &str) -> bool {
+        let providers = &self.copy.load().suspended_providers;
         let domain = || provider.split_inclusive('/').next();
-        !closed.is_empty()
-            && (closed.contains(provider) || domain().is_some_and(|domain| closed.contains(domain)))
+        !providers.is_empty()
+            && (providers.contains(provider) || domain().is_some_and(|domain| providers.contains(domain)))
     }
 }
 

@@ -1,4 +1,4 @@
-//! A line for each request.
+//! Writes one line to the log for each request.
 
 use std::time::Duration;
 
@@ -26,7 +26,7 @@ pub(super) fn write<F>(
                 micros = took.as_micros() as u64,
                 address = %connection.ip,
                 caller = connection.caller().and_then(|caller| caller.email()).map(|email| email.as_str()),
-                // What is said of bad input may repeat it, and it may be a token.
+                // The message about bad input is left out: it may repeat the input, which may be a token.
                 reason = error.filter(|error| error.kind != ErrorKind::BadInput).map(|error| &error.message),
                 cause = error.and_then(|error| error.cause.as_deref()),
                 "request"

@@ -22,9 +22,12 @@ const BODY_TIMEOUT: Duration = Duration::from_secs(60);
 const BYTES_FOR_CERTIFICATE_HOLDERS: usize = 128 << 20;
 const BYTES_FOR_OTHERS: usize = 32 << 20;
 
-/// What is read and dropped of a refused body.
+/// How much of a refused request's body is read and dropped, at most.
 const DISCARDED_BYTES: usize = 64 << 20;
 const DISCARD_TIMEOUT: Duration = Duration::from_secs(3);
+
+/// A whole body. A large one comes with a permit for its memory, which must be kept while the body is in use.
+type ReadBody = (Bytes, Option<Permit>);
 
 pub(super) struct BodyReader {
     limit: usize,
@@ -33,7 +36,8 @@ pub(super) struct BodyReader {
 }
 
 impl BodyReader {
-    /// Even with the `limit` off, a body is held in memory, and Postgres takes no value over 1 GiB.
+    /// A `limit` of 0 turns the setting off, but 1 GiB stays the most: a body is held in memory, and Postgres takes no
+    /// larger value.
     pub fn new(limit: usize) -> Self {
         let limit = if limit == 0 { 1 << 30 } else { limit.min(1 << 30) };
         Self {
@@ -43,51 +47,36 @@ impl BodyReader {
         }
     }
 
-    /// The body, and the permit to hold while it is in use.
-    pub async fn read(
-        &self,
-        head: &Parts,
-        mut body: Incoming,
-        connection: &ConnectionInfo,
-    ) -> Result<(Bytes, Option<Permit>)> {
+    pub async fn read(&self, head: &Parts, mut body: Incoming, info: &ConnectionInfo) -> Result<ReadBody> {
         if body.size_hint().lower() > self.limit as u64 {
             Box::pin(self.discard(head, body)).await;
             return Err(self.too_large());
         }
 
-        let read = self.collect(&mut body, connection).await;
+        let read = self.collect(&mut body, info).await;
         if read.as_ref().is_err_and(|error| error.kind != ErrorKind::TimedOut) {
             Box::pin(drain(body)).await;
         }
         read
     }
 
-    /// Closing a socket with unread bytes resets it, and the caller would never see the reply.
+    /// Reads and drops the body of a refused request. Closing a socket with unread bytes resets it, and the caller
+    /// would never see the reply. A caller that sent `Expect` is not asked for its body.
     pub async fn discard(&self, head: &Parts, body: Incoming) {
         if !head.headers.contains_key(EXPECT) {
             drain(body).await;
         }
     }
 
-    async fn collect(
-        &self,
-        body: &mut Incoming,
-        connection: &ConnectionInfo,
-    ) -> Result<(Bytes, Option<Permit>)> {
+    async fn collect(&self, body: &mut Incoming, info: &ConnectionInfo) -> Result<ReadBody> {
         let (mut whole, mut permit, mut deadline) = (Vec::new(), None, None);
         while !body.is_end_stream() {
             let frame = match body.frame().now_or_never() {
                 Some(frame) => frame,
                 None => {
                     let deadline = *deadline.get_or_insert_with(|| Instant::now() + BODY_TIMEOUT);
-                    Box::pin(timeout_at(deadline.min(Instant::now() + LONGEST_PAUSE), body.frame()))
-                        .await
-                        .map_err(|_| {
-                            Error::new(
-                                ErrorKind::TimedOut,
-                                "the body came too slowly; send it without pauses",
-                            )
-                        })?
+                    let next = timeout_at(deadline.min(Instant::now() + LONGEST_PAUSE), body.frame());
+                    Box::pin(next).await.map_err(|_| too_slow())?
                 }
             };
             let Some(frame) = frame else { break };
@@ -98,12 +87,9 @@ impl BodyReader {
                 return Err(self.too_large());
             }
             if size > SMALL_BYTES {
-                let budget = if connection.caller().is_some() {
-                    &self.with_certificate
-                } else {
-                    &self.without_certificate
-                };
-                permit.get_or_insert_with(|| budget.empty_permit(connection)).grow(chunk.len())?;
+                let is_known = info.caller().is_some();
+                let budget = if is_known { &self.with_certificate } else { &self.without_certificate };
+                permit.get_or_insert_with(|| budget.empty_permit(info)).grow(chunk.len())?;
             }
             if whole.is_empty() && body.is_end_stream() {
                 return Ok((chunk, permit));
@@ -116,6 +102,10 @@ impl BodyReader {
     fn too_large(&self) -> Error {
         Error::new(ErrorKind::TooLarge, format!("the body is over {} bytes; send less at once", self.limit))
     }
+}
+
+fn too_slow() -> Error {
+    Error::new(ErrorKind::TimedOut, "the body came too slowly; send it without pauses")
 }
 
 async fn drain(mut body: Incoming) {

@@ -19,7 +19,8 @@ use crate::work::Costly;
 pub(super) const LARGE_BYTES: u64 = 1400;
 const HEAVY_BYTES: u64 = 64 << 10;
 
-/// As a layer, it would compress while the reply is sent, on a thread that answers requests.
+/// Compresses a whole reply before it is sent. A plain tower layer would do the work during sending, on a thread that
+/// answers requests.
 pub(super) async fn compress(response: Response, accepted: Vec<HeaderValue>) -> Result<Response> {
     let is_heavy = response.body().size_hint().lower() > HEAVY_BYTES;
     let whole = async move {
@@ -30,11 +31,12 @@ pub(super) async fn compress(response: Response, accepted: Vec<HeaderValue>) -> 
     compressed.ok_or_else(|| Error::internal("a reply could not be compressed"))
 }
 
-/// The work is done as the body is read.
+/// Wraps a reply so that it is compressed piece by piece, as its body is read.
 pub(super) async fn compress_stream(response: Response, accepted: Vec<HeaderValue>) -> Response {
     let mut request = Request::new(());
     request.headers_mut().extend(accepted.into_iter().map(|value| (ACCEPT_ENCODING, value)));
-    // A page may hold a secret beside text that another site chose, and its size would give it away.
+    // HTML is never compressed. A page may hold a secret beside text that another site chose, and the compressed size
+    // would give the secret away.
     let layer = CompressionLayer::new()
         .quality(CompressionLevel::Fastest)
         .compress_when(NotForContentType::const_new("text/html"));

@@ -1,4 +1,4 @@
-//! One connection: its handshake, its caller, and its life.
+//! Serves one connection: the PROXY header, the TLS handshake, identifying the client, and then HTTP until it closes.
 
 use std::io;
 use std::net::IpAddr;
@@ -13,10 +13,9 @@ use hyper_util::rt::TokioExecutor;
 use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
-use tokio_rustls::server::TlsStream;
 use tokio_util::sync::CancellationToken;
 
-use super::idle_timeout::{Activity, IDLE_TIMEOUT, IdleTimeout, WatchedStream};
+use super::idle_timeout::{Activity, IDLE_TIMEOUT, IdleTimeout, TlsSocket, WatchedStream};
 use super::middleware::Server;
 use super::proxy_protocol;
 use super::remote::Remote;
@@ -26,7 +25,7 @@ use crate::identity::Peer;
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(6);
 
-/// How long an HTTP/2 connection with a rejected certificate stays.
+/// How long an HTTP/2 connection with a rejected certificate stays open.
 const REJECTED_TIME: Duration = Duration::from_secs(5);
 
 const MAX_HEADER_BYTES: u32 = 64 << 10;
@@ -38,7 +37,7 @@ struct OpenConnection<R> {
     activity: Arc<Activity>,
 }
 
-/// Each stage is boxed, so that an idle connection keeps the memory of none.
+/// The future of each stage is boxed, so that its memory is freed when the stage ends and an idle connection is small.
 pub(super) async fn serve<R: Router>(
     server: Arc<Server<R>>,
     socket: TcpStream,
@@ -70,25 +69,19 @@ pub(super) async fn serve<R: Router>(
     server.metrics.connections.dec();
 }
 
-async fn open<R>(
-    server: &Server<R>,
-    mut socket: TcpStream,
-    peer: IpAddr,
-) -> Option<(Box<TlsStream<TcpStream>>, Remote)> {
-    let ip = if server.sends_proxy_header(peer) {
-        proxied_address(server, &mut socket, peer).await?
-    } else {
-        peer
-    };
+async fn open<R>(server: &Server<R>, mut socket: TcpStream, peer: IpAddr) -> Option<(TlsSocket, Remote)> {
+    let is_balancer = server.remotes.sends_proxy_header(peer);
+    let ip = if is_balancer { proxied_address(server, &mut socket, peer).await? } else { peer };
     let stream = handshake(server, socket, ip).await?;
-    let remote = server.identify(stream.get_ref().1.peer_certificates().unwrap_or_default(), ip).await;
+    let remote =
+        server.remotes.identify(stream.get_ref().1.peer_certificates().unwrap_or_default(), ip).await;
     Some((stream, remote))
 }
 
 /// The IP address that a load balancer's header names, if the limits admit it.
 async fn proxied_address<R>(server: &Server<R>, socket: &mut TcpStream, balancer: IpAddr) -> Option<IpAddr> {
     let cause = match proxy_protocol::read_source(socket).await.map(|source| source.unwrap_or(balancer)) {
-        Ok(ip) if server.admits_connection(ip) => return Some(ip),
+        Ok(ip) if server.remotes.admits_connection(ip) => return Some(ip),
         Ok(_) => "rate_limited",
         Err(error) if matches!(error.kind(), io::ErrorKind::InvalidData | io::ErrorKind::TimedOut) => {
             tracing::warn!(address = %balancer, "a peer in proxy.protocol_from must begin with a PROXY header: {error}");
@@ -100,17 +93,13 @@ async fn proxied_address<R>(server: &Server<R>, socket: &mut TcpStream, balancer
     None
 }
 
-async fn handshake<R>(
-    server: &Server<R>,
-    socket: TcpStream,
-    ip: IpAddr,
-) -> Option<Box<TlsStream<TcpStream>>> {
-    let error =
-        match timeout(HANDSHAKE_TIMEOUT, TlsAcceptor::from(server.trust.tls_config()).accept(socket)).await {
-            Ok(Ok(stream)) => return Some(Box::new(stream)),
-            Ok(Err(error)) => error,
-            Err(elapsed) => elapsed.into(),
-        };
+async fn handshake<R>(server: &Server<R>, socket: TcpStream, ip: IpAddr) -> Option<TlsSocket> {
+    let accept = TlsAcceptor::from(server.remotes.trust.tls_config()).accept(socket);
+    let error = match timeout(HANDSHAKE_TIMEOUT, accept).await {
+        Ok(Ok(stream)) => return Some(Box::new(stream)),
+        Ok(Err(error)) => error,
+        Err(elapsed) => elapsed.into(),
+    };
     let cause = match error.get_ref().and_then(|inner| inner.downcast_ref()) {
         Some(rustls::Error::InvalidCertificate(_)) => "bad_certificate",
         Some(rustls::Error::AlertReceived(_)) => "refused_by_client",
@@ -119,7 +108,7 @@ async fn handshake<R>(
         None => "hung_up",
     };
     server.metrics.count_handshake_failure(cause);
-    // A load balancer's health checks hang up all day.
+    // Hanging up is not logged, since a load balancer's health checks do it all the time.
     if cause != "hung_up" {
         tracing::info!(address = %ip, cause, %error, "the TLS handshake failed");
     }
@@ -127,12 +116,14 @@ async fn handshake<R>(
 }
 
 impl<R: Router> OpenConnection<R> {
-    /// What was rejected may be accepted later, as when its root is added, but only a handshake finds out.
+    /// Whether the client's certificate was rejected. Such a connection is closed early: the certificate may be
+    /// accepted later, as when its root is added, but only a new handshake finds that out.
     fn is_rejected(&self) -> bool {
         matches!(&self.remote, Remote::Caller(info) if matches!(info.peer, Peer::Rejected(_)))
     }
 
-    /// Gives the stream back once it is idle: hyper's buffers are most of a connection's memory.
+    /// Serves requests until the connection is idle, and then returns the stream, in order to free hyper's buffers,
+    /// which are most of a connection's memory. Returns `None` if the connection has ended.
     async fn serve_http1(&self, io: WatchedStream, stop: &CancellationToken) -> Option<WatchedStream> {
         let mut connection = http1::Builder::new()
             .max_buf_size(MAX_HEADER_BYTES as usize)
@@ -140,7 +131,7 @@ impl<R: Router> OpenConnection<R> {
             .writev(false)
             .keep_alive(!self.is_rejected())
             .serve_connection(io, self.server.clone().service(self.remote.clone(), self.activity.clone()));
-        // In this set it is polled only when it is due, and not at each step of each request.
+        // Inside a `FuturesUnordered` the timer is polled only when it is due, and not at each step of each request.
         let mut idle = FuturesUnordered::from_iter([stop.run_until_cancelled(self.activity.http1_timeout())]);
         let idle = tokio::select! {
             biased;

@@ -19,7 +19,7 @@ impl ConnectionInfo {
         head.extensions.get().ok_or_else(|| Error::internal("a request came without its connection"))
     }
 
-    /// As of when its chain was verified.
+    /// The caller, as it was when its chain was verified. Its certificate may have been revoked since.
     pub fn caller(&self) -> Option<&Arc<Caller>> {
         match &self.peer {
             Peer::Known(caller) => Some(caller),

@@ -9,13 +9,14 @@ use base64::prelude::BASE64_STANDARD;
 use percent_encoding::percent_decode;
 use rustls::pki_types::CertificateDer;
 
-use crate::identity;
+use crate::pki::{der, limits};
 use crate::support::error::{Error, Result};
 
 const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 const RFC_9440_CHAIN: HeaderName = HeaderName::from_static("client-cert-chain");
 
-/// The last one, which the proxy wrote itself. Any before it came from the caller.
+/// The caller's IP address: the last one in `x-forwarded-for`, which the proxy wrote itself. Any before it came from
+/// the caller.
 pub(super) fn address(headers: &HeaderMap) -> Result<IpAddr> {
     let line = headers.get_all(FORWARDED_FOR).iter().next_back().map(|line| line.as_bytes());
     let last = line.and_then(|line| str::from_utf8(line.rsplit(|byte| *byte == b',').next()?).ok());
@@ -36,7 +37,7 @@ pub(super) fn chain(headers: &HeaderMap, name: &HeaderName) -> Result<Vec<Certif
     if values.next().is_some() {
         return Err(Error::bad_input(format!("{name} came twice; have the proxy replace it, not add to it")));
     }
-    // The second is how RFC 9440 would write no bytes.
+    // `::` is how RFC 9440 would write an empty byte sequence.
     if matches!(value, b"" | b"::") {
         return Ok(Vec::new());
     }
@@ -47,13 +48,12 @@ pub(super) fn chain(headers: &HeaderMap, name: &HeaderName) -> Result<Vec<Certif
     };
     let mut chain = certificates(value).ok_or_else(|| unreadable(name))?;
     if value.starts_with(b":") {
-        for line in
-            headers.get_all(RFC_9440_CHAIN).iter().filter(|line| !matches!(line.as_bytes(), b"" | b"::"))
-        {
+        let lines = headers.get_all(RFC_9440_CHAIN).iter();
+        for line in lines.filter(|line| !matches!(line.as_bytes(), b"" | b"::")) {
             chain.extend(certificates(line.as_bytes()).ok_or_else(|| unreadable(&RFC_9440_CHAIN))?);
         }
     }
-    if !identity::is_within_bounds(chain.iter()) {
+    if !limits::is_within_bounds(chain.iter()) {
         return Err(Error::bad_input(format!(
             "the chain in {name} is too long; send only the certificates it needs"
         )));
@@ -61,7 +61,8 @@ pub(super) fn chain(headers: &HeaderMap, name: &HeaderName) -> Result<Vec<Certif
     Ok(chain)
 }
 
-/// At least one. Nothing is passed over, or a later certificate could take the caller's place.
+/// The certificates in one header value, at least one. If any cannot be read, the result is `None`: skipping it would
+/// let a later certificate take the caller's place.
 fn certificates(value: &[u8]) -> Option<Vec<CertificateDer<'static>>> {
     let decoded = if value.contains(&b'%') { percent_decode(value).into() } else { Cow::Borrowed(value) };
     let mut rest = str::from_utf8(&decoded).ok()?.trim_ascii();
@@ -83,21 +84,17 @@ fn first_certificate(text: &str) -> Option<(Vec<u8>, &str)> {
         Some(block) => {
             let (lines, end) = block.split_at_checked(block.find('-')?)?;
             let rest = after_label(end, "-----END")?.trim_ascii_start();
-            (
-                BASE64_STANDARD.decode(String::from_iter(lines.split_ascii_whitespace())),
-                rest.strip_prefix(',').unwrap_or(rest),
-            )
+            let digits = String::from_iter(lines.split_ascii_whitespace());
+            (BASE64_STANDARD.decode(digits), rest.strip_prefix(',').unwrap_or(rest))
         }
         None => {
             let (item, rest) = text.split_once(',').unwrap_or((text, ""));
             let item = item.trim_ascii_end();
-            (
-                BASE64_STANDARD.decode(item.strip_prefix(':').map_or(Some(item), |it| it.strip_suffix(':'))?),
-                rest,
-            )
+            let digits = item.strip_prefix(':').map_or(Some(item), |it| it.strip_suffix(':'))?;
+            (BASE64_STANDARD.decode(digits), rest)
         }
     };
-    Some((der.ok().filter(|der| identity::is_one_sequence(der))?, rest))
+    Some((der.ok().filter(|bytes| der::is_one_sequence(bytes))?, rest))
 }
 
 #[cfg(test)]

@@ -21,6 +21,8 @@ const HEADER_TIMEOUT: Duration = Duration::from_secs(15);
 const HTTP1_TICK: Duration = Duration::from_secs(1);
 const HTTP2_TICK: Duration = Duration::from_secs(10);
 
+pub(super) type TlsSocket = Box<TlsStream<TcpStream>>;
+
 #[derive(Default)]
 pub(super) struct Activity {
     begun: AtomicU32,
@@ -61,7 +63,8 @@ impl Activity {
         }
     }
 
-    /// For HTTP/2, whose peers send pings and settings between requests.
+    /// Returns once no request has been under way for `IDLE_TIMEOUT`. It is for HTTP/2, and ignores other traffic,
+    /// since peers send pings and settings between requests.
     pub async fn idle(&self) {
         let mut idle = IdleTime::default();
         while idle.after(HTTP2_TICK, self).await < IDLE_TIMEOUT {}
@@ -85,7 +88,7 @@ impl IdleTime {
     }
 }
 
-/// A request under way, also if it is dropped.
+/// Counts a request as under way until this is dropped, whether the request was finished or cancelled.
 pub(super) struct InFlight(Arc<Activity>);
 
 impl Drop for InFlight {
@@ -95,15 +98,15 @@ impl Drop for InFlight {
     }
 }
 
-/// A stream that notes its traffic.
+/// A TLS stream that records its reads and writes in an `Activity`.
 pub(super) struct WatchedStream {
-    stream: TokioIo<Box<TlsStream<TcpStream>>>,
+    stream: TokioIo<TlsSocket>,
     unread: Bytes,
     activity: Arc<Activity>,
 }
 
 impl WatchedStream {
-    pub fn new(stream: Box<TlsStream<TcpStream>>, activity: Arc<Activity>) -> Self {
+    pub fn new(stream: TlsSocket, activity: Arc<Activity>) -> Self {
         Self { stream: TokioIo::new(stream), unread: Bytes::new(), activity }
     }
 
@@ -112,7 +115,7 @@ impl WatchedStream {
         Self { unread: [bytes, &self.unread].concat().into(), ..self }
     }
 
-    /// False if the peer has left.
+    /// Waits until there are bytes to read. Returns false if the peer has closed the connection instead.
     pub async fn readable(&mut self) -> bool {
         !self.unread.is_empty()
             || self.stream.inner_mut().fill_buf().await.is_ok_and(|bytes| !bytes.is_empty())
@@ -146,7 +149,7 @@ impl Write for WatchedStream {
         Pin::new(&mut self.stream).poll_write(cx, bytes)
     }
 
-    /// hyper flushes only once it has written all that it holds.
+    /// hyper flushes only once it has written all that it holds, so a finished flush means that the reply is sent.
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         ready!(Pin::new(&mut self.stream).poll_flush(cx))?;
         self.activity.unsent.store(false, Relaxed);

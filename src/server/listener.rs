@@ -1,7 +1,7 @@
 //! Accepts connections until the server stops.
 
 use std::convert::Infallible;
-use std::io;
+use std::io::ErrorKind::{AddrInUse, ConnectionAborted, ConnectionReset};
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
@@ -32,19 +32,19 @@ const PLAIN_CONNECTION_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long requests under way may take once the server stops.
 const GRACE: Duration = Duration::from_secs(6);
 
-/// `setting` names where the address came from.
+/// `setting` is the name of the setting that the address came from, for the error message.
 pub fn bind(address: SocketAddr, setting: &str) -> Result<TcpListener> {
     let listen = || {
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         socket.set_reuseaddr(true)?;
-        // Accepted sockets inherit it.
+        // Accepted sockets inherit this option.
         socket.set_nodelay(true)?;
         socket.bind(address)?;
         socket.listen(BACKLOG)
     };
     listen().map_err(|error| {
         Error::bad_input(match error.kind() {
-            io::ErrorKind::AddrInUse => {
+            AddrInUse => {
                 format!("{address} is in use; stop the program that has it, or change {setting}")
             }
             _ => format!("cannot listen on {address}: {error}; change {setting}"),
@@ -57,8 +57,8 @@ pub async fn serve<R: Router>(server: Server<R>, listener: TcpListener, stop: Ca
     let connections = TaskTracker::new();
     while let Some((socket, from)) = stop.run_until_cancelled(accept(&listener)).await {
         let ip = from.ip().to_canonical();
-        // A load balancer's connection counts once its header has named the caller.
-        if !server.sends_proxy_header(ip) && !server.admits_connection(ip) {
+        // A load balancer's connection is counted toward a limit later, once its PROXY header has named the caller.
+        if !server.remotes.sends_proxy_header(ip) && !server.remotes.admits_connection(ip) {
             server.metrics.count_handshake_failure("rate_limited");
         } else if connections.len() >= MAX_CONNECTIONS {
             server.metrics.count_handshake_failure("overloaded");
@@ -79,39 +79,30 @@ pub fn serve_plain<Answer: Future<Output = Response> + Send>(
     answer: impl Fn(Request<Incoming>) -> Answer + Clone + Send + 'static,
     tasks: &mut Tasks,
 ) {
-    let state = (listener, answer, JoinSet::new());
-    tasks.repeat(
-        "operations_listener",
-        |_| Duration::ZERO,
-        state,
-        |(listener, answer, connections)| {
-            Box::pin(async move {
-                while connections.try_join_next().is_some() {}
-                if connections.len() >= MAX_PLAIN_CONNECTIONS {
-                    connections.join_next().await;
-                }
-                let ((socket, _), answer) = (accept(listener).await, answer.clone());
-                let service = service_fn(move |request| answer(request).map(Ok::<_, Infallible>));
-                let connection =
-                    http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(socket), service);
-                connections.spawn(tokio::time::timeout(PLAIN_CONNECTION_TIMEOUT, connection).map(drop));
-                Ok(())
-            })
-        },
-    );
+    let (state, no_pause) = ((listener, answer, JoinSet::new()), |_| Duration::ZERO);
+    tasks.repeat("operations_listener", no_pause, state, |(listener, answer, connections)| {
+        Box::pin(async move {
+            while connections.try_join_next().is_some() {}
+            if connections.len() >= MAX_PLAIN_CONNECTIONS {
+                connections.join_next().await;
+            }
+            let ((socket, _), answer) = (accept(listener).await, answer.clone());
+            let service = service_fn(move |request| answer(request).map(Ok::<_, Infallible>));
+            let connection =
+                http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(socket), service);
+            connections.spawn(tokio::time::timeout(PLAIN_CONNECTION_TIMEOUT, connection).map(drop));
+            Ok(())
+        })
+    });
 }
 
-/// Outlasts every error, a lack of file descriptors above all.
+/// Accepts the next connection, and tries again after any error, such as a lack of file descriptors.
 async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
     let mut warned = false;
     loop {
         match listener.accept().await {
             Ok(accepted) => return accepted,
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    io::ErrorKind::ConnectionAborted | io::ErrorKind::ConnectionReset
-                ) => {}
+            Err(error) if matches!(error.kind(), ConnectionAborted | ConnectionReset) => {}
             Err(error) => {
                 if !std::mem::replace(&mut warned, true) {
                     tracing::warn!(%error, "cannot accept connections for now");

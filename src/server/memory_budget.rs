@@ -13,7 +13,7 @@ use crate::support::error::{Error, Result};
 /// A message this small needs no permit, so large ones never crowd it out.
 pub(super) const SMALL_BYTES: usize = 16 << 10;
 
-/// A caller may hold this part of the whole.
+/// One caller may hold the budget divided by this number.
 const CALLERS_TO_FILL: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -33,7 +33,7 @@ struct Usage {
     by_client: HashMap<Client, usize>,
 }
 
-/// Given back when dropped.
+/// A claim on some bytes of a budget, which are given back when it is dropped.
 pub(super) struct Permit {
     budget: Arc<MemoryBudget>,
     client: Client,
@@ -52,7 +52,7 @@ impl MemoryBudget {
         Permit { budget: self.clone(), client, bytes: 0 }
     }
 
-    /// The bytes, under a permit for as long as they are kept.
+    /// Returns the same bytes, tied to a permit that counts against the budget until they are dropped.
     pub fn hold(self: &Arc<Self>, bytes: Bytes, connection: &ConnectionInfo) -> Result<Bytes> {
         let mut permit = self.empty_permit(connection);
         permit.grow(bytes.len())?;
@@ -72,7 +72,8 @@ impl AsRef<[u8]> for PermittedBytes {
 }
 
 impl Permit {
-    /// A caller's only message may pass its part, and the budget's only message the whole.
+    /// Claims `more` bytes, or fails if they do not fit. A message may exceed its caller's share if it is that caller's
+    /// only one, and the whole budget if it is the only one at all.
     pub fn grow(&mut self, more: usize) -> Result<()> {
         let mut held = self.budget.held.lock();
         let own = held.by_client.get(&self.client).copied().unwrap_or(0);

@@ -17,7 +17,8 @@ struct RequestLabels {
     status: u16,
 }
 
-/// Every request is looked up twice, among few labels, so the route's length will do.
+/// Hashes only the route's length and the status. That is cheap, and good enough: there are few label sets, and each
+/// request looks its own up twice.
 impl Hash for RequestLabels {
     fn hash<H: Hasher>(&self, state: &mut H) {
         state.write_usize(self.route.len() << 16 | usize::from(self.status));
@@ -61,22 +62,15 @@ impl Metrics {
         self.handshake_failures.get_or_create(&[("cause", cause)]).inc();
     }
 
-    /// The counts, in a registry to which a scrape adds what it measures.
+    /// A new registry with these metrics. A scrape adds to it the values that it measures at that moment.
     pub fn registry(&self) -> Registry {
+        let (latency, failed) = (self.latency.clone(), self.handshake_failures.clone());
         let mut registry = Registry::with_prefix("dx_auth");
         registry.register("requests", "Requests answered", self.requests.clone());
-        registry.register(
-            "request_duration_seconds",
-            "Time from a request's headers to its reply",
-            self.latency.clone(),
-        );
+        registry.register("request_duration_seconds", "Time from a request's headers to its reply", latency);
         registry.register("decisions", "Token requests decided", self.decisions.clone());
-        let failures = self.handshake_failures.clone();
-        registry.register(
-            "handshake_failures",
-            "Connections that got no identity, or no handshake",
-            failures,
-        );
+
+        registry.register("handshake_failures", "Connections that got no identity, or no handshake", failed);
         registry.register("connections", "Open connections", self.connections.clone());
         registry
     }

@@ -1,7 +1,6 @@
 //! What every request goes through, before and after its route.
 
 use std::convert::Infallible;
-use std::net::IpAddr;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::Instant;
@@ -14,7 +13,6 @@ use axum::response::Response;
 use futures_util::FutureExt;
 use hyper::body::{Body as _, Incoming};
 use hyper::service::Service as HttpService;
-use quick_cache::sync::Cache;
 use tokio::sync::Semaphore;
 use tower::{Layer, Service, service_fn};
 
@@ -25,27 +23,23 @@ use super::memory_budget::{MemoryBudget, SMALL_BYTES};
 use super::metrics::Metrics;
 use super::origin::{Admitted, Origins};
 use super::rate_limit::RateLimits;
-use super::remote::Remote;
+use super::remote::{Remote, RemoteIdentifier};
 use super::router::{CountsAsFailure, Route, Router};
 use super::{access_log, compression, streaming};
-use crate::config::{Config, ProxySettings};
-use crate::identity::{ProxyKey, Trust};
+use crate::config::Config;
+use crate::identity::Trust;
 use crate::support::error::{Error, Result};
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
-/// Requests being worked on. More get a quick 503.
+/// How many requests may be worked on at once. Any more get a quick 503.
 const MAX_IN_FLIGHT: usize = 4096;
-const PROXY_ADDRESSES: usize = 4096;
 const REPLY_BYTES: usize = 256 << 20;
 
 pub struct Server<R> {
-    pub(super) trust: Trust,
-    pub(super) limits: Arc<RateLimits>,
+    pub(super) remotes: RemoteIdentifier,
     pub(super) metrics: Arc<Metrics>,
-    pub(super) proxy: ProxySettings,
-    /// Where a proxy's key was shown from.
-    pub(super) proxy_addresses: Cache<IpAddr, ProxyKey>,
+    limits: Arc<RateLimits>,
     router: R,
     origins: Origins,
     bodies: BodyReader,
@@ -69,13 +63,11 @@ impl<R: Router> Server<R> {
         metrics: Arc<Metrics>,
     ) -> Self {
         Self {
-            trust,
+            remotes: RemoteIdentifier::new(trust, config.proxy.clone(), limits.clone(), metrics.clone()),
             limits,
             metrics,
             router,
             origins: Origins::new(config),
-            proxy: config.proxy.clone(),
-            proxy_addresses: Cache::new(PROXY_ADDRESSES),
             bodies: BodyReader::new(config.limits.body_bytes),
             replies: MemoryBudget::new(REPLY_BYTES),
             in_flight: Semaphore::new(MAX_IN_FLIGHT),
@@ -93,7 +85,8 @@ impl<R: Router> Server<R> {
         hyper::service::service_fn(move |request: Request<Incoming>| {
             let (busy, shared, (head, body)) =
                 (shared.2.begin_request(), shared.clone(), request.into_parts());
-            // The head is boxed, and rare work below too, because this future is moved for every request.
+            // This future is moved for every request, so it is kept small: the head is boxed, and so are the futures of
+            // rare work below.
             let head = Box::new(head);
             Box::pin(async move {
                 let (server, remote, _) = &*shared;
@@ -104,15 +97,15 @@ impl<R: Router> Server<R> {
 
     async fn answer(&self, remote: &Remote, mut head: Box<Parts>, body: Incoming) -> Response {
         let began = Instant::now();
-        let (connection, admitted) = self.caller_of(remote, &head.headers).await;
+        let (connection, admitted) = self.remotes.caller_of(remote, &head.headers).await;
         let connection = &*connection;
         let route = self.router.find(&mut head.uri);
         let request_id = next_request_id();
-        // hyper drops the body of such a reply only in HTTP/1.
+        // hyper drops the body of a reply to `HEAD` only in HTTP/1.
         let drops_body = head.method == Method::HEAD && head.version == Version::HTTP_2;
         let mut response = match admitted.and_then(|()| self.origins.admit(&head, route)) {
             Ok(Admitted::Listed) => Box::pin(self.with_cors(route, connection, *head, body)).await,
-            admitted => self.limit(route, connection, head, body, admitted.map(drop)).await,
+            admitted => self.limit_and_dispatch(route, connection, head, body, admitted.map(drop)).await,
         };
         let took = began.elapsed();
         self.metrics.count_request(&route.label, response.status().as_u16(), took);
@@ -123,7 +116,8 @@ impl<R: Router> Server<R> {
         if drops_body { response.map(|_| Body::empty()) } else { response }
     }
 
-    /// Only requests from listed origins come here: the layer would answer any `OPTIONS` itself.
+    /// Answers with CORS headers. Only requests from listed origins come here, since the CORS layer would answer any
+    /// `OPTIONS` request itself.
     async fn with_cors(
         &self,
         route: &Route<R::ErrorFormat>,
@@ -137,7 +131,9 @@ impl<R: Router> Server<R> {
         }
         let inner = service_fn(|request: Request<Incoming>| {
             let (head, body) = request.into_parts();
-            self.limit(route, connection, Box::new(head), body, Ok(())).map(Ok::<_, Infallible>).boxed()
+            self.limit_and_dispatch(route, connection, Box::new(head), body, Ok(()))
+                .map(Ok::<_, Infallible>)
+                .boxed()
         });
         let Ok(mut response) = self.origins.cors.layer(inner).call(Request::from_parts(head, body)).await;
         if is_preflight {
@@ -146,7 +142,7 @@ impl<R: Router> Server<R> {
         response
     }
 
-    async fn limit(
+    async fn limit_and_dispatch(
         &self,
         route: &Route<R::ErrorFormat>,
         connection: &Arc<ConnectionInfo>,

@@ -1,4 +1,5 @@
-//! Browsers attach certificates by themselves, so a page from another site could act as its user.
+//! Checks a request's `Origin`. Browsers send client certificates by themselves, so without this check a page from
+//! another site could act as its user.
 
 use std::time::Duration;
 
@@ -14,14 +15,14 @@ use crate::support::error::{Error, Result};
 pub(super) struct Origins {
     own: Vec<String>,
     listed: Vec<String>,
-    /// For requests that were admitted as `Listed`.
+    /// The layer that adds CORS headers, for requests that were admitted as `Listed`.
     pub cors: CorsLayer,
 }
 
 pub(super) enum Admitted {
-    /// From no page, from one of this server's, or to a route that does not check.
+    /// The request has no `Origin`, comes from one of this server's own pages, or is for a route that does not check.
     Own,
-    /// From a page of `cors.origins`, whose replies need CORS headers.
+    /// The request comes from an origin in `cors.origins`, so its reply needs CORS headers.
     Listed,
 }
 
@@ -52,7 +53,8 @@ impl Origins {
         if route.allows_listed_origins && is_among(&self.listed) {
             return Ok(Admitted::Listed);
         }
-        // A browser sends only a host that this server's certificate is good for.
+        // The `Host` header can be trusted here: a browser sends only a host that this server's certificate is good
+        // for.
         let called = host(head).zip(origin.strip_prefix("https://"));
         if !route.checks_origin
             || is_among(&self.own)

@@ -9,10 +9,11 @@ use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
-/// The protocol's least, which leaves time for one retransmission.
+/// The shortest time-out that the PROXY protocol allows. It leaves time for one TCP retransmission.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// Takes the header off the socket, and no byte more. A health check's names no IP address.
+/// Reads the header from the socket, and no byte more, and returns the caller's IP address. That is `None` if the
+/// header names none, as for a health check.
 pub(super) async fn read_source(socket: &mut TcpStream) -> io::Result<Option<IpAddr>> {
     let read = async {
         let (mut header, mut next) = (Vec::new(), [0; 256]);
@@ -35,7 +36,8 @@ pub(super) async fn read_source(socket: &mut TcpStream) -> io::Result<Option<IpA
     timeout(HEADER_TIMEOUT, read).await.map_err(too_slow)?
 }
 
-/// The source and the header's length; `None` while more must come. The format ends a header within 64 KiB.
+/// Returns the source address and the header's length, or `None` if the header is not complete yet. The format itself
+/// limits a header to about 64 KiB.
 fn parse(bytes: &[u8]) -> io::Result<Option<(Option<IpAddr>, usize)>> {
     match ProxyHeader::parse(bytes, ParseConfig { include_tlvs: false, allow_v1: true, allow_v2: true }) {
         Ok((header, length)) => {

@@ -18,12 +18,14 @@ use crate::config::{LimitSettings, Network};
 use crate::names::Email;
 use crate::support::error::{Error, ErrorKind, Result};
 
-/// Keys for each limit. Past it the least busy are forgotten, so a flood of new ones frees nobody.
+/// How many keys each limit remembers. Beyond that the least used are forgotten, so a flood of new keys does not reset
+/// the limit of a busy one.
 const KEYS: usize = 65_536;
 
 type Bucket = RateLimiter<NotKeyed, InMemoryState, MonotonicClock, NoOpMiddleware<Instant>>;
 
-/// In a cache, since governor's keyed limiters have no bound between their sweeps.
+/// A token bucket for each key. They are kept in a bounded cache, since governor's keyed limiters can grow without
+/// bound between their sweeps.
 struct Buckets<K> {
     quota: Quota,
     by_key: Cache<K, Arc<Bucket>>,
@@ -34,7 +36,7 @@ impl<K: Clone + Eq + Hash> Buckets<K> {
         Some(Self { quota: quota(NonZeroU32::new(size)?), by_key: Cache::new(KEYS) })
     }
 
-    /// Takes one, or says how long until there is one.
+    /// Takes one token from the key's bucket. If it is empty, the error says how long until it has one.
     fn take(&self, key: &K) -> Result<(), Duration> {
         let fresh = || Ok::<_, Infallible>(Arc::new(Bucket::direct_with_clock(self.quota, MonotonicClock)));
         let Ok(bucket) = self.by_key.get_or_insert_with(key, fresh);
@@ -44,7 +46,7 @@ impl<K: Clone + Eq + Hash> Buckets<K> {
 
 struct AddressLimit {
     allowed: Buckets<IpAddr>,
-    /// As many again are refused; more than that earns a ban.
+    /// Counts the refusals, with a limit of the same size as `allowed`. An address that exceeds this one too is banned.
     tolerated: Buckets<IpAddr>,
 }
 
@@ -81,11 +83,10 @@ impl RateLimits {
         taken.map_err(|wait| too_many("you ask for tokens too often; use a token until it expires", wait))
     }
 
-    /// A ban drops new connections. A proxy's must stay, so its banned callers are refused here.
-    pub(super) fn count_request(
-        &self,
-        &ConnectionInfo { ip, is_forwarded, .. }: &ConnectionInfo,
-    ) -> Result<()> {
+    /// Counts a request toward its IP address's limit. A ban normally works by dropping new connections. A proxy's
+    /// connections must stay open, so banned callers behind a proxy are refused here.
+    pub(super) fn count_request(&self, connection: &ConnectionInfo) -> Result<()> {
+        let &ConnectionInfo { ip, is_forwarded, .. } = connection;
         let banned = if is_forwarded { self.check_ban(ip) } else { Ok(()) };
         banned.and_then(|()| self.count(self.requests.as_ref(), ip)).map_err(too_many_requests)
     }
@@ -105,7 +106,7 @@ impl RateLimits {
         })
     }
 
-    /// The error is the time that it has left.
+    /// Fails if the address is banned. The error is how long the ban still lasts.
     fn check_ban(&self, ip: IpAddr) -> Result<(), Duration> {
         let left =
             self.banned_since.get(&subscriber(ip)).and_then(|since| self.ban.checked_sub(since.elapsed()));
@@ -117,7 +118,7 @@ impl RateLimits {
     }
 }
 
-/// One IPv6 subscriber holds a whole /64.
+/// The key under which an address is counted. For IPv6 that is its /64 network, since one subscriber holds all of it.
 fn subscriber(ip: IpAddr) -> IpAddr {
     match ip.to_canonical() {
         IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),

@@ -5,14 +5,20 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use axum::http::HeaderMap;
+use quick_cache::sync::Cache;
 use rustls::pki_types::CertificateDer;
 
 use super::connection_info::ConnectionInfo;
 use super::forwarded;
-use super::middleware::Server;
-use crate::identity::{Peer, ProxyKey};
+use super::metrics::Metrics;
+use super::rate_limit::RateLimits;
+use crate::config::ProxySettings;
+use crate::identity::{Peer, Trust};
+use crate::pki::ProxyKey;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
+
+const PROXY_ADDRESSES: usize = 4096;
 
 #[derive(Clone)]
 pub(super) enum Remote {
@@ -20,18 +26,33 @@ pub(super) enum Remote {
     Proxy(ProxyKey, IpAddr),
 }
 
-impl<R> Server<R> {
+/// Works out who is at the other end of a connection, and whose request a proxy forwards.
+pub(super) struct RemoteIdentifier {
+    pub trust: Trust,
+    proxy: ProxySettings,
+    limits: Arc<RateLimits>,
+    metrics: Arc<Metrics>,
+    /// The IP addresses from which a proxy has connected, each with the key that it proved.
+    proxy_addresses: Cache<IpAddr, ProxyKey>,
+}
+
+impl RemoteIdentifier {
+    pub fn new(trust: Trust, proxy: ProxySettings, limits: Arc<RateLimits>, metrics: Arc<Metrics>) -> Self {
+        Self { trust, proxy, limits, metrics, proxy_addresses: Cache::new(PROXY_ADDRESSES) }
+    }
+
     pub(super) fn sends_proxy_header(&self, peer: IpAddr) -> bool {
         self.proxy.protocol_from.iter().any(|network| network.contains(peer))
     }
 
-    /// A proxy's are not limited, since they carry all its callers.
+    /// Counts a new connection toward its IP address's limit, and tells whether it may go on. A trusted proxy's
+    /// connections are not limited, since they carry the requests of all its callers.
     pub(super) fn admits_connection(&self, ip: IpAddr) -> bool {
         self.proxy_addresses.get(&ip).is_some_and(|key| self.trust.is_proxy(&key))
             || self.limits.count_connection(ip).is_ok()
     }
 
-    /// `chain` is that of a finished handshake.
+    /// Tells a proxy from a direct caller. `chain` must come from a finished handshake, which has proven its key.
     pub(super) async fn identify(&self, chain: &[CertificateDer<'_>], ip: IpAddr) -> Remote {
         if let Some(key) = self.trust.proxy_key(chain) {
             self.proxy_addresses.insert(ip, key);
@@ -58,7 +79,8 @@ impl<R> Server<R> {
         (Cow::Owned(Arc::new(ConnectionInfo { peer, ip, is_forwarded: true })), admitted)
     }
 
-    /// `ip` is the proxy's, and becomes the caller's.
+    /// The caller that a proxy names in a request's headers. `ip` starts as the proxy's address, and is set to the
+    /// caller's as soon as that is read, so that it is right even if this fails later.
     async fn forwarded_caller(&self, key: &ProxyKey, headers: &HeaderMap, ip: &mut IpAddr) -> Result<Peer> {
         let Some(header) = self.proxy.certificate_header.as_ref().filter(|_| self.trust.is_proxy(key)) else {
             return Err(Error::unauthenticated(
@@ -74,7 +96,7 @@ impl<R> Server<R> {
         if let Some(caller) = self.trust.recognize(&chain, clock::now()) {
             return Ok(Peer::Known(caller));
         }
-        // Verifying a chain costs as much as a connection.
+        // Verifying a chain costs as much as a new connection, so it counts toward the same limit.
         self.limits.count_connection(*ip)?;
         Ok(Box::pin(self.verify(&chain)).await)
     }

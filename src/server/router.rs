@@ -8,14 +8,14 @@ use axum::response::Response;
 
 use crate::support::error::Error;
 
-/// A reply that tells of an error carries that [`Error`] as an extension, for the log.
+/// Finds and runs the routes. A reply that reports an error carries that [`Error`] as an extension, for the log.
 pub trait Router: Send + Sync + 'static {
     type ErrorFormat: Copy + Send + Sync;
 
-    /// May rewrite an alias.
+    /// The route for a request. If the path is an alias, this may rewrite `uri`.
     fn find(&self, uri: &mut Uri) -> &Route<Self::ErrorFormat>;
 
-    /// The whole body has been read, and the request carries its `Arc<ConnectionInfo>`.
+    /// Runs the route. By then the whole body has been read, and the request carries its `Arc<ConnectionInfo>`.
     fn handle(
         &self,
         route: &Route<Self::ErrorFormat>,
@@ -26,7 +26,8 @@ pub trait Router: Send + Sync + 'static {
 }
 
 pub struct Route<ErrorFormat> {
-    /// For metrics and logs: a path itself is unbounded, and may hold a secret.
+    /// The route's name in metrics and logs. The path itself will not do: there is no bound on the number of paths, and
+    /// one may hold a secret.
     pub label: Arc<str>,
     pub error_format: ErrorFormat,
     /// Whether a request counts toward its IP address's limit only when it fails.
@@ -35,10 +36,11 @@ pub struct Route<ErrorFormat> {
     pub is_frequent: bool,
     /// Whether pages of `cors.origins` may call it.
     pub allows_listed_origins: bool,
-    /// Whether other pages are refused. A gateway passes on the `Origin` of its own caller.
+    /// Whether requests from other origins are refused. It is off for gateways, which pass on the `Origin` of their own
+    /// callers.
     pub checks_origin: bool,
 }
 
-/// An extension for a 200 that tells of a failure.
+/// A response extension that marks a 200 as a failure, for routes with `counts_failures_only`.
 #[derive(Clone)]
 pub struct CountsAsFailure;

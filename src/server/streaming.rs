@@ -26,7 +26,7 @@ pub(super) fn send(mut body: Body, request: InFlight) -> Body {
             }
             Ok::<_, axum::BoxError>(())
         };
-        // The connection then breaks off, so that a part cannot pass for the whole.
+        // Aborting breaks the connection off, so that the caller cannot take a part of the reply for the whole.
         if let Err(error) = forward.await {
             tracing::info!(%error, "a long reply was not sent to its end");
             sender.abort(error);

@@ -11,17 +11,14 @@ use regex::bytes::Regex;
 
 use super::key::{CsrParts, MAX_REQUEST_BYTES, PublicKey, damaged, leading_der};
 use crate::ca::der;
+use crate::pki::der::{INTEGER, OCTET_STRING, SEQUENCE};
 use crate::support::error::{Error, Result};
 
-/// Each costs decoding up to `MAX_REQUEST_BYTES`.
+/// How many possible requests or keys are decoded. Each costs decoding up to `MAX_REQUEST_BYTES`.
 const MAX_CANDIDATES: usize = 100;
 
-/// Enough for two headers and a version.
+/// How much is decoded to see what a candidate is: enough for two DER headers and a version.
 const HEAD_BYTES: usize = 12;
-
-const INTEGER: u8 = 0x02;
-const OCTET_STRING: u8 = 0x04;
-const SEQUENCE: u8 = 0x30;
 
 static REQUEST_LABEL: LazyLock<Regex> =
     LazyLock::new(|| regex(r"(?-u)(BEGIN|END)\s*(NEW\s*)?CERTIFICATE\s*REQUEST"));
@@ -52,7 +49,8 @@ impl PublicKey {
 #[derive(Default)]
 pub struct CsrFinder {
     own: Found,
-    /// Behind the `>` of a reply; these count only where there is no other.
+    /// What was found in lines that a reply quotes with `>`. It counts only if the other lines have no trace of a
+    /// request.
     quoted: Found,
     candidates: usize,
     private_key: bool,
@@ -60,9 +58,9 @@ pub struct CsrFinder {
 
 #[derive(Default)]
 struct Found {
-    /// All different. Knowing of two is enough to refuse.
+    /// The distinct requests, at most two: a second is enough to refuse the input.
     requests: Vec<Vec<u8>>,
-    /// A request, its start or its label was seen.
+    /// Whether a request, its start or its label was seen.
     has_trace: bool,
 }
 
@@ -78,7 +76,7 @@ impl CsrFinder {
         for line in text.split_inclusive(|byte| b"\r\n".contains(byte)) {
             let is_quoted = line.trim_ascii_start().starts_with(b">");
             self.found(is_quoted).has_trace |= REQUEST_LABEL.is_match(line);
-            // The Base64 of every sequence begins so.
+            // The Base64 of every DER sequence begins with `M` and a letter from `A` to `I`.
             for (at, _) in line.windows(2).enumerate().filter(|(_, pair)| matches!(pair, [b'M', b'A'..=b'I']))
             {
                 self.read_base64(text.get(offset + at..).unwrap_or_default(), is_quoted);

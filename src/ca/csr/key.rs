@@ -52,7 +52,7 @@ pub(super) fn leading_der(bytes: &[u8]) -> Option<&[u8]> {
     bytes.strip_suffix(rest).filter(|document| document.len() <= MAX_REQUEST_BYTES)
 }
 
-/// What matters of a request. Its name and attributes are never read, so they cannot get in the way.
+/// The parts of a request that are used. Its name and attributes are never read, so odd ones cannot make it fail.
 pub(super) struct CsrParts {
     signed: Vec<u8>,
     key: Vec<u8>,
@@ -100,7 +100,7 @@ fn verify(
     if algorithm.algorithm != OID_SIG_ECDSA_WITH_SHA512 {
         return x509_parser::verify::verify_signature(key, algorithm, signature, signed);
     }
-    // What `openssl req -sha512` makes, and x509-parser does not know.
+    // `openssl req -sha512` signs with ECDSA and SHA-512, which x509-parser does not know.
     let holds = |scheme| {
         UnparsedPublicKey::new(scheme, &key.subject_public_key.data).verify(signed, &signature.data).is_ok()
     };

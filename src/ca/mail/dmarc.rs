@@ -5,7 +5,7 @@ use std::num::NonZero;
 use crate::names::Email;
 use crate::support::error::{Error, Result};
 
-/// The mail server that receives for the authority.
+/// The mail server that receives the authority's mail.
 pub struct Receiver {
     pub authserv_id: String,
     /// How many of the topmost headers it writes. If unknown, only the topmost under its name is its own.
@@ -13,7 +13,8 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    /// A server puts its headers on top. Any further one under its name may be the sender's work.
+    /// Fails unless the receiving server recorded a DMARC pass for the sender. A server puts its own headers on top, so
+    /// any further one under its name may be the sender's forgery.
     pub fn require_dmarc_pass(&self, headers: &[String], sender: &Email) -> Result<()> {
         let (looked_at, believed) =
             self.own_headers.map_or((usize::MAX, 1), |n| (n.get().into(), usize::MAX));
@@ -42,11 +43,12 @@ fn is_pass(result: &str, sender: &Email) -> bool {
     words.next() == Some("pass")
         && words
             .filter_map(|word| word.strip_prefix("header.from="))
-            .all(|checked| stands_for(checked, sender))
+            .all(|checked| matches_sender(checked, sender))
 }
 
-/// mail.ru writes the whole address, and Gmail the parent domain whose policy it applied.
-fn stands_for(checked: &str, sender: &Email) -> bool {
+/// Whether the `header.from` value that the server `checked` is the sender's. It is usually the domain, but mail.ru
+/// writes the whole address, and Gmail the parent domain whose policy it applied.
+fn matches_sender(checked: &str, sender: &Email) -> bool {
     let is_parent =
         checked.contains('.') && sender.domain().strip_suffix(checked).is_some_and(|it| it.ends_with('.'));
     is_parent || checked == sender.domain() || checked == sender.as_str()
@@ -55,12 +57,13 @@ fn stands_for(checked: &str, sender: &Email) -> bool {
 struct Header {
     /// The parts between semicolons: in lower case, without comments, with single spaces and none at `=`.
     clauses: Vec<String>,
-    /// No comment or quoted string is left open, which could hide the true result.
+    /// Whether every comment and quoted string is closed. An open one could hide the true result.
     is_whole: bool,
 }
 
 impl Header {
-    /// Comments and quoted strings repeat what the sender wrote, so nothing in them can part or pair words.
+    /// Comments and quoted strings repeat what the sender wrote. So comments are dropped, and in quoted strings white
+    /// space, `;` and `=` become `_`, so that they cannot form a result.
     fn parse(header: &str) -> Self {
         let mut plain = String::new();
         let (mut comment_depth, mut quoted) = (0_usize, false);

@@ -1,4 +1,4 @@
-//! Reads a message, decides, and queues the one reply.
+//! Reads a message, grants or refuses its request, and queues the one reply.
 
 use std::sync::Arc;
 
@@ -20,8 +20,8 @@ use crate::outbox::{Mail, queue_mail};
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::work::Costly;
 
-/// For one sender. Certificates and refusals are counted apart, so that junk under a forged
-/// address does not keep its owner from a certificate.
+/// The limit is for one sender. Certificates and refusals are counted apart, so that junk under a forged address does
+/// not keep its owner from a certificate.
 const ANSWERS_AN_HOUR: i64 = 20;
 
 /// Answers requests, whether they come through a pipe or from the mailbox.
@@ -32,22 +32,27 @@ pub struct MailHandler {
 }
 
 /// A message that deserves an answer.
-struct IncomingMessage {
+struct Incoming {
     headers: MessageHeaders,
-    /// The same for every delivery of one message.
+    /// A digest that is the same for every delivery of one message.
     digest: Vec<u8>,
+    received_at: DateTime<Utc>,
 }
+
+/// A message, with the request that it makes or the reason to refuse it.
+type Parsed = (Incoming, Result<IssueRequest>);
 
 impl MailHandler {
     pub fn new(config: &Config, authority: Authority) -> Result<Self> {
         Ok(Self { rules: Arc::new(MailRules::new(config, &authority.issuer)?), authority })
     }
 
-    /// Once this succeeds, the message needs nothing more. After an error it may be given again.
+    /// Handles one message. Once this succeeds, the message needs nothing more. After an error it is safe to pass it in
+    /// again.
     pub async fn receive(&self, message: Vec<u8>, now: DateTime<Utc>) -> Result<()> {
         let rules = self.rules.clone();
-        match Costly::General.run(move || read(&message, &rules)).await? {
-            Ok((incoming, request)) => self.answer(&incoming, request, now).await,
+        match Costly::General.run(move || read(&message, &rules, now)).await? {
+            Ok((incoming, request)) => self.answer(&incoming, request).await,
             Err(Ignored(reason)) => {
                 tracing::info!(reason, "left a message unanswered");
                 Ok(())
@@ -55,12 +60,7 @@ impl MailHandler {
         }
     }
 
-    async fn answer(
-        &self,
-        incoming: &IncomingMessage,
-        request: Result<IssueRequest>,
-        now: DateTime<Utc>,
-    ) -> Result<()> {
+    async fn answer(&self, incoming: &Incoming, request: Result<IssueRequest>) -> Result<()> {
         let sender = incoming.headers.sender.as_str();
         let mut transaction = self.authority.db.begin().await?;
         db::lock(&mut transaction, "certificate mail", sender.as_bytes()).await?;
@@ -71,7 +71,8 @@ impl MailHandler {
                 .fetch_optional(&mut *transaction)
                 .await?;
         let recorded = match earlier {
-            // Another node is at it, or was stopped between recording and answering.
+            // The certificate is recorded but not sent: another node is working on it, or was stopped before it could
+            // answer.
             Some((false, Some(serial))) => {
                 let recorded = self.authority.resume(&mut transaction, Serial::parse(&serial)?).await?;
                 transaction.commit().await?;
@@ -81,30 +82,29 @@ impl MailHandler {
                 tracing::info!(sender, "this message has had its answer");
                 return Ok(());
             }
-            None => match self.decide(&mut transaction, &incoming.headers, request, now).await {
+            None => match self.check_request(&mut transaction, incoming, request).await {
                 Ok(checked) => {
-                    self.insert(&mut transaction, incoming, Some(&checked.planned().serial), now).await?;
-                    self.authority.record(transaction, checked, now).await?
+                    self.insert(&mut transaction, incoming, Some(&checked.planned().serial)).await?;
+                    self.authority.record(transaction, checked, incoming.received_at).await?
                 }
                 Err(error) if matches!(error.kind, ErrorKind::Unavailable | ErrorKind::Internal) => {
                     return Err(error);
                 }
-                Err(refusal) => return self.refuse(transaction, incoming, &refusal, now).await,
+                Err(refusal) => return self.refuse(transaction, incoming, &refusal).await,
             },
         };
-        self.grant(incoming, recorded, now).await
+        self.grant(incoming, recorded).await
     }
 
-    async fn decide(
+    async fn check_request(
         &self,
         connection: &mut PgConnection,
-        headers: &MessageHeaders,
+        incoming: &Incoming,
         request: Result<IssueRequest>,
-        now: DateTime<Utc>,
     ) -> Result<CheckedRequest> {
-        let checked = request?.check(&self.authority.issuer, now)?;
-        self.authority.ensure_may_issue(connection, checked.planned()).await?;
-        if self.recent_answers(connection, headers, true, now).await? >= ANSWERS_AN_HOUR {
+        let checked = request?.check(&self.authority.issuer, incoming.received_at)?;
+        self.authority.check_allowed(connection, checked.planned()).await?;
+        if self.recent_answers(connection, incoming, true).await? >= ANSWERS_AN_HOUR {
             return Err(Error::forbidden(format!(
                 "your e-mail address was sent {ANSWERS_AN_HOUR} certificates within an hour; write again later"
             )));
@@ -112,41 +112,35 @@ impl MailHandler {
         Ok(checked)
     }
 
-    async fn grant(&self, incoming: &IncomingMessage, recorded: Recorded, now: DateTime<Utc>) -> Result<()> {
+    async fn grant(&self, incoming: &Incoming, recorded: Recorded) -> Result<()> {
         let certificate = self.authority.sign(&recorded).await?;
         let mut transaction = self.authority.db.begin().await?;
         if self.claim(&mut transaction, incoming).await? {
             let issued = self.authority.complete(&mut transaction, recorded, certificate).await?;
-            send(transaction, &replies::granted(&incoming.headers, issued), now).await?;
+            send(transaction, &replies::granted(&incoming.headers, issued), incoming.received_at).await?;
         }
         Ok(())
     }
 
-    async fn refuse(
-        &self,
-        mut transaction: Transaction,
-        incoming: &IncomingMessage,
-        refusal: &Error,
-        now: DateTime<Utc>,
-    ) -> Result<()> {
+    async fn refuse(&self, mut transaction: Transaction, incoming: &Incoming, refusal: &Error) -> Result<()> {
         let sender = incoming.headers.sender.as_str();
         // This also ends a loop with a robot that does not say that it is one.
-        if self.recent_answers(&mut transaction, &incoming.headers, false, now).await? >= ANSWERS_AN_HOUR {
+        if self.recent_answers(&mut transaction, incoming, false).await? >= ANSWERS_AN_HOUR {
             tracing::warn!(sender, "left a message unanswered: its sender had too many refusals this hour");
             return Ok(());
         }
         tracing::info!(sender, reason = refusal.message, "refused a certificate request");
-        self.insert(&mut transaction, incoming, None, now).await?;
-        send(transaction, &replies::refused(&incoming.headers, refusal), now).await
+        self.insert(&mut transaction, incoming, None).await?;
+        send(transaction, &replies::refused(&incoming.headers, refusal), incoming.received_at).await
     }
 
-    /// A refusal is stored with its answer; a grant is answered once it is signed.
+    /// Records the message. A refusal (no `serial`) counts as answered at once, and a grant only once its certificate
+    /// is signed.
     async fn insert(
         &self,
         connection: &mut PgConnection,
-        incoming: &IncomingMessage,
+        incoming: &Incoming,
         serial: Option<&Serial>,
-        now: DateTime<Utc>,
     ) -> Result<()> {
         sqlx::query(
             "INSERT INTO ca_messages (issuer, digest, sender, serial, received_at, answered)
@@ -156,14 +150,14 @@ impl MailHandler {
         .bind(&incoming.digest)
         .bind(incoming.headers.sender.as_str())
         .bind(serial.map(Serial::to_string))
-        .bind(now)
+        .bind(incoming.received_at)
         .execute(connection)
         .await?;
         Ok(())
     }
 
-    /// True for the one transaction that gets to answer.
-    async fn claim(&self, connection: &mut PgConnection, incoming: &IncomingMessage) -> Result<bool> {
+    /// Marks the message as answered. Returns true for only one transaction, which must then send the answer.
+    async fn claim(&self, connection: &mut PgConnection, incoming: &Incoming) -> Result<bool> {
         let query =
             "UPDATE ca_messages SET answered = true WHERE issuer = $1 AND digest = $2 AND NOT answered";
         let done = sqlx::query(query).bind(self.issuer_id()).bind(&incoming.digest).execute(connection);
@@ -173,14 +167,14 @@ impl MailHandler {
     async fn recent_answers(
         &self,
         connection: &mut PgConnection,
-        headers: &MessageHeaders,
+        incoming: &Incoming,
         granted: bool,
-        now: DateTime<Utc>,
     ) -> Result<i64> {
         let query = "SELECT count(*) FROM ca_messages
                      WHERE issuer = $1 AND sender = $2 AND received_at > $3 AND (serial IS NOT NULL) = $4";
-        let query = sqlx::query_scalar(query).bind(self.issuer_id()).bind(headers.sender.as_str());
-        Ok(query.bind(now - TimeDelta::hours(1)).bind(granted).fetch_one(connection).await?)
+        let query = sqlx::query_scalar(query).bind(self.issuer_id()).bind(incoming.headers.sender.as_str());
+        let since = incoming.received_at - TimeDelta::hours(1);
+        Ok(query.bind(since).bind(granted).fetch_one(connection).await?)
     }
 
     fn issuer_id(&self) -> &[u8] {
@@ -188,7 +182,7 @@ impl MailHandler {
     }
 }
 
-/// Some of those from before `cutoff`; says how many.
+/// Deletes one batch of the answered messages from before `cutoff`, and returns how many it deleted.
 pub async fn delete_answered_messages(db: &Db, cutoff: DateTime<Utc>) -> Result<u64> {
     delete_some(db, "ca_messages", "answered AND received_at < $1", cutoff).await
 }
@@ -198,13 +192,13 @@ async fn send(mut transaction: Transaction, mail: &Mail, now: DateTime<Utc>) -> 
     transaction.commit().await
 }
 
-fn read(message: &[u8], rules: &MailRules) -> Result<(IncomingMessage, Result<IssueRequest>), Ignored> {
+fn read(message: &[u8], rules: &MailRules, now: DateTime<Utc>) -> Result<Parsed, Ignored> {
     let message = &*message::as_sent(message);
     let headers = MessageHeaders::read(message)?;
     rules.admit(&headers.sender)?;
     let request = rules.request(&headers, parts::find_key(message));
-    // Anyone can write any Message-ID. With the sender and the outcome in the digest, a forgery
-    // can stand in for a real message only by earning its sender the very same answer.
+    // Anyone can write any Message-ID. With the sender and the outcome in the digest, a forgery can be taken for a real
+    // message only if it earns that sender the very same answer.
     let outcome = match &request {
         Ok(request) => request.key.info().der_bytes(),
         Err(refusal) => refusal.message.as_bytes(),
@@ -213,5 +207,5 @@ fn read(message: &[u8], rules: &MailRules) -> Result<(IncomingMessage, Result<Is
     let parts =
         [headers.sender.as_str().as_bytes(), identifier.as_bytes(), headers.subject.as_bytes(), outcome];
     let digest = parts.iter().fold(Sha256::new(), |all, part| all.chain_update(Sha256::digest(part)));
-    Ok((IncomingMessage { headers, digest: digest.finalize().to_vec() }, request))
+    Ok((Incoming { headers, digest: digest.finalize().to_vec(), received_at: now }, request))
 }

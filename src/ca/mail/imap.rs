@@ -45,7 +45,7 @@ pub struct Mailbox {
     handler: MailHandler,
     /// The message last tried. Each round starts after it, so that a troublesome one blocks no other.
     last_uid: u32,
-    /// Kept from one round to the next, unless the round failed.
+    /// The connection, which is kept from one round to the next unless the round failed.
     session: Option<ImapSession>,
     /// The messages that the server refused to show or to mark, and when. Each is left alone for a while.
     refused: HashMap<u32, Instant>,
@@ -135,36 +135,38 @@ impl Mailbox {
     }
 }
 
-/// Shows `on_data` each untagged response. `NO` and `BAD` are `Forbidden`, and leave the session usable.
+/// Sends one command, and calls `on_data` with each untagged response. A tagged `NO` or `BAD` gives a `Forbidden`
+/// error, and leaves the session usable.
 ///
-/// async-imap's own NOOP, SEARCH, FETCH and STORE take those, and a closed connection, for success.
+/// async-imap's own NOOP, SEARCH, FETCH and STORE are not used, since they take those replies, and a closed connection,
+/// for success.
 async fn command(session: &mut ImapSession, line: &str, mut on_data: impl FnMut(&Response)) -> Result<()> {
     let exchange = async {
         let sent = session.run_command(line).await.map_err(|error| error.to_string())?;
         while let Some(response) = session.read_response().await.map_err(|error| error.to_string())? {
             match response.parsed() {
                 Response::Done { tag, status, outcome } if *tag == sent => {
-                    return Ok((*status != Status::Ok).then(|| said(status, outcome)));
+                    return Ok((*status != Status::Ok).then(|| describe_reply(status, outcome)));
                 }
                 Response::Data { status: status @ (Status::Bad | Status::Bye), outcome } => {
-                    return Err(said(status, outcome));
+                    return Err(describe_reply(status, outcome));
                 }
-                // Untagged, it is a warning, and the command goes on (RFC 9051, section 7.1.2).
+                // An untagged `NO` is a warning, and the command goes on (RFC 9051, section 7.1.2).
                 Response::Data { status: status @ Status::No, outcome } => {
-                    tracing::warn!(line, warning = said(status, outcome), "the IMAP server warns");
+                    tracing::warn!(line, warning = describe_reply(status, outcome), "the IMAP server warns");
                 }
                 data => on_data(data),
             }
         }
         Err(CLOSED.to_owned())
     };
-    match step(line, exchange).await? {
+    match run_step(line, exchange).await? {
         Some(refusal) => Err(Error::forbidden(format!("IMAP, {line}: {refusal}"))),
         None => Ok(()),
     }
 }
 
-fn said(status: &Status, outcome: &Outcome) -> String {
+fn describe_reply(status: &Status, outcome: &Outcome) -> String {
     let status = format!("{status:?}").to_uppercase();
     format!("the server said {status} {}", excerpt(outcome.information.as_deref().unwrap_or_default()))
 }
@@ -213,19 +215,19 @@ impl ImapAccount {
     }
 
     async fn open(&self) -> Result<ImapSession> {
-        let socket = step("connecting", TcpStream::connect((self.host.as_str(), self.port))).await?;
+        let socket = run_step("connecting", TcpStream::connect((self.host.as_str(), self.port))).await?;
         let stream: Box<dyn Stream> = if self.tls {
             let name = ServerName::try_from(self.host.clone()).map_err(Error::internal)?;
             let connector = TlsConnector::from(tls_client::config().await?);
-            Box::new(step("TLS", connector.connect(name, socket)).await?)
+            Box::new(run_step("TLS", connector.connect(name, socket)).await?)
         } else {
             Box::new(socket)
         };
         let mut client = async_imap::Client::new(stream);
-        let greeting = step("greeting", client.read_response()).await?;
+        let greeting = run_step("greeting", client.read_response()).await?;
         let refusal = match greeting.as_ref().map(|greeting| greeting.parsed()) {
             Some(Response::Data { status, outcome }) => {
-                (!matches!(status, Status::Ok | Status::PreAuth)).then(|| said(status, outcome))
+                (!matches!(status, Status::Ok | Status::PreAuth)).then(|| describe_reply(status, outcome))
             }
             Some(_) => None,
             None => Some(CLOSED.into()),
@@ -235,8 +237,8 @@ impl ImapAccount {
         }
         let login =
             async { client.login(&self.user, &self.password).await.map_err(|(error, _)| redacted(error)) };
-        let mut session = step("LOGIN", login).await?;
-        step("SELECT", session.select(&self.folder)).await?;
+        let mut session = run_step("LOGIN", login).await?;
+        run_step("SELECT", session.select(&self.folder)).await?;
         Ok(session)
     }
 }
@@ -249,10 +251,10 @@ fn redacted(error: ImapError) -> String {
     }
 }
 
-async fn step<T>(name: &str, work: impl Future<Output = Result<T, impl Display>>) -> Result<T> {
+async fn run_step<T>(name: &str, work: impl Future<Output = Result<T, impl Display>>) -> Result<T> {
     let cause = match timeout(COMMAND_TIMEOUT, work).await {
         Ok(Ok(done)) => return Ok(done),
-        // A report of bad syntax quotes the whole response.
+        // The error is cut short, since one about bad syntax quotes the whole response.
         Ok(Err(error)) => excerpt(&error.to_string()),
         Err(_) => "no answer".into(),
     };

@@ -8,6 +8,9 @@ use super::subject;
 use crate::names::Email;
 use crate::support::text_file;
 
+/// The size of the largest message that is accepted. Of a longer one, only this much and one more byte need be read to
+/// refuse it.
+pub const MAX_MESSAGE_BYTES: usize = 4 << 20;
 const MAX_HEADER_BYTES: usize = 256 << 10;
 const MAX_ID_BYTES: usize = 250;
 
@@ -19,7 +22,7 @@ pub struct Ignored(pub &'static str);
 
 pub struct MessageHeaders {
     pub sender: Email,
-    /// In lower case, with single spaces.
+    /// The subject, in lower case and with single spaces.
     pub subject: String,
     /// The Message-ID.
     pub id: Option<String>,
@@ -39,20 +42,19 @@ impl MessageHeaders {
         if is_automatic(&head, &sender, &subject) {
             return Err(Ignored("it is a bounce or an automatic message"));
         }
+        let id = head.message_id().filter(|id| id.len() <= MAX_ID_BYTES && !id.contains(char::is_control));
         Ok(Self {
             sender,
             subject,
-            id: head
-                .message_id()
-                .filter(|id| id.len() <= MAX_ID_BYTES && !id.contains(char::is_control))
-                .map(str::to_owned),
+            id: id.map(str::to_owned),
             date: values(&head, "date").collect(),
             authentication_results: values(&head, "authentication-results").collect(),
         })
     }
 }
 
-/// A message that was saved by an editor and piped in by hand may be UTF-16, or have bare CRs.
+/// Decodes a message that was saved by an editor and piped in by hand, and so may be UTF-16 or have bare CRs. Any other
+/// is returned as it is.
 pub fn as_sent(message: &[u8]) -> Cow<'_, [u8]> {
     let was_edited = matches!(message, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) || !message.contains(&b'\n');
     let decoded = (was_edited && message.len() <= MAX_MESSAGE_BYTES).then(|| text_file::decode(message).ok());
@@ -102,6 +104,3 @@ fn values(head: &Message, name: &str) -> impl Iterator<Item = String> {
         String::from_utf8_lossy(raw.unwrap_or_default()).trim().to_owned()
     })
 }
-
-/// Of a longer message, only so much and one more byte need be read.
-pub const MAX_MESSAGE_BYTES: usize = 4 << 20;

@@ -15,7 +15,7 @@ use crate::support::error::{Error, Result};
 /// Every line may become a header or a part, which takes far more memory than the line does.
 const MAX_LINES: usize = 100_000;
 const MAX_PARTS: usize = 100;
-/// Messages forwarded within messages.
+/// How deeply messages may be forwarded within messages.
 const MAX_DEPTH: usize = 5;
 
 pub fn find_key(message: &[u8]) -> Result<PublicKey> {
@@ -84,7 +84,8 @@ fn starts_with_header(entity: &[u8]) -> bool {
     entity.iter().find(|byte| !byte.is_ascii_alphanumeric() && **byte != b'-') == Some(&b':')
 }
 
-/// Lets the parser take an attached message for a plain part, encoded or not. No byte moves.
+/// Renames the type `message/rfc822`, so that the parser takes an attached message for a plain part, encoded or not.
+/// The new name is as long as the old, so all offsets stay valid.
 fn with_inner_messages_opaque(raw: &[u8]) -> Vec<u8> {
     const REAL: &[u8] = b"message/rfc822";
     let mut copy = raw.to_vec();

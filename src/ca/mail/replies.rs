@@ -1,4 +1,4 @@
-//! The two replies.
+//! The two replies to a request by mail: a certificate, or a refusal.
 
 use super::message::MessageHeaders;
 use super::subject::RequestKind;
@@ -6,10 +6,8 @@ use crate::ca::issue::IssuedCertificate;
 use crate::outbox::{Attachment, Mail};
 use crate::support::error::Error;
 
-pub fn granted(
-    headers: &MessageHeaders,
-    IssuedCertificate { serial, not_after, pem }: IssuedCertificate,
-) -> Mail {
+pub fn granted(headers: &MessageHeaders, issued: IssuedCertificate) -> Mail {
+    let IssuedCertificate { serial, not_after, pem } = issued;
     let text = format!(
         "Your certificate is attached, with its chain. It works with the key that you\n\
          made for the request; keep that key to yourself.\n\n\
@@ -40,7 +38,7 @@ pub fn refused(headers: &MessageHeaders, refusal: &Error) -> Mail {
     reply(headers, text, Vec::new())
 }
 
-/// The subject is one under which a reply is a request again.
+/// The reply's subject is itself a valid subject for a request, so the sender can try again by replying.
 fn reply(headers: &MessageHeaders, text: String, attachments: Vec<Attachment>) -> Mail {
     let subject = match RequestKind::of(&headers.subject) {
         Ok(RequestKind::ResourceServer(host)) => format!("Re: Certificate request RS {host}"),

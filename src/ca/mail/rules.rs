@@ -20,7 +20,8 @@ const OFFICER_PREFIX: &str = "data.officer.";
 pub struct MailRules {
     domains: Vec<String>,
     hosts: BTreeMap<Host, Vec<Host>>,
-    /// The most specific pattern first; among equals, the lowest class.
+    /// The patterns of `ca.classes`, each with its class. The most specific comes first, and among equals the lowest
+    /// class.
     classes: Vec<(String, u8)>,
     receiver: Option<Receiver>,
     own_email: Option<Email>,
@@ -74,7 +75,8 @@ impl MailRules {
         Ok(())
     }
 
-    /// What the sender gets. An error in the key comes first, since it may be a warning.
+    /// The certificate that the sender is to get. An error in `key` is reported before any other, since it may warn
+    /// that a private key was sent.
     pub fn request(&self, headers: &MessageHeaders, key: Result<PublicKey>) -> Result<IssueRequest> {
         let (key, email, fields) = (key?, headers.sender.clone(), SubjectFields::default());
         if let Some(receiver) = &self.receiver {
@@ -86,22 +88,18 @@ impl MailRules {
                 Profile::ResourceServer { email: Some(email), host, fields }
             }
             RequestKind::Personal if email.local_part() == SUB_CA_MAILBOX => Profile::SubCa { email, fields },
-            RequestKind::Personal => Profile::Person {
-                class: self.class(&email),
-                email,
-                fields,
-                restrictions: Restrictions::default(),
-            },
+            RequestKind::Personal => {
+                let (class, restrictions) = (self.class(&email), Restrictions::default());
+                Profile::Person { email, class, fields, restrictions }
+            }
         };
         Ok(IssueRequest { key, profile, days: DEFAULT_DAYS, origin: RequestOrigin::Mail })
     }
 
     fn class(&self, email: &Email) -> u8 {
         let usual = if email.local_part().starts_with(OFFICER_PREFIX) { 3 } else { 2 };
-        self.classes
-            .iter()
-            .find(|(pattern, _)| covers(pattern, email.as_str()))
-            .map_or(usual, |(_, class)| *class)
+        let configured = self.classes.iter().find(|(pattern, _)| covers(pattern, email.as_str()));
+        configured.map_or(usual, |(_, class)| *class)
     }
 
     fn check_host(&self, sender: &Email, host: &Host) -> Result<()> {

@@ -12,7 +12,7 @@ pub enum Smime {
     Encrypted,
 }
 
-/// None for anything else, such as a detached signature.
+/// Opens signed data, or recognizes encrypted data. Returns `None` for anything else, such as a detached signature.
 pub fn open(part: &[u8]) -> Option<Smime> {
     let content_info = member(part, 0)?.data;
     let content_type = member(content_info, 0)?.oid().ok()?;

@@ -58,7 +58,8 @@ fn is_prefix(text: &str) -> bool {
     words(text.trim_end()).next_back().is_none_or(is_empty_or_tag)
 }
 
-/// Nothing that may name a resource server is passed over: its sender would get the wrong certificate.
+/// Whether the text after the request is only tags. Text that may name a resource server is never taken for a tag,
+/// since its sender would get the wrong certificate.
 fn is_suffix(text: &str) -> bool {
     let text = text.trim_start().trim_end_matches(['.', ' ']);
     let is_set_apart = words(text).next().is_none_or(is_empty_or_tag) && !text.starts_with([',', ';', '&']);
@@ -70,7 +71,7 @@ fn is_suffix(text: &str) -> bool {
     is_set_apart && !names_a_server && !words(text).any(|word| word == "rs")
 }
 
-/// With an empty one wherever the text begins or ends with punctuation.
+/// The words of a text, with an empty word wherever it begins or ends with punctuation.
 fn words(text: &str) -> impl DoubleEndedIterator<Item = &str> {
     text.split(|c: char| !c.is_alphanumeric())
 }
