@@ -13,19 +13,21 @@ use crate::aperture::{Budget, OverBudget};
 use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, ErrorKind, Result, excerpt};
 
-/// A group's constraints are repeated on each entry that it covers, whenever the token is read.
+/// Bounds the constraints of all a token's entries together. An access policy on a group of resources has its constraints
+/// repeated on each entry that it covers, whenever the token is read.
 const MAX_CONSTRAINTS_BYTES: i64 = 8 << 20;
 
-/// Of all a request's entries together.
+/// Bounds the quotas of all a request's entries together.
 const MAX_QUOTAS: usize = 10_000;
 
-/// It holds for as long as its facts are unchanged and its counts are below their limits.
+/// The decision on a request. It stays right while its facts are unchanged and its counts are below their limits.
 pub struct Authorization {
     pub outcome: Result<Grant, Refusal>,
     pub count_limits: Vec<CountLimit>,
 }
 
-/// On the `related_total` of a person's counts, for the request's resources at a provider.
+/// The decision stays right while `DailyCounts::related_total` is less than `below`, for this person and the request's
+/// resources at this provider.
 pub struct CountLimit {
     pub person: Email,
     pub provider: ProviderId,
@@ -35,7 +37,7 @@ pub struct CountLimit {
 }
 
 pub enum Refusal {
-    /// Another policy might have granted it.
+    /// The provider's rules or access policies refuse it, so another policy might have granted it.
     ByPolicy(Error),
     Other(Error),
 }
@@ -70,12 +72,12 @@ impl Grant {
         &self.access_policies
     }
 
-    /// For each entry.
+    /// For each entry, the quotas that it carries.
     pub fn quotas(&self) -> &[Vec<EntryQuota>] {
         &self.quotas
     }
 
-    /// Of all entries together.
+    /// The size of the constraints of all entries together.
     pub fn constraints_bytes(&self) -> usize {
         self.constraints_bytes.unsigned_abs() as usize
     }
@@ -108,18 +110,16 @@ pub fn authorize(
         ];
         for ((email, facts), headroom) in people.into_iter().zip(decision.headroom) {
             if let (Some(email), Some(counts), Some(headroom)) = (email, &facts.counts, headroom) {
-                tighten(&mut count_limits, email, entry, counts, headroom);
+                limit_count(&mut count_limits, email, entry, counts, headroom);
             }
         }
         decisions.push(decision);
     }
-    Ok(Authorization {
-        outcome: combine(request, decisions, facts.delegation.as_ref().map(|it| it.id)),
-        count_limits,
-    })
+    let outcome = combine(request, decisions, facts.delegation.as_ref().map(|it| it.id));
+    Ok(Authorization { outcome, count_limits })
 }
 
-/// What is checked before any rule. Gives the facts of each entry's provider.
+/// Makes the checks that come before any rule. Gives the facts of each entry's provider, in the order of the entries.
 fn admit<'a>(request: &DecisionRequest, facts: &'a Facts) -> Result<Vec<&'a ProviderFacts>> {
     let requester = &request.requester;
     if let Some(Entry { id, .. }) =
@@ -150,7 +150,14 @@ fn admit<'a>(request: &DecisionRequest, facts: &'a Facts) -> Result<Vec<&'a Prov
     request.entries.iter().map(provider_of).collect()
 }
 
-fn tighten(limits: &mut Vec<CountLimit>, person: &Email, entry: &Entry, counts: &DailyCounts, headroom: u64) {
+/// Makes sure that `limits` lets the person's counts at the entry's provider rise by less than `headroom`.
+fn limit_count(
+    limits: &mut Vec<CountLimit>,
+    person: &Email,
+    entry: &Entry,
+    counts: &DailyCounts,
+    headroom: u64,
+) {
     let (provider, below) = (entry.id.provider(), counts.related_total.saturating_add(headroom));
     match limits.iter_mut().find(|limit| limit.provider == *provider && limit.person == *person) {
         Some(limit) => limit.below = limit.below.min(below),
@@ -163,6 +170,7 @@ fn tighten(limits: &mut Vec<CountLimit>, person: &Email, entry: &Entry, counts: 
     }
 }
 
+/// Makes a grant of the entries' decisions if all of them allow, and otherwise the refusal.
 fn combine(
     request: &Arc<DecisionRequest>,
     decisions: Vec<EntryDecision<'_>>,
@@ -189,7 +197,7 @@ fn combine(
                 grant.quotas.push(decision.quotas);
                 grant.expires_at = grant.expires_at.min(expires_at);
             }
-            // Paying would not help if another entry is refused, so that is told first.
+            // Paying would not help if another entry is refused, so a price is reported only if none is.
             Outcome::Priced { .. } => priced = priced.or(Some(&entry.id)),
             Outcome::Conflict { access_policy } => {
                 let message = format!(
@@ -223,7 +231,7 @@ fn combine(
     Ok(grant)
 }
 
-/// The same words whether a rule forbids or none allows, so that nothing of the policy shows.
+/// Words a refusal. It is the same whether a rule forbids or none allows, so that nothing of the policy shows.
 fn refused(entry: &Entry, EntryDecision { action, .. }: &EntryDecision<'_>) -> Error {
     let (id, api, method) = (entry.id.as_str(), excerpt(action.api), excerpt(action.method));
     Error::forbidden(format!(

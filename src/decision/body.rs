@@ -22,7 +22,8 @@ pub(super) fn parse(body: Value) -> Result<Option<Map<String, Value>>> {
     }
 }
 
-/// What is stored must read back as what was decided, and serde_json gives some keys a meaning.
+/// Whether `value` would be parsed back from storage as itself, and so stay what was decided on. serde_json limits the
+/// depth, and gives some keys a special meaning.
 fn reads_back(value: &Value, depth: usize) -> bool {
     let inner = |value| depth > 0 && reads_back(value, depth - 1);
     match value {
@@ -34,7 +35,8 @@ fn reads_back(value: &Value, depth: usize) -> bool {
     }
 }
 
-/// The paths to a body's values, as a tree of their parts between dots. 0 is its root.
+/// The paths to a body's values, split at dots and kept as a tree. It finds two keys that spell the same path, such as
+/// `{"a.b": 1}` and `{"a": {"b": 2}}`. Nodes are numbered, and 0 is the root.
 #[derive(Default)]
 struct DottedPaths<'a> {
     children: HashMap<(usize, &'a str), usize>,

@@ -15,7 +15,7 @@ use crate::aperture::{
 /// The lifetime of a token that an access policy allows.
 const ACCESS_POLICY_SECONDS: u32 = 3600;
 
-/// `None` is unknown to the rules.
+/// A consumer or a delegator, as rules see it. A field that is `None` is unknown to the rules.
 #[derive(Clone, Copy)]
 pub struct Person<'a> {
     pub email: &'a str,
@@ -29,9 +29,9 @@ pub struct EntryFacts<'a> {
     pub policy: Option<&'a Policy>,
     pub consumer: Person<'a>,
     pub delegator: Option<Person<'a>>,
-    /// The one that the delegator appointed the consumer with, if that is known.
+    /// The certificate that the delegator appointed the consumer with, if that is known.
     pub delegator_certificate: Option<&'a CertificateFacts>,
-    /// The delegator's, if there is a delegator.
+    /// The delegator's access policies if there is a delegator, and otherwise the consumer's.
     pub access_policies: Option<&'a HeldAccessPolicies>,
 }
 
@@ -47,16 +47,17 @@ pub enum Outcome {
     Deny {
         rule: usize,
     },
-    /// An access policy covers the wildcard, but this narrower one puts other constraints on a part.
+    /// An access policy covers the entry's pattern, but this narrower one puts other constraints on some ids within it.
     Conflict {
         access_policy: Uuid,
     },
     NoMatch,
 }
 
+/// What allowed an entry.
 #[derive(Clone, Copy, Debug)]
 pub enum Basis {
-    /// Of those that decided a combination, the one that gave the shortest lifetime.
+    /// Of the rules that allowed a combination of the entry, the one that gave the shortest lifetime.
     Rule(usize),
     AccessPolicy(ActiveAccessPolicy),
 }
@@ -71,7 +72,7 @@ impl Outcome {
         }
     }
 
-    /// In seconds, if it allows.
+    /// Gives the seconds from `now` until the entry expires, if it is allowed.
     pub fn lifetime(self, now: DateTime<Utc>) -> Option<u32> {
         let Self::Allow { expires_at, .. } = self else { return None };
         Some((expires_at - now).num_seconds().try_into().unwrap_or(0))
@@ -87,18 +88,18 @@ pub struct EntryQuota {
 
 #[derive(Clone, Debug)]
 pub struct EntryDecision<'a> {
-    /// The worst among the entry's combinations.
+    /// The worst outcome among the entry's combinations of api, method, scope and environment.
     pub outcome: Outcome,
-    /// The first combination that got it.
+    /// The first combination that had this outcome.
     pub action: Action<'a>,
     /// For the consumer, then the delegator: after how many more tokens today the outcome may
     /// differ. `None` for never.
     pub headroom: [Option<u64>; 2],
-    /// If it is allowed: those of every rule and access policy that may grant a part of it, each once.
+    /// If the entry is allowed, the quotas of every rule and access policy that may grant any of it. Each comes once.
     pub quotas: Vec<EntryQuota>,
 }
 
-/// The groups and counts in `context` are not read: each person has its own.
+/// Decides one entry. The groups and counts in `context` are not read, since `facts` has them for each person.
 pub fn decide<'a>(
     entry: &'a Entry,
     context: &Context<'_>,
@@ -117,7 +118,7 @@ pub fn decide<'a>(
             let context = Context { groups, tokens_per_day, certificate, ..*context };
             let limit = |quota: &Quota| quotas.add(quota, is_delegator);
             let found = ByRules::of(candidates.as_ref(), &entry.details, &context, limit, budget)?;
-            rules = if is_delegator { rules.within(found) } else { found };
+            rules = if is_delegator { rules.restricted_by(found) } else { found };
         }
         if let (Some(candidates), Some(count)) = (candidates, person.tokens_per_day) {
             *slot = candidates.headroom(count, budget)?;
@@ -150,14 +151,15 @@ impl Quotas {
     }
 }
 
-/// What the rules say of all an entry's combinations. Each part has the first combination that got it.
+/// What the rules say of all an entry's combinations. Each outcome comes with the first combination that had it, except
+/// `allowed`, which has the one with the shortest lifetime.
 #[derive(Default)]
 struct ByRules<'a> {
     denied: Option<(usize, Action<'a>)>,
     priced: Option<(usize, Action<'a>)>,
     unmatched: Option<Action<'a>>,
     allowed: Option<(usize, Action<'a>)>,
-    /// The shortest lifetime of the rules that may grant any part.
+    /// The shortest lifetime among the rules that may grant any of the entry.
     seconds: Option<u32>,
 }
 
@@ -194,8 +196,8 @@ impl<'a> ByRules<'a> {
         Ok(found)
     }
 
-    /// What the delegator's rules take away. They give nothing.
-    fn within(self, delegator: Self) -> Self {
+    /// Adds what the rules say of the delegator. That can deny, set a price or shorten the lifetime, but never allow.
+    fn restricted_by(self, delegator: Self) -> Self {
         Self {
             denied: delegator.denied.or(self.denied),
             priced: self.priced.or(delegator.priced),

@@ -18,7 +18,7 @@ const MAX_COMBINATIONS: usize = 10_000;
 /// The most [`parsed_size`] that the entries of one token may take.
 pub const MAX_TOKEN_BYTES: usize = 2 << 20;
 
-/// About the memory that stored details take once parsed, which goes mostly by their count of values.
+/// Estimates the memory that stored details take once parsed, which depends mostly on how many values they have.
 pub fn parsed_size(stored_details: &str) -> usize {
     stored_details.len()
         + 32 * stored_details.bytes().filter(|byte| matches!(byte, b',' | b'[' | b'{')).count()
@@ -65,7 +65,7 @@ impl Default for Details {
 }
 
 impl Entry {
-    /// One entry, or an array of them.
+    /// Parses one entry, or an array of them.
     pub fn parse_all(request: Value) -> Result<Vec<Self>> {
         let entries = match request {
             Value::Array(items) if items.is_empty() || items.len() > MAX_ENTRIES => {
@@ -86,7 +86,7 @@ impl Entry {
         Ok(Self { id: ResourceId::parse(&id)?, details })
     }
 
-    /// The id as it was written, and the checked rest.
+    /// Gives an entry's id as it was written, unchecked, and its checked details.
     pub fn split(entry: Value) -> Result<(String, Details)> {
         match entry {
             Value::String(id) => Ok((id, DEFAULT)),
@@ -100,7 +100,8 @@ impl Entry {
         }
     }
 
-    /// For each provider, in order, the resources that entries name: sorted, and parted by spaces.
+    /// Groups the entries' resources by provider. The providers are sorted, and each one's resources are sorted, without
+    /// duplicates, and separated by spaces.
     pub fn resources_by_provider<'a>(
         entries: impl IntoIterator<Item = &'a Self>,
     ) -> Vec<(ProviderId, String)> {
@@ -118,7 +119,7 @@ impl Entry {
         joined
     }
 
-    /// From the columns `provider`, `resource` and `details`.
+    /// Parses an entry from the columns `provider`, `resource` and `details`.
     pub fn from_stored(provider: &str, resource: &str, details: &str) -> Option<Self> {
         let id = ResourceId::parse(&[provider, resource].join("/")).ok()?;
         Some(Self { id, details: serde_json::from_str(details).ok()? })
@@ -135,10 +136,10 @@ impl Details {
             }
         }
         let details = Self {
-            apis: values(fields, "apis", "api", Api::parse)?.unwrap_or(DEFAULT.apis),
-            methods: values(fields, "methods", "method", Word::parse)?.unwrap_or(DEFAULT.methods),
-            scopes: values(fields, "scopes", "scope", Word::parse)?.unwrap_or(DEFAULT.scopes),
-            environments: values(fields, "environments", "environment", Word::parse_phrase)?
+            apis: take_list(fields, "apis", "api", Api::parse)?.unwrap_or(DEFAULT.apis),
+            methods: take_list(fields, "methods", "method", Word::parse)?.unwrap_or(DEFAULT.methods),
+            scopes: take_list(fields, "scopes", "scope", Word::parse)?.unwrap_or(DEFAULT.scopes),
+            environments: take_list(fields, "environments", "environment", Word::parse_phrase)?
                 .unwrap_or(DEFAULT.environments),
             body: body::parse(fields.remove("body").unwrap_or_default())?,
         };
@@ -169,7 +170,7 @@ impl Details {
         })
     }
 
-    /// JSON without the defaults, which most entries keep.
+    /// Gives the JSON that is stored. It leaves out the fields that have their default, as they do in most entries.
     pub fn to_stored(&self) -> String {
         #[derive(Serialize)]
         struct Sparse<'a> {
@@ -191,12 +192,13 @@ impl Details {
             environments: (self.environments != DEFAULT.environments).then_some(&self.environments),
             body: self.body.as_ref(),
         };
-        // An empty text does not read back, so the entry would grant nothing.
+        // If serializing failed, the empty text would not parse when it is read, so the entry would grant nothing.
         serde_json::to_string(&sparse).unwrap_or_default()
     }
 }
 
-fn values<const IS_API: bool>(
+/// Takes a list out of `fields`, where it may stand as an array under `plural` or as one string under `singular`.
+fn take_list<const IS_API: bool>(
     fields: &mut Map<String, Value>,
     plural: &str,
     singular: &str,

@@ -16,7 +16,7 @@ use crate::names::{Email, ProviderId};
 pub struct Facts {
     /// One for each provider of the request's ids, sorted.
     pub providers: Vec<(ProviderId, ProviderFacts)>,
-    /// By which the consumer acts for the delegator that it names.
+    /// The delegation by which the consumer acts for the delegator that it names.
     pub delegation: Option<Arc<Appointment>>,
 }
 
@@ -26,7 +26,7 @@ impl Facts {
         self.providers.get(found).map(|(_, facts)| facts)
     }
 
-    /// Those whose rules test `tokens_per_day`.
+    /// Gives the providers whose rules test `tokens_per_day`.
     pub fn limiting_providers(&self) -> Vec<ProviderId> {
         let limiting = self.providers.iter().filter(|(_, facts)| facts.consumer.counts.is_some());
         limiting.map(|(provider, _)| provider.clone()).collect()
@@ -35,10 +35,11 @@ impl Facts {
 
 #[derive(Default)]
 pub struct ProviderFacts {
-    /// It is suspended with its resources.
+    /// Whether the provider is suspended together with its resources.
     pub is_suspended: bool,
     pub policy: Option<Arc<Policy>>,
-    /// The delegator's, if there is one. `None` if the provider has had no access policy or request.
+    /// The delegator's access policies if there is a delegator, and otherwise the consumer's. `None` if the provider has
+    /// never had an access policy or an access request.
     pub access_policies: Option<Arc<HeldAccessPolicies>>,
     pub consumer: PersonFacts,
     pub delegator: PersonFacts,
@@ -80,8 +81,9 @@ pub struct PersonFacts {
 #[derive(Default)]
 pub struct DailyCounts {
     pub by_resource: BTreeMap<String, u64>,
-    /// Of all rows that may count toward these resources. No count rises by more than this does.
+    /// The sum of all rows that may count toward these resources. No single count rises by more than this sum does.
     pub related_total: u64,
+    /// How many rows that sum was made of.
     pub related_rows: usize,
 }
 

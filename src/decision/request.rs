@@ -22,12 +22,12 @@ pub struct Requester {
 }
 
 impl Requester {
-    /// Whose `tokens_per_day` a granted request counts toward.
+    /// Gives the people whose `tokens_per_day` a granted request counts toward.
     pub fn counted(&self) -> impl Iterator<Item = &Email> {
         [&self.consumer].into_iter().chain(&self.on_behalf_of)
     }
 
-    /// JSON, if anything is known.
+    /// Gives the location as JSON for storing, or `None` if nothing is known of it.
     pub fn stored_location(&self) -> Option<String> {
         (self.location != Location::default()).then(|| serde_json::to_string(&self.location).ok()).flatten()
     }
@@ -38,7 +38,7 @@ pub struct DecisionRequest {
     pub entries: Vec<Entry>,
     /// Each entry's details, as they are stored.
     pub stored_details: Vec<String>,
-    /// For each provider, the resources that the entries name: sorted, and parted by spaces.
+    /// For each provider, the resources that the entries name: sorted, and separated by spaces.
     pub resources: Vec<(ProviderId, String)>,
     pub longest_seconds: Option<u32>,
     pub now: DateTime<Tz>,
@@ -62,7 +62,7 @@ impl DecisionRequest {
         Ok(request)
     }
 
-    /// About the memory that the entries' details take.
+    /// Estimates the memory that the entries' details take once parsed.
     pub fn size(&self) -> usize {
         self.stored_details.iter().map(|details| parsed_size(details)).sum()
     }

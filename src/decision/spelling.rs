@@ -1,4 +1,5 @@
-//! One thing has one spelling, or a rule against it could be dodged.
+//! Checks and normalizes apis, methods, scopes and environments. Each must have just one spelling, or a rule against it
+//! could be dodged by another.
 
 use std::borrow::Cow;
 use std::hash::{Hash, Hasher};
@@ -11,11 +12,11 @@ use crate::support::error::{Error, Result};
 
 const MAX_BYTES: usize = 4096;
 
-/// Compares by what it means, and is shown as it was sent.
+/// An api or a word. It is compared by its normal form, and shown as it was sent.
 #[derive(Clone, Debug)]
 pub struct Text<const IS_API: bool> {
     sent: Cow<'static, str>,
-    /// If it differs.
+    /// The normal form, if it differs from `sent`.
     normal: Option<Box<str>>,
 }
 
@@ -25,7 +26,7 @@ pub type Api = Text<true>;
 pub type Word = Text<false>;
 
 impl<const IS_API: bool> Text<IS_API> {
-    /// For ASCII with no percent code.
+    /// Makes a constant. `text` must be its own normal form: ASCII with no percent code.
     pub(super) const fn plain(text: &'static str) -> Self {
         Self { sent: Cow::Borrowed(text), normal: None }
     }
@@ -43,7 +44,7 @@ impl<const IS_API: bool> Text<IS_API> {
         self.normal.as_deref().unwrap_or(&self.sent)
     }
 
-    /// Whether it stands for all that `other` does.
+    /// Whether this text, as a pattern, matches all that `other` does.
     pub fn covers(&self, other: &Self) -> bool {
         aperture::covers(self.normal(), other.normal())
     }
@@ -60,7 +61,7 @@ impl Word {
         check_word(&word).map(|()| Self::new(word))
     }
 
-    /// It may hold spaces.
+    /// Like `parse`, but the text may hold spaces.
     pub(super) fn parse_phrase(text: String) -> Result<Self> {
         check_text(&text).map(|()| Self::new(text))
     }
@@ -90,7 +91,7 @@ impl<const IS_API: bool> Serialize for Text<IS_API> {
     }
 }
 
-/// For what is stored, which was checked when it came.
+/// Deserializing checks nothing. It is only for stored texts, which were checked when they came in.
 impl<'de, const IS_API: bool> Deserialize<'de> for Text<IS_API> {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
         String::deserialize(from).map(Self::new)
@@ -108,7 +109,7 @@ fn check_api(api: &str) -> Result<()> {
         "write letters, digits and - . _ ~ / in an api as they are, not as percent codes"
     } else if decoded.iter().any(u8::is_ascii_control) {
         "an api holds no percent code for a control character"
-    // Some backends part a path at these too, once it is decoded.
+    // Some backends also split a path at these characters, once it is decoded.
     } else if decoded.split(|byte| b"/\\;".contains(byte)).any(|part| matches!(part, b"." | b"..")) {
         "an api holds no \".\" or \"..\" beside an encoded \";\" or \"\\\""
     } else if api.split('%').skip(1).any(is_cut_by_a_star) {
@@ -128,7 +129,7 @@ fn is_cut_by_a_star(after_percent: &str) -> bool {
     after_percent.strip_prefix(|c: char| c.is_ascii_hexdigit()).unwrap_or(after_percent).starts_with('*')
 }
 
-/// For methods and scopes too: OAuth joins scopes with spaces, so "read write" would pass for both.
+/// Refuses white space, in methods and scopes too: OAuth joins scopes with spaces, so "read write" would pass for both.
 fn check_word(text: &str) -> Result<()> {
     check_text(text)?;
     if text.contains(char::is_whitespace) {

@@ -11,7 +11,7 @@ use super::certificates::CertificateId;
 use super::compact::FoundToken;
 use super::new_token::{NewRow, NewToken};
 use super::secret::TokenHash;
-use super::shared_parts::{PARSED_BYTES, SharedParts};
+use super::shared_values::{PARSED_BYTES, SharedValues};
 use super::stored::{
     Delegator, EntryState, GrantedEntry, Issuance, SMALL_TOKEN_BYTES, StoredCertificate, StoredToken, Terms,
     WEIGHT_OF_AN_ENTRY,
@@ -22,12 +22,13 @@ use crate::identity::Lineage;
 use crate::names::{ProviderId, Serial};
 use crate::usage::CarriedQuota;
 
-/// A token is large if the details or the quotas of one entry have more bytes than this.
+/// A token counts as large if the details or the quotas of any entry have more bytes than this.
 pub(super) const MAX_SMALL_DETAILS: i32 = 2048;
 
-/// A token is not charged for this much of an entry that it shares with other tokens.
+/// This many bytes of an entry that other tokens share are left out of a token's `heap_size`.
 const FREE_SHARED_BYTES: usize = 1024;
 
+/// A row of `token_entries`, with what `TokenReader` joins to it.
 #[derive(Default, FromRow)]
 pub(super) struct EntryRow<'a> {
     pub position: i32,
@@ -36,12 +37,13 @@ pub(super) struct EntryRow<'a> {
     granted_at: DateTime<Utc>,
     expires_at: DateTime<Utc>,
     revoked: bool,
-    part_revoked: bool,
+    revoked_by_provider: bool,
     provider: &'a str,
     resource: &'a str,
+    /// `None` if the details or the quotas were too large to be read with this row.
     pub details: Option<&'a str>,
     quotas: Option<&'a str>,
-    /// Unless the delegation was deleted.
+    /// `None` also if the delegation has been deleted.
     delegator: Option<&'a str>,
     server_token: Option<TokenHash>,
     access_policy: Option<Uuid>,
@@ -54,12 +56,15 @@ pub(super) struct EntryRow<'a> {
     lineage: Option<&'a [u8]>,
     constraints_bytes: Option<i32>,
     appointing_lineage: Option<&'a [u8]>,
+    /// Whether the access policy and the delegation that the entry rests on still exist.
     has_basis: bool,
     introspected: bool,
 }
 
-impl SharedParts {
-    /// What `TokenReader` will find once the token is stored, if that is known and the token is small.
+impl SharedValues {
+    /// Builds the token that `TokenReader` would read once `new` is stored, so that it can be cached without a read.
+    /// Gives `None` for a large token, and for one that depends on other rows: an extension, or a token that rests on an
+    /// access policy or a delegation.
     pub fn preview(&self, new: &NewToken) -> Option<FoundToken> {
         let (request, mut token) = (new.grant.request(), None);
         if new.is_extension()
@@ -72,7 +77,7 @@ impl SharedParts {
         }
         let Requester { caller, consumer, .. } = &request.requester;
         let certificate = self.certificates.get(caller.digest());
-        // It is read only to make the certificate.
+        // The lineage is needed only to build a certificate that is not cached yet.
         let lineage = certificate.is_none().then(|| caller.lineage().to_bytes());
         for NewRow { entry, details, quotas, position, .. } in new.rows() {
             let row = EntryRow {
@@ -97,11 +102,12 @@ impl SharedParts {
             };
             self.add_row(token.get_or_insert_with(|| empty_token(&row)), &row, certificate.clone());
         }
-        token.iter_mut().for_each(join_parts);
+        token.iter_mut().for_each(spread_provider_flags);
         token.map(FoundToken::small)
     }
 
-    /// A row can only take away from what the others grant.
+    /// Adds a row's entry to `token`. A row can shorten or revoke the token, but never lengthen or restore it. A row
+    /// that cannot be parsed revokes it.
     pub fn add_row(
         &self,
         token: &mut StoredToken,
@@ -124,7 +130,7 @@ impl SharedParts {
         };
         let is_certificate_shared = shared_certificate.is_some();
         let certificate = shared_certificate.unwrap_or_else(|| self.new_certificate(row));
-        let state = match (row.part_revoked, row.has_basis) {
+        let state = match (row.revoked_by_provider, row.has_basis) {
             (true, _) => EntryState::RevokedByProvider,
             (false, false) => EntryState::BasisDeleted,
             (false, true) => EntryState::Live,
@@ -152,13 +158,13 @@ impl SharedParts {
             })
         });
 
-        // A token may turn out to be the last that holds a shared entry. So only a first entry counts as shared, and a
-        // large one still costs a part: that bounds what the cache may hold beyond its size.
+        // A token may turn out to be the last that holds a shared entry. So only a token's first entry counts as shared,
+        // and a large one is still charged an eighth. That bounds how far the cache's memory can exceed its nominal size.
         let mut entry_bytes = PARSED_BYTES + row.resource.len() + 2 * parsed_size(details);
         if is_entry_shared && token.entries.is_empty() {
             entry_bytes = entry_bytes.saturating_sub(FREE_SHARED_BYTES) / 8;
         }
-        // The first lies in the token itself, until there is a second.
+        // The first entry is stored inline in the token. A second entry moves both to the heap.
         let bytes = size_of::<GrantedEntry>() * [0, 2].get(token.entries.len()).unwrap_or(&1)
             + terms
                 .as_ref()
@@ -168,8 +174,15 @@ impl SharedParts {
             + entry_bytes
             + if is_certificate_shared { 0 } else { PARSED_BYTES + row.lineage.map_or(0, <[u8]>::len) };
         token.heap_size = token.heap_size.saturating_add(bytes.try_into().unwrap_or(u32::MAX));
-        let (part, introspected) = (row.position, row.introspected.into());
-        token.entries.push(GrantedEntry { entry, terms, certificate, state, part, introspected });
+        let (first_of_provider, introspected) = (row.position, row.introspected.into());
+        token.entries.push(GrantedEntry {
+            entry,
+            terms,
+            certificate,
+            state,
+            first_of_provider,
+            introspected,
+        });
     }
 
     fn new_certificate(&self, row: &EntryRow<'_>) -> Arc<StoredCertificate> {
@@ -193,6 +206,7 @@ impl SharedParts {
     }
 }
 
+/// Starts a token, with no entries yet, from the first row that was found of it.
 pub(super) fn empty_token(row: &EntryRow<'_>) -> StoredToken {
     StoredToken {
         issued_at: row.issued_at,
@@ -206,16 +220,17 @@ pub(super) fn empty_token(row: &EntryRow<'_>) -> StoredToken {
     }
 }
 
-/// A provider's entries are revoked together, and count as introspected together, by a mark on one row.
-pub(super) fn join_parts(token: &mut StoredToken) {
+/// A provider's entries in a token are revoked together and count as introspected together, but the database records
+/// each fact for just one of their rows. This copies both facts to all of the provider's entries.
+pub(super) fn spread_provider_flags(token: &mut StoredToken) {
     if token.entries.len() == 1 {
         return;
     }
-    let (revoked, mut parts) = (token.revoking_providers(), HashMap::<ProviderId, _>::new());
-    for GrantedEntry { entry, state, part, introspected, .. } in &mut token.entries {
+    let (revoked, mut firsts) = (token.revoking_providers(), HashMap::<ProviderId, _>::new());
+    for GrantedEntry { entry, state, first_of_provider, introspected, .. } in &mut token.entries {
         let provider = entry.id.provider();
-        (*part, *introspected.get_mut()) =
-            *parts.entry(provider.clone()).or_insert((*part, *introspected.get_mut()));
+        (*first_of_provider, *introspected.get_mut()) =
+            *firsts.entry(provider.clone()).or_insert((*first_of_provider, *introspected.get_mut()));
         if revoked.contains(provider) {
             *state = EntryState::RevokedByProvider;
         }
@@ -227,7 +242,7 @@ mod tests {
     use super::super::compact::CompactToken;
     use super::*;
 
-    fn with_shared_parts(details: &str) -> StoredToken {
+    fn with_shared_values(details: &str) -> StoredToken {
         let provider = format!("city.example/{}", "a".repeat(40));
         let row = EntryRow {
             provider: &provider,
@@ -236,7 +251,7 @@ mod tests {
             has_basis: true,
             ..EntryRow::default()
         };
-        let shared = SharedParts::default();
+        let shared = SharedValues::default();
         let [_, second] = [(); 2].map(|()| {
             let mut token = empty_token(&row);
             shared.add_row(&mut token, &row, Some(shared.new_certificate(&row)));
@@ -247,9 +262,9 @@ mod tests {
 
     #[test]
     fn a_shared_entry_is_free_only_if_it_is_small() {
-        let usual = with_shared_parts(r#"{"apis":["/latest"]}"#);
+        let usual = with_shared_values(r#"{"apis":["/latest"]}"#);
         assert_eq!(CompactToken::of(&usual).as_ref().map(size_of_val), Some(32));
-        let large = with_shared_parts(&format!(r#"{{"body":{{"n":[{}0]}}}}"#, "0,".repeat(200)));
+        let large = with_shared_values(&format!(r#"{{"body":{{"n":[{}0]}}}}"#, "0,".repeat(200)));
         assert!(!large.revoked && CompactToken::of(&large).is_none());
         assert!((1000..2000).contains(&large.heap_size), "{}", large.heap_size);
     }

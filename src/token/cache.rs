@@ -9,7 +9,7 @@ use uuid::Uuid;
 use super::compact::FoundToken;
 use super::reader::TokenReader;
 use super::secret::{PossibleHashes, TokenHash};
-use super::shared_parts::Constraints;
+use super::shared_values::Constraints;
 use super::stored::StoredToken;
 use crate::db::{BatchJob, ChangeLog, Db, Dependencies, Epoch, FactCache, FactSource, Key};
 use crate::support::cache::{self, SizedCache};
@@ -18,8 +18,8 @@ use crate::work::{Costly, Tenant};
 
 const LARGE_TOKENS_BYTES: usize = 32 << 20;
 
-/// Charged for a token that holds no memory of its own, so that no more than the reserved items fit.
-const LEAST_WEIGHT: usize = 76;
+/// The weight of a token that owns no heap memory. It is chosen so that at most `RESERVED_ITEMS` tokens fit the cache.
+const MIN_WEIGHT: usize = 76;
 
 #[derive(Clone)]
 pub struct TokenCache {
@@ -39,20 +39,21 @@ impl TokenCache {
         Self { db: db.clone(), log: log.clone(), reader, small, large: large.into() }
     }
 
-    /// The one that the token is stored under, if it is stored.
+    /// Picks the hash that the token is stored under. For a token that is not stored, it gives the plain hash.
     pub(super) async fn stored_hash(&self, hashes: PossibleHashes) -> Result<TokenHash> {
         let PossibleHashes { plain, salted: Some(salted) } = hashes else { return Ok(hashes.plain) };
         let unused = || self.log.track_dependencies();
         if let Some(hash) = hashes.iter().find(|hash| self.small.cached(hash, &mut unused()).is_some()) {
             return Ok(hash);
         }
-        // Both at once, so that they share a statement and whichever exists is cached.
+        // Both hashes are read at once, so that they share a statement and whichever exists is cached.
         let read = |hash| async move { self.small.get(&hash, &mut unused()).await };
         let (_, imported) = Box::pin(async { tokio::try_join!(read(plain), read(salted)) }).await?;
         Ok(if imported.is_some() { salted } else { plain })
     }
 
-    /// As of the changes that this node has applied, or later. Its keys join `dependencies`.
+    /// Gives the token, at least as fresh as the changes that this node has applied. Adds the token's change-log keys to
+    /// `dependencies`.
     pub(super) async fn get(
         &self,
         hash: &TokenHash,
@@ -80,7 +81,7 @@ impl TokenCache {
         Ok(token)
     }
 
-    /// Of those of the access policies that exist.
+    /// Gives the constraints of these access policies. A policy that does not exist is left out.
     pub(super) async fn constraints(&self, policies: &[Option<Uuid>]) -> Result<Constraints> {
         let (mut known, missing) = self.reader.shared.cached_constraints(policies.iter().flatten().copied());
         if !missing.is_empty() {
@@ -99,12 +100,13 @@ impl TokenCache {
         self.small.cached(hash, dependencies)??.expand().ok()
     }
 
-    /// `since` was taken before the token was stored.
+    /// Caches a new token. `since` must have been taken before the token was stored.
     pub(super) fn insert(&self, hash: TokenHash, token: FoundToken, since: Epoch) {
         self.small.insert(hash, Some(token), since);
     }
 
-    /// For a compact token, whose readers each get a copy. Any other holds its marks itself.
+    /// Sets the `introspected` flag of a cached compact token. Its readers each get a copy, so they cannot set the flag
+    /// in place, as they do for any other token.
     pub(super) fn note_introspected(&self, hash: TokenHash) {
         self.small.amend(hash, |cached| match cached {
             Some(FoundToken::Compact(token)) => Some(Some(FoundToken::Compact(token.introspected()))),
@@ -141,7 +143,7 @@ impl FactSource for TokenReader {
     fn heap_size(_: &TokenHash, found: &Self::Answer) -> Option<usize> {
         found.as_ref().map(|found| match found {
             FoundToken::Small(token) => 16 + size_of::<StoredToken>() + token.heap_size as usize,
-            FoundToken::Compact(_) | FoundToken::Large(_) => LEAST_WEIGHT,
+            FoundToken::Compact(_) | FoundToken::Large(_) => MIN_WEIGHT,
         })
     }
 }

@@ -8,13 +8,14 @@ use crate::support::error::{Error, Result};
 
 const CACHED: usize = 50_000;
 
-/// A row of `consumer_certificates`.
+/// The primary key of a row of `consumer_certificates`.
 pub type CertificateId = [u8; 16];
 
 pub(super) struct CertificateStore {
     db: Db,
     log: ChangeLog,
-    /// With when, since a database that went back in time may have lost the row.
+    /// The certificates that this node has stored, each with the epoch at which it did. A database that has gone back in
+    /// time since then may have lost the row.
     stored: Cache<CertificateId, Epoch>,
 }
 

@@ -15,16 +15,18 @@ use crate::names::ProviderId;
 use crate::support::error::Result;
 use crate::work::{Costly, background};
 
-/// Each count limit takes one of Postgres' locks, of which there are few.
+/// A count limit weighs this many entries, since it takes one of Postgres' locks, of which there are few.
 const WEIGHT_OF_A_COUNT_LIMIT: usize = 8;
 
 /// A commit of more weight runs alone, so that it delays no batch.
 const MAX_WEIGHT_IN_A_BATCH: usize = 48;
 
-/// A batch gives up on a count limit that has this many rows to add up. The next attempt reads them, and so runs alone.
+/// A batch fails a request if checking its count limit means adding up this many rows. The request's next attempt
+/// reads the rows, which makes it heavy enough to run alone.
 const MAX_COUNT_ROWS_IN_A_BATCH: usize = 256;
 
 /// Parameters with a common prefix are the columns of one table, as arrays. `request` is a request's number in the batch.
+/// The column `opens_part` is true for each provider's first entry in a token.
 macro_rules! commit {
     ($more:literal) => {
         concat!(
@@ -44,7 +46,7 @@ macro_rules! commit {
                  FROM (SELECT unnest($request::integer[]) AS request, unnest($issued_at::timestamptz[]) AS issued_at,
                               unnest($granted_at::timestamptz[]) AS granted_at, unnest($expires_at::timestamptz[]) AS expires_at,
                               unnest($position::integer[]) AS position, unnest($request_start::integer[]) AS request_start,
-                              unnest($opens_part::boolean[]) AS opens_part, unnest($access_policy::uuid[]) AS access_policy,
+                              unnest($is_first_of_provider::boolean[]) AS opens_part, unnest($access_policy::uuid[]) AS access_policy,
                               unnest($delegation::uuid[]) AS delegation, unnest($token_hash::bytea[]) AS token_hash,
                               unnest($server_token::bytea[]) AS server_token, unnest($certificate::bytea[]) AS certificate,
                               unnest($consumer::text[]) AS consumer, unnest($provider::text[]) AS provider,
@@ -61,8 +63,9 @@ macro_rules! commit {
 
 const COMMIT: &str = commit!("");
 
-/// Also gives an extended token's earlier rows its new expiry and server tokens. Its first row is always written, so that
-/// the change log names the token. An update fires that trigger even if it finds no row, so other batches go without it.
+/// Also gives an extended token's earlier rows its new expiry and server tokens. The token's first row is always written,
+/// so that the change log names the token. An `UPDATE` fires the change log's trigger even if it finds no row, so a batch
+/// without extensions uses the plain `COMMIT`.
 const COMMIT_WITH_EXTENSIONS: &str = commit!(
     ", extended AS (
          UPDATE token_entries
@@ -81,7 +84,7 @@ pub(super) struct Commit {
     pub token: Option<NewToken>,
     pub dependencies: Dependencies,
     pub count_limits: Vec<CountLimit>,
-    /// Those whose rules test `tokens_per_day`. Their counts are raised at once, and the others' queued.
+    /// The providers whose rules test `tokens_per_day`. Their counts are raised at once, and other providers' are queued.
     pub limiting_providers: Vec<ProviderId>,
 }
 
@@ -91,8 +94,8 @@ pub(super) struct Committer {
     batcher: Batcher<RunCommits>,
 }
 
-/// Waits for the provider's tokens that are being stored, and lets no other be until the transaction ends. A batch
-/// does not wait for that: the requests try again, for about five seconds.
+/// Waits until the provider's tokens that are being stored have been committed, and lets no more be stored until the
+/// transaction ends. A batch does not wait for the pause to end: its requests try again, for about five seconds.
 pub async fn pause_issuing(connection: &mut PgConnection, provider: &ProviderId) -> Result<()> {
     sqlx::query("SELECT pg_advisory_xact_lock(provider_issuing_locks(), issuing_lock($1))")
         .bind(provider.as_str())
@@ -106,7 +109,7 @@ impl Committer {
         Self { db: db.clone(), log: log.clone(), batcher: Batcher::start(db, RunCommits(log.clone())) }
     }
 
-    /// False, with nothing stored, if the request must be decided again.
+    /// Gives false, and stores nothing, if the request must be decided again.
     pub async fn commit(&self, commit: Box<Commit>) -> Result<bool> {
         // With nothing to store and no count to check, the change log alone can tell.
         if commit.token.is_none() && commit.count_limits.is_empty() {
@@ -164,32 +167,31 @@ impl RunCommits {
         commits: &[Box<Commit>],
         count_rows: Option<i32>,
     ) -> Result<Vec<bool>> {
-        // Taken first: the node checks the changes up to here, and Postgres those after.
+        // This is read before the checks below: the node checks the changes up to `seen`, and Postgres those after it.
         let seen = self.0.applied().id;
+        // Of several requests that extend one token, only the first is sent. The others are decided again.
         let mut extended = HashSet::new();
-        let mut is_sound = |commit: &Commit| {
-            self.0.still_hold(&commit.dependencies)
-                && commit
-                    .token
-                    .as_ref()
-                    .is_none_or(|token| !token.is_extension() || extended.insert(token.hash))
+        let mut is_current = |Commit { token, dependencies, .. }: &Commit| {
+            self.0.still_hold(dependencies)
+                && token.as_ref().is_none_or(|token| !token.is_extension() || extended.insert(token.hash))
         };
-        let sound: Vec<Numbered> =
-            (0..).zip(commits.iter().map(Box::as_ref)).filter(|(_, commit)| is_sound(commit)).collect();
-        let (mut failed, latest) = execute(connection, seen, &sound, count_rows).await?;
+        let sent: Vec<Numbered> =
+            (0..).zip(commits.iter().map(Box::as_ref)).filter(|(_, commit)| is_current(commit)).collect();
+        let (mut failed, latest) = execute(connection, seen, &sent, count_rows).await?;
         if latest != seen {
-            // Not awaited: the tokens are stored, whatever becomes of it.
+            // The sync is not awaited, since the tokens are stored whether or not it succeeds.
             tokio::spawn(self.0.sync());
         }
         failed.sort_unstable();
-        let holds = |number: i32| {
-            sound.binary_search_by_key(&number, |(number, _)| *number).is_ok()
+        let is_committed = |number: i32| {
+            sent.binary_search_by_key(&number, |(number, _)| *number).is_ok()
                 && failed.binary_search(&number).is_err()
         };
-        Ok((0..).take(commits.len()).map(holds).collect())
+        Ok((0..).take(commits.len()).map(is_committed).collect())
     }
 }
 
+/// A commit with its number in the batch.
 type Numbered<'a> = (i32, &'a Commit);
 
 struct LimitRow<'a> {
@@ -207,22 +209,20 @@ fn limit_rows<'a>(commits: &[Numbered<'a>]) -> Vec<LimitRow<'a>> {
     }
     for &(number, Commit { request, token, count_limits, .. }) in commits {
         rows.extend(count_limits.iter().map(|limit| {
-            let below = limit
-                .below
-                .saturating_sub(earlier.get(&(&limit.person, &limit.provider)).copied().unwrap_or(0));
+            let in_batch = earlier.get(&(&limit.person, &limit.provider)).copied().unwrap_or(0);
+            let below = limit.below.saturating_sub(in_batch);
             LimitRow { number, request, limit, below: below.try_into().unwrap_or(i64::MAX) }
         }));
         for (provider, _) in request.resources.iter().filter(|_| token.is_some()) {
-            request
-                .requester
-                .counted()
-                .for_each(|person| *earlier.entry((person, provider)).or_default() += 1);
+            for person in request.requester.counted() {
+                *earlier.entry((person, provider)).or_default() += 1;
+            }
         }
     }
     rows
 }
 
-/// Gives the numbers of those that failed, and the id of the latest change.
+/// Runs the statement. Gives the numbers of the requests that failed a check, and the id of the change log's latest row.
 async fn execute(
     connection: &mut PgConnection,
     seen: Uuid,
@@ -237,16 +237,13 @@ async fn execute(
         .collect();
     let extensions: Vec<_> = tokens.iter().filter(|(_, token)| token.is_extension()).collect();
     let limits = limit_rows(commits);
-    let counts: Vec<_> = tokens
-        .iter()
-        .map(|(number, token)| (*number, token.grant.request()))
-        .flat_map(|(number, request)| {
-            request.requester.counted().map(move |person| (number, request, person))
-        })
-        .flat_map(|(number, request, person)| {
-            request.resources.iter().map(move |named| (number, request, person, named))
-        })
-        .collect();
+    let mut counts = Vec::new();
+    for &(number, token) in &tokens {
+        let request = token.grant.request();
+        for person in request.requester.counted() {
+            counts.extend(request.resources.iter().map(|named| (number, request, person, named)));
+        }
+    }
     let (numbers, rows): (Vec<i32>, Vec<NewRow>) =
         tokens.iter().flat_map(|(number, token)| token.rows().map(|row| (*number, row))).unzip();
 
@@ -275,7 +272,7 @@ async fn execute(
         expires_at = column(&rows, |row| row.token.expires_at),
         position = column(&rows, |row| row.position),
         request_start = column(&rows, |row| row.token.first_position),
-        opens_part = column(&rows, |row| row.opens_part),
+        is_first_of_provider = column(&rows, |row| row.is_first_of_provider),
         access_policy = sparse(&rows, |row| row.access_policy),
         delegation = sparse(&rows, |row| row.token.grant.delegation()),
         token_hash = column(&rows, |row| row.token.hash.bytes()),
@@ -308,7 +305,8 @@ fn distinct<'a>(providers: impl Iterator<Item = &'a ProviderId>) -> Vec<&'a str>
     names
 }
 
-/// Most batches have nothing in these columns, and `unnest` fills a short array with nulls.
+/// Like `column`, but gives an empty array if every value is null, as it is in most batches. `unnest` pads a short
+/// array with nulls.
 fn sparse<'a, Row, Field>(rows: &'a [Row], field: impl Fn(&'a Row) -> Option<Field>) -> Vec<Option<Field>> {
     if rows.iter().all(|row| field(row).is_none()) { Vec::new() } else { column(rows, field) }
 }

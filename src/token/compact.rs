@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use chrono::{DateTime, TimeDelta};
 
-use super::stored::{EntryState, GrantedEntry, StoredCertificate, StoredToken};
+use super::stored::{EntryState::Live, GrantedEntry, StoredCertificate, StoredToken};
 use crate::decision::Entry;
 use crate::work::Tenant;
 
@@ -14,7 +14,8 @@ use crate::work::Tenant;
 pub enum FoundToken {
     Compact(CompactToken),
     Small(Arc<StoredToken>),
-    /// Only its consumer is known. It must be read alone, as that tenant's costly work.
+    /// A token too large for a batch, of which only the consumer is known. It must be read alone, as that tenant's
+    /// costly work.
     Large(Tenant),
 }
 
@@ -23,7 +24,7 @@ impl FoundToken {
         CompactToken::of(&token).map_or_else(|| Self::Small(token.into()), Self::Compact)
     }
 
-    /// The whole token, or the consumer of a large one.
+    /// Gives the whole token, or as the error the consumer of a large one.
     pub(super) fn expand(self) -> Result<Arc<StoredToken>, Tenant> {
         match self {
             Self::Compact(token) => Ok(token.expand().into()),
@@ -45,9 +46,9 @@ pub struct CompactToken {
 }
 
 impl CompactToken {
-    /// `None` unless `expand` gives back the same token.
+    /// Gives `None` unless `expand` would give back the same token.
     pub(super) fn of(token: &StoredToken) -> Option<Self> {
-        // No `..`, so that a new field cannot be lost here unseen.
+        // The patterns name every field, so that the compiler points here when a field is added.
         let StoredToken {
             issued_at,
             expires_at,
@@ -61,7 +62,7 @@ impl CompactToken {
             return None;
         };
         let [
-            GrantedEntry { entry, terms: None, certificate, state: EntryState::Live, part: 0, introspected },
+            GrantedEntry { entry, terms: None, certificate, state: Live, first_of_provider: 0, introspected },
         ] = entries.as_slice()
         else {
             return None;
@@ -85,19 +86,13 @@ impl CompactToken {
         let Self { entry, certificate, issued_at_nanos, seconds, size, introspected } = self;
         let (issued_at, introspected) =
             (DateTime::from_timestamp_nanos(issued_at_nanos), introspected.into());
+        let granted =
+            GrantedEntry { entry, terms: None, certificate, state: Live, first_of_provider: 0, introspected };
         StoredToken {
             issued_at,
             expires_at: issued_at + TimeDelta::seconds(seconds.into()),
             revoked: false,
-            entries: [GrantedEntry {
-                entry,
-                terms: None,
-                certificate,
-                state: EntryState::Live,
-                part: 0,
-                introspected,
-            }]
-            .into(),
+            entries: [granted].into(),
             next_position: 1,
             size: size.into(),
             heap_size: 0,

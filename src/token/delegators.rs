@@ -1,4 +1,4 @@
-//! Whose quotas a reported record counts toward, if it names no delegator.
+//! Finds the delegators whose quotas a reported usage record counts toward, when the record itself names none.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::ops::Bound::{Included, Unbounded};
@@ -19,15 +19,15 @@ use crate::support::error::Result;
 use crate::usage::RecordBatch;
 use crate::work::Costly;
 
-/// These bound the work for one consumer, provider and delegator. Past them, all that consumer's records at the provider
-/// count toward the delegator: a delegate can neither hold up a batch nor slip out of a quota.
+/// These three bound the work for one consumer, provider and delegator. Past a bound, all of that consumer's records at
+/// the provider count toward the delegator. So a delegate can neither hold up a batch nor slip out of a quota.
 const MAX_PATTERNS: i64 = 2000;
 const STEPS: usize = 1_000_000;
 const STEPS_FOR_AN_ID: usize = 200;
 
 const TOKENS_AT_ONCE: usize = 64;
 
-/// One token for each id, delegator and certificate. A delegate may hold very many that are alike.
+/// Reads only the latest token for each id, delegator and certificate, since a delegate may hold very many that are alike.
 const CANDIDATES: &str = concat!(
     "SELECT consumer, provider, resource, delegator, token_hash, is_one_of_too_many FROM (
          SELECT consumer, provider, resource, delegator, token_hash, is_pattern,
@@ -48,19 +48,20 @@ const CANDIDATES: &str = concat!(
      WHERE place <= $5 OR NOT is_pattern"
 );
 
-/// An entry that was got for a delegator, and may be live.
+/// An entry that a delegate got for a delegator. It is live as far as SQL can tell, and `Trust` has yet to be asked.
 #[derive(sqlx::FromRow)]
 struct Candidate {
     consumer: String,
     provider: String,
     resource: String,
     delegator: String,
+    /// Whether it is a pattern, and its consumer holds more than `MAX_PATTERNS` for this provider and delegator.
     token_hash: TokenHash,
     is_one_of_too_many: bool,
 }
 
-/// By the resource of a record.
-type Found = BTreeMap<String, Vec<Arc<str>>>;
+/// The delegators found so far for each resource that a record names.
+type ByResource = BTreeMap<String, Vec<Arc<str>>>;
 
 pub struct Delegators {
     pub db: Db,
@@ -70,7 +71,7 @@ pub struct Delegators {
 }
 
 impl Delegators {
-    /// Gives each such record the delegators for whom its consumer holds a live token for its id.
+    /// Gives each record that names no delegator those for whom its consumer holds a live token for the record's id.
     pub async fn fill_in(&self, batch: &mut RecordBatch, now: DateTime<Utc>) -> Result<()> {
         Costly::query(self.search(batch, now)).await
     }
@@ -89,7 +90,7 @@ impl Delegators {
 
         let key =
             |consumer: &Email, id: &ResourceId| (consumer.to_string(), id.provider().as_str().to_owned());
-        let mut found = HashMap::<_, Found>::new();
+        let mut found = HashMap::<_, ByResource>::new();
         for (consumer, id, _) in batch.without_delegators() {
             found.entry(key(consumer, id)).or_default().insert(id.resource().into(), Vec::new());
         }
@@ -105,7 +106,7 @@ impl Delegators {
         Ok(())
     }
 
-    /// Those that an introspection would show with their delegator. It reads each token once.
+    /// Keeps the candidates that an introspection would show with their delegator. It reads each token once.
     async fn live(
         &self,
         candidates: Vec<Candidate>,
@@ -150,10 +151,10 @@ impl Delegators {
     }
 }
 
-/// `found` is by consumer and provider.
+/// Adds each live entry's delegator to the resources that the entry covers. `found` is keyed by consumer and provider.
 fn attribute(
     live: Vec<Candidate>,
-    found: &mut HashMap<(String, String), Found>,
+    found: &mut HashMap<(String, String), ByResource>,
     has_hung_up: &dyn Fn() -> bool,
 ) {
     let mut held = HashMap::<_, BTreeSet<String>>::new();
@@ -173,9 +174,10 @@ fn attribute(
     }
 }
 
-/// Delegators take turns, so one that was added already is the last.
+/// Adds `delegator` to each resource that the id or pattern `held` covers. Delegators are handled one after another, so
+/// if this one is in a list already, it is the list's last.
 fn add_where_covered(
-    found: &mut Found,
+    found: &mut ByResource,
     held: &str,
     delegator: &Arc<str>,
     budget: &Budget,

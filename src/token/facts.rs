@@ -19,8 +19,10 @@ use crate::usage::{CountId, DailyCountStore, Meter};
 /// Where the values of `tokens_per_day` come from.
 #[derive(Clone, Copy)]
 pub enum Counts {
-    /// As this node last read them, else zeros. That does for a first attempt, since the commit checks the real ones.
+    /// The counts as this node last read them, else zeros. That is enough for a first attempt, since the commit checks
+    /// the real ones.
     LowerBound,
+    /// The exact counts, read from the database.
     Read,
 }
 
@@ -62,34 +64,20 @@ impl FactLoader {
         if let Some(delegator) = on_behalf_of {
             facts.delegation = self.access.delegation(delegator, consumer, dependencies).await?;
         }
+        let delegator = on_behalf_of.as_ref();
         for (provider, resources) in &request.resources {
-            let ids = &|| {
-                request
-                    .entries
-                    .iter()
-                    .map(|it| &it.id)
-                    .filter(|id| id.provider() == provider)
-                    .cloned()
-                    .collect()
-            };
-            let question = Question {
-                provider,
-                consumer,
-                delegator: on_behalf_of.as_ref(),
-                ids,
-                resources,
-                now,
-                since: None,
-            };
+            let all_ids = || request.entries.iter().map(|entry| &entry.id);
+            let ids = &|| all_ids().filter(|id| id.provider() == provider).cloned().collect();
+            let question = Question { provider, consumer, delegator, ids, resources, now, since: None };
             let policy = self.policies.in_force(provider, dependencies).await?;
-            facts
-                .providers
-                .push((provider.clone(), self.load(&question, policy, counts, dependencies).await?));
+            let known = self.load(&question, policy, counts, dependencies).await?;
+            facts.providers.push((provider.clone(), known));
         }
         Ok(facts)
     }
 
-    /// Loads only what `policy` tests, which is the policy in force or a draft.
+    /// Loads the facts of one provider, but of groups and counts only what `policy` tests. It may be the policy in force
+    /// or a draft.
     pub async fn load(
         &self,
         &Question { provider, consumer, delegator, ids, resources, now, since }: &Question<'_>,

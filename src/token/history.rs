@@ -13,7 +13,7 @@ use crate::support::error::Result;
 const PAGE_ROWS: i64 = 4000;
 const PAGE_BYTES: i64 = 4 << 20;
 
-/// One entry of a past request, with what was stored of its moment.
+/// One entry of a past request, with the facts that were stored when it was made.
 #[derive(sqlx::FromRow)]
 pub struct PastEntry {
     pub at: DateTime<Utc>,
@@ -29,14 +29,15 @@ pub struct PastEntry {
     pub(super) ip: Option<String>,
     pub(super) location: Option<String>,
     pub(super) certificate_facts: Option<String>,
-    /// Of the certificate that made the delegation, as the delegation is now.
+    /// The facts of the certificate that the delegation, as it stands today, was made with.
     pub(super) delegator_certificate_facts: Option<String>,
     pub access_policy: Option<Uuid>,
-    /// Read only for a `Window`.
+    /// The entry's quotas as they are stored. They are read only for a `Window`.
     pub quotas: Option<String>,
 }
 
-/// The ids of the transactions that had not ended at one moment: the id from which on none had, and then the lower ones.
+/// The transactions that had not ended at one moment. The first element is the id from which on none had ended, and the
+/// others are the lower ids that were still running.
 #[derive(Clone, sqlx::Type)]
 #[sqlx(transparent, no_pg_array)]
 pub struct Snapshot(Vec<String>);
@@ -48,9 +49,9 @@ pub struct Window {
     pub unexpired_at: Option<DateTime<Utc>>,
     /// Entries from before this time were all committed long ago, and belong to the first window.
     pub recent_since: DateTime<Utc>,
-    /// The transaction had not ended in this snapshot. `None` for the first window.
+    /// Reads only entries whose transaction had not ended in this snapshot. `None` for the first window.
     pub after: Option<Snapshot>,
-    /// The transaction had ended in this snapshot. `None` for the last window.
+    /// Reads only entries whose transaction had ended in this snapshot. `None` for the last window.
     pub until: Option<Snapshot>,
 }
 
@@ -84,7 +85,7 @@ const PAGE: &str = "
           FROM page) page
     WHERE coalesce(bytes_before, 0) < $max_bytes ORDER BY at, token_hash, place";
 
-/// The time of a token's entry, its hash and its place. Entries are read in this order.
+/// An entry's time, token hash and place. Entries are read in this order.
 pub(super) type Position = (DateTime<Utc>, Vec<u8>, i64);
 
 /// The requests to one provider. Each method holds a connection only while it reads.
@@ -135,7 +136,8 @@ impl History<'_> {
         Ok(query.bind(self.provider.as_str()).bind(now).fetch_one(&mut *self.db.read().await?).await?)
     }
 
-    /// The provider's live entries in these tokens, by hash and place, each with its token's expiry.
+    /// Gives the provider's live entries in these tokens. The key is an entry's token hash and place, and the value is
+    /// its token's expiry.
     pub async fn live_entries(
         self,
         hashes: Vec<&[u8]>,

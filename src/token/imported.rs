@@ -10,11 +10,10 @@ use sqlx::PgConnection;
 use super::certificates::CertificateId;
 use super::secret::TokenHash;
 use crate::aperture::{CertificateFacts, Location};
-use crate::db::{Transaction, column};
+use crate::db::{Transaction, column, named};
 use crate::decision::Entry;
 use crate::names::{Email, Fingerprint, Serial};
 use crate::support::error::Result;
-
 use crate::usage::CountId;
 
 pub struct ImportedToken {
@@ -32,6 +31,7 @@ pub struct ImportedToken {
 pub struct ImportedEntry {
     pub entry: Entry,
     pub server_token: Option<TokenHash>,
+    /// Whether its provider has revoked its entries in the token.
     pub part_revoked: bool,
 }
 
@@ -50,13 +50,8 @@ impl ImportedCertificate {
         let serial = Serial::parse(serial).map_err(|error| error.context("serial"))?.to_string();
         let fingerprint = Fingerprint::parse(fingerprint).map_err(|error| error.context("fingerprint"))?;
         let digest = Sha256::digest(format!("imported {consumer} {class} {serial} {fingerprint}"));
-        Ok(Self {
-            id: digest.first_chunk().copied().unwrap_or_default(),
-            consumer,
-            class,
-            serial,
-            fingerprint,
-        })
+        let id = digest.first_chunk().copied().unwrap_or_default();
+        Ok(Self { id, consumer, class, serial, fingerprint })
     }
 
     fn facts(&self) -> String {
@@ -66,15 +61,19 @@ impl ImportedCertificate {
 }
 
 /// A token that was extended here keeps its entries and server tokens, and only follows the other
-/// server's revocations. Any change to a known token touches a row of it, which tells every node.
+/// server's revocations. Any change to a known token updates a row of it, so that the change log tells every node.
+///
+/// The column `opens_part` is true for each provider's first entry in a token.
 const STORE: &str = "
     WITH old AS (
-        SELECT old.*, here.* FROM unnest(
-            $1::bytea[], $2::integer[], $3::timestamptz[], $4::timestamptz[], $5::boolean[], $6::boolean[],
-            $7::boolean[], $8::bytea[], $9::bytea[], $10::text[], $11::text[], $12::text[], $13::text[],
-            $14::text[], $15::text[], $16::integer[]
-        ) AS old (token_hash, position, issued_at, expires_at, opens_part, revoked, part_revoked,
-                  server_token, certificate, consumer, provider, resource, details, location, origin, entries),
+        SELECT token_hash, position, issued_at, expires_at, opens_part, revoked, part_revoked, server_token, certificate,
+               consumer, provider, resource, details, location, origin, entries, entries_here, extended_here
+        FROM unnest($token_hash::bytea[], $position::integer[], $issued_at::timestamptz[], $expires_at::timestamptz[],
+                    $is_first_of_provider::boolean[], $revoked::boolean[], $revoked_by_provider::boolean[],
+                    $server_token::bytea[], $certificate::bytea[], $consumer::text[], $provider::text[], $resource::text[],
+                    $details::text[], $location::text[], $origin::text[], $entries::integer[])
+             AS old (token_hash, position, issued_at, expires_at, opens_part, revoked, part_revoked,
+                     server_token, certificate, consumer, provider, resource, details, location, origin, entries),
         LATERAL (SELECT count(*) AS entries_here, bool_or(request_start > 0) IS TRUE AS extended_here
                  FROM token_entries WHERE token_hash = old.token_hash) here
     ), added AS (
@@ -97,18 +96,18 @@ const STORE: &str = "
                OR NOT extended_here AND (entries > entries_here OR old.server_token IS DISTINCT FROM e.server_token))
         RETURNING e.token_hash
     )
-    SELECT token_hash, min(position) FROM (SELECT * FROM added UNION ALL SELECT token_hash, NULL FROM followed) changed
-    GROUP BY token_hash";
+    SELECT token_hash, min(position)
+    FROM (SELECT token_hash, position FROM added UNION ALL SELECT token_hash, NULL FROM followed) changed GROUP BY token_hash";
 
 struct ImportedRow<'a> {
     token: &'a ImportedToken,
     imported: &'a ImportedEntry,
     position: i32,
-    opens_part: bool,
+    is_first_of_provider: bool,
 }
 
 impl ImportedToken {
-    /// For a token that stands twice. It keeps every entry, and what either copy takes away.
+    /// Merges a second copy of this token. It keeps the entries and the revocations of both, and the earlier expiry.
     pub fn merge(&mut self, copy: Self) {
         self.expires_at = self.expires_at.min(copy.expires_at);
         self.revoked |= copy.revoked;
@@ -121,41 +120,47 @@ impl ImportedToken {
         }
     }
 
-    /// Gives how many were added or changed. What they add to today's counts goes into `counts`.
+    /// Gives how many tokens were added or changed. What they add to today's `tokens_per_day` is pushed onto `counts`.
     pub async fn store_all(
         transaction: &mut Transaction,
         tokens: &[Self],
         now: DateTime<Tz>,
         counts: &mut Vec<CountId>,
     ) -> Result<u64> {
-        store_certificates(transaction, &column(tokens, |token| &token.certificate)).await?;
+        store_certificates(transaction, tokens).await?;
         let rows: Vec<ImportedRow> = tokens.iter().flat_map(Self::rows).collect();
-        // Each with the position of its first added entry.
-        let changed: Vec<(TokenHash, Option<i32>)> = sqlx::query_as(STORE)
-            .bind(column(&rows, |row| row.token.hash.bytes()))
-            .bind(column(&rows, |row| row.position))
-            .bind(column(&rows, |row| row.token.issued_at))
-            .bind(column(&rows, |row| row.token.expires_at))
-            .bind(column(&rows, |row| row.opens_part))
-            .bind(column(&rows, |row| row.token.revoked))
-            .bind(column(&rows, |row| row.imported.part_revoked))
-            .bind(column(&rows, |row| row.imported.server_token.map(TokenHash::bytes)))
-            .bind(column(&rows, |row| row.token.certificate.id))
-            .bind(column(&rows, |row| row.token.certificate.consumer.as_str()))
-            .bind(column(&rows, |row| row.imported.entry.id.provider().as_str()))
-            .bind(column(&rows, |row| row.imported.entry.id.resource()))
-            .bind(column(&rows, |row| row.imported.entry.details.to_stored()))
-            .bind(column(&rows, |row| serde_json::to_string(row.token.location.as_ref()?).ok()))
-            .bind(column(&rows, |row| row.token.origin.as_deref()))
-            .bind(column(&rows, |row| i32::try_from(row.token.entries.len()).unwrap_or(i32::MAX)))
-            .fetch_all(&mut **transaction)
-            .await?;
-        let marked = Vec::from_iter(rows.iter().filter(|row| row.token.introspected && row.opens_part));
-        sqlx::query("INSERT INTO introspected_tokens SELECT * FROM unnest($1::bytea[], $2::integer[]) ON CONFLICT DO NOTHING")
-            .bind(column(&marked, |row| row.token.hash.bytes()))
-            .bind(column(&marked, |row| row.position))
-            .execute(&mut **transaction)
-            .await?;
+        let store = named!(
+            sqlx::query_as,
+            STORE,
+            token_hash = column(&rows, |row| row.token.hash.bytes()),
+            position = column(&rows, |row| row.position),
+            issued_at = column(&rows, |row| row.token.issued_at),
+            expires_at = column(&rows, |row| row.token.expires_at),
+            is_first_of_provider = column(&rows, |row| row.is_first_of_provider),
+            revoked = column(&rows, |row| row.token.revoked),
+            revoked_by_provider = column(&rows, |row| row.imported.part_revoked),
+            server_token = column(&rows, |row| row.imported.server_token.map(TokenHash::bytes)),
+            certificate = column(&rows, |row| row.token.certificate.id),
+            consumer = column(&rows, |row| row.token.certificate.consumer.as_str()),
+            provider = column(&rows, |row| row.imported.entry.id.provider().as_str()),
+            resource = column(&rows, |row| row.imported.entry.id.resource()),
+            details = column(&rows, |row| row.imported.entry.details.to_stored()),
+            location = column(&rows, |row| serde_json::to_string(row.token.location.as_ref()?).ok()),
+            origin = column(&rows, |row| row.token.origin.as_deref()),
+            entries = column(&rows, |row| i32::try_from(row.token.entries.len()).unwrap_or(i32::MAX)),
+        );
+        // Each token that was added or changed, with the position of its first added entry if it has one.
+        let changed: Vec<(TokenHash, Option<i32>)> = store.fetch_all(&mut **transaction).await?;
+        let introspected =
+            Vec::from_iter(rows.iter().filter(|row| row.token.introspected && row.is_first_of_provider));
+        sqlx::query(
+            "INSERT INTO introspected_tokens (token_hash, position)
+             SELECT unnest($1::bytea[]), unnest($2::integer[]) ON CONFLICT DO NOTHING",
+        )
+        .bind(column(&introspected, |row| row.token.hash.bytes()))
+        .bind(column(&introspected, |row| row.position))
+        .execute(&mut **transaction)
+        .await?;
         let changed = HashMap::<_, _>::from_iter(changed);
         for token in tokens {
             let day = token.issued_at.with_timezone(&now.timezone()).date_naive();
@@ -177,19 +182,17 @@ impl ImportedToken {
             token: self,
             imported,
             position,
-            opens_part: providers.insert(imported.entry.id.provider()),
+            is_first_of_provider: providers.insert(imported.entry.id.provider()),
         })
     }
 }
 
-async fn store_certificates(
-    connection: &mut PgConnection,
-    certificates: &[&ImportedCertificate],
-) -> Result<()> {
+async fn store_certificates(connection: &mut PgConnection, tokens: &[ImportedToken]) -> Result<()> {
+    let certificates = &column(tokens, |token| &token.certificate);
     sqlx::query(
         "INSERT INTO consumer_certificates (id, consumer, class, serial, fingerprint, facts)
-         SELECT * FROM unnest($1::bytea[], $2::text[], $3::smallint[], $4::text[], $5::text[], $6::text[])
-         ON CONFLICT DO NOTHING",
+         SELECT unnest($1::bytea[]), unnest($2::text[]), unnest($3::smallint[]), unnest($4::text[]), unnest($5::text[]),
+                unnest($6::text[]) ON CONFLICT DO NOTHING",
     )
     .bind(column(certificates, |certificate| certificate.id))
     .bind(column(certificates, |certificate| certificate.consumer.as_str()))

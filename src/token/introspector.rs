@@ -25,7 +25,7 @@ use crate::work::{Costly, Tenant};
 pub struct IntrospectionRequest {
     pub server: Arc<Caller>,
     pub host: Host,
-    /// `None` for what is no token at all.
+    /// `None` if the text that was sent does not have the form of a token.
     pub token: Option<PossibleHashes>,
     pub server_token: Option<PossibleHashes>,
     pub requirement: Requirement,
@@ -35,7 +35,7 @@ pub struct Introspector {
     log: ChangeLog,
     trust: Trust,
     tokens: TokenCache,
-    marks: Batcher<MarkIntrospected>,
+    recorder: Batcher<RecordIntrospections>,
     meter: Meter,
     timezone: Tz,
 }
@@ -49,7 +49,8 @@ impl Introspector {
         meter: Meter,
         timezone: Tz,
     ) -> Self {
-        Self { log: log.clone(), trust, tokens, marks: Batcher::start(db, MarkIntrospected), meter, timezone }
+        let recorder = Batcher::start(db, RecordIntrospections);
+        Self { log: log.clone(), trust, tokens, recorder, meter, timezone }
     }
 
     /// Gives what the token grants on the server's host. The entries that it uses then count as introspected, and as calls.
@@ -64,7 +65,8 @@ impl Introspector {
         let (seen, mut dependencies) = (self.log.applied().id, self.log.track_dependencies());
         let cached = self.tokens.cached_small(&hash, &mut dependencies);
 
-        // A first introspection or a call under a quota writes anyway, and that statement can tell that nothing has changed.
+        // A first introspection or a call under a quota has to write anyway. That statement can also check that the change
+        // log has no new row, which saves the round trip of a sync.
         let writes =
             |granted: &GrantedEntry| !granted.introspected.load(Relaxed) || !granted.quotas().is_empty();
         if cached.as_ref().is_some_and(|token| token.entries.iter().any(writes))
@@ -74,7 +76,7 @@ impl Introspector {
             return Ok(view);
         }
 
-        // A token that is not cached is read while the change log is.
+        // A token that is not cached is read at the same time as the change log.
         let (synced, mut token) = (self.log.sync(), cached);
         if token.is_none() {
             token = self.tokens.get(&hash, &mut dependencies).await?;
@@ -87,8 +89,8 @@ impl Introspector {
         self.count(view, request, hash, None, now).await?.ok_or_else(Error::overloaded)
     }
 
-    /// Marks and counts a call. With `if_latest`, it gives `None` and counts nothing unless a statement has found
-    /// that to be the change log's latest row.
+    /// Counts the call, and records a first introspection. With `if_latest`, it gives `None` and counts nothing unless a
+    /// statement has confirmed that this id is still the change log's latest row.
     async fn count(
         &self,
         mut view: ServerView,
@@ -100,10 +102,10 @@ impl Introspector {
         let call = view.call(&request.requirement, now.with_timezone(&self.timezone));
         if call.has_quotas() {
             // Boxed, so that the usual request does not carry this larger future.
-            let Some(holding) = Box::pin(self.meter.charge(call, if_latest)).await? else { return Ok(None) };
-            view.keep(holding);
-            self.mark(&view, hash, None).await?;
-        } else if self.mark(&view, hash, if_latest).await? || if_latest.is_none() {
+            let Some(quotas) = Box::pin(self.meter.charge(call, if_latest)).await? else { return Ok(None) };
+            view.apply_quotas(quotas);
+            self.record_first(&view, hash, None).await?;
+        } else if self.record_first(&view, hash, if_latest).await? || if_latest.is_none() {
             self.meter.count(&call).await?;
         } else {
             return Ok(None);
@@ -127,13 +129,22 @@ impl Introspector {
         }
     }
 
-    /// Whether a statement stored a mark during this call.
-    async fn mark(&self, view: &ServerView, hash: TokenHash, if_latest: Option<Uuid>) -> Result<bool> {
-        let parts = view.unmarked_parts();
-        let is_stored =
-            !parts.is_empty() && self.marks.call(Mark { hash, parts: parts.clone(), if_latest }).await?;
+    /// Records in the database that the view's entries were introspected, unless that is known already. Gives whether a
+    /// statement recorded it during this call, and so also confirmed `if_latest`.
+    async fn record_first(
+        &self,
+        view: &ServerView,
+        hash: TokenHash,
+        if_latest: Option<Uuid>,
+    ) -> Result<bool> {
+        let positions = view.not_yet_introspected();
+        let is_stored = !positions.is_empty()
+            && self
+                .recorder
+                .call(FirstIntrospection { hash, positions: positions.clone(), if_latest })
+                .await?;
         if is_stored {
-            view.note_marks(&parts);
+            view.set_introspected(&positions);
             self.tokens.note_introspected(hash);
         }
         Ok(is_stored)
@@ -147,7 +158,7 @@ fn view_of(
     now: DateTime<Utc>,
 ) -> Result<ServerView> {
     let inactive = |message: &str| Error::forbidden(message).with_reason(Reason::InactiveToken);
-    // One answer for all these, so that a server learns nothing of tokens that are not for it.
+    // All these cases get one answer, so that a server learns nothing of tokens that are not for it.
     let Some(view) = token.and_then(|token| ServerView::of(token, &request.host, trust, now)) else {
         return Err(inactive(
             "the token is unknown, expired, revoked or for another server; its holder needs a new one",
@@ -165,42 +176,44 @@ fn view_of(
     view.require(&request.requirement).map_err(|error| error.with_reason(Reason::InsufficientToken))
 }
 
-struct Mark {
+/// Rows to add to `introspected_tokens`, which the audit reads.
+struct FirstIntrospection {
     hash: TokenHash,
-    parts: BTreeSet<i32>,
-    /// If given, it is stored only if this is still the change log's latest row.
+    /// The position of the first entry of each provider whose entries were used.
+    positions: BTreeSet<i32>,
+    /// If given, the rows are stored only if this is still the change log's latest row.
     if_latest: Option<Uuid>,
 }
 
-struct MarkIntrospected;
+struct RecordIntrospections;
 
-impl BatchJob for MarkIntrospected {
-    type Call = Mark;
+impl BatchJob for RecordIntrospections {
+    type Call = FirstIntrospection;
     type Answer = bool;
 
     const CONCURRENCY: usize = 2;
 
-    fn weight(mark: &Mark) -> usize {
-        mark.parts.len()
+    fn weight(call: &Self::Call) -> usize {
+        call.positions.len()
     }
 
-    async fn run(&self, connection: &mut PgConnection, marks: &[Mark]) -> Result<Vec<bool>> {
+    async fn run(&self, connection: &mut PgConnection, calls: &[Self::Call]) -> Result<Vec<bool>> {
         let rows =
-            Vec::from_iter(marks.iter().flat_map(|mark| mark.parts.iter().map(move |part| (mark, *part))));
-        // In order, so that two statements cannot deadlock.
+            Vec::from_iter(calls.iter().flat_map(|call| call.positions.iter().map(move |at| (call, *at))));
+        // The rows are inserted in sorted order, so that two statements cannot deadlock.
         let latest: Uuid = sqlx::query_scalar(
-            "WITH latest AS (SELECT id FROM latest_change), marked AS (
-                 INSERT INTO introspected_tokens
-                 SELECT hash, part
-                 FROM (SELECT unnest($1::bytea[]), unnest($2::integer[]), unnest($3::uuid[])) marks (hash, part, if_latest)
-                 WHERE if_latest IS NULL OR if_latest = (TABLE latest) ORDER BY 1, 2 ON CONFLICT DO NOTHING
+            "WITH latest AS (SELECT id FROM latest_change), recorded AS (
+                 INSERT INTO introspected_tokens (token_hash, position)
+                 SELECT hash, position
+                 FROM (SELECT unnest($1::bytea[]), unnest($2::integer[]), unnest($3::uuid[])) asked (hash, position, if_latest)
+                 WHERE if_latest IS NULL OR if_latest = (SELECT id FROM latest) ORDER BY 1, 2 ON CONFLICT DO NOTHING
              ) SELECT id FROM latest WHERE commit_durably(3)",
         )
-        .bind(column(&rows, |(mark, _)| mark.hash.bytes()))
-        .bind(column(&rows, |(_, part)| *part))
-        .bind(column(&rows, |(mark, _)| mark.if_latest))
+        .bind(column(&rows, |(call, _)| call.hash.bytes()))
+        .bind(column(&rows, |(_, position)| *position))
+        .bind(column(&rows, |(call, _)| call.if_latest))
         .fetch_one(connection)
         .await?;
-        Ok(column(marks, |mark| mark.if_latest.is_none_or(|seen| seen == latest)))
+        Ok(column(calls, |call| call.if_latest.is_none_or(|seen| seen == latest)))
     }
 }

@@ -26,9 +26,9 @@ use crate::support::reason::Reason;
 use crate::usage::Call;
 use crate::work::Tasks;
 
-/// After this many, a consumer's requests stop racing each other, and go one at a time.
+/// After this many attempts, a consumer's requests stop racing each other, and go one at a time.
 const CONCURRENT_ATTEMPTS: u32 = 2;
-/// With the pauses between them, they take about five seconds.
+/// With the pauses between them, this many attempts take about five seconds.
 const MAX_ATTEMPTS: u32 = 100;
 const MAX_ENTRIES_IN_A_TOKEN: usize = 10_000;
 
@@ -38,14 +38,14 @@ pub struct TokenRequest {
 }
 
 pub enum TokenFormat {
-    /// With a live token to add the entries to, or none.
+    /// A plain token. If `existing` is given, the entries are added to that live token.
     Opaque { existing: Option<Token> },
-    /// With the words of `scope` that are no ids, if it was asked for so.
+    /// A JWT. If it was asked for by OAuth's `scope`, `scope_words` are the words of that which are not resource ids.
     Signed { scope_words: Option<Vec<String>> },
 }
 
 pub struct TokenIssuer {
-    /// The first part of every token.
+    /// The server's name, with which every plain token begins.
     name: String,
     datasetu: DataSetuSettings,
     signer: Signer,
@@ -77,7 +77,8 @@ impl TokenIssuer {
         self.refusals.start_task(&self.facts.db, tasks);
     }
 
-    /// Whatever the answer, it also rests on the requester's certificate not being revoked, and on who is suspended.
+    /// Grants or refuses a token. Either answer is given only if, at the commit, the requester's certificate is still not
+    /// revoked and the suspensions are unchanged.
     pub async fn issue(&self, asked: &TokenRequest) -> Result<IssuedToken> {
         match self.attempt(asked, Counts::LowerBound).await? {
             Some(issued) => Ok(issued),
@@ -104,7 +105,7 @@ impl TokenIssuer {
         self.contended.with_lock(&asked.request.requester.consumer, alone).await
     }
 
-    /// `None` if a fact changed before the commit.
+    /// Gives `None` if a fact changed before the commit.
     async fn attempt(&self, asked: &TokenRequest, counts: Counts) -> Result<Option<IssuedToken>> {
         let TokenRequest { request, format } = asked;
         let mut dependencies = self.facts.log.track_dependencies();
@@ -154,17 +155,12 @@ impl TokenIssuer {
         let since = self.facts.log.epoch();
         let preview =
             token.as_ref().and_then(|new| Some((new.hash, self.tokens.reader.shared.preview(new)?)));
-        let commit = Box::new(Commit {
-            request: request.clone(),
-            token,
-            dependencies,
-            count_limits,
-            limiting_providers,
-        });
-        if !self.committer.commit(commit).await? {
+        let commit =
+            Commit { request: request.clone(), token, dependencies, count_limits, limiting_providers };
+        if !self.committer.commit(Box::new(commit)).await? {
             return Ok(None);
         }
-        // Most tokens are introspected moments later.
+        // The token is cached at once, since most tokens are introspected moments later.
         if let Some((hash, stored)) = preview {
             self.tokens.insert(hash, stored, since);
         }
@@ -177,19 +173,17 @@ impl TokenIssuer {
         })
     }
 
-    /// Stores what the grant's quotas are on. A signed token may never be introspected, so none of its may be spent.
+    /// Stores the resource sets that the grant's quotas name. A signed token may never be introspected, so it is refused
+    /// here if any of its quotas is spent.
     async fn admit_quotas(&self, grant: Grant, format: &TokenFormat) -> Result<Result<Grant, Refusal>> {
-        let (meter, sets) =
-            (&self.facts.meter, grant.quotas().iter().flatten().map(|it| &it.quota.resources));
+        let meter = &self.facts.meter;
+        let sets = grant.quotas().iter().flatten().map(|it| &it.quota.resources);
         meter.resource_sets().store(Vec::from_iter(sets)).await?;
         if let TokenFormat::Signed { .. } = format
             && let Err(error) = meter.charge(Call::for_grant(&grant), None).await
         {
-            return if error.reason == Some(Reason::QuotaSpent) {
-                Ok(Err(Refusal::Other(error)))
-            } else {
-                Err(error)
-            };
+            let is_spent = error.reason == Some(Reason::QuotaSpent);
+            return if is_spent { Ok(Err(Refusal::Other(error))) } else { Err(error) };
         }
         Ok(Ok(grant))
     }
@@ -201,7 +195,7 @@ impl TokenIssuer {
                 Token::mint(&self.name, (!self.datasetu.tokens).then_some(&request.requester.consumer))
             }
             TokenFormat::Signed { scope_words } => {
-                // What cannot fit is neither read nor signed.
+                // A token that cannot fit is refused before its constraints are read and it is signed.
                 let details = request.stored_details.iter().zip(&request.entries);
                 let entries: usize =
                     details.map(|(details, entry)| details.len() + entry.id.as_str().len()).sum();
@@ -214,7 +208,8 @@ impl TokenIssuer {
         Ok((token, hash))
     }
 
-    /// The inner error says why `existing` cannot take these entries.
+    /// Reads the token that the request extends, if it names one. The inner error says why that token cannot take these
+    /// entries, and the outer one is a failure to read it.
     async fn extended_token(
         &self,
         request: &DecisionRequest,

@@ -1,7 +1,8 @@
 //! When a token is live, in SQL.
 //!
-//! `StoredToken::is_live` and `GrantedEntry::is_live` say the same in Rust, and a test holds the two together. The Rust
-//! side also asks `Trust`, which knows what only a node's memory can: CRLs, the trusted roots, and whom a suspension covers.
+//! `StoredToken::is_live` and `GrantedEntry::is_live` say the same in Rust, and `tests/api/auth/liveness.rs` checks that
+//! the two agree. The Rust side also asks `Trust`, which knows what only a node's memory can: CRLs, the trusted roots, and
+//! whom a suspension covers.
 
 use chrono::{DateTime, Utc};
 use sqlx::postgres::PgArguments;
@@ -29,11 +30,12 @@ macro_rules! is_rolled_back {
     };
 }
 
-/// The one definition: of the entries `e` that meet `$filter`, those that are live at the time `$now`. The columns are
-/// `token_hash`, `position`, and the whole token's `expires_at`.
+/// The one definition in SQL: a subquery of the entries `e` that meet `$filter` and are live at the time `$now`. Its
+/// columns are `token_hash`, `position`, and the whole token's `expires_at`.
 ///
 /// Any row of a token can end it, so each token's rows are summed up once. A token that lacks its first row has been
-/// partly deleted by retention, perhaps with the row that ended it.
+/// partly deleted by retention, perhaps with the row that ended it. The column `part_revoked` is set by a provider, and
+/// on any one row it ends all of that provider's entries in the token.
 macro_rules! live_entries {
     ($now:literal, $filter:expr) => {
         concat!(
@@ -51,7 +53,7 @@ macro_rules! live_entries {
 }
 pub(super) use {has_basis, is_rolled_back, live_entries};
 
-/// The entries that a `LiveTokens` asks for.
+/// The condition that an entry meets the fields of a `LiveTokens`.
 macro_rules! asked_for {
     () => {
         "($2::text IS NULL OR provider = $2)
@@ -71,8 +73,8 @@ pub struct LiveTokens<'a> {
 }
 
 impl<'a> LiveTokens<'a> {
-    /// Leaves out the tokens of certificates that the own CA has revoked. One whose certificate is revoked only by a CRL,
-    /// or with a CA above it, still counts.
+    /// Counts the tokens, without those whose certificate this server's own CA has revoked. A token still counts if its
+    /// certificate is revoked only by a CRL, or only because a CA above it is.
     pub async fn count(self, db: &Db, now: DateTime<Utc>) -> Result<i64> {
         let query = concat!("SELECT count(DISTINCT token_hash) FROM ", live_entries!("$1", concat!(asked_for!(),
             " AND certificate NOT IN (SELECT id FROM consumer_certificates JOIN revoked_certificates USING (serial)

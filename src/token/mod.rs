@@ -1,4 +1,8 @@
 //! Tokens: issuing, introspection, revocation and the audit.
+//!
+//! A token is stored as one row of `token_entries` for each entry, and its entries may belong to several providers. Two
+//! columns concern all of one provider's entries in a token: `opens_part` is true on the first of them, and
+//! `part_revoked` on any of them says that the provider has revoked them all.
 
 mod assemble;
 mod audit;
@@ -21,13 +25,12 @@ mod retention;
 mod revoker;
 mod secret;
 mod server_view;
-mod shared_parts;
+mod shared_values;
 mod signed;
 mod stored;
 
 pub use audit::{Audit, AuditLog, AuditQuery, AuditRow, HeldQuota, TokenSearch, TokenState};
 pub use cache::TokenCache;
-
 pub use commit::pause_issuing;
 pub use delegators::Delegators;
 pub use facts::{Counts, FactLoader, Question};
@@ -39,7 +42,6 @@ pub use live::LiveTokens;
 pub use new_token::IssuedToken;
 pub use past_facts::{Page, Pages, Replayed};
 pub use reader::TokenReader;
-
 pub use retention::{delete_refusals, delete_tokens};
 pub use revoker::{TokenRevoker, revoke_all_unexpired, revoke_for_suspension, revoke_parts};
 pub use secret::{PossibleHashes, ServerToken, Token, TokenHash};

@@ -39,12 +39,13 @@ pub(super) struct NewToken {
     pub hash: TokenHash,
     pub issued_at: DateTime<Utc>,
     pub expires_at: DateTime<Utc>,
+    /// The position of the grant's first entry in the token. It is above 0 if the grant extends an existing token.
     pub first_position: i32,
     /// For each entry, whether it is its provider's first in the token.
-    opens_part: Vec<bool>,
-    /// For each entry, as they are stored.
+    is_first_of_provider: Vec<bool>,
+    /// Each entry's quotas, as they are stored.
     quotas: Vec<Option<String>>,
-    /// By host; empty for a token on one server.
+    /// The hash of each host's server token. It is empty if all the token's entries are on one host.
     pub server_tokens: BTreeMap<String, TokenHash>,
     pub ip: String,
     pub location: Option<String>,
@@ -57,12 +58,12 @@ pub(super) struct NewRow<'a> {
     pub details: &'a str,
     pub quotas: Option<&'a str>,
     pub position: i32,
-    pub opens_part: bool,
+    pub is_first_of_provider: bool,
     pub access_policy: Option<Uuid>,
 }
 
 impl NewToken {
-    /// Makes a grant into a new token, or into more of an `existing` one.
+    /// Turns a grant into the rows of a new token, or into more rows of an `existing` one. Also gives the reply.
     pub fn new(
         grant: Grant,
         token: Token,
@@ -94,7 +95,11 @@ impl NewToken {
             issued_at: existing.map_or(now, |token| token.issued_at),
             expires_at,
             first_position: existing.map_or(0, |token| token.next_position),
-            opens_part: request.entries.iter().map(|entry| providers.insert(entry.id.provider())).collect(),
+            is_first_of_provider: request
+                .entries
+                .iter()
+                .map(|entry| providers.insert(entry.id.provider()))
+                .collect(),
             quotas: grant.quotas().iter().map(|quotas| CarriedQuota::to_stored(quotas)).collect(),
             server_tokens,
             ip: request.requester.ip.to_string(),
@@ -115,23 +120,26 @@ impl NewToken {
 
     pub fn rows(&self) -> impl Iterator<Item = NewRow<'_>> {
         let request = self.grant.request();
-        let terms = self.opens_part.iter().zip(self.grant.access_policies()).zip(self.first_position..);
+        let terms =
+            self.is_first_of_provider.iter().zip(self.grant.access_policies()).zip(self.first_position..);
         request.entries.iter().zip(&request.stored_details).zip(&self.quotas).zip(terms).map(
-            move |(((entry, details), quotas), ((&opens_part, &access_policy), position))| NewRow {
+            move |(((entry, details), quotas), ((&is_first_of_provider, &access_policy), position))| NewRow {
                 token: self,
                 request,
                 entry,
                 details,
                 quotas: quotas.as_deref(),
                 position,
-                opens_part,
+                is_first_of_provider,
                 access_policy,
             },
         )
     }
 }
 
-/// The hosts that the requester's `can-access` keeps it from, each with the server token that it has so far.
+/// Finds the hosts of the token whose server tokens the requester must not be given, because its certificate's
+/// `can-access` does not cover an entry there. Each keeps the server token that it has. Hosts that the request itself
+/// names are left out.
 fn withheld_hosts<'a>(
     token: &'a StoredToken,
     request: &DecisionRequest,

@@ -15,7 +15,7 @@ use crate::decision::{Entry, EntryFacts, EntryQuota, Outcome, Person, decide};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 
-/// Entries, with the groups and access policies of their people, each by e-mail address.
+/// Some past entries, with the groups and access policies of their consumers and delegators, keyed by e-mail address.
 #[derive(Default)]
 pub struct Page {
     pub entries: VecDeque<PastEntry>,
@@ -37,7 +37,7 @@ pub struct Pages<'a> {
 }
 
 impl Pages<'_> {
-    /// The position before all entries of that time.
+    /// Gives the position just before all entries of that time.
     pub fn start(time: DateTime<Utc>) -> Position {
         (time, Vec::new(), -1)
     }
@@ -90,7 +90,8 @@ impl Pages<'_> {
 pub type Replayed = (Outcome, Vec<EntryQuota>);
 
 impl Page {
-    /// Decides an entry by `policy` with the facts of its request, and with the groups as they were last advanced.
+    /// Decides an entry by `policy` with the facts of its request. It uses each person's `PastGroups::current`, which
+    /// the caller must have advanced to the moment that it wants.
     /// `tokens_per_day` gives a person's count at that moment.
     pub fn replay(
         &self,

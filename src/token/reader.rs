@@ -6,18 +6,20 @@ use std::sync::Arc;
 use futures_util::TryStreamExt;
 use sqlx::{FromRow, PgConnection, Row as _};
 
-use super::assemble::{EntryRow, MAX_SMALL_DETAILS, empty_token, join_parts};
+use super::assemble::{EntryRow, MAX_SMALL_DETAILS, empty_token, spread_provider_flags};
 use super::compact::FoundToken;
 use super::live::{has_basis, is_rolled_back};
 use super::secret::TokenHash;
-use super::shared_parts::SharedParts;
+use super::shared_values::SharedValues;
 use super::stored::{EntryState, GrantedEntry, SMALL_TOKEN_BYTES, StoredToken, Terms, WEIGHT_OF_AN_ENTRY};
 use crate::support::error::Result;
 use crate::work::Tenant;
 
 /// Gives up to `$2` rows of each token, without details and quotas of over `$3` bytes.
+///
+/// `opens_part` is true on each provider's first entry in a token, and only that entry can be in `introspected_tokens`.
 const READ: &str = concat!(
-    "SELECT e.token_hash, e.position, e.consumer, e.issued_at, e.granted_at, e.expires_at, e.part_revoked,
+    "SELECT e.token_hash, e.position, e.consumer, e.issued_at, e.granted_at, e.expires_at, e.part_revoked AS revoked_by_provider,
             e.revoked OR ", is_rolled_back!("e.issued_at"), " AS revoked,
             CASE WHEN e.delegation IS NOT NULL
                  THEN (SELECT delegator FROM delegations WHERE id = e.delegation) END AS delegator,
@@ -40,22 +42,25 @@ const READ: &str = concat!(
      WHERE require_primary(3) ORDER BY e.token_hash, e.position"
 );
 
+/// A token's hash, with the token or else the consumer of one that was too large to read.
+type ReadToken = (TokenHash, Result<StoredToken, Tenant>);
+
 #[derive(Clone, Default)]
 pub struct TokenReader {
-    pub(super) shared: Arc<SharedParts>,
+    pub(super) shared: Arc<SharedValues>,
 }
 
 impl TokenReader {
-    /// Those that exist. It takes bounded time and memory for each.
+    /// Reads those of the tokens that exist. Of a large one it gives only the consumer, so each token takes bounded time
+    /// and memory.
     pub(super) async fn read_small(
         &self,
         connection: &mut PgConnection,
         hashes: &[TokenHash],
     ) -> Result<HashMap<TokenHash, FoundToken>> {
-        let tokens = self.read(connection, hashes, true).await?.into_iter();
-        Ok(tokens
-            .map(|(hash, token)| (hash, token.map_or_else(FoundToken::Large, FoundToken::small)))
-            .collect())
+        let found =
+            |(hash, token): ReadToken| (hash, token.map_or_else(FoundToken::Large, FoundToken::small));
+        Ok(self.read(connection, hashes, true).await?.into_iter().map(found).collect())
     }
 
     pub(super) async fn read_large(
@@ -66,17 +71,17 @@ impl TokenReader {
         Ok(self.read(connection, &[hash], false).await?.pop().and_then(|(_, token)| token.ok()).map(Arc::new))
     }
 
-    /// With `only_small`, a large token gives just its consumer.
+    /// With `only_small`, it stops building a token once that turns out to be large.
     async fn read(
         &self,
         connection: &mut PgConnection,
         hashes: &[TokenHash],
         only_small: bool,
-    ) -> Result<Vec<(TokenHash, Result<StoredToken, Tenant>)>> {
-        let mut tokens: Vec<(TokenHash, Result<StoredToken, Tenant>)> = Vec::with_capacity(hashes.len());
+    ) -> Result<Vec<ReadToken>> {
+        let mut tokens: Vec<ReadToken> = Vec::with_capacity(hashes.len());
         let mut rows = sqlx::query(READ)
             .bind(Vec::from_iter(BTreeSet::from_iter(hashes).into_iter().map(|hash| hash.bytes())))
-            // That many rows alone make a token large.
+            // This many rows make a token large whatever they hold, so no more need to be read.
             .bind(only_small.then_some((SMALL_TOKEN_BYTES / WEIGHT_OF_AN_ENTRY + 1) as i64))
             .bind(if only_small { MAX_SMALL_DETAILS } else { i32::MAX })
             .fetch(&mut *connection);
@@ -85,24 +90,23 @@ impl TokenReader {
             if tokens.last().is_none_or(|(last, _)| *last != hash) {
                 tokens.push((hash, Ok(empty_token(&row))));
             }
-            if let Some((_, token)) = tokens.last_mut() {
-                token.iter_mut().for_each(|token| {
-                    self.shared.add_row(token, &row, self.shared.certificates.get(&row.certificate))
-                });
-                let is_large =
-                    |token: &StoredToken| row.details.is_none() || token.weight() > SMALL_TOKEN_BYTES;
-                if only_small && token.as_ref().is_ok_and(is_large) {
-                    *token = Err(Tenant::of(row.consumer));
+            if let Some((_, found)) = tokens.last_mut()
+                && let Ok(token) = found
+            {
+                self.shared.add_row(token, &row, self.shared.certificates.get(&row.certificate));
+                if only_small && (row.details.is_none() || token.weight() > SMALL_TOKEN_BYTES) {
+                    *found = Err(Tenant::of(row.consumer));
                 }
             }
         }
         drop(rows);
         let mut whole = Vec::from_iter(tokens.iter_mut().filter_map(|(_, token)| token.as_mut().ok()));
-        whole.iter_mut().for_each(|token| join_parts(token));
+        whole.iter_mut().for_each(|token| spread_provider_flags(token));
         self.add_constraints(connection, whole).await?;
         Ok(tokens)
     }
 
+    /// Gives each entry the constraints of its access policy. An entry whose access policy is gone is ended.
     async fn add_constraints(
         &self,
         connection: &mut PgConnection,

@@ -9,7 +9,7 @@ use chrono::{DateTime, Utc};
 use parking_lot::Mutex;
 
 use super::certificates::CertificateId;
-use crate::db::{Db, column};
+use crate::db::{Db, column, named};
 use crate::decision::DecisionRequest;
 use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, Result};
@@ -26,7 +26,7 @@ const PAUSE_FACTOR: u32 = 30;
 const SHORTEST_PAUSE: Duration = Duration::from_millis(200);
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 
-/// A row of `refused_entries`. A flood queues very many, so it holds no more of the request.
+/// A row of `refused_entries`. A flood queues very many, so it keeps nothing of the request but the row's columns.
 struct RefusedEntry {
     at: DateTime<Utc>,
     certificate: CertificateId,
@@ -46,7 +46,7 @@ impl RefusedEntry {
 
 #[derive(Default)]
 struct Queue {
-    /// The oldest first.
+    /// Each provider's entries, oldest first.
     entries: HashMap<ProviderId, VecDeque<RefusedEntry>>,
     bytes: usize,
 }
@@ -63,7 +63,8 @@ impl Refusals {
         });
     }
 
-    /// Drops what the queue has no room for: a flood of refusals must cost nothing.
+    /// Queues the entries of a refused request. It drops what the queue has no room for, so that a flood of refusals
+    /// takes bounded memory and never waits.
     pub fn keep(&self, DecisionRequest { requester, entries, stored_details, now, .. }: &DecisionRequest) {
         let queue = &mut *self.0.lock();
         for (entry, details) in entries.iter().zip(stored_details) {
@@ -94,23 +95,23 @@ async fn store(db: &Db, batch: Queue) -> Result<()> {
     for (provider, rows) in batch.entries {
         let mut transaction = db.begin().await?;
         for rows in Vec::from(rows).chunks(ROWS_AT_ONCE) {
-            sqlx::query(
-                "INSERT INTO refused_entries (provider, refused_at, certificate, consumer, resource, details, ip,
-                                              location, on_behalf_of)
-                 SELECT $1, * FROM unnest($2::timestamptz[], $3::bytea[], $4::text[], $5::text[], $6::text[],
-                                          $7::text[], $8::text[], $9::text[])",
-            )
-            .bind(provider.as_str())
-            .bind(column(rows, |row| row.at))
-            .bind(column(rows, |row| row.certificate))
-            .bind(column(rows, |row| row.consumer.as_str()))
-            .bind(column(rows, |row| &*row.resource))
-            .bind(column(rows, |row| &*row.details))
-            .bind(column(rows, |row| row.ip.to_string()))
-            .bind(column(rows, |row| row.location.as_deref()))
-            .bind(column(rows, |row| row.on_behalf_of.as_ref().map(Email::as_str)))
-            .execute(&mut *transaction)
-            .await?;
+            let insert = named!(
+                sqlx::query,
+                "INSERT INTO refused_entries (provider, refused_at, certificate, consumer, resource, details, ip, location, on_behalf_of)
+                 SELECT $provider, unnest($refused_at::timestamptz[]), unnest($certificate::bytea[]), unnest($consumer::text[]),
+                        unnest($resource::text[]), unnest($details::text[]), unnest($ip::text[]), unnest($location::text[]),
+                        unnest($on_behalf_of::text[])",
+                provider = provider.as_str(),
+                refused_at = column(rows, |row| row.at),
+                certificate = column(rows, |row| row.certificate),
+                consumer = column(rows, |row| row.consumer.as_str()),
+                resource = column(rows, |row| &*row.resource),
+                details = column(rows, |row| &*row.details),
+                ip = column(rows, |row| row.ip.to_string()),
+                location = column(rows, |row| row.location.as_deref()),
+                on_behalf_of = column(rows, |row| row.on_behalf_of.as_ref().map(Email::as_str)),
+            );
+            insert.execute(&mut *transaction).await?;
         }
         sqlx::query(
             "DELETE FROM refused_entries WHERE provider = $1

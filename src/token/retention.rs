@@ -8,7 +8,7 @@ use chrono::{DateTime, Utc};
 use crate::db::{Db, delete_some};
 use crate::support::error::Result;
 
-/// Of `token_entries`: some 7,000 rows.
+/// How many pages of `token_entries` one transaction goes through. They hold some 7,000 rows.
 const PAGES_AT_ONCE: u64 = 256;
 
 /// After each range of pages, it pauses this many times as long as that took.
@@ -27,7 +27,7 @@ pub async fn delete_tokens(db: &Db, cutoff: DateTime<Utc>) -> Result<u64> {
     let pages = "SELECT pg_relation_size('token_entries') / current_setting('block_size')::bigint";
     let pages: i64 = sqlx::query_scalar(pages).fetch_one(&mut *db.read().await?).await?;
     let (ranges, mut total) = (pages.unsigned_abs().div_ceil(PAGES_AT_ONCE), 0);
-    // From anywhere, so that passes which are cut short still reach every page, and nodes share the work.
+    // It starts at a random range, so that passes which are cut short still reach every page, and nodes share the work.
     let start = rand::random_range(0..=ranges);
     for first in (start..ranges).chain(0..start).map(|range| range * PAGES_AT_ONCE) {
         let began = Instant::now();
@@ -45,7 +45,7 @@ async fn delete_tokens_in(db: &Db, pages: Range<u64>, cutoff: DateTime<Utc>) -> 
                  SELECT ctid FROM token_entries WHERE ctid >= $2::tid AND ctid < $3::tid AND expires_at < $1
                  FOR UPDATE SKIP LOCKED))
              RETURNING token_hash
-         ), marks AS (
+         ), introspections AS (
              DELETE FROM introspected_tokens WHERE token_hash = ANY (ARRAY(SELECT token_hash FROM entries))
          )
          SELECT count(*) FROM entries",

@@ -1,4 +1,4 @@
-//! Revokes tokens, or a provider's part of them.
+//! Revokes whole tokens, or one provider's entries in them.
 
 use std::collections::BTreeSet;
 
@@ -20,7 +20,7 @@ pub struct TokenRevoker {
 
 impl TokenRevoker {
     /// Revokes all of `tokens`, or none if one is not a live token of that side's. A consumer may name one that
-    /// it has revoked before, which is not counted.
+    /// it has revoked before, or that a rollback of the database has revoked. Such a token is not counted.
     pub async fn revoke(
         &self,
         side: Side<'_>,
@@ -65,7 +65,8 @@ impl TokenRevoker {
         Ok(revoked)
     }
 
-    /// Revokes what `caller` may of every live token that was got with one certificate.
+    /// Revokes the live tokens that were got with one certificate: whole if `caller` is their consumer, and otherwise
+    /// only the entries of which `caller` is the provider.
     pub async fn revoke_all(
         &self,
         caller: &Email,
@@ -115,7 +116,7 @@ impl TokenRevoker {
     }
 }
 
-/// Revokes the provider's part of those of `hashes` that are live, and says how many those were.
+/// Revokes the provider's entries in those of `hashes` that are live, and says how many tokens those were.
 pub async fn revoke_parts(
     connection: &mut PgConnection,
     provider: &ProviderId,
@@ -129,8 +130,8 @@ pub async fn revoke_parts(
     Ok(revoked)
 }
 
-/// Marks those of `hashes` that are live and that side's, and gives them. Whether a certificate is revoked
-/// does not count, since a CRL may only have put it on hold.
+/// Revokes those of `hashes` that are live and belong to that side, and gives their hashes. A token whose certificate is
+/// revoked still counts as live here, since a CRL may only have put the certificate on hold.
 async fn revoke_live(
     transaction: &mut PgConnection,
     side: Side<'_>,
@@ -141,7 +142,7 @@ async fn revoke_live(
         Side::Consumer(consumer) => (Some(consumer.as_str()), None),
         Side::Provider(provider) => (None, Some(provider.as_str())),
     };
-    // A token's first row is its lock. In order, so that two revocations cannot deadlock.
+    // A token's first row serves as its lock. The rows are locked in sorted order, so that two revocations cannot deadlock.
     let own: Vec<TokenHash> = sqlx::query_scalar(
         "SELECT token_hash FROM token_entries e
          WHERE token_hash = ANY ($1) AND position = 0 AND (consumer = $2 OR (
@@ -162,6 +163,7 @@ async fn revoke_live(
     .bind(provider)
     .fetch_all(&mut *transaction)
     .await?;
+    // A consumer sets `revoked`, and a provider sets `part_revoked`, on the first entry of each provider concerned.
     sqlx::query(
         "UPDATE token_entries SET revoked = $2::text IS NOT NULL, part_revoked = part_revoked OR $3::text IS NOT NULL
          WHERE (token_hash, position) IN (
@@ -176,7 +178,7 @@ async fn revoke_live(
     Ok(BTreeSet::from_iter(live))
 }
 
-/// Those of `hashes` that are the consumer's and have not expired, but are revoked as a whole.
+/// Gives those of `hashes` that are the consumer's and have not expired, but are revoked as a whole or by a rollback.
 async fn revoked_by_consumer(
     connection: &mut PgConnection,
     consumer: &Email,
@@ -190,25 +192,22 @@ async fn revoked_by_consumer(
         ")
              FROM token_entries WHERE token_hash = hash)"
     ));
-    Ok(query
-        .bind(column(hashes, |hash| hash.bytes()))
-        .bind(consumer.as_str())
-        .bind(now)
-        .fetch_all(connection)
-        .await?)
+    let query = query.bind(column(hashes, |hash| hash.bytes())).bind(consumer.as_str()).bind(now);
+    Ok(query.fetch_all(connection).await?)
 }
 
-/// Revokes the tokens of these people and those got in their name, and the parts of all tokens that are for the
-/// `closed` providers, each an id or `DOMAIN/`. Says how many tokens it marked.
+/// Revokes the tokens of these people and those got in their name. In all tokens, it also revokes the entries of the
+/// `suspended_providers`, each of which is a provider's id or `DOMAIN/`. Says how many unexpired tokens it changed.
 pub async fn revoke_for_suspension(
     connection: &mut PgConnection,
     people: &Mailboxes,
-    closed: &[String],
+    suspended_providers: &[String],
     now: DateTime<Utc>,
 ) -> Result<i64> {
-    // Those that expired within the hour are included, for a node whose clock is behind.
+    // Tokens that expired within the hour are included, for a node whose clock is behind. `opens_part` picks each
+    // provider's first entry in a token, and `part_revoked` there ends all of that provider's entries.
     let query = sqlx::query_scalar(
-        "WITH marked AS (
+        "WITH changed AS (
              UPDATE token_entries e SET revoked = revoked OR is_theirs, part_revoked = part_revoked OR is_suspended FROM (
                  SELECT token_hash, position,
                         position = request_start AND (covers_address($1, consumer) OR covers_address($1, on_behalf_of)) IS TRUE,
@@ -217,9 +216,9 @@ pub async fn revoke_for_suspension(
              ) found (token_hash, position, is_theirs, is_suspended)
              WHERE (e.token_hash, e.position) = (found.token_hash, found.position) AND (is_theirs OR is_suspended AND NOT part_revoked)
              RETURNING e.token_hash, expires_at
-         ) SELECT count(DISTINCT token_hash) FROM marked WHERE expires_at > $3",
+         ) SELECT count(DISTINCT token_hash) FROM changed WHERE expires_at > $3",
     );
-    Ok(query.bind(people.as_str()).bind(closed).bind(now).fetch_one(connection).await?)
+    Ok(query.bind(people.as_str()).bind(suspended_providers).bind(now).fetch_one(connection).await?)
 }
 
 /// Revokes every token, as a restore must. Those that expired within the hour are included, for a node whose clock is behind.

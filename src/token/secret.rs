@@ -53,7 +53,7 @@ impl serde::Serialize for TokenHash {
     }
 }
 
-/// The hashes that a token or server token may be stored under: one from DataSetu has its salted hash.
+/// The hashes that a token or server token may be stored under. One imported from DataSetu is stored under a salted hash.
 #[derive(Clone, Copy)]
 pub struct PossibleHashes {
     pub(super) plain: TokenHash,
@@ -83,7 +83,7 @@ impl From<TokenHash> for PossibleHashes {
 pub struct Token(String);
 
 impl Token {
-    /// Only for its holder.
+    /// Gives the secret text, which may be shown only to the token's holder.
     pub fn expose(&self) -> &str {
         &self.0
     }
@@ -114,7 +114,7 @@ impl Token {
         Ok(token)
     }
 
-    /// By its form alone.
+    /// Whether it has the form of a JWT. The signature is not checked.
     pub fn is_signed(&self) -> bool {
         self.encoded_claims().is_some()
     }
@@ -146,7 +146,7 @@ impl ServerToken {
         Self(with_random_end(&[host]))
     }
 
-    /// `None` for the texts with which clients say that they have no server token.
+    /// Gives `None` for the texts by which clients say that they have no server token.
     pub fn hashes_of(text: &str, salt: Option<&str>) -> Result<Option<PossibleHashes>> {
         if matches!(text, "" | "true") {
             return Ok(None);
@@ -174,7 +174,7 @@ fn before_random_end(text: &str) -> Option<&str> {
     (end.len() == RANDOM_DIGITS && has_only(end, |b| b.is_ascii_hexdigit())).then_some(start)
 }
 
-/// Unlike `all`, it has no branch, and so tests many bytes at once.
+/// Whether every byte is allowed. Unlike `Iterator::all`, it does not stop early, so the compiler can vectorize it.
 fn has_only(text: &str, is_allowed: impl Fn(u8) -> bool) -> bool {
     text.bytes().fold(true, |so_far, byte| so_far & is_allowed(byte))
 }

@@ -15,17 +15,20 @@ use crate::decision::{Api, Entry, Word};
 use crate::identity::Trust;
 use crate::names::{Host, ResourceId};
 use crate::support::error::{Error, Result};
-use crate::usage::{Call, CalledEntry, CarriedQuota, Demand, Holding, QuotaStatus};
+use crate::usage::{Call, CalledEntry, CarriedQuota, ChargeMode, QuotaStatus, QuotasByEntry};
 use crate::work::{Costly, Tenant};
 
 /// A live token, with only the live entries on one host. It has at least one.
 pub struct ServerView {
     token: Arc<StoredToken>,
     pub host: Host,
-    /// These four go by places among the token's entries, in order.
+    /// The entries that the server is shown, as sorted indexes into the token's entries.
     shown: Vec<usize>,
+    /// The indexes of the entries that the server named, sorted. It is empty if the server named none.
     required: Vec<usize>,
+    /// By index, what is left of each shown entry's quotas.
     quotas: BTreeMap<usize, Vec<QuotaStatus>>,
+    /// By index, the delegator of each entry whose delegation still holds.
     delegators: BTreeMap<usize, Arc<str>>,
 }
 
@@ -42,13 +45,15 @@ pub struct ShownEntry<'a> {
     quotas: Option<&'a Vec<QuotaStatus>>,
 }
 
+/// What a resource server demands of a token, beyond its being live.
 #[derive(Clone)]
 pub enum Requirement {
     /// Each of these must equal a granted entry.
     Entries(Vec<Entry>),
-    /// For a reply that can name only one holder: only the entries that the latest certificate of the highest class got.
+    /// For a reply that can name only one certificate. It keeps only the entries that were got with the latest
+    /// certificate of the highest class.
     OneCertificate,
-    /// One entry must cover it.
+    /// One entry must cover this request for data.
     Covers(Box<DataRequest>),
 }
 
@@ -58,11 +63,12 @@ pub struct DataRequest {
     pub api: Api,
     pub method: Word,
     pub scope: Option<Word>,
-    /// The SHA-256 of the certificate that came with it.
+    /// The SHA-256 of the certificate that the request for data was made with.
     pub certificate: Option<[u8; 32]>,
 }
 
 impl ServerView {
+    /// Gives `None` unless the token is live and has a live entry on `host`.
     pub(super) fn of(
         token: Arc<StoredToken>,
         host: &Host,
@@ -76,14 +82,8 @@ impl ServerView {
         let is_live = !shown.is_empty() && token.is_live(trust, now);
         let delegator = |&place: &usize| Some((place, token.entries.get(place)?.delegator(trust)?.clone()));
         let delegators = shown.iter().filter_map(delegator).collect();
-        is_live.then(|| Self {
-            token,
-            delegators,
-            host: host.clone(),
-            shown,
-            required: Vec::new(),
-            quotas: BTreeMap::new(),
-        })
+        let (required, quotas) = (Vec::new(), BTreeMap::new());
+        is_live.then(|| Self { token, host: host.clone(), shown, required, quotas, delegators })
     }
 
     fn at<'a>(&'a self, places: &'a [usize]) -> impl Iterator<Item = (usize, &'a GrantedEntry)> {
@@ -94,7 +94,7 @@ impl ServerView {
         self.at(&self.shown).map(|(_, granted)| granted)
     }
 
-    /// With what is left of their quotas.
+    /// Gives the entries as a reply shows them, with their delegators and what is left of their quotas.
     pub fn shown_entries(&self) -> impl Iterator<Item = ShownEntry<'_>> {
         self.at(&self.shown).map(|(place, granted)| ShownEntry {
             granted,
@@ -103,13 +103,13 @@ impl ServerView {
         })
     }
 
-    /// If all entries were got for the same one.
+    /// Gives the delegator, if all shown entries were got for the same one.
     pub fn delegator(&self) -> Option<&str> {
         let first = self.delegators.get(self.shown.first()?)?;
         self.shown.iter().all(|place| self.delegators.get(place) == Some(first)).then_some(first)
     }
 
-    /// A delegator's bind only while the delegation holds.
+    /// Gives the quotas that apply to an entry. A delegator's quotas apply only while the delegation holds.
     fn binding_quotas<'a>(
         &self,
         place: usize,
@@ -119,7 +119,7 @@ impl ServerView {
         granted.quotas().iter().filter(move |quota| is_delegated || !quota.is_delegators)
     }
 
-    /// Those that met the requirement; all, if there was none.
+    /// Gives the entries that the server named, or all shown entries if it named none.
     pub fn used_entries(&self) -> impl Iterator<Item = &GrantedEntry> {
         self.at(if self.required.is_empty() { &self.shown } else { &self.required })
             .map(|(_, granted)| granted)
@@ -146,7 +146,7 @@ impl ServerView {
         Box::pin(Tenant::scope(Some(consumer), Costly::Coding.run(move || write(&self)))).await
     }
 
-    /// The lowest, if the entries were got with several certificates.
+    /// Gives the class of the certificate that the entries were got with, or the lowest if there were several.
     pub fn certificate_class(&self) -> i16 {
         self.entries().map(|granted| granted.certificate.class).min().unwrap_or_default()
     }
@@ -156,16 +156,16 @@ impl ServerView {
         self.entries().max_by_key(|granted| granted.certificate.class)?.certificate.sha256
     }
 
-    /// The providers' parts that were used, and are not yet marked as introspected.
-    pub(super) fn unmarked_parts(&self) -> BTreeSet<i32> {
-        self.used_entries()
-            .filter(|granted| !granted.introspected.load(Relaxed))
-            .map(|granted| granted.part)
-            .collect()
+    /// Finds the providers whose entries are used here, but are not yet recorded as introspected. Gives the position of
+    /// each one's first entry.
+    pub(super) fn not_yet_introspected(&self) -> BTreeSet<i32> {
+        let new = self.used_entries().filter(|granted| !granted.introspected.load(Relaxed));
+        new.map(|granted| granted.first_of_provider).collect()
     }
 
-    pub(super) fn note_marks(&self, parts: &BTreeSet<i32>) {
-        for granted in self.token.entries.iter().filter(|granted| parts.contains(&granted.part)) {
+    /// Sets `introspected` on all entries of the providers whose first entries are at `positions`.
+    pub(super) fn set_introspected(&self, positions: &BTreeSet<i32>) {
+        for granted in self.token.entries.iter().filter(|it| positions.contains(&it.first_of_provider)) {
             granted.introspected.store(true, Relaxed);
         }
     }
@@ -184,11 +184,11 @@ impl ServerView {
         Ok(self)
     }
 
-    /// What answering `requirement`, which it has met, would count.
+    /// Describes this use of the token for the `Meter`. The view must have met `requirement`.
     pub(super) fn call(&self, requirement: &Requirement, now: DateTime<Tz>) -> Call {
-        let (named, demand) = match requirement {
-            Requirement::Covers(request) => (Some(&request.id), Demand::First),
-            _ => (None, if self.required.is_empty() { Demand::Any } else { Demand::All }),
+        let (named, mode) = match requirement {
+            Requirement::Covers(request) => (Some(&request.id), ChargeMode::First),
+            _ => (None, if self.required.is_empty() { ChargeMode::Any } else { ChargeMode::All }),
         };
         let entry = |(place, granted): (usize, &GrantedEntry)| CalledEntry {
             id: named.unwrap_or(&granted.entry.id).clone(),
@@ -198,32 +198,31 @@ impl ServerView {
             is_asked_for: self.required.is_empty() || self.required.binary_search(&place).is_ok(),
         };
         let consumer = self.entries().next().map_or_else(Arc::default, |it| it.certificate.consumer.clone());
-        Call { consumer, entries: self.at(&self.shown).map(entry).collect(), demand, now }
+        Call { consumer, entries: self.at(&self.shown).map(entry).collect(), mode, now }
     }
 
-    /// Leaves out the entries of its call that do not hold.
-    pub(super) fn keep(&mut self, holding: Holding) {
-        for (place, quotas) in std::mem::take(&mut self.shown).into_iter().zip(holding) {
+    /// Takes in the `Meter`'s answer: keeps what is left of each entry's quotas, and hides the entries that it left out.
+    pub(super) fn apply_quotas(&mut self, by_entry: QuotasByEntry) {
+        for (place, quotas) in std::mem::take(&mut self.shown).into_iter().zip(by_entry) {
             self.shown.extend(quotas.as_ref().map(|_| place));
             self.quotas.extend(quotas.filter(|quotas| !quotas.is_empty()).map(|quotas| (place, quotas)));
         }
     }
 
+    /// Gives the sorted indexes of the shown entries that equal those `asked` for, or an error if one has no equal.
     fn equal_to(&self, asked: &[Entry]) -> Result<Vec<usize>> {
         let granted: HashMap<&Entry, usize> =
             self.at(&self.shown).map(|(place, it)| (&*it.entry, place)).collect();
         let find = |asked: &Entry| {
-            granted.get(asked).copied().ok_or_else(|| {
-                Error::forbidden(
-                    "the token holds no entry equal to this one; send an entry just as it was asked for",
-                )
-                .with_input(asked.id.as_str())
-            })
+            let message =
+                "the token holds no entry equal to this one; send an entry just as it was asked for";
+            granted.get(asked).copied().ok_or_else(|| Error::forbidden(message).with_input(asked.id.as_str()))
         };
         Ok(asked.iter().map(find).collect::<Result<BTreeSet<_>>>()?.into_iter().collect())
     }
 
-    /// Up to the first that has no quota: a later one serves only once those before it are spent.
+    /// Gives the indexes of the entries that cover `request`, up to the first that has no quota. A later entry is used
+    /// only once the quotas of those before it are spent.
     fn covering(&self, request: &DataRequest) -> Result<Vec<usize>> {
         let (mut message, mut places) =
             ("the token does not cover this id, api, method and scope", Vec::new());
@@ -245,13 +244,11 @@ impl ServerView {
 impl DataRequest {
     /// An entry that is bound to a body covers nothing, since no body is shown here.
     fn is_covered_by(&self, Entry { id, details }: &Entry) -> bool {
+        let has_scope = |scope| details.scopes.iter().any(|granted| granted.covers(scope));
         details.body.is_none()
             && covers(id.as_str(), self.id.as_str())
             && details.apis.iter().any(|granted| granted.covers(&self.api))
             && details.methods.iter().any(|granted| granted.covers_in_any_case(&self.method))
-            && self
-                .scope
-                .as_ref()
-                .is_none_or(|scope| details.scopes.iter().any(|granted| granted.covers(scope)))
+            && self.scope.as_ref().is_none_or(has_scope)
     }
 }

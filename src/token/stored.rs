@@ -1,4 +1,4 @@
-//! A token as its rows say it is.
+//! A stored token in memory, and when it is live. `live.rs` has the same definition in SQL.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -20,21 +20,23 @@ use crate::names::{ProviderId, Serial};
 use crate::usage::CarriedQuota;
 use crate::work::Tenant;
 
-/// A token of more weight is kept out of the shared batch and cache.
+/// A token whose `weight` is above this is large. It is kept out of the shared batch and cache.
 pub(super) const SMALL_TOKEN_BYTES: usize = 16 << 10;
+/// Going through a token whose `weight` is above this is too much work for a thread that answers requests.
 const LIGHT_TOKEN_BYTES: usize = 128 << 10;
 pub(super) const WEIGHT_OF_AN_ENTRY: usize = 512;
 
 pub struct StoredToken {
     pub(super) issued_at: DateTime<Utc>,
     pub(super) expires_at: DateTime<Utc>,
-    /// By its consumer.
+    /// Whether the whole token is revoked: by its consumer, a suspension, a restore or a rollback of the database. It is
+    /// also set if the token's first row is missing, or if a row cannot be parsed.
     pub(super) revoked: bool,
     pub(super) entries: SmallVec<[GrantedEntry; 1]>,
     pub(super) next_position: i32,
-    /// About the memory of its details, constraints and quotas, once parsed.
+    /// About how many bytes its details, constraints and quotas take, once parsed.
     pub(super) size: u32,
-    /// About the memory that it does not share with other tokens.
+    /// About how many bytes of heap it holds that it does not share with other tokens.
     pub(super) heap_size: u32,
 }
 
@@ -47,6 +49,7 @@ pub(super) struct StoredCertificate {
     pub issuance: Issuance,
 }
 
+/// What is known of who issued a certificate, which is needed to tell whether it is revoked.
 pub(super) enum Issuance {
     Known(Lineage),
     /// An imported token names only a serial.
@@ -62,23 +65,24 @@ pub struct GrantedEntry {
     #[serde(flatten)]
     #[schema(inline, value_type = Terms)]
     pub(super) terms: Option<Box<Terms>>,
-    /// The one that it was asked for with.
+    /// The certificate that the entry was asked for with.
     #[serde(skip)]
     pub(super) certificate: Arc<StoredCertificate>,
     #[serde(skip)]
     pub(super) state: EntryState,
-    /// The position of its provider's first entry.
+    /// The position in the token of the first entry that has the same provider.
     #[serde(skip)]
-    pub(super) part: i32,
-    /// Whether its part is marked so.
+    pub(super) first_of_provider: i32,
+    /// Whether a resource server has introspected any of this provider's entries in the token.
     #[serde(skip)]
     pub(super) introspected: AtomicBool,
 }
 
-/// What most entries have none of.
+/// Optional terms of an entry, such as constraints.
+// They are boxed in `GrantedEntry`, since most entries have none.
 #[derive(Serialize, ToSchema)]
 pub(super) struct Terms {
-    /// Those of the access policy that allowed it.
+    /// The constraints of the access policy that allowed the entry.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Object>)]
     pub constraints: Option<Arc<RawValue>>,
@@ -90,10 +94,10 @@ pub(super) struct Terms {
     pub server_token: Option<TokenHash>,
     #[serde(skip)]
     pub access_policy: Option<Uuid>,
-    /// If the access policy is the delegator's.
+    /// Set if the access policy is the delegator's. The entry then ends with this delegation.
     #[serde(skip)]
     pub delegation: Option<(Uuid, AppointingLineage)>,
-    /// If it was added to the token later.
+    /// Set if the entry was added to the token after that was issued.
     #[serde(skip)]
     pub granted_at: Option<DateTime<Utc>>,
 }
@@ -125,7 +129,7 @@ impl GrantedEntry {
         self.terms.as_ref()?.constraints.as_ref()
     }
 
-    /// While the delegation holds.
+    /// Gives the delegator's address, but only while the delegation holds.
     pub(super) fn delegator(&self, trust: &Trust) -> Option<&Arc<str>> {
         let Delegator { address, lineage, .. } = self.terms.as_ref()?.delegator.as_deref()?;
         lineage.holds(trust).then_some(address)
@@ -141,17 +145,17 @@ impl GrantedEntry {
 }
 
 impl StoredToken {
-    /// About the bytes that it takes to read it, or to write it out.
+    /// About how many bytes it takes to read the token, or to write it out. It is the measure of the token's cost.
     pub(super) fn weight(&self) -> usize {
         self.size as usize + WEIGHT_OF_AN_ENTRY * self.entries.len()
     }
 
-    /// Whose work it is to go through its entries, if that is too much for a thread that answers requests.
+    /// Gives the consumer as a tenant, if going through the entries is too much for a thread that answers requests.
     pub(super) fn costly_for(&self) -> Option<Tenant> {
         (self.weight() > LIGHT_TOKEN_BYTES).then(|| Tenant::of(self.consumer()))
     }
 
-    /// In the change log: its own, and those of its access policies and delegations.
+    /// Gives the change-log keys that the token depends on: its own, and those of its access policies and delegations.
     pub(super) fn keys(&self, hash: &TokenHash) -> impl Iterator<Item = Key> {
         let terms = self.entries.iter().filter_map(|granted| granted.terms.as_ref());
         let bases =
@@ -163,7 +167,7 @@ impl StoredToken {
         self.entries.first().map_or("", |granted| &granted.certificate.consumer)
     }
 
-    /// The one that it was issued to, then those that extended it.
+    /// Gives the certificate that the token was issued to, and then those that extended it.
     fn certificates(&self) -> impl Iterator<Item = &StoredCertificate> {
         let runs = self.entries.chunk_by(|one, next| Arc::ptr_eq(&one.certificate, &next.certificate));
         runs.filter_map(|run| Some(&*run.first()?.certificate))
@@ -174,15 +178,13 @@ impl StoredToken {
         revoked.map(|granted| granted.entry.id.provider().clone()).collect()
     }
 
-    /// By its consumer, with a certificate that it was got with, or by a suspension of its consumer or a delegator.
+    /// Whether the whole token is revoked: in its rows, by a suspension of its consumer or of a delegator, or because a
+    /// certificate that it was got with is revoked.
     pub(super) fn is_revoked(&self, trust: &Trust) -> bool {
+        let mut delegators = self.entries.iter().filter_map(|it| it.terms.as_ref()?.delegator.as_ref());
         self.revoked
             || trust.is_suspended(self.consumer())
-            || self
-                .entries
-                .iter()
-                .filter_map(|it| it.terms.as_ref()?.delegator.as_ref())
-                .any(|it| trust.is_suspended(&it.address))
+            || delegators.any(|delegator| trust.is_suspended(&delegator.address))
             || self.certificates().any(|certificate| match &certificate.issuance {
                 Issuance::Known(lineage) => trust.is_revoked(lineage),
                 Issuance::Serial(serial) => trust.is_serial_revoked(serial),

@@ -1,4 +1,4 @@
-//! Finds a person's counters, makes those that a quota needs, and adds use that no quota decided.
+//! Finds an account's counters, creates those that a quota needs, and adds the use that was not checked against a quota.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -23,8 +23,8 @@ const CACHE_BYTES: usize = 8 << 20;
 const ATTEMPTS: usize = 8;
 const STEPS_FOR_A_ROW: usize = 2000;
 
-/// The counters that a call's quotas need of one account.
-pub type Needed = BTreeSet<(Period, SetDigest)>;
+/// The counters that a call's quotas need in one account, each named by its period and resource set.
+pub type CounterKeys = BTreeSet<(Period, SetDigest)>;
 
 pub struct Accounts {
     pub db: Db,
@@ -40,23 +40,25 @@ impl Accounts {
         Self { db: db.clone(), sets: ResourceSets::new(db.clone(), log.clone()), cache }
     }
 
-    pub fn cached(&self, key: &AccountKey, needed: &Needed) -> Option<Arc<Account>> {
+    /// Gives the account as this node last read it, unless it is known to have changed or lacks a needed counter.
+    pub fn cached(&self, key: &AccountKey, needed: &CounterKeys) -> Option<Arc<Account>> {
         self.cache.get(key).filter(|account| !account.has_changed.load(Relaxed) && is_ready(account, needed))
     }
 
-    /// Reads it afresh, and makes what it lacks. `None` if that was dropped meanwhile.
+    /// Reads the account afresh, and creates and completes the needed counters that it lacks. Gives `None` if one of
+    /// them was deleted meanwhile.
     ///
     /// `before_summing` is awaited if earlier use must be added up.
     pub async fn open(
         &self,
         key: &AccountKey,
-        needed: &Needed,
+        needed: &CounterKeys,
         before_summing: impl Future<Output = Result<()>>,
     ) -> Result<Option<Arc<Account>>> {
         let mut account = self.read(key).await?;
         if !is_ready(&account, needed) {
             before_summing.await?;
-            self.make_counters(key, needed).await?;
+            self.create_counters(key, needed).await?;
             for period in [Period::Day, Period::Month] {
                 self.complete(&*self.read(key).await?, period).await?;
             }
@@ -71,14 +73,14 @@ impl Accounts {
         read.pop().ok_or_else(|| Error::internal("no account was read"))
     }
 
-    /// They start empty, so that all writers are held up for no longer than one insert.
-    async fn make_counters(&self, key: &AccountKey, needed: &Needed) -> Result<()> {
+    /// Inserts the counters empty and incomplete. The lock holds up every writer of use, so it is kept for just one insert.
+    async fn create_counters(&self, key: &AccountKey, needed: &CounterKeys) -> Result<()> {
         let needed = Vec::from_iter(needed);
         let statement = sqlx::query(
             "INSERT INTO quota_counters (person, provider, first_day, last_day, resource_set)
-             SELECT $1, $2, needed.*
+             SELECT $1, $2, first_day, last_day, resource_set
              FROM set_config('idle_in_transaction_session_timeout', '2s', true), pg_advisory_xact_lock(global_locks(), quota_counter_lock()),
-                  unnest($3::date[], $4::date[], $5::bytea[]) needed
+                  unnest($3::date[], $4::date[], $5::bytea[]) AS needed (first_day, last_day, resource_set)
              ON CONFLICT DO NOTHING",
         )
         .bind(&*key.person)
@@ -89,7 +91,8 @@ impl Accounts {
         self.db.execute(statement).await.map(drop)
     }
 
-    /// Adds to new counters what their rows hold and they do not. That difference never changes, so no lock is needed to find it.
+    /// Adds to each incomplete counter the use from before it was created, which is the sum of its rows minus its own
+    /// value. Every writer raises both by the same amount, so that difference is constant and is read without a lock.
     async fn complete(&self, account: &Account, period: Period) -> Result<()> {
         let new = Vec::from_iter(account.counters.iter().filter(|it| it.period == period && !it.is_complete));
         if new.is_empty() {
@@ -121,19 +124,27 @@ impl Accounts {
         transaction.commit().await
     }
 
-    /// Whether the batch is new. A transaction that sends the same one waits here until this one is over.
-    pub async fn note_batch(
-        transaction: &mut PgConnection,
-        host: &str,
-        batch: &str,
+    /// Counts a named batch of uses in one transaction, unless a batch of that host and name was counted before. `uses`
+    /// is called only for a new batch. A transaction that sends the same batch waits until this one is over.
+    pub async fn add_batch(
+        &self,
+        (host, name): (&str, &str),
         now: DateTime<Utc>,
-    ) -> Result<bool> {
-        let statement = sqlx::query("INSERT INTO usage_batches VALUES ($1, $2, $3) ON CONFLICT DO NOTHING");
-        Ok(statement.bind(host).bind(batch).bind(now).execute(transaction).await?.rows_affected() == 1)
+        uses: impl FnOnce() -> Result<Arc<[Use]>>,
+    ) -> Result<()> {
+        let mut transaction = self.db.begin().await?;
+        let note =
+            "INSERT INTO usage_batches (host, batch, received_at) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
+        let noted = sqlx::query(note).bind(host).bind(name).bind(now).execute(&mut *transaction).await?;
+        if noted.rows_affected() == 1 {
+            self.add(&mut transaction, uses()?).await?;
+        }
+        transaction.commit().await
     }
 
-    /// Call it last in its transaction, since calls wait for the counters that it raises, and with no tenant.
-    pub async fn add(&self, transaction: &mut PgConnection, uses: Arc<[Use]>) -> Result<()> {
+    /// Adds `uses` to `daily_usage` and to the counters. It must come last in its transaction, since calls wait for the
+    /// counters that it locks. It must run with no tenant, since it holds a connection while it does costly work.
+    async fn add(&self, transaction: &mut PgConnection, uses: Arc<[Use]>) -> Result<()> {
         let statement = sqlx::query("SELECT add_usage(false, $1, $2, $3, $4, $5, $6, $7, $8)");
         bind_uses(statement, &uses).execute(&mut *transaction).await?;
         let keys = Vec::from_iter(BTreeSet::from_iter(uses.iter().map(|(row, _)| row.account())));
@@ -143,7 +154,7 @@ impl Accounts {
             let (uses, read) = (uses.clone(), accounts.clone());
             let (balances, dropped) = match accounts.iter().all(|account| account.counters.is_empty()) {
                 true => Default::default(),
-                false => Costly::Deciding.run(move || plan(&uses, &read, &sets)).await?,
+                false => Costly::Deciding.run(move || increments(&uses, &read, &sets)).await?,
             };
             let accounts = column(&accounts, |account| &**account);
             if let Raised::Yes(_) = balances.raise(transaction, None, &accounts, &[]).await? {
@@ -154,13 +165,13 @@ impl Accounts {
                 return Ok(());
             }
         }
-        Err(keeps_changing())
+        Err(too_much_contention())
     }
 }
 
-/// What the uses add to counters, and the counters that are too costly to keep up. Those are dropped, so that no account
-/// can hold up all counting: its own next call under a quota makes them again.
-fn plan(uses: &[Use], accounts: &[Arc<Account>], sets: &LoadedSets) -> (Balances, Vec<Uuid>) {
+/// Gives what the uses add to each counter, and the ids of the counters whose sets are too costly to match. Those are
+/// deleted, so that no account can hold up all counting. The account's next call under a quota creates them again.
+fn increments(uses: &[Use], accounts: &[Arc<Account>], sets: &LoadedSets) -> (Balances, Vec<Uuid>) {
     let (mut balances, mut dropped) = (Balances::default(), Vec::new());
     let mut by_account = HashMap::<_, Vec<_>>::new();
     for each in uses {
@@ -174,7 +185,7 @@ fn plan(uses: &[Use], accounts: &[Arc<Account>], sets: &LoadedSets) -> (Balances
             counters.map(|counters| counters.iter().for_each(|counter| balances.add(counter, *amount)))
         });
         for counter in account.counters.iter().filter(|_| raised.is_err()) {
-            // So that it is locked in its turn.
+            // Adding zero makes the statement lock this counter in order with the others, so deleting it cannot deadlock.
             balances.add(counter, Amount::default());
             dropped.push(counter.id);
         }
@@ -182,12 +193,13 @@ fn plan(uses: &[Use], accounts: &[Arc<Account>], sets: &LoadedSets) -> (Balances
     (balances, dropped)
 }
 
-fn is_ready(account: &Account, needed: &Needed) -> bool {
+/// Whether the account has all the needed counters, and they are complete.
+fn is_ready(account: &Account, needed: &CounterKeys) -> bool {
     needed
         .iter()
         .all(|&(period, resources)| account.counter(period, resources).is_some_and(|it| it.is_complete))
 }
 
-pub fn keeps_changing() -> Error {
+pub fn too_much_contention() -> Error {
     Error::unavailable("the counters of a quota keep changing; try again in a moment")
 }

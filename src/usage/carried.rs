@@ -7,12 +7,14 @@ use super::resource_sets::SetDigest;
 use crate::aperture::{Allowance, Period, Unit};
 use crate::decision::EntryQuota;
 
-/// It equals the `From` of the [`EntryQuota`] that it was made of. `ResourceSets::load` gives its resources.
+/// The stored form of an [`EntryQuota`], which names its resources by their digest. `ResourceSets::load` gives the
+/// resources. Two equal `EntryQuota`s convert to equal values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct CarriedQuota {
     pub allowance: Allowance,
     #[serde(with = "hex")]
     pub resources: SetDigest,
+    /// Whether it limits the delegator's use, and not the consumer's own.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_delegators: bool,
 }
@@ -28,9 +30,9 @@ impl From<&EntryQuota> for CarriedQuota {
 }
 
 impl CarriedQuota {
-    /// For the column `quotas`: `None` if there are none.
+    /// Gives the JSON for the column `quotas`, or `None` if there are no quotas.
     pub fn to_stored(quotas: &[EntryQuota]) -> Option<String> {
-        // An empty text does not read back, so the entry would grant nothing.
+        // If serializing failed, the empty text would not parse when it is read, so the entry would grant nothing.
         let json =
             || serde_json::to_string(&Vec::from_iter(quotas.iter().map(Self::from))).unwrap_or_default();
         (!quotas.is_empty()).then(json)
@@ -47,7 +49,7 @@ pub struct QuotaStatus {
     #[serde(flatten)]
     #[schema(inline, value_type = AllowanceSchema)]
     pub allowance: Allowance,
-    /// In this period, after this call. Absent where no use is known, as without a server.
+    /// What is left in this period, after this call. Absent where no use is known, as without a server.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub left: Option<u64>,
@@ -60,7 +62,7 @@ impl From<&EntryQuota> for QuotaStatus {
 }
 
 impl QuotaStatus {
-    /// ` up to 5 calls per day`, or nothing.
+    /// Words the quotas for a message, as in ` up to 5 calls per day`. Gives an empty text if there are none.
     pub fn up_to(quotas: &[Self]) -> String {
         let list = Allowance::list(quotas.iter().map(|it| &it.allowance));
         if quotas.is_empty() { list } else { format!(" up to {list}") }

@@ -1,4 +1,4 @@
-//! Which of a call's entries hold under their quotas, and what the call then counts. No I/O.
+//! Works out which of a call's entries are within their quotas, and what the call then counts. No I/O.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
@@ -7,7 +7,7 @@ use chrono::{DateTime, Days};
 use chrono_tz::Tz;
 use uuid::Uuid;
 
-use super::accounts::Needed;
+use super::accounts::CounterKeys;
 use super::carried::{CarriedQuota, QuotaStatus};
 use super::counters::{Account, Balances, Counter};
 use super::resource_sets::LoadedSets;
@@ -19,43 +19,45 @@ use crate::support::clock;
 use crate::support::error::{Error, ErrorKind};
 use crate::support::reason::Reason;
 
-/// An introspection or a gateway's check, of a token that is good but for its quotas.
+/// An introspection or a gateway's check, of a token that has passed every test except that of its quotas.
 pub struct Call {
     pub consumer: Arc<str>,
-    /// In the token's order.
+    /// The entries that the resource server may be shown, in the token's order.
     pub entries: Vec<CalledEntry>,
-    pub demand: Demand,
+    pub mode: ChargeMode,
     pub now: DateTime<Tz>,
 }
 
 pub struct CalledEntry {
-    /// What it counts under.
+    /// The id that the call is counted under.
     pub id: ResourceId,
-    /// The entry's own id, if a gateway named another within it.
+    /// The entry's own id, if that is a pattern and a gateway named an id within it.
     pub pattern: Option<ResourceId>,
     pub delegator: Option<Arc<str>>,
     pub quotas: Vec<CarriedQuota>,
-    /// If not, it is only shown.
+    /// False for an entry that is only shown in the reply. It is not counted, and cannot get the call refused.
     pub is_asked_for: bool,
 }
 
-/// Which of the entries that are asked for must hold.
+/// Which of the entries that are asked for must be within their quotas, and which of them are counted.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Demand {
-    /// One; each that holds counts.
+pub enum ChargeMode {
+    /// At least one must be within its quotas. Each that is gets counted.
     Any,
-    /// One; only the first that holds counts.
+    /// At least one must be within its quotas. Only the first that is gets counted.
     First,
+    /// All must be within their quotas, and all get counted.
     All,
-    /// All, and nothing counts.
-    AllUncounted,
+    /// All must be within their quotas, and nothing gets counted.
+    CheckOnly,
 }
 
-/// For each entry, its quotas after the call; `None` if it is left out.
-pub type Holding = Vec<Option<Vec<QuotaStatus>>>;
+/// For each entry of a call, what is left of its quotas after the call. It is `None` for an entry that the reply must
+/// leave out, because a quota of it is spent or, under `ChargeMode::First`, an earlier entry was used.
+pub type QuotasByEntry = Vec<Option<Vec<QuotaStatus>>>;
 
 impl Call {
-    /// Counts nothing, and is refused if any quota of the grant is spent.
+    /// Makes a call that counts nothing, and is refused if any quota of the grant is spent.
     pub fn for_grant(grant: &Grant) -> Self {
         let request = grant.request();
         let entry = |(entry, quotas): (&Entry, &Vec<_>)| CalledEntry {
@@ -68,7 +70,7 @@ impl Call {
         Self {
             consumer: request.requester.consumer.as_str().into(),
             entries: request.entries.iter().zip(grant.quotas()).map(entry).collect(),
-            demand: Demand::AllUncounted,
+            mode: ChargeMode::CheckOnly,
             now: request.now,
         }
     }
@@ -77,6 +79,7 @@ impl Call {
         self.entries.iter().any(|entry| !entry.quotas.is_empty())
     }
 
+    /// Gives the rows of `daily_usage` that a call of this entry adds to.
     pub(super) fn rows(&self, entry: &CalledEntry) -> impl Iterator<Item = RowKey> {
         let (day, person) = (self.now.date_naive(), self.consumer.clone());
         let own =
@@ -84,6 +87,7 @@ impl Call {
         own.with_delegators(entry.delegator.clone())
     }
 
+    /// Gives the person whose use the quota limits.
     fn holder<'a>(&'a self, entry: &'a CalledEntry, quota: &CarriedQuota) -> &'a Arc<str> {
         entry.delegator.as_ref().filter(|_| quota.is_delegators).unwrap_or(&self.consumer)
     }
@@ -96,9 +100,10 @@ impl Call {
         }
     }
 
-    /// All that it may count toward, also through entries with no quota.
-    pub(super) fn accounts(&self) -> BTreeMap<AccountKey, Needed> {
-        let mut accounts = BTreeMap::<_, Needed>::new();
+    /// Gives every account that the call may count toward, with the counters that its quotas need there. An entry with
+    /// no quota has an account too, since its use may raise the counters of other entries' quotas.
+    pub(super) fn accounts(&self) -> BTreeMap<AccountKey, CounterKeys> {
+        let mut accounts = BTreeMap::<_, CounterKeys>::new();
         for entry in &self.entries {
             for person in [&self.consumer].into_iter().chain(&entry.delegator) {
                 let theirs = entry.quotas.iter().filter(|quota| self.holder(entry, quota) == person);
@@ -125,7 +130,7 @@ impl Call {
     }
 }
 
-/// A quota that keeps an entry, by its place, from holding.
+/// A quota that is used up, with the index of the call's entry that carries it.
 #[derive(Clone, Copy)]
 pub struct Spent {
     per: Period,
@@ -133,9 +138,9 @@ pub struct Spent {
     quota: CarriedQuota,
 }
 
-/// A call, in terms of counters.
+/// A call whose quotas and rows have been matched to counters.
 pub struct Charge {
-    demand: Demand,
+    mode: ChargeMode,
     pub accounts: Arc<[Arc<Account>]>,
     entries: Vec<ChargedEntry>,
     /// If given, it is charged only if this is still the change log's latest row.
@@ -144,14 +149,14 @@ pub struct Charge {
 
 struct ChargedEntry {
     is_asked_for: bool,
-    /// Each with the counters that it raises.
+    /// The rows of `daily_usage` that the entry adds to, each with the counters that it raises.
     rows: Vec<(RowKey, Vec<Arc<Counter>>)>,
-    /// An account that lacks the counter admits nothing.
+    /// Each quota with its counter. A quota whose account lacks the counter is treated as spent.
     quotas: Vec<(CarriedQuota, Option<Arc<Counter>>)>,
 }
 
 impl Charge {
-    /// `accounts` are the call's, in their order.
+    /// `accounts` must be those of `Call::accounts`, sorted by their keys.
     pub fn new(
         call: &Call,
         accounts: &Arc<[Arc<Account>]>,
@@ -170,7 +175,7 @@ impl Charge {
                 let account = Account::find(accounts, &call.account(entry, call.holder(entry, quota)))?;
                 account.counter(quota.allowance.per, quota.resources).cloned()
             };
-            let is_counted = entry.is_asked_for && call.demand != Demand::AllUncounted;
+            let is_counted = entry.is_asked_for && call.mode != ChargeMode::CheckOnly;
             Ok(ChargedEntry {
                 is_asked_for: entry.is_asked_for,
                 rows: call.rows(entry).filter(|_| is_counted).map(raising).collect::<Result<_, _>>()?,
@@ -178,10 +183,10 @@ impl Charge {
             })
         };
         let entries = call.entries.iter().map(charged).collect::<Result<_, _>>()?;
-        Ok(Self { demand: call.demand, accounts: accounts.clone(), entries, if_latest })
+        Ok(Self { mode: call.mode, accounts: accounts.clone(), entries, if_latest })
     }
 
-    /// All that it may read or raise; some more than once.
+    /// Gives every counter that the charge may read or raise. Some may come more than once.
     pub fn counters(&self) -> impl Iterator<Item = &Arc<Counter>> {
         self.entries.iter().flat_map(|entry| {
             let raised = entry.rows.iter().flat_map(|(_, counters)| counters);
@@ -194,26 +199,21 @@ impl Charge {
         self.entries.len() + self.counters().count() + unused
     }
 
-    /// A refused call changes neither `uses` nor what `balances` add.
-    pub fn apply(&self, balances: &mut Balances, uses: &mut Uses) -> Result<Holding, Spent> {
-        let (mut counted, mut holds, mut spent) = (Counted::default(), Vec::new(), Vec::new());
+    /// Checks the call against `balances`, and adds what it counts to them and to `uses`. A refused call adds nothing.
+    pub fn apply(&self, balances: &mut Balances, uses: &mut Uses) -> Result<QuotasByEntry, Spent> {
+        let (mut counted, mut admitted, mut spent) = (Counted::default(), Vec::new(), Vec::new());
         for (place, entry) in self.entries.iter().enumerate() {
-            if self.demand == Demand::First && !counted.rows.is_empty() {
-                holds.push(false);
+            if self.mode == ChargeMode::First && !counted.rows.is_empty() {
+                admitted.push(false);
                 continue;
             }
-            let mut is_spent = |(quota, counter): &&(CarriedQuota, Option<Arc<Counter>>)| {
-                counter.as_ref().is_none_or(|counter| {
-                    !balances.has_left(
-                        counter,
-                        quota.allowance,
-                        counted.before(entry, counter, quota.allowance),
-                    )
-                })
+            let is_spent = |(quota, counter): &&(CarriedQuota, Option<Arc<Counter>>)| {
+                let Some(counter) = counter else { return true };
+                let pending = counted.by_other_ids(entry, counter, quota.allowance);
+                !balances.has_left(counter, quota.allowance, pending)
             };
-            let longest =
-                entry.quotas.iter().filter(&mut is_spent).max_by_key(|(quota, _)| quota.allowance.per);
-            holds.push(longest.is_none());
+            let longest = entry.quotas.iter().filter(is_spent).max_by_key(|(quota, _)| quota.allowance.per);
+            admitted.push(longest.is_none());
             match longest {
                 None => counted.add(entry),
                 Some(&(quota, _)) if entry.is_asked_for => {
@@ -222,23 +222,19 @@ impl Charge {
                 Some(_) => {}
             }
         }
-        // The one that says how long the caller must wait.
-        let refusal = match self.demand {
-            Demand::All | Demand::AllUncounted => spent.into_iter().rev().max_by_key(|it| it.per),
+        // The refusal names the quota that decides how long the caller must wait: the one with the longest period if all
+        // entries are needed, and the one with the shortest if any will do.
+        let refusal = match self.mode {
+            ChargeMode::All | ChargeMode::CheckOnly => spent.into_iter().rev().max_by_key(|it| it.per),
             _ => spent.into_iter().min_by_key(|it| it.per).filter(|_| counted.rows.is_empty()),
         };
         refusal.map_or(Ok(()), Err)?;
         counted.rows.into_iter().for_each(|row| uses.add(row.clone(), Amount::ONE_CALL));
-        counted
-            .calls
-            .into_values()
-            .for_each(|(counter, calls)| balances.add(counter, Amount { calls, bytes: 0 }));
-        Ok(self
-            .entries
-            .iter()
-            .zip(holds)
-            .map(|(entry, holds)| holds.then(|| entry.statuses(balances)))
-            .collect())
+        for (counter, calls) in counted.calls.into_values() {
+            balances.add(counter, Amount { calls, bytes: 0 });
+        }
+        let entries = self.entries.iter().zip(admitted);
+        Ok(entries.map(|(entry, is_admitted)| is_admitted.then(|| entry.statuses(balances))).collect())
     }
 }
 
@@ -256,26 +252,25 @@ impl<'a> Counted<'a> {
         }
     }
 
-    /// What the call's other ids have taken of an allowance. An entry that counts nothing is judged as before the call.
-    fn before(&self, entry: &ChargedEntry, counter: &Counter, allowance: Allowance) -> u64 {
+    /// Gives how much of an allowance the other ids of this call have taken so far. It gives 0 for an entry that counts
+    /// nothing, which is judged by the counter as it was before the call.
+    fn by_other_ids(&self, entry: &ChargedEntry, counter: &Counter, allowance: Allowance) -> u64 {
         let all =
             self.calls.get(&counter.id).filter(|_| allowance.unit == Unit::Calls && !entry.rows.is_empty());
-        let own = entry
-            .rows
-            .iter()
-            .filter(|(row, raised)| self.rows.contains(row) && raised.iter().any(|it| it.id == counter.id));
+        let raises_it = |raised: &[Arc<Counter>]| raised.iter().any(|it| it.id == counter.id);
+        let own = entry.rows.iter().filter(|(row, raised)| self.rows.contains(row) && raises_it(raised));
         all.map_or(0, |(_, calls)| calls.saturating_sub(own.count() as u64))
     }
 }
 
 impl ChargedEntry {
-    /// A quota that binds both a delegate and its delegator shows once, with the less that is left.
+    /// Gives what is left of each quota. One that binds both a delegate and its delegator is shown once, with the
+    /// smaller of the two remainders.
     fn statuses(&self, balances: &mut Balances) -> Vec<QuotaStatus> {
         let (mut statuses, mut places) = (Vec::<QuotaStatus>::new(), BTreeMap::new());
         for (CarriedQuota { allowance, resources, .. }, counter) in &self.quotas {
-            let left = counter
-                .as_ref()
-                .map(|it| allowance.limit.saturating_sub(balances.used(it).of(allowance.unit)));
+            let used = counter.as_ref().map(|counter| balances.used(counter).of(allowance.unit));
+            let left = used.map(|used| allowance.limit.saturating_sub(used));
             let place = *places.entry((allowance, resources)).or_insert(statuses.len());
             match statuses.get_mut(place) {
                 Some(twin) => twin.left = twin.left.min(left),

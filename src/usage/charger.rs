@@ -6,20 +6,21 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use sqlx::PgConnection;
 
-use super::charge::{Charge, Holding, Spent};
+use super::charge::{Charge, QuotasByEntry, Spent};
 use super::counters::{Account, Balances, Raised};
 use super::uses::Uses;
 use crate::db::{BatchJob, ChangeLog};
 use crate::support::error::Result;
 
-/// Another is needed only when someone else has taken a counter across a limit, or made a new one.
+/// A batch needs more than one statement only if another writer has taken a counter across a limit, has created or
+/// deleted a counter, or has added to the change log.
 const STATEMENTS_FOR_A_BATCH: usize = 4;
 
 pub enum Charged {
-    Decided(Result<Holding, Spent>),
+    Decided(Result<QuotasByEntry, Spent>),
     /// The change log has a later row than the call saw.
     Outdated,
-    /// Nothing was counted, and the call must get its accounts again.
+    /// Nothing was counted. The caller must load the call's accounts again, and retry.
     Undecided,
 }
 
@@ -54,14 +55,14 @@ impl BatchJob for Charger {
                 break;
             }
             let (mut assumed, mut uses) = (Balances::default(), Uses::default());
-            // All that it may touch are locked, so that every attempt takes the same locks.
+            // Every counter that a charge may touch is sent and so locked. Thus every attempt takes the same locks.
             open.iter().flat_map(|charge| charge.counters()).for_each(|counter| _ = assumed.used(counter));
             open.iter().for_each(|charge| _ = charge.apply(&mut assumed, &mut uses));
             let if_latest = open.iter().find_map(|charge| charge.if_latest);
             let raised = assumed.raise(connection, if_latest, &accounts(&open), &uses.into_vec()).await?;
             let mut real = match raised {
                 Raised::Yes(mut real) => {
-                    // The same entries hold, but only now is it known how much is left.
+                    // The real values admit the same entries as the assumed ones. Applying them tells how much is left.
                     for (charge, slot) in open.iter().zip(slots) {
                         *slot = Charged::Decided(charge.apply(&mut real, &mut Uses::default()));
                     }
@@ -69,9 +70,8 @@ impl BatchJob for Charger {
                 }
                 Raised::OutOfBounds(real) => real,
                 Raised::Outdated => {
-                    let rested_on_it =
-                        open.iter().zip(slots).filter(|(charge, _)| charge.if_latest.is_some());
-                    rested_on_it.for_each(|(_, slot)| *slot = Charged::Outdated);
+                    let outdated = open.iter().zip(slots).filter(|(charge, _)| charge.if_latest.is_some());
+                    outdated.for_each(|(_, slot)| *slot = Charged::Outdated);
                     continue;
                 }
                 Raised::AccountsChanged => continue,
@@ -85,6 +85,7 @@ impl BatchJob for Charger {
     }
 }
 
+/// Gives the accounts of the charges, each once.
 fn accounts<'a>(charges: &[&'a Charge]) -> Vec<&'a Account> {
     let mut seen = HashSet::new();
     let all = charges.iter().flat_map(|charge| charge.accounts.iter());

@@ -1,7 +1,7 @@
 //! Quota counters, and the one statement that raises them.
 //!
-//! A node decides by what it last saw of a counter. The statement then checks that the counter lies where the
-//! decision holds, so however many nodes and batches race, none gives a call too many.
+//! A node decides by the value that it last saw of a counter. The statement then checks that the real value lies in the
+//! range for which that decision is right. The documentation of `usage` says why this makes quotas exact.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -23,17 +23,20 @@ pub struct Counter {
     pub id: Uuid,
     pub period: Period,
     pub resources: SetDigest,
+    /// False until the use from before the counter was created has been added. No call is decided by it until then.
     pub is_complete: bool,
+    /// The counter's value when this node last read it.
     pub last_seen: Mutex<Amount>,
 }
 
+/// The counters of one `AccountKey`, as this node last read them. An account has no row of its own.
 pub struct Account {
     pub key: AccountKey,
     /// Sorted by period and resources.
     pub counters: Vec<Arc<Counter>>,
-    /// The sum of theirs.
-    hash: i64,
-    /// Whether a statement has found that it has other counters by now.
+    /// A checksum of the counters' ids. If the database's differs, a counter has been created or deleted since.
+    checksum: i64,
+    /// Set once a statement has found that the account's counters are other than these. It must then be read again.
     pub has_changed: AtomicBool,
 }
 
@@ -50,14 +53,14 @@ struct CounterRow {
 }
 
 impl Account {
-    /// One for each key, in their order.
+    /// Reads one account for each key, in the order of the keys.
     pub async fn read(connection: &mut PgConnection, keys: &[AccountKey]) -> Result<Vec<Arc<Self>>> {
         let rows: Vec<CounterRow> = sqlx::query_as(
             "SELECT number, id, counter_hash(id) AS hash, first_day = last_day AS is_daily, resource_set, is_complete,
                     calls, bytes
              FROM unnest($1::text[], $2::text[], $3::date[]) WITH ORDINALITY AS account (person, provider, day, number),
-             LATERAL (SELECT * FROM quota_counters WHERE (person, provider) = (account.person, account.provider)
-                        AND last_day >= day AND first_day <= day OFFSET 0) counters
+             LATERAL (SELECT id, first_day, last_day, resource_set, is_complete, calls, bytes FROM quota_counters
+                      WHERE (person, provider) = (account.person, account.provider) AND last_day >= day AND first_day <= day OFFSET 0) counters
              ORDER BY number, is_daily DESC, resource_set",
         )
         .bind(column(keys, |key| &*key.person))
@@ -68,7 +71,7 @@ impl Account {
         let mut rows = rows.into_iter().peekable();
         let account = |(number, key): (i64, &AccountKey)| {
             let own = Vec::from_iter(std::iter::from_fn(|| rows.next_if(|row| row.number == number)));
-            let hash = own.iter().map(|row| row.hash).fold(0, i64::wrapping_add);
+            let checksum = own.iter().map(|row| row.hash).fold(0, i64::wrapping_add);
             let counters = own.into_iter().map(|row| {
                 Arc::new(Counter {
                     id: row.id,
@@ -78,7 +81,12 @@ impl Account {
                     last_seen: row.amount.into(),
                 })
             });
-            Arc::new(Self { key: key.clone(), counters: counters.collect(), hash, has_changed: false.into() })
+            Arc::new(Self {
+                key: key.clone(),
+                counters: counters.collect(),
+                checksum,
+                has_changed: false.into(),
+            })
         };
         Ok((1..).zip(keys).map(account).collect())
     }
@@ -92,12 +100,13 @@ impl Account {
         accounts.iter().flat_map(|account| &account.counters).map(|counter| counter.resources).collect()
     }
 
-    /// Of accounts that are sorted by their keys.
+    /// Finds an account among `accounts`, which must be sorted by their keys.
     pub fn find<'a>(accounts: &'a [Arc<Self>], key: &AccountKey) -> Option<&'a Arc<Self>> {
         accounts.get(accounts.binary_search_by(|account| account.key.cmp(key)).ok()?)
     }
 
-    /// The counters that a use of `resource` raises. A set that is not loaded is over the budget too.
+    /// Gives the counters that a use of `resource` raises. It also fails with `OverBudget` if a counter's set is not
+    /// among `sets`.
     pub fn raised_by(
         &self,
         resource: &str,
@@ -115,9 +124,10 @@ impl Account {
 }
 
 struct Balance {
+    /// The value that the counter is taken to have before these calls.
     before: Amount,
     added: Amount,
-    /// How much more than `before` it may really hold, with every check coming out the same.
+    /// By how much the real value may exceed `before` without changing the result of any check.
     room: Amount,
 }
 
@@ -125,14 +135,15 @@ struct Balance {
 #[derive(Default)]
 pub struct Balances(BTreeMap<Uuid, Balance>);
 
+/// The outcome of `Balances::raise`. Only with `Yes` has anything been written.
 pub enum Raised {
-    /// With what the counters really held before.
+    /// The counters were raised. These are their real values before that.
     Yes(Balances),
-    /// With what they really hold.
+    /// A counter was outside the range that the decisions assumed. These are the real values.
     OutOfBounds(Balances),
     /// The change log has a later row.
     Outdated,
-    /// Those that have are now marked so.
+    /// An account has gained or lost a counter. `has_changed` is set on each account concerned.
     AccountsChanged,
 }
 
@@ -166,7 +177,8 @@ impl Balances {
         self.of(counter).added += amount;
     }
 
-    /// Whether any of the allowance is left once `pending` more are used.
+    /// Whether any of the allowance is left once `pending` more are used. If so, it narrows the counter's `room` to the
+    /// values for which that stays true.
     pub fn has_left(&mut self, counter: &Counter, allowance: Allowance, pending: u64) -> bool {
         let used = self.used(counter).of(allowance.unit) + pending;
         let Some(spare) = allowance.limit.checked_sub(used + 1) else { return false };
@@ -175,8 +187,8 @@ impl Balances {
         true
     }
 
-    /// Raises the counters and adds the `uses` that are under a quota, or does neither. `seen`, if given, must be the
-    /// change log's latest row.
+    /// In one statement, raises the counters and adds `uses` to `daily_usage` as calls under a quota, or does neither.
+    /// If `seen` is given, it does neither unless that is the change log's latest row.
     pub async fn raise(
         &self,
         connection: &mut PgConnection,
@@ -186,16 +198,20 @@ impl Balances {
     ) -> Result<Raised> {
         let balances = Vec::from_iter(self.0.values());
         let numbers = |number: fn(&Balance) -> u64| column(&balances, |it| number(it).cast_signed());
+        // Postgres' named arguments take the place of `named!` here, which would lock a mutex for each batch of calls.
         let statement = sqlx::query(
-            "SELECT *, CASE WHEN is_raised AND cardinality($13) > 0
-                            THEN add_usage(true, $13, $14, $15, $16, $17, $18, $19, $20)::text END
-             FROM raise_quota_counters($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) WHERE commit_durably(3)",
+            "SELECT is_raised, is_latest, changed_accounts, calls_before, bytes_before,
+                    CASE WHEN is_raised AND cardinality($13) > 0 THEN add_usage(true, $13, $14, $15, $16, $17, $18, $19, $20)::text END
+             FROM raise_quota_counters(
+                 seen => $1, account_person => $2, account_provider => $3, account_day => $4, account_hash => $5,
+                 counter_id => $6, counter_least_calls => $7, counter_most_calls => $8, counter_more_calls => $9,
+                 counter_least_bytes => $10, counter_most_bytes => $11, counter_more_bytes => $12) WHERE commit_durably(3)",
         )
         .bind(seen)
         .bind(column(accounts, |it| &*it.key.person))
         .bind(column(accounts, |it| it.key.provider.as_str()))
         .bind(column(accounts, |it| it.key.day))
-        .bind(column(accounts, |it| it.hash))
+        .bind(column(accounts, |it| it.checksum))
         .bind(Vec::from_iter(self.0.keys().copied()))
         .bind(numbers(|it| it.before.calls))
         .bind(numbers(|it| it.before.calls + it.room.calls))
@@ -212,7 +228,7 @@ impl Balances {
             Some((*id, Balance::at(Amount { calls: calls?.unsigned_abs(), bytes: bytes?.unsigned_abs() })))
         };
         let real = self.0.keys().zip(held).map(balance).collect::<Option<_>>().map(Self);
-        // `None` if a counter was deleted while the statement waited for it.
+        // `real` is `None` if an account had changed, or if a counter was deleted while the statement waited for its lock.
         for (place, account) in (1..).zip(accounts) {
             if real.is_none() || reply.changed_accounts.contains(&place) {
                 account.has_changed.store(true, Relaxed);

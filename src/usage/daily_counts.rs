@@ -1,4 +1,9 @@
 //! Reads and raises `tokens_per_day`.
+//!
+//! Reading a count for every token request would cost a round trip. So a request is first decided by the counts that its
+//! node last read, or by zeros. The decision says how far each count may rise before the outcome could differ
+//! (`CountLimit`), and the commit checks that under a lock on the person. Only a request that comes near a number in a
+//! rule fails that check, reads `daily_counts`, and is decided again.
 
 use std::sync::Arc;
 
@@ -17,12 +22,13 @@ use crate::work::Costly;
 
 const CACHE_BYTES: usize = 8 << 20;
 
+/// Names the counts of one person and day, for some resources of one provider.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct CountId {
     pub day: NaiveDate,
     pub person: Email,
     pub provider: ProviderId,
-    /// Sorted, and parted by spaces.
+    /// The `HOST/NAME` of each resource: sorted, and separated by spaces.
     pub resources: String,
 }
 
@@ -41,7 +47,7 @@ impl DailyCountStore {
         Self { db, log, last_read: Arc::new(cache::sized(CACHE_BYTES, size)) }
     }
 
-    /// The counts as this node last read them, else zeros. The real ones are no lower.
+    /// Gives the counts as this node last read them, else zeros. The real ones are no lower.
     pub fn lower_bound(&self, id: &CountId) -> Arc<DailyCounts> {
         let last_read = self.last_read.get(id).filter(|(_, since)| self.log.is_unchanged(*since, []));
         last_read.map(|(counts, _)| counts).unwrap_or_default()
@@ -78,7 +84,7 @@ impl DailyCountStore {
         Ok(counts)
     }
 
-    /// Counts one granted request for each. Call it once in a transaction, and last: it locks the counts.
+    /// Counts one granted request for each of `ids`. Call it once in a transaction, and last: it locks the counts.
     pub async fn raise(transaction: &mut PgConnection, ids: &[CountId]) -> Result<()> {
         sqlx::query("SELECT raise_counts($1, $2, $3, $4, array_fill(1, ARRAY[cardinality($1::date[])]))")
             .bind(column(ids, |id| id.day))
@@ -91,7 +97,8 @@ impl DailyCountStore {
     }
 }
 
-/// Ids with `*` count for all that they overlap, or each new pattern would start again at 0. Gives the steps taken.
+/// Adds a row of `daily_counts` to the count of each resource that it overlaps, and gives the steps that this took. An id
+/// with `*` counts for all that it overlaps, since otherwise each new pattern would start again at 0.
 fn add_row(counts: &mut DailyCounts, resources: &str, tokens: u64) -> usize {
     counts.related_total += tokens;
     counts.related_rows += 1;

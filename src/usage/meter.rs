@@ -6,12 +6,12 @@ use std::time::Duration;
 
 use uuid::Uuid;
 
-use super::accounts::{Accounts, Needed, keeps_changing};
-use super::charge::{Call, Charge, Holding};
+use super::accounts::{Accounts, CounterKeys, too_much_contention};
+use super::call_buffer::CallBuffer;
+use super::charge::{Call, Charge, QuotasByEntry};
 use super::charger::{Charged, Charger};
 use super::counters::Account;
 use super::resource_sets::{LoadedSets, ResourceSets};
-use super::tally::Tally;
 use super::uses::AccountKey;
 use crate::aperture::Budget;
 use crate::db::{BatchJob, Batcher, ChangeLog, Db};
@@ -29,7 +29,7 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(3);
 #[derive(Clone)]
 pub struct Meter {
     pub(super) accounts: Arc<Accounts>,
-    pub(super) tally: Arc<Tally>,
+    pub(super) buffer: Arc<CallBuffer>,
     charger: Charger,
     batcher: Batcher<Charger>,
 }
@@ -37,40 +37,40 @@ pub struct Meter {
 impl Meter {
     pub fn start(db: &Db, log: &ChangeLog) -> Self {
         let (accounts, charger) = (Arc::new(Accounts::new(db, log)), Charger(log.clone()));
-        let tally = Arc::new(Tally::new(accounts.clone()));
-
-        Self { accounts, tally, batcher: Batcher::start(db, charger.clone()), charger }
+        let buffer = Arc::new(CallBuffer::new(accounts.clone()));
+        Self { accounts, buffer, batcher: Batcher::start(db, charger.clone()), charger }
     }
 
     pub fn resource_sets(&self) -> &ResourceSets {
         &self.accounts.sets
     }
 
-    /// For a call with no quota. It waits only if Postgres has fallen far behind.
+    /// Counts a call that has no quota, in memory. It waits only if Postgres has fallen far behind.
     pub async fn count(&self, call: &Call) -> Result<()> {
-        if self.tally.is_full() {
-            Box::pin(self.tally.write(None)).await?;
+        if self.buffer.is_full() {
+            Box::pin(self.buffer.write(None)).await?;
         }
         match call.entries.as_slice() {
-            [only] => self.tally.add(call.rows(only)),
+            [only] => self.buffer.add(call.rows(only)),
             several => {
                 let asked_for = several.iter().filter(|entry| entry.is_asked_for);
-                self.tally.add(asked_for.flat_map(|entry| call.rows(entry)).collect::<HashSet<_>>());
+                self.buffer.add(asked_for.flat_map(|entry| call.rows(entry)).collect::<HashSet<_>>());
             }
         }
         Ok(())
     }
 
-    /// For a call with quotas: what it counts is durable on return, and a spent quota is an error with `Reason::QuotaSpent`.
+    /// Checks and counts a call that has quotas. What it counts is durable on return. A spent quota is an error with
+    /// `Reason::QuotaSpent`.
     ///
-    /// `None`, with nothing counted, if `if_latest` is no longer the change log's latest row.
-    pub async fn charge(&self, call: Call, if_latest: Option<Uuid>) -> Result<Option<Holding>> {
+    /// Gives `None`, and counts nothing, if `if_latest` is given and the change log has a later row.
+    pub async fn charge(&self, call: Call, if_latest: Option<Uuid>) -> Result<Option<QuotasByEntry>> {
         // Costly work is the consumer's, and must not hold up its resource server's other calls.
         let (tenant, call) = (Tenant::of(&*call.consumer), Arc::new(call));
         let attempts = async {
-            let mut has_caught_up = false;
+            let mut has_checked_buffer = false;
             for _ in 0..ATTEMPTS {
-                match self.attempt(call.clone(), if_latest, &mut has_caught_up).await? {
+                match self.attempt(call.clone(), if_latest, &mut has_checked_buffer).await? {
                     Charged::Decided(outcome) => {
                         return outcome.map(Some).map_err(|spent| call.refusal(spent));
                     }
@@ -78,7 +78,7 @@ impl Meter {
                     Charged::Undecided => {}
                 }
             }
-            Err(keeps_changing())
+            Err(too_much_contention())
         };
         Tenant::scope(Some(tenant), attempts).await
     }
@@ -87,7 +87,7 @@ impl Meter {
         &self,
         call: Arc<Call>,
         if_latest: Option<Uuid>,
-        has_caught_up: &mut bool,
+        has_checked_buffer: &mut bool,
     ) -> Result<Charged> {
         let mut accounts = Vec::with_capacity(1);
         for (key, needed) in call.accounts() {
@@ -99,10 +99,10 @@ impl Meter {
             accounts.push(account);
         }
         let sets = self.accounts.sets.load(Account::digests(&accounts)).await?;
-        if !std::mem::replace(has_caught_up, true) {
+        if !std::mem::replace(has_checked_buffer, true) {
             for account in &accounts {
-                if self.is_behind(account, &sets) {
-                    Box::pin(self.tally.write(Some(&account.key.person))).await?;
+                if self.has_buffered_calls(account, &sets) {
+                    Box::pin(self.buffer.write(Some(&account.key.person))).await?;
                 }
             }
         }
@@ -115,21 +115,21 @@ impl Meter {
         }
     }
 
-    /// Whether this node may hold calls in memory that the account's counters lack.
-    fn is_behind(&self, account: &Account, sets: &LoadedSets) -> bool {
+    /// Whether this node's buffer may hold calls that would raise one of the account's counters.
+    fn has_buffered_calls(&self, account: &Account, sets: &LoadedSets) -> bool {
         let budget = Budget::new(LIGHT_STEPS, &|| false);
         !account.counters.is_empty()
-            && self.tally.pending_ids(&account.key.person).is_none_or(|ids| {
+            && self.buffer.pending_ids(&account.key.person).is_none_or(|ids| {
                 let mut theirs = ids.iter().filter(|id| *id.provider() == account.key.provider);
                 theirs
                     .any(|id| !account.raised_by(id.resource(), sets, &budget).is_ok_and(|it| it.is_empty()))
             })
     }
 
-    async fn open(self, key: AccountKey, needed: Needed) -> Result<Option<Arc<Account>>> {
+    async fn open(self, key: AccountKey, needed: CounterKeys) -> Result<Option<Arc<Account>>> {
         let open = async move {
             match self.accounts.cached(&key, &needed) {
-                None => self.accounts.open(&key, &needed, self.tally.write(Some(&key.person))).await,
+                None => self.accounts.open(&key, &needed, self.buffer.write(Some(&key.person))).await,
                 opened_meanwhile => Ok(opened_meanwhile),
             }
         };
@@ -149,7 +149,7 @@ impl Meter {
     /// Writes the calls that are still in memory. Call it once no more are served.
     pub async fn stop(&self) {
         let write = async {
-            while self.tally.write(None).await.is_err() {
+            while self.buffer.write(None).await.is_err() {
                 tokio::time::sleep(Duration::from_millis(200)).await;
             }
         };

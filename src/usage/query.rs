@@ -1,4 +1,4 @@
-//! What a usage report is asked.
+//! The parameters of a usage report: whose use, which days, how it is grouped and filtered.
 
 use std::str::FromStr;
 
@@ -63,7 +63,7 @@ enum Owner {
 #[derive(Clone)]
 pub struct UsageQuery {
     owner: Owner,
-    /// Both days count.
+    /// The first and the last day of the report. Both are included.
     pub from: NaiveDate,
     pub to: NaiveDate,
     pub by: Vec<Field>,
@@ -72,7 +72,7 @@ pub struct UsageQuery {
 }
 
 impl UsageQuery {
-    /// For the 30 days up to `to`, by consumer and id, with no filter.
+    /// Makes a query for the 30 days up to `to`, grouped by consumer and id, with no filter.
     pub fn until(side: Side<'_>, to: NaiveDate) -> Self {
         let owner = match side {
             Side::Consumer(consumer) => Owner::Consumer(consumer.clone()),
@@ -82,7 +82,7 @@ impl UsageQuery {
         Self { owner, from, to, by: vec![Field::Consumer, Field::Id], consumer: None, id: None }
     }
 
-    /// A field that is named twice counts once.
+    /// Gives the same query, grouped by `fields`. A field that is named twice counts once.
     pub fn by(&self, fields: &[Field]) -> Self {
         let mut by = Vec::new();
         for field in fields {
@@ -109,7 +109,7 @@ impl UsageQuery {
 pub struct IdFilter(String);
 
 impl IdFilter {
-    /// For SQL's `LIKE`.
+    /// Gives the filter as a pattern for SQL's `LIKE`.
     pub(super) fn like(&self) -> String {
         like_pattern(&self.0)
     }

@@ -1,4 +1,12 @@
 //! Moves the counts that batches of tokens have queued into `daily_counts`.
+//!
+//! Raising a count costs Postgres as much as storing the token. So a batch raises counts only for providers whose rules
+//! test `tokens_per_day`. For each other provider it adds one row to `queued_counts`, in the same commit, and nodes add up
+//! that queue every 30 seconds.
+//!
+//! Counts stay exact, because whoever reads them first adds up the queued rows that concern it. So even a usage report may
+//! have to write, for its first page. When a provider's rules begin to test the counts, its token requests fail the
+//! commit's check until its queue is empty.
 
 use std::sync::LazyLock;
 use std::time::Duration;
@@ -11,14 +19,15 @@ use crate::support::error::Result;
 use crate::support::keyed_lock::KeyedMutex;
 use crate::work::Tasks;
 
-/// The longer it is, the more requests share one update, and the more a reader may have to add up first.
+/// A longer pause lets more requests share one update, but leaves more for a reader to add up first.
 const BETWEEN_RUNS: Duration = Duration::from_secs(30);
 
-/// Of resource names: about 250,000 requests.
+/// One statement takes this many bytes of resource names, which is about 250,000 requests.
 const BYTES_AT_ONCE: i64 = 8 << 20;
 const ROWS_AT_ONCE: i64 = 16_000;
 
-/// It waits for a node that has taken some of the same rows, and takes them in order so as not to deadlock.
+/// Adds up the oldest of a provider's queued rows, and gives the id that it reached. It waits for a node that has taken
+/// some of the same rows, and locks them in order so as not to deadlock.
 const ADD_UP: &str = r#"
     WITH first AS (
         SELECT id FROM (
@@ -28,8 +37,8 @@ const ADD_UP: &str = r#"
         WHERE before < $4
     ), taken AS (
         DELETE FROM queued_counts
-        WHERE id = ANY (ARRAY(SELECT id FROM queued_counts WHERE id = ANY (ARRAY(TABLE first)) ORDER BY id FOR UPDATE))
-        RETURNING *
+        WHERE id = ANY (ARRAY(SELECT id FROM queued_counts WHERE id = ANY (ARRAY(SELECT id FROM first)) ORDER BY id FOR UPDATE))
+        RETURNING day, consumers, resources
     ), sums AS (
         SELECT day, consumer COLLATE "C", named COLLATE "C", count(*) AS times
         FROM (SELECT day, unnest(consumers) AS consumer, unnest(resources) AS named FROM taken) requests GROUP BY 1, 2, 3
@@ -39,21 +48,16 @@ const ADD_UP: &str = r#"
     FROM sums"#;
 
 pub(super) fn start_task(db: &Db, tasks: &mut Tasks) {
-    tasks.repeat(
-        "token_counts",
-        |_| BETWEEN_RUNS,
-        db.clone(),
-        |db| {
-            Box::pin(async {
-                // One provider's trouble must not keep the others behind, so the first error is reported at the end.
-                let mut outcome = Ok(());
-                for (provider, last) in last_queued(db, None).await? {
-                    outcome = outcome.and(add_up_to(db, &provider, last).await);
-                }
-                outcome
-            })
-        },
-    );
+    tasks.repeat("token_counts", |_| BETWEEN_RUNS, db.clone(), |db| Box::pin(add_up_all(db)));
+}
+
+async fn add_up_all(db: &Db) -> Result<()> {
+    // One provider's failure must not hold back the others, so the first error is reported at the end.
+    let mut outcome = Ok(());
+    for (provider, last) in last_queued(db, None).await? {
+        outcome = outcome.and(add_up_to(db, &provider, last).await);
+    }
+    outcome
 }
 
 /// On return, `daily_counts` has every token of that side that was granted before this call.
@@ -64,7 +68,7 @@ pub(super) async fn add_up(db: &Db, side: Side<'_>) -> Result<()> {
     Ok(())
 }
 
-/// The id of each provider's last row.
+/// Gives each provider that has queued rows, with the id of its last one.
 async fn last_queued(db: &Db, only_of: Option<Side<'_>>) -> Result<Vec<(String, i64)>> {
     let wanted = match only_of {
         None => "$1::text IS NULL",

@@ -5,9 +5,8 @@ use std::sync::Arc;
 use chrono::{DateTime, TimeDelta};
 use chrono_tz::Tz;
 
-use super::accounts::Accounts;
 use super::meter::Meter;
-use super::uses::{Amount, RowKey, Uses};
+use super::uses::{Amount, RowKey, Use, Uses};
 use crate::names::{Email, Host, ResourceId};
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
@@ -20,14 +19,14 @@ const MAX_LEAD: TimeDelta = TimeDelta::minutes(5);
 pub struct Record {
     pub consumer: Email,
     pub id: ResourceId,
-    /// Those whose quotas it counts toward too.
+    /// The delegators whose quotas the record also counts toward.
     pub delegators: Vec<Arc<str>>,
     pub calls: u64,
     pub bytes: u64,
     pub at: DateTime<Tz>,
 }
 
-/// Its records are all about its own host.
+/// The records of one report, which are all about ids on the reporting server's own host.
 pub struct RecordBatch {
     host: Host,
     name: String,
@@ -56,48 +55,41 @@ impl RecordBatch {
         &self.host
     }
 
-    /// Each record that names no delegator, with the list to add them to.
+    /// Gives the consumer and id of each record that names no delegator, with its empty list of delegators to fill in.
     pub fn without_delegators(&mut self) -> impl Iterator<Item = (&Email, &ResourceId, &mut Vec<Arc<str>>)> {
         let open = self.records.iter_mut().filter(|record| record.delegators.is_empty());
         open.map(|Record { consumer, id, delegators, .. }| (&*consumer, &*id, delegators))
     }
+}
 
-    fn into_uses(self, now: DateTime<Tz>) -> Result<Uses> {
-        let mut uses = Uses::default();
-        for (place, Record { consumer, id, delegators, calls, bytes, at }) in
-            self.records.into_iter().enumerate()
-        {
-            if !(now - MAX_AGE..=now + MAX_LEAD).contains(&at) {
-                let message = format!(
-                    "records[{place}].at: it may be a week old, and five minutes ahead, at most; \
-                     check your clock, or leave the record out"
-                );
-                return Err(Error::bad_input(message).with_input(at.to_utc().to_rfc3339()));
-            }
-            let own = RowKey {
-                day: at.date_naive(),
-                person: consumer.as_str().into(),
-                by_delegate: false,
-                id,
-                pattern: None,
-            };
-            let rows = own.with_delegators(delegators).filter(|_| calls > 0 || bytes > 0);
-            rows.for_each(|row| uses.add(row, Amount { calls, bytes }));
+/// Sums the records up by row of `daily_usage`. Fails if a record's time is too far from `now`.
+fn uses_of(records: Vec<Record>, now: DateTime<Tz>) -> Result<Arc<[Use]>> {
+    let mut uses = Uses::default();
+    for (place, Record { consumer, id, delegators, calls, bytes, at }) in records.into_iter().enumerate() {
+        if !(now - MAX_AGE..=now + MAX_LEAD).contains(&at) {
+            let message = format!(
+                "records[{place}].at: it may be a week old, and five minutes ahead, at most; \
+                 check your clock, or leave the record out"
+            );
+            return Err(Error::bad_input(message).with_input(at.to_utc().to_rfc3339()));
         }
-        Ok(uses)
+        let (day, person) = (at.date_naive(), consumer.as_str().into());
+        let own = RowKey { day, person, by_delegate: false, id, pattern: None };
+        let rows = own.with_delegators(delegators).filter(|_| calls > 0 || bytes > 0);
+        rows.for_each(|row| uses.add(row, Amount { calls, bytes }));
     }
+    Ok(uses.into_vec().into())
 }
 
 impl Meter {
-    /// Counts all its records durably, or none. A batch that was counted before is not counted again, however old.
-    pub async fn record(&self, batch: RecordBatch, now: DateTime<Tz>) -> Result<()> {
-        let write = async {
-            let mut transaction = self.accounts.db.begin().await?;
-            if Accounts::note_batch(&mut transaction, batch.host.as_str(), &batch.name, now.to_utc()).await? {
-                self.accounts.add(&mut transaction, batch.into_uses(now)?.into_vec().into()).await?;
-            }
-            transaction.commit().await
-        };
-        Costly::query(write).await
+    /// Counts all of a batch's records durably, or none. A batch that was counted before succeeds without being counted
+    /// again, even if its records have become too old.
+    pub async fn record(
+        &self,
+        RecordBatch { host, name, records }: RecordBatch,
+        now: DateTime<Tz>,
+    ) -> Result<()> {
+        let uses = || uses_of(records, now);
+        Costly::query(self.accounts.add_batch((host.as_str(), &name), now.to_utc(), uses)).await
     }
 }

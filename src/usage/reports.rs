@@ -1,8 +1,8 @@
 //! Reads sums of use, a page at a time.
 //!
-//! A page takes the first groups of each day in the order of an index, and merges those. So its cost goes by its
-//! size and its days, and not by the rows that the report has in all. Only today's tokens with patterns are not all in order:
-//! each page reads a consumer's own, or those of a provider's that name several ids.
+//! A page takes the first groups of each day in the order of an index, and merges those. So its cost depends on its size
+//! and its number of days, and not on how many rows the whole report has. The exception is today's tokens for patterns,
+//! which no index has in order. Each page reads all of a consumer's, or all of a provider's that name several ids.
 
 use std::sync::Arc;
 
@@ -25,7 +25,7 @@ use crate::work::{Costly, Tenant};
 
 const ROWS_IN_A_STREAM: u32 = 10_000;
 
-/// It has the fields that it is grouped by.
+/// One sum of use. Of day, month, consumer and id, it has those that the report is grouped by.
 #[derive(Clone, Debug, Default, Serialize, ToSchema, sqlx::FromRow)]
 pub struct UsageRow {
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -66,10 +66,10 @@ pub struct UsagePage {
     pub next_cursor: Option<String>,
 }
 
-/// The last row of the page before.
+/// What a cursor holds: the key of the previous page's last row.
 #[derive(Serialize, Deserialize)]
 struct Position {
-    /// The first day of its period, if rows have one.
+    /// The first day of the row's day or month, if the report is grouped by either.
     period: Option<NaiveDate>,
     consumer: Option<String>,
     id: Option<String>,
@@ -87,7 +87,7 @@ pub struct UsageReports {
 }
 
 impl UsageReports {
-    /// Grouped by nothing, it has one row, even if nothing was used.
+    /// Reads one page of a report. A report that is grouped by nothing has one row, even if nothing was used.
     pub async fn page(&self, query: &UsageQuery, limit: u32, cursor: Option<&str>) -> Result<UsagePage> {
         let after: Option<Position> = cursor.map(cursor::read).transpose()?;
         let read = async {
@@ -108,7 +108,7 @@ impl UsageReports {
         Ok(UsagePage { rows: rows.into_iter().map(|(_, row)| row).collect(), next_cursor: next })
     }
 
-    /// Every row, a page at a time. No connection is held between pages.
+    /// Streams every row, a page at a time. No connection is held between pages.
     pub fn all(&self, query: UsageQuery) -> impl Stream<Item = Result<Vec<UsageRow>>> + use<> {
         let (shared, tenant) = (Arc::new((self.clone(), query)), Tenant::current());
         stream::try_unfold(Some(None::<String>), move |next| {
@@ -121,7 +121,7 @@ impl UsageReports {
         })
     }
 
-    /// The consumers or ids with the most of one measure, over all the query's days.
+    /// Gives the `count` consumers or ids with the most of one measure over all the query's days, largest first.
     pub async fn largest(&self, query: &UsageQuery, measure: Measure, count: usize) -> Result<Vec<UsageRow>> {
         let read = async {
             queued_counts::add_up(&self.db, query.side()).await?;
@@ -132,7 +132,7 @@ impl UsageReports {
         Ok(Costly::query(read).await?.into_iter().filter(|row| row.of(measure) > 0).collect())
     }
 
-    /// What is left of each quota, for one person and in the periods that hold `day`.
+    /// Gives what one person has left of each quota, in the day or month that contains `day`.
     pub async fn left(
         &self,
         person: &str,
@@ -161,7 +161,7 @@ impl UsageReports {
     }
 }
 
-/// Each row with the first day of its period.
+/// Reads up to `limit` rows. Each comes with the first day of its period, if the report is grouped by day or month.
 async fn read_page(
     connection: &mut PgConnection,
     query: &UsageQuery,
@@ -173,7 +173,7 @@ async fn read_page(
         (false, true) => day.with_day(1),
         (false, false) => None,
     };
-    // Enough to merge a full page's days in memory, which halves its time.
+    // This is enough memory to merge a full page's days without spilling to disk, which halves the time.
     sqlx::query("SET LOCAL work_mem = '32MB'").execute(&mut *connection).await?;
     let from = after.and_then(|after| after.period).map_or(query.from, |start| start.max(query.from));
     let (days, mut rows) = (days_with_use(connection, query, from).await?, Vec::new());
@@ -192,7 +192,8 @@ async fn read_page(
     Ok(rows)
 }
 
-/// At least those, in order.
+/// Gives the days from `from` to the query's end on which its owner used anything, in ascending order. It may also give
+/// recent days without such use, since it takes every day that `daily_counts` spans.
 async fn days_with_use(
     connection: &mut PgConnection,
     query: &UsageQuery,
@@ -209,15 +210,11 @@ async fn days_with_use(
                FROM (SELECT min(day), max(day) FROM daily_counts WHERE day BETWEEN $2 AND $3) recent (first, last)
          ORDER BY 1"
     );
-    Ok(sqlx::query_scalar(AssertSqlSafe(sql))
-        .bind(name)
-        .bind(from)
-        .bind(query.to)
-        .fetch_all(connection)
-        .await?)
+    let days = sqlx::query_scalar(AssertSqlSafe(sql)).bind(name).bind(from).bind(query.to);
+    Ok(days.fetch_all(connection).await?)
 }
 
-/// The sums over some days, by whichever of consumer and id the query has.
+/// Reads the sums over `days`, grouped by whichever of consumer and id the query is grouped by.
 async fn read_groups(
     connection: &mut PgConnection,
     query: &UsageQuery,
@@ -241,7 +238,8 @@ async fn read_groups(
     let rest = match after {
         None => String::new(),
         Some(_) if columns.is_empty() => return Ok(Vec::new()),
-        // Postgres guesses by the first column alone. After `>` it may expect no rows, and take any index.
+        // Postgres estimates a row comparison by its first column alone. With `>` it may expect no rows and pick any index,
+        // so this uses `>=` and `<>`.
         Some(_) => format!("AND ({0}) >= ({1}) AND ({0}) <> ({1})", columns.join(", "), bounds.join(", ")),
     };
     let wanted = format!(
@@ -250,8 +248,9 @@ async fn read_groups(
     );
     let consumer = if by_consumer { "consumer" } else { "NULL" };
     let id = if by_id { "provider || '/' || resource" } else { "NULL" };
-    // The rows of daily_counts that an index has in the order of their one resource, and those that must be taken apart.
-    let (resource, is_in_order, is_apart) = match query.side() {
+    // Rows of `daily_counts` are read in two ways. Those that name one resource come from an index, in order. The others
+    // are split into their resources. A `name` below '+' stands for a set with a pattern.
+    let (resource, is_in_order, must_be_split) = match query.side() {
         Side::Provider(_) => {
             ("resources", "strpos(resources, ' ') = 0", "name < '+' AND strpos(resources, ' ') > 0")
         }
@@ -260,18 +259,18 @@ async fn read_groups(
     let sql = format!(
         "SELECT {consumer} AS consumer, {id} AS id,
                 capped(sum(tokens)) AS tokens, capped(sum(calls)) AS calls, capped(sum(bytes)) AS bytes
-         FROM (SELECT of_day.* FROM unnest($2) AS asked, LATERAL (
+         FROM (SELECT {keys}, tokens, calls, bytes FROM unnest($2) AS asked, LATERAL (
                    SELECT {keys}, sum(tokens) AS tokens, sum(calls) AS calls, sum(bytes) AS bytes FROM daily_usage
                    WHERE day = asked AND NOT by_delegate AND {wanted} GROUP BY {keys} {of_a_day}) of_day
                UNION ALL
-               SELECT of_day.*, 0, 0 FROM unnest($2) AS asked, LATERAL (
-                   SELECT {keys}, sum(tokens + in_lists)
-                   FROM (SELECT *, {resource} AS resource FROM daily_counts WHERE {is_in_order}) single
+               SELECT {keys}, tokens, 0, 0 FROM unnest($2) AS asked, LATERAL (
+                   SELECT {keys}, sum(tokens + in_lists) AS tokens
+                   FROM (SELECT day, consumer, provider, tokens, in_lists, {resource} AS resource FROM daily_counts WHERE {is_in_order}) single
                    WHERE day = asked AND {wanted} GROUP BY {keys} {of_a_day}) of_day
                UNION ALL
                SELECT {keys}, tokens, 0, 0
                FROM daily_counts, LATERAL (SELECT one COLLATE \"C\" FROM counted_resources(name, resources) one) ids (resource)
-               WHERE day = ANY ($2) AND {is_apart} AND {wanted}) used
+               WHERE day = ANY ($2) AND {must_be_split} AND {wanted}) used
          GROUP BY {keys} ORDER BY {order} LIMIT $3"
     );
     let last_id = after.and_then(|after| after.id.as_deref()).unwrap_or_default();

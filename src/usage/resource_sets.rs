@@ -21,7 +21,8 @@ pub type LoadedSets = BTreeMap<SetDigest, ResourceSet>;
 pub struct ResourceSets {
     db: Db,
     log: ChangeLog,
-    /// With when, since a database that went back in time may have lost the row.
+    /// The sets that this node has stored or read, each with the epoch at which it did. A database that has gone back in
+    /// time since then may have lost the row.
     stored: Arc<SizedCache<SetDigest, (ResourceSet, Epoch)>>,
 }
 
@@ -31,7 +32,7 @@ impl ResourceSets {
         Self { db, log, stored: stored.into() }
     }
 
-    /// Call it before a token that names them is stored.
+    /// Stores the sets that are not stored yet. Call it before a token that names them is stored.
     pub async fn store(&self, sets: Vec<&ResourceSet>) -> Result<()> {
         let is_stored =
             |digest| self.stored.get(&digest).is_some_and(|(_, since)| self.log.is_unchanged(since, []));
@@ -44,7 +45,7 @@ impl ResourceSets {
     async fn insert(&self, sets: Vec<ResourceSet>) -> Result<()> {
         let since = self.log.epoch();
         let statement = sqlx::query(
-            "INSERT INTO resource_sets SELECT * FROM unnest($1::bytea[], $2::text[]) ON CONFLICT DO NOTHING",
+            "INSERT INTO resource_sets (digest, resources) SELECT unnest($1::bytea[]), unnest($2::text[]) ON CONFLICT DO NOTHING",
         );
         let statement =
             statement.bind(column(&sets, ResourceSet::digest)).bind(column(&sets, ResourceSet::to_string));
@@ -53,12 +54,12 @@ impl ResourceSets {
         Ok(())
     }
 
+    /// Gives a set for every digest. One that cannot be read is replaced by `*`, so that its quota counts all use.
     pub async fn load(&self, digests: Vec<SetDigest>) -> Result<LoadedSets> {
         let (mut sets, missing) = self.cached(digests);
         if !missing.is_empty() {
-            sets.extend(
-                Box::pin(async { self.read(&mut *self.db.read().await?, &missing, i32::MAX).await }).await?,
-            );
+            let read = async { self.read(&mut *self.db.read().await?, &missing, i32::MAX).await };
+            sets.extend(Box::pin(read).await?);
         }
         for digest in missing {
             sets.entry(digest).or_insert_with(|| {
@@ -72,7 +73,7 @@ impl ResourceSets {
         Ok(sets)
     }
 
-    /// Leaves out the large ones that are not cached.
+    /// Like `load`, but leaves out the sets that cannot be read, and the large ones that are not cached.
     pub(super) async fn load_small(
         &self,
         connection: &mut PgConnection,
@@ -85,7 +86,7 @@ impl ResourceSets {
         Ok(sets)
     }
 
-    /// And those that are not.
+    /// Gives the sets that are cached, and the digests of the others.
     fn cached(&self, digests: Vec<SetDigest>) -> (LoadedSets, Vec<SetDigest>) {
         let (mut sets, mut missing) = (LoadedSets::new(), Vec::new());
         for digest in BTreeSet::from_iter(digests) {
@@ -111,7 +112,7 @@ impl ResourceSets {
         let parse = move || {
             texts.iter().filter_map(|text| ResourceSet::parse(text)).map(|set| (set.digest(), set)).collect()
         };
-        // With no tenant, since a connection is held.
+        // The parsing waits for no tenant's permit, since a connection is held.
         let sets: LoadedSets = Tenant::scope(None, Costly::Deciding.run(parse)).await?;
         sets.iter().for_each(|(digest, set)| self.stored.insert(*digest, (set.clone(), since)));
         Ok(sets)

@@ -19,13 +19,14 @@ struct Row {
 }
 
 pub struct Sums {
-    /// For each set.
+    /// The use that each set covers, in the order of the sets.
     pub used: Vec<Amount>,
-    /// What the counters held at that very moment.
+    /// The value of each counter that was asked for, in the same snapshot as `used`.
     pub counters: Vec<(Uuid, Amount)>,
 }
 
-/// Its time grows with the account's rows in the period, and its memory does not.
+/// Sums the account's use in the period for each of `sets`, and reads `counters` in the same statement. Its time grows
+/// with the account's rows in the period, and its memory does not.
 pub async fn add_up(
     connection: &mut PgConnection,
     account: &AccountKey,
@@ -37,7 +38,7 @@ pub async fn add_up(
     let mut rows = sqlx::query_as(
         "SELECT resource, NULL::uuid AS counter, capped(sum(calls)) AS calls, capped(sum(bytes)) AS bytes
          FROM generate_series(0, $4 - $3) AS later, LATERAL (
-             SELECT * FROM daily_usage WHERE (consumer, day, provider) = ($1, $3 + later, $2) OFFSET 0) of_day
+             SELECT resource, calls, bytes FROM daily_usage WHERE (consumer, day, provider) = ($1, $3 + later, $2) OFFSET 0) of_day
          GROUP BY resource
          UNION ALL SELECT NULL, id, calls, bytes FROM quota_counters WHERE id = ANY ($5)",
     )

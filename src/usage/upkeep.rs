@@ -1,4 +1,4 @@
-//! What follows once a day is over: its tokens move to `daily_usage`, and its counters go.
+//! Cleans up once a day is over: moves its token counts to `daily_usage`, and deletes the quota counters that have ended.
 
 use std::time::Duration;
 
@@ -15,53 +15,44 @@ use crate::work::Tasks;
 const BETWEEN_BATCHES: Duration = Duration::from_millis(50);
 const BETWEEN_SWEEPS: Duration = Duration::from_secs(600);
 
-/// For nodes whose clocks are behind, and requests that are under way.
+/// A day counts as over only this long after its end, for nodes whose clocks are behind and requests that are under way.
 const GRACE: TimeDelta = TimeDelta::hours(1);
 
-/// How long the name of a batch is kept at least.
+/// The name of a reported batch is kept at least this long, whatever the retention period.
 const BATCHES_KEPT: TimeDelta = TimeDelta::days(30);
 
 impl Meter {
     pub fn start_tasks(&self, timezone: Tz, tasks: &mut Tasks) {
-        self.tally.start_task(tasks);
-        queued_counts::start_task(&self.accounts.db, tasks);
-        tasks.repeat(
-            "past_days",
-            |_| BETWEEN_SWEEPS,
-            self.accounts.db.clone(),
-            move |db| {
-                Box::pin(async move {
-                    while sweep(db, clock::now().with_timezone(&timezone)).await? > 0 {
-                        tokio::time::sleep(BETWEEN_BATCHES).await;
-                    }
-                    Ok(())
-                })
-            },
-        );
+        let db = &self.accounts.db;
+        self.buffer.start_task(tasks);
+        queued_counts::start_task(db, tasks);
+        tasks.repeat("past_days", |_| BETWEEN_SWEEPS, db.clone(), move |db| Box::pin(sweep(db, timezone)));
     }
 }
 
-async fn sweep(db: &Db, now: DateTime<Tz>) -> Result<u64> {
-    let today = (now - GRACE).date_naive();
+async fn sweep(db: &Db, timezone: Tz) -> Result<()> {
+    while sweep_some(db, clock::now().with_timezone(&timezone)).await? > 0 {
+        tokio::time::sleep(BETWEEN_BATCHES).await;
+    }
+    Ok(())
+}
+
+/// Moves or deletes a bounded number of rows of each table, and says how many.
+async fn sweep_some(db: &Db, now: DateTime<Tz>) -> Result<u64> {
+    let (today, a_day_ago) = ((now - GRACE).date_naive(), now.to_utc() - TimeDelta::days(1));
     Ok(move_tokens_before(db, today).await?
         + delete_some(db, "quota_counters", "last_day < $1", today).await?
         + delete_some(db, "gateway_rows", "day < $1", today).await?
-        + delete_some(
-            db,
-            "usage_batches",
-            "host = '' AND received_at < $1",
-            now.to_utc() - TimeDelta::days(1),
-        )
-        .await?)
+        + delete_some(db, "usage_batches", "host = '' AND received_at < $1", a_day_ago).await?)
 }
 
-/// In one statement, so that a report sees each token once.
+/// Deletes from `daily_counts` and adds to `daily_usage` in one statement, so that a report sees each token once.
 async fn move_tokens_before(db: &Db, day: NaiveDate) -> Result<u64> {
     let statement = sqlx::query(
         "WITH moved AS (
              DELETE FROM daily_counts
              WHERE ctid = ANY (ARRAY(SELECT ctid FROM daily_counts WHERE day < $1 LIMIT 500 FOR UPDATE SKIP LOCKED))
-             RETURNING *
+             RETURNING provider, day, consumer, name, resources, tokens, in_lists
          ), added AS (
              INSERT INTO daily_usage AS known (provider, day, consumer, resource, by_delegate, under_quota, tokens)
              SELECT provider, day, consumer, resource COLLATE \"C\", false, false, sum(tokens + in_lists)

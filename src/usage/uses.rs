@@ -13,7 +13,7 @@ use crate::aperture::{Allowance, Unit};
 use crate::db::column;
 use crate::names::{ProviderId, ResourceId};
 
-/// Both stop at 2^53.
+/// An amount of use. Both numbers stop rising at 2^53.
 #[derive(Clone, Copy, Debug, Default, PartialEq, sqlx::FromRow)]
 pub struct Amount {
     #[sqlx(try_from = "i64")]
@@ -42,18 +42,19 @@ impl AddAssign for Amount {
     }
 }
 
-/// A row of `daily_usage`.
+/// The key of a row of `daily_usage`.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct RowKey {
     pub day: NaiveDate,
     pub person: Arc<str>,
+    /// True for the copy of a delegate's row under its delegator. Quotas count such a row, and reports do not.
     pub by_delegate: bool,
     pub id: ResourceId,
-    /// The token's own, if a gateway named an id within it.
+    /// The id of the token's entry, if that is a pattern and a gateway named an id within it.
     pub pattern: Option<ResourceId>,
 }
 
-/// One person's counters at one provider, for the periods that hold a day.
+/// Names an account: one person's counters at one provider, for the day and the month that contain `day`.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct AccountKey {
     pub person: Arc<str>,
@@ -62,7 +63,7 @@ pub struct AccountKey {
 }
 
 impl RowKey {
-    /// A consumer's own row, and its copy for each delegator.
+    /// Gives this row, which is a consumer's own, and then a copy of it for each delegator.
     pub fn with_delegators(
         self,
         delegators: impl IntoIterator<Item = Arc<str>>,

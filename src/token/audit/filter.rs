@@ -1,10 +1,11 @@
-//! Which tokens a part of the audit shows.
+//! Which tokens the audit shows to a consumer or a provider, and which match a search.
 
 use crate::decision::Entry;
 use crate::names::Side;
 
 impl<'a> Side<'a> {
-    /// Picks the opening rows `e` of this side, with the value for `$1`.
+    /// Gives a condition that picks one row `e` of each token that this side may see, and the value for its `$1`. That
+    /// is the token's first row for a consumer. For a provider it is its own first entry, where `opens_part` is true.
     pub(super) fn condition(self) -> (&'static str, &'a str) {
         match self {
             Self::Consumer(consumer) => ("e.consumer = $1 AND e.position = 0", consumer.as_str()),
@@ -25,7 +26,8 @@ pub enum TokenState {
     #[default]
     Any,
     Live,
-    /// By its consumer or provider; not those that were revoked with a certificate, policy or delegation.
+    /// Revoked by its consumer or provider. A token that ended with a certificate, an access policy or a delegation is
+    /// not included.
     Revoked,
 }
 
@@ -37,7 +39,8 @@ pub struct TokenSearch<'a> {
 }
 
 impl TokenSearch<'_> {
-    /// Conditions on the opening row `e`, given the parameters that hold the text and the time.
+    /// Gives further conditions on the row `e` that `Side::condition` picks. `text` and `now` are the SQL parameters,
+    /// such as `$4`, that hold the search text and the time.
     pub(super) fn conditions(&self, side: Side<'_>, text: &str, now: &str) -> String {
         let state = match self.state {
             TokenState::Any => String::new(),
@@ -48,13 +51,13 @@ impl TokenSearch<'_> {
             return state;
         }
         // A provider must not learn, by searching, what else a token holds.
-        let visible = if matches!(side, Side::Provider(_)) { "AND part.provider = e.provider" } else { "" };
+        let visible = if matches!(side, Side::Provider(_)) { "AND other.provider = e.provider" } else { "" };
         format!(
             "{state} AND (strpos(e.consumer, lower({text})) > 0
                  OR starts_with(encode(e.token_hash, 'hex'), lower({text}))
-                 OR (SELECT bool_or(strpos(lower(part.provider || '/' || part.resource), lower({text})) > 0)
-                     FROM token_entries part
-                     WHERE part.token_hash = e.token_hash {visible}))"
+                 OR (SELECT bool_or(strpos(lower(other.provider || '/' || other.resource), lower({text})) > 0)
+                     FROM token_entries other
+                     WHERE other.token_hash = e.token_hash {visible}))"
         )
     }
 }

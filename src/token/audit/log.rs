@@ -8,7 +8,7 @@ use sqlx::PgConnection;
 use utoipa::ToSchema;
 
 use super::filter::{TokenSearch, TokenState};
-use super::row::{AuditRow, OpeningRow};
+use super::row::{AuditRow, FirstRow};
 use crate::db::{Db, column};
 use crate::identity::Trust;
 use crate::names::{Email, ProviderId, Side};
@@ -49,6 +49,15 @@ enum Progress {
     End,
 }
 
+/// Which tokens one list of the audit shows.
+#[derive(Clone, Copy)]
+struct Listing<'a> {
+    side: Side<'a>,
+    query: &'a AuditQuery<'a>,
+    search: TokenSearch<'a>,
+    now: DateTime<Utc>,
+}
+
 pub struct AuditLog {
     pub db: Db,
     pub trust: Trust,
@@ -64,17 +73,18 @@ impl AuditLog {
     ) -> Result<Audit> {
         let [mut consumer, mut provider]: [Progress; 2] =
             query.cursor.map_or(Ok(Default::default()), cursor::read)?;
-        let all = TokenSearch::default();
-        let as_consumer = self.list(Side::Consumer(caller), query, all, &mut consumer, now).await?;
-        let side = Side::Provider(&ProviderId::of(caller));
-        let as_provider = self.list(side, query, all, &mut provider, now).await?;
+        let listing = |side| Listing { side, query, search: TokenSearch::default(), now };
+        let provider_id = ProviderId::of(caller);
+        let as_consumer = Costly::query(self.list(listing(Side::Consumer(caller)), &mut consumer)).await?;
+        let as_provider =
+            Costly::query(self.list(listing(Side::Provider(&provider_id)), &mut provider)).await?;
         let next_cursor = Some([consumer, provider])
             .filter(|progress| *progress != [Progress::End; 2])
             .map(|progress| cursor::write(&progress));
         Ok(Audit { as_consumer, as_provider, next_cursor })
     }
 
-    /// A page of the tokens from before `until`, newest first, and the cursor of the next.
+    /// Gives a page of the tokens from before `until`, newest first, and the cursor of the next page.
     pub async fn search(
         &self,
         side: Side<'_>,
@@ -87,7 +97,7 @@ impl AuditLog {
         let mut rows = Vec::new();
         // Only the whole token tells whether it is live, so a page may take several reads to fill.
         for _ in 0..READS_FOR_A_PAGE {
-            let read = self.list(side, query, search, &mut progress, now).await?;
+            let read = Costly::query(self.list(Listing { side, query, search, now }, &mut progress)).await?;
             rows.extend(read.into_iter().filter(|row| search.state != TokenState::Live || row.is_live()));
             if progress == Progress::End
                 || search.state != TokenState::Live
@@ -100,18 +110,18 @@ impl AuditLog {
         Ok((rows, (progress != Progress::End).then(|| cursor::write(&progress))))
     }
 
-    /// How many tokens that hold `text` were got between each of the rising `bounds` and the next.
+    /// Counts the tokens that match `text` and were got between each of the ascending `bounds` and the next.
     pub async fn count_between(
         &self,
         side: Side<'_>,
         text: &str,
         bounds: &[DateTime<Utc>],
     ) -> Result<Vec<u64>> {
-        let (opens, whose) = side.condition();
+        let (condition, whose) = side.condition();
         let found = TokenSearch { text, state: TokenState::Any }.conditions(side, "$5", "");
         let sql = format!(
             "SELECT width_bucket(e.granted_at, $2), count(*) FROM token_entries e
-             WHERE {opens} AND e.granted_at >= $3 AND e.granted_at < $4 {found} GROUP BY 1"
+             WHERE {condition} AND e.granted_at >= $3 AND e.granted_at < $4 {found} GROUP BY 1"
         );
         let counted: Vec<(i32, i64)> = sqlx::query_as(sqlx::AssertSqlSafe(sql))
             .bind(whose)
@@ -126,7 +136,7 @@ impl AuditLog {
         Ok((1..).take(bounds.len().saturating_sub(1)).map(count).collect())
     }
 
-    /// The tokens that hold `text`, were got within `period` and have not expired. Some may be revoked.
+    /// Gives the tokens that match `text`, were got within `period` and have not expired. Some may be revoked.
     pub async fn unexpired(
         &self,
         side: Side<'_>,
@@ -134,77 +144,55 @@ impl AuditLog {
         period: Range<DateTime<Utc>>,
         now: DateTime<Utc>,
     ) -> Result<Vec<TokenHash>> {
-        let (opens, whose) = side.condition();
+        let (condition, whose) = side.condition();
         let found = TokenSearch { text, state: TokenState::Live }.conditions(side, "$4", "$5");
         let sql = format!(
-            "SELECT token_hash FROM token_entries e WHERE {opens} AND e.granted_at >= $2 AND e.granted_at < $3 {found}"
+            "SELECT token_hash FROM token_entries e WHERE {condition} AND e.granted_at >= $2 AND e.granted_at < $3 {found}"
         );
         let query =
             sqlx::query_scalar(sqlx::AssertSqlSafe(sql)).bind(whose).bind(period.start).bind(period.end);
         Ok(query.bind(text).bind(now).fetch_all(&mut *self.db.read().await?).await?)
     }
 
-    async fn list(
-        &self,
-        side: Side<'_>,
-        query: &AuditQuery<'_>,
-        search: TokenSearch<'_>,
-        progress: &mut Progress,
-        now: DateTime<Utc>,
-    ) -> Result<Vec<AuditRow>> {
-        let read =
-            async { self.read(&mut *self.db.by_index().await?, side, query, search, progress, now).await };
-        Costly::query(read).await
-    }
-
-    async fn read(
-        &self,
-        connection: &mut PgConnection,
-        side: Side<'_>,
-        query: &AuditQuery<'_>,
-        search: TokenSearch<'_>,
-        progress: &mut Progress,
-        now: DateTime<Utc>,
-    ) -> Result<Vec<AuditRow>> {
-        let openings = openings(connection, side, query, search, *progress, now).await?;
-        let page = openings.get(..query.limit as usize).unwrap_or(&openings);
+    /// Reads the page that follows `progress`, and advances `progress` past it.
+    async fn list(&self, listing: Listing<'_>, progress: &mut Progress) -> Result<Vec<AuditRow>> {
+        let Listing { side, query, now, .. } = listing;
+        let connection = &mut *self.db.by_index().await?;
+        let first_rows = first_rows(connection, listing, *progress).await?;
+        let page = first_rows.get(..query.limit as usize).unwrap_or(&first_rows);
         let (mut rows, mut bytes, mut read) = (Vec::with_capacity(page.len()), 0, 0);
         'page: for chunk in page.chunks(TOKENS_PER_READ) {
-            let tokens =
-                self.reader.read_small(connection, &column(chunk, |opening| opening.token_hash)).await?;
-            for opening in chunk {
+            let tokens = self.reader.read_small(connection, &column(chunk, |first| first.token_hash)).await?;
+            for first in chunk {
                 if bytes > PAGE_BYTES {
                     break 'page;
                 }
-                let token = match tokens.get(&opening.token_hash).cloned().map(FoundToken::expand).transpose()
-                {
+                let token = match tokens.get(&first.token_hash).cloned().map(FoundToken::expand).transpose() {
                     Ok(small) => small,
-                    Err(_) => self.reader.read_large(connection, opening.token_hash).await?,
+                    Err(_) => self.reader.read_large(connection, first.token_hash).await?,
                 };
                 if let Some(token) = token {
                     bytes += token.weight();
-                    rows.push(AuditRow::new(side, opening, &token, &self.trust, now));
+                    rows.push(AuditRow::new(side, first, &token, &self.trust, now));
                 }
                 read += 1;
-                *progress = Progress::Before(opening.granted_at, opening.token_hash.bytes());
+                *progress = Progress::Before(first.granted_at, first.token_hash.bytes());
             }
         }
-        if read == openings.len() {
+        if read == first_rows.len() {
             *progress = Progress::End;
         }
         Ok(rows)
     }
 }
 
-/// Newest first, and one more than the limit if there are more.
-async fn openings(
+/// Reads the first row that the side may see of each token, newest first. It gives one row more than the limit if there
+/// is another page.
+async fn first_rows(
     connection: &mut PgConnection,
-    side: Side<'_>,
-    query: &AuditQuery<'_>,
-    search: TokenSearch<'_>,
+    Listing { side, query, search, now }: Listing<'_>,
     progress: Progress,
-    now: DateTime<Utc>,
-) -> Result<Vec<OpeningRow>> {
+) -> Result<Vec<FirstRow>> {
     let before = match progress {
         Progress::Start => None,
         Progress::Before(granted_at, hash) => Some((granted_at, hash)),

@@ -19,7 +19,7 @@ const MAX_QUOTAS_BYTES: i32 = 32 << 10;
 pub struct HeldQuota {
     /// Whose use it limits: the token's consumer, or its delegator.
     pub holder: String,
-    /// The latest that was granted under it.
+    /// The id that was last granted under the quota.
     pub id: ResourceId,
     pub quota: CarriedQuota,
 }
@@ -36,8 +36,8 @@ struct EntryRow {
 }
 
 impl AuditLog {
-    /// As the latest token for each id has them, of the tokens that had not expired by `since`. Newest first, and a
-    /// consumer's own tokens before its delegates'.
+    /// Lists the quotas that the latest token for each id carries, among the tokens that had not expired by `since`.
+    /// The newest come first, and a consumer's own tokens come before its delegates'.
     pub async fn quotas(
         &self,
         side: Side<'_>,
@@ -84,7 +84,8 @@ impl AuditLog {
     ) -> Result<Vec<EntryRow>> {
         let sql = format!(
             "SELECT consumer, on_behalf_of, provider || '/' || resource AS id, quotas, d.id IS NOT NULL AS has_delegation, lineage
-             FROM (SELECT DISTINCT ON (consumer, on_behalf_of, provider, resource) * FROM (
+             FROM (SELECT DISTINCT ON (consumer, on_behalf_of, provider, resource)
+                          consumer, on_behalf_of, delegation, provider, resource, quotas, granted_at, expires_at FROM (
                        SELECT consumer, on_behalf_of, delegation, provider, resource, quotas, granted_at, expires_at
                        FROM token_entries WHERE {owner} = $1 AND ($2::text IS NULL OR $2 IN (consumer, on_behalf_of))
                        ORDER BY granted_at DESC LIMIT $3) recent

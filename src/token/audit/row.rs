@@ -1,4 +1,4 @@
-//! One token, as one side may see it.
+//! One token in the audit, as its consumer or one of its providers may see it.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -38,7 +38,7 @@ pub struct AuditRow {
     /// The delegator, if the consumer asked as a delegate.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub on_behalf_of: Option<String>,
-    /// Its token's.
+    /// The token's `StoredToken::weight`, by which the size of a page is bounded.
     #[serde(skip)]
     pub weight: usize,
 }
@@ -46,30 +46,30 @@ pub struct AuditRow {
 impl AuditRow {
     pub(super) fn new(
         side: Side<'_>,
-        opening: &OpeningRow,
+        first: &FirstRow,
         token: &StoredToken,
         trust: &Trust,
         now: DateTime<Utc>,
     ) -> Self {
         let shown = || token.entries.iter().filter(|granted| side.sees(&granted.entry));
-        let location = opening.location.as_deref().and_then(|json| serde_json::from_str(json).ok());
+        let location = first.location.as_deref().and_then(|json| serde_json::from_str(json).ok());
         let Location { country, region, city, timezone, latitude, longitude } = location.unwrap_or_default();
         let ll = latitude.zip(longitude).map_or_else(Vec::new, |(north, east)| vec![north, east]);
         Self {
-            consumer: opening.consumer.clone(),
-            token_hash: opening.token_hash,
+            consumer: first.consumer.clone(),
+            token_hash: first.token_hash,
             token_issued_at: Timestamp(token.issued_at),
             expiry: Timestamp(token.expires_at),
             expired: token.expires_at <= now,
             introspected: shown().any(|granted| granted.introspected.load(Relaxed)),
             revoked: token.is_revoked(trust) || !shown().any(|granted| granted.is_live(trust)),
-            certificate_serial_number: opening.serial.clone(),
-            certificate_fingerprint: opening.fingerprint.clone(),
+            certificate_serial_number: first.serial.clone(),
+            certificate_fingerprint: first.fingerprint.clone(),
             request: shown().map(|granted| AuditEntry::new(granted, token)).collect(),
             geoip: AuditLocation { country, region, city, timezone, ll },
             paid: true,
-            api_called_from: opening.origin.clone(),
-            on_behalf_of: opening.on_behalf_of.clone(),
+            api_called_from: first.origin.clone(),
+            on_behalf_of: first.on_behalf_of.clone(),
             weight: token.weight(),
         }
     }
@@ -79,7 +79,7 @@ impl AuditRow {
     }
 }
 
-/// With its own time and certificate, which differ from the row's if it was added to the token later.
+/// An entry with its own time and certificate, which differ from the row's if it was added to the token later.
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub struct AuditEntry {
@@ -120,9 +120,9 @@ pub struct AuditLocation {
     pub ll: Vec<f64>,
 }
 
-/// The row that opens a token, or a provider's part of it.
+/// A token's first row for its consumer, or a provider's first entry in the token for that provider.
 #[derive(sqlx::FromRow)]
-pub(super) struct OpeningRow {
+pub(super) struct FirstRow {
     pub token_hash: TokenHash,
     pub granted_at: DateTime<Utc>,
     consumer: String,

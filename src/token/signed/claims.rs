@@ -11,15 +11,15 @@ use super::keys::Signer;
 use crate::decision::{Entry, Grant};
 use crate::support::error::{Error, Result};
 use crate::token::secret::Token;
-use crate::token::shared_parts::Constraints;
+use crate::token::shared_values::Constraints;
 
-/// Proxies drop a longer header.
+/// The longest signed token. Proxies drop a longer header.
 pub const MAX_BYTES: usize = 8 << 10;
 
 /// RFC 9396's `type` of an entry.
 pub const DETAILS_TYPE: &str = "iudx";
 
-/// How a word of `scope` is read.
+/// Whether a word of OAuth's `scope` is read as a resource id.
 pub fn is_resource_id(word: &str) -> bool {
     word.contains('/')
 }
@@ -44,7 +44,7 @@ struct AuthorizationDetail<'a> {
     r#type: &'static str,
     #[serde(flatten)]
     entry: &'a Entry,
-    /// Those of the access policy that allowed it.
+    /// The constraints of the access policy that allowed the entry.
     #[serde(skip_serializing_if = "Option::is_none")]
     constraints: Option<&'a RawValue>,
 }
@@ -77,8 +77,8 @@ pub fn check_size(bytes: usize) -> Result<()> {
     Ok(())
 }
 
-/// The grant's entries are on one host. `scope_words` are the words but for the ids, if it was asked for by `scope`.
-/// `constraints` are those of its access policies.
+/// Makes the JWT for a grant, whose entries must all be on one host. If it was asked for by `scope`, `scope_words` are
+/// the words of that which are not ids. `constraints` are those of the grant's access policies.
 pub fn sign(
     signer: &Signer,
     grant: &Grant,
@@ -93,7 +93,7 @@ pub fn sign(
     };
     let details =
         request.entries.iter().zip(grant.access_policies()).map(detail).collect::<Result<Vec<_>>>()?;
-    // A reader of the scope alone would miss the constraints.
+    // An id with constraints is left out of `scope`, since a server that reads only the scope would miss them.
     let scope = scope_words.map(|words| {
         let ids = details.iter().filter(|it| !it.has_constraints()).map(|it| it.entry.id.as_str());
         Vec::from_iter(ids.chain(words.iter().map(String::as_str))).join(" ")
@@ -122,7 +122,8 @@ fn access_policy_gone() -> Error {
     Error::unavailable("an access policy that the request rests on was just removed; try again")
 }
 
-/// Read with no check of the signature, and so only from a token that was just made, or found by its hash.
+/// Claims that are read with no check of the signature. So read them only from a token that was just made, or that was
+/// found by its hash.
 #[derive(Deserialize)]
 pub struct SignedClaims {
     pub iss: String,

@@ -29,7 +29,7 @@ struct SignerState {
     period: Duration,
     /// Locked while the files are read again, so that an older reading cannot replace a newer one.
     settings: Mutex<OAuthSettings>,
-    /// The first signs.
+    /// The first key signs. All of them are published.
     keys: ArcSwap<Vec<SigningKey>>,
 }
 
@@ -106,7 +106,7 @@ impl Signer {
         JwkSet { keys: self.0.keys.load().iter().map(|key| key.public.clone()).collect() }
     }
 
-    /// A JWS in its compact form.
+    /// Signs the claims with the first key, and gives a JWS in its compact form.
     pub(super) fn sign(&self, claims: &[u8]) -> Result<String> {
         let keys = self.0.keys.load();
         let key = keys.first().ok_or_else(|| Error::internal("there is no signing key"))?;

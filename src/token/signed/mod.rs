@@ -1,5 +1,5 @@
-//! Signed tokens (RFC 9068). They are stored and checked by their hash, as any other; the signature is for
-//! resource servers that do not ask.
+//! Signed tokens (RFC 9068). They are stored and checked by their hash, like any other token. The signature is for
+//! resource servers that do not introspect.
 
 mod claims;
 mod keys;

@@ -1,4 +1,4 @@
-//! Calls under no quota: gathered in memory, and written off the request's path.
+//! Counts calls that have no quota in memory, and writes them in the background.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,10 +16,10 @@ use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::work::{LastRound, Tasks, Tenant, background};
 
-/// Past this, a call waits until they are written.
+/// Once this many rows are waiting, a call waits until they are written.
 const MAX_ROWS: usize = 50_000;
 const ROWS_AT_ONCE: usize = 1000;
-/// More rows of one person are not worth looking through.
+/// `pending_ids` lists no more rows than this. With more, it is cheaper to write them than to look through them.
 const MAX_ROWS_LISTED: usize = 32;
 const WRITE_TIMEOUT: Duration = Duration::from_secs(4);
 
@@ -28,11 +28,11 @@ const PAUSE_FACTOR: u32 = 50;
 const SHORTEST_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
 
-pub struct Tally {
+pub struct CallBuffer {
     accounts: Arc<Accounts>,
     gathered: Mutex<Gathered>,
-    /// A name for each batch of the taken rows, which are written from the last. A batch keeps its name until it is
-    /// written, since a write that failed may yet have committed.
+    /// A name for each batch of the taken rows that is still to be written. The last is written first. A batch keeps its
+    /// name until it is written, since a write that reported failure may have committed all the same.
     unwritten: tokio::sync::Mutex<Vec<Uuid>>,
 }
 
@@ -40,15 +40,17 @@ type ByPerson = HashMap<Arc<str>, Rows>;
 
 #[derive(Default)]
 struct Gathered {
+    /// The rows that no write has taken yet.
     waiting: ByPerson,
     waiting_rows: usize,
-    /// Until all of them are written.
+    /// The rows that are being written. They stay here until all of them are.
     taken: Arc<ByPerson>,
-    /// How often rows have been taken.
+    /// How many times rows have been taken.
     round: u64,
 }
 
 struct Rows {
+    /// The value of `Gathered::round` when the first of these calls was added.
     first_round: u64,
     calls: HashMap<OwnRow, u64>,
 }
@@ -62,7 +64,7 @@ struct OwnRow {
     pattern: Option<ResourceId>,
 }
 
-/// The same rows for the same number, since the map does not change.
+/// Gives batch `number` of the taken rows. The map does not change, so a retry gets the same rows for the same number.
 fn batch_of(taken: &ByPerson, number: usize) -> Arc<[Use]> {
     let rows = taken.iter().flat_map(|(person, rows)| rows.calls.iter().map(move |row| (person, row)));
     let as_use = |(person, (row, &calls)): (&Arc<str>, (&OwnRow, &u64))| {
@@ -82,7 +84,7 @@ impl Gathered {
         self.waiting_rows += calls.len() - before;
     }
 
-    /// Says how many it took.
+    /// Moves the waiting rows of one person, or of everyone, to `taken`, and says how many it moved.
     ///
     /// A person's rows stay if all came after `round`, so that callers who waited together share one write.
     fn take(&mut self, only_of: Option<&str>, round: u64) -> usize {
@@ -101,7 +103,7 @@ impl Gathered {
     }
 }
 
-impl Tally {
+impl CallBuffer {
     pub fn new(accounts: Arc<Accounts>) -> Self {
         Self { accounts, gathered: Mutex::default(), unwritten: Default::default() }
     }
@@ -115,7 +117,7 @@ impl Tally {
         rows.into_iter().for_each(|row| gathered.add(row));
     }
 
-    /// The ids of a person's calls that may not be written yet; `None` if they are many.
+    /// Gives the ids of a person's calls that may not be written yet, or `None` if there are too many to list.
     pub fn pending_ids(&self, person: &str) -> Option<Vec<ResourceId>> {
         let gathered = self.gathered.lock();
         let theirs = [&gathered.waiting, &*gathered.taken].map(|by_person| by_person.get(person));
@@ -128,13 +130,13 @@ impl Tally {
         let pause = |LastRound { took, .. }| {
             (took * PAUSE_FACTOR).clamp(SHORTEST_PAUSE, LONGEST_PAUSE).saturating_sub(took)
         };
-        tasks.repeat("call_counts", pause, self.clone(), |tally| {
-            let tally = tally.clone();
-            background::run(async move { tally.write(None).await }).map(Result::flatten).boxed()
+        tasks.repeat("call_counts", pause, self.clone(), |buffer| {
+            let buffer = buffer.clone();
+            background::run(async move { buffer.write(None).await }).map(Result::flatten).boxed()
         });
     }
 
-    /// Writes all that was added before this call, for one person or for all.
+    /// Writes every call that was added before this function was called, of one person or of everyone.
     pub async fn write(&self, only_of: Option<&str>) -> Result<()> {
         let round = self.gathered.lock().round;
         let mut unwritten = self.unwritten.lock().await;
@@ -148,13 +150,9 @@ impl Tally {
         // As the last reference, `taken` also frees the rows outside the lock when this function returns.
         let taken = self.gathered.lock().taken.clone();
         while let Some((name, earlier)) = unwritten.split_last() {
-            let write = async {
-                let mut transaction = self.accounts.db.begin().await?;
-                if Accounts::note_batch(&mut transaction, "", &name.to_string(), clock::now()).await? {
-                    self.accounts.add(&mut transaction, batch_of(&taken, earlier.len())).await?;
-                }
-                transaction.commit().await
-            };
+            // The buffer's own batches are stored under the empty host.
+            let (name, uses) = (name.to_string(), || Ok(batch_of(&taken, earlier.len())));
+            let write = self.accounts.add_batch(("", &name), clock::now(), uses);
             let written = tokio::time::timeout(WRITE_TIMEOUT, Tenant::scope(None, write)).await;
             written.map_err(|_| Error::database_unavailable("no answer in time"))??;
             unwritten.pop();

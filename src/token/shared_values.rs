@@ -13,25 +13,25 @@ use crate::decision::{Entry, parsed_size};
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::Result;
 
-/// Of the entries, and of the certificates, that are kept for tokens to share.
+/// The size of each of the two caches, for entries and for certificates.
 const SHARED_BYTES: usize = 4 << 20;
 const SHARED_CONSTRAINTS_BYTES: usize = 16 << 20;
 const MAX_SHARED_DETAILS: usize = 512;
 
-/// What a parsed entry or certificate takes beside its texts, about.
+/// About how much memory a parsed entry or certificate takes beside its texts.
 pub(super) const PARSED_BYTES: usize = 384;
 
-/// By access policy.
+/// The constraints of some access policies, by each policy's id.
 pub(super) type Constraints = HashMap<Uuid, Arc<RawValue>>;
 
-pub(super) struct SharedParts {
+pub(super) struct SharedValues {
     entries: SizedCache<String, Arc<Entry>>,
     pub certificates: SizedCache<CertificateId, Arc<StoredCertificate>>,
-    /// By access policy, whose constraints never change.
+    /// Keyed by access policy. An access policy's constraints never change, so nothing has to evict them.
     constraints: SizedCache<Uuid, Arc<RawValue>>,
 }
 
-impl Default for SharedParts {
+impl Default for SharedValues {
     fn default() -> Self {
         Self {
             entries: cache::sized(SHARED_BYTES, |key: &String, _| PARSED_BYTES + 2 * parsed_size(key)),
@@ -41,8 +41,8 @@ impl Default for SharedParts {
     }
 }
 
-impl SharedParts {
-    /// And whether another token has it already.
+impl SharedValues {
+    /// Gives the parsed entry, and whether it was in the cache already. Gives `None` if it cannot be parsed.
     pub fn entry(&self, provider: &str, resource: &str, details: &str) -> Option<(Arc<Entry>, bool)> {
         let parse = || Entry::from_stored(provider, resource, details).map(Arc::new);
         if details.len() > MAX_SHARED_DETAILS {
@@ -57,7 +57,7 @@ impl SharedParts {
         Some((entry, false))
     }
 
-    /// Those of `policies` that are in memory, and the rest.
+    /// Gives the constraints of those `policies` that are cached, and the ids of the others.
     pub fn cached_constraints(&self, policies: impl Iterator<Item = Uuid>) -> (Constraints, Vec<Uuid>) {
         let (mut known, mut missing) = (Constraints::new(), Vec::new());
         for id in BTreeSet::from_iter(policies) {
@@ -69,7 +69,7 @@ impl SharedParts {
         (known, missing)
     }
 
-    /// Of those of `policies` that exist.
+    /// Reads and caches the constraints of those `policies` that exist.
     pub async fn read_constraints(
         &self,
         connection: &mut PgConnection,
