@@ -12,6 +12,7 @@ mod groups;
 mod introspecting;
 mod issuing;
 mod limits;
+mod liveness;
 mod old_clients;
 mod policies;
 mod races;
