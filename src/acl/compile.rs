@@ -31,7 +31,7 @@ impl Draft {
 
     /// Compiles a source that this server has accepted before. Regular expressions are always allowed, since
     /// `policy.allow_regex` limits only the rules that are newly set.
-    pub async fn of_accepted(source: Arc<str>) -> Result<Self> {
+    pub async fn compile_stored(source: Arc<str>) -> Result<Self> {
         Self::compile(source, Options { allow_regex: true }).await
     }
 }

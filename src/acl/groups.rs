@@ -9,7 +9,7 @@ use sqlx::PgConnection;
 use utoipa::ToSchema;
 
 use super::lock::PolicyLock;
-use crate::db::{Db, delete_some};
+use crate::db::{Db, delete_batch};
 use crate::names::{Email, GroupName, ProviderId};
 use crate::support::clock::Timestamp;
 use crate::support::error::{Error, Result};
@@ -133,7 +133,7 @@ impl Groups {
         );
         let query = query.bind(provider.as_str()).bind(group.map(GroupName::stored_forms)).bind(now);
         let query = query.bind(after_group).bind(after_consumer).bind(text).bind(i64::from(limit));
-        Ok(query.fetch_all(&mut *self.db.by_index().await?).await?)
+        Ok(query.fetch_all(&mut *self.db.read_by_index().await?).await?)
     }
 
     /// The memberships in force, sorted by group and consumer. `groups` and `consumer` narrow the list if they are
@@ -206,7 +206,7 @@ impl Groups {
 
     /// Deletes some of the memberships that expired before `cutoff`, and says how many.
     pub async fn delete_expired(db: &Db, cutoff: DateTime<Utc>) -> Result<u64> {
-        Ok(delete_some(db, "past_memberships", "valid_till < $1", cutoff).await?
-            + delete_some(db, "memberships", "valid_till < $1", cutoff).await?)
+        Ok(delete_batch(db, "past_memberships", "valid_till < $1", cutoff).await?
+            + delete_batch(db, "memberships", "valid_till < $1", cutoff).await?)
     }
 }

@@ -45,7 +45,7 @@ pub async fn providers_naming(db: &Db, person: &Email) -> Result<Vec<NamingProvi
             sqlx::query_scalar("SELECT source FROM policy_versions WHERE provider = $1 AND version = $2");
         let source: String = source.bind(&provider).bind(version).fetch_one(&mut *db.read().await?).await?;
         // A policy that does not compile with this release gives nobody access.
-        let Ok(Draft { policy, .. }) = Draft::of_accepted(source.into()).await else { continue };
+        let Ok(Draft { policy, .. }) = Draft::compile_stored(source.into()).await else { continue };
         let rules = policy.rules_naming(|name| mailboxes.covers(name));
         if !rules.is_empty() {
             naming.push(NamingProvider { provider, email, rules });

@@ -82,7 +82,7 @@ impl Policies {
         let Some((source, etag)) = found else { return Ok(None) };
         match etag.and_then(|etag| self.cached(provider, etag)) {
             Some(policy) => Ok(Some(Draft { source: source.into(), policy })),
-            None => Draft::of_accepted(source.into()).await.map(Some),
+            None => Draft::compile_stored(source.into()).await.map(Some),
         }
     }
 
@@ -114,7 +114,7 @@ impl Policies {
     /// of two releases would keep overwriting each other's.
     async fn compile_again(&self, provider: &ProviderId, version: i32) -> Result<Draft> {
         let source = self.source(provider, version).await?.unwrap_or_default();
-        Draft::of_accepted(source.into()).await.map_err(|error| {
+        Draft::compile_stored(source.into()).await.map_err(|error| {
             Error::forbidden(
                 "the provider's stored policy no longer compiles; the provider must set it again",
             )

@@ -13,7 +13,7 @@ use super::lock::PolicyLock;
 use super::reviewers::Reviewers;
 use super::version::{Author, NewRules, VersionNotes};
 use crate::aperture::Comparison;
-use crate::db::{Db, delete_some, named};
+use crate::db::{Db, delete_batch, named};
 use crate::names::{Email, ProviderId};
 use crate::support::clock::Timestamp;
 use crate::support::cursor::{self, TimeAndId};
@@ -213,7 +213,7 @@ impl Proposal {
     /// The rules that it would put in force, compiled. `None` if it changes the reviewers.
     pub async fn new_rules(&self) -> Result<Option<NewRules>> {
         let Some((source, action)) = self.policy.as_ref().zip(self.action.as_ref()) else { return Ok(None) };
-        let draft = Draft::of_accepted(source.0.as_str().into()).await?;
+        let draft = Draft::compile_stored(source.0.as_str().into()).await?;
         NewRules::new(draft, action, self.previous_version).await.map(Some)
     }
 
@@ -242,6 +242,6 @@ impl Proposal {
 
     /// Deletes some of the proposals that were closed before `cutoff`, and says how many.
     pub async fn delete_closed(db: &Db, cutoff: DateTime<Utc>) -> Result<u64> {
-        delete_some(db, "proposals", "closed_at < $1", cutoff).await
+        delete_batch(db, "proposals", "closed_at < $1", cutoff).await
     }
 }

@@ -57,12 +57,12 @@ impl Reviewers {
         }
     }
 
-    pub fn are_none(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.reviewers.is_empty()
     }
 
     pub async fn store(&self, lock: &mut PolicyLock<'_>, now: DateTime<Utc>) -> Result<()> {
-        let statement = if self.are_none() {
+        let statement = if self.is_empty() {
             "DELETE FROM policy_reviewers WHERE provider = $1"
         } else {
             "INSERT INTO policy_reviewers (provider, reviewers, required) VALUES ($1, $2, $3)

@@ -4,8 +4,9 @@ use uuid::Uuid;
 
 use super::party::Handle;
 use super::role::Role;
-use crate::identity::{Caller, Lineage};
+use crate::identity::Caller;
 use crate::names::{Email, Host};
+use crate::pki::Lineage;
 use crate::support::error::{Error, Result};
 
 /// What a verified certificate says of its holder.

@@ -6,7 +6,7 @@ use chrono::{DateTime, Utc};
 use sqlx::postgres::PgRow;
 use sqlx::{FromRow, PgConnection, Row};
 
-use super::appointment::{AppointingLineage, Appointment};
+use super::consumer_delegation::{ConsumerDelegation, DelegatorLineage};
 use super::held::{Held, HeldAccessPolicies, When, held_columns};
 use crate::db::{BatchJob, ChangeLog, Db, Dependencies, FactCache, FactSource, Key, column};
 use crate::identity::Trust;
@@ -45,7 +45,11 @@ impl AccessFacts {
     }
 
     /// Whether the provider has any access policy or request, in whatever state.
-    pub async fn knows(&self, provider: &ProviderId, dependencies: &mut Dependencies) -> Result<bool> {
+    pub async fn has_policies_or_requests(
+        &self,
+        provider: &ProviderId,
+        dependencies: &mut Dependencies,
+    ) -> Result<bool> {
         self.providers.get(provider, dependencies).await
     }
 
@@ -56,10 +60,11 @@ impl AccessFacts {
         delegator: &Email,
         delegate: &Email,
         dependencies: &mut Dependencies,
-    ) -> Result<Option<Arc<Appointment>>> {
+    ) -> Result<Option<Arc<ConsumerDelegation>>> {
         let found = self.delegations.get(&(delegator.clone(), delegate.clone()), dependencies).await?;
-        Ok(found
-            .filter(|found| found.lineage.holds(&self.trust) && !self.trust.is_suspended(delegator.as_str())))
+        Ok(found.filter(|found| {
+            found.lineage.is_in_force(&self.trust) && !self.trust.is_suspended(delegator.as_str())
+        }))
     }
 
     /// The consumer's access policies that may cover or overlap `ids`, and perhaps others. All the ids must be the
@@ -84,9 +89,6 @@ impl AccessFacts {
         ids: Vec<ResourceId>,
         from: DateTime<Utc>,
     ) -> Result<HeldAccessPolicies> {
-        if ids.is_empty() {
-            return Ok(HeldAccessPolicies::default());
-        }
         let parts: usize = ids.iter().map(|id| id.resource().split('/').count()).sum();
         let is_heavy = parts > MAX_LIGHT_SEGMENTS || ids.iter().any(ResourceId::has_wildcard);
         let (db, consumer) = (self.db.clone(), consumer.clone());
@@ -187,7 +189,7 @@ struct ReadDelegations;
 impl BatchJob for ReadDelegations {
     /// The delegator and the delegate.
     type Call = (Email, Email);
-    type Answer = Option<Arc<Appointment>>;
+    type Answer = Option<Arc<ConsumerDelegation>>;
 
     const CAPACITY: usize = 128;
 
@@ -205,7 +207,11 @@ impl BatchJob for ReadDelegations {
             let certificate = row.try_get::<Option<&str>, _>("certificate_facts")?;
             // If the stored facts cannot be read, rules treat them as unknown.
             let certificate = certificate.map(|json| serde_json::from_str(json).unwrap_or_default());
-            Ok(Some(Arc::new(Appointment { id, lineage: AppointingLineage::from_row(row)?, certificate })))
+            Ok(Some(Arc::new(ConsumerDelegation {
+                id,
+                lineage: DelegatorLineage::from_row(row)?,
+                certificate,
+            })))
         };
         query.fetch_all(connection).await?.iter().map(appointment).collect()
     }

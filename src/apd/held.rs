@@ -110,7 +110,7 @@ impl HeldAccessPolicies {
                 in_ranges!("created_at", "least(expires_at, deleted_at) > $4 AND created_at <= $5")
             }
         };
-        let (mut connection, mut count) = (db.by_index().await?, 0);
+        let (mut connection, mut count) = (db.read_by_index().await?, 0);
         let mut by_consumer = HashMap::<&str, Vec<Held>>::new();
         for ranges in ranges.chunks(RANGES_AT_ONCE) {
             let query = sqlx::query_as(sql)

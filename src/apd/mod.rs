@@ -5,9 +5,9 @@
 
 mod active;
 mod actor;
-mod appointment;
 mod audited;
 mod authenticate;
+mod consumer_delegation;
 mod delegations;
 mod deployment;
 mod facts;
@@ -33,8 +33,8 @@ use crate::work::Tasks;
 
 pub use active::{AccessPolicySummary, ActivePolicies};
 pub use actor::{Actor, CertificateHolder};
-pub use appointment::{AppointingLineage, Appointment};
 pub use audited::Done;
+pub use consumer_delegation::{ConsumerDelegation, DelegatorLineage};
 pub use delegations::{Delegation, NewDelegation};
 pub use facts::AccessFacts;
 pub use grants::{PlannedGrants, RequestStatus};

@@ -174,7 +174,7 @@ impl Apd {
         query: QueryAs<'_, Postgres, T, PgArguments>,
         limit: u16,
     ) -> Result<Page<T>> {
-        let mut connection = self.db.by_index().await?;
+        let mut connection = self.db.read_by_index().await?;
         let mut rows = query.fetch(&mut *connection);
         let (mut results, mut bytes, mut next_cursor) = (Vec::new(), 0, None);
         while let Some(row) = rows.try_next().await? {

@@ -134,7 +134,12 @@ struct StoredRequest {
 }
 
 impl Apd {
-    pub async fn ask(&self, actor: &Actor, body: Body<NewRequest>, now: DateTime<Utc>) -> Result<Done> {
+    pub async fn request_access(
+        &self,
+        actor: &Actor,
+        body: Body<NewRequest>,
+        now: DateTime<Utc>,
+    ) -> Result<Done> {
         actor.require(Role::Consumer)?;
         let NewRequest { item_id, item_type, additional_info } = &body.input;
         let info = checked_info(additional_info.as_ref())?;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use quick_cache::sync::Cache;
 
-use super::appointment::AppointingLineage;
+use super::consumer_delegation::DelegatorLineage;
 use super::deployment::Deployment;
 use super::item::{ItemId, ItemLocation, ItemType};
 use crate::config::Config;
@@ -44,7 +44,7 @@ impl Apd {
 
     /// Whether a delegation with this `lineage` is in force.
     pub(super) fn is_in_force(&self, lineage: Option<&[u8]>) -> bool {
-        AppointingLineage::from_stored(lineage).holds(&self.trust)
+        DelegatorLineage::from_stored(lineage).is_in_force(&self.trust)
     }
 
     pub(super) fn deployment(&self) -> Result<&Deployment> {

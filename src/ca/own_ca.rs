@@ -58,7 +58,7 @@ impl OwnCa {
             return Self::new(&signer.certificate, Some(signer.clone()));
         }
         let certificates = read_certificates(&files.certificate)?;
-        let own = own_chain::of_sole_holder(&certificates)
+        let own = own_chain::lowest_certificates(&certificates)
             .map_err(|error| error.context(files.certificate.display()))?;
         let newest = own.iter().max_by_key(|certificate| certificate.validity().not_after);
         Self::new(newest.map_or(&[], |certificate| certificate.as_raw()), None)

@@ -73,7 +73,7 @@ impl Authority {
             (read_key(&tls.key, tls.key_passphrase.as_ref())?, read_certificates(&tls.certificate)?);
         let mut old = own_chain::build(&key, &certificates, now);
         if old.is_empty() {
-            old = own_chain::of_sole_holder(&certificates).unwrap_or_default();
+            old = own_chain::lowest_certificates(&certificates).unwrap_or_default();
         }
         let named = old.first().map(|old| (Serial::of(old), alternative_names(old)));
         let (serial, names) = named.filter(|(_, names)| !names.is_empty()).ok_or_else(|| {

@@ -61,7 +61,7 @@ impl Summary {
 
     pub fn of_reviewers(provider: &Email, comment: Option<&str>, new: &Reviewers) -> Self {
         let (names, required) = (new.reviewers.join(", "), new.required);
-        let change = match new.are_none() {
+        let change = match new.is_empty() {
             true => "There would be no reviewers, so every later change would apply at once.".into(),
             false => format!("The reviewers would be {names}, of whom {required} must approve."),
         };

@@ -25,7 +25,7 @@ impl Changes {
         loop {
             let basis = &self.state(author.provider).await?;
             let (base_version, asked) = (basis.version, &basis.reviewers);
-            if asked.are_none() {
+            if asked.is_empty() {
                 let plan = Plan::new(author.provider, basis, Effect::SetReviewers(new));
                 if plan.commit(&self.db, now).await?.is_some() {
                     return Ok(None);
@@ -56,7 +56,7 @@ pub async fn clear_reviewers(
         let notification = Some(Notification::of_clearing(email, &basis.reviewers));
         let plan =
             Plan { notification, ..Plan::new(provider, &basis, Effect::ClearReviewers(operator, email)) };
-        if basis.reviewers.are_none() || plan.commit(db, now).await?.is_some() {
+        if basis.reviewers.is_empty() || plan.commit(db, now).await?.is_some() {
             return Ok(basis.reviewers);
         }
     }

@@ -25,7 +25,7 @@ use crate::names::ProviderId;
 use crate::review::{ForbiddenTokens, NewAccess};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
-use crate::token::{pause_issuing, revoke_parts};
+use crate::token::{pause_issuing, revoke_provider_entries};
 use crate::work::Tenant;
 
 const MAX_PASSES: usize = 6;
@@ -54,14 +54,14 @@ pub(super) async fn revoke(lock: &mut PolicyLock<'_>, mut forbidden: ForbiddenTo
     let (provider, mut revoked) = (lock.owner(), 0);
     let passes = async {
         for _ in 0..MAX_PASSES {
-            revoked += revoke_parts(lock, provider, &forbidden.take(), clock::now()).await?;
+            revoked += revoke_provider_entries(lock, provider, &forbidden.take(), clock::now()).await?;
             if forbidden.next_pass().await? < ROWS_OF_A_SHORT_PASS {
                 break;
             }
         }
         let while_paused = async {
             pause_issuing(lock, provider).await?;
-            revoke_parts(lock, provider, &forbidden.finish().await?, clock::now()).await
+            revoke_provider_entries(lock, provider, &forbidden.finish().await?, clock::now()).await
         };
         let too_slow = "your latest tokens could not be judged in time, so nothing was changed; try again, or leave out revoke-tokens";
         let last = tokio::time::timeout(LONGEST_PAUSE, while_paused).await;

@@ -87,14 +87,14 @@ impl Changes {
         let rules = &self.new_rules(provider, change, basis).await?;
         let (base_version, asked, mut notification) = (basis.version, &basis.reviewers, None);
         let warnings = self.review.check_draft(provider, &rules.draft, cases, now).await?;
-        if no_new_access || !asked.are_none() {
+        if no_new_access || !asked.is_empty() {
             let comparison =
                 self.review.compare(provider, Some(base_version), rules.draft.policy.clone(), now).await?;
             let may_gain = !comparison.verdict.proves_no_gain();
             if no_new_access && may_gain {
                 return Ok(Some(Changed::Refused(comparison)));
             }
-            if !asked.are_none() {
+            if !asked.is_empty() {
                 let old = self.policies.source(provider, base_version).await?;
                 let summary =
                     Summary::of_rules(author.email, comment, old, &rules.draft, &comparison).await?;
@@ -147,7 +147,7 @@ impl Changes {
         if let Edit::Append(_) = change.edit
             && let Some(old) = self.policies.source(provider, basis.version).await?
         {
-            let joined = Draft::of_accepted(aperture::append(&old, &draft.source).into()).await;
+            let joined = Draft::compile_stored(aperture::append(&old, &draft.source).into()).await;
             draft = joined.map_err(|error| error.context("together with the policy in force"))?;
         }
         // A plain revert leaves nothing to revert to, as on the older servers.

@@ -98,7 +98,7 @@ pub(super) async fn run(command: AdminCommand) -> Result<()> {
             let cleared = settings
                 .with_admin(async |admin| admin.clear_reviewers(&provider, clock::now()).await)
                 .await?;
-            print(&match cleared.are_none() {
+            print(&match cleared.is_empty() {
                 true => format!("{provider} has no reviewers, so nothing has changed.\n"),
                 false => format!(
                     "{provider} is no longer reviewed by {}. Its pending proposals are stale.\n",

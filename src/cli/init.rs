@@ -11,7 +11,7 @@ use super::config_file::email;
 use super::stdout::print;
 use crate::ca::{NewRoot, ROOT_DAYS, new_key};
 use crate::config::listen_address;
-use crate::db::{Hosts, Need};
+use crate::db::{Hosts, RequiredServer};
 use crate::names::Host;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
@@ -50,7 +50,7 @@ pub fn run(arguments: InitArguments) -> Result<()> {
     })?;
     let email = email(&arguments.email)?;
     if let Some(url) = &arguments.database {
-        Hosts::parse(url, Need::Primary).map_err(|error| error.context("--database"))?;
+        Hosts::parse(url, RequiredServer::Primary).map_err(|error| error.context("--database"))?;
     }
     let name = format!("{:.MAX_ROOT_NAME_CHARS$} CA", host.as_str());
     let (root, now) = (NewRoot { name, email, days: ROOT_DAYS }, clock::now());

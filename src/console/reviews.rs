@@ -88,7 +88,7 @@ async fn change(cx: &PageContext) -> Result<&str> {
             let proposal = changes.set_reviewers(cx.author(&cx.provider()?), &new, comment, cx.now).await?;
             Ok(if proposal.is_some() {
                 "proposed"
-            } else if new.are_none() {
+            } else if new.is_empty() {
                 ""
             } else {
                 "reviewers"

@@ -6,8 +6,9 @@ use sha2::{Digest, Sha256};
 
 use crate::apd::CertificateHolder;
 use crate::db::{self, Db};
-use crate::identity::{Caller, Lineage};
+use crate::identity::Caller;
 use crate::names::Email;
+use crate::pki::Lineage;
 use crate::support::error::{Error, Result};
 
 const LINK_LIFETIME: TimeDelta = TimeDelta::minutes(5);

@@ -6,7 +6,7 @@ use std::time::Duration;
 use futures_util::FutureExt;
 
 use super::embedded::EmbeddedPostgres;
-use super::hosts::{Hosts, Need};
+use super::hosts::{Hosts, RequiredServer};
 use super::transaction::{BATCH_CONNECTIONS, Db};
 use crate::config::Config;
 use crate::support::error::Result;
@@ -29,7 +29,7 @@ impl Database {
     /// Whether Postgres runs on this machine.
     pub fn is_local(config: &Config) -> bool {
         let Some(url) = &config.database.url else { return true };
-        Hosts::parse(url.expose(), Need::Primary).is_ok_and(|hosts| hosts.are_local())
+        Hosts::parse(url.expose(), RequiredServer::Primary).is_ok_and(|hosts| hosts.are_local())
     }
 
     /// Connects and migrates, starting the embedded Postgres if it is needed.
@@ -37,7 +37,12 @@ impl Database {
         let pool_size = config.database.pool_size;
         if let Some(url) = &config.database.url {
             return Ok(Self {
-                db: Db::open(Hosts::parse(url.expose(), Need::Primary)?, pool_size, config.timezone).await?,
+                db: Db::open(
+                    Hosts::parse(url.expose(), RequiredServer::Primary)?,
+                    pool_size,
+                    config.timezone,
+                )
+                .await?,
                 embedded: None,
             });
         }

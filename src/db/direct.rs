@@ -4,7 +4,7 @@ use sqlx::{Connection, PgConnection};
 
 use super::database::connection_limit;
 use super::embedded::EmbeddedPostgres;
-use super::hosts::{Hosts, Need};
+use super::hosts::{Hosts, RequiredServer};
 use crate::config::Config;
 use crate::support::error::Result;
 
@@ -20,7 +20,7 @@ pub async fn with_connection<T>(
         outcome
     };
     if let Some(url) = &config.database.url {
-        return on(Hosts::parse(url.expose(), Need::Primary)?).await;
+        return on(Hosts::parse(url.expose(), RequiredServer::Primary)?).await;
     }
     let postgres = EmbeddedPostgres::start(&config.data_dir, connection_limit(config)).await?;
     let outcome = on(Hosts::one(postgres.options())).await;

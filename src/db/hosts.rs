@@ -34,14 +34,14 @@ const DESCRIBE: &str = "SELECT current_setting('transaction_read_only') = 'off',
 
 /// Which kind of server a connection may go to.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Need {
+pub enum RequiredServer {
     Primary,
     AnyServer,
 }
 
 pub struct Hosts {
     hosts: Vec<Host>,
-    need: Need,
+    need: RequiredServer,
     application_name: String,
     /// The index of the host that last gave a connection. It is tried first.
     preferred: AtomicUsize,
@@ -57,7 +57,7 @@ struct Host {
 pub(super) type ServerStart = i64;
 
 impl Hosts {
-    pub fn parse(url: &str, need: Need) -> Result<Self> {
+    pub fn parse(url: &str, need: RequiredServer) -> Result<Self> {
         let parameters = Parameters::parse(url, |name| std::env::var(name).ok())?;
         let list = |key| Vec::from_iter(parameters.get(key).unwrap_or_default().split(',').map(str::trim));
         let (names, addresses, ports) = (list("host"), list("hostaddr"), list("port"));
@@ -66,7 +66,9 @@ impl Hosts {
             return Err(malformed("give one port or hostaddr, or one for each host"));
         }
         let wanted = parameters.get("target_session_attrs");
-        if need == Need::Primary && matches!(wanted, Some("read-only" | "standby" | "prefer-standby")) {
+        if need == RequiredServer::Primary
+            && matches!(wanted, Some("read-only" | "standby" | "prefer-standby"))
+        {
             return Err(Error::bad_input(
                 "dx-auth needs the primary; leave target_session_attrs out of the database URL",
             ));
@@ -80,10 +82,10 @@ impl Hosts {
     }
 
     pub(super) fn one(options: PgConnectOptions) -> Self {
-        Self::new(vec![Host { options, fallback: None }], Need::Primary, "dx-auth")
+        Self::new(vec![Host { options, fallback: None }], RequiredServer::Primary, "dx-auth")
     }
 
-    fn new(hosts: Vec<Host>, need: Need, name: &str) -> Self {
+    fn new(hosts: Vec<Host>, need: RequiredServer, name: &str) -> Self {
         let application_name = name.chars().filter(char::is_ascii).take(MAX_NAME).collect();
         Self { hosts, need, application_name, preferred: AtomicUsize::new(0) }
     }
@@ -133,7 +135,7 @@ impl Hosts {
 }
 
 impl Host {
-    async fn connect(&self, need: Need, name: &str) -> Result<(PgConnection, ServerStart), String> {
+    async fn connect(&self, need: RequiredServer, name: &str) -> Result<(PgConnection, ServerStart), String> {
         // PgBouncer refuses extra_float_digits among the start-up parameters.
         let options =
             self.options.clone().extra_float_digits(None).application_name(name).disable_statement_logging();
@@ -145,7 +147,7 @@ impl Host {
             (first, _) => first.map_err(describe)?,
         };
         let row = sqlx::raw_sql(DESCRIBE).fetch_one(&mut connection).await.map_err(describe)?;
-        if need == Need::Primary && !row.try_get(0).unwrap_or(false) {
+        if need == RequiredServer::Primary && !row.try_get(0).unwrap_or(false) {
             let _ = connection.close().await;
             return Err("it is a standby or read-only, and dx-auth needs the primary".into());
         }

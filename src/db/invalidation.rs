@@ -28,11 +28,11 @@ impl Key {
             digest.update(if index == 0 { "" } else { " " });
             digest.update(word);
         }
-        Self::of_random(&digest.finalize())
+        Self::of_hash(&digest.finalize())
     }
 
     /// The key of a fact that is named by a hash or a UUID. Those are random already, so their first 8 bytes serve.
-    pub fn of_random(bytes: &[u8]) -> Self {
+    pub fn of_hash(bytes: &[u8]) -> Self {
         Self(bytes.first_chunk().copied().map_or(0, i64::from_be_bytes))
     }
 }

@@ -8,7 +8,7 @@ use crate::support::error::Result;
 const ROWS_IN_A_SWEEP: i64 = 2000;
 
 /// Deletes up to `ROWS_IN_A_SWEEP` rows that meet `condition`, in which `$1` is `cutoff`. Returns how many it deleted.
-pub async fn delete_some(
+pub async fn delete_batch(
     db: &Db,
     table: &'static str,
     condition: &'static str,

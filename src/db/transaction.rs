@@ -116,7 +116,7 @@ impl Db {
 
     /// Begins a read-only transaction whose plans keep to the indexes, for reading a page in an index's order.
     /// Otherwise, on stale statistics, Postgres would sort all rows for each page.
-    pub async fn by_index(&self) -> Result<Transaction> {
+    pub async fn read_by_index(&self) -> Result<Transaction> {
         self.begin_with(BEGIN_BY_INDEX).await
     }
 

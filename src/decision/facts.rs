@@ -8,7 +8,7 @@ use chrono::{DateTime, Utc};
 use super::decide::{EntryFacts, Person};
 use super::entry::Entry;
 use crate::acl::Memberships;
-use crate::apd::{Appointment, HeldAccessPolicies};
+use crate::apd::{ConsumerDelegation, HeldAccessPolicies};
 use crate::aperture::Policy;
 use crate::names::{Email, ProviderId};
 
@@ -17,7 +17,7 @@ pub struct Facts {
     /// One for each provider of the request's ids, sorted.
     pub providers: Vec<(ProviderId, ProviderFacts)>,
     /// The delegation by which the consumer acts for the delegator that it names.
-    pub delegation: Option<Arc<Appointment>>,
+    pub delegation: Option<Arc<ConsumerDelegation>>,
 }
 
 impl Facts {

@@ -20,6 +20,3 @@ pub use constraints::sub_ca_addresses;
 pub use geoip::GeoIp;
 pub use suspensions::{Suspension, suspended_error};
 pub use trust::{Peer, Trust};
-
-// TEMPORARY
-pub use crate::pki::{Lineage, Proxies, Roots, ServerCertificate, check_crl_sources, files, own_chain, x509};

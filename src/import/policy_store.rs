@@ -26,7 +26,7 @@ pub enum LocalPolicy {
 impl LocalPolicy {
     pub async fn read(lock: &mut PolicyLock<'_>) -> Result<Self> {
         let provider = lock.owner();
-        if !PolicyState::read(lock, provider).await?.reviewers.are_none() {
+        if !PolicyState::read(lock, provider).await?.reviewers.is_empty() {
             return Ok(Self::HasReviewers);
         }
         let latest: Option<(i32, String, String)> = sqlx::query_as(

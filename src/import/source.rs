@@ -8,7 +8,7 @@ use super::groups::OldMembership;
 use super::policies::OldPolicy;
 use super::table::OldRow;
 use super::tokens::OldToken;
-use crate::db::{Hosts, Need};
+use crate::db::{Hosts, RequiredServer};
 use crate::support::error::{Error, Result};
 
 const SNAPSHOT: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
@@ -22,7 +22,7 @@ pub struct OldDatabase {
 impl OldDatabase {
     /// Checks every table first, so that nothing is copied from a database of another shape.
     pub async fn open(url: &str, timezone: Tz) -> Result<Self> {
-        let connect = async { Hosts::parse(url, Need::AnyServer)?.connect_once().await };
+        let connect = async { Hosts::parse(url, RequiredServer::AnyServer)?.connect_once().await };
         let mut connection = connect.await.map_err(|error| error.context("--from"))?;
         sqlx::raw_sql(SNAPSHOT).execute(&mut connection).await.map_err(unreadable)?;
         // From here on, a cast reads a time that has no zone in the old server's zone.

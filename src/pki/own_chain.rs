@@ -17,7 +17,7 @@ pub fn certificates_of<'a>(key: &PrivateKeyDer, known: &'a [CertificateDer]) -> 
 
 /// Finds the own certificates when there is no key to match. `known` must be one chain, and the result is the
 /// certificates at its bottom, which all have one key.
-pub fn of_sole_holder<'a>(known: &'a [CertificateDer]) -> Result<Vec<X509Certificate<'a>>> {
+pub fn lowest_certificates<'a>(known: &'a [CertificateDer]) -> Result<Vec<X509Certificate<'a>>> {
     let all: Vec<_> = known.iter().filter_map(|der| parse(der).ok()).collect();
     let is_above_another =
         |ca: &X509Certificate| all.iter().any(|it| !has_key_of(it, ca) && is_issued_by(it, ca));

@@ -136,7 +136,7 @@ impl OwnRevocations {
 async fn read_after(db: &Db, log: &ChangeLog, last_number: i64) -> Result<Snapshot> {
     let mut copy =
         Snapshot { since: log.epoch(), rollbacks: log.rollbacks(), last_number, issuers: HashMap::default() };
-    let mut connection = db.by_index().await?;
+    let mut connection = db.read_by_index().await?;
     let query = sqlx::query_as("SELECT issuer, serial, number FROM revoked_certificates WHERE number > $1");
     let mut rows = query.bind(last_number).fetch(&mut *connection);
     while let Some::<(Vec<u8>, String, i64)>((issuer, serial, number)) = rows.try_next().await? {

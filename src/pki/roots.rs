@@ -118,8 +118,8 @@ impl Roots {
                 Some(Ok(key)) => own_chain::certificates_of(&key, &certificates),
                 // The key may have been taken offline since the node started. At the start, the CA itself insists on
                 // it.
-                Some(Err(error)) => own_chain::of_sole_holder(&certificates).map_err(|_| error)?,
-                None => own_chain::of_sole_holder(&certificates)
+                Some(Err(error)) => own_chain::lowest_certificates(&certificates).map_err(|_| error)?,
+                None => own_chain::lowest_certificates(&certificates)
                     .map_err(|error| error.context(settings.certificate.display()))?,
             };
         self.own_ca.extend(own.iter().map(|ca| Issuer::from_ca(ca).id));

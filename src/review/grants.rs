@@ -30,7 +30,7 @@ impl Review {
         };
         let with_facts = |(email, id): (Email, ResourceId)| async move {
             // With no resources named, the counts are zero. Access policies do not matter, since the rules decide first.
-            let (provider, consumer, ids) = (id.provider(), &email, &Vec::new);
+            let (provider, consumer, ids) = (id.provider(), &email, None);
             let question =
                 Question { provider, consumer, delegator: None, ids, resources: "", now, since: None };
             let facts = self.facts.load(&question, policy.clone(), Counts::LowerBound, &mut unused()).await?;

@@ -53,11 +53,12 @@ impl LoadedCases {
         let (mut by_consumer, mut facts, mut bytes) = (BTreeMap::<_, Vec<_>>::new(), BTreeMap::new(), 0);
         cases.iter().for_each(|case| by_consumer.entry(&case.consumer).or_default().push(case));
         for (consumer, own_cases) in by_consumer {
-            let ids = &|| own_cases.iter().map(|case| case.entry.id.clone()).collect();
+            let ids = || own_cases.iter().map(|case| case.entry.id.clone()).collect();
             let named = Entry::resources_by_provider(own_cases.iter().map(|case| &case.entry));
             let resources = named.first().map_or("", |(_, resources)| resources);
             let since = own_cases.iter().map(|case| case.context.now.to_utc()).min().filter(|at| *at < now);
-            let question = Question { provider, consumer, delegator: None, ids, resources, now, since };
+            let question =
+                Question { provider, consumer, delegator: None, ids: Some(&ids), resources, now, since };
             let unused = &mut loader.log.track_dependencies();
             let known = loader.load(&question, policy.clone(), Counts::Read, unused).await?;
             let groups = known.consumer.memberships.iter().flat_map(|it| it.groups_at(now.to_utc()));

@@ -241,7 +241,7 @@ impl Review {
     async fn in_force(&self, provider: &ProviderId) -> Result<(Option<Arc<Policy>>, bool)> {
         let unused = &mut self.facts.log.track_dependencies();
         let policy = self.facts.policies.in_force(provider, unused).await?;
-        Ok((policy, self.facts.access.knows(provider, unused).await?))
+        Ok((policy, self.facts.access.has_policies_or_requests(provider, unused).await?))
     }
 
     /// The compiled draft, or else the policy in force. Gives `None` for a provider that has access policies or

@@ -16,10 +16,10 @@ use super::stored::{
     Delegator, EntryState, GrantedEntry, Issuance, SMALL_TOKEN_BYTES, StoredCertificate, StoredToken, Terms,
     WEIGHT_OF_AN_ENTRY,
 };
-use crate::apd::AppointingLineage;
+use crate::apd::DelegatorLineage;
 use crate::decision::{Requester, parsed_size};
-use crate::identity::Lineage;
 use crate::names::{ProviderId, Serial};
+use crate::pki::Lineage;
 use crate::usage::CarriedQuota;
 
 /// A token counts as large if the details or the quotas of any entry have more bytes than this.
@@ -137,8 +137,7 @@ impl SharedValues {
         };
         let (server_token, access_policy) = (row.server_token, row.access_policy);
         let granted_at = Some(row.granted_at).filter(|at| *at != token.issued_at);
-        let delegation =
-            row.delegation.map(|id| (id, AppointingLineage::from_stored(row.appointing_lineage)));
+        let delegation = row.delegation.map(|id| (id, DelegatorLineage::from_stored(row.appointing_lineage)));
         let delegator = row.delegator.zip(delegation.clone()).map(|(address, (delegation, lineage))| {
             Box::new(Delegator { address: address.into(), delegation, lineage })
         });

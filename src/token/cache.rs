@@ -135,7 +135,7 @@ impl FactSource for TokenReader {
 
     fn keys(hash: &TokenHash, found: &Self::Answer) -> impl IntoIterator<Item = Key> {
         let token = if let Some(FoundToken::Small(token)) = found { Some(token) } else { None };
-        let alone = token.is_none().then(|| Key::of_random(&hash.bytes()));
+        let alone = token.is_none().then(|| Key::of_hash(&hash.bytes()));
         token.into_iter().flat_map(|token| token.keys(hash)).chain(alone)
     }
 

@@ -31,8 +31,9 @@ pub struct Question<'a> {
     pub provider: &'a ProviderId,
     pub consumer: &'a Email,
     pub delegator: Option<&'a Email>,
-    /// Lists the ids whose access policies are wanted. It is called only if the holder's are not cached.
-    pub ids: &'a (dyn Fn() -> Vec<ResourceId> + Sync),
+    /// Lists the ids whose access policies are wanted. It is called only if the holder's are not cached. With `None`, no
+    /// access policies are loaded.
+    pub ids: Option<&'a (dyn Fn() -> Vec<ResourceId> + Sync)>,
     /// The `HOST/NAME` of each id whose counts are wanted: sorted, and separated by spaces.
     pub resources: &'a str,
     pub now: DateTime<Tz>,
@@ -67,8 +68,9 @@ impl FactLoader {
         let delegator = on_behalf_of.as_ref();
         for (provider, resources) in &request.resources {
             let all_ids = || request.entries.iter().map(|entry| &entry.id);
-            let ids = &|| all_ids().filter(|id| id.provider() == provider).cloned().collect();
-            let question = Question { provider, consumer, delegator, ids, resources, now, since: None };
+            let ids = || all_ids().filter(|id| id.provider() == provider).cloned().collect();
+            let question =
+                Question { provider, consumer, delegator, ids: Some(&ids), resources, now, since: None };
             let policy = self.policies.in_force(provider, dependencies).await?;
             let known = self.load(&question, policy, counts, dependencies).await?;
             facts.providers.push((provider.clone(), known));
@@ -103,7 +105,9 @@ impl FactLoader {
                 });
             }
         }
-        if self.access.knows(provider, dependencies).await? {
+        if let Some(ids) = ids
+            && self.access.has_policies_or_requests(provider, dependencies).await?
+        {
             let holder = (provider, delegator.unwrap_or(consumer));
             known.access_policies =
                 Some(self.access.held(holder, ids, since, now.to_utc(), dependencies).await?);

@@ -118,7 +118,7 @@ impl History<'_> {
             after = window.and_then(|window| window.after.as_ref()),
             until = window.and_then(|window| window.until.as_ref()),
         );
-        Ok(query.fetch_all(&mut *self.db.by_index().await?).await?)
+        Ok(query.fetch_all(&mut *self.db.read_by_index().await?).await?)
     }
 
     pub async fn snapshot(self) -> Result<Snapshot> {
@@ -149,7 +149,7 @@ impl History<'_> {
             live_entries!("$1", "token_hash = ANY ($2) AND provider IS NOT DISTINCT FROM $3")
         ));
         let query = query.bind(now).bind(hashes).bind(self.provider.as_str());
-        let live = query.fetch_all(&mut *self.db.by_index().await?).await?;
+        let live = query.fetch_all(&mut *self.db.read_by_index().await?).await?;
         Ok(live.into_iter().map(|(hash, place, expires_at)| ((hash, place), expires_at)).collect())
     }
 }

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use chrono::{DateTime, Utc};
 
-use crate::db::{Db, delete_some};
+use crate::db::{Db, delete_batch};
 use crate::support::error::Result;
 
 /// How many pages of `token_entries` one transaction goes through. They hold some 7,000 rows.
@@ -16,7 +16,7 @@ const PAUSE_FACTOR: u32 = 3;
 
 /// Deletes some of the refused requests from before `cutoff`, and says how many.
 pub async fn delete_refusals(db: &Db, cutoff: DateTime<Utc>) -> Result<u64> {
-    delete_some(db, "refused_entries", "refused_at < $1", cutoff).await
+    delete_batch(db, "refused_entries", "refused_at < $1", cutoff).await
 }
 
 /// Deletes the entries that expired before `cutoff`, and says how many.

@@ -117,7 +117,7 @@ impl TokenRevoker {
 }
 
 /// Revokes the provider's entries in those of `hashes` that are live, and says how many tokens those were.
-pub async fn revoke_parts(
+pub async fn revoke_provider_entries(
     connection: &mut PgConnection,
     provider: &ProviderId,
     hashes: &[TokenHash],
@@ -165,7 +165,7 @@ async fn revoke_live(
     .await?;
     // A consumer sets `revoked`, and a provider sets `part_revoked`, on the first entry of each provider concerned.
     sqlx::query(
-        "UPDATE token_entries SET revoked = $2::text IS NOT NULL, part_revoked = part_revoked OR $3::text IS NOT NULL
+        "UPDATE token_entries SET revoked = revoked OR $2::text IS NOT NULL, part_revoked = part_revoked OR $3::text IS NOT NULL
          WHERE (token_hash, position) IN (
              SELECT token_hash, min(position) FROM token_entries
              WHERE token_hash = ANY ($1) AND (consumer = $2 OR provider = $3) IS TRUE GROUP BY token_hash, provider)",

@@ -12,11 +12,12 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::secret::TokenHash;
-use crate::apd::AppointingLineage;
+use crate::apd::DelegatorLineage;
 use crate::db::Key;
 use crate::decision::Entry;
-use crate::identity::{Lineage, Trust};
+use crate::identity::Trust;
 use crate::names::{ProviderId, Serial};
+use crate::pki::Lineage;
 use crate::usage::CarriedQuota;
 use crate::work::Tenant;
 
@@ -96,7 +97,7 @@ pub(super) struct Terms {
     pub access_policy: Option<Uuid>,
     /// Set if the access policy is the delegator's. The entry then ends with this delegation.
     #[serde(skip)]
-    pub delegation: Option<(Uuid, AppointingLineage)>,
+    pub delegation: Option<(Uuid, DelegatorLineage)>,
     /// Set if the entry was added to the token after that was issued.
     #[serde(skip)]
     pub granted_at: Option<DateTime<Utc>>,
@@ -106,7 +107,7 @@ pub(super) struct Terms {
 pub(super) struct Delegator {
     pub address: Arc<str>,
     pub delegation: Uuid,
-    pub lineage: AppointingLineage,
+    pub lineage: DelegatorLineage,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -122,7 +123,7 @@ impl GrantedEntry {
         let delegation = self.terms.as_ref().and_then(|terms| terms.delegation.as_ref());
         self.state == EntryState::Live
             && !trust.has_suspended_resources(self.entry.id.provider().as_str())
-            && delegation.is_none_or(|(_, lineage)| lineage.holds(trust))
+            && delegation.is_none_or(|(_, lineage)| lineage.is_in_force(trust))
     }
 
     pub fn constraints(&self) -> Option<&Arc<RawValue>> {
@@ -132,7 +133,7 @@ impl GrantedEntry {
     /// Gives the delegator's address, but only while the delegation holds.
     pub(super) fn delegator(&self, trust: &Trust) -> Option<&Arc<str>> {
         let Delegator { address, lineage, .. } = self.terms.as_ref()?.delegator.as_deref()?;
-        lineage.holds(trust).then_some(address)
+        lineage.is_in_force(trust).then_some(address)
     }
 
     pub(super) fn quotas(&self) -> &[CarriedQuota] {
@@ -160,7 +161,7 @@ impl StoredToken {
         let terms = self.entries.iter().filter_map(|granted| granted.terms.as_ref());
         let bases =
             terms.flat_map(|terms| [terms.access_policy, terms.delegator.as_ref().map(|it| it.delegation)]);
-        bases.flatten().map(|id| Key::of_random(id.as_bytes())).chain([Key::of_random(&hash.bytes())])
+        bases.flatten().map(|id| Key::of_hash(id.as_bytes())).chain([Key::of_hash(&hash.bytes())])
     }
 
     pub(super) fn consumer(&self) -> &str {

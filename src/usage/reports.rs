@@ -94,7 +94,7 @@ impl UsageReports {
             if after.is_none() {
                 queued_counts::add_up(&self.db, query.side()).await?;
             }
-            read_page(&mut *self.db.by_index().await?, query, limit as usize + 1, after.as_ref()).await
+            read_page(&mut *self.db.read_by_index().await?, query, limit as usize + 1, after.as_ref()).await
         };
         let mut rows = Costly::query(read).await?;
         if query.by.is_empty() && rows.is_empty() {

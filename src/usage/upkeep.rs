@@ -7,7 +7,7 @@ use chrono_tz::Tz;
 
 use super::meter::Meter;
 use super::queued_counts;
-use crate::db::{Db, delete_some};
+use crate::db::{Db, delete_batch};
 use crate::support::clock;
 use crate::support::error::Result;
 use crate::work::Tasks;
@@ -41,9 +41,9 @@ async fn sweep(db: &Db, timezone: Tz) -> Result<()> {
 async fn sweep_some(db: &Db, now: DateTime<Tz>) -> Result<u64> {
     let (today, a_day_ago) = ((now - GRACE).date_naive(), now.to_utc() - TimeDelta::days(1));
     Ok(move_tokens_before(db, today).await?
-        + delete_some(db, "quota_counters", "last_day < $1", today).await?
-        + delete_some(db, "gateway_rows", "day < $1", today).await?
-        + delete_some(db, "usage_batches", "host = '' AND received_at < $1", a_day_ago).await?)
+        + delete_batch(db, "quota_counters", "last_day < $1", today).await?
+        + delete_batch(db, "gateway_rows", "day < $1", today).await?
+        + delete_batch(db, "usage_batches", "host = '' AND received_at < $1", a_day_ago).await?)
 }
 
 /// Deletes from `daily_counts` and adds to `daily_usage` in one statement, so that a report sees each token once.
@@ -66,5 +66,5 @@ async fn move_tokens_before(db: &Db, day: NaiveDate) -> Result<u64> {
 
 /// Forgets some of the batches that were reported before `cutoff`, and says how many.
 pub async fn delete_batches_before(db: &Db, cutoff: DateTime<Utc>) -> Result<u64> {
-    delete_some(db, "usage_batches", "received_at < $1", cutoff.min(clock::now() - BATCHES_KEPT)).await
+    delete_batch(db, "usage_batches", "received_at < $1", cutoff.min(clock::now() - BATCHES_KEPT)).await
 }

@@ -10,7 +10,7 @@ use reqwest::{Certificate, Client, StatusCode, redirect};
 use serde_json::Value;
 use url::Url;
 
-use crate::identity::files::read_certificates;
+use crate::pki::files::read_certificates;
 use crate::support::error::{Error, Result};
 use crate::support::loopback::is_loopback;
 

@@ -37,70 +37,70 @@ pub(super) fn routes() -> OpenApiRouter<App> {
         .routes(routes!(history))
 }
 
-#[derive(Deserialize, ToSchema)]
-#[serde(rename_all = "kebab-case")]
-struct PolicyBody {
+/// Declares the body of a change of rules, with the fields that all such changes share. They are not a flattened struct,
+/// since serde would then no longer say which field an error is in.
+macro_rules! change_body {
+    ($name:ident { $($own:tt)* }) => {
+        #[derive(Deserialize, ToSchema)]
+        #[serde(rename_all = "kebab-case")]
+        struct $name {
+            $($own)*
+            /// Kept in the history.
+            comment: Option<String>,
+            #[schema(schema_with = whole::<0, LAST_VERSION>)]
+            if_version: Option<Whole<0, LAST_VERSION>>,
+            /// Refuse the change unless acl/compare proves it the same or narrower.
+            #[serde(alias = "no_new_access")]
+            no_new_access: Option<bool>,
+            /// Also revoke your part of each live token that the new rules would refuse, shorten or limit.
+            #[serde(alias = "revoke_tokens")]
+            revoke_tokens: Option<bool>,
+            #[serde(flatten)]
+            #[schema(ignore)]
+            unknown: UnknownKeys,
+        }
+
+        impl $name {
+            fn change(&self, edit: Edit) -> Result<RulesChange> {
+                refuse_misspelt_flags(&self.unknown)?;
+                Ok(RulesChange {
+                    comment: self.comment.clone(),
+                    if_version: version(self.if_version),
+                    no_new_access: self.no_new_access.unwrap_or(false),
+                    revoke_tokens: self.revoke_tokens.unwrap_or(false),
+                    ..edit.into()
+                })
+            }
+        }
+    };
+}
+
+change_body!(PolicyBody {
     /// Rules in the Aperture language.
     #[schema(example = "all can access rs.example.org/public/* for 1 hour")]
     policy: String,
-    /// Kept in the history.
-    comment: Option<String>,
-    #[schema(schema_with = whole::<0, LAST_VERSION>)]
-    if_version: Option<Whole<0, LAST_VERSION>>,
     #[schema(schema_with = cases_schema)]
     cases: Option<Vec<Value>>,
-    /// Refuse the change unless acl/compare proves it the same or narrower.
-    #[serde(alias = "no_new_access")]
-    no_new_access: Option<bool>,
-    /// Also revoke your part of each live token that the new rules would refuse, shorten or limit.
-    #[serde(alias = "revoke_tokens")]
-    revoke_tokens: Option<bool>,
-    #[serde(flatten)]
-    #[schema(ignore)]
-    unknown: UnknownKeys,
-}
+});
+
+change_body!(RevertBody {
+    #[schema(schema_with = whole::<1, LAST_VERSION>)]
+    version: Option<Whole<1, LAST_VERSION>>,
+});
 
 impl PolicyBody {
     /// Saves the change. Unknown keys are checked if the body has cases, or if they look like a misspelt `cases`, which
     /// must not let a change in untested. Otherwise they are ignored.
-    async fn save(self, app: &App, provider: &Provider, edit: fn(Arc<str>) -> Edit) -> Result<Response> {
-        refuse_misspelt_flags(&self.unknown)?;
+    async fn save(mut self, app: &App, provider: &Provider, edit: fn(Arc<str>) -> Edit) -> Result<Response> {
+        let source = std::mem::take(&mut self.policy).into();
+        let change = self.change(edit(source))?;
         let is_about_cases = |key: &&String| {
             self.cases.is_some() || strsim::osa_distance(&excerpt(key).to_lowercase(), "cases") < 2
         };
         let key_warnings = unknown_keys(self.unknown.keys().filter(is_about_cases), Place::BesideCases)?;
-        let change = RulesChange {
-            comment: self.comment,
-            if_version: version(self.if_version),
-            cases: self.cases.unwrap_or_default(),
-            no_new_access: self.no_new_access.unwrap_or(false),
-            revoke_tokens: self.revoke_tokens.unwrap_or(false),
-            ..edit(self.policy.into()).into()
-        };
+        let change = RulesChange { cases: self.cases.unwrap_or_default(), ..change };
         save(app, provider, change, key_warnings).await
     }
-}
-
-// The fields that it shares with `PolicyBody` are written out again. In a flattened struct, serde would not say which
-// field an error is in.
-#[derive(Deserialize, ToSchema)]
-#[serde(rename_all = "kebab-case")]
-struct RevertBody {
-    #[schema(schema_with = whole::<1, LAST_VERSION>)]
-    version: Option<Whole<1, LAST_VERSION>>,
-    /// Kept in the history.
-    comment: Option<String>,
-    #[schema(schema_with = whole::<0, LAST_VERSION>)]
-    if_version: Option<Whole<0, LAST_VERSION>>,
-    /// As for acl/set.
-    #[serde(alias = "no_new_access")]
-    no_new_access: Option<bool>,
-    /// As for acl/set.
-    #[serde(alias = "revoke_tokens")]
-    revoke_tokens: Option<bool>,
-    #[serde(flatten)]
-    #[schema(ignore)]
-    unknown: UnknownKeys,
 }
 
 /// Refuses a key that looks like a misspelt `no-new-access` or `revoke-tokens`. Other unknown keys are ignored, but a
@@ -203,14 +203,7 @@ async fn revert(
     provider: Provider,
     LenientJson(body): LenientJson<RevertBody>,
 ) -> Result<Response> {
-    refuse_misspelt_flags(&body.unknown)?;
-    let change = RulesChange {
-        comment: body.comment,
-        if_version: version(body.if_version),
-        no_new_access: body.no_new_access.unwrap_or(false),
-        revoke_tokens: body.revoke_tokens.unwrap_or(false),
-        ..Edit::Revert(version(body.version)).into()
-    };
+    let change = body.change(Edit::Revert(version(body.version)))?;
     save(&app, &provider, change, Vec::new()).await
 }
 

@@ -87,7 +87,7 @@ async fn delete_policy(app: App, actor: Actor, body: Result<Body<ById>>) -> Resu
         (status = 409, description = "You have already asked, or hold an active policy")))]
 async fn ask(app: App, actor: Actor, body: Result<Body<NewRequest>>) -> Result<Json<Done>> {
     actor.require(Role::Consumer)?;
-    app.apd.ask(&actor, body?, clock::now()).await.map(Json)
+    app.apd.request_access(&actor, body?, clock::now()).await.map(Json)
 }
 
 /// List the requests that you made or received

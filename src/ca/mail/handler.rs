@@ -14,7 +14,7 @@ use crate::ca::authority::Authority;
 use crate::ca::issue::Recorded;
 use crate::ca::request::{CheckedRequest, IssueRequest};
 use crate::config::Config;
-use crate::db::{self, Db, Transaction, delete_some};
+use crate::db::{self, Db, Transaction, delete_batch};
 use crate::names::Serial;
 use crate::outbox::{Mail, queue_mail};
 use crate::support::error::{Error, ErrorKind, Result};
@@ -184,7 +184,7 @@ impl MailHandler {
 
 /// Deletes one batch of the answered messages from before `cutoff`, and returns how many it deleted.
 pub async fn delete_answered_messages(db: &Db, cutoff: DateTime<Utc>) -> Result<u64> {
-    delete_some(db, "ca_messages", "answered AND received_at < $1", cutoff).await
+    delete_batch(db, "ca_messages", "answered AND received_at < $1", cutoff).await
 }
 
 async fn send(mut transaction: Transaction, mail: &Mail, now: DateTime<Utc>) -> Result<()> {

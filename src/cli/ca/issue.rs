@@ -13,8 +13,8 @@ use crate::ca::{
 };
 use crate::cli::config_file::{ConfigFile, email};
 use crate::cli::stdout::{print, warn};
-use crate::identity::files::read_certificates;
 use crate::names::Host;
+use crate::pki::files::read_certificates;
 use crate::support::error::{Error, Result};
 use crate::support::new_file::{self, PUBLIC, SECRET, with_suffix};
 use crate::support::{clock, text_file};

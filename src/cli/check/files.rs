@@ -7,8 +7,9 @@ use chrono::{DateTime, TimeDelta, Utc};
 use super::findings::Findings;
 use crate::ca::OwnCa;
 use crate::config::Config;
-use crate::identity::files::read_certificates;
-use crate::identity::{GeoIp, Proxies, Roots, ServerCertificate, x509};
+use crate::identity::GeoIp;
+use crate::pki::files::read_certificates;
+use crate::pki::{Proxies, Roots, ServerCertificate, x509};
 use crate::support::clock;
 use crate::token::Signer;
 

@@ -7,7 +7,7 @@ mod time_zone;
 
 use super::config_file::ConfigFile;
 use crate::config::Config;
-use crate::identity::check_crl_sources;
+use crate::pki::check_crl_sources;
 use crate::support::error::Result;
 use crate::{apd, ca, outbox};
 use findings::Findings;

@@ -13,8 +13,8 @@ use crate::ca::{
 };
 use crate::config::Config;
 use crate::db::Database;
-use crate::identity::files::{read_certificates, read_key};
 use crate::names::{Email, Host, Serial};
+use crate::pki::files::{read_certificates, read_key};
 use crate::support::error::{Error, Result};
 use crate::support::new_file::{PUBLIC, SECRET};
 

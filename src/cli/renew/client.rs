@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use url::Url;
 
 use super::pair::Credential;
-use crate::identity::files::read_certificates;
+use crate::pki::files::read_certificates;
 use crate::support::error::{Error, Result, excerpt};
 
 const TIMEOUT: Duration = Duration::from_secs(60);

@@ -13,10 +13,10 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
 use crate::ca::pkcs12;
 use crate::config::Secret;
-use crate::identity::files::{
+use crate::pki::files::{
     Encoding, encoding_of, encrypt_key, holds_encrypted_key, read_certificates, read_key,
 };
-use crate::identity::{own_chain, x509};
+use crate::pki::{own_chain, x509};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::support::new_file::{self, Draft, cannot_write, with_suffix};

@@ -81,7 +81,7 @@ pub(super) async fn review(mut cx: PageContext) -> Result<Response> {
     let (in_force, old) = latest.as_ref().map(|it| (it.version, it.source.0.clone())).unwrap_or_default();
     let comparison = review.compare(&provider, None, draft.policy.clone(), cx.now).await?;
     let reviewers = Some(cx.app.changes.state(&provider).await?.reviewers)
-        .filter(|it| !it.are_none() && !comparison.verdict.proves_no_gain());
+        .filter(|it| !it.is_empty() && !comparison.verdict.proves_no_gain());
     let forbidden_tokens = review.count_forbidden(&provider, NewAccess::by(&draft)).await.ok();
     let diff = Costly::General.run(move || PolicyDiff::between(&old, &source, LINES_SHOWN)).await?;
     let base: i32 = cx.posted.hidden("base")?;

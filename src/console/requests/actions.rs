@@ -51,7 +51,7 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
             let item_id =
                 ids::with_hash(form.get("itemId")).parse().map_err(|error: Error| error.context("itemId"))?;
             let request = NewRequest { item_id, item_type, additional_info: purpose };
-            apd.ask(actor, request.into(), now).await
+            apd.request_access(actor, request.into(), now).await
         }
         "withdraw" => apd.withdraw(actor, ById { id: form.hidden("id")? }.into(), now).await,
         "end" => cx.app.changes.end_grant(actor, ById { id: form.hidden("id")? }.into(), now).await,

@@ -157,7 +157,7 @@ impl AuditLog {
     /// Reads the page that follows `progress`, and advances `progress` past it.
     async fn list(&self, listing: Listing<'_>, progress: &mut Progress) -> Result<Vec<AuditRow>> {
         let Listing { side, query, now, .. } = listing;
-        let connection = &mut *self.db.by_index().await?;
+        let connection = &mut *self.db.read_by_index().await?;
         let first_rows = first_rows(connection, listing, *progress).await?;
         let page = first_rows.get(..query.limit as usize).unwrap_or(&first_rows);
         let (mut rows, mut bytes, mut read) = (Vec::with_capacity(page.len()), 0, 0);

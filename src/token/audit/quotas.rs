@@ -6,7 +6,7 @@ use chrono::{DateTime, Utc};
 use sqlx::AssertSqlSafe;
 
 use super::log::AuditLog;
-use crate::apd::AppointingLineage;
+use crate::apd::DelegatorLineage;
 use crate::names::{Email, ResourceId, Side};
 use crate::support::error::Result;
 use crate::usage::CarriedQuota;
@@ -32,7 +32,7 @@ struct EntryRow {
     quotas: String,
     has_delegation: bool,
     #[sqlx(flatten)]
-    lineage: AppointingLineage,
+    lineage: DelegatorLineage,
 }
 
 impl AuditLog {
@@ -58,7 +58,7 @@ impl AuditLog {
         for EntryRow { consumer, on_behalf_of, id, quotas, has_delegation, lineage } in entries {
             let id = ResourceId::parse(&id)?;
             let is_delegate = has_delegation
-                && lineage.holds(&self.trust)
+                && lineage.is_in_force(&self.trust)
                 && on_behalf_of.as_ref().is_some_and(|delegator| !self.trust.is_suspended(delegator));
             for quota in CarriedQuota::from_stored(&quotas).unwrap_or_default() {
                 let holder = on_behalf_of.as_ref().filter(|_| quota.is_delegators).unwrap_or(&consumer);

@@ -15,7 +15,7 @@ use tokio::sync::Mutex;
 use tokio::task::spawn_blocking;
 
 use crate::config::{Config, OAuthSettings, Secret};
-use crate::identity::files;
+use crate::pki::files;
 use crate::support::error::{Error, Result};
 use crate::work::Tasks;
 

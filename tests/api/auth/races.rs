@@ -166,3 +166,22 @@ async fn a_request_that_got_503_behind_a_lock_uses_up_no_count() {
     drop(blocker);
     it.ask().await.expect(200);
 }
+
+#[tokio::test]
+async fn a_providers_revocation_keeps_one_that_a_suspension_made_meanwhile() {
+    let it = Exchange::open().await;
+    let (token, bela) = (it.token().await, it.app.provider("bela@transit.example"));
+    bela.sets_policy("all can access *").await;
+    let more = json!({"request": bela.id("rs.city.example/buses"), "existing-token": token});
+    it.arun.post("token", more).await.expect(200);
+    // A suspension marks the first row of each request, without the lock on the token's first row.
+    let mut suspension =
+        it.app.database().hold("UPDATE token_entries SET revoked = true WHERE position = 1").await;
+    let hash = it.app.sql("SELECT encode(token_hash, 'hex') FROM token_entries WHERE position = 1").await;
+    let overtake = async {
+        it.until_statements_wait(1).await;
+        suspension.execute("COMMIT").await.unwrap();
+    };
+    tokio::join!(bela.post("token/revoke", json!({"token-hashes": [hash]})), overtake).0.expect(200);
+    assert_eq!(it.app.sql("SELECT revoked, part_revoked FROM token_entries WHERE position = 1").await, "t|t");
+}

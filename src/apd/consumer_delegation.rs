@@ -5,19 +5,20 @@ use sqlx::{FromRow, Row};
 use uuid::Uuid;
 
 use crate::aperture::CertificateFacts;
-use crate::identity::{Lineage, Trust};
+use crate::identity::Trust;
+use crate::pki::Lineage;
 
 /// A delegation, as decisions need it.
-pub struct Appointment {
+pub struct ConsumerDelegation {
     pub id: Uuid,
-    pub(super) lineage: AppointingLineage,
+    pub(super) lineage: DelegatorLineage,
     pub certificate: Option<CertificateFacts>,
 }
 
 /// The lineage of the certificate that made a delegation, from the column `lineage`. It tells whether that certificate
 /// is revoked.
 #[derive(Clone, Debug, Default)]
-pub enum AppointingLineage {
+pub enum DelegatorLineage {
     /// The first release stored no lineage. The delegations that it made stay in force.
     #[default]
     NotKept,
@@ -25,13 +26,13 @@ pub enum AppointingLineage {
     Unreadable,
 }
 
-impl AppointingLineage {
+impl DelegatorLineage {
     pub fn from_stored(bytes: Option<&[u8]>) -> Self {
         bytes.map_or(Self::NotKept, |bytes| Lineage::from_bytes(bytes).map_or(Self::Unreadable, Self::Known))
     }
 
     /// Whether the delegate may act. Revoking the certificate stops it, but the certificate's expiry does not.
-    pub fn holds(&self, trust: &Trust) -> bool {
+    pub fn is_in_force(&self, trust: &Trust) -> bool {
         match self {
             Self::NotKept => true,
             Self::Known(lineage) => !trust.is_revoked(lineage),
@@ -40,7 +41,7 @@ impl AppointingLineage {
     }
 }
 
-impl FromRow<'_, PgRow> for AppointingLineage {
+impl FromRow<'_, PgRow> for DelegatorLineage {
     fn from_row(row: &PgRow) -> sqlx::Result<Self> {
         row.try_get("lineage").map(Self::from_stored)
     }
