@@ -18,9 +18,6 @@ const ONE_NODE_AT_A_TIME: &str =
 
 pub const HISTORY_TABLE: &str = "_sqlx_migrations";
 
-/// No older node can be using a database whose first migration is part of this very transaction.
-const SHUT_OUT_IF_NEW: &str = "UPDATE compatibility SET oldest_format = $1 WHERE (SELECT min(installed_on) FROM _sqlx_migrations) = now()";
-
 const LOCK_NOT_AVAILABLE: &str = "55P03";
 const DEADLOCK_DETECTED: &str = "40P01";
 const BETWEEN_ATTEMPTS: Duration = Duration::from_secs(2);
@@ -31,12 +28,12 @@ fn migrator() -> Migrator {
     migrator
 }
 
-/// Of this release's migrations.
+/// The numbers of this release's migrations, in ascending order.
 pub fn versions() -> impl Iterator<Item = i64> {
     Vec::from_iter(migrator().iter().map(|migration| migration.version)).into_iter()
 }
 
-/// Of every table that a migration has ever made. Other programs' tables may share their schema.
+/// The name of every table that a migration has ever made. This tells them from other programs' tables in their schema.
 pub fn table_names() -> Vec<String> {
     let mut names = vec![HISTORY_TABLE.to_owned()];
     if let Ok(made) =
@@ -53,8 +50,8 @@ pub fn table_names() -> Vec<String> {
 
 /// Migrates in one transaction, unless the schema is a newer release's that admits this one.
 ///
-/// A statement that waits for a table's lock holds up all that come after it. So an attempt that has to wait gives up,
-/// and lets the serving nodes go on before the next.
+/// A statement that waits for a table's lock holds up all later statements on that table, also those of serving nodes.
+/// So an attempt that has to wait is rolled back, and the next one follows after a pause, as often as it takes.
 pub async fn run(connection: &mut PgConnection, timezone: Tz) -> Result<()> {
     loop {
         let mut transaction = begin(connection, timezone).await?;
@@ -74,11 +71,20 @@ pub async fn run(connection: &mut PgConnection, timezone: Tz) -> Result<()> {
             }
             outcome => {
                 outcome.map_err(failed)?;
-                sqlx::query(SHUT_OUT_IF_NEW).bind(FORMAT).execute(&mut *transaction).await?;
+                shut_out_older_nodes_if_new(&mut transaction).await?;
                 return transaction.commit().await.map_err(failed);
             }
         }
     }
+}
+
+/// A database whose first migration is part of this very transaction has no upgrade to finish: no older node can be
+/// using it. One that was cut off from a lost database must not come back to the database that replaces it either.
+async fn shut_out_older_nodes_if_new(connection: &mut PgConnection) -> Result<()> {
+    let statement = sqlx::query(
+        "UPDATE compatibility SET oldest_format = $1 WHERE (SELECT min(installed_on) FROM _sqlx_migrations) = now()",
+    );
+    Ok(statement.bind(FORMAT).execute(connection).await.map(drop)?)
 }
 
 /// How a database's schema relates to this release's.
@@ -118,14 +124,14 @@ impl Schema {
     }
 }
 
-/// A transaction to migrate in. Until it is over, no node or command gets past its start.
+/// Begins a transaction that holds the migration lock. Every node and command that starts meanwhile waits for its end.
 pub async fn begin(connection: &mut PgConnection, timezone: Tz) -> Result<Transaction<'_, Postgres>> {
     check_encoding(
         &sqlx::query_scalar::<_, String>("SHOW server_encoding").fetch_one(&mut *connection).await?,
     )?;
     let mut transaction = connection.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
     sqlx::raw_sql(ONE_NODE_AT_A_TIME).execute(&mut *transaction).await?;
-    // For migrations that depend on the day, in a zone that Postgres may not know.
+    // Some migrations need today's date in the exchange's time zone, which Postgres may not know by name.
     let now = clock::now().with_timezone(&timezone);
     sqlx::query(
         "SELECT set_config('dx_auth.today', $1, true), set_config('dx_auth.start_of_today', $2, true)",
@@ -143,7 +149,8 @@ pub async fn up_to(connection: &mut PgConnection, version: Option<i64>) -> Resul
     migrator().run_direct(version, connection, false).await.map_err(|error| match error {
         MigrateError::VersionMissing(version) => from_newer_release(version),
         other => failed(other),
-    })
+    })?;
+    if version.is_none() { shut_out_older_nodes_if_new(connection).await } else { Ok(()) }
 }
 
 pub fn check_encoding(encoding: &str) -> Result<()> {

@@ -2,10 +2,10 @@
 //!
 //! The table `compatibility` names the oldest format version whose nodes may run on the schema. Every answer of every
 //! node rests on a statement that calls `require_primary` or `commit_durably` with that node's format, and both fail
-//! if it is older. So raising the number shuts out all older nodes at once, also one that is cut off at that moment and
-//! comes back later. It is raised when no older node is connected, and never lowered.
+//! if that format is older. So raising the number shuts out all older nodes at once, also one that is cut off at that
+//! moment and comes back later. The number is raised when no older node is connected, and never lowered.
 //!
-//! Until then, a feature that an older node would get wrong is refused: it calls [`Db::finish_upgrade`] first.
+//! Until then, a feature that an older node would get wrong must be refused, by calling [`Db::finish_upgrade`] first.
 
 use std::time::Duration;
 
@@ -16,7 +16,8 @@ use super::transaction::Db;
 use crate::support::error::{Error, Result};
 use crate::work::{LastRound, Tasks};
 
-/// A node reads the change log every second, and reconnects for that if it must. One that these looks all miss is gone.
+/// How many times in a row `pg_stat_activity` must show no older node. A node reads the change log every second, and
+/// reconnects for that if it must, so one that has no connection for these three seconds is stopped or cut off.
 const LOOKS: u32 = 12;
 const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
 
@@ -25,8 +26,8 @@ const PAUSE_DURING_UPGRADE: Duration = Duration::from_secs(1);
 /// The task goes on after an upgrade, since a failover or a restore may bring back the earlier state.
 const PAUSE_AFTER_UPGRADE: Duration = Duration::from_secs(60);
 
-/// The connections of nodes and commands that are older than format `$1`. The name of a pooled connection ends in
-/// ` fFORMAT TAG`, or in format 2 just in ` TAG`.
+/// The SQL that selects the connections of nodes and commands older than format `$1`. The `application_name` of a pooled
+/// connection ends in its format and a tag of 12 hex digits, as in `dx-auth f3 0123456789ab`. Format 2 has only the tag.
 macro_rules! older_connections {
     () => {
         "FROM pg_stat_activity WHERE datname = current_database() AND application_name ~ ' [0-9a-f]{12}$'
@@ -48,8 +49,8 @@ pub async fn older_nodes(connection: &mut PgConnection) -> Result<Vec<String>> {
 }
 
 impl Db {
-    /// Succeeds once no node of an older format can answer any more. While one is connected, it is a conflict that
-    /// names it. The call that finds none takes three seconds, and shuts them out for good.
+    /// Succeeds once no node of an older format can answer any more. While such nodes are connected, it fails with a
+    /// conflict whose cause names them. The first call that finds none takes three seconds, and shuts them out for good.
     pub async fn finish_upgrade(&self) -> Result<()> {
         for _ in 0..LOOKS {
             let mut connection = self.read().await?;
