@@ -30,5 +30,6 @@ mod settings;
 mod standards;
 mod support;
 mod trust;
+mod upgrade;
 mod usage;
 mod watching;

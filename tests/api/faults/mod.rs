@@ -5,7 +5,7 @@ pub mod cluster;
 mod crashes;
 mod database_tls;
 mod failover;
-mod link;
+pub mod link;
 mod outages;
 mod pgbouncer;
 mod pressure;

@@ -51,7 +51,7 @@ fn folder(format: &str) -> PathBuf {
 }
 
 /// A database with the dump's rows as they were recorded.
-async fn load(format: &str) -> Arc<TestDatabase> {
+pub async fn load(format: &str) -> Arc<TestDatabase> {
     let database = TestDatabase::new().await;
     database.sql(&fs::read_to_string(folder(format).join("dump.sql")).unwrap()).await;
     database
@@ -77,7 +77,7 @@ fn read_recording(format: &str) -> Recording {
 }
 
 /// A later release may add fields to a reply, and nothing else.
-fn assert_kept(place: &str, recorded: &Value, given: &Value) {
+pub fn assert_kept(place: &str, recorded: &Value, given: &Value) {
     match (recorded, given) {
         (Value::Object(recorded), Value::Object(given)) => {
             for (key, value) in recorded {
