@@ -9,9 +9,16 @@ CREATE TABLE compatibility (
 );
 INSERT INTO compatibility (migration, oldest_format) VALUES (24, 2);
 
+-- A statement that began before this migration committed does not see the row above. A volatile function does.
+CREATE FUNCTION latest_oldest_format() RETURNS integer LANGUAGE plpgsql VOLATILE AS $$
+BEGIN
+    RETURN (SELECT oldest_format FROM compatibility WHERE only_row);
+END
+$$;
+
 CREATE FUNCTION require_format(node_format integer) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
 BEGIN
-    IF (SELECT oldest_format <= node_format FROM compatibility WHERE only_row) IS NOT TRUE THEN
+    IF (coalesce((SELECT oldest_format FROM compatibility WHERE only_row), latest_oldest_format()) <= node_format) IS NOT TRUE THEN
         RAISE 'the exchange has been upgraded, and no longer admits a node of format %; run the newer release', node_format;
     END IF;
     RETURN true;
@@ -37,12 +44,17 @@ BEGIN
 END
 $$;
 
--- A node of format 2 gives no answer without one of these two.
-CREATE OR REPLACE FUNCTION require_primary() RETURNS boolean LANGUAGE sql STABLE AS $$
-    SELECT require_primary(2)
+-- A node of format 2 gives no answer without one of these two. They keep their language, since a statement that is under
+-- way when this migration commits would run the new text in the old language.
+CREATE OR REPLACE FUNCTION require_primary() RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN require_primary(2);
+END
 $$;
-CREATE OR REPLACE FUNCTION commit_durably() RETURNS boolean LANGUAGE sql AS $$
-    SELECT commit_durably(2)
+CREATE OR REPLACE FUNCTION commit_durably() RETURNS boolean LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN commit_durably(2);
+END
 $$;
 
 CREATE OR REPLACE FUNCTION record_rollback(until timestamptz) RETURNS void LANGUAGE sql AS $$
