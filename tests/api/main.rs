@@ -28,6 +28,7 @@ mod release;
 mod review;
 mod settings;
 mod standards;
+mod structure;
 mod support;
 mod trust;
 mod upgrade;
