@@ -213,7 +213,8 @@ DECLARE
     next_revision bigint;
 BEGIN
     PERFORM require_read_committed();
-    PERFORM pg_advisory_xact_lock(global_locks(), token_storing_lock()) FROM change_log WHERE revision IS NULL AND blocks_tokens;
+    PERFORM pg_advisory_xact_lock(global_locks(), token_storing_lock())
+    FROM change_log WHERE revision IS NULL AND blocks_tokens;
     PERFORM pg_advisory_xact_lock(global_locks(), revision_lock());
     next_revision := coalesce((SELECT revision FROM latest_change), 0) + 1;
     UPDATE change_log SET revision = next_revision WHERE id = NEW.id;
@@ -867,7 +868,8 @@ BEGIN
 
     -- Counts that rules test are raised at once, and the others are queued.
     IF providers && limiting_providers THEN
-        PERFORM raise_counts(array_agg(day), array_agg(consumer), array_agg(provider), array_agg(listed), array_agg(1::bigint))
+        PERFORM raise_counts(array_agg(day), array_agg(consumer), array_agg(provider), array_agg(listed),
+                             array_agg(1::bigint))
         FROM (SELECT unnest(granted_request), unnest(granted_day), unnest(granted_consumer), unnest(granted_provider),
                      unnest(granted_resources)) AS granted (request, day, consumer, provider, listed)
         WHERE request <> ALL (failed) AND provider = ANY (limiting_providers) HAVING count(*) > 0;

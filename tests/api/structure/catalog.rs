@@ -40,7 +40,8 @@ const DESCRIBE: &str = "
                   seqmin, seqmax, seqcache, seqcycle)
     FROM relations JOIN pg_sequence ON seqrelid = oid
     UNION ALL
-    SELECT format('trigger %s of %s', tgname, relname), format('%s enabled %s', pg_get_triggerdef(pg_trigger.oid), tgenabled)
+    SELECT format('trigger %s of %s', tgname, relname),
+           format('%s enabled %s', pg_get_triggerdef(pg_trigger.oid), tgenabled)
     FROM relations JOIN pg_trigger ON tgrelid = relations.oid WHERE NOT tgisinternal
     UNION ALL
     -- The definition has the signature, the volatility, every other attribute, and the body.

@@ -144,22 +144,26 @@ pub fn arguments_of(call: &syn::Macro) -> Option<Vec<Expr>> {
     call.parse_body_with(Punctuated::<Expr, Token![,]>::parse_terminated).ok().map(Vec::from_iter)
 }
 
-/// Expands a `macro_rules!` that has a single rule, whose parameters stand between commas and are not repeated.
+/// Expands a `macro_rules!` by its first rule that fits. A rule must consist of parameters and fixed words between
+/// commas, with no repetition.
 fn expand(rules: &TokenStream, arguments: &TokenStream) -> Option<TokenStream> {
-    let rules = Vec::from_iter(rules.clone());
-    let ([TokenTree::Group(pattern), _, _, TokenTree::Group(body)]
-    | [TokenTree::Group(pattern), _, _, TokenTree::Group(body), _]) = &rules[..]
-    else {
-        return None;
-    };
-    let mut bound = BTreeMap::new();
-    for (parameter, argument) in
-        between_commas(pattern.stream()).iter().zip(between_commas(arguments.clone()))
-    {
-        let [_dollar, TokenTree::Ident(name), _colon, _kind] = &parameter[..] else { return None };
-        bound.insert(name.to_string(), Group::new(Delimiter::Parenthesis, TokenStream::from_iter(argument)));
-    }
-    Some(substitute(body.stream(), &bound))
+    let arguments = between_commas(arguments.clone());
+    // A rule is its pattern, the two characters of `=>`, its body, and a semicolon.
+    Vec::from_iter(rules.clone()).chunks(5).find_map(|rule| {
+        let [TokenTree::Group(pattern), _, _, TokenTree::Group(body), ..] = rule else { return None };
+        let (pattern, mut bound) = (between_commas(pattern.stream()), BTreeMap::new());
+        for (part, argument) in pattern.iter().zip(&arguments) {
+            match (&part[..], &argument[..]) {
+                ([TokenTree::Ident(word)], [TokenTree::Ident(given)]) if word == given => {}
+                ([_dollar, TokenTree::Ident(name), _colon, _kind], _) => {
+                    let value = Group::new(Delimiter::Parenthesis, argument.iter().cloned().collect());
+                    bound.insert(name.to_string(), value);
+                }
+                _ => return None,
+            }
+        }
+        (pattern.len() == arguments.len()).then(|| substitute(body.stream(), &bound))
+    })
 }
 
 fn between_commas(tokens: TokenStream) -> Vec<Vec<TokenTree>> {

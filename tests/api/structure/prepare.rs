@@ -188,17 +188,18 @@ async fn every_constant_statement_fits_the_schema() {
 #[tokio::test]
 async fn a_wrong_statement_is_caught_however_it_is_written() {
     let live = r#"
-        macro_rules! column { () => { "in_macro" }; }
-        macro_rules! read { ($table:literal) => { concat!("SELECT ", super::live::column!(), " FROM ", $table) }; }
-        macro_rules! two_rules { () => { "SELECT 1" }; ($more:expr) => { $more }; }
+        macro_rules! column { (right) => { "email" }; (wrong) => { "in_macro" }; }
+        macro_rules! read { ($table:literal) => { concat!("SELECT ", super::live::column!(wrong), " FROM ", $table) }; }
+        macro_rules! repeating { ($($more:expr),*) => { concat!("SELECT 1", $($more),*) }; }
         pub const WRITE: &str = "SET LOCAL jit = off; DELETE FROM in_constant";"#;
     let store = r#"
         fn wrong(is_new: bool) {
             sqlx::query(super::live::read!("users"));
             sqlx::raw_sql(super::live::WRITE);
             pass_on("SELECT passed_on($1)");
-            pass_on(super::live::two_rules!());
+            pass_on(super::live::repeating!());
             named!(sqlx::query, "SELECT $bound::text, $unbound", bound = 1);
+            bind_two("SELECT $one::text, $three::text");
             let column = if is_new { "email" } else { "in_template" };
             sqlx::query(AssertSqlSafe(format!("SELECT {column} FROM users")));
             sqlx::query("SELECT after_retry FROM unnest($1) given");
@@ -206,7 +207,11 @@ async fn a_wrong_statement_is_caught_however_it_is_written() {
             sqlx::query("SELCT 1");
             sqlx::query(built_elsewhere());
         }
+        fn bind_two(sql: &str) {
+            named!(sqlx::query, sql, one = 1, two = 2);
+        }
         fn right(table: &str) {
+            bind_two("SELECT $two::text");
             sqlx::query("SELECT FROM users, unnest($3) given WHERE learnt_at < $1 + interval '1 day'");
             sqlx::query("SELECT $1::text, $2::text, $3::text, $4::text, cardinality($5), cardinality($6)");
             sqlx::query(AssertSqlSafe(format!("DELETE FROM {table}")));
@@ -220,6 +225,7 @@ async fn a_wrong_statement_is_caught_however_it_is_written() {
         "function passed_on(unknown) does not exist",
         "a macro that cannot be expanded has SELECT 1",
         "no named! binds $unbound",
+        "no named! binds $three",
         "column \"in_template\" does not exist",
         "column \"after_retry\" does not exist",
         "relation \"token\" does not exist",
@@ -229,5 +235,5 @@ async fn a_wrong_statement_is_caught_however_it_is_written() {
     for error in expected {
         assert!(offences.iter().any(|offence| offence.ends_with(error)), "{error} is not in {offences:#?}");
     }
-    assert_eq!((offences.len(), prepared, templates.len()), (expected.len(), 4, 1), "{offences:#?}");
+    assert_eq!((offences.len(), prepared, templates.len()), (expected.len(), 5, 1), "{offences:#?}");
 }

@@ -24,7 +24,8 @@ fn strings_of(source: &Crate) -> Vec<Placed> {
 
 async fn all_sql() -> Vec<Placed> {
     let database = databases::from_schema_file().await;
-    let functions = "SELECT 'schema.sql, ' || proname, prosrc FROM pg_proc WHERE pronamespace = current_schema::regnamespace";
+    let functions = "SELECT 'schema.sql, ' || proname, prosrc FROM pg_proc
+                     WHERE pronamespace = current_schema::regnamespace";
     let mut sql: Vec<Placed> =
         sqlx::query_as(functions).fetch_all(&mut database.connect().await).await.unwrap();
     sql.extend(strings_of(&Crate::of_project()).into_iter().filter(|(_, text)| sql_text::holds_sql(text)));

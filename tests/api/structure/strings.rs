@@ -4,11 +4,12 @@
 //! sqlx through a function's parameter. The other traces the argument of every call of sqlx, and reports one that it
 //! cannot trace, so that no new way of writing a statement escapes the tests.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::{TokenStream, TokenTree};
+use syn::punctuated::Punctuated;
 use syn::visit::{self, Visit};
-use syn::{Expr, Pat};
+use syn::{Expr, Pat, Token};
 
 use super::evaluate::{HOLE, Scope, arguments_of};
 use super::modules::{Crate, is_for_tests, segments_of};
@@ -37,11 +38,22 @@ impl FoundString {
     }
 }
 
+/// The functions that hand one of their parameters to `named!`, each with the names that it binds there.
+type Binders = BTreeMap<String, Vec<String>>;
+
 pub fn find(source: &Crate) -> Findings {
+    // The first search serves only to learn of these functions, so that the second knows them at every call.
+    let mut binders = Binders::new();
+    search(source, &mut binders);
+    search(source, &mut binders)
+}
+
+fn search(source: &Crate, binders: &mut Binders) -> Findings {
     let (mut findings, mut in_macros) = (Findings::default(), Vec::new());
     for module in source.modules.values() {
         let (scope, function) = (Scope::new(source, module), String::new());
-        let mut finder = Finder { scope, function, findings: &mut findings, in_macros: &mut in_macros };
+        let mut finder =
+            Finder { scope, function, binders, findings: &mut findings, in_macros: &mut in_macros };
         module.items.iter().for_each(|item| finder.visit_item(item));
     }
     for (file, text) in in_macros.iter().filter(|(_, text)| sql_text::holds_sql(text)) {
@@ -60,6 +72,7 @@ struct Finder<'a> {
     scope: Scope<'a>,
     /// The name of the function that is being read, for reports.
     function: String,
+    binders: &'a mut Binders,
     findings: &'a mut Findings,
     /// The string literals in the definitions of macros, each after its file. Some expansion must account for each.
     in_macros: &'a mut Vec<(String, String)>,
@@ -80,8 +93,19 @@ impl Finder<'_> {
 
     fn add_sent(&mut self, statement: Option<&Expr>, parameters: &[String]) {
         match statement.and_then(|statement| self.scope.evaluate(statement)) {
+            Some(texts) if texts == [HOLE] && !parameters.is_empty() => {
+                self.binders.insert(self.function.clone(), parameters.to_vec());
+            }
             Some(texts) => self.add(texts, true, parameters),
             None => self.add_untraced(),
+        }
+    }
+
+    /// If `function` is among the binders, notes the statements that are passed to it, with the names that it binds.
+    fn add_passed_to(&mut self, function: &syn::Ident, arguments: &Punctuated<Expr, Token![,]>) {
+        if let Some(parameters) = self.binders.get(&function.to_string()).cloned() {
+            let texts = arguments.iter().filter_map(|argument| self.scope.evaluate(argument)).flatten();
+            self.add(texts.filter(|text| sql_text::holds_sql(text)).collect(), true, &parameters);
         }
     }
 
@@ -133,6 +157,9 @@ impl Visit<'_> for Finder<'_> {
         {
             self.add_sent(call.args.first(), &[]);
         }
+        if let Expr::Path(function) = &*call.func {
+            self.add_passed_to(&function.path.segments.last().unwrap().ident, &call.args);
+        }
         visit::visit_expr_call(self, call);
     }
 
@@ -140,6 +167,7 @@ impl Visit<'_> for Finder<'_> {
         if call.method == "begin_with" {
             self.add_sent(call.args.first(), &[]);
         }
+        self.add_passed_to(&call.method, &call.args);
         visit::visit_expr_method_call(self, call);
     }
 
