@@ -104,10 +104,17 @@ CREATE TABLE compatibility (
 );
 INSERT INTO compatibility (migration, oldest_format) VALUES (25, 3);
 
+-- Reads the row with a fresh snapshot, for a statement that began before the migration which added it had committed.
+CREATE FUNCTION latest_oldest_format() RETURNS integer LANGUAGE plpgsql VOLATILE AS $$
+BEGIN
+    RETURN (SELECT oldest_format FROM compatibility WHERE only_row);
+END
+$$;
+
 -- Fails if nodes of the given format version are shut out.
 CREATE FUNCTION require_format(node_format integer) RETURNS boolean LANGUAGE plpgsql STABLE AS $$
 BEGIN
-    IF (SELECT oldest_format <= node_format FROM compatibility WHERE only_row) IS NOT TRUE THEN
+    IF (coalesce((SELECT oldest_format FROM compatibility WHERE only_row), latest_oldest_format()) <= node_format) IS NOT TRUE THEN
         RAISE 'the exchange has been upgraded, and no longer admits a node of format %; run the newer release', node_format;
     END IF;
     RETURN true;
@@ -139,11 +146,15 @@ $$;
 
 -- Nodes of format 2 call these two forms, which take no argument. Such a node gives no answer without calling one of
 -- them, so it too can be shut out.
-CREATE FUNCTION require_primary() RETURNS boolean LANGUAGE sql STABLE AS $$
-    SELECT require_primary(2)
+CREATE FUNCTION require_primary() RETURNS boolean LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN require_primary(2);
+END
 $$;
-CREATE FUNCTION commit_durably() RETURNS boolean LANGUAGE sql AS $$
-    SELECT commit_durably(2)
+CREATE FUNCTION commit_durably() RETURNS boolean LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN commit_durably(2);
+END
 $$;
 
 -- Fails at a stricter isolation level than READ COMMITTED. The functions that call it take a lock, and must then see

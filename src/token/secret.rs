@@ -4,9 +4,11 @@ use std::fmt;
 
 use sha2::{Digest, Sha256};
 
-use super::signed;
 use crate::names::{Email, Host};
 use crate::support::error::{Error, Result};
+
+/// The longest signed token. Proxies drop a longer header.
+pub(super) const MAX_SIGNED_BYTES: usize = 8 << 10;
 
 const RANDOM_DIGITS: usize = 32;
 
@@ -124,7 +126,7 @@ impl Token {
             self.0.split_once('.').filter(|(header, _)| header.starts_with("eyJ"))?.1.split_once('.')?;
         let is_base64 = |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_' | b'.');
         let is_jws =
-            !signature.is_empty() && self.0.len() <= signed::MAX_BYTES && has_only(&self.0, is_base64);
+            !signature.is_empty() && self.0.len() <= MAX_SIGNED_BYTES && has_only(&self.0, is_base64);
         is_jws.then_some(claims)
     }
 

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::RuleId;
+use super::terms::RuleId;
 use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::name::{Name, Names};
 use crate::aperture::syntax::{Condition, Operator, Predicate, Rule, Test};

@@ -1,7 +1,7 @@
 //! Describes a gain or a loss in a sentence that a provider can read.
 
-use super::Kind;
 use super::gains::Gain;
+use super::terms::Kind;
 use crate::aperture::error::excerpt;
 use crate::aperture::name::{Name, Names};
 use crate::aperture::policy::Policy;

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use batsat::clause::Kind as ClauseKind;
 use batsat::{Callbacks, Lit, SolverInterface, SolverOpts, lbool};
 
-use super::RuleId;
 use super::atoms::{Claim, Dimension, Formula, Formulas, Literal};
+use super::terms::RuleId;
 use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::variable::Variable;
 

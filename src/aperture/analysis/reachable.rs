@@ -2,7 +2,7 @@
 
 use super::atoms::Claim;
 use super::solver::{Question, Solution, Solver};
-use super::{AnalysisOptions, Side};
+use super::terms::{AnalysisOptions, Side};
 use crate::aperture::budget::Budget;
 use crate::aperture::policy::Policy;
 use crate::aperture::syntax::{Effect, Rule};

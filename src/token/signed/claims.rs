@@ -10,11 +10,8 @@ use uuid::Uuid;
 use super::keys::Signer;
 use crate::decision::{Entry, Grant};
 use crate::support::error::{Error, Result};
-use crate::token::secret::Token;
+use crate::token::secret::{MAX_SIGNED_BYTES, Token};
 use crate::token::shared_values::Constraints;
-
-/// The longest signed token. Proxies drop a longer header.
-pub const MAX_BYTES: usize = 8 << 10;
 
 /// RFC 9396's `type` of an entry.
 pub const DETAILS_TYPE: &str = "iudx";
@@ -69,7 +66,7 @@ impl Confirmation {
 }
 
 pub fn check_size(bytes: usize) -> Result<()> {
-    if bytes > MAX_BYTES {
+    if bytes > MAX_SIGNED_BYTES {
         return Err(Error::bad_input(
             "the token would be over 8 KiB, which proxies drop; ask for less, or at /auth/v1/token",
         ));

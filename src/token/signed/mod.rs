@@ -5,5 +5,5 @@ mod claims;
 mod keys;
 
 pub use claims::{Confirmation, DETAILS_TYPE, SignedClaims, is_resource_id};
-pub(super) use claims::{MAX_BYTES, check_size, sign};
+pub(super) use claims::{check_size, sign};
 pub use keys::Signer;

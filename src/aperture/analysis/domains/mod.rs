@@ -12,8 +12,8 @@ mod texts;
 
 use serde_json::Value as Json;
 
-use super::AnalysisOptions;
 use super::atoms::{Dimension, Literal, can_be_wildcard};
+use super::terms::AnalysisOptions;
 use super::witness::{Assigned, Witness};
 use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::variable::Variable;

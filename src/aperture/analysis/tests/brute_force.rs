@@ -10,7 +10,7 @@ use serde_json::{Map, Value as Json, json};
 
 use super::generate::{CONSUMERS, Generator, RESOURCES, Subject, subjects};
 use super::{ZONE, compared, policy};
-use crate::aperture::analysis::{Example, Kind, Verdict};
+use crate::aperture::analysis::terms::{Example, Kind, Verdict};
 use crate::aperture::{Action, Candidates, CertificateFacts, Context, Decision, Location, Policy, Variable};
 
 /// Everything in a test case except its consumer and id. It is read without any of the comparison's own code.
