@@ -103,6 +103,8 @@ CREATE TABLE compatibility (
     oldest_format integer NOT NULL
 );
 INSERT INTO compatibility (migration, oldest_format) VALUES (25, 3);
+-- Nodes read the table in every statement, and may connect as another user than the one that migrates.
+GRANT SELECT ON compatibility TO PUBLIC;
 
 -- Reads the row with a fresh snapshot, for a statement that began before the migration which added it had committed.
 CREATE FUNCTION latest_oldest_format() RETURNS integer LANGUAGE plpgsql VOLATILE AS $$
@@ -176,8 +178,19 @@ CREATE SEQUENCE standby_wait;
 -- is nothing left to write, yet success must not be reported until the standby has the change. Postgres waits only if
 -- a transaction has both an id and a record in the write-ahead log. (One that waited for a row and then found it
 -- deleted has just the id.) `setval` gives it both, and waits for no lock.
+--
+-- It also checks the format once more, so that a transaction which began before its node was shut out cannot commit.
+CREATE FUNCTION commit_after_standby(node_format integer) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    IF require_format(node_format) AND current_setting('synchronous_standby_names') <> '' THEN
+        PERFORM setval('standby_wait', 1);
+    END IF;
+END
+$$;
+
+-- Nodes of format 2 call this form.
 CREATE FUNCTION commit_after_standby() RETURNS void LANGUAGE sql AS $$
-    SELECT setval('standby_wait', 1) WHERE current_setting('synchronous_standby_names') <> ''
+    SELECT commit_after_standby(2)
 $$;
 
 

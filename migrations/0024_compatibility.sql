@@ -8,6 +8,8 @@ CREATE TABLE compatibility (
     oldest_format integer NOT NULL
 );
 INSERT INTO compatibility (migration, oldest_format) VALUES (24, 2);
+-- Nodes read the table in every statement, and may connect as another user than the one that migrates.
+GRANT SELECT ON compatibility TO PUBLIC;
 
 -- A statement that began before this migration committed does not see the row above. A volatile function does.
 CREATE FUNCTION latest_oldest_format() RETURNS integer LANGUAGE plpgsql VOLATILE AS $$
@@ -44,7 +46,16 @@ BEGIN
 END
 $$;
 
--- A node of format 2 gives no answer without one of these two. They keep their language, since a statement that is under
+-- It checks the format once more, so that a transaction which began before its node was shut out cannot commit.
+CREATE FUNCTION commit_after_standby(node_format integer) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    IF require_format(node_format) AND current_setting('synchronous_standby_names') <> '' THEN
+        PERFORM setval('standby_wait', 1);
+    END IF;
+END
+$$;
+
+-- A node of format 2 gives no answer without one of these. They keep their language, since a statement that is under
 -- way when this migration commits would run the new text in the old language.
 CREATE OR REPLACE FUNCTION require_primary() RETURNS boolean LANGUAGE plpgsql STABLE AS $$
 BEGIN
@@ -55,6 +66,9 @@ CREATE OR REPLACE FUNCTION commit_durably() RETURNS boolean LANGUAGE plpgsql AS 
 BEGIN
     RETURN commit_durably(2);
 END
+$$;
+CREATE OR REPLACE FUNCTION commit_after_standby() RETURNS void LANGUAGE sql AS $$
+    SELECT commit_after_standby(2)
 $$;
 
 CREATE OR REPLACE FUNCTION record_rollback(until timestamptz) RETURNS void LANGUAGE sql AS $$

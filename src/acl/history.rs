@@ -68,8 +68,8 @@ impl Policies {
         limit: u32,
         cursor: Option<&str>,
     ) -> Result<HistoryPage> {
-        // Releases of storage format 2 wrote the cursor as a decimal version number. No Base64 cursor of a version
-        // looks like one.
+        // The cursor of format 2 is a decimal version number, which no Base64 cursor of a version looks like. It is still
+        // written for as long as a node of that format may get it.
         let old_cursor = |cursor: &str| cursor.parse().ok().filter(|version| *version > 0);
         let newest: i32 =
             cursor.map_or(Ok(i32::MAX), |it| old_cursor(it).map_or_else(|| cursor::read(it), Ok))?;
@@ -89,6 +89,7 @@ impl Policies {
         .await?;
         // Versions count up from 1 without a gap.
         let next = versions.last().map(|oldest| oldest.version - 1).filter(|next| *next > 0);
-        Ok(HistoryPage { versions, next_cursor: next.as_ref().map(cursor::write) })
+        let write = |next| if self.db.is_upgraded() { cursor::write(&next) } else { format!("{next}") };
+        Ok(HistoryPage { versions, next_cursor: next.map(write) })
     }
 }

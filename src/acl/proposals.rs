@@ -177,7 +177,7 @@ impl Proposal {
         limit: u32,
         cursor: Option<&str>,
     ) -> Result<ProposalPage> {
-        // Releases of storage format 2 wrote the cursor as `MICROSECONDS_ID`.
+        // The cursor of format 2 is `MICROSECONDS_ID`. It is still written for as long as a node of that format may get it.
         let old_cursor = |cursor: &str| {
             let (micros, id) = cursor.split_once('_')?;
             TimeAndId::new(micros.parse().ok()?, id.parse().ok()?)
@@ -206,7 +206,10 @@ impl Proposal {
         let ids = Vec::from_iter(fits.map(|(id, _)| *id));
         let proposals: Vec<Self> = sqlx::query_as(READ).bind(&ids).fetch_all(&mut *connection).await?;
         let last = proposals.last().filter(|_| found.len() > ids.len());
-        let next_cursor = last.map(|last| cursor::write(&TimeAndId(last.proposed_at.0, last.id)));
+        let next_cursor = last.map(|&Self { proposed_at: Timestamp(time), id, .. }| match db.is_upgraded() {
+            true => cursor::write(&TimeAndId(time, id)),
+            false => format!("{}_{id}", time.timestamp_micros()),
+        });
         Ok(ProposalPage { proposals, next_cursor })
     }
 

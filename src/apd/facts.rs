@@ -95,7 +95,7 @@ impl AccessFacts {
         let read = async move {
             let asked = Vec::from_iter(ids.iter().map(|id| (consumer.as_str(), id.as_str())));
             let too_many = "over 50,000 access policies lie within these ids; ask for narrower patterns";
-            let found = HeldAccessPolicies::read(&db, asked, When::From(from)).await?;
+            let found = HeldAccessPolicies::read(&db, asked, When::ActiveAfter(from)).await?;
             Ok(found.ok_or_else(|| Error::bad_input(too_many))?.into_values().next().unwrap_or_default())
         };
         if is_heavy { Costly::query_in_background(read).await } else { read.await }

@@ -45,7 +45,8 @@ pub(super) struct Held {
     policy: ActiveAccessPolicy,
 }
 
-/// The SQL that reads an access policy for a [`Held`], and then the names of what it reads. Both lack `number` and `since`.
+/// `expressions` selects a [`Held`] from `access_policies`, and `names` lists the same columns for an outer query. Neither
+/// has `number` or `since`.
 macro_rules! held_columns {
     (expressions) => {
         "item_id, item_type = 'RESOURCE_GROUP' AS is_group, least(expires_at, deleted_at) AS until,
@@ -81,7 +82,7 @@ macro_rules! in_ranges {
 
 pub enum When {
     /// Selects the access policies that are not deleted, and expire after this time.
-    From(DateTime<Utc>),
+    ActiveAfter(DateTime<Utc>),
     /// Selects the access policies that were active at some time in this period.
     During(Range<DateTime<Utc>>),
 }
@@ -105,7 +106,7 @@ impl HeldAccessPolicies {
     ) -> Result<Option<HashMap<String, Self>>> {
         let ranges = item_ranges(asked);
         let sql = match when {
-            When::From(_) => in_ranges!("NULL::timestamptz", "deleted_at IS NULL AND expires_at > $4"),
+            When::ActiveAfter(_) => in_ranges!("NULL::timestamptz", "deleted_at IS NULL AND expires_at > $4"),
             When::During(_) => {
                 in_ranges!("created_at", "least(expires_at, deleted_at) > $4 AND created_at <= $5")
             }
@@ -118,7 +119,7 @@ impl HeldAccessPolicies {
                 .bind(column(ranges, |(consumer, item, end)| format!("{consumer} {item}{end}")))
                 .bind((MAX_RELATED + 1 - count) as i64);
             let query = match &when {
-                When::From(start) => query.bind(start),
+                When::ActiveAfter(start) => query.bind(start),
                 When::During(Range { start, end }) => query.bind(start).bind(end),
             };
             let rows: Vec<Held> = query.fetch_all(&mut *connection).await?;

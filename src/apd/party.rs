@@ -58,7 +58,7 @@ impl From<Uuid> for Handle {
     }
 }
 
-/// A consumer never seen has only `email`, a provider never seen only `id`.
+/// A provider or consumer in a reply. A consumer who has never called has only `email`, and such a provider only `id`.
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Party {
     #[serde(skip_serializing_if = "Option::is_none")]

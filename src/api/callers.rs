@@ -184,7 +184,7 @@ impl FromRequestParts<App> for Provider {
     }
 }
 
-/// The start of the `Origin` header, which names the site that the call came from. The server has already checked it.
+/// The `Origin` header, which names the calling site, cut to 300 characters. The server has already checked it.
 pub fn origin(headers: &HeaderMap) -> Option<String> {
     headers.get(ORIGIN)?.to_str().ok().map(|origin| origin.chars().take(300).collect())
 }

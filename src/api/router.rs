@@ -98,6 +98,7 @@ impl Router for Api {
         let is_large = request.body().size_hint().lower() > HEAVY_BYTES as u64;
         let (tenant, format) = (tenant_of(&request), route.error_format);
 
+        let may_change = !request.method().is_safe();
         let handler = Box::pin(self.handlers.clone().call(request));
         let handler = match route.is_frequent && !is_large {
             true => {
@@ -111,8 +112,8 @@ impl Router for Api {
                     let commits_before = db::commits();
                     let Ok(response) = background::run(handler).await?;
                     // A change is read back from the change log before it is answered: only a node that has seen it there can
-                    // tell if the database later loses it.
-                    if db::commits() != commits_before && response.status().as_u16() < 400 {
+                    // tell if the database later loses it. `sync_revocations` reads the log, and loads any new revocation too.
+                    if may_change && db::commits() != commits_before && response.status().as_u16() < 400 {
                         self.trust.sync_revocations().await?;
                     }
                     Ok::<_, Error>(Ok(response))

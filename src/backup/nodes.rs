@@ -5,6 +5,7 @@ use std::time::Duration;
 use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 
+use crate::db::TAG_PATTERN;
 use crate::support::error::{Error, Result};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
@@ -18,15 +19,14 @@ pub async fn require_none(connection: &mut PgConnection) -> Result<()> {
         sqlx::query_scalar("SELECT clock_timestamp()").fetch_one(&mut *connection).await?;
     for _ in 0..MAX_POLLS {
         sqlx::query("SELECT pg_stat_clear_snapshot()").execute(&mut *connection).await?;
-        // The `application_name` of a node's pooled connection ends in 12 hex digits. Postgres hides the times of
-        // another database user's connection, so such a connection counts as active.
+        // Postgres hides the times of another database user's connection, so such a connection counts as active.
         let query = sqlx::query_scalar(
             "SELECT bool_or(query_start > $1 OR state IS DISTINCT FROM 'idle' AND state_change IS NULL)
              FROM pg_stat_activity
-             WHERE datname = current_database() AND pid <> pg_backend_pid() AND application_name ~ ' [0-9a-f]{12}$'
+             WHERE datname = current_database() AND pid <> pg_backend_pid() AND application_name ~ $2
              HAVING count(*) > 0",
         );
-        match query.bind(since).fetch_optional(&mut *connection).await? {
+        match query.bind(since).bind(TAG_PATTERN).fetch_optional(&mut *connection).await? {
             None => break,
             Some(Some(true)) => {
                 return Err(Error::conflict(

@@ -13,7 +13,7 @@ use crate::names::{Email, Serial};
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::pem_text;
 
-/// The limit is for one e-mail address and kind of certificate, so that no holder can flood the records.
+/// The most renewals in an hour for one e-mail address and kind of certificate, so that no holder can flood the records.
 const RENEWALS_AN_HOUR: i64 = 200;
 
 /// A certificate whose contents are committed, and which may therefore be signed.

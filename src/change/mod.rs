@@ -2,7 +2,8 @@
 //!
 //! A change is first planned, which holds no lock and may take long: it is compiled, tested and compared, by `review`.
 //! It is then committed, or stored as a proposal if reviewers must approve it. An approval plans the same change again,
-//! and commits it in the same way.
+//! and commits it in the same way. Adding a member, removing one without `revoke-tokens` and ending a grant need no plan,
+//! and are stored at once.
 
 mod commit;
 mod grants;

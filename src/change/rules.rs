@@ -85,27 +85,28 @@ impl Changes {
     ) -> Result<Option<Changed>> {
         let (basis, comment) = (&self.state(provider).await?, change.comment.as_deref());
         let rules = &self.new_rules(provider, change, basis).await?;
-        let (base_version, asked, mut notification) = (basis.version, &basis.reviewers, None);
+        let (base_version, reviewers, mut notification) = (basis.version, &basis.reviewers, None);
         let warnings = self.review.check_draft(provider, &rules.draft, cases, now).await?;
-        if no_new_access || !asked.is_empty() {
+        if no_new_access || !reviewers.is_empty() {
             let comparison =
                 self.review.compare(provider, Some(base_version), rules.draft.policy.clone(), now).await?;
             let may_gain = !comparison.verdict.proves_no_gain();
             if no_new_access && may_gain {
                 return Ok(Some(Changed::Refused(comparison)));
             }
-            if !asked.is_empty() {
+            if !reviewers.is_empty() {
                 let old = self.policies.source(provider, base_version).await?;
                 let summary =
                     Summary::of_rules(author.email, comment, old, &rules.draft, &comparison).await?;
                 if may_gain {
                     let id = Uuid::new_v4();
                     let proposed = Proposed::Rules { rules, comparison: &comparison, revoke_tokens };
-                    let proposal = NewProposal { id, author, proposed, comment, base_version, asked };
+                    let proposal =
+                        NewProposal { id, author, proposed, comment, base_version, asked: reviewers };
                     let is_stored = self.propose(&proposal, basis, &summary, now).await?;
                     return Ok(is_stored.then_some(Changed::Proposed { id, warnings }));
                 }
-                notification = Some(summary.for_information(author.email, asked));
+                notification = Some(summary.for_information(author.email, reviewers));
             }
         }
         let (certificate_serial, origin) = (Some(author.certificate_serial), author.origin);

@@ -24,9 +24,7 @@ impl ConfigFile {
 
     pub async fn with_database<T>(&self, work: impl AsyncFnOnce(&Config, &Db) -> Result<T>) -> Result<T> {
         let config = self.load()?;
-        let database = Database::open(&config).await?;
-        // A failure is ignored, since most commands are safe beside older nodes. One that is not checks again itself.
-        let _ = database.db().finish_upgrade().await;
+        let database = Database::open_for_command(&config).await?;
         let outcome = work(&config, database.db()).await;
         database.close().await;
         outcome

@@ -30,7 +30,7 @@ fn zone(name: &str) -> Result<Tz, &'static str> {
 pub async fn run(ImportArguments { config, from, timezone, dry_run }: ImportArguments) -> Result<()> {
     let config = config.load()?;
     let mut old = OldDatabase::open(&from, timezone).await?;
-    let database = Database::open(&config).await?;
+    let database = Database::open_for_command(&config).await?;
     let outcome = import::run(&mut old, &config, database.db(), dry_run).await;
     database.close().await;
     outcome

@@ -3,9 +3,9 @@
 mod environment;
 mod key_error;
 mod load;
+mod oauth_and_proxies;
 mod paths;
 mod sections;
-mod standards;
 #[cfg(test)]
 mod tests;
 
@@ -16,8 +16,8 @@ use chrono_tz::Tz;
 use serde::Deserialize;
 
 use key_error::quoted;
+pub use oauth_and_proxies::*;
 pub use sections::*;
-pub use standards::*;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]

@@ -210,7 +210,7 @@ impl PageContext {
     }
 
     /// The URL of the first page of this list, with one parameter replaced.
-    pub fn with(&self, name: &str, value: &str) -> String {
+    pub fn first_page_with(&self, name: &str, value: &str) -> String {
         self.url_with(&[(name, value), ("cursor", "")])
     }
 

@@ -62,7 +62,7 @@ pub async fn show(cx: PageContext) -> Result<Response> {
     let group = cx.query.filled("group").map(GroupName::parse).transpose()?;
     let after = match cx.cursor().map(|cursor| (cursor, cursor.split_once(','))) {
         None => Default::default(),
-        // The cursor of format 2 is `GROUP,CONSUMER`.
+        // The cursor of format 2 is `GROUP,CONSUMER`. It is still written for as long as a node of that format may get it.
         Some((_, Some((group, consumer)))) => [group.into(), consumer.into()],
         Some((cursor, None)) => cursor::read(cursor).map_err(|_| out_of_date())?,
     };
@@ -70,7 +70,8 @@ pub async fn show(cx: PageContext) -> Result<Response> {
     let mut members = cx.app.groups.search(&provider, search, cx.now).await?;
     let has_more = members.len() > PAGE_ROWS as usize;
     members.truncate(PAGE_ROWS as usize);
-    let pager = cx.pager(members.last().filter(|_| has_more).map(|last| cursor::write(&last.sort_key())));
+    let write = |key: [String; 2]| if cx.app.db.is_upgraded() { cursor::write(&key) } else { key.join(",") };
+    let pager = cx.pager(members.last().filter(|_| has_more).map(|last| write(last.sort_key())));
     cx.render(&GroupsPage { cx: &cx, groups, chosen, members, pager })
 }
 

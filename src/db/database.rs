@@ -64,6 +64,14 @@ impl Database {
         }
     }
 
+    /// As `open`, and finishes an upgrade if it can. A node leaves that to a background task.
+    pub async fn open_for_command(config: &Config) -> Result<Self> {
+        let database = Self::open(config).await?;
+        // This fails while older nodes are connected. Every command is safe beside them, so that is ignored.
+        let _ = database.db.finish_upgrade().await;
+        Ok(database)
+    }
+
     pub fn db(&self) -> &Db {
         &self.db
     }

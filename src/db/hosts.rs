@@ -26,6 +26,10 @@ const HEAD_START: Duration = Duration::from_millis(300);
 /// or `commit_durably`; `upgrade.rs` says why.
 pub const FORMAT: i32 = 3;
 
+/// A regular expression for the end of a pooled connection's name, as in `dx-auth f3 0123456789ab`. Its one group is the
+/// tag. PgBouncer can be set to append ` - ADDRESS`, which Postgres may cut short.
+pub const TAG_PATTERN: &str = " ([0-9a-f]{12})(?: -.*| ?)$";
+
 /// The longest `application_name` that is kept. It leaves room for the format and a tag in Postgres' 63 bytes.
 const MAX_NAME: usize = 44;
 

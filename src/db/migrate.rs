@@ -71,7 +71,7 @@ pub async fn run(connection: &mut PgConnection, timezone: Tz) -> Result<()> {
             }
             outcome => {
                 outcome.map_err(failed)?;
-                shut_out_older_nodes_if_new(&mut transaction).await?;
+                finish_upgrade_of_new_database(&mut transaction).await?;
                 return transaction.commit().await.map_err(failed);
             }
         }
@@ -80,7 +80,7 @@ pub async fn run(connection: &mut PgConnection, timezone: Tz) -> Result<()> {
 
 /// A database whose first migration is part of this very transaction has no upgrade to finish: no older node can be
 /// using it. One that was cut off from a lost database must not come back to the database that replaces it either.
-async fn shut_out_older_nodes_if_new(connection: &mut PgConnection) -> Result<()> {
+async fn finish_upgrade_of_new_database(connection: &mut PgConnection) -> Result<()> {
     let statement = sqlx::query(
         "UPDATE compatibility SET oldest_format = $1 WHERE (SELECT min(installed_on) FROM _sqlx_migrations) = now()",
     );
@@ -92,6 +92,8 @@ async fn shut_out_older_nodes_if_new(connection: &mut PgConnection) -> Result<()
 pub enum Schema {
     Empty,
     Earlier,
+    /// It is this release's, and still admits nodes of the last one.
+    Upgrading,
     Current,
     /// A later release has migrated it, and says that this one may still run on it.
     Newer,
@@ -105,20 +107,24 @@ impl Schema {
                     has_table_privilege(to_regclass('compatibility'), 'SELECT') IS TRUE",
         );
         let (has_history, has_compatibility): (bool, bool) = query.fetch_one(&mut *connection).await?;
-        let (mut applied, mut admitted) = (Vec::new(), None);
+        let (mut applied, mut stated) = (Vec::new(), (0, i32::MAX));
         if has_history {
             let query = sqlx::query_scalar("SELECT version FROM _sqlx_migrations ORDER BY version");
             applied = query.fetch_all(&mut *connection).await?;
         }
         if has_compatibility {
-            let query = sqlx::query_scalar("SELECT migration FROM compatibility WHERE oldest_format <= $1");
-            admitted = query.bind(FORMAT).fetch_optional(connection).await?;
+            let query = sqlx::query_as("SELECT migration, oldest_format FROM compatibility");
+            stated = query.fetch_optional(connection).await?.unwrap_or(stated);
         }
+        let (stated_for, oldest_format): (i64, i32) = stated;
         match applied.last().copied().map(|latest: i64| (latest, Some(latest).cmp(&versions().max()))) {
             None => Ok(Self::Empty),
             Some((_, Ordering::Less)) => Ok(Self::Earlier),
+            Some((_, Ordering::Equal)) if oldest_format < FORMAT => Ok(Self::Upgrading),
             Some((_, Ordering::Equal)) => Ok(Self::Current),
-            Some((latest, Ordering::Greater)) if admitted == Some(latest) => Ok(Self::Newer),
+            Some((latest, Ordering::Greater)) if stated_for == latest && oldest_format <= FORMAT => {
+                Ok(Self::Newer)
+            }
             Some((latest, Ordering::Greater)) => Err(from_newer_release(latest)),
         }
     }
@@ -150,7 +156,7 @@ pub async fn up_to(connection: &mut PgConnection, version: Option<i64>) -> Resul
         MigrateError::VersionMissing(version) => from_newer_release(version),
         other => failed(other),
     })?;
-    if version.is_none() { shut_out_older_nodes_if_new(connection).await } else { Ok(()) }
+    if version.is_none() { finish_upgrade_of_new_database(connection).await } else { Ok(()) }
 }
 
 pub fn check_encoding(encoding: &str) -> Result<()> {

@@ -19,7 +19,7 @@ use sqlx::{Connection, PgConnection};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
-use super::hosts::{Hosts, ServerStart};
+use super::hosts::{Hosts, ServerStart, TAG_PATTERN};
 use crate::support::error::{Error, Result};
 
 /// How long Postgres may take to answer before it counts as unavailable.
@@ -36,11 +36,6 @@ const PROBE_AFTER: Duration = Duration::from_millis(100);
 const LIFETIME: Duration = Duration::from_secs(1800);
 
 const MAX_ABANDONED: usize = 1024;
-
-/// Terminates the backends with the tags that are appended. `pg_cancel_backend` would not do: a commit that is
-/// cancelled while it waits for a standby reports success.
-const TERMINATE: &str = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity \
-     WHERE pid <> pg_backend_pid() AND right(application_name, 12) = ANY";
 
 /// Opens connections and cleans up after abandoned ones. A node's pools share one.
 pub(super) struct Connector {
@@ -87,7 +82,11 @@ impl Connector {
             return;
         }
         let list = Vec::from_iter(tags.iter().map(|tag| format!("{tag:012x}"))).join(",");
-        let statement = sqlx::AssertSqlSafe(format!("{TERMINATE} ('{{{list}}}')"));
+        // `pg_cancel_backend` would not do: a commit that is cancelled while it waits for a standby reports success.
+        let statement = sqlx::AssertSqlSafe(format!(
+            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+             WHERE pid <> pg_backend_pid() AND substring(application_name FROM '{TAG_PATTERN}') = ANY ('{{{list}}}')"
+        ));
         match sqlx::raw_sql(statement).execute(connection).await {
             Ok(_) => self.abandoned.lock().retain(|tag| !tags.contains(tag)),
             Err(error) => tracing::warn!("cannot end the backends of abandoned statements: {error}"),

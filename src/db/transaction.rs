@@ -11,7 +11,7 @@
 
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use chrono_tz::Tz;
@@ -60,7 +60,7 @@ const BEGIN_FOR_UPKEEP: &str = begin!(
 
 /// `commit_after_standby` makes the commit wait for a synchronous standby even if the transaction wrote nothing. The
 /// `SELECT` also fails if an earlier statement has, where a bare COMMIT would roll back and report success.
-const COMMIT: &str = "SELECT commit_after_standby(); COMMIT";
+const COMMIT: &str = "SELECT commit_after_standby(3); COMMIT";
 
 // The planner settings of the two pools. Both keep a plan that was made while a table was nearly empty from scanning it
 // as it grows: transactions plan each statement anew, and batches reuse plans but keep to the indexes.
@@ -82,6 +82,8 @@ pub fn commits() -> u64 {
 pub struct Db {
     pool: Arc<Pool>,
     pub(super) batch_pool: Arc<Pool>,
+    /// Whether this process has seen that older nodes are shut out.
+    pub(super) is_upgraded: Arc<AtomicBool>,
 }
 
 impl Db {
@@ -94,6 +96,7 @@ impl Db {
         Ok(Self {
             pool: Pool::new(&connector, pool_size as usize, PLAN_EACH_TIME),
             batch_pool: Pool::new(&connector, BATCH_CONNECTIONS, FOR_BATCHES),
+            is_upgraded: Arc::default(),
         })
     }
 

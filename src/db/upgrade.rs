@@ -1,54 +1,57 @@
 //! Serving beside the nodes of another release.
 //!
-//! The table `compatibility` names the oldest format version whose nodes may run on the schema. Every answer of every
-//! node rests on a statement that calls `require_primary` or `commit_durably` with that node's format, and both fail
-//! if that format is older. So raising the number shuts out all older nodes at once, also one that is cut off at that
-//! moment and comes back later. The number is raised when no older node is connected, and never lowered.
+//! The table `compatibility` names the oldest format version whose nodes may run on the schema. Every answer that
+//! needs the database rests on a statement that calls `require_primary` or `commit_durably` with its node's format, and
+//! both fail if that format is older.
+//!
+//! So raising the number shuts out all older nodes at once, also one that is cut off at that moment and comes back
+//! later. The number is raised when no older node is connected, and never lowered.
 //!
 //! Until then, a feature that an older node would get wrong must be refused, by calling [`Db::finish_upgrade`] first.
 
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use sqlx::PgConnection;
 
-use super::hosts::FORMAT;
+use super::hosts::{FORMAT, TAG_PATTERN};
 use super::transaction::Db;
-use crate::support::error::{Error, Result};
-use crate::work::{LastRound, Tasks};
+use crate::support::error::{Error, ErrorKind, Result};
+use crate::work::Tasks;
 
 /// How many times in a row `pg_stat_activity` must show no older node. A node reads the change log every second, and
 /// reconnects for that if it must, so one that has no connection for these three seconds is stopped or cut off.
 const LOOKS: u32 = 12;
 const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
 
-const PAUSE_DURING_UPGRADE: Duration = Duration::from_secs(1);
-
 /// The task goes on after an upgrade, since a failover or a restore may bring back the earlier state.
-const PAUSE_AFTER_UPGRADE: Duration = Duration::from_secs(60);
+const BETWEEN_ROUNDS: Duration = Duration::from_secs(1);
 
-/// The SQL that selects the connections of nodes and commands older than format `$1`. The `application_name` of a pooled
-/// connection ends in its format and a tag of 12 hex digits, as in `dx-auth f3 0123456789ab`. Format 2 has only the tag.
-macro_rules! older_connections {
-    () => {
-        "FROM pg_stat_activity WHERE datname = current_database() AND application_name ~ ' [0-9a-f]{12}$'
-         AND coalesce(substring(application_name FROM ' f([0-9]{1,4}) [0-9a-f]{12}$')::integer, 2) < $1"
-    };
-}
+/// After an outage of Postgres, older nodes get this long to connect again before they can count as gone.
+const GRACE_AFTER_OUTAGE: Duration = Duration::from_secs(10);
 
-/// Describes each older node that is connected, by the name and address of its connections. Nodes on one machine that
-/// use the same name cannot be told apart.
+/// Describes each node or command of an older format that is connected, by the name and address of its connections. Nodes
+/// on one machine that use the same name cannot be told apart.
 pub async fn older_nodes(connection: &mut PgConnection) -> Result<Vec<String>> {
-    let query = sqlx::query_scalar(concat!(
-        "SELECT format('%s at %s (%s connection%s)', left(application_name, -13),
-                       coalesce(host(client_addr), 'a local socket or a hidden address'),
-                       count(*), CASE WHEN count(*) > 1 THEN 's' END) ",
-        older_connections!(),
-        " GROUP BY left(application_name, -13), client_addr ORDER BY 1"
-    ));
-    Ok(query.bind(FORMAT).fetch_all(connection).await?)
+    // A name without a format is that of format 2.
+    let query = sqlx::query_scalar(
+        "SELECT format('%s at %s (%s connection%s)', name, coalesce(host(client_addr), 'a local socket or a hidden address'),
+                       count(*), CASE WHEN count(*) > 1 THEN 's' END)
+         FROM pg_stat_activity, regexp_replace(application_name, $2, '') AS name
+         WHERE datname = current_database() AND application_name ~ $2
+           AND coalesce(substring(name FROM ' f([0-9]{1,4})$')::integer, 2) < $1
+         GROUP BY name, client_addr ORDER BY 1",
+    );
+    Ok(query.bind(FORMAT).bind(TAG_PATTERN).fetch_all(connection).await?)
 }
 
 impl Db {
+    /// Whether older nodes were shut out when `finish_upgrade` last looked. Until then, a reply must hold nothing that a
+    /// caller would send on to an older node, and that this could not read.
+    pub fn is_upgraded(&self) -> bool {
+        self.is_upgraded.load(Relaxed)
+    }
+
     /// Succeeds once no node of an older format can answer any more. While such nodes are connected, it fails with a
     /// conflict whose cause names them. The first call that finds none takes three seconds, and shuts them out for good.
     pub async fn finish_upgrade(&self) -> Result<()> {
@@ -56,7 +59,12 @@ impl Db {
             let mut connection = self.read().await?;
             let is_finished = sqlx::query_scalar("SELECT oldest_format >= $1 FROM compatibility");
             if is_finished.bind(FORMAT).fetch_one(&mut *connection).await? {
+                self.is_upgraded.store(true, Relaxed);
                 return Ok(());
+            }
+            // The database has lost the end of the upgrade, as in a failover. Older nodes must not be let back in.
+            if self.is_upgraded() {
+                break;
             }
             let older = older_nodes(&mut connection).await?;
             if !older.is_empty() {
@@ -71,14 +79,26 @@ impl Db {
         if self.execute(raise.bind(FORMAT)).await? > 0 {
             tracing::info!("the upgrade is finished; nodes of older releases are shut out from now on");
         }
-        // An older node that came back since the last look may have begun a transaction, which must not commit.
-        let end = sqlx::query(concat!("SELECT pg_terminate_backend(pid) ", older_connections!()));
-        self.execute(end.bind(FORMAT)).await.map(drop)
+        self.is_upgraded.store(true, Relaxed);
+        Ok(())
     }
 
     pub fn start_tasks(&self, tasks: &mut Tasks) {
-        let pause =
-            |last: LastRound| if last.failures > 0 { PAUSE_DURING_UPGRADE } else { PAUSE_AFTER_UPGRADE };
-        tasks.repeat("upgrade", pause, self.clone(), |db| Box::pin(db.finish_upgrade()));
+        tasks.repeat(
+            "upgrade",
+            |_| BETWEEN_ROUNDS,
+            self.clone(),
+            |db| {
+                Box::pin(async {
+                    let outcome = db.finish_upgrade().await;
+                    if !db.is_upgraded()
+                        && outcome.as_ref().is_err_and(|error| error.kind == ErrorKind::Unavailable)
+                    {
+                        tokio::time::sleep(GRACE_AFTER_OUTAGE).await;
+                    }
+                    outcome
+                })
+            },
+        );
     }
 }

@@ -42,7 +42,7 @@ pub struct Entry {
     pub details: Details,
 }
 
-/// No list is empty.
+/// What an entry asks to do with its resource. None of its lists is empty.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(default)]
 pub struct Details {

@@ -35,7 +35,7 @@ impl OldRow for OldPolicy {
                nullif(previous_policy::text, '') AS previous_policy,
                least(greatest(last_updated::timestamptz, 'epoch'), now()) AS last_updated, api_called_from::text
         FROM policy p ORDER BY 1, p.last_updated DESC NULLS LAST";
-    /// A policy may be megabytes long, and its provider's lock is held until the transaction ends.
+    /// Each policy has its own transaction, since it may be megabytes long, and its provider's lock is held to the end.
     const BATCH: usize = 1;
 
     async fn store(rows: Vec<Self>, transaction: &mut Transaction, run: &mut Run<'_>) -> Result<()> {

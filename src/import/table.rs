@@ -1,4 +1,4 @@
-//! What the copy of any one table needs.
+//! The code that is shared by the copies of all the old server's tables.
 
 use std::io::{Write, stderr, stdout};
 use std::time::{Duration, Instant};

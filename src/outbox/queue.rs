@@ -11,7 +11,7 @@ use uuid::Uuid;
 use crate::db::Db;
 use crate::support::error::{Error, Result, excerpt};
 
-/// A connection to Postgres that went silent must not stop deliveries for good.
+/// The time limit of a query, so that a silent connection to Postgres cannot stop deliveries for good.
 const QUERY_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A kind of row in the outbox. Each channel has its own worker, so that one dead server holds up no other's rows.

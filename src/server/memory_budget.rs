@@ -13,8 +13,8 @@ use crate::support::error::{Error, Result};
 /// A message this small needs no permit, so large ones never crowd it out.
 pub(super) const SMALL_BYTES: usize = 16 << 10;
 
-/// One caller may hold the budget divided by this number.
-const CALLERS_TO_FILL: usize = 4;
+/// One caller may hold at most one of this many equal shares of the budget.
+const SHARES: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Client {
@@ -78,7 +78,7 @@ impl Permit {
         let mut held = self.budget.held.lock();
         let own = held.by_client.get(&self.client).copied().unwrap_or(0);
         let fits = |taken: usize, limit: usize| taken == self.bytes || taken + more <= limit;
-        if !fits(held.in_all, self.budget.bytes) || !fits(own, self.budget.bytes / CALLERS_TO_FILL) {
+        if !fits(held.in_all, self.budget.bytes) || !fits(own, self.budget.bytes / SHARES) {
             return Err(Error::overloaded());
         }
         held.in_all += more;

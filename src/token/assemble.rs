@@ -164,7 +164,12 @@ impl SharedValues {
             entry_bytes = entry_bytes.saturating_sub(FREE_SHARED_BYTES) / 8;
         }
         // The first entry is stored inline in the token. A second entry moves both to the heap.
-        let bytes = size_of::<GrantedEntry>() * [0, 2].get(token.entries.len()).unwrap_or(&1)
+        let newly_on_heap = match token.entries.len() {
+            0 => 0,
+            1 => 2,
+            _ => 1,
+        };
+        let bytes = size_of::<GrantedEntry>() * newly_on_heap
             + terms
                 .as_ref()
                 .map_or(0, |_| size_of::<Terms>() + 4 * row.appointing_lineage.map_or(0, <[u8]>::len))

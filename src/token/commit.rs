@@ -26,7 +26,6 @@ const MAX_WEIGHT_IN_A_BATCH: usize = 48;
 const MAX_COUNT_ROWS_IN_A_BATCH: usize = 256;
 
 /// Parameters with a common prefix are the columns of one table, as arrays. `request` is a request's number in the batch.
-/// The column `opens_part` is true for each provider's first entry in a token.
 macro_rules! commit {
     ($more:literal) => {
         concat!(

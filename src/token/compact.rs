@@ -24,7 +24,7 @@ impl FoundToken {
         CompactToken::of(&token).map_or_else(|| Self::Small(token.into()), Self::Compact)
     }
 
-    /// Gives the whole token, or as the error the consumer of a large one.
+    /// Gives the whole token, or `Err` with its consumer if it was too large to read in a batch.
     pub(super) fn expand(self) -> Result<Arc<StoredToken>, Tenant> {
         match self {
             Self::Compact(token) => Ok(token.expand().into()),

@@ -39,7 +39,8 @@ const CANDIDATES: &str = concat!(
                FROM ",
     live_entries!(
         "$2",
-        "consumer = ANY ($1) AND on_behalf_of IS NOT NULL AND (SELECT true FROM delegations WHERE id = e.delegation)
+        "consumer = ANY ($1) AND expires_at > $2 AND on_behalf_of IS NOT NULL
+         AND (SELECT true FROM delegations WHERE id = e.delegation)
          AND (resource = ANY ($3) OR (starts_with(resource, $4 || '/') AND strpos(resource, '*') > 0))"
     ),
     "          JOIN token_entries USING (token_hash, position)

@@ -63,7 +63,6 @@ impl ImportedCertificate {
 /// A token that was extended here keeps its entries and server tokens, and only follows the other
 /// server's revocations. Any change to a known token updates a row of it, so that the change log tells every node.
 ///
-/// The column `opens_part` is true for each provider's first entry in a token.
 const STORE: &str = "
     WITH old AS (
         SELECT token_hash, position, issued_at, expires_at, opens_part, revoked, part_revoked, server_token, certificate,

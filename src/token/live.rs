@@ -36,12 +36,15 @@ macro_rules! is_rolled_back {
 /// Any row of a token can end it, so each token's rows are summed up once. A token that lacks its first row has been
 /// partly deleted by retention, perhaps with the row that ended it. The column `part_revoked` is set by a provider, and
 /// on any one row it ends all of that provider's entries in the token.
+///
+/// A filter that does not name tokens should also leave out expired entries. One that names them must not, or Postgres may
+/// prefer the index on the expiry, which covers much of the table, to the primary key.
 macro_rules! live_entries {
     ($now:literal, $filter:expr) => {
         concat!(
             "(SELECT token_hash, entry.position, token.expires_at
               FROM (SELECT token_hash, array_agg(position) AS positions, array_agg(provider) AS providers FROM token_entries e
-                    WHERE e.expires_at > ", $now, " AND ", $filter, " AND ", super::live::has_basis!(), " GROUP BY token_hash) picked,
+                    WHERE ", $filter, " AND ", super::live::has_basis!(), " GROUP BY token_hash) picked,
                    LATERAL (SELECT min(expires_at) AS expires_at, array_agg(provider) FILTER (WHERE part_revoked) AS revoking
                             FROM token_entries WHERE token_hash = picked.token_hash
                             HAVING min(expires_at) > ", $now, " AND min(position) = 0 AND NOT bool_or(revoked)
@@ -53,10 +56,10 @@ macro_rules! live_entries {
 }
 pub(super) use {has_basis, is_rolled_back, live_entries};
 
-/// The condition that an entry meets the fields of a `LiveTokens`.
+/// The condition that an entry has not expired, and meets the fields of a `LiveTokens`.
 macro_rules! asked_for {
     () => {
-        "($2::text IS NULL OR provider = $2)
+        "expires_at > $1 AND ($2::text IS NULL OR provider = $2)
          AND ($3::text IS NULL OR covers_address($3, consumer) OR covers_address($3, on_behalf_of))
          AND ($4::text IS NULL OR resource LIKE $5 OR $4 LIKE replace(replace(resource, '_', '\\_'), '*', '%'))"
     };
@@ -82,8 +85,10 @@ impl<'a> LiveTokens<'a> {
         Ok(self.bind(query, now).fetch_one(&mut *db.read().await?).await?)
     }
 
+    /// The tokens to revoke. It errs toward more: it names each token with an unexpired entry that meets the conditions,
+    /// even if that entry has ended for another cause.
     pub async fn hashes(self, db: &Db, now: DateTime<Utc>) -> Result<Vec<TokenHash>> {
-        let query = concat!("SELECT DISTINCT token_hash FROM ", live_entries!("$1", asked_for!()));
+        let query = concat!("SELECT DISTINCT token_hash FROM token_entries WHERE ", asked_for!());
         Ok(self.bind(query, now).fetch_all(&mut *db.read().await?).await?)
     }
 

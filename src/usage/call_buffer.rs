@@ -132,7 +132,10 @@ impl CallBuffer {
         };
         tasks.repeat("call_counts", pause, self.clone(), |buffer| {
             let buffer = buffer.clone();
-            background::run(async move { buffer.write(None).await }).map(Result::flatten).boxed()
+            let written = background::run(async move { buffer.write(None).await });
+            written
+                .map(|it| it.flatten().map_err(|error| error.context("calls could not be counted yet")))
+                .boxed()
         });
     }
 

@@ -198,10 +198,12 @@ impl Balances {
     ) -> Result<Raised> {
         let balances = Vec::from_iter(self.0.values());
         let numbers = |number: fn(&Balance) -> u64| column(&balances, |it| number(it).cast_signed());
-        // Postgres' named arguments take the place of `named!` here, which would lock a mutex for each batch of calls.
+        // The arguments are named in Postgres' own way, since `bind_uses` appends the last eight by position.
         let statement = sqlx::query(
             "SELECT is_raised, is_latest, changed_accounts, calls_before, bytes_before,
-                    CASE WHEN is_raised AND cardinality($13) > 0 THEN add_usage(true, $13, $14, $15, $16, $17, $18, $19, $20)::text END
+                    CASE WHEN is_raised AND cardinality($13) > 0 THEN add_usage(
+                        is_under_quota => true, days => $13, consumers => $14, by_delegates => $15, providers => $16,
+                        resources => $17, patterns => $18, more_calls => $19, more_bytes => $20)::text END
              FROM raise_quota_counters(
                  seen => $1, account_person => $2, account_provider => $3, account_day => $4, account_hash => $5,
                  counter_id => $6, counter_least_calls => $7, counter_most_calls => $8, counter_more_calls => $9,

@@ -56,7 +56,9 @@ impl Tasks {
                 let error = outcome.unwrap_or_else(|_| Err(Error::internal("the task panicked"))).err();
                 match &error {
                     None => drop(LAST_SUCCESSES.lock().insert(name.clone(), clock::now())),
-                    Some(error) if last_message.as_ref() != Some(&error.message) => tracing::warn!("{error}"),
+                    Some(error) if last_message.as_ref() != Some(&error.message) => {
+                        tracing::warn!("the task {name} failed, and will run again: {error}")
+                    }
                     Some(_) => {}
                 }
                 let least = if error.is_some() { PAUSE_AFTER_FAILURE } else { Duration::ZERO };

@@ -24,7 +24,7 @@ const REFRESH: Duration = Duration::from_secs(300);
 const PAUSE: Duration = Duration::from_secs(5);
 const PAUSE_WITHOUT_KEY: Duration = Duration::from_secs(1);
 
-/// How long a caller waits for the first key. The AAA server itself waits four seconds.
+/// How long a caller waits for the first key: less than the four seconds that the AAA server waits for this one.
 const FIRST_KEY_TIMEOUT: Duration = Duration::from_millis(2500);
 
 pub(super) struct SigningKey {

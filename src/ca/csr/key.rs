@@ -17,7 +17,7 @@ use crate::support::error::{Error, Result};
 
 const RSA_BITS: std::ops::RangeInclusive<usize> = 2048..=8192;
 
-/// Far more than any real request needs.
+/// The largest certificate request that is read. It is far more than a real one needs.
 pub(super) const MAX_REQUEST_BYTES: usize = 64 << 10;
 
 /// A key of a kind that callers may use, whose owner is known to hold the private half.

@@ -20,8 +20,8 @@ use crate::outbox::{Mail, queue_mail};
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::work::Costly;
 
-/// The limit is for one sender. Certificates and refusals are counted apart, so that junk under a forged address does
-/// not keep its owner from a certificate.
+/// The most answers that one sender gets in an hour. Certificates and refusals are counted apart, so that junk under a
+/// forged address does not keep its owner from a certificate.
 const ANSWERS_AN_HOUR: i64 = 20;
 
 /// Answers requests, whether they come through a pipe or from the mailbox.

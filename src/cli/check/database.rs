@@ -52,14 +52,14 @@ pub async fn check(config: &Config, findings: &mut Findings) {
         ),
         nodes => findings.ok("database.pool_size", format!("a node opens up to {needed} of {limit} connections, so there is room for {nodes}")),
     }
-    if let Some(schema) = findings.passes(setting, schema) {
-        describe_schema(schema, setting, findings);
-    }
+    let schema = findings.passes(setting, schema);
+    schema.into_iter().for_each(|schema| describe_schema(schema, setting, findings));
+    let cure = match schema {
+        Some(Schema::Current) => "it is shut out and answers 503, so stop it",
+        _ => "the upgrade is finished once none is",
+    };
     for node in older_nodes {
-        findings.note(
-            setting,
-            format!("a node of an older release is connected: {node}; the upgrade is finished once none is"),
-        );
+        findings.note(setting, format!("a node of an older release is connected: {node}; {cure}"));
     }
     match (found.now - now).abs() {
         skew if skew <= MAX_CLOCK_SKEW => findings.ok(setting, "its clock agrees with this machine's"),
@@ -94,6 +94,7 @@ fn check_owner(found: &Inspection, setting: &str, findings: &mut Findings) {
 fn describe_schema(schema: Schema, setting: &str, findings: &mut Findings) {
     let note = match schema {
         Schema::Current => return findings.ok(setting, "the schema is this release's"),
+        Schema::Upgrading => "the schema is this release's, and still admits nodes of the last one",
         Schema::Empty => "the database is empty; the first node or command makes its tables",
         Schema::Earlier => {
             "the schema is an earlier release's; the next node or command migrates it, so back up first"

@@ -65,7 +65,7 @@ async fn advisory_locks_are_taken_by_name() {
 fn statements_pass_the_format_of_this_release() {
     let source = Crate::of_project();
     let format = evaluate::format_version(&source);
-    let calls = matches(r"\b(require_primary|commit_durably) ?\(", &strings_of(&source));
+    let calls = matches(r"\b(require_primary|commit_durably|commit_after_standby) ?\(", &strings_of(&source));
     assert!(!calls.is_empty());
     let right = Regex::new(&format!(r"^\S+: \w+\({format}\)")).unwrap();
     assert_none(

@@ -8,9 +8,12 @@ use sqlx::{Connection, PgConnection};
 use super::{COMMAND, connect_as_older_node, oldest_format, on_format_2};
 use crate::support::{Process, TestApp, eventually};
 
-/// The last release returns these tables' rows with `*` from prepared statements, or copies them with `*` by position.
-/// Where it has `*` in a subquery, or inserts without naming columns, a column at the end does no harm.
-const READ_WITH_A_STAR: [&str; 4] = ["console_visits", "memberships", "proposals", "suspensions"];
+/// The last release returns these tables' rows with `*` from prepared statements, or copies them with `*` by position. It
+/// joins `users` with `*` to other tables whose columns it names without a prefix, so a new column there may be ambiguous.
+const READ_WITH_A_STAR: [&str; 5] = ["console_visits", "memberships", "proposals", "suspensions", "users"];
+
+/// The last release selects `*` from these tables beside an expression of this name.
+const TAKEN_NAMES: [[&str; 2]; 2] = [["access_policies", "status"], ["daily_counts", "resource"]];
 
 /// Building an index or checking a constraint on one of these would block its writers for too long.
 const LARGE: [&str; 13] = [
@@ -52,7 +55,7 @@ const CATALOG: &str = "
     FROM pg_trigger JOIN relations ON relations.oid = tgrelid WHERE NOT tgisinternal
     UNION ALL
     SELECT 'function', '', oid::regprocedure::text,
-           format('(%s) returns %s', pg_get_function_arguments(oid), pg_get_function_result(oid))
+           format('(%s) returns %s in language %s', pg_get_function_arguments(oid), pg_get_function_result(oid), prolang)
     FROM pg_proc WHERE pronamespace = current_schema()::regnamespace";
 
 /// The definition of each object, by its kind, relation and name.
@@ -75,13 +78,14 @@ fn broken_rules(before: &Catalog, after: &Catalog) -> Vec<String> {
             Some(_) => {}
         }
     }
-    for (object @ [kind, relation, _], is) in after {
+    for (object @ [kind, relation, name], is) in after {
         let is_of_old_relation = before.contains_key(&["relation".into(), relation.clone(), String::new()]);
         if !is_of_old_relation || before.get(object) == Some(is) {
             continue;
         }
         let rule = match kind.as_str() {
             "column" if READ_WITH_A_STAR.contains(&relation.as_str()) => "is in a table that is read with *",
+            "column" if TAKEN_NAMES.contains(&[relation, name]) => "has a name that a query gives to another",
             "column" if is.ends_with("NOT NULL") => "needs a value that older nodes do not give",
             "index" | "constraint" if LARGE.contains(&relation.as_str()) => "locks a large table",
             _ => continue,

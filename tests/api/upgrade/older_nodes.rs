@@ -1,5 +1,6 @@
 //! When an upgrade is finished. A connection with the right name stands for a node of format 2.
 
+use serde_json::json;
 use sqlx::{Connection, PgConnection};
 
 use super::{
@@ -55,6 +56,7 @@ async fn a_node_serves_beside_an_older_one_and_shuts_it_out_for_good_once_it_has
     assert!(!check(&app).await.contains("older release"));
     regulars.all_get(200).await;
     let _returned = assert_shut_out(&app).await;
+    assert!(check(&app).await.contains("it is shut out and answers 503, so stop it"));
     app.restart().await;
     app.run(COMMAND).await.ok();
     assert_shut_out(&app).await;
@@ -143,4 +145,58 @@ async fn a_restore_does_not_let_older_nodes_back_in() {
             disconnect(target, assert_shut_out(target).await).await;
         }
     }
+}
+
+#[tokio::test]
+async fn an_older_node_is_seen_under_the_name_that_pgbouncer_can_give_it() {
+    let app = on_format_2().await;
+    let _older =
+        app.database().hold("COMMIT; SET application_name = 'dx-auth 0123456789ab - 127.0.0.1:5998'").await;
+    app.run(COMMAND).await.ok();
+    assert_eq!(oldest_format(&app).await, "2");
+    assert!(check(&app).await.contains("an older release is connected: dx-auth at "));
+}
+
+#[tokio::test]
+async fn an_older_node_may_connect_as_another_user_than_the_one_that_migrates() {
+    let app = on_format_2().await;
+    let mut older = connect_as_older_node(&app).await;
+    app.run(COMMAND).await.ok();
+    // Every Postgres has this role, which has no rights to any table.
+    sqlx::raw_sql("SET ROLE pg_signal_backend").execute(&mut older).await.unwrap();
+    assert_admitted(&mut older).await;
+}
+
+#[tokio::test]
+async fn a_transaction_that_began_before_its_node_was_shut_out_cannot_commit() {
+    let app = on_format_2().await;
+    // Without a node's name, the connection stands for one that was made just after the last look.
+    let mut older = app.database().hold("SELECT require_primary(), commit_durably()").await;
+    app.run(COMMAND).await.ok();
+    let error = sqlx::raw_sql("SELECT commit_after_standby(); COMMIT").execute(&mut older).await.unwrap_err();
+    assert!(error.to_string().contains("no longer admits a node of format 2"), "{error}");
+}
+
+#[tokio::test]
+async fn a_node_shuts_older_ones_out_again_if_the_database_forgets_that() {
+    let app = TestApp::start().await;
+    // The node has seen that the upgrade is finished once its history has a cursor that is not a number.
+    let provider = app.provider("nila@town.example");
+    for _ in 0..2 {
+        provider.sets_policy("all can access *").await;
+    }
+    let cursor = async || provider.post("acl/history", json!({"limit": 1})).await.ok()["next-cursor"].take();
+    eventually("the node has looked", async || cursor().await == "Ag").await;
+    let _older = assert_shut_out(&app).await;
+    app.sql("UPDATE compatibility SET oldest_format = 2").await;
+    awaits_end_of_upgrade(&app).await;
+}
+
+#[tokio::test]
+async fn cursors_are_those_that_an_older_node_reads_until_it_is_shut_out() {
+    let app = on_format_2().await;
+    let _older = connect_as_older_node(&app).await;
+    let app = app.started().await;
+    let provider = Regulars::at(&app).await.provider;
+    assert_eq!(provider.post("acl/history", json!({"limit": 1})).await.ok()["next-cursor"], "2");
 }

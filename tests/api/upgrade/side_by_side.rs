@@ -81,14 +81,17 @@ async fn assert_limit_is_exact(callers: [Client; 2], refusal: u16, request: impl
     assert_eq!(statuses, [vec![200; LIMIT - SPENT_BEFORE], vec![refusal; LIMIT + SPENT_BEFORE]].concat());
 }
 
-/// The old node gives a cursor into each of the provider's lists, which must lead to the same page at the new node.
+/// Each node gives a cursor into each of the provider's lists, which must lead to the same page at both nodes.
 async fn assert_cursors_carry_over([at_old, at_new]: &[Client; 2]) {
-    for (route, list, mut body) in [
+    let lists = [
         ("acl/history", "versions", json!({"limit": 1})),
+        ("acl/proposals", "proposals", json!({"limit": 1})),
         ("audit/tokens", "as-provider", json!({"hours": 1, "limit": 2})),
         ("usage", "rows", json!({"role": "provider", "by": ["id"], "limit": 1})),
-    ] {
-        body["cursor"] = at_old.post(route, body.clone()).await.ok()["next-cursor"].take();
+    ];
+    for ((route, list, body), first) in lists.iter().flat_map(|list| [(list, at_old), (list, at_new)]) {
+        let mut body = body.clone();
+        body["cursor"] = first.post(route, body.clone()).await.ok()["next-cursor"].take();
         assert!(body["cursor"].is_string(), "{route} has only one page");
         let expected = at_old.post(route, body.clone()).await.ok()[list].take();
         assert!(expected.as_array().is_some_and(|rows| !rows.is_empty()), "{route}: {expected}");
@@ -146,6 +149,10 @@ async fn the_last_release_serves_rightly_beside_this_one_and_answers_nothing_onc
     for some in tokens.chunks(8) {
         let asked = some.iter().flat_map(|token| servers.iter().map(|server| server.introspects(token)));
         join_all(asked).await.into_iter().for_each(|reply| drop(reply.expect(200)));
+    }
+    provider.post("acl/reviewers/set", json!({"reviewers": ["rita@town.example"]})).await.ok();
+    for _ in 0..2 {
+        provider.post("acl/append", json!({"policy": "all can access */more"})).await.expect(202);
     }
     assert_cursors_carry_over(&[provider.clone(), new.client(provider.party())]).await;
     let said = check(new).await;
