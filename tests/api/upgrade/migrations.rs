@@ -137,8 +137,13 @@ async fn each_rule_catches_a_migration_that_breaks_it() {
         ("DROP FUNCTION number_change() CASCADE", Some(r#"["trigger", "change_log""#)),
         ("ALTER TABLE users DROP CONSTRAINT users_pkey", Some(r#"["index", "users", "users_pkey"] is gone"#)),
         ("ALTER TABLE proposals ADD a text", Some("is read with *")),
+        ("ALTER TABLE access_policies ADD status text", Some("has a name that a query gives to another")),
         (
-            "ALTER TABLE users ADD a int NOT NULL DEFAULT 0; ALTER TABLE users ALTER a DROP DEFAULT",
+            "CREATE OR REPLACE FUNCTION commit_durably() RETURNS boolean LANGUAGE sql AS 'SELECT true'",
+            Some(r#""commit_durably()"] has changed"#),
+        ),
+        (
+            "ALTER TABLE outbox ADD a int NOT NULL DEFAULT 0; ALTER TABLE outbox ALTER a DROP DEFAULT",
             Some("needs a value"),
         ),
         ("ALTER TABLE users ADD a uuid DEFAULT gen_random_uuid()", Some("has changed from kind r in file")),
