@@ -69,5 +69,7 @@ async fn measure(app: &App) -> Registry {
     let days_left = (app.trust.server_certificate_end() - now).as_seconds_f64() / 86_400.0;
     let help = "Until the server's certificate expires";
     registry.register("server_certificate_days_left", help, ConstGauge::new(days_left));
+    let help = "1 once the nodes of older releases are shut out, and 0 while they are admitted";
+    registry.register("upgrade_finished", help, ConstGauge::new(i64::from(app.db.is_upgraded())));
     registry
 }

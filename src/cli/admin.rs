@@ -67,7 +67,9 @@ pub(super) struct Subject {
 
 impl ConfigFile {
     async fn with_admin<T>(&self, work: impl AsyncFnOnce(Admin) -> Result<T>) -> Result<T> {
-        let _progress = Progress::start("working in the database; many live tokens take a while");
+        let _progress = Progress::start(
+            "working in the database; many live tokens, or the end of an upgrade, take a while",
+        );
         self.with_database(async |config, db| work(Admin::new(config, db.clone())).await).await
     }
 }

@@ -66,6 +66,8 @@ enum Command {
     ///
     /// So that losing the database does not cost you its backup too, a missing one is refused. So is one with
     /// no policy yet, if the earlier backup has policies, users or certificates where it has none.
+    ///
+    /// It migrates the database first, so before an upgrade run it with the older binary.
     Backup(backup::BackupArguments),
     /// Put a backup in place of the database, with every node stopped
     ///

@@ -15,7 +15,7 @@ use crate::app::App;
 
 use crate::config::Config;
 use crate::console;
-use crate::db::{Database, Db};
+use crate::db::{Database, Db, FORMAT};
 use crate::server::{self, Server};
 use crate::support::error::{Error, Result};
 
@@ -68,7 +68,7 @@ async fn serve(
     );
     let api = Api::new(&app, console::routes(&app))?;
     let server = Server::new(api, &app.config, app.trust.clone(), app.limits.clone(), app.metrics.clone());
-    tracing::info!(%address, name = app.config.name, version = env!("CARGO_PKG_VERSION"), "listening");
+    tracing::info!(%address, name = app.config.name, version = env!("CARGO_PKG_VERSION"), format = FORMAT, "listening");
     ready(&app, address).await?;
     let stop = CancellationToken::new();
     // The accept loop runs on a worker thread, which can take up a new connection without waking another thread.

@@ -55,7 +55,8 @@ pub fn table_names() -> Vec<String> {
 pub async fn run(connection: &mut PgConnection, timezone: Tz) -> Result<()> {
     loop {
         let mut transaction = begin(connection, timezone).await?;
-        if Schema::read(&mut transaction).await? == Schema::Newer {
+        let schema = Schema::read(&mut transaction).await?;
+        if schema == Schema::Newer {
             return Ok(transaction.rollback().await?);
         }
         sqlx::raw_sql("SET LOCAL lock_timeout = '300ms'").execute(&mut *transaction).await?;
@@ -72,7 +73,13 @@ pub async fn run(connection: &mut PgConnection, timezone: Tz) -> Result<()> {
             outcome => {
                 outcome.map_err(failed)?;
                 finish_upgrade_of_new_database(&mut transaction).await?;
-                return transaction.commit().await.map_err(failed);
+                transaction.commit().await.map_err(failed)?;
+                if schema == Schema::Earlier {
+                    tracing::info!(
+                        "the database is migrated to format {FORMAT}; a binary of format 2 or earlier does not start on it"
+                    );
+                }
+                return Ok(());
             }
         }
     }

@@ -26,7 +26,7 @@ pub use database::{Database, connections_of_a_node};
 pub use direct::with_connection;
 pub use embedded::EmbeddedPostgres;
 pub use fact_cache::{FactCache, FactSource};
-pub use hosts::{Hosts, RequiredServer, TAG_PATTERN};
+pub use hosts::{FORMAT, Hosts, RequiredServer, TAG_PATTERN};
 pub use inspect::Inspection;
 pub use invalidation::{Dependencies, Epoch, Key};
 pub use like::like_pattern;

@@ -69,7 +69,7 @@ impl Db {
             let older = older_nodes(&mut connection).await?;
             if !older.is_empty() {
                 let message = "the upgrade is not finished, since nodes of an older release are still connected; \
-                               the exchange's operator must replace them, and `dx-auth check` names them";
+                               the exchange's operator must replace them, and `dx-auth check` lists them";
                 return Err(Error::conflict(message).with_cause(older.join(", ")));
             }
             drop(connection);
@@ -84,21 +84,27 @@ impl Db {
     }
 
     pub fn start_tasks(&self, tasks: &mut Tasks) {
+        let state = (self.clone(), false);
         tasks.repeat(
             "upgrade",
             |_| BETWEEN_ROUNDS,
-            self.clone(),
-            |db| {
-                Box::pin(async {
-                    let outcome = db.finish_upgrade().await;
-                    if !db.is_upgraded()
-                        && outcome.as_ref().is_err_and(|error| error.kind == ErrorKind::Unavailable)
-                    {
-                        tokio::time::sleep(GRACE_AFTER_OUTAGE).await;
-                    }
-                    outcome
-                })
-            },
+            state,
+            |(db, has_told)| Box::pin(db.watch_upgrade(has_told)),
         );
+    }
+
+    /// Waiting for older nodes is no failure of the task. `has_told` says whether the log mentions it yet.
+    async fn watch_upgrade(&self, has_told: &mut bool) -> Result<()> {
+        let Err(error) = self.finish_upgrade().await else { return Ok(()) };
+        if error.kind == ErrorKind::Conflict {
+            if !std::mem::replace(has_told, true) {
+                tracing::info!("{error}");
+            }
+            return Ok(());
+        }
+        if !self.is_upgraded() {
+            tokio::time::sleep(GRACE_AFTER_OUTAGE).await;
+        }
+        Err(error)
     }
 }

@@ -5,7 +5,7 @@ use chrono::TimeDelta;
 use super::findings::Findings;
 use crate::config::Config;
 use crate::db::migrate::{self, Schema};
-use crate::db::{self, EmbeddedPostgres, Inspection};
+use crate::db::{self, EmbeddedPostgres, FORMAT, Inspection};
 use crate::support::clock;
 
 const SETTING: &str = "database.url";
@@ -55,11 +55,15 @@ pub async fn check(config: &Config, findings: &mut Findings) {
     let schema = findings.passes(setting, schema);
     schema.into_iter().for_each(|schema| describe_schema(schema, setting, findings));
     let cure = match schema {
-        Some(Schema::Current) => "it is shut out and answers 503, so stop it",
+        Some(Schema::Current) => "they are shut out and answer 503, so stop them",
+        Some(Schema::Earlier) => {
+            "they serve on after the migration, but one of format 2 cannot be started again"
+        }
         _ => "the upgrade is finished once none is",
     };
     for node in older_nodes {
-        findings.note(setting, format!("a node of an older release is connected: {node}; {cure}"));
+        findings
+            .note(setting, format!("one or more nodes of an older release are connected: {node}; {cure}"));
     }
     match (found.now - now).abs() {
         skew if skew <= MAX_CLOCK_SKEW => findings.ok(setting, "its clock agrees with this machine's"),
@@ -93,8 +97,12 @@ fn check_owner(found: &Inspection, setting: &str, findings: &mut Findings) {
 
 fn describe_schema(schema: Schema, setting: &str, findings: &mut Findings) {
     let note = match schema {
-        Schema::Current => return findings.ok(setting, "the schema is this release's"),
-        Schema::Upgrading => "the schema is this release's, and still admits nodes of the last one",
+        Schema::Current => {
+            return findings.ok(setting, format!("the schema is this release's, of format {FORMAT}"));
+        }
+        Schema::Upgrading => {
+            "the schema is this release's, and running nodes of the last one may still serve"
+        }
         Schema::Empty => "the database is empty; the first node or command makes its tables",
         Schema::Earlier => {
             "the schema is an earlier release's; the next node or command migrates it, so back up first"

@@ -44,7 +44,7 @@ async fn a_node_serves_beside_an_older_one_and_shuts_it_out_for_good_once_it_has
     eventually("the node has looked", async || app.log().contains("the upgrade is not finished")).await;
     app.run(COMMAND).await.ok();
     let said = check(&app).await;
-    let named = Vec::from_iter(said.lines().filter(|line| line.contains("an older release is connected")));
+    let named = Vec::from_iter(said.lines().filter(|line| line.contains("an older release are connected")));
     assert!(
         matches!(named[..], [one] if one.contains(": dx-auth at ") && one.contains("(1 connection)")),
         "{said}"
@@ -56,7 +56,7 @@ async fn a_node_serves_beside_an_older_one_and_shuts_it_out_for_good_once_it_has
     assert!(!check(&app).await.contains("older release"));
     regulars.all_get(200).await;
     let _returned = assert_shut_out(&app).await;
-    assert!(check(&app).await.contains("it is shut out and answers 503, so stop it"));
+    assert!(check(&app).await.contains("they are shut out and answer 503, so stop them"));
     app.restart().await;
     app.run(COMMAND).await.ok();
     assert_shut_out(&app).await;
@@ -154,7 +154,7 @@ async fn an_older_node_is_seen_under_the_name_that_pgbouncer_can_give_it() {
         app.database().hold("COMMIT; SET application_name = 'dx-auth 0123456789ab - 127.0.0.1:5998'").await;
     app.run(COMMAND).await.ok();
     assert_eq!(oldest_format(&app).await, "2");
-    assert!(check(&app).await.contains("an older release is connected: dx-auth at "));
+    assert!(check(&app).await.contains("an older release are connected: dx-auth at "));
 }
 
 #[tokio::test]

@@ -156,7 +156,7 @@ async fn the_last_release_serves_rightly_beside_this_one_and_answers_nothing_onc
     }
     assert_cursors_carry_over(&[provider.clone(), new.client(provider.party())]).await;
     let said = check(new).await;
-    assert_eq!(said.matches("a node of an older release is connected: dx-auth at ").count(), 1, "{said}");
+    assert_eq!(said.matches("an older release are connected: dx-auth at ").count(), 1, "{said}");
     assert_eq!(oldest_format(new).await, "2");
     println!("{} tokens were issued under load, and are live at both nodes", tokens.len());
 

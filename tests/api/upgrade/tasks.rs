@@ -1,4 +1,4 @@
-//! The operator can see that the background tasks make progress, and so that an upgrade is finished.
+//! The operator can see that the background tasks make progress, and whether an upgrade is finished.
 
 use super::{connect_as_older_node, on_format_2};
 use crate::support::{TestApp, eventually};
@@ -23,7 +23,10 @@ async fn metrics_say_when_each_task_last_succeeded() {
     let earlier = last_success(&app, "change_log").await;
     eventually("the time rises", async || last_success(&app, "change_log").await > earlier).await;
 
-    assert_eq!(last_success(&app, "upgrade").await, 0.0);
+    let is_finished = async |value: u8| {
+        app.operations("/metrics").await.text().contains(&format!("\ndx_auth_upgrade_finished {value}\n"))
+    };
+    assert!(is_finished(0).await && app.log().contains("the database is migrated to format 3"));
     drop(older);
-    eventually("the upgrade has succeeded", async || last_success(&app, "upgrade").await >= began).await;
+    eventually("the upgrade is finished", async || is_finished(1).await).await;
 }
