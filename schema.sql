@@ -49,11 +49,12 @@
 --
 --   quota_counter_lock          raise_quota_counters    whoever makes a counter    No writer misses a new counter.
 --
---   token_storing_lock          check_and_count         number_change, if the      No change commits between the check
---                                                       change has blocks_tokens   of a decision and its commit.
+--   token_storing_lock          check_and_count         number_change, if the      No token is stored against a change
+--                                                       change has blocks_tokens;  that has been reported as done.
+--                                                       await_token_batches
 --
---   revision_lock                                       number_change              Changes are numbered in the order of
---                                                                                  their commits.
+--   revision_lock                                       number_change;             Revisions become visible in their
+--                                                       number_committed_changes   order.
 --
 -- (*) check_and_count takes this lock after token_storing_lock. That cannot deadlock, since it never waits for it: if
 --     the lock is not free, the provider's requests fail and are decided again.
@@ -102,7 +103,7 @@ CREATE TABLE compatibility (
     -- made it, as here. An upgraded one keeps the older number until the upgrade is finished.
     oldest_format integer NOT NULL
 );
-INSERT INTO compatibility (migration, oldest_format) VALUES (25, 3);
+INSERT INTO compatibility (migration, oldest_format) VALUES (26, 3);
 -- Nodes read the table in every statement, and may connect as another user than the one that migrates.
 GRANT SELECT ON compatibility TO PUBLIC;
 
@@ -206,11 +207,11 @@ $$;
 CREATE TABLE change_log (
     -- The id is random, so that a database which has gone back in time cannot repeat one, as it can a revision.
     id            uuid PRIMARY KEY DEFAULT gen_random_uuid(),
-    -- number_change fills this in at commit, so revisions rise in the order of the commits.
+    -- assign_revisions fills this in, at the commit or just after it.
     revision      bigint UNIQUE,
     -- The keys of the facts that changed. A row holds at most 1,000, and a larger change takes several rows.
     keys          bigint[] NOT NULL,
-    -- Whether the commit must wait for the tokens that are being stored, and later tokens must wait for the commit. It
+    -- Whether the change must wait for the tokens that are being stored, before it is reported as done. It
     -- is set for the facts that a decision to grant a token can rest on.
     blocks_tokens boolean NOT NULL
 );
@@ -230,24 +231,83 @@ CREATE FUNCTION fact_key(VARIADIC words text[]) RETURNS bigint LANGUAGE sql STAB
     SELECT fact_key(sha256(convert_to(array_to_string(words, ' '), 'UTF8')))
 $$;
 
--- Gives a new row of the log its revision, and deletes the row that falls off the end. Its trigger is deferred, so it
--- runs at commit and holds its locks only briefly.
-CREATE FUNCTION number_change() RETURNS trigger LANGUAGE plpgsql AS $$
+-- Gives each row that has none its revision, and deletes the rows that fall off the end. The caller holds revision_lock.
+-- A row also gets a new id, so that a node which has seen it can tell if the database later loses the numbering.
+CREATE FUNCTION assign_revisions() RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
-    next_revision bigint;
+    last_revision bigint := coalesce((SELECT revision FROM latest_change), 0);
+    unnumbered uuid;
+BEGIN
+    FOR unnumbered IN SELECT id FROM change_log WHERE revision IS NULL LOOP
+        last_revision := last_revision + 1;
+        UPDATE change_log SET revision = last_revision, id = gen_random_uuid() WHERE id = unnumbered;
+        DELETE FROM change_log WHERE revision = last_revision - 4096;
+    END LOOP;
+END
+$$;
+
+-- Numbers a transaction's rows of the log. Its trigger is deferred, so it runs at commit. Its locks are held until the
+-- commit has been flushed to the disk.
+--
+-- So a change that waited for them would wait for a flush of each change before it, and hold up all tokens for its own.
+-- A node avoids both with a *group commit*, for which it sets dx_auth.group_commit. The transaction then numbers its rows
+-- only if revision_lock is free, and does not take token_storing_lock. In the same round trip as the commit, the node
+-- calls number_committed_changes and then await_token_batches, and reports success only after both.
+--
+-- Until a committed row is numbered, nodes may go on using what they have cached. If the two calls are cut off, the next
+-- commit on any node numbers the row, and every node sees to that within a second. Nodes of format 2 do not, so there are
+-- no group commits while they may run. A row that is left unnumbered loses blocks_tokens, since other transactions must
+-- not take a lock on its account.
+CREATE FUNCTION number_change() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM require_read_committed();
-    PERFORM pg_advisory_xact_lock(global_locks(), token_storing_lock())
-    FROM change_log WHERE revision IS NULL AND blocks_tokens;
-    PERFORM pg_advisory_xact_lock(global_locks(), revision_lock());
-    next_revision := coalesce((SELECT revision FROM latest_change), 0) + 1;
-    UPDATE change_log SET revision = next_revision WHERE id = NEW.id;
-    DELETE FROM change_log WHERE revision = next_revision - 4096;
+    IF current_setting('dx_auth.group_commit', true) = 'on' AND (SELECT oldest_format >= 3 FROM compatibility) THEN
+        IF NEW.blocks_tokens THEN
+            PERFORM set_config('dx_auth.awaits_tokens', 'on', false);
+        END IF;
+        IF NOT pg_try_advisory_xact_lock(global_locks(), revision_lock()) THEN
+            UPDATE change_log SET blocks_tokens = false WHERE id = NEW.id AND blocks_tokens;
+            RETURN NULL;
+        END IF;
+    ELSE
+        PERFORM pg_advisory_xact_lock(global_locks(), token_storing_lock())
+        FROM change_log WHERE revision IS NULL AND blocks_tokens;
+        PERFORM pg_advisory_xact_lock(global_locks(), revision_lock());
+    END IF;
+    PERFORM assign_revisions();
     RETURN NULL;
 END
 $$;
 CREATE CONSTRAINT TRIGGER number_change AFTER INSERT ON change_log
     DEFERRABLE INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION number_change();
+
+-- Makes sure that every committed row has a revision. The first caller to get the lock numbers the rows of all who wait,
+-- in one flush. Those then find their rows gone by their old ids, and write nothing.
+CREATE FUNCTION number_committed_changes() RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    unnumbered uuid[] := ARRAY(SELECT id FROM change_log WHERE revision IS NULL);
+BEGIN
+    IF cardinality(unnumbered) > 0 THEN
+        PERFORM require_read_committed(), set_config('dx_auth.awaits_tokens', 'on', false),
+                set_config('lock_timeout', '4s', true);
+        PERFORM pg_advisory_xact_lock(global_locks(), revision_lock());
+        IF EXISTS (SELECT FROM change_log WHERE id = ANY (unnumbered)) THEN
+            PERFORM assign_revisions();
+        END IF;
+    END IF;
+END
+$$;
+
+-- After a group commit that tokens may depend on, waits for the batches that checked their decisions before the change was
+-- numbered. It writes nothing, so it holds the lock only for an instant.
+CREATE FUNCTION await_token_batches() RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    IF current_setting('dx_auth.awaits_tokens', true) = 'on' THEN
+        PERFORM set_config('dx_auth.awaits_tokens', 'off', false), set_config('lock_timeout', '4s', true);
+        PERFORM pg_advisory_xact_lock(global_locks(), token_storing_lock());
+    END IF;
+END
+$$;
 
 -- Logs the keys of all the rows that one statement has changed. The trigger's first argument is a list of SQL
 -- expressions that give the keys of one row, of which nulls are skipped. Its second is the value for blocks_tokens.

@@ -80,8 +80,8 @@ impl App {
         };
         let signer = Signer::load(&config)?;
         let reader = TokenReader::default();
-        let tokens = TokenCache::start(&db, &log, reader.clone());
-        let apd = Apd::new(&config, db.clone(), trust.clone())?;
+        let tokens = TokenCache::start(&db, &log, reader.clone(), &config.limits);
+        let apd = Apd::new(&config, db.clone(), &log, trust.clone())?;
         let review = Arc::new(Review::new(&config, facts.clone(), groups.clone(), geoip.has_database()));
         let delegators =
             Delegators { db: db.clone(), log: log.clone(), trust: trust.clone(), tokens: tokens.clone() };

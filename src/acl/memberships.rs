@@ -48,7 +48,7 @@ impl MembershipCache {
     ) -> Result<Arc<Memberships>> {
         match self.cache.get(id, dependencies).await? {
             Some(memberships) => Ok(memberships),
-            None => Box::pin(Costly::query_in_background(self.clone().read_unbatched(id.clone()))).await,
+            None => Box::pin(Costly::load(self.clone().read_unbatched(id.clone()))).await,
         }
     }
 
@@ -95,7 +95,8 @@ impl BatchJob for ReadMemberships {
     /// `None` if the consumer has too many groups for a shared batch. They are then read by a query of their own.
     type Answer = Option<Arc<Memberships>>;
 
-    const CAPACITY: usize = 64;
+    const CAPACITY: usize = 128;
+    const CONCURRENCY: usize = 2;
 
     async fn run(&self, connection: &mut PgConnection, ids: &[Self::Call]) -> Result<Vec<Self::Answer>> {
         read(connection, ids, MAX_GROUPS_IN_A_BATCH).await

@@ -1,14 +1,16 @@
 //! The compiled policies in force.
 
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use sqlx::PgConnection;
+use tokio::sync::Semaphore;
 use uuid::Uuid;
 
 use super::compile::{Draft, SMALL_POLICY_BYTES};
 use crate::aperture::{Options, Policy};
 use crate::config::PolicySettings;
-use crate::db::{BatchJob, ChangeLog, Db, Dependencies, FactCache, FactSource, Key, column};
+use crate::db::{BatchJob, Batcher, ChangeLog, Db, Dependencies, FactCache, FactSource, Key, column};
 use crate::names::ProviderId;
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::{Error, Result};
@@ -17,6 +19,12 @@ use crate::work::{Costly, Tenant};
 
 const COMPILED_BYTES: usize = 256 << 20;
 
+/// How many large policies are loaded at once. It bounds the memory of those that are read but not yet cached.
+const LARGE_LOADS_AT_ONCE: usize = 4;
+
+/// The compiled policies, each with its etag.
+type Compiled = SizedCache<ProviderId, (Uuid, Arc<Policy>)>;
+
 #[derive(Clone)]
 pub struct Policies {
     pub(super) db: Db,
@@ -24,16 +32,22 @@ pub struct Policies {
     /// The etag of each policy in force. It is cached apart from the compiled policy, so that after an invalidation a
     /// small read tells whether that one is still good.
     etags: FactCache<ReadEtags>,
-    compiled: Arc<SizedCache<ProviderId, (Uuid, Arc<Policy>)>>,
+    compiled: Arc<Compiled>,
+    small_loads: Batcher<LoadSmallPolicies>,
+    large_loads: Arc<Semaphore>,
     loading: Arc<KeyedMutex<ProviderId>>,
 }
 
 impl Policies {
     pub fn new(db: Db, log: &ChangeLog, settings: &PolicySettings) -> Self {
+        let compiled: Arc<Compiled> =
+            Arc::new(cache::sized(COMPILED_BYTES, |_, (_, policy)| policy.weight()));
         Self {
             options: Options { allow_regex: settings.allow_regex },
             etags: FactCache::start(&db, log, ReadEtags),
-            compiled: Arc::new(cache::sized(COMPILED_BYTES, |_, (_, policy)| policy.weight())),
+            small_loads: Batcher::start(&db, LoadSmallPolicies(compiled.clone())),
+            large_loads: Semaphore::new(LARGE_LOADS_AT_ONCE).into(),
+            compiled,
             loading: Arc::default(),
             db,
         }
@@ -55,15 +69,27 @@ impl Policies {
         if let Some(policy) = self.cached(provider, etag) {
             return Ok(Some(policy));
         }
-        let load_once = async {
-            match self.cached(provider, etag) {
-                Some(policy) => Ok(Some(policy)),
-                None => self.load(provider).await,
-            }
-        };
+        match self.small_loads.call(provider.clone()).await? {
+            None => Box::pin(self.load_large(provider, etag)).await,
+            small => Ok(small),
+        }
+    }
+
+    /// Loads a policy that no batch can, once for all who wait for it.
+    async fn load_large(&self, provider: &ProviderId, etag: Uuid) -> Result<Option<Arc<Policy>>> {
+        let turn = self.loading.acquire(provider.clone(), 1).await?;
+        if let Some(policy) = self.cached(provider, etag) {
+            return Ok(Some(policy));
+        }
+        let permit = self.large_loads.clone().acquire_owned().await.map_err(Error::internal)?;
+        let (policies, provider) = (self.clone(), provider.clone());
+        let load = Costly::load(async move {
+            let _held = (turn, permit);
+            policies.load(&provider).await
+        });
         // All the provider's consumers wait for this load, so it belongs to no tenant and cannot queue behind one
         // consumer's other work.
-        Box::pin(Tenant::scope(None, self.loading.with_lock(provider, load_once))).await
+        Tenant::scope(None, load).await
     }
 
     fn cached(&self, provider: &ProviderId, etag: Uuid) -> Option<Arc<Policy>> {
@@ -127,6 +153,44 @@ impl Policies {
             sqlx::query_scalar("SELECT source FROM policy_versions WHERE provider = $1 AND version = $2");
         let mut connection = self.db.read().await?;
         Ok(source.bind(provider.as_str()).bind(version).fetch_optional(&mut *connection).await?)
+    }
+}
+
+struct LoadSmallPolicies(Arc<Compiled>);
+
+impl BatchJob for LoadSmallPolicies {
+    type Call = ProviderId;
+    /// `None` if the policy is large, or its compiled form is another release's.
+    type Answer = Option<Arc<Policy>>;
+
+    const CAPACITY: usize = 256;
+    const CONCURRENCY: usize = 2;
+    const OUTLIVES_CALLERS: bool = true;
+
+    async fn run(&self, connection: &mut PgConnection, ids: &[ProviderId]) -> Result<Vec<Self::Answer>> {
+        let rows: Vec<(String, Uuid, Vec<u8>)> = sqlx::query_as(
+            "SELECT provider, etag, compiled FROM policies
+             WHERE provider = ANY ($1) AND octet_length(compiled) <= $2 AND compiled_format = $3 AND require_primary(3)",
+        )
+        .bind(Vec::from_iter(BTreeSet::from_iter(ids.iter().map(ProviderId::as_str))))
+        .bind(SMALL_POLICY_BYTES as i32)
+        .bind(Policy::FORMAT)
+        .fetch_all(connection)
+        .await?;
+        let mut stored =
+            HashMap::<_, _>::from_iter(rows.into_iter().map(|(id, etag, bytes)| (id, (etag, bytes))));
+        let mut loaded = HashMap::new();
+        for provider in ids {
+            if let Some((etag, bytes)) = stored.remove(provider.as_str())
+                && let Some(policy) = Policy::from_bytes(&bytes).map(Arc::new)
+            {
+                self.0.insert(provider.clone(), (etag, policy.clone()));
+                loaded.insert(provider, policy);
+                // This runs on the request threads, so the requests that are ready must not wait for the whole batch.
+                tokio::task::yield_now().await;
+            }
+        }
+        Ok(column(ids, |provider| loaded.get(provider).cloned()))
     }
 }
 

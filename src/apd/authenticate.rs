@@ -1,15 +1,13 @@
 //! Makes an [`Actor`] of a certificate or a JWT.
 
 use chrono::{DateTime, Utc};
-use sha2::{Digest, Sha256};
 use uuid::Uuid;
 
 use super::actor::{Actor, CertificateHolder, no_delegation, too_low_a_class};
 use super::deployment::{Bearer, Deployment};
-use super::party::{Handle, PersonName};
+use super::party::Handle;
 use super::role::Role;
 use super::state::Apd;
-use crate::identity::Caller;
 use crate::names::Email;
 use crate::support::error::{Error, Result};
 
@@ -89,29 +87,6 @@ impl Apd {
             if let Some(email) = self.email_of(deployment, delegate, role, &bearer.server, now).await? {
                 return self.trust.check_not_suspended(&email);
             }
-        }
-        Ok(())
-    }
-
-    /// Records a provider's e-mail address, and mails the requests that waited for it.
-    pub async fn record_provider(&self, caller: &Caller, now: DateTime<Utc>) -> Result<()> {
-        if caller.class() >= Role::Provider.lowest_class() && self.recorded.get(caller.sha256()).is_none() {
-            // Boxed, or this rare work would enlarge the future of every request.
-            Box::pin(self.record_holder(&CertificateHolder::of(caller)?, now)).await?;
-            self.recorded.insert(*caller.sha256(), ());
-        }
-        Ok(())
-    }
-
-    /// Records the holder in `users`, unless this node knows that it is there. The name in a restricted certificate is
-    /// not recorded, since it is that of an app or a tool.
-    async fn record_holder(&self, holder: &CertificateHolder, now: DateTime<Utc>) -> Result<()> {
-        let names = (!holder.restricted).then(|| holder.names.clone());
-        let digest = Sha256::digest(format!("{} {names:?}", holder.email)).into();
-        if self.recorded.get(&digest).is_none() {
-            let name = names.map(|(first_name, last_name)| PersonName { first_name, last_name });
-            self.record_user(&Handle::of_holder(&holder.email), &holder.email, name.as_ref(), now).await?;
-            self.recorded.insert(digest, ());
         }
         Ok(())
     }

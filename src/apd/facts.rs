@@ -139,7 +139,8 @@ impl BatchJob for ReadHeld {
     /// `None` if the consumer holds over `MAX_CACHED` access policies.
     type Answer = Option<Arc<HeldAccessPolicies>>;
 
-    const CAPACITY: usize = 32;
+    const CAPACITY: usize = 64;
+    const CONCURRENCY: usize = 2;
 
     async fn run(&self, connection: &mut PgConnection, ids: &[Self::Call]) -> Result<Vec<Self::Answer>> {
         // '0' follows '/', so the range is the provider's items.

@@ -13,6 +13,7 @@ mod deployment;
 mod facts;
 mod grants;
 mod held;
+mod holders;
 mod input;
 mod item;
 mod notifications;

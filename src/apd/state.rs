@@ -6,36 +6,41 @@ use quick_cache::sync::Cache;
 
 use super::consumer_delegation::DelegatorLineage;
 use super::deployment::Deployment;
+use super::holders::RecordHolders;
 use super::item::{ItemId, ItemLocation, ItemType};
 use crate::config::Config;
-use crate::db::Db;
+use crate::db::{ChangeLog, Db, FactCache};
 use crate::identity::Trust;
 use crate::names::Host;
 use crate::support::error::{Error, Result};
 
-const CACHED_HOLDERS: usize = 10_000;
+const CACHED_CERTIFICATES: usize = 50_000;
 
 #[derive(Clone)]
 pub struct Apd {
     pub(super) db: Db,
+    pub(super) log: ChangeLog,
     pub(super) trust: Trust,
     /// The AAA server and the catalogue, if `[apd]` is set.
     pub(super) deployment: Option<Arc<Deployment>>,
-    /// Digests of the certificates, and of the pairs of address and name, that are known to be in `users` and need not
-    /// be recorded again.
-    pub(super) recorded: Arc<Cache<[u8; 32], ()>>,
+    /// The addresses and names that are known to be in `users`, and need not be recorded again.
+    pub(super) recorded_holders: FactCache<RecordHolders>,
+    /// The same by the digest of a provider's certificate, which is quicker to look up for each request.
+    pub(super) recorded_certificates: Arc<Cache<[u8; 32], ()>>,
     pub(super) console_url: Arc<str>,
     pub(super) publishes_events: bool,
     pub(super) sends_mail: bool,
 }
 
 impl Apd {
-    pub fn new(config: &Config, db: Db, trust: Trust) -> Result<Self> {
+    pub fn new(config: &Config, db: Db, log: &ChangeLog, trust: Trust) -> Result<Self> {
         Ok(Self {
+            recorded_holders: FactCache::start(&db, log, RecordHolders),
+            log: log.clone(),
             db,
             trust,
             deployment: config.apd.as_ref().map(Deployment::new).transpose()?.map(Arc::new),
-            recorded: Arc::new(Cache::new(CACHED_HOLDERS)),
+            recorded_certificates: Arc::new(Cache::new(CACHED_CERTIFICATES)),
             console_url: config.console_url().into(),
             publishes_events: config.audit.amqp.is_some(),
             sends_mail: config.mail.is_some(),

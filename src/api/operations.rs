@@ -7,6 +7,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::http::{Method, Request, StatusCode};
 use axum::response::{IntoResponse, Response};
 use hyper::body::Incoming;
+use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
@@ -14,7 +15,7 @@ use tokio::time::timeout;
 
 use crate::app::App;
 use crate::support::clock;
-use crate::work;
+use crate::{db, work};
 
 /// A scrape must not wait long for a database that is away.
 const OUTBOX_TIMEOUT: Duration = Duration::from_secs(1);
@@ -69,6 +70,8 @@ async fn measure(app: &App) -> Registry {
     let days_left = (app.trust.server_certificate_end() - now).as_seconds_f64() / 86_400.0;
     let help = "Until the server's certificate expires";
     registry.register("server_certificate_days_left", help, ConstGauge::new(days_left));
+    let help = "Statements that failed because the database cannot write to its full disk";
+    registry.register("database_disk_full_write_errors", help, ConstCounter::new(db::refused_writes()));
     let help = "1 once the nodes of older releases are shut out, and 0 while they are admitted";
     registry.register("upgrade_finished", help, ConstGauge::new(i64::from(app.db.is_upgraded())));
     registry

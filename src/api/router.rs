@@ -19,7 +19,7 @@ use super::gateway_input::FORWARD_START;
 use super::input::HEAVY_BYTES;
 use super::routes::{self, FORWARD};
 use crate::app::App;
-use crate::db::{self, ChangeLog};
+use crate::db::{self, ChangeLog, Db};
 use crate::identity::Trust;
 use crate::server::{ConnectionInfo, Route, Router};
 use crate::support::error::{Error, Result};
@@ -37,6 +37,7 @@ const GATEWAY_ROUTES: [&str; 3] = [AUTHORIZE, FORWARD, "/oauth/introspect"];
 
 pub struct Api {
     handlers: axum::Router,
+    db: Db,
     log: ChangeLog,
     trust: Trust,
     running: KeyedSemaphore<Tenant, REQUESTS_AT_ONCE>,
@@ -65,6 +66,7 @@ impl Api {
         let (handlers, paths) = routes::all(app.clone(), console)?;
         Ok(Self {
             handlers,
+            db: app.db.clone(),
             log: app.log.clone(),
             trust: app.trust.clone(),
             running: KeyedSemaphore::default(),
@@ -109,6 +111,7 @@ impl Router for Api {
                 let handled = async {
                     let _held =
                         self.running.acquire(tenant, if is_large { REQUESTS_AT_ONCE - 1 } else { 1 }).await?;
+                    self.db.check_capacity()?;
                     let commits_before = db::commits();
                     let Ok(response) = background::run(handler).await?;
                     // A change is read back from the change log before it is answered: only a node that has seen it there can

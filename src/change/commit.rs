@@ -53,7 +53,8 @@ impl<'a> Plan<'a> {
 
     /// Gives `None`, and changes nothing, if another change came first. The caller then plans again.
     pub async fn commit(self, db: &Db, now: DateTime<Utc>) -> Result<Option<Committed>> {
-        let mut transaction = db.begin().await?;
+        let revokes_tokens = self.forbidden.is_some();
+        let mut transaction = if revokes_tokens { db.begin_outer().await? } else { db.begin().await? };
         let lock = &mut PolicyLock::acquire(&mut transaction, self.provider).await?;
         if PolicyState::read(lock, self.provider).await? != *self.basis {
             return Ok(None);
@@ -91,6 +92,10 @@ impl<'a> Plan<'a> {
         if let Some(forbidden) = self.forbidden {
             committed.revoked_tokens = Some(revoke_tokens::revoke(lock, forbidden).await?);
         }
-        transaction.commit().await.map(|()| Some(committed))
+        match revokes_tokens {
+            true => transaction.commit_between_batches().await?,
+            false => transaction.commit().await?,
+        }
+        Ok(Some(committed))
     }
 }

@@ -13,7 +13,8 @@
 //!    pause holds. If it cannot, it stores none of the provider's tokens, and their requests are decided again.
 //! 3. It was decided by the old rules or groups, and would be stored after the commit. The commit has put their keys in
 //!    the change log, and `check_and_count` refuses a request whose keys have changed. The commit cannot come between that
-//!    check and the storing either, since it needs `token_storing_lock`, which the batch shares until its own commit.
+//!    check and the storing either, since `commit_between_batches` needs `token_storing_lock`, which the batch shares until
+//!    its own commit.
 //!
 //! Two changes with `revoke-tokens` could each allow a token that the two together forbid. So a plan is committed only if
 //! the provider's `PolicyState` is still the one that it judged tokens by, and each such change alters that state.

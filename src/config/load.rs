@@ -67,6 +67,9 @@ impl Config {
         if config.trust.refresh_seconds == 0 {
             return Err(KeyError::new(&["trust", "refresh_seconds"], " must be at least 1"));
         }
+        if !(1..=16_384).contains(&config.limits.token_cache_mib) {
+            return Err(KeyError::new(&["limits", "token_cache_mib"], " must be from 1 to 16384"));
+        }
         if config.database.pool_size < 2 {
             return Err(KeyError::new(&["database", "pool_size"], " must be at least 2"));
         }

@@ -154,7 +154,9 @@ impl Default for ResourceServerSettings {
     }
 }
 
-/// Limits on callers' rates and request sizes. A value of 0 turns a limit off.
+pub const DEFAULT_TOKEN_CACHE_MIB: u32 = 18;
+
+/// Limits on callers' rates and request sizes, where a value of 0 turns a limit off, and on the cache of tokens.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub struct LimitSettings {
@@ -164,6 +166,7 @@ pub struct LimitSettings {
     pub ban_seconds: u32,
     pub body_bytes: usize,
     pub exempt: Vec<Network>,
+    pub token_cache_mib: u32,
 }
 
 impl Default for LimitSettings {
@@ -175,6 +178,7 @@ impl Default for LimitSettings {
             ban_seconds: 60,
             body_bytes: 4 << 20,
             exempt: vec![],
+            token_cache_mib: DEFAULT_TOKEN_CACHE_MIB,
         }
     }
 }

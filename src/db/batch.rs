@@ -4,15 +4,15 @@
 //! answered by a statement that began after it, so it sees every change committed before it.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use futures_util::FutureExt;
 use sqlx::PgConnection;
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinSet;
-use tokio::time::timeout;
+use tokio::time::{Instant, timeout};
 
-use super::pool::QUERY_TIMEOUT;
+use super::connector::QUERY_TIMEOUT;
 use super::transaction::Db;
 use crate::support::error::{Error, Result};
 
@@ -20,6 +20,11 @@ const QUEUE: usize = 8192;
 
 /// A call that has queued for longer is turned away, so that overload gets quick answers.
 const QUEUE_TIMEOUT: Duration = Duration::from_millis(1200);
+
+/// After an error, this shows whether the connection is still of use. Most errors, such as a lock's time-out or a full
+/// disk, leave it so.
+const CHECK_CONNECTION: &str = "SELECT require_primary(3)";
+const CHECK_TIMEOUT: Duration = Duration::from_millis(500);
 
 /// While a statement runs, another starts only if this many calls wait, since each statement has a fixed cost.
 const WORTH_ANOTHER_STATEMENT: usize = 16;
@@ -34,6 +39,10 @@ pub trait BatchJob: Send + Sync + 'static {
     /// How many statements may run at once. With more than one, work goes on while one waits for the disk or the
     /// network.
     const CONCURRENCY: usize = 1;
+
+    /// Whether a call is run even if its caller has hung up. That suits a job which fills a cache, since otherwise callers
+    /// who give up early and try again would never get it filled.
+    const OUTLIVES_CALLERS: bool = false;
 
     fn weight(_call: &Self::Call) -> usize {
         1
@@ -112,25 +121,24 @@ async fn dispatch<J: BatchJob>(mut queue: mpsc::Receiver<Queued<J>>, runner: Arc
 
 async fn answer<J: BatchJob>(runner: Arc<(Db, J)>, batch: Vec<Queued<J>>) {
     let ((db, job), now) = (&*runner, Instant::now());
-    let wanted =
-        batch.into_iter().filter(|it| now.duration_since(it.since) < QUEUE_TIMEOUT && !it.reply.is_closed());
-    let (calls, replies): (Vec<_>, Vec<_>) = wanted.map(|it| (it.call, it.reply)).unzip();
-    if calls.is_empty() {
-        return;
-    }
+    let is_wanted =
+        |it: &Queued<J>| now - it.since < QUEUE_TIMEOUT && (J::OUTLIVES_CALLERS || !it.reply.is_closed());
+    let Some(newest) = batch.iter().rfind(|it| is_wanted(it)).map(|it| it.since) else { return };
+    let (calls, replies): (Vec<_>, Vec<_>) =
+        batch.into_iter().filter(is_wanted).map(|it| (it.call, it.reply)).unzip();
     let run = async {
-        let mut lease = db.batch_pool.lease(None).await?;
-        let answers = job.run(lease.connection_mut(), &calls).await?;
-        lease.give_back();
-        Ok(answers)
-    };
-    let outcome = timeout(QUERY_TIMEOUT, run).await;
-    match outcome.unwrap_or_else(|_| Err(Error::database_unavailable("no answer in time"))) {
-        Ok(answers) => replies.into_iter().zip(answers).for_each(|(to, answer)| drop(to.send(Ok(answer)))),
-        Err(error) => {
-            db.batch_pool.abandon_idle();
-            replies.into_iter().for_each(|to| drop(to.send(Err(error.clone()))));
+        let mut lease = db.batch_pool.place(newest + QUEUE_TIMEOUT).await?.connect(None).await?;
+        let answers = timeout(QUERY_TIMEOUT, job.run(lease.connection_mut(), &calls)).await;
+        let answers = answers.map_err(|_| Error::database_unavailable("no answer in time"))?;
+        match answers {
+            Ok(_) => lease.give_back(),
+            Err(_) => lease.give_back_after(CHECK_CONNECTION, CHECK_TIMEOUT),
         }
+        answers
+    };
+    match run.await {
+        Ok(answers) => replies.into_iter().zip(answers).for_each(|(to, answer)| drop(to.send(Ok(answer)))),
+        Err(error) => replies.into_iter().for_each(|to| drop(to.send(Err(error.clone())))),
     }
 }
 

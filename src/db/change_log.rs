@@ -2,7 +2,7 @@
 //!
 //! A fact is something that a decision reads from the database, such as a policy, a membership or a token. A
 //! transaction that changes facts adds, by trigger, a row with their keys to `change_log`. The row gets its revision
-//! number at commit, so revisions are in commit order. This file reads the new rows and records their keys in
+//! number before the change is reported as done, and revisions become visible in their order. This file reads the new rows and records their keys in
 //! `Invalidations`, against which every cached fact is checked when it is used.
 //!
 //! No request is answered before a statement that began after it has reported the latest revision, and the log has been
@@ -102,13 +102,24 @@ impl ChangeLog {
     }
 
     async fn poll(&self, db: &Db) -> Result<()> {
-        let latest = async { latest(&mut *db.read().await?).await };
+        let latest = async {
+            let mut connection = db.read().await?;
+            let unnumbered =
+                sqlx::query_scalar("SELECT EXISTS (SELECT FROM change_log WHERE revision IS NULL)");
+            if !unnumbered.fetch_one(&mut *connection).await? {
+                return latest(&mut connection).await;
+            }
+            drop(connection);
+            // A change may have been cut off between its commit and its numbering. Any commit numbers such rows.
+            db.begin().await?.commit().await?;
+            latest(&mut *db.read().await?).await
+        };
         let latest =
             tokio::time::timeout(WATCH_INTERVAL * 3, latest).await.map_err(Error::database_unavailable)??;
         if self.follower.is_at(&latest) { Ok(()) } else { self.sync().await }
     }
 
-    /// Applies every change that was committed, on any node, before this call.
+    /// Applies every change that was reported as done, on any node, before this call.
     pub fn sync(&self) -> impl Future<Output = Result<()>> + use<> {
         self.reader.call(())
     }

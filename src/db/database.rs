@@ -88,7 +88,7 @@ impl Database {
 
 /// The most connections that a node opens: its two pools, and one with which it terminates abandoned backends.
 pub fn connections_of_a_node(config: &Config) -> u32 {
-    config.database.pool_size.saturating_add(BATCH_CONNECTIONS as u32 + 1)
+    config.database.pool_size.saturating_add(BATCH_CONNECTIONS + 1)
 }
 
 /// The `max_connections` of the embedded Postgres.

@@ -1,6 +1,15 @@
 //! What an error of Postgres means to a caller.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use crate::support::error::Error;
+
+static REFUSED_WRITES: AtomicU64 = AtomicU64::new(0);
+
+/// How many of this process' statements have failed because the database's disk was full.
+pub fn refused_writes() -> u64 {
+    REFUSED_WRITES.load(Relaxed)
+}
 
 impl From<sqlx::Error> for Error {
     fn from(error: sqlx::Error) -> Self {
@@ -12,6 +21,13 @@ impl From<sqlx::Error> for Error {
                     "{}; behind PgBouncer, use session mode, or version 1.21 or later with max_prepared_statements",
                     reported.message()
                 ))
+            }
+            Database(reported) if reported.code().as_deref() == Some("53100") => {
+                REFUSED_WRITES.fetch_add(1, Relaxed);
+                Self::unavailable(
+                    "the database cannot write, since its disk is full; its operator must make room",
+                )
+                .with_cause(error)
             }
             Database(reported) => match reported.code().as_deref().and_then(|code| code.get(..2)) {
                 // Data exceptions and exceeded limits: a value that Postgres cannot hold.

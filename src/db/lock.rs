@@ -9,10 +9,17 @@ use crate::support::error::Result;
 
 /// Takes the lock `name` within `topic` until the transaction ends. A transaction on any node that wants it waits.
 pub async fn lock(transaction: &mut Transaction, topic: &str, name: &[u8]) -> Result<()> {
-    let digest = Sha256::new().chain_update(topic).chain_update([0]).chain_update(name).finalize();
-    let key = digest.first_chunk().copied().map_or(0, i64::from_be_bytes);
-    sqlx::query("SELECT pg_advisory_xact_lock($1)").bind(key).execute(&mut **transaction).await?;
+    sqlx::query("SELECT pg_advisory_xact_lock($1)")
+        .bind(lock_key(topic, name))
+        .execute(&mut **transaction)
+        .await?;
     Ok(())
+}
+
+/// The key of that lock, for a statement that takes many.
+pub fn lock_key(topic: &str, name: &[u8]) -> i64 {
+    let digest = Sha256::new().chain_update(topic).chain_update([0]).chain_update(name).finalize();
+    digest.first_chunk().copied().map_or(0, i64::from_be_bytes)
 }
 
 /// The owner of rows that may be written only under its lock.

@@ -1,32 +1,27 @@
 //! A pool of connections to the primary.
 //!
 //! sqlx's pool is not used, since it would cost each statement two more round trips, cannot choose among several hosts,
-//! and cannot end the backend (the Postgres process) of a connection that was given up.
+//! and cannot end the backend of a connection that was given up.
 //!
 //! A connection returns to the pool only if its user gives it back, with nothing under way. If its `Lease` is dropped
-//! instead, as on a time-out or a cancelled request, the connection is *abandoned*. Closing the socket is not enough
-//! then, since the backend may go on working or waiting, and keep its locks. So every connection carries a random tag
-//! in its `application_name`, and the next new connection terminates the backends that have abandoned tags.
+//! instead, it is abandoned; see `connector.rs`. A new connection is slow to open and may be refused, so a good one must
+//! not be lost just because the node is busy. The wait for a connection therefore has a limit of its own, and never
+//! shortens the time that Postgres gets to answer.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use futures_util::future::join_all;
-use parking_lot::Mutex;
 use sqlx::{Connection, PgConnection};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tokio::time::timeout;
+use tokio::sync::OwnedSemaphorePermit;
+use tokio::time::{Instant, sleep, timeout};
 
-use super::hosts::{Hosts, ServerStart, TAG_PATTERN};
+use super::connector::{Connector, Purpose, QUERY_TIMEOUT, Session};
+use super::places::Places;
 use crate::support::error::{Error, Result};
 
-/// How long Postgres may take to answer before it counts as unavailable.
-pub(super) const QUERY_TIMEOUT: Duration = Duration::from_millis(2500);
-
-/// An idle connection that takes longer than this to answer a probe is replaced: a firewall may have forgotten it.
-const PROBE_TIMEOUT: Duration = Duration::from_millis(500);
+/// If an idle connection takes longer than this to answer a probe, a new one is opened meanwhile: a firewall may have
+/// forgotten it.
+const SLOW_PROBE: Duration = Duration::from_millis(500);
 
 /// A connection that has been idle for less than this is used without a probe.
 const PROBE_AFTER: Duration = Duration::from_millis(100);
@@ -35,160 +30,106 @@ const PROBE_AFTER: Duration = Duration::from_millis(100);
 /// still runs.
 const LIFETIME: Duration = Duration::from_secs(1800);
 
-const MAX_ABANDONED: usize = 1024;
-
-/// Opens connections and cleans up after abandoned ones. A node's pools share one.
-pub(super) struct Connector {
-    hosts: Hosts,
-    /// The server that the newest connection reached. Idle connections to any other, as from before a failover, are not
-    /// used again.
-    server: AtomicI64,
-    /// The tags of abandoned connections, whose backends may still be working or waiting.
-    abandoned: Mutex<VecDeque<Tag>>,
-    /// Held while an abandoned connection is replaced, so that many lost at once cause one new connection, not many.
-    replacing: tokio::sync::Mutex<()>,
-}
-
-/// A random number at the end of a connection's `application_name`. Unlike a process id, it still identifies the
-/// backend behind a pooler such as PgBouncer.
-type Tag = u64;
-
-struct Session {
-    connection: PgConnection,
-    tag: Tag,
-    server: ServerStart,
-    opened: Instant,
-    answered: Instant,
-}
-
-impl Connector {
-    pub fn new(hosts: Hosts) -> Arc<Self> {
-        Arc::new(Self { hosts, server: 0.into(), abandoned: Mutex::default(), replacing: ().into() })
-    }
-
-    async fn connect(&self, settings: &'static str) -> Result<Session> {
-        let tag = rand::random::<Tag>() >> 16;
-        let connected = self.hosts.connect(&format!("{tag:012x}"), QUERY_TIMEOUT).await;
-        let (mut connection, server) = connected.map_err(Error::database_unavailable)?;
-        self.server.store(server, Relaxed);
-        sqlx::raw_sql(settings).execute(&mut connection).await?;
-        self.terminate_abandoned(&mut connection).await;
-        Ok(Session { connection, tag, server, opened: Instant::now(), answered: Instant::now() })
-    }
-
-    async fn terminate_abandoned(&self, connection: &mut PgConnection) {
-        let tags = self.abandoned.lock().clone();
-        if tags.is_empty() {
-            return;
-        }
-        let list = Vec::from_iter(tags.iter().map(|tag| format!("{tag:012x}"))).join(",");
-        // `pg_cancel_backend` would not do: a commit that is cancelled while it waits for a standby reports success.
-        let statement = sqlx::AssertSqlSafe(format!(
-            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-             WHERE pid <> pg_backend_pid() AND substring(application_name FROM '{TAG_PATTERN}') = ANY ('{{{list}}}')"
-        ));
-        match sqlx::raw_sql(statement).execute(connection).await {
-            Ok(_) => self.abandoned.lock().retain(|tag| !tags.contains(tag)),
-            Err(error) => tracing::warn!("cannot end the backends of abandoned statements: {error}"),
-        }
-    }
-
-    fn abandon(&self, session: Session) {
-        let mut abandoned = self.abandoned.lock();
-        if abandoned.len() == MAX_ABANDONED {
-            abandoned.pop_front();
-        }
-        abandoned.push_back(session.tag);
-    }
-}
-
 pub(super) struct Pool {
     connector: Arc<Connector>,
-    size: usize,
-    /// `SET` statements that run on each new connection. A pooler may lose their effect, so no answer may depend on
-    /// them.
-    settings: &'static str,
-    permits: Arc<Semaphore>,
-    /// The idle connections. The most recently used is last, and is taken first.
-    idle: Mutex<Vec<Session>>,
+    purpose: Purpose,
+    pub places: Places,
+}
+
+/// The right to one of a pool's connections.
+pub(super) struct Place {
+    lease: Lease,
+    waits_until: Instant,
 }
 
 impl Pool {
-    pub fn new(connector: &Arc<Connector>, size: usize, settings: &'static str) -> Arc<Self> {
-        let (connector, permits) = (connector.clone(), Semaphore::new(size).into());
-        Arc::new(Self { connector, size, settings, permits, idle: Mutex::default() })
+    pub fn new(connector: &Arc<Connector>, size: u32, purpose: Purpose) -> Arc<Self> {
+        Arc::new(Self { connector: connector.clone(), purpose, places: Places::new(size) })
     }
 
-    /// Waits for a free place in the pool, and returns a connection that has just answered. `first_sql`, if given, is
-    /// run on it and doubles as the probe, which saves a round trip.
-    pub async fn lease(self: &Arc<Self>, first_sql: Option<&'static str>) -> Result<Lease> {
-        let permit = self.permits.clone().acquire_owned().await.map_err(Error::database_unavailable)?;
-        let mut lease = Lease { session: self.take_idle(), permit: Some(permit), pool: self.clone() };
-        if let Some(Session { connection, answered, .. }) = &mut lease.session {
-            if first_sql.is_none() && answered.elapsed() < PROBE_AFTER {
-                return Ok(lease);
-            }
-            if let Ok(Ok(())) = timeout(PROBE_TIMEOUT, Box::pin(probe(connection, first_sql))).await {
-                return Ok(lease);
-            }
-            lease.session.take().into_iter().for_each(|session| self.connector.abandon(session));
-            self.abandon_idle();
-        }
-        lease.session = Some(Box::pin(self.connector.connect(self.settings)).await?);
-        Box::pin(probe(lease.connection_mut(), first_sql)).await?;
-        Ok(lease)
+    /// Waits for a free place, but not beyond `until`. Nothing is lost if the caller stops waiting.
+    pub async fn place(self: &Arc<Self>, until: Instant) -> Result<Place> {
+        let answers_before = self.connector.times_given_back();
+        let Some(permit) = self.places.take(until).await else {
+            return Err(match self.connector.times_given_back() == answers_before {
+                true => Error::database_unavailable("no connection in time"),
+                false => Error::overloaded().with_cause("no database connection was free in time"),
+            });
+        };
+        Ok(Place {
+            lease: Lease { session: None, permit: Some(permit), pool: self.clone() },
+            waits_until: until,
+        })
     }
 
-    fn take_idle(&self) -> Option<Session> {
-        let (server, mut idle) = (self.connector.server.load(Relaxed), self.idle.lock());
-        while let Some(session) = idle.pop() {
-            if session.server == server && session.opened.elapsed() < LIFETIME {
-                return Some(session);
-            }
-            self.connector.abandon(session);
-        }
-        None
-    }
-
-    /// Abandons all idle connections, since whatever broke one connection has most likely broken the others.
-    pub fn abandon_idle(&self) {
-        self.idle.lock().drain(..).for_each(|session| self.connector.abandon(session));
-    }
-
-    /// Opens a new connection, which terminates the abandoned backends. The abandoned connection's permit is held until
-    /// then, or until the time-out, so that backends cannot pile up beyond the pool's size.
+    /// Terminates the abandoned backends, on a new connection or else on an idle one. The abandoned connection's permit is
+    /// held until then, or until the time-out, so that backends cannot pile up beyond the pool's size.
     async fn replace_abandoned(self: Arc<Self>, _permit: Option<OwnedSemaphorePermit>) {
-        let connect = async {
-            let _one_at_a_time = self.connector.replacing.lock().await;
-            if self.connector.abandoned.lock().is_empty() {
+        let (connector, until) = (&*self.connector, Instant::now() + QUERY_TIMEOUT);
+        let replace = async {
+            let _one_at_a_time = connector.replacing.lock().await;
+            if !connector.has_abandoned() {
                 return None;
             }
-            self.connector.connect(self.settings).await.ok()
+            if let Ok(session) = connector.connect(self.purpose).await {
+                return Some(session);
+            }
+            let mut session = connector.next_idle(self.purpose, until).await?;
+            connector.terminate_abandoned(&mut session.connection).await;
+            session.connection.ping().await.ok().map(|()| session)
         };
-        if let Ok(Some(session)) = timeout(QUERY_TIMEOUT, connect).await {
-            self.idle.lock().push(session);
+        if let Ok(Some(session)) = timeout(QUERY_TIMEOUT, replace).await {
+            connector.give_back(session);
         }
     }
 
     /// Returns how many connections are open, and how many of those are idle.
     pub fn state(&self) -> (usize, usize) {
-        let idle = self.idle.lock().len();
-        (self.size - self.permits.available_permits() + idle, idle)
+        let idle = self.connector.idle_count(self.purpose);
+        (self.places.taken() + idle, idle)
     }
 
-    /// Waits until no connection is in use, and closes them all.
+    /// Waits until none of the pool's connections is in use, and closes all that are idle.
     pub async fn close(&self) {
-        let _all = self.permits.acquire_many(self.size.try_into().unwrap_or(u32::MAX)).await;
-        self.permits.close();
-        let idle = std::mem::take(&mut *self.idle.lock());
-        join_all(idle.into_iter().map(|session| session.connection.close())).await;
+        self.places.close().await;
+        self.connector.close_idle().await;
     }
 }
 
-async fn probe(connection: &mut PgConnection, first_sql: Option<&'static str>) -> sqlx::Result<()> {
+impl Place {
+    /// Gives a connection that has just answered. `first_sql`, if given, is run on it and doubles as the probe, which
+    /// saves a round trip. The future should be run to its end, since dropping it abandons the connection.
+    pub async fn connect(self, first_sql: Option<&'static str>) -> Result<Lease> {
+        let Self { mut lease, waits_until } = self;
+        let pool = lease.pool.clone();
+        loop {
+            lease.session = match pool.connector.shortage() {
+                None => pool.connector.take_idle(pool.purpose),
+                Some((ends, cause)) => {
+                    let session = pool.connector.next_idle(pool.purpose, ends.min(waits_until)).await;
+                    if session.is_none() && Instant::now() >= waits_until {
+                        return Err(Error::overloaded().with_cause(format_args!("cannot connect to {cause}")));
+                    }
+                    session
+                }
+            };
+            let was_idle = lease.session.is_some();
+            let ready = timeout(QUERY_TIMEOUT, Box::pin(lease.make_ready(first_sql))).await;
+            let Err(error) = ready.map_err(|_| Error::database_unavailable("no connection in time"))? else {
+                return Ok(lease);
+            };
+            lease.session.take().into_iter().for_each(|session| pool.connector.abandon(session));
+            if Instant::now() >= waits_until || !(was_idle || pool.connector.shortage().is_some()) {
+                return Err(error);
+            }
+        }
+    }
+}
+
+async fn probe(connection: &mut PgConnection, first_sql: Option<&'static str>) -> Result<()> {
     match first_sql {
-        Some(statements) => sqlx::raw_sql(statements).execute(connection).await.map(drop),
-        None => connection.ping().await,
+        Some(statements) => Ok(sqlx::raw_sql(statements).execute(connection).await.map(drop)?),
+        None => Ok(connection.ping().await?),
     }
 }
 
@@ -200,6 +141,71 @@ pub(super) struct Lease {
     pool: Arc<Pool>,
 }
 
+impl Lease {
+    /// Probes the idle connection that the lease has, or opens a new one. An old or silent connection is given up only
+    /// once its replacement is open.
+    async fn make_ready(&mut self, first_sql: Option<&'static str>) -> Result<()> {
+        let pool = self.pool.clone();
+        let (connector, purpose) = (&*pool.connector, pool.purpose);
+        let mut new = None;
+        if self.session.as_ref().is_some_and(|session| session.opened.elapsed() > LIFETIME)
+            && connector.shortage().is_none()
+            && let Ok(_one_at_a_time) = connector.replacing.try_lock()
+        {
+            new = connector.connect(purpose).await.ok();
+        }
+        let new = match (new, &mut self.session) {
+            (Some(new), _) => new,
+            (None, None) => connector.connect(purpose).await?,
+            (None, Some(idle)) => {
+                let check = async {
+                    idle.set_up_for(purpose).await?;
+                    let is_fresh = first_sql.is_none() && idle.answered.elapsed() < PROBE_AFTER;
+                    if is_fresh { Ok(()) } else { probe(&mut idle.connection, first_sql).await }
+                };
+                let replacement = async {
+                    sleep(SLOW_PROBE).await;
+                    Box::pin(connector.connect(purpose)).await
+                };
+                let new = tokio::select! {
+                    biased;
+                    checked = check => return checked,
+                    Ok(new) = replacement => new,
+                };
+                // Whatever has silenced one connection has most likely silenced the others.
+                connector.abandon_idle(purpose);
+                new
+            }
+        };
+        if let Some(replaced) = self.session.replace(new) {
+            connector.abandon(replaced);
+            connector.terminate_abandoned(self.connection_mut()).await;
+        }
+        probe(self.connection_mut(), first_sql).await
+    }
+
+    /// Gives the connection back once `sql` has shown it to be fit for use, as after an error. If that fails or takes
+    /// longer than `limit`, the connection is abandoned. The caller does not wait for either.
+    pub fn give_back_after(&mut self, sql: &'static str, limit: Duration) {
+        let (Some(session), Ok(runtime)) = (self.session.take(), tokio::runtime::Handle::try_current())
+        else {
+            return;
+        };
+        let mut lease = Self { session: Some(session), permit: self.permit.take(), pool: self.pool.clone() };
+        runtime.spawn(async move {
+            if let Ok(Ok(())) = timeout(limit, probe(lease.connection_mut(), Some(sql))).await {
+                lease.give_back();
+            }
+        });
+    }
+
+    /// Returns the connection to the pool. No statement or transaction may be under way on it.
+    pub fn give_back(&mut self) {
+        self.session.take().into_iter().for_each(|session| self.pool.connector.give_back(session));
+        self.permit = None;
+    }
+}
+
 #[expect(clippy::expect_used, reason = "a lease is handed out with its session")]
 impl Lease {
     pub fn connection(&self) -> &PgConnection {
@@ -208,22 +214,6 @@ impl Lease {
 
     pub fn connection_mut(&mut self) -> &mut PgConnection {
         &mut self.session.as_mut().expect("a lease holds a session").connection
-    }
-
-    /// Returns the connection to the pool. No statement or transaction may be under way on it.
-    pub fn give_back(&mut self) {
-        if let Some(mut session) = self.session.take() {
-            // Otherwise the buffers stay as large as the largest statement or row that ever went through them.
-            session.connection.shrink_buffers();
-            self.pool.idle.lock().push(Session { answered: Instant::now(), ..session });
-        }
-        self.permit = None;
-    }
-
-    /// Moves the connection into a new lease, and ends this one. Returns `None` if it was already given back.
-    pub fn take(&mut self) -> Option<Self> {
-        let session = Some(self.session.take()?);
-        Some(Self { session, permit: self.permit.take(), pool: self.pool.clone() })
     }
 }
 

@@ -7,26 +7,38 @@
 //! - `require_primary` fails on a standby, whose data may be stale, and on a schema that has shut this release out.
 //! - `commit_durably`, for a transaction that writes, turns `synchronous_commit` on if it is `off` or `local`.
 //!
+//! A commit is followed, in the same round trip, by two steps that put its change in force. They let concurrent changes
+//! share a flush; "The change log" in `schema.sql` explains how.
+//!
 //! Batches have a pool of their own, so that slow transactions cannot starve token requests and introspections.
 
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use chrono_tz::Tz;
 
 use sqlx::postgres::PgArguments;
 use sqlx::query::Query;
 use sqlx::{Connection, PgConnection, Postgres};
-use tokio::time::timeout;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::{Instant, timeout};
 
+use super::connector::{Connector, Purpose, QUERY_TIMEOUT};
 use super::hosts::Hosts;
-use super::pool::{Connector, Lease, Pool, QUERY_TIMEOUT};
+use super::pool::{Lease, Pool};
 use crate::support::error::{Error, Result};
 use crate::work::HeldConnection;
 
-pub(super) const BATCH_CONNECTIONS: usize = 6;
+pub(super) const BATCH_CONNECTIONS: u32 = 6;
+
+/// How long a transaction waits for a connection.
+const LONGEST_WAIT: Duration = Duration::from_millis(2500);
+
+/// New requests are turned away while the wait for a connection is expected to be longer than this. It is well below
+/// `LONGEST_WAIT`, so that a request that was let in gets all its transactions done.
+const LONGEST_EXPECTED_WAIT: Duration = Duration::from_millis(1500);
 
 /// How long the rollback of a dropped transaction may take, including any statement that still runs. After that, the
 /// connection is abandoned and its backend terminated.
@@ -60,14 +72,20 @@ const BEGIN_FOR_UPKEEP: &str = begin!(
 
 /// `commit_after_standby` makes the commit wait for a synchronous standby even if the transaction wrote nothing. The
 /// `SELECT` also fails if an earlier statement has, where a bare COMMIT would roll back and report success.
-const COMMIT: &str = "SELECT commit_after_standby(3); COMMIT";
+macro_rules! commit {
+    ($first:literal) => {
+        concat!(
+            $first,
+            "; SELECT commit_after_standby(3); COMMIT; \
+             BEGIN ISOLATION LEVEL READ COMMITTED; SELECT number_committed_changes() WHERE commit_durably(3); COMMIT; \
+             SELECT await_token_batches()"
+        )
+    };
+}
 
-// The planner settings of the two pools. Both keep a plan that was made while a table was nearly empty from scanning it
-// as it grows: transactions plan each statement anew, and batches reuse plans but keep to the indexes.
-const PLAN_EACH_TIME: &str = "SET plan_cache_mode = force_custom_plan; SET jit = off";
-const FOR_BATCHES: &str = "SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off; \
-     SET enable_bitmapscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off; SET jit = off; \
-     SET statement_timeout = '10s'; SET default_transaction_isolation = 'read committed'";
+const COMMIT: &str = commit!("SET LOCAL dx_auth.group_commit = 'on'");
+const COMMIT_BETWEEN_BATCHES: &str =
+    commit!("INSERT INTO change_log (keys, blocks_tokens) VALUES ('{}', true)");
 
 static COMMITS: AtomicU64 = AtomicU64::new(0);
 
@@ -82,6 +100,8 @@ pub fn commits() -> u64 {
 pub struct Db {
     pool: Arc<Pool>,
     pub(super) batch_pool: Arc<Pool>,
+    /// Has permits for half of the pool, for transactions that open another.
+    outer_transactions: Arc<Semaphore>,
     /// Whether this process has seen that older nodes are shut out.
     pub(super) is_upgraded: Arc<AtomicBool>,
 }
@@ -94,8 +114,9 @@ impl Db {
         connection.close().await?;
         let connector = Connector::new(hosts);
         Ok(Self {
-            pool: Pool::new(&connector, pool_size as usize, PLAN_EACH_TIME),
-            batch_pool: Pool::new(&connector, BATCH_CONNECTIONS, FOR_BATCHES),
+            pool: Pool::new(&connector, pool_size, Purpose::Transactions),
+            batch_pool: Pool::new(&connector, BATCH_CONNECTIONS, Purpose::Batches),
+            outer_transactions: Semaphore::new(pool_size as usize / 2).into(),
             is_upgraded: Arc::default(),
         })
     }
@@ -103,6 +124,15 @@ impl Db {
     /// Begins a transaction that may write. If it is dropped without `commit`, it is rolled back.
     pub async fn begin(&self) -> Result<Transaction> {
         self.begin_with(BEGIN).await
+    }
+
+    /// As `begin`, for a transaction that opens another while it lasts. If such transactions could take the whole pool,
+    /// each would wait for the others' connections.
+    pub async fn begin_outer(&self) -> Result<Transaction> {
+        let permit = self.outer_transactions.clone().acquire_owned().await.map_err(Error::internal)?;
+        let mut transaction = self.begin().await?;
+        transaction._outer = Some(permit);
+        Ok(transaction)
     }
 
     /// Runs one statement in a transaction of its own, and returns how many rows it changed.
@@ -131,9 +161,23 @@ impl Db {
     }
 
     async fn begin_with(&self, statements: &'static str) -> Result<Transaction> {
-        let lease = timeout(QUERY_TIMEOUT, Box::pin(self.pool.lease(Some(statements)))).await;
-        let lease = lease.map_err(|_| Error::database_unavailable("no connection in time"))??;
-        Ok(Transaction { lease: Box::new(lease), began: Instant::now(), _held: HeldConnection::note() })
+        let place = Box::pin(self.pool.place(Instant::now() + LONGEST_WAIT)).await?;
+        // A task of its own goes on if the caller hangs up. It then drops the transaction, which keeps the connection.
+        let begun = tokio::spawn(async move {
+            let lease = Box::new(place.connect(Some(statements)).await?);
+            Ok::<_, Error>(Transaction { lease, began: Instant::now(), _held: None, _outer: None })
+        });
+        let mut transaction = begun.await??;
+        transaction._held = Some(HeldConnection::note());
+        Ok(transaction)
+    }
+
+    /// Fails if so many transactions wait for a connection that a new request should not add to them.
+    pub fn check_capacity(&self) -> Result<()> {
+        match self.pool.places.expected_wait() > LONGEST_EXPECTED_WAIT {
+            true => Err(Error::overloaded().with_cause("too many requests wait for a database connection")),
+            false => Ok(()),
+        }
     }
 
     /// Returns how many connections of the transactions' pool are open, and how many of those are idle.
@@ -151,19 +195,36 @@ impl Db {
 pub struct Transaction {
     lease: Box<Lease>,
     began: Instant,
-    _held: HeldConnection,
+    _held: Option<HeldConnection>,
+    _outer: Option<OwnedSemaphorePermit>,
 }
 
 impl Transaction {
-    pub async fn commit(mut self) -> Result<()> {
+    /// On return, the transaction is durable and its changes are in the change log. Every token that was granted without
+    /// regard to them has been stored by then.
+    pub async fn commit(self) -> Result<()> {
+        self.commit_with(COMMIT).await
+    }
+
+    /// As `commit`, but no batch of tokens is stored during the commit. Later batches respect this change and every one
+    /// that was committed before it, from the moment that the transaction lets go of its locks.
+    pub async fn commit_between_batches(self) -> Result<()> {
+        self.commit_with(COMMIT_BETWEEN_BATCHES).await
+    }
+
+    async fn commit_with(mut self, statements: &'static str) -> Result<()> {
         // A longer transaction has more to flush, so its commit gets more time.
         let limit = QUERY_TIMEOUT + self.began.elapsed();
-        timeout(limit, sqlx::raw_sql(COMMIT).execute(&mut *self)).await.map_err(|_| {
-            Error::database_unavailable("a commit got no answer in time; is a synchronous standby away?")
-        })??;
-        self.lease.give_back();
-        COMMITS.fetch_add(1, SeqCst);
-        Ok(())
+        // A task of its own goes on if the caller hangs up, so that a slow commit does not cost the connection.
+        let committed = tokio::spawn(async move {
+            timeout(limit, sqlx::raw_sql(statements).execute(&mut *self)).await.map_err(|_| {
+                Error::database_unavailable("a commit got no answer in time; is a synchronous standby away?")
+            })??;
+            self.lease.give_back();
+            COMMITS.fetch_add(1, SeqCst);
+            Ok(())
+        });
+        committed.await?
     }
 }
 
@@ -181,18 +242,8 @@ impl DerefMut for Transaction {
     }
 }
 
-/// Rolls back in a background task, since `drop` cannot wait.
 impl Drop for Transaction {
     fn drop(&mut self) {
-        let (Some(mut lease), Ok(runtime)) = (self.lease.take(), tokio::runtime::Handle::try_current())
-        else {
-            return;
-        };
-        runtime.spawn(async move {
-            let rollback = sqlx::raw_sql("ROLLBACK").execute(lease.connection_mut());
-            if let Ok(Ok(_)) = timeout(ROLLBACK_TIMEOUT, rollback).await {
-                lease.give_back();
-            }
-        });
+        self.lease.give_back_after("ROLLBACK", ROLLBACK_TIMEOUT);
     }
 }

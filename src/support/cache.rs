@@ -32,6 +32,11 @@ pub fn sized<K: Eq + Hash, V: Clone>(bytes: usize, heap_size: fn(&K, &V) -> usiz
     sized_with(bytes, USUAL_HOT_SHARE, heap_size)
 }
 
+/// Makes room for as many items as the cache can hold, if each holds `heap_size` bytes on the heap.
+pub fn reserve<K: Eq + Hash, V: Clone>(cache: &SizedCache<K, V>, heap_size: usize) {
+    cache.reserve(cache.capacity() as usize / (heap_size + size_of::<(K, V)>() + BYTES_PER_ITEM));
+}
+
 #[expect(clippy::expect_used, reason = "building fails only when a capacity is left out")]
 pub fn sized_with<K: Eq + Hash, V: Clone>(
     bytes: usize,

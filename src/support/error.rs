@@ -71,7 +71,7 @@ impl Error {
     }
 
     pub fn overloaded() -> Self {
-        Self::unavailable("the server has more work than it can do now; try again in a moment")
+        Self::unavailable("the server is overloaded; try again in a moment")
     }
 
     pub fn database_unavailable(cause: impl fmt::Display) -> Self {

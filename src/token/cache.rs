@@ -9,16 +9,17 @@ use uuid::Uuid;
 use super::compact::FoundToken;
 use super::reader::TokenReader;
 use super::secret::{PossibleHashes, TokenHash};
-use super::shared_values::Constraints;
+use super::shared_values::{Constraints, ReadConstraints};
 use super::stored::StoredToken;
-use crate::db::{BatchJob, ChangeLog, Db, Dependencies, Epoch, FactCache, FactSource, Key};
+use crate::config::{DEFAULT_TOKEN_CACHE_MIB, LimitSettings};
+use crate::db::{BatchJob, Batcher, ChangeLog, Db, Dependencies, Epoch, FactCache, FactSource, Key};
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::Result;
 use crate::work::{Costly, Tenant};
 
 const LARGE_TOKENS_BYTES: usize = 32 << 20;
 
-/// The weight of a token that owns no heap memory. It is chosen so that at most `RESERVED_ITEMS` tokens fit the cache.
+/// The weight of a token that owns no heap memory. It pays for the spare room in the cache's table.
 const MIN_WEIGHT: usize = 76;
 
 #[derive(Clone)]
@@ -28,15 +29,17 @@ pub struct TokenCache {
     pub(super) reader: TokenReader,
     small: FactCache<TokenReader>,
     large: Arc<SizedCache<TokenHash, (Arc<StoredToken>, Epoch)>>,
+    constraints: Batcher<ReadConstraints>,
 }
 
 impl TokenCache {
-    pub fn start(db: &Db, log: &ChangeLog, reader: TokenReader) -> Self {
+    pub fn start(db: &Db, log: &ChangeLog, reader: TokenReader, limits: &LimitSettings) -> Self {
         let large = cache::sized(LARGE_TOKENS_BYTES, |_, (token, _): &(Arc<StoredToken>, _)| {
             token.heap_size as usize
         });
-        let small = FactCache::start(db, log, reader.clone());
-        Self { db: db.clone(), log: log.clone(), reader, small, large: large.into() }
+        let small = FactCache::start_sized(db, log, reader.clone(), (limits.token_cache_mib as usize) << 20);
+        let constraints = Batcher::start(db, ReadConstraints(reader.shared.clone()));
+        Self { db: db.clone(), log: log.clone(), reader, small, large: large.into(), constraints }
     }
 
     /// Picks the hash that the token is stored under. For a token that is not stored, it gives the plain hash.
@@ -63,18 +66,25 @@ impl TokenCache {
             Ok(small) => return Ok(small),
             Err(consumer) => consumer,
         };
-        let cached =
-            self.large.get(hash).filter(|(token, since)| self.log.is_unchanged(*since, token.keys(hash)));
-        let mut token = cached.map(|(token, _)| token);
+        let mut token = self.cached_large(hash);
         if token.is_none() {
-            let read = Costly::query_in_background(self.clone().read_large(*hash));
+            let read = Costly::load(self.clone().read_large(*hash));
             token = Box::pin(Tenant::scope(Some(consumer), read)).await?;
         }
         dependencies.add(token.iter().flat_map(|token| token.keys(hash)));
         Ok(token)
     }
 
+    fn cached_large(&self, hash: &TokenHash) -> Option<Arc<StoredToken>> {
+        let (token, since) = self.large.get(hash)?;
+        self.log.is_unchanged(since, token.keys(hash)).then_some(token)
+    }
+
     async fn read_large(self, hash: TokenHash) -> Result<Option<Arc<StoredToken>>> {
+        // Another request may have read the token while this one waited for its permit.
+        if let Some(token) = self.cached_large(&hash) {
+            return Ok(Some(token));
+        }
         let since = self.log.epoch();
         let token = self.reader.read_large(&mut *self.db.read().await?, hash).await?;
         token.iter().for_each(|token| self.large.insert(hash, (token.clone(), since)));
@@ -85,9 +95,7 @@ impl TokenCache {
     pub(super) async fn constraints(&self, policies: &[Option<Uuid>]) -> Result<Constraints> {
         let (mut known, missing) = self.reader.shared.cached_constraints(policies.iter().flatten().copied());
         if !missing.is_empty() {
-            let read =
-                async { self.reader.shared.read_constraints(&mut *self.db.read().await?, &missing).await };
-            known.extend(Box::pin(read).await?);
+            known.extend(self.constraints.call(missing).await?);
         }
         Ok(known)
     }
@@ -128,8 +136,8 @@ impl BatchJob for TokenReader {
 }
 
 impl FactSource for TokenReader {
-    const CACHE_BYTES: usize = 18 << 20;
-    const RESERVED_ITEMS: usize = 112_000;
+    const CACHE_BYTES: usize = (DEFAULT_TOKEN_CACHE_MIB as usize) << 20;
+    const LEAST_HEAP_SIZE: Option<usize> = Some(MIN_WEIGHT);
     /// Tokens come and go, so recent use counts for more than frequent use.
     const HOT_SHARE: f64 = 0.05;
 

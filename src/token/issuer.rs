@@ -65,7 +65,7 @@ impl TokenIssuer {
             datasetu: config.datasetu.clone(),
             signer,
             tokens,
-            certificates: CertificateStore::new(db.clone(), log.clone()),
+            certificates: CertificateStore::start(db, log),
             committer: Committer::start(db, log),
             refusals: Refusals::default(),
             contended: KeyedMutex::default(),

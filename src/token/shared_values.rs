@@ -9,6 +9,7 @@ use uuid::Uuid;
 
 use super::certificates::CertificateId;
 use super::stored::StoredCertificate;
+use crate::db::BatchJob;
 use crate::decision::{Entry, parsed_size};
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::Result;
@@ -83,5 +84,28 @@ impl SharedValues {
         let read = Constraints::from_iter(read.into_iter().filter_map(parse));
         read.iter().for_each(|(id, json)| self.constraints.insert(*id, json.clone()));
         Ok(read)
+    }
+}
+
+/// Reads the constraints that signed tokens carry. A call names the access policies of one token.
+pub(super) struct ReadConstraints(pub Arc<SharedValues>);
+
+impl BatchJob for ReadConstraints {
+    type Call = Vec<Uuid>;
+    type Answer = Constraints;
+
+    const CAPACITY: usize = 256;
+    const OUTLIVES_CALLERS: bool = true;
+
+    fn weight(policies: &Vec<Uuid>) -> usize {
+        policies.len()
+    }
+
+    async fn run(&self, connection: &mut PgConnection, calls: &[Vec<Uuid>]) -> Result<Vec<Constraints>> {
+        let read = self.0.read_constraints(connection, &calls.concat()).await?;
+        let of = |policies: &Vec<Uuid>| {
+            policies.iter().filter_map(|id| Some((*id, read.get(id)?.clone()))).collect()
+        };
+        Ok(calls.iter().map(of).collect())
     }
 }

@@ -1,127 +1,52 @@
-//! Finds an account's counters, creates those that a quota needs, and adds the use that was not checked against a quota.
+//! Finds an account with the counters that a quota needs, and adds the use that was not checked against a quota.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 use uuid::Uuid;
 
+use super::account_cache::{AccountCache, CounterKeys};
 use super::counters::{Account, Balances, Raised};
-use super::resource_sets::{LoadedSets, ResourceSets, SetDigest};
-use super::sums;
+use super::opening::{Opener, Opening, complete_counters};
+use super::resource_sets::{LoadedSets, ResourceSets};
+use super::sums::Limit;
 use super::uses::{AccountKey, Amount, Use, bind_uses};
-use crate::aperture::{Budget, Period};
-use crate::db::{ChangeLog, Db, column};
+use crate::aperture::Budget;
+use crate::db::{Batcher, ChangeLog, Db, column};
 use crate::decision::LIGHT_STEPS;
-use crate::support::cache::{self, SizedCache};
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
 
-const CACHE_BYTES: usize = 8 << 20;
 const ATTEMPTS: usize = 8;
 const STEPS_FOR_A_ROW: usize = 2000;
-
-/// The counters that a call's quotas need in one account, each named by its period and resource set.
-pub type CounterKeys = BTreeSet<(Period, SetDigest)>;
 
 pub struct Accounts {
     pub db: Db,
     pub sets: ResourceSets,
-    cache: SizedCache<AccountKey, Arc<Account>>,
+    pub cache: Arc<AccountCache>,
+    opener: Batcher<Opener>,
 }
 
 impl Accounts {
-    pub fn new(db: &Db, log: &ChangeLog) -> Self {
-        let cache = cache::sized(CACHE_BYTES, |key: &AccountKey, account: &Arc<Account>| {
-            192 + key.person.len() + 112 * account.counters.len()
-        });
-        Self { db: db.clone(), sets: ResourceSets::new(db.clone(), log.clone()), cache }
-    }
-
-    /// Gives the account as this node last read it, unless it is known to have changed or lacks a needed counter.
-    pub fn cached(&self, key: &AccountKey, needed: &CounterKeys) -> Option<Arc<Account>> {
-        self.cache.get(key).filter(|account| !account.has_changed.load(Relaxed) && is_ready(account, needed))
+    pub fn start(db: &Db, log: &ChangeLog) -> Self {
+        let cache = Arc::<AccountCache>::default();
+        let opener = Batcher::start(db, Opener(cache.clone()));
+        Self { db: db.clone(), sets: ResourceSets::start(db, log), cache, opener }
     }
 
     /// Reads the account afresh, and creates and completes the needed counters that it lacks. Gives `None` if one of
     /// them was deleted meanwhile.
-    ///
-    /// `before_summing` is awaited if earlier use must be added up.
-    pub async fn open(
-        &self,
-        key: &AccountKey,
-        needed: &CounterKeys,
-        before_summing: impl Future<Output = Result<()>>,
-    ) -> Result<Option<Arc<Account>>> {
-        let mut account = self.read(key).await?;
-        if !is_ready(&account, needed) {
-            before_summing.await?;
-            self.create_counters(key, needed).await?;
-            for period in [Period::Day, Period::Month] {
-                self.complete(&*self.read(key).await?, period).await?;
-            }
-            account = self.read(key).await?;
+    pub async fn open(&self, key: AccountKey, needed: CounterKeys) -> Result<Option<Arc<Account>>> {
+        let sets = self.sets.load(needed.iter().map(|(_, resources)| *resources).collect()).await?;
+        let opening = Arc::new(Opening { key, needed, sets });
+        let mut account = self.opener.call(opening.clone()).await?;
+        if !account.is_ready(&opening.needed) {
+            Costly::load(complete_alone(self.db.clone(), opening.clone())).await?;
+            account = self.opener.call(opening.clone()).await?;
         }
-        self.cache.insert(key.clone(), account.clone());
-        Ok(Some(account).filter(|account| is_ready(account, needed)))
-    }
-
-    async fn read(&self, key: &AccountKey) -> Result<Arc<Account>> {
-        let mut read = Account::read(&mut *self.db.read().await?, std::slice::from_ref(key)).await?;
-        read.pop().ok_or_else(|| Error::internal("no account was read"))
-    }
-
-    /// Inserts the counters empty and incomplete. The lock holds up every writer of use, so it is kept for just one insert.
-    async fn create_counters(&self, key: &AccountKey, needed: &CounterKeys) -> Result<()> {
-        let needed = Vec::from_iter(needed);
-        let statement = sqlx::query(
-            "INSERT INTO quota_counters (person, provider, first_day, last_day, resource_set)
-             SELECT $1, $2, first_day, last_day, resource_set
-             FROM set_config('idle_in_transaction_session_timeout', '2s', true), pg_advisory_xact_lock(global_locks(), quota_counter_lock()),
-                  unnest($3::date[], $4::date[], $5::bytea[]) AS needed (first_day, last_day, resource_set)
-             ON CONFLICT DO NOTHING",
-        )
-        .bind(&*key.person)
-        .bind(key.provider.as_str())
-        .bind(column(&needed, |(period, _)| period.first_and_last_day(key.day).0))
-        .bind(column(&needed, |(period, _)| period.first_and_last_day(key.day).1))
-        .bind(column(&needed, |(_, resources)| resources));
-        self.db.execute(statement).await.map(drop)
-    }
-
-    /// Adds to each incomplete counter the use from before it was created, which is the sum of its rows minus its own
-    /// value. Every writer raises both by the same amount, so that difference is constant and is read without a lock.
-    async fn complete(&self, account: &Account, period: Period) -> Result<()> {
-        let new = Vec::from_iter(account.counters.iter().filter(|it| it.period == period && !it.is_complete));
-        if new.is_empty() {
-            return Ok(());
-        }
-        let sets = self.sets.load(column(&new, |it| it.resources)).await?;
-        let (ids, sets): (Vec<_>, Vec<_>) =
-            new.iter().filter_map(|it| Some((it.id, sets.get(&it.resources)?))).unzip();
-        let mut transaction = self.db.begin().await?;
-        let sums = sums::add_up(&mut transaction, &account.key, period, &sets, &ids).await?;
-        let held = HashMap::<_, _>::from_iter(sums.counters);
-        let lacking = |number: fn(&Amount) -> u64| {
-            let lacks =
-                |(id, used)| number(used).saturating_sub(held.get(id).map_or(0, number)).cast_signed();
-            Vec::from_iter(ids.iter().zip(&sums.used).map(lacks))
-        };
-        sqlx::query(
-            "UPDATE quota_counters c
-             SET calls = capped(calls + more_calls), bytes = capped(bytes + more_bytes), is_complete = true
-             FROM unnest($1::uuid[], $2::bigint[], $3::bigint[]) AS lacking (id, more_calls, more_bytes)
-             WHERE c.id = lacking.id AND NOT is_complete
-               AND c.id = ANY (ARRAY(SELECT id FROM quota_counters WHERE id = ANY ($1) ORDER BY id FOR NO KEY UPDATE))",
-        )
-        .bind(&ids)
-        .bind(lacking(|amount| amount.calls))
-        .bind(lacking(|amount| amount.bytes))
-        .execute(&mut *transaction)
-        .await?;
-        transaction.commit().await
+        Ok(Some(account).filter(|account| account.is_ready(&opening.needed)))
     }
 
     /// Counts a named batch of uses in one transaction, unless a batch of that host and name was counted before. `uses`
@@ -193,11 +118,12 @@ fn increments(uses: &[Use], accounts: &[Arc<Account>], sets: &LoadedSets) -> (Ba
     (balances, dropped)
 }
 
-/// Whether the account has all the needed counters, and they are complete.
-fn is_ready(account: &Account, needed: &CounterKeys) -> bool {
-    needed
-        .iter()
-        .all(|&(period, resources)| account.counter(period, resources).is_some_and(|it| it.is_complete))
+/// Completes the counters of an account that has too much earlier use for a batch.
+async fn complete_alone(db: Db, opening: Arc<Opening>) -> Result<()> {
+    let mut transaction = db.begin().await?;
+    let accounts = Account::read(&mut transaction, std::slice::from_ref(&opening.key)).await?;
+    complete_counters(&mut transaction, &[opening], &accounts, Limit::None).await?;
+    transaction.commit().await
 }
 
 pub fn too_much_contention() -> Error {

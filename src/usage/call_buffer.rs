@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::NaiveDate;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use futures_util::FutureExt;
 use parking_lot::Mutex;
 use uuid::Uuid;
@@ -43,6 +43,8 @@ struct Gathered {
     /// The rows that no write has taken yet.
     waiting: ByPerson,
     waiting_rows: usize,
+    /// The people whose rows a caller is waiting to have written.
+    awaited: HashSet<Arc<str>>,
     /// The rows that are being written. They stay here until all of them are.
     taken: Arc<ByPerson>,
     /// How many times rows have been taken.
@@ -84,14 +86,26 @@ impl Gathered {
         self.waiting_rows += calls.len() - before;
     }
 
-    /// Moves the waiting rows of one person, or of everyone, to `taken`, and says how many it moved.
+    /// Notes that a caller waits for the person's rows, and gives the current round.
+    fn await_rows(&mut self, person: Option<&str>) -> u64 {
+        let waiting = person.and_then(|person| self.waiting.get_key_value(person));
+        self.awaited.extend(waiting.map(|(person, _)| person.clone()));
+        self.round
+    }
+
+    /// Moves the waiting rows of everyone to `taken`, or those of one person and of all others who are awaited. Says how
+    /// many it moved.
     ///
-    /// A person's rows stay if all came after `round`, so that callers who waited together share one write.
+    /// Nothing is moved if all the person's rows came after `round`, so that callers who waited together share one write.
     fn take(&mut self, only_of: Option<&str>, round: u64) -> usize {
         let taken = match only_of {
-            None => std::mem::take(&mut self.waiting),
+            None => {
+                self.awaited.clear();
+                std::mem::take(&mut self.waiting)
+            }
             Some(person) if self.waiting.get(person).is_some_and(|rows| rows.first_round <= round) => {
-                self.waiting.remove_entry(person).into_iter().collect()
+                self.awaited.insert(person.into());
+                self.awaited.drain().filter_map(|person| self.waiting.remove_entry(&person)).collect()
             }
             Some(_) => ByPerson::default(),
         };
@@ -141,7 +155,7 @@ impl CallBuffer {
 
     /// Writes every call that was added before this function was called, of one person or of everyone.
     pub async fn write(&self, only_of: Option<&str>) -> Result<()> {
-        let round = self.gathered.lock().round;
+        let round = self.gathered.lock().await_rows(only_of);
         let mut unwritten = self.unwritten.lock().await;
         self.drain(&mut unwritten).await?;
         let rows = self.gathered.lock().take(only_of, round);

@@ -7,7 +7,7 @@ use chrono::{DateTime, Days};
 use chrono_tz::Tz;
 use uuid::Uuid;
 
-use super::accounts::CounterKeys;
+use super::account_cache::CounterKeys;
 use super::carried::{CarriedQuota, QuotaStatus};
 use super::counters::{Account, Balances, Counter};
 use super::resource_sets::LoadedSets;

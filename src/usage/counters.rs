@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 use sqlx::{FromRow, PgConnection};
 use uuid::Uuid;
 
+use super::account_cache::CounterKeys;
 use super::resource_sets::{LoadedSets, SetDigest};
 use super::uses::{AccountKey, Amount, Use, bind_uses};
 use crate::aperture::{Allowance, Budget, OverBudget, Period};
@@ -27,6 +28,8 @@ pub struct Counter {
     pub is_complete: bool,
     /// The counter's value when this node last read it.
     pub last_seen: Mutex<Amount>,
+    /// Whether a call has been held to a quota by it, since this node read it.
+    pub was_needed: AtomicBool,
 }
 
 /// The counters of one `AccountKey`, as this node last read them. An account has no row of its own.
@@ -61,7 +64,7 @@ impl Account {
              FROM unnest($1::text[], $2::text[], $3::date[]) WITH ORDINALITY AS account (person, provider, day, number),
              LATERAL (SELECT id, first_day, last_day, resource_set, is_complete, calls, bytes FROM quota_counters
                       WHERE (person, provider) = (account.person, account.provider) AND last_day >= day AND first_day <= day OFFSET 0) counters
-             ORDER BY number, is_daily DESC, resource_set",
+             WHERE require_primary(3) ORDER BY number, is_daily DESC, resource_set",
         )
         .bind(column(keys, |key| &*key.person))
         .bind(column(keys, |key| key.provider.as_str()))
@@ -79,6 +82,7 @@ impl Account {
                     resources: row.resource_set,
                     is_complete: row.is_complete,
                     last_seen: row.amount.into(),
+                    was_needed: false.into(),
                 })
             });
             Arc::new(Self {
@@ -94,6 +98,27 @@ impl Account {
     pub fn counter(&self, period: Period, resources: SetDigest) -> Option<&Arc<Counter>> {
         let found = self.counters.binary_search_by_key(&(period, resources), |it| (it.period, it.resources));
         self.counters.get(found.ok()?)
+    }
+
+    /// Whether the account has all the needed counters, and they are complete.
+    pub fn is_ready(&self, needed: &CounterKeys) -> bool {
+        needed
+            .iter()
+            .all(|&(period, resources)| self.counter(period, resources).is_some_and(|it| it.is_complete))
+    }
+
+    pub fn note_needed(&self, needed: &CounterKeys) {
+        let counters = needed.iter().filter_map(|&(period, resources)| self.counter(period, resources));
+        counters.for_each(|counter| counter.was_needed.store(true, Relaxed));
+    }
+
+    /// Gives the counters that `note_needed` has been told of.
+    pub fn needed(&self) -> CounterKeys {
+        self.counters
+            .iter()
+            .filter(|it| it.was_needed.load(Relaxed))
+            .map(|it| (it.period, it.resources))
+            .collect()
     }
 
     pub fn digests(accounts: &[Arc<Self>]) -> Vec<SetDigest> {

@@ -6,13 +6,12 @@ use std::time::Duration;
 
 use uuid::Uuid;
 
-use super::accounts::{Accounts, CounterKeys, too_much_contention};
+use super::accounts::{Accounts, too_much_contention};
 use super::call_buffer::CallBuffer;
 use super::charge::{Call, Charge, QuotasByEntry};
 use super::charger::{Charged, Charger};
 use super::counters::Account;
 use super::resource_sets::{LoadedSets, ResourceSets};
-use super::uses::AccountKey;
 use crate::aperture::Budget;
 use crate::db::{BatchJob, Batcher, ChangeLog, Db};
 use crate::decision::{LIGHT_STEPS, within_budget};
@@ -36,7 +35,7 @@ pub struct Meter {
 
 impl Meter {
     pub fn start(db: &Db, log: &ChangeLog) -> Self {
-        let (accounts, charger) = (Arc::new(Accounts::new(db, log)), Charger(log.clone()));
+        let (accounts, charger) = (Arc::new(Accounts::start(db, log)), Charger(log.clone()));
         let buffer = Arc::new(CallBuffer::new(accounts.clone()));
         Self { accounts, buffer, batcher: Batcher::start(db, charger.clone()), charger }
     }
@@ -91,11 +90,12 @@ impl Meter {
     ) -> Result<Charged> {
         let mut accounts = Vec::with_capacity(1);
         for (key, needed) in call.accounts() {
-            let account = match self.accounts.cached(&key, &needed) {
-                None => Box::pin(self.clone().open(key, needed)).await?,
+            let account = match self.accounts.cache.get(&key, &needed) {
+                None => Box::pin(self.accounts.open(key, needed.clone())).await?,
                 cached => cached,
             };
             let Some(account) = account else { return Ok(Charged::Undecided) };
+            account.note_needed(&needed);
             accounts.push(account);
         }
         let sets = self.accounts.sets.load(Account::digests(&accounts)).await?;
@@ -124,16 +124,6 @@ impl Meter {
                 theirs
                     .any(|id| !account.raised_by(id.resource(), sets, &budget).is_ok_and(|it| it.is_empty()))
             })
-    }
-
-    async fn open(self, key: AccountKey, needed: CounterKeys) -> Result<Option<Arc<Account>>> {
-        let open = async move {
-            match self.accounts.cached(&key, &needed) {
-                None => self.accounts.open(&key, &needed, self.buffer.write(Some(&key.person))).await,
-                opened_meanwhile => Ok(opened_meanwhile),
-            }
-        };
-        Costly::query_in_background(open).await
     }
 
     async fn charge_alone(self, charge: Charge) -> Result<Charged> {

@@ -10,7 +10,7 @@
 //!
 //! A token's entry stores its quotas, each with the digest of the `ResourceSet` that it is on. A *counter*, a row of
 //! `quota_counters`, is one person's sum over such a set in a day or a month. It is only a cache of `daily_usage`, and the
-//! first call that needs it creates it. An *account* is all the counters of one person at one provider that cover a day.
+//! first call that needs it creates it, unless `next_day.rs` has done so before midnight. An *account* is all the counters of one person at one provider that cover a day.
 //!
 //! **The invariant:** at every commit, a complete counter equals the sum of the rows of `daily_usage` that it covers. A
 //! call under a quota is admitted only if its counters, read under their row locks, are below the quota's limit. So
@@ -28,7 +28,7 @@
 //! - **A call under no quota** is added to a map in memory (`call_buffer.rs`), which is written every one to three seconds.
 //!   **Records that a resource server reports** (`records.rs`) are written at once. Both go through `Accounts::add_batch`,
 //!   which sets no upper bound, and raises the counters last in its transaction because calls wait for them.
-//! - **A new counter** (`Accounts::open`) is inserted empty and incomplete, under `quota_counter_lock` held exclusively.
+//! - **A new counter** (`opening.rs`) is inserted empty and incomplete, under `quota_counter_lock` held exclusively.
 //!   The earlier use is added afterwards, without that lock. Writers raise an incomplete counter like any other, but no
 //!   call is decided by it.
 //! - **A counter is deleted** once its period is over (`upkeep.rs`), or by a writer for which its set is too costly to
@@ -73,6 +73,7 @@
 //! a second round trip for each batch, with the lock held across the network. Nodes of format 2 would not take that lock
 //! either, so the counters' own locks and the check for new counters would have to stay beside it.
 
+mod account_cache;
 mod accounts;
 mod call_buffer;
 mod carried;
@@ -81,6 +82,8 @@ mod charger;
 mod counters;
 mod daily_counts;
 mod meter;
+mod next_day;
+mod opening;
 mod query;
 mod queued_counts;
 mod records;

@@ -149,11 +149,11 @@ impl UsageReports {
             if sets.is_empty() {
                 continue;
             }
+            let question = [sums::Question { account: &account, period, sets, counters: Vec::new() }];
             let read =
-                async { sums::add_up(&mut *self.db.read().await?, &account, period, &sets, &[]).await };
-            for (QuotaStatus { allowance, left }, used) in
-                statuses.into_iter().zip(Costly::query(read).await?.used)
-            {
+                async { sums::add_up(&mut *self.db.read().await?, &question, sums::Limit::None).await };
+            let used = Costly::query(read).await?.used.into_iter().flatten().flatten();
+            for (QuotaStatus { allowance, left }, used) in statuses.into_iter().zip(used) {
                 *left = Some(allowance.limit.saturating_sub(used.of(allowance.unit)));
             }
         }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use sqlx::PgConnection;
 
 use crate::aperture::ResourceSet;
-use crate::db::{ChangeLog, Db, Epoch, column};
+use crate::db::{BatchJob, Batcher, ChangeLog, Db, Epoch, column};
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::Result;
 use crate::work::{Costly, Tenant};
@@ -14,52 +14,58 @@ use crate::work::{Costly, Tenant};
 const CACHE_BYTES: usize = 32 << 20;
 const SMALL_SET_BYTES: i32 = 16 << 10;
 
+/// A caller that lacks more sets than this reads them by itself, so that it delays no batch.
+const MAX_SETS_IN_A_BATCH: usize = 16;
+
 pub type SetDigest = [u8; 32];
 pub type LoadedSets = BTreeMap<SetDigest, ResourceSet>;
 
 #[derive(Clone)]
 pub struct ResourceSets {
     db: Db,
+    known: Arc<Known>,
+    stores: Batcher<StoreSets>,
+    reads: Batcher<ReadSmallSets>,
+}
+
+/// The sets that this node has stored or read.
+struct Known {
     log: ChangeLog,
-    /// The sets that this node has stored or read, each with the epoch at which it did. A database that has gone back in
-    /// time since then may have lost the row.
-    stored: Arc<SizedCache<SetDigest, (ResourceSet, Epoch)>>,
+    /// Each set has the epoch at which it was stored or read. A database that has gone back in time since then may have
+    /// lost the row.
+    sets: SizedCache<SetDigest, (ResourceSet, Epoch)>,
 }
 
 impl ResourceSets {
-    pub(super) fn new(db: Db, log: ChangeLog) -> Self {
-        let stored = cache::sized(CACHE_BYTES, |_, (set, _): &(ResourceSet, _)| set.weight());
-        Self { db, log, stored: stored.into() }
+    pub(super) fn start(db: &Db, log: &ChangeLog) -> Self {
+        let sets = cache::sized(CACHE_BYTES, |_, (set, _): &(ResourceSet, _)| set.weight());
+        let known = Arc::new(Known { log: log.clone(), sets });
+        let stores = Batcher::start(db, StoreSets(known.clone()));
+        Self { db: db.clone(), stores, reads: Batcher::start(db, ReadSmallSets(known.clone())), known }
     }
 
     /// Stores the sets that are not stored yet. Call it before a token that names them is stored.
     pub async fn store(&self, sets: Vec<&ResourceSet>) -> Result<()> {
-        let is_stored =
-            |digest| self.stored.get(&digest).is_some_and(|(_, since)| self.log.is_unchanged(since, []));
+        let Known { log, sets: known } = &*self.known;
+        let is_stored = |digest| known.get(&digest).is_some_and(|(_, since)| log.is_unchanged(since, []));
         let new = LoadedSets::from_iter(
             sets.into_iter().filter(|set| !is_stored(set.digest())).map(|set| (set.digest(), set.clone())),
         );
-        if new.is_empty() { Ok(()) } else { Box::pin(self.insert(new.into_values().collect())).await }
-    }
-
-    async fn insert(&self, sets: Vec<ResourceSet>) -> Result<()> {
-        let since = self.log.epoch();
-        let statement = sqlx::query(
-            "INSERT INTO resource_sets (digest, resources) SELECT unnest($1::bytea[]), unnest($2::text[]) ON CONFLICT DO NOTHING",
-        );
-        let statement =
-            statement.bind(column(&sets, ResourceSet::digest)).bind(column(&sets, ResourceSet::to_string));
-        self.db.execute(statement).await?;
-        sets.into_iter().for_each(|set| self.stored.insert(set.digest(), (set, since)));
-        Ok(())
+        if new.is_empty() { Ok(()) } else { self.stores.call(new).await }
     }
 
     /// Gives a set for every digest. One that cannot be read is replaced by `*`, so that its quota counts all use.
     pub async fn load(&self, digests: Vec<SetDigest>) -> Result<LoadedSets> {
-        let (mut sets, missing) = self.cached(digests);
+        let (mut sets, mut missing) = self.known.cached(digests);
+        if (1..=MAX_SETS_IN_A_BATCH).contains(&missing.len()) {
+            sets.extend(self.reads.call(missing.clone()).await?);
+            missing.retain(|digest| !sets.contains_key(digest));
+        }
         if !missing.is_empty() {
-            let read = async { self.read(&mut *self.db.read().await?, &missing, i32::MAX).await };
-            sets.extend(Box::pin(read).await?);
+            let (db, known, missing) = (self.db.clone(), self.known.clone(), missing.clone());
+            let read = async move { known.read(&mut *db.read().await?, &missing, i32::MAX).await };
+            // Many callers may need the same sets, so the read belongs to no tenant.
+            sets.extend(Box::pin(Tenant::scope(None, Costly::load(read))).await?);
         }
         for digest in missing {
             sets.entry(digest).or_insert_with(|| {
@@ -79,18 +85,20 @@ impl ResourceSets {
         connection: &mut PgConnection,
         digests: Vec<SetDigest>,
     ) -> Result<LoadedSets> {
-        let (mut sets, missing) = self.cached(digests);
+        let (mut sets, missing) = self.known.cached(digests);
         if !missing.is_empty() {
-            sets.extend(self.read(connection, &missing, SMALL_SET_BYTES).await?);
+            sets.extend(self.known.read(connection, &missing, SMALL_SET_BYTES).await?);
         }
         Ok(sets)
     }
+}
 
+impl Known {
     /// Gives the sets that are cached, and the digests of the others.
     fn cached(&self, digests: Vec<SetDigest>) -> (LoadedSets, Vec<SetDigest>) {
         let (mut sets, mut missing) = (LoadedSets::new(), Vec::new());
         for digest in BTreeSet::from_iter(digests) {
-            match self.stored.get(&digest) {
+            match self.sets.get(&digest) {
                 Some((set, _)) => drop(sets.insert(digest, set)),
                 None => missing.push(digest),
             }
@@ -106,15 +114,68 @@ impl ResourceSets {
     ) -> Result<LoadedSets> {
         let since = self.log.epoch();
         let query = sqlx::query_scalar(
-            "SELECT resources FROM resource_sets WHERE digest = ANY ($1) AND octet_length(resources) <= $2",
+            "SELECT resources FROM resource_sets
+             WHERE digest = ANY ($1) AND octet_length(resources) <= $2 AND require_primary(3)",
         );
         let texts: Vec<String> = query.bind(digests).bind(max_bytes).fetch_all(connection).await?;
+        let is_heavy = texts.iter().map(String::len).sum::<usize>() > SMALL_SET_BYTES as usize;
         let parse = move || {
             texts.iter().filter_map(|text| ResourceSet::parse(text)).map(|set| (set.digest(), set)).collect()
         };
         // The parsing waits for no tenant's permit, since a connection is held.
-        let sets: LoadedSets = Tenant::scope(None, Costly::Deciding.run(parse)).await?;
-        sets.iter().for_each(|(digest, set)| self.stored.insert(*digest, (set.clone(), since)));
+        let sets: LoadedSets = Tenant::scope(None, Costly::Deciding.run_if(is_heavy, parse)).await?;
+        sets.iter().for_each(|(digest, set)| self.sets.insert(*digest, (set.clone(), since)));
         Ok(sets)
+    }
+}
+
+struct StoreSets(Arc<Known>);
+
+impl BatchJob for StoreSets {
+    type Call = LoadedSets;
+    type Answer = ();
+
+    const CONCURRENCY: usize = 2;
+    const OUTLIVES_CALLERS: bool = true;
+
+    fn weight(sets: &LoadedSets) -> usize {
+        sets.values().map(|set| 1 + set.weight() / 1024).sum()
+    }
+
+    async fn run(&self, connection: &mut PgConnection, calls: &[LoadedSets]) -> Result<Vec<()>> {
+        let since = self.0.log.epoch();
+        // The rows are inserted in the order of their digests, so that two statements cannot deadlock.
+        let sets = Vec::from_iter(BTreeMap::from_iter(calls.iter().flatten()).into_values());
+        let statement = sqlx::query(
+            "INSERT INTO resource_sets (digest, resources) SELECT unnest($1::bytea[]), unnest($2::text[])
+             WHERE commit_durably(3) ON CONFLICT DO NOTHING",
+        );
+        let statement =
+            statement.bind(column(&sets, |set| set.digest())).bind(column(&sets, |set| set.to_string()));
+        statement.execute(connection).await?;
+        sets.into_iter().for_each(|set| self.0.sets.insert(set.digest(), (set.clone(), since)));
+        Ok(vec![(); calls.len()])
+    }
+}
+
+struct ReadSmallSets(Arc<Known>);
+
+impl BatchJob for ReadSmallSets {
+    type Call = Vec<SetDigest>;
+    /// The large sets are left out, and those that cannot be read.
+    type Answer = LoadedSets;
+
+    const CAPACITY: usize = 256;
+    const OUTLIVES_CALLERS: bool = true;
+
+    fn weight(digests: &Vec<SetDigest>) -> usize {
+        digests.len()
+    }
+
+    async fn run(&self, connection: &mut PgConnection, calls: &[Vec<SetDigest>]) -> Result<Vec<LoadedSets>> {
+        let sets = self.0.read(connection, &calls.concat(), SMALL_SET_BYTES).await?;
+        let of =
+            |digests: &Vec<_>| digests.iter().filter_map(|it| Some((*it, sets.get(it)?.clone()))).collect();
+        Ok(calls.iter().map(of).collect())
     }
 }

@@ -6,7 +6,7 @@ use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 use chrono_tz::Tz;
 
 use super::meter::Meter;
-use super::queued_counts;
+use super::{next_day, queued_counts};
 use crate::db::{Db, delete_batch};
 use crate::support::clock;
 use crate::support::error::Result;
@@ -26,7 +26,16 @@ impl Meter {
         let db = &self.accounts.db;
         self.buffer.start_task(tasks);
         queued_counts::start_task(db, tasks);
-        tasks.repeat("past_days", |_| BETWEEN_SWEEPS, db.clone(), move |db| Box::pin(sweep(db, timezone)));
+        next_day::start_task(&self.accounts, timezone, tasks);
+        tasks.repeat(
+            "past_days",
+            |_| BETWEEN_SWEEPS,
+            self.accounts.clone(),
+            move |accounts| {
+                accounts.cache.forget_before(clock::now().with_timezone(&timezone).date_naive());
+                Box::pin(sweep(&accounts.db, timezone))
+            },
+        );
     }
 }
 

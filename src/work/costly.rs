@@ -80,6 +80,19 @@ impl Costly {
         Box::pin(Self::query(async { background::run(work).await? })).await
     }
 
+    /// As `query_in_background`, for work that fills a cache. Once it has begun, it goes on if its caller hangs up, since
+    /// otherwise callers who give up early and try again would never get the cache filled.
+    pub async fn load<T: Send + 'static>(
+        work: impl Future<Output = Result<T>> + Send + 'static,
+    ) -> Result<T> {
+        let permit = WorkPermit::acquire().await?;
+        let loading = background::runtime()?.spawn(Tenant::scope(None, async move {
+            let _permit = permit;
+            work.await
+        }));
+        loading.await?
+    }
+
     fn pool(self) -> &'static Pool {
         static POOLS: LazyLock<[Pool; 3]> = LazyLock::new(|| {
             let running = || Semaphore::new(background::threads());
