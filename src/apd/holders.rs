@@ -1,44 +1,12 @@
 //! Records the holders of certificates in `users`, many in a statement.
 
-use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 
-use super::actor::CertificateHolder;
 use super::party::{Handle, PersonName};
-use super::role::Role;
-use super::state::Apd;
 use crate::db::{BatchJob, FactSource, Key, LockOwner, column, lock_key};
-use crate::identity::Caller;
 use crate::names::Email;
 use crate::support::clock;
 use crate::support::error::Result;
-
-impl Apd {
-    /// Records a provider's e-mail address, and mails the requests that waited for it.
-    pub async fn record_provider(&self, caller: &Caller, now: DateTime<Utc>) -> Result<()> {
-        let certificates = &self.recorded_certificates;
-        if caller.class() >= Role::Provider.lowest_class() && certificates.get(caller.sha256()).is_none() {
-            // Boxed, or this rare work would enlarge the future of every request.
-            Box::pin(self.record_holder(&CertificateHolder::of(caller)?, now)).await?;
-            certificates.insert(*caller.sha256(), ());
-        }
-        Ok(())
-    }
-
-    /// Records the holder in `users`, unless this node knows that it is there. The name in a restricted certificate is
-    /// not recorded, since it is that of an app or a tool.
-    pub(super) async fn record_holder(&self, holder: &CertificateHolder, now: DateTime<Utc>) -> Result<()> {
-        let (first_name, last_name) = (holder.names.0.replace('\0', ""), holder.names.1.replace('\0', ""));
-        let user =
-            (holder.email.clone(), (!holder.restricted).then_some(PersonName { first_name, last_name }));
-        let since = self.log.epoch();
-        if !self.recorded_holders.get(&user, &mut self.log.track_dependencies()).await? {
-            self.record_user(&Handle::of_holder(&user.0), &user.0, user.1.as_ref(), now).await?;
-            self.recorded_holders.insert(user, true, since);
-        }
-        Ok(())
-    }
-}
 
 pub(super) struct RecordHolders;
 

@@ -52,6 +52,12 @@ fn an_error_names_the_variable_or_the_file_that_is_to_blame() {
         ("", "DX_AUTH_TLS__KEY", "a\\b", "DX_AUTH_TLS__KEY: tls.key has a backslash"),
         ("", "DX_AUTH_NAME", "“a”", "DX_AUTH_NAME: name has a curly quote"),
         ("", "DX_AUTH_MAIL__FROM", "a@b.example", "DX_AUTH_MAIL__FROM: mail.smtp is missing"),
+        (
+            "",
+            "DX_AUTH_LIMITS__TOKEN_CACHE_MIB",
+            "0",
+            "DX_AUTH_LIMITS__TOKEN_CACHE_MIB: limits.token_cache_mib must",
+        ),
         ("", "DX_AUTH_DATABASE__POOL_SIZE", "1", "DX_AUTH_DATABASE__POOL_SIZE: database.pool_size must"),
         ("limits.exempt = ['x']", "DX_AUTH_LIMITS__BAN_SECONDS", "1", "/nowhere/config.toml: limits.exempt"),
     ] {

@@ -1,22 +1,16 @@
 //! The accounts as this node last read them.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use chrono::NaiveDate;
 
-use super::counters::Account;
-use super::resource_sets::SetDigest;
+use super::counters::{Account, CounterKeys};
 use super::uses::AccountKey;
-use crate::aperture::Period;
 use crate::support::cache::{self, SizedCache};
 
 /// This holds about 120,000 accounts. Just before midnight, each that is in use is there for both days.
 const CACHE_BYTES: usize = 48 << 20;
-
-/// The counters that a call's quotas need in one account, each named by its period and resource set.
-pub type CounterKeys = BTreeSet<(Period, SetDigest)>;
 
 pub struct AccountCache(SizedCache<AccountKey, Arc<Account>>);
 

@@ -7,8 +7,8 @@ use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 use uuid::Uuid;
 
-use super::account_cache::{AccountCache, CounterKeys};
-use super::counters::{Account, Balances, Raised};
+use super::account_cache::AccountCache;
+use super::counters::{Account, Balances, CounterKeys, Raised};
 use super::opening::{Opener, Opening, complete_counters};
 use super::resource_sets::{LoadedSets, ResourceSets};
 use super::sums::Limit;

@@ -7,9 +7,8 @@ use chrono::{DateTime, Days};
 use chrono_tz::Tz;
 use uuid::Uuid;
 
-use super::account_cache::CounterKeys;
 use super::carried::{CarriedQuota, QuotaStatus};
-use super::counters::{Account, Balances, Counter};
+use super::counters::{Account, Balances, Counter, CounterKeys};
 use super::resource_sets::LoadedSets;
 use super::uses::{AccountKey, Amount, RowKey, Uses};
 use crate::aperture::{Allowance, Budget, OverBudget, Period, Unit};

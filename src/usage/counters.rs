@@ -3,7 +3,7 @@
 //! A node decides by the value that it last saw of a counter. The statement then checks that the real value lies in the
 //! range for which that decision is right. The documentation of `usage` says why this makes quotas exact.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,12 +12,14 @@ use parking_lot::Mutex;
 use sqlx::{FromRow, PgConnection};
 use uuid::Uuid;
 
-use super::account_cache::CounterKeys;
 use super::resource_sets::{LoadedSets, SetDigest};
 use super::uses::{AccountKey, Amount, Use, bind_uses};
 use crate::aperture::{Allowance, Budget, OverBudget, Period};
 use crate::db::column;
 use crate::support::error::Result;
+
+/// The counters that a call's quotas need in one account, each named by its period and resource set.
+pub type CounterKeys = BTreeSet<(Period, SetDigest)>;
 
 /// A row of `quota_counters`.
 pub struct Counter {

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use sqlx::PgConnection;
 
-use super::account_cache::{AccountCache, CounterKeys};
-use super::counters::{Account, Counter};
+use super::account_cache::AccountCache;
+use super::counters::{Account, Counter, CounterKeys};
 use super::resource_sets::LoadedSets;
 use super::sums::{self, Limit, Question};
 use super::uses::{AccountKey, Amount};

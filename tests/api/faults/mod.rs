@@ -3,7 +3,9 @@
 mod administered;
 pub mod cluster;
 mod crashes;
+mod crowding;
 mod database_tls;
+mod disk;
 mod failover;
 pub mod link;
 mod outages;

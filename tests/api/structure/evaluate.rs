@@ -74,7 +74,9 @@ impl<'a> Scope<'a> {
             return values.clone();
         }
         let named = |module: &'a Module, constants: &'a [(String, Expr)], name: &str| {
-            let values = constants.iter().filter(|(it, _)| it == name);
+            // A constant that only passes on another of its name adds no value, and would be evaluated without end.
+            let passes_on = |value: &Expr| matches!(value, Expr::Path(it) if segments_of(&it.path).ends_with(&[name.into()]));
+            let values = constants.iter().filter(|(it, value)| it == name && !passes_on(value));
             Vec::from_iter(values.map(|(_, value)| Scope::new(self.source, module).evaluate(value)))
         };
         let defined = self.source.definition(self.module, path);

@@ -2,6 +2,7 @@
 
 mod counting;
 mod delegates;
+mod opening;
 mod queued;
 mod quotas;
 mod records;
