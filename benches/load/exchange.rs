@@ -1,14 +1,16 @@
 //! A server on a database of its own, and the loads that can be put on it.
 
 use std::process::Command;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
 use serde_json::{Value, json};
 
+use crate::far::Relay;
 use crate::load::{CONNECTIONS, Load, Until};
-use crate::support::{Client, Party, Subject, TestApp, root, signing_key};
+use crate::support::{Client, Party, Subject, TestApp, TestDatabase, root, signing_key};
 
 pub const HOST: &str = "rs.city.example";
 
@@ -43,10 +45,15 @@ pub fn access_policies(provider: &Client, count: usize) -> Value {
     json!({ "request": Vec::from_iter((0..count).map(policy)) })
 }
 
-async fn restart(app: &mut TestApp) {
+/// The command that runs the measured binary as this node.
+pub fn serve(app: &TestApp) -> Command {
     let mut serve = Command::new(crate::binary());
     serve.args(app.command(&["serve"]).get_args());
-    app.restart_as(serve).await;
+    serve
+}
+
+async fn restart(app: &mut TestApp) {
+    app.restart_as(serve(app)).await;
 }
 
 pub fn email(consumer: usize) -> String {
@@ -55,13 +62,24 @@ pub fn email(consumer: usize) -> String {
 
 impl Exchange {
     pub async fn start() -> Self {
-        let mut app = TestApp::prepare(
+        Self::start_on(TestDatabase::new().await, "").await
+    }
+
+    /// The node reaches its database through the relay, which can put it far away.
+    pub async fn start_relayed(database: Arc<TestDatabase>) -> (Self, Relay) {
+        let relay = Relay::to(&database.url);
+        (Self::start_on(database, &relay.setting()).await, relay)
+    }
+
+    async fn start_on(database: Arc<TestDatabase>, settings: &str) -> Self {
+        let mut app = TestApp::prepare_on(
+            Some(database),
             "trust.refresh_seconds = 60
              ca = { certificate = 'root.pem', key = 'root.key' }
              oauth.signing_keys = ['signing.key']
              proxy = { certificates = ['proxy.pem'], certificate_header = 'client-cert' }",
-        )
-        .await;
+        );
+        app.configure(settings);
         app.write("root.key", root().key_pem());
         app.write("signing.key", signing_key());
         let proxy = root().issue(Subject::named("ingress"));

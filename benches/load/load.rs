@@ -1,6 +1,7 @@
 //! A lean client: requests made in advance, HTTP/1.1 read no further than needed.
 
 use std::cell::Cell;
+use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -54,8 +55,10 @@ impl Load {
             let start = if route.contains(' ') { route.into() } else { format!("POST /auth/v1/{route}") };
             format!("{start} HTTP/1.1\r\nhost: localhost\r\ncontent-length: {length}\r\n\r\n{body}").into()
         };
-        let (requests, callers) =
-            (bodies.into_iter().map(request).collect(), callers.iter().map(connector).collect());
+        let (requests, callers) = (
+            bodies.into_iter().map(request).collect(),
+            callers.iter().map(|caller| connector(caller, &[])).collect(),
+        );
         Self {
             port,
             connections: CONNECTIONS,
@@ -78,7 +81,7 @@ impl Load {
         };
         Self {
             requests: self.requests.iter().map(add).collect(),
-            callers: [connector(proxy)].into(),
+            callers: [connector(proxy, &[])].into(),
             ..self.at(self.port)
         }
     }
@@ -144,12 +147,7 @@ impl Load {
     }
 
     async fn connect(&self, caller: usize) -> Connection {
-        let socket = TcpStream::connect(("127.0.0.1", self.port)).await.unwrap();
-        socket.set_nodelay(true).unwrap();
-        // Or closed connections would use up the ports while they linger.
-        socket.set_zero_linger().unwrap();
-        let connector = &self.callers[caller % self.callers.len()];
-        let stream = connector.connect(ServerName::try_from("localhost").unwrap(), socket).await.unwrap();
+        let stream = connect(self.port, &self.callers[caller % self.callers.len()]).await.unwrap();
         Connection { stream, reply: Vec::with_capacity(1024) }
     }
 }
@@ -181,8 +179,16 @@ fn is_whole(reply: &[u8]) -> bool {
     }
 }
 
-/// TLS 1.3 with X25519 and no resumption, whichever server it meets.
-fn connector(caller: &Party) -> TlsConnector {
+pub async fn connect(port: u16, connector: &TlsConnector) -> io::Result<TlsStream<TcpStream>> {
+    let socket = TcpStream::connect(("127.0.0.1", port)).await?;
+    socket.set_nodelay(true)?;
+    // Or closed connections would use up the ports while they linger.
+    socket.set_zero_linger()?;
+    connector.connect(ServerName::try_from("localhost").unwrap(), socket).await
+}
+
+/// TLS 1.3 with X25519 and no resumption, whichever server it meets. `protocols` are offered by ALPN.
+pub fn connector(caller: &Party, protocols: &[&[u8]]) -> TlsConnector {
     let provider =
         CryptoProvider { kx_groups: vec![aws_lc_rs::kx_group::X25519], ..aws_lc_rs::default_provider() };
     let mut roots = RootCertStore::empty();
@@ -195,5 +201,6 @@ fn connector(caller: &Party) -> TlsConnector {
         .with_client_auth_cert(vec![caller.certificate.der().clone()], key.into())
         .unwrap();
     config.resumption = Resumption::disabled();
+    config.alpn_protocols = Vec::from_iter(protocols.iter().map(|name| name.to_vec()));
     Arc::new(config).into()
 }

@@ -18,6 +18,7 @@ mod neighbours;
 mod retention;
 mod scale;
 mod speed;
+mod strain;
 #[allow(dead_code, unused_imports, reason = "the tests use the rest")]
 #[path = "../../tests/api/support/mod.rs"]
 mod support;
@@ -48,6 +49,14 @@ enum Part {
     Retention,
     Compare,
     Neighbours,
+    /// The six parts that follow
+    Strain,
+    Restart,
+    Cold,
+    Midnight,
+    Overload,
+    SlowDisk,
+    Snapshot,
 }
 
 /// Measures dx-auth on loopback. DX_AUTH_BIN names another binary to measure, DATABASE_URL another Postgres.
@@ -64,6 +73,9 @@ struct Options {
     /// Divides every size, for a quick trial whose figures mean nothing
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
     shrink: u16,
+    /// Requests a second in restart, cold and midnight
+    #[arg(long, default_value_t = 5000, value_parser = clap::value_parser!(u16).range(1..))]
+    rate: u16,
     /// Passed by `cargo bench`, and not by `cargo test --all-targets`
     #[arg(long, hide = true)]
     bench: bool,
@@ -72,6 +84,10 @@ struct Options {
 impl Options {
     fn wants(&self, part: Part) -> bool {
         self.parts.is_empty() || self.parts.contains(&part)
+    }
+
+    fn whole_seconds(&self) -> usize {
+        self.seconds.ceil() as usize
     }
 
     fn size(&self, full: usize) -> usize {
@@ -105,6 +121,16 @@ impl Report {
     fn row(&mut self, work: &str, figures: &str, is_met: bool) {
         self.short += usize::from(!is_met);
         println!("{work:<52} {figures:<74} {}", if is_met { "met" } else { "SHORT" });
+    }
+
+    /// A row that has no target.
+    fn figure(&self, work: &str, figures: &str) {
+        println!("{work:<52} {figures}");
+    }
+
+    /// More about the row above.
+    fn detail(&self, text: &str) {
+        println!("    {text}");
     }
 }
 
@@ -141,6 +167,7 @@ async fn main() -> ExitCode {
         if options.wants(Part::Neighbours) {
             neighbours::measure(&options, &mut report).await;
         }
+        strain::measure(&options, &mut report).await;
     };
     // The servers are in process groups of their own, and stop only by being dropped.
     let finished = tokio::select! {

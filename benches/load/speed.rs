@@ -1,12 +1,16 @@
 //! Rates as ratios within one run, and memory.
 
+use std::time::Duration;
+
 use base64::prelude::*;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use crate::exchange::{Exchange, HOST, USUAL_RULES};
 use crate::load::{CONNECTIONS, Figures, Load, Until};
-use crate::support::{Process, Subject, TestApp, free_port, require_program, root, start_nginx};
-use crate::{Options, Part, Report, far, median};
+use crate::support::{
+    Process, Subject, TestApp, TestDatabase, free_port, require_program, root, start_nginx,
+};
+use crate::{Options, Part, Report, median};
 
 /// How many live tokens are introspected in turn.
 const LIVE_TOKENS: usize = 2000;
@@ -157,8 +161,8 @@ async fn churn(comparer: &mut Comparer<'_>) {
 }
 
 async fn far_database(comparer: &mut Comparer<'_>, near_tokens: &Load, near_introspections: &Load) {
-    let mut exchange = Exchange::start().await;
-    exchange.restart_with(&format!("database.url = {:?}", far::delayed(&exchange.app.database().url))).await;
+    let (exchange, relay) = Exchange::start_relayed(TestDatabase::new().await).await;
+    relay.set_round_trip(Duration::from_millis(1));
     let tokens = exchange.tokens(USUAL_RULES).await;
     let introspections = exchange.introspections(comparer.options.size(LIVE_TOKENS)).await;
     let (by_access_policy, limited) =

@@ -1,0 +1,50 @@
+//! How soon latency is back to normal after an event, from the p99 of each second.
+
+use super::http2::Outcome;
+use super::pace::{Sample, percentile};
+use crate::{Options, Report, median};
+
+const MOST_SECONDS: usize = 10;
+
+/// A second's p99 is normal up to this many times the usual one.
+const NORMAL: f64 = 2.0;
+
+/// The first seconds of a run are left out of its usual p99, since the node may still be opening connections.
+const WARM_UP: usize = 2;
+
+/// How many seconds a run lasts before its event, and after it.
+pub fn seconds_around(options: &Options) -> (usize, usize) {
+    (WARM_UP + options.whole_seconds(), MOST_SECONDS + 2 * options.whole_seconds())
+}
+
+/// The p99 of the requests that were due in one second, and how many of them failed.
+pub struct Second {
+    p99_ms: f64,
+    failed: usize,
+}
+
+pub fn by_second(mut samples: Vec<Sample>) -> Vec<Second> {
+    samples.sort_unstable_by(|one, other| one.due.total_cmp(&other.due));
+    let seconds = samples.chunk_by(|one, next| one.due.floor() == next.due.floor());
+    Vec::from_iter(seconds.map(|samples| Second {
+        p99_ms: percentile(99, samples.iter().map(Sample::latency_ms)),
+        failed: samples.iter().filter(|sample| sample.outcome != Outcome::Served).count(),
+    }))
+}
+
+pub fn report(report: &mut Report, work: &str, before: &[Second], after: &[Second]) {
+    let usual = median(before[WARM_UP..].iter().map(|second| second.p99_ms));
+    let worst = after.iter().map(|second| second.p99_ms).fold(0.0, f64::max);
+    let failed: usize = after.iter().map(|second| second.failed).sum();
+    let last_slow = after.iter().rposition(|second| second.p99_ms > NORMAL * usual);
+    let back =
+        Some(last_slow.map_or(0, |last| last + 1)).filter(|back| usual.is_finite() && *back < after.len());
+    let verdict = back.map_or(format!("not back in {} s", after.len()), |back| format!("back in {back} s"));
+    let figures = format!(
+        "{verdict} (most {MOST_SECONDS})  p99 {usual:.1} ms, at worst {worst:.1} ms; {failed} failed"
+    );
+    report.row(work, &figures, back.is_some_and(|back| back <= MOST_SECONDS));
+    let p99s =
+        |seconds: &[Second]| Vec::from_iter(seconds.iter().map(|it| format!("{:.0}", it.p99_ms))).join(" ");
+    report.detail(&format!("each second's p99: {} | {}", p99s(before), p99s(after)));
+}
