@@ -75,7 +75,7 @@ impl App {
             policies: policies.clone(),
             memberships: MembershipCache::start(&db, &log),
             access: AccessFacts::start(&db, &log, trust.clone()),
-            counts: DailyCountStore::new(db.clone(), log.clone()),
+            counts: DailyCountStore::start(&db, &log),
             meter: meter.clone(),
         };
         let signer = Signer::load(&config)?;

@@ -4,8 +4,11 @@
 //! node last read, or by zeros. The decision says how far each count may rise before the outcome could differ
 //! (`CountLimit`), and the commit checks that under a lock on the person. Only a request that comes near a number in a
 //! rule fails that check, reads `daily_counts`, and is decided again.
+//!
+//! Those reads are batched. Only counts that are made of many or large rows are read alone, as their tenant's costly work.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use chrono::NaiveDate;
 use futures_util::TryStreamExt;
@@ -13,14 +16,20 @@ use sqlx::PgConnection;
 
 use super::queued_counts;
 use crate::aperture::{self, OverBudget};
-use crate::db::{ChangeLog, Db, Epoch, column};
+use crate::db::{BatchJob, Batcher, ChangeLog, Db, Epoch, column, named};
 use crate::decision::{DailyCounts, LIGHT_STEPS, MAX_STEPS};
 use crate::names::{Email, ProviderId, Side};
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::Result;
-use crate::work::Costly;
+use crate::support::keyed_lock::KeyedMutex;
+use crate::work::{Costly, background};
 
 const CACHE_BYTES: usize = 8 << 20;
+const ADDED_UP_CACHE_BYTES: usize = 256 << 10;
+
+/// A batch reads no counts that are made of more rows than this, or of more bytes of resource names.
+const MAX_ROWS_IN_A_BATCH: u8 = 128;
+const MAX_BYTES_IN_A_BATCH: u16 = 8 << 10;
 
 /// Names the counts of one person and day, for some resources of one provider.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -32,19 +41,35 @@ pub struct CountId {
     pub resources: String,
 }
 
+/// The counts as this node last read them, each with the epoch from just before that.
+type LastRead = Arc<SizedCache<CountId, (Arc<DailyCounts>, Epoch)>>;
+
 #[derive(Clone)]
 pub struct DailyCountStore {
     db: Db,
     log: ChangeLog,
-    last_read: Arc<SizedCache<CountId, (Arc<DailyCounts>, Epoch)>>,
+    last_read: LastRead,
+    batcher: Batcher<ReadCounts>,
+    adding_up: Arc<KeyedMutex<ProviderId>>,
+    /// For each provider, a moment whose queued counts this node has all added up.
+    added_up_to: Arc<SizedCache<ProviderId, Instant>>,
 }
 
 impl DailyCountStore {
-    pub fn new(db: Db, log: ChangeLog) -> Self {
+    pub fn start(db: &Db, log: &ChangeLog) -> Self {
         let size = |id: &CountId, (counts, _): &(Arc<DailyCounts>, _)| {
             640 + 2 * id.resources.len() + 64 * counts.by_resource.len()
         };
-        Self { db, log, last_read: Arc::new(cache::sized(CACHE_BYTES, size)) }
+        let last_read = Arc::new(cache::sized(CACHE_BYTES, size));
+        let added_up_to = cache::sized(ADDED_UP_CACHE_BYTES, |id: &ProviderId, _| id.as_str().len());
+        Self {
+            db: db.clone(),
+            log: log.clone(),
+            batcher: Batcher::start(db, ReadCounts { log: log.clone(), last_read: last_read.clone() }),
+            last_read,
+            adding_up: Arc::default(),
+            added_up_to: Arc::new(added_up_to),
+        }
     }
 
     /// Gives the counts as this node last read them, else zeros. The real ones are no lower.
@@ -53,13 +78,43 @@ impl DailyCountStore {
         last_read.map(|(counts, _)| counts).unwrap_or_default()
     }
 
+    /// Gives counts that include every token which was granted before this call.
     pub async fn read(&self, id: CountId) -> Result<Arc<DailyCounts>> {
-        let store = self.clone();
-        Costly::query_in_background(async move { store.add_up(id).await }).await
+        let (asked_at, mut found) = (Instant::now(), None);
+        if id.resources.len() <= MAX_BYTES_IN_A_BATCH.into() {
+            found = Some(self.batcher.call(id.clone()).await?);
+        }
+        if found.as_ref().is_none_or(|found| found.has_queue) {
+            self.add_up_queue(&id.provider, asked_at).await?;
+            // What has been queued since is of later tokens, so the queue need not be empty now.
+            if found.as_ref().is_some_and(|found| found.counts.is_some()) {
+                found = Some(self.batcher.call(id.clone()).await?);
+            }
+        }
+        match found.and_then(|found| found.counts) {
+            Some(counts) => Ok(counts),
+            None => Costly::query_in_background(self.clone().read_alone(id)).await,
+        }
     }
 
-    async fn add_up(&self, id: CountId) -> Result<Arc<DailyCounts>> {
-        queued_counts::add_up(&self.db, Side::Provider(&id.provider)).await?;
+    /// Adds up what was queued for the provider before `asked_at`. When its rules begin to test the counts, all its
+    /// consumers come here at once. So one does the work for all who wait, and it goes on if that one hangs up.
+    async fn add_up_queue(&self, provider: &ProviderId, asked_at: Instant) -> Result<()> {
+        let lock = self.adding_up.acquire(provider.clone(), 1).await?;
+        if self.added_up_to.get(provider).is_some_and(|moment| moment > asked_at) {
+            return Ok(());
+        }
+        let (store, provider) = (self.clone(), provider.clone());
+        let add_up = async move {
+            let (_lock, began) = (lock, Instant::now());
+            queued_counts::add_up(&store.db, Side::Provider(&provider)).await?;
+            store.added_up_to.insert(provider, began);
+            Ok(())
+        };
+        background::runtime()?.spawn(add_up).await?
+    }
+
+    async fn read_alone(self, id: CountId) -> Result<Arc<DailyCounts>> {
         let (since, mut connection) = (self.log.epoch(), self.db.read().await?);
         let mut rows = sqlx::query_as("SELECT resources, tokens FROM related_counts($1, $2, $3, $4)")
             .bind(id.day)
@@ -67,8 +122,7 @@ impl DailyCountStore {
             .bind(id.provider.as_str())
             .bind(&id.resources)
             .fetch(&mut *connection);
-        let by_resource = id.resources.split(' ').map(|resource| (resource.to_owned(), 0)).collect();
-        let (mut counts, mut steps) = (DailyCounts { by_resource, ..DailyCounts::default() }, 0);
+        let (mut counts, mut steps) = (zeros(&id), 0);
         while let Some::<(String, i64)>((resources, tokens)) = rows.try_next().await? {
             let row_steps = add_row(&mut counts, &resources, tokens.unsigned_abs());
             steps += row_steps;
@@ -95,6 +149,81 @@ impl DailyCountStore {
             .await?;
         Ok(())
     }
+}
+
+/// It fills the cache itself, so that what it has read is kept even if the caller has hung up.
+struct ReadCounts {
+    log: ChangeLog,
+    last_read: LastRead,
+}
+
+struct Found {
+    /// Whether the provider has queued counts, which `counts` then lacks.
+    has_queue: bool,
+    /// `None` if they are too much work for a batch.
+    counts: Option<Arc<DailyCounts>>,
+}
+
+impl BatchJob for ReadCounts {
+    type Call = CountId;
+    type Answer = Found;
+
+    const CAPACITY: usize = 256;
+
+    fn weight(id: &CountId) -> usize {
+        1 + id.resources.len() / 256
+    }
+
+    async fn run(&self, connection: &mut PgConnection, ids: &[CountId]) -> Result<Vec<Found>> {
+        let since = self.log.epoch();
+        let statement = named!(
+            sqlx::query_as,
+            r#"SELECT (SELECT true FROM queued_counts WHERE provider = asked.provider COLLATE "C" LIMIT 1) IS NOT NULL,
+                      CASE WHEN is_small THEN coalesce(named, '{}') END, coalesce(tokens, '{}')
+               FROM unnest($day::date[], $person::text[], $provider::text[], $resources::text[])
+                    WITH ORDINALITY AS asked (day, person, provider, resources, place), LATERAL (
+                   SELECT count(*) <= $max_rows AND coalesce(sum(octet_length(resources)), 0) <= $max_bytes AS is_small,
+                          array_agg(resources) FILTER (WHERE octet_length(resources) <= $max_bytes) AS named,
+                          array_agg(tokens) AS tokens
+                   FROM (SELECT resources, tokens FROM related_counts(asked.day, asked.person, asked.provider, asked.resources)
+                         LIMIT $max_rows + 1) related) found
+               WHERE require_primary(3) ORDER BY place"#,
+            day = column(ids, |id| id.day),
+            person = column(ids, |id| id.person.as_str()),
+            provider = column(ids, |id| id.provider.as_str()),
+            resources = column(ids, |id| id.resources.as_str()),
+            max_rows = i64::from(MAX_ROWS_IN_A_BATCH),
+            max_bytes = i64::from(MAX_BYTES_IN_A_BATCH),
+        );
+        let rows: Vec<(bool, Option<Vec<String>>, Vec<i64>)> = statement.fetch_all(connection).await?;
+        let mut found = Vec::new();
+        for (id, (has_queue, named, tokens)) in ids.iter().zip(rows) {
+            let counts = named.and_then(|named| add_rows_if_light(id, &named, &tokens)).map(Arc::new);
+            if let Some(counts) = &counts {
+                self.last_read.insert(id.clone(), (counts.clone(), since));
+            }
+            found.push(Found { has_queue, counts });
+            tokio::task::coop::consume_budget().await;
+        }
+        Ok(found)
+    }
+}
+
+fn zeros(id: &CountId) -> DailyCounts {
+    let by_resource = id.resources.split(' ').map(|resource| (resource.to_owned(), 0)).collect();
+    DailyCounts { by_resource, ..DailyCounts::default() }
+}
+
+/// Gives `None` if matching the rows to the resources would take too long for a request thread.
+fn add_rows_if_light(id: &CountId, named: &[String], tokens: &[i64]) -> Option<DailyCounts> {
+    let (mut counts, mut steps) = (zeros(id), 0);
+    for (resources, tokens) in named.iter().zip(tokens) {
+        steps += add_row(&mut counts, resources, tokens.unsigned_abs());
+        if steps > LIGHT_STEPS {
+            return None;
+        }
+    }
+    Some(counts)
 }
 
 /// Adds a row of `daily_counts` to the count of each resource that it overlaps, and gives the steps that this took. An id

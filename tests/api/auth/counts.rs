@@ -90,3 +90,21 @@ async fn a_wildcards_count_is_only_the_most_that_its_parts_have() {
     it.token().await;
     assert_eq!(it.arun.asks_for(it.asha.id("rs.city.example/*")).await.ok()["expires-in"], 60);
 }
+
+/// Each needs more rows, or more bytes of names, than a batch reads.
+#[tokio::test]
+async fn counts_that_are_too_large_for_a_batch_are_exact_too() {
+    let it = Exchange::with_policy("all can access * if tokens_per_day < 150").await;
+    let id = |name: String| it.asha.id(&format!("rs.city.example/{name}"));
+    for n in 0..149 {
+        it.arun.gets_token(id(format!("many/{n}"))).await;
+    }
+    for status in [200, 403] {
+        it.arun.asks_for(id("many/*".into())).await.expect(status);
+    }
+    it.asha.sets_policy("all can access * if tokens_per_day < 1").await;
+    let long = Vec::from_iter((0..100).map(|n| id(format!("long/{n:0100}/*"))));
+    for (ids, status) in [(&long[..], 200), (&long[..], 403), (&long[..1], 403)] {
+        it.arun.asks_for(ids).await.expect(status);
+    }
+}
