@@ -91,36 +91,45 @@ impl Refusals {
     }
 }
 
+/// Deletes all but the latest rows of each provider. Rows that are locked are being deleted by another node, and waiting
+/// for them could deadlock.
+const TRIM: &str = r#"
+    DELETE FROM refused_entries WHERE ctid = ANY (ARRAY(
+        SELECT oldest.place FROM unnest($1::text[]) AS listed (one), LATERAL (
+            SELECT ctid AS place FROM refused_entries
+            WHERE provider = one COLLATE "C"
+              AND id <= (SELECT id FROM refused_entries WHERE provider = one COLLATE "C" ORDER BY id DESC OFFSET $2 LIMIT 1)
+            FOR UPDATE SKIP LOCKED) oldest))"#;
+
 async fn store(db: &Db, batch: Queue) -> Result<()> {
-    for (provider, rows) in batch.entries {
-        let mut transaction = db.begin().await?;
-        for rows in Vec::from(rows).chunks(ROWS_AT_ONCE) {
-            let insert = named!(
-                sqlx::query,
-                "INSERT INTO refused_entries (provider, refused_at, certificate, consumer, resource, details, ip, location, on_behalf_of)
-                 SELECT $provider, unnest($refused_at::timestamptz[]), unnest($certificate::bytea[]), unnest($consumer::text[]),
-                        unnest($resource::text[]), unnest($details::text[]), unnest($ip::text[]), unnest($location::text[]),
-                        unnest($on_behalf_of::text[])",
-                provider = provider.as_str(),
-                refused_at = column(rows, |row| row.at),
-                certificate = column(rows, |row| row.certificate),
-                consumer = column(rows, |row| row.consumer.as_str()),
-                resource = column(rows, |row| &*row.resource),
-                details = column(rows, |row| &*row.details),
-                ip = column(rows, |row| row.ip.to_string()),
-                location = column(rows, |row| row.location.as_deref()),
-                on_behalf_of = column(rows, |row| row.on_behalf_of.as_ref().map(Email::as_str)),
-            );
-            insert.execute(&mut *transaction).await?;
-        }
-        sqlx::query(
-            "DELETE FROM refused_entries WHERE provider = $1
-               AND id <= (SELECT id FROM refused_entries WHERE provider = $1 ORDER BY id DESC OFFSET $2 LIMIT 1)",
-        )
-        .bind(provider.as_str())
-        .bind(i64::from(KEPT_PER_PROVIDER))
-        .execute(&mut *transaction)
-        .await?;
+    let all = batch.entries.iter().flat_map(|(provider, rows)| rows.iter().map(move |row| (provider, row)));
+    let all = Vec::from_iter(all);
+    for rows in all.chunks(ROWS_AT_ONCE) {
+        let mut providers = column(rows, |(provider, _)| provider.as_str());
+        let mut transaction = db.begin_for_upkeep().await?;
+        let insert = named!(
+            sqlx::query,
+            "INSERT INTO refused_entries (provider, refused_at, certificate, consumer, resource, details, ip, location, on_behalf_of)
+             SELECT unnest($provider::text[]), unnest($refused_at::timestamptz[]), unnest($certificate::bytea[]),
+                    unnest($consumer::text[]), unnest($resource::text[]), unnest($details::text[]), unnest($ip::text[]),
+                    unnest($location::text[]), unnest($on_behalf_of::text[])",
+            provider = &providers,
+            refused_at = column(rows, |(_, row)| row.at),
+            certificate = column(rows, |(_, row)| row.certificate),
+            consumer = column(rows, |(_, row)| row.consumer.as_str()),
+            resource = column(rows, |(_, row)| &*row.resource),
+            details = column(rows, |(_, row)| &*row.details),
+            ip = column(rows, |(_, row)| row.ip.to_string()),
+            location = column(rows, |(_, row)| row.location.as_deref()),
+            on_behalf_of = column(rows, |(_, row)| row.on_behalf_of.as_ref().map(Email::as_str)),
+        );
+        insert.execute(&mut *transaction).await?;
+        providers.dedup();
+        sqlx::query(TRIM)
+            .bind(providers)
+            .bind(i64::from(KEPT_PER_PROVIDER))
+            .execute(&mut *transaction)
+            .await?;
         transaction.commit().await?;
     }
     Ok(())

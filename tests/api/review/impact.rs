@@ -110,3 +110,31 @@ async fn access_policies_count_in_explanations_and_replays() {
         json!([["arun@uni.example", 1, null, 1]])
     );
 }
+
+#[tokio::test]
+async fn refusals_at_many_providers_are_stored_together_and_each_provider_keeps_its_latest() {
+    let app = TestApp::start().await;
+    let provider = |n| format!("p{n}.example/{}", "0".repeat(40));
+    app.provider("asha@city.example").sets_policy("all can not access *").await;
+    app.sql(
+        "WITH copies AS (
+             INSERT INTO policy_versions (provider, version, source, action, changed_at)
+             SELECT 'p' || n || '.example/' || repeat('0', 40), version, source, action, changed_at
+             FROM policy_versions, generate_series(1, 300) n RETURNING provider
+         ) INSERT INTO policies (provider, version, compiled, compiled_format)
+           SELECT copies.provider, version, compiled, compiled_format FROM copies, policies;
+         INSERT INTO refused_entries (provider, refused_at, certificate, consumer, resource, details)
+         SELECT 'p' || n || '.example/' || repeat('0', 40), now(), '', 'a@uni.example', 'rs/old', ''
+         FROM (VALUES (1, 10000), (2, 10000), (3, 9998)) sizes (n, size), generate_series(1, size)",
+    )
+    .await;
+    let ids = Vec::from_iter((1..=300).map(|n| format!("{}/rs/new", provider(n))));
+    app.consumer("a@uni.example").asks_for(ids).await.expect(403);
+
+    // Rows that one transaction wrote share their `xmin`.
+    let new = "SELECT count(*), count(DISTINCT xmin::text) FROM refused_entries WHERE resource = 'rs/new'";
+    eventually("the refusals are kept", async || app.sql(new).await.starts_with("300|")).await;
+    assert_eq!(app.sql(new).await, "300|1");
+    let kept = "SELECT count(*) FROM refused_entries GROUP BY provider HAVING count(*) > 1 ORDER BY provider";
+    assert_eq!(app.sql(kept).await, "10000\n10000\n9999");
+}
