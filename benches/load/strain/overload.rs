@@ -21,8 +21,9 @@ const IN_A_ROW: usize = 32;
 /// The best rate is the highest that the node reaches with one of these numbers of requests under way.
 const AT_ONCE: [usize; 3] = [64, 512, 2048];
 
-/// The first seconds of overload are not measured, since queues are still filling.
-const FILLING: usize = 4;
+/// The first seconds of overload are not measured, since queues are still filling. A wait of 2.5 s takes five to
+/// build up.
+const FILLING: usize = 7;
 
 #[derive(Clone, Copy)]
 enum Work {

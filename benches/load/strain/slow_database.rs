@@ -31,7 +31,6 @@ pub async fn slow_disk(options: &Options, report: &mut Report) {
         exchange.app.sql(&format!("ALTER DATABASE {name} SET {setting}")).await;
     }
     exchange.restart_with("").await;
-    relay.set_round_trip(ROUND_TRIP);
     let consumer = Connection::open_all(exchange.app.port, &exchange.consumers[..1]).await.remove(0);
     let providers = Connection::open_all(exchange.app.port, &people(PROVIDERS, 3)).await;
     let ask = async |_| consumer.post("token", request.clone()).await;
@@ -46,20 +45,30 @@ pub async fn slow_disk(options: &Options, report: &mut Report) {
     let median_ms = async || {
         percentile(50, at_rate(TOKENS_A_SECOND, seconds as usize, &ask).await.iter().map(Sample::latency_ms))
     };
-    let alone = median_ms().await;
-    let changing = served_a_second(CHANGES_AT_ONCE, seconds, async |n| add_member(0, "alone", n).await);
-    let (beside, changes) = tokio::join!(median_ms(), changing);
-    let delay = beside / alone;
-    let figures = format!(
-        "{delay:5.1}x (most {MOST_DELAY})  {alone:.1} ms alone, {beside:.1} ms beside {changes:.0} changes/s"
-    );
-    report.row("Slow disk: a token beside another's changes", &figures, delay < MOST_DELAY && changes > 0.0);
+    // Round trips add to both sides of the ratio, so a far database alone could hide a wait for another's sync.
+    for (place, round_trip) in [("near", Duration::ZERO), ("far", ROUND_TRIP)] {
+        relay.set_round_trip(round_trip);
+        let alone = median_ms().await;
+        let changing = served_a_second(CHANGES_AT_ONCE, seconds, async |n| add_member(0, place, n).await);
+        let (beside, changes) = tokio::join!(median_ms(), changing);
+        let delay = beside / alone;
+        let figures = format!(
+            "{delay:5.1}x (most {MOST_DELAY})  {alone:.1} ms alone, {beside:.1} ms beside {changes:.0} changes/s"
+        );
+        let work = format!("Slow disk, {place}: a token beside another's changes");
+        report.row(&work, &figures, delay < MOST_DELAY && changes > 0.0);
 
-    // Changes that each wait for a sync of their own cannot reach this rate.
-    let least = 1000.0 / SYNC_MS;
-    let rate = served_a_second(PROVIDERS, seconds, async |n| add_member(n % PROVIDERS, "all", n).await).await;
-    let figures = format!("{rate:5.0}/s (least {least})");
-    report.row(&format!("Slow disk: changes of {PROVIDERS} providers together"), &figures, rate > least);
+        // Changes that each wait for a sync of their own cannot reach this rate.
+        let (least, group) = (1000.0 / SYNC_MS, format!("all-{place}"));
+        let rate =
+            served_a_second(PROVIDERS, seconds, async |n| add_member(n % PROVIDERS, &group, n).await).await;
+        let figures = format!("{rate:5.0}/s (least {least})");
+        report.row(
+            &format!("Slow disk, {place}: changes of {PROVIDERS} providers together"),
+            &figures,
+            rate > least,
+        );
+    }
 }
 
 /// The database is near, and the calls come one at a time: each statement leaves one old version of the counter, and
