@@ -13,12 +13,12 @@ use axum::response::Response;
 use futures_util::FutureExt;
 use hyper::body::{Body as _, Incoming};
 use hyper::service::Service as HttpService;
-use tokio::sync::Semaphore;
 use tower::{Layer, Service, service_fn};
 
 use super::body::BodyReader;
 use super::connection_info::ConnectionInfo;
 use super::idle_timeout::Activity;
+use super::in_flight::InFlight;
 use super::memory_budget::{MemoryBudget, SMALL_BYTES};
 use super::metrics::Metrics;
 use super::origin::{Admitted, Origins};
@@ -32,8 +32,6 @@ use crate::support::error::{Error, Result};
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
-/// How many requests may be worked on at once. Any more get a quick 503.
-const MAX_IN_FLIGHT: usize = 4096;
 const REPLY_BYTES: usize = 256 << 20;
 
 pub struct Server<R> {
@@ -44,7 +42,7 @@ pub struct Server<R> {
     origins: Origins,
     bodies: BodyReader,
     replies: Arc<MemoryBudget>,
-    in_flight: Semaphore,
+    in_flight: InFlight,
 }
 
 fn next_request_id() -> Option<HeaderValue> {
@@ -70,7 +68,7 @@ impl<R: Router> Server<R> {
             origins: Origins::new(config),
             bodies: BodyReader::new(config.limits.body_bytes),
             replies: MemoryBudget::new(REPLY_BYTES),
-            in_flight: Semaphore::new(MAX_IN_FLIGHT),
+            in_flight: InFlight::new(),
         }
     }
 
@@ -182,7 +180,7 @@ impl<R: Router> Server<R> {
     ) -> Result<Response> {
         // The whole body comes first, so that a slow sender does not count as in flight.
         let (body, _memory) = self.bodies.read(&head, body, connection).await?;
-        let _in_flight = self.in_flight.try_acquire().map_err(|_| Error::overloaded())?;
+        let _in_flight = self.in_flight.admit(&head.headers, body.len()).await?;
         let encodings = Vec::from_iter(head.headers.get_all(ACCEPT_ENCODING).iter().cloned());
         head.extensions.insert(connection.clone());
         let response = self.router.handle(route, Request::from_parts(*head, Body::from(body))).await;

@@ -8,6 +8,7 @@ mod connection;
 mod connection_info;
 mod forwarded;
 mod idle_timeout;
+mod in_flight;
 mod listener;
 mod memory_budget;
 mod metrics;

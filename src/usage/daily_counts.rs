@@ -93,7 +93,7 @@ impl DailyCountStore {
         }
         match found.and_then(|found| found.counts) {
             Some(counts) => Ok(counts),
-            None => Costly::query_in_background(self.clone().read_alone(id)).await,
+            None => Costly::load(self.clone().read_alone(id)).await,
         }
     }
 
@@ -169,6 +169,7 @@ impl BatchJob for ReadCounts {
     type Answer = Found;
 
     const CAPACITY: usize = 256;
+    const OUTLIVES_CALLERS: bool = true;
 
     fn weight(id: &CountId) -> usize {
         1 + id.resources.len() / 256

@@ -23,14 +23,18 @@ const SERVER_CONNECTIONS: usize = 256;
 /// How long before its midnight the node starts. That is longer than setting up may take, and shorter than a token lasts.
 const TIME_TO_SET_UP: TimeDelta = TimeDelta::minutes(25);
 
+/// A node begins to prepare for the next day ten minutes ahead. Here it gets only this long.
+const SECONDS_TO_PREPARE: usize = 60;
+
 /// libfaketime reads its file again within this time.
 const TIME_TO_SET_CLOCK: Duration = Duration::from_millis(2500);
 
 pub async fn measure(options: &Options, report: &mut Report) {
     let Some(library) = libfaketime() else { return skip("libfaketime") };
     for providers in PROVIDERS {
-        cross_midnight(options, report, &library, providers).await;
+        cross_midnight(options, report, &library, providers, SECONDS_TO_PREPARE).await;
     }
+    cross_midnight(options, report, &library, PROVIDERS[1], 0).await;
 }
 
 fn libfaketime() -> Option<PathBuf> {
@@ -39,7 +43,14 @@ fn libfaketime() -> Option<PathBuf> {
     folders.map(|folder| folder.join("faketime/libfaketimeMT.so.1")).find(|library| library.is_file())
 }
 
-async fn cross_midnight(options: &Options, report: &mut Report, library: &Path, providers: usize) {
+/// The node's clock skips to `lead` seconds before midnight.
+async fn cross_midnight(
+    options: &Options,
+    report: &mut Report,
+    library: &Path,
+    providers: usize,
+    lead: usize,
+) {
     let (mut exchange, relay) = Exchange::start_relayed(TestDatabase::new().await).await;
     let midnight = start_before_midnight(&mut exchange, library).await;
     let (port, mut requests) = (exchange.app.port, Vec::new());
@@ -62,11 +73,22 @@ async fn cross_midnight(options: &Options, report: &mut Report, library: &Path, 
     relay.set_round_trip(ROUND_TRIP);
 
     let (before, after) = recovery::seconds_around(options);
-    set_clock(&exchange, midnight - Duration::from_secs(before as u64) - TIME_TO_SET_CLOCK);
+    let usual = by_second(at_rate(options.rate.into(), before, &call).await);
+    // With no lead, the clock skips the whole time in which the node would prepare.
+    let skips_to =
+        if lead == 0 { midnight } else { midnight - Duration::from_secs(lead as u64) - TIME_TO_SET_CLOCK };
+    set_clock(&exchange, skips_to);
     tokio::time::sleep(TIME_TO_SET_CLOCK).await;
-    let seconds = by_second(at_rate(options.rate.into(), before + after, &call).await);
-    let (usual, later) = seconds.split_at(before);
-    recovery::report(report, &format!("Midnight, with {accounts} accounts under quotas"), usual, later);
+    let seconds = by_second(at_rate(options.rate.into(), lead + after, &call).await);
+    let (preparing, later) = seconds.split_at(lead);
+    let work = format!(
+        "Midnight, with {accounts} accounts under quotas{}",
+        if lead == 0 { ", unprepared" } else { "" }
+    );
+    recovery::report(report, &work, &usual, later);
+    if lead > 0 {
+        report.detail(&format!("in the {lead} s before midnight: {}", recovery::each_p99(preparing)));
+    }
     assert_eq!(exchange.app.sql(days_with_calls).await, "2", "the node counted no call after midnight");
 }
 

@@ -44,7 +44,9 @@ pub fn report(report: &mut Report, work: &str, before: &[Second], after: &[Secon
         "{verdict} (most {MOST_SECONDS})  p99 {usual:.1} ms, at worst {worst:.1} ms; {failed} failed"
     );
     report.row(work, &figures, back.is_some_and(|back| back <= MOST_SECONDS));
-    let p99s =
-        |seconds: &[Second]| Vec::from_iter(seconds.iter().map(|it| format!("{:.0}", it.p99_ms))).join(" ");
-    report.detail(&format!("each second's p99: {} | {}", p99s(before), p99s(after)));
+    report.detail(&format!("each second's p99: {} | {}", each_p99(before), each_p99(after)));
+}
+
+pub fn each_p99(seconds: &[Second]) -> String {
+    Vec::from_iter(seconds.iter().map(|it| format!("{:.0}", it.p99_ms))).join(" ")
 }
