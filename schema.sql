@@ -102,7 +102,7 @@ CREATE TABLE compatibility (
     -- made it, as here. An upgraded one keeps the older number until the upgrade is finished.
     oldest_format integer NOT NULL
 );
-INSERT INTO compatibility (migration, oldest_format) VALUES (25, 3);
+INSERT INTO compatibility (migration, oldest_format) VALUES (26, 3);
 -- Nodes read the table in every statement, and may connect as another user than the one that migrates.
 GRANT SELECT ON compatibility TO PUBLIC;
 
@@ -191,6 +191,12 @@ $$;
 -- Nodes of format 2 call this form.
 CREATE FUNCTION commit_after_standby() RETURNS void LANGUAGE sql AS $$
     SELECT commit_after_standby(2)
+$$;
+
+-- Returns a node's time, or the database's if that is earlier. What ends after it counts as live when it is revoked or
+-- deleted, so that a node whose clock is ahead does not answer that it had expired.
+CREATE FUNCTION earlier_of_clocks(node_time timestamptz) RETURNS timestamptz LANGUAGE sql STABLE AS $$
+    SELECT least(node_time, statement_timestamp())
 $$;
 
 
@@ -1108,7 +1114,7 @@ CREATE TABLE revoked_certificates (
     issuer     bytea NOT NULL CHECK (length(issuer) = 32),
     serial     text NOT NULL CHECK (serial ~ '^([0-9a-f]{2})+$'),
     revoked_at timestamptz NOT NULL,
-    -- Numbers rise in the order of the commits, so a node need only read the revocations after the last that it knows.
+    -- Numbers rise in the order of the commits. A node of format 2 reads the revocations after the last that it knows.
     -- Rows from a release that did not number them all have 0.
     number     bigint NOT NULL DEFAULT 0,
     PRIMARY KEY (issuer, serial)
@@ -1128,7 +1134,7 @@ $$;
 CREATE TRIGGER number_revocation BEFORE INSERT ON revoked_certificates
     FOR EACH ROW EXECUTE FUNCTION number_revocation();
 
--- The numbers do not show a row that was updated or deleted by hand, so these two make each node read all rows again.
+-- The numbers do not show a row that was updated or deleted by hand, so these two make such a node read all rows again.
 CREATE TRIGGER log_rewrite_by_update AFTER UPDATE ON revoked_certificates
     REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows
     FOR EACH STATEMENT EXECUTE FUNCTION log_changes($$fact_key('rewritten revocations')$$, 'true');
@@ -1170,9 +1176,101 @@ CREATE FUNCTION covers_address(subject text, address text) RETURNS boolean LANGU
        AND (left(subject, 1) = '@' OR strpos(split_part(address, '@', 1) || '+', split_part(subject, '@', 1) || '+') = 1)
 $$;
 
+-- Returns every subject that covers an address, so that an index can find its suspensions: @DOMAIN, and the address cut
+-- off at each `+` and whole.
+CREATE FUNCTION covering_subjects(address text) RETURNS text[] LANGUAGE sql IMMUTABLE AS $$
+    SELECT ARRAY(SELECT array_to_string(parts[:length], '+') || '@' || split_part(address, '@', 2)
+                 FROM string_to_array(split_part(address, '@', 1), '+') AS parts,
+                      generate_series(0, cardinality(parts)) AS length)
+$$;
+
 -- Says whether any suspension covers an address.
 CREATE FUNCTION is_suspended(address text) RETURNS boolean LANGUAGE sql STABLE AS $$
-    SELECT EXISTS (SELECT FROM suspensions WHERE covers_address(subject, address))
+    SELECT EXISTS (SELECT FROM unnest(covering_subjects(address)) AS covering
+                   WHERE (SELECT true FROM suspensions WHERE subject = covering))
+$$;
+
+-- Writes an address as DOMAIN@LOCAL+. An address covers just those whose key starts with its own, so an index can find
+-- them as a range.
+CREATE FUNCTION address_key(address text) RETURNS text LANGUAGE sql IMMUTABLE AS $$
+    SELECT split_part(address, '@', 2) || '@' || split_part(address, '@', 1) || '+'
+$$;
+-- Finds the users whom a suspension covers.
+CREATE INDEX users_by_address_key ON users (address_key(email));
+
+-- Nodes keep two lists whole in memory: suspensions and revoked_certificates (src/db/mirror.rs). Each list is split into
+-- 1,024 buckets, so that a node need only read the buckets that have changed.
+CREATE FUNCTION bucket_of(name text) RETURNS integer LANGUAGE sql IMMUTABLE AS $$
+    SELECT hashtext(name) & 1023
+$$;
+
+-- Has a row for each bucket that has ever changed. A bucket without one may still hold rows from before this table.
+CREATE TABLE bucket_stamps (
+    -- The name of the list's table.
+    list   text COLLATE "C" NOT NULL,
+    bucket integer NOT NULL,
+    -- Every change replaces it. It is random, so that a database which has gone back in time cannot repeat one.
+    stamp  uuid NOT NULL DEFAULT gen_random_uuid(),
+    PRIMARY KEY (list, bucket)
+);
+-- Whoever may change a list must be able to stamp it, and may be another user than the one that migrates.
+DO $$
+DECLARE
+    writer text;
+BEGIN
+    FOR writer IN
+        SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+        FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner)))
+        WHERE oid IN ('suspensions'::regclass, 'revoked_certificates'::regclass)
+          AND privilege_type IN ('INSERT', 'UPDATE', 'DELETE')
+    LOOP
+        EXECUTE format('GRANT SELECT, INSERT, UPDATE ON bucket_stamps TO %s', writer);
+    END LOOP;
+END
+$$;
+
+-- Stamps the buckets of all the rows that one statement has changed. The trigger's argument is the column that gives a
+-- row's bucket. The stamps are locked in order, so that two statements cannot deadlock.
+CREATE FUNCTION stamp_buckets() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format(
+        'INSERT INTO bucket_stamps (list, bucket) SELECT DISTINCT %L, bucket_of(%I) FROM (%s) changed ORDER BY 2
+         ON CONFLICT (list, bucket) DO UPDATE SET stamp = excluded.stamp',
+        TG_TABLE_NAME, TG_ARGV[0],
+        CASE TG_OP WHEN 'INSERT' THEN 'TABLE new_rows' WHEN 'DELETE' THEN 'TABLE old_rows'
+                   ELSE 'TABLE old_rows UNION ALL TABLE new_rows' END);
+    RETURN NULL;
+END
+$$;
+
+-- Makes a list's index of buckets, and its triggers: stamp_insert, stamp_update and stamp_delete.
+CREATE PROCEDURE stamp_buckets_of(table_name text, column_name text) LANGUAGE plpgsql AS $$
+DECLARE
+    event text;
+BEGIN
+    EXECUTE format('CREATE INDEX %I ON %I (bucket_of(%I))', table_name || '_by_bucket', table_name, column_name);
+    FOREACH event IN ARRAY ARRAY['insert', 'update', 'delete'] LOOP
+        EXECUTE format(
+            'CREATE TRIGGER %I AFTER %s ON %I REFERENCING %s %s FOR EACH STATEMENT EXECUTE FUNCTION stamp_buckets(%L)',
+            'stamp_' || event, event, table_name,
+            CASE WHEN event <> 'insert' THEN 'OLD TABLE AS old_rows' END,
+            CASE WHEN event <> 'delete' THEN 'NEW TABLE AS new_rows' END,
+            column_name);
+    END LOOP;
+END
+$$;
+CALL stamp_buckets_of('revoked_certificates', 'serial');
+CALL stamp_buckets_of('suspensions', 'subject');
+
+-- Returns the buckets whose stamps differ from the known ones, of which the first is that of bucket 0. A bucket that was
+-- never stamped has the stamp of all zeros, so a null among the known stamps differs from every stamp.
+CREATE FUNCTION changed_buckets(list_name text, known_stamps uuid[], at_most integer)
+RETURNS TABLE (bucket integer, stamp uuid) LANGUAGE sql STABLE AS $$
+    SELECT asked.number::integer - 1, stored.stamp
+    FROM unnest(known_stamps) WITH ORDINALITY AS asked (known, number),
+         coalesce((SELECT stamp FROM bucket_stamps WHERE list = list_name AND bucket = asked.number::integer - 1),
+                  '00000000-0000-0000-0000-000000000000') AS stored (stamp)
+    WHERE stored.stamp IS DISTINCT FROM asked.known LIMIT at_most
 $$;
 
 
@@ -1205,6 +1303,8 @@ CREATE TABLE ca_certificates (
 );
 -- Finds one holder's certificates by age.
 CREATE INDEX ca_certificates_by_email ON ca_certificates (email, recorded_at);
+-- Finds the holders whom a suspension covers.
+CREATE INDEX ca_certificates_by_address_key ON ca_certificates ((address_key(email) COLLATE "C"));
 -- Finds the certificates that expire soon, for reminders.
 CREATE INDEX ca_certificates_by_expiry ON ca_certificates (not_after);
 -- Finds the renewals of a certificate.

@@ -35,8 +35,8 @@ pub struct PersonReport {
 
 impl Admin {
     pub async fn show(&self, person: &Email, now: DateTime<Utc>) -> Result<PersonReport> {
-        let (db, mut suspensions, mut certificates) = (&self.db, self.suspensions().await?, Vec::new());
-        suspensions.retain(|suspension| suspension.subject.covers(person.as_str()));
+        let (db, mut certificates) = (&self.db, Vec::new());
+        let suspensions = Suspension::covering(&mut *db.read().await?, &person.into()).await?;
         if let Some(ca) = self.ca.clone().transpose()? {
             let records = ca.records_of(&mut *db.read().await?, &person.into()).await?;
             certificates =

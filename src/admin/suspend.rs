@@ -64,9 +64,8 @@ impl Admin {
     /// Lifts the subject's own suspension, and gives the wider suspensions that still cover it.
     pub async fn resume(&self, subject: &Mailboxes, now: DateTime<Utc>) -> Result<Vec<Suspension>> {
         let mut transaction = self.db.begin().await?;
-        let (lifted, mut others): (Vec<_>, Vec<_>) =
-            Suspension::all(&mut transaction).await?.into_iter().partition(|it| it.subject == *subject);
-        others.retain(|other| other.subject.covers(subject.as_str()));
+        let covering = Suspension::covering(&mut transaction, subject).await?;
+        let (lifted, others): (Vec<_>, Vec<_>) = covering.into_iter().partition(|it| it.subject == *subject);
         let Some(lifted) = lifted.first() else {
             return Err(Error::not_found(match others.first() {
                 Some(Suspension { subject: wider, .. }) => {

@@ -84,7 +84,8 @@ impl Apd {
             "SELECT provider, constraints FROM access_policies
              WHERE consumer || ' ' || item_id = $1 || ' ' || $2 AND deleted_at IS NULL AND expires_at > $3
                  AND NOT is_suspended($1) AND NOT EXISTS (
-                     SELECT FROM users JOIN suspensions ON covers_address(subject, email) WHERE handle = provider AND with_resources)
+                     SELECT FROM users, unnest(covering_subjects(email)) AS covering
+                     WHERE handle = provider AND (SELECT with_resources FROM suspensions WHERE subject = covering))
                  AND (item_type = 'RESOURCE_GROUP' OR $4)
              ORDER BY expires_at DESC LIMIT $5",
         )

@@ -34,7 +34,7 @@ const KEPT: [&str; 9] = [
 ];
 
 /// These tables describe the database itself, and take nothing from the backup.
-const UNTOUCHED: [&str; 3] = [migrate::HISTORY_TABLE, "change_log", "compatibility"];
+const UNTOUCHED: [&str; 4] = [migrate::HISTORY_TABLE, "bucket_stamps", "change_log", "compatibility"];
 
 /// The schema in which a backup of an earlier release is migrated.
 const STAGING_SCHEMA: &str = "dx_auth_restore";
@@ -43,9 +43,13 @@ const STAGING_SCHEMA: &str = "dx_auth_restore";
 /// was made.
 const END_PROPOSALS_AND_SESSIONS: &str = "UPDATE proposals SET state = 'stale', closed_at = now() WHERE state = 'pending'; DELETE FROM console_visits";
 
-/// If a node is running although `nodes::require_none` did not see it, this entry makes it empty its caches.
-const INVALIDATE_ALL_CACHES: &str =
-    "INSERT INTO change_log (keys, blocks_tokens) VALUES (ARRAY[fact_key('everything')], true)";
+/// If a node is running although `nodes::require_none` did not see it, this makes it empty its caches, and read all
+/// suspensions and revocations again.
+const INVALIDATE_ALL_CACHES: &str = "
+    INSERT INTO bucket_stamps (list, bucket)
+    SELECT list, bucket FROM unnest(ARRAY['revoked_certificates', 'suspensions']) AS list, generate_series(0, 1023) AS bucket
+    ON CONFLICT (list, bucket) DO UPDATE SET stamp = excluded.stamp;
+    INSERT INTO change_log (keys, blocks_tokens) VALUES (ARRAY[fact_key('everything')], true)";
 
 const RAISE_SEQUENCES: &str = "DO $$ DECLARE found record; BEGIN
     FOR found IN SELECT table_name, column_name, pg_get_serial_sequence(quote_ident(table_name), column_name) AS sequence
@@ -133,8 +137,9 @@ async fn replace(
     if !was_empty {
         restored.undone = access.differences(&AccessDigests::read(connection, now).await?);
         let subjects = Suspension::all(connection).await?.into_iter().map(|suspension| suspension.subject);
-        let is_new = |subject: &_| suspended.iter().all(|old| old.subject != *subject);
-        restored.suspended_again = subjects.filter(is_new).map(|subject| subject.to_string()).collect();
+        let known = BTreeSet::from_iter(suspended.iter().map(|old| old.subject.as_str()));
+        let new = subjects.filter(|subject| !known.contains(subject.as_str()));
+        restored.suspended_again = new.map(|subject| subject.to_string()).collect();
     }
     let body = json!({"migration": archive.version, "undone": restored.undone});
     Operator::current(config).record(connection, "restore", body, now).await.map(|()| restored)

@@ -24,6 +24,11 @@ impl Mailboxes {
         Email::parse(&self.0).ok()
     }
 
+    /// It is empty for a whole domain.
+    pub fn local_part(&self) -> &str {
+        self.0.split_once('@').map_or("", |(local, _)| local)
+    }
+
     pub fn domain(&self) -> &str {
         self.0.split_once('@').map_or("", |(_, domain)| domain)
     }
@@ -31,28 +36,26 @@ impl Mailboxes {
     /// Whether the set includes `address`, which must be in lower case. The SQL function `covers_address` does the
     /// same.
     pub fn covers(&self, address: &str) -> bool {
-        self.0.split_once('@').is_some_and(|(local, domain)| match local {
-            "" => address.split_once('@').is_some_and(|(_, other)| other == domain),
-            _ => is_variant(address, local, domain),
+        address.split_once('@').is_some_and(|(local, domain)| {
+            domain == self.domain() && Self::local_parts_covering(local).any(|it| it == self.local_part())
         })
     }
-}
 
-/// Whether `address` is `LOCAL@DOMAIN` or `LOCAL+tag@DOMAIN`. Whoever reads a mailbox can get a certificate for each tag.
-fn is_variant(address: &str, local: &str, domain: &str) -> bool {
-    let tag = address
-        .split_once('@')
-        .filter(|(_, other)| *other == domain)
-        .and_then(|(own, _)| own.strip_prefix(local));
-    tag.is_some_and(|tag| tag.is_empty() || tag.starts_with('+'))
+    /// The local parts of all the sets that include an address of their domain with this local part. Whoever reads a
+    /// mailbox can get a certificate for each tag. The SQL function `covering_subjects` gives the same sets.
+    pub fn local_parts_covering(local: &str) -> impl Iterator<Item = &str> {
+        let untagged = local.match_indices('+').filter_map(|(plus, _)| local.get(..plus));
+        ["", local].into_iter().chain(untagged)
+    }
 }
 
 /// Whether two addresses in lower case differ only by a `+tag`.
 pub fn is_same_mailbox(one: &str, other: &str) -> bool {
-    one.split(['+', '@'])
-        .next()
-        .zip(one.rsplit('@').next())
-        .is_some_and(|(local, domain)| is_variant(other, local, domain))
+    fn mailbox(address: &str) -> Option<(&str, &str)> {
+        let (local, domain) = address.split_once('@')?;
+        Some((local.split('+').next()?, domain))
+    }
+    mailbox(one).is_some_and(|one| Some(one) == mailbox(other))
 }
 
 impl TryFrom<String> for Mailboxes {

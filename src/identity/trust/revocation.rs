@@ -43,28 +43,28 @@ impl Trust {
 
     pub(super) fn has_revoked_serial(&self, lineage: &Lineage) -> bool {
         let TrustState { own_revocations, crls, .. } = &*self.0;
-        lineage.certificates().iter().any(|each| own_revocations.revokes(each) || crls.revokes(each))
+        lineage.certificates().iter().any(|each| own_revocations.get().revokes(each) || crls.revokes(each))
     }
 
     /// Whether any issuer has revoked this serial. It is for imported tokens, which do not record their certificate's
     /// issuer.
     pub fn is_serial_revoked(&self, serial: &Serial) -> bool {
-        self.0.own_revocations.has_serial(serial) || self.0.crls.has_serial(serial)
+        self.0.own_revocations.get().has_serial(serial) || self.0.crls.has_serial(serial)
     }
 
     /// Whether an e-mail address is suspended, by the suspensions that this node has loaded. `address` must be in lower
     /// case.
     pub fn is_suspended(&self, address: &str) -> bool {
-        self.0.suspensions.covers_address(address)
+        self.0.suspensions.get().covers_address(address)
     }
 
     pub fn has_suspensions(&self) -> bool {
-        !self.0.suspensions.is_empty()
+        !self.0.suspensions.get().is_empty()
     }
 
     /// Whether a provider, named as its items name it, is suspended with its resources.
     pub fn has_suspended_resources(&self, provider: &str) -> bool {
-        self.0.suspensions.covers_provider(provider)
+        self.0.suspensions.get().covers_provider(provider)
     }
 
     pub fn check_not_suspended(&self, email: &Email) -> Result<()> {

@@ -9,7 +9,7 @@ use rustls::crypto::aws_lc_rs::Ticketer;
 use tokio::sync::Mutex;
 
 use crate::config::Config;
-use crate::db::{ChangeLog, Db, FactCache};
+use crate::db::{ChangeLog, Db, FactCache, Mirror};
 use crate::identity::caller::Caller;
 use crate::identity::suspensions::Suspensions;
 use crate::pki::crl::Crls;
@@ -32,8 +32,8 @@ pub(super) struct TrustState {
     pub proxies: ArcSwap<Proxies>,
     pub verifier: ArcSwap<Verifier>,
     pub crls: Arc<Crls>,
-    pub own_revocations: OwnRevocations,
-    pub suspensions: Suspensions,
+    pub own_revocations: Mirror<OwnRevocations>,
+    pub suspensions: Mirror<Suspensions>,
     pub issued_cas: FactCache<ReadIssuedCas>,
     pub log: ChangeLog,
 }
@@ -70,6 +70,8 @@ impl Trust {
         let ticketer = Ticketer::new().map_err(Error::internal)?;
         let tls_config = tls::server_config(&certificate, &roots, &proxies, ticketer)?;
         let serving = Serving { config: tls_config, certificate_end: certificate.end };
+        let (own_revocations, suspensions) =
+            tokio::try_join!(Mirror::load(&db, log), Mirror::load(&db, log))?;
         let state = Arc::new(TrustState {
             config: config.clone(),
             proxies: ArcSwap::from_pointee(proxies),
@@ -77,8 +79,8 @@ impl Trust {
             serving: ArcSwap::from_pointee(serving),
             crls: Crls::load(&config.trust.crls, &roots, &db).await?.into(),
             verifier: ArcSwap::from_pointee(Verifier::new(roots)),
-            own_revocations: OwnRevocations::load(db.clone(), log.clone()).await?,
-            suspensions: Suspensions::load(db.clone(), log.clone()).await?,
+            own_revocations,
+            suspensions,
             issued_cas: FactCache::start(&db, log, ReadIssuedCas),
             log: log.clone(),
         });

@@ -53,7 +53,7 @@ async fn every_table_comes_back_in_another_database() {
     assert_eq!(backup.matches("\nCOPY ").count(), contents(&app, &[]).await.len());
     app.sql("UPDATE token_entries SET revoked = true").await;
     other.sql("DELETE FROM audit_events WHERE event->>'api' = 'restore'").await;
-    let own = ["_sqlx_migrations", "change_log", "of_another_program"];
+    let own = ["_sqlx_migrations", "bucket_stamps", "change_log", "of_another_program"];
     assert_eq!(contents(&other, &own).await, contents(&app, &own).await);
     assert_eq!(other.sql("TABLE of_another_program").await, "1");
 

@@ -4,6 +4,7 @@ mod backup;
 mod certificates;
 mod check;
 mod init;
+mod many_suspensions;
 mod renew;
 mod runbooks;
 mod suspension;

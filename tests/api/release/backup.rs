@@ -7,7 +7,7 @@ use crate::support::TestApp;
 /// the two that are about the database itself.
 const COLUMNS: &str = "SELECT table_name, string_agg(quote_ident(column_name), ', ' ORDER BY ordinal_position)
     FROM information_schema.columns JOIN pg_tables ON (schemaname, tablename) = (table_schema, table_name)
-    WHERE table_schema = 'public' AND table_name NOT IN ('_sqlx_migrations', 'change_log') GROUP BY 1 ORDER BY 1";
+    WHERE table_schema = 'public' AND table_name NOT IN ('_sqlx_migrations', 'bucket_stamps', 'change_log') GROUP BY 1 ORDER BY 1";
 
 /// What a restore changes on purpose, as of `RESTORED_AT`.
 const END_WHAT_WAS_LIVE: &str = "

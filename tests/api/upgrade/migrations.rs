@@ -173,3 +173,18 @@ async fn a_migration_that_meets_a_locked_table_gives_way_and_tries_again() {
     node.listens_on(app.port).await;
     app.provider("nila@town.example").sets_policy("all can access *").await;
 }
+
+#[tokio::test]
+async fn a_user_who_may_suspend_can_still_do_so_after_another_has_migrated() {
+    let app = on_format_2().await;
+    let role = format!("writer_{}", app.sql("SELECT md5(current_database())").await);
+    app.sql(&format!("CREATE ROLE {role}; GRANT ALL ON ALL TABLES IN SCHEMA public TO {role}")).await;
+    app.sql(&format!("GRANT USAGE ON SCHEMA public TO {role}")).await;
+    app.run(&["admin", "suspended"]).await.ok();
+    let suspends = format!(
+        "SET ROLE {role}; INSERT INTO suspensions VALUES ('new@far.example', NULL, false, now(), 'root');
+         SELECT count(*) FROM bucket_stamps WHERE bucket = bucket_of('new@far.example')"
+    );
+    assert_eq!(app.sql(&suspends).await, "1");
+    app.sql(&format!("DROP OWNED BY {role}; DROP ROLE {role}")).await;
+}
