@@ -187,7 +187,7 @@ impl Groups {
                  INSERT INTO past_memberships (provider, consumer, group_name, since, valid_till)
                  SELECT provider, consumer, group_name, since, least(valid_till, $4) FROM removed
              )
-             SELECT count(DISTINCT consumer) FROM removed WHERE valid_till > $4",
+             SELECT count(DISTINCT consumer) FROM removed WHERE valid_till > earlier_of_clocks($4)",
         )
         .bind(provider.as_str())
         .bind(consumer.as_ref().map(Email::as_str))

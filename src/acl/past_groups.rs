@@ -22,16 +22,20 @@ pub struct PastGroups {
 impl PastGroups {
     /// Reads the memberships that overlap `period`, keyed by consumer. Gives `None` if there are over
     /// `MAX_MEMBERSHIPS`.
+    ///
+    /// With `as_of_now`, it reads them as a token request does: one that was added counts, and one that was removed does
+    /// not, whichever node's clock dated that.
     pub async fn read(
         db: &Db,
         provider: &ProviderId,
         consumers: &[&str],
         period: &Range<DateTime<Utc>>,
+        as_of_now: bool,
     ) -> Result<Option<HashMap<String, Self>>> {
         let rows: Vec<(String, String, DateTime<Utc>, DateTime<Utc>)> = sqlx::query_as(
             "SELECT consumer, group_name, since, valid_till
-             FROM (SELECT provider, consumer, group_name, since, valid_till FROM memberships
-                   UNION ALL SELECT provider, consumer, group_name, since, valid_till FROM past_memberships) held
+             FROM (SELECT provider, consumer, group_name, CASE WHEN $6 THEN $3 ELSE since END AS since, valid_till FROM memberships
+                   UNION ALL SELECT provider, consumer, group_name, since, valid_till FROM past_memberships WHERE NOT $6) held
              WHERE provider = $1 AND consumer = ANY ($2) AND valid_till > $3 AND since <= $4 LIMIT $5",
         )
         .bind(provider.as_str())
@@ -39,6 +43,7 @@ impl PastGroups {
         .bind(period.start)
         .bind(period.end)
         .bind(MAX_MEMBERSHIPS as i64 + 1)
+        .bind(as_of_now)
         .fetch_all(&mut *db.read().await?)
         .await?;
         let (count, mut by_consumer) = (rows.len(), HashMap::<_, Self>::new());

@@ -40,7 +40,7 @@ impl ActivePolicies<'_> {
     ) -> Result<Vec<AccessPolicySummary>> {
         let query = sqlx::query_as(
             "SELECT id, consumer, item_id, item_type, expires_at FROM access_policies
-             WHERE deleted_at IS NULL AND expires_at > $1 AND ($2::text IS NULL OR provider = $2)
+             WHERE deleted_at IS NULL AND expires_at > earlier_of_clocks($1) AND ($2::text IS NULL OR provider = $2)
                AND ($3::text IS NULL OR consumer = $3)
                AND ($4::text IS NULL OR item_id LIKE $5 OR item_type = 'RESOURCE_GROUP' AND (
                    starts_with($4, item_id || '/') OR strpos($4, '*') > 0 AND starts_with(item_id, split_part($4, '*', 1))))

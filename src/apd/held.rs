@@ -147,6 +147,13 @@ impl HeldAccessPolicies {
         self.closest_match(id, now).map(|held| held.policy)
     }
 
+    /// As `covering`, but a deleted policy gives `None` even if the clock that dated its deletion was ahead of `now`.
+    pub fn covering_unless_deleted(&self, id: &ResourceId, now: DateTime<Utc>) -> Option<ActiveAccessPolicy> {
+        self.closest_match(id, now)
+            .filter(|held| held.until == held.policy.expires_at)
+            .map(|held| held.policy)
+    }
+
     fn closest_match(&self, id: &ResourceId, now: DateTime<Utc>) -> Option<&Held> {
         let on = |item: &str| {
             let held =

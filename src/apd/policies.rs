@@ -185,7 +185,7 @@ impl Apd {
         actor.require_owner(&provider, &server)?;
         let deleted = sqlx::query(
             "UPDATE access_policies SET deleted_at = $2, updated_at = $2, acted_by = $3
-             WHERE id = $1 AND deleted_at IS NULL AND expires_at > $2",
+             WHERE id = $1 AND deleted_at IS NULL AND expires_at > earlier_of_clocks($2)",
         );
         let deleted =
             deleted.bind(id).bind(now).bind(&actor.acted_by).execute(&mut *audited.transaction).await?;

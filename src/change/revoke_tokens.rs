@@ -7,8 +7,8 @@
 //! 1. It was stored before the provider's issuing was paused. Then one of the passes of [`ForbiddenTokens`] judges it.
 //!    Each pass takes the rows of the transactions that ended between two snapshots, so together they leave no gap. The
 //!    last pass has no upper bound, and runs after [`pause_issuing`] has waited for every batch that was storing the
-//!    provider's tokens. The passes rely on a token being committed within five minutes of the time that it records, and a
-//!    request is given up after two.
+//!    provider's tokens. The passes rely on a token being committed within five minutes of the time that it records, and on
+//!    clocks that differ by at most `clock::MAX_SKEW`. A request is given up after two minutes.
 //! 2. It would be stored during the pause, which lasts until the change commits. A batch must share the lock that the
 //!    pause holds. If it cannot, it stores none of the provider's tokens, and their requests are decided again.
 //! 3. It was decided by the old rules or groups, and would be stored after the commit. The commit has put their keys in

@@ -9,6 +9,7 @@ use crate::db::{self, Db};
 use crate::identity::Caller;
 use crate::names::Email;
 use crate::pki::Lineage;
+use crate::support::clock;
 use crate::support::error::{Error, Result};
 
 const LINK_LIFETIME: TimeDelta = TimeDelta::minutes(5);
@@ -152,7 +153,7 @@ async fn delete_expired(db: &Db, now: DateTime<Utc>) -> Result<()> {
             "DELETE FROM console_visits WHERE secret_hash IN (
                  SELECT secret_hash FROM console_visits WHERE ends_at <= $1 LIMIT 1000 FOR UPDATE SKIP LOCKED)",
         );
-    db.execute(delete.bind(now)).await.map(drop)
+    db.execute(delete.bind(clock::earliest(now))).await.map(drop)
 }
 
 impl SessionRow {

@@ -12,6 +12,7 @@ use sqlx::{FromRow, Postgres};
 use super::secret::TokenHash;
 use crate::db::{Db, like_pattern};
 use crate::names::{Email, ProviderId};
+use crate::support::clock;
 use crate::support::error::Result;
 
 /// The condition that the access policy and the delegation which the entry `e` rests on still exist. An entry that a rule
@@ -85,11 +86,11 @@ impl<'a> LiveTokens<'a> {
         Ok(self.bind(query, now).fetch_one(&mut *db.read().await?).await?)
     }
 
-    /// The tokens to revoke. It errs toward more: it names each token with an unexpired entry that meets the conditions,
-    /// even if that entry has ended for another cause.
+    /// The tokens to revoke. It errs toward more: it names each token with an entry that meets the conditions and may be
+    /// unexpired on some node, even if that entry has ended for another cause.
     pub async fn hashes(self, db: &Db, now: DateTime<Utc>) -> Result<Vec<TokenHash>> {
         let query = concat!("SELECT DISTINCT token_hash FROM token_entries WHERE ", asked_for!());
-        Ok(self.bind(query, now).fetch_all(&mut *db.read().await?).await?)
+        Ok(self.bind(query, clock::earliest(now)).fetch_all(&mut *db.read().await?).await?)
     }
 
     fn bind<T>(self, query: &'static str, now: DateTime<Utc>) -> QueryScalar<'a, Postgres, T, PgArguments>

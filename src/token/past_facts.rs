@@ -67,7 +67,9 @@ impl Pages<'_> {
         if self.with_groups {
             let people = Vec::from_iter(BTreeSet::from_iter(entries.iter().flat_map(PastEntry::people)));
             let period = if self.window.is_some() { page.read_at..page.read_at } else { period.clone() };
-            let Some(groups) = PastGroups::read(db, provider, &people, &period).await? else {
+            let Some(groups) =
+                PastGroups::read(db, provider, &people, &period, self.window.is_some()).await?
+            else {
                 return Ok(None);
             };
             page.groups = groups;

@@ -1,4 +1,7 @@
 //! Revokes whole tokens, or one provider's entries in them.
+//!
+//! Each node checks expiry by its own clock, so a revocation also marks the tokens that expired within
+//! `clock::MAX_SKEW`. Its answer counts only those that are live by this node's clock or by the database's.
 
 use std::collections::BTreeSet;
 
@@ -9,6 +12,7 @@ use super::live::{is_rolled_back, live_entries};
 use super::secret::{PossibleHashes, TokenHash};
 use crate::db::{Db, column};
 use crate::names::{Email, Fingerprint, Mailboxes, ProviderId, Serial, Side};
+use crate::support::clock;
 use crate::support::error::{Error, Result};
 
 const AT_ONCE: usize = 10_000;
@@ -97,7 +101,7 @@ impl TokenRevoker {
                 )
                 .bind(&consumer)
                 .bind(&certificate)
-                .bind(now)
+                .bind(clock::earliest(now))
                 .bind(after.0)
                 .bind(after.1)
                 .bind(AT_ONCE as i64)
@@ -130,8 +134,8 @@ pub async fn revoke_provider_entries(
     Ok(revoked)
 }
 
-/// Revokes those of `hashes` that are live and belong to that side, and gives their hashes. A token whose certificate is
-/// revoked still counts as live here, since a CRL may only have put the certificate on hold.
+/// Revokes those of `hashes` that belong to that side and may be live on some node, and gives those that count as live. A
+/// token whose certificate is revoked still does, since a CRL may only have put the certificate on hold.
 async fn revoke_live(
     transaction: &mut PgConnection,
     side: Side<'_>,
@@ -154,13 +158,14 @@ async fn revoke_live(
     .bind(provider)
     .fetch_all(&mut *transaction)
     .await?;
-    let live: Vec<TokenHash> = sqlx::query_scalar(concat!(
-        "SELECT DISTINCT token_hash FROM ",
+    let found: Vec<(TokenHash, bool)> = sqlx::query_as(concat!(
+        "SELECT DISTINCT token_hash, expires_at > earlier_of_clocks($4) FROM ",
         live_entries!("$2", "token_hash = ANY ($1) AND (provider <> $3) IS NOT TRUE")
     ))
     .bind(column(&own, |hash| hash.bytes()))
-    .bind(now)
+    .bind(clock::earliest(now))
     .bind(provider)
+    .bind(now)
     .fetch_all(&mut *transaction)
     .await?;
     // A consumer sets `revoked`, and a provider sets `part_revoked`, on the first entry of each provider concerned.
@@ -170,12 +175,12 @@ async fn revoke_live(
              SELECT token_hash, min(position) FROM token_entries
              WHERE token_hash = ANY ($1) AND (consumer = $2 OR provider = $3) IS TRUE GROUP BY token_hash, provider)",
     )
-    .bind(Vec::from_iter(live.iter().map(|hash| hash.bytes())))
+    .bind(column(&found, |(hash, _)| hash.bytes()))
     .bind(consumer)
     .bind(provider)
     .execute(transaction)
     .await?;
-    Ok(BTreeSet::from_iter(live))
+    Ok(found.into_iter().filter_map(|(hash, is_live)| is_live.then_some(hash)).collect())
 }
 
 /// Gives those of `hashes` that are the consumer's and have not expired, but are revoked as a whole or by a rollback.
@@ -187,7 +192,7 @@ async fn revoked_by_consumer(
 ) -> Result<Vec<TokenHash>> {
     let query = sqlx::query_scalar(concat!(
         "SELECT hash FROM (SELECT DISTINCT unnest($1::bytea[])) named (hash) WHERE (
-             SELECT bool_and(consumer = $2) AND min(expires_at) > $3 AND (bool_or(revoked) OR ",
+             SELECT bool_and(consumer = $2) AND min(expires_at) > earlier_of_clocks($3) AND (bool_or(revoked) OR ",
         is_rolled_back!("min(issued_at)"),
         ")
              FROM token_entries WHERE token_hash = hash)"
@@ -204,25 +209,28 @@ pub async fn revoke_for_suspension(
     suspended_providers: &[String],
     now: DateTime<Utc>,
 ) -> Result<i64> {
-    // Tokens that expired within the hour are included, for a node whose clock is behind. `opens_part` picks each
-    // provider's first entry in a token, and `part_revoked` there ends all of that provider's entries.
+    // `opens_part` picks each provider's first entry in a token, and `part_revoked` there ends all of that provider's
+    // entries.
     let query = sqlx::query_scalar(
         "WITH changed AS (
              UPDATE token_entries e SET revoked = revoked OR is_theirs, part_revoked = part_revoked OR is_suspended FROM (
                  SELECT token_hash, position,
                         position = request_start AND (covers_address($1, consumer) OR covers_address($1, on_behalf_of)) IS TRUE,
                         opens_part AND (provider = ANY ($2) OR split_part(provider, '/', 1) || '/' = ANY ($2))
-                 FROM token_entries WHERE expires_at > $3 - interval '1 hour' AND NOT revoked
+                 FROM token_entries WHERE expires_at > $4 AND NOT revoked
              ) found (token_hash, position, is_theirs, is_suspended)
              WHERE (e.token_hash, e.position) = (found.token_hash, found.position) AND (is_theirs OR is_suspended AND NOT part_revoked)
              RETURNING e.token_hash, expires_at
-         ) SELECT count(DISTINCT token_hash) FROM changed WHERE expires_at > $3",
+         ) SELECT count(DISTINCT token_hash) FROM changed WHERE expires_at > earlier_of_clocks($3)",
     );
-    Ok(query.bind(people.as_str()).bind(suspended_providers).bind(now).fetch_one(connection).await?)
+    let query = query.bind(people.as_str()).bind(suspended_providers).bind(now).bind(clock::earliest(now));
+    Ok(query.fetch_one(connection).await?)
 }
 
-/// Revokes every token, as a restore must. Those that expired within the hour are included, for a node whose clock is behind.
+/// Revokes every token, as a restore must.
 pub async fn revoke_all_unexpired(connection: &mut PgConnection) -> Result<()> {
-    let revoke = "UPDATE token_entries SET revoked = true WHERE position = 0 AND expires_at > now() - interval '1 hour' AND NOT revoked";
-    Ok(sqlx::raw_sql(revoke).execute(connection).await.map(drop)?)
+    let revoke = sqlx::query(
+        "UPDATE token_entries SET revoked = true WHERE position = 0 AND expires_at > now() - $1::interval AND NOT revoked",
+    );
+    Ok(revoke.bind(clock::MAX_SKEW).execute(connection).await.map(drop)?)
 }

@@ -15,9 +15,6 @@ use crate::work::Tasks;
 const BETWEEN_BATCHES: Duration = Duration::from_millis(50);
 const BETWEEN_SWEEPS: Duration = Duration::from_secs(600);
 
-/// A day counts as over only this long after its end, for nodes whose clocks are behind and requests that are under way.
-const GRACE: TimeDelta = TimeDelta::hours(1);
-
 /// The name of a reported batch is kept at least this long, whatever the retention period.
 const BATCHES_KEPT: TimeDelta = TimeDelta::days(30);
 
@@ -39,7 +36,8 @@ async fn sweep(db: &Db, timezone: Tz) -> Result<()> {
 
 /// Moves or deletes a bounded number of rows of each table, and says how many.
 async fn sweep_some(db: &Db, now: DateTime<Tz>) -> Result<u64> {
-    let (today, a_day_ago) = ((now - GRACE).date_naive(), now.to_utc() - TimeDelta::days(1));
+    // A day counts as over only once it is over on every node.
+    let (today, a_day_ago) = ((now - clock::MAX_SKEW).date_naive(), now.to_utc() - TimeDelta::days(1));
     Ok(move_tokens_before(db, today).await?
         + delete_batch(db, "quota_counters", "last_day < $1", today).await?
         + delete_batch(db, "gateway_rows", "day < $1", today).await?

@@ -20,8 +20,8 @@ use crate::token::{FactLoader, History, Page, Pages, PastEntry, Snapshot, TokenH
 use crate::usage::{CarriedQuota, LoadedSets, ResourceSets};
 use crate::work::Costly;
 
-/// How long after its recorded time a token may be committed. That time is the start of its request, which may take two
-/// minutes. The rest allows for clocks that differ.
+/// How long after its recorded time a token may be committed, by the clock of the node that issues it. That time is the
+/// start of its request, which is given up after two minutes.
 const MAX_COMMIT_DELAY: TimeDelta = TimeDelta::minutes(5);
 
 const MAX_TOKENS: usize = 2_000_000;
@@ -42,7 +42,8 @@ impl NewAccess {
 pub struct ForbiddenTokens<'a> {
     history: History<'a>,
     resource_sets: &'a ResourceSets,
-    began: DateTime<Utc>,
+    /// Tokens that had expired by this time are not judged.
+    live_at: DateTime<Utc>,
     /// The snapshot at which the last pass stopped.
     judged_until: Option<Snapshot>,
     /// `None` during a pass, which moves the judge to another thread and back.
@@ -75,20 +76,20 @@ impl<'a> ForbiddenTokens<'a> {
         timezone: Tz,
         provider: &'a ProviderId,
         access: NewAccess,
+        live_at: DateTime<Utc>,
     ) -> Result<Self> {
-        let (began, has_counts) =
-            (clock::now(), access.policy.as_ref().is_some_and(|it| it.needs().tokens_per_day));
+        let has_counts = access.policy.as_ref().is_some_and(|it| it.needs().tokens_per_day);
         let judge = Some(Judge {
             provider: provider.clone(),
             access,
             timezone,
             counts: has_counts.then(ReplayedCounts::default),
             counted: HashSet::new(),
-            recent_since: began - MAX_COMMIT_DELAY,
+            recent_since: clock::earliest(clock::now()) - MAX_COMMIT_DELAY,
             forbidden: BTreeSet::new(),
         });
         let (history, resource_sets) = (History { db: &facts.db, provider }, facts.meter.resource_sets());
-        let mut this = Self { history, resource_sets, began, judged_until: None, judge };
+        let mut this = Self { history, resource_sets, live_at, judged_until: None, judge };
         this.next_pass().await.map(|_| this)
     }
 
@@ -113,18 +114,18 @@ impl<'a> ForbiddenTokens<'a> {
         let after = std::mem::replace(&mut self.judged_until, until.clone());
         let (recent_since, mut start) = (judge.recent_since, judge.recent_since);
         if after.is_none() {
-            let oldest = Costly::query(self.history.oldest_unexpired(self.began)).await?;
+            let oldest = Costly::query(self.history.oldest_unexpired(self.live_at)).await?;
             start = oldest.map_or(start, |oldest| oldest.min(start));
             // The tokens of that day's earlier hours count toward `tokens_per_day`, even those that have expired.
             if judge.counts.is_some() {
                 start = clock::start_of_day(start.with_timezone(&judge.timezone));
             }
         }
-        let unexpired_at = judge.counts.is_none().then_some(self.began);
+        let unexpired_at = judge.counts.is_none().then_some(self.live_at);
         let mut pages = Pages {
             history: self.history,
             after: Pages::start(start),
-            end: clock::now() + MAX_COMMIT_DELAY,
+            end: clock::now() + clock::MAX_SKEW + MAX_COMMIT_DELAY,
             window: Some(Window { unexpired_at, recent_since, after, until }),
             with_groups: judge.access.policy.as_ref().is_some_and(|policy| policy.needs().groups),
             with_access_policies: true,
@@ -148,7 +149,7 @@ impl<'a> ForbiddenTokens<'a> {
 
     async fn live_entries(&self, page: &Page) -> Result<LiveEntries> {
         let hashes = BTreeSet::from_iter(page.entries.iter().map(|past| &past.token_hash[..]));
-        let expiries = self.history.live_entries(Vec::from_iter(hashes), self.began).await?;
+        let expiries = self.history.live_entries(Vec::from_iter(hashes), self.live_at).await?;
         let live =
             page.entries.iter().filter(|past| expiries.contains_key(&(past.token_hash.clone(), past.place)));
         let set_ids = live.flat_map(carried_quotas).map(|quota| quota.resources);
@@ -232,7 +233,7 @@ impl Judge {
             // constraints, since the entry does not carry them, and if it is still active, since its deletion would not
             // have ended the entry.
             let held = page.access_policies.get(past.holder());
-            let active = held.and_then(|held| held.covering(&entry.id, live.now));
+            let active = held.and_then(|held| held.covering_unless_deleted(&entry.id, live.now));
             if policy.has_constraints() || active.is_none_or(|active| active.id != policy.id) {
                 return Ok(false);
             }

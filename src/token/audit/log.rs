@@ -12,8 +12,8 @@ use super::row::{AuditRow, FirstRow};
 use crate::db::{Db, column};
 use crate::identity::Trust;
 use crate::names::{Email, ProviderId, Side};
-use crate::support::cursor;
 use crate::support::error::Result;
+use crate::support::{clock, cursor};
 use crate::token::compact::FoundToken;
 use crate::token::reader::TokenReader;
 use crate::token::secret::TokenHash;
@@ -136,7 +136,8 @@ impl AuditLog {
         Ok((1..).take(bounds.len().saturating_sub(1)).map(count).collect())
     }
 
-    /// Gives the tokens that match `text`, were got within `period` and have not expired. Some may be revoked.
+    /// Gives the tokens that match `text`, were got within `period` and may be unexpired on some node. Some may be
+    /// revoked.
     pub async fn unexpired(
         &self,
         side: Side<'_>,
@@ -151,7 +152,7 @@ impl AuditLog {
         );
         let query =
             sqlx::query_scalar(sqlx::AssertSqlSafe(sql)).bind(whose).bind(period.start).bind(period.end);
-        Ok(query.bind(text).bind(now).fetch_all(&mut *self.db.read().await?).await?)
+        Ok(query.bind(text).bind(clock::earliest(now)).fetch_all(&mut *self.db.read().await?).await?)
     }
 
     /// Reads the page that follows `progress`, and advances `progress` past it.

@@ -80,6 +80,8 @@ async fn links_and_sessions_expire_in_time_and_are_bounded() {
     pass(3).await;
     assert_eq!(status(&app, &cookie).await, 401);
 
+    // What has ended is kept for an hour, since a node whose clock is behind may still accept it.
+    pass(60).await;
     let leaving = app.caller(Subject::person(ARUN, 2).ending_in(600));
     let cookie = enter(&app, &leaving.gets_link().await).await;
     assert_eq!(app.sql("SELECT email FROM console_visits").await.trim(), ARUN);
