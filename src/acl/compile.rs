@@ -36,7 +36,7 @@ impl Draft {
     }
 }
 
-fn may_hold_regex(source: &str) -> bool {
+pub(super) fn may_hold_regex(source: &str) -> bool {
     let lowered = source.to_ascii_lowercase();
     lowered.contains("like") || lowered.contains("regex")
 }

@@ -9,6 +9,7 @@ use crate::names::ProviderId;
 use crate::support::clock::Timestamp;
 use crate::support::cursor;
 use crate::support::error::Result;
+use crate::work::admission;
 
 /// A page is cut short, with a cursor, once its policies hold this much text.
 pub(super) const PAGE_BYTES: i64 = 8 << 20;
@@ -73,6 +74,13 @@ impl Policies {
         let old_cursor = |cursor: &str| cursor.parse().ok().filter(|version| *version > 0);
         let newest: i32 =
             cursor.map_or(Ok(i32::MAX), |it| old_cursor(it).map_or_else(|| cursor::read(it), Ok))?;
+        let bytes = sqlx::query_scalar(
+            "SELECT coalesce(sum(bytes), 0) FROM (SELECT octet_length(source) AS bytes FROM policy_versions
+                                                  WHERE provider = $1 AND version <= $2 ORDER BY version DESC LIMIT $3) page",
+        );
+        let bytes = bytes.bind(provider.as_str()).bind(newest).bind(i64::from(limit));
+        let bytes: i64 = bytes.fetch_one(&mut *self.db.read().await?).await?;
+        admission::admit_text(bytes.unsigned_abs() as usize).await?;
         let versions: Vec<Version> = sqlx::query_as(
             "SELECT version, source, changed_at, action, comment, certificate_serial, origin, previous_version, approved_by
              FROM (SELECT version, source, changed_at, action, comment, certificate_serial, origin, previous_version, approved_by,

@@ -12,6 +12,7 @@ mod past_groups;
 mod policies;
 mod proposals;
 mod reviewers;
+mod sizes;
 mod state;
 mod version;
 

@@ -2,7 +2,6 @@
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
-use sqlx::PgConnection;
 use sqlx::types::Json;
 use utoipa::ToSchema;
 use uuid::Uuid;
@@ -18,6 +17,7 @@ use crate::names::{Email, ProviderId};
 use crate::support::clock::Timestamp;
 use crate::support::cursor::{self, TimeAndId};
 use crate::support::error::{Error, Result};
+use crate::work::admission;
 
 const MAX_PENDING: i64 = 20;
 
@@ -162,8 +162,12 @@ const READ: &str = "
     FROM proposals WHERE id = ANY ($1) ORDER BY proposed_at DESC, id DESC";
 
 impl Proposal {
-    pub async fn read(connection: &mut PgConnection, id: Uuid) -> Result<Self> {
-        let found = sqlx::query_as(READ).bind([id]).fetch_optional(connection).await?;
+    pub async fn read(db: &Db, id: Uuid) -> Result<Self> {
+        let bytes =
+            sqlx::query_scalar("SELECT coalesce(max(octet_length(source)), 0) FROM proposals WHERE id = $1");
+        let bytes: i32 = bytes.bind(id).fetch_one(&mut *db.read().await?).await?;
+        admission::admit_text(bytes.unsigned_abs() as usize).await?;
+        let found = sqlx::query_as(READ).bind([id]).fetch_optional(&mut *db.read().await?).await?;
         found.ok_or_else(|| {
             Error::not_found("there is no such proposal; acl/proposals lists them").with_input(id.to_string())
         })
@@ -184,7 +188,6 @@ impl Proposal {
         };
         let read_cursor = |cursor| old_cursor(cursor).map_or_else(|| cursor::read(cursor), Ok);
         let TimeAndId(before_time, before_id) = cursor.map_or(Ok(TimeAndId::start()), read_cursor)?;
-        let mut connection = db.read().await?;
         // The ids and sizes are read first, so that only the sources that fit on the page are read.
         let found: Vec<(Uuid, i64)> = sqlx::query_as(
             "SELECT id, coalesce(octet_length(source) + pg_column_size(comparison) * 10, 0)::bigint FROM proposals
@@ -196,15 +199,16 @@ impl Proposal {
         .bind(before_time)
         .bind(before_id)
         .bind(i64::from(limit) + 1)
-        .fetch_all(&mut *connection)
+        .fetch_all(&mut *db.read().await?)
         .await?;
-        let mut bytes = 0;
+        let mut bytes = 0_i64;
         let fits = found.iter().take(limit as usize).take_while(|(_, size)| {
             bytes += size;
             bytes - size < PAGE_BYTES
         });
         let ids = Vec::from_iter(fits.map(|(id, _)| *id));
-        let proposals: Vec<Self> = sqlx::query_as(READ).bind(&ids).fetch_all(&mut *connection).await?;
+        admission::admit_text(bytes.unsigned_abs() as usize).await?;
+        let proposals: Vec<Self> = sqlx::query_as(READ).bind(&ids).fetch_all(&mut *db.read().await?).await?;
         let last = proposals.last().filter(|_| found.len() > ids.len());
         let next_cursor = last.map(|&Self { proposed_at: Timestamp(time), id, .. }| match db.is_upgraded() {
             true => cursor::write(&TimeAndId(time, id)),

@@ -1,6 +1,6 @@
 //! Request bodies and headers, read as existing clients send them.
 
-use axum::body::Body;
+use axum::body::{Body, HttpBody};
 use axum::extract::{FromRequest, Request};
 use axum::http::HeaderMap;
 use bytes::Bytes;
@@ -15,7 +15,7 @@ use utoipa::openapi::{RefOr, Schema};
 
 use crate::support::error::{Error, Result, excerpt};
 use crate::support::{json, text_file};
-use crate::work::Costly;
+use crate::work::{Costly, admission};
 
 /// A larger body is parsed off the threads that answer requests.
 pub const HEAVY_BYTES: usize = 16 << 10;
@@ -30,6 +30,18 @@ impl<S: Sync, T: DeserializeOwned + Send + 'static> FromRequest<S> for LenientJs
     type Rejection = Error;
 
     async fn from_request(request: Request, _state: &S) -> Result<Self> {
+        read_json(request.into_body()).await.map(Self)
+    }
+}
+
+/// As `LenientJson`, for a body with a policy or cases. A large one is parsed only once the request is admitted.
+pub struct PolicyJson<T>(pub T);
+
+impl<S: Sync, T: DeserializeOwned + Send + 'static> FromRequest<S> for PolicyJson<T> {
+    type Rejection = Error;
+
+    async fn from_request(request: Request, _state: &S) -> Result<Self> {
+        admission::admit(request.body().size_hint().lower() as usize).await?;
         read_json(request.into_body()).await.map(Self)
     }
 }

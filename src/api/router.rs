@@ -24,7 +24,7 @@ use crate::identity::Trust;
 use crate::server::{ConnectionInfo, Route, Router};
 use crate::support::error::{Error, Result};
 use crate::support::keyed_lock::KeyedSemaphore;
-use crate::work::{Tenant, background, count_ordinary_request};
+use crate::work::{Tenant, admission, background, count_ordinary_request};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 
@@ -110,7 +110,7 @@ impl Router for Api {
                     let _held =
                         self.running.acquire(tenant, if is_large { REQUESTS_AT_ONCE - 1 } else { 1 }).await?;
                     let commits_before = db::commits();
-                    let Ok(response) = background::run(handler).await?;
+                    let Ok(response) = background::run(admission::scope(handler)).await?;
                     // A change is read back from the change log before it is answered: only a node that has seen it there can
                     // tell if the database later loses it. `sync_revocations` reads the log, and loads any new revocation too.
                     if may_change && db::commits() != commits_before && response.status().as_u16() < 400 {

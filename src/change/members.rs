@@ -7,6 +7,7 @@ use super::commit::{Effect, Plan};
 use crate::acl::{Groups, Leavers};
 use crate::names::{Email, GroupName, ProviderId};
 use crate::support::error::Result;
+use crate::work::admission;
 
 impl Changes {
     /// Adding a member again renews it.
@@ -34,17 +35,14 @@ impl Changes {
             let removed = Groups::remove(&mut transaction, provider, leavers, now).await?;
             return transaction.commit().await.map(|()| (removed, None));
         }
-        let until_done = async {
-            loop {
-                let basis = self.state(provider).await?;
-                let access = self.review.access_without(provider, leavers).await?;
-                let forbidden = self.find_forbidden(provider, Some(access)).await?;
-                let plan = Plan { forbidden, ..Plan::new(provider, &basis, Effect::RemoveMembers(leavers)) };
-                if let Some(committed) = plan.commit(&self.db, now).await? {
-                    return Ok((committed.removed_members, committed.revoked_tokens));
-                }
+        loop {
+            let (_planning, basis) = self.begin_plan(provider, 0, |basis| vec![basis.version]).await?;
+            let access = admission::under_lock(self.review.access_without(provider, leavers)).await?;
+            let forbidden = self.find_forbidden(provider, Some(access)).await?;
+            let plan = Plan { forbidden, ..Plan::new(provider, &basis, Effect::RemoveMembers(leavers)) };
+            if let Some(committed) = plan.commit(&self.db, now).await? {
+                return Ok((committed.removed_members, committed.revoked_tokens));
             }
-        };
-        self.planning.with_lock(provider, until_done).await
+        }
     }
 }

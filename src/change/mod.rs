@@ -26,7 +26,8 @@ use crate::db::Db;
 use crate::names::ProviderId;
 use crate::review::Review;
 use crate::support::error::{Error, Result};
-use crate::support::keyed_lock::KeyedMutex;
+use crate::support::keyed_lock::{KeyedMutex, KeyedPermit};
+use crate::work::admission;
 
 const MAX_COMMENT_CHARS: usize = 2000;
 
@@ -45,6 +46,29 @@ pub struct Changes {
 impl Changes {
     pub async fn state(&self, provider: &ProviderId) -> Result<PolicyState> {
         PolicyState::read(&mut *self.db.read().await?, provider).await
+    }
+
+    /// Takes the provider's mutex for plans, and reads the state to plan against. The request is then admitted for
+    /// `new_bytes` of source, and for the stored versions that `loads` names for that state.
+    async fn begin_plan(
+        &self,
+        provider: &ProviderId,
+        new_bytes: usize,
+        loads: impl Fn(&PolicyState) -> Vec<i32>,
+    ) -> Result<(KeyedPermit<ProviderId>, PolicyState)> {
+        let mut bytes = new_bytes;
+        loop {
+            // An admitted request may be waiting for the mutex, so it is not held during this wait.
+            admission::admit(bytes).await?;
+            let planning = self.planning.acquire(provider.clone(), 1).await?;
+            let basis = self.state(provider).await?;
+            for version in loads(&basis) {
+                bytes = bytes.max(self.policies.size_of_version(provider, Some(version)).await?);
+            }
+            if admission::covers(bytes).await {
+                return Ok((planning, basis));
+            }
+        }
     }
 }
 

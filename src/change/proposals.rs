@@ -8,10 +8,11 @@ use uuid::Uuid;
 use super::commit::{Effect, Plan};
 use super::notifications::{Notification, Summary};
 use super::{Changes, check_comment};
-use crate::acl::{NewProposal, PolicyState, Proposal, ProposalState, ReviewerDecision};
+use crate::acl::{NewProposal, PolicyState, Proposal, ProposalState, ReviewerDecision, Rules};
 use crate::names::{Email, ProviderId};
 use crate::review::NewAccess;
 use crate::support::error::{Error, Result};
+use crate::work::admission;
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -43,7 +44,7 @@ impl Changes {
 
     pub async fn withdraw(&self, provider: &Email, id: Uuid, now: DateTime<Utc>) -> Result<ProposalOutcome> {
         loop {
-            let mut proposal = Proposal::read(&mut *self.db.read().await?, id).await?;
+            let mut proposal = Proposal::read(&self.db, id).await?;
             if proposal.provider != provider.as_str() {
                 return Err(Error::forbidden(
                     "only its provider may withdraw a proposal; a reviewer can reject it",
@@ -67,7 +68,7 @@ impl Changes {
     ) -> Result<ProposalOutcome> {
         check_comment(decision.comment.as_deref())?;
         loop {
-            let mut proposal = Proposal::read(&mut *self.db.read().await?, id).await?;
+            let mut proposal = Proposal::read(&self.db, id).await?;
             if !proposal.asked.contains(&decision.reviewer) {
                 return Err(Error::forbidden(
                     "only a reviewer whom this proposal was sent to may decide on it",
@@ -101,6 +102,9 @@ impl Changes {
     ) -> Result<Option<ProposalOutcome>> {
         let (email, applies) = (Email::parse(&proposal.provider)?, state == ProposalState::Applied);
         let provider = &ProviderId::of(&email);
+        if let Some(Rules(source)) = proposal.policy.as_ref().filter(|_| applies) {
+            admission::admit(self.policies.size_of_source(source)).await?;
+        }
         let basis = &self.state(provider).await?;
         let (rules, reviewers) =
             if applies { (proposal.new_rules().await?, proposal.new_reviewers()) } else { (None, None) };

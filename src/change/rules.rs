@@ -14,6 +14,7 @@ use crate::aperture::{self, Comparison};
 use crate::names::ProviderId;
 use crate::review::{Case, NewAccess, Note};
 use crate::support::error::{Error, Result};
+use crate::work::admission;
 
 pub enum Edit {
     Set(Arc<str>),
@@ -31,6 +32,20 @@ pub struct RulesChange {
     pub cases: Vec<Value>,
     pub no_new_access: bool,
     pub revoke_tokens: bool,
+}
+
+impl RulesChange {
+    /// The stored versions that its plan compiles. A plain replacement has none, so that closing access never waits
+    /// because the old policy is large.
+    fn versions_loaded(&self, basis: &PolicyState) -> Vec<i32> {
+        let is_compared = self.no_new_access || !basis.reviewers.is_empty();
+        let in_force = (is_compared || matches!(self.edit, Edit::Append(_))).then_some(basis.version);
+        let restored = match self.edit {
+            Edit::Revert(version) => version.or(basis.previous_version),
+            Edit::Set(_) | Edit::Append(_) => None,
+        };
+        in_force.into_iter().chain(restored).collect()
+    }
 }
 
 /// An edit with no comment, no condition and no safeguard.
@@ -65,14 +80,18 @@ impl Changes {
     ) -> Result<Changed> {
         let cases = self.review.cases(author.provider, std::mem::take(&mut change.cases), now).await?;
         check_comment(change.comment.as_deref())?;
-        let until_done = async {
-            loop {
-                if let Some(changed) = self.try_rules(author, &change, &cases, now).await? {
-                    return Ok(changed);
-                }
-            }
+        let new_bytes = match &change.edit {
+            Edit::Set(source) | Edit::Append(source) => self.policies.size_of_source(source),
+            Edit::Revert(_) => 0,
         };
-        self.planning.with_lock(author.provider, until_done).await
+        loop {
+            let (_planning, basis) =
+                self.begin_plan(author.provider, new_bytes, |basis| change.versions_loaded(basis)).await?;
+            let attempt = self.try_rules(author, &change, &cases, &basis, now);
+            if let Some(changed) = admission::under_lock(attempt).await? {
+                return Ok(changed);
+            }
+        }
     }
 
     /// Refuses, proposes or saves the change. Gives `None` if it must be planned again.
@@ -81,9 +100,10 @@ impl Changes {
         author @ Author { provider, .. }: Author<'_>,
         change @ &RulesChange { no_new_access, revoke_tokens, .. }: &RulesChange,
         cases: &[Case],
+        basis: &PolicyState,
         now: DateTime<Utc>,
     ) -> Result<Option<Changed>> {
-        let (basis, comment) = (&self.state(provider).await?, change.comment.as_deref());
+        let comment = change.comment.as_deref();
         let rules = &self.new_rules(provider, change, basis).await?;
         let (base_version, reviewers, mut notification) = (basis.version, &basis.reviewers, None);
         let warnings = self.review.check_draft(provider, &rules.draft, cases, now).await?;

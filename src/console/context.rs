@@ -17,7 +17,7 @@ use crate::app::App;
 use crate::names::{Email, ProviderId};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
-use crate::work::Costly;
+use crate::work::{Costly, admission};
 
 pub const PAGE_ROWS: u32 = 25;
 
@@ -91,6 +91,7 @@ impl FromRequest<App> for PageContext {
         let now = clock::now();
         let (user, session_expires_at) = authenticate::current_user(&mut head, app, now).await?;
         let body = if head.method.is_safe() { Default::default() } else { api::whole_body(body).await? };
+        admission::admit(body.len()).await?;
         Ok(Self {
             app: app.clone(),
             now,

@@ -42,7 +42,8 @@ pub async fn show(cx: PageContext) -> Result<Response> {
         let mut diff = None;
         if let (Some(new), ProposalState::Pending) = (&proposal.policy, proposal.state) {
             let owner = ProviderId::of(&Email::parse(&proposal.provider)?);
-            let old = cx.app.policies.source(&owner, proposal.base_version).await?.unwrap_or_default();
+            let old =
+                cx.app.policies.source_to_show(&owner, proposal.base_version).await?.unwrap_or_default();
             let new = new.0.clone();
             diff = Some(Costly::General.run(move || PolicyDiff::between(&old, &new, LINES_SHOWN)).await?);
         }

@@ -25,6 +25,7 @@ impl Review {
     ) -> Result<Vec<Warning>> {
         let (unused, now) = (|| self.facts.log.track_dependencies(), now.with_timezone(&self.timezone));
         let Some((_, first)) = grants.first() else { return Ok(Vec::new()) };
+        self.facts.policies.admit_in_force(first.provider()).await?;
         let policy @ Some(_) = &self.facts.policies.in_force(first.provider(), &mut unused()).await? else {
             return Ok(Vec::new());
         };

@@ -14,6 +14,7 @@ use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, Result, excerpt};
 use crate::token::{Counts, FactLoader, Question};
 use crate::usage::QuotaStatus;
+use crate::work::admission;
 
 /// The memory limit for the groups and access policies of all the cases' consumers together.
 const MAX_FACT_BYTES: usize = 64 << 20;
@@ -69,6 +70,7 @@ impl LoadedCases {
                     "the groups and access policies of these consumers take over 64 MiB; send fewer cases",
                 ));
             }
+            admission::admit_text(bytes).await?;
             facts.insert(consumer.clone(), known);
         }
         Ok(Self { cases, facts, now: now.to_utc() })

@@ -68,6 +68,7 @@ type RulesAndGroups = (Vec<ReachingRule>, Option<HashSet<String>>);
 impl Review {
     pub async fn reach(&self, provider: &ProviderId, of: &ReachOf, now: DateTime<Utc>) -> Result<Reach> {
         let (consumer, id) = of.parts();
+        self.facts.policies.admit_in_force(provider).await?;
         let (mut rules, tested) = match self.facts.policies.draft(provider, None).await? {
             Some(draft) => {
                 let (of, now) = (of.clone(), now.with_timezone(&self.timezone));

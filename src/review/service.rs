@@ -22,7 +22,7 @@ use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::keyed_lock::KeyedMutex;
 use crate::token::{FactLoader, History, Pages};
 use crate::usage::UsageReports;
-use crate::work::Costly;
+use crate::work::{Costly, admission};
 
 const MAX_CASES: usize = 10_000;
 const STEPS_FOR_ALL_CASES: usize = 25 * MAX_STEPS;
@@ -30,7 +30,8 @@ const STEPS_FOR_ALL_CASES: usize = 25 * MAX_STEPS;
 /// The most groups that are listed at once. A provider with this many gets no warnings about empty groups.
 pub(super) const MAX_GROUPS: u32 = 50_000;
 
-/// Where a method takes an optional `draft`, `None` stands for the policy in force.
+/// Where a method takes an optional `draft`, `None` stands for the policy in force. Each method waits for the
+/// request's admission before it loads or compiles a policy.
 pub struct Review {
     pub(super) facts: FactLoader,
     pub(super) groups: Groups,
@@ -52,6 +53,7 @@ impl Review {
         source: String,
         now: DateTime<Utc>,
     ) -> Result<(CheckReport, Option<Draft>)> {
+        admission::admit(self.facts.policies.size_of_source(&source)).await?;
         let options = self.facts.policies.options();
         Ok(match Costly::General.run(move || Draft::parse(source.into(), options)).await? {
             Ok(draft) => (Ok(self.warnings(provider, draft.clone(), now).await?).into(), Some(draft)),
@@ -157,6 +159,7 @@ impl Review {
             }
             Ok(replay.into_impact())
         };
+        self.facts.policies.admit_in_force(provider).await?;
         self.replays.with_lock(provider, replay).await
     }
 
@@ -168,6 +171,7 @@ impl Review {
         new: Arc<Policy>,
         now: DateTime<Utc>,
     ) -> Result<Comparison> {
+        admission::admit(self.facts.policies.size_of_version(provider, version).await?).await?;
         let old = match self.facts.policies.draft(provider, version).await {
             Err(error) if error.kind == ErrorKind::BadInput => {
                 let reason = Some(format!("the policy in force no longer compiles: {error}"));
@@ -184,20 +188,24 @@ impl Review {
 
     /// The rules in force, with the groups as they will be once the leavers have left.
     pub async fn access_without(&self, provider: &ProviderId, leavers: &Leavers) -> Result<NewAccess> {
+        self.facts.policies.admit_in_force(provider).await?;
         let policy = self.facts.policies.draft(provider, None).await?.map(|draft| draft.policy);
         Ok(NewAccess { policy, leavers: Some(leavers.clone()) })
     }
 
+    /// Finds the tokens to revoke, among all that may be live on some node.
     pub async fn forbidden_tokens<'a>(
         &'a self,
         provider: &'a ProviderId,
         access: NewAccess,
     ) -> Result<ForbiddenTokens<'a>> {
-        ForbiddenTokens::find(&self.facts, self.timezone, provider, access).await
+        ForbiddenTokens::find(&self.facts, self.timezone, provider, access, clock::earliest(clock::now()))
+            .await
     }
 
     pub async fn count_forbidden(&self, provider: &ProviderId, access: NewAccess) -> Result<usize> {
-        Ok(self.forbidden_tokens(provider, access).await?.finish().await?.len())
+        let forbidden = ForbiddenTokens::find(&self.facts, self.timezone, provider, access, clock::now());
+        Ok(forbidden.await?.finish().await?.len())
     }
 
     fn scope(&self, provider: &ProviderId, now: DateTime<Utc>) -> CaseScope {
@@ -233,6 +241,7 @@ impl Review {
     }
 
     pub async fn compile(&self, draft: String) -> Result<Draft> {
+        admission::admit(self.facts.policies.size_of_source(&draft)).await?;
         Draft::compile(draft.into(), self.facts.policies.options()).await
     }
 
@@ -250,6 +259,7 @@ impl Review {
         if let Some(draft) = draft {
             return self.compile(draft).await.map(|draft| Some(draft.policy));
         }
+        self.facts.policies.admit_in_force(provider).await?;
         match self.in_force(provider).await? {
             (None, false) => {
                 Err(Error::bad_input("you have set no policy; send a draft as \"policy\", or use acl/set"))

@@ -8,8 +8,8 @@ use std::sync::LazyLock;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
-use super::background;
 use super::tenant::{self, Tenant, WorkPermit};
+use super::{admission, background};
 use crate::support::error::{Error, Result};
 
 const MAX_QUEUED: usize = 512;
@@ -54,7 +54,7 @@ impl Costly {
     ) -> Result<T> {
         let (pool, hung_up) = (self.pool(), CancellationToken::new());
         let _waiting = hung_up.clone().drop_guard();
-        let of_tenant = WorkPermit::acquire().await?;
+        let of_tenant = WorkPermit::acquire(admission::holds_up_others).await?;
         let _queued = pool.queued.try_acquire().map_err(|_| Error::overloaded())?;
         let of_pool = pool.running.acquire().await.map_err(Error::internal)?;
         // The permits go with the work, which may outlast its caller.
@@ -69,7 +69,7 @@ impl Costly {
     ///
     /// `work` must not wait for a lock whose holder may be waiting for the same permit.
     pub async fn query<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-        let _permit = WorkPermit::acquire().await?;
+        let _permit = WorkPermit::acquire(admission::holds_up_others).await?;
         Box::pin(Tenant::scope(None, work)).await
     }
 

@@ -23,6 +23,9 @@ const BURST: Duration = Duration::from_secs(2);
 /// tenant. So work on an idle node is free.
 const BUSY_INTERVAL: Duration = Duration::from_millis(10);
 
+/// How often a tenant that waits for its pace checks whether it must hurry.
+const CHECK_INTERVAL: Duration = Duration::from_millis(100);
+
 const TRACKED_TENANTS: usize = 4096;
 
 /// Ordinary requests so far, less those that turned out to be costly.
@@ -89,14 +92,18 @@ pub(super) struct WorkPermit {
 
 impl WorkPermit {
     /// Waits for the current tenant's earlier work, and then for its pace. Gives `None` if there is no current tenant.
-    pub async fn acquire() -> Result<Option<Self>> {
+    ///
+    /// The wait for the pace ends early once `must_hurry` holds. The tenant's debt stays, for its later work.
+    pub async fn acquire(must_hurry: fn(Tenant) -> bool) -> Result<Option<Self>> {
         static LOCKS: LazyLock<KeyedMutex<Tenant>> = LazyLock::new(KeyedMutex::default);
         assert_may_wait_for_permit();
         let Some(tenant) = Tenant::current() else { return Ok(None) };
         ORDINARY_REQUESTS.fetch_sub(1, Relaxed);
         let _lock = LOCKS.acquire(tenant, 1).await?;
-        if let Some(paid_at) = PAID_AT.get(&tenant).filter(|paid_at| *paid_at > Instant::now() + BURST) {
-            sleep_until(paid_at - BURST).await;
+        while let Some(paid_at) = PAID_AT.get(&tenant).filter(|paid_at| *paid_at > Instant::now() + BURST)
+            && !must_hurry(tenant)
+        {
+            sleep_until((paid_at - BURST).min(Instant::now() + CHECK_INTERVAL)).await;
         }
         let requests_before = ORDINARY_REQUESTS.load(Relaxed);
         Ok(Some(Self { tenant, since: Instant::now(), requests_before, _lock }))

@@ -16,7 +16,7 @@ use super::review::{MANY_WARNINGS, UnknownKeys, cases_schema};
 use crate::acl::{HistoryPage, Rules};
 use crate::apd::Warning;
 use crate::api::callers::Provider;
-use crate::api::input::{LenientJson, PageBody, Whole, whole};
+use crate::api::input::{LenientJson, PageBody, PolicyJson, Whole, whole};
 use crate::api::reply::Json;
 use crate::app::App;
 use crate::change::{Changed, Edit, RulesChange};
@@ -172,7 +172,7 @@ async fn save(
     responses((status = 200, description = "In force on every node", body = PolicySaved),
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
-async fn set(app: App, provider: Provider, LenientJson(body): LenientJson<PolicyBody>) -> Result<Response> {
+async fn set(app: App, provider: Provider, PolicyJson(body): PolicyJson<PolicyBody>) -> Result<Response> {
     body.save(&app, &provider, Edit::Set).await
 }
 
@@ -183,11 +183,7 @@ async fn set(app: App, provider: Provider, LenientJson(body): LenientJson<Policy
     responses((status = 200, description = "In force on every node", body = PolicySaved),
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
-async fn append(
-    app: App,
-    provider: Provider,
-    LenientJson(body): LenientJson<PolicyBody>,
-) -> Result<Response> {
+async fn append(app: App, provider: Provider, PolicyJson(body): PolicyJson<PolicyBody>) -> Result<Response> {
     body.save(&app, &provider, Edit::Append).await
 }
 
@@ -198,11 +194,7 @@ async fn append(
     responses((status = 200, description = "In force on every node, as a new version", body = PolicySaved),
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
-async fn revert(
-    app: App,
-    provider: Provider,
-    LenientJson(body): LenientJson<RevertBody>,
-) -> Result<Response> {
+async fn revert(app: App, provider: Provider, PolicyJson(body): PolicyJson<RevertBody>) -> Result<Response> {
     let change = body.change(Edit::Revert(version(body.version)))?;
     save(&app, &provider, change, Vec::new()).await
 }
@@ -232,7 +224,7 @@ async fn show(app: App, provider: Provider, _: LenientJson<IgnoredAny>) -> Resul
     let latest =
         latest.ok_or_else(|| Error::bad_input("you have set no policy yet; set one with acl/set"))?;
     let previous = match latest.previous_version {
-        Some(version) => app.policies.source(&provider.id, version).await?.unwrap_or_default(),
+        Some(version) => app.policies.source_to_show(&provider.id, version).await?.unwrap_or_default(),
         None => String::new(),
     };
     let is_large = latest.source.0.len() + previous.len() > LARGE_TEXT_BYTES;

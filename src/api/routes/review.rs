@@ -14,7 +14,7 @@ use utoipa_axum::routes;
 
 use super::entry_schema;
 use crate::api::callers::Provider;
-use crate::api::input::{LenientJson, Whole, whole};
+use crate::api::input::{PolicyJson, Whole, whole};
 use crate::api::reply::Json;
 use crate::app::App;
 use crate::names::Email;
@@ -69,7 +69,7 @@ struct CheckBody {
 /// Find a policy's errors and warnings (class 3+)
 #[utoipa::path(post, path = "/auth/v1/acl/check", tag = "Policies", request_body = CheckBody,
     responses((status = 200, description = "Also for a policy that is not valid", body = CheckReport)))]
-async fn check(app: App, provider: Provider, LenientJson(body): LenientJson<CheckBody>) -> Result<Response> {
+async fn check(app: App, provider: Provider, PolicyJson(body): PolicyJson<CheckBody>) -> Result<Response> {
     let (report, _) = app.review.check(&provider.id, body.policy, clock::now()).await?;
     let is_large = report.warnings.len() > MANY_WARNINGS;
     Json(report).into_reply(is_large).await
@@ -95,7 +95,7 @@ impl PartialSchema for ExplainBody {
 async fn explain(
     app: App,
     provider: Provider,
-    LenientJson(ExplainBody(mut case)): LenientJson<ExplainBody>,
+    PolicyJson(ExplainBody(mut case)): PolicyJson<ExplainBody>,
 ) -> Result<Json<Explanation>> {
     let draft = match case.remove("policy").unwrap_or_default() {
         Value::Null => None,
@@ -121,7 +121,7 @@ pub(super) type UnknownKeys = BTreeMap<String, IgnoredAny>;
 /// Run cases against a policy (class 3+)
 #[utoipa::path(post, path = "/auth/v1/acl/test", tag = "Policies", request_body = TestBody,
     responses((status = 200, description = "Also when cases fail", body = TestReport)))]
-async fn test(app: App, provider: Provider, LenientJson(body): LenientJson<TestBody>) -> Result<Response> {
+async fn test(app: App, provider: Provider, PolicyJson(body): PolicyJson<TestBody>) -> Result<Response> {
     let warnings = unknown_keys(body.unknown.keys(), Place::BesideCases)?;
     let mut report = app.review.test(&provider.id, body.policy, body.cases, clock::now()).await?;
     report.warnings.extend(warnings);
@@ -145,11 +145,7 @@ struct ImpactBody {
 /// imported and is not a valid request today, or takes more than the budget to decide.
 #[utoipa::path(post, path = "/auth/v1/acl/impact", tag = "Policies", request_body = ImpactBody,
     responses((status = 200, description = "What the draft would decide otherwise", body = Impact)))]
-async fn impact(
-    app: App,
-    provider: Provider,
-    LenientJson(body): LenientJson<ImpactBody>,
-) -> Result<Response> {
+async fn impact(app: App, provider: Provider, PolicyJson(body): PolicyJson<ImpactBody>) -> Result<Response> {
     let hours = body.hours.map_or(Impact::DEFAULT_HOURS, |Whole(hours)| hours);
     let draft = app.review.compile(body.policy).await?;
     Json(app.review.impact(&provider.id, &draft, hours, clock::now()).await?).into_reply(true).await
@@ -196,7 +192,7 @@ struct ComparisonExample {
 async fn compare(
     app: App,
     provider: Provider,
-    LenientJson(body): LenientJson<CompareBody>,
+    PolicyJson(body): PolicyJson<CompareBody>,
 ) -> Result<Response> {
     let new = app.review.compile(body.policy).await?.policy;
     Json(app.review.compare(&provider.id, None, new, clock::now()).await?).into_reply(true).await
@@ -211,7 +207,7 @@ struct WhoBody {
 /// See who may reach a resource today (class 3+)
 #[utoipa::path(post, path = "/auth/v1/acl/who", tag = "Policies", request_body = WhoBody,
     responses((status = 200, description = "All that can give access to it", body = Reach)))]
-async fn who(app: App, provider: Provider, LenientJson(body): LenientJson<WhoBody>) -> Result<Response> {
+async fn who(app: App, provider: Provider, PolicyJson(body): PolicyJson<WhoBody>) -> Result<Response> {
     let of = ReachOf::Resource(own_id(&body.id, Some(&provider.id)).map_err(|error| error.context("id"))?);
     Json(app.review.reach(&provider.id, &of, clock::now()).await?).into_reply(true).await
 }
@@ -226,7 +222,7 @@ struct ReachBody {
 /// live-tokens includes those of its delegates, and of its +tag addresses.
 #[utoipa::path(post, path = "/auth/v1/acl/reach", tag = "Policies", request_body = ReachBody,
     responses((status = 200, description = "All that can give it access", body = Reach)))]
-async fn reach(app: App, provider: Provider, LenientJson(body): LenientJson<ReachBody>) -> Result<Response> {
+async fn reach(app: App, provider: Provider, PolicyJson(body): PolicyJson<ReachBody>) -> Result<Response> {
     let of = ReachOf::Consumer(body.consumer);
     Json(app.review.reach(&provider.id, &of, clock::now()).await?).into_reply(true).await
 }

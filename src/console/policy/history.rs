@@ -27,7 +27,7 @@ pub async fn history(cx: PageContext) -> Result<Response> {
     let in_force = policies.latest(&provider).await?.map_or(0, |latest| latest.version);
     let page = policies.history(&provider, VERSIONS_SHOWN, cx.cursor()).await?;
     let before_the_page = page.versions.last().map_or(0, |oldest| oldest.version - 1);
-    let oldest = policies.source(&provider, before_the_page).await?.unwrap_or_default();
+    let oldest = policies.source_to_show(&provider, before_the_page).await?.unwrap_or_default();
     let compare = move || {
         let before = page.versions.iter().skip(1).map(|version| &version.source.0).chain([&oldest]);
         let pairs = before.zip(&page.versions);
@@ -45,7 +45,7 @@ pub async fn text(cx: PageContext) -> Result<String> {
 }
 
 pub(super) async fn source(cx: &PageContext, version: i32) -> Result<String> {
-    let source = cx.app.policies.source(&cx.provider()?, version).await?;
+    let source = cx.app.policies.source_to_show(&cx.provider()?, version).await?;
     source.ok_or_else(|| Error::not_found(format!("your policy has no version {version}")))
 }
 

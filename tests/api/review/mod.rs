@@ -1,5 +1,6 @@
 //! Checking, explaining, testing and weighing policies.
 
+mod admission;
 mod command_line;
 mod decisions;
 mod impact;
