@@ -17,9 +17,9 @@ use tokio_util::sync::CancellationToken;
 
 use super::idle_timeout::{Activity, IDLE_TIMEOUT, IdleTimeout, TlsSocket, WatchedStream};
 use super::middleware::Server;
-use super::proxy_protocol;
 use super::remote::Remote;
 use super::router::Router;
+use super::{header_limit, proxy_protocol};
 use crate::identity::Peer;
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -28,7 +28,6 @@ const CLOSE_TIMEOUT: Duration = Duration::from_secs(6);
 /// How long an HTTP/2 connection with a rejected certificate stays open.
 const REJECTED_TIME: Duration = Duration::from_secs(5);
 
-const MAX_HEADER_BYTES: u32 = 64 << 10;
 const MAX_STREAMS: u32 = 128;
 
 struct OpenConnection<R> {
@@ -126,7 +125,9 @@ impl<R: Router> OpenConnection<R> {
     /// which are most of a connection's memory. Returns `None` if the connection has ended.
     async fn serve_http1(&self, io: WatchedStream, stop: &CancellationToken) -> Option<WatchedStream> {
         let mut connection = http1::Builder::new()
-            .max_buf_size(MAX_HEADER_BYTES as usize)
+            .max_buf_size(header_limit::MAX_BYTES)
+            .max_header_size(header_limit::MAX_BYTES)
+            .max_headers(header_limit::MAX_COUNT)
             .header_read_timeout(None)
             .writev(false)
             .keep_alive(!self.is_rejected())
@@ -150,7 +151,7 @@ impl<R: Router> OpenConnection<R> {
     async fn serve_http2(&self, io: WatchedStream, stop: &CancellationToken) {
         let mut connection = http2::Builder::new(TokioExecutor::new())
             .max_concurrent_streams(MAX_STREAMS)
-            .max_header_list_size(MAX_HEADER_BYTES)
+            .max_header_list_size(header_limit::HTTP2_LIST_SIZE)
             .serve_connection(io, self.server.clone().service(self.remote.clone(), self.activity.clone()));
         tokio::select! {
             biased;

@@ -9,7 +9,7 @@ use axum::body::Body;
 use axum::http::header::{ACCEPT_ENCODING, RETRY_AFTER};
 use axum::http::request::Parts;
 use axum::http::{HeaderName, HeaderValue, Method, Request, StatusCode, Version};
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use futures_util::FutureExt;
 use hyper::body::{Body as _, Incoming};
 use hyper::service::Service as HttpService;
@@ -25,7 +25,7 @@ use super::origin::{Admitted, Origins};
 use super::rate_limit::RateLimits;
 use super::remote::{Remote, RemoteIdentifier};
 use super::router::{CountsAsFailure, Route, Router};
-use super::{access_log, compression, streaming};
+use super::{access_log, compression, header_limit, streaming};
 use crate::config::Config;
 use crate::identity::Trust;
 use crate::support::error::{Error, Result};
@@ -96,6 +96,9 @@ impl<R: Router> Server<R> {
     }
 
     async fn answer(&self, remote: &Remote, mut head: Box<Parts>, body: Incoming) -> Response {
+        if head.version == Version::HTTP_2 && header_limit::is_exceeded(&head) {
+            return StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE.into_response();
+        }
         let began = Instant::now();
         let (connection, admitted) = self.remotes.caller_of(remote, &head.headers).await;
         let connection = &*connection;

@@ -7,6 +7,7 @@ mod compression;
 mod connection;
 mod connection_info;
 mod forwarded;
+mod header_limit;
 mod idle_timeout;
 mod listener;
 mod memory_budget;

@@ -6,6 +6,7 @@ mod forwarded;
 mod ingresses;
 mod intermediates;
 mod libraries;
+mod many_headers;
 mod oauth;
 mod programs;
 mod signing_keys;
