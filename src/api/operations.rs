@@ -7,13 +7,14 @@ use axum::http::header::CONTENT_TYPE;
 use axum::http::{Method, Request, StatusCode};
 use axum::response::{IntoResponse, Response};
 use hyper::body::Incoming;
+use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 use tokio::time::timeout;
 
 use crate::app::App;
-use crate::support::clock;
+use crate::support::{clock, stderr_queue};
 use crate::work;
 
 /// A scrape must not wait long for a database that is away.
@@ -71,5 +72,7 @@ async fn measure(app: &App) -> Registry {
     registry.register("server_certificate_days_left", help, ConstGauge::new(days_left));
     let help = "1 once the nodes of older releases are shut out, and 0 while they are admitted";
     registry.register("upgrade_finished", help, ConstGauge::new(i64::from(app.db.is_upgraded())));
+    let help = "Lines of the log that standard error did not take";
+    registry.register("log_lines_dropped", help, ConstCounter::new(stderr_queue::dropped_lines()));
     registry
 }

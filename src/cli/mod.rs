@@ -8,22 +8,24 @@ mod config_file;
 mod dev;
 mod import;
 mod init;
+mod logging;
 mod policy;
 mod renew;
 mod serve;
 mod stdout;
 
-use std::io::{IsTerminal, Write};
+use std::io::Write;
 use std::process::ExitCode;
 use std::time::Duration;
 
 use clap::{CommandFactory, Parser};
 use tokio::runtime::{Builder, Runtime};
-use tracing_subscriber::EnvFilter;
 
 use self::config_file::ConfigFile;
+use self::logging::Log;
 use crate::db::Database;
 use crate::support::error::{Error, Result};
+use crate::support::stderr_queue::Stderr;
 
 /// The auth server of a data exchange.
 #[derive(Parser)]
@@ -97,7 +99,7 @@ enum Command {
 /// Runs the command that the process's arguments name. It exits with 0 on success, 1 on failure, and 2 on wrong usage.
 pub fn run() -> ExitCode {
     let command = Command::parse();
-    start_logging();
+    let _log = Log::start();
     // sqlx and the mail, broker and HTTP clients use the process's default cryptography provider.
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     let outcome = runtime(&command).map_err(Error::internal).and_then(|runtime| {
@@ -107,7 +109,7 @@ pub fn run() -> ExitCode {
         outcome
     });
     let Err(error) = outcome else { return ExitCode::SUCCESS };
-    let _ = writeln!(std::io::stderr(), "dx-auth: {error}");
+    let _ = Stderr.write_all(format!("dx-auth: {error}\n").as_bytes());
     ExitCode::FAILURE
 }
 
@@ -147,18 +149,5 @@ async fn dispatch(command: Command) -> Result<()> {
             stdout::print(&String::from_utf8_lossy(&script))
         }
         Command::Policy(command) => command.run(),
-    }
-}
-
-fn start_logging() {
-    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("dx_auth=info"));
-    let logs = tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_writer(std::io::stderr)
-        .log_internal_errors(false);
-    if std::io::stderr().is_terminal() {
-        logs.with_target(false).init();
-    } else {
-        logs.json().flatten_event(true).init();
     }
 }

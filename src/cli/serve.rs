@@ -10,6 +10,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use tokio_util::sync::CancellationToken;
 
+use super::logging;
 use crate::api::{self, Api};
 use crate::app::App;
 
@@ -19,8 +20,9 @@ use crate::db::{Database, Db, FORMAT};
 use crate::server::{self, Server};
 use crate::support::error::{Error, Result};
 
-/// Runs a node until SIGTERM or SIGINT. `ready` is called once the node listens, with the address that it got.
+/// Runs a node until SIGTERM or SIGINT. `ready` runs once the node serves, with the address that it got.
 pub async fn run(config: Config, ready: impl AsyncFnOnce(&App, SocketAddr) -> Result<()>) -> Result<()> {
+    logging::stop_blocking()?;
     let listen = |kind| signal(kind).map_err(Error::internal);
     let (mut terminate, mut interrupt) = (listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?);
     let hangup = listen(SignalKind::hangup())?;
@@ -29,6 +31,7 @@ pub async fn run(config: Config, ready: impl AsyncFnOnce(&App, SocketAddr) -> Re
             _ = terminate.recv() => {}
             _ = interrupt.recv() => {}
         }
+        logging::note_told_to_stop();
     });
     // Opening the database may wait long, as for another node's migration, so a signal can interrupt it.
     let database = tokio::select! {
@@ -69,12 +72,12 @@ async fn serve(
     let api = Api::new(&app, console::routes(&app))?;
     let server = Server::new(api, &app.config, app.trust.clone(), app.limits.clone(), app.metrics.clone());
     tracing::info!(%address, name = app.config.name, version = env!("CARGO_PKG_VERSION"), format = FORMAT, "listening");
-    ready(&app, address).await?;
     let stop = CancellationToken::new();
     // The accept loop runs on a worker thread, which can take up a new connection without waking another thread.
     let mut server = tokio::spawn(server::serve(server, listener, stop.clone()));
     tokio::select! {
         stopped = &mut server => return Ok(stopped?),
+        Err(error) = ready(&app, address) => return Err(error),
         () = told_to_stop => {}
     }
     tracing::info!("stopping");

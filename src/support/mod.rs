@@ -15,6 +15,7 @@ pub mod pem_text;
 pub mod progress;
 pub mod reason;
 pub mod shell;
+pub mod stderr_queue;
 pub mod text_file;
 pub mod tls_client;
 pub mod toml_text;

@@ -3,6 +3,7 @@
 
 use std::io::Write;
 use std::net::SocketAddr;
+use std::time::Duration;
 
 use serde_json::json;
 
@@ -17,13 +18,21 @@ use crate::pki::files::read_certificates;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::support::shell::quoted;
+use crate::support::stderr_queue::{self, Stderr};
 
 const PROXY_VARIABLES: [&str; 4] = ["https_proxy", "HTTPS_PROXY", "all_proxy", "ALL_PROXY"];
 
 pub async fn print(app: &App, folder: &DevFolder, address: SocketAddr) -> Result<()> {
     let link = providers_link(app, folder, address).await.unwrap_or_else(|error| format!("none: {error}"));
-    let _ = std::io::stderr().write_all(introduction(folder, address, &link).as_bytes());
-    stdout::print(&commands(folder, address)?)
+    let (introduction, commands) = (introduction(folder, address, &link), commands(folder, address)?);
+    // Either stream may be unread, which must not block a thread that serves.
+    let print = move || {
+        let _ = Stderr.write_all(introduction.as_bytes());
+        // On a terminal the two streams are one, and the introduction must come first.
+        stderr_queue::drain(Duration::from_secs(1));
+        stdout::print(&commands)
+    };
+    tokio::task::spawn_blocking(print).await?
 }
 
 async fn providers_link(app: &App, folder: &DevFolder, address: SocketAddr) -> Result<String> {

@@ -1,6 +1,7 @@
 //! What callers see when something breaks. Every fault here is a real one, done to a real process.
 
 mod administered;
+mod clocks;
 pub mod cluster;
 mod crashes;
 mod database_tls;
@@ -11,6 +12,7 @@ mod pgbouncer;
 mod pressure;
 mod signals;
 mod starting;
+mod unread_log;
 
 use std::time::{Duration, Instant};
 
