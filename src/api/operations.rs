@@ -14,7 +14,7 @@ use prometheus_client::registry::Registry;
 use tokio::time::timeout;
 
 use crate::app::App;
-use crate::support::clock;
+use crate::support::{clock, stderr_queue};
 use crate::{db, work};
 
 /// A scrape must not wait long for a database that is away.
@@ -74,5 +74,7 @@ async fn measure(app: &App) -> Registry {
     registry.register("database_disk_full_write_errors", help, ConstCounter::new(db::refused_writes()));
     let help = "1 once the nodes of older releases are shut out, and 0 while they are admitted";
     registry.register("upgrade_finished", help, ConstGauge::new(i64::from(app.db.is_upgraded())));
+    let help = "Lines of the log that standard error did not take";
+    registry.register("log_lines_dropped", help, ConstCounter::new(stderr_queue::dropped_lines()));
     registry
 }
