@@ -268,9 +268,6 @@ CREATE FUNCTION number_change() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM require_read_committed();
     IF current_setting('dx_auth.group_commit', true) = 'on' AND (SELECT oldest_format >= 3 FROM compatibility) THEN
-        IF NEW.blocks_tokens THEN
-            PERFORM set_config('dx_auth.awaits_tokens', 'on', false);
-        END IF;
         IF NOT pg_try_advisory_xact_lock(global_locks(), revision_lock()) THEN
             UPDATE change_log SET blocks_tokens = false WHERE id = NEW.id AND blocks_tokens;
             RETURN NULL;
@@ -304,7 +301,7 @@ BEGIN
 END
 $$;
 
--- After a group commit that tokens may depend on, waits for the batches that checked their decisions before the change was
+-- After a change that tokens may depend on, waits for the batches that checked their decisions before the change was
 -- numbered. It writes nothing, so it holds the lock only for an instant.
 CREATE FUNCTION await_token_batches() RETURNS void LANGUAGE plpgsql AS $$
 BEGIN
@@ -317,8 +314,14 @@ $$;
 
 -- Logs the keys of all the rows that one statement has changed. The trigger's first argument is a list of SQL
 -- expressions that give the keys of one row, of which nulls are skipped. Its second is the value for blocks_tokens.
+--
+-- It asks for await_token_batches even if no row has changed. The statement may repeat a change that has committed but
+-- has not finished that wait, and the repetition must not be reported as done any sooner.
 CREATE FUNCTION log_changes() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
+    IF TG_ARGV[1]::boolean THEN
+        PERFORM set_config('dx_auth.awaits_tokens', 'on', false);
+    END IF;
     EXECUTE format(
         'INSERT INTO change_log (keys, blocks_tokens)
          SELECT array_agg(key), %L

@@ -18,9 +18,6 @@ CREATE OR REPLACE FUNCTION number_change() RETURNS trigger LANGUAGE plpgsql AS $
 BEGIN
     PERFORM require_read_committed();
     IF current_setting('dx_auth.group_commit', true) = 'on' AND (SELECT oldest_format >= 3 FROM compatibility) THEN
-        IF NEW.blocks_tokens THEN
-            PERFORM set_config('dx_auth.awaits_tokens', 'on', false);
-        END IF;
         IF NOT pg_try_advisory_xact_lock(global_locks(), revision_lock()) THEN
             UPDATE change_log SET blocks_tokens = false WHERE id = NEW.id AND blocks_tokens;
             RETURN NULL;
@@ -31,6 +28,24 @@ BEGIN
         PERFORM pg_advisory_xact_lock(global_locks(), revision_lock());
     END IF;
     PERFORM assign_revisions();
+    RETURN NULL;
+END
+$$;
+
+CREATE OR REPLACE FUNCTION log_changes() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF TG_ARGV[1]::boolean THEN
+        PERFORM set_config('dx_auth.awaits_tokens', 'on', false);
+    END IF;
+    EXECUTE format(
+        'INSERT INTO change_log (keys, blocks_tokens)
+         SELECT array_agg(key), %L
+         FROM (SELECT key, (row_number() OVER () - 1) / 1000 AS chunk
+               FROM (SELECT DISTINCT unnest(ARRAY[%s]) AS key FROM (%s) changed) keys WHERE key IS NOT NULL) numbered
+         GROUP BY chunk',
+        TG_ARGV[1], TG_ARGV[0],
+        CASE TG_OP WHEN 'INSERT' THEN 'TABLE new_rows' WHEN 'DELETE' THEN 'TABLE old_rows'
+                   ELSE 'TABLE old_rows UNION ALL TABLE new_rows' END);
     RETURN NULL;
 END
 $$;

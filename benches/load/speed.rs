@@ -15,7 +15,7 @@ use crate::{Options, Part, Report, median};
 /// How many live tokens are introspected in turn.
 const LIVE_TOKENS: usize = 2000;
 
-/// About as many as a node caches.
+/// About as many as a node caches by default.
 const MANY_LIVE_TOKENS: usize = 100_000;
 
 const NEW_TOKENS: usize = 30_000;
@@ -147,12 +147,19 @@ async fn churn(comparer: &mut Comparer<'_>) {
         }
         comparer.report_ratio(work, &pairs, least);
     }
-    for (count, least) in [(MANY_LIVE_TOKENS, 60.0), (3 * MANY_LIVE_TOKENS, 25.0)] {
+    let mut roomy = Exchange::start().await;
+    roomy.restart_with("limits.token_cache_mib = 64").await;
+    for (exchange, count, cache, least) in [
+        (exchange, MANY_LIVE_TOKENS, "", 60.0),
+        (exchange, 3 * MANY_LIVE_TOKENS, "", 25.0),
+        (&roomy, 3 * MANY_LIVE_TOKENS, " in 64 MiB", 55.0),
+    ] {
         let count = options.size(count);
         let load = exchange.introspections(count).await;
         // Once round, since a token's first introspection also commits a mark.
         load.run(Until::Sent(count)).await;
-        let (work, base) = (format!("{count} live, 20 revoked a second, to nginx"), load.at(nginx_port));
+        let (work, base) =
+            (format!("{count} live{cache}, 20 revoked a second, to nginx"), load.at(nginx_port));
         tokio::select! {
             () = comparer.compare(&work, &load, &base, least) => {}
             () = exchange.keep_revoking() => {}

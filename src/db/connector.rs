@@ -35,11 +35,11 @@ pub(super) enum Purpose {
 }
 
 impl Purpose {
-    /// The planner's settings. Both lists keep a plan that was made while a table was nearly empty from scanning it as it
+    /// Sets the planner's options. Both lists keep a plan that was made while a table was nearly empty from scanning it as it
     /// grows: transactions plan each statement anew, and batches reuse plans but keep to the indexes. Each list undoes the
     /// other, since a connection may change pools. A pooler may lose their effect, so no answer may depend on them.
-    fn settings(self) -> &'static str {
-        match self {
+    async fn set_up(self, connection: &mut PgConnection) -> Result<()> {
+        let settings = match self {
             Self::Transactions => {
                 "SET plan_cache_mode = force_custom_plan; RESET enable_seqscan; RESET enable_bitmapscan; \
                  RESET enable_hashjoin; RESET enable_mergejoin; SET jit = off; RESET statement_timeout"
@@ -49,7 +49,8 @@ impl Purpose {
                  SET enable_hashjoin = off; SET enable_mergejoin = off; SET jit = off; SET statement_timeout = '10s'; \
                  SET default_transaction_isolation = 'read committed'"
             }
-        }
+        };
+        Ok(sqlx::raw_sql(settings).execute(connection).await.map(drop)?)
     }
 }
 
@@ -71,7 +72,7 @@ pub(super) struct Session {
 impl Session {
     pub async fn set_up_for(&mut self, purpose: Purpose) -> Result<()> {
         if self.purpose != purpose {
-            sqlx::raw_sql(purpose.settings()).execute(&mut self.connection).await?;
+            purpose.set_up(&mut self.connection).await?;
             self.purpose = purpose;
         }
         Ok(())
@@ -120,7 +121,7 @@ impl Connector {
         *self.failure.lock() = connected.as_ref().err().map(|cause| (Instant::now(), cause.clone()));
         let (mut connection, server) = connected.map_err(Error::database_unavailable)?;
         self.server.store(server, Relaxed);
-        sqlx::raw_sql(purpose.settings()).execute(&mut connection).await?;
+        purpose.set_up(&mut connection).await?;
         self.terminate_abandoned(&mut connection).await;
         let (now, _open) = (Instant::now(), self.released.clone());
         Ok(Session { connection, opened: now, answered: now, purpose, tag, server, _open })

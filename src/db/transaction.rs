@@ -84,6 +84,7 @@ macro_rules! commit {
 }
 
 const COMMIT: &str = commit!("SET LOCAL dx_auth.group_commit = 'on'");
+const COMMIT_NUMBERED: &str = commit!("SET LOCAL dx_auth.group_commit = 'off'");
 const COMMIT_BETWEEN_BATCHES: &str =
     commit!("INSERT INTO change_log (keys, blocks_tokens) VALUES ('{}', true)");
 
@@ -206,8 +207,14 @@ impl Transaction {
         self.commit_with(COMMIT).await
     }
 
-    /// As `commit`, but no batch of tokens is stored during the commit. Later batches respect this change and every one
-    /// that was committed before it, from the moment that the transaction lets go of its locks.
+    /// As `commit`, but its changes are in the change log from the moment that the transaction lets go of its locks. It
+    /// shares no flush with other changes.
+    pub async fn commit_numbered(self) -> Result<()> {
+        self.commit_with(COMMIT_NUMBERED).await
+    }
+
+    /// As `commit_numbered`, and no batch of tokens is stored during the commit. So later batches respect this
+    /// change, and every one that was committed before it.
     pub async fn commit_between_batches(self) -> Result<()> {
         self.commit_with(COMMIT_BETWEEN_BATCHES).await
     }

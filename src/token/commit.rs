@@ -129,7 +129,8 @@ impl Committer {
         let run = async move {
             let mut transaction = db.begin().await?;
             let held = job.run_within(&mut transaction, &[commit], None).await?;
-            transaction.commit().await.map(|()| held)
+            // The next extension of the same token must find this one in the change log, as soon as it gets the token's lock.
+            transaction.commit_numbered().await.map(|()| held)
         };
         Ok(background::run(run).await?? == [true])
     }

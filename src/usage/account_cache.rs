@@ -9,8 +9,8 @@ use super::counters::{Account, CounterKeys};
 use super::uses::AccountKey;
 use crate::support::cache::{self, SizedCache};
 
-/// This holds about 120,000 accounts. Just before midnight, each that is in use is there for both days.
-const CACHE_BYTES: usize = 48 << 20;
+/// This holds over 120,000 accounts of two counters. Just before midnight, each that is in use is there for both days.
+const CACHE_BYTES: usize = 64 << 20;
 
 pub struct AccountCache(SizedCache<AccountKey, Arc<Account>>);
 

@@ -43,6 +43,8 @@ pub struct Account {
     checksum: i64,
     /// Set once a statement has found that the account's counters are other than these. It must then be read again.
     pub has_changed: AtomicBool,
+    /// Set once this node has opened the account of the day after.
+    pub has_next_day: AtomicBool,
 }
 
 #[derive(FromRow)]
@@ -92,6 +94,7 @@ impl Account {
                 counters: counters.collect(),
                 checksum,
                 has_changed: false.into(),
+                has_next_day: false.into(),
             })
         };
         Ok((1..).zip(keys).map(account).collect())

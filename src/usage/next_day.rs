@@ -2,9 +2,10 @@
 //! Otherwise all of them would need new counters at the same moment.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use chrono::Days;
+use chrono::{Days, NaiveDate};
 use chrono_tz::Tz;
 use futures_util::future::join_all;
 
@@ -44,19 +45,21 @@ async fn open_next_day(accounts: &Accounts, timezone: Tz) -> Result<()> {
     if time_left() > LEAD {
         return Ok(());
     }
-    let next = |account: &Account| (AccountKey { day: tomorrow, ..account.key.clone() }, account.needed());
-    let is_unopened = |account: &Arc<Account>| {
-        let (key, needed) = next(account);
-        accounts.cache.get(&key, &needed).is_none()
-    };
-    let unopened = Vec::from_iter(accounts.cache.in_use_on(today).filter(is_unopened));
-    let mut groups = unopened.chunks(ACCOUNTS_AT_ONCE);
-    while let Some(group) = groups.next() {
-        let opened =
-            join_all(group.iter().map(|it| next(it)).map(|(key, needed)| accounts.open(key, needed)));
-        opened.await.into_iter().try_for_each(|it| it.map(drop))?;
+    let unopened =
+        Vec::from_iter(accounts.cache.in_use_on(today).filter(|it| !it.has_next_day.load(Relaxed)));
+    let (mut groups, mut outcome) = (unopened.chunks(ACCOUNTS_AT_ONCE), Ok(()));
+    while let Some(group) = groups.next().filter(|_| !time_left().is_zero()) {
+        // One account's failure must not hold back the others, so the first error is reported at the end.
+        let opened = join_all(group.iter().map(|account| open_on(accounts, account, tomorrow))).await;
+        outcome = outcome.and(opened.into_iter().collect());
         // The pauses take a quarter of the time that is left, at most.
         tokio::time::sleep(LONGEST_PAUSE.min(time_left() / (4 * groups.len() as u32 + 4))).await;
     }
+    outcome
+}
+
+async fn open_on(accounts: &Accounts, account: &Account, day: NaiveDate) -> Result<()> {
+    accounts.open(AccountKey { day, ..account.key.clone() }, account.needed()).await?;
+    account.has_next_day.store(true, Relaxed);
     Ok(())
 }

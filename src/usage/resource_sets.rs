@@ -9,6 +9,7 @@ use crate::aperture::ResourceSet;
 use crate::db::{BatchJob, Batcher, ChangeLog, Db, Epoch, column};
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::Result;
+use crate::support::keyed_lock::KeyedMutex;
 use crate::work::{Costly, Tenant};
 
 const CACHE_BYTES: usize = 32 << 20;
@@ -26,6 +27,7 @@ pub struct ResourceSets {
     known: Arc<Known>,
     stores: Batcher<StoreSets>,
     reads: Batcher<ReadSmallSets>,
+    reading: Arc<KeyedMutex<SetDigest>>,
 }
 
 /// The sets that this node has stored or read.
@@ -41,7 +43,13 @@ impl ResourceSets {
         let sets = cache::sized(CACHE_BYTES, |_, (set, _): &(ResourceSet, _)| set.weight());
         let known = Arc::new(Known { log: log.clone(), sets });
         let stores = Batcher::start(db, StoreSets(known.clone()));
-        Self { db: db.clone(), stores, reads: Batcher::start(db, ReadSmallSets(known.clone())), known }
+        Self {
+            db: db.clone(),
+            stores,
+            reading: Arc::default(),
+            reads: Batcher::start(db, ReadSmallSets(known.clone())),
+            known,
+        }
     }
 
     /// Stores the sets that are not stored yet. Call it before a token that names them is stored.
@@ -61,11 +69,8 @@ impl ResourceSets {
             sets.extend(self.reads.call(missing.clone()).await?);
             missing.retain(|digest| !sets.contains_key(digest));
         }
-        if !missing.is_empty() {
-            let (db, known, missing) = (self.db.clone(), self.known.clone(), missing.clone());
-            let read = async move { known.read(&mut *db.read().await?, &missing, i32::MAX).await };
-            // Many callers may need the same sets, so the read belongs to no tenant.
-            sets.extend(Box::pin(Tenant::scope(None, Costly::load(read))).await?);
+        if let Some(first) = missing.first() {
+            sets.extend(Box::pin(self.read_alone(*first, missing.clone())).await?);
         }
         for digest in missing {
             sets.entry(digest).or_insert_with(|| {
@@ -77,6 +82,21 @@ impl ResourceSets {
             });
         }
         Ok(sets)
+    }
+
+    /// Reads sets that no batch can. Callers who lack the same ones take turns, so only the first reads them.
+    async fn read_alone(&self, first: SetDigest, digests: Vec<SetDigest>) -> Result<LoadedSets> {
+        let turn = self.reading.acquire(first, 1).await?;
+        let (db, known) = (self.db.clone(), self.known.clone());
+        let read = async move {
+            let (_turn, (mut sets, missing)) = (turn, known.cached(digests));
+            if !missing.is_empty() {
+                sets.extend(known.read(&mut *db.read().await?, &missing, i32::MAX).await?);
+            }
+            Ok(sets)
+        };
+        // Many callers may wait for the read, so it belongs to no tenant.
+        Tenant::scope(None, Costly::load(read)).await
     }
 
     /// Like `load`, but leaves out the sets that cannot be read, and the large ones that are not cached.

@@ -11,6 +11,8 @@ use crate::support::{TestApp, eventually};
 
 const FLUSHING: &str = "SELECT pg_advisory_xact_lock(global_locks(), revision_lock())";
 
+const STORING: &str = "SELECT pg_advisory_xact_lock_shared(global_locks(), token_storing_lock())";
+
 async fn waiting_for_locks(app: &TestApp) -> String {
     app.sql("SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'advisory'").await
 }
@@ -52,9 +54,8 @@ async fn changes_behind_a_slow_flush_share_the_next_and_hold_up_no_token() {
 async fn a_change_is_not_answered_before_the_tokens_that_were_checked_without_it_are_stored() {
     let app = TestApp::start().await;
     let cast = Cast::at(&app).await;
-    let storing = "SELECT pg_advisory_xact_lock_shared(global_locks(), token_storing_lock())";
     for revokes_tokens in [false, true] {
-        let mut batch = app.database().hold(storing).await;
+        let mut batch = app.database().hold(STORING).await;
         let body =
             json!({"policy": format!("all can access {revokes_tokens}/*"), "revoke-tokens": revokes_tokens});
         let mut change = cast.provider.post("acl/set", body).boxed_local();
@@ -67,6 +68,37 @@ async fn a_change_is_not_answered_before_the_tokens_that_were_checked_without_it
         batch.execute("ROLLBACK").await.unwrap();
         change.await.expect(200);
     }
+}
+
+#[tokio::test]
+async fn a_repeated_change_that_finds_nothing_to_do_waits_for_those_tokens_too() {
+    let app = TestApp::start().await;
+    let provider = app.provider("asha@city.example");
+    let mut batch = app.database().hold(STORING).await;
+    let mut change = provider.post("group/delete", json!({"consumer": "*", "group": "crew"})).boxed_local();
+    tokio::select! {
+        reply = &mut change => panic!("the change did not wait: {}", reply.text()),
+        () = eventually("the change waits", async || waiting_for_locks(&app).await == "1") => {}
+    }
+    batch.execute("ROLLBACK").await.unwrap();
+    change.await.expect(200);
+}
+
+#[tokio::test]
+async fn a_large_extension_is_not_stored_before_it_is_numbered() {
+    let app = TestApp::start().await;
+    let cast = Cast::at(&app).await;
+    let ids = Vec::from_iter((0..100).map(|number| format!("{}{number}", cast.id)));
+    let body = json!({"request": ids, "existing-token": cast.token().await});
+    let mut flush = app.database().hold(FLUSHING).await;
+    let mut extension = cast.consumer.post("token", body).boxed_local();
+    tokio::select! {
+        reply = &mut extension => panic!("the extension did not wait: {}", reply.text()),
+        () = eventually("the extension waits", async || waiting_for_locks(&app).await == "1") => {}
+    }
+    assert_eq!(app.sql("SELECT count(*) FROM token_entries").await, "1");
+    flush.execute("ROLLBACK").await.unwrap();
+    extension.await.expect(200);
 }
 
 #[tokio::test]
