@@ -1,7 +1,7 @@
 //! Connects the routes to the server: finds a request's route, limits how many run at once, and formats errors.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use axum::body::HttpBody;
 use axum::extract::Request;
@@ -109,9 +109,11 @@ impl Router for Api {
             }
             false => Either::Right(Box::pin(async move {
                 let handled = async {
+                    self.db.check_capacity(Duration::ZERO)?;
+                    let arrived = Instant::now();
                     let _held =
                         self.running.acquire(tenant, if is_large { REQUESTS_AT_ONCE - 1 } else { 1 }).await?;
-                    self.db.check_capacity()?;
+                    self.db.check_capacity(arrived.elapsed())?;
                     let commits_before = db::commits();
                     let Ok(response) = background::run(admission::scope(handler)).await?;
                     // A change is read back from the change log before it is answered: only a node that has seen it there can

@@ -173,9 +173,11 @@ impl Db {
         Ok(transaction)
     }
 
-    /// Fails if so many transactions wait for a connection that a new request should not add to them.
-    pub fn check_capacity(&self) -> Result<()> {
-        match self.pool.places.expected_wait() > LONGEST_EXPECTED_WAIT {
+    /// Fails if so many transactions wait for a connection that a request should not add to them. `waited` is how long it
+    /// has waited for other things, which counts only while there is such a queue.
+    pub fn check_capacity(&self, waited: Duration) -> Result<()> {
+        let expected = self.pool.places.expected_wait();
+        match !expected.is_zero() && waited + expected > LONGEST_EXPECTED_WAIT {
             true => Err(Error::overloaded().with_cause("too many requests wait for a database connection")),
             false => Ok(()),
         }

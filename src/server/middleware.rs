@@ -18,12 +18,12 @@ use tower::{Layer, Service, service_fn};
 use super::body::BodyReader;
 use super::connection_info::ConnectionInfo;
 use super::idle_timeout::Activity;
-use super::in_flight::InFlight;
 use super::memory_budget::{MemoryBudget, SMALL_BYTES};
 use super::metrics::Metrics;
 use super::origin::{Admitted, Origins};
 use super::rate_limit::RateLimits;
 use super::remote::{Remote, RemoteIdentifier};
+use super::request_limit::RequestLimit;
 use super::router::{CountsAsFailure, Route, Router};
 use super::{access_log, compression, header_limit, streaming};
 use crate::config::Config;
@@ -42,7 +42,7 @@ pub struct Server<R> {
     origins: Origins,
     bodies: BodyReader,
     replies: Arc<MemoryBudget>,
-    in_flight: InFlight,
+    in_flight: RequestLimit,
 }
 
 fn next_request_id() -> Option<HeaderValue> {
@@ -68,7 +68,7 @@ impl<R: Router> Server<R> {
             origins: Origins::new(config),
             bodies: BodyReader::new(config.limits.body_bytes),
             replies: MemoryBudget::new(REPLY_BYTES),
-            in_flight: InFlight::new(),
+            in_flight: RequestLimit::new(),
         }
     }
 

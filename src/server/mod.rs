@@ -9,7 +9,6 @@ mod connection_info;
 mod forwarded;
 mod header_limit;
 mod idle_timeout;
-mod in_flight;
 mod listener;
 mod memory_budget;
 mod metrics;
@@ -18,6 +17,7 @@ mod origin;
 mod proxy_protocol;
 mod rate_limit;
 mod remote;
+mod request_limit;
 mod router;
 mod streaming;
 

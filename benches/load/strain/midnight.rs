@@ -8,7 +8,7 @@ use chrono::{DateTime, DurationRound, TimeDelta, Timelike, Utc};
 use super::http2::Connection;
 use super::pace::{at_rate, serve_each};
 use super::recovery::{self, by_second};
-use super::{ROUND_TRIP, asking_for, introspecting, people, resource_server};
+use super::{ROUND_TRIP, asking_for, introspecting, people, recycle_log_files, resource_server};
 use crate::exchange::{Exchange, HOST, entry, serve};
 use crate::support::{TestDatabase, skip};
 use crate::{Options, Report};
@@ -52,6 +52,8 @@ async fn cross_midnight(
     lead: usize,
 ) {
     let (mut exchange, relay) = Exchange::start_relayed(TestDatabase::new().await).await;
+    // A token with a quota takes several times the memory of a plain one.
+    exchange.app.configure("limits.token_cache_mib = 64");
     let midnight = start_before_midnight(&mut exchange, library).await;
     let (port, mut requests) = (exchange.app.port, Vec::new());
     for _ in 0..providers {
@@ -70,6 +72,7 @@ async fn cross_midnight(
     serve_each(accounts, &call).await;
     let days_with_calls = "SELECT count(DISTINCT day) FROM daily_usage WHERE calls > 0";
     assert_eq!(exchange.app.sql(days_with_calls).await, "1", "midnight came too soon");
+    recycle_log_files(&exchange).await;
     relay.set_round_trip(ROUND_TRIP);
 
     let (before, after) = recovery::seconds_around(options);

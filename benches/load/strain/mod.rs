@@ -13,12 +13,14 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use self::http2::{Connection, Reply};
-use crate::exchange::{HOST, email};
+use crate::exchange::{Exchange, HOST, email};
 use crate::support::{Party, Subject, root};
 use crate::{Options, Part, Report};
 
 /// To the database and back.
 const ROUND_TRIP: Duration = Duration::from_millis(4);
+
+const SPARE_LOG_FILES: usize = 30;
 
 pub async fn measure(options: &Options, report: &mut Report) {
     let wants = |part| options.wants(Part::Strain) || options.wants(part);
@@ -37,6 +39,15 @@ pub async fn measure(options: &Options, report: &mut Report) {
     if wants(Part::Snapshot) {
         slow_database::long_snapshot(options, report).await;
     }
+}
+
+/// Gives Postgres spare files for its write-ahead log, as it has after a while in service. Otherwise it makes a new one
+/// for each 16 MB, and every commit waits meanwhile, which the benchmark would take for an effect of its event.
+async fn recycle_log_files(exchange: &Exchange) {
+    for _ in 0..SPARE_LOG_FILES {
+        exchange.app.sql("SELECT pg_logical_emit_message(false, '', ''), pg_switch_wal()").await;
+    }
+    exchange.app.sql("CHECKPOINT").await;
 }
 
 fn people(count: usize, class: u8) -> Vec<Party> {

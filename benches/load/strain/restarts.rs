@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::http2::{Connection, Outcome, Reply};
 use super::pace::{at_rate, serve_each};
 use super::recovery::{self, by_second};
-use super::{ROUND_TRIP, asking_for, introspecting, people, resource_server};
+use super::{ROUND_TRIP, asking_for, introspecting, people, recycle_log_files, resource_server};
 use crate::exchange::{Exchange, USUAL_RULES, entry, policy};
 use crate::support::{Party, Postgres};
 use crate::{Options, Report};
@@ -53,8 +53,8 @@ pub async fn measure(options: &Options, report: &mut Report, restarts_postgres: 
     let granted =
         serve_each(count, async |n| callers.consumers[n].post("token", request.clone()).await).await;
     let latest = RefCell::new(Vec::from_iter(granted.iter().map(introspecting)));
-    // Otherwise Postgres would replay all the setting up when it starts again.
-    exchange.app.sql("CHECKPOINT").await;
+    // Its checkpoint also keeps Postgres from replaying all the setting up when it starts again.
+    recycle_log_files(&exchange).await;
     relay.set_round_trip(ROUND_TRIP);
 
     let run = async |callers: &Callers, seconds| {

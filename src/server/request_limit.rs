@@ -25,7 +25,7 @@ const BYTES_OF_A_REQUEST: usize = 4 << 10;
 const SATURATED: f64 = 0.9;
 const BETWEEN_SAMPLES: Duration = Duration::from_millis(100);
 
-pub(super) struct InFlight {
+pub(super) struct RequestLimit {
     places: Semaphore,
     waiting_bytes: Semaphore,
     load: Mutex<Load>,
@@ -39,7 +39,7 @@ struct Load {
     is_saturated: bool,
 }
 
-impl InFlight {
+impl RequestLimit {
     pub fn new() -> Self {
         let load = Load { at: Instant::now(), busy: Duration::ZERO, is_saturated: false };
         Self {
@@ -107,15 +107,15 @@ mod tests {
 
     #[tokio::test]
     async fn beyond_the_bound_a_request_waits_only_on_a_saturated_node_and_within_the_memory() {
-        let (in_flight, headers) = (InFlight::new(), HeaderMap::new());
-        let all = in_flight.places.try_acquire_many(MAX_IN_FLIGHT as u32).unwrap();
-        in_flight.load.lock().at += Duration::from_secs(3600);
-        assert!(in_flight.admit(&headers, 0).now_or_never().unwrap().is_err());
+        let (limit, headers) = (RequestLimit::new(), HeaderMap::new());
+        let all = limit.places.try_acquire_many(MAX_IN_FLIGHT as u32).unwrap();
+        limit.load.lock().at += Duration::from_secs(3600);
+        assert!(limit.admit(&headers, 0).now_or_never().unwrap().is_err());
 
-        in_flight.load.lock().is_saturated = true;
-        let mut waiter = Box::pin(in_flight.admit(&headers, WAITING_BYTES / 2));
+        limit.load.lock().is_saturated = true;
+        let mut waiter = Box::pin(limit.admit(&headers, WAITING_BYTES / 2));
         assert!((&mut waiter).now_or_never().is_none());
-        assert!(in_flight.admit(&headers, WAITING_BYTES / 2).now_or_never().unwrap().is_err());
+        assert!(limit.admit(&headers, WAITING_BYTES / 2).now_or_never().unwrap().is_err());
         drop(all);
         assert!(waiter.await.is_ok());
     }
