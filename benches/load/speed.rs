@@ -150,8 +150,8 @@ async fn churn(comparer: &mut Comparer<'_>) {
     let mut roomy = Exchange::start().await;
     roomy.restart_with("limits.token_cache_mib = 64").await;
     for (exchange, count, cache, least) in [
-        (exchange, MANY_LIVE_TOKENS, "", 60.0),
-        (exchange, 3 * MANY_LIVE_TOKENS, "", 25.0),
+        (&exchange, MANY_LIVE_TOKENS, "", 60.0),
+        (&exchange, 3 * MANY_LIVE_TOKENS, "", 25.0),
         (&roomy, 3 * MANY_LIVE_TOKENS, " in 64 MiB", 55.0),
     ] {
         let count = options.size(count);

@@ -15,7 +15,7 @@ use tokio::time::timeout;
 
 use crate::app::App;
 use crate::support::{clock, stderr_queue};
-use crate::{db, work};
+use crate::{db, token, work};
 
 /// A scrape must not wait long for a database that is away.
 const OUTBOX_TIMEOUT: Duration = Duration::from_secs(1);
@@ -72,6 +72,10 @@ async fn measure(app: &App) -> Registry {
     registry.register("server_certificate_days_left", help, ConstGauge::new(days_left));
     let help = "Statements that failed because the database cannot write to its full disk";
     registry.register("database_disk_full_write_errors", help, ConstCounter::new(db::refused_writes()));
+    let help = "Attempts to open a database connection that failed";
+    registry.register("database_connection_failures", help, ConstCounter::new(app.db.connection_failures()));
+    let help = "Tokens that were read from the database, since the cache lacked them";
+    registry.register("token_cache_misses", help, ConstCounter::new(token::token_cache_misses()));
     let help = "1 once the nodes of older releases are shut out, and 0 while they are admitted";
     registry.register("upgrade_finished", help, ConstGauge::new(i64::from(app.db.is_upgraded())));
     let help = "Lines of the log that standard error did not take";

@@ -90,6 +90,8 @@ pub(super) struct Connector {
     /// Notified when a connection becomes idle or is abandoned.
     released: Arc<Notify>,
     times_given_back: AtomicU64,
+    /// How many attempts to connect have failed.
+    failures: AtomicU64,
     /// When and why the latest attempt to connect failed, unless it succeeded.
     failure: Mutex<Option<(Instant, String)>>,
     /// Makes the waiters of `next_idle` take turns.
@@ -108,6 +110,7 @@ impl Connector {
             idle: Mutex::default(),
             released: Arc::default(),
             times_given_back: 0.into(),
+            failures: 0.into(),
             failure: Mutex::default(),
             turn: ().into(),
             abandoned: Mutex::default(),
@@ -118,13 +121,30 @@ impl Connector {
     pub async fn connect(&self, purpose: Purpose) -> Result<Session> {
         let tag = rand::random::<Tag>() >> 16;
         let connected = self.hosts.connect(&format!("{tag:012x}"), QUERY_TIMEOUT).await;
-        *self.failure.lock() = connected.as_ref().err().map(|cause| (Instant::now(), cause.clone()));
+        self.note_attempt(connected.as_ref().err());
         let (mut connection, server) = connected.map_err(Error::database_unavailable)?;
         self.server.store(server, Relaxed);
         purpose.set_up(&mut connection).await?;
         self.terminate_abandoned(&mut connection).await;
         let (now, _open) = (Instant::now(), self.released.clone());
         Ok(Session { connection, opened: now, answered: now, purpose, tag, server, _open })
+    }
+
+    /// Logs only the first of several failures in a row.
+    fn note_attempt(&self, failure: Option<&String>) {
+        let earlier = std::mem::replace(
+            &mut *self.failure.lock(),
+            failure.map(|cause| (Instant::now(), cause.clone())),
+        );
+        let Some(cause) = failure else { return };
+        self.failures.fetch_add(1, Relaxed);
+        if earlier.is_none() {
+            tracing::warn!("cannot open a connection to {cause}");
+        }
+    }
+
+    pub fn failures(&self) -> u64 {
+        self.failures.load(Relaxed)
     }
 
     /// Says until when, and why, the node must make do with the connections that it has. That is so for a moment after a

@@ -11,9 +11,17 @@ pub fn refused_writes() -> u64 {
     REFUSED_WRITES.load(Relaxed)
 }
 
+/// The error's text. sqlx would append the line in Postgres' own source, which readers take for one in their files.
+pub(super) fn text_of(error: &sqlx::Error) -> String {
+    error
+        .as_database_error()
+        .map_or_else(|| error.to_string(), |reported| format!("Postgres says: {}", reported.message()))
+}
+
 impl From<sqlx::Error> for Error {
     fn from(error: sqlx::Error) -> Self {
         use sqlx::Error::{ColumnDecode, ColumnNotFound, Database, Decode, Encode, RowNotFound};
+        let text = text_of(&error);
         match &error {
             // A prepared statement that exists already, or no longer does.
             Database(reported) if matches!(reported.code().as_deref(), Some("42P05" | "26000")) => {
@@ -27,26 +35,30 @@ impl From<sqlx::Error> for Error {
                 Self::unavailable(
                     "the database cannot write, since its disk is full; its operator must make room",
                 )
-                .with_cause(error)
+                .with_cause(text)
+            }
+            Database(reported) if reported.code().as_deref() == Some("55P03") => {
+                Self::unavailable("other work holds a lock in the database; try again in a moment")
+                    .with_cause(text)
             }
             Database(reported) => match reported.code().as_deref().and_then(|code| code.get(..2)) {
                 // Data exceptions and exceeded limits: a value that Postgres cannot hold.
                 Some("22" | "54") => {
                     Self::bad_input("a value is too large or cannot be stored; shorten or simplify it")
-                        .with_cause(error)
+                        .with_cause(text)
                 }
                 // A table or function is missing, as in the middle of a restore.
                 Some("42") if matches!(reported.code().as_deref(), Some("42P01" | "42883")) => {
-                    Self::database_unavailable(error)
+                    Self::database_unavailable(text)
                 }
                 // Broken constraints and wrong statements.
-                Some("21" | "23" | "42") => Self::internal(error),
-                _ => Self::database_unavailable(error),
+                Some("21" | "23" | "42") => Self::internal(text),
+                _ => Self::database_unavailable(text),
             },
             ColumnDecode { .. } | ColumnNotFound(_) | Decode(_) | Encode(_) | RowNotFound => {
-                Self::internal(error)
+                Self::internal(text)
             }
-            _ => Self::database_unavailable(error),
+            _ => Self::database_unavailable(text),
         }
     }
 }

@@ -11,6 +11,7 @@ use sqlx::{ConnectOptions, Connection, PgConnection, Row};
 use tokio::time::{sleep, timeout};
 use url::Url;
 
+use super::error::text_of;
 use super::url::{Parameters, malformed};
 use crate::support::error::{Error, Result};
 use crate::support::loopback::is_loopback;
@@ -32,6 +33,8 @@ pub const TAG_PATTERN: &str = " ([0-9a-f]{12})(?: -.*| ?)$";
 
 /// The longest `application_name` that is kept. It leaves room for the format and a tag in Postgres' 63 bytes.
 const MAX_NAME: usize = 44;
+
+const CURE_FOR_A_FULL_SERVER: &str = "close other connections, or raise max_connections or the role's limit";
 
 const DESCRIBE: &str = "SELECT current_setting('transaction_read_only') = 'off', \
      (extract(epoch FROM pg_postmaster_start_time()) * 1000000)::bigint";
@@ -101,9 +104,9 @@ impl Hosts {
     /// Opens one connection outside any pool. An error is worded for the operator.
     pub async fn connect_once(&self) -> Result<PgConnection> {
         self.connect("", CONNECT_TIMEOUT).await.map(|(connection, _)| connection).map_err(|causes| {
-            Error::unavailable(format!(
-                "cannot use the database at {causes}; check its URL, and that Postgres runs"
-            ))
+            let has_cure = causes.contains(CURE_FOR_A_FULL_SERVER);
+            let cure = if has_cure { "" } else { "; check its URL, and that Postgres runs" };
+            Error::unavailable(format!("cannot use the database at {causes}{cure}"))
         })
     }
 
@@ -169,9 +172,11 @@ fn is_about_tls(error: &sqlx::Error) -> bool {
 }
 
 fn describe(error: sqlx::Error) -> String {
-    let (text, code) = (error.to_string(), error.as_database_error().and_then(|reported| reported.code()));
+    let (text, code) = (text_of(&error), error.as_database_error().and_then(|reported| reported.code()));
     if code.as_deref() == Some("28P01") {
         format!("{text} (in a URL, percent-encode each % of a password as %25)")
+    } else if code.as_deref() == Some("53300") {
+        format!("{text} ({CURE_FOR_A_FULL_SERVER})")
     } else if text.contains("UnsupportedCertVersion") {
         "its TLS certificate is of X.509 version 1; make one with a subjectAltName".into()
     } else {

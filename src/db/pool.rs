@@ -31,7 +31,7 @@ const PROBE_AFTER: Duration = Duration::from_millis(100);
 const LIFETIME: Duration = Duration::from_secs(1800);
 
 pub(super) struct Pool {
-    connector: Arc<Connector>,
+    pub connector: Arc<Connector>,
     purpose: Purpose,
     pub places: Places,
 }

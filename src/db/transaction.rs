@@ -188,6 +188,11 @@ impl Db {
         self.pool.state()
     }
 
+    /// Returns how many attempts to open a connection have failed, in either pool.
+    pub fn connection_failures(&self) -> u64 {
+        self.pool.connector.failures()
+    }
+
     pub(super) async fn close(&self) {
         let both = async { tokio::join!(self.pool.close(), self.batch_pool.close()) };
         let _ = timeout(Duration::from_secs(1), both).await;

@@ -2,6 +2,7 @@
 //! displace the others.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use sqlx::PgConnection;
 use uuid::Uuid;
@@ -21,6 +22,13 @@ const LARGE_TOKENS_BYTES: usize = 32 << 20;
 
 /// The weight of a token that owns no heap memory. It pays for the spare room in the cache's table.
 const MIN_WEIGHT: usize = 76;
+
+static MISSES: AtomicU64 = AtomicU64::new(0);
+
+/// How many tokens this process has found in the database, because its cache lacked them.
+pub fn token_cache_misses() -> u64 {
+    MISSES.load(Relaxed)
+}
 
 #[derive(Clone)]
 pub struct TokenCache {
@@ -131,6 +139,7 @@ impl BatchJob for TokenReader {
 
     async fn run(&self, connection: &mut PgConnection, hashes: &[TokenHash]) -> Result<Vec<Self::Answer>> {
         let found = self.read_small(connection, hashes).await?;
+        MISSES.fetch_add(found.len() as u64, Relaxed);
         Ok(hashes.iter().map(|hash| found.get(hash).cloned()).collect())
     }
 }

@@ -30,7 +30,7 @@ mod signed;
 mod stored;
 
 pub use audit::{Audit, AuditLog, AuditQuery, AuditRow, HeldQuota, TokenSearch, TokenState};
-pub use cache::TokenCache;
+pub use cache::{TokenCache, token_cache_misses};
 pub use commit::pause_issuing;
 pub use delegators::Delegators;
 pub use facts::{Counts, FactLoader, Question};

@@ -39,6 +39,30 @@ async fn metrics_count_by_bounded_labels() {
 }
 
 #[tokio::test]
+async fn tokens_that_overflow_a_small_cache_fit_a_larger_one() {
+    let issuing = TestApp::start().await;
+    let (asha, arun) = (issuing.provider("asha@city.example"), issuing.consumer("arun@uni.example"));
+    asha.sets_policy("all can access *").await;
+    let mut tokens = Vec::new();
+    for number in 0..150 {
+        // No two entries are alike, so the tokens share no memory.
+        let entry = |part| json!({"id": asha.id(&format!("rs.city.example/{number}/{part}")), "api": "/a".repeat(50)});
+        tokens.push(arun.gets_token(Vec::from_iter((0..10).map(entry))).await);
+    }
+    for (mib, fits) in [(1, false), (4, true)] {
+        let mut node = issuing.prepare_twin();
+        node.configure(&format!("limits.token_cache_mib = {mib}"));
+        let node = node.started().await;
+        let server = node.resource_server("rs.city.example");
+        for token in tokens.iter().chain(&tokens) {
+            server.introspects(token).await.expect(200);
+        }
+        let metrics = node.operations("/metrics").await.text();
+        assert_eq!(metrics.contains("dx_auth_token_cache_misses_total 150\n"), fits, "{mib} MiB: {metrics}");
+    }
+}
+
+#[tokio::test]
 async fn a_reply_can_be_found_in_the_log() {
     let app = TestApp::start().await;
     let reply = app.consumer("arun@uni.example").post("acl", json!({})).await.expect(403);

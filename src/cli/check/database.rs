@@ -50,7 +50,7 @@ pub async fn check(config: &Config, findings: &mut Findings) {
             "database.pool_size",
             format!("a node opens up to {needed} connections, and Postgres allows {limit}; raise max_connections or the role's limit, or lower this"),
         ),
-        nodes => findings.ok("database.pool_size", format!("a node opens up to {needed} of {limit} connections, so there is room for {nodes}")),
+        nodes => findings.ok("database.pool_size", format!("a node opens up to {needed} of {limit} connections, so the number of nodes that fit is {nodes}")),
     }
     let schema = findings.passes(setting, schema);
     schema.into_iter().for_each(|schema| describe_schema(schema, setting, findings));

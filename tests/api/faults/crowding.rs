@@ -132,7 +132,7 @@ async fn a_node_that_gets_no_new_connection_serves_on_those_that_it_has() {
     let mut blocker =
         app.database().hold("SELECT pg_advisory_xact_lock(global_locks(), token_storing_lock())").await;
     admin.sql("ALTER ROLE app CONNECTION LIMIT 0").await;
-    cast.consumer.asks_for(&cast.id).await.expect(503);
+    assert!(cast.consumer.asks_for(&cast.id).await.error(503).contains("holds a lock"));
     blocker.execute("ROLLBACK").await.unwrap();
 
     // Only one connection is left, which both pools must share.
@@ -148,7 +148,13 @@ async fn a_node_that_gets_no_new_connection_serves_on_those_that_it_has() {
         }
     });
     join_all(busy).await;
-    assert!(postgres.log().contains("too many connections for role"));
+    let metrics = app.operations("/metrics").await.text();
+    let failures =
+        metrics.lines().find_map(|line| line.strip_prefix("dx_auth_database_connection_failures_total "));
+    assert!(failures.unwrap().parse::<u32>().unwrap() > 0);
+    let complaint = app.run(&["admin", "suspended"]).await.failure();
+    assert!(complaint.contains("close other connections") && !complaint.contains("its URL"), "{complaint}");
+    assert!(!complaint.contains(" at line "), "{complaint}");
 }
 
 #[tokio::test]
