@@ -103,7 +103,7 @@ CREATE TABLE compatibility (
     -- made it, as here. An upgraded one keeps the older number until the upgrade is finished.
     oldest_format integer NOT NULL
 );
-INSERT INTO compatibility (migration, oldest_format) VALUES (27, 3);
+INSERT INTO compatibility (migration, oldest_format) VALUES (30, 3);
 -- Nodes read the table in every statement, and may connect as another user than the one that migrates.
 GRANT SELECT ON compatibility TO PUBLIC;
 

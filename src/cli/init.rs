@@ -118,11 +118,23 @@ key = "server.key"
 # The exchange's root, which is trusted for that reason.
 certificate = "ca.pem"
 key = "ca.key"
+# Mail from an address with a +tag gets no certificate.
+refuse_tags = true
+
+[trust]
+# A sub-CA may certify resource servers only in its own domain, or in ca.hosts.
+sub_ca_own_hosts = true
+
+[policy]
+# A change revokes the tokens that it forbids, and no token outlasts its certificate or membership.
+tokens_follow = true
 
 [oauth]
 signing_keys = ["signing.key"]
 
 [resource_servers]
+# The gateway routes answer 401 for an expired or revoked token.
+dead_token_401 = true
 # A resource server must call from an IP address of its host: one that DNS gives, or one that is listed here.
 #hosts = {{ "rs.example.org" = ["192.0.2.10"] }}
 

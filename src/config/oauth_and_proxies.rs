@@ -1,5 +1,6 @@
 //! The settings for OAuth clients, and for proxies in front of the server.
 
+use std::num::NonZero;
 use std::path::PathBuf;
 
 use hyper::header::HeaderName;
@@ -68,6 +69,8 @@ pub struct ProxySettings {
     /// The certificates of the proxies that terminate TLS.
     pub certificates: Vec<PathBuf>,
     pub certificate_header: Option<Header>,
+    /// Which entry of `X-Forwarded-For`, counted from its end, is the caller's address. Left out, it is the last.
+    pub hops: Option<NonZero<u8>>,
 }
 
 impl ProxySettings {

@@ -103,6 +103,8 @@ pub struct TrustSettings {
     pub intermediates: Vec<PathBuf>,
     pub crls: Vec<CrlSource>,
     pub require_crls: bool,
+    /// Whether a resource server under a sub-CA must have its host in that sub-CA's domain, or in `ca.hosts`.
+    pub sub_ca_own_hosts: bool,
     pub refresh_seconds: u64,
 }
 
@@ -114,6 +116,7 @@ impl Default for TrustSettings {
             intermediates: vec![],
             crls: vec![],
             require_crls: false,
+            sub_ca_own_hosts: false,
             refresh_seconds: 60,
         }
     }
@@ -146,11 +149,13 @@ impl TryFrom<String> for CrlSource {
 pub struct ResourceServerSettings {
     pub check_address: bool,
     pub hosts: BTreeMap<Host, Vec<Network>>,
+    /// Whether the gateway routes answer 401, in place of 403, for a token that has expired or was revoked.
+    pub dead_token_401: bool,
 }
 
 impl Default for ResourceServerSettings {
     fn default() -> Self {
-        Self { check_address: true, hosts: BTreeMap::new() }
+        Self { check_address: true, hosts: BTreeMap::new(), dead_token_401: false }
     }
 }
 
@@ -187,6 +192,8 @@ impl Default for LimitSettings {
 #[serde(deny_unknown_fields, default)]
 pub struct PolicySettings {
     pub allow_regex: bool,
+    /// Whether `revoke-tokens` is the default, and a token ends with the certificate or membership that it rests on.
+    pub tokens_follow: bool,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -269,6 +276,9 @@ pub struct CaSettings {
     #[serde(default)]
     pub classes: BTreeMap<String, u8>,
     pub imap: Option<Secret>,
+    /// Whether mail from an address with a `+tag` is refused.
+    #[serde(default)]
+    pub refuse_tags: bool,
     pub authserv_id: Option<String>,
     /// How many of the topmost `Authentication-Results` headers of a message were added by the CA's own mail server.
     pub authserv_headers: Option<NonZero<u8>>,
@@ -302,6 +312,8 @@ pub struct OperationsSettings {
     pub listen: Option<SocketAddr>,
     /// For how many days a record is kept once it has ended. 0 keeps everything.
     pub retention_days: u32,
+    /// For how long `/ready` fails before a node that was told to stop closes its port.
+    pub drain_seconds: u32,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]

@@ -16,6 +16,7 @@ pub async fn run(settings: &ConfigFile) -> Result<()> {
     let mut findings = Findings::default();
     if let Some(config) = findings.passes("settings", settings.load()) {
         other_settings(&config, &mut findings);
+        stricter_settings(&config, &mut findings);
         files::check(&config, &mut findings);
         database::check(&config, &mut findings).await;
         crl_sources(&config, &mut findings).await;
@@ -56,6 +57,35 @@ fn other_settings(config: &Config, findings: &mut Findings) {
                 format!("cannot listen on {address}: {error}; give an IP address of this machine"),
             ),
         }
+    }
+}
+
+/// Notes each safeguard that is off. They are off by default only so that an upgrade changes no client's answers.
+fn stricter_settings(config: &Config, findings: &mut Findings) {
+    let settings = [
+        (
+            "policy.tokens_follow",
+            config.policy.tokens_follow,
+            "a token outlives its certificate, and changes to rules and groups",
+        ),
+        (
+            "trust.sub_ca_own_hosts",
+            config.trust.sub_ca_own_hosts,
+            "a sub-CA can certify a resource server for any host",
+        ),
+        (
+            "ca.refuse_tags",
+            config.ca.as_ref().is_none_or(|ca| ca.refuse_tags),
+            "by mail, each +tag of an address can get a certificate, and with it a quota, of its own",
+        ),
+        (
+            "resource_servers.dead_token_401",
+            config.resource_servers.dead_token_401,
+            "a gateway answers 403 for an expired or revoked token, and clients do not get a new one",
+        ),
+    ];
+    for (setting, _, concession) in settings.into_iter().filter(|(_, is_on, _)| !is_on) {
+        findings.note(setting, format!("off, so {concession}; set it to true"));
     }
 }
 
