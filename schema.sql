@@ -553,7 +553,12 @@ CREATE TABLE access_policies (
     -- are stored with sorted keys.
     constraints_hash  bigint NOT NULL GENERATED ALWAYS AS (hashtextextended(constraints::text, 0)) STORED,
     -- A quota, written as it would stand after `up to` in a rule.
-    quota             text
+    quota             text,
+    -- What the provider wrote. The consumer never sees the comment.
+    provider_comment     text,
+    feedback_to_consumer text,
+    -- A JSON object. It is kept as text, whose size a list can tell without reading it.
+    additional_info   text
 );
 -- Finds a consumer's access policies for an item. Look-ups must match this very expression, and order by expires_at.
 -- If they tested `consumer =` or `provider =`, stale statistics could send them to one of the two indexes for lists, to
@@ -594,7 +599,9 @@ CREATE TABLE access_requests (
     -- The size of both JSON columns lets a list bound the bytes of a page without reading them.
     object_bytes    integer NOT NULL
         GENERATED ALWAYS AS (octet_length(additional_info::text) + coalesce(octet_length(constraints::text), 0)) STORED,
-    quota           text
+    quota           text,
+    provider_comment     text,
+    feedback_to_consumer text
 );
 -- Allows a consumer one pending request for an item. The condition is not written with `=`, because on stale statistics
 -- the planner would then read this whole index to find a pending request by its id.
@@ -1077,6 +1084,9 @@ CREATE TABLE usage_batches (
     -- The id that the sender gave the batch.
     batch       text COLLATE "C" NOT NULL,
     received_at timestamptz NOT NULL,
+    -- The SHA-256 of its records, which tells a batch that is sent again from another of the same name. It is null for a
+    -- node's own batches, and for those that a node of format 2 took.
+    digest      bytea,
     PRIMARY KEY (host, batch)
 );
 -- Finds the batches that are old enough to be forgotten.

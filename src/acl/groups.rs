@@ -34,6 +34,8 @@ impl Membership {
 
 pub struct MemberSearch<'a> {
     pub group: Option<&'a GroupName>,
+    /// A whole e-mail address, in lower case.
+    pub consumer: Option<&'a str>,
     /// Part of the consumer's e-mail address or of the group's name, in lower case.
     pub text: &'a str,
     /// The sort key that the page starts after.
@@ -104,14 +106,23 @@ impl Groups {
         &self,
         provider: ProviderId,
         group: Option<GroupName>,
+        consumer: Option<String>,
         now: DateTime<Utc>,
     ) -> impl Stream<Item = Result<Vec<Membership>>> + use<> {
-        let (shared, tenant) = (Arc::new((self.clone(), provider, group)), Tenant::current());
+        let (shared, tenant) = (Arc::new((self.clone(), provider, group, consumer)), Tenant::current());
         stream::try_unfold(Some(<[String; 2]>::default()), move |after| {
             let shared = shared.clone();
             Tenant::scope(tenant, async move {
-                let ((groups, provider, group), Some(after)) = (&*shared, after) else { return Ok(None) };
-                let search = MemberSearch { group: group.as_ref(), text: "", after, limit: ROWS_AT_ONCE };
+                let ((groups, provider, group, consumer), Some(after)) = (&*shared, after) else {
+                    return Ok(None);
+                };
+                let search = MemberSearch {
+                    group: group.as_ref(),
+                    consumer: consumer.as_deref(),
+                    text: "",
+                    after,
+                    limit: ROWS_AT_ONCE,
+                };
                 let page = Costly::query(groups.search(provider, search, now)).await?;
                 let next = page.get(ROWS_AT_ONCE as usize - 1).map(Membership::sort_key);
                 Ok((!page.is_empty()).then_some((page, next)))
@@ -122,17 +133,19 @@ impl Groups {
     pub async fn search(
         &self,
         provider: &ProviderId,
-        MemberSearch { group, text, after: [after_group, after_consumer], limit }: MemberSearch<'_>,
+        MemberSearch { group, consumer, text, after: [after_group, after_consumer], limit }: MemberSearch<'_>,
         now: DateTime<Utc>,
     ) -> Result<Vec<Membership>> {
         let query = sqlx::query_as(
             "SELECT consumer, group_name, valid_till FROM memberships
              WHERE provider = $1 AND ($2::text[] IS NULL OR group_name = ANY ($2)) AND valid_till > $3
                AND (group_name, consumer) > ($4, $5) AND (strpos(consumer, $6) > 0 OR strpos(group_name, $6) > 0)
+               AND ($8::text IS NULL OR consumer = $8)
              ORDER BY group_name, consumer LIMIT $7",
         );
         let query = query.bind(provider.as_str()).bind(group.map(GroupName::stored_forms)).bind(now);
-        let query = query.bind(after_group).bind(after_consumer).bind(text).bind(i64::from(limit));
+        let query =
+            query.bind(after_group).bind(after_consumer).bind(text).bind(i64::from(limit)).bind(consumer);
         Ok(query.fetch_all(&mut *self.db.read_by_index().await?).await?)
     }
 

@@ -63,6 +63,22 @@ impl Policies {
         Ok(self.history(provider, 1, None).await?.versions.pop())
     }
 
+    /// The last version up to `newest` whose text is not `source`, white space at its ends aside.
+    pub async fn last_other_than(
+        &self,
+        provider: &ProviderId,
+        source: &str,
+        newest: i32,
+    ) -> Result<Option<i32>> {
+        let query = sqlx::query_scalar(
+            "SELECT version FROM policy_versions
+             WHERE provider = $1 AND version <= $2 AND btrim(source, E' \\t\\r\\n') <> btrim($3, E' \\t\\r\\n')
+             ORDER BY version DESC LIMIT 1",
+        );
+        let query = query.bind(provider.as_str()).bind(newest).bind(source);
+        Ok(query.fetch_optional(&mut *self.db.read().await?).await?)
+    }
+
     pub async fn history(
         &self,
         provider: &ProviderId,

@@ -62,6 +62,11 @@ pub struct Actor {
 }
 
 impl Actor {
+    /// The user on whose behalf the call is made.
+    pub fn email(&self) -> &Email {
+        &self.email
+    }
+
     pub fn has_role(&self, role: Role) -> bool {
         self.roles.iter().any(|(held, _)| *held == role) && !(self.is_an_app() && role == Role::Provider)
     }

@@ -13,6 +13,7 @@ use super::actor::Actor;
 use super::audited::{Done, Endpoint};
 use super::input::PolicyTerms;
 use super::item::{Access, ItemType};
+use super::notes::ProviderNotes;
 use super::party::Handle;
 use super::role::Role;
 use super::state::Apd;
@@ -44,6 +45,8 @@ pub struct PlannedGrants<'a> {
     pub(super) accesses: Vec<Access>,
     /// The terms of each access. Empty if `request` is rejected.
     pub(super) terms: Vec<PolicyTerms>,
+    /// What the provider wrote with each access.
+    pub(super) notes: Vec<ProviderNotes>,
     /// The access request that this answers, which asked for the one access.
     pub(super) request: Option<Uuid>,
 }
@@ -61,7 +64,7 @@ impl PlannedGrants<'_> {
     }
 
     async fn insert(&self, lock: &mut Locked<'_, Handle>, now: DateTime<Utc>) -> Result<Vec<Uuid>> {
-        let (Self { actor, accesses, terms, .. }, mut seen) = (self, HashSet::new());
+        let (Self { actor, accesses, terms, notes, .. }, mut seen) = (self, HashSet::new());
         let duplicate = accesses.iter().find(|it| !seen.insert((&it.consumer, &it.item_id)));
         if let Some(Access { consumer, item_id, .. }) = duplicate {
             return Err(Error::conflict(format!("{consumer} is given {item_id} twice; keep one entry")));
@@ -71,10 +74,11 @@ impl PlannedGrants<'_> {
         let insert = named!(
             sqlx::query,
             "INSERT INTO access_policies (provider, created_at, updated_at, acted_by, id, consumer, item_id, item_type, server,
-                                          expires_at, constraints, quota)
+                                          expires_at, constraints, quota, additional_info, provider_comment, feedback_to_consumer)
              SELECT $provider, $now, $now, $acted_by, unnest($id::uuid[]), unnest($consumer::text[]), unnest($item_id::text[]),
                     unnest($item_type::text[]), unnest($server::text[]), unnest($expires_at::timestamptz[]),
-                    unnest($constraints::text[]::json[]), unnest($quota::text[])",
+                    unnest($constraints::text[]::json[]), unnest($quota::text[]), unnest($additional_info::text[]),
+                    unnest($comment::text[]), unnest($feedback::text[])",
             provider = lock.owner(),
             now = now,
             acted_by = &actor.acted_by,
@@ -86,6 +90,9 @@ impl PlannedGrants<'_> {
             expires_at = column(terms, |terms| terms.expires_at),
             constraints = column(terms, |terms| terms.constraints.as_str()),
             quota = column(terms, |terms| terms.quota.as_deref()),
+            additional_info = column(terms, |terms| terms.additional_info.as_deref()),
+            comment = column(notes, |notes| notes.provider_comment.as_deref()),
+            feedback = column(notes, |notes| notes.feedback_to_consumer.as_deref()),
         );
         insert.execute(&mut **lock).await?;
         Ok(ids)
@@ -101,17 +108,18 @@ impl Apd {
         mut warnings: Vec<Warning>,
         now: DateTime<Utc>,
     ) -> Result<Done> {
-        let PlannedGrants { actor, endpoint, sent, accesses, terms, request } = &planned;
+        let PlannedGrants { actor, endpoint, sent, accesses, terms, notes, request } = &planned;
         warnings.extend(unenforced_quota(accesses, terms));
         let store = async {
             let (mut audited, is_granted) =
                 (self.begin_audited(actor, Role::Provider, now).await?, !terms.is_empty());
             audited.warnings = is_granted.then_some(warnings);
             let lock = &mut Locked::acquire(&mut audited.transaction, &actor.handle).await?;
-            if let Some((id, access)) = request.zip(accesses.first()) {
+            if let (Some(id), [access], [notes]) = (*request, &accesses[..], &notes[..]) {
                 let status = if is_granted { RequestStatus::Granted } else { RequestStatus::Rejected };
-                close_request(lock, actor, id, status, terms.first(), now).await?;
-                self.notify_consumer(lock, access, terms.first(), now).await?;
+                close_request(lock, actor, id, status, terms.first(), notes, now).await?;
+                self.notify_consumer(lock, access, terms.first(), notes.feedback_to_consumer.as_deref(), now)
+                    .await?;
             }
             let ids = if is_granted { planned.insert(lock, now).await? } else { Vec::new() };
             audited.finish(endpoint, sent, &ids).await
@@ -157,22 +165,26 @@ pub(super) async fn close_request(
     id: Uuid,
     status: RequestStatus,
     terms: Option<&PolicyTerms>,
+    notes: &ProviderNotes,
     now: DateTime<Utc>,
 ) -> Result<()> {
-    let closed = sqlx::query(
+    let close = named!(
+        sqlx::query,
         "UPDATE access_requests
-         SET status = $2, expires_at = $3, constraints = $4::json, updated_at = $5, acted_by = $6, quota = $7
-         WHERE id = $1 AND status = 'PENDING'",
-    )
-    .bind(id)
-    .bind(status)
-    .bind(terms.map(|terms| terms.expires_at))
-    .bind(terms.map(|terms| &terms.constraints))
-    .bind(now)
-    .bind(&actor.acted_by)
-    .bind(terms.and_then(|terms| terms.quota.as_deref()))
-    .execute(connection)
-    .await?;
+         SET status = $status, expires_at = $expires_at, constraints = $constraints::json, quota = $quota,
+             provider_comment = $comment, feedback_to_consumer = $feedback, updated_at = $now, acted_by = $acted_by
+         WHERE id = $id AND status = 'PENDING'",
+        status = status,
+        expires_at = terms.map(|terms| terms.expires_at),
+        constraints = terms.map(|terms| &terms.constraints),
+        quota = terms.and_then(|terms| terms.quota.as_deref()),
+        comment = &notes.provider_comment,
+        feedback = &notes.feedback_to_consumer,
+        now = now,
+        acted_by = &actor.acted_by,
+        id = id,
+    );
+    let closed = close.execute(connection).await?;
     if closed.rows_affected() == 0 {
         return Err(Error::bad_input(
             "the request is not pending: it was already granted, rejected or withdrawn; the consumer may ask again",

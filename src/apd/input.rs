@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use chrono::{DateTime, Datelike, NaiveDateTime, SubsecRound, TimeDelta, Utc};
+use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
@@ -11,6 +11,7 @@ use uuid::Uuid;
 
 use crate::aperture::Allowance;
 use crate::support::error::{Error, Result};
+use crate::support::time_text;
 
 const DEFAULT_LIFETIME: TimeDelta = TimeDelta::days(12);
 
@@ -50,22 +51,7 @@ impl FromStr for Expiry {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let read = |format: &str| {
-            let with_offset =
-                DateTime::parse_from_str(text, &format!("{format}%#z")).map(|time| time.to_utc());
-            with_offset.or_else(|_| NaiveDateTime::parse_from_str(text, format).map(|time| time.and_utc()))
-        };
-        DateTime::parse_from_rfc3339(text)
-            .map(|time| time.to_utc())
-            .or_else(|_| read("%Y-%m-%dT%H:%M:%S%.f"))
-            .or_else(|_| read("%Y-%m-%dT%H:%M"))
-            .ok()
-            .filter(|time| time.year() <= 9999)
-            .map(|time| Self(time.trunc_subsecs(6)))
-            .ok_or_else(|| {
-                Error::bad_input("not a time; write it like 2027-01-31T18:30:00, in UTC or with an offset")
-                    .with_input(text)
-            })
+        time_text::parse(text).map(Self)
     }
 }
 
@@ -84,6 +70,8 @@ pub(super) struct PolicyTerms {
     pub(super) constraints: String,
     /// The quota, written as after a rule's `up to`.
     pub(super) quota: Option<String>,
+    /// A JSON object, as text.
+    pub(super) additional_info: Option<String>,
 }
 
 impl PolicyTerms {
@@ -102,7 +90,12 @@ impl PolicyTerms {
             )));
         }
         let quota = quota.map(checked_quota).transpose().map_err(|error| error.context("quota"))?;
-        Ok(Self { expires_at, constraints: object_text("constraints", constraints)?, quota })
+        Ok(Self {
+            expires_at,
+            constraints: object_text("constraints", constraints)?,
+            quota,
+            additional_info: None,
+        })
     }
 }
 
@@ -121,35 +114,4 @@ pub(super) fn object_text(field: &str, object: Option<&Object>) -> Result<String
         return Err(Error::bad_input(format!("{field} is larger than 256 KiB; shorten it")));
     }
     Ok(text)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::Expiry;
-
-    #[test]
-    fn every_form_of_a_time_gives_the_same_moment() {
-        let moment: Expiry = "2027-01-31T18:30:00".parse().unwrap();
-        assert_eq!(moment.0.timestamp(), 1_801_420_200);
-        for text in [
-            "2027-01-31T18:30",
-            "2027-01-31T18:30Z",
-            "2027-02-01T00:00+05:30",
-            "2027-01-31T18:30:00Z",
-            "2027-01-31T18:30:00.000",
-            "2027-01-31T18:30:00.000000999Z",
-            "2027-02-01T00:00:00+05:30",
-            "2027-02-01T00:00:00+0530",
-            "2027-01-31T10:30:00-08",
-        ] {
-            assert_eq!(text.parse::<Expiry>().unwrap(), moment, "{text}");
-        }
-    }
-
-    #[test]
-    fn other_texts_are_no_time() {
-        for text in ["", "soon", "2027-01-31", "2027-02-30T00:00:00", "+12027-01-31T18:30:00", "1801420200"] {
-            assert!(text.parse::<Expiry>().is_err(), "{text}");
-        }
-    }
 }

@@ -124,6 +124,7 @@ impl Apd {
         connection: &mut PgConnection,
         access: &Access,
         granted: Option<&PolicyTerms>,
+        feedback: Option<&str>,
         now: DateTime<Utc>,
     ) -> Result<()> {
         let (status, details) = match granted {
@@ -134,12 +135,15 @@ impl Apd {
             }
             None => ("rejected", "You may ask again.".into()),
         };
+        let feedback = feedback.map(quoted).filter(|feedback| !feedback.is_empty());
+        let feedback =
+            feedback.map(|text| format!("\n\nThe provider's own words:\n\n{text}")).unwrap_or_default();
         let (item, console) = (item_lines(access), &self.console_url);
         let notification = TextMail {
             sender: access.consumer.clone(),
             subject: format!("Your access request was {status}"),
             text: format!(
-                "The provider has {status} your request for\n\n{item}\n\n{details}\n\nYour requests: {console}\n"
+                "The provider has {status} your request for\n\n{item}\n\n{details}{feedback}\n\nYour requests: {console}\n"
             ),
         };
         notification.queue_unless_suspended(connection, access.consumer.parse()?, now).await

@@ -81,7 +81,7 @@ macro_rules! matches_filter {
 pub(super) use matches_filter;
 
 /// The SQL for [`Apd::page_for`]: a page of the access policies or requests in `$table` that meet `$condition`, with their
-/// parties. `$bytes` is the column that holds the size of a row's JSON objects.
+/// parties. `$bytes` gives the size of a row's JSON objects.
 ///
 /// The rows in which the actor is the provider and those in which it is the consumer are each read from their own index.
 /// An e-mail address may be known both by certificate and from the AAA server: the item's kind picks which user is shown.
@@ -89,12 +89,13 @@ macro_rules! page_of {
     ($table:literal, $bytes:literal, $columns:expr, $condition:expr) => {
         concat!(
             "WITH listed AS (
-                (SELECT id, updated_at, ", $bytes, " AS bytes FROM ", $table, "
+                (SELECT id, updated_at, ", $bytes, " + coalesce(octet_length(feedback_to_consumer), 0)
+                        + coalesce(octet_length(provider_comment), 0) AS bytes FROM ", $table, "
                  WHERE provider = $provider AND ($server::text IS NULL OR server = $server)
                      AND (updated_at, id) < ($before_time, $before_id) AND ", $condition, "
                  ORDER BY updated_at DESC, id DESC LIMIT $limit)
                 UNION ALL
-                (SELECT id, updated_at, ", $bytes, " FROM ", $table, "
+                (SELECT id, updated_at, ", $bytes, " + coalesce(octet_length(feedback_to_consumer), 0) FROM ", $table, "
                  WHERE consumer = $consumer AND provider IS DISTINCT FROM $provider AND ($server::text IS NULL OR server = $server)
                      AND (updated_at, id) < ($before_time, $before_id) AND ", $condition, "
                  ORDER BY updated_at DESC, id DESC LIMIT $limit)
@@ -106,6 +107,7 @@ macro_rules! page_of {
                         ROWS BETWEEN UNBOUNDED PRECEDING AND 2 PRECEDING) AS bytes_before FROM listed
                 ) summed WHERE coalesce(bytes_before, 0) <= 8 << 20)
             SELECT ", $columns, ", entry.id, item_id, item_type, server, acted_by, provider, consumer,
+                CASE WHEN provider = $provider THEN provider_comment END AS provider_comment, feedback_to_consumer,
                 expires_at AT TIME ZONE 'UTC' AS expiry_at,
                 created_at AT TIME ZONE 'UTC' AS created_at,
                 page.updated_at AT TIME ZONE 'UTC' AS updated_at,

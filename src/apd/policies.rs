@@ -13,8 +13,9 @@ use uuid::Uuid;
 use super::actor::Actor;
 use super::audited::{Done, Endpoint};
 use super::grants::PlannedGrants;
-use super::input::{Body, ById, Expiry, Object, PolicyTerms};
+use super::input::{Body, ById, Expiry, Object, PolicyTerms, object_text};
 use super::item::{Access, ItemId, ItemLocation, ItemType};
+use super::notes::ProviderNotes;
 use super::paging::{ListFilter, Listed, Listing, Page, matches_filter, page_of};
 use super::party::{Handle, Parties};
 use super::role::Role;
@@ -58,6 +59,16 @@ pub struct NewPolicy {
     /// Such as `1000 calls per day, 5 GB per month`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub quota: Option<String>,
+    /// For your own side's records; up to 4,000 characters.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub provider_comment: Option<String>,
+    /// Shown to the consumer; up to 4,000 characters.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub feedback_to_consumer: Option<String>,
+    /// Stored, and listed for both sides.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Object>)]
+    pub additional_info: Option<Object>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
@@ -81,8 +92,8 @@ macro_rules! page_of_policies {
     ($condition:expr) => {
         page_of!(
             "access_policies",
-            "constraints_bytes",
-            concat!(status!(), " AS status, constraints, quota"),
+            "constraints_bytes + coalesce(octet_length(additional_info), 0)",
+            concat!(status!(), " AS status, constraints, quota, additional_info::json"),
             $condition
         )
     };
@@ -107,6 +118,13 @@ pub struct AccessPolicy {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub quota: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[sqlx(json(nullable))]
+    #[schema(value_type = Option<Object>, nullable = false)]
+    pub additional_info: Option<Box<RawValue>>,
+    #[serde(flatten)]
+    #[sqlx(flatten)]
+    pub notes: ProviderNotes,
     #[schema(value_type = String)]
     pub created_at: NaiveDateTime,
     #[schema(value_type = String)]
@@ -126,7 +144,8 @@ impl Listed for AccessPolicy {
     }
 
     fn object_bytes(&self) -> usize {
-        self.constraints.get().len()
+        let info = self.additional_info.as_ref().map_or(0, |json| json.get().len());
+        self.constraints.get().len() + info + self.notes.bytes()
     }
 }
 
@@ -142,14 +161,20 @@ impl Apd {
         if !(1..=MAX_BATCH).contains(&entries.len()) {
             return Err(Error::bad_input(format!("request must hold 1 to {MAX_BATCH} policies")));
         }
-        let terms = entries.iter().enumerate().map(|(at, entry)| {
+        let read = |entry: &NewPolicy| {
             let (constraints, quota) = (entry.constraints.as_ref(), entry.quota.as_deref());
-            PolicyTerms::new("expiryTime", entry.expiry_time, constraints, quota, now)
-                .map_err(|error| error.context(format_args!("request[{at}]")))
-        });
-        let terms: Vec<PolicyTerms> = terms.collect::<Result<_>>()?;
+            let info = entry.additional_info.as_ref().map(|info| object_text("additionalInfo", Some(info)));
+            let terms = PolicyTerms::new("expiryTime", entry.expiry_time, constraints, quota, now)?;
+            let notes =
+                ProviderNotes::new(entry.provider_comment.as_deref(), entry.feedback_to_consumer.as_deref())?;
+            Ok::<_, Error>((PolicyTerms { additional_info: info.transpose()?, ..terms }, notes))
+        };
+        let each = entries.iter().enumerate();
+        let each =
+            each.map(|(at, entry)| read(entry).map_err(|error| error.context(format_args!("request[{at}]"))));
+        let (terms, notes) = each.collect::<Result<_>>()?;
         let accesses = self.accesses_to_own_items(actor, entries).await?;
-        Ok(PlannedGrants { actor, endpoint: &CREATE, sent: body.sent, accesses, terms, request: None })
+        Ok(PlannedGrants { actor, endpoint: &CREATE, sent: body.sent, accesses, terms, notes, request: None })
     }
 
     pub async fn policies(

@@ -14,6 +14,7 @@ use super::audited::{Done, Endpoint};
 use super::grants::{PlannedGrants, RequestStatus, close_request, require_none_active};
 use super::input::{Body, ById, Expiry, Object, PolicyTerms, object_text};
 use super::item::{Access, ItemId, ItemType};
+use super::notes::ProviderNotes;
 use super::paging::{ListFilter, Listed, Listing, Page, matches_filter, page_of};
 use super::party::{Handle, Parties};
 use super::role::Role;
@@ -62,6 +63,12 @@ pub struct RequestDecision {
     /// For a grant; such as `1000 calls per day, 5 GB per month`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub quota: Option<String>,
+    /// For your own side's records; up to 4,000 characters.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub provider_comment: Option<String>,
+    /// Shown to the consumer; up to 4,000 characters.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub feedback_to_consumer: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -95,6 +102,9 @@ pub struct AccessRequest {
     #[sqlx(json)]
     #[schema(value_type = Object)]
     pub additional_info: Box<RawValue>,
+    #[serde(flatten)]
+    #[sqlx(flatten)]
+    pub notes: ProviderNotes,
     #[schema(value_type = String)]
     pub created_at: NaiveDateTime,
     #[schema(value_type = String)]
@@ -114,7 +124,9 @@ impl Listed for AccessRequest {
     }
 
     fn object_bytes(&self) -> usize {
-        self.additional_info.get().len() + self.constraints.as_ref().map_or(0, |json| json.get().len())
+        self.additional_info.get().len()
+            + self.constraints.as_ref().map_or(0, |json| json.get().len())
+            + self.notes.bytes()
     }
 }
 
@@ -197,7 +209,16 @@ impl Apd {
         now: DateTime<Utc>,
     ) -> Result<PlannedGrants<'a>> {
         actor.require(Role::Provider)?;
-        let RequestDecision { request_id: id, status: decided, expiry_at, constraints, quota } = &body.input;
+        let RequestDecision {
+            request_id: id,
+            status: decided,
+            expiry_at,
+            constraints,
+            quota,
+            provider_comment,
+            feedback_to_consumer,
+        } = &body.input;
+        let notes = vec![ProviderNotes::new(provider_comment.as_deref(), feedback_to_consumer.as_deref())?];
         let found = find(&mut *self.db.read().await?, *id).await?;
         let StoredRequest { provider, access } = found.ok_or_else(|| no_such_request(*id))?;
         actor.require_owner(&provider, &access.server)?;
@@ -209,7 +230,7 @@ impl Apd {
             DecisionStatus::Rejected => Vec::new(),
         };
         let (request, accesses) = (Some(*id), vec![access]);
-        Ok(PlannedGrants { actor, endpoint: &ANSWER, sent: body.sent, accesses, terms, request })
+        Ok(PlannedGrants { actor, endpoint: &ANSWER, sent: body.sent, accesses, terms, notes, request })
     }
 
     pub async fn withdraw(&self, actor: &Actor, body: Body<ById>, now: DateTime<Utc>) -> Result<Done> {
@@ -220,7 +241,16 @@ impl Apd {
             access.consumer == actor.email.as_str() && actor.reaches(&access.server)
         };
         find(&mut audited.transaction, id).await?.filter(is_own).ok_or_else(|| no_such_request(id))?;
-        close_request(&mut audited.transaction, actor, id, RequestStatus::Withdrawn, None, now).await?;
+        close_request(
+            &mut audited.transaction,
+            actor,
+            id,
+            RequestStatus::Withdrawn,
+            None,
+            &ProviderNotes::default(),
+            now,
+        )
+        .await?;
         audited.finish(&WITHDRAW, &body.sent, &[]).await
     }
 }

@@ -41,6 +41,7 @@ pub(crate) use analysis::{
 pub(crate) use budget::{Budget, OverBudget};
 pub(crate) use decide::Evaluation;
 pub use decide::{Candidates, Decision};
+pub(crate) use decimal::Decimal;
 pub use error::{Error, Remark};
 pub(crate) use error::{closest_match, excerpt};
 pub use facts::{Action, CertificateFacts, Context, Location, NameFields};

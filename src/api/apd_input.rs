@@ -18,7 +18,13 @@ impl FromRequestParts<App> for Actor {
 
     async fn from_request_parts(head: &mut Parts, app: &App) -> Result<Self> {
         if let Some(header) = authorization(head)? {
-            return app.apd.as_bearer(after_bearer(header).unwrap_or(header), clock::now()).await;
+            let actor = app.apd.as_bearer(after_bearer(header).unwrap_or(header), clock::now()).await?;
+            return match callers::on_behalf_of(&head.headers)?.filter(|named| named != actor.email()) {
+                Some(other) => Err(Error::forbidden(format!(
+                    "your JWT does not act for {other}; leave out on-behalf-of, or get a delegate's JWT"
+                ))),
+                None => Ok(actor),
+            };
         }
         let callers::Authenticated(caller) = callers::Authenticated::from_request_parts(head, app).await?;
         let delegator = callers::on_behalf_of(&head.headers)?;

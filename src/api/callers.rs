@@ -189,9 +189,21 @@ pub fn origin(headers: &HeaderMap) -> Option<String> {
     headers.get(ORIGIN)?.to_str().ok().map(|origin| origin.chars().take(300).collect())
 }
 
+pub const ON_BEHALF_OF: &str = "on-behalf-of";
+
 /// The delegator whom the caller says that it acts for.
 pub fn on_behalf_of(headers: &HeaderMap) -> Result<Option<Email>> {
-    let delegator =
-        single_header(headers, "on-behalf-of").and_then(|text| text.map(Email::parse).transpose());
-    delegator.map_err(|error| error.context("on-behalf-of"))
+    let delegator = single_header(headers, ON_BEHALF_OF).and_then(|text| text.map(Email::parse).transpose());
+    delegator.map_err(|error| error.context(ON_BEHALF_OF))
+}
+
+/// Fails if the caller says that it acts for someone else. Call it before work that is always the caller's own.
+pub fn refuse_on_behalf_of(head: &Parts) -> Result<()> {
+    let caller = ConnectionInfo::of(head)?.caller().and_then(|caller| caller.email());
+    match on_behalf_of(&head.headers)?.filter(|other| Some(other) != caller) {
+        None => Ok(()),
+        Some(other) => Err(Error::forbidden(format!(
+            "this cannot be done on behalf of {other}, so nothing was done; leave out on-behalf-of to act for yourself"
+        ))),
+    }
 }

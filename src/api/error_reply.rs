@@ -1,7 +1,7 @@
 //! The one mapping from an error to a reply.
 
 use axum::body::Body;
-use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, RETRY_AFTER};
+use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
@@ -12,6 +12,10 @@ use super::reply::JSON;
 use crate::aperture::Comparison;
 use crate::support::error::{Error, ErrorKind};
 use crate::support::reason::Reason;
+
+/// Every 401 needs a challenge. HTTP has no scheme for client certificates, and Basic is the one that RFC 6749 names.
+const OAUTH_CHALLENGE: HeaderValue =
+    HeaderValue::from_static("Basic realm=\"OAuth\", error=\"invalid_client\"");
 
 impl Error {
     pub fn status(&self) -> StatusCode {
@@ -129,6 +133,9 @@ impl Envelope {
                 error_description: with_input(error).chars().map(in_oauth_description).collect(),
             }),
         };
+        if matches!(self, Self::OAuth) && response.status() == StatusCode::UNAUTHORIZED {
+            response.headers_mut().insert(WWW_AUTHENTICATE, OAUTH_CHALLENGE);
+        }
         response.headers_mut().remove(CONTENT_LENGTH);
         response.headers_mut().insert(CONTENT_TYPE, JSON);
         *response.body_mut() = Body::from(body.unwrap_or_default());
@@ -171,6 +178,7 @@ fn oauth_error(error: &Error) -> &'static str {
     match (error.reason, error.kind) {
         (Some(Reason::InvalidScope), _) => "invalid_scope",
         (Some(Reason::InvalidAuthorizationDetails), _) => "invalid_authorization_details",
+        (Some(Reason::InvalidTarget), _) => "invalid_target",
         (Some(Reason::UnsupportedGrantType), _) => "unsupported_grant_type",
         (_, ErrorKind::Unauthenticated) => "invalid_client",
         (_, ErrorKind::Forbidden) => "unauthorized_client",

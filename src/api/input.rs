@@ -1,18 +1,19 @@
 //! Request bodies and headers, read as existing clients send them.
 
+use std::borrow::Cow;
+
 use axum::body::{Body, HttpBody};
 use axum::extract::{FromRequest, Request};
 use axum::http::HeaderMap;
 use bytes::Bytes;
 use http_body_util::BodyExt;
-use serde::de::{self, DeserializeOwned};
-use serde::{Deserialize, Deserializer};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use serde_json::Value;
 use serde_path_to_error::Segment;
 use utoipa::ToSchema;
-use utoipa::openapi::schema::{AnyOfBuilder, ObjectBuilder, Type};
-use utoipa::openapi::{RefOr, Schema};
 
+use super::numbers::{PageLimit, whole};
 use crate::support::error::{Error, Result, excerpt};
 use crate::support::{json, text_file};
 use crate::work::{Costly, admission};
@@ -65,17 +66,25 @@ pub async fn whole_body(mut body: Body) -> Result<Bytes> {
     Ok(frame.and_then(|frame| frame.into_data().ok()).unwrap_or_default())
 }
 
-pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T> {
+/// Returns a body's JSON in UTF-8, without a byte-order mark or the white space around it.
+pub fn json_text(body: &[u8]) -> Result<Cow<'_, [u8]>> {
+    fn trimmed(text: &[u8]) -> &[u8] {
+        let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text).trim_ascii();
+        if matches!(text, b"" | b"null") { b"{}" } else { text }
+    }
     // Windows PowerShell writes UTF-16.
-    let is_wide = matches!(body, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, _, ..] | [_, 0, ..]);
-    let decoded = is_wide.then(|| text_file::decode(body)).transpose();
-    let decoded =
-        decoded.map_err(|_| Error::bad_input("the body is neither UTF-8 nor UTF-16; send it as UTF-8"))?;
-    let body = decoded.as_ref().map_or(body, String::as_bytes);
-    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body).trim_ascii();
-    let body = if matches!(body, b"" | b"null") { b"{}" } else { body };
+    if !matches!(body, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, _, ..] | [_, 0, ..]) {
+        return Ok(trimmed(body).into());
+    }
+    let decoded = text_file::decode(body)
+        .map_err(|_| Error::bad_input("the body is neither UTF-8 nor UTF-16; send it as UTF-8"))?;
+    Ok(trimmed(decoded.as_bytes()).to_vec().into())
+}
+
+pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T> {
+    let body = &*json_text(body)?;
     json::check(body, MAX_VALUES).map_err(|error| {
-        Error::bad_input(format!("the body is not usable JSON: {}", excerpt(&error.to_string())))
+        Error::bad_input(format!("the body is not usable JSON: {}", json::describe(&error, body)))
     })?;
     if !body.starts_with(b"{") {
         return Err(Error::bad_input("the body must be a JSON object, such as {\"name\": \"value\"}"));
@@ -112,58 +121,6 @@ fn describe_mismatch<T: DeserializeOwned>(body: &[u8]) -> Error {
     };
     let error = Error::bad_input(said).context(excerpt(&found.path().to_string()));
     culprit.into_iter().fold(error, |error, culprit| error.with_input(culprit.clone()))
-}
-
-/// A whole number from `MIN` to `MAX`, which may come as a string.
-#[derive(Clone, Copy, Debug)]
-pub struct Whole<const MIN: u32, const MAX: u32>(pub u32);
-
-impl<const MIN: u32, const MAX: u32> Whole<MIN, MAX> {
-    fn checked<E: de::Error>(number: Option<f64>) -> Result<Self, E> {
-        let fits = |number: &f64| number.fract() == 0.0 && (MIN.into()..=MAX.into()).contains(number);
-        let number = number.filter(fits).map(|number| Self(number as u32));
-        number.ok_or_else(|| E::custom(format!("it must be a whole number from {MIN} to {MAX}")))
-    }
-}
-
-impl<'de, const MIN: u32, const MAX: u32> Deserialize<'de> for Whole<MIN, MAX> {
-    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        Self::checked(number(Value::deserialize(from)?))
-    }
-}
-
-/// Like [`Whole`], but a fraction is accepted and dropped.
-pub struct RoundedDown<const MIN: u32, const MAX: u32>(pub u32);
-
-impl<'de, const MIN: u32, const MAX: u32> Deserialize<'de> for RoundedDown<MIN, MAX> {
-    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        let number = number(Value::deserialize(from)?).map(f64::floor);
-        Whole::<MIN, MAX>::checked(number).map(|Whole(number)| Self(number))
-    }
-}
-
-fn number(value: Value) -> Option<f64> {
-    match value {
-        Value::Number(number) => number.as_f64(),
-        Value::String(digits) if !digits.contains(['e', 'E']) => digits.parse().ok(),
-        _ => None,
-    }
-}
-
-/// How many rows a page may have: 10,000 by default, and at most.
-pub type PageLimit = Whole<1, 10_000>;
-
-impl Default for PageLimit {
-    fn default() -> Self {
-        Self(10_000)
-    }
-}
-
-/// The schema of a [`Whole`], for `#[schema(schema_with = …)]`.
-pub fn whole<const MIN: u32, const MAX: u32>() -> RefOr<Schema> {
-    let number = ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(MIN)).maximum(Some(MAX));
-    let digits = ObjectBuilder::new().schema_type(Type::String).pattern(Some("^[0-9]+$"));
-    Schema::AnyOf(AnyOfBuilder::new().item(number).item(digits).build()).into()
 }
 
 /// Returns a header's trimmed text. A header that is given twice is refused, since programs differ on which one counts.

@@ -5,11 +5,13 @@ mod callers;
 mod error_reply;
 mod gateway_input;
 mod input;
+mod numbers;
 mod openapi;
 mod operations;
 mod reply;
 mod router;
 mod routes;
+mod unknown_input;
 mod usage_csv;
 
 pub use callers::{Authenticated, Provider, of_class, origin as page_origin, presented_email, requester};

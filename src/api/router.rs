@@ -5,12 +5,13 @@ use std::time::{Duration, Instant};
 
 use axum::body::HttpBody;
 use axum::extract::Request;
-use axum::http::Uri;
-use axum::http::header::AUTHORIZATION;
+use axum::http::header::{AUTHORIZATION, CACHE_CONTROL};
 use axum::http::uri::PathAndQuery;
+use axum::http::{HeaderValue, Uri};
 use axum::response::{IntoResponse, Response};
 use foldhash::HashMap;
 use futures_util::future::Either;
+use serde_json::{Map, Value};
 use tower::Service;
 use utoipa_axum::router::OpenApiRouter;
 
@@ -18,6 +19,7 @@ use super::error_reply::Envelope;
 use super::gateway_input::FORWARD_START;
 use super::input::HEAVY_BYTES;
 use super::routes::{self, FORWARD};
+use super::unknown_input::Operations;
 use crate::app::App;
 use crate::db::{self, ChangeLog, Db};
 use crate::identity::Trust;
@@ -42,6 +44,7 @@ pub struct Api {
     trust: Trust,
     running: KeyedSemaphore<Tenant, REQUESTS_AT_ONCE>,
     documented: HashMap<String, Route<Envelope>>,
+    operations: Operations,
     console: Route<Envelope>,
     unknown: [Route<Envelope>; 3],
 }
@@ -63,14 +66,16 @@ fn route(label: &str, error_format: Envelope) -> Route<Envelope> {
 impl Api {
     /// Builds the router. The console's routes are passed in, since the `console` module depends on this one.
     pub fn new(app: &App, console: OpenApiRouter<App>) -> Result<Self> {
-        let (handlers, paths) = routes::all(app.clone(), console)?;
+        let (handlers, document) = routes::all(app.clone(), console)?;
+        let paths = document.get("paths").and_then(Value::as_object).into_iter().flat_map(Map::keys);
         Ok(Self {
             handlers,
             db: app.db.clone(),
             log: app.log.clone(),
             trust: app.trust.clone(),
             running: KeyedSemaphore::default(),
-            documented: paths.iter().map(|path| (path.clone(), route(path, Envelope::of(path)))).collect(),
+            operations: Operations::of(&document),
+            documented: paths.map(|path| (path.clone(), route(path, Envelope::of(path)))).collect(),
             console: route("/console", Envelope::Auth),
             unknown: [Envelope::Auth, Envelope::Apd, Envelope::OAuth].map(|format| route("unknown", format)),
         })
@@ -101,7 +106,18 @@ impl Router for Api {
         let (tenant, format) = (tenant_of(&request), route.error_format);
 
         let may_change = !request.method().is_safe();
-        let handler = Box::pin(self.handlers.clone().call(request));
+        let (operation, mut handlers) =
+            (self.operations.find(&route.label, request.method()), self.handlers.clone());
+        let handler = Box::pin(async move {
+            let checked = match operation {
+                Some(operation) => operation.check(request).await,
+                None => Ok(request),
+            };
+            match checked {
+                Ok(request) => handlers.call(request).await,
+                Err(error) => Ok(error.into_response()),
+            }
+        });
         let handler = match route.is_frequent && !is_large {
             true => {
                 count_ordinary_request();
@@ -126,18 +142,33 @@ impl Router for Api {
                 handled.await.unwrap_or_else(|error| Ok(error.into_response()))
             })),
         };
+        let is_public = is_public(&route.label);
         Tenant::scope(Some(tenant), async move {
-            format.wrap(tokio::select! {
+            let response = format.wrap(tokio::select! {
                 biased;
                 Ok(response) = handler => response,
                 error = self.log.wait_for_outage(REQUEST_TIMEOUT) => error.into_response(),
-            })
+            });
+            if is_public && response.status().is_success() { response } else { uncached(response) }
         })
     }
 
     fn error_reply(&self, format: Envelope, error: Error) -> Response {
-        format.wrap(error.into_response())
+        uncached(format.wrap(error.into_response()))
     }
+}
+
+/// Whether a route gives every caller the same reply, which a shared cache may therefore keep.
+fn is_public(path: &str) -> bool {
+    path.starts_with("/.well-known/")
+        || matches!(path, "/oauth/jwks" | "/ca/v1/certificate" | "/openapi.json" | "/swagger.json" | "/docs")
+}
+
+/// Forbids caches to keep a reply, unless its handler says how it may be kept. A cache cannot see a client certificate,
+/// and would give one caller's reply to the next.
+fn uncached(mut response: Response) -> Response {
+    response.headers_mut().entry(CACHE_CONTROL).or_insert(const { HeaderValue::from_static("no-store") });
+    response
 }
 
 /// The tenant whose share of the node a request uses. It is the person or resource server, whichever of its

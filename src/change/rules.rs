@@ -10,6 +10,7 @@ use super::commit::{Effect, Plan};
 use super::notifications::Summary;
 use super::{Changes, check_comment};
 use crate::acl::{Author, Draft, NewProposal, NewRules, PolicyState, Proposed, VersionNotes};
+use crate::apd::Warning;
 use crate::aperture::{self, Comparison};
 use crate::names::ProviderId;
 use crate::review::{Case, NewAccess, Note};
@@ -106,7 +107,13 @@ impl Changes {
         let comment = change.comment.as_deref();
         let rules = &self.new_rules(provider, change, basis).await?;
         let (base_version, reviewers, mut notification) = (basis.version, &basis.reviewers, None);
-        let warnings = self.review.check_draft(provider, &rules.draft, cases, now).await?;
+        let mut warnings = self.review.check_draft(provider, &rules.draft, cases, now).await?;
+        if let Edit::Revert(_) = change.edit {
+            let other = self.policies.last_other_than(provider, &rules.draft.source, base_version).await?;
+            if other != Some(base_version) {
+                warnings.insert(0, nothing_reverted(other).into());
+            }
+        }
         if no_new_access || !reviewers.is_empty() {
             let comparison =
                 self.review.compare(provider, Some(base_version), rules.draft.policy.clone(), now).await?;
@@ -175,4 +182,14 @@ impl Changes {
         let has_previous = basis.version > 0 && !matches!(change.edit, Edit::Revert(None));
         NewRules::new(draft, action, has_previous.then_some(basis.version)).await
     }
+}
+
+/// `other` is the last version with other rules than those in force.
+fn nothing_reverted(other: Option<i32>) -> Warning {
+    let cure = match other {
+        Some(version) => format!("the last one with other rules is version {version}, so revert to that"),
+        None => "no version has other rules, so set new ones".into(),
+    };
+    let message = format!("nothing changed, since that version has the rules that were in force; {cure}");
+    Warning { code: "unchanged", message }
 }

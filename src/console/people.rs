@@ -66,7 +66,7 @@ pub async fn show(cx: PageContext) -> Result<Response> {
         Some((_, Some((group, consumer)))) => [group.into(), consumer.into()],
         Some((cursor, None)) => cursor::read(cursor).map_err(|_| out_of_date())?,
     };
-    let search = MemberSearch { group: group.as_ref(), text, after, limit: PAGE_ROWS + 1 };
+    let search = MemberSearch { group: group.as_ref(), consumer: None, text, after, limit: PAGE_ROWS + 1 };
     let mut members = cx.app.groups.search(&provider, search, cx.now).await?;
     let has_more = members.len() > PAGE_ROWS as usize;
     members.truncate(PAGE_ROWS as usize);

@@ -12,6 +12,13 @@ use crate::aperture::Action;
 use crate::names::{ProviderId, ResourceId};
 use crate::support::error::{Error, Result};
 
+/// The fields that an entry may have.
+pub const ENTRY_FIELDS: [&str; 10] =
+    ["id", "api", "apis", "method", "methods", "scope", "scopes", "environment", "environments", "body"];
+
+/// The terms that replies add to an entry. They are not read, so that an entry from a reply can be sent again.
+pub const REPLY_FIELDS: [&str; 2] = ["constraints", "quotas"];
+
 const MAX_ENTRIES: usize = 1000;
 const MAX_COMBINATIONS: usize = 10_000;
 

@@ -17,7 +17,7 @@ mod spelling;
 pub use authorize::{Authorization, CountLimit, Grant, Refusal, authorize};
 pub use budget::{LIGHT_STEPS, MAX_STEPS, within_budget};
 pub use decide::{Basis, EntryDecision, EntryFacts, EntryQuota, Outcome, Person, decide};
-pub use entry::{Entry, MAX_TOKEN_BYTES, check_combinations, parsed_size};
+pub use entry::{ENTRY_FIELDS, Entry, MAX_TOKEN_BYTES, REPLY_FIELDS, check_combinations, parsed_size};
 pub use facts::{DailyCounts, Facts, ProviderFacts};
 pub use request::{DecisionRequest, Requester};
 pub use spelling::{Api, Word};

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use chrono::{DateTime, FixedOffset, NaiveTime};
+use chrono::{DateTime, NaiveTime};
 use chrono_tz::Tz;
 use serde_json::{Map, Value};
 
@@ -13,6 +13,7 @@ use crate::aperture::{CertificateFacts, Context, Date, Location, Variable};
 use crate::decision::Person;
 use crate::names::GroupName;
 use crate::support::error::{Error, Result, excerpt};
+use crate::support::time_text;
 
 #[derive(Clone, Debug)]
 pub struct CaseContext {
@@ -164,14 +165,11 @@ fn parse_time(text: &str, now: DateTime<Tz>) -> Result<DateTime<Tz>> {
             },
             None => (now.date_naive(), text),
         };
-        match time.parse::<NaiveTime>() {
-            Ok(time) => date.and_time(time).and_local_timezone(zone).earliest(),
-            // An offset with no colon, as `date +%z` writes it.
-            Err(_) => text.parse::<DateTime<FixedOffset>>().ok().map(|at| at.with_timezone(&zone)),
-        }
+        date.and_time(time.parse::<NaiveTime>().ok()?).and_local_timezone(zone).earliest()
     };
-    let instant = Date::parse(text).and_then(|date| date.instant(zone)).map(|at| at.with_timezone(&zone));
+    let instant = time_text::with_offset(text).or_else(|| Date::parse(text)?.instant(zone));
     instant
+        .map(|at| at.with_timezone(&zone))
         .or_else(local)
         .ok_or_else(|| Error::bad_input("write a time, such as 2027-01-04T19:00:00Z").with_input(text))
 }

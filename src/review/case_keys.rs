@@ -2,11 +2,10 @@
 
 use crate::apd::Warning;
 use crate::aperture::{Variable, closest_match};
+use crate::decision::ENTRY_FIELDS;
 use crate::support::error::{Error, Result, excerpt};
 
 const CASE_KEYS: &[&str] = &["name", "consumer", "request", "context", "expect", "quota"];
-const REQUEST_KEYS: &[&str] =
-    &["id", "api", "apis", "method", "methods", "scope", "scopes", "environment", "environments", "body"];
 
 const MAX_WARNINGS: usize = 20;
 
@@ -26,7 +25,7 @@ impl Place {
             Self::BesideCases => vec!["cases", "policy"],
             Self::Case => CASE_KEYS.into(),
             Self::ExplainedCase => [CASE_KEYS, &["policy"]].concat(),
-            Self::Request => REQUEST_KEYS.into(),
+            Self::Request => ENTRY_FIELDS.into(),
         }
     }
 }
@@ -40,11 +39,14 @@ pub fn unknown_keys<'a>(keys: impl IntoIterator<Item = &'a String>, place: Place
             return Err(Error::bad_input(format!("{shown}: no such key here; {advice}")));
         }
         if warnings.len() < MAX_WARNINGS {
-            let message = format!("{shown}: no such key, so it is ignored");
-            warnings.push(Warning { code: "unknown-key", message });
+            warnings.push(ignored_key(&shown));
         }
     }
     Ok(warnings)
+}
+
+pub fn ignored_key(key: &str) -> Warning {
+    Warning { code: "unknown-key", message: format!("{key}: no such key, so it is ignored") }
 }
 
 fn advice(written: &str, place: Place) -> Option<String> {
@@ -68,7 +70,7 @@ fn advice(written: &str, place: Place) -> Option<String> {
         return Some(if meant == written { "take it out".into() } else { suggestion });
     }
     let is_typo_of = |known: &str| strsim::osa_distance(key, known) < 2 && key.len() > 3;
-    let home = if REQUEST_KEYS.iter().any(|known| *known == key || is_typo_of(known)) {
+    let home = if ENTRY_FIELDS.iter().any(|known| *known == key || is_typo_of(known)) {
         "a case's \"request\""
     } else if is_variable || Variable::closest_match(key).is_some_and(is_typo_of) {
         "a case's \"context\""

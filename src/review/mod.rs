@@ -15,7 +15,7 @@ mod reach;
 mod service;
 
 pub use case::{Case, CaseScope, own_id};
-pub use case_keys::{Place, unknown_keys};
+pub use case_keys::{Place, ignored_key, unknown_keys};
 pub use check::{CheckReport, Note};
 pub use comparison::{case_in_words, compare, in_words};
 pub use difference::PolicyDiff;

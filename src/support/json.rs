@@ -8,10 +8,13 @@ use std::fmt;
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
+use super::error::excerpt;
+
 /// A parsed object takes as much memory as this many other values.
 const VALUES_IN_AN_OBJECT: usize = 10;
 
-const NUMBER_KEY: &str = "$serde_json::private::Number";
+/// serde_json hands over a fraction as a map with this one key.
+pub const NUMBER_KEY: &str = "$serde_json::private::Number";
 
 /// Checks that `json` holds at most `max_values` values, and that every parser would read it the same way: it has no
 /// key twice, and no NUL, which Postgres cannot hold.
@@ -19,6 +22,20 @@ pub fn check(json: &[u8], max_values: usize) -> serde_json::Result<()> {
     let mut reader = serde_json::Deserializer::from_slice(json);
     Checker { values: &Cell::new(0), max_values }.deserialize(&mut reader)?;
     reader.end()
+}
+
+/// Words an error of parsing `json`. It names a code fence or a comment, which come along when JSON is pasted.
+pub fn describe(error: &serde_json::Error, json: &[u8]) -> String {
+    let line = json.split(|byte| *byte == b'\n').nth(error.line().saturating_sub(1)).unwrap_or_default();
+    match line.get(error.column().saturating_sub(1)..).filter(|_| error.is_syntax()) {
+        Some([b'`', b'`', ..] | [b'~', b'~', ..]) => {
+            "it is in a code fence; take out the lines with ```".into()
+        }
+        Some([b'/', b'/' | b'*', ..] | [b'#', ..]) => {
+            format!("line {} has a comment, which JSON does not allow; take it out", error.line())
+        }
+        _ => excerpt(&error.to_string()),
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -17,5 +17,6 @@ pub mod reason;
 pub mod shell;
 pub mod stderr_queue;
 pub mod text_file;
+pub mod time_text;
 pub mod tls_client;
 pub mod toml_text;

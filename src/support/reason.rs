@@ -11,9 +11,10 @@ pub enum Reason {
     /// The token is live, but does not cover what the resource server asked about.
     InsufficientToken,
     QuotaSpent,
-    /// This and the next two are the errors of an OAuth token request that have names of their own.
+    /// This and the next three are the errors of an OAuth token request that have names of their own.
     InvalidScope,
     InvalidAuthorizationDetails,
+    InvalidTarget,
     UnsupportedGrantType,
 }
 

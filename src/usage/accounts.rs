@@ -50,19 +50,32 @@ impl Accounts {
     }
 
     /// Counts a named batch of uses in one transaction, unless a batch of that host and name was counted before. `uses`
-    /// is called only for a new batch. A transaction that sends the same batch waits until this one is over.
+    /// is called only for a new batch. A transaction that sends the same batch waits until this one is over. If both
+    /// batches have a digest and the two differ, it fails.
     pub async fn add_batch(
         &self,
         (host, name): (&str, &str),
+        digest: Option<[u8; 32]>,
         now: DateTime<Utc>,
         uses: impl FnOnce() -> Result<Arc<[Use]>>,
     ) -> Result<()> {
         let mut transaction = self.db.begin().await?;
-        let note =
-            "INSERT INTO usage_batches (host, batch, received_at) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING";
-        let noted = sqlx::query(note).bind(host).bind(name).bind(now).execute(&mut *transaction).await?;
-        if noted.rows_affected() == 1 {
+        let note = sqlx::query(
+            "INSERT INTO usage_batches (host, batch, digest, received_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
+        );
+        if note.bind(host).bind(name).bind(digest).bind(now).execute(&mut *transaction).await?.rows_affected()
+            == 1
+        {
             self.add(&mut transaction, uses()?).await?;
+        } else {
+            let other =
+                sqlx::query("SELECT FROM usage_batches WHERE host = $1 AND batch = $2 AND digest <> $3");
+            if other.bind(host).bind(name).bind(digest).fetch_optional(&mut *transaction).await?.is_some() {
+                return Err(Error::conflict(format!(
+                    "other records were counted as the batch {name:?}, and these were not; send them under a new name"
+                ))
+                .with_input(name));
+            }
         }
         transaction.commit().await
     }

@@ -169,7 +169,7 @@ impl CallBuffer {
         while let Some((name, earlier)) = unwritten.split_last() {
             // The buffer's own batches are stored under the empty host.
             let (name, uses) = (name.to_string(), || Ok(batch_of(&taken, earlier.len())));
-            let write = self.accounts.add_batch(("", &name), clock::now(), uses);
+            let write = self.accounts.add_batch(("", &name), None, clock::now(), uses);
             let written = tokio::time::timeout(WRITE_TIMEOUT, Tenant::scope(None, write)).await;
             written.map_err(|_| Error::database_unavailable("no answer in time"))??;
             unwritten.pop();

@@ -30,11 +30,13 @@ pub struct Record {
 pub struct RecordBatch {
     host: Host,
     name: String,
+    /// Stands for the records as they were sent.
+    digest: [u8; 32],
     records: Vec<Record>,
 }
 
 impl RecordBatch {
-    pub fn new(host: Host, name: String, records: Vec<Record>) -> Result<Self> {
+    pub fn new(host: Host, (name, digest): (String, [u8; 32]), records: Vec<Record>) -> Result<Self> {
         if !(1..=MAX_NAME_BYTES).contains(&name.len()) {
             let cure = "batch: send a text of 1 to 1,024 bytes that names no other batch of yours";
             return Err(Error::bad_input(cure).with_input(name));
@@ -48,7 +50,7 @@ impl RecordBatch {
             let message = format!("records[{place}].id: it is on another host; report only ids on {host}");
             return Err(Error::forbidden(message).with_input(id.as_str()));
         }
-        Ok(Self { host, name, records })
+        Ok(Self { host, name, digest, records })
     }
 
     pub fn host(&self) -> &Host {
@@ -86,10 +88,10 @@ impl Meter {
     /// again, even if its records have become too old.
     pub async fn record(
         &self,
-        RecordBatch { host, name, records }: RecordBatch,
+        RecordBatch { host, name, digest, records }: RecordBatch,
         now: DateTime<Tz>,
     ) -> Result<()> {
         let uses = || uses_of(records, now);
-        Costly::query(self.accounts.add_batch((host.as_str(), &name), now.to_utc(), uses)).await
+        Costly::query(self.accounts.add_batch((host.as_str(), &name), Some(digest), now.to_utc(), uses)).await
     }
 }

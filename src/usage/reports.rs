@@ -60,6 +60,10 @@ impl UsageRow {
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub struct UsagePage {
+    /// The first day of the report.
+    pub from: NaiveDate,
+    /// Its last day.
+    pub to: NaiveDate,
     /// Sorted by day or month, then consumer, then id.
     pub rows: Vec<UsageRow>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -105,7 +109,12 @@ impl UsageReports {
         let next = rows.last().filter(|_| has_more).map(|(period, row)| {
             cursor::write(&Position { period: *period, consumer: row.consumer.clone(), id: row.id.clone() })
         });
-        Ok(UsagePage { rows: rows.into_iter().map(|(_, row)| row).collect(), next_cursor: next })
+        Ok(UsagePage {
+            from: query.from,
+            to: query.to,
+            rows: rows.into_iter().map(|(_, row)| row).collect(),
+            next_cursor: next,
+        })
     }
 
     /// Streams every row, a page at a time. No connection is held between pages.

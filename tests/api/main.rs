@@ -26,6 +26,7 @@ mod nginx;
 mod nodes;
 mod release;
 mod review;
+mod safeguards;
 mod settings;
 mod standards;
 mod structure;

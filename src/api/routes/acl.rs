@@ -1,7 +1,5 @@
 //! Setting and reading a provider's policy.
 
-use std::sync::Arc;
-
 use axum::Extension;
 use axum::response::{IntoResponse, Response};
 use serde::de::IgnoredAny;
@@ -12,17 +10,18 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::approval::ProposalMade;
-use super::review::{MANY_WARNINGS, UnknownKeys, cases_schema};
+use super::review::{MANY_WARNINGS, cases_schema};
 use crate::acl::{HistoryPage, Rules};
-use crate::apd::Warning;
 use crate::api::callers::Provider;
-use crate::api::input::{LenientJson, PageBody, PolicyJson, Whole, whole};
+use crate::api::input::{LenientJson, PageBody, PolicyJson};
+use crate::api::numbers::{Whole, whole};
 use crate::api::reply::Json;
+use crate::api::unknown_input::IgnoredFields;
 use crate::app::App;
 use crate::change::{Changed, Edit, RulesChange};
-use crate::review::{Note, Place, unknown_keys};
+use crate::review::{Note, Place, ignored_key, unknown_keys};
 use crate::support::clock::{self, Timestamp};
-use crate::support::error::{Error, Result, excerpt};
+use crate::support::error::{Error, Result};
 
 const LAST_VERSION: u32 = i32::MAX.unsigned_abs();
 const LARGE_TEXT_BYTES: usize = 32 << 10;
@@ -55,21 +54,20 @@ macro_rules! change_body {
             /// Also revoke your part of each live token that the new rules would refuse, shorten or limit.
             #[serde(alias = "revoke_tokens")]
             revoke_tokens: Option<bool>,
-            #[serde(flatten)]
-            #[schema(ignore)]
-            unknown: UnknownKeys,
+            #[schema(schema_with = cases_schema)]
+            cases: Option<Vec<Value>>,
         }
 
         impl $name {
-            fn change(&self, edit: Edit) -> Result<RulesChange> {
-                refuse_misspelt_flags(&self.unknown)?;
-                Ok(RulesChange {
-                    comment: self.comment.clone(),
+            fn change(self, edit: impl FnOnce(&Self) -> Edit) -> RulesChange {
+                RulesChange {
+                    edit: edit(&self),
+                    comment: self.comment,
+                    cases: self.cases.unwrap_or_default(),
                     if_version: version(self.if_version),
                     no_new_access: self.no_new_access.unwrap_or(false),
                     revoke_tokens: self.revoke_tokens.unwrap_or(false),
-                    ..edit.into()
-                })
+                }
             }
         }
     };
@@ -79,44 +77,12 @@ change_body!(PolicyBody {
     /// Rules in the Aperture language.
     #[schema(example = "all can access rs.example.org/public/* for 1 hour")]
     policy: String,
-    #[schema(schema_with = cases_schema)]
-    cases: Option<Vec<Value>>,
 });
 
 change_body!(RevertBody {
     #[schema(schema_with = whole::<1, LAST_VERSION>)]
     version: Option<Whole<1, LAST_VERSION>>,
 });
-
-impl PolicyBody {
-    /// Saves the change. Unknown keys are checked if the body has cases, or if they look like a misspelt `cases`, which
-    /// must not let a change in untested. Otherwise they are ignored.
-    async fn save(mut self, app: &App, provider: &Provider, edit: fn(Arc<str>) -> Edit) -> Result<Response> {
-        let source = std::mem::take(&mut self.policy).into();
-        let change = self.change(edit(source))?;
-        let is_about_cases = |key: &&String| {
-            self.cases.is_some() || strsim::osa_distance(&excerpt(key).to_lowercase(), "cases") < 2
-        };
-        let key_warnings = unknown_keys(self.unknown.keys().filter(is_about_cases), Place::BesideCases)?;
-        let change = RulesChange { cases: self.cases.unwrap_or_default(), ..change };
-        save(app, provider, change, key_warnings).await
-    }
-}
-
-/// Refuses a key that looks like a misspelt `no-new-access` or `revoke-tokens`. Other unknown keys are ignored, but a
-/// typo must not cost a change its safeguard.
-pub(super) fn refuse_misspelt_flags(unknown: &UnknownKeys) -> Result<()> {
-    for key in unknown.keys() {
-        let letters = |text: &str| excerpt(text).to_lowercase().replace(['-', '_', ' '], "");
-        let is_meant = |flag: &&str| strsim::osa_distance(&letters(key), &letters(flag)) <= 2;
-        if let Some(flag) =
-            ["no-new-access", "revoke-tokens"].into_iter().filter(|flag| key != flag).find(is_meant)
-        {
-            return Err(Error::bad_input(format!("{}: no such key; write {flag}", excerpt(key))));
-        }
-    }
-    Ok(())
-}
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -139,8 +105,13 @@ async fn save(
     app: &App,
     provider: &Provider,
     change: RulesChange,
-    key_warnings: Vec<Warning>,
+    IgnoredFields(ignored): IgnoredFields,
 ) -> Result<Response> {
+    // Beside cases, an unknown key may be a misplaced part of one.
+    let key_warnings = match change.cases.is_empty() {
+        true => ignored.iter().map(|key| ignored_key(key)).collect(),
+        false => unknown_keys(&ignored, Place::BesideCases)?,
+    };
     let with_keys = |warnings: Vec<Note>| {
         Vec::from_iter(warnings.into_iter().chain(key_warnings.into_iter().map(Note::from)))
     };
@@ -172,8 +143,13 @@ async fn save(
     responses((status = 200, description = "In force on every node", body = PolicySaved),
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
-async fn set(app: App, provider: Provider, PolicyJson(body): PolicyJson<PolicyBody>) -> Result<Response> {
-    body.save(&app, &provider, Edit::Set).await
+async fn set(
+    app: App,
+    provider: Provider,
+    ignored: IgnoredFields,
+    PolicyJson(body): PolicyJson<PolicyBody>,
+) -> Result<Response> {
+    save(&app, &provider, body.change(|body| Edit::Set(body.policy.as_str().into())), ignored).await
 }
 
 /// Add rules at the end of your policy (class 3+)
@@ -183,20 +159,31 @@ async fn set(app: App, provider: Provider, PolicyJson(body): PolicyJson<PolicyBo
     responses((status = 200, description = "In force on every node", body = PolicySaved),
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
-async fn append(app: App, provider: Provider, PolicyJson(body): PolicyJson<PolicyBody>) -> Result<Response> {
-    body.save(&app, &provider, Edit::Append).await
+async fn append(
+    app: App,
+    provider: Provider,
+    ignored: IgnoredFields,
+    PolicyJson(body): PolicyJson<PolicyBody>,
+) -> Result<Response> {
+    save(&app, &provider, body.change(|body| Edit::Append(body.policy.as_str().into())), ignored).await
 }
 
 /// Go back to the previous policy, or to a version (class 3+)
 ///
-/// Without version, it leaves no previous policy, so a second such revert is 400.
+/// Without version, it leaves no previous policy, so a second such revert is 400. If the rules that it goes
+/// back to are those in force, the warning unchanged names the last version that differs. Otherwise it is as
+/// acl/set.
 #[utoipa::path(post, path = "/auth/v1/acl/revert", tag = "Policies", request_body = Option<RevertBody>,
     responses((status = 200, description = "In force on every node, as a new version", body = PolicySaved),
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
-async fn revert(app: App, provider: Provider, PolicyJson(body): PolicyJson<RevertBody>) -> Result<Response> {
-    let change = body.change(Edit::Revert(version(body.version)))?;
-    save(&app, &provider, change, Vec::new()).await
+async fn revert(
+    app: App,
+    provider: Provider,
+    ignored: IgnoredFields,
+    PolicyJson(body): PolicyJson<RevertBody>,
+) -> Result<Response> {
+    save(&app, &provider, body.change(|body| Edit::Revert(version(body.version))), ignored).await
 }
 
 #[derive(Serialize, ToSchema)]

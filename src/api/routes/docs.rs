@@ -33,8 +33,8 @@ pub(super) fn routes() -> OpenApiRouter<App> {
         .routes(routes!(home))
 }
 
-pub(super) fn publish(document: Value) -> Result<()> {
-    let page = DocsPage::of(&document).render().map_err(Error::internal)?;
+pub(super) fn publish(document: &Value) -> Result<()> {
+    let page = DocsPage::of(document).render().map_err(Error::internal)?;
     PUBLISHED.get_or_init(|| Published { document: document.to_string().into(), page: page.into() });
     Ok(())
 }

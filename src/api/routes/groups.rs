@@ -7,11 +7,10 @@ use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::acl::refuse_misspelt_flags;
-use super::review::UnknownKeys;
 use crate::acl::{Leavers, Membership};
 use crate::api::callers::Provider;
-use crate::api::input::{LenientJson, Whole, whole};
+use crate::api::input::LenientJson;
+use crate::api::numbers::{Whole, whole};
 use crate::api::reply::{Json, SUCCESS, Success, json_array};
 use crate::app::App;
 use crate::names::{Email, GroupName};
@@ -51,6 +50,9 @@ async fn add(
 struct GroupListBody {
     /// Left out, all your groups.
     group: Option<GroupName>,
+    /// Only this e-mail address's memberships. A text with no @, such as *, means everyone's: the Python SDK must always
+    /// send something.
+    consumer: Option<String>,
 }
 
 /// List the members of your groups (class 3+)
@@ -63,7 +65,9 @@ async fn list(
     provider: Provider,
     LenientJson(body): LenientJson<GroupListBody>,
 ) -> Result<Response> {
-    json_array(app.groups.list(provider.id, body.group, clock::now())).await
+    let consumer =
+        body.consumer.filter(|text| text.contains('@')).map(|text| text.trim().to_ascii_lowercase());
+    json_array(app.groups.list(provider.id, body.group, consumer, clock::now())).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -75,9 +79,6 @@ struct GroupDeleteBody {
     /// Also revoke your part of each live token that your rules would now refuse, shorten or limit.
     #[serde(alias = "revoke_tokens")]
     revoke_tokens: Option<bool>,
-    #[serde(flatten)]
-    #[schema(ignore)]
-    unknown: UnknownKeys,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -102,7 +103,6 @@ async fn delete(
 ) -> Result<Json<MembersDeleted>> {
     let consumer = (body.consumer != "*").then(|| Email::parse(&body.consumer)).transpose();
     let consumer = consumer.map_err(|error| error.context("consumer"))?;
-    refuse_misspelt_flags(&body.unknown)?;
     let (leavers, revoke_tokens) =
         (Leavers { consumer, group: body.group }, body.revoke_tokens.unwrap_or(false));
     let (num_consumers_deleted, num_tokens_revoked) =

@@ -16,6 +16,7 @@ mod usage;
 
 use axum::Router;
 use axum::http::Method;
+use serde_json::Value;
 use utoipa_axum::router::OpenApiRouter;
 
 pub use tokens::issue as issue_token;
@@ -25,8 +26,8 @@ use super::openapi;
 use crate::app::App;
 use crate::support::error::{Error, ErrorKind, Result};
 
-/// Returns the router, and the paths in its OpenAPI document.
-pub(super) fn all(app: App, console: OpenApiRouter<App>) -> Result<(Router, Vec<String>)> {
+/// Returns the router, and its OpenAPI document.
+pub(super) fn all(app: App, console: OpenApiRouter<App>) -> Result<(Router, Value)> {
     let (router, document) = OpenApiRouter::with_openapi(openapi::outline())
         .merge(tokens::routes())
         .merge(usage::routes())
@@ -42,9 +43,9 @@ pub(super) fn all(app: App, console: OpenApiRouter<App>) -> Result<(Router, Vec<
         .merge(console)
         .merge(docs::routes())
         .split_for_parts();
-    let paths = document.paths.paths.keys().cloned().collect();
-    docs::publish(openapi::complete(document)?)?;
-    Ok((router.fallback(no_such_route).method_not_allowed_fallback(wrong_method).with_state(app), paths))
+    let document = openapi::complete(document)?;
+    docs::publish(&document)?;
+    Ok((router.fallback(no_such_route).method_not_allowed_fallback(wrong_method).with_state(app), document))
 }
 
 async fn no_such_route() -> Error {

@@ -1,12 +1,9 @@
 //! Check, explain, test, impact, comparison and reach. Nothing here changes anything.
 
-use std::collections::BTreeMap;
-
 use axum::response::Response;
 use serde::Deserialize;
-use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
-use utoipa::openapi::schema::{ArrayBuilder, ObjectBuilder, Type};
+use utoipa::openapi::schema::{AdditionalProperties, ArrayBuilder, ObjectBuilder, Type};
 use utoipa::openapi::{RefOr, Schema};
 use utoipa::{PartialSchema, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
@@ -14,12 +11,14 @@ use utoipa_axum::routes;
 
 use super::entry_schema;
 use crate::api::callers::Provider;
-use crate::api::input::{PolicyJson, Whole, whole};
+use crate::api::input::PolicyJson;
+use crate::api::numbers::{Whole, whole};
 use crate::api::reply::Json;
+use crate::api::unknown_input::IgnoredFields;
 use crate::app::App;
 use crate::names::Email;
 use crate::review::{
-    CheckReport, Explanation, Impact, Place, Reach, ReachOf, TestReport, own_id, unknown_keys,
+    CheckReport, Explanation, Impact, Place, Reach, ReachOf, TestReport, ignored_key, own_id, unknown_keys,
 };
 use crate::support::clock;
 use crate::support::error::{Error, Result};
@@ -52,6 +51,8 @@ fn case_schema() -> ObjectBuilder {
         .property("request", entry_schema::one())
         .required("request")
         .property("context", ObjectBuilder::new().description(Some(context)))
+        // `review::Case` judges the other keys, as it does for a file of cases.
+        .additional_properties(Some(AdditionalProperties::FreeForm(true)))
 }
 
 pub(super) fn cases_schema() -> RefOr<Schema> {
@@ -69,8 +70,14 @@ struct CheckBody {
 /// Find a policy's errors and warnings (class 3+)
 #[utoipa::path(post, path = "/auth/v1/acl/check", tag = "Policies", request_body = CheckBody,
     responses((status = 200, description = "Also for a policy that is not valid", body = CheckReport)))]
-async fn check(app: App, provider: Provider, PolicyJson(body): PolicyJson<CheckBody>) -> Result<Response> {
-    let (report, _) = app.review.check(&provider.id, body.policy, clock::now()).await?;
+async fn check(
+    app: App,
+    provider: Provider,
+    IgnoredFields(ignored): IgnoredFields,
+    PolicyJson(body): PolicyJson<CheckBody>,
+) -> Result<Response> {
+    let (mut report, _) = app.review.check(&provider.id, body.policy, clock::now()).await?;
+    report.warnings.extend(ignored.iter().map(|key| ignored_key(key).into()));
     let is_large = report.warnings.len() > MANY_WARNINGS;
     Json(report).into_reply(is_large).await
 }
@@ -111,18 +118,18 @@ struct TestBody {
     cases: Vec<Value>,
     /// A draft, in place of the policy in force.
     policy: Option<String>,
-    #[serde(flatten)]
-    #[schema(ignore)]
-    unknown: UnknownKeys,
 }
-
-pub(super) type UnknownKeys = BTreeMap<String, IgnoredAny>;
 
 /// Run cases against a policy (class 3+)
 #[utoipa::path(post, path = "/auth/v1/acl/test", tag = "Policies", request_body = TestBody,
     responses((status = 200, description = "Also when cases fail", body = TestReport)))]
-async fn test(app: App, provider: Provider, PolicyJson(body): PolicyJson<TestBody>) -> Result<Response> {
-    let warnings = unknown_keys(body.unknown.keys(), Place::BesideCases)?;
+async fn test(
+    app: App,
+    provider: Provider,
+    IgnoredFields(ignored): IgnoredFields,
+    PolicyJson(body): PolicyJson<TestBody>,
+) -> Result<Response> {
+    let warnings = unknown_keys(&ignored, Place::BesideCases)?;
     let mut report = app.review.test(&provider.id, body.policy, body.cases, clock::now()).await?;
     report.warnings.extend(warnings);
     let is_large = report.failed > 1;

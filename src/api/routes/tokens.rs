@@ -15,7 +15,8 @@ use utoipa_axum::routes;
 
 use super::entry_schema;
 use crate::api::callers::{self, Authenticated, Consumer, Parsed, Provider, ReadRequest};
-use crate::api::input::{LenientJson, PageLimit, RoundedDown, Whole, read_json, read_json_into, whole};
+use crate::api::input::{LenientJson, read_json, read_json_into};
+use crate::api::numbers::{PageLimit, RoundedDown, Whole, whole};
 use crate::api::reply::Json;
 use crate::app::App;
 use crate::decision::{DecisionRequest, Entry};
@@ -52,6 +53,7 @@ struct CertificateInfo<'a> {
 
 /// Who the server takes you for
 #[utoipa::path(post, path = "/auth/v1/certificate-info", tag = "Tokens",
+    params(("on-behalf-of" = Option<String>, Header, description = "Not needed: the reply is about your own certificate")),
     responses((status = 200, description = "Your certificate", body = CertificateInfo)))]
 async fn certificate_info(Authenticated(caller): Authenticated, _: LenientJson<IgnoredAny>) -> Response {
     let id =
@@ -220,10 +222,13 @@ struct Revoked {
 /// not counted. A token is marked as revoked even while its certificate is, since a CRL may only have put
 /// that on hold.
 #[utoipa::path(post, path = "/auth/v1/token/revoke", tag = "Tokens", request_body = RevokeBody,
+    params(("on-behalf-of" = Option<String>, Header,
+        description = "Not needed with tokens, since those that you got as a delegate are your own. With token-hashes it is 403.")),
     responses((status = 200, description = "No node accepts them any more", body = Revoked)))]
 async fn revoke(
     app: App,
     consumer: Consumer,
+    head: Parts,
     LenientJson(body): LenientJson<RevokeBody>,
 ) -> Result<Json<Revoked>> {
     let num_tokens_revoked = match (body.tokens, body.token_hashes) {
@@ -233,6 +238,7 @@ async fn revoke(
             app.revoker.revoke(Side::Consumer(&consumer.email), &hashes, clock::now()).await?
         }
         (None, Some(hashes)) => {
+            callers::refuse_on_behalf_of(&head)?;
             let provider = Provider::of(consumer.caller, None)?;
             let parsed = hashes.iter().map(|hash| TokenHash::parse(hash).map(PossibleHashes::from));
             let hashes = parsed.collect::<Result<Vec<_>>>()?;

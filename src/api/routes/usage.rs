@@ -5,22 +5,22 @@ use std::sync::Arc;
 use axum::body::Body;
 use axum::http::request::Parts;
 use axum::response::Response;
-use chrono::{DateTime, NaiveDate};
-use serde::{Deserialize, Deserializer, de};
-use serde_json::Value;
+use chrono::NaiveDate;
+use serde::Deserialize;
+use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use crate::aperture::Allowance;
 use crate::api::callers::{self, Authenticated, Consumer, Provider};
-use crate::api::input::{LenientJson, PageLimit, read_json_into, whole};
+use crate::api::input::{LenientJson, read_json_into};
+use crate::api::numbers::{Count, PageLimit, count, whole};
 use crate::api::reply::{Json, SUCCESS, Success};
 use crate::api::usage_csv::usage_csv;
 use crate::app::App;
 use crate::names::{Email, ResourceId, Side};
-use crate::support::clock;
 use crate::support::error::{Error, Result};
+use crate::support::{clock, time_text};
 use crate::usage::{Field, IdFilter, Record, RecordBatch, UsagePage, UsageQuery};
 
 const LARGE_PAGE: usize = 500;
@@ -109,23 +109,16 @@ async fn usage(app: App, caller: Consumer, LenientJson(body): LenientJson<UsageB
     (query.consumer, query.id) = (body.consumer, body.id);
     let query = query.by(body.by.as_ref().unwrap_or(&query.by));
     if body.format == Some(UsageFormat::Csv) {
+        if body.cursor.is_some() {
+            return Err(Error::bad_input(
+                "cursor: CSV holds every row from the first; leave out one of the two",
+            ));
+        }
         return usage_csv(&app.usage, query).await;
     }
     let page = app.usage.page(&query, body.limit.unwrap_or_default().0, body.cursor.as_deref()).await?;
     let is_large = page.rows.len() > LARGE_PAGE;
     Json(page).into_reply(is_large).await
-}
-
-/// A whole number from 0 to 2^53.
-#[derive(Default)]
-struct Count(u64);
-
-impl<'de> Deserialize<'de> for Count {
-    fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        let number =
-            Value::deserialize(from)?.as_number().and_then(|it| Allowance::whole_number(it.as_str()));
-        number.map(Self).ok_or_else(|| de::Error::custom("it must be a whole number from 0 to 2^53"))
-    }
 }
 
 /// An unknown field is refused, since a misspelt count would be lost.
@@ -136,20 +129,37 @@ struct UsageRecord {
     /// On your host.
     id: ResourceId,
     /// Only those that you served without asking this server.
-    #[schema(value_type = Option<u64>, maximum = 9_007_199_254_740_992_u64)]
+    #[schema(schema_with = count)]
     calls: Option<Count>,
-    #[schema(value_type = Option<u64>, maximum = 9_007_199_254_740_992_u64)]
+    #[schema(schema_with = count)]
     bytes: Option<Count>,
-    /// Now by default; a week old, or five minutes ahead, at most.
+    /// In UTC, unless it ends in an offset. Now by default; a week old, or five minutes ahead, at most.
     #[schema(format = DateTime)]
     at: Option<String>,
     /// By default, each delegator for whom the consumer holds a live token for the id.
     on_behalf_of: Option<Email>,
 }
 
+/// Tells a batch that is sent again from another of the same name. The order of its records and the spelling of their
+/// values make no difference.
+fn digest(records: &[UsageRecord]) -> [u8; 32] {
+    let line = |UsageRecord { consumer, id, calls, bytes, at, on_behalf_of }: &UsageRecord| {
+        let [calls, bytes] = [calls, bytes].map(|count| count.unwrap_or_default().0);
+        let at = at
+            .as_deref()
+            .and_then(|at| time_text::parse(at).ok())
+            .map(|at| at.timestamp_micros().to_string());
+        let (at, delegator) = (at.unwrap_or_default(), on_behalf_of.as_ref().map_or("", Email::as_str));
+        format!("{consumer} {id} {calls} {bytes} {at} {delegator}\n")
+    };
+    let mut lines = Vec::from_iter(records.iter().map(line));
+    lines.sort_unstable();
+    Sha256::digest(lines.concat()).into()
+}
+
 #[derive(Deserialize, ToSchema)]
 struct UsageReportBody {
-    /// Your name for it. One that you have sent before is not counted again.
+    /// Your name for it. The same records under that name are not counted again, and others are 409.
     #[schema(min_length = 1, max_length = 1024)]
     batch: String,
     #[schema(max_items = 10_000)]
@@ -163,7 +173,8 @@ struct UsageReportBody {
 /// delegator at one provider, or matching them takes over a million steps and 200 for each id, all its
 /// records at that provider count toward that delegator.
 #[utoipa::path(post, path = "/auth/v1/usage/report", tag = "Usage", request_body = UsageReportBody,
-    responses((status = 200, description = "The batch is counted, durably and once", body = Success)))]
+    responses((status = 200, description = "The batch is counted, durably and once", body = Success),
+        (status = 409, description = "You have sent other records under this name")))]
 async fn report(
     app: App,
     Authenticated(server): Authenticated,
@@ -174,10 +185,9 @@ async fn report(
     let now = clock::now().with_timezone(&app.config.timezone);
     let record = move |(place, sent): (usize, UsageRecord)| {
         let time = |text: String| {
-            let at = DateTime::parse_from_rfc3339(&text).map(|at| at.with_timezone(&now.timezone()));
-            let message =
-                format!("records[{place}].at: write a time with its offset, such as 2027-01-31T18:30:00Z");
-            at.map_err(|_| Error::bad_input(message).with_input(text))
+            let at =
+                time_text::parse(&text).map_err(|error| error.context(format_args!("records[{place}].at")));
+            at.map(|at| at.with_timezone(&now.timezone()))
         };
         Ok(Record {
             consumer: sent.consumer,
@@ -189,7 +199,12 @@ async fn report(
         })
     };
     let check = move |UsageReportBody { batch, records }| {
-        RecordBatch::new(host, batch, records.into_iter().enumerate().map(record).collect::<Result<_>>()?)
+        let digest = digest(&records);
+        RecordBatch::new(
+            host,
+            (batch, digest),
+            records.into_iter().enumerate().map(record).collect::<Result<_>>()?,
+        )
     };
     let mut batch = read_json_into(body, check).await?;
     app.delegators.fill_in(&mut batch, now.to_utc()).await?;

@@ -31,7 +31,7 @@ fn written_cases(text: &str) -> Result<(Vec<Value>, Vec<Warning>)> {
             let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
             let cause = line.chars().find_map(misleading_character);
             let cause = cause.map(|cause| format!("; that line has {cause}")).unwrap_or_default();
-            Error::bad_input(format!("not usable JSON: {error}{cause}"))
+            Error::bad_input(format!("not usable JSON: {}{cause}", json::describe(&error, text.as_bytes())))
         })?
     } else {
         as_json(toml::Value::Table(toml_text::parse(text)?))

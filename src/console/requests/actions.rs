@@ -29,6 +29,8 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
                 expiry_at: expiry(cx, "expiryAt")?,
                 quota: form.filled("quota").map(Into::into),
                 constraints: constraints(form)?,
+                provider_comment: None,
+                feedback_to_consumer: None,
             };
             cx.app.changes.answer_request(actor, decision.into(), now).await
         }
@@ -40,6 +42,9 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
                 expiry_time: expiry(cx, "expiryTime")?,
                 quota: form.filled("quota").map(Into::into),
                 constraints: constraints(form)?,
+                provider_comment: None,
+                feedback_to_consumer: None,
+                additional_info: None,
             };
             let created =
                 cx.app.changes.grant(actor, NewPolicies { request: vec![policy] }.into(), now).await;

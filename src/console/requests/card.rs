@@ -5,7 +5,7 @@ use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 use uuid::Uuid;
 
-use crate::apd::{AccessPolicy, AccessRequest, ItemType, Party, PolicyStatus, RequestStatus};
+use crate::apd::{AccessPolicy, AccessRequest, ItemType, Party, PolicyStatus, ProviderNotes, RequestStatus};
 use crate::console::words;
 
 pub(super) struct Card {
@@ -28,10 +28,6 @@ pub(super) struct Card {
 
 impl Card {
     pub fn of_request(request: AccessRequest, as_provider: bool) -> Self {
-        let said: Map<String, Value> =
-            serde_json::from_str(request.additional_info.get()).unwrap_or_default();
-        let text = |value: Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-        let details = said.into_iter().map(|(key, value)| (key, text(value)));
         Self {
             id: request.id,
             party: party(if as_provider { request.parties.consumer } else { request.parties.provider }),
@@ -47,9 +43,10 @@ impl Card {
             is_active: false,
             began: ("Asked", request.created_at.and_utc()),
             expiry: request.expiry_at.map(|at| at.and_utc()),
-            details: details
+            details: information(&request.additional_info)
                 .chain(request.constraints.as_deref().and_then(constraints))
                 .chain(quota(request.quota))
+                .chain(notes(request.notes))
                 .collect(),
             acted_by: request.acted_by,
         }
@@ -70,7 +67,15 @@ impl Card {
             is_active: policy.status == PolicyStatus::Active,
             began: ("Given", policy.created_at.and_utc()),
             expiry: Some(policy.expiry_at.and_utc()).filter(|_| policy.status != PolicyStatus::Deleted),
-            details: constraints(&policy.constraints).into_iter().chain(quota(policy.quota)).collect(),
+            details: policy
+                .additional_info
+                .as_deref()
+                .into_iter()
+                .flat_map(information)
+                .chain(constraints(&policy.constraints))
+                .chain(quota(policy.quota))
+                .chain(notes(policy.notes))
+                .collect(),
             acted_by: policy.acted_by,
         }
     }
@@ -87,6 +92,19 @@ fn party(Party { email, name, .. }: Party) -> (String, String) {
 /// The id as it is shown: short for its provider, but whole for a consumer, who needs it to ask for tokens.
 fn item(id: &str, as_provider: bool) -> String {
     if as_provider { words::short_id(id) } else { id }.to_owned()
+}
+
+fn information(json: &RawValue) -> impl Iterator<Item = (String, String)> + use<> {
+    let said: Map<String, Value> = serde_json::from_str(json.get()).unwrap_or_default();
+    said.into_iter()
+        .map(|(key, value)| (key, value.as_str().map_or_else(|| value.to_string(), str::to_owned)))
+}
+
+fn notes(notes: ProviderNotes) -> impl Iterator<Item = (String, String)> {
+    let labelled = [("feedback", notes.feedback_to_consumer), ("private comment", notes.provider_comment)];
+    labelled
+        .into_iter()
+        .filter_map(|(label, text)| Some((label.into(), text.filter(|text| !text.is_empty())?)))
 }
 
 fn constraints(json: &RawValue) -> Option<(String, String)> {

@@ -12,6 +12,7 @@ use super::row::{AuditRow, FirstRow};
 use crate::db::{Db, column};
 use crate::identity::Trust;
 use crate::names::{Email, ProviderId, Side};
+use crate::support::clock::Timestamp;
 use crate::support::error::Result;
 use crate::support::{clock, cursor};
 use crate::token::compact::FoundToken;
@@ -34,6 +35,9 @@ pub struct AuditQuery<'a> {
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub struct Audit {
+    /// The tokens are those that were got since this time.
+    pub from: Timestamp,
+    pub to: Timestamp,
     pub as_consumer: Vec<AuditRow>,
     pub as_provider: Vec<AuditRow>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -81,7 +85,7 @@ impl AuditLog {
         let next_cursor = Some([consumer, provider])
             .filter(|progress| *progress != [Progress::End; 2])
             .map(|progress| cursor::write(&progress));
-        Ok(Audit { as_consumer, as_provider, next_cursor })
+        Ok(Audit { from: Timestamp(query.since), to: Timestamp(now), as_consumer, as_provider, next_cursor })
     }
 
     /// Gives a page of the tokens from before `until`, newest first, and the cursor of the next page.

@@ -10,6 +10,7 @@ mod jwt_callers;
 mod large_tables;
 mod lists;
 mod mail;
+mod notes;
 mod outside_faults;
 mod rabbitmq;
 mod terms;

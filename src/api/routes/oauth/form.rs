@@ -7,18 +7,15 @@ use bytes::Bytes;
 use serde_json::{Value, json};
 
 use crate::api::input::{MAX_VALUES, whole_body};
+use crate::api::unknown_input::check_entries;
 use crate::decision::{Entry, check_combinations};
-use crate::names::Email;
-use crate::support::error::{Error, Result, excerpt};
+use crate::names::{Email, ResourceId};
+use crate::support::error::{Error, Result};
 use crate::support::json;
 use crate::support::reason::Reason;
 use crate::token::{DETAILS_TYPE, is_resource_id};
 
 pub const GRANT_TYPE: &str = "client_credentials";
-
-/// The common fields of RFC 9396, which are refused. Ignoring them like other unknown fields would grant more than was
-/// asked.
-const NARROWING_FIELDS: [&str; 5] = ["actions", "locations", "datatypes", "identifier", "privileges"];
 
 /// The longest `scope` that is parsed. It is far more than fits in a token.
 const MAX_SCOPE_BYTES: usize = 64 << 10;
@@ -47,16 +44,20 @@ impl Form {
         self.0.len()
     }
 
-    fn field(&self, name: &str) -> Result<Option<String>> {
-        let pairs = self.0.split(|byte| *byte == b'&');
+    fn values(&self, name: &str) -> impl Iterator<Item = String> {
         // Names are compared first, so that no other field's value is decoded.
-        let is_named = |pair: &&[u8]| {
+        let is_named = move |pair: &&[u8]| {
             let key = pair.split(|byte| *byte == b'=').next().unwrap_or_default();
             percent_encoding::percent_decode(key).eq(name.bytes())
         };
-        let mut values = pairs.filter(is_named).flat_map(url::form_urlencoded::parse);
+        let pairs = self.0.split(|byte| *byte == b'&').filter(is_named);
+        pairs.flat_map(url::form_urlencoded::parse).map(|(_, value)| value.into_owned())
+    }
+
+    fn field(&self, name: &str) -> Result<Option<String>> {
+        let mut values = self.values(name);
         match (values.next(), values.next()) {
-            (value, None) => Ok(value.map(|(_, value)| value.into_owned())),
+            (value, None) => Ok(value),
             _ => Err(Error::bad_input(format!("the field {name} is given twice; keep one"))),
         }
     }
@@ -101,14 +102,35 @@ impl Form {
             (scope, None) => of_scope(&scope.unwrap_or_default())
                 .map_err(|error| error.context("scope").with_reason(Reason::InvalidScope))?,
         };
-        check_one_host(&asked.entries).map(|()| asked)
+        self.check_targets(one_host(&asked.entries)?)?;
+        Ok(asked)
+    }
+
+    /// Fails if the client says that the token is for another server than `host`. RFC 8707 lets it name several.
+    fn check_targets(&self, host: &str) -> Result<()> {
+        for field in ["resource", "audience"] {
+            let is_elsewhere = |target: &String| !target.is_empty() && !is_on_host(target, host);
+            if let Some(target) = self.values(field).find(is_elsewhere) {
+                let message = format!("{field}: the ids are on {host}; send https://{host}, or leave it out");
+                return Err(Error::bad_input(message).with_input(target).with_reason(Reason::InvalidTarget));
+            }
+        }
+        Ok(())
     }
 }
 
-fn check_one_host(entries: &[Entry]) -> Result<()> {
+/// Whether a URL, a resource id or a bare host name is on `host`.
+fn is_on_host(target: &str, host: &str) -> bool {
+    let url = url::Url::parse(target).ok();
+    let id = ResourceId::parse(target).ok();
+    let named = url.as_ref().and_then(url::Url::host_str).or(id.as_ref().map(ResourceId::host));
+    named.unwrap_or(target).eq_ignore_ascii_case(host)
+}
+
+fn one_host(entries: &[Entry]) -> Result<&str> {
     let mut hosts = entries.iter().map(|entry| entry.id.host());
     let one = hosts.next().unwrap_or_default();
-    let Some(other) = hosts.find(|host| *host != one) else { return Ok(()) };
+    let Some(other) = hosts.find(|host| *host != one) else { return Ok(one) };
     let message =
         format!("a token is for one resource server; ask twice, once for {one} and once for {other}");
     Err(Error::bad_input(message).with_reason(Reason::InvalidScope))
@@ -137,7 +159,7 @@ fn of_scope(scope: &str) -> Result<RequestedAccess> {
 fn of_details(details: &str) -> Result<RequestedAccess> {
     let parsed = json::check(details.as_bytes(), MAX_VALUES).and_then(|()| serde_json::from_str(details));
     let parsed: Value = parsed.map_err(|error| {
-        Error::bad_input(format!("it is not usable JSON: {}", excerpt(&error.to_string())))
+        Error::bad_input(format!("it is not usable JSON: {}", json::describe(&error, details.as_bytes())))
     })?;
     let items = parsed.as_array().ok_or_else(|| Error::bad_input("it must be an array of entries"))?;
     for item in items {
@@ -146,12 +168,8 @@ fn of_details(details: &str) -> Result<RequestedAccess> {
                 Error::bad_input("each entry is an object with \"type\": \"iudx\"").with_input(item.clone())
             );
         }
-        if let Some(field) = NARROWING_FIELDS.into_iter().find(|field| item.get(field).is_some()) {
-            return Err(Error::bad_input(format!(
-                "an entry has no {field}; narrow it by id, apis, methods or scopes"
-            )));
-        }
     }
+    check_entries(details.as_bytes())?;
     Ok(RequestedAccess { entries: Entry::parse_all(parsed)?, scope_words: None })
 }
 

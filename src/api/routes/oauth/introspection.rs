@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use axum::Extension;
 use axum::body::Body;
-use axum::http::header::CACHE_CONTROL;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
@@ -136,21 +135,18 @@ impl ReadRequest for OAuthRequest {
     request_body(content = OAuthForm, content_type = "application/x-www-form-urlencoded"),
     responses((status = 200, description = "Whether the token is good on your host", body = OAuthIntrospection)))]
 async fn introspect(app: App, Parsed(asked): Parsed<OAuthRequest>) -> Result<Response> {
-    let uncached = [(CACHE_CONTROL, "no-store")];
     match app.introspector.introspect(&asked.0, clock::now()).await {
         Ok(view) => {
             let reply = move |view: &ServerView| {
                 let signed = asked.1.as_ref().and_then(SignedClaims::of);
-                (uncached, Json(OAuthIntrospection::of(view, signed.as_ref(), &app.config.name)))
-                    .into_response()
+                Json(OAuthIntrospection::of(view, signed.as_ref(), &app.config.name)).into_response()
             };
             view.render(reply).await
         }
         Err(error) => match error.reason {
-            Some(Reason::QuotaSpent) => Ok((uncached, Json(OAuthIntrospection::default())).into_response()),
+            Some(Reason::QuotaSpent) => Ok(Json(OAuthIntrospection::default()).into_response()),
             Some(Reason::InactiveToken | Reason::InsufficientToken) => {
-                Ok((uncached, Extension(CountsAsFailure), Json(OAuthIntrospection::default()))
-                    .into_response())
+                Ok((Extension(CountsAsFailure), Json(OAuthIntrospection::default())).into_response())
             }
             _ => Err(error),
         },

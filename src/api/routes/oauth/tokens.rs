@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::body::Body;
-use axum::http::header::{CACHE_CONTROL, PRAGMA};
+use axum::http::header::PRAGMA;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
@@ -41,6 +41,10 @@ struct OAuthTokenForm {
     scope: Option<String>,
     /// A JSON array of entries on one host, each with "type": "iudx".
     authorization_details: Option<String>,
+    /// The resource server's URL (RFC 8707). It must be on the host of the ids.
+    resource: Option<String>,
+    /// The same, under the name that some libraries use.
+    audience: Option<String>,
     /// Your certificate's e-mail address.
     client_id: Option<String>,
 }
@@ -82,12 +86,12 @@ impl ReadRequest for SignedTokenRequest {
 ///
 /// The client credentials grant, with your certificate as the proof. All entries are granted, or none. In
 /// scope, each word with a / is a resource id, and is asked for with every api and method. In
-/// authorization_details, the common fields of RFC 9396, such as actions, are refused.
+/// authorization_details, a misspelt field and the common fields of RFC 9396, such as actions, are refused.
 ///
 /// 401 invalid_client means no certificate, one that may not get tokens, or another's client_id. 400
 /// invalid_scope or invalid_authorization_details means that what you asked for is malformed, refused,
-/// priced, past its quota or too large; ids on two hosts are always invalid_scope. Another grant is
-/// unsupported_grant_type, and a missing or repeated field is invalid_request.
+/// priced, past its quota or too large; ids on two hosts are always invalid_scope, and a resource on another
+/// host is invalid_target. Another grant is unsupported_grant_type, and a missing or repeated field is invalid_request.
 #[utoipa::path(post, path = "/oauth/token", tag = "OAuth",
     request_body(content = OAuthTokenForm, content_type = "application/x-www-form-urlencoded"),
     params(("on-behalf-of" = Option<String>, Header, description = "The consumer whose delegate you are")),
@@ -111,7 +115,7 @@ async fn token(app: App, asked: Result<Parsed<SignedTokenRequest>>) -> Result<Re
         scope: claims.scope,
         authorization_details: claims.authorization_details,
     };
-    Ok(([(CACHE_CONTROL, "no-store"), (PRAGMA, "no-cache")], Json(reply)).into_response())
+    Ok(([(PRAGMA, "no-cache")], Json(reply)).into_response())
 }
 
 /// RFC 6749 answers every refused request with 400, and a client that it does not accept with 401.
@@ -149,6 +153,7 @@ struct OAuthRevokeForm {
 /// Any other token gets a 200 too, and stays as it was.
 #[utoipa::path(post, path = "/oauth/revoke", tag = "OAuth",
     request_body(content = OAuthRevokeForm, content_type = "application/x-www-form-urlencoded"),
+    params(("on-behalf-of" = Option<String>, Header, description = "Not needed: the tokens that you got as a delegate are your own")),
     responses((status = 200, description = "If it was yours, no node accepts it any more", body = Success)))]
 async fn revoke(app: App, consumer: Result<Consumer>, body: Body) -> Result<Json<Success>> {
     let (consumer, form) = (consumer.map_err(as_invalid_client)?.email, Form::read(body).await?);

@@ -1,0 +1,52 @@
+//! How strict each route is. One that is not named here refuses every field and parameter that it does not read.
+
+use super::words::{OF_A_CHANGE, OF_A_CHECK, OF_A_SELECTION, OF_A_TOKEN, OF_ANY_ROUTE, Vocabulary};
+use crate::api::gateway_input::FORWARD_START;
+
+#[derive(Clone, Copy)]
+pub(super) enum Strictness {
+    RefusesAll,
+    /// Refuses these words and near misses of its own fields, and ignores the rest.
+    Refuses(Vocabulary),
+}
+
+/// The routes that were released while unknown fields were ignored. Add none to this list.
+const LENIENT: [(&str, Vocabulary); 5] = [
+    ("token /oauth/token", OF_A_TOKEN),
+    ("token/introspect /oauth/introspect", OF_A_CHECK),
+    (
+        "acl/set acl/append acl/revert acl/check acl/test acl/compare acl/reviewers/set acl/approve acl/reject \
+         acl/withdraw console/link usage/report",
+        OF_A_CHANGE,
+    ),
+    (
+        "acl acl/get acl/history acl/impact acl/who acl/reach acl/reviewers acl/proposals group/add group/list \
+         group/delete token/revoke token/revoke-all audit/tokens usage /ca/v1/renew /ca/v1/revoke \
+         /dx/apd/acl/v1/policies /dx/apd/acl/v1/policies/requests /dx/apd/acl/v1/delegations",
+        OF_A_SELECTION,
+    ),
+    (
+        "acl/explain certificate-info /oauth/revoke /verify /ca/v1/certificate /ca/v1/crl /ca/v1/crl/{sha256} /oauth/jwks \
+         /.well-known/oauth-authorization-server /openapi.json /swagger.json /docs /",
+        OF_ANY_ROUTE,
+    ),
+];
+
+/// Gives `None` for the routes of gateways. Their query, body and headers are those of someone else's request for data.
+pub(super) fn strictness(path: &str) -> Option<Strictness> {
+    let name = path.strip_prefix("/auth/v1/").unwrap_or(path);
+    if name == "authorize" || path.starts_with(FORWARD_START) {
+        return None;
+    }
+    let listed = LENIENT.iter().find(|(names, _)| names.split_ascii_whitespace().any(|it| it == name));
+    Some(listed.map_or(Strictness::RefusesAll, |(_, vocabulary)| Strictness::Refuses(vocabulary)))
+}
+
+/// Whether a resource server may pass on the headers of a request for data when it calls this route.
+pub(super) fn gets_others_headers(path: &str) -> bool {
+    path.ends_with("/introspect")
+}
+
+/// Other spellings of a field, which every route that reads the field reads too.
+pub(super) const ALIASES: [(&str, &str); 2] =
+    [("no_new_access", "no-new-access"), ("revoke_tokens", "revoke-tokens")];
