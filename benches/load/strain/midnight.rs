@@ -84,12 +84,12 @@ async fn cross_midnight(
     tokio::time::sleep(TIME_TO_SET_CLOCK).await;
     let seconds = by_second(at_rate(options.rate.into(), lead + after, &call).await);
     let (preparing, later) = seconds.split_at(lead);
-    let work = format!(
-        "Midnight, with {accounts} accounts under quotas{}",
-        if lead == 0 { ", unprepared" } else { "" }
-    );
-    recovery::report(report, &work, &usual, later);
-    if lead > 0 {
+    let work = format!("Midnight, with {accounts} accounts under quotas");
+    if lead == 0 {
+        // Each account's first call is slower, and the rate alone decides how long it takes until all have made one.
+        recovery::report_without_target(report, &format!("{work}, unprepared"), &usual, later);
+    } else {
+        recovery::report(report, &work, &usual, later);
         report.detail(&format!("in the {lead} s before midnight: {}", recovery::each_p99(preparing)));
     }
     assert_eq!(exchange.app.sql(days_with_calls).await, "2", "the node counted no call after midnight");

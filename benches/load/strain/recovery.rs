@@ -33,6 +33,26 @@ pub fn by_second(mut samples: Vec<Sample>) -> Vec<Second> {
 }
 
 pub fn report(report: &mut Report, work: &str, before: &[Second], after: &[Second]) {
+    let (back, figures) = summary(before, after);
+    report.row(
+        work,
+        &format!("{figures} (most {MOST_SECONDS} s)"),
+        back.is_some_and(|back| back <= MOST_SECONDS),
+    );
+    report_each_second(report, before, after);
+}
+
+pub fn report_without_target(report: &Report, work: &str, before: &[Second], after: &[Second]) {
+    report.figure(work, &summary(before, after).1);
+    report_each_second(report, before, after);
+}
+
+fn report_each_second(report: &Report, before: &[Second], after: &[Second]) {
+    report.detail(&format!("each second's p99: {} | {}", each_p99(before), each_p99(after)));
+}
+
+/// Gives the seconds until latency was back, if it was, and the figures in words.
+fn summary(before: &[Second], after: &[Second]) -> (Option<usize>, String) {
     let usual = median(before[WARM_UP..].iter().map(|second| second.p99_ms));
     let worst = after.iter().map(|second| second.p99_ms).fold(0.0, f64::max);
     let failed: usize = after.iter().map(|second| second.failed).sum();
@@ -40,11 +60,7 @@ pub fn report(report: &mut Report, work: &str, before: &[Second], after: &[Secon
     let back =
         Some(last_slow.map_or(0, |last| last + 1)).filter(|back| usual.is_finite() && *back < after.len());
     let verdict = back.map_or(format!("not back in {} s", after.len()), |back| format!("back in {back} s"));
-    let figures = format!(
-        "{verdict} (most {MOST_SECONDS})  p99 {usual:.1} ms, at worst {worst:.1} ms; {failed} failed"
-    );
-    report.row(work, &figures, back.is_some_and(|back| back <= MOST_SECONDS));
-    report.detail(&format!("each second's p99: {} | {}", each_p99(before), each_p99(after)));
+    (back, format!("p99 {usual:.1} ms, at worst {worst:.1} ms; {failed} failed; {verdict}"))
 }
 
 pub fn each_p99(seconds: &[Second]) -> String {
