@@ -1084,7 +1084,7 @@ CREATE TABLE usage_batches (
     -- The id that the sender gave the batch.
     batch       text COLLATE "C" NOT NULL,
     received_at timestamptz NOT NULL,
-    -- The SHA-256 of its records, which tells a batch that is sent again from another of the same name. It is null for a
+    -- A hash of its records, which tells a batch that is sent again from another of the same name. It is null for a
     -- node's own batches, and for those that a node of format 2 took.
     digest      bytea,
     PRIMARY KEY (host, batch)

@@ -93,7 +93,9 @@ impl Router for Api {
         }
         let path = if uri.path().starts_with(FORWARD_START) { FORWARD } else { uri.path() };
         let [auth, apd, oauth] = &self.unknown;
-        self.documented.get(path).unwrap_or_else(|| match Envelope::of(path) {
+        let with_parameter =
+            || self.documented.iter().find(|(template, _)| fits(template, path)).map(|(_, route)| route);
+        self.documented.get(path).or_else(with_parameter).unwrap_or_else(|| match Envelope::of(path) {
             Envelope::Auth if path == "/console" || path.starts_with("/console/") => &self.console,
             Envelope::Auth => auth,
             Envelope::Apd => apd,
@@ -156,6 +158,13 @@ impl Router for Api {
     fn error_reply(&self, format: Envelope, error: Error) -> Response {
         uncached(format.wrap(error.into_response()))
     }
+}
+
+/// Whether a path is one that a template such as `/ca/v1/crl/{sha256}` stands for.
+fn fits(template: &str, path: &str) -> bool {
+    let mut parts = path.split('/');
+    let is_next = |own: &str| parts.next().is_some_and(|part| part == own || own.starts_with('{'));
+    template.split('/').all(is_next) && parts.next().is_none()
 }
 
 /// Whether a route gives every caller the same reply, which a shared cache may therefore keep.

@@ -8,6 +8,7 @@ use sqlx::PgConnection;
 use uuid::Uuid;
 
 use super::account_cache::AccountCache;
+use super::batch_digest::BatchDigest;
 use super::counters::{Account, Balances, CounterKeys, Raised};
 use super::opening::{Opener, Opening, complete_counters};
 use super::resource_sets::{LoadedSets, ResourceSets};
@@ -55,7 +56,7 @@ impl Accounts {
     pub async fn add_batch(
         &self,
         (host, name): (&str, &str),
-        digest: Option<[u8; 32]>,
+        digest: Option<BatchDigest>,
         now: DateTime<Utc>,
         uses: impl FnOnce() -> Result<Arc<[Use]>>,
     ) -> Result<()> {
@@ -63,14 +64,15 @@ impl Accounts {
         let note = sqlx::query(
             "INSERT INTO usage_batches (host, batch, digest, received_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
         );
-        if note.bind(host).bind(name).bind(digest).bind(now).execute(&mut *transaction).await?.rows_affected()
-            == 1
-        {
+        let note = note.bind(host).bind(name).bind(digest.as_ref().map(BatchDigest::bytes)).bind(now);
+        if note.execute(&mut *transaction).await?.rows_affected() == 1 {
             self.add(&mut transaction, uses()?).await?;
-        } else {
-            let other =
-                sqlx::query("SELECT FROM usage_batches WHERE host = $1 AND batch = $2 AND digest <> $3");
-            if other.bind(host).bind(name).bind(digest).fetch_optional(&mut *transaction).await?.is_some() {
+        } else if let Some(digest) = digest {
+            let earlier =
+                sqlx::query_scalar("SELECT digest FROM usage_batches WHERE host = $1 AND batch = $2");
+            let earlier: Option<Option<Vec<u8>>> =
+                earlier.bind(host).bind(name).fetch_optional(&mut *transaction).await?;
+            if earlier.flatten().is_some_and(|earlier| digest.differs_from(&earlier)) {
                 return Err(Error::conflict(format!(
                     "other records were counted as the batch {name:?}, and these were not; send them under a new name"
                 ))

@@ -75,6 +75,7 @@
 
 mod account_cache;
 mod accounts;
+mod batch_digest;
 mod call_buffer;
 mod carried;
 mod charge;
@@ -93,6 +94,7 @@ mod sums;
 mod upkeep;
 mod uses;
 
+pub use batch_digest::BatchDigest;
 pub use carried::{CarriedQuota, QuotaStatus};
 pub use charge::{Call, CalledEntry, ChargeMode, QuotasByEntry};
 pub use daily_counts::{CountId, DailyCountStore};

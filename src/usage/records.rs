@@ -5,6 +5,7 @@ use std::sync::Arc;
 use chrono::{DateTime, TimeDelta};
 use chrono_tz::Tz;
 
+use super::batch_digest::BatchDigest;
 use super::meter::Meter;
 use super::uses::{Amount, RowKey, Use, Uses};
 use crate::names::{Email, Host, ResourceId};
@@ -31,12 +32,12 @@ pub struct RecordBatch {
     host: Host,
     name: String,
     /// Stands for the records as they were sent.
-    digest: [u8; 32],
+    digest: BatchDigest,
     records: Vec<Record>,
 }
 
 impl RecordBatch {
-    pub fn new(host: Host, (name, digest): (String, [u8; 32]), records: Vec<Record>) -> Result<Self> {
+    pub fn new(host: Host, (name, digest): (String, BatchDigest), records: Vec<Record>) -> Result<Self> {
         if !(1..=MAX_NAME_BYTES).contains(&name.len()) {
             let cure = "batch: send a text of 1 to 1,024 bytes that names no other batch of yours";
             return Err(Error::bad_input(cure).with_input(name));

@@ -2,6 +2,7 @@
 
 use axum::response::Response;
 use chrono::TimeDelta;
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
@@ -79,6 +80,10 @@ struct GroupDeleteBody {
     /// Also revoke your part of each live token that your rules would now refuse, shorten or limit.
     #[serde(alias = "revoke_tokens")]
     revoke_tokens: Option<bool>,
+    /// Not read, so that a row of group/list or the body of group/add can be sent.
+    #[serde(rename = "valid-till")]
+    #[schema(value_type = Option<Value>)]
+    _valid_till: Option<IgnoredAny>,
 }
 
 #[derive(Serialize, ToSchema)]

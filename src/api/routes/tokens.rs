@@ -259,6 +259,10 @@ struct RevokeAllBody {
     serial: String,
     /// SHA-1, likewise.
     fingerprint: String,
+    /// Not read, so that the reply of certificate-info can be sent.
+    #[serde(rename = "id")]
+    #[schema(value_type = Option<Value>)]
+    _id: Option<IgnoredAny>,
 }
 
 /// Revoke what one certificate got (class 3+)

@@ -7,7 +7,6 @@ use axum::http::request::Parts;
 use axum::response::Response;
 use chrono::NaiveDate;
 use serde::Deserialize;
-use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
@@ -21,7 +20,7 @@ use crate::app::App;
 use crate::names::{Email, ResourceId, Side};
 use crate::support::error::{Error, Result};
 use crate::support::{clock, time_text};
-use crate::usage::{Field, IdFilter, Record, RecordBatch, UsagePage, UsageQuery};
+use crate::usage::{BatchDigest, Field, IdFilter, Record, RecordBatch, UsagePage, UsageQuery};
 
 const LARGE_PAGE: usize = 500;
 
@@ -140,21 +139,16 @@ struct UsageRecord {
     on_behalf_of: Option<Email>,
 }
 
-/// Tells a batch that is sent again from another of the same name. The order of its records and the spelling of their
-/// values make no difference.
-fn digest(records: &[UsageRecord]) -> [u8; 32] {
-    let line = |UsageRecord { consumer, id, calls, bytes, at, on_behalf_of }: &UsageRecord| {
+/// The spelling of a record's values makes no difference to its digest.
+fn digest(records: &[UsageRecord]) -> BatchDigest {
+    BatchDigest::of(records.iter().map(|UsageRecord { consumer, id, calls, bytes, at, on_behalf_of }| {
         let [calls, bytes] = [calls, bytes].map(|count| count.unwrap_or_default().0);
-        let at = at
-            .as_deref()
-            .and_then(|at| time_text::parse(at).ok())
-            .map(|at| at.timestamp_micros().to_string());
-        let (at, delegator) = (at.unwrap_or_default(), on_behalf_of.as_ref().map_or("", Email::as_str));
-        format!("{consumer} {id} {calls} {bytes} {at} {delegator}\n")
-    };
-    let mut lines = Vec::from_iter(records.iter().map(line));
-    lines.sort_unstable();
-    Sha256::digest(lines.concat()).into()
+        let delegator = on_behalf_of.as_ref().map_or("", Email::as_str);
+        (
+            format!("{consumer} {id} {calls} {bytes} {delegator}"),
+            at.as_deref().and_then(|at| time_text::parse(at).ok()),
+        )
+    }))
 }
 
 #[derive(Deserialize, ToSchema)]

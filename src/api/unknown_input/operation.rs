@@ -27,10 +27,10 @@ impl Operations {
     pub fn of(document: &Value) -> Self {
         let paths = document.get("paths").and_then(Value::as_object).into_iter().flatten();
         let by_path = paths.filter_map(|(path, methods)| {
-            let strictness = strictness(path)?;
             let methods = methods.as_object()?.iter().filter_map(|(method, described)| {
-                let operation = Operation::new(path, strictness, described, document);
-                Some((method.to_ascii_uppercase().parse().ok()?, Arc::new(operation)))
+                let method = method.to_ascii_uppercase().parse().ok()?;
+                let operation = Operation::new(path, strictness(&method, path)?, described, document);
+                Some((method, Arc::new(operation)))
             });
             Some((path.clone(), methods.collect()))
         });

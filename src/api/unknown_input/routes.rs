@@ -1,5 +1,7 @@
 //! How strict each route is. One that is not named here refuses every field and parameter that it does not read.
 
+use axum::http::Method;
+
 use super::words::{OF_A_CHANGE, OF_A_CHECK, OF_A_SELECTION, OF_A_TOKEN, OF_ANY_ROUTE, Vocabulary};
 use crate::api::gateway_input::FORWARD_START;
 
@@ -15,31 +17,37 @@ const LENIENT: [(&str, Vocabulary); 5] = [
     ("token /oauth/token", OF_A_TOKEN),
     ("token/introspect /oauth/introspect", OF_A_CHECK),
     (
-        "acl/set acl/append acl/revert acl/check acl/test acl/compare acl/reviewers/set acl/approve acl/reject \
-         acl/withdraw console/link usage/report",
+        "acl acl/get acl/set acl/append acl/revert acl/check acl/test acl/compare acl/reviewers acl/reviewers/set \
+         console/link usage/report",
         OF_A_CHANGE,
     ),
     (
-        "acl acl/get acl/history acl/impact acl/who acl/reach acl/reviewers acl/proposals group/add group/list \
-         group/delete token/revoke token/revoke-all audit/tokens usage /ca/v1/renew /ca/v1/revoke \
-         /dx/apd/acl/v1/policies /dx/apd/acl/v1/policies/requests /dx/apd/acl/v1/delegations",
+        "acl/history acl/impact acl/who acl/reach acl/proposals group/add group/list group/delete token/revoke \
+         token/revoke-all audit/tokens usage /ca/v1/renew /dx/apd/acl/v1/policies /dx/apd/acl/v1/policies/requests \
+         /dx/apd/acl/v1/delegations",
         OF_A_SELECTION,
     ),
     (
-        "acl/explain certificate-info /oauth/revoke /verify /ca/v1/certificate /ca/v1/crl /ca/v1/crl/{sha256} /oauth/jwks \
-         /.well-known/oauth-authorization-server /openapi.json /swagger.json /docs /",
+        "acl/explain acl/approve acl/reject acl/withdraw certificate-info /oauth/revoke /verify /ca/v1/revoke \
+         /ca/v1/certificate /ca/v1/crl /ca/v1/crl/{sha256} /oauth/jwks /.well-known/oauth-authorization-server \
+         /openapi.json /swagger.json /docs /",
         OF_ANY_ROUTE,
     ),
 ];
 
 /// Gives `None` for the routes of gateways. Their query, body and headers are those of someone else's request for data.
-pub(super) fn strictness(path: &str) -> Option<Strictness> {
+pub(super) fn strictness(method: &Method, path: &str) -> Option<Strictness> {
     let name = path.strip_prefix("/auth/v1/").unwrap_or(path);
     if name == "authorize" || path.starts_with(FORWARD_START) {
         return None;
     }
     let listed = LENIENT.iter().find(|(names, _)| names.split_ascii_whitespace().any(|it| it == name));
-    Some(listed.map_or(Strictness::RefusesAll, |(_, vocabulary)| Strictness::Refuses(vocabulary)))
+    Some(match listed {
+        // An id names the one row to delete, and clients send the rest of that row along.
+        Some(_) if method == Method::DELETE => Strictness::Refuses(OF_ANY_ROUTE),
+        Some((_, vocabulary)) => Strictness::Refuses(vocabulary),
+        None => Strictness::RefusesAll,
+    })
 }
 
 /// Whether a resource server may pass on the headers of a request for data when it calls this route.

@@ -56,6 +56,11 @@ async fn only_a_sound_jwt_is_taken_and_then_it_alone_decides() {
             listing(&format!("{prefix}{jwt}")).await.fails(404);
         }
     }
+    let bearer = dx.bearer(&app, &user, "consumer");
+    bearer.acting_for(ARUN).get(POLICIES).await.fails(404);
+    assert!(
+        bearer.acting_for("other@uni.example").get(POLICIES).await.fails(403).contains("does not act for")
+    );
     let with_refused_certificate = User::from(app.caller(Subject::person(ARUN, 9)));
     with_refused_certificate
         .with("authorization", &dx.jwt(&user, "consumer", json!({})))

@@ -40,11 +40,16 @@ async fn a_request_and_its_decision_are_mailed() {
         );
     }
 
-    let words = json!({"status": "rejected", "feedbackToConsumer": "Not now.\nIn March", "providerComment": "Rival"});
+    let words =
+        json!({"status": "rejected", "feedbackToConsumer": "Not now.\nIn March", "providerComment": "Rival"});
     asha.decides_with(&request, words).await.ok();
     let rejected = sink.wait_for(ARUN, 1).await;
     assert_eq!(rejected.subject(), "Your access request was rejected");
-    assert!(rejected.text().contains("> In March") && !rejected.text().contains("Rival"), "{}", rejected.text());
+    assert!(
+        rejected.text().contains("> In March") && !rejected.text().contains("Rival"),
+        "{}",
+        rejected.text()
+    );
     asha.decides_with(&arun.asks(&lights).await.id(), json!({"expiryAt": "2999-01-31T18:30:00"})).await.ok();
     let granted = sink.wait_for(ARUN, 2).await.text();
     assert!(

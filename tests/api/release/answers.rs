@@ -45,7 +45,8 @@ async fn read(app: &TestApp, parties: &Parties, answers: &mut Answers) {
     for (name, party) in [("asha", &parties.asha), ("bela", &parties.bela), ("arun", &parties.arun)] {
         let client = app.client(party);
         for route in ["acl", "acl/history", "group/list", "audit/tokens"] {
-            answers.keep(format!("{name}: {route}"), client.post(route, json!({"hours": 24})).await);
+            let body = if route == "audit/tokens" { json!({"hours": 24}) } else { json!({}) };
+            answers.keep(format!("{name}: {route}"), client.post(route, body).await);
         }
         for list in ["policies", "policies/requests", "delegations"] {
             answers.keep(format!("{name}: {list}"), client.get(&format!("{APD}/{list}")).await);

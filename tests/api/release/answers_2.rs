@@ -65,7 +65,8 @@ async fn usage(app: &TestApp, parties: &Parties, answers: &mut Answers) {
 async fn read(app: &TestApp, parties: &Parties, answers: &mut Answers) {
     let farah = app.client(&parties.farah);
     for route in ["acl", "acl/history", "acl/reviewers", "acl/proposals", "group/list", "audit/tokens"] {
-        answers.keep(format!("farah: {route}"), farah.post(route, json!({"hours": 24})).await);
+        let body = if route == "audit/tokens" { json!({"hours": 24}) } else { json!({}) };
+        answers.keep(format!("farah: {route}"), farah.post(route, body).await);
     }
     for list in ["policies", "policies/requests", "delegations"] {
         answers.keep(format!("gita: {list}"), app.client(&parties.gita).get(&format!("{APD}/{list}")).await);

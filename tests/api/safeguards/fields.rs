@@ -184,6 +184,8 @@ async fn a_batch_name_stands_for_one_set_of_records() {
         send(&[dated.clone(), undated.clone()]).await.expect(200);
         send(&[undated.clone(), dated]).await.expect(200);
     }
+    send(&[undated.clone(), record(52_000.into(), None)]).await.expect(200);
+    send(&[undated.clone(), record(52_000.into(), Some(Utc::now().to_rfc3339()))]).await.error(409);
     let message = send(&[undated]).await.error(409);
     assert!(message.contains("\"09:00\""), "{message}");
     assert_eq!(

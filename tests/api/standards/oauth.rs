@@ -155,7 +155,10 @@ async fn each_refusal_has_its_code_and_stores_nothing() {
         (json!([{"type": "payment", "id": id("a")}]).to_string(), "iudx"),
         (json!([id("a")]).to_string(), "iudx"),
         (json!({"type": "iudx", "id": id("a")}).to_string(), "array"),
-        (json!([{"type": "iudx", "id": id("a"), "actions": ["GET"]}]).to_string(), "no actions"),
+        (
+            json!([{"type": "iudx", "id": id("a"), "actions": ["GET"]}]).to_string(),
+            "actions: this route does not obey it",
+        ),
         ("[]".into(), "1 to 1,000"),
         (r#"[{"type": "iudx", "id": "a", "id": "b"}]"#.into(), "JSON"),
         ("[{".into(), "JSON"),

@@ -12,7 +12,7 @@ async fn a_bad_record_is_named_and_its_batch_counts_nothing() {
     for (fields, status, named) in [
         (json!({"calls": -1}), 400, "records[1].calls"),
         (json!({"bytes": 1.5}), 400, "records[1].bytes"),
-        (json!({"bytes": "7"}), 400, "records[1].bytes"),
+        (json!({"bytes": "7 kB"}), 400, "records[1].bytes"),
         (json!({"bytes": (1_u64 << 53) + 1}), 400, "records[1].bytes"),
         (json!({"byts": 1}), 400, "byts"),
         (json!({"at": ahead(6)}), 400, "records[1].at"),

@@ -117,7 +117,7 @@ async fn filters_narrow_a_report_and_never_widen_it() {
     let one_day = json!({"by": ["day"], "from": "2021-01-31", "to": "2021-02-01", "consumer": ARUN});
     let rows = it.usage(one_day).await.ok()["rows"].take();
     assert_eq!((&rows[0]["day"], rows.get(1)), (&json!("2021-01-31"), None));
-    assert_eq!(it.usage(json!({})).await.ok(), json!({"rows": []}));
+    assert_eq!(it.usage(json!({})).await.ok()["rows"], json!([]));
     assert_eq!(
         it.usage(json!({"by": []})).await.ok()["rows"],
         json!([{"tokens": 0, "calls": 0, "bytes": 0}])
