@@ -23,6 +23,8 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
+      # A node drains for 15 seconds, while the ingress learns that it is leaving, and then needs up to ten to stop.
+      terminationGracePeriodSeconds: 30
       securityContext:
         runAsNonRoot: true
         fsGroup: 65532
@@ -34,6 +36,7 @@ spec:
             - {name: DX_AUTH_PUBLIC_URL, value: "https://auth.example.org"}
             - {name: DX_AUTH_LISTEN, value: "0.0.0.0:8443"}
             - {name: DX_AUTH_OPERATIONS__LISTEN, value: "0.0.0.0:9090"}
+            - {name: DX_AUTH_OPERATIONS__DRAIN_SECONDS, value: "15"}
             - {name: DX_AUTH_PROXY__CERTIFICATES, value: '["ingress.pem"]'}
             - {name: DX_AUTH_PROXY__CERTIFICATE_HEADER, value: x-forwarded-tls-client-cert}
             - name: DX_AUTH_DATABASE__URL

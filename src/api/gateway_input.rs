@@ -79,14 +79,17 @@ fn by_headers(headers: &HeaderMap) -> Result<DataRequest> {
     // A "*" in a data request is a plain character, so it is escaped and cannot act as a wildcard.
     let (api, method) = (Api::parse(api.replace('*', "%2A"))?, Word::parse(method.into())?);
     let scope = optional(headers, "x-scope")?.map(|scope| Word::parse(scope.into())).transpose()?;
-    Ok(DataRequest { id, api, method, scope, certificate })
+    let refuses_constraints = optional(headers, "x-refuse-constraints")?.map_or(Ok(false), |word| {
+        word.parse().map_err(|_| Error::bad_input("x-refuse-constraints is true or false").with_input(word))
+    })?;
+    Ok(DataRequest { id, api, method, scope, certificate, refuses_constraints })
 }
 
 fn by_path(head: &Parts, host: &Host) -> Result<DataRequest> {
     let method = Word::parse(required(&head.headers, "x-forwarded-method")?.into())?;
     let route = head.uri.path().strip_prefix(FORWARD_START).unwrap_or_default();
     let (id, api) = id_and_api(route, host, path_in(&head.headers, "x-forwarded-uri")?)?;
-    Ok(DataRequest { id, api, method, scope: None, certificate: None })
+    Ok(DataRequest { id, api, method, scope: None, certificate: None, refuses_constraints: false })
 }
 
 /// Works out the id and the api that a data request's `path` asks for. `route` is the end of the gateway's own URL:

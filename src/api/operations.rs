@@ -12,6 +12,7 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 use tokio::time::timeout;
+use tokio_util::sync::CancellationToken;
 
 use crate::app::App;
 use crate::support::{clock, stderr_queue};
@@ -22,9 +23,14 @@ const OUTBOX_TIMEOUT: Duration = Duration::from_secs(1);
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
-pub async fn answer_operator(app: App, request: Request<Incoming>) -> Response {
+/// `draining` is cancelled once the node has been told to stop.
+pub async fn answer_operator(app: App, draining: CancellationToken, request: Request<Incoming>) -> Response {
     match (request.uri().path(), matches!(*request.method(), Method::GET | Method::HEAD)) {
         ("/health", true) => "ok\n".into_response(),
+        ("/ready", true) if draining.is_cancelled() => {
+            (StatusCode::SERVICE_UNAVAILABLE, "this node is stopping; send requests to another\n")
+                .into_response()
+        }
         ("/ready", true) => match app.log.sync().await {
             Ok(()) => "ready\n".into_response(),
             Err(error) => (StatusCode::SERVICE_UNAVAILABLE, error.message + "\n").into_response(),

@@ -13,10 +13,10 @@ use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::support::stderr_queue::{self, Stderr};
 
-/// A node exits within ten seconds of a signal, however slowly its log is read.
+/// A node exits within ten seconds of closing its port, however slowly its log is read.
 const LAST_LINE_WITHIN: Duration = Duration::from_millis(9500);
 
-static TOLD_TO_STOP: OnceLock<Instant> = OnceLock::new();
+static STOPPING_SINCE: OnceLock<Instant> = OnceLock::new();
 
 /// Dropping it, even in a panic, gives the reader of the log time for the lines that are still queued.
 pub struct Log(());
@@ -39,7 +39,7 @@ impl Log {
 
 impl Drop for Log {
     fn drop(&mut self) {
-        let spent = TOLD_TO_STOP.get().map(Instant::elapsed).unwrap_or_default();
+        let spent = STOPPING_SINCE.get().map(Instant::elapsed).unwrap_or_default();
         stderr_queue::drain(LAST_LINE_WITHIN.saturating_sub(spent));
     }
 }
@@ -62,8 +62,8 @@ pub fn stop_blocking() -> Result<()> {
     Ok(())
 }
 
-pub fn note_told_to_stop() {
-    TOLD_TO_STOP.get_or_init(Instant::now);
+pub fn note_stopping() {
+    STOPPING_SINCE.get_or_init(Instant::now);
 }
 
 /// A line in the form of the others, for a message that `RUST_LOG` must not hide.

@@ -1,7 +1,6 @@
 //! `dx-auth serve`: runs a node until it is told to stop.
 
 use std::net::SocketAddr;
-use std::pin::pin;
 use std::time::Duration;
 
 use futures_util::FutureExt;
@@ -20,25 +19,38 @@ use crate::db::{Database, Db, FORMAT};
 use crate::server::{self, Server};
 use crate::support::error::{Error, Result};
 
+struct StopSignals {
+    terminate: Signal,
+    interrupt: Signal,
+}
+
+impl StopSignals {
+    async fn next(&mut self) {
+        tokio::select! {
+            _ = self.terminate.recv() => {}
+            _ = self.interrupt.recv() => {}
+        }
+    }
+}
+
 /// Runs a node until SIGTERM or SIGINT. `ready` runs once the node serves, with the address that it got.
 pub async fn run(config: Config, ready: impl AsyncFnOnce(&App, SocketAddr) -> Result<()>) -> Result<()> {
     logging::stop_blocking()?;
     let listen = |kind| signal(kind).map_err(Error::internal);
-    let (mut terminate, mut interrupt) = (listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?);
+    let mut stop_signals = StopSignals {
+        terminate: listen(SignalKind::terminate())?,
+        interrupt: listen(SignalKind::interrupt())?,
+    };
     let hangup = listen(SignalKind::hangup())?;
-    let mut told_to_stop = pin!(async {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-        logging::note_told_to_stop();
-    });
     // Opening the database may wait long, as for another node's migration, so a signal can interrupt it.
     let database = tokio::select! {
         opened = Database::open(&config) => opened?,
-        () = &mut told_to_stop => return Ok(()),
+        () = stop_signals.next() => {
+            logging::note_stopping();
+            return Ok(());
+        }
     };
-    let outcome = serve(config, database.db().clone(), hangup, told_to_stop, ready).await;
+    let outcome = serve(config, database.db().clone(), hangup, stop_signals, ready).await;
     database.close().await;
     outcome
 }
@@ -47,7 +59,7 @@ async fn serve(
     mut config: Config,
     db: Db,
     hangup: Signal,
-    told_to_stop: impl Future<Output = ()>,
+    mut stop_signals: StopSignals,
     ready: impl AsyncFnOnce(&App, SocketAddr) -> Result<()>,
 ) -> Result<()> {
     use_all_file_descriptors();
@@ -59,9 +71,12 @@ async fn serve(
 
     // The tasks stop when this is dropped, at the end of the function.
     let mut tasks = app.start_tasks()?;
+    let draining = CancellationToken::new();
     if let Some(operations) = app.config.operations.listen {
         let (listener, app) = (server::bind(operations, "operations.listen")?, app.clone());
-        server::serve_plain(listener, move |request| api::answer_operator(app.clone(), request), &mut tasks);
+        let (proxy, draining) = (app.config.proxy.clone(), draining.clone());
+        let answer = move |request| api::answer_operator(app.clone(), draining.clone(), request);
+        server::serve_plain(listener, proxy, answer, &mut tasks);
     }
     tasks.repeat(
         "sighup",
@@ -78,8 +93,14 @@ async fn serve(
     tokio::select! {
         stopped = &mut server => return Ok(stopped?),
         Err(error) = ready(&app, address) => return Err(error),
-        () = told_to_stop => {}
+        () = stop_signals.next() => draining.cancel(),
     }
+    // A load balancer needs time to notice that `/ready` fails, and sends new requests until it has.
+    if let seconds @ 1.. = app.config.operations.drain_seconds {
+        tracing::info!(seconds, "draining; a second signal stops the node now");
+        let _ = tokio::time::timeout(Duration::from_secs(seconds.into()), stop_signals.next()).await;
+    }
+    logging::note_stopping();
     tracing::info!("stopping");
     stop.cancel();
     let stopped = server.await;

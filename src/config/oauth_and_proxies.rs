@@ -1,5 +1,6 @@
 //! The settings for OAuth clients, and for proxies in front of the server.
 
+use std::net::IpAddr;
 use std::num::NonZero;
 use std::path::PathBuf;
 
@@ -74,11 +75,19 @@ pub struct ProxySettings {
 }
 
 impl ProxySettings {
+    pub fn sends_proxy_header(&self, peer: IpAddr) -> bool {
+        self.protocol_from.iter().any(|network| network.contains(peer))
+    }
+
     pub(super) fn check(&self) -> Result<(), KeyError> {
         match (self.certificates.is_empty(), &self.certificate_header) {
             (false, None) => Err(KeyError::new(
                 &["proxy", "certificates"],
                 " needs proxy.certificate_header; name the header in which the proxy sends a caller's certificate",
+            )),
+            (true, _) if self.hops.is_some_and(|hops| hops.get() > 1) => Err(KeyError::new(
+                &["proxy", "hops"],
+                " needs proxy.certificates, since X-Forwarded-For is read only from those proxies; list them",
             )),
             _ => Ok(()),
         }

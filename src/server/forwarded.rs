@@ -15,19 +15,27 @@ use crate::support::error::{Error, Result};
 const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 const RFC_9440_CHAIN: HeaderName = HeaderName::from_static("client-cert-chain");
 
-/// The caller's IP address: the last one in `x-forwarded-for`, which the proxy wrote itself. Any before it came from
-/// the caller.
-pub(super) fn address(headers: &HeaderMap) -> Result<IpAddr> {
-    let line = headers.get_all(FORWARDED_FOR).iter().next_back().map(|line| line.as_bytes());
-    let last = line.and_then(|line| str::from_utf8(line.rsplit(|byte| *byte == b',').next()?).ok());
-    // Some proxies add the port.
-    let ip = last.map(str::trim).and_then(|text| {
-        let bare = text.strip_prefix('[').and_then(|text| text.strip_suffix(']')).unwrap_or(text);
-        bare.parse().or_else(|_| text.parse::<SocketAddr>().map(|address| address.ip())).ok()
-    });
-    ip.map(|ip: IpAddr| ip.to_canonical()).ok_or_else(|| {
-        Error::bad_input("x-forwarded-for does not end in an IP address; have the proxy add its caller's")
+/// The caller's IP address: the entry of `x-forwarded-for` that is `hops` from its end. The operator's proxies wrote
+/// that entry and those after it. Any before it came from the caller.
+pub(super) fn address(headers: &HeaderMap, hops: u8) -> Result<IpAddr> {
+    let lines = headers.get_all(FORWARDED_FOR).iter().rev();
+    let entries = lines.flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b','));
+    entries.map_while(entry_address).nth(usize::from(hops.saturating_sub(1))).ok_or_else(|| {
+        Error::bad_input(match hops {
+            ..=1 => "x-forwarded-for does not end in an IP address; have the proxy add its caller's".into(),
+            _ => format!(
+                "x-forwarded-for does not end in {hops} IP addresses; have each proxy add one, or lower proxy.hops"
+            ),
+        })
     })
+}
+
+fn entry_address(entry: &[u8]) -> Option<IpAddr> {
+    let text = str::from_utf8(entry).ok()?.trim();
+    let bare = text.strip_prefix('[').and_then(|text| text.strip_suffix(']')).unwrap_or(text);
+    // Some proxies add the port.
+    let ip = bare.parse().or_else(|_| text.parse::<SocketAddr>().map(|address| address.ip()));
+    ip.ok().map(|ip: IpAddr| ip.to_canonical())
 }
 
 /// The caller's certificate, then any that may complete its chain. Empty if it showed none.
@@ -153,7 +161,7 @@ mod tests {
             ("192.0.2.7, unknown", None),
             ("", None),
         ] {
-            let found = address(&headers(&[("x-forwarded-for", "10.0.0.9"), ("x-forwarded-for", line)]));
+            let found = address(&headers(&[("x-forwarded-for", "10.0.0.9"), ("x-forwarded-for", line)]), 1);
             assert_eq!(found.ok(), expected.map(|ip| ip.parse().unwrap()), "{line}");
         }
     }
@@ -165,7 +173,7 @@ mod tests {
             let Ok(value) = hyper::header::HeaderValue::from_bytes(bytes) else { return };
             let headers =
                 HeaderMap::from_iter([HEADER, RFC_9440_CHAIN, FORWARDED_FOR].map(|it| (it, value.clone())));
-            let _ = address(&headers);
+            let _ = address(&headers, 2);
             assert!(chain(&headers, &HEADER).map_or(true, |chain| chain.len() <= 12));
         });
     }

@@ -18,9 +18,10 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use super::connection;
 use super::middleware::Server;
 use super::router::Router;
+use super::{connection, proxy_protocol};
+use crate::config::ProxySettings;
 use crate::support::error::{Error, Result};
 use crate::work::Tasks;
 
@@ -76,20 +77,28 @@ pub async fn serve<R: Router>(server: Server<R>, listener: TcpListener, stop: Ca
 /// Serves plain HTTP, one request a connection, for the operator's network.
 pub fn serve_plain<Answer: Future<Output = Response> + Send>(
     listener: TcpListener,
+    proxy: ProxySettings,
     answer: impl Fn(Request<Incoming>) -> Answer + Clone + Send + 'static,
     tasks: &mut Tasks,
 ) {
-    let (state, no_pause) = ((listener, answer, JoinSet::new()), |_| Duration::ZERO);
-    tasks.repeat("operations_listener", no_pause, state, |(listener, answer, connections)| {
+    let (state, no_pause) = ((listener, proxy, answer, JoinSet::new()), |_| Duration::ZERO);
+    tasks.repeat("operations_listener", no_pause, state, |(listener, proxy, answer, connections)| {
         Box::pin(async move {
             while connections.try_join_next().is_some() {}
             if connections.len() >= MAX_PLAIN_CONNECTIONS {
                 connections.join_next().await;
             }
-            let ((socket, _), answer) = (accept(listener).await, answer.clone());
+            let ((mut socket, from), answer) = (accept(listener).await, answer.clone());
+            let is_balancer = proxy.sends_proxy_header(from.ip().to_canonical());
             let service = service_fn(move |request| answer(request).map(Ok::<_, Infallible>));
-            let connection =
-                http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(socket), service);
+            let connection = async move {
+                if !is_balancer || proxy_protocol::skip_if_present(&mut socket).await.is_ok() {
+                    let _ = http1::Builder::new()
+                        .keep_alive(false)
+                        .serve_connection(TokioIo::new(socket), service)
+                        .await;
+                }
+            };
             connections.spawn(tokio::time::timeout(PLAIN_CONNECTION_TIMEOUT, connection).map(drop));
             Ok(())
         })

@@ -12,6 +12,18 @@ use tokio::time::timeout;
 /// The shortest time-out that the PROXY protocol allows. It leaves time for one TCP retransmission.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(3);
 
+/// Reads the header if the connection begins with one. Some load balancers send it on their health checks, and some do
+/// not.
+pub(super) async fn skip_if_present(socket: &mut TcpStream) -> io::Result<()> {
+    let mut start = [0; 5];
+    let peeked = socket.peek(&mut start).await?;
+    let is_start_of = |signature: &[u8]| signature.starts_with(start.get(..peeked).unwrap_or_default());
+    if is_start_of(b"PROXY") || is_start_of(b"\r\n\r\n\0") {
+        read_source(socket).await?;
+    }
+    Ok(())
+}
+
 /// Reads the header from the socket, and no byte more, and returns the caller's IP address. That is `None` if the
 /// header names none, as for a health check.
 pub(super) async fn read_source(socket: &mut TcpStream) -> io::Result<Option<IpAddr>> {

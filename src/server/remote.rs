@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::net::IpAddr;
+use std::num::NonZero;
 use std::sync::Arc;
 
 use axum::http::HeaderMap;
@@ -42,7 +43,7 @@ impl RemoteIdentifier {
     }
 
     pub(super) fn sends_proxy_header(&self, peer: IpAddr) -> bool {
-        self.proxy.protocol_from.iter().any(|network| network.contains(peer))
+        self.proxy.sends_proxy_header(peer)
     }
 
     /// Counts a new connection toward its IP address's limit, and tells whether it may go on. A trusted proxy's
@@ -87,7 +88,7 @@ impl RemoteIdentifier {
                 "this proxy's key is no longer in proxy.certificates; its operator must list it, or give it another",
             ));
         };
-        *ip = forwarded::address(headers)?;
+        *ip = forwarded::address(headers, self.proxy.hops.map_or(1, NonZero::get))?;
         let chain = forwarded::chain(headers, &header.0)?;
         if chain.is_empty() {
             return Ok(Peer::Anonymous);

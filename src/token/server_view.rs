@@ -65,6 +65,8 @@ pub struct DataRequest {
     pub scope: Option<Word>,
     /// The SHA-256 of the certificate that the request for data was made with.
     pub certificate: Option<[u8; 32]>,
+    /// Whether an entry with constraints covers nothing, as for a site that has nothing to enforce them with.
+    pub refuses_constraints: bool,
 }
 
 impl ServerView {
@@ -229,6 +231,11 @@ impl ServerView {
         for (place, granted) in
             self.at(&self.shown).filter(|(_, granted)| request.is_covered_by(&granted.entry))
         {
+            if request.refuses_constraints && granted.constraints().is_some_and(|it| it.get() != "{}") {
+                message = "the token's access has constraints, which this server cannot enforce; \
+                           ask the provider for access without them";
+                continue;
+            }
             if request.certificate.is_none() || request.certificate == granted.certificate.sha256 {
                 places.push(place);
                 if self.binding_quotas(place, granted).next().is_none() {

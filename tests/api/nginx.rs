@@ -1,4 +1,4 @@
-//! A real nginx guards a folder, configured as docs/gateways.md shows.
+//! A real nginx guards a folder, configured as docs/gateways.md and deploy/nginx.conf show.
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -8,6 +8,9 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::Method;
 use serde_json::json;
 
+use crate::support::gateway::{
+    answers_a_preflight, fetches_with_curl, gets_token_with_constraints, tells_of_a_dead_token,
+};
 use crate::support::{
     Client, Party, Reply, Subject, TestApp, example, free_port, localized, require_program, root, start_nginx,
 };
@@ -23,6 +26,22 @@ fn site(app: &TestApp, port: u16) -> String {
         ("/srv/data/", &format!("{folder}data/")),
     ];
     localized(example(include_str!("../../docs/gateways.md"), "nginx", "auth_request"), &replacements)
+}
+
+/// Likewise, the configuration of the install guide.
+fn first_site(app: &TestApp, port: u16) -> String {
+    let folder = app.path("").display().to_string();
+    let replacements: [(_, &str); _] = [
+        ("listen 443", &format!("listen 127.0.0.1:{port}")),
+        ("localhost:8443", &format!("localhost:{}", app.port)),
+        ("/localhost/$name", "/rs.example.org/$name"),
+        ("ssl_certificate     /var/lib/dx-auth/gateway", "ssl_certificate /var/lib/dx-auth/server"),
+        (" ssl_certificate_key /var/lib/dx-auth/gateway", " ssl_certificate_key /var/lib/dx-auth/server"),
+        ("/gateway.", "/resource-server."),
+        ("/var/lib/dx-auth/", &folder),
+        ("/srv/data/", &format!("{folder}data/")),
+    ];
+    localized(include_str!("../../deploy/nginx.conf"), &replacements)
 }
 
 async fn fetch(client: &Client, path: &str, header: &str, value: &str) -> Reply {
@@ -120,5 +139,40 @@ async fn nginx_serves_a_hundred_callers_at_once_under_the_default_limits() {
         for reply in join_all(callers.iter().map(|caller| fetch(caller, path, "token", &token))).await {
             reply.expect(status);
         }
+    }
+}
+
+#[tokio::test]
+async fn a_site_with_no_backend_serves_only_what_it_needs_no_backend_for() {
+    let (Some(program), Some(_)) = (require_program("nginx"), require_program("curl")) else { return };
+    let app = exchange("resource_servers.dead_token_401 = true").await;
+    let (provider, consumer) = (app.provider("provider@example.org"), app.consumer("arun@uni.example"));
+    provider.sets_policy("arun@uni.example can access *").await;
+    let (id, ward) = (provider.id("rs.example.org/wards/7.csv"), "/files/wards/7.csv");
+    let (reader, dead) = (consumer.gets_token(&id).await, consumer.gets_token(&id).await);
+    consumer.post("token/revoke", json!({ "tokens": [dead] })).await.expect(200);
+    let writer = consumer.gets_token(json!({"id": id, "scope": "write"})).await;
+    let limited = gets_token_with_constraints(&app, "rs.example.org/salaries.csv", json!({"rows": 5})).await;
+    let unlimited = gets_token_with_constraints(&app, "rs.example.org/wards/7.csv", json!({})).await;
+
+    for site in [site, first_site] {
+        let (folder, port) = (tempfile::tempdir().unwrap(), free_port());
+        let _nginx = start_nginx(&program, folder.path(), port, &site(&app, port)).await;
+        let caller = Client::new(port, None);
+        let status = async |path, token: &str| {
+            let request = caller.request(Method::GET, path).header("token", token).header("x-scope", "write");
+            Reply::to(request.header("x-refuse-constraints", "false").header("x-scopes", "read")).await.status
+        };
+        assert_eq!([status(ward, &reader).await, status(ward, &writer).await], [200, 403]);
+        assert_eq!(
+            [status(ward, &unlimited).await, status("/files/salaries.csv", &limited).await],
+            [200, 403]
+        );
+        assert_eq!(
+            fetches_with_curl(&app, port, &format!("{ward}?q=speed>30"), &reader).await,
+            "lamps,412\n"
+        );
+        answers_a_preflight(&caller, ward).await;
+        tells_of_a_dead_token(fetch(&caller, ward, "token", &dead).await);
     }
 }

@@ -39,8 +39,8 @@ pub(super) fn routes() -> OpenApiRouter<App> {
 ///
 /// 200 if one entry of the token covers the id, api and method; 401 without a token; else 403, with
 /// Retry-After if only a quota stands in the way. WWW-Authenticate is as in RFC 6750, with the error
-/// invalid_token, insufficient_scope or invalid_request. An entry that is bound to a body covers nothing
-/// here; use token/introspect for those.
+/// invalid_token, insufficient_scope or invalid_request. With resource_servers.dead_token_401, the status for
+/// invalid_token is 401. An entry that is bound to a body covers nothing here; use token/introspect for those.
 ///
 /// A 200 has the terms of the first such entry in x-consumer, x-scopes and x-environments (percent-encoded,
 /// separated by spaces, up to 512 bytes each), and x-constraints (percent-encoded JSON, up to 2 KiB). A
@@ -57,6 +57,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
         ("x-original-method" = String, Header, description = "The data request's method"),
         ("x-forwarded-method" = Option<String>, Header, description = "It must equal x-original-method"),
         ("x-scope" = Option<String>, Header, description = "It must be among the entry's scopes"),
+        ("x-refuse-constraints" = Option<bool>, Header, description = "If true, an entry with constraints covers nothing"),
         ("x-client-certificate" = Option<String>, Header, description = "URL-encoded PEM: the one that got the entry"),
     ),
     responses((status = 200, description = "Allowed", headers(
@@ -102,6 +103,9 @@ async fn answer(app: &App, asked: Result<IntrospectionRequest>) -> Response {
     };
     // A gateway takes any status but 401 and 403 for a fault of its own.
     let (error, code) = match (error.reason, error.kind) {
+        (Some(Reason::InactiveToken), _) if app.config.resource_servers.dead_token_401 => {
+            (Error { kind: ErrorKind::Unauthenticated, ..error }, Some("invalid_token"))
+        }
         (Some(Reason::InactiveToken), _) => (error, Some("invalid_token")),
         (Some(Reason::InsufficientToken), _) => (error, Some("insufficient_scope")),
         (Some(Reason::QuotaSpent), _) => return (StatusCode::FORBIDDEN, error).into_response(),

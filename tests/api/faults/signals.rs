@@ -46,6 +46,23 @@ async fn sigterm_refuses_new_connections_and_finishes_requests_under_way() {
     assert_eq!(app.process().exit_status().await.code(), Some(0));
 }
 
+#[tokio::test]
+async fn a_draining_node_serves_on_until_its_time_is_up_or_a_second_signal_comes() {
+    let mut app = TestApp::start_with("operations.drain_seconds = 3600").await;
+    app.operations("/ready").await.expect(200);
+    app.process().signal(Signal::TERM);
+    eventually("/ready fails", async || app.operations("/ready").await.status == 503).await;
+    app.operations("/health").await.expect(200);
+    app.provider("asha@city.example").sets_policy("all can not access *").await;
+    stops_within_ten_seconds(&mut app).await;
+
+    app.configure("operations.drain_seconds = 1");
+    app.restart().await;
+    let began = Instant::now();
+    stops_within_ten_seconds(&mut app).await;
+    assert!(began.elapsed() >= Duration::from_secs(1));
+}
+
 /// The server's certificate on this client's connection.
 async fn shown_to(client: &Client) -> Vec<u8> {
     let response = client.request(Method::POST, "certificate-info").send().await.unwrap();

@@ -155,3 +155,22 @@ async fn behind_haproxy_every_token_outlives_its_killed_node() {
         server.introspects(token).await.expect(200);
     }
 }
+
+#[tokio::test]
+async fn a_listed_peers_health_check_may_have_a_header() {
+    let (app, unlisted) = tokio::join!(TestApp::start_with(LISTED), TestApp::start());
+    let status = async |app: &TestApp, header: &[u8], method: &str| {
+        let mut socket = TcpStream::connect(("127.0.0.1", app.operations_port)).await.unwrap();
+        let request = format!("{method} /ready HTTP/1.1\r\nhost: node\r\n\r\n");
+        socket.write_all(&[header, request.as_bytes()].concat()).await.unwrap();
+        let mut line = [0; 12];
+        socket.read_exact(&mut line).await.unwrap();
+        String::from_utf8_lossy(&line[9..]).into_owned()
+    };
+    let named = b"PROXY TCP4 192.0.2.7 127.0.0.1 40000 9090\r\n";
+    for header in [&b""[..], named, b"\r\n\r\n\0\r\nQUIT\n\x20\0\0\0"] {
+        assert_eq!(status(&app, header, "GET").await, "200");
+    }
+    assert_eq!(status(&app, b"", "POST").await, "404");
+    assert_eq!(status(&unlisted, named, "GET").await, "400");
+}

@@ -7,7 +7,10 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::programs::Program;
 use super::*;
-use crate::support::{eventually, free_port, localized, root};
+use crate::support::gateway::{
+    answers_a_preflight, fetches_with_curl, gets_token_with_constraints, tells_of_a_dead_token,
+};
+use crate::support::{eventually, free_port, localized, require_program, root};
 
 #[tokio::test]
 async fn a_path_asks_for_its_one_id_and_nothing_else_counts() {
@@ -85,8 +88,12 @@ async fn echo() -> (u16, AbortOnDropHandle<()>) {
 }
 
 async fn serves_only_what_a_token_covers(name: &'static str) {
-    let Some(program) = Program::find(name) else { return };
-    let mut app = signing("resource_servers.hosts.'rs.example.org' = ['127.0.0.1']").await.started().await;
+    let (Some(program), Some(_)) = (Program::find(name), require_program("curl")) else { return };
+    let mut app =
+        signing("resource_servers = { hosts.'rs.example.org' = ['127.0.0.1'], dead_token_401 = true }")
+            .await
+            .started()
+            .await;
     let identity = root().issue(Subject::resource_server("rs.example.org"));
     app.write("resource-server.pem", identity.pem());
     app.write("resource-server.key", identity.key_pem());
@@ -106,15 +113,12 @@ async fn serves_only_what_a_token_covers(name: &'static str) {
         async || Reply::try_to(caller.request(Method::GET, ward)).await.is_ok_and(|it| it.status == 401);
     eventually("a request with no token gets 401", is_routed).await;
     let fetch = async |method, path: &str| {
-        let forged = [
-            "x-consumer",
-            "x-scopes",
-            "x-environments",
-            "x-constraints",
-            "x-constraints-omitted",
-            "x_consumer",
-        ];
-        let request = forged.iter().fold(caller.request(method, path), |it, name| it.header(*name, "forged"));
+        let omitted = ["scopes", "environments", "constraints"].map(|term| format!("x-{term}-omitted"));
+        let forged =
+            "x-consumer x-on-behalf-of x-scopes x-environments x-constraints x_consumer x.on_behalf-of";
+        let forged = forged.split(' ').chain(omitted.iter().map(String::as_str));
+        let request = forged.fold(caller.request(method, path), |it, name| it.header(name, "forged"));
+        let request = request.header("origin", "https://app.example");
         let request = request.header("connection", "x-consumer, x-scopes");
         Reply::to(
             request.header("x-forwarded-uri", ward).header("x-forwarded-method", "GET").bearer_auth(token),
@@ -122,19 +126,38 @@ async fn serves_only_what_a_token_covers(name: &'static str) {
         .await
     };
 
-    let seen = fetch(Method::GET, &format!("{ward}?v=2")).await.expect(200).text();
+    let served = fetch(Method::GET, &format!("{ward}?v={}", "2".repeat(20_000))).await.expect(200);
+    let seen = served.text();
+    assert_eq!(served.header("access-control-allow-origin"), Some("*"));
     assert!(
         seen.contains(&format!("x-consumer: {ARUN}\r\n")) && seen.contains("x-scopes: read\r\n"),
         "{seen}"
     );
-    assert!(!seen.contains("forged") && !seen.contains("x-constraints"), "{seen}");
+    for absent in ["forged", "x-constraints", "x-on-behalf-of", "omitted"] {
+        assert!(!seen.contains(absent), "{seen}");
+    }
+    let seen = fetches_with_curl(&app, port, &format!("{ward}?q=speed>30"), token).await;
+    assert!(seen.starts_with("get /files/wards/7.csv?q=speed>30 "), "{seen}");
+    answers_a_preflight(&caller, ward).await;
+    Reply::to(caller.request(Method::OPTIONS, ward)).await.expect(401);
+
+    // Here the backend enforces the terms, so it must be told them.
+    let writer =
+        arun.gets_token(json!({"id": provider.id("rs.example.org/wards/7.csv"), "scope": "write"})).await;
+    let seen = Reply::to(caller.request(Method::GET, ward).bearer_auth(writer)).await.expect(200).text();
+    assert!(seen.contains("x-scopes: write\r\n"), "{seen}");
+    let limited = gets_token_with_constraints(&app, "rs.example.org/air", json!({"rows": 5})).await;
+    let request = caller.request(Method::GET, "/files/air").header("x-constraints", "forged");
+    let seen = Reply::to(request.bearer_auth(limited)).await.expect(200).text();
+    assert!(seen.contains("x-constraints: %7b%22rows%22%3a5%7d\r\n") && !seen.contains("forged"), "{seen}");
+
     fetch(Method::GET, "/files/salaries.csv").await.expect(403);
     fetch(Method::DELETE, ward).await.expect(403);
     assert_ne!(fetch(Method::GET, "/files/wards/..%2Fsalaries.csv").await.status, 200);
 
     let second = arun.gets_token(&details).await;
     arun.sends_form("/oauth/revoke", &[("token", token)]).await.expect(200);
-    fetch(Method::GET, ward).await.expect(403);
+    tells_of_a_dead_token(fetch(Method::GET, ward).await);
     let with_the_second =
         async || Reply::to(caller.request(Method::GET, ward).header("token", &second)).await.status;
     assert_eq!(with_the_second().await, 200);
@@ -150,4 +173,9 @@ async fn traefik() {
 #[tokio::test]
 async fn caddy() {
     serves_only_what_a_token_covers("caddy").await;
+}
+
+#[tokio::test]
+async fn caddy_2_11() {
+    serves_only_what_a_token_covers("caddy-2.11").await;
 }

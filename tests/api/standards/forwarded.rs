@@ -170,3 +170,28 @@ async fn links_and_origins_follow_the_public_url() {
     send(&asha, "certificate-info", &[("origin", "https://exchange.example.org:444")]).await.expect(200);
     send(&asha, "certificate-info", &[("origin", "https://exchange.example.org")]).await.expect(403);
 }
+
+#[tokio::test]
+async fn hops_says_which_address_is_the_callers() {
+    let (app, proxy) = behind_a_proxy("proxy.hops = 2").await;
+    let app = app.started().await;
+    let (asha, proxy, arun) = (app.provider(ASHA), app.client(&proxy), der(app.consumer(ARUN).party()));
+    asha.sets_policy("all can access * if ip = 192.0.2.7").await;
+    for (lines, status) in [
+        (&["192.0.2.7, 10.0.0.1"][..], 200),
+        (&["nonsense, 192.0.2.7", "10.0.0.1"], 200),
+        (&["192.0.2.7, 192.0.2.8, 10.0.0.1"], 403),
+        (&["192.0.2.8, 192.0.2.7"], 403),
+        (&["192.0.2.7"], 400),
+        (&["192.0.2.7,"], 400),
+        (&["192.0.2.7, unknown, 10.0.0.1"], 400),
+    ] {
+        let request = proxy.request(Method::POST, "token").header("client-cert", &arun);
+        let request = lines.iter().fold(request, |it, line| it.header("x-forwarded-for", *line));
+        let reply = Reply::to(request.json(&json!({ "request": asha.id(LIGHTS) }))).await;
+        assert_eq!(reply.status, status, "{lines:?}");
+    }
+
+    let unread = TestApp::prepare_on(None, "proxy.hops = 2");
+    assert!(unread.run(&["serve"]).await.failure().contains("needs proxy.certificates"));
+}

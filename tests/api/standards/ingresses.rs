@@ -95,6 +95,11 @@ async fn caddy() {
 }
 
 #[tokio::test]
+async fn caddy_2_11() {
+    brings_each_callers_own_certificate_and_address("caddy-2.11").await;
+}
+
+#[tokio::test]
 async fn traefik() {
     brings_each_callers_own_certificate_and_address("traefik").await;
 }

@@ -204,3 +204,11 @@ async fn a_certificate_that_was_just_revoked_is_an_invalid_client() {
     app.revokes(arun.party()).await;
     assert_error(arun.asks_by("scope", &asha.id(LIGHTS)).await, 401, "invalid_client", "revoked");
 }
+
+#[tokio::test]
+async fn openid_libraries_find_the_same_document() {
+    let app = signing("").await.started().await;
+    let found = app.anonymous().get("/.well-known/openid-configuration").await.ok();
+    assert_eq!(found, app.anonymous().get("/.well-known/oauth-authorization-server").await.ok());
+    assert_eq!(found["id_token_signing_alg_values_supported"], json!(["ES256"]));
+}

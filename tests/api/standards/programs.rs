@@ -11,8 +11,9 @@ pub struct Program {
 }
 
 impl Program {
-    pub fn find(name: &'static str) -> Option<Self> {
-        Some(Self { name, path: require_program(name)? })
+    /// `file` is the program's name, and perhaps a version, as in `caddy-2.11`.
+    pub fn find(file: &'static str) -> Option<Self> {
+        Some(Self { name: file.split('-').next()?, path: require_program(file)? })
     }
 
     /// Its configuration in `deploy/FOLDER`.

@@ -10,6 +10,7 @@
 
 mod app;
 mod client;
+pub mod gateway;
 mod ipv6;
 mod manual;
 mod nginx;

@@ -15,6 +15,7 @@ const ROUTES: &str = "
     GET    /openapi.json                      yyy yyyyy y yy
     GET    /swagger.json                      yyy yyyyy y yy
     GET    /.well-known/oauth-authorization-server yyy yyyyy y yy
+    GET    /.well-known/openid-configuration       yyy yyyyy y yy
     GET    /oauth/jwks                        yyy yyyyy y yy
     GET    /ca/v1/certificate                 yyy yyyyy y yy
     GET    /ca/v1/crl                         yyy yyyyy y yy

@@ -11,7 +11,7 @@ use crate::app::App;
 use crate::token::DETAILS_TYPE;
 
 pub(super) fn routes() -> OpenApiRouter<App> {
-    OpenApiRouter::new().routes(routes!(metadata)).routes(routes!(keys))
+    OpenApiRouter::new().routes(routes!(metadata)).routes(routes!(openid_metadata)).routes(routes!(keys))
 }
 
 /// Describe this server, as in RFC 8414 (anyone)
@@ -32,7 +32,17 @@ async fn metadata(app: App) -> Json<Value> {
         "grant_types_supported": [GRANT_TYPE],
         "authorization_details_types_supported": [DETAILS_TYPE],
         "tls_client_certificate_bound_access_tokens": true,
+        // OpenID libraries demand these two, and check access tokens by the first. No ID token is ever issued.
+        "id_token_signing_alg_values_supported": ["ES256"],
+        "subject_types_supported": ["public"],
     }))
+}
+
+/// Describe this server, where OpenID libraries look (anyone)
+#[utoipa::path(get, path = "/.well-known/openid-configuration", tag = "OAuth",
+    responses((status = 200, description = "The document of /.well-known/oauth-authorization-server", body = Object)))]
+async fn openid_metadata(app: App) -> Json<Value> {
+    metadata(app).await
 }
 
 /// List the keys that tokens are signed with (anyone)
