@@ -34,6 +34,7 @@ pub use hosts::{FORMAT, Hosts, RequiredServer, TAG_PATTERN};
 pub use inspect::Inspection;
 pub use invalidation::{Dependencies, Epoch, Key};
 pub use like::like_pattern;
+pub(crate) use like::sql_overlaps;
 pub use lock::{LockOwner, Locked, lock, lock_key};
 pub use mirror::{BucketRow, Mirror, Mirrored};
 pub use named::Numbered;

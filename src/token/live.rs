@@ -10,7 +10,7 @@ use sqlx::query::QueryScalar;
 use sqlx::{FromRow, Postgres};
 
 use super::secret::TokenHash;
-use crate::db::{Db, like_pattern};
+use crate::db::{Db, sql_overlaps};
 use crate::names::{Email, ProviderId};
 use crate::support::clock;
 use crate::support::error::Result;
@@ -60,9 +60,13 @@ pub(super) use {has_basis, is_rolled_back, live_entries};
 /// The condition that an entry has not expired, and meets the fields of a `LiveTokens`.
 macro_rules! asked_for {
     () => {
-        "expires_at > $1 AND ($2::text IS NULL OR provider = $2)
+        concat!(
+            "expires_at > $1 AND ($2::text IS NULL OR provider = $2)
          AND ($3::text IS NULL OR covers_address($3, consumer) OR covers_address($3, on_behalf_of))
-         AND ($4::text IS NULL OR resource LIKE $5 OR $4 LIKE replace(replace(resource, '_', '\\_'), '*', '%'))"
+         AND ($4::text IS NULL OR ",
+            sql_overlaps!("resource", "$4"),
+            ")"
+        )
     };
 }
 
@@ -72,7 +76,7 @@ pub struct LiveTokens<'a> {
     pub provider: Option<&'a ProviderId>,
     /// The consumer or the delegator. Its `+tag` addresses count too.
     pub person: Option<&'a Email>,
-    /// `HOST/NAME`, which may hold `*`.
+    /// `HOST/NAME`, which may hold `*`. An entry meets it if the two overlap.
     pub resource: Option<&'a str>,
 }
 
@@ -98,6 +102,6 @@ impl<'a> LiveTokens<'a> {
         (T,): for<'r> FromRow<'r, sqlx::postgres::PgRow>,
     {
         let query = sqlx::query_scalar(query).bind(now).bind(self.provider.map(ProviderId::as_str));
-        query.bind(self.person.map(Email::as_str)).bind(self.resource).bind(self.resource.map(like_pattern))
+        query.bind(self.person.map(Email::as_str)).bind(self.resource)
     }
 }

@@ -1,5 +1,6 @@
 //! Which tokens the audit shows to a consumer or a provider, and which match a search.
 
+use crate::db::sql_overlaps;
 use crate::decision::Entry;
 use crate::names::Side;
 
@@ -33,7 +34,8 @@ pub enum TokenState {
 
 #[derive(Clone, Copy, Default)]
 pub struct TokenSearch<'a> {
-    /// Part of the consumer's address or of a resource, or the start of the hash; in any case.
+    /// Part of the consumer's address or of a resource, an id that overlaps a resource, or the start of the hash; in any
+    /// case.
     pub text: &'a str,
     pub state: TokenState,
 }
@@ -52,10 +54,22 @@ impl TokenSearch<'_> {
         }
         // A provider must not learn, by searching, what else a token holds.
         let visible = if matches!(side, Side::Provider(_)) { "AND other.provider = e.provider" } else { "" };
+        let overlaps = match self.text.contains(['/', '*']) {
+            true => format!(
+                concat!(
+                    "OR ",
+                    sql_overlaps!("lower(other.resource)", "lower({text})"),
+                    " OR ",
+                    sql_overlaps!("lower(other.provider || '/' || other.resource)", "lower({text})")
+                ),
+                text = text
+            ),
+            false => String::new(),
+        };
         format!(
             "{state} AND (strpos(e.consumer, lower({text})) > 0
                  OR starts_with(encode(e.token_hash, 'hex'), lower({text}))
-                 OR (SELECT bool_or(strpos(lower(other.provider || '/' || other.resource), lower({text})) > 0)
+                 OR (SELECT bool_or(strpos(lower(other.provider || '/' || other.resource), lower({text})) > 0 {overlaps})
                      FROM token_entries other
                      WHERE other.token_hash = e.token_hash {visible}))"
         )

@@ -166,3 +166,30 @@ async fn a_consumer_names_the_provider_by_address_and_gets_a_token_by_keyboard_o
         .await;
     assert!(refused.expect(403).text().contains("You may not access"));
 }
+
+#[tokio::test]
+async fn a_token_is_found_by_any_pattern_that_overlaps_its_own() {
+    let app = crate::support::TestApp::start().await;
+    let (asha, arun, server) =
+        (app.provider(ASHA), app.consumer(ARUN), app.resource_server("rs.city.example"));
+    asha.sets_policy("all can access *").await;
+    let mut tokens = Vec::new();
+    for name in ["*/7", "cctv/*.jpg", "air/*", "cctv_*"] {
+        tokens.push(arun.gets_token(asha.id(&format!("rs.city.example/{name}"))).await);
+    }
+    for (name, count) in [("cctv/*", 2), ("*.jpg", 3), ("cctv/7", 1), ("cctvx1", 0), ("noise/*.csv", 0)] {
+        let found = asha.post("acl/who", json!({"id": format!("rs.city.example/{name}")})).await.ok();
+        assert_eq!(found["live-tokens"], count, "{name}");
+    }
+
+    let live = async || {
+        let replies = futures_util::future::join_all(tokens.iter().map(|it| server.introspects(it))).await;
+        Vec::from_iter(replies.iter().map(|reply| reply.status == 200))
+    };
+    let revoke_found = [("do", "revoke-many"), ("id", "found")];
+    asha.submits("/console/people/access?resource=rs.city.example/cctv/*", &revoke_found).await.expect(303);
+    assert_eq!(live().await, [false, false, true, true]);
+    asha.submits("/console/tokens?q=rs.city.example/%25%5C!*", &revoke_found).await.expect(303);
+    asha.submits("/console/tokens?q=rs.city.example/air/9", &revoke_found).await.expect(303);
+    assert_eq!(live().await, [false, false, false, true]);
+}
