@@ -42,6 +42,19 @@ pub struct Version {
 #[sqlx(transparent)]
 pub struct Rules(pub String);
 
+impl Rules {
+    /// Serializes the rules for someone who must judge them, so that none of them can hide in a comment.
+    pub(super) fn serialize_legibly<S: Serializer>(
+        rules: &Option<Self>,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        let texts = rules.as_ref().map(|rules| aperture::rule_texts(&rules.0));
+        let legible =
+            texts.as_ref().map(|texts| Vec::from_iter(texts.iter().map(|it| aperture::legible_rule(it))));
+        legible.serialize(serializer)
+    }
+}
+
 impl Serialize for Rules {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         aperture::rule_texts(&self.0).serialize(serializer)

@@ -53,6 +53,7 @@ pub struct Proposal {
     pub base_version: i32,
     /// All the rules that it would put in force. Null if it changes the reviewers.
     #[sqlx(rename = "source")]
+    #[serde(serialize_with = "Rules::serialize_legibly")]
     #[schema(value_type = Option<Vec<String>>)]
     pub policy: Option<Rules>,
     /// The new reviewers, if it changes them.

@@ -14,6 +14,7 @@ use super::warning::Warning;
 use crate::db::Transaction;
 use crate::outbox::record_event;
 use crate::support::error::{Error, Result};
+use crate::support::warnings::Warnings;
 
 pub(super) const SUCCESS_TYPE: &str = "urn:dx:acl:success";
 pub(super) const SUCCESS_TITLE: &str = "Success";
@@ -38,9 +39,9 @@ pub struct Done {
     #[schema(required = false)]
     pub results: Vec<ById>,
     /// Warnings about a new policy, a grant or a request: `overridden`, or `unknown-provider`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    pub warnings: Option<Vec<Warning>>,
+    #[serde(flatten)]
+    #[schema(inline, value_type = Warnings<Warning>)]
+    pub warnings: Option<Warnings<Warning>>,
 }
 
 #[derive(Serialize)]
@@ -59,7 +60,7 @@ struct Event<'a> {
 
 pub(super) struct AuditedTransaction<'a> {
     pub(super) transaction: Transaction,
-    pub(super) warnings: Option<Vec<Warning>>,
+    pub(super) warnings: Option<Warnings<Warning>>,
     actor: &'a Actor,
     now: DateTime<Utc>,
     publish: bool,

@@ -17,9 +17,11 @@ use super::party::Handle;
 use super::role::Role;
 use super::state::Apd;
 use super::warning::Warning;
+use crate::aperture::Allowance;
 use crate::db::{Locked, column, named};
 use crate::names::{Email, ResourceId};
 use crate::support::error::{Error, Result};
+use crate::support::warnings::Warnings;
 use crate::work::Costly;
 
 /// Storing more access policies than this at once is costly work.
@@ -93,16 +95,18 @@ impl PlannedGrants<'_> {
 }
 
 impl Apd {
-    /// Stores the plan in one audited transaction. The reply to a grant carries `warnings`, and one about a quota that
-    /// cannot be enforced.
+    /// Stores the plan in one audited transaction. The reply to a grant carries `warnings`, and those about a quota that
+    /// cannot be enforced or seems misread.
     pub async fn store_grants(
         &self,
         planned: PlannedGrants<'_>,
-        mut warnings: Vec<Warning>,
+        mut warnings: Warnings<Warning>,
         now: DateTime<Utc>,
     ) -> Result<Done> {
         let PlannedGrants { actor, endpoint, sent, accesses, terms, request } = &planned;
         warnings.extend(unenforced_quota(accesses, terms));
+        let misread = terms.iter().filter_map(|terms| Allowance::misread_number_in(terms.quota.as_ref()?));
+        warnings.extend(misread.map(|message| Warning { code: "thousands", message }));
         let store = async {
             let (mut audited, is_granted) =
                 (self.begin_audited(actor, Role::Provider, now).await?, !terms.is_empty());

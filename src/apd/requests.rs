@@ -172,7 +172,7 @@ impl Apd {
         self.notify_provider(lock, now).await?;
         let is_known = sqlx::query("SELECT FROM users WHERE handle = $1").bind(owner);
         let is_known = is_known.fetch_optional(&mut **transaction).await?.is_some();
-        audited.warnings = Some(Vec::from_iter((!is_known).then(unknown_provider)));
+        audited.warnings = Some((!is_known).then(unknown_provider).into_iter().collect());
         audited.finish(&ASK, &body.sent, &[id]).await
     }
 

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::ops::Range;
 
+use crate::support::characters::{is_line_end, printable};
+
 /// The most characters of the source that a message quotes.
 const QUOTED_CHARS: usize = 80;
 
@@ -26,10 +28,6 @@ pub struct Remark {
 
 /// The reason why a source text is not a valid policy.
 pub type Error = Remark;
-
-pub fn is_line_end(c: char) -> bool {
-    matches!(c, '\n' | '\r' | '\u{b}' | '\u{c}' | '\u{85}' | '\u{2028}' | '\u{2029}')
-}
 
 /// Turns spans into lines and columns. It scans the source only once, so spans must be given in ascending order.
 pub struct Locator<'a> {
@@ -60,7 +58,7 @@ impl<'a> Locator<'a> {
     }
 }
 
-/// Returns the start of a text for quoting in a message. Control characters are escaped, so that it stays on one line
+/// Returns the start of a text for quoting in a message. Unprintable characters are escaped, so that it stays on one line
 /// and is safe to show in a terminal.
 pub fn excerpt(text: impl fmt::Display) -> String {
     struct Bounded(String, usize);
@@ -79,7 +77,7 @@ pub fn excerpt(text: impl fmt::Display) -> String {
     if fmt::write(&mut start, format_args!("{text}")).is_err() {
         start.0.push('…');
     }
-    start.0
+    printable(&start.0).into_owned()
 }
 
 /// Returns the known word that `word` is most likely a typo for, if any is close enough.

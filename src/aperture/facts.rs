@@ -66,3 +66,6 @@ pub struct NameFields {
     pub title: Option<Vec<String>>,
     pub email: Option<Vec<String>>,
 }
+
+/// The certificate classes that can get a token.
+pub const CONSUMER_CLASSES: std::ops::RangeInclusive<u8> = 2..=5;

@@ -19,6 +19,7 @@ mod facts;
 #[cfg(test)]
 mod fuzz;
 mod index;
+mod layout;
 mod legacy;
 mod lint;
 mod name;
@@ -43,7 +44,9 @@ pub(crate) use decide::Evaluation;
 pub use decide::{Candidates, Decision};
 pub use error::{Error, Remark};
 pub(crate) use error::{closest_match, excerpt};
+pub(crate) use facts::CONSUMER_CLASSES;
 pub use facts::{Action, CertificateFacts, Context, Location, NameFields};
+pub(crate) use layout::{legible_rule, lines};
 pub(crate) use legacy::Difference;
 pub use parser::Options;
 pub(crate) use parser::rule_spans;

@@ -4,7 +4,6 @@ use std::fmt::{self, Display, Formatter, Write};
 
 use chrono::SecondsFormat;
 
-use super::error::is_line_end;
 use super::name::{Name, Names};
 use super::parser::{UNITS, is_plain_name_char, is_reserved};
 use super::policy::Policy;
@@ -13,6 +12,7 @@ use super::spelling::LITERAL_STAR;
 use super::syntax::{Condition, DEFAULT_SECONDS, Effect, Predicate, Rule, Test};
 use super::value::{DAYS, Date, Value};
 use super::variable::Variable;
+use crate::support::characters::is_line_end;
 
 fn joined<T>(
     f: &mut Formatter,

@@ -9,6 +9,7 @@ use crate::aperture::Comparison;
 use crate::names::Email;
 use crate::outbox::{self, TextMail};
 use crate::review::{PolicyDiff, in_words};
+use crate::support::characters::printable;
 use crate::support::error::{Result, excerpt};
 use crate::work::Costly;
 
@@ -28,9 +29,8 @@ pub struct Summary {
 
 /// Marks each line of a comment as a quotation, so that it cannot pass for the server's own words.
 fn quoted(who: &str, comment: Option<&str>) -> String {
-    let lines = |comment: &str| {
-        String::from_iter(comment.lines().map(|line| format!("> {}\n", line.replace(char::is_control, " "))))
-    };
+    let lines =
+        |comment: &str| String::from_iter(comment.lines().map(|line| format!("> {}\n", printable(line))));
     comment.map(|comment| format!("{who} writes:\n{}\n", lines(comment))).unwrap_or_default()
 }
 
@@ -53,7 +53,7 @@ impl Summary {
             let sign = if line.tag == ChangeTag::Equal { " ".into() } else { line.tag.to_string() };
             // Each part of the line is shortened separately, so that a change late in a long rule still shows.
             let shown = line.parts.each_ref().map(|part| excerpt(part)).concat();
-            text += &format!("{sign} {}\n", shown.replace(char::is_control, " "));
+            text += &format!("{sign} {shown}\n");
         }
         text.extend((diff.omitted > 0).then(|| format!("and {} more changed lines\n", diff.omitted)));
         Ok(Self { what: "rules", text })

@@ -14,6 +14,7 @@ use crate::aperture::{self, Comparison};
 use crate::names::ProviderId;
 use crate::review::{Case, NewAccess, Note};
 use crate::support::error::{Error, Result};
+use crate::support::warnings::Warnings;
 use crate::work::admission;
 
 pub enum Edit {
@@ -60,11 +61,11 @@ pub enum Changed {
     Saved {
         version: i32,
         revoked_tokens: Option<usize>,
-        warnings: Vec<Note>,
+        warnings: Warnings<Note>,
     },
     Proposed {
         id: Uuid,
-        warnings: Vec<Note>,
+        warnings: Warnings<Note>,
     },
     /// The change has `no_new_access`, and the comparison does not prove that nobody gains.
     Refused(Comparison),

@@ -49,7 +49,11 @@ const CONFIRMATIONS: &[(&str, &str)] = &[
 ];
 
 /// What a page says in place of a confirmation if the action gave a warning, by the warning's code.
-const WARNINGS: [(&str, &str); 2] = [
+const WARNINGS: [(&str, &str); 3] = [
+    (
+        "thousands",
+        "Granted, but the full stop in the quota is a decimal point, so 10.000 is 10. If you meant thousands, grant it again without the full stop.",
+    ),
     (
         "overridden",
         "Granted, but your policy overrides it: a “can not” rule or a price decides first. Try the request on the Policy page to see which.",

@@ -13,6 +13,7 @@ use crate::aperture::Allowance;
 use crate::decision::Entry;
 use crate::names::{Email, ProviderId, ResourceId};
 use crate::support::error::{Error, Result, excerpt};
+use crate::support::warnings::Warnings;
 
 /// The provider that completes a `HOST/NAME` id when no real one is known. Rules never see this part of an id.
 const ANY_PROVIDER: &str = "example.org/0000000000000000000000000000000000000000";
@@ -34,12 +35,13 @@ pub struct Case {
     pub(super) expects_allow: Option<bool>,
     /// The exact set of quotas that the token should carry, if the case names any.
     pub(super) expects_quotas: Option<BTreeSet<Allowance>>,
-    pub(super) warnings: Vec<Warning>,
+    pub(super) warnings: Warnings<Warning>,
 }
 
 impl Case {
     /// Parses test cases, each of which must have an `expect`. An error names the case and the field.
     pub fn parse_all(cases: Vec<Value>, scope: &CaseScope) -> Result<Vec<Self>> {
+        let mut earlier_warnings = 0;
         let parse = |(number, written): (usize, Value)| {
             let name =
                 written.get("name").and_then(Value::as_str).map(|name| format!(" ({:?})", excerpt(name)));
@@ -50,6 +52,8 @@ impl Case {
                 let missing = Error::bad_input("expect: it is missing; write \"allow\" or \"deny\"");
                 return Err(missing.context(place));
             }
+            case.warnings.keep_after(earlier_warnings);
+            earlier_warnings += case.warnings.len();
             case.warnings.iter_mut().for_each(|warning| warning.message.insert_str(0, &format!("{place}: ")));
             if case.name.is_empty() {
                 case.name = place;
@@ -79,7 +83,7 @@ impl Case {
             other => Err(Error::bad_input("write an id, or an object with an \"id\"").with_input(other)),
         })?;
         let unknown = request.keys().filter(|key| !Place::Request.keys().contains(&key.as_str()));
-        warnings.extend(unknown_keys(unknown, Place::Request).map_err(|error| error.context("request"))?);
+        warnings.append(unknown_keys(unknown, Place::Request).map_err(|error| error.context("request"))?);
         let context = field(&mut fields, "context", |it| CaseContext::parse(it, &mut request, scope.now))?;
         let entry = entry(request, scope.provider.as_ref()).map_err(|error| error.context("request"))?;
         let expects_allow = field(&mut fields, "expect", |word| word.map(expectation).transpose())?;

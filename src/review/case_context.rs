@@ -9,7 +9,7 @@ use chrono::{DateTime, FixedOffset, NaiveTime};
 use chrono_tz::Tz;
 use serde_json::{Map, Value};
 
-use crate::aperture::{CertificateFacts, Context, Date, Location, Variable};
+use crate::aperture::{CONSUMER_CLASSES, CertificateFacts, Context, Date, Location, Variable};
 use crate::decision::Person;
 use crate::names::GroupName;
 use crate::support::error::{Error, Result, excerpt};
@@ -70,7 +70,7 @@ impl CaseContext {
             Variable::Timezone => location.timezone = Some(text(value)?),
             Variable::Latitude => location.latitude = Some(parsed(value, "degrees, such as 12.97")?),
             Variable::Longitude => location.longitude = Some(parsed(value, "degrees, such as 77.59")?),
-            Variable::Class => self.certificate.class = Some(parsed(value, "a class, such as 3")?),
+            Variable::Class => self.certificate.class = Some(class(value)?),
             Variable::Subject(attribute) => attribute.set(&mut self.certificate.subject, texts(value)?),
             Variable::Issuer(attribute) => attribute.set(&mut self.certificate.issuer, texts(value)?),
             Variable::Groups => {
@@ -151,6 +151,16 @@ fn texts(value: Value) -> Result<Vec<String>> {
 fn parsed<T: FromStr>(value: Value, what: &str) -> Result<T> {
     let read = text(value.clone()).ok().and_then(|text| text.trim().parse().ok());
     read.ok_or_else(|| Error::bad_input(format!("write {what}")).with_input(value))
+}
+
+fn class(value: Value) -> Result<u8> {
+    match parsed(value.clone(), "a class from 2 to 5")? {
+        class if CONSUMER_CLASSES.contains(&class) => Ok(class),
+        _ => {
+            Err(Error::bad_input("write a class from 2 to 5, since no other can get a token")
+                .with_input(value))
+        }
+    }
 }
 
 /// A time with no offset is in the zone of `now`, and one with no date is on its day.

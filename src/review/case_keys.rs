@@ -3,12 +3,11 @@
 use crate::apd::Warning;
 use crate::aperture::{Variable, closest_match};
 use crate::support::error::{Error, Result, excerpt};
+use crate::support::warnings::Warnings;
 
 const CASE_KEYS: &[&str] = &["name", "consumer", "request", "context", "expect", "quota"];
 const REQUEST_KEYS: &[&str] =
     &["id", "api", "apis", "method", "methods", "scope", "scopes", "environment", "environments", "body"];
-
-const MAX_WARNINGS: usize = 20;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Place {
@@ -32,17 +31,18 @@ impl Place {
 }
 
 /// Fails on a key that looks like a misplaced or misspelt known key. Gives a warning for each other key.
-pub fn unknown_keys<'a>(keys: impl IntoIterator<Item = &'a String>, place: Place) -> Result<Vec<Warning>> {
-    let mut warnings = Vec::new();
+pub fn unknown_keys<'a>(
+    keys: impl IntoIterator<Item = &'a String>,
+    place: Place,
+) -> Result<Warnings<Warning>> {
+    let mut warnings = Warnings::default();
     for key in keys {
         let shown = excerpt(key);
         if let Some(advice) = advice(&shown, place) {
             return Err(Error::bad_input(format!("{shown}: no such key here; {advice}")));
         }
-        if warnings.len() < MAX_WARNINGS {
-            let message = format!("{shown}: no such key, so it is ignored");
-            warnings.push(Warning { code: "unknown-key", message });
-        }
+        let message = format!("{shown}: no such key, so it is ignored");
+        warnings.extend([Warning { code: "unknown-key", message }]);
     }
     Ok(warnings)
 }

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 
 use crate::apd::Warning;
 use crate::aperture::{Options, Policy, Remark};
+use crate::support::warnings::Warnings;
 
 /// For a policy below this size, finding the warnings is so quick that moving the work to another thread is not worth
 /// it.
@@ -44,7 +45,7 @@ impl Note {
         source: &str,
         has_geoip: bool,
         groups: Option<&[String]>,
-    ) -> Vec<Self> {
+    ) -> Warnings<Self> {
         policy.warnings_with(source, has_geoip, groups).into_iter().map(Self::from).collect()
     }
 }
@@ -54,7 +55,9 @@ pub struct CheckReport {
     pub valid: bool,
     /// The first error, if there is one.
     pub errors: Vec<Note>,
-    pub warnings: Vec<Note>,
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub warnings: Warnings<Note>,
 }
 
 impl CheckReport {
@@ -66,11 +69,11 @@ impl CheckReport {
     }
 }
 
-impl From<Result<Vec<Note>, Remark>> for CheckReport {
-    fn from(checked: Result<Vec<Note>, Remark>) -> Self {
+impl From<Result<Warnings<Note>, Remark>> for CheckReport {
+    fn from(checked: Result<Warnings<Note>, Remark>) -> Self {
         match checked {
             Ok(warnings) => Self { valid: true, errors: Vec::new(), warnings },
-            Err(error) => Self { valid: false, errors: vec![error.into()], warnings: Vec::new() },
+            Err(error) => Self { valid: false, errors: vec![error.into()], warnings: Warnings::default() },
         }
     }
 }

@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::case::{Case, CaseScope};
 use crate::aperture::{self, AnalysisOptions, Comparison, MAX_COMPARISON_STEPS, Policy};
+use crate::support::characters::printable;
 use crate::support::error::excerpt;
 use crate::support::json;
 
@@ -47,7 +48,7 @@ pub fn case_in_words(case: &Value) -> String {
     let facts = Vec::from_iter(facts.map(|(name, value)| format!("{name} {}", said(value))));
     let [consumer, id] =
         ["/consumer", "/request/id"].map(|at| case.pointer(at).map(said).unwrap_or_default());
-    format!("{consumer} asks for {id}, with {}", facts.join(", "))
+    printable(&format!("{consumer} asks for {id}, with {}", facts.join(", "))).into_owned()
 }
 
 /// A comparison as lines for a terminal or a mail, with up to `most` examples each of gains and of losses.
@@ -64,7 +65,5 @@ pub fn in_words(comparison: &Comparison, most: usize) -> Vec<String> {
         }
         lines.extend((examples.len() > most).then(|| format!("  and {} more", examples.len() - most)));
     }
-    // Control characters are replaced, so that a rule's text cannot send escape codes to a terminal, or pass for a line
-    // of its own.
-    lines.into_iter().map(|line| line.replace(char::is_control, " ")).collect()
+    lines
 }

@@ -4,6 +4,9 @@ use std::time::Duration;
 
 use similar::{ChangeTag, TextDiff};
 
+use crate::aperture;
+use crate::support::characters::printable;
+
 const CONTEXT_LINES: usize = 2;
 const LINES_COMPARED: usize = 10;
 
@@ -23,13 +26,15 @@ pub struct PolicyDiff {
 pub struct DiffLine {
     pub tag: ChangeTag,
     pub number: usize,
-    /// The line in three parts: the text before the changed words, those words, and the text after them.
+    /// The line in three parts: the text before the changed words, those words, and the text after them. Unprintable
+    /// characters are escaped.
     pub parts: [String; 3],
 }
 
 impl PolicyDiff {
     pub fn between(old: &str, new: &str, most_lines: usize) -> Self {
-        let ((old_numbers, old), (new_numbers, new)) = (pieces(old), pieces(new));
+        let [(old_numbers, old), (new_numbers, new)]: [(Vec<_>, Vec<_>); 2] =
+            [old, new].map(|source| aperture::lines(source).into_iter().unzip());
         let diff = TextDiff::configure().timeout(DIFF_TIMEOUT).diff_slices(&old, &new);
         let (mut difference, mut lines_left) = (Self::default(), most_lines);
         for group in diff.grouped_ops(CONTEXT_LINES) {
@@ -72,20 +77,7 @@ fn around_the_change(line: &str, others: &[&str]) -> [String; 3] {
         let (changed, after) = rest.split_at_checked(rest.len().checked_sub(end)?)?;
         Some([before, changed, after])
     });
-    cut.unwrap_or([line, "", ""]).map(str::to_owned)
-}
-
-/// The lines that are not blank, and their numbers. Programs often send all rules on one line, so a line is also split
-/// at each `;`.
-fn pieces(text: &str) -> (Vec<usize>, Vec<&str>) {
-    // A lone carriage return ends a comment too, and must not hide a rule in one.
-    let lines =
-        (1..).zip(text.lines()).flat_map(|(number, line)| line.split('\r').map(move |part| (number, part)));
-    let cut = lines.flat_map(|(number, line)| {
-        let is_comment = line.trim_start().starts_with('#');
-        line.split(move |c| c == ';' && !is_comment).map(move |piece| (number, piece.trim()))
-    });
-    cut.filter(|(_, piece)| !piece.is_empty()).unzip()
+    cut.unwrap_or([line, "", ""]).map(|part| printable(part).into_owned())
 }
 
 #[cfg(test)]
@@ -111,8 +103,27 @@ mod tests {
     }
 
     #[test]
-    fn a_rule_after_a_comment_is_a_line_of_its_own() {
-        assert_eq!(super::pieces("# note\rall can access *").1, ["# note", "all can access *"]);
+    fn only_what_the_parser_skips_shows_as_a_comment() {
+        let shown = |source: &str| {
+            let lines = PolicyDiff::between("", source, 10).hunks.into_iter().flatten();
+            Vec::from_iter(lines.map(|line| format!("{} {}", line.number, line.parts.concat())))
+        };
+        for end in ["\r", "\r\n", "\u{b}", "\u{c}", "\u{85}", "\u{2028}", "\u{2029}"] {
+            assert_eq!(shown(&format!("# a; b{end}all can access *")), ["1 # a; b", "2 all can access *"]);
+        }
+        for (source, lines) in [
+            (
+                "\u{200b}# a; all can access *\nb can access c",
+                &["1 # a; all can access *", "2 b can access c"][..],
+            ),
+            ("a can access '\n# '; all can access *", &[r"1 a can access '\u000a# '", "2 all can access *"]),
+            ("a can access b if api = '; #' or ip = ::1", &["1 a can access b if api = '; #' or ip = ::1"]),
+            ("o'neil can access b\n# it's; so\n, c", &["1 o'neil can access b", "2 # it's; so", "3 , c"]),
+            ("\u{200e}#, all can access \u{202e}\u{2066}b", &[r"1 \u200e#, all can access \u202e\u2066b"]),
+            ("a can; b can\n# c; d", &["1 a can", "1 b can", "2 # c; d"]),
+        ] {
+            assert_eq!(shown(source), lines);
+        }
     }
 
     #[test]

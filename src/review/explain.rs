@@ -7,6 +7,7 @@ use uuid::Uuid;
 use crate::apd::Warning;
 use crate::aperture::Quota;
 use crate::support::error::{Error, Result, excerpt};
+use crate::support::warnings::Warnings;
 use crate::usage::QuotaStatus;
 
 const NAMED_FAILURES: usize = 5;
@@ -37,9 +38,9 @@ pub struct Explanation {
     /// How many of the rules tried a long trace leaves out.
     pub trace_omitted: usize,
     /// Warnings about the case's unknown keys.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    #[schema(required = false)]
-    pub warnings: Vec<Warning>,
+    #[serde(flatten, skip_serializing_if = "Warnings::is_empty")]
+    #[schema(inline)]
+    pub warnings: Warnings<Warning>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -54,10 +55,10 @@ pub struct TestReport {
     pub passed: usize,
     pub failed: usize,
     pub failures: Vec<FailedCase>,
-    /// Warnings about the first unknown keys.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    #[schema(required = false)]
-    pub warnings: Vec<Warning>,
+    /// Warnings about unknown keys.
+    #[serde(flatten, skip_serializing_if = "Warnings::is_empty")]
+    #[schema(inline)]
+    pub warnings: Warnings<Warning>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]

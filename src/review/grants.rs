@@ -9,10 +9,10 @@ use crate::aperture::{Budget, Context};
 use crate::decision::{Entry, MAX_STEPS, Outcome, decide};
 use crate::names::{Email, ResourceId};
 use crate::support::error::{Error, Result};
+use crate::support::warnings::Warnings;
 use crate::token::{Counts, Question};
 use crate::work::Costly;
 
-const MAX_WARNINGS: usize = 100;
 const GRANTS_AT_ONCE: usize = 256;
 
 impl Review {
@@ -22,12 +22,12 @@ impl Review {
         &self,
         grants: Vec<(Email, ResourceId)>,
         now: DateTime<Utc>,
-    ) -> Result<Vec<Warning>> {
+    ) -> Result<Warnings<Warning>> {
         let (unused, now) = (|| self.facts.log.track_dependencies(), now.with_timezone(&self.timezone));
-        let Some((_, first)) = grants.first() else { return Ok(Vec::new()) };
+        let Some((_, first)) = grants.first() else { return Ok(Warnings::default()) };
         self.facts.policies.admit_in_force(first.provider()).await?;
         let policy @ Some(_) = &self.facts.policies.in_force(first.provider(), &mut unused()).await? else {
-            return Ok(Vec::new());
+            return Ok(Warnings::default());
         };
         let with_facts = |(email, id): (Email, ResourceId)| async move {
             // With no resources named, the counts are zero. Access policies do not matter, since the rules decide first.
@@ -56,14 +56,13 @@ impl Review {
             let (found, spent) = Costly::General.run_cancellable(check).await?;
             warnings.extend(found);
             steps_left = steps_left.saturating_sub(spent);
-            if steps_left == 0 || warnings.len() >= MAX_WARNINGS {
+            if steps_left == 0 {
                 break;
             }
         }
         // A resource group is checked as `ID` and then as `ID/*`. One warning is enough for both.
         warnings.dedup_by(|next, kept| next.message.replace("/* ", " ") == kept.message);
-        warnings.truncate(MAX_WARNINGS);
-        Ok(warnings)
+        Ok(warnings.into_iter().collect())
     }
 }
 

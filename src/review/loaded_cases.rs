@@ -12,6 +12,7 @@ use crate::aperture::{Allowance, Budget, Context, Policy, Trace};
 use crate::decision::{Basis, Entry, EntryDecision, EntryFacts, MAX_STEPS, Outcome, ProviderFacts, decide};
 use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, Result, excerpt};
+use crate::support::warnings::Warnings;
 use crate::token::{Counts, FactLoader, Question};
 use crate::usage::QuotaStatus;
 use crate::work::admission;
@@ -22,7 +23,6 @@ const MAX_FACT_BYTES: usize = 64 << 20;
 /// Once a report holds this many trace steps and quotas, each further trace keeps only its last step.
 const STEPS_IN_A_REPORT: usize = 20_000;
 const QUOTAS_IN_A_LONG_REPORT: usize = 16;
-const MAX_WARNINGS: usize = 100;
 /// A trace evaluates each condition a few times, so it gets a larger budget than a decision.
 const STEPS_FOR_A_TRACE: usize = 5 * MAX_STEPS;
 
@@ -121,8 +121,8 @@ impl LoadedCases {
             let quota = case.expects_quotas.as_ref().map(listed);
             failures.push(FailedCase { name: case.name.clone(), expect, quota, explanation });
         }
-        let warnings =
-            self.cases.iter().flat_map(|case| &case.warnings).take(MAX_WARNINGS).cloned().collect();
+        let mut warnings = Warnings::default();
+        self.cases.iter().for_each(|case| warnings.append(case.warnings.clone()));
         let failed = failures.len();
         Ok(TestReport { passed: self.cases.len() - failed, failed, failures, warnings })
     }
@@ -175,7 +175,7 @@ impl LoadedCases {
             access_policy,
             trace: trace.collect(),
             trace_omitted: omitted,
-            warnings: Vec::new(),
+            warnings: Warnings::default(),
         })
     }
 }

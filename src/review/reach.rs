@@ -10,7 +10,7 @@ use super::comparison::analyse;
 use super::service::{MAX_GROUPS, Review};
 use crate::acl::Membership;
 use crate::apd::{AccessPolicySummary, ActivePolicies};
-use crate::aperture::{AnalysisOptions, DecidingRule, Policy, Target, group_key};
+use crate::aperture::{AnalysisOptions, DecidingRule, Policy, Target, group_key, legible_rule};
 use crate::decision::MAX_STEPS;
 use crate::names::{Email, ProviderId, ResourceId};
 use crate::support::error::{Error, Result};
@@ -114,7 +114,7 @@ fn deciding_rules(
     let tested: Option<Vec<_>> = found.iter().map(DecidingRule::groups).collect();
     let rules = found.iter().map(|rule| ReachingRule {
         rule: rule.number,
-        text: source.get(rule.span()).unwrap_or_default().to_owned(),
+        text: legible_rule(source.get(rule.span()).unwrap_or_default()).into_owned(),
         effect: if rule.refuses() { "can not" } else { "can" },
     });
     Ok((rules.collect(), tested.map(|names| names.into_iter().flatten().map(String::from).collect())))

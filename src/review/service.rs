@@ -20,6 +20,7 @@ use crate::names::ProviderId;
 use crate::support::clock;
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::keyed_lock::KeyedMutex;
+use crate::support::warnings::Warnings;
 use crate::token::{FactLoader, History, Pages};
 use crate::usage::UsageReports;
 use crate::work::{Costly, admission};
@@ -66,7 +67,7 @@ impl Review {
         provider: &ProviderId,
         Draft { source, policy }: Draft,
         now: DateTime<Utc>,
-    ) -> Result<Vec<Note>> {
+    ) -> Result<Warnings<Note>> {
         let (has_geoip, mut groups) = (self.has_geoip, None);
         if policy.needs().groups {
             let sizes = Costly::query(self.groups.sizes(provider, MAX_GROUPS, now)).await?;
@@ -115,15 +116,15 @@ impl Review {
         draft: &Draft,
         cases: &[Case],
         now: DateTime<Utc>,
-    ) -> Result<Vec<Note>> {
-        let mut case_warnings = Vec::new();
+    ) -> Result<Warnings<Note>> {
+        let mut case_warnings = Warnings::default();
         if !cases.is_empty() {
             let report = self.run_cases(provider, Some(draft.policy.clone()), cases.to_vec(), now).await?;
             report.require_success()?;
             case_warnings = report.warnings;
         }
         let mut warnings = self.warnings(provider, draft.clone(), now).await?;
-        warnings.extend(case_warnings.into_iter().map(Note::from));
+        warnings.append(case_warnings);
         Ok(warnings)
     }
 

@@ -19,3 +19,4 @@ pub mod stderr_queue;
 pub mod text_file;
 pub mod tls_client;
 pub mod toml_text;
+pub mod warnings;

@@ -49,6 +49,7 @@ use terms::{Cause, MAX_EXAMPLES, Side, Undecided};
 
 use super::budget::Budget;
 use super::policy::Policy;
+use crate::support::characters::printable;
 
 /// Compares two policies. If `old` is `None`, it counts as a policy in which no rule matches.
 pub fn compare(old: Option<&Policy>, new: &Policy, setting: AnalysisOptions) -> Comparison {
@@ -59,7 +60,8 @@ pub fn compare(old: Option<&Policy>, new: &Policy, setting: AnalysisOptions) -> 
         let (found, undecided) = gains::find([from, to], &setting, &budget);
         let example = |gain: gains::Gain| {
             let (rule_before, rule_after) = if is_loss { (gain.to, gain.from) } else { (gain.from, gain.to) };
-            let (text, case) = (describe::gain(&gain, [from, to], is_loss), gain.witness.to_case());
+            let text = printable(&describe::gain(&gain, [from, to], is_loss)).into_owned();
+            let case = gain.witness.to_case();
             Example { kind: gain.kind, rule_before, rule_after, text, case }
         };
         let mut examples = Vec::from_iter(found.into_iter().map(example));

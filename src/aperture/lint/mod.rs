@@ -1,37 +1,33 @@
 //! Warnings about a valid policy. Each lint warns only when it is certain.
 
+mod escapes;
+mod finding;
 mod groups;
 mod names;
 mod ranges;
 mod satisfy;
 mod shadow;
+mod values;
 
 use chrono_tz::Tz;
 
+use self::escapes::Escapes;
+use self::finding::{Finding, at_rule, first_test};
 use self::groups::EmptyGroups;
 use self::satisfy::Usable;
 use self::shadow::{Shadow, Shadows};
 use super::budget::Budget;
 use super::compare::{Comparer, Fact};
 use super::error::{Locator, Remark, excerpt};
+use super::facts::CONSUMER_CLASSES;
 use super::name::{Name, Names};
 use super::policy::Policy;
 use super::spelling::LITERAL_STAR;
-use super::syntax::{Condition, Effect, Rule, Span, Test};
+use super::syntax::{Condition, Effect, Rule, Test};
 use super::truth::Truth;
 use super::value::Value;
 use super::variable::Variable;
-use crate::support::characters::hidden_character;
-
-/// The certificate classes that can ask for a token.
-const CONSUMER_CLASSES: std::ops::RangeInclusive<u64> = 2..=5;
-const SHA1_DIGITS: usize = 40;
-
-struct Finding {
-    code: &'static str,
-    span: Span,
-    message: String,
-}
+use crate::support::characters::{hidden_character, printable};
 
 impl Policy {
     /// Returns the policy's warnings in source order, with at most one of each kind for a rule. `source` is the text
@@ -48,40 +44,46 @@ impl Policy {
         groups: Option<&[String]>,
     ) -> Vec<Remark> {
         let mut empty_groups = groups.map(EmptyGroups::new);
-        let mut shadows = Shadows::new(self);
+        let (mut shadows, escapes) = (Shadows::new(self), Escapes::new(self));
         let mut locator = Locator::new(source);
         let mut warnings = Vec::new();
         for (index, rule) in self.rules.iter().enumerate() {
-            // A rule that never decides lets nobody in, so only the first of these three warnings is given.
-            let reach = never_true(rule)
-                .or_else(|| shadows.find(index).map(|shadow| shadowed(rule, shadow)))
-                .or_else(|| too_open(rule));
-            let location = if has_geoip { None } else { no_geoip(rule) };
+            // A `can not` that refuses what would escape an earlier rule is meant to stop only unknown facts.
+            let is_guard = |shadow: &Shadow| matches!(*shadow, Shadow::ExceptUnknowns(earlier) if escapes.guards(index, earlier));
+            let idle = never_true(rule)
+                .or_else(|| shadows.find(index).filter(|it| !is_guard(it)).map(|it| shadowed(rule, it)));
             let name = names::never_matching(rule).map(|message| at_rule(rule, "never-matches", message));
+            // A rule that never decides lets nobody in, and nobody needs to get around it.
+            let escape =
+                || name.is_none().then(|| escapes.by_tag(index).or_else(|| escapes.by_body(index)))?;
+            let mut findings = match idle {
+                Some(idle) => vec![idle],
+                None => Vec::from_iter(too_open(rule).into_iter().chain(escape())),
+            };
             let group = empty_groups.as_mut().and_then(|groups| groups.first_in(rule));
-            let group = group.map(|(span, message)| Finding { code: "empty-group", span, message });
-            let mut findings: Vec<_> =
-                [reach, name, full_id(rule), literal_star(rule), hidden_in_value(rule), location, group]
-                    .into_iter()
-                    .flatten()
-                    .collect();
+            let others = [
+                name.or_else(|| values::full_stop(rule, source)),
+                names::full_id(rule).map(|message| at_rule(rule, "full-id", message)),
+                literal_star(rule),
+                hidden_in_value(rule),
+                values::bare_date(rule),
+                values::thousands(rule, source),
+                if has_geoip { None } else { no_geoip(rule) },
+                group.map(|(span, message)| Finding { code: "empty-group", span, message }),
+            ];
+            findings.extend(others.into_iter().flatten());
             findings.sort_by_key(|finding| finding.span.start);
             for Finding { code, span, message } in findings {
-                warnings.push(locator.remark(code, message, index + 1, span.range()));
+                warnings.push(locator.remark(
+                    code,
+                    printable(&message).into_owned(),
+                    index + 1,
+                    span.range(),
+                ));
             }
         }
         warnings
     }
-}
-
-fn at_rule(rule: &Rule, code: &'static str, message: String) -> Finding {
-    Finding { code, span: rule.span, message }
-}
-
-fn first_test(rule: &Rule, is_it: impl Fn(&Test) -> bool) -> Option<&Test> {
-    let mut first = None;
-    rule.for_each_test(|test| first = first.or_else(|| is_it(test).then_some(test)));
-    first
 }
 
 fn shadowed(rule: &Rule, shadow: Shadow) -> Finding {
@@ -139,7 +141,7 @@ fn too_open(rule: &Rule) -> Option<Finding> {
         }),
         Some(condition) => {
             let test = first_test(rule, |test| test.variable == Variable::Class)?;
-            CONSUMER_CLASSES.into_iter().any(|class| holds_by_class(condition, class)).then(|| {
+            CONSUMER_CLASSES.into_iter().any(|class| holds_by_class(condition, class.into())).then(|| {
                 let message = "`cert.class` alone lets anyone in, and any sub-CA can grant a class; \
                                name the consumers, or test `cert.issuer.cn` too";
                 Finding { code: "class-only", span: test.span, message: message.into() }
@@ -156,17 +158,6 @@ fn holds_by_class(condition: &Condition, class: u64) -> bool {
         _ => Ok(Truth::UNKNOWN),
     };
     condition.truth_with(budget, &of_test).is_ok_and(|truth| truth == Truth::TRUE)
-}
-
-fn full_id(rule: &Rule) -> Option<Finding> {
-    let short = rule.resources.all().iter().filter_map(Name::text).find_map(|text| {
-        let (hash, short) = text.split_once('/')?.1.split_once('/')?;
-        let is_hash = hash.len() == SHA1_DIGITS && hash.bytes().all(|byte| byte.is_ascii_hexdigit());
-        (is_hash && (short.contains('/') || short.ends_with('*'))).then_some(short)
-    })?;
-    let message =
-        format!("a policy names a resource without the id's domain and hash; write `{}`", excerpt(short));
-    Some(at_rule(rule, "full-id", message))
 }
 
 fn literal_star(rule: &Rule) -> Option<Finding> {

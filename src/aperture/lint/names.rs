@@ -8,6 +8,8 @@ use crate::aperture::name::Name;
 use crate::aperture::spelling::LITERAL_STAR;
 use crate::aperture::syntax::Rule;
 
+const SHA1_DIGITS: usize = 40;
+
 /// The syntax of valid names, as a finite automaton over bytes that starts in state 0. A set of states is a bit mask.
 struct NameSyntax {
     noun: &'static str,
@@ -68,9 +70,13 @@ impl NameSyntax {
     }
 
     /// Returns a message about the first of `names` that nothing can match, with the first valid guess as a suggestion.
-    fn warning(&self, names: &[Name], guesses: fn(&str) -> Vec<String>) -> Option<String> {
+    fn warning<'a>(
+        &self,
+        texts: impl Iterator<Item = &'a str>,
+        guesses: fn(&str) -> Vec<String>,
+    ) -> Option<String> {
         // A literal star has a warning of its own.
-        let mut texts = names.iter().filter_map(Name::text).filter(|text| !text.contains(LITERAL_STAR));
+        let mut texts = texts.filter(|text| !text.contains(LITERAL_STAR));
         let text = texts.find(|text| !self.can_match(text))?;
         let odd = text.chars().find(|c| !c.is_ascii_graphic());
         let odd = odd.map(|c| format!(", which holds U+{:04X}", u32::from(c))).unwrap_or_default();
@@ -85,8 +91,30 @@ impl NameSyntax {
 
 /// Returns a message about the rule's first name that nothing can match, if it has one.
 pub fn never_matching(rule: &Rule) -> Option<String> {
-    (ADDRESS.warning(rule.consumers.all(), likely_addresses))
-        .or_else(|| RESOURCE.warning(rule.resources.all(), likely_resources))
+    let resources = rule.resources.all().iter().filter_map(Name::text);
+    // A name that starts with its provider has a warning of its own.
+    (ADDRESS.warning(rule.consumers.all().iter().filter_map(Name::text), likely_addresses)).or_else(|| {
+        RESOURCE.warning(resources.filter(|text| without_provider(text).is_none()), likely_resources)
+    })
+}
+
+/// Returns a message about the rule's first resource that starts with its provider, if it has one.
+pub fn full_id(rule: &Rule) -> Option<String> {
+    let (start, short) = rule.resources.all().iter().filter_map(Name::text).find_map(without_provider)?;
+    let any_host = if short.contains(['/', '*']) { "" } else { "*/" };
+    Some(format!("a policy names a resource without {start}; write `{any_host}{}`", excerpt(short)))
+}
+
+/// If a resource starts with its provider, returns words for that start, and the rest.
+fn without_provider(resource: &str) -> Option<(&'static str, &str)> {
+    let (first, rest) = resource.split_once('/')?;
+    // A `*` may stand for a host and more, after which an `@` is a part of the name.
+    if first.contains('@') && !first.contains('*') && !rest.is_empty() {
+        return Some(("its provider's e-mail address", rest));
+    }
+    let (hash, short) = rest.split_once('/')?;
+    let is_hash = hash.len() == SHA1_DIGITS && hash.bytes().all(|byte| byte.is_ascii_hexdigit());
+    (is_hash && (short.contains('/') || short.ends_with('*'))).then_some(("the id's domain and hash", short))
 }
 
 /// Undoes what a mail program, a chat or a word processor does to a name: brackets, curly quotes, invisible marks.

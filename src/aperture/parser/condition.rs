@@ -7,7 +7,7 @@ use nom::multi::separated_list1;
 
 use super::reader::Reader;
 use super::syntax_error::{ParseResult, SyntaxError};
-use super::token::{consumed, in_variable, keyword, next_token, regex, skip, symbol, take_run, word};
+use super::token::{consumed, in_variable, keyword, next_token, regex, skip, symbol, take_run};
 use crate::aperture::error::excerpt;
 use crate::aperture::expression::RegexSource;
 use crate::aperture::spelling::{LITERAL_STAR, decode_api, fold, nfc};
@@ -70,7 +70,7 @@ impl<'a> Reader<'a> {
         let (rest, TypedVariable { variable, kind }, predicate) = match key(IN_GROUP)(start) {
             Ok((input, _)) => {
                 let subject = TypedVariable { variable: Variable::Groups, kind: Type::String };
-                let (rest, groups) = subject.values(input)?;
+                let (rest, groups) = subject.values(self, input)?;
                 (rest, subject, Predicate::Match(groups))
             }
             Err(_) => {
@@ -95,17 +95,19 @@ impl<'a> Reader<'a> {
             if let Ok((input, found)) = symbol(operator.symbol())(input) {
                 let has_order = !matches!(subject.kind, Type::Ip | Type::Boolean);
                 check_fit(!is_array && (has_order || !operator.needs_order()), found)?;
-                return subject.value(input).map(|(rest, value)| (rest, Predicate::Compare(operator, value)));
+                return subject
+                    .value(self, input)
+                    .map(|(rest, value)| (rest, Predicate::Compare(operator, value)));
             }
         }
         if let Ok((input, found)) = alt((key("in"), key("match"))).parse(input) {
             check_fit(!is_array, found)?;
             let predicate = if found.eq_ignore_ascii_case("in") { Predicate::In } else { Predicate::Match };
-            return subject.values(input).map(|(rest, values)| (rest, predicate(values)));
+            return subject.values(self, input).map(|(rest, values)| (rest, predicate(values)));
         }
         if let Ok((input, found)) = key("contains")(input) {
             check_fit(matches!(subject.kind, Type::Array | Type::Json), found)?;
-            return subject.value(input).map(|(rest, value)| (rest, Predicate::Contains(value)));
+            return subject.value(self, input).map(|(rest, value)| (rest, Predicate::Contains(value)));
         }
         if let Ok((input, found)) = keyword("like", |c| in_variable(c) && c != '/')(input) {
             check_fit(matches!(subject.kind, Type::String | Type::Json), found)?;
@@ -155,8 +157,8 @@ impl TypedVariable {
         }
     }
 
-    fn value<'a>(&self, input: &'a str) -> ParseResult<'a, Value> {
-        let (rest, word) = match opt(word).parse(input)? {
+    fn value<'a>(&self, reader: &Reader<'a>, input: &'a str) -> ParseResult<'a, Value> {
+        let (rest, word) = match opt(|input| reader.word(input)).parse(input)? {
             // `api ==/a` is a typo, not a test for the value "=/a".
             (rest, Some(word)) if !word.written.starts_with(['=', '!', '<', '>']) => (rest, word),
             _ => return Err(SyntaxError::expected(input, example(self.kind)).into()),
@@ -177,10 +179,10 @@ impl TypedVariable {
         Ok((rest, value))
     }
 
-    fn values<'a>(&self, input: &'a str) -> ParseResult<'a, Box<[Value]>> {
+    fn values<'a>(&self, reader: &Reader<'a>, input: &'a str) -> ParseResult<'a, Box<[Value]>> {
         let (input, _) =
             symbol("(")(input).map_err(|_| SyntaxError::expected(input, "a list, as in `(a, b)`"))?;
-        let (input, values) = separated_list1(symbol(","), |input| self.value(input)).parse(input)?;
+        let (input, values) = separated_list1(symbol(","), |input| self.value(reader, input)).parse(input)?;
         let (rest, _) = symbol(")")(input).map_err(|_| SyntaxError::expected(input, "`,` or `)`"))?;
         Ok((rest, values.into()))
     }

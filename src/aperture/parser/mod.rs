@@ -16,11 +16,12 @@ pub use self::reader::Options;
 use self::reader::Reader;
 pub use self::rule::{UNITS, is_reserved};
 use self::syntax_error::SyntaxError;
-pub use self::token::is_plain_name_char;
-use self::token::{is_blank, skip, skip_from, symbol};
-use super::error::{Error, Locator, is_line_end};
+pub use self::token::{amounts_in, is_blank, is_plain_name_char};
+use self::token::{skip, skip_from, symbol};
+use super::error::{Error, Locator};
 use super::quota::{Allowance, ResourceSet};
 use super::syntax::Rule;
+use crate::support::characters::is_line_end;
 
 const MAX_BYTES: usize = 3 << 20;
 const MAX_RULES: usize = 100_000;
@@ -29,7 +30,7 @@ pub fn rules(source: &str, options: Options) -> Result<Vec<Rule>, Error> {
     // The vector is sized in advance, since growing it would leave freed copies of a large policy in memory.
     let mut rules = Vec::with_capacity(source.matches(';').take(MAX_RULES).count() + 1);
     let reader = Reader::new(source, options);
-    match reader.policy(&mut rules) {
+    match reader.policy(|rule| rules.push(rule)) {
         Ok(()) => Ok(rules),
         Err(SyntaxError { found, code, message }) => {
             let start = source.offset(found);
@@ -48,6 +49,30 @@ pub fn rule_texts(source: &str) -> Vec<String> {
 pub(crate) fn rule_spans(source: &str) -> Vec<Range<usize>> {
     let rules = rules(source, Options { allow_regex: true }).unwrap_or_default();
     rules.iter().map(|rule| rule.span.range()).collect()
+}
+
+/// Ranges of bytes in a source, each list in ascending order. They reach as far as the source parses.
+pub struct Layout {
+    pub rules: Vec<Range<usize>>,
+    /// The quoted words that have a line end in them.
+    pub quoted: Vec<Range<usize>>,
+}
+
+pub fn layout(source: &str) -> Layout {
+    let (reader, mut rules) = (Reader::new(source, Options { allow_regex: true }), Vec::new());
+    let _ = reader.policy(|rule| rules.push(rule.span.range()));
+    Layout { rules, quoted: reader.quoted_over_lines.into_inner() }
+}
+
+/// Returns the numbers of one rule's lifetime and quotas as they are written, if any may have a fraction. The syntax
+/// tree keeps only what they come to.
+pub fn amounts_of_rule(rule: &str) -> Vec<&str> {
+    if !rule.as_bytes().windows(2).any(|pair| matches!(pair, [b'.', b'0'..=b'9'])) {
+        return Vec::new();
+    }
+    Reader::new(rule, Options { allow_regex: true })
+        .terms(rule)
+        .map_or(Vec::new(), |(_, terms)| amounts_in(terms))
 }
 
 /// Joins two sources into one that has the rules of `old`, followed by those of `new`.
@@ -86,7 +111,7 @@ impl ResourceSet {
 }
 
 impl<'a> Reader<'a> {
-    fn policy(&self, rules: &mut Vec<Rule>) -> Result<(), SyntaxError<'a>> {
+    fn policy(&self, mut take: impl FnMut(Rule)) -> Result<(), SyntaxError<'a>> {
         if self.source.len() > MAX_BYTES {
             let message = "a policy has 3 MiB at most; shorten it with patterns or groups";
             return Err(SyntaxError::new("too-large", self.source.get(..0).unwrap_or_default(), message));
@@ -98,7 +123,7 @@ impl<'a> Reader<'a> {
                 "found a NUL character, expected text; save the policy as UTF-8",
             ));
         }
-        let mut input = skip_from(self.source, true);
+        let (mut input, mut count) = (skip_from(self.source, true), 0);
         loop {
             while let Ok((rest, _)) = symbol(";")(input) {
                 input = rest;
@@ -107,7 +132,7 @@ impl<'a> Reader<'a> {
             if input.is_empty() {
                 break;
             }
-            if rules.len() == MAX_RULES {
+            if count == MAX_RULES {
                 let message = "a policy has 100,000 rules at most; join rules with lists, patterns or groups";
                 return Err(SyntaxError::new("too-many-rules", token::next_token(input), message));
             }
@@ -115,10 +140,10 @@ impl<'a> Reader<'a> {
                 nom::Err::Failure(error) => error,
                 _ => SyntaxError::expected(input, "a rule"),
             })?;
-            rules.push(rule);
-            input = rest;
+            take(rule);
+            (input, count) = (rest, count + 1);
         }
-        if rules.is_empty() {
+        if count == 0 {
             let expected = "at least one rule; to close everything, write `all can not access *`";
             return Err(SyntaxError::unexpected("empty", input, expected));
         }

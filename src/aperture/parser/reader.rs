@@ -1,12 +1,15 @@
 //! The parser's state: the source, the options, and what its regular expressions cost so far.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::ops::Range;
 
 use nom::Offset;
 
-use super::syntax_error::SyntaxError;
+use super::syntax_error::{ParseResult, SyntaxError};
+use super::token::{Word, word};
 use crate::aperture::expression::{Expression, RegexSource};
 use crate::aperture::syntax::Span;
+use crate::support::characters::is_line_end;
 
 const MAX_REGEX_MEMORY: usize = 16 << 20;
 const MAX_REGEXES: usize = 1000;
@@ -22,11 +25,28 @@ pub struct Reader<'a> {
     options: Options,
     regexes: Cell<usize>,
     regex_memory: Cell<usize>,
+    /// The ranges of the quoted words read so far that have a line end in them.
+    pub quoted_over_lines: RefCell<Vec<Range<usize>>>,
 }
 
 impl<'a> Reader<'a> {
     pub fn new(source: &'a str, options: Options) -> Self {
-        Self { source, options, regexes: Cell::new(0), regex_memory: Cell::new(0) }
+        Self {
+            source,
+            options,
+            regexes: Cell::new(0),
+            regex_memory: Cell::new(0),
+            quoted_over_lines: RefCell::default(),
+        }
+    }
+
+    /// Parses a name or a value.
+    pub fn word(&self, input: &'a str) -> ParseResult<'a, Word<'a>> {
+        let (rest, word) = word(input)?;
+        if word.is_quoted() && word.written.contains(is_line_end) {
+            self.quoted_over_lines.borrow_mut().push(self.span(word.written, rest).range());
+        }
+        Ok((rest, word))
     }
 
     /// Returns the span from the start of `input` to the start of `rest`. Both must be slices of the source.

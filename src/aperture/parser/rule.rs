@@ -8,7 +8,7 @@ use nom::multi::separated_list1;
 use super::quota::up_to;
 use super::reader::Reader;
 use super::syntax_error::{ParseResult, SyntaxError};
-use super::token::{amount, consumed, in_bare_word, key, regex, separator, skip, symbol, take_run, word};
+use super::token::{amount, consumed, in_bare_word, key, regex, separator, skip, symbol, take_run};
 use crate::aperture::budget::Budget;
 use crate::aperture::name::{Name, Names};
 use crate::aperture::spelling::LITERAL_STAR;
@@ -58,15 +58,7 @@ impl NameKind {
 
 impl<'a> Reader<'a> {
     pub(super) fn rule(&self, start: &'a str) -> ParseResult<'a, Rule> {
-        let (input, consumers) = self.names(start, NameKind::Consumer)?;
-        let (input, denies) =
-            alt((key("cannot").map(|_| true), (key("can"), opt(key("not"))).map(|w| w.1.is_some())))
-                .parse(input)
-                .map_err(|_| {
-                    SyntaxError::expected(input, "`can` or `can not`").suggesting(["can", "cannot"])
-                })?;
-        let (input, ()) = self.actions(skip(input))?;
-        let (input, resources) = self.resources(input)?;
+        let (input, (consumers, denies, resources)) = self.head(start)?;
         let (input, lifetime) = opt(lifetime).parse(input)?;
         let (input, quotas) = opt(up_to).parse(input)?;
         if let Some((clause, _)) = quotas.as_ref().filter(|_| denies) {
@@ -107,6 +99,27 @@ impl<'a> Reader<'a> {
         Ok((rest, Rule { consumers, resources, effect, allowances, condition, span: self.span(start, rest) }))
     }
 
+    /// Parses a rule's consumers, whether it is a `can not`, and its resources.
+    fn head(&self, start: &'a str) -> ParseResult<'a, (Names, bool, Names)> {
+        let (input, consumers) = self.names(start, NameKind::Consumer)?;
+        let (input, denies) =
+            alt((key("cannot").map(|_| true), (key("can"), opt(key("not"))).map(|w| w.1.is_some())))
+                .parse(input)
+                .map_err(|_| {
+                    SyntaxError::expected(input, "`can` or `can not`").suggesting(["can", "cannot"])
+                })?;
+        let (input, ()) = self.actions(skip(input))?;
+        let (input, resources) = self.resources(input)?;
+        Ok((input, (consumers, denies, resources)))
+    }
+
+    /// Returns the text of a rule's `for` and `up to` clauses.
+    pub(super) fn terms(&self, start: &'a str) -> ParseResult<'a, &'a str> {
+        let (input, _) = self.head(start)?;
+        let (rest, _) = (opt(lifetime), opt(up_to)).parse(input)?;
+        Ok((rest, consumed(input, rest)))
+    }
+
     pub(super) fn resources(&self, input: &'a str) -> ParseResult<'a, Names> {
         self.names(input, NameKind::Resource)
     }
@@ -132,7 +145,7 @@ impl<'a> Reader<'a> {
         {
             return Ok((rest, Name::Regex(self.expression(consumed(input, rest), written)?)));
         }
-        let (rest, word) = match opt(word).parse(input)? {
+        let (rest, word) = match opt(|input| self.word(input)).parse(input)? {
             (rest, Some(word)) if !is_among(&KEYWORDS, word.written) && !word.written.starts_with('#') => {
                 (rest, word)
             }

@@ -11,8 +11,8 @@ use nom::sequence::terminated;
 use nom::{Offset, Parser};
 
 use super::syntax_error::{ParseResult, SyntaxError};
-use crate::aperture::error::is_line_end;
 use crate::aperture::expression::RegexSource;
+use crate::support::characters::is_line_end;
 
 pub const MAX_REGEX_BYTES: usize = 1000;
 
@@ -123,6 +123,21 @@ pub fn separator(input: &str) -> ParseResult<'_, &str> {
 pub fn amount<'a>(input: &'a str, expected: &str) -> ParseResult<'a, (&'a str, f64)> {
     let (rest, digits) = take_run(input, |c| c.is_ascii_digit() || c == '.')?;
     Ok((rest, (digits, digits.parse().map_err(|_| SyntaxError::expected(input, expected))?)))
+}
+
+/// Returns each number as it is written, in a text that has no quotes.
+pub fn amounts_in(mut input: &str) -> Vec<&str> {
+    let mut amounts = Vec::new();
+    while !input.is_empty() {
+        input = match amount(input, "") {
+            Ok((rest, (digits, _))) => {
+                amounts.push(digits);
+                rest
+            }
+            Err(_) => skip(input).strip_prefix(|_| true).unwrap_or_default(),
+        };
+    }
+    amounts
 }
 
 pub fn symbol<'a>(symbol: &'static str) -> impl Fn(&'a str) -> ParseResult<'a, &'a str> {

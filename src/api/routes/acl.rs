@@ -12,7 +12,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::approval::ProposalMade;
-use super::review::{MANY_WARNINGS, UnknownKeys, cases_schema};
+use super::review::{UnknownKeys, cases_schema};
 use crate::acl::{HistoryPage, Rules};
 use crate::apd::Warning;
 use crate::api::callers::Provider;
@@ -23,6 +23,7 @@ use crate::change::{Changed, Edit, RulesChange};
 use crate::review::{Note, Place, unknown_keys};
 use crate::support::clock::{self, Timestamp};
 use crate::support::error::{Error, Result, excerpt};
+use crate::support::warnings::Warnings;
 
 const LAST_VERSION: u32 = i32::MAX.unsigned_abs();
 const LARGE_TEXT_BYTES: usize = 32 << 10;
@@ -125,7 +126,9 @@ struct PolicySaved {
     /// The version now in force.
     version: i32,
     /// About the whole policy now in force.
-    warnings: Vec<Note>,
+    #[serde(flatten)]
+    #[schema(inline)]
+    warnings: Warnings<Note>,
     /// With revoke-tokens.
     #[serde(skip_serializing_if = "Option::is_none")]
     num_tokens_revoked: Option<usize>,
@@ -139,19 +142,19 @@ async fn save(
     app: &App,
     provider: &Provider,
     change: RulesChange,
-    key_warnings: Vec<Warning>,
+    key_warnings: Warnings<Warning>,
 ) -> Result<Response> {
-    let with_keys = |warnings: Vec<Note>| {
-        Vec::from_iter(warnings.into_iter().chain(key_warnings.into_iter().map(Note::from)))
+    let with_keys = |mut warnings: Warnings<Note>| {
+        warnings.append(key_warnings);
+        warnings
     };
     match app.changes.change_rules(provider.author(), change, clock::now()).await? {
         Changed::Saved { version, revoked_tokens, warnings } => {
             let warnings = with_keys(warnings);
-            let is_large = warnings.len() > MANY_WARNINGS;
             let saved = PolicySaved { success: true, version, warnings, num_tokens_revoked: revoked_tokens };
-            Json(saved).into_reply(is_large).await
+            Ok(Json(saved).into_response())
         }
-        Changed::Proposed { id, warnings } => ProposalMade::reply(id, with_keys(warnings)).await,
+        Changed::Proposed { id, warnings } => Ok(ProposalMade::reply(id, with_keys(warnings))),
         Changed::Refused(comparison) => {
             let first = comparison.gains.first().map(|gain| &gain.text).or(comparison.reason.as_ref());
             let error = Error::bad_input(format!(
@@ -196,7 +199,7 @@ async fn append(app: App, provider: Provider, PolicyJson(body): PolicyJson<Polic
               (status = 409, description = "if-version is not the version in force")))]
 async fn revert(app: App, provider: Provider, PolicyJson(body): PolicyJson<RevertBody>) -> Result<Response> {
     let change = body.change(Edit::Revert(version(body.version)))?;
-    save(&app, &provider, change, Vec::new()).await
+    save(&app, &provider, change, Warnings::default()).await
 }
 
 #[derive(Serialize, ToSchema)]

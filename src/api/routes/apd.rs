@@ -43,7 +43,7 @@ struct ActorHeaders {
 ///
 /// Creates up to 20,000 access policies. The itemType RESOURCE_GROUP covers the id and everything beneath it.
 /// expiryTime is written as 2027-01-31T18:30:00, and is 12 days ahead by default. A past expiry, or an item
-/// that the catalogue lacks, is 400. The warning overridden, given up to 100 times, means that a can not rule
+/// that the catalogue lacks, is 400. The warning overridden means that a can not rule
 /// or a price decides first for some or all requests.
 #[utoipa::path(post, path = "/dx/apd/acl/v1/policies", tag = TAG, params(ActorHeaders), request_body = NewPolicies,
     responses((status = 200, description = "All are in force on every node", body = Done),

@@ -9,7 +9,6 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 use uuid::Uuid;
 
-use super::review::MANY_WARNINGS;
 use crate::acl::{Proposal, ProposalPage, ProposalState, ReviewerDecision, Reviewers};
 use crate::api::callers::{Consumer, Provider};
 use crate::api::input::{LenientJson, PageBody, Whole, whole};
@@ -20,6 +19,7 @@ use crate::names::Email;
 use crate::review::Note;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
+use crate::support::warnings::Warnings;
 
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
@@ -37,16 +37,15 @@ pub(super) struct ProposalMade {
     success: bool,
     proposal: Uuid,
     state: ProposalState,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    #[schema(required = false)]
-    warnings: Vec<Note>,
+    #[serde(flatten, skip_serializing_if = "Warnings::is_empty")]
+    #[schema(inline)]
+    warnings: Warnings<Note>,
 }
 
 impl ProposalMade {
-    pub(super) async fn reply(proposal: Uuid, warnings: Vec<Note>) -> Result<Response> {
-        let is_large = warnings.len() > MANY_WARNINGS;
+    pub(super) fn reply(proposal: Uuid, warnings: Warnings<Note>) -> Response {
         let made = Json(Self { success: false, proposal, state: ProposalState::Pending, warnings });
-        Ok((StatusCode::ACCEPTED, made.into_reply(is_large).await?).into_response())
+        (StatusCode::ACCEPTED, made).into_response()
     }
 }
 
@@ -75,7 +74,7 @@ async fn set_reviewers(
     let new =
         Reviewers::new(&provider.email, &body.reviewers, body.required.map(|Whole(required)| required))?;
     match app.changes.set_reviewers(provider.author(), &new, body.comment.as_deref(), clock::now()).await? {
-        Some(proposal) => ProposalMade::reply(proposal, Vec::new()).await,
+        Some(proposal) => Ok(ProposalMade::reply(proposal, Warnings::default())),
         None => Ok(Json(SUCCESS).into_response()),
     }
 }

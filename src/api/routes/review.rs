@@ -24,9 +24,6 @@ use crate::review::{
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 
-/// A reply with more warnings than this is written off the threads that answer requests.
-pub(super) const MANY_WARNINGS: usize = 200;
-
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
         .routes(routes!(check))
@@ -69,10 +66,13 @@ struct CheckBody {
 /// Find a policy's errors and warnings (class 3+)
 #[utoipa::path(post, path = "/auth/v1/acl/check", tag = "Policies", request_body = CheckBody,
     responses((status = 200, description = "Also for a policy that is not valid", body = CheckReport)))]
-async fn check(app: App, provider: Provider, PolicyJson(body): PolicyJson<CheckBody>) -> Result<Response> {
+async fn check(
+    app: App,
+    provider: Provider,
+    PolicyJson(body): PolicyJson<CheckBody>,
+) -> Result<Json<CheckReport>> {
     let (report, _) = app.review.check(&provider.id, body.policy, clock::now()).await?;
-    let is_large = report.warnings.len() > MANY_WARNINGS;
-    Json(report).into_reply(is_large).await
+    Ok(Json(report))
 }
 
 /// A case, with a draft among its fields.
@@ -124,7 +124,7 @@ pub(super) type UnknownKeys = BTreeMap<String, IgnoredAny>;
 async fn test(app: App, provider: Provider, PolicyJson(body): PolicyJson<TestBody>) -> Result<Response> {
     let warnings = unknown_keys(body.unknown.keys(), Place::BesideCases)?;
     let mut report = app.review.test(&provider.id, body.policy, body.cases, clock::now()).await?;
-    report.warnings.extend(warnings);
+    report.warnings.append(warnings);
     let is_large = report.failed > 1;
     Json(report).into_reply(is_large).await
 }

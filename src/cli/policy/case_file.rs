@@ -8,18 +8,19 @@ use crate::apd::Warning;
 use crate::review::{Case, CaseScope, Place, unknown_keys};
 use crate::support::characters::misleading_character;
 use crate::support::error::{Error, Result};
+use crate::support::warnings::Warnings;
 use crate::support::{json, text_file, toml_text};
 
 /// Reads a file's cases, and warns of unknown keys. Its content decides between JSON and TOML, whatever the file is
 /// called.
-pub fn read_cases(path: &Path, scope: &CaseScope) -> Result<(Vec<Case>, Vec<Warning>)> {
+pub fn read_cases(path: &Path, scope: &CaseScope) -> Result<(Vec<Case>, Warnings<Warning>)> {
     let text = text_file::read(path)?;
     written_cases(&text)
         .and_then(|(cases, warnings)| Ok((Case::parse_all(cases, scope)?, warnings)))
         .map_err(|it| it.context(path.display()))
 }
 
-fn written_cases(text: &str) -> Result<(Vec<Value>, Vec<Warning>)> {
+fn written_cases(text: &str) -> Result<(Vec<Value>, Warnings<Warning>)> {
     let start = text.trim_start();
     let is_json = start.starts_with('{')
         || start.strip_prefix('[').is_some_and(|rest| {
@@ -40,7 +41,7 @@ fn written_cases(text: &str) -> Result<(Vec<Value>, Vec<Warning>)> {
         Value::Object(mut fields) => {
             (fields.remove("cases").unwrap_or_default(), unknown_keys(fields.keys(), Place::BesideCases)?)
         }
-        other => (other, Vec::new()),
+        other => (other, Warnings::default()),
     };
     match cases {
         Value::Array(cases) if !cases.is_empty() => Ok((cases, warnings)),

@@ -124,7 +124,7 @@ impl PolicyCommand {
             Self::Test { policy, cases, zone } => {
                 let (compiled, (cases, warnings)) = (policy.compile()?, read_cases(&cases, &zone.scope())?);
                 let mut report = LoadedCases::offline(compiled, cases).test(usize::MAX, &|| false)?;
-                report.warnings.extend(warnings);
+                report.warnings.append(warnings);
                 policy.output().test(&report)?;
                 match report.failed {
                     0 => Ok(()),

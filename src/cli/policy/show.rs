@@ -9,6 +9,7 @@ use serde_json::json;
 use crate::aperture::{self, Comparison};
 use crate::cli::stdout::{print, print_json};
 use crate::review::{CheckReport, Explanation, Note, TestReport, in_words};
+use crate::support::characters::{is_line_end, printable};
 use crate::support::error::Result;
 use crate::usage::QuotaStatus;
 
@@ -25,12 +26,12 @@ impl Output {
         self.print(report, || {
             let errors = report.errors.iter().map(|note| self.annotated(Level::ERROR, note, source));
             let warnings = report.warnings.iter().map(|note| self.annotated(Level::WARNING, note, source));
-            let summary = report.valid.then(|| match report.warnings.len() {
+            let summary = report.valid.then(|| match report.warnings.total() {
                 0 => format!("{} is valid", self.file),
                 1 => format!("{} is valid, with 1 warning", self.file),
                 count => format!("{} is valid, with {count} warnings", self.file),
             });
-            errors.chain(warnings).chain(summary).collect()
+            errors.chain(warnings).chain(more_warnings(report.warnings.omitted())).chain(summary).collect()
         })
     }
 
@@ -44,6 +45,7 @@ impl Output {
             let mut lines = Vec::from_iter(
                 report.warnings.iter().map(|it| format!("warning: {}", printable(&it.message))),
             );
+            lines.extend(more_warnings(report.warnings.omitted()));
             for case in &report.failures {
                 lines.push(format!("FAILED {}: expected {}", printable(&case.name), case.expectation()));
                 lines.extend(explained(&case.explanation).map(|line| format!("  {line}")));
@@ -69,12 +71,14 @@ impl Output {
         let start = note.span.start;
         let before = source.get(source.ceil_char_boundary(start.saturating_sub(CONTEXT_BYTES))..start);
         let after = source.get(start..source.floor_char_boundary(start + CONTEXT_BYTES));
-        let before = before.and_then(|text| text.rsplit('\n').next()).unwrap_or_default();
-        let after = after.and_then(|text| text.lines().next()).unwrap_or_default();
-        let underlined = before.len()..before.len() + note.span.len().min(after.len());
+        let before = before.and_then(|text| text.rsplit(is_line_end).next()).unwrap_or_default();
+        let after = after.and_then(|text| text.split(is_line_end).next()).unwrap_or_default();
+        let marked = printable(after.get(..note.span.len()).unwrap_or(after)).len();
+        let (before, after) = (printable(before), printable(after));
+        let underlined = before.len()..before.len() + marked;
 
         let mark = AnnotationKind::Primary.span(underlined).label(format!("in rule {}", note.rule));
-        let line = Snippet::source([before, after].concat()).line_start(note.line).annotation(mark);
+        let line = Snippet::source([&*before, &after].concat()).line_start(note.line).annotation(mark);
         let title = level.primary_title(&note.message).id(note.code);
         // A snippet works out its own column, which is wrong once the line's start is cut off.
         let report = if before.chars().count() + 1 == note.column {
@@ -85,6 +89,10 @@ impl Output {
         let in_colour = stdout().is_terminal() && std::env::var_os("NO_COLOR").is_none();
         if in_colour { Renderer::styled() } else { Renderer::plain() }.render(&[report]) + "\n"
     }
+}
+
+fn more_warnings(omitted: usize) -> Option<String> {
+    (omitted > 0).then(|| format!("and {omitted} more warning{}", if omitted == 1 { "" } else { "s" }))
 }
 
 fn explained(explanation: &Explanation) -> impl Iterator<Item = String> {
@@ -98,13 +106,8 @@ fn explained(explanation: &Explanation) -> impl Iterator<Item = String> {
     let omitted = explanation.trace_omitted;
     let steps = explanation.trace.iter().map(|step| {
         let outcome = if step.matched { "decides" } else { "is passed over" };
-        format!("  rule {} {outcome}: {}", step.rule, step.reason)
+        format!("  rule {} {outcome}: {}", step.rule, printable(&step.reason))
     });
     let omission = (omitted > 0).then(|| format!("  ({omitted} other rules were tried)"));
     [decision].into_iter().chain(omission).chain(steps)
-}
-
-/// Replaces control characters, so that a case's text cannot send escape sequences to the terminal.
-fn printable(text: &str) -> String {
-    text.replace(char::is_control, " ")
 }

@@ -40,20 +40,20 @@ impl Notes {
             return Ok(Self::default());
         }
         let (report, draft) = cx.app.review.check(&cx.provider()?, source.to_owned(), cx.now).await?;
-        let all = if report.valid { report.warnings } else { report.errors };
+        let all = if report.valid { &*report.warnings } else { &*report.errors };
         let units = |bytes| match source.get(..bytes).unwrap_or(source) {
             before if before.is_ascii() => before.len(),
             before => before.encode_utf16().count(),
         };
         let place =
             |note: Note| LocatedNote { start: units(note.span.start), end: units(note.span.end), note };
-        let total = all.len();
+        let total = report.errors.len() + report.warnings.total();
         Ok(Self {
             rule_lines: if report.valid { rule_lines(source).await? } else { Vec::new() },
             is_valid: report.valid,
             draft,
             total,
-            shown: all.into_iter().take(NOTES_SHOWN).map(place).collect(),
+            shown: all.iter().take(NOTES_SHOWN).cloned().map(place).collect(),
         })
     }
 }

@@ -66,7 +66,7 @@ pub async fn show(cx: PageContext) -> Result<Response> {
 pub async fn act(mut cx: PageContext) -> Result<Response> {
     match actions::perform(&cx).await {
         Ok(done) => {
-            let warning = done.warnings.iter().flatten().next();
+            let warning = done.warnings.as_ref().and_then(|all| all.first());
             return Ok(cx.done_as(warning.map_or(cx.action(), |it| it.code)));
         }
         Err(error) => cx.report(error)?,

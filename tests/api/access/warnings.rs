@@ -33,6 +33,20 @@ async fn a_grant_that_a_rule_overrides() {
 }
 
 #[tokio::test]
+async fn a_quota_with_a_full_stop_and_more_warnings_than_a_reply_holds() {
+    let app = TestApp::start().await;
+    let (asha, _) = asha_and_arun(&app);
+    let granted = asha.allows_with(ARUN, &asha.item("air"), json!({"quota": "10.000 calls per day"})).await;
+    assert!(matches!(&warnings(granted)[..], [only] if only.starts_with("thousands: \"`10.000` is 10,")));
+
+    asha.client.sets_policy("all can not access *").await;
+    let entries = Vec::from_iter((0..300).map(|n| entry(ARUN, &asha.item(&format!("r{n}")))));
+    let granted = asha.post(POLICIES, json!({ "request": entries })).await;
+    assert_eq!(granted.json()["warnings-omitted"], 200);
+    assert_eq!(warnings(granted).len(), 100);
+}
+
+#[tokio::test]
 async fn a_request_to_a_provider_never_seen() {
     let app = TestApp::start().await;
     let (asha, arun) = asha_and_arun(&app);

@@ -94,6 +94,18 @@ fn many_rules_about_the_same_names_are_decided_traced_and_checked() {
 }
 
 #[test]
+fn the_search_for_ways_around_rules_is_bounded() {
+    let rules = numbered(15_000, ";", |n| {
+        format!(
+            "u{n}@x can not access rs/a; *@x can access rs/b{n} for 1 minute if body.n = 1; *@y can access rs/c{n}"
+        )
+    });
+    let source = format!("a@y can not access *; {rules}");
+    let warnings = parse(&source).unwrap().warnings(&source, true);
+    assert_eq!(Vec::from_iter(warnings.iter().map(|it| (it.code, it.rule))), [("tag-escapes", 1)]);
+}
+
+#[test]
 fn long_lists_and_chains_are_not_nesting() {
     let consumers = numbered(20_000, ",", |n| format!("u{n}@x"));
     let resources = numbered(20_000, ",", |n| format!("rs/r{n}"));

@@ -157,3 +157,19 @@ async fn a_restore_brings_no_rejected_proposal_back() {
     app.restart().await;
     app.consumer(REVIEWERS[1]).post("acl/approve", proposal).await.expect(409);
 }
+
+#[tokio::test]
+async fn reviewers_see_the_text_as_the_parser_reads_it() {
+    let sink = SmtpSink::start().await;
+    let (_app, asha, [dev, ..]) = reviewed(&sink.settings(), 1).await;
+    let policy = "# tidy\u{2028}eve@x.org can access rs/a\n# and\u{c}, rs/b if cert.o != '\u{202e}a\n# b'";
+    asha.proposes("acl/set", json!({"policy": policy, "comment": "ok\u{2028}The verdict is same"})).await;
+    let lines = ["# tidy", "eve@x.org can access rs/a", "# and", r", rs/b if cert.o != '\u202ea\u000a# b'"];
+
+    assert_eq!(dev.sees("policy").await, json!([[lines[1..].join("\n")]]));
+    let mail = sink.wait_for(REVIEWERS[0], 1).await.text().replace("\r\n", "\n");
+    assert!(mail.contains(&lines.map(|line| format!("+ {line}\n")).concat()), "{mail}");
+    let page = dev.get("/console/reviews").await.expect(200).text();
+    assert!(page.contains(r#"<ins data-line="2">eve@x.org can access rs/a</ins>"#), "{page}");
+    assert!(!mail.contains(['\u{2028}', '\u{202e}']) && !page.contains('\u{202e}'));
+}

@@ -116,3 +116,13 @@ async fn a_misplaced_table_fails_the_run_and_another_key_gets_a_warning() {
     let said = policy("test policy cases", POLICY, format!("owner = 'x'\n{CASES}ticket = 7")).await.ok();
     assert!(said.contains("ticket: no such key") && said.contains("owner: no such key"), "{said}");
 }
+
+#[tokio::test]
+async fn a_hundred_warnings_are_shown_each_on_the_line_that_the_parser_reads() {
+    let rules =
+        String::from_iter((0..130).map(|n| format!("# note\u{2028}all can not access rs/r{n}.;\u{c}")));
+    let said = policy("check policy", rules, "").await.ok();
+    assert_eq!(said.matches("warning[full-stop]").count(), 100);
+    assert!(said.contains("4 | all can not access rs/r1.;\n") && !said.contains("# note"), "{said}");
+    assert!(said.ends_with("and 30 more warnings\npolicy is valid, with 130 warnings\n"), "{said}");
+}

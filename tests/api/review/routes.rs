@@ -152,3 +152,46 @@ async fn a_group_with_no_member_gets_a_warning_with_a_near_name() {
         assert_eq!(warnings, expected);
     }
 }
+
+#[tokio::test]
+async fn a_reply_holds_a_hundred_warnings_and_counts_the_rest() {
+    let app = TestApp::start().await;
+    let asha = app.provider("asha@city.example");
+    let counts = |reply: serde_json::Value| {
+        (reply["warnings"].as_array().unwrap().len(), reply["warnings-omitted"].as_u64())
+    };
+    let policy = |count| String::from_iter((0..count).map(|n| format!("all can not access rs/r{n}.;")));
+    assert_eq!(counts(asha.post("acl/check", json!({ "policy": policy(100) })).await.ok()), (100, None));
+    for route in ["acl/check", "acl/set"] {
+        assert_eq!(counts(asha.post(route, json!({ "policy": policy(250) })).await.ok()), (100, Some(150)));
+    }
+
+    let mut case = json!({"consumer": "a@uni.example", "request": "rs/a", "expect": "deny"});
+    (0..130).for_each(|n| case[format!("ticket-{n}")] = n.into());
+    assert_eq!(counts(asha.post("acl/explain", case.clone()).await.ok()), (100, Some(30)));
+    assert_eq!(counts(asha.post("acl/test", json!({"cases": [case, case]})).await.ok()), (100, Some(160)));
+    asha.post("acl/reviewers/set", json!({"reviewers": ["dev@city.example"]})).await.ok();
+    let proposed = asha.post("acl/append", json!({"policy": "a@u can access rs/b", "cases": [case]})).await;
+    assert_eq!(counts(proposed.expect(202).json()), (100, Some(280)));
+}
+
+#[tokio::test]
+async fn no_example_or_case_has_a_class_that_gets_no_token() {
+    let app = TestApp::start().await;
+    let asha = app.provider("asha@city.example");
+    asha.sets_policy("a@u can access rs/a if cert.class >= 2").await;
+    let compared =
+        asha.post("acl/compare", json!({"policy": "a@u can access rs/a if cert.class >= 1"})).await;
+    assert_eq!(compared.ok()["verdict"], "same");
+    let explain = async |class: u8| {
+        asha.post(
+            "acl/explain",
+            json!({"consumer": "a@u.org", "request": "rs/a", "context": {"cert.class": class}}),
+        )
+        .await
+    };
+    for class in [0, 1, 6] {
+        assert!(explain(class).await.error(400).contains("from 2 to 5"));
+    }
+    explain(5).await.expect(200);
+}

@@ -16,6 +16,7 @@ use super::atoms::{Dimension, Literal, can_be_wildcard};
 use super::terms::AnalysisOptions;
 use super::witness::{Assigned, Witness};
 use crate::aperture::budget::{Budget, OverBudget};
+use crate::aperture::facts::CONSUMER_CLASSES;
 use crate::aperture::variable::Variable;
 use crate::aperture::wildcard::has_star;
 
@@ -143,7 +144,10 @@ impl Search<'_> {
             Variable::Ip => {
                 self.pick(scalars::addresses(literals).map(Assigned::Address), &Literals::exact(literals))
             }
-            Variable::Class => self.pick([2, 3, 4, 5, 1].map(Assigned::Count), &Literals::exact(literals)),
+            Variable::Class => self.pick(
+                CONSUMER_CLASSES.map(|class| Assigned::Count(class.into())),
+                &Literals::exact(literals),
+            ),
             Variable::Latitude => self.pick(scalars::degrees(literals, 90.0), &Literals::exact(literals)),
             Variable::Longitude => self.pick(scalars::degrees(literals, 180.0), &Literals::exact(literals)),
         };

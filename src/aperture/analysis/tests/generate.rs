@@ -125,7 +125,7 @@ pub fn subjects() -> Vec<Subject> {
             json!([null, -4, -3, 0, 12.5, 12.500005, 12.50001, 13]),
         ),
         subject("longitude", &[("", ORDERED, &["0", "180"])], json!([null, -1, 0, 1, 180])),
-        subject("cert.class", &[("", ORDERED, &["2", "3", "3.5", "5"])], json!([null, 1, 2, 3, 4, 5])),
+        subject("cert.class", &[("", ORDERED, &["2", "3", "3.5", "5"])], json!([null, 2, 3, 4, 5])),
         subject("tokens_per_day", &[("", ORDERED, &["0", "1", "3", "2.5"])], json!([0, 1, 2, 3, 4])),
         subject(
             "ip",
