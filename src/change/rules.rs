@@ -15,6 +15,7 @@ use crate::aperture::{self, Comparison};
 use crate::names::ProviderId;
 use crate::review::{Case, NewAccess, Note};
 use crate::support::error::{Error, Result};
+use crate::support::warnings::Warnings;
 use crate::work::admission;
 
 pub enum Edit {
@@ -61,11 +62,11 @@ pub enum Changed {
     Saved {
         version: i32,
         revoked_tokens: Option<usize>,
-        warnings: Vec<Note>,
+        warnings: Warnings<Note>,
     },
     Proposed {
         id: Uuid,
-        warnings: Vec<Note>,
+        warnings: Warnings<Note>,
     },
     /// The change has `no_new_access`, and the comparison does not prove that nobody gains.
     Refused(Comparison),
@@ -107,13 +108,14 @@ impl Changes {
         let comment = change.comment.as_deref();
         let rules = &self.new_rules(provider, change, basis).await?;
         let (base_version, reviewers, mut notification) = (basis.version, &basis.reviewers, None);
-        let mut warnings = self.review.check_draft(provider, &rules.draft, cases, now).await?;
+        let mut warnings = Warnings::default();
         if let Edit::Revert(_) = change.edit {
             let other = self.policies.last_other_than(provider, &rules.draft.source, base_version).await?;
             if other != Some(base_version) {
-                warnings.insert(0, nothing_reverted(other).into());
+                warnings.extend([nothing_reverted(other).into()]);
             }
         }
+        warnings.append(self.review.check_draft(provider, &rules.draft, cases, now).await?);
         if no_new_access || !reviewers.is_empty() {
             let comparison =
                 self.review.compare(provider, Some(base_version), rules.draft.policy.clone(), now).await?;

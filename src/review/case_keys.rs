@@ -4,10 +4,9 @@ use crate::apd::Warning;
 use crate::aperture::{Variable, closest_match};
 use crate::decision::ENTRY_FIELDS;
 use crate::support::error::{Error, Result, excerpt};
+use crate::support::warnings::Warnings;
 
 const CASE_KEYS: &[&str] = &["name", "consumer", "request", "context", "expect", "quota"];
-
-const MAX_WARNINGS: usize = 20;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Place {
@@ -31,16 +30,17 @@ impl Place {
 }
 
 /// Fails on a key that looks like a misplaced or misspelt known key. Gives a warning for each other key.
-pub fn unknown_keys<'a>(keys: impl IntoIterator<Item = &'a String>, place: Place) -> Result<Vec<Warning>> {
-    let mut warnings = Vec::new();
+pub fn unknown_keys<'a>(
+    keys: impl IntoIterator<Item = &'a String>,
+    place: Place,
+) -> Result<Warnings<Warning>> {
+    let mut warnings = Warnings::default();
     for key in keys {
         let shown = excerpt(key);
         if let Some(advice) = advice(&shown, place) {
             return Err(Error::bad_input(format!("{shown}: no such key here; {advice}")));
         }
-        if warnings.len() < MAX_WARNINGS {
-            warnings.push(ignored_key(&shown));
-        }
+        warnings.extend([ignored_key(&shown)]);
     }
     Ok(warnings)
 }

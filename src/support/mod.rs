@@ -20,3 +20,4 @@ pub mod text_file;
 pub mod time_text;
 pub mod tls_client;
 pub mod toml_text;
+pub mod warnings;

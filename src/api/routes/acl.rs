@@ -10,7 +10,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::approval::ProposalMade;
-use super::review::{MANY_WARNINGS, cases_schema};
+use super::review::cases_schema;
 use crate::acl::{HistoryPage, Rules};
 use crate::api::callers::Provider;
 use crate::api::input::{LenientJson, PageBody, PolicyJson};
@@ -19,9 +19,10 @@ use crate::api::reply::Json;
 use crate::api::unknown_input::IgnoredFields;
 use crate::app::App;
 use crate::change::{Changed, Edit, RulesChange};
-use crate::review::{Note, Place, ignored_key, unknown_keys};
+use crate::review::{Note, Place, unknown_keys};
 use crate::support::clock::{self, Timestamp};
 use crate::support::error::{Error, Result};
+use crate::support::warnings::Warnings;
 
 const LAST_VERSION: u32 = i32::MAX.unsigned_abs();
 const LARGE_TEXT_BYTES: usize = 32 << 10;
@@ -91,7 +92,9 @@ struct PolicySaved {
     /// The version now in force.
     version: i32,
     /// About the whole policy now in force.
-    warnings: Vec<Note>,
+    #[serde(flatten)]
+    #[schema(inline)]
+    warnings: Warnings<Note>,
     /// With revoke-tokens.
     #[serde(skip_serializing_if = "Option::is_none")]
     num_tokens_revoked: Option<usize>,
@@ -105,24 +108,22 @@ async fn save(
     app: &App,
     provider: &Provider,
     change: RulesChange,
-    IgnoredFields(ignored): IgnoredFields,
+    ignored: IgnoredFields,
 ) -> Result<Response> {
-    // Beside cases, an unknown key may be a misplaced part of one.
-    let key_warnings = match change.cases.is_empty() {
-        true => ignored.iter().map(|key| ignored_key(key)).collect(),
-        false => unknown_keys(&ignored, Place::BesideCases)?,
-    };
-    let with_keys = |warnings: Vec<Note>| {
-        Vec::from_iter(warnings.into_iter().chain(key_warnings.into_iter().map(Note::from)))
+    if !change.cases.is_empty() {
+        unknown_keys(ignored.names(), Place::BesideCases)?;
+    }
+    let with_keys = |mut warnings: Warnings<Note>| {
+        warnings.append(ignored.warnings());
+        warnings
     };
     match app.changes.change_rules(provider.author(), change, clock::now()).await? {
         Changed::Saved { version, revoked_tokens, warnings } => {
             let warnings = with_keys(warnings);
-            let is_large = warnings.len() > MANY_WARNINGS;
             let saved = PolicySaved { success: true, version, warnings, num_tokens_revoked: revoked_tokens };
-            Json(saved).into_reply(is_large).await
+            Ok(Json(saved).into_response())
         }
-        Changed::Proposed { id, warnings } => ProposalMade::reply(id, with_keys(warnings)).await,
+        Changed::Proposed { id, warnings } => Ok(ProposalMade::reply(id, with_keys(warnings))),
         Changed::Refused(comparison) => {
             let first = comparison.gains.first().map(|gain| &gain.text).or(comparison.reason.as_ref());
             let error = Error::bad_input(format!(

@@ -18,13 +18,10 @@ use crate::api::unknown_input::IgnoredFields;
 use crate::app::App;
 use crate::names::Email;
 use crate::review::{
-    CheckReport, Explanation, Impact, Place, Reach, ReachOf, TestReport, ignored_key, own_id, unknown_keys,
+    CheckReport, Explanation, Impact, Place, Reach, ReachOf, TestReport, own_id, unknown_keys,
 };
 use crate::support::clock;
 use crate::support::error::{Error, Result};
-
-/// A reply with more warnings than this is written off the threads that answer requests.
-pub(super) const MANY_WARNINGS: usize = 200;
 
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
@@ -73,13 +70,12 @@ struct CheckBody {
 async fn check(
     app: App,
     provider: Provider,
-    IgnoredFields(ignored): IgnoredFields,
+    ignored: IgnoredFields,
     PolicyJson(body): PolicyJson<CheckBody>,
-) -> Result<Response> {
+) -> Result<Json<CheckReport>> {
     let (mut report, _) = app.review.check(&provider.id, body.policy, clock::now()).await?;
-    report.warnings.extend(ignored.iter().map(|key| ignored_key(key).into()));
-    let is_large = report.warnings.len() > MANY_WARNINGS;
-    Json(report).into_reply(is_large).await
+    report.warnings.append(ignored.warnings());
+    Ok(Json(report))
 }
 
 /// A case, with a draft among its fields.
@@ -126,12 +122,12 @@ struct TestBody {
 async fn test(
     app: App,
     provider: Provider,
-    IgnoredFields(ignored): IgnoredFields,
+    ignored: IgnoredFields,
     PolicyJson(body): PolicyJson<TestBody>,
 ) -> Result<Response> {
-    let warnings = unknown_keys(&ignored, Place::BesideCases)?;
+    unknown_keys(ignored.names(), Place::BesideCases)?;
     let mut report = app.review.test(&provider.id, body.policy, body.cases, clock::now()).await?;
-    report.warnings.extend(warnings);
+    report.warnings.append(ignored.warnings());
     let is_large = report.failed > 1;
     Json(report).into_reply(is_large).await
 }

@@ -14,22 +14,18 @@ use super::words::{OF_A_TOKEN, Sent};
 use crate::decision::{ENTRY_FIELDS, REPLY_FIELDS};
 use crate::support::error::{Error, Result, excerpt};
 use crate::support::json::NUMBER_KEY;
-
-/// How many ignored names are kept for warnings.
-const MAX_IGNORED: usize = 20;
+use crate::support::warnings::Warnings;
 
 /// What was found in one request so far.
 #[derive(Default)]
 pub(super) struct Findings {
-    pub ignored: Vec<String>,
+    pub ignored: Warnings<String>,
     refusal: Option<Error>,
 }
 
 impl Findings {
     pub fn ignore(&mut self, name: &str) {
-        if self.ignored.len() < MAX_IGNORED && !self.ignored.iter().any(|earlier| earlier == name) {
-            self.ignored.push(excerpt(name));
-        }
+        self.ignored.extend([excerpt(name)]);
     }
 
     /// Text that is no JSON passes, since the handler then refuses it with a better message.

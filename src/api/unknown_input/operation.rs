@@ -14,9 +14,12 @@ use super::body::Findings;
 use super::fields::{Fields, Verdicts};
 use super::routes::{Strictness, gets_others_headers, strictness};
 use super::words::{HEADERS, Sent, letters};
+use crate::apd::Warning;
 use crate::api::callers::{ON_BEHALF_OF, refuse_on_behalf_of};
 use crate::api::input::{HEAVY_BYTES, json_text, whole_body};
+use crate::review::ignored_key;
 use crate::support::error::{Error, Result};
+use crate::support::warnings::Warnings;
 use crate::work::Costly;
 
 const FORM: &str = "application/x-www-form-urlencoded";
@@ -155,7 +158,17 @@ impl Operation {
 
 /// The names in a request's body and query that its route ignores, for a reply that has warnings.
 #[derive(Clone, Default)]
-pub struct IgnoredFields(pub Vec<String>);
+pub struct IgnoredFields(Warnings<String>);
+
+impl IgnoredFields {
+    pub fn names(&self) -> &[String] {
+        &self.0
+    }
+
+    pub fn warnings(self) -> Warnings<Warning> {
+        self.0.map(|name| ignored_key(&name))
+    }
+}
 
 impl<S: Sync> FromRequestParts<S> for IgnoredFields {
     type Rejection = Infallible;
