@@ -364,7 +364,7 @@ $$;
 -- Has a row for each time that a node found the database to have gone back in time, as after a restore or a failover.
 -- Which tokens had been revoked is then lost, so all the earlier ones count as revoked.
 CREATE TABLE rollbacks (
-    -- Every token that was issued until this time counts as revoked.
+    -- Every token that was stored until this time counts as revoked. For one without a stored_at, issued_at counts.
     revokes_until timestamptz PRIMARY KEY,
     noticed_at    timestamptz NOT NULL DEFAULT now()
 );
@@ -445,7 +445,7 @@ CREATE TABLE imported_memberships (
     PRIMARY KEY (provider, consumer, group_name)
 );
 
--- Counts how often a provider has removed members with revoke-tokens. A change that judged tokens before such a removal
+-- Counts how often a provider has added or removed members with revoke-tokens. A change that judged tokens before that
 -- sees that the count has risen, and judges them again. src/change/revoke_tokens.rs explains why.
 CREATE TABLE member_removals (
     provider text COLLATE "C" PRIMARY KEY,
@@ -504,6 +504,17 @@ CREATE INDEX proposals_pending ON proposals (provider) WHERE state = 'pending';
 CREATE INDEX proposals_by_reviewer ON proposals USING gin (asked);
 -- Finds the closed proposals that are old enough to be deleted.
 CREATE INDEX proposals_by_age ON proposals (closed_at);
+
+-- Names the certificates with which a proposal was made and approved, so that revoking one undoes what it did. What a
+-- node of format 2 has stored has no row here.
+CREATE TABLE proposal_certificates (
+    proposal uuid NOT NULL REFERENCES proposals ON DELETE CASCADE,
+    -- The e-mail address of the provider, or of a reviewer who has approved.
+    person   text NOT NULL,
+    -- This is as in consumer_certificates.
+    lineage  bytea NOT NULL,
+    PRIMARY KEY (proposal, person)
+);
 
 
 -- =====================================================================================================================
@@ -631,6 +642,12 @@ CREATE INDEX delegations_by_delegate ON delegations (delegate, created_at, id);
 CALL log_changes_of('delegations', '{insert, update, delete}', true,
     $$fact_key('delegation', delegator, delegate), fact_key(uuid_send(id))$$);
 
+-- Says when a delegation was deleted, for as long as a resource server may report use from before that.
+CREATE TABLE ended_delegations (
+    id       uuid PRIMARY KEY,
+    ended_at timestamptz NOT NULL DEFAULT now()
+);
+
 -- Has one row for each change to an access policy, an access request or a delegation.
 CREATE TABLE audit_events (
     id          uuid PRIMARY KEY,
@@ -714,6 +731,9 @@ CREATE TABLE token_entries (
     -- The entry's quotas as JSON, if it has any. Each has its allowance, the digest of its row of resource_sets, and
     -- whether it is the delegator's.
     quotas        text,
+    -- When the row was stored, by the database's clock, since the other times are those of a node. It is null in an
+    -- imported row, and in one from a release that did not record it.
+    stored_at     timestamptz DEFAULT now(),
     PRIMARY KEY (token_hash, position)
     -- By default, a fifth of a table must be dead before autovacuum frees the space, which is too much for this one.
 ) WITH (autovacuum_vacuum_scale_factor = 0.05);
@@ -723,7 +743,7 @@ CREATE INDEX token_entries_by_provider ON token_entries (provider, granted_at);
 -- Finds the entries that have not expired, for a suspension or a restore to revoke. It is a BRIN index because a B-tree
 -- would slow every insert. It cannot find old rows once new ones share their pages, so retention walks the table instead.
 CREATE INDEX token_entries_by_age ON token_entries USING brin (expires_at) WITH (autosummarize = on);
--- Finds for whom a delegate acted, when a resource server reports usage without naming the delegator.
+-- Finds for whom a delegate acted, when a resource server reports usage.
 CREATE INDEX token_entries_of_delegates ON token_entries (consumer, expires_at) WHERE on_behalf_of IS NOT NULL;
 -- Finds the entries that delegates got for a delegator, to show the delegator its quotas.
 CREATE INDEX token_entries_by_delegator ON token_entries (on_behalf_of, granted_at) WHERE on_behalf_of IS NOT NULL;
@@ -1005,6 +1025,10 @@ CREATE TABLE daily_usage (
     provider    text COLLATE "C" NOT NULL,
     -- This may be a pattern.
     resource    text COLLATE "C" NOT NULL,
+    -- What resource servers have reported of a consumer who held no token for it. Reports add these to `calls` and
+    -- `bytes`, and no quota counts them.
+    calls_without_token bigint NOT NULL DEFAULT 0,
+    bytes_without_token bigint NOT NULL DEFAULT 0,
     PRIMARY KEY (provider, day, consumer, resource, by_delegate, under_quota)
     -- One statement may update every row of a page. With room for that, it touches no index and takes half the time.
 ) WITH (fillfactor = 45);

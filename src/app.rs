@@ -16,8 +16,7 @@ use crate::review::Review;
 use crate::server::{Metrics, RateLimits};
 use crate::support::error::Result;
 use crate::token::{
-    AuditLog, Delegators, FactLoader, Introspector, Signer, TokenCache, TokenIssuer, TokenReader,
-    TokenRevoker,
+    AuditLog, FactLoader, Holdings, Introspector, Signer, TokenCache, TokenIssuer, TokenReader, TokenRevoker,
 };
 use crate::usage::{DailyCountStore, Meter, UsageReports};
 use crate::work::{Costly, Tasks};
@@ -43,7 +42,7 @@ pub struct Components {
     pub revoker: TokenRevoker,
     pub audit: AuditLog,
     pub meter: Meter,
-    pub delegators: Delegators,
+    pub holdings: Holdings,
     pub usage: UsageReports,
 
     pub ca: Option<Authority>,
@@ -77,14 +76,13 @@ impl App {
             access: AccessFacts::start(&db, &log, trust.clone()),
             counts: DailyCountStore::start(&db, &log),
             meter: meter.clone(),
+            tokens_follow: config.policy.tokens_follow,
         };
         let signer = Signer::load(&config)?;
         let reader = TokenReader::default();
         let tokens = TokenCache::start(&db, &log, reader.clone(), &config.limits);
         let apd = Apd::new(&config, db.clone(), &log, trust.clone())?;
         let review = Arc::new(Review::new(&config, facts.clone(), groups.clone(), geoip.has_database()));
-        let delegators =
-            Delegators { db: db.clone(), log: log.clone(), trust: trust.clone(), tokens: tokens.clone() };
         let issuer = TokenIssuer::start(&config, facts, tokens.clone(), signer.clone());
         let introspector =
             Introspector::start(&db, &log, trust.clone(), tokens, meter.clone(), config.timezone);
@@ -94,7 +92,7 @@ impl App {
             metrics: Arc::default(),
             issuer,
             signer,
-            delegators,
+            holdings: Holdings { db: db.clone(), trust: trust.clone() },
             introspector,
             meter,
             usage: UsageReports { db: db.clone() },
@@ -109,7 +107,10 @@ impl App {
                 apd: apd.clone(),
                 review: review.clone(),
                 console_url: config.console_url(),
+                trust: trust.clone(),
+                tokens_follow: config.policy.tokens_follow,
                 planning: Default::default(),
+                headroom: Default::default(),
             },
             review,
             apd,

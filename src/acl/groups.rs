@@ -49,14 +49,55 @@ pub struct Leavers {
 }
 
 #[derive(Clone)]
+pub enum MemberChange {
+    /// A consumer who is a member already gets the new expiry.
+    Add {
+        consumer: Email,
+        group: GroupName,
+        valid_till: DateTime<Utc>,
+    },
+    Remove(Leavers),
+}
+
+impl MemberChange {
+    /// `None` if it concerns all members of the group.
+    pub fn consumer(&self) -> Option<&Email> {
+        match self {
+            Self::Add { consumer, .. } => Some(consumer),
+            Self::Remove(leavers) => leavers.consumer.as_ref(),
+        }
+    }
+
+    pub fn group(&self) -> &GroupName {
+        let (Self::Add { group, .. } | Self::Remove(Leavers { group, .. })) = self;
+        group
+    }
+
+    /// Gives how many members it removed.
+    pub async fn store(
+        &self,
+        connection: &mut PgConnection,
+        provider: &ProviderId,
+        now: DateTime<Utc>,
+    ) -> Result<i64> {
+        match self {
+            Self::Add { consumer, group, valid_till } => {
+                Groups::add(connection, provider, consumer, group, *valid_till, now).await.map(|()| 0)
+            }
+            Self::Remove(leavers) => Groups::remove(connection, provider, leavers, now).await,
+        }
+    }
+}
+
+#[derive(Clone)]
 pub struct Groups {
     db: Db,
 }
 
 impl Groups {
-    /// Counts a removal that was made with revoke-tokens. That alters the provider's `PolicyState`, so a change that
-    /// judged tokens by the old groups is planned again.
-    pub async fn count_removal(lock: &mut PolicyLock<'_>) -> Result<()> {
+    /// Counts a change of members that was made with revoke-tokens. That alters the provider's `PolicyState`, so a
+    /// change that judged tokens by the old groups judges them again.
+    pub async fn count_change(lock: &mut PolicyLock<'_>) -> Result<()> {
         let upsert = "INSERT INTO member_removals AS old (provider, removals) VALUES ($1, 1)
                       ON CONFLICT (provider) DO UPDATE SET removals = old.removals + 1";
         sqlx::query(upsert).bind(lock.owner().as_str()).execute(&mut **lock).await?;
@@ -67,9 +108,8 @@ impl Groups {
         Self { db }
     }
 
-    /// Adds a consumer to a group. If it is a member already, its membership gets the new expiry.
-    pub async fn add(
-        &self,
+    async fn add(
+        connection: &mut PgConnection,
         provider: &ProviderId,
         consumer: &Email,
         group: &GroupName,
@@ -95,7 +135,7 @@ impl Groups {
         .bind(now)
         .bind(valid_till)
         .bind(group.stored_forms());
-        self.db.execute(statement).await?;
+        statement.execute(connection).await?;
         Ok(())
     }
 
@@ -155,6 +195,13 @@ impl Groups {
         Ok(query.bind(now).bind(i64::from(limit)).fetch_all(&mut *self.db.read().await?).await?)
     }
 
+    /// Counts the provider's memberships in force.
+    pub async fn count(&self, provider: &ProviderId, now: DateTime<Utc>) -> Result<i64> {
+        let query =
+            sqlx::query_scalar("SELECT count(*) FROM memberships WHERE provider = $1 AND valid_till > $2");
+        Ok(query.bind(provider.as_str()).bind(now).fetch_one(&mut *self.db.read().await?).await?)
+    }
+
     /// The name and size of each group that has members, sorted by name, up to `limit` groups.
     pub async fn sizes(
         &self,
@@ -172,7 +219,7 @@ impl Groups {
 
     /// Ends the leavers' memberships, and gives how many of them were members. Naming a consumer who is no member is an
     /// error.
-    pub async fn remove(
+    async fn remove(
         connection: &mut PgConnection,
         provider: &ProviderId,
         Leavers { consumer, group }: &Leavers,

@@ -95,8 +95,12 @@ impl Policies {
         .bind(PAGE_BYTES)
         .fetch_all(&mut *self.db.read().await?)
         .await?;
-        // Versions count up from 1 without a gap.
-        let next = versions.last().map(|oldest| oldest.version - 1).filter(|next| *next > 0);
+        // The operator may have deleted old versions.
+        let older = sqlx::query_scalar(
+            "SELECT max(version) FROM policy_versions WHERE provider = $1 AND version < $2",
+        );
+        let older = older.bind(provider.as_str()).bind(versions.last().map(|oldest| oldest.version));
+        let next: Option<i32> = older.fetch_one(&mut *self.db.read().await?).await?;
         let write = |next| if self.db.is_upgraded() { cursor::write(&next) } else { format!("{next}") };
         Ok(HistoryPage { versions, next_cursor: next.map(write) })
     }

@@ -26,6 +26,11 @@ impl Memberships {
     pub fn groups_at(&self, now: DateTime<Utc>) -> &[String] {
         self.groups.get(..self.valid_till.partition_point(|end| *end > now)).unwrap_or_default()
     }
+
+    /// When the membership of each of `groups_at(now)` ends.
+    pub fn ends_at(&self, now: DateTime<Utc>) -> &[DateTime<Utc>] {
+        self.valid_till.get(..self.groups_at(now).len()).unwrap_or_default()
+    }
 }
 
 #[derive(Clone)]

@@ -5,6 +5,7 @@
 mod compile;
 mod groups;
 mod history;
+mod lapses;
 mod lock;
 mod memberships;
 mod naming;
@@ -17,8 +18,9 @@ mod state;
 mod version;
 
 pub use compile::Draft;
-pub use groups::{Groups, Leavers, MemberSearch, Membership};
+pub use groups::{Groups, Leavers, MemberChange, MemberSearch, Membership};
 pub use history::{HistoryPage, Rules, Version};
+pub use lapses::{apply_lapses, lapse_for_suspension};
 pub use lock::PolicyLock;
 pub use memberships::{MembershipCache, Memberships};
 pub use naming::{HeldMembership, NamingProvider, memberships_of, providers_naming};

@@ -1,10 +1,12 @@
 //! A consumer's groups as they were at each moment of a replay.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::ops::Range;
 
 use chrono::{DateTime, Utc};
 
+use super::groups::MemberChange;
 use crate::db::Db;
 use crate::names::ProviderId;
 use crate::support::error::Result;
@@ -14,7 +16,9 @@ const MAX_MEMBERSHIPS: usize = 100_000;
 #[derive(Default)]
 pub struct PastGroups {
     memberships: Vec<(String, Range<DateTime<Utc>>)>,
+    /// The groups at the time that it was advanced to, and when each membership ends. Both start with the latest end.
     pub current: Vec<String>,
+    pub ends: Vec<DateTime<Utc>>,
     /// When a membership next starts or ends.
     next_change: DateTime<Utc>,
 }
@@ -53,14 +57,27 @@ impl PastGroups {
         Ok((count <= MAX_MEMBERSHIPS).then_some(by_consumer))
     }
 
+    /// Makes the groups that `read` gave what they will be after the change. Call it before `advance`.
+    pub fn apply(by_consumer: &mut HashMap<String, Self>, change: &MemberChange) {
+        let (who, forms) = (change.consumer().map(|it| it.as_str()), change.group().stored_forms());
+        for (_, groups) in by_consumer.iter_mut().filter(|(person, _)| who.is_none_or(|who| who == *person)) {
+            groups.memberships.retain(|(name, _)| !forms.contains(name));
+        }
+        if let MemberChange::Add { consumer, group, valid_till } = change {
+            let membership = (group.to_string(), DateTime::UNIX_EPOCH..*valid_till);
+            by_consumer.entry(consumer.to_string()).or_default().memberships.push(membership);
+        }
+    }
+
     /// Sets `current` to the groups at `now`, which must not be earlier than in the last call. Gives how many
     /// memberships it looked at, as a measure of the work.
     pub fn advance(&mut self, now: DateTime<Utc>) -> usize {
         if now < self.next_change {
             return 0;
         }
+        self.memberships.sort_by_key(|(_, period)| Reverse(period.end));
         let held = self.memberships.iter().filter(|(_, period)| period.contains(&now));
-        self.current = held.map(|(group, _)| group.clone()).collect();
+        (self.current, self.ends) = held.map(|(group, period)| (group.clone(), period.end)).unzip();
         let changes = self.memberships.iter().flat_map(|(_, period)| [period.start, period.end]);
         self.next_change = changes.filter(|at| *at > now).min().unwrap_or(DateTime::<Utc>::MAX_UTC);
         self.memberships.len()

@@ -8,12 +8,15 @@ use uuid::Uuid;
 
 use super::compile::Draft;
 use super::history::{PAGE_BYTES, Rules};
+use super::lapses::{apply_lapses, record_certificate};
 use super::lock::PolicyLock;
 use super::reviewers::Reviewers;
 use super::version::{Author, NewRules, VersionNotes};
 use crate::aperture::Comparison;
 use crate::db::{Db, delete_batch, named};
+use crate::identity::Trust;
 use crate::names::{Email, ProviderId};
+use crate::pki::Lineage;
 use crate::support::clock::Timestamp;
 use crate::support::cursor::{self, TimeAndId};
 use crate::support::error::{Error, Result};
@@ -29,7 +32,7 @@ pub enum ProposalState {
     Applied,
     Rejected,
     Withdrawn,
-    /// The policy or the reviewers have changed since it was made.
+    /// The policy or the reviewers have changed since it was made, or its author was suspended, or the key revoked.
     Stale,
 }
 
@@ -81,9 +84,13 @@ pub struct Proposal {
     certificate_serial: String,
     #[serde(skip)]
     origin: Option<String>,
-    /// How many decisions it had when it was read. `update` uses this to notice a concurrent decision.
+    /// The approvals that it had when it was read. `update` uses them to notice a concurrent approval, or a lapse.
     #[serde(skip)]
-    decisions_read: i32,
+    approvals_read: Vec<String>,
+    /// The certificate of the last approval, if that is not stored yet.
+    #[serde(skip)]
+    #[sqlx(skip)]
+    approving: Option<Lineage>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -151,18 +158,19 @@ impl NewProposal<'_> {
             required = reviewers.map(|new| new.required),
         );
         statement.execute(&mut **lock).await?;
-        Ok(())
+        record_certificate(lock, self.id, self.author.email.as_str(), self.author.lineage).await
     }
 }
 
 const READ: &str = "
     SELECT id, provider_email, state, proposed_at, base_version, source, reviewers, required, comment, revoke_tokens,
            approvals, approvals_required, decisions, comparison, asked, action, previous_version, certificate_serial, origin,
-           jsonb_array_length(decisions) AS decisions_read
+           approvals AS approvals_read
     FROM proposals WHERE id = ANY ($1) ORDER BY proposed_at DESC, id DESC";
 
 impl Proposal {
-    pub async fn read(db: &Db, id: Uuid) -> Result<Self> {
+    pub async fn read(db: &Db, trust: &Trust, id: Uuid, now: DateTime<Utc>) -> Result<Self> {
+        apply_lapses(db, trust, (&[id], None), now).await?;
         let bytes =
             sqlx::query_scalar("SELECT coalesce(max(octet_length(source)), 0) FROM proposals WHERE id = $1");
         let bytes: i32 = bytes.bind(id).fetch_one(&mut *db.read().await?).await?;
@@ -176,10 +184,11 @@ impl Proposal {
     /// A page of the proposals that `provider` made or that were sent to `reviewer`, newest first.
     pub async fn list(
         db: &Db,
-        provider: Option<&ProviderId>,
-        reviewer: Option<&Email>,
+        trust: &Trust,
+        (provider, reviewer): (Option<&ProviderId>, Option<&Email>),
         limit: u32,
         cursor: Option<&str>,
+        now: DateTime<Utc>,
     ) -> Result<ProposalPage> {
         // The cursor of format 2 is `MICROSECONDS_ID`. It is still written for as long as a node of that format may get it.
         let old_cursor = |cursor: &str| {
@@ -208,6 +217,7 @@ impl Proposal {
         });
         let ids = Vec::from_iter(fits.map(|(id, _)| *id));
         admission::admit_text(bytes.unsigned_abs() as usize).await?;
+        apply_lapses(db, trust, (&ids, None), now).await?;
         let proposals: Vec<Self> = sqlx::query_as(READ).bind(&ids).fetch_all(&mut *db.read().await?).await?;
         let last = proposals.last().filter(|_| found.len() > ids.len());
         let next_cursor = last.map(|&Self { proposed_at: Timestamp(time), id, .. }| match db.is_upgraded() {
@@ -234,17 +244,35 @@ impl Proposal {
         Some(Reviewers { reviewers: self.reviewers.clone()?, required: self.required? })
     }
 
-    /// Stores its state, approvals and decisions. Gives false, and stores nothing, if it has been closed or decided on
+    /// Adds the decision of a reviewer who has not approved yet, and sets the state that follows from it.
+    pub fn decide(&mut self, decision: ReviewerDecision, lineage: &Lineage) {
+        if decision.approves {
+            self.approvals.push(decision.reviewer.clone());
+            self.approving = Some(lineage.clone());
+            if self.approvals.len() >= self.approvals_required.unsigned_abs().into() {
+                self.state = ProposalState::Applied;
+            }
+        } else {
+            self.state = ProposalState::Rejected;
+        }
+        self.decisions.push(decision);
+    }
+
+    /// Stores its state, approvals and decisions. Gives false if it has been closed, or its approvals have changed,
     /// since it was read.
     pub async fn update(&self, lock: &mut PolicyLock<'_>, now: DateTime<Utc>) -> Result<bool> {
         let update = sqlx::query(
             "UPDATE proposals SET state = $2, approvals = $3, decisions = $4, closed_at = $5
-             WHERE id = $1 AND state = 'pending' AND jsonb_array_length(decisions) = $6",
+             WHERE id = $1 AND state = 'pending' AND approvals = $6",
         );
         let update = update.bind(self.id).bind(self.state).bind(&self.approvals).bind(Json(&self.decisions));
         let update =
-            update.bind((self.state != ProposalState::Pending).then_some(now)).bind(self.decisions_read);
-        Ok(update.execute(&mut **lock).await?.rows_affected() == 1)
+            update.bind((self.state != ProposalState::Pending).then_some(now)).bind(&self.approvals_read);
+        let is_stored = update.execute(&mut **lock).await?.rows_affected() == 1;
+        if is_stored && let Some((reviewer, lineage)) = self.approvals.last().zip(self.approving.as_ref()) {
+            record_certificate(lock, self.id, reviewer, lineage).await?;
+        }
+        Ok(is_stored)
     }
 
     /// Deletes some of the proposals that were closed before `cutoff`, and says how many.

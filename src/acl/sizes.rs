@@ -29,6 +29,15 @@ impl Policies {
         Ok(self.size_of_source(&small_source).max(bytes.unsigned_abs() as usize))
     }
 
+    /// Gives how many versions the provider has, and the bytes of their sources and comments.
+    pub async fn stored(&self, provider: &ProviderId) -> Result<(i64, i64)> {
+        let query = sqlx::query_as(
+            "SELECT count(*), coalesce(sum(octet_length(source) + coalesce(octet_length(comment), 0)), 0)
+             FROM policy_versions WHERE provider = $1",
+        );
+        Ok(query.bind(provider.as_str()).fetch_one(&mut *self.db.read().await?).await?)
+    }
+
     /// Waits until the request may load the policy in force.
     pub async fn admit_in_force(&self, provider: &ProviderId) -> Result<()> {
         admission::admit(self.size_of_version(provider, None).await?).await

@@ -8,6 +8,7 @@ use super::lock::{PolicyLock, make_proposals_stale};
 use crate::aperture::Policy;
 use crate::db::named;
 use crate::names::{Email, ProviderId};
+use crate::pki::Lineage;
 use crate::support::error::Result;
 use crate::work::Costly;
 
@@ -17,6 +18,7 @@ pub struct Author<'a> {
     pub provider: &'a ProviderId,
     pub email: &'a Email,
     pub certificate_serial: &'a str,
+    pub lineage: &'a Lineage,
     pub origin: Option<&'a str>,
 }
 

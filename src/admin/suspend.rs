@@ -7,6 +7,7 @@ use serde_json::json;
 use sqlx::PgConnection;
 
 use super::Admin;
+use crate::acl::lapse_for_suspension;
 use crate::ca::{CertificateRecord, CertificateState};
 use crate::identity::Suspension;
 use crate::names::Mailboxes;
@@ -92,6 +93,7 @@ async fn end_tokens_and_sessions(
     sqlx::raw_sql("SET LOCAL statement_timeout = 0").execute(&mut *connection).await?;
     let sessions = sqlx::query("DELETE FROM console_visits WHERE covers_address($1, email)");
     sessions.bind(suspension.subject.as_str()).execute(&mut *connection).await?;
+    lapse_for_suspension(connection, &suspension.subject, now).await?;
     let providers = suspension.suspended_providers(connection).await?;
     revoke_for_suspension(connection, &suspension.subject, &providers, now).await
 }

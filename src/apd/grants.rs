@@ -17,7 +17,7 @@ use super::party::Handle;
 use super::role::Role;
 use super::state::Apd;
 use super::warning::Warning;
-use crate::db::{Locked, column, named};
+use crate::db::{Db, LockOwner, Locked, column, named};
 use crate::names::{Email, ResourceId};
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
@@ -58,6 +58,23 @@ impl PlannedGrants<'_> {
             ids.filter_map(|id| consumer.parse().ok().zip(id.parse().ok()))
         });
         ids.collect()
+    }
+
+    pub fn provider(&self) -> &str {
+        self.actor.handle.lock_name()
+    }
+
+    /// How many access policies it creates.
+    pub fn count(&self) -> usize {
+        self.terms.len()
+    }
+
+    /// Counts the active access policies that the provider has already.
+    pub async fn count_active(&self, db: &Db, now: DateTime<Utc>) -> Result<i64> {
+        let query = sqlx::query_scalar(
+            "SELECT count(*) FROM access_policies WHERE provider = $1 AND deleted_at IS NULL AND expires_at > $2",
+        );
+        Ok(query.bind(&self.actor.handle).bind(now).fetch_one(&mut *db.read().await?).await?)
     }
 
     async fn insert(&self, lock: &mut Locked<'_, Handle>, now: DateTime<Utc>) -> Result<Vec<Uuid>> {

@@ -23,12 +23,6 @@ pub struct ActiveAccessPolicy {
     constraints_hash: i64,
 }
 
-impl ActiveAccessPolicy {
-    pub fn has_constraints(&self) -> bool {
-        self.constraints_bytes.unsigned_abs() as usize > "{}".len()
-    }
-}
-
 #[derive(sqlx::FromRow)]
 pub(super) struct Held {
     /// The position, from 1, of the range or the consumer in the statement's input that this row was found for.
@@ -145,13 +139,6 @@ impl HeldAccessPolicies {
     /// a `*`, so an id with one finds only groups that end before it, which cover all that it matches.
     pub fn covering(&self, id: &ResourceId, now: DateTime<Utc>) -> Option<ActiveAccessPolicy> {
         self.closest_match(id, now).map(|held| held.policy)
-    }
-
-    /// As `covering`, but a deleted policy gives `None` even if the clock that dated its deletion was ahead of `now`.
-    pub fn covering_unless_deleted(&self, id: &ResourceId, now: DateTime<Utc>) -> Option<ActiveAccessPolicy> {
-        self.closest_match(id, now)
-            .filter(|held| held.until == held.policy.expires_at)
-            .map(|held| held.policy)
     }
 
     fn closest_match(&self, id: &ResourceId, now: DateTime<Utc>) -> Option<&Held> {

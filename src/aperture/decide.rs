@@ -1,13 +1,14 @@
 //! Decides a request: finds the rules that name its consumer and resource, and applies the first that matches.
 
 use super::budget::{Budget, OverBudget};
-use super::evaluate::Request;
+use super::evaluate::{GroupTests, Request};
 use super::facts::{Action, Context};
 use super::index::IndexEntry;
 use super::policy::Policy;
 use super::quota::Quota;
 use super::syntax::{Effect, Rule};
 use super::truth::Truth;
+use super::variable::Variable;
 use super::wildcard::has_star;
 
 /// What a policy says about one action. Rules are numbered from 1.
@@ -215,6 +216,16 @@ impl<'a> Candidates<'a> {
             });
         }
         Ok(next.map(|next| next - tokens_per_day))
+    }
+
+    /// Returns the tests of groups in these rules.
+    pub(crate) fn group_tests(&self, budget: &Budget) -> Result<GroupTests<'a>, OverBudget> {
+        let (policy, mut tests) = (self.policy, Vec::new());
+        for (rule, size) in self.indices().filter_map(|at| policy.rules.get(at).zip(policy.sizes.get(at))) {
+            budget.spend(*size)?;
+            rule.for_each_test(|test| tests.extend((test.variable == Variable::Groups).then_some(test)));
+        }
+        Ok(GroupTests(tests))
     }
 
     /// Returns the indices of the candidate rules, in ascending order.

@@ -226,3 +226,22 @@ impl Test {
         }
     }
 }
+
+/// Tests of the variable `groups`.
+pub struct GroupTests<'a>(pub(super) Vec<&'a Test>);
+
+impl GroupTests<'_> {
+    /// Whether leaving this group can change a test's result, for someone who stays in another group.
+    pub fn depend_on(&self, group: &str, budget: &Budget) -> Result<bool, OverBudget> {
+        let comparer = Comparer { caseless: Variable::Groups.ignores_case(), zone: Tz::UTC };
+        for test in &self.0 {
+            // `!=` must hold for all of a consumer's groups, and every other test for just one.
+            let is_for_all = matches!(test.predicate, Predicate::Compare(Operator::NotEqual, _));
+            let neutral = if is_for_all { Truth::TRUE } else { Truth::FALSE };
+            if test.holds_for(Fact::Text(group), comparer, budget)? != neutral {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}

@@ -170,6 +170,7 @@ impl Provider {
             provider: &self.id,
             email: &self.email,
             certificate_serial: self.caller.serial(),
+            lineage: self.caller.lineage(),
             origin: self.origin.as_deref(),
         }
     }

@@ -6,7 +6,7 @@ use serde_json::json;
 use super::notifications::Notification;
 use super::revoke_tokens;
 use crate::acl::{
-    Groups, Leavers, NewProposal, NewRules, Policies, PolicyLock, PolicyState, Proposal, Reviewers,
+    Groups, MemberChange, NewProposal, NewRules, Policies, PolicyLock, PolicyState, Proposal, Reviewers,
     VersionNotes,
 };
 use crate::db::Db;
@@ -23,7 +23,7 @@ pub(super) enum Effect<'a> {
     SetReviewers(&'a Reviewers),
     /// The exchange's administrator clears the reviewers of this provider.
     ClearReviewers(&'a Operator, &'a Email),
-    RemoveMembers(&'a Leavers),
+    ChangeMembers(&'a MemberChange),
 }
 
 pub(super) struct Plan<'a> {
@@ -56,7 +56,8 @@ impl<'a> Plan<'a> {
         let revokes_tokens = self.forbidden.is_some();
         let mut transaction = if revokes_tokens { db.begin_outer().await? } else { db.begin().await? };
         let lock = &mut PolicyLock::acquire(&mut transaction, self.provider).await?;
-        if PolicyState::read(lock, self.provider).await? != *self.basis {
+        let state = PolicyState::read(lock, self.provider).await?;
+        if (state.version, &state.reviewers) != (self.basis.version, &self.basis.reviewers) {
             return Ok(None);
         }
         // The answer is stored before the effect, which would make a pending proposal stale.
@@ -81,16 +82,18 @@ impl<'a> Plan<'a> {
                 let body = json!({"provider": email, "reviewers": self.basis.reviewers.reviewers});
                 operator.record(lock, "admin clear-reviewers", body, now).await?;
             }
-            Effect::RemoveMembers(leavers) => {
-                committed.removed_members = Groups::remove(lock, self.provider, leavers, now).await?;
-                Groups::count_removal(lock).await?;
+            Effect::ChangeMembers(change) => {
+                committed.removed_members = change.store(lock, self.provider, now).await?;
+                Groups::count_change(lock).await?;
             }
         }
         if let Some(notification) = self.notification {
             notification.queue(lock, now).await?;
         }
         if let Some(forbidden) = self.forbidden {
-            committed.revoked_tokens = Some(revoke_tokens::revoke(lock, forbidden).await?);
+            let have_members_changed = state.member_changes != self.basis.member_changes;
+            committed.revoked_tokens =
+                Some(revoke_tokens::revoke(lock, forbidden, have_members_changed).await?);
         }
         match revokes_tokens {
             true => transaction.commit_between_batches().await?,

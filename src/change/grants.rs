@@ -27,6 +27,7 @@ impl Changes {
     }
 
     async fn commit_grants(&self, planned: PlannedGrants<'_>, now: DateTime<Utc>) -> Result<Done> {
+        self.take_room_for_grants(&planned, now).await?;
         let overridden = self.review.overridden(planned.ids(), now).await?;
         self.apd.store_grants(planned, overridden, now).await
     }

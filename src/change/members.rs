@@ -4,42 +4,38 @@ use chrono::{DateTime, Utc};
 
 use super::Changes;
 use super::commit::{Effect, Plan};
-use crate::acl::{Groups, Leavers};
-use crate::names::{Email, GroupName, ProviderId};
+use crate::acl::MemberChange;
+use crate::names::ProviderId;
 use crate::support::error::Result;
 use crate::work::admission;
 
 impl Changes {
-    /// Adding a member again renews it.
-    pub async fn add_member(
+    /// Gives how many members were removed and, with revoke-tokens, how many tokens were revoked.
+    ///
+    /// Where `revoke_tokens` is left to the setting, only the member's tokens are judged. So the cost of a routine change
+    /// does not grow with the tokens of others, and those that the provider chose to spare earlier stay.
+    pub async fn change_members(
         &self,
         provider: &ProviderId,
-        (consumer, group): (&Email, &GroupName),
-        valid_till: DateTime<Utc>,
-        now: DateTime<Utc>,
-    ) -> Result<()> {
-        self.groups.add(provider, consumer, group, valid_till, now).await
-    }
-
-    /// Gives how many of the leavers were members and, with `revoke_tokens`, how many tokens were revoked.
-    pub async fn remove_members(
-        &self,
-        provider: &ProviderId,
-        leavers: &Leavers,
-        revoke_tokens: bool,
+        change: &MemberChange,
+        revoke_tokens: Option<bool>,
         now: DateTime<Utc>,
     ) -> Result<(i64, Option<usize>)> {
+        if let MemberChange::Add { consumer, group, .. } = change {
+            self.take_room_for_member(provider, (consumer, group), now).await?;
+        }
         // Without revoke-tokens nothing is planned, so the change need not wait for the provider's lock.
-        if !revoke_tokens {
+        if !revoke_tokens.unwrap_or(self.tokens_follow) {
             let mut transaction = self.db.begin().await?;
-            let removed = Groups::remove(&mut transaction, provider, leavers, now).await?;
+            let removed = change.store(&mut transaction, provider, now).await?;
             return transaction.commit().await.map(|()| (removed, None));
         }
         loop {
             let (_planning, basis) = self.begin_plan(provider, 0, |basis| vec![basis.version]).await?;
-            let access = admission::under_lock(self.review.access_without(provider, leavers)).await?;
+            let access = admission::under_lock(self.review.access_after(provider, change.clone())).await?;
+            let access = if revoke_tokens.is_none() { access.of_the_member_alone() } else { access };
             let forbidden = self.find_forbidden(provider, Some(access)).await?;
-            let plan = Plan { forbidden, ..Plan::new(provider, &basis, Effect::RemoveMembers(leavers)) };
+            let plan = Plan { forbidden, ..Plan::new(provider, &basis, Effect::ChangeMembers(change)) };
             if let Some(committed) = plan.commit(&self.db, now).await? {
                 return Ok((committed.removed_members, committed.revoked_tokens));
             }

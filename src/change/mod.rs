@@ -2,11 +2,13 @@
 //!
 //! A change is first planned, which holds no lock and may take long: it is compiled, tested and compared, by `review`.
 //! It is then committed, or stored as a proposal if reviewers must approve it. An approval plans the same change again,
-//! and commits it in the same way. Adding a member, removing one without `revoke-tokens` and ending a grant need no plan,
+//! and commits it in the same way. A change of members without `revoke-tokens`, and ending a grant, need no plan
 //! and are stored at once.
 
+mod caps;
 mod commit;
 mod grants;
+mod headroom;
 mod members;
 mod notifications;
 mod proposals;
@@ -23,6 +25,7 @@ pub use rules::{Changed, Edit, RulesChange};
 use crate::acl::{Groups, Policies, PolicyState};
 use crate::apd::Apd;
 use crate::db::Db;
+use crate::identity::Trust;
 use crate::names::ProviderId;
 use crate::review::Review;
 use crate::support::error::{Error, Result};
@@ -38,6 +41,10 @@ pub struct Changes {
     pub apd: Apd,
     pub review: Arc<Review>,
     pub console_url: String,
+    pub trust: Trust,
+    /// The setting `policy.tokens_follow`, which makes `revoke-tokens` the default.
+    pub tokens_follow: bool,
+    pub headroom: headroom::Headroom,
     /// A provider's mutex is held while a long plan is made, so that its changes on one node do not keep outdating each
     /// other's plans.
     pub planning: KeyedMutex<ProviderId>,

@@ -8,8 +8,9 @@ use uuid::Uuid;
 use super::commit::{Effect, Plan};
 use super::notifications::{Notification, Summary};
 use super::{Changes, check_comment};
-use crate::acl::{NewProposal, PolicyState, Proposal, ProposalState, ReviewerDecision, Rules};
+use crate::acl::{NewProposal, PolicyState, Proposal, ProposalState, ReviewerDecision, Rules, apply_lapses};
 use crate::names::{Email, ProviderId};
+use crate::pki::Lineage;
 use crate::review::NewAccess;
 use crate::support::error::{Error, Result};
 use crate::work::admission;
@@ -36,6 +37,8 @@ impl Changes {
         summary: &Summary,
         now: DateTime<Utc>,
     ) -> Result<bool> {
+        // A proposal that has lapsed must not count toward the limit on pending ones.
+        apply_lapses(&self.db, &self.trust, (&[], Some(proposal.author.provider)), now).await?;
         let notification = Some(summary.for_approval(proposal, &self.console_url));
         let plan =
             Plan { notification, ..Plan::new(proposal.author.provider, basis, Effect::Propose(proposal)) };
@@ -44,7 +47,7 @@ impl Changes {
 
     pub async fn withdraw(&self, provider: &Email, id: Uuid, now: DateTime<Utc>) -> Result<ProposalOutcome> {
         loop {
-            let mut proposal = Proposal::read(&self.db, id).await?;
+            let mut proposal = Proposal::read(&self.db, &self.trust, id, now).await?;
             if proposal.provider != provider.as_str() {
                 return Err(Error::forbidden(
                     "only its provider may withdraw a proposal; a reviewer can reject it",
@@ -64,11 +67,12 @@ impl Changes {
         &self,
         id: Uuid,
         decision: ReviewerDecision,
+        lineage: &Lineage,
         now: DateTime<Utc>,
     ) -> Result<ProposalOutcome> {
         check_comment(decision.comment.as_deref())?;
         loop {
-            let mut proposal = Proposal::read(&self.db, id).await?;
+            let mut proposal = Proposal::read(&self.db, &self.trust, id, now).await?;
             if !proposal.asked.contains(&decision.reviewer) {
                 return Err(Error::forbidden(
                     "only a reviewer whom this proposal was sent to may decide on it",
@@ -79,13 +83,7 @@ impl Changes {
                 let state = proposal.state;
                 return Ok(ProposalOutcome { state, version: None, num_tokens_revoked: None });
             }
-            proposal.approvals.extend(decision.approves.then(|| decision.reviewer.clone()));
-            proposal.decisions.push(decision.clone());
-            if !decision.approves {
-                proposal.state = ProposalState::Rejected;
-            } else if proposal.approvals.len() >= proposal.approvals_required.unsigned_abs().into() {
-                proposal.state = ProposalState::Applied;
-            }
+            proposal.decide(decision.clone(), lineage);
             if let Some(outcome) = self.try_answer(&proposal, now).await? {
                 return Ok(outcome);
             }
@@ -116,10 +114,15 @@ impl Changes {
         let access =
             rules.as_ref().filter(|_| proposal.revoke_tokens).map(|rules| NewAccess::by(&rules.draft));
         let forbidden = self.find_forbidden(provider, access).await?;
+        if applies {
+            // The plan may have taken long, and a key may have been revoked meanwhile.
+            apply_lapses(&self.db, &self.trust, (&[proposal.id], None), now).await?;
+        }
         let notification =
             (applies || state == ProposalState::Rejected).then(|| Notification::of_outcome(proposal));
         let plan = Plan { provider, basis, effect, answered: Some(proposal), notification, forbidden };
         let Some(done) = plan.commit(&self.db, now).await? else { return Ok(None) };
+        rules.iter().for_each(|rules| self.note_version(provider, &rules.draft, proposal.comment.as_deref()));
         let version = applies.then_some(done.version);
         Ok(Some(ProposalOutcome { state, version, num_tokens_revoked: done.revoked_tokens }))
     }
@@ -134,7 +137,8 @@ fn require_pending(proposal: &Proposal) -> Result<()> {
         ProposalState::Rejected => "this proposal was rejected; its provider can make a new one",
         ProposalState::Withdrawn => "this proposal was withdrawn; its provider can make a new one",
         ProposalState::Stale => {
-            "this proposal is stale, since the policy or the reviewers have changed; its provider can make a new one"
+            "this proposal is stale, since the policy or the reviewers have changed, or its author was suspended \
+             or the key that made it revoked; its provider can make a new one"
         }
     }))
 }

@@ -8,7 +8,7 @@
 //!    Each pass takes the rows of the transactions that ended between two snapshots, so together they leave no gap. The
 //!    last pass has no upper bound, and runs after [`pause_issuing`] has waited for every batch that was storing the
 //!    provider's tokens. The passes rely on a token being committed within five minutes of the time that it records, and on
-//!    clocks that differ by at most `clock::MAX_SKEW`. A request is given up after two minutes.
+//!    no clock being over `clock::MAX_SKEW` behind the database's. A request is given up after two minutes.
 //! 2. It would be stored during the pause, which lasts until the change commits. A batch must share the lock that the
 //!    pause holds. If it cannot, it stores none of the provider's tokens, and their requests are decided again.
 //! 3. It was decided by the old rules or groups, and would be stored after the commit. The commit has put their keys in
@@ -16,8 +16,9 @@
 //!    check and the storing either, since `commit_between_batches` needs `token_storing_lock`, which the batch shares until
 //!    its own commit.
 //!
-//! Two changes with `revoke-tokens` could each allow a token that the two together forbid. So a plan is committed only if
-//! the provider's `PolicyState` is still the one that it judged tokens by, and each such change alters that state.
+//! Two changes with `revoke-tokens` could each allow a token that the two together forbid. So each such change alters the
+//! provider's `PolicyState`, and a plan must find the one that it judged tokens by. If the rules have changed, it is made
+//! again. If only members have, the passes start over under the lock, so that a run of such changes cannot hold it off.
 
 use std::time::Duration;
 
@@ -52,9 +53,16 @@ impl Changes {
 
 /// Makes the remaining passes, revokes the tokens that they find, and says how many. The provider's issuing stays
 /// paused until the transaction ends.
-pub(super) async fn revoke(lock: &mut PolicyLock<'_>, mut forbidden: ForbiddenTokens<'_>) -> Result<usize> {
+pub(super) async fn revoke(
+    lock: &mut PolicyLock<'_>,
+    mut forbidden: ForbiddenTokens<'_>,
+    have_members_changed: bool,
+) -> Result<usize> {
     let (provider, mut revoked) = (lock.owner(), 0);
     let passes = async {
+        if have_members_changed {
+            forbidden = forbidden.start_over().await?;
+        }
         for _ in 0..MAX_PASSES {
             revoked += revoke_provider_entries(lock, provider, &forbidden.take(), clock::now()).await?;
             if forbidden.next_pass().await? < ROWS_OF_A_SHORT_PASS {

@@ -6,6 +6,7 @@ use chrono::{DateTime, Utc};
 use serde_json::Value;
 use uuid::Uuid;
 
+use super::caps::FullHistory;
 use super::commit::{Effect, Plan};
 use super::notifications::Summary;
 use super::{Changes, check_comment};
@@ -31,14 +32,15 @@ pub struct RulesChange {
     /// Test cases that the whole new policy must pass.
     pub cases: Vec<Value>,
     pub no_new_access: bool,
-    pub revoke_tokens: bool,
+    /// `None` leaves it to the setting `policy.tokens_follow`.
+    pub revoke_tokens: Option<bool>,
 }
 
 impl RulesChange {
     /// The stored versions that its plan compiles. A plain replacement has none, so that closing access never waits
     /// because the old policy is large.
-    fn versions_loaded(&self, basis: &PolicyState) -> Vec<i32> {
-        let is_compared = self.no_new_access || !basis.reviewers.is_empty();
+    fn versions_loaded(&self, basis: &PolicyState, is_history_full: bool) -> Vec<i32> {
+        let is_compared = self.no_new_access || is_history_full || !basis.reviewers.is_empty();
         let in_force = (is_compared || matches!(self.edit, Edit::Append(_))).then_some(basis.version);
         let restored = match self.edit {
             Edit::Revert(version) => version.or(basis.previous_version),
@@ -48,11 +50,11 @@ impl RulesChange {
     }
 }
 
-/// An edit with no comment, no condition and no safeguard.
+/// An edit with no comment, no condition, and no safeguard but those of the settings.
 impl From<Edit> for RulesChange {
     fn from(edit: Edit) -> Self {
         let (comment, if_version, cases) = (None, None, Vec::new());
-        Self { edit, comment, if_version, cases, no_new_access: false, revoke_tokens: false }
+        Self { edit, comment, if_version, cases, no_new_access: false, revoke_tokens: None }
     }
 }
 
@@ -80,14 +82,19 @@ impl Changes {
     ) -> Result<Changed> {
         let cases = self.review.cases(author.provider, std::mem::take(&mut change.cases), now).await?;
         check_comment(change.comment.as_deref())?;
-        let new_bytes = match &change.edit {
-            Edit::Set(source) | Edit::Append(source) => self.policies.size_of_source(source),
-            Edit::Revert(_) => 0,
+        let source = match &change.edit {
+            Edit::Set(source) | Edit::Append(source) => &**source,
+            Edit::Revert(_) => "",
         };
+        let new_bytes = self.policies.size_of_source(source);
+        let full_history = self.full_history(author.provider, source.len().max(1)).await?;
         loop {
-            let (_planning, basis) =
-                self.begin_plan(author.provider, new_bytes, |basis| change.versions_loaded(basis)).await?;
-            let attempt = self.try_rules(author, &change, &cases, &basis, now);
+            let (_planning, basis) = self
+                .begin_plan(author.provider, new_bytes, |basis| {
+                    change.versions_loaded(basis, full_history.is_some())
+                })
+                .await?;
+            let attempt = self.try_rules(author, &change, &cases, &basis, full_history, now);
             if let Some(changed) = admission::under_lock(attempt).await? {
                 return Ok(changed);
             }
@@ -101,15 +108,18 @@ impl Changes {
         change @ &RulesChange { no_new_access, revoke_tokens, .. }: &RulesChange,
         cases: &[Case],
         basis: &PolicyState,
+        full_history: Option<FullHistory>,
         now: DateTime<Utc>,
     ) -> Result<Option<Changed>> {
-        let comment = change.comment.as_deref();
+        let (comment, revoke_tokens) =
+            (change.comment.as_deref(), revoke_tokens.unwrap_or(self.tokens_follow));
         let rules = &self.new_rules(provider, change, basis).await?;
         let (base_version, reviewers, mut notification) = (basis.version, &basis.reviewers, None);
         let warnings = self.review.check_draft(provider, &rules.draft, cases, now).await?;
-        if no_new_access || !reviewers.is_empty() {
+        if no_new_access || full_history.is_some() || !reviewers.is_empty() {
             let comparison =
                 self.review.compare(provider, Some(base_version), rules.draft.policy.clone(), now).await?;
+            full_history.map_or(Ok(()), |full| full.admit(&rules.draft, &comparison))?;
             let may_gain = !comparison.verdict.proves_no_gain();
             if no_new_access && may_gain {
                 return Ok(Some(Changed::Refused(comparison)));
@@ -136,6 +146,7 @@ impl Changes {
         let forbidden = self.find_forbidden(provider, access).await?;
         let plan = Plan { provider, basis, effect, answered: None, notification, forbidden };
         let Some(done) = plan.commit(&self.db, now).await? else { return Ok(None) };
+        self.note_version(provider, &rules.draft, comment);
         Ok(Some(Changed::Saved { version: done.version, revoked_tokens: done.revoked_tokens, warnings }))
     }
 

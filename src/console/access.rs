@@ -6,7 +6,7 @@ use axum::response::Response;
 use super::context::PageContext;
 use super::form::out_of_date;
 use super::{ids, words};
-use crate::acl::{Leavers, Membership};
+use crate::acl::{Leavers, MemberChange, Membership};
 use crate::apd::{ActivePolicies, ById, Delegation, ItemType};
 use crate::aperture;
 use crate::change::{Changed, Edit, RulesChange};
@@ -135,7 +135,7 @@ async fn remove_all_access(cx: &PageContext, provider: &ProviderId, person: &Ema
     }
     for membership in app.groups.memberships(provider, None, Some(person), u32::MAX, now).await? {
         let leavers = Leavers { consumer: Some(person.clone()), group: GroupName::parse(&membership.group)? };
-        app.changes.remove_members(provider, &leavers, false, now).await?;
+        app.changes.change_members(provider, &MemberChange::Remove(leavers), Some(false), now).await?;
     }
     Ok(())
 }

@@ -125,7 +125,13 @@ impl PageContext {
 
     pub fn author<'a>(&'a self, provider: &'a ProviderId) -> Author<'a> {
         let (certificate_serial, origin) = (&self.user.certificate_serial, self.origin.as_deref());
-        Author { provider, email: self.email(), certificate_serial, origin }
+        Author {
+            provider,
+            email: self.email(),
+            certificate_serial,
+            lineage: &self.user.holder.lineage,
+            origin,
+        }
     }
 
     /// The user as an actor of the APD: acting for itself, or as the delegate of `delegator`.

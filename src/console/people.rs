@@ -7,7 +7,7 @@ use chrono::TimeDelta;
 use super::context::{PAGE_ROWS, PageContext, Pager};
 use super::form::{Choices, out_of_date};
 use super::words;
-use crate::acl::{Leavers, MemberSearch, Membership};
+use crate::acl::{Leavers, MemberChange, MemberSearch, Membership};
 use crate::apd::{ById, Delegation, Listing, NewDelegation, Role};
 use crate::names::{Email, GroupName};
 use crate::support::cursor;
@@ -88,7 +88,8 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
     if cx.posted.filled("preview").is_some() {
         let (leavers, provider, review) = (leavers(&cx)?, cx.provider()?, &cx.app.review);
         let count = async {
-            review.count_forbidden(&provider, review.access_without(&provider, &leavers).await?).await
+            let access = review.access_after(&provider, MemberChange::Remove(leavers.clone())).await?;
+            review.count_forbidden(&provider, access).await
         };
         let (forbidden_tokens, Leavers { consumer, group }) = (count.await.ok(), leavers);
         return cx.render(&RemovalPage { cx: &cx, consumer, group, forbidden_tokens });
@@ -108,11 +109,17 @@ async fn change(cx: &PageContext) -> Result<()> {
             let (consumer, group): (Email, GroupName) = (form.read("consumer")?, form.read("group")?);
             TERMS.iter().find(|(hours, _)| *hours == form.get("hours")).ok_or_else(out_of_date)?;
             let valid_till = now + TimeDelta::hours(form.hidden("hours")?);
-            changes.add_member(&provider, (&consumer, &group), valid_till, now).await
+            changes
+                .change_members(&provider, &MemberChange::Add { consumer, group, valid_till }, None, now)
+                .await
+                .map(drop)
         }
         "remove" | "empty" => {
-            let revoke_tokens = form.filled("revoke-tokens").is_some();
-            changes.remove_members(&provider, &leavers(cx)?, revoke_tokens, now).await.map(drop)
+            let revoke_tokens = Some(form.filled("revoke-tokens").is_some());
+            changes
+                .change_members(&provider, &MemberChange::Remove(leavers(cx)?), revoke_tokens, now)
+                .await
+                .map(drop)
         }
         "delegate" => {
             let role = match form.get("role") {

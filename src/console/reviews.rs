@@ -36,7 +36,8 @@ fn reviewer(cx: &PageContext) -> Result<&Email> {
 pub async fn show(cx: PageContext) -> Result<Response> {
     let provider = cx.provider().ok();
     let reviewer = if provider.is_some() { reviewer(&cx).ok() } else { Some(reviewer(&cx)?) };
-    let page = Proposal::list(&cx.app.db, provider.as_ref(), reviewer, PROPOSALS_SHOWN, cx.cursor()).await?;
+    let (app, parties) = (&cx.app, (provider.as_ref(), reviewer));
+    let page = Proposal::list(&app.db, &app.trust, parties, PROPOSALS_SHOWN, cx.cursor(), cx.now).await?;
     let mut proposals = Vec::new();
     for proposal in page.proposals {
         let mut diff = None;
@@ -72,7 +73,9 @@ async fn change(cx: &PageContext) -> Result<&str> {
         action @ ("approve" | "refuse") => {
             let (reviewer, comment) = (reviewer(cx)?.to_string(), comment.map(String::from));
             let decision = ReviewerDecision { reviewer, approves: action == "approve", comment };
-            let outcome = changes.review_proposal(form.hidden("id")?, decision, cx.now).await?;
+            let outcome = changes
+                .review_proposal(form.hidden("id")?, decision, &cx.user.holder.lineage, cx.now)
+                .await?;
             Ok(if outcome.state == ProposalState::Applied { "applied" } else { action })
         }
         "retract" => {

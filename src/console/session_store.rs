@@ -9,7 +9,6 @@ use crate::db::{self, Db};
 use crate::identity::Caller;
 use crate::names::Email;
 use crate::pki::Lineage;
-use crate::support::clock;
 use crate::support::error::{Error, Result};
 
 const LINK_LIFETIME: TimeDelta = TimeDelta::minutes(5);
@@ -153,7 +152,8 @@ async fn delete_expired(db: &Db, now: DateTime<Utc>) -> Result<()> {
             "DELETE FROM console_visits WHERE secret_hash IN (
                  SELECT secret_hash FROM console_visits WHERE ends_at <= $1 LIMIT 1000 FOR UPDATE SKIP LOCKED)",
         );
-    db.execute(delete.bind(clock::earliest(now))).await.map(drop)
+    let earliest = db::earliest_clock(&mut *db.read().await?, now).await?;
+    db.execute(delete.bind(earliest)).await.map(drop)
 }
 
 impl SessionRow {

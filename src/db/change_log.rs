@@ -29,7 +29,6 @@ use uuid::Uuid;
 use super::batch::{BatchJob, Batcher};
 use super::invalidation::{Dependencies, Epoch, Invalidations, Key};
 use super::transaction::Db;
-use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::work::Tasks;
 
@@ -53,6 +52,8 @@ struct Position {
     /// Identifies the run of Postgres, and changes when it restarts, fails over or is restored. Tokens may be lost
     /// then, which the log itself would not show, since new tokens are not logged.
     instance: i64,
+    /// When this node read the row, by the database's clock, which also dates the storing of tokens.
+    seen_at: DateTime<Utc>,
 }
 
 impl Position {
@@ -73,9 +74,8 @@ struct Follower {
     invalidations: Invalidations,
     /// The last row that was applied: every change up to it is recorded in `invalidations`.
     applied: Mutex<Position>,
-    /// When `applied` last advanced. Its lock is held to write `applied` and `invalidations`, so they have one writer
-    /// at a time.
-    applied_at: tokio::sync::Mutex<DateTime<Utc>>,
+    /// It is held to write `applied` and `invalidations`, so they have one writer at a time.
+    applying: tokio::sync::Mutex<()>,
     rollbacks: AtomicU64,
 }
 
@@ -84,7 +84,7 @@ impl ChangeLog {
         let follower = Arc::new(Follower {
             invalidations: Invalidations::new(),
             applied: latest(&mut *db.read().await?).await?.into(),
-            applied_at: clock::now().into(),
+            applying: ().into(),
             rollbacks: 0.into(),
         });
         Ok(Self { reader: Batcher::start(db, follower.clone()), follower })
@@ -171,7 +171,7 @@ impl ChangeLog {
 async fn latest(connection: &mut PgConnection) -> Result<Position> {
     let query = sqlx::query_as(
         "SELECT id, revision, (date_part('epoch', pg_postmaster_start_time()) * 1000000)::bigint
-                              # 'change_log'::regclass::oid::bigint AS instance
+                              # 'change_log'::regclass::oid::bigint AS instance, clock_timestamp() AS seen_at
          FROM latest_change WHERE require_primary(3)",
     );
     query.fetch_optional(connection).await?.ok_or_else(being_restored)
@@ -191,41 +191,32 @@ impl Follower {
         if self.is_at(&latest) {
             return Ok(());
         }
-        let mut applied_at = self.applied_at.lock().await;
+        let _applying = self.applying.lock().await;
         let applied = *self.applied.lock();
         if applied.is_at(&latest) {
             return Ok(());
         }
-        if applied.instance != latest.instance
-            || !self.apply_after(connection, applied, &mut applied_at).await?
-        {
-            self.start_over(connection, applied.revision, *applied_at).await?;
-            *applied_at = clock::now();
+        if applied.instance != latest.instance || !self.apply_after(connection, applied).await? {
+            self.start_over(connection, applied.revision, applied.seen_at).await?;
         }
         Ok(())
     }
 
     /// Applies every row after `applied`, in order. Returns false if the log no longer has that row.
-    async fn apply_after(
-        &self,
-        connection: &mut PgConnection,
-        applied: Position,
-        applied_at: &mut DateTime<Utc>,
-    ) -> Result<bool> {
+    async fn apply_after(&self, connection: &mut PgConnection, applied: Position) -> Result<bool> {
         let query = sqlx::query_as(
-            "SELECT id, revision, keys FROM change_log
+            "SELECT id, revision, keys, clock_timestamp() FROM change_log
              WHERE revision >= (SELECT revision FROM change_log WHERE id = $1) AND require_primary(3) ORDER BY revision",
         );
         let everything = Key::of_words(&["everything"]);
         let mut rows = query.bind(applied.revision.id).fetch(connection);
         let is_found = rows.try_next().await?.is_some();
-        while let Some::<(Uuid, i64, Vec<Key>)>((id, number, keys)) = rows.try_next().await? {
+        while let Some::<(Uuid, i64, Vec<Key>, _)>((id, number, keys, seen_at)) = rows.try_next().await? {
             match keys.contains(&everything) {
                 true => self.invalidations.invalidate_all(),
                 false => self.invalidations.invalidate(&keys),
             }
-            self.applied.lock().revision = Revision { id, number };
-            *applied_at = clock::now();
+            *self.applied.lock() = Position { revision: Revision { id, number }, seen_at, ..applied };
         }
         Ok(is_found)
     }
@@ -249,7 +240,7 @@ impl Follower {
             return Err(being_restored());
         }
         if went_back {
-            // Nobody can tell which revocations were lost. But every token that the database still has was issued
+            // Nobody can tell which revocations were lost. But every token that the database still has was stored
             // before this node saw the lost row, so all tokens up to that time are revoked.
             sqlx::query("SELECT record_rollback($1)").bind(seen_at).execute(&mut *connection).await?;
             self.rollbacks.fetch_add(1, SeqCst);

@@ -2,6 +2,7 @@
 
 mod batch;
 mod change_log;
+mod clock;
 mod connector;
 mod database;
 mod direct;
@@ -25,6 +26,7 @@ mod url;
 
 pub use batch::{BatchJob, Batcher, column};
 pub use change_log::ChangeLog;
+pub use clock::{earlier_of_clocks, earliest_clock};
 pub use database::{Database, connections_of_a_node};
 pub use direct::with_connection;
 pub use embedded::EmbeddedPostgres;

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use chrono::{DateTime, TimeDelta, Utc};
 use uuid::Uuid;
 
-use super::decide::{Basis, EntryDecision, EntryFacts, EntryQuota, Outcome, decide};
+use super::decide::decide;
 use super::entry::Entry;
 use super::facts::{DailyCounts, Facts, ProviderFacts};
 use super::request::DecisionRequest;
+use super::rules::{Basis, EntryDecision, EntryFacts, EntryQuota, Outcome};
 use crate::aperture::{Budget, OverBudget};
 use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, ErrorKind, Result, excerpt};
@@ -115,7 +116,7 @@ pub fn authorize(
         }
         decisions.push(decision);
     }
-    let outcome = combine(request, decisions, facts.delegation.as_ref().map(|it| it.id));
+    let outcome = combine(request, decisions, facts);
     Ok(Authorization { outcome, count_limits })
 }
 
@@ -174,17 +175,19 @@ fn limit_count(
 fn combine(
     request: &Arc<DecisionRequest>,
     decisions: Vec<EntryDecision<'_>>,
-    delegation: Option<Uuid>,
+    facts: &Facts,
 ) -> Result<Grant, Refusal> {
     let longest =
         request.longest_seconds.map(|seconds| request.now.to_utc() + TimeDelta::seconds(seconds.into()));
+    let tokens_follow = facts.providers.iter().any(|(_, known)| known.tokens_follow);
+    let certificate_end = tokens_follow.then(|| request.requester.caller.valid_until());
     let mut grant = Grant {
         request: request.clone(),
-        expires_at: longest.unwrap_or(DateTime::<Utc>::MAX_UTC),
+        expires_at: longest.into_iter().chain(certificate_end).min().unwrap_or(DateTime::<Utc>::MAX_UTC),
         access_policies: Vec::with_capacity(decisions.len()),
         quotas: Vec::with_capacity(decisions.len()),
         constraints_bytes: 0,
-        delegation,
+        delegation: facts.delegation.as_ref().map(|it| it.id),
     };
     let mut priced = None;
     for (entry, decision) in request.entries.iter().zip(decisions) {
@@ -206,6 +209,10 @@ fn combine(
                     entry.id
                 );
                 return Err(Refusal::ByPolicy(Error::forbidden(message).with_input(entry.id.as_str())));
+            }
+            Outcome::Suspended(party) => {
+                let message = format!("the {} is suspended; ask the exchange's administrator", party.name());
+                return Err(Refusal::Other(Error::forbidden(message).with_input(entry.id.as_str())));
             }
             Outcome::Deny { .. } | Outcome::NoMatch => {
                 return Err(Refusal::ByPolicy(refused(entry, &decision)));

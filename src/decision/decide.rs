@@ -1,103 +1,15 @@
-//! Decides one entry: the provider's rules first, then an access policy.
+//! Decides one entry: suspensions first, then the rules and access policies, and last how long its memberships last.
 
 use std::collections::BTreeSet;
 
-use chrono::{DateTime, TimeDelta, Utc};
-use uuid::Uuid;
+use chrono::{DateTime, Utc};
 
-use super::entry::{Details, Entry};
-use crate::apd::{ActiveAccessPolicy, HeldAccessPolicies};
-use crate::aperture::{
-    Action, Allowance, Budget, Candidates, CertificateFacts, Context, Decision, Evaluation, OverBudget,
-    Policy, Quota,
-};
+use super::entry::Entry;
+use super::rules::{Basis, EntryDecision, EntryFacts, EntryQuota, Outcome, Party, Person, decide_by_rules};
+use crate::aperture::{Budget, Context, OverBudget, Policy};
 
-/// The lifetime of a token that an access policy allows.
-const ACCESS_POLICY_SECONDS: u32 = 3600;
-
-/// A consumer or a delegator, as rules see it. A field that is `None` is unknown to the rules.
-#[derive(Clone, Copy)]
-pub struct Person<'a> {
-    pub email: &'a str,
-    pub groups: Option<&'a [String]>,
-    pub tokens_per_day: Option<u64>,
-}
-
-#[derive(Clone, Copy)]
-pub struct EntryFacts<'a> {
-    /// `None` if the provider has set no rules.
-    pub policy: Option<&'a Policy>,
-    pub consumer: Person<'a>,
-    pub delegator: Option<Person<'a>>,
-    /// The certificate that the delegator appointed the consumer with, if that is known.
-    pub delegator_certificate: Option<&'a CertificateFacts>,
-    /// The delegator's access policies if there is a delegator, and otherwise the consumer's.
-    pub access_policies: Option<&'a HeldAccessPolicies>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub enum Outcome {
-    Allow {
-        basis: Basis,
-        expires_at: DateTime<Utc>,
-    },
-    Priced {
-        rule: usize,
-    },
-    Deny {
-        rule: usize,
-    },
-    /// An access policy covers the entry's pattern, but this narrower one puts other constraints on some ids within it.
-    Conflict {
-        access_policy: Uuid,
-    },
-    NoMatch,
-}
-
-/// What allowed an entry.
-#[derive(Clone, Copy, Debug)]
-pub enum Basis {
-    /// Of the rules that allowed a combination of the entry, the one that gave the shortest lifetime.
-    Rule(usize),
-    AccessPolicy(ActiveAccessPolicy),
-}
-
-impl Outcome {
-    pub fn rule(self) -> Option<usize> {
-        match self {
-            Self::Allow { basis: Basis::Rule(rule), .. } | Self::Priced { rule } | Self::Deny { rule } => {
-                Some(rule)
-            }
-            Self::Allow { .. } | Self::Conflict { .. } | Self::NoMatch => None,
-        }
-    }
-
-    /// Gives the seconds from `now` until the entry expires, if it is allowed.
-    pub fn lifetime(self, now: DateTime<Utc>) -> Option<u32> {
-        let Self::Allow { expires_at, .. } = self else { return None };
-        Some((expires_at - now).num_seconds().try_into().unwrap_or(0))
-    }
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct EntryQuota {
-    pub quota: Quota,
-    /// Whether it limits the delegator's use, and not the consumer's own.
-    pub is_delegators: bool,
-}
-
-#[derive(Clone, Debug)]
-pub struct EntryDecision<'a> {
-    /// The worst outcome among the entry's combinations of api, method, scope and environment.
-    pub outcome: Outcome,
-    /// The first combination that had this outcome.
-    pub action: Action<'a>,
-    /// For the consumer, then the delegator: after how many more tokens today the outcome may
-    /// differ. `None` for never.
-    pub headroom: [Option<u64>; 2],
-    /// If the entry is allowed, the quotas of every rule and access policy that may grant any of it. Each comes once.
-    pub quotas: Vec<EntryQuota>,
-}
+/// An entry is decided again for this many ends of memberships at most, and expires at the next one.
+const MAX_ENDS: usize = 16;
 
 /// Decides one entry. The groups and counts in `context` are not read, since `facts` has them for each person.
 pub fn decide<'a>(
@@ -106,136 +18,86 @@ pub fn decide<'a>(
     facts: &EntryFacts<'_>,
     budget: &Budget,
 ) -> Result<EntryDecision<'a>, OverBudget> {
-    let (mut rules, mut headroom, mut quotas) = (ByRules::default(), [None; 2], Quotas::default());
-    // A delegate must not get what its delegator would not, whichever of the two certificates a rule tests.
-    let appointing = facts.delegator_certificate.filter(|theirs| *theirs != context.certificate);
-    let people = [(facts.consumer, false)].into_iter().chain(facts.delegator.map(|person| (person, true)));
-    for ((person, is_delegator), slot) in people.zip(&mut headroom) {
-        let find = |policy| Policy::candidates_within(policy, person.email, entry.id.resource(), budget);
-        let candidates = facts.policy.map(find).transpose()?;
-        for certificate in [context.certificate].into_iter().chain(appointing.filter(|_| is_delegator)) {
-            let Person { groups, tokens_per_day, .. } = person;
-            let context = Context { groups, tokens_per_day, certificate, ..*context };
-            let limit = |quota: &Quota| quotas.add(quota, is_delegator);
-            let found = ByRules::of(candidates.as_ref(), &entry.details, &context, limit, budget)?;
-            rules = if is_delegator { rules.restricted_by(found) } else { found };
-        }
-        if let (Some(candidates), Some(count)) = (candidates, person.tokens_per_day) {
-            *slot = candidates.headroom(count, budget)?;
-        }
+    let mut decision = decide_by_rules(entry, context, facts, budget)?;
+    if let Some(party) = suspended_party(facts) {
+        (decision.outcome, decision.quotas) = (Outcome::Suspended(party), Vec::new());
     }
-    let now = context.now.to_utc();
-    let (outcome, action) = rules.outcome(entry, facts.access_policies, now, budget)?;
-    if let (Outcome::Allow { basis: Basis::AccessPolicy(_), .. }, Some(held)) =
-        (outcome, facts.access_policies)
-    {
-        for quota in held.quotas(&entry.id, now, budget)? {
-            quotas.add(&quota, facts.delegator.is_some());
+    let (Outcome::Allow { basis, expires_at }, Some(from), Some(policy)) =
+        (&mut decision.outcome, facts.follows_memberships_from, facts.policy)
+    else {
+        return Ok(decision);
+    };
+    // A case may set the clock that rules test, which leaves each membership the time that it has left.
+    let shift = context.now.to_utc() - from;
+    let ends = tested_ends(entry, policy, facts, *expires_at - shift, budget)?;
+    for (number, end) in ends.into_iter().enumerate() {
+        let mut lasts_until = end + shift;
+        if lasts_until >= *expires_at {
+            break;
         }
-    }
-    let quotas = if matches!(outcome, Outcome::Allow { .. }) { quotas.in_order } else { Vec::new() };
-    Ok(EntryDecision { outcome, action, headroom, quotas })
-}
-
-#[derive(Default)]
-struct Quotas {
-    in_order: Vec<EntryQuota>,
-    seen: BTreeSet<(Allowance, [u8; 32], bool)>,
-}
-
-impl Quotas {
-    fn add(&mut self, quota: &Quota, is_delegators: bool) {
-        if self.seen.insert((quota.allowance, quota.resources.digest(), is_delegators)) {
-            self.in_order.push(EntryQuota { quota: quota.clone(), is_delegators });
+        if number < MAX_ENDS {
+            let (consumer, delegator) =
+                (after(facts.consumer, end), facts.delegator.map(|it| after(it, end)));
+            let later =
+                decide_by_rules(entry, context, &EntryFacts { consumer, delegator, ..*facts }, budget)?;
+            budget.spend(8 * later.quotas.len() * decision.quotas.len())?;
+            lasts_until = lasts_until.max(still_allowed_until(&later, *basis, &decision.quotas));
         }
+        *expires_at = lasts_until.min(*expires_at);
     }
+    Ok(decision)
 }
 
-/// What the rules say of all an entry's combinations. Each outcome comes with the first combination that had it, except
-/// `allowed`, which has the one with the shortest lifetime.
-#[derive(Default)]
-struct ByRules<'a> {
-    denied: Option<(usize, Action<'a>)>,
-    priced: Option<(usize, Action<'a>)>,
-    unmatched: Option<Action<'a>>,
-    allowed: Option<(usize, Action<'a>)>,
-    /// The shortest lifetime among the rules that may grant any of the entry.
-    seconds: Option<u32>,
+fn suspended_party(facts: &EntryFacts<'_>) -> Option<Party> {
+    let parties = [
+        (facts.consumer.is_suspended, Party::Consumer),
+        (facts.delegator.is_some_and(|it| it.is_suspended), Party::Delegator),
+        (facts.is_provider_suspended, Party::Provider),
+    ];
+    parties.into_iter().find_map(|(is_suspended, party)| is_suspended.then_some(party))
 }
 
-impl<'a> ByRules<'a> {
-    fn of(
-        candidates: Option<&Candidates<'_>>,
-        details: &'a Details,
-        context: &Context<'_>,
-        mut limit: impl FnMut(&Quota),
-        budget: &Budget,
-    ) -> Result<Self, OverBudget> {
-        let mut found = Self::default();
-        let Some(candidates) = candidates else {
-            return Ok(Self { unmatched: details.actions().next(), ..found });
-        };
-        for action in details.actions() {
-            let Evaluation { decision, partial_seconds, quotas } =
-                candidates.evaluate(&action, context, budget)?;
-            quotas.into_iter().for_each(&mut limit);
-            match decision {
-                Decision::Deny { rule } => return Ok(Self { denied: Some((rule, action)), ..found }),
-                Decision::Priced { rule } => found.priced = found.priced.or(Some((rule, action))),
-                Decision::NoMatch => {
-                    found.unmatched = found.unmatched.or(Some(action));
-                    found.seconds = shorter(found.seconds, partial_seconds);
-                }
-                Decision::Allow { rule, seconds } => {
-                    if found.seconds.is_none_or(|least| seconds < least) {
-                        (found.allowed, found.seconds) = (Some((rule, action)), Some(seconds));
-                    }
-                }
+/// Gives the times before `until` at which the consumer or the delegator leaves a group that may bear on the entry.
+fn tested_ends(
+    entry: &Entry,
+    policy: &Policy,
+    facts: &EntryFacts<'_>,
+    until: DateTime<Utc>,
+    budget: &Budget,
+) -> Result<BTreeSet<DateTime<Utc>>, OverBudget> {
+    let mut ends = BTreeSet::new();
+    for Person { email, groups, group_ends, .. } in [facts.consumer].into_iter().chain(facts.delegator) {
+        let lasting = group_ends.partition_point(|end| *end >= until);
+        if lasting == group_ends.len() {
+            continue;
+        }
+        let tests = policy.candidates_within(email, entry.id.resource(), budget)?.group_tests(budget)?;
+        for (place, (group, end)) in groups.into_iter().flatten().zip(group_ends).enumerate().skip(lasting) {
+            budget.spend(1)?;
+            // Being in no group at all can change a test too, so the end of the last membership always counts.
+            if place == 0 || tests.depend_on(group, budget)? {
+                ends.insert(*end);
             }
         }
-        Ok(found)
     }
-
-    /// Adds what the rules say of the delegator. That can deny, set a price or shorten the lifetime, but never allow.
-    fn restricted_by(self, delegator: Self) -> Self {
-        Self {
-            denied: delegator.denied.or(self.denied),
-            priced: self.priced.or(delegator.priced),
-            seconds: shorter(self.seconds, delegator.seconds),
-            ..self
-        }
-    }
-
-    fn outcome(
-        self,
-        entry: &Entry,
-        access_policies: Option<&HeldAccessPolicies>,
-        now: DateTime<Utc>,
-        budget: &Budget,
-    ) -> Result<(Outcome, Action<'a>), OverBudget> {
-        let after = |seconds: u32| now + TimeDelta::seconds(seconds.into());
-        Ok(match self {
-            Self { denied: Some((rule, action)), .. } => (Outcome::Deny { rule }, action),
-            Self { priced: Some((rule, action)), .. } => (Outcome::Priced { rule }, action),
-            Self { unmatched: Some(action), seconds, .. } => {
-                let covering = access_policies.and_then(|held| Some((held, held.covering(&entry.id, now)?)));
-                let Some((held, policy)) = covering else { return Ok((Outcome::NoMatch, action)) };
-                let seconds = seconds.unwrap_or(u32::MAX).min(ACCESS_POLICY_SECONDS);
-                let (basis, expires_at) =
-                    (Basis::AccessPolicy(policy), after(seconds).min(policy.expires_at));
-                match held.conflicting(&entry.id, &policy, now, budget)? {
-                    Some(access_policy) => (Outcome::Conflict { access_policy }, action),
-                    None => (Outcome::Allow { basis, expires_at }, action),
-                }
-            }
-            Self { allowed: Some((rule, action)), seconds: Some(seconds), .. } => {
-                (Outcome::Allow { basis: Basis::Rule(rule), expires_at: after(seconds) }, action)
-            }
-            _ => (Outcome::NoMatch, Action { api: "", method: "", scope: "", environment: "", body: None }),
-        })
-    }
+    Ok(ends)
 }
 
-fn shorter(one: Option<u32>, other: Option<u32>) -> Option<u32> {
-    one.into_iter().chain(other).min()
+/// Gives the person with only the memberships that last beyond `end`.
+fn after(person: Person<'_>, end: DateTime<Utc>) -> Person<'_> {
+    let kept = person.group_ends.partition_point(|own_end| *own_end > end);
+    Person { groups: person.groups.and_then(|groups| groups.get(..kept)), ..person }
+}
+
+/// Until when `later` bears out an entry that has this basis and these quotas.
+fn still_allowed_until(later: &EntryDecision<'_>, basis: Basis, carried: &[EntryQuota]) -> DateTime<Utc> {
+    match later.outcome {
+        Outcome::Allow { basis: later_basis, expires_at }
+            if later_basis.can_uphold(basis.access_policy())
+                && later.quotas.iter().all(|required| carried.iter().any(|it| it.meets(required))) =>
+        {
+            expires_at
+        }
+        _ => DateTime::<Utc>::MIN_UTC,
+    }
 }

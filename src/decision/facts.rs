@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 
-use super::decide::{EntryFacts, Person};
 use super::entry::Entry;
+use super::rules::{EntryFacts, Person};
 use crate::acl::Memberships;
 use crate::apd::{ConsumerDelegation, HeldAccessPolicies};
 use crate::aperture::Policy;
@@ -37,6 +37,8 @@ impl Facts {
 pub struct ProviderFacts {
     /// Whether the provider is suspended together with its resources.
     pub is_suspended: bool,
+    /// The setting `policy.tokens_follow`.
+    pub tokens_follow: bool,
     pub policy: Option<Arc<Policy>>,
     /// The delegator's access policies if there is a delegator, and otherwise the consumer's. `None` if the provider has
     /// never had an access policy or an access request.
@@ -56,6 +58,8 @@ impl ProviderFacts {
         let person = |email: &'a Email, facts: &'a PersonFacts| Person {
             email: email.as_str(),
             groups: facts.memberships.as_ref().map(|memberships| memberships.groups_at(now)),
+            group_ends: facts.memberships.as_ref().map_or(&[], |memberships| memberships.ends_at(now)),
+            is_suspended: facts.is_suspended,
             tokens_per_day: facts.counts.as_ref().map(|counts| counts.of(entry.id.resource())),
         };
         EntryFacts {
@@ -64,13 +68,16 @@ impl ProviderFacts {
             delegator: delegator.map(|email| person(email, &self.delegator)),
             delegator_certificate: None,
             access_policies: self.access_policies.as_deref(),
+            is_provider_suspended: self.is_suspended,
+            follows_memberships_from: self.tokens_follow.then_some(now),
         }
     }
 }
 
-/// Each field is `None` if no rule of the provider tests it.
+/// A field is `None` if no rule of the provider tests it.
 #[derive(Default)]
 pub struct PersonFacts {
+    pub is_suspended: bool,
     pub memberships: Option<Arc<Memberships>>,
     pub counts: Option<Arc<DailyCounts>>,
 }

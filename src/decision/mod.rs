@@ -12,12 +12,14 @@ mod facts;
 #[cfg(test)]
 mod fuzz;
 mod request;
+mod rules;
 mod spelling;
 
 pub use authorize::{Authorization, CountLimit, Grant, Refusal, authorize};
 pub use budget::{LIGHT_STEPS, MAX_STEPS, within_budget};
-pub use decide::{Basis, EntryDecision, EntryFacts, EntryQuota, Outcome, Person, decide};
+pub use decide::decide;
 pub use entry::{Entry, MAX_TOKEN_BYTES, check_combinations, parsed_size};
 pub use facts::{DailyCounts, Facts, ProviderFacts};
 pub use request::{DecisionRequest, Requester};
+pub use rules::{Basis, EntryDecision, EntryFacts, EntryQuota, Outcome, Person};
 pub use spelling::{Api, Word};

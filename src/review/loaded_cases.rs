@@ -133,6 +133,9 @@ impl LoadedCases {
         let mut facts = known.for_entry(&case.entry, (&case.consumer, None), self.now);
         let context = case.context.variables(facts.consumer);
         (facts.consumer.groups, facts.consumer.tokens_per_day) = (context.groups, context.tokens_per_day);
+        if case.context.groups.is_some() {
+            facts.consumer.group_ends = &[];
+        }
         Ok((context, facts))
     }
 
@@ -153,11 +156,13 @@ impl LoadedCases {
                 (format!("the access policy {access_policy} puts other constraints on a part of"), None)
             }
             Outcome::NoMatch => ("no rule allows".into(), None),
+            Outcome::Suspended(party) => (format!("the {} is suspended, which refuses", party.name()), None),
         };
         let (consumer, resource) = (case.consumer.as_str(), case.entry.id.resource());
         let (context, facts) = self.facts_of(case)?;
         let trace = |policy: &Policy| policy.trace_within(consumer, resource, &action, &context, budget);
-        let Trace { steps, omitted } = facts.policy.map(trace).transpose()?.unwrap_or_default();
+        let deciding = facts.policy.filter(|_| !matches!(outcome, Outcome::Suspended(_)));
+        let Trace { steps, omitted } = deciding.map(trace).transpose()?.unwrap_or_default();
         let [api, method, scope, environment] =
             [action.api, action.method, action.scope, action.environment].map(excerpt);
         let expires_in = outcome.lifetime(case.context.now.to_utc());

@@ -12,7 +12,7 @@ use super::comparison;
 use super::explain::{Explanation, TestReport};
 use super::impact::{ForbiddenTokens, Impact, NewAccess, Replay};
 use super::loaded_cases::LoadedCases;
-use crate::acl::{Draft, Groups, Leavers};
+use crate::acl::{Draft, Groups, MemberChange};
 use crate::aperture::{Comparison, Policy, Verdict};
 use crate::config::Config;
 use crate::decision::MAX_STEPS;
@@ -186,11 +186,11 @@ impl Review {
         Costly::General.run_cancellable(compare).await
     }
 
-    /// The rules in force, with the groups as they will be once the leavers have left.
-    pub async fn access_without(&self, provider: &ProviderId, leavers: &Leavers) -> Result<NewAccess> {
+    /// The rules in force, with the groups as they will be after the change.
+    pub async fn access_after(&self, provider: &ProviderId, change: MemberChange) -> Result<NewAccess> {
         self.facts.policies.admit_in_force(provider).await?;
         let policy = self.facts.policies.draft(provider, None).await?.map(|draft| draft.policy);
-        Ok(NewAccess { policy, leavers: Some(leavers.clone()) })
+        Ok(NewAccess { policy, members: Some(change), person: None })
     }
 
     /// Finds the tokens to revoke, among all that may be live on some node.
@@ -199,12 +199,12 @@ impl Review {
         provider: &'a ProviderId,
         access: NewAccess,
     ) -> Result<ForbiddenTokens<'a>> {
-        ForbiddenTokens::find(&self.facts, self.timezone, provider, access, clock::earliest(clock::now()))
-            .await
+        ForbiddenTokens::find(&self.facts, self.timezone, provider, access, clock::MAX_SKEW).await
     }
 
     pub async fn count_forbidden(&self, provider: &ProviderId, access: NewAccess) -> Result<usize> {
-        let forbidden = ForbiddenTokens::find(&self.facts, self.timezone, provider, access, clock::now());
+        let forbidden =
+            ForbiddenTokens::find(&self.facts, self.timezone, provider, access, TimeDelta::zero());
         Ok(forbidden.await?.finish().await?.len())
     }
 

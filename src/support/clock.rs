@@ -10,14 +10,8 @@ pub fn now() -> DateTime<Utc> {
     Utc::now().trunc_subsecs(6)
 }
 
-/// How far the clocks of two nodes may differ without a revocation missing a token.
+/// How far a node's clock may be behind the database's without a revocation missing a token that the node still accepts.
 pub const MAX_SKEW: TimeDelta = TimeDelta::hours(1);
-
-/// The earliest time that another node's clock may show. What expires after it may still be in use there, so it must be
-/// revoked like anything live, and must not be deleted.
-pub fn earliest(now: DateTime<Utc>) -> DateTime<Utc> {
-    now - MAX_SKEW
-}
 
 pub fn start_of_day(now: DateTime<Tz>) -> DateTime<Utc> {
     start_of(now.date_naive(), now.timezone())

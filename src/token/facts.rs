@@ -52,6 +52,8 @@ pub struct FactLoader {
     pub access: AccessFacts,
     pub counts: DailyCountStore,
     pub meter: Meter,
+    /// The setting `policy.tokens_follow`.
+    pub tokens_follow: bool,
 }
 
 impl FactLoader {
@@ -89,9 +91,15 @@ impl FactLoader {
     ) -> Result<ProviderFacts> {
         let needs = policy.as_ref().map(|policy| policy.needs()).unwrap_or_default();
         let is_suspended = self.trust.has_suspended_resources(provider.as_str());
-        let mut known = ProviderFacts { is_suspended, policy, ..ProviderFacts::default() };
+        let mut known = ProviderFacts {
+            is_suspended,
+            tokens_follow: self.tokens_follow,
+            policy,
+            ..ProviderFacts::default()
+        };
         for (person, facts) in [(Some(consumer), &mut known.consumer), (delegator, &mut known.delegator)] {
             let Some(person) = person else { continue };
+            facts.is_suspended = self.trust.is_suspended(person.as_str());
             if needs.groups {
                 facts.memberships =
                     Some(self.memberships.get(&(provider.clone(), person.clone()), dependencies).await?);

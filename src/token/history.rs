@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use super::live::live_entries;
 use crate::db::{Db, named};
-use crate::names::ProviderId;
+use crate::names::{Email, ProviderId};
 use crate::support::error::Result;
 
 const PAGE_ROWS: i64 = 4000;
@@ -45,6 +45,10 @@ pub struct Snapshot(Vec<String>);
 /// Picks granted entries by when their transaction ended, so that one window can begin exactly where another stopped.
 #[derive(Clone)]
 pub struct Window {
+    /// The moment whose groups the entries are judged by.
+    pub now: DateTime<Utc>,
+    /// If given, only the entries are read that this person got, or that were got for them.
+    pub person: Option<Email>,
     /// If given, only the entries that have not expired at this time are read.
     pub unexpired_at: Option<DateTime<Utc>>,
     /// Entries from before this time were all committed long ago, and belong to the first window.
@@ -55,20 +59,25 @@ pub struct Window {
     pub until: Option<Snapshot>,
 }
 
-/// Refused entries are read only if there is no window. The page ends once its details come to `$max_bytes`.
-const PAGE: &str = "
-    WITH page AS (
+/// The next granted entries that meet `$whose`.
+macro_rules! granted {
+    ($whose:literal) => { concat!("
         (SELECT granted_at AS at, token_hash, position::bigint AS place, request_start, certificate, consumer, on_behalf_of,
                 resource, details, ip, location, access_policy, CASE WHEN $has_window THEN quotas END AS quotas
          FROM token_entries
-         WHERE provider = $provider AND granted_at BETWEEN $at AND $end AND (granted_at, token_hash, position) > ($at, $hash, $place)
+         WHERE ", $whose, " AND granted_at BETWEEN $at AND $end AND (granted_at, token_hash, position) > ($at, $hash, $place)
            AND ($unexpired_at::timestamptz IS NULL OR expires_at > $unexpired_at)
            AND ($after::text[] IS NULL
                 OR granted_at >= $recent_since AND (age(xmin) <= age(($after)[1]::xid) OR xmin::text = ANY ($after)))
            AND ($until::text[] IS NULL
                 OR granted_at < $recent_since OR age(xmin) > age(($until)[1]::xid) AND xmin::text <> ALL ($until))
          ORDER BY 1, 2, 3 LIMIT $max_rows)
-        UNION ALL
+        UNION ALL") };
+}
+
+/// Refused entries are read only if there is no window. The page ends once its details come to `$max_bytes`.
+macro_rules! page {
+    ($granted:expr) => { concat!("WITH page AS (", $granted, "
         (SELECT refused_at, ''::bytea, id, 0, certificate, consumer, on_behalf_of, resource, details, ip, location, NULL, NULL
          FROM refused_entries
          WHERE NOT $has_window AND provider = $provider AND refused_at <= $end AND (refused_at, ''::bytea, id) > ($at, $hash, $place)
@@ -83,7 +92,16 @@ const PAGE: &str = "
                  access_policy, quotas, sum(octet_length(details) + coalesce(octet_length(quotas), 0))
                      OVER (ORDER BY at, token_hash, place ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS bytes_before
           FROM page) page
-    WHERE coalesce(bytes_before, 0) < $max_bytes ORDER BY at, token_hash, place";
+    WHERE coalesce(bytes_before, 0) < $max_bytes ORDER BY at, token_hash, place") };
+}
+
+const PAGE: &str = page!(granted!("provider = $provider"));
+
+/// The provider is not compared with `=`, which could send the planner to the index of all its entries.
+const PAGE_OF_A_PERSON: &str = page!(concat!(
+    granted!("consumer = $person AND provider IS NOT DISTINCT FROM $provider"),
+    granted!("on_behalf_of = $person AND provider IS NOT DISTINCT FROM $provider")
+));
 
 /// An entry's time, token hash and place. Entries are read in this order.
 pub(super) type Position = (DateTime<Utc>, Vec<u8>, i64);
@@ -102,9 +120,10 @@ impl History<'_> {
         end: DateTime<Utc>,
         window: Option<&Window>,
     ) -> Result<Vec<PastEntry>> {
+        let person = window.and_then(|window| window.person.as_ref());
         let query = named!(
             sqlx::query_as,
-            PAGE,
+            if person.is_some() { PAGE_OF_A_PERSON } else { PAGE },
             provider = self.provider.as_str(),
             at = at,
             hash = hash,
@@ -117,6 +136,7 @@ impl History<'_> {
             recent_since = window.map(|window| window.recent_since),
             after = window.and_then(|window| window.after.as_ref()),
             until = window.and_then(|window| window.until.as_ref()),
+            person = person.map(Email::as_str),
         );
         Ok(query.fetch_all(&mut *self.db.read_by_index().await?).await?)
     }

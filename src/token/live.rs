@@ -10,9 +10,8 @@ use sqlx::query::QueryScalar;
 use sqlx::{FromRow, Postgres};
 
 use super::secret::TokenHash;
-use crate::db::{Db, like_pattern};
+use crate::db::{Db, earliest_clock, like_pattern};
 use crate::names::{Email, ProviderId};
-use crate::support::clock;
 use crate::support::error::Result;
 
 /// The condition that the access policy and the delegation which the entry `e` rests on still exist. An entry that a rule
@@ -24,10 +23,15 @@ macro_rules! has_basis {
     };
 }
 
-/// The condition that a token was issued before the database went back in time, and so counts as revoked.
+/// The condition that a token was stored before the database went back in time, and so counts as revoked. It goes by the
+/// database's clock, since a node's may be wrong. With `"min"` it is about a group of rows, and with `""` about one.
 macro_rules! is_rolled_back {
-    ($issued_at:literal) => {
-        concat!("(", $issued_at, " <= (SELECT max(revokes_until) FROM rollbacks)) IS TRUE")
+    ($aggregate:literal) => {
+        concat!(
+            "(",
+            $aggregate,
+            "(coalesce(stored_at, issued_at)) <= (SELECT max(revokes_until) FROM rollbacks)) IS TRUE"
+        )
     };
 }
 
@@ -49,7 +53,7 @@ macro_rules! live_entries {
                    LATERAL (SELECT min(expires_at) AS expires_at, array_agg(provider) FILTER (WHERE part_revoked) AS revoking
                             FROM token_entries WHERE token_hash = picked.token_hash
                             HAVING min(expires_at) > ", $now, " AND min(position) = 0 AND NOT bool_or(revoked)
-                               AND NOT ", super::live::is_rolled_back!("min(issued_at)"), ") token,
+                               AND NOT ", super::live::is_rolled_back!("min"), ") token,
                    unnest(positions, providers) AS entry (position, provider)
               WHERE (entry.provider = ANY (token.revoking)) IS NOT TRUE) live"
         )
@@ -90,7 +94,9 @@ impl<'a> LiveTokens<'a> {
     /// unexpired on some node, even if that entry has ended for another cause.
     pub async fn hashes(self, db: &Db, now: DateTime<Utc>) -> Result<Vec<TokenHash>> {
         let query = concat!("SELECT DISTINCT token_hash FROM token_entries WHERE ", asked_for!());
-        Ok(self.bind(query, clock::earliest(now)).fetch_all(&mut *db.read().await?).await?)
+        let mut connection = db.read().await?;
+        let earliest = earliest_clock(&mut connection, now).await?;
+        Ok(self.bind(query, earliest).fetch_all(&mut *connection).await?)
     }
 
     fn bind<T>(self, query: &'static str, now: DateTime<Utc>) -> QueryScalar<'a, Postgres, T, PgArguments>

@@ -12,7 +12,6 @@ use crate::acl::PastGroups;
 use crate::apd::{HeldAccessPolicies, When};
 use crate::aperture::{Budget, Context, OverBudget, Policy};
 use crate::decision::{Entry, EntryFacts, EntryQuota, Outcome, Person, decide};
-use crate::support::clock;
 use crate::support::error::{Error, Result};
 
 /// Some past entries, with the groups and access policies of their consumers and delegators, keyed by e-mail address.
@@ -21,7 +20,8 @@ pub struct Page {
     pub entries: VecDeque<PastEntry>,
     pub groups: HashMap<String, PastGroups>,
     pub access_policies: HashMap<String, HeldAccessPolicies>,
-    pub read_at: DateTime<Utc>,
+    /// Whether an entry is cut short at the end of a membership that it rests on.
+    pub follows_memberships: bool,
 }
 
 pub struct Pages<'a> {
@@ -62,11 +62,10 @@ impl Pages<'_> {
 
     /// Gives `None` if the facts of these entries are too many to hold at once.
     async fn facts(&self, entries: &[PastEntry], period: Range<DateTime<Utc>>) -> Result<Option<Page>> {
-        let (History { db, provider }, mut page) =
-            (self.history, Page { read_at: clock::now(), ..Page::default() });
+        let (History { db, provider }, mut page) = (self.history, Page::default());
         if self.with_groups {
             let people = Vec::from_iter(BTreeSet::from_iter(entries.iter().flat_map(PastEntry::people)));
-            let period = if self.window.is_some() { page.read_at..page.read_at } else { period.clone() };
+            let period = self.window.as_ref().map_or(period.clone(), |window| window.now..window.now);
             let Some(groups) =
                 PastGroups::read(db, provider, &people, &period, self.window.is_some()).await?
             else {
@@ -112,8 +111,11 @@ impl Page {
             tokens_per_day: None,
         };
         let person = |email| {
-            let groups = self.groups.get(email).map_or(&[][..], |groups| &groups.current);
-            Ok(Person { email, groups: Some(groups), tokens_per_day: tokens_per_day(email)? })
+            let (groups, group_ends) =
+                self.groups.get(email).map_or((&[][..], &[][..]), |it| (&it.current, &it.ends));
+            // A replay is about rules and groups. A suspension revokes its tokens itself.
+            let (groups, is_suspended) = (Some(groups), false);
+            Ok(Person { email, groups, group_ends, is_suspended, tokens_per_day: tokens_per_day(email)? })
         };
         let appointing = past.delegator_certificate_facts.as_deref().map(|json| from_stored(Some(json)));
         let facts = EntryFacts {
@@ -122,6 +124,8 @@ impl Page {
             delegator: past.on_behalf_of.as_deref().map(person).transpose()?,
             delegator_certificate: appointing.as_ref(),
             access_policies: self.access_policies.get(past.holder()),
+            is_provider_suspended: false,
+            follows_memberships_from: self.follows_memberships.then_some(past.at),
         };
         decide(entry, &context, &facts, budget).map(|decision| (decision.outcome, decision.quotas))
     }

@@ -20,7 +20,7 @@ use crate::work::Tenant;
 /// `opens_part` is true on each provider's first entry in a token, and only that entry can be in `introspected_tokens`.
 const READ: &str = concat!(
     "SELECT e.token_hash, e.position, e.consumer, e.issued_at, e.granted_at, e.expires_at, e.part_revoked AS revoked_by_provider,
-            e.revoked OR ", is_rolled_back!("e.issued_at"), " AS revoked,
+            e.revoked OR ", is_rolled_back!(""), " AS revoked,
             CASE WHEN e.delegation IS NOT NULL
                  THEN (SELECT delegator FROM delegations WHERE id = e.delegation) END AS delegator,
             e.provider, e.resource, CASE WHEN octet_length(e.quotas) <= $3 THEN e.quotas END AS quotas,
@@ -36,7 +36,8 @@ const READ: &str = concat!(
                                       WHERE token_hash = e.token_hash AND position = e.position) IS TRUE AS introspected
      FROM unnest($1::bytea[]) AS asked (hash)
      CROSS JOIN LATERAL (SELECT token_hash, position, consumer, issued_at, granted_at, expires_at, revoked, part_revoked, opens_part,
-                                provider, resource, details, quotas, server_token, access_policy, delegation, certificate
+                                provider, resource, details, quotas, server_token, access_policy, delegation, certificate,
+                                stored_at
                          FROM token_entries WHERE token_hash = hash ORDER BY position LIMIT $2) e
      LEFT JOIN consumer_certificates c ON c.id = e.certificate
      WHERE require_primary(3) ORDER BY e.token_hash, e.position"

@@ -1,7 +1,7 @@
 //! Revokes whole tokens, or one provider's entries in them.
 //!
-//! Each node checks expiry by its own clock, so a revocation also marks the tokens that expired within
-//! `clock::MAX_SKEW`. Its answer counts only those that are live by this node's clock or by the database's.
+//! Each node checks expiry by its own clock, so a revocation also marks the tokens that expired after
+//! `db::earliest_clock`. Its answer counts only those that are live by this node's clock or by the database's.
 
 use std::collections::BTreeSet;
 
@@ -10,7 +10,7 @@ use sqlx::PgConnection;
 
 use super::live::{is_rolled_back, live_entries};
 use super::secret::{PossibleHashes, TokenHash};
-use crate::db::{Db, column};
+use crate::db::{Db, column, earliest_clock};
 use crate::names::{Email, Fingerprint, Mailboxes, ProviderId, Serial, Side};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
@@ -93,6 +93,7 @@ impl TokenRevoker {
             let mut after = (DateTime::UNIX_EPOCH, [0; 32]);
             loop {
                 let mut transaction = self.db.begin().await?;
+                let earliest = earliest_clock(&mut transaction, now).await?;
                 let page: Vec<(TokenHash, DateTime<Utc>)> = sqlx::query_as(
                     "SELECT token_hash, granted_at FROM token_entries
                      WHERE consumer = $1 AND granted_at >= $4 AND (granted_at, token_hash) > ($4, $5)
@@ -101,7 +102,7 @@ impl TokenRevoker {
                 )
                 .bind(&consumer)
                 .bind(&certificate)
-                .bind(clock::earliest(now))
+                .bind(earliest)
                 .bind(after.0)
                 .bind(after.1)
                 .bind(AT_ONCE as i64)
@@ -163,7 +164,7 @@ async fn revoke_live(
         live_entries!("$2", "token_hash = ANY ($1) AND (provider <> $3) IS NOT TRUE")
     ))
     .bind(column(&own, |hash| hash.bytes()))
-    .bind(clock::earliest(now))
+    .bind(earliest_clock(transaction, now).await?)
     .bind(provider)
     .bind(now)
     .fetch_all(&mut *transaction)
@@ -193,7 +194,7 @@ async fn revoked_by_consumer(
     let query = sqlx::query_scalar(concat!(
         "SELECT hash FROM (SELECT DISTINCT unnest($1::bytea[])) named (hash) WHERE (
              SELECT bool_and(consumer = $2) AND min(expires_at) > earlier_of_clocks($3) AND (bool_or(revoked) OR ",
-        is_rolled_back!("min(issued_at)"),
+        is_rolled_back!("min"),
         ")
              FROM token_entries WHERE token_hash = hash)"
     ));
@@ -223,7 +224,11 @@ pub async fn revoke_for_suspension(
              RETURNING e.token_hash, expires_at
          ) SELECT count(DISTINCT token_hash) FROM changed WHERE expires_at > earlier_of_clocks($3)",
     );
-    let query = query.bind(people.as_str()).bind(suspended_providers).bind(now).bind(clock::earliest(now));
+    let query = query
+        .bind(people.as_str())
+        .bind(suspended_providers)
+        .bind(now)
+        .bind(earliest_clock(connection, now).await?);
     Ok(query.fetch_one(connection).await?)
 }
 

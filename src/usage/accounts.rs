@@ -12,7 +12,7 @@ use super::counters::{Account, Balances, CounterKeys, Raised};
 use super::opening::{Opener, Opening, complete_counters};
 use super::resource_sets::{LoadedSets, ResourceSets};
 use super::sums::Limit;
-use super::uses::{AccountKey, Amount, Use, bind_uses};
+use super::uses::{AccountKey, Amount, BatchUses, Use, bind_uses};
 use crate::aperture::Budget;
 use crate::db::{Batcher, ChangeLog, Db, column};
 use crate::decision::LIGHT_STEPS;
@@ -21,6 +21,16 @@ use crate::work::Costly;
 
 const ATTEMPTS: usize = 8;
 const STEPS_FOR_A_ROW: usize = 2000;
+
+/// The rows exist already. An insert finds each by the primary key, whatever the planner believes of the table.
+const ADD_WITHOUT_TOKEN: &str = "
+    INSERT INTO daily_usage AS known (day, consumer, by_delegate, provider, resource, under_quota, calls_without_token, bytes_without_token)
+    SELECT day, consumer, by_delegate, provider, resource, false, calls, bytes
+    FROM unnest($1::date[], $2::text[], $3::boolean[], $4::text[], $5::text[], $6::text[], $7::bigint[], $8::bigint[])
+         AS added (day, consumer, by_delegate, provider, resource, pattern, calls, bytes)
+    ON CONFLICT (provider, day, consumer, resource, by_delegate, under_quota)
+    DO UPDATE SET calls_without_token = capped(known.calls_without_token + excluded.calls_without_token),
+                  bytes_without_token = capped(known.bytes_without_token + excluded.bytes_without_token)";
 
 pub struct Accounts {
     pub db: Db,
@@ -55,7 +65,7 @@ impl Accounts {
         &self,
         (host, name): (&str, &str),
         now: DateTime<Utc>,
-        uses: impl FnOnce() -> Result<Arc<[Use]>>,
+        uses: impl FnOnce() -> Result<BatchUses>,
     ) -> Result<()> {
         let mut transaction = self.db.begin().await?;
         let note =
@@ -69,9 +79,13 @@ impl Accounts {
 
     /// Adds `uses` to `daily_usage` and to the counters. It must come last in its transaction, since calls wait for the
     /// counters that it locks. It must run with no tenant, since it holds a connection while it does costly work.
-    async fn add(&self, transaction: &mut PgConnection, uses: Arc<[Use]>) -> Result<()> {
+    async fn add(&self, transaction: &mut PgConnection, batch: BatchUses) -> Result<()> {
+        let BatchUses { counted: uses, without_token } = batch;
         let statement = sqlx::query("SELECT add_usage(false, $1, $2, $3, $4, $5, $6, $7, $8)");
         bind_uses(statement, &uses).execute(&mut *transaction).await?;
+        if !without_token.is_empty() {
+            bind_uses(sqlx::query(ADD_WITHOUT_TOKEN), &without_token).execute(&mut *transaction).await?;
+        }
         let keys = Vec::from_iter(BTreeSet::from_iter(uses.iter().map(|(row, _)| row.account())));
         for _ in 0..ATTEMPTS {
             let accounts: Arc<[_]> = Account::read(transaction, &keys).await?.into();

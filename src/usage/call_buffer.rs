@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use uuid::Uuid;
 
 use super::accounts::Accounts;
-use super::uses::{Amount, RowKey, Use};
+use super::uses::{Amount, BatchUses, RowKey, Use};
 use crate::names::ResourceId;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
@@ -168,7 +168,9 @@ impl CallBuffer {
         let taken = self.gathered.lock().taken.clone();
         while let Some((name, earlier)) = unwritten.split_last() {
             // The buffer's own batches are stored under the empty host.
-            let (name, uses) = (name.to_string(), || Ok(batch_of(&taken, earlier.len())));
+            let name = name.to_string();
+            let uses =
+                || Ok(BatchUses { counted: batch_of(&taken, earlier.len()), without_token: Vec::new() });
             let write = self.accounts.add_batch(("", &name), clock::now(), uses);
             let written = tokio::time::timeout(WRITE_TIMEOUT, Tenant::scope(None, write)).await;
             written.map_err(|_| Error::database_unavailable("no answer in time"))??;

@@ -62,6 +62,7 @@
 //!   killed loses its buffer.
 //! - Bytes, and calls served on a signature alone, count only once they are reported, and a report is never refused for a
 //!   quota. So such use can pass the limit. Only the calls after the report are refused.
+//! - A record spends a quota only if a token bears it out (`spenders.rs`). The others go to columns that only reports read.
 //! - A call whose statement commits, but whose answer is lost, is counted although its caller gets an error.
 //! - Once gateways have named 100,000 new ids within patterns at one provider in a day, `add_usage` files further ones under
 //!   the token's pattern. A counter that is created later counts such a row if its set overlaps the pattern at all.
@@ -89,6 +90,7 @@ mod queued_counts;
 mod records;
 mod reports;
 mod resource_sets;
+mod spenders;
 mod sums;
 mod upkeep;
 mod uses;
@@ -100,5 +102,6 @@ pub use meter::Meter;
 pub use query::{Field, IdFilter, Measure, UsageQuery};
 pub use records::{Record, RecordBatch};
 pub use reports::{UsagePage, UsageReports, UsageRow};
-pub use resource_sets::{LoadedSets, ResourceSets};
+pub use resource_sets::LoadedSets;
+pub use spenders::{EVIDENCE_KEPT, Spenders, TOLERANCE};
 pub use upkeep::delete_batches_before;

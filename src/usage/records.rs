@@ -1,12 +1,11 @@
 //! What a resource server reports: bytes, and calls that it served on a signature alone.
 
-use std::sync::Arc;
-
 use chrono::{DateTime, TimeDelta};
 use chrono_tz::Tz;
 
 use super::meter::Meter;
-use super::uses::{Amount, RowKey, Use, Uses};
+use super::spenders::Spenders;
+use super::uses::{Amount, BatchUses, RowKey, Uses};
 use crate::names::{Email, Host, ResourceId};
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
@@ -19,8 +18,7 @@ const MAX_LEAD: TimeDelta = TimeDelta::minutes(5);
 pub struct Record {
     pub consumer: Email,
     pub id: ResourceId,
-    /// The delegators whose quotas the record also counts toward.
-    pub delegators: Vec<Arc<str>>,
+    pub spenders: Spenders,
     pub calls: u64,
     pub bytes: u64,
     pub at: DateTime<Tz>,
@@ -55,18 +53,25 @@ impl RecordBatch {
         &self.host
     }
 
-    /// Gives the consumer and id of each record that names no delegator, with its empty list of delegators to fill in.
-    pub fn without_delegators(&mut self) -> impl Iterator<Item = (&Email, &ResourceId, &mut Vec<Arc<str>>)> {
-        let open = self.records.iter_mut().filter(|record| record.delegators.is_empty());
-        open.map(|Record { consumer, id, delegators, .. }| (&*consumer, &*id, delegators))
+    pub fn records_mut(&mut self) -> &mut Vec<Record> {
+        &mut self.records
+    }
+}
+
+impl Record {
+    /// Whether its time is near enough to `now` for it to be counted.
+    pub fn is_timely(&self, now: DateTime<Tz>) -> bool {
+        (now - MAX_AGE..=now + MAX_LEAD).contains(&self.at)
     }
 }
 
 /// Sums the records up by row of `daily_usage`. Fails if a record's time is too far from `now`.
-fn uses_of(records: Vec<Record>, now: DateTime<Tz>) -> Result<Arc<[Use]>> {
-    let mut uses = Uses::default();
-    for (place, Record { consumer, id, delegators, calls, bytes, at }) in records.into_iter().enumerate() {
-        if !(now - MAX_AGE..=now + MAX_LEAD).contains(&at) {
+fn uses_of(records: Vec<Record>, now: DateTime<Tz>) -> Result<BatchUses> {
+    let (mut uses, mut without_token) = (Uses::default(), Uses::default());
+    for (place, record) in records.into_iter().enumerate() {
+        let (is_timely, Record { consumer, id, spenders, calls, bytes, at }) =
+            (record.is_timely(now), record);
+        if !is_timely {
             let message = format!(
                 "records[{place}].at: it may be a week old, and five minutes ahead, at most; \
                  check your clock, or leave the record out"
@@ -75,10 +80,18 @@ fn uses_of(records: Vec<Record>, now: DateTime<Tz>) -> Result<Arc<[Use]>> {
         }
         let (day, person) = (at.date_naive(), consumer.as_str().into());
         let own = RowKey { day, person, by_delegate: false, id, pattern: None };
-        let rows = own.with_delegators(delegators).filter(|_| calls > 0 || bytes > 0);
-        rows.for_each(|row| uses.add(row, Amount { calls, bytes }));
+        let amount = Amount { calls, bytes };
+        match spenders.into_delegators() {
+            _ if amount == Amount::default() => {}
+            Some(delegators) => own.with_delegators(delegators).for_each(|row| uses.add(row, amount)),
+            None => {
+                // Adding zero locks this row in order with the others, so that its later update cannot deadlock.
+                uses.add(own.clone(), Amount::default());
+                without_token.add(own, amount);
+            }
+        }
     }
-    Ok(uses.into_vec().into())
+    Ok(BatchUses { counted: uses.into_vec().into(), without_token: without_token.into_vec() })
 }
 
 impl Meter {

@@ -260,7 +260,8 @@ async fn read_groups(
         "SELECT {consumer} AS consumer, {id} AS id,
                 capped(sum(tokens)) AS tokens, capped(sum(calls)) AS calls, capped(sum(bytes)) AS bytes
          FROM (SELECT {keys}, tokens, calls, bytes FROM unnest($2) AS asked, LATERAL (
-                   SELECT {keys}, sum(tokens) AS tokens, sum(calls) AS calls, sum(bytes) AS bytes FROM daily_usage
+                   SELECT {keys}, sum(tokens) AS tokens, sum(calls + calls_without_token) AS calls,
+                          sum(bytes + bytes_without_token) AS bytes FROM daily_usage
                    WHERE day = asked AND NOT by_delegate AND {wanted} GROUP BY {keys} {of_a_day}) of_day
                UNION ALL
                SELECT {keys}, tokens, 0, 0 FROM unnest($2) AS asked, LATERAL (

@@ -6,8 +6,9 @@ use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 use chrono_tz::Tz;
 
 use super::meter::Meter;
+use super::spenders::EVIDENCE_KEPT;
 use super::{next_day, queued_counts};
-use crate::db::{Db, delete_batch};
+use crate::db::{Db, delete_batch, earliest_clock};
 use crate::support::clock;
 use crate::support::error::Result;
 use crate::work::Tasks;
@@ -37,19 +38,21 @@ impl Meter {
 }
 
 async fn sweep(db: &Db, timezone: Tz) -> Result<()> {
-    while sweep_some(db, clock::now().with_timezone(&timezone)).await? > 0 {
+    while sweep_some(db, timezone).await? > 0 {
         tokio::time::sleep(BETWEEN_BATCHES).await;
     }
     Ok(())
 }
 
 /// Moves or deletes a bounded number of rows of each table, and says how many.
-async fn sweep_some(db: &Db, now: DateTime<Tz>) -> Result<u64> {
+async fn sweep_some(db: &Db, timezone: Tz) -> Result<u64> {
     // A day counts as over only once it is over on every node.
-    let (today, a_day_ago) = ((now - clock::MAX_SKEW).date_naive(), now.to_utc() - TimeDelta::days(1));
+    let now = earliest_clock(&mut *db.read().await?, clock::now()).await?;
+    let (today, a_day_ago) = (now.with_timezone(&timezone).date_naive(), now - TimeDelta::days(1));
     Ok(move_tokens_before(db, today).await?
         + delete_batch(db, "quota_counters", "last_day < $1", today).await?
         + delete_batch(db, "gateway_rows", "day < $1", today).await?
+        + delete_batch(db, "ended_delegations", "ended_at < $1", now - EVIDENCE_KEPT).await?
         + delete_batch(db, "usage_batches", "host = '' AND received_at < $1", a_day_ago).await?)
 }
 
@@ -72,6 +75,6 @@ async fn move_tokens_before(db: &Db, day: NaiveDate) -> Result<u64> {
 }
 
 /// Forgets some of the batches that were reported before `cutoff`, and says how many.
-pub async fn delete_batches_before(db: &Db, cutoff: DateTime<Utc>) -> Result<u64> {
-    delete_batch(db, "usage_batches", "received_at < $1", cutoff.min(clock::now() - BATCHES_KEPT)).await
+pub async fn delete_batches_before(db: &Db, cutoff: DateTime<Utc>, now: DateTime<Utc>) -> Result<u64> {
+    delete_batch(db, "usage_batches", "received_at < $1", cutoff.min(now - BATCHES_KEPT)).await
 }

@@ -93,6 +93,13 @@ impl Uses {
     }
 }
 
+/// What one batch adds to `daily_usage`.
+pub struct BatchUses {
+    pub counted: Arc<[Use]>,
+    /// The reported use that no quota counts. Each of these rows must be in `counted` too.
+    pub without_token: Vec<Use>,
+}
+
 pub type Statement<'a> = Query<'a, Postgres, PgArguments>;
 
 /// Binds the eight arrays of `add_usage`.

@@ -67,7 +67,7 @@ macro_rules! change_body {
                     comment: self.comment.clone(),
                     if_version: version(self.if_version),
                     no_new_access: self.no_new_access.unwrap_or(false),
-                    revoke_tokens: self.revoke_tokens.unwrap_or(false),
+                    revoke_tokens: self.revoke_tokens,
                     ..edit.into()
                 })
             }

@@ -97,7 +97,8 @@ fn reviewer(consumer: &Consumer) -> Result<&Email> {
 /// List your proposals, and those that you were asked to review (class 2+)
 ///
 /// A proposal is pending, applied, rejected, withdrawn or stale. It goes stale when the policy or the
-/// reviewers change, and at a restore. A provider may have 20 pending. Reviewers are also told of a change
+/// reviewers change, at a restore, and when its author is suspended or the certificate that made it is
+/// revoked. An approval is taken back likewise. A provider may have 20 pending. Reviewers are also told of a change
 /// that applied at once because it gave nobody more.
 #[utoipa::path(post, path = "/auth/v1/acl/proposals", tag = "Approval", request_body = Option<PageBody>,
     responses((status = 200, description = "Newest first", body = ProposalPage)))]
@@ -109,7 +110,9 @@ async fn proposals(
     let provider = Provider::of(consumer.caller.clone(), None).ok().map(|provider| provider.id);
     let reviewer = if provider.is_some() { reviewer(&consumer).ok() } else { Some(reviewer(&consumer)?) };
     let (limit, cursor) = (body.limit.unwrap_or_default().0, body.cursor.as_deref());
-    let page = Proposal::list(&app.db, provider.as_ref(), reviewer, limit, cursor).await?;
+    let page =
+        Proposal::list(&app.db, &app.trust, (provider.as_ref(), reviewer), limit, cursor, clock::now())
+            .await?;
     Json(page).into_reply(true).await
 }
 
@@ -129,7 +132,7 @@ async fn review_proposal(
 ) -> Result<Json<ProposalOutcome>> {
     let decision =
         ReviewerDecision { reviewer: reviewer(consumer)?.to_string(), approves, comment: body.comment };
-    app.changes.review_proposal(body.id, decision, clock::now()).await.map(Json)
+    app.changes.review_proposal(body.id, decision, consumer.caller.lineage(), clock::now()).await.map(Json)
 }
 
 /// Approve a proposal (its reviewers, class 2+)

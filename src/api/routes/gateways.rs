@@ -61,6 +61,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
     ),
     responses((status = 200, description = "Allowed", headers(
         ("x-consumer" = String, description = "The consumer's e-mail address"),
+        ("x-on-behalf-of" = Option<String>, description = "The delegator's, if the consumer acts as a delegate"),
         ("x-scopes" = Option<String>, description = "The entry's: percent-encoded, and separated by spaces"),
         ("x-environments" = Option<String>, description = "Likewise"),
         ("x-constraints" = Option<String>, description = "Those of the entry's access policy, as percent-encoded JSON"),
@@ -95,7 +96,8 @@ async fn answer(app: &App, asked: Result<IntrospectionRequest>) -> Response {
     let answer = async { app.introspector.introspect(&asked?, clock::now()).await };
     let error = match answer.await {
         Ok(view) => {
-            let terms = AppendHeaders(view.used_entries().flat_map(terms));
+            let delegator = view.delegator().map(|address| ("x-on-behalf-of", address.to_owned()));
+            let terms = AppendHeaders(view.used_entries().flat_map(terms).chain(delegator));
             return ([("x-consumer", view.consumer()), ("cache-control", "no-store")], terms).into_response();
         }
         Err(error) => error,

@@ -9,10 +9,10 @@ use utoipa_axum::routes;
 
 use super::acl::refuse_misspelt_flags;
 use super::review::UnknownKeys;
-use crate::acl::{Leavers, Membership};
+use crate::acl::{Leavers, MemberChange, Membership};
 use crate::api::callers::Provider;
 use crate::api::input::{LenientJson, Whole, whole};
-use crate::api::reply::{Json, SUCCESS, Success, json_array};
+use crate::api::reply::{Json, json_array};
 use crate::app::App;
 use crate::names::{Email, GroupName};
 use crate::support::clock;
@@ -29,22 +29,36 @@ struct GroupAddBody {
     group: GroupName,
     #[schema(schema_with = whole::<1, 8760>)]
     valid_till: Whole<1, 8760>,
+    /// Also revoke your part of each live token that your rules would now refuse, shorten or limit.
+    #[serde(alias = "revoke_tokens")]
+    revoke_tokens: Option<bool>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+struct MemberAdded {
+    success: bool,
+    /// With revoke-tokens.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    num_tokens_revoked: Option<usize>,
 }
 
 /// Put a consumer in a group (class 3+)
 ///
 /// valid-till is in hours from now. Adding again renews. A group's name has up to 255 bytes and no comma.
 #[utoipa::path(post, path = "/auth/v1/group/add", tag = "Groups", request_body = GroupAddBody,
-    responses((status = 200, description = "In force on every node", body = Success)))]
+    responses((status = 200, description = "In force on every node", body = MemberAdded)))]
 async fn add(
     app: App,
     provider: Provider,
     LenientJson(body): LenientJson<GroupAddBody>,
-) -> Result<Json<Success>> {
+) -> Result<Json<MemberAdded>> {
     let now = clock::now();
     let valid_till = now + TimeDelta::hours(body.valid_till.0.into());
-    app.changes.add_member(&provider.id, (&body.consumer, &body.group), valid_till, now).await?;
-    Ok(Json(SUCCESS))
+    let change = MemberChange::Add { consumer: body.consumer, group: body.group, valid_till };
+    let (_, num_tokens_revoked) =
+        app.changes.change_members(&provider.id, &change, body.revoke_tokens, now).await?;
+    Ok(Json(MemberAdded { success: true, num_tokens_revoked }))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -103,9 +117,8 @@ async fn delete(
     let consumer = (body.consumer != "*").then(|| Email::parse(&body.consumer)).transpose();
     let consumer = consumer.map_err(|error| error.context("consumer"))?;
     refuse_misspelt_flags(&body.unknown)?;
-    let (leavers, revoke_tokens) =
-        (Leavers { consumer, group: body.group }, body.revoke_tokens.unwrap_or(false));
+    let change = MemberChange::Remove(Leavers { consumer, group: body.group });
     let (num_consumers_deleted, num_tokens_revoked) =
-        app.changes.remove_members(&provider.id, &leavers, revoke_tokens, clock::now()).await?;
+        app.changes.change_members(&provider.id, &change, body.revoke_tokens, clock::now()).await?;
     Ok(Json(MembersDeleted { success: true, num_consumers_deleted, num_tokens_revoked }))
 }

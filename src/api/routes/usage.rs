@@ -1,7 +1,5 @@
 //! Usage: reports for providers and consumers, and records from resource servers.
 
-use std::sync::Arc;
-
 use axum::body::Body;
 use axum::http::request::Parts;
 use axum::response::Response;
@@ -21,7 +19,7 @@ use crate::app::App;
 use crate::names::{Email, ResourceId, Side};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
-use crate::usage::{Field, IdFilter, Record, RecordBatch, UsagePage, UsageQuery};
+use crate::usage::{Field, IdFilter, Record, RecordBatch, Spenders, UsagePage, UsageQuery};
 
 const LARGE_PAGE: usize = 500;
 
@@ -140,10 +138,10 @@ struct UsageRecord {
     calls: Option<Count>,
     #[schema(value_type = Option<u64>, maximum = 9_007_199_254_740_992_u64)]
     bytes: Option<Count>,
-    /// Now by default; a week old, or five minutes ahead, at most.
+    /// When you accepted the token. Now by default; a week old, or five minutes ahead, at most.
     #[schema(format = DateTime)]
     at: Option<String>,
-    /// By default, each delegator for whom the consumer holds a live token for the id.
+    /// The delegator that the token named. By default, each for whom the consumer held such a token.
     on_behalf_of: Option<Email>,
 }
 
@@ -158,10 +156,12 @@ struct UsageReportBody {
 
 /// Report bytes, and calls that were served on a signature alone (resource servers)
 ///
-/// All records are counted, or none: an error names the first bad one, and an id on another host is 403. The
-/// search for a record's delegators is bounded. If a delegate holds over 2,000 live patterns for one
-/// delegator at one provider, or matching them takes over a million steps and 200 for each id, all its
-/// records at that provider count toward that delegator.
+/// All records are counted, or none: an error names the first bad one, and an id on another host is 403.
+///
+/// Every record shows in reports. It spends quotas only if its consumer held a token for the id at its time, or
+/// with no time, within the last day. That search is bounded. If a consumer held over 2,000 patterns on your
+/// host for itself or for one delegator at one provider, or matching them takes over a million steps and 200
+/// for each record, all its records at that provider count toward that person.
 #[utoipa::path(post, path = "/auth/v1/usage/report", tag = "Usage", request_body = UsageReportBody,
     responses((status = 200, description = "The batch is counted, durably and once", body = Success)))]
 async fn report(
@@ -179,20 +179,21 @@ async fn report(
                 format!("records[{place}].at: write a time with its offset, such as 2027-01-31T18:30:00Z");
             at.map_err(|_| Error::bad_input(message).with_input(text))
         };
+        let at = sent.at.map(time).transpose()?;
         Ok(Record {
             consumer: sent.consumer,
             id: sent.id,
-            delegators: sent.on_behalf_of.iter().map(|email| Arc::from(email.as_str())).collect(),
+            spenders: Spenders::new(at.map(|at| at.to_utc()), sent.on_behalf_of, now.to_utc()),
             calls: sent.calls.unwrap_or_default().0,
             bytes: sent.bytes.unwrap_or_default().0,
-            at: sent.at.map_or(Ok(now), time)?,
+            at: at.unwrap_or(now),
         })
     };
     let check = move |UsageReportBody { batch, records }| {
         RecordBatch::new(host, batch, records.into_iter().enumerate().map(record).collect::<Result<_>>()?)
     };
     let mut batch = read_json_into(body, check).await?;
-    app.delegators.fill_in(&mut batch, now.to_utc()).await?;
+    app.holdings.find_spenders(&mut batch, now).await?;
     app.meter.record(batch, now).await?;
     Ok(Json(SUCCESS))
 }

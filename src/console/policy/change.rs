@@ -109,7 +109,7 @@ pub(super) async fn save(mut cx: PageContext) -> Result<Response> {
     let change = RulesChange {
         comment: cx.posted.filled("comment").map(Into::into),
         if_version: Some(cx.posted.hidden("if-version")?),
-        revoke_tokens: cx.posted.filled("revoke-tokens").is_some(),
+        revoke_tokens: Some(cx.posted.filled("revoke-tokens").is_some()),
         ..edit.into()
     };
     match cx.app.changes.change_rules(cx.author(&provider), change, cx.now).await {

@@ -10,14 +10,15 @@ use chrono::{DateTime, TimeDelta, Utc};
 use chrono_tz::Tz;
 
 use super::counts::ReplayedCounts;
-use crate::acl::{Draft, Leavers};
+use crate::acl::{Draft, MemberChange, PastGroups};
 use crate::aperture::{Budget, OverBudget, Policy, Quota};
-use crate::decision::{Basis, Entry, EntryQuota, MAX_STEPS, Outcome};
-use crate::names::ProviderId;
+use crate::db::earlier_of_clocks;
+use crate::decision::{Entry, EntryQuota, MAX_STEPS, Outcome};
+use crate::names::{Email, ProviderId};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::token::{FactLoader, History, Page, Pages, PastEntry, Snapshot, TokenHash, Window};
-use crate::usage::{CarriedQuota, LoadedSets, ResourceSets};
+use crate::usage::{CarriedQuota, LoadedSets};
 use crate::work::Costly;
 
 /// How long after its recorded time a token may be committed, by the clock of the node that issues it. That time is the
@@ -27,21 +28,31 @@ const MAX_COMMIT_DELAY: TimeDelta = TimeDelta::minutes(5);
 const MAX_TOKENS: usize = 2_000_000;
 
 /// The rules and groups that tokens are judged by.
+#[derive(Clone)]
 pub struct NewAccess {
     pub(in crate::review) policy: Option<Arc<Policy>>,
-    /// Members who are treated as if they had already left their group.
-    pub(in crate::review) leavers: Option<Leavers>,
+    /// A change of members that is treated as if it had already been made.
+    pub(in crate::review) members: Option<MemberChange>,
+    /// If given, only the tokens are judged that this person got, or that were got for them.
+    pub(in crate::review) person: Option<Email>,
 }
 
 impl NewAccess {
     pub fn by(draft: &Draft) -> Self {
-        Self { policy: Some(draft.policy.clone()), leavers: None }
+        Self { policy: Some(draft.policy.clone()), members: None, person: None }
+    }
+
+    /// Leaves the tokens of others alone, if the change of members names a consumer.
+    pub fn of_the_member_alone(self) -> Self {
+        Self { person: self.members.as_ref().and_then(MemberChange::consumer).cloned(), ..self }
     }
 }
 
 pub struct ForbiddenTokens<'a> {
+    facts: &'a FactLoader,
     history: History<'a>,
-    resource_sets: &'a ResourceSets,
+    /// The time at which the search began, by this node's clock or the database's, whichever is earlier.
+    now: DateTime<Utc>,
     /// Tokens that had expired by this time are not judged.
     live_at: DateTime<Utc>,
     /// The snapshot at which the last pass stopped.
@@ -59,6 +70,8 @@ struct Judge {
     /// The recent rows that are in the counts. A row that is written again comes in another pass too, and must count once.
     counted: HashSet<(Vec<u8>, i64)>,
     recent_since: DateTime<Utc>,
+    /// The moment whose groups count.
+    now: DateTime<Utc>,
     forbidden: BTreeSet<TokenHash>,
 }
 
@@ -66,18 +79,18 @@ struct Judge {
 struct LiveEntries {
     expiries: HashMap<(Vec<u8>, i64), DateTime<Utc>>,
     sets: LoadedSets,
-    now: DateTime<Utc>,
 }
 
 impl<'a> ForbiddenTokens<'a> {
-    /// Makes the first pass.
+    /// Makes the first pass. Tokens that expired within `skew` are judged too.
     pub(in crate::review) async fn find(
         facts: &'a FactLoader,
         timezone: Tz,
         provider: &'a ProviderId,
         access: NewAccess,
-        live_at: DateTime<Utc>,
+        skew: TimeDelta,
     ) -> Result<Self> {
+        let now = earlier_of_clocks(&mut *facts.db.read().await?, clock::now()).await?;
         let has_counts = access.policy.as_ref().is_some_and(|it| it.needs().tokens_per_day);
         let judge = Some(Judge {
             provider: provider.clone(),
@@ -85,12 +98,20 @@ impl<'a> ForbiddenTokens<'a> {
             timezone,
             counts: has_counts.then(ReplayedCounts::default),
             counted: HashSet::new(),
-            recent_since: clock::earliest(clock::now()) - MAX_COMMIT_DELAY,
+            recent_since: now - clock::MAX_SKEW - MAX_COMMIT_DELAY,
+            now,
             forbidden: BTreeSet::new(),
         });
-        let (history, resource_sets) = (History { db: &facts.db, provider }, facts.meter.resource_sets());
-        let mut this = Self { history, resource_sets, live_at, judged_until: None, judge };
+        let history = History { db: &facts.db, provider };
+        let mut this = Self { facts, history, now, live_at: now - skew, judged_until: None, judge };
         this.next_pass().await.map(|_| this)
+    }
+
+    /// Forgets what it has found, and makes the first pass again, since the groups have changed.
+    pub async fn start_over(self) -> Result<Self> {
+        let Judge { access, timezone, .. } =
+            self.judge.ok_or_else(|| Error::internal("a pass was cut off"))?;
+        Self::find(self.facts, timezone, self.history.provider, access, self.now - self.live_at).await
     }
 
     /// Judges the rows that are committed by now, and says how many of them were new.
@@ -113,7 +134,11 @@ impl<'a> ForbiddenTokens<'a> {
         let mut judge = self.judge.take().ok_or_else(|| Error::internal("a pass was cut off"))?;
         let after = std::mem::replace(&mut self.judged_until, until.clone());
         let (recent_since, mut start) = (judge.recent_since, judge.recent_since);
-        if after.is_none() {
+        // The counts of a person's delegates and delegators can be replayed only from everyone's entries.
+        let person = judge.access.person.clone().filter(|_| judge.counts.is_none());
+        if after.is_none() && person.is_some() {
+            start = DateTime::UNIX_EPOCH;
+        } else if after.is_none() {
             let oldest = Costly::query(self.history.oldest_unexpired(self.live_at)).await?;
             start = oldest.map_or(start, |oldest| oldest.min(start));
             // The tokens of that day's earlier hours count toward `tokens_per_day`, even those that have expired.
@@ -125,14 +150,17 @@ impl<'a> ForbiddenTokens<'a> {
         let mut pages = Pages {
             history: self.history,
             after: Pages::start(start),
-            end: clock::now() + clock::MAX_SKEW + MAX_COMMIT_DELAY,
-            window: Some(Window { unexpired_at, recent_since, after, until }),
+            // A node whose clock is ahead dates its tokens in the future.
+            end: self.now + TimeDelta::days(36_500),
+            window: Some(Window { now: self.now, person, unexpired_at, recent_since, after, until }),
             with_groups: judge.access.policy.as_ref().is_some_and(|policy| policy.needs().groups),
             with_access_policies: true,
         };
         let mut rows = 0;
         while let Some(mut page) = Costly::query(pages.next()).await? {
             rows += page.entries.len();
+            page.follows_memberships = self.facts.tokens_follow;
+            judge.access.members.iter().for_each(|change| PastGroups::apply(&mut page.groups, change));
             let live = Arc::new(Costly::query(self.live_entries(&page)).await?);
             // A page is judged in slices, so that other tenants' work gets in between.
             while !page.entries.is_empty() {
@@ -153,8 +181,8 @@ impl<'a> ForbiddenTokens<'a> {
         let live =
             page.entries.iter().filter(|past| expiries.contains_key(&(past.token_hash.clone(), past.place)));
         let set_ids = live.flat_map(carried_quotas).map(|quota| quota.resources);
-        let sets = self.resource_sets.load(set_ids.collect()).await?;
-        Ok(LiveEntries { expiries, sets, now: clock::now() })
+        let sets = self.facts.meter.resource_sets().load(set_ids.collect()).await?;
+        Ok(LiveEntries { expiries, sets })
     }
 }
 
@@ -185,15 +213,11 @@ impl Judge {
             let Some(&expires_at) = live.expiries.get(&(past.token_hash.clone(), past.place)) else {
                 continue;
             };
+            if self.access.person.as_ref().is_some_and(|only| past.people().all(|it| it != only.as_str())) {
+                continue;
+            }
             for person in past.people() {
-                let Some(groups) = page.groups.get_mut(person) else { continue };
-                steps += 4 * groups.advance(page.read_at);
-                if let Some(Leavers { consumer: who, group }) = &self.access.leavers
-                    && who.as_ref().is_none_or(|who| who.as_str() == person)
-                {
-                    let forms = group.stored_forms();
-                    groups.current.retain(|name| !forms.contains(name));
-                }
+                steps += page.groups.get_mut(person).map_or(0, |groups| 4 * groups.advance(self.now));
             }
             let budget = Budget::new(MAX_STEPS, has_hung_up);
             // An entry that exceeds the budget would be refused as a new request, so it is forbidden.
@@ -226,28 +250,13 @@ impl Judge {
         let (outcome, quotas) =
             page.replay((past, &entry), self.access.policy.as_deref(), count, self.timezone, budget)?;
         let Outcome::Allow { basis, expires_at } = outcome else { return Ok(false) };
-        if let Basis::AccessPolicy(policy) = basis
-            && past.access_policy != Some(policy.id)
-        {
-            // Another access policy than the entry's own allows it. That is enough only if the policy has no
-            // constraints, since the entry does not carry them, and if it is still active, since its deletion would not
-            // have ended the entry.
-            let held = page.access_policies.get(past.holder());
-            let active = held.and_then(|held| held.covering_unless_deleted(&entry.id, live.now));
-            if policy.has_constraints() || active.is_none_or(|active| active.id != policy.id) {
-                return Ok(false);
-            }
-        }
-        let carried = carried_quotas(past);
-        budget.spend(8 * quotas.len() * carried.len())?;
-        let is_carried = |required: &EntryQuota| {
-            carried.iter().filter(|it| it.is_delegators == required.is_delegators).any(|it| {
-                let resources = live.sets.get(&it.resources).cloned();
-                resources.is_some_and(|resources| {
-                    Quota { allowance: it.allowance, resources }.is_as_strict_as(&required.quota)
-                })
-            })
+        let with_resources = |it: CarriedQuota| {
+            let quota = Quota { allowance: it.allowance, resources: live.sets.get(&it.resources)?.clone() };
+            Some(EntryQuota { quota, is_delegators: it.is_delegators })
         };
-        Ok(expires_at >= until && quotas.iter().all(is_carried))
+        let carried = Vec::from_iter(carried_quotas(past).into_iter().filter_map(with_resources));
+        budget.spend(8 * quotas.len() * carried.len())?;
+        let is_carried = |required| carried.iter().any(|it| it.meets(required));
+        Ok(basis.can_uphold(past.access_policy) && expires_at >= until && quotas.iter().all(is_carried))
     }
 }

@@ -9,11 +9,11 @@ use utoipa::ToSchema;
 
 use super::filter::{TokenSearch, TokenState};
 use super::row::{AuditRow, FirstRow};
-use crate::db::{Db, column};
+use crate::db::{Db, column, earliest_clock};
 use crate::identity::Trust;
 use crate::names::{Email, ProviderId, Side};
+use crate::support::cursor;
 use crate::support::error::Result;
-use crate::support::{clock, cursor};
 use crate::token::compact::FoundToken;
 use crate::token::reader::TokenReader;
 use crate::token::secret::TokenHash;
@@ -152,7 +152,9 @@ impl AuditLog {
         );
         let query =
             sqlx::query_scalar(sqlx::AssertSqlSafe(sql)).bind(whose).bind(period.start).bind(period.end);
-        Ok(query.bind(text).bind(clock::earliest(now)).fetch_all(&mut *self.db.read().await?).await?)
+        let mut connection = self.db.read().await?;
+        let earliest = earliest_clock(&mut connection, now).await?;
+        Ok(query.bind(text).bind(earliest).fetch_all(&mut *connection).await?)
     }
 
     /// Reads the page that follows `progress`, and advances `progress` past it.

@@ -26,6 +26,8 @@ struct Claims<'a> {
     iss: &'a str,
     sub: &'a str,
     client_id: &'a str,
+    #[serde(rename = "on-behalf-of", skip_serializing_if = "Option::is_none")]
+    on_behalf_of: Option<&'a str>,
     aud: &'a str,
     iat: i64,
     exp: i64,
@@ -100,6 +102,7 @@ pub fn sign(
         iss: signer.issuer(),
         sub: consumer,
         client_id: consumer,
+        on_behalf_of: request.requester.on_behalf_of.as_ref().map(|email| email.as_str()),
         aud: request.entries.first().map_or("", |entry| entry.id.host()),
         iat: request.now.timestamp(),
         exp: grant.expires_at().timestamp(),

@@ -1,9 +1,13 @@
 //! Proving a change, approving it, and ending the tokens that it forbids.
 
+mod caps;
 mod comparing;
+mod following;
+mod lapses;
 mod proposals;
 mod tokens;
 
+use futures_util::future::join_all;
 use serde_json::{Value, json};
 
 use crate::support::{Client, TestApp};
@@ -12,6 +16,11 @@ const ASHA: &str = "asha@city.example";
 const ARUN: &str = "arun@uni.example";
 const HOST: &str = "rs.city.example";
 const REVIEWERS: [&str; 3] = ["dev@city.example", "esha@city.example", "farid@city.example"];
+
+async fn live(app: &TestApp, tokens: &[String]) -> Vec<bool> {
+    let server = app.resource_server(HOST);
+    join_all(tokens.iter().map(async |token| server.introspects(token).await.status == 200)).await
+}
 
 impl Client {
     async fn names_reviewers(&self, required: u8) {

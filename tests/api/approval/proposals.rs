@@ -1,7 +1,5 @@
 //! Reviewers, and the life of a proposal.
 
-use futures_util::future::join_all;
-
 use super::*;
 use crate::support::{SmtpSink, Subject};
 

@@ -2,15 +2,8 @@
 
 use std::cell::Cell;
 
-use futures_util::future::join_all;
-
 use super::*;
 use crate::support::{Reply, at_noon, eventually};
-
-async fn live(app: &TestApp, tokens: &[String]) -> Vec<bool> {
-    let server = app.resource_server(HOST);
-    join_all(tokens.iter().map(async |token| server.introspects(token).await.status == 200)).await
-}
 
 impl Client {
     /// Gives how many tokens it revoked.
@@ -78,6 +71,34 @@ async fn only_this_providers_part_ends_and_what_an_access_policy_gave_stays() {
     assert_eq!(live(&app, &granted).await, [true]);
     assert_eq!(asha.tightens("all can not access *").await, 1);
     assert_eq!(live(&app, &granted).await, [false]);
+}
+
+#[tokio::test]
+async fn an_access_policy_spares_only_the_entries_that_it_gave() {
+    let app = TestApp::start().await;
+    let (asha, arun) = (app.provider(ASHA), app.consumer(ARUN));
+    let [air, buses] = ["air", "buses"].map(|name| asha.id(&format!("{HOST}/{name}")));
+    asha.sets_policy("all can access */air").await;
+    let grants = [&air, &buses].map(|id| json!({"userEmail": ARUN, "itemId": id, "itemType": "RESOURCE"}));
+    asha.post("/dx/apd/acl/v1/policies", json!({ "request": grants })).await.ok();
+    let tokens = [arun.gets_token(&air).await, arun.gets_token(&buses).await];
+    assert_eq!(asha.tightens("all can access */none").await, 1);
+    assert_eq!(live(&app, &tokens).await, [false, true]);
+}
+
+#[tokio::test]
+async fn joining_a_group_that_a_refusal_tests_ends_tokens_if_that_is_asked_for() {
+    let app = TestApp::start().await;
+    let asha = app.provider(ASHA);
+    asha.sets_policy("all can not access * if consumer-in-group(banned); all can access *").await;
+    let id = asha.id(&format!("{HOST}/air"));
+    let tokens =
+        [app.consumer(ARUN).gets_token(&id).await, app.consumer("meera@lab.example").gets_token(&id).await];
+    let mut member = json!({"consumer": ARUN, "group": "Banned", "valid-till": 1, "revoke-tokens": true});
+    assert_eq!(asha.post("group/add", member.clone()).await.ok()["num-tokens-revoked"], 1);
+    (member["consumer"], member["revoke-tokens"]) = ("meera@lab.example".into(), Value::Null);
+    assert_eq!(asha.post("group/add", member).await.ok(), json!({"success": true}));
+    assert_eq!(live(&app, &tokens).await, [false, true]);
 }
 
 #[tokio::test]

@@ -86,7 +86,7 @@ impl OneToken {
         self.it.app.sql(&format!("UPDATE token_entries SET {assignment} WHERE position = {position}")).await;
     }
 
-    /// Adds a row to `rollbacks`, which revokes the tokens that were issued up to `until`.
+    /// Adds a row to `rollbacks`, which revokes the tokens that were stored up to `until`.
     async fn roll_back(&self, until: &str) {
         let insert = format!("INSERT INTO rollbacks (revokes_until) SELECT {until} FROM token_entries");
         self.it.app.sql(&insert).await;
@@ -184,18 +184,18 @@ async fn a_deleted_delegation_ends_what_an_access_policy_gave_but_not_what_a_rul
 #[tokio::test]
 async fn a_rollback_ends_only_the_tokens_from_before_it() {
     let token = OneToken::of_the_consumer().await;
-    token.roll_back("min(issued_at)").await;
+    token.roll_back("min(stored_at)").await;
     token.has_live(&[]).await;
 
     let token = OneToken::of_the_consumer().await;
-    token.roll_back("min(issued_at) - interval '1 second'").await;
+    token.roll_back("min(stored_at) - interval '1 second'").await;
     token.has_live(&ALL).await;
 }
 
 #[tokio::test]
 async fn a_consumer_may_name_a_rolled_back_token_which_is_not_counted() {
     let token = OneToken::of_the_consumer().await;
-    token.roll_back("min(issued_at)").await;
+    token.roll_back("min(stored_at)").await;
     assert_eq!(token.revoked_by_consumer().await.ok()["num-tokens-revoked"], 0);
     token.has_live(&[]).await;
 }

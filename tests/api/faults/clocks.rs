@@ -6,22 +6,27 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::Cast;
-use crate::support::{Reply, TestApp, require_program, run};
+use crate::support::{Reply, TestApp, at_noon, eventually, require_program, run};
 
 const ARUN: &str = "arun@uni.example";
 
 /// A node with the right time, and one whose clock is off by `offset`, such as `+90`, in seconds.
 async fn two_nodes(offset: &str) -> Option<[TestApp; 2]> {
+    let app = TestApp::start().await;
+    let skewed = skewed_twin(&app, offset).await?;
+    Some([app, skewed])
+}
+
+async fn skewed_twin(app: &TestApp, offset: &str) -> Option<TestApp> {
     // The program only names its library, since it would leave shared memory behind if it were killed with the node.
     let mut faketime = Command::new(require_program("faketime")?);
     faketime.args(["-m", "-f", "+0", "printenv", "LD_PRELOAD"]);
     let library = run(faketime, b"").await.ok();
-    let app = TestApp::start().await;
     let mut skewed = app.prepare_twin();
     let mut serve = skewed.command(&["serve"]);
     serve.env("LD_PRELOAD", library.trim()).env("FAKETIME", offset).env("FAKETIME_DONT_FAKE_MONOTONIC", "1");
     skewed.restart_as(serve).await;
-    Some([app, skewed])
+    Some(skewed)
 }
 
 fn closing() -> Value {
@@ -60,8 +65,58 @@ async fn revokes_each_way(issuer: &TestApp, revoker: &TestApp, first: usize, cou
 
 #[tokio::test]
 async fn a_node_that_is_ahead_revokes_and_counts_what_is_live_elsewhere() {
-    let Some([app, ahead]) = two_nodes("+90").await else { return };
+    let Some([app, ahead]) = two_nodes("+10800").await else { return };
     revokes_each_way(&app, &ahead, 0, 1).await;
+    revokes_each_way(&ahead, &app, 3, 1).await;
+}
+
+#[tokio::test]
+async fn a_node_that_is_days_ahead_ends_no_count_and_deletes_no_live_token() {
+    let mut app = TestApp::start_with(&at_noon()).await;
+    let cast = Cast::at(&app).await;
+    cast.provider.sets_policy("all can access * if tokens_per_day < 1").await;
+    let token = cast.token().await;
+    // These old rows show when the other node's two sweeps are done.
+    app.sql(
+        "INSERT INTO daily_counts VALUES (current_date - 9, 1, 0, 'c', 'p', 'r', 'r');
+         INSERT INTO token_entries (issued_at, granted_at, expires_at, position, request_start, opens_part, token_hash,
+                                    certificate, consumer, provider, resource, details)
+         VALUES ('epoch', 'epoch', 'epoch', 0, 0, true, 'old', '', 'c', 'p', 'r', '')",
+    )
+    .await;
+    app.configure("operations.retention_days = 1");
+    let Some(_ahead) = skewed_twin(&app, "+3d").await else { return };
+    let old = "SELECT FROM daily_counts WHERE consumer = 'c' UNION ALL SELECT FROM token_entries WHERE consumer = 'c'";
+    eventually("both sweeps are done", async || app.sql(&format!("SELECT EXISTS ({old})")).await == "f")
+        .await;
+    cast.consumer.asks_for(&cast.id).await.expect(403);
+    assert_eq!(app.sql("SELECT count(*) FROM token_entries").await, "1");
+    cast.server.introspects(&token).await.expect(200);
+}
+
+#[tokio::test]
+async fn a_rollback_ends_the_earlier_tokens_and_no_later_one_whichever_clock_dated_them() {
+    for offset in ["+600", "-600"] {
+        let Some([app, mut skewed]) = two_nodes(offset).await else { return };
+        let cast = Cast::at(&app).await;
+        let far = skewed.client(cast.consumer.party());
+        let earlier = [cast.token().await, far.gets_token(&cast.id).await];
+        cast.provider.sets_policy("all can access * for 1 day").await;
+        far.gets_token(&cast.id).await;
+        cast.token().await;
+        // Only a node that is ahead would cover its own tokens by its own clock, so it must not be the one that notices.
+        if offset.starts_with('+') {
+            skewed.kill();
+        }
+        // No command loses a commit, so the change that the nodes saw last is hidden from them here.
+        app.sql("UPDATE change_log SET id = gen_random_uuid() WHERE id = (SELECT id FROM latest_change)")
+            .await;
+        for token in &earlier {
+            cast.server.introspects(token).await.expect(403);
+        }
+        let later = if offset.starts_with('+') { cast.token().await } else { far.gets_token(&cast.id).await };
+        cast.server.introspects(&later).await.expect(200);
+    }
 }
 
 #[tokio::test]

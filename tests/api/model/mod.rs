@@ -4,6 +4,7 @@
 
 mod changes;
 mod checks;
+mod proposals;
 mod quotas;
 mod run;
 mod tokens;

@@ -1,5 +1,7 @@
 //! A delegate's use, and its delegator's quotas.
 
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use chrono::Utc;
 use reqwest::Method;
 use serde_json::{Value, json};
 
@@ -41,14 +43,14 @@ async fn a_delegates_call_names_its_delegator_takes_from_its_quota_and_is_report
         [BOT, ARUN, ARUN]
     );
     assert_eq!(it.oauth_introspect(&delegated).await["on-behalf-of"], ARUN);
-    it.authorize(&delegated, "ward/a").await.expect(200);
+    assert_eq!(it.authorize(&delegated, "ward/a").await.expect(200).header("x-on-behalf-of"), Some(ARUN));
     assert_eq!(it.left(&own).await, json!([[5, 1000]]));
     let rows = it.usage(json!({"by": ["consumer"]})).await.ok()["rows"].take();
     assert_eq!([&rows[0]["calls"], &rows[1]["calls"]], [1, 3]);
 }
 
 #[tokio::test]
-async fn a_record_counts_for_the_delegator_that_it_names_or_that_a_live_token_has() {
+async fn a_record_counts_for_a_delegator_only_if_a_token_bears_that_out() {
     let (it, own, delegated) = with_a_delegate().await;
     let reports = async |name, bytes: u32, delegator: Option<&str>| {
         it.report(&[it.record(name, json!({"consumer": BOT, "bytes": bytes, "on-behalf-of": delegator}))])
@@ -58,10 +60,50 @@ async fn a_record_counts_for_the_delegator_that_it_names_or_that_a_live_token_ha
     };
     assert_eq!(reports("ward/a", 1, None).await, 999);
     assert_eq!(reports("ward/b", 2, None).await, 999);
-    assert_eq!(reports("ward/a", 4, Some("bela@uni.example")).await, 999);
+    assert_eq!(reports("ward/b", 4, Some(ARUN)).await, 999);
+    assert_eq!(reports("ward/a", 8, Some("bela@uni.example")).await, 991);
     it.app.consumer(BOT).post("token/revoke", json!({ "tokens": [delegated] })).await.ok();
-    assert_eq!(reports("ward/a", 8, None).await, 999);
-    assert_eq!(reports("ward/b", 16, Some(ARUN)).await, 983);
+    assert_eq!(reports("ward/a", 16, None).await, 975);
+}
+
+#[tokio::test]
+async fn a_record_that_names_one_of_two_delegators_spares_the_other() {
+    let (it, bela) = (Exchange::with_policy("all can access * up to 1 kB a day").await, "bela@uni.example");
+    let for_bela = it.app.consumer(BOT).request(Method::POST, "token").header("on-behalf-of", bela);
+    it.app.consumer(bela).post(DELEGATIONS, json!({"email": BOT, "role": "consumer"})).await.ok();
+    Reply::to(for_bela.json(&json!({"request": it.id("a")}))).await.ok();
+    it.appoints_bot().await;
+    it.delegated_token(["a"]).await;
+    let record =
+        |bytes, named| it.record("a", json!({"consumer": BOT, "bytes": bytes, "on-behalf-of": named}));
+    it.report(&[record(1, Some(ARUN)), record(2, Some(bela)), record(4, None)]).await.ok();
+    assert_eq!(
+        [it.bytes_left(ARUN).await, it.bytes_left(bela).await, it.bytes_left(BOT).await],
+        [995, 994, 993]
+    );
+}
+
+#[tokio::test]
+async fn a_signed_token_names_its_delegator_whose_quota_it_spends_after_the_delegation() {
+    let it = Exchange::with_policy(&format!("{ARUN} can access * up to 1 kB a day; all can access *")).await;
+    let (delegation, bot) = (it.appoints_bot().await, it.app.consumer(BOT));
+    let form = [("grant_type", "client_credentials"), ("scope", &it.id("a"))];
+    let request = bot.request(Method::POST, "/oauth/token").header("on-behalf-of", ARUN).form(&form);
+    let (reply, before) = (Reply::to(request).await.ok(), Utc::now());
+    let claims =
+        BASE64_URL_SAFE_NO_PAD.decode(reply["access_token"].as_str().unwrap().split('.').nth(1).unwrap());
+    let claims: Value = serde_json::from_slice(&claims.unwrap()).unwrap();
+    assert_eq!([&claims["sub"], &claims["on-behalf-of"]], [BOT, ARUN]);
+
+    Reply::to(bot.request(Method::DELETE, DELEGATIONS).json(&delegation)).await.ok();
+    let records = [
+        json!({"consumer": BOT, "bytes": 1, "at": before}),
+        json!({"consumer": BOT, "bytes": 2}),
+        json!({"consumer": BOT, "bytes": 4, "at": Utc::now(), "on-behalf-of": ARUN}),
+        json!({"consumer": BOT, "bytes": 8, "at": Utc::now()}),
+    ];
+    it.report(&records.map(|fields| it.record("a", fields))).await.ok();
+    assert_eq!(it.bytes_left(ARUN).await, 993);
 }
 
 #[tokio::test]
@@ -94,7 +136,7 @@ async fn what_a_rule_gave_a_former_delegate_neither_names_nor_charges_nor_shows_
         assert!(!reply.to_string().contains(ARUN), "{reply}");
         assert_eq!(it.oauth_introspect(&delegated).await.get("on-behalf-of"), None);
         it.authorize(&delegated, "a").await.expect(200);
-        it.report(&[it.record("a", json!({"consumer": BOT, "bytes": 7}))]).await.ok();
+        it.report(&[it.record("a", json!({"consumer": BOT, "bytes": 7, "at": Utc::now()}))]).await.ok();
         assert_eq!(it.left(&delegated).await, json!([[45]]));
         assert_eq!(it.left(&arun.gets_token(it.id("a")).await).await, json!([[7, 1000]]));
         let page = bot.get("/console/usage").await.text();

@@ -8,6 +8,7 @@ mod quotas;
 mod records;
 mod reports;
 mod reviewing;
+mod spenders;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -69,6 +70,12 @@ impl Exchange {
             Value::from_iter(entry["quotas"].as_array().into_iter().flatten().map(|it| it["left"].clone()))
         };
         reply["request"].as_array().unwrap().iter().map(left).collect()
+    }
+
+    /// What explain says is left of a consumer's first quota on `a`.
+    async fn bytes_left(&self, consumer: &str) -> Value {
+        let case = json!({"consumer": consumer, "request": self.id("a")});
+        self.asha.post("acl/explain", case).await.ok()["quotas"][0]["left"].take()
     }
 
     /// Arun's, unless `fields` say otherwise.

@@ -13,7 +13,7 @@ use crate::support::{eventually, require_program};
 async fn many_first_calls_share_their_statements_and_each_counts_its_own_earlier_use() {
     let it = Exchange::with_policy("all can access * up to 5000 calls per day, 9000 calls per month").await;
     let consumers = Vec::from_iter((0..60).map(|number| it.app.consumer(&format!("c{number}@uni.example"))));
-    let tokens = join_all(consumers.iter().map(|consumer| consumer.gets_token(it.id("a")))).await;
+    let tokens = join_all(consumers.iter().map(|consumer| consumer.gets_token(it.id("*")))).await;
     // The last consumer has more rows than a batch adds up.
     let earlier = |number: u64| if number == 59 { 1000 } else { number };
     let records = (0..60).flat_map(|number| {

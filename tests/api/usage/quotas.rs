@@ -131,6 +131,7 @@ async fn a_quota_on_an_expression_or_a_long_list_covers_just_those_at_any_node()
     );
     let it = Exchange::with("policy.allow_regex = true", &policy).await;
     let records = ["ward-1", "ward-x", "r2999", "r3000"].map(|name| it.record(name, json!({"calls": 1})));
+    it.token(&["ward-1", "ward-x", "r2999", "r3000"]).await;
     it.report(&records).await.ok();
     let names = Vec::from_iter((0..1000).map(|n| format!("r{n}")));
     let (ward, many) =
@@ -184,6 +185,7 @@ async fn counters_that_are_too_costly_to_keep_up_are_made_again_and_stay_exact()
     let it = Exchange::with_policy(&format!("all can access {patterns} up to 9 calls a day")).await;
     let token = it.token(&["ward-7/a"]).await;
     assert_eq!(it.left(&token).await, json!([[8]]));
+    it.token(&["ward-8/a"]).await;
     it.report(&["ward-8/a", "bus"].map(|name| it.record(name, json!({"calls": 2})))).await.ok();
     assert_eq!(it.app.sql("SELECT count(*) FROM quota_counters").await, "0");
     assert_eq!(it.left(&token).await, json!([[5]]));

@@ -64,7 +64,7 @@ async fn a_batch_counts_once_for_its_host_and_outlives_a_crash() {
 #[tokio::test]
 async fn ten_thousand_records_are_taken_and_sums_stop_at_two_to_the_53rd() {
     let (it, most) = (Exchange::with_policy("all can access * up to 9000 TB per month").await, 1_u64 << 53);
-    let token = it.token(&["a"]).await;
+    let token = it.token(&["*"]).await;
     it.server.introspects(&token).await.ok();
     let records =
         Vec::from_iter((0..10_001).map(|n| it.record(&format!("r{}", n % 2000), json!({"bytes": most}))));

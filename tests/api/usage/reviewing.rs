@@ -10,6 +10,7 @@ const POLICY: &str =
 #[tokio::test]
 async fn explain_shows_what_a_token_would_carry_and_counts_nothing() {
     let it = Exchange::with_policy(POLICY).await;
+    it.token(&["cctv"]).await;
     it.report(&[it.record("cctv", json!({"calls": 2, "bytes": 7}))]).await.ok();
     let explain = async |name: &str| {
         it.asha.post("acl/explain", json!({"consumer": ARUN, "request": it.id(name)})).await.ok()

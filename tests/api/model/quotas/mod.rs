@@ -1,15 +1,15 @@
 //! Random calls, reports and policies under quotas, on two nodes that are killed now and then. Every answer, and
 //! every `left`, must be the model's.
 
+mod records;
 mod world;
 
-use chrono::{Datelike, Days, Utc};
 use futures_util::{FutureExt, StreamExt, stream};
 use rand::prelude::*;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use self::world::{Quota, Rule, Token, Use, World};
+use self::world::{Quota, Rule, Token, World};
 use super::setting;
 use super::world::matches;
 use crate::support::{Client, Reply, Subject, TestApp, at_noon, root};
@@ -24,7 +24,7 @@ const PATTERNS: [&str; 5] = ["cctv", "ward/1", "ward/2", "ward/*", "*"];
 async fn two_nodes_give_never_one_call_too_many_and_none_too_few() {
     let app = TestApp::start_with(&at_noon()).await;
     let mut nodes = [app.twin().await, app];
-    let (first, mut refusals) = (setting("MODEL_FIRST_SEED", 0), 0);
+    let (first, mut refusals, mut late_reports) = (setting("MODEL_FIRST_SEED", 0), 0, 0);
     for seed in first..first + setting("MODEL_SEEDS", 6) {
         eprintln!("seed {seed}");
         let mut run = Run::new(&mut nodes, seed).await;
@@ -34,15 +34,18 @@ async fn two_nodes_give_never_one_call_too_many_and_none_too_few() {
                 (5..20, _) | (_, 0) => run.get_token().await,
                 _ if step % 50 == 25 => run.rush(true).await,
                 (20..25, _) => run.rush(false).await,
-                (25..35, _) => run.report(step).await,
-                (35..60, _) => run.authorize().await,
+                (25..40, _) => run.report(step).await,
+                (40..45, _) => run.end_token().await,
+                (45..65, _) => run.authorize().await,
                 _ => run.introspect().await,
             }
         }
         run.compare_reports().await;
         refusals += run.refusals;
+        late_reports += run.late_reports;
     }
     assert!(refusals > 0, "a run that spends no quota proves nothing");
+    assert!(late_reports > 0, "no delegate's use was reported late");
 }
 
 struct Run<'a> {
@@ -53,6 +56,8 @@ struct Run<'a> {
     people: Vec<[Client; 2]>,
     server: [Client; 2],
     refusals: usize,
+    /// How many records spent a delegator's quota through a token that had ended.
+    late_reports: usize,
 }
 
 impl<'a> Run<'a> {
@@ -71,6 +76,7 @@ impl<'a> Run<'a> {
                 .collect(),
             server: clients(Subject::resource_server("rs.city.example")),
             refusals: 0,
+            late_reports: 0,
             nodes,
         };
         for delegate in 1..PEOPLE {
@@ -232,24 +238,6 @@ impl<'a> Run<'a> {
         );
     }
 
-    /// Sent to both nodes at once, and counted once.
-    async fn report(&mut self, step: usize) {
-        let (consumer, resource) = (self.below(PEOPLE), self.pick(&NAMES));
-        let (calls, bytes) = (self.below(3) as u64, self.below(10) as u64);
-        let is_past = self.below(3) == 0 && (2..28).contains(&Utc::now().day());
-        let at = Utc::now() - Days::new(is_past.into());
-        let is_delegated = self.world.tokens.iter().any(|token| {
-            token.people == [consumer, 0] && token.entries.iter().any(|(held, _)| matches(held, resource))
-        });
-        let record = json!({"consumer": self.email(consumer), "id": self.id(resource), "calls": calls, "bytes": bytes, "at": at});
-        let batch = json!({"batch": format!("{} {step}", self.email(0)), "records": [record]});
-        let [one, other] = self.server.each_ref().map(|server| server.post("usage/report", batch.clone()));
-        let (one, other) = tokio::join!(one, other);
-        assert_eq!([one.status, other.status], [200, 200]);
-        let people = [consumer].into_iter().chain(is_delegated.then_some(0)).collect();
-        self.world.uses.push(Use { people, resource, calls, bytes, is_past });
-    }
-
     async fn usage(&self, by: Value) -> Value {
         self.provider[0].post("usage", json!({"role": "provider", "by": by})).await.ok()["rows"].take()
     }
@@ -266,7 +254,8 @@ impl<'a> Run<'a> {
             let names_it = |token: &&Token| {
                 token.people.contains(&person) && token.entries.iter().any(|it| it.0 == resource)
             };
-            let tokens = self.world.tokens.iter().filter(names_it).count() as u64;
+            let all = self.world.tokens.iter().chain(self.world.ended.iter().map(|(token, _)| token));
+            let tokens = all.filter(names_it).count() as u64;
             let expected = [tokens, uses().map(|it| it.calls).sum(), uses().map(|it| it.bytes).sum()];
             let is_it =
                 |row: &&Value| row["consumer"] == self.email(person) && row["id"] == self.id(resource);

@@ -31,6 +31,8 @@ pub struct Token {
 pub struct Use {
     /// The consumer, then any delegators.
     pub people: Vec<usize>,
+    /// Whether it counts toward their quotas, and not only in reports.
+    pub spends: bool,
     pub resource: &'static str,
     pub calls: u64,
     pub bytes: u64,
@@ -42,6 +44,8 @@ pub struct Use {
 pub struct World {
     pub rules: Vec<Rule>,
     pub tokens: Vec<Token>,
+    /// Each with whether it expired yesterday. The others were revoked, and have not expired.
+    pub ended: Vec<(Token, bool)>,
     pub uses: Vec<Use>,
 }
 
@@ -67,13 +71,26 @@ impl World {
 
     pub fn left(&self, (person, quota): &(usize, Quota)) -> u64 {
         let counts = |it: &&Use| {
-            it.people.contains(person)
+            it.spends
+                && it.people.contains(person)
                 && overlaps(quota.resource, it.resource)
                 && (quota.per == "month" || !it.is_past)
         };
         let used =
             self.uses.iter().filter(counts).map(|it| if quota.unit == "calls" { it.calls } else { it.bytes });
         quota.limit.saturating_sub(used.sum())
+    }
+
+    /// Whom a record counts toward, if anyone. `is_past` is `None` for a record without a time.
+    pub fn spenders(&self, consumer: usize, resource: &str, is_past: Option<bool>) -> Option<Vec<usize>> {
+        let all =
+            self.tokens.iter().map(|token| (token, false)).chain(self.ended.iter().map(|it| (&it.0, it.1)));
+        let held = all.filter(|(token, is_of_yesterday)| {
+            token.people[0] == consumer
+                && token.entries.iter().any(|(held, _)| matches(held, resource))
+                && is_past.is_none_or(|is_past| is_past == *is_of_yesterday)
+        });
+        held.map(|(token, _)| token.people.clone()).max_by_key(Vec::len)
     }
 
     pub fn holds(&self, token: &Token, entry: usize) -> bool {
@@ -83,7 +100,8 @@ impl World {
     /// Counts a call under `resource`, if the entry holds.
     pub fn charge(&mut self, token: &Token, entry: usize, resource: &'static str) -> bool {
         let holds = self.holds(token, entry);
-        let call = Use { people: token.people.clone(), resource, calls: 1, bytes: 0, is_past: false };
+        let call =
+            Use { people: token.people.clone(), spends: true, resource, calls: 1, bytes: 0, is_past: false };
         self.uses.extend(holds.then_some(call));
         holds
     }

@@ -1,0 +1,111 @@
+//! What a person or a key has left in a pending proposal lapses when the person is suspended, or the key revoked. The
+//! author's proposal is then stale, and a reviewer's approval is taken back. Neither returns when a suspension or a hold on
+//! a certificate is lifted.
+
+use chrono::{DateTime, Utc};
+use sqlx::PgConnection;
+use uuid::Uuid;
+
+use crate::db::Db;
+use crate::identity::Trust;
+use crate::names::{Mailboxes, ProviderId, Serial};
+use crate::pki::Lineage;
+use crate::support::error::Result;
+
+/// The author or an approver of a pending proposal.
+#[derive(sqlx::FromRow)]
+struct Signer {
+    proposal: Uuid,
+    person: String,
+    lineage: Option<Vec<u8>>,
+    /// The author's serial. It is all that a node of format 2 records of any certificate here.
+    serial: Option<String>,
+}
+
+impl Signer {
+    fn has_lapsed(&self, trust: &Trust) -> bool {
+        trust.is_suspended(&self.person)
+            || match (&self.lineage, &self.serial) {
+                (Some(bytes), _) => Lineage::from_bytes(bytes).ok().is_none_or(|it| trust.is_revoked(&it)),
+                (None, Some(serial)) => Serial::parse(serial).is_ok_and(|it| trust.is_serial_revoked(&it)),
+                (None, None) => false,
+            }
+    }
+}
+
+/// Brings the pending proposals with these ids, and all those of `provider`, up to date with every revocation and
+/// suspension from before this call. No node is told when a CRL revokes a key, so whoever reads a proposal calls this first.
+pub async fn apply_lapses(
+    db: &Db,
+    trust: &Trust,
+    (ids, provider): (&[Uuid], Option<&ProviderId>),
+    now: DateTime<Utc>,
+) -> Result<()> {
+    trust.sync_revocations().await?;
+    let query = sqlx::query_as(
+        "SELECT id AS proposal, signer AS person, CASE WHEN signer = provider_email THEN certificate_serial END AS serial,
+                (SELECT lineage FROM proposal_certificates WHERE (proposal, person) = (id, signer)) AS lineage
+         FROM proposals, unnest(provider_email || approvals) AS signer
+         WHERE state = 'pending' AND (id = ANY ($1) OR provider = $2) ORDER BY id",
+    );
+    let query = query.bind(ids).bind(provider.map(ProviderId::as_str));
+    let mut signers: Vec<Signer> = query.fetch_all(&mut *db.read().await?).await?;
+    signers.retain(|signer| signer.has_lapsed(trust));
+    for Signer { proposal, person, .. } in signers {
+        let mut transaction = db.begin().await?;
+        lapse(&mut transaction, proposal, &person, now).await?;
+        transaction.commit().await?;
+    }
+    Ok(())
+}
+
+/// Lets all lapse that these suspended people have left in pending proposals.
+pub async fn lapse_for_suspension(
+    connection: &mut PgConnection,
+    people: &Mailboxes,
+    now: DateTime<Utc>,
+) -> Result<()> {
+    let query = sqlx::query_as(
+        "SELECT id, signer FROM proposals, unnest(provider_email || approvals) AS signer
+         WHERE state = 'pending' AND covers_address($1, signer) ORDER BY id",
+    );
+    let signers: Vec<(Uuid, String)> = query.bind(people.as_str()).fetch_all(&mut *connection).await?;
+    for (proposal, person) in signers {
+        lapse(connection, proposal, &person, now).await?;
+    }
+    Ok(())
+}
+
+/// It needs no `PolicyLock`, since `Proposal::update` notices either change.
+async fn lapse(
+    connection: &mut PgConnection,
+    proposal: Uuid,
+    person: &str,
+    now: DateTime<Utc>,
+) -> Result<()> {
+    let statement = sqlx::query(
+        "WITH lapsed AS (
+             UPDATE proposals
+             SET state = CASE WHEN provider_email = $2 THEN 'stale' ELSE state END,
+                 closed_at = CASE WHEN provider_email = $2 THEN $3::timestamptz END, approvals = array_remove(approvals, $2),
+                 decisions = (SELECT coalesce(jsonb_agg(decision), '[]') FROM jsonb_array_elements(decisions) AS decision
+                              WHERE decision ->> 'reviewer' <> $2)
+             WHERE id = $1 AND state = 'pending' RETURNING id
+         ) DELETE FROM proposal_certificates WHERE proposal = (SELECT id FROM lapsed) AND person = $2",
+    );
+    Ok(statement.bind(proposal).bind(person).bind(now).execute(connection).await.map(drop)?)
+}
+
+/// Records the certificate with which a person has made or approved a proposal.
+pub(super) async fn record_certificate(
+    connection: &mut PgConnection,
+    proposal: Uuid,
+    person: &str,
+    lineage: &Lineage,
+) -> Result<()> {
+    let statement = sqlx::query(
+        "INSERT INTO proposal_certificates (proposal, person, lineage) VALUES ($1, $2, $3)
+         ON CONFLICT (proposal, person) DO UPDATE SET lineage = $3",
+    );
+    Ok(statement.bind(proposal).bind(person).bind(lineage.to_bytes()).execute(connection).await.map(drop)?)
+}
