@@ -28,7 +28,8 @@ const STEPS_FOR_A_RECORD: usize = 200;
 /// The statement for the entries that meet `$which`, and were live at some time of their consumer's period.
 ///
 /// A consumer may have held very many tokens that are alike. So the period is cut into 64 parts, and those that were
-/// granted in the same part count as one.
+/// granted in the same part count as one. `OFFSET 0` keeps the planner from reading the index of all providers'
+/// entries for its order.
 macro_rules! holdings {
     ($which:literal) => {
         concat!(
@@ -43,10 +44,11 @@ macro_rules! holdings {
                         row_number() OVER (alike ORDER BY max(until) DESC) AS place
                  FROM (SELECT provider, resource, on_behalf_of AS delegator, delegation, access_policy IS NULL AS by_rule,
                               strpos(resource, '*') > 0 AS is_pattern, min(granted_at) AS since, max(expires_at) AS until
-                       FROM token_entries e
-                       WHERE e.consumer = asked.consumer AND expires_at > first AND ",
+                       FROM (SELECT provider, resource, on_behalf_of, delegation, access_policy, granted_at, expires_at
+                             FROM token_entries e WHERE e.consumer = asked.consumer AND expires_at > first AND ",
             $which,
-            "            AND (resource = ANY ($resources) OR starts_with(resource, $host || '/') AND strpos(resource, '*') > 0)
+            "                OFFSET 0) own
+                       WHERE resource = ANY ($resources) OR starts_with(resource, $host || '/') AND strpos(resource, '*') > 0
                        GROUP BY 1, 2, 3, 4, 5, width_bucket(date_part('epoch', granted_at), date_part('epoch', first),
                                                             date_part('epoch', last), 64)) parts
                  GROUP BY provider, resource, delegator, delegation, by_rule, is_pattern

@@ -72,3 +72,25 @@ async fn retention_keeps_an_entry_with_a_quota_while_its_use_may_be_reported() {
     let kept = async || it.app.sql("SELECT resource FROM token_entries").await == "rs.city.example/a";
     eventually("the others are deleted", kept).await;
 }
+
+#[tokio::test]
+async fn a_batch_of_many_consumers_reads_only_the_entries_of_each() {
+    let it = Exchange::with_policy(POLICY).await;
+    it.app
+        .sql(&format!(
+            "INSERT INTO token_entries (issued_at, granted_at, expires_at, position, request_start, opens_part, token_hash,
+                                        certificate, consumer, provider, resource, details)
+             SELECT now(), now(), now() + '1 hour', 0, 0, true, n::text::bytea, '', 'c' || n % 5000 || '@uni.example', '{}',
+                    'rs.city.example/a', '' FROM generate_series(1, 50000) n",
+            it.asha.provider_id()
+        ))
+        .await;
+    let record = |n| it.record("a", json!({"consumer": format!("c{n}@uni.example"), "bytes": 1}));
+    // Reading the whole table for each consumer would take minutes.
+    let records = Vec::from_iter((0..10_000).map(record));
+    tokio::time::timeout(std::time::Duration::from_secs(30), it.report(&records)).await.unwrap().ok();
+    assert_eq!(
+        [it.bytes_left("c4999@uni.example").await, it.bytes_left("c5000@uni.example").await],
+        [999, 1000]
+    );
+}
