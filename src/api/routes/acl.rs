@@ -67,7 +67,7 @@ macro_rules! change_body {
                     cases: self.cases.unwrap_or_default(),
                     if_version: version(self.if_version),
                     no_new_access: self.no_new_access.unwrap_or(false),
-                    revoke_tokens: self.revoke_tokens.unwrap_or(false),
+                    revoke_tokens: self.revoke_tokens,
                 }
             }
         }
