@@ -151,6 +151,16 @@ async fn serves_only_what_a_token_covers(name: &'static str) {
     let seen = Reply::to(request.bearer_auth(limited)).await.expect(200).text();
     assert!(seen.contains("x-constraints: %7b%22rows%22%3a5%7d\r\n") && !seen.contains("forged"), "{seen}");
 
+    let (deputy, appointed) =
+        (app.consumer("deputy@uni.example"), json!({"email": "deputy@uni.example", "role": "consumer"}));
+    arun.post("/dx/apd/acl/v1/delegations", appointed).await.expect(200);
+    let asked =
+        deputy.request(Method::POST, "token").header("on-behalf-of", ARUN).json(&json!({"request": details}));
+    let delegated = Reply::to(asked).await.ok();
+    let request = caller.request(Method::GET, ward).header("x-on-behalf-of", "forged");
+    let seen = Reply::to(request.bearer_auth(delegated["token"].as_str().unwrap())).await.expect(200).text();
+    assert!(seen.contains(&format!("x-on-behalf-of: {ARUN}\r\n")) && !seen.contains("forged"), "{seen}");
+
     fetch(Method::GET, "/files/salaries.csv").await.expect(403);
     fetch(Method::DELETE, ward).await.expect(403);
     assert_ne!(fetch(Method::GET, "/files/wards/..%2Fsalaries.csv").await.status, 200);
