@@ -107,6 +107,38 @@ INSERT INTO compatibility (migration, oldest_format) VALUES (30, 3);
 -- Nodes read the table in every statement, and may connect as another user than the one that migrates.
 GRANT SELECT ON compatibility TO PUBLIC;
 
+-- Tells this exchange's database from every other. Commands compare it with the note in data_dir (src/db/note.rs).
+CREATE TABLE database_identity (
+    only_row         boolean PRIMARY KEY DEFAULT true CHECK (only_row),
+    -- A restore takes it from the backup. A database from before this table has a digest of its first migration's time
+    -- instead of a random id, so that its earlier backups show the same one.
+    id               uuid NOT NULL DEFAULT gen_random_uuid(),
+    -- Whether a restore may have lost records of certificates.
+    may_lack_records boolean NOT NULL DEFAULT false
+);
+INSERT INTO database_identity (only_row) VALUES (true);
+GRANT SELECT ON database_identity TO PUBLIC;
+
+-- Raises each sequence of the given tables that is behind their rows. Logical replication copies rows, but no sequences.
+CREATE FUNCTION raise_sequences(table_names text[]) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+    counted record;
+    highest bigint;
+BEGIN
+    FOR counted IN
+        SELECT attrelid::regclass AS relation, attname AS column_name, objid::regclass AS sequence_name
+        FROM pg_depend JOIN pg_sequence ON seqrelid = objid JOIN pg_attribute ON (attrelid, attnum) = (refobjid, refobjsubid)
+        WHERE classid = 'pg_class'::regclass AND refclassid = 'pg_class'::regclass
+          AND refobjid IN (SELECT to_regclass(name)::oid FROM unnest(table_names) AS name)
+    LOOP
+        EXECUTE format('SELECT max(%I) FROM %s', counted.column_name, counted.relation) INTO highest;
+        IF highest > coalesce(pg_sequence_last_value(counted.sequence_name), 0) THEN
+            PERFORM setval(counted.sequence_name, highest);
+        END IF;
+    END LOOP;
+END
+$$;
+
 -- Reads the row with a fresh snapshot, for a statement that began before the migration which added it had committed.
 CREATE FUNCTION latest_oldest_format() RETURNS integer LANGUAGE plpgsql VOLATILE AS $$
 BEGIN
@@ -1204,6 +1236,22 @@ CREATE TRIGGER log_rewrite_by_update AFTER UPDATE ON revoked_certificates
 CREATE TRIGGER log_rewrite_by_delete AFTER DELETE ON revoked_certificates REFERENCING OLD TABLE AS old_rows
     FOR EACH STATEMENT EXECUTE FUNCTION log_changes($$fact_key('rewritten revocations')$$, 'true');
 
+-- Lists the e-mail addresses whose certificates were all revoked at once. A row ends those that the CA signed before
+-- revoked_at and has no record of. Recording a later certificate rewrites the row, so that nodes learn of it.
+CREATE TABLE revoked_addresses (
+    email      text COLLATE "C" NOT NULL,
+    issuer     bytea NOT NULL CHECK (length(issuer) = 32),
+    revoked_at timestamptz NOT NULL,
+    PRIMARY KEY (email, issuer, revoked_at)
+);
+CALL log_changes_of('revoked_addresses', '{insert, update, delete}', true,
+    $$fact_key('revoked addresses'), fact_key('revocations')$$);
+
+-- Lists the entries of the commands' journals (src/admin/journal) whose changes this database has.
+CREATE TABLE journaled_changes (
+    id uuid PRIMARY KEY
+);
+
 -- Keeps the CRLs that are in force from each entry of the setting `trust.crls`. With them, a restart undoes no
 -- revocation, even while a CRL cannot be fetched or its source has gone back to an older one.
 CREATE TABLE revocation_lists (
@@ -1261,7 +1309,7 @@ $$;
 -- Finds the users whom a suspension covers.
 CREATE INDEX users_by_address_key ON users (address_key(email));
 
--- Nodes keep two lists whole in memory: suspensions and revoked_certificates (src/db/mirror.rs). Each list is split into
+-- Nodes keep three lists whole in memory: suspensions, revoked_addresses and revoked_certificates (src/db/mirror.rs). Each list is split into
 -- 1,024 buckets, so that a node need only read the buckets that have changed.
 CREATE FUNCTION bucket_of(name text) RETURNS integer LANGUAGE sql IMMUTABLE AS $$
     SELECT hashtext(name) & 1023
@@ -1322,6 +1370,7 @@ BEGIN
     END LOOP;
 END
 $$;
+CALL stamp_buckets_of('revoked_addresses', 'email');
 CALL stamp_buckets_of('revoked_certificates', 'serial');
 CALL stamp_buckets_of('suspensions', 'subject');
 
@@ -1362,6 +1411,8 @@ CREATE TABLE ca_certificates (
     reminded_days smallint,
     -- The CAs that were issued here complete the chains of callers who send only their own certificate.
     is_ca         boolean NOT NULL GENERATED ALWAYS AS (role IN ('sub-CA', 'intermediate')) STORED,
+    -- The end that no renewal passes, if `ca issue --until` has set one.
+    renewable_until timestamptz,
     PRIMARY KEY (issuer, serial)
 );
 -- Finds one holder's certificates by age.

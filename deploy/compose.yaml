@@ -1,4 +1,6 @@
 # One node and its Postgres. See docs/guides/install.md.
+# config/config.toml holds database.url, so that no command can take another database for the node's:
+#   postgres://dx_auth@postgres/dx_auth
 name: dx-auth
 
 services:
@@ -9,10 +11,11 @@ services:
     environment:
       DX_AUTH_LISTEN: 0.0.0.0:8443
       DX_AUTH_OPERATIONS__LISTEN: 0.0.0.0:9090
-      DX_AUTH_DATABASE__URL: postgres://dx_auth@postgres/dx_auth
       PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in deploy/.env}
     volumes:
       - ./config:/etc/dx-auth:ro
+      # For the note of the database, and the journal that a restore replays.
+      - ./config/data:/etc/dx-auth/data
     ports:
       - 8443:8443
       - 127.0.0.1:9090:9090

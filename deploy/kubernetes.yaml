@@ -2,8 +2,8 @@
 # It has not been run on a cluster.
 #
 # Build the image from the Dockerfile, and make these secrets:
-#   dx-auth-config    config.toml and the files that it names, among them ingress.pem
-#   dx-auth-database  url: the value of database.url
+#   dx-auth-config    config.toml and the files that it names, among them ingress.pem. Keep database.url in it,
+#                     where commands find it too.
 #   dx-auth-public    tls.crt, tls.key: the certificate that callers see
 #   dx-auth-ingress   tls.crt, tls.key: ingress.pem and its key
 #   dx-auth-ca        ca.crt: the root of the nodes' own server certificate
@@ -36,9 +36,6 @@ spec:
             - {name: DX_AUTH_OPERATIONS__LISTEN, value: "0.0.0.0:9090"}
             - {name: DX_AUTH_PROXY__CERTIFICATES, value: '["ingress.pem"]'}
             - {name: DX_AUTH_PROXY__CERTIFICATE_HEADER, value: x-forwarded-tls-client-cert}
-            - name: DX_AUTH_DATABASE__URL
-              valueFrom:
-                secretKeyRef: {name: dx-auth-database, key: url}
           ports:
             - {name: https, containerPort: 8443}
             - {name: operations, containerPort: 9090}

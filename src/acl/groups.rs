@@ -204,9 +204,16 @@ impl Groups {
         }
     }
 
-    /// Deletes some of the memberships that expired before `cutoff`, and says how many.
+    /// Deletes some of the memberships that expired before `cutoff`, and says how many. It keeps those that show an
+    /// imported one to have been changed here, since the next import would otherwise undo that change.
     pub async fn delete_expired(db: &Db, cutoff: DateTime<Utc>) -> Result<u64> {
-        Ok(delete_batch(db, "past_memberships", "valid_till < $1", cutoff).await?
-            + delete_batch(db, "memberships", "valid_till < $1", cutoff).await?)
+        const PAST: &str = "valid_till < $1 AND NOT EXISTS (
+            SELECT FROM imported_memberships i WHERE (i.provider, i.consumer, i.group_name)
+                = (past_memberships.provider, past_memberships.consumer, past_memberships.group_name))";
+        const CURRENT: &str = "valid_till < $1 AND NOT EXISTS (
+            SELECT FROM imported_memberships i WHERE i.valid_till <> memberships.valid_till AND (i.provider, i.consumer, i.group_name)
+                = (memberships.provider, memberships.consumer, memberships.group_name))";
+        Ok(delete_batch(db, "past_memberships", PAST, cutoff).await?
+            + delete_batch(db, "memberships", CURRENT, cutoff).await?)
     }
 }

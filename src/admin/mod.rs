@@ -1,7 +1,9 @@
-//! What the exchange's administrator does about a person: see all that they have, suspend and resume.
+//! What the exchange's administrator does about a person: see all that they have, suspend, resume and revoke.
 
+pub mod journal;
 mod person;
 mod retention;
+mod revoke;
 mod suspend;
 
 use chrono::{DateTime, Utc};
@@ -15,6 +17,7 @@ use crate::db::Db;
 use crate::names::Email;
 use crate::outbox::Operator;
 use crate::support::error::Result;
+use journal::{Entry, Journal};
 pub use person::PersonReport;
 pub use retention::start_retention;
 
@@ -25,12 +28,31 @@ pub struct Admin {
     /// The exchange's own CA, if it has one. If it cannot be loaded, only the commands that list certificates fail,
     /// since nothing may stand in the way of a suspension.
     ca: Option<Result<Authority>>,
+    journal: Journal,
+    /// Tells the operator of something that does not make the command fail.
+    warn: fn(&str),
 }
 
 impl Admin {
-    pub fn new(config: &Config, db: Db) -> Self {
+    pub fn new(config: &Config, db: Db, warn: fn(&str)) -> Self {
         let ca = config.ca.as_ref().map(|_| Authority::new(config, db.clone()));
-        Self { db, operator: Operator::current(config), timezone: config.timezone, ca }
+        Self {
+            db,
+            operator: Operator::current(config),
+            timezone: config.timezone,
+            ca,
+            journal: Journal::of(config),
+            warn,
+        }
+    }
+
+    /// A failure only draws a warning, since the change itself is committed.
+    fn append_to_journal(&self, entry: Result<Entry>) {
+        if let Err(error) = entry.and_then(|entry| self.journal.append(&entry)) {
+            (self.warn)(&format!(
+                "The change is in force, but is not in the journal, so repeat it if the database is ever lost: {error}"
+            ));
+        }
     }
 
     pub async fn clear_reviewers(&self, provider: &Email, now: DateTime<Utc>) -> Result<Reviewers> {

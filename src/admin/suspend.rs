@@ -7,7 +7,9 @@ use serde_json::json;
 use sqlx::PgConnection;
 
 use super::Admin;
+use super::journal::{Change, Entry};
 use crate::ca::{CertificateRecord, CertificateState};
+use crate::db::time_limits;
 use crate::identity::Suspension;
 use crate::names::Mailboxes;
 use crate::support::clock::Timestamp;
@@ -40,7 +42,12 @@ impl Admin {
         let mut transaction = self.db.begin().await?;
         let suspension = asked.record(&mut transaction).await?;
         self.operator.record(&mut transaction, "admin suspend", json!(asked), now).await?;
+        let Suspension { subject, reason, with_resources, suspended_at, suspended_by: by } =
+            suspension.clone();
+        let change = Change::Suspend { subject, since: suspended_at.0, by, reason, with_resources };
+        let entry = Entry::record(&mut transaction, change, now).await?;
         transaction.commit().await?;
+        self.append_to_journal(Ok(entry));
 
         let sweep = async {
             let mut transaction = self.db.begin().await?;
@@ -77,10 +84,18 @@ impl Admin {
         // An interrupted suspension, or an import, may have left tokens that are not marked as revoked. They must not
         // work again once the suspension is lifted.
         end_tokens_and_sessions(&mut transaction, lifted, now).await?;
-        let delete = sqlx::query("DELETE FROM suspensions WHERE subject = $1").bind(subject.as_str());
-        delete.execute(&mut *transaction).await?;
+        let since = lifted.suspended_at.0;
+        if !Suspension::lift(&mut transaction, subject, since).await? {
+            return Err(Error::conflict(format!(
+                "another command has just changed the suspension of {subject}; see `dx-auth admin suspended`"
+            )));
+        }
         self.operator.record(&mut transaction, "admin resume", json!({ "subject": subject }), now).await?;
-        transaction.commit().await.map(|()| others)
+        let entry =
+            Entry::record(&mut transaction, Change::Resume { subject: subject.clone(), since }, now).await?;
+        transaction.commit().await?;
+        self.append_to_journal(Ok(entry));
+        Ok(others)
     }
 }
 
@@ -89,7 +104,7 @@ async fn end_tokens_and_sessions(
     suspension: &Suspension,
     now: DateTime<Utc>,
 ) -> Result<i64> {
-    sqlx::raw_sql("SET LOCAL statement_timeout = 0").execute(&mut *connection).await?;
+    time_limits::lift(connection).await?;
     let sessions = sqlx::query("DELETE FROM console_visits WHERE covers_address($1, email)");
     sessions.bind(suspension.subject.as_str()).execute(&mut *connection).await?;
     let providers = suspension.suspended_providers(connection).await?;

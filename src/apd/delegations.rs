@@ -72,6 +72,15 @@ impl Delegation {
         );
         Ok(query.bind(person.as_str()).fetch_all(&mut *db.read().await?).await?)
     }
+
+    /// The stored lineages of the certificates with which a person has delegated.
+    pub async fn lineages_of_delegator(
+        connection: &mut sqlx::PgConnection,
+        person: &Email,
+    ) -> Result<Vec<Vec<u8>>> {
+        let query = "SELECT lineage FROM delegations WHERE delegator = $1 AND lineage IS NOT NULL";
+        Ok(sqlx::query_scalar(query).bind(person.as_str()).fetch_all(connection).await?)
+    }
 }
 
 impl Listed for Delegation {

@@ -111,9 +111,9 @@ pub fn requester(caller: Arc<Caller>, head: &Parts, app: &App) -> Result<Request
 /// Returns the caller's e-mail address. Fails unless its certificate is of class `least` or above.
 pub fn of_class(caller: &Caller, least: u8) -> Result<&Email> {
     caller.email().filter(|_| caller.class() >= least).ok_or_else(|| {
-        let class = caller.class();
         Error::forbidden(format!(
-            "this needs a certificate of class {least} or above, and yours is of class {class}"
+            "this needs a certificate of class {least} or above, and {}",
+            caller.explain_class()
         ))
     })
 }

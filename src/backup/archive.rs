@@ -10,15 +10,18 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
+use chrono::DateTime;
 use regex::bytes::Regex;
 use sha2::{Digest, Sha256};
 use sqlx::PgConnection;
 
-use crate::db::migrate;
+use crate::db::{DatabaseId, migrate};
 use crate::support::error::{Error, Result};
+use crate::support::new_file;
 use crate::support::progress::Progress;
 
 pub(super) const START: &str = "-- dx-auth backup 1";
+pub(super) const IDENTITY: &str = "-- Database: ";
 pub(super) const CHECKSUM: &str = "-- SHA-256 of all above: ";
 pub(super) const END_OF_ROWS: &str = "\\.\n";
 pub(super) const CHUNK_BYTES: usize = 1 << 20;
@@ -36,6 +39,8 @@ pub struct Archive {
     blocks: HashMap<String, Block>,
     /// The latest migration that the backed-up database had.
     pub(super) version: i64,
+    /// The identity of the backed-up database, if the backup is from before it had a table for that.
+    pub(super) older_identity: Option<DatabaseId>,
 }
 
 struct Block {
@@ -46,20 +51,9 @@ struct Block {
 impl Archive {
     pub fn open(path: &Path, progress: &Progress) -> Result<Self> {
         let file = File::open(path).map_err(unreadable(path))?;
-        let mut archive = Self { file, path: path.to_owned(), blocks: HashMap::new(), version: 0 };
+        let mut archive =
+            Self { file, path: path.to_owned(), blocks: HashMap::new(), version: 0, older_identity: None };
         archive.read_index(progress).map(|()| archive)
-    }
-
-    /// Whether a file may be replaced by a new backup.
-    pub(super) fn may_replace(path: &Path) -> bool {
-        let mut start = Vec::new();
-        path.is_file()
-            && File::open(path).and_then(|file| file.take(START.len() as u64).read_to_end(&mut start)).is_ok()
-            && START.as_bytes().starts_with(&start)
-    }
-
-    pub(super) fn has_rows(&self, table: &str) -> bool {
-        self.blocks.get(table).is_some_and(|block| !block.bytes.is_empty())
     }
 
     fn read_index(&mut self, progress: &Progress) -> Result<()> {
@@ -89,6 +83,8 @@ impl Archive {
                     let version =
                         String::from_utf8_lossy(&line).split('\t').next().and_then(|text| text.parse().ok());
                     self.version = self.version.max(version.unwrap_or(0));
+                    self.older_identity =
+                        self.older_identity.or(older_identity(&String::from_utf8_lossy(&line)));
                 }
             } else if has_checksum && line.starts_with(CHECKSUM.as_bytes()) {
                 is_whole =
@@ -108,6 +104,7 @@ impl Archive {
         if !is_whole || open_block.is_some() {
             return Err(wrong("it is damaged or cut short, so nothing was restored; use another copy"));
         }
+        self.older_identity.take_if(|_| self.blocks.contains_key("database_identity"));
         if self.version == 0 {
             return Err(wrong(
                 "it holds no tables of dx-auth as COPY; use the plain output of pg_dump, without --inserts",
@@ -143,6 +140,45 @@ impl Archive {
         }
         Ok(copy.finish().await.map(drop)?)
     }
+}
+
+/// What stands where a backup is to be written.
+pub(super) enum Existing {
+    /// There is no file, or one that ends before any data.
+    Nothing,
+    BackupOf(DatabaseId),
+    OtherFile,
+}
+
+impl Existing {
+    /// Reads only the start of the file, which names its database or, in an older backup, holds its first migration.
+    pub fn at(path: &Path) -> Self {
+        if new_file::first_taken([path]).is_none() {
+            return Self::Nothing;
+        }
+        let mut start = Vec::new();
+        if !path.is_file()
+            || File::open(path).and_then(|file| file.take(1 << 16).read_to_end(&mut start)).is_err()
+        {
+            return Self::OtherFile;
+        }
+        let start = String::from_utf8_lossy(&start);
+        let identity = |line: &str| line.strip_prefix(IDENTITY)?.parse().ok().map(DatabaseId);
+        match start.lines().find_map(|line| identity(line).or_else(|| older_identity(line))) {
+            Some(id) if start.starts_with(START) => Self::BackupOf(id),
+            None if START.starts_with(&*start) || start.starts_with(START) && !start.contains("\nCOPY ") => {
+                Self::Nothing
+            }
+            _ => Self::OtherFile,
+        }
+    }
+}
+
+/// Works out an older database's identity, if the line is the row of its first migration.
+fn older_identity(line: &str) -> Option<DatabaseId> {
+    let installed_on = line.strip_prefix("1\t")?.split('\t').nth(1)?;
+    let created_at = DateTime::parse_from_str(installed_on, "%F %T%.f%#z").ok()?;
+    Some(DatabaseId::of_older_database(created_at.to_utc()))
 }
 
 /// Parses a `COPY … FROM stdin;` line into its table and columns. The columns go into a statement, so they must be

@@ -4,15 +4,15 @@ use std::path::Path;
 
 use futures_util::TryStreamExt;
 use sha2::{Digest, Sha256};
-use sqlx::{Connection, PgConnection};
+use sqlx::Connection;
 
-use super::archive::{Archive, CHECKSUM, CHUNK_BYTES, END_OF_ROWS, START};
+use super::archive::{CHECKSUM, CHUNK_BYTES, END_OF_ROWS, Existing, IDENTITY, START};
 use super::tables::{self, Table};
 use crate::config::Config;
-use crate::db::{self, EmbeddedPostgres, migrate};
+use crate::db::{self, DatabaseId, DatabaseNote, EmbeddedPostgres, migrate};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
-use crate::support::new_file::{self, Draft, SECRET};
+use crate::support::new_file::{Draft, SECRET};
 use crate::support::progress::Progress;
 
 pub struct Written {
@@ -22,10 +22,11 @@ pub struct Written {
 
 /// Writes a backup to `file`. An earlier backup there is replaced only once the new one is complete.
 pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Result<Written> {
-    if new_file::first_taken([file]).is_some() && !Archive::may_replace(file) {
+    if let Existing::OtherFile = Existing::at(file) {
         let message = format!("{} exists, and is no backup; name another file", file.display());
         return Err(Error::conflict(message));
     }
+    let note = DatabaseNote::for_command(config)?;
     let place = match config.database.url {
         Some(_) => "database.url".to_owned(),
         None => format!("data_dir ({})", config.data_dir.display()),
@@ -44,6 +45,9 @@ pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Resul
     let mut writer =
         Writer { draft: Draft::new(file, SECRET)?, digest: Sha256::new(), buffer: Vec::new(), bytes: 0 };
     let tables = db::with_connection(config, async |connection| {
+        if let Some(note) = &note {
+            note.verify(config, connection).await?;
+        }
         let has_tables = sqlx::query_scalar::<_, bool>("SELECT to_regclass($1) IS NOT NULL");
         if !has_tables.bind(migrate::HISTORY_TABLE).fetch_one(&mut *connection).await? {
             return Err(nothing_there());
@@ -51,11 +55,14 @@ pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Resul
         migrate::run(connection, config.timezone).await?;
         // A newer schema may admit this release's nodes, but this release would miss its new tables.
         migrate::up_to(connection, None).await?;
-        if would_lose_data(connection, file, progress).await? {
+        // A node that starts after the database was lost makes a new one, whose backup must not replace the last good one.
+        let id = DatabaseId::of(connection).await?;
+        if matches!(Existing::at(file), Existing::BackupOf(other) if other != id) {
             return Err(Error::conflict(format!(
-                "the database at {place} looks new, and {} may hold what it lacks, so nothing is written; \
-                 name another file, or bring a lost database back with `dx-auth restore`",
-                file.display()
+                "{} is the backup of another database than {}, so nothing is written; name another file, or bring \
+                 a lost database back with `dx-auth restore`",
+                file.display(),
+                db::describe(config)
             )));
         }
         let tables = tables::list(connection).await?;
@@ -63,10 +70,11 @@ pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Resul
         // The tables are locked before the first query, which takes the snapshot, so that no migration or restore can
         // get in between.
         let names = Vec::from_iter(tables.iter().map(|table| &*table.name)).join(", ");
-        tables::execute(&mut snapshot, format!("{}; LOCK {names} IN ACCESS SHARE MODE", tables::SETTINGS))
-            .await?;
+        tables::set_up(&mut snapshot).await?;
+        tables::execute(&mut snapshot, format!("LOCK {names} IN ACCESS SHARE MODE")).await?;
         let release = env!("CARGO_PKG_VERSION");
         writer.add(format!("{START}\n-- Of {}, by release {release}, at {}\n", config.name, clock::now()))?;
+        writer.add(format!("{IDENTITY}{}\n", id.0))?;
         for Table { name, columns } in &tables {
             progress.set(format!("copying {name}"));
             writer.add(format!("COPY {name} ({columns}) FROM stdin;\n"))?;
@@ -83,23 +91,6 @@ pub async fn back_up(config: &Config, file: &Path, progress: &Progress) -> Resul
     .await?;
     progress.set("writing to the disk");
     writer.finish().map(|bytes| Written { tables, bytes })
-}
-
-/// Whether the database looks newly created while the earlier backup in `file` may hold data. That happens when a node
-/// starts after the database was lost, and creates the tables again. No row of the three tables below is ever deleted,
-/// so an empty one shows it.
-async fn would_lose_data(connection: &mut PgConnection, file: &Path, progress: &Progress) -> Result<bool> {
-    let empty_tables = sqlx::query_scalar(
-        "SELECT 'policies' WHERE NOT EXISTS (SELECT FROM policies) UNION ALL SELECT 'users' WHERE NOT EXISTS (SELECT FROM users)
-         UNION ALL SELECT 'ca_certificates' WHERE NOT EXISTS (SELECT FROM ca_certificates)",
-    );
-    let empty: Vec<String> = empty_tables.fetch_all(connection).await?;
-    // An exchange that has rules is in use, so its earlier backup, which may take long to read, is not checked.
-    if !empty.iter().any(|table| table == "policies") || !file.metadata().is_ok_and(|it| it.len() > 0) {
-        return Ok(false);
-    }
-    let earlier = Archive::open(file, progress).ok();
-    Ok(earlier.is_none_or(|earlier| empty.iter().any(|table| earlier.has_rows(table))))
 }
 
 struct Writer {

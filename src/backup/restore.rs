@@ -10,9 +10,9 @@ use super::access::AccessDigests;
 use super::archive::Archive;
 use super::nodes;
 use super::tables::{self, Table, execute};
+use crate::admin::journal::{JournalContents, Replayed};
 use crate::config::Config;
-use crate::db::{self, migrate};
-use crate::identity::Suspension;
+use crate::db::{self, DatabaseId, ServingLock, migrate};
 use crate::outbox::Operator;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
@@ -21,13 +21,15 @@ use crate::token::revoke_all_unexpired;
 
 /// These tables keep their rows, and gain those that only the backup has: a restore must not undo a revocation, nor
 /// lose a record or a queued mail.
-const KEPT: [&str; 9] = [
+const KEPT: [&str; 11] = [
     "audit_events",
     "ca_certificates",
     "ca_messages",
     "ca_revocation_lists",
+    "journaled_changes",
     "outbox",
     "revocation_lists",
+    "revoked_addresses",
     "revoked_certificates",
     "rollbacks",
     "suspensions",
@@ -47,37 +49,46 @@ const END_PROPOSALS_AND_SESSIONS: &str = "UPDATE proposals SET state = 'stale', 
 /// suspensions and revocations again.
 const INVALIDATE_ALL_CACHES: &str = "
     INSERT INTO bucket_stamps (list, bucket)
-    SELECT list, bucket FROM unnest(ARRAY['revoked_certificates', 'suspensions']) AS list, generate_series(0, 1023) AS bucket
+    SELECT list, bucket FROM unnest(ARRAY['revoked_addresses', 'revoked_certificates', 'suspensions']) AS list,
+                             generate_series(0, 1023) AS bucket
     ON CONFLICT (list, bucket) DO UPDATE SET stamp = excluded.stamp;
     INSERT INTO change_log (keys, blocks_tokens) VALUES (ARRAY[fact_key('everything')], true)";
 
-const RAISE_SEQUENCES: &str = "DO $$ DECLARE found record; BEGIN
-    FOR found IN SELECT table_name, column_name, pg_get_serial_sequence(quote_ident(table_name), column_name) AS sequence
-                 FROM information_schema.columns
-                 WHERE table_schema = current_schema AND table_name = ANY (current_setting('dx_auth.tables')::text[])
-    LOOP
-        CONTINUE WHEN found.sequence IS NULL;
-        EXECUTE format('SELECT setval(%L, greatest(max(%I), nextval(%1$L))) FROM %3$I',
-                       found.sequence, found.column_name, found.table_name);
-    END LOOP; END $$";
+/// An address may have been revoked in a database that lacked some of the backup's records.
+const REVOKE_RECORDS_OF_REVOKED_ADDRESSES: &str = "
+    INSERT INTO revoked_certificates (issuer, serial, revoked_at)
+    SELECT issuer, serial, revoked_at FROM revoked_addresses JOIN ca_certificates USING (issuer, email)
+    WHERE recorded_at <= revoked_at ON CONFLICT DO NOTHING";
 
 pub struct Restored {
     /// Whether the database knew nothing of what happened after the backup.
     pub had_no_history: bool,
     /// For each person, the kinds of access that the restore has set back to the backup's state.
     pub undone: BTreeMap<String, BTreeSet<String>>,
-    /// Suspensions of the backup that had been lifted.
-    pub suspended_again: Vec<String>,
+    pub replayed: Replayed,
+    pub identity: DatabaseId,
 }
 
-pub async fn restore(config: &Config, archive: &Archive, progress: &Progress) -> Result<Restored> {
+pub async fn restore(
+    config: &Config,
+    archive: &Archive,
+    journal: &JournalContents,
+    progress: &Progress,
+) -> Result<Restored> {
+    // This also sees a node that serves another database than the one that the restore would fill.
+    if ServingLock::is_held(config) {
+        return Err(Error::conflict(format!(
+            "a node is running from {}, so nothing was restored; stop every node first",
+            config.data_dir.display()
+        )));
+    }
     progress.set("opening the database");
     db::with_connection(config, async |connection| {
         // The migration lock that this takes keeps nodes and other commands from starting.
         let mut transaction = migrate::begin(connection, config.timezone).await?;
         nodes::require_none(&mut transaction).await?;
         migrate::up_to(&mut transaction, None).await?;
-        let restored = replace(&mut transaction, config, archive, progress).await.map_err(|error| match error.cause {
+        let restored = replace(&mut transaction, config, archive, journal, progress).await.map_err(|error| match error.cause {
             Some(cause) => Error::unavailable(format!(
                 "the restore failed, and changed nothing: {cause}; `dx-auth check` tells whether the database's user has \
                  the rights that it needs"
@@ -94,13 +105,15 @@ async fn replace(
     connection: &mut PgConnection,
     config: &Config,
     archive: &Archive,
+    journal: &JournalContents,
     progress: &Progress,
 ) -> Result<Restored> {
     let (now, mut tables) = (clock::now(), tables::list(connection).await?);
     tables.retain(|table| !UNTOUCHED.contains(&&*table.name));
     let for_each =
         |statement: &str| String::from_iter(tables.iter().map(|table| statement.replace("{}", &table.name)));
-    execute(connection, format!("{}; SELECT commit_durably(3)", tables::SETTINGS)).await?;
+    tables::set_up(connection).await?;
+    execute(connection, "SELECT commit_durably(3)").await?;
     // With triggers on, the change log would get a key for every row. One entry at the end stands for them all.
     execute(connection, for_each("ALTER TABLE {} DISABLE TRIGGER USER;")).await?;
 
@@ -108,8 +121,10 @@ async fn replace(
     let is_empty = "SELECT NOT EXISTS (SELECT FROM users UNION ALL SELECT FROM policies UNION ALL SELECT FROM suspensions
                                        UNION ALL SELECT FROM ca_certificates UNION ALL SELECT FROM revoked_certificates)";
     let was_empty: bool = sqlx::query_scalar(is_empty).fetch_one(&mut *connection).await?;
-    let (access, suspended) =
-        (AccessDigests::read(connection, now).await?, Suspension::all(connection).await?);
+    let (access, replay) =
+        (AccessDigests::read(connection, now).await?, journal.begin_replay(connection).await?);
+    let earlier = sqlx::query_as("SELECT id, may_lack_records FROM database_identity");
+    let (replaced_id, had_lost_records): (DatabaseId, bool) = earlier.fetch_one(&mut *connection).await?;
 
     let is_staged = Some(archive.version) != migrate::versions().max();
     if is_staged {
@@ -123,26 +138,34 @@ async fn replace(
         lacked_records |= merged > 0 && matches!(&*table.name, "ca_certificates" | "revoked_certificates");
     }
 
-    progress.set("revoking tokens, and gathering statistics");
-    let names = sqlx::query("SELECT set_config('dx_auth.tables', $1::text[]::text, true)");
-    names.bind(migrate::table_names()).execute(&mut *connection).await?;
+    let identity = match archive.older_identity {
+        Some(identity) => identity,
+        None => DatabaseId::of(connection).await?,
+    };
+    let had_no_history = was_empty || lacked_records || identity != replaced_id;
+    let identify =
+        sqlx::query("UPDATE database_identity SET id = $1, may_lack_records = may_lack_records OR $2");
+    identify.bind(identity).bind(had_no_history || had_lost_records).execute(&mut *connection).await?;
+
+    progress.set("replaying the journal, revoking tokens, and gathering statistics");
+    let mut replayed = replay.finish(connection, now).await?;
     revoke_all_unexpired(connection).await?;
-    execute(connection, format!("{END_PROPOSALS_AND_SESSIONS}; {RAISE_SEQUENCES}")).await?;
+    execute(connection, format!("{REVOKE_RECORDS_OF_REVOKED_ADDRESSES}; {END_PROPOSALS_AND_SESSIONS}"))
+        .await?;
+    db::raise_sequences(connection).await?;
     execute(connection, for_each("ALTER TABLE {} ENABLE TRIGGER USER; ANALYZE {};")).await?;
     execute(connection, format!("DROP SCHEMA IF EXISTS {STAGING_SCHEMA} CASCADE; {INVALIDATE_ALL_CACHES}"))
         .await?;
 
-    let had_no_history = was_empty || lacked_records;
-    let mut restored = Restored { had_no_history, undone: BTreeMap::new(), suspended_again: Vec::new() };
-    if !was_empty {
-        restored.undone = access.differences(&AccessDigests::read(connection, now).await?);
-        let subjects = Suspension::all(connection).await?.into_iter().map(|suspension| suspension.subject);
-        let known = BTreeSet::from_iter(suspended.iter().map(|old| old.subject.as_str()));
-        let new = subjects.filter(|subject| !known.contains(subject.as_str()));
-        restored.suspended_again = new.map(|subject| subject.to_string()).collect();
+    let mut undone = BTreeMap::new();
+    if was_empty {
+        replayed.suspended_again.clear();
+    } else {
+        undone = access.differences(&AccessDigests::read(connection, now).await?);
     }
-    let body = json!({"migration": archive.version, "undone": restored.undone});
-    Operator::current(config).record(connection, "restore", body, now).await.map(|()| restored)
+    let body = json!({"migration": archive.version, "undone": undone, "replayed": replayed.repeated});
+    Operator::current(config).record(connection, "restore", body, now).await?;
+    Ok(Restored { had_no_history, undone, replayed, identity })
 }
 
 /// Builds the tables of the backup's release in `STAGING_SCHEMA`, loads them, and migrates them as an upgrade would.

@@ -2,7 +2,7 @@
 
 use sqlx::{AssertSqlSafe, PgConnection};
 
-use crate::db::migrate;
+use crate::db::{migrate, time_limits};
 use crate::support::error::Result;
 
 /// Every name is quoted, so it can stand in a statement.
@@ -36,6 +36,10 @@ pub async fn execute(connection: &mut PgConnection, statements: impl Into<String
     Ok(sqlx::raw_sql(AssertSqlSafe(statements.into())).execute(connection).await?.rows_affected())
 }
 
-/// Turns off any time limits of the database user, and fixes the text form of times and numbers.
-pub const SETTINGS: &str = "SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0; \
-     SET LOCAL DateStyle = ISO; SET LOCAL IntervalStyle = postgres; SET LOCAL extra_float_digits = 3";
+/// Turns off any time limits for the open transaction, and fixes the text form of times and numbers. It takes no snapshot.
+pub async fn set_up(connection: &mut PgConnection) -> Result<()> {
+    time_limits::lift(connection).await?;
+    let settings = "SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL DateStyle = ISO; \
+                    SET LOCAL IntervalStyle = postgres; SET LOCAL extra_float_digits = 3";
+    execute(connection, settings).await.map(drop)
+}

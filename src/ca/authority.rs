@@ -7,6 +7,7 @@ use super::own_ca::OwnCa;
 use crate::config::Config;
 use crate::db::Db;
 use crate::outbox::Operator;
+use crate::pki::IssuerId;
 use crate::support::error::Result;
 use crate::support::pem_text;
 
@@ -32,6 +33,10 @@ impl Authority {
 
     pub(super) fn own_ca(&self, id: &[u8]) -> Option<&OwnCa> {
         self.own_cas.iter().find(|ca| ca.id.as_bytes() == id)
+    }
+
+    pub fn issuer_ids(&self) -> impl Iterator<Item = IssuerId> {
+        self.own_cas.iter().map(|ca| ca.id)
     }
 
     /// The ids of the own CAs, to bind to `issuer = ANY (…)` in SQL.

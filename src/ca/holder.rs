@@ -7,9 +7,9 @@ use super::authority::Authority;
 use super::csr::PublicKey;
 use super::der;
 use super::issue::IssuedCertificate;
-use super::request::{
-    DEFAULT_DAYS, IssueRequest, Predecessor, Profile, RequestOrigin, alternative_names, role,
-};
+use super::profile::{Predecessor, Profile, alternative_names, role};
+use super::renewal_limit::renewal_limit;
+use super::request::{DEFAULT_DAYS, IssueRequest, RequestOrigin};
 use super::subject::Subject;
 use crate::identity::Caller;
 use crate::names::{Host, Serial};
@@ -39,7 +39,8 @@ impl Authority {
         };
         let origin = RequestOrigin::Renewal(Serial::of(&old));
         let profile = Profile::Renewal(predecessor);
-        self.issue(IssueRequest { key, profile, days: DEFAULT_DAYS, origin }, now).await
+        self.issue(IssueRequest { key, profile, days: DEFAULT_DAYS, until: renewal_limit(&old), origin }, now)
+            .await
     }
 
     /// Revokes the caller's certificate, or another with the same e-mail address.

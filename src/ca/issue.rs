@@ -34,6 +34,10 @@ pub struct IssuedCertificate {
 impl Authority {
     pub async fn issue(&self, request: IssueRequest, now: DateTime<Utc>) -> Result<IssuedCertificate> {
         let checked = request.check(&self.issuer, now)?;
+        if checked.planned().until.is_some() {
+            // An older node would renew it for a whole year.
+            self.db.finish_upgrade().await?;
+        }
         let mut transaction = self.db.begin().await?;
         let planned = checked.planned();
         self.check_allowed(&mut transaction, planned).await?;
@@ -97,10 +101,19 @@ impl Authority {
         request: CheckedRequest,
         now: DateTime<Utc>,
     ) -> Result<Recorded> {
-        let Planned { serial, email, role, origin, not_after, to_be_signed } = request.into_planned();
+        let Planned { serial, email, role, origin, not_after, until, to_be_signed } = request.into_planned();
+        lock_renewals(&mut transaction, email.as_ref().map(Email::as_str)).await?;
+        // If the address was revoked, the record must count as later, whatever this clock says. Rewriting the revocation
+        // makes nodes read again which serials it spares.
         sqlx::query(
-            "INSERT INTO ca_certificates (issuer, serial, email, role, origin, recorded_at, not_after, to_be_signed)
-             VALUES ($1, $2, $3, $4, $5, $6, $7, $8)",
+            "WITH earlier AS (
+                 UPDATE revoked_addresses SET revoked_at = revoked_at
+                 WHERE email = $3 AND issuer = $1 AND revoked_at > $6::timestamptz - interval '1 hour' RETURNING revoked_at
+             )
+             INSERT INTO ca_certificates
+                 (issuer, serial, email, role, origin, recorded_at, not_after, to_be_signed, renewable_until)
+             VALUES ($1, $2, $3, $4, $5, greatest($6, (SELECT max(revoked_at) FROM earlier) + interval '1 microsecond'),
+                     $7, $8, $9)",
         )
         .bind(self.issuer.id.as_bytes())
         .bind(serial.to_string())
@@ -110,6 +123,7 @@ impl Authority {
         .bind(now)
         .bind(not_after)
         .bind(&to_be_signed)
+        .bind(until)
         .execute(&mut *transaction)
         .await?;
         transaction.commit().await?;
@@ -144,7 +158,7 @@ impl Authority {
     }
 }
 
-/// Renewals and the administrator's revocations for one e-mail address take turns.
+/// New records and the administrator's revocations for one e-mail address take turns.
 pub(super) async fn lock_renewals(transaction: &mut Transaction, email: Option<&str>) -> Result<()> {
     db::lock(transaction, "renewals", email.unwrap_or_default().as_bytes()).await
 }

@@ -9,9 +9,12 @@ use sqlx::PgConnection;
 
 use super::authority::Authority;
 use super::der;
+use super::issue::lock_renewals;
 use super::own_ca::OwnCa;
+use super::renewal_limit::renewal_limit;
+use crate::db::time_limits;
 use crate::names::{Email, Mailboxes, Serial};
-use crate::pki::IssuerId;
+use crate::pki::{IssuerId, x509};
 use crate::support::clock::Timestamp;
 use crate::support::error::{Error, Result};
 
@@ -22,8 +25,8 @@ const ROWS_AT_ONCE: usize = 1000;
 macro_rules! records {
     ($condition:literal) => {
         concat!(
-            "SELECT issuer, serial, email, role, origin, not_after, revoked_at, certificate IS NOT NULL AS signed
-             FROM (SELECT issuer, serial, email, role, origin, recorded_at, not_after, certificate
+            "SELECT issuer, serial, email, role, origin, not_after, renewable_until, revoked_at, certificate IS NOT NULL AS signed
+             FROM (SELECT issuer, serial, email, role, origin, recorded_at, not_after, renewable_until, certificate
                    FROM ca_certificates WHERE issuer = ANY ($1) AND ", $condition, ") issued
              FULL JOIN (SELECT issuer, serial, revoked_at
                         FROM revoked_certificates WHERE issuer = ANY ($1) AND ", $condition, ") revoked
@@ -42,6 +45,7 @@ pub struct CertificateRecord {
     pub role: Option<String>,
     pub origin: Option<String>,
     pub not_after: Option<DateTime<Utc>>,
+    renewable_until: Option<DateTime<Utc>>,
     revoked_at: Option<DateTime<Utc>>,
     signed: bool,
 }
@@ -64,6 +68,8 @@ pub struct CertificateSummary {
     class: Option<u8>,
     pub state: String,
     pub expires: Option<Timestamp>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    renewable_until: Option<Timestamp>,
     /// The SHA-256 of its CA's certificate.
     pub issuer: String,
     issuer_name: String,
@@ -125,7 +131,7 @@ impl Authority {
     pub async fn list(&self, mut show: impl FnMut(Vec<CertificateRecord>) -> Result<()>) -> Result<()> {
         // The statement has no time-out, since a pager may keep `show` waiting.
         let mut transaction = self.db.begin().await?;
-        sqlx::raw_sql("SET LOCAL statement_timeout = 0").execute(&mut *transaction).await?;
+        time_limits::lift(&mut transaction).await?;
         let rows = sqlx::query_as(records!("true")).bind(self.own_ids()).fetch(&mut *transaction);
         let mut chunks = rows.try_chunks(ROWS_AT_ONCE);
         while let Some(chunk) = chunks.try_next().await.map_err(|failed| failed.1)? {
@@ -155,6 +161,7 @@ impl Authority {
             class: record.class(),
             state: record.state(now).to_string(),
             expires: record.not_after.map(Timestamp),
+            renewable_until: record.renewable_until.map(Timestamp),
             issuer: sha256.clone(),
             issuer_name: name.clone(),
             serial: record.serial,
@@ -193,10 +200,22 @@ impl Authority {
         now: DateTime<Utc>,
     ) -> Result<(Option<Email>, String)> {
         let (parsed, mut transaction) = (der::parse(certificate)?, self.db.begin().await?);
+        // The address may have been revoked since its holder was authenticated. A new record would undo that.
+        lock_renewals(&mut transaction, email.map(Email::as_str)).await?;
+        let is_revoked = sqlx::query_scalar(
+            "SELECT EXISTS (SELECT FROM revoked_addresses WHERE issuer = $1 AND email = $3 AND revoked_at >= $4)
+                    AND NOT EXISTS (SELECT FROM ca_certificates WHERE issuer = $1 AND serial = $2)",
+        );
+        let is_revoked = is_revoked.bind(issuer.as_bytes()).bind(Serial::of(&parsed).to_string());
+        let is_revoked =
+            is_revoked.bind(email.map(Email::as_str)).bind(x509::date(parsed.validity().not_before));
+        if is_revoked.fetch_one(&mut *transaction).await? {
+            return Err(Error::forbidden("the certificate has been revoked; get a new one"));
+        }
         let (email, role): (Option<String>, String) = sqlx::query_as(
             "INSERT INTO ca_certificates AS old
-                 (issuer, serial, email, role, origin, recorded_at, not_after, to_be_signed, certificate)
-             VALUES ($1, $2, $3, $4, 'before the records', $5, $6, $7, $8)
+                 (issuer, serial, email, role, origin, recorded_at, not_after, to_be_signed, certificate, renewable_until)
+             VALUES ($1, $2, $3, $4, 'before the records', $5, $6, $7, $8, $9)
              ON CONFLICT (issuer, serial) DO UPDATE SET role = old.role RETURNING email, role",
         )
         .bind(issuer.as_bytes())
@@ -207,6 +226,7 @@ impl Authority {
         .bind(der::not_after(&parsed))
         .bind(parsed.tbs_certificate.as_ref())
         .bind(certificate)
+        .bind(renewal_limit(&parsed))
         .fetch_one(&mut *transaction)
         .await?;
         transaction.commit().await?;

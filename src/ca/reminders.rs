@@ -4,9 +4,11 @@ use chrono::{DateTime, Utc};
 
 use super::authority::Authority;
 use crate::config::Config;
+use crate::identity::Trust;
 use crate::names::Email;
 use crate::outbox::{Mail, queue_mail};
 use crate::support::error::Result;
+use crate::support::shell::quoted;
 
 const AT_ONCE: usize = 200;
 
@@ -16,12 +18,13 @@ struct Expiring {
     email: String,
     role: String,
     not_after: DateTime<Utc>,
+    renewable_until: Option<DateTime<Utc>>,
 }
 
 impl Authority {
     /// Queues the reminders that are due: 30 and 7 days before the expiry of a certificate that has no renewal. Each
     /// goes out once, however many nodes look.
-    pub(super) async fn remind(&self, config: &Config, now: DateTime<Utc>) -> Result<()> {
+    pub(super) async fn remind(&self, config: &Config, trust: &Trust, now: DateTime<Utc>) -> Result<()> {
         loop {
             let mut transaction = self.db.begin().await?;
             let due: Vec<Expiring> = sqlx::query_as(
@@ -36,7 +39,7 @@ impl Authority {
                                          AND revoked_at IS NULL)
                      LIMIT $3 FOR UPDATE OF own SKIP LOCKED) due
                  WHERE (reminded.issuer, reminded.serial) = (due.issuer, due.serial)
-                 RETURNING due.serial, email, role, not_after",
+                 RETURNING due.serial, email, role, not_after, renewable_until",
             )
             .bind(self.own_ids())
             .bind(now)
@@ -47,7 +50,13 @@ impl Authority {
                 return Ok(());
             }
             for expiring in &due {
-                queue_mail(&mut transaction, &expiring.email, &expiring.reminder(config)?, now).await?;
+                queue_mail(
+                    &mut transaction,
+                    &expiring.email,
+                    &expiring.reminder(config, trust.cacert_option())?,
+                    now,
+                )
+                .await?;
             }
             transaction.commit().await?;
         }
@@ -55,16 +64,26 @@ impl Authority {
 }
 
 impl Expiring {
-    fn reminder(&self, config: &Config) -> Result<Mail> {
-        let Self { serial, email, role, not_after } = self;
-        let advice = match role.starts_with("class") {
-            true => format!(
+    fn reminder(&self, config: &Config, cacert_option: &str) -> Result<Mail> {
+        let Self { serial, email, role, not_after, renewable_until } = self;
+        let advice = if renewable_until.is_some_and(|limit| limit <= *not_after) {
+            "The exchange's administrator has set this end, and no renewal passes it. If you need more time, ask \
+             them for a new certificate."
+                .into()
+        } else if role.starts_with("class") {
+            let root =
+                if cacert_option.is_empty() { "" } else { "ca.pem is the exchange's root certificate. " };
+            let limit = renewable_until
+                .map(|limit| format!(" No renewal lasts beyond {}.", limit.format("%F %T UTC")));
+            format!(
                 "Renew it before then, while it still works:\n\n  \
-                 dx-auth renew --url {} --cert YOUR.pem --key YOUR.key\n\n\
-                 After that, you must ask for a new one.",
-                config.issuer()
-            ),
-            false => "Ask the exchange's administrator for a new one before then.".into(),
+                 dx-auth renew --url {} --cert YOUR.pem --key YOUR.key{cacert_option}\n\n\
+                 {root}Once yours has expired, you must ask for a new one.{}",
+                quoted(&config.issuer()),
+                limit.unwrap_or_default()
+            )
+        } else {
+            "Ask the exchange's administrator for a new one before then.".to_owned()
         };
         Ok(Mail {
             to: Email::parse(email)?,

@@ -9,7 +9,7 @@ use super::issue::lock_renewals;
 use super::records::{CertificateRecord, CertificateState, records};
 use crate::db::Transaction;
 use crate::names::{Email, Serial};
-use crate::pki::record_revocation;
+use crate::pki::{IssuerId, Lineage, record_revocation, record_revoked_address};
 use crate::support::error::{Error, Result};
 
 /// The SQL for `family`: the serial `$2` and every renewal that was made from it, by whichever CA.
@@ -31,6 +31,7 @@ macro_rules! of_other_cas {
 }
 
 /// What a `ca revoke` command has revoked, and what it has left valid.
+#[derive(Default)]
 pub struct Revocation {
     /// The certificates that were asked for, including those that were revoked already. Empty for a serial that is not
     /// on record.
@@ -38,6 +39,12 @@ pub struct Revocation {
     pub still_valid: Vec<CertificateRecord>,
     /// The serials that were meant too, but that no CA under `[ca]` issued.
     pub out_of_reach: Vec<String>,
+    /// Every issuer and serial that was stored as revoked.
+    pub certificates: Vec<(IssuerId, Serial)>,
+    /// The certificates of a revoked address that are not on record, and were found by their tokens or delegations.
+    pub not_on_record: Vec<Serial>,
+    /// Whether renewals of the serial may have been made of which there is no record.
+    pub may_lack_records: bool,
 }
 
 pub fn out_of_reach_error(serials: &[String]) -> Error {
@@ -74,7 +81,7 @@ impl Authority {
         }
         let named = serial.to_string();
         let is_named = |record: &CertificateRecord| options.stolen || record.serial == named;
-        let mut out_of_reach = Vec::new();
+        let (mut out_of_reach, mut unrecorded) = (Vec::new(), Vec::new());
         if !family.iter().any(|record| record.serial == named) {
             let is_on_record =
                 sqlx::query_scalar("SELECT EXISTS (SELECT FROM ca_certificates WHERE serial = $1)");
@@ -85,6 +92,7 @@ impl Authority {
                 }
             } else {
                 self.revoke_unrecorded(&mut transaction, serial, options.unrecorded, now).await?;
+                unrecorded.extend(self.issuer_ids().map(|issuer| (issuer, serial.clone())));
             }
         }
         if options.stolen {
@@ -96,30 +104,65 @@ impl Authority {
             let renewals = sqlx::query_scalar::<_, String>(query).bind(self.own_ids()).bind(&named);
             out_of_reach.extend(renewals.fetch_all(&mut *transaction).await?);
         }
+        let has_all_records = sqlx::query_scalar(
+            "SELECT EXISTS (SELECT FROM ca_certificates WHERE serial = $1 AND origin <> 'before the records')
+                    AND NOT EXISTS (SELECT FROM database_identity WHERE may_lack_records UNION ALL SELECT FROM rollbacks)",
+        );
+        let has_all_records: bool = has_all_records.bind(&named).fetch_one(&mut *transaction).await?;
         let asked = json!({"serial": named, "stolen": options.stolen});
-        let done = self.revoke_and_commit(transaction, family, is_named, asked, now).await?;
-        Ok(Revocation { out_of_reach, ..done })
+        let mut done = self.revoke_and_commit(transaction, family, is_named, asked, now).await?;
+        done.certificates.extend(unrecorded);
+        Ok(Revocation { out_of_reach, may_lack_records: !has_all_records, ..done })
     }
 
-    /// Revokes every certificate of this e-mail address. The result's `still_valid` lists the valid certificates of its
-    /// `+tag` variants.
-    pub async fn revoke_email(&self, email: &Email, now: DateTime<Utc>) -> Result<Revocation> {
+    /// Revokes every certificate of this e-mail address, on record or not. The result's `still_valid` lists the valid
+    /// certificates of its `+tag` variants. Also gives the time up to which certificates are revoked.
+    pub async fn revoke_email(
+        &self,
+        email: &Email,
+        now: DateTime<Utc>,
+    ) -> Result<(Revocation, DateTime<Utc>)> {
         let mut transaction = self.db.begin().await?;
         lock_renewals(&mut transaction, Some(email.as_str())).await?;
         let found = self.records_of(&mut transaction, &email.into()).await?;
         let is_named = |record: &CertificateRecord| record.email.as_deref() == Some(email.as_str());
-        if !found.iter().any(is_named) {
-            return Err(Error::not_found(format!(
-                "this authority has no record of a certificate for {email}; check the address with `dx-auth ca list`. \
-                 `dx-auth admin suspend` shuts out certificates of any CA"
-            )));
+        // This machine's clock may be behind the one that issued a certificate.
+        let revoked_at = sqlx::query_scalar("SELECT greatest($1, clock_timestamp())");
+        let revoked_at = revoked_at.bind(now).fetch_one(&mut *transaction).await?;
+        for issuer in self.issuer_ids() {
+            record_revoked_address(&mut transaction, &issuer, email.as_str(), revoked_at).await?;
         }
         let others = sqlx::query_scalar(concat!(of_other_cas!(), " AND email = $2 AND not_after >= $3"));
         let others = others.bind(self.own_ids()).bind(email.as_str()).bind(now);
         let out_of_reach = others.fetch_all(&mut *transaction).await?;
         let asked = json!({ "email": email });
         let done = self.revoke_and_commit(transaction, found, is_named, asked, now).await?;
-        Ok(Revocation { out_of_reach, ..done })
+        Ok((Revocation { out_of_reach, ..done }, revoked_at))
+    }
+
+    /// Revokes the certificates at the start of these lineages that an own CA signed, and that are neither on record nor
+    /// revoked. Gives their issuers and serials.
+    pub async fn revoke_those_not_on_record(
+        &self,
+        connection: &mut PgConnection,
+        lineages: &[Lineage],
+        now: DateTime<Utc>,
+    ) -> Result<Vec<(IssuerId, Serial)>> {
+        let mut revoked = Vec::new();
+        let leaves = lineages.iter().filter_map(|lineage| lineage.certificates().first());
+        for leaf in leaves.filter(|leaf| self.own_ca(leaf.issuer.as_bytes()).is_some()) {
+            let is_known = sqlx::query_scalar(
+                "SELECT EXISTS (SELECT FROM ca_certificates WHERE issuer = $1 AND serial = $2
+                                UNION ALL SELECT FROM revoked_certificates WHERE issuer = $1 AND serial = $2)",
+            );
+            let is_known = is_known.bind(leaf.issuer.as_bytes()).bind(leaf.serial.to_string());
+            let is_known: bool = is_known.fetch_one(&mut *connection).await?;
+            if !is_known {
+                record_revocation(connection, &leaf.issuer, &leaf.serial, now).await?;
+                revoked.push((leaf.issuer, leaf.serial.clone()));
+            }
+        }
+        Ok(revoked)
     }
 
     /// Revokes those of `found` that `is_named` selects. Expired certificates are revoked too, since their tokens and
@@ -134,14 +177,21 @@ impl Authority {
     ) -> Result<Revocation> {
         let (revoked, mut still_valid): (Vec<_>, Vec<_>) = found.into_iter().partition(is_named);
         still_valid.retain(|record| record.state(now) == CertificateState::Valid);
+        let mut certificates = Vec::new();
         for record in &revoked {
-            let issuer = &self.issuer_of(record)?.id;
-            record_revocation(&mut transaction, issuer, &Serial::parse(&record.serial)?, now).await?;
+            let (issuer, serial) = (self.issuer_of(record)?.id, Serial::parse(&record.serial)?);
+            record_revocation(&mut transaction, &issuer, &serial, now).await?;
+            certificates.push((issuer, serial));
         }
         let serials = Vec::from_iter(revoked.iter().map(|record| &record.serial));
         let body = json!({"asked": asked, "serials": serials});
         self.operator.record(&mut transaction, "ca revoke", body, now).await?;
-        transaction.commit().await.map(|()| Revocation { revoked, still_valid, out_of_reach: Vec::new() })
+        transaction.commit().await.map(|()| Revocation {
+            revoked,
+            still_valid,
+            certificates,
+            ..Revocation::default()
+        })
     }
 
     async fn with_renewals(

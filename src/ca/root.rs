@@ -7,7 +7,8 @@ use rcgen::{BasicConstraints, CertificateParams, KeyIdMethod, KeyPair};
 
 use super::der::Signer;
 use super::issuer::SUB_CA_MAILBOX;
-use super::request::{Contents, DEFAULT_DAYS, authority, set_validity, web_server};
+use super::profile::{Contents, authority, web_server};
+use super::request::{DEFAULT_DAYS, set_validity};
 use super::subject::{Subject, SubjectFields};
 use crate::config::CaSettings;
 use crate::names::{Email, Serial};

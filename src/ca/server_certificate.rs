@@ -9,11 +9,11 @@ use rustls::pki_types::PrivateKeyDer;
 use super::authority::Authority;
 use super::csr::PublicKey;
 use super::der;
-use super::request::{
-    DEFAULT_DAYS, IssueRequest, Predecessor, Profile, RequestOrigin, WEB_SERVER, alternative_names,
-};
+use super::profile::{Predecessor, Profile, WEB_SERVER, alternative_names};
+use super::renewal_limit::renewal_limit;
+use super::request::{DEFAULT_DAYS, IssueRequest, RequestOrigin};
 use super::subject::Subject;
-use crate::config::TlsSettings;
+use crate::config::{Config, TlsSettings};
 use crate::names::Serial;
 use crate::pki::files::{holds_key, read_certificates, read_key};
 use crate::pki::own_chain;
@@ -53,34 +53,38 @@ impl Authority {
                 "ca.certificate is a sub-CA's, or expires no later; replace one of the two",
             ));
         }
+        let until = renewal_limit(&old);
+        if until.is_some_and(|limit| limit <= der::not_after(&old)) {
+            return Err(Error::forbidden("it was issued with --until; run `dx-auth ca reissue-server`"));
+        }
         let draft = draft_of(tls)?;
         let (email, role) = self.record_existing(&signer.id, old.as_raw(), None, WEB_SERVER, now).await?;
         let is_client = old.extended_key_usage().ok().flatten().is_none_or(|usage| usage.value.client_auth);
         let (subject, server_names) = (Subject::copy_of(old.subject())?, alternative_names(&old));
         let profile = Profile::Renewal(Predecessor { email, role, subject, server_names, is_client });
         let request = request(&key, profile, RequestOrigin::Renewal(Serial::of(&old)))?;
-        draft.commit(self.issue(request, now).await?.pem).map(|()| true)
+        draft.commit(self.issue(IssueRequest { until, ..request }, now).await?.pem).map(|()| true)
     }
 
     /// Replaces the server's certificate, whichever CA signed the old one. Since that CA may be a stranger, only the
-    /// old one's names are taken over. `tls.key` may be a new key.
-    pub async fn reissue_server_certificate(
-        &self,
-        tls: &TlsSettings,
-        now: DateTime<Utc>,
-    ) -> Result<Reissued> {
+    /// old one's names are taken over, and the server's own hosts are added. `tls.key` may be a new key.
+    pub async fn reissue_server_certificate(&self, config: &Config, now: DateTime<Utc>) -> Result<Reissued> {
+        let tls = &config.tls;
         let (key, certificates) =
             (read_key(&tls.key, tls.key_passphrase.as_ref())?, read_certificates(&tls.certificate)?);
         let mut old = own_chain::build(&key, &certificates, now);
         if old.is_empty() {
             old = own_chain::lowest_certificates(&certificates).unwrap_or_default();
         }
-        let named = old.first().map(|old| (Serial::of(old), alternative_names(old)));
-        let (serial, names) = named.filter(|(_, names)| !names.is_empty()).ok_or_else(|| {
-            Error::bad_input(
-                "tls.certificate names no host; make one with `dx-auth ca issue --class 1 --host HOST`",
-            )
-        })?;
+        let (serial, mut names) =
+            old.first().map(|old| (Serial::of(old), alternative_names(old))).ok_or_else(|| {
+                Error::bad_input("tls.certificate holds no one server's certificate; name a file that does")
+            })?;
+        for (_, host) in config.own_hosts() {
+            if !names.iter().any(|name| name.eq_ignore_ascii_case(&host)) {
+                names.push(host);
+            }
+        }
         if self.issuer.domain.is_some() {
             return Err(Error::forbidden("a sub-CA certifies no servers; ask the exchange's root CA"));
         }
@@ -106,5 +110,5 @@ fn draft_of(tls: &TlsSettings) -> Result<Draft> {
 
 fn request(key: &PrivateKeyDer, profile: Profile, origin: RequestOrigin) -> Result<IssueRequest> {
     let key = PublicKey::of(&rcgen::KeyPair::try_from(key).map_err(Error::internal)?)?;
-    Ok(IssueRequest { key, profile, days: DEFAULT_DAYS, origin })
+    Ok(IssueRequest { key, profile, days: DEFAULT_DAYS, until: None, origin })
 }

@@ -1,10 +1,11 @@
 //! The subject name, which carries a holder's e-mail address, class and restrictions.
 
+use chrono::{DateTime, Utc};
 use x509_parser::asn1_rs::Oid;
 use x509_parser::oid_registry as registry;
 use x509_parser::x509::X509Name;
 
-use super::der;
+use super::{der, renewal_limit};
 use crate::identity::NOTICE;
 use crate::names::Email;
 use crate::pki::der::{IA5_STRING, OID, PRINTABLE_STRING, SEQUENCE, SET, UTF8_STRING, wrap};
@@ -35,6 +36,7 @@ pub struct Restrictions {
 }
 
 /// A distinguished name in the making: the DER of each of its parts.
+#[derive(Clone)]
 pub(super) struct Subject(Vec<Vec<u8>>);
 
 impl Subject {
@@ -79,7 +81,12 @@ impl Subject {
     }
 
     /// Adds the `key:value` pairs of a holder of `class`.
-    pub fn with_attributes(mut self, class: u8, restrictions: &Restrictions) -> Result<Self> {
+    pub fn with_attributes(
+        mut self,
+        class: u8,
+        restrictions: &Restrictions,
+        until: Option<DateTime<Utc>>,
+    ) -> Result<Self> {
         let mut pairs = format!("class:{class}");
         if let Some(pattern) = &restrictions.can_access {
             // Above all, `;` is not allowed, since it would start another pair.
@@ -96,6 +103,7 @@ impl Subject {
         if restrictions.untrusted {
             pairs.push_str(";untrusted:true");
         }
+        pairs.extend(until.map(|limit| format!(";{}", renewal_limit::to_pair(limit))));
         self.push(&NOTICE, UTF8_STRING, &pairs);
         Ok(self)
     }

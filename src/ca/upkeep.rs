@@ -28,9 +28,10 @@ impl Authority {
             ca.renew_if_due(tls, trust, last).boxed()
         });
         if config.mail.is_some() {
-            let state = (self.clone(), config.clone());
-            tasks
-                .repeat("ca_reminders", pause, state, |(ca, config)| ca.remind(config, clock::now()).boxed());
+            let state = (self.clone(), config.clone(), trust.clone());
+            tasks.repeat("ca_reminders", pause, state, |(ca, config, trust)| {
+                ca.remind(config, trust, clock::now()).boxed()
+            });
         }
     }
 

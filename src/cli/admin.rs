@@ -4,12 +4,11 @@ use clap::{Args, Subcommand};
 
 use super::config_file::ConfigFile;
 use super::stdout::{print, print_json};
-use crate::admin::{Admin, PersonReport};
+use crate::admin::PersonReport;
 use crate::identity::Suspension;
 use crate::names::{Email, Mailboxes};
 use crate::support::clock;
 use crate::support::error::Result;
-use crate::support::progress::Progress;
 
 #[derive(Subcommand)]
 pub(super) enum AdminCommand {
@@ -65,15 +64,6 @@ pub(super) struct Subject {
     subject: String,
 }
 
-impl ConfigFile {
-    async fn with_admin<T>(&self, work: impl AsyncFnOnce(Admin) -> Result<T>) -> Result<T> {
-        let _progress = Progress::start(
-            "working in the database; many live tokens, or the end of an upgrade, take a while",
-        );
-        self.with_database(async |config, db| work(Admin::new(config, db.clone())).await).await
-    }
-}
-
 pub(super) async fn run(command: AdminCommand) -> Result<()> {
     match command {
         AdminCommand::Show { listing, address } => {
@@ -88,7 +78,7 @@ pub(super) async fn run(command: AdminCommand) -> Result<()> {
         AdminCommand::Resume(Subject { settings, subject }) => {
             let subject = Mailboxes::parse(subject.trim())?;
             let wider = settings.with_admin(async |admin| admin.resume(&subject, clock::now()).await).await?;
-            print(&match wider.first() {
+            settings.print_change(&match wider.first() {
                 Some(Suspension { subject: wider, .. }) => {
                     format!("The suspension of {subject} is lifted, but that of {wider} still covers it.\n")
                 }
@@ -100,7 +90,7 @@ pub(super) async fn run(command: AdminCommand) -> Result<()> {
             let cleared = settings
                 .with_admin(async |admin| admin.clear_reviewers(&provider, clock::now()).await)
                 .await?;
-            print(&match cleared.is_empty() {
+            settings.print_change(&match cleared.is_empty() {
                 true => format!("{provider} has no reviewers, so nothing has changed.\n"),
                 false => format!(
                     "{provider} is no longer reviewed by {}. Its pending proposals are stale.\n",
@@ -149,7 +139,7 @@ async fn suspend(
             "The resource server {host} has a certificate with that address, and is refused until it gets another.\n"
         );
     }
-    print(&report)
+    settings.print_change(&report)
 }
 
 fn describe_suspension(

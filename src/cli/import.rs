@@ -4,7 +4,7 @@ use chrono_tz::Tz;
 use clap::Args;
 
 use super::config_file::ConfigFile;
-use crate::db::Database;
+use crate::db::IfMissing;
 use crate::import::{self, OldDatabase};
 use crate::support::error::Result;
 
@@ -28,10 +28,11 @@ fn zone(name: &str) -> Result<Tz, &'static str> {
 }
 
 pub async fn run(ImportArguments { config, from, timezone, dry_run }: ImportArguments) -> Result<()> {
-    let config = config.load()?;
+    // A fault in the settings is reported before the old database is opened.
+    config.load()?;
     let mut old = OldDatabase::open(&from, timezone).await?;
-    let database = Database::open_for_command(&config).await?;
-    let outcome = import::run(&mut old, &config, database.db(), dry_run).await;
-    database.close().await;
-    outcome
+    config
+        .with_database(IfMissing::Create, async |config, db| import::run(&mut old, config, db, dry_run).await)
+        .await?;
+    config.print_change("")
 }

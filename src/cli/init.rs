@@ -107,6 +107,7 @@ listen = "{listen}"
 
 [database]
 # With no url, an embedded Postgres runs from the folder "data". The user of a url must own its database.
+# Keep the url in this file, where commands find it too.
 {url}
 
 [tls]

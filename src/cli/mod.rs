@@ -42,9 +42,11 @@ enum Command {
     ///
     /// Faults in the files: a setting that stops a node; a certificate or key that is unreadable, expired or
     /// not of a pair; a key that every user may read or its group may write; a CRL that is unreadable, stale
-    /// or forged.
+    /// or forged; a server certificate that lacks `name` or the host of `public_url`, unless a proxy
+    /// terminates TLS.
     ///
-    /// Faults of the database: out of reach, a standby, older than 13 or from a newer release; a user who
+    /// Faults of the database: not the one that this machine's nodes serve;
+    /// out of reach, a standby, older than 13 or from a newer release; a user who
     /// cannot create or does not own the tables; fsync or full_page_writes off; too few connections for one
     /// node; a clock over 10 seconds off. A mail server that cannot be reached or refuses the login is a
     /// fault too.
@@ -66,8 +68,8 @@ enum Command {
     /// The file has a checksum and mode 0600, and holds tokens only as hashes. It replaces an earlier backup
     /// of that name once it is whole, but no other kind of file.
     ///
-    /// So that losing the database does not cost you its backup too, a missing one is refused. So is one with
-    /// no policy yet, if the earlier backup has policies, users or certificates where it has none.
+    /// So that losing the database does not cost you its backup too, a missing one is refused, and the backup
+    /// of another database is never replaced.
     ///
     /// It migrates the database first, so before an upgrade run it with the older binary.
     Backup(backup::BackupArguments),
@@ -76,13 +78,16 @@ enum Command {
     /// It is one transaction, so a crash changes nothing. It refuses a damaged file, a backup of a newer
     /// release, and a database that nodes are using.
     ///
+    /// The database takes the backup's identity. Later revocations, suspensions and resumptions are repeated
+    /// from the journal in data_dir.
+    ///
     /// It takes a backup of any earlier release, and the plain output of pg_dump. To migrate one, the
     /// database's user must be allowed to create a schema.
     Restore(backup::BackupArguments),
     /// Renew your own certificate when it is about to expire; for a cron job
     ///
-    /// It makes a P-256 key, writes the new pair beside the old with the same modes, and renames both. After
-    /// a crash, the next run finishes the job.
+    /// It makes a P-256 key, writes the new pair beside the old with the same modes and ACLs, and renames
+    /// both. After a crash, the next run finishes the job.
     ///
     /// Each file stays PEM or DER, and one file may hold both. A .p12 file with no password, named as both
     /// --cert and --key, stays PKCS#12.

@@ -16,7 +16,7 @@ use crate::app::App;
 
 use crate::config::Config;
 use crate::console;
-use crate::db::{Database, Db, FORMAT};
+use crate::db::{Adoption, Database, Db, FORMAT};
 use crate::server::{self, Server};
 use crate::support::error::{Error, Result};
 
@@ -59,6 +59,7 @@ async fn serve(
 
     // The tasks stop when this is dropped, at the end of the function.
     let mut tasks = app.start_tasks()?;
+    Adoption::start(&app.config, &app.db, &app.log, &mut tasks).await;
     if let Some(operations) = app.config.operations.listen {
         let (listener, app) = (server::bind(operations, "operations.listen")?, app.clone());
         server::serve_plain(listener, move |request| api::answer_operator(app.clone(), request), &mut tasks);

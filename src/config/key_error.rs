@@ -23,6 +23,8 @@ impl KeyError {
         } else if serde_message.starts_with("unknown field ") {
             let known = expected.trim_start_matches("one of ").replace(" or ", ", ").replace('`', "");
             format!(" is not a setting; the keys there are {known}")
+        } else if let Some(kind) = kind_in_quotes(serde_message, expected) {
+            format!(" is {kind} in quotes, which make it text; write it without them")
         } else if serde_message.starts_with("invalid ") {
             format!(" must be {}", describe_type(expected))
         } else {
@@ -32,10 +34,20 @@ impl KeyError {
     }
 }
 
+/// Says what the value is if only its quotes keep it from being of the `expected` type.
+fn kind_in_quotes(serde_message: &str, expected: &str) -> Option<&'static str> {
+    let text = serde_message.strip_prefix("invalid type: string \"")?.split('"').next()?.trim();
+    if expected == "a boolean" {
+        return text.parse::<bool>().is_ok().then_some("true or false");
+    }
+    let is_number = text.replace('_', "").parse::<u64>().is_ok();
+    (is_number && describe_type(expected).starts_with("a whole number")).then_some("a number")
+}
+
 /// Translates serde's name for an expected type into words that an operator knows.
 fn describe_type(expected: &str) -> &str {
     match expected {
-        "u8" | "u32" | "u64" | "usize" => "a whole number, not negative and not too large",
+        "u8" | "u16" | "u32" | "u64" | "usize" => "a whole number, not negative and not too large",
         "a nonzero u8" => "a whole number from 1 to 255",
         "a boolean" => "true or false",
         "a string" | "path string" => "text in quotes",

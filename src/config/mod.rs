@@ -15,6 +15,7 @@ use std::path::PathBuf;
 use chrono_tz::Tz;
 use serde::Deserialize;
 
+use crate::names::Host;
 use key_error::quoted;
 pub use oauth_and_proxies::*;
 pub use sections::*;
@@ -72,6 +73,23 @@ impl Config {
             443 => self.base_url(&self.name),
             port => self.base_url(&format!("{}:{port}", self.name)),
         }
+    }
+
+    /// Whether the host is the domain's own: it lies in that domain, or `ca.hosts` lists it for the domain.
+    pub fn is_host_of(&self, domain: &str, host: &Host) -> bool {
+        let is_inside =
+            host.as_str().strip_suffix(domain).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'));
+        let mut listed = self.ca.iter().flat_map(|ca| &ca.hosts);
+        is_inside || listed.any(|(owner, hosts)| owner.as_str() == domain && hosts.contains(host))
+    }
+
+    /// Returns the hosts by which callers know this server, each with the setting that gives it.
+    pub fn own_hosts(&self) -> Vec<(&'static str, String)> {
+        let host =
+            |url: &str| Some(url::Url::parse(url).ok()?.host_str()?.trim_matches(['[', ']']).to_owned());
+        let name = host(&format!("https://{}", self.name)).unwrap_or_else(|| self.name.clone());
+        let public = self.public_url.as_ref().and_then(|url| Some(("public_url", host(url.as_str())?)));
+        [("name", name)].into_iter().chain(public).collect()
     }
 
     /// Returns the URL of the web console, for links in mail.

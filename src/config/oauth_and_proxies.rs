@@ -74,6 +74,11 @@ pub struct ProxySettings {
 }
 
 impl ProxySettings {
+    /// Whether callers may see a proxy's certificate in place of the server's own.
+    pub fn terminates_tls(&self) -> bool {
+        !self.certificates.is_empty()
+    }
+
     pub(super) fn check(&self) -> Result<(), KeyError> {
         match (self.certificates.is_empty(), &self.certificate_header) {
             (false, None) => Err(KeyError::new(

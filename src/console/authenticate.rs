@@ -12,9 +12,10 @@ use super::session_store::{self, ConsoleUser, SecretKind, Session};
 use crate::apd;
 use crate::api::{self, Provider};
 use crate::app::App;
-use crate::identity::Caller;
+use crate::identity::{Caller, Peer};
 use crate::names::Email;
 use crate::support::error::{Error, ErrorKind, Result};
+use crate::support::reason::Rejection;
 
 const COOKIE_NAME: &str = "__Host-dx-auth-visit";
 
@@ -62,7 +63,7 @@ pub fn user(caller: &Arc<Caller>) -> Result<ConsoleUser> {
 }
 
 /// Finds a link or session by its secret. Returns `None` if it has expired, its certificate is revoked, or its holder
-/// is suspended.
+/// is suspended. While a required CRL is missing, it fails as the API does.
 pub async fn valid_session(
     app: &App,
     secret: &str,
@@ -72,7 +73,20 @@ pub async fn valid_session(
     let Some(session) = session_store::find(&app.db, secret, kind, now).await? else { return Ok(None) };
     app.trust.sync_revocations().await?;
     let apd::CertificateHolder { lineage, email, .. } = &session.user.holder;
-    Ok((!app.trust.is_revoked(lineage) && !app.trust.is_suspended(email.as_str())).then_some(session))
+    if app.trust.is_revoked(lineage) || app.trust.is_suspended(email.as_str()) {
+        return Ok(None);
+    }
+    let admitted = match app.trust.identify(&session.user.chain, now).await {
+        Peer::Known(caller) => app.trust.admit(&caller, now).await.map(drop),
+        Peer::Rejected(error) => Err(error),
+        // An older release stored no chain, and without one nothing shows which CRLs cover the certificate.
+        Peer::Anonymous => return Ok((!app.config.trust.require_crls).then_some(session)),
+    };
+    match admitted {
+        Ok(()) => Ok(Some(session)),
+        Err(error) if error.rejection().is_some_and(|it| it != Rejection::NoCrl) => Ok(None),
+        Err(error) => Err(error),
+    }
 }
 
 /// The e-mail address in the browser's certificate, if that is not the session's user. Such a browser must get no

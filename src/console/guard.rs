@@ -35,6 +35,7 @@ struct ErrorPage<'a> {
     /// Whether to explain how to sign in.
     is_signed_out: bool,
     base_url: &'a str,
+    cacert_option: &'a str,
 }
 
 pub async fn guard_page(app: App, request: Request, next: Next) -> Response {
@@ -47,7 +48,7 @@ pub async fn guard_page(app: App, request: Request, next: Next) -> Response {
             .into_response()
     };
     if let Some(error) = response.extensions_mut().remove::<Error>() {
-        show(&error, &base_url, &mut response);
+        show(&error, &base_url, app.trust.cacert_option(), &mut response);
     }
     for (name, value) in HEADERS {
         response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
@@ -65,7 +66,7 @@ fn is_from_own_page(headers: &HeaderMap) -> bool {
     headers.get("sec-fetch-site").map_or(headers.contains_key(ORIGIN), |site| site == "same-origin")
 }
 
-fn show(error: &Error, base_url: &str, response: &mut Response) {
+fn show(error: &Error, base_url: &str, cacert_option: &str, response: &mut Response) {
     if error.status().is_server_error() {
         tracing::warn!(%error, "a page of the console failed");
     }
@@ -77,7 +78,8 @@ fn show(error: &Error, base_url: &str, response: &mut Response) {
         _ => "That did not work",
     };
     let is_signed_out = error.kind == ErrorKind::Unauthenticated;
-    let page = ErrorPage { title, message: words::sentence(&error.message), is_signed_out, base_url };
+    let page =
+        ErrorPage { title, message: words::sentence(&error.message), is_signed_out, base_url, cacert_option };
     *response.body_mut() = page.render().unwrap_or_default().into();
     response.headers_mut().remove(CONTENT_LENGTH);
     response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));

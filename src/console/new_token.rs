@@ -72,10 +72,13 @@ async fn issue(cx: &PageContext) -> Result<Granted> {
     let data_url = format!("https://{}{}/{name}", id.host(), form.get("api").trim_end_matches(['/', '*']));
     let own_url = format!("{}/auth/v1/token", app.config.issuer());
     let token = issued.token.expose().to_owned();
+    let cacert = app.trust.cacert_option();
+    // The certificate of a resource server on another host is not known here.
+    let data_cacert = if id.host().eq_ignore_ascii_case(&app.config.name) { cacert } else { "" };
     Ok(Granted {
-        command: format!("curl -H {} {}", quoted(&format!("token: {token}")), quoted(&data_url)),
+        command: format!("curl -H {} {}{data_cacert}", quoted(&format!("token: {token}")), quoted(&data_url)),
         program_command: format!(
-            "curl --cert YOUR.pem --key YOUR.key {} -d {}",
+            "curl --cert YOUR.pem --key YOUR.key{cacert} {} -d {}",
             quoted(&own_url),
             quoted(&json!({ "request": entry }).to_string())
         ),

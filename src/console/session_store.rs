@@ -23,8 +23,8 @@ pub struct ConsoleUser {
     pub holder: CertificateHolder,
     pub is_provider: bool,
     pub certificate_serial: String,
-    /// The certificate chain, which is verified again for each token that the user gets. It is empty in a session that
-    /// a release which stored no chain made.
+    /// The certificate chain, which is verified again for each use of a session. It is empty in a session that a
+    /// release which stored no chain made.
     pub chain: Vec<CertificateDer<'static>>,
 }
 

@@ -7,9 +7,10 @@ use futures_util::FutureExt;
 
 use super::embedded::EmbeddedPostgres;
 use super::hosts::{Hosts, RequiredServer};
+use super::note::DatabaseNote;
 use super::transaction::{BATCH_CONNECTIONS, Db};
 use crate::config::Config;
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use crate::work::{LastRound, Tasks};
 
 /// The connections that the embedded Postgres allows beyond one node's pool: for batches, other commands and an
@@ -19,6 +20,14 @@ const SPARE_CONNECTIONS: u32 = 90;
 const WATCH_INTERVAL: Duration = Duration::from_millis(500);
 
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(5);
+
+/// What a command does if it has no `database.url`, and there is no embedded database yet.
+#[derive(Clone, Copy, PartialEq)]
+pub enum IfMissing {
+    /// For a command that may be the first thing that a new exchange does.
+    Create,
+    Refuse,
+}
 
 pub struct Database {
     db: Db,
@@ -32,22 +41,18 @@ impl Database {
         Hosts::parse(url.expose(), RequiredServer::Primary).is_ok_and(|hosts| hosts.are_local())
     }
 
-    /// Connects and migrates, starting the embedded Postgres if it is needed.
+    /// Connects and migrates, starting or creating the embedded Postgres if it is needed.
     pub async fn open(config: &Config) -> Result<Self> {
-        let pool_size = config.database.pool_size;
+        Self::open_noted(config, None).await
+    }
+
+    async fn open_noted(config: &Config, note: Option<&DatabaseNote>) -> Result<Self> {
         if let Some(url) = &config.database.url {
-            return Ok(Self {
-                db: Db::open(
-                    Hosts::parse(url.expose(), RequiredServer::Primary)?,
-                    pool_size,
-                    config.timezone,
-                )
-                .await?,
-                embedded: None,
-            });
+            let hosts = Hosts::parse(url.expose(), RequiredServer::Primary)?;
+            return Ok(Self { db: Db::open(hosts, config, note).await?, embedded: None });
         }
         let postgres = Arc::new(EmbeddedPostgres::start(&config.data_dir, connection_limit(config)).await?);
-        match Db::open(Hosts::one(postgres.options()), pool_size, config.timezone).await {
+        match Db::open(Hosts::one(postgres.options()), config, note).await {
             Ok(db) => {
                 let mut watcher = Tasks::default();
                 let pause =
@@ -64,9 +69,24 @@ impl Database {
         }
     }
 
-    /// As `open`, and finishes an upgrade if it can. A node leaves that to a background task.
-    pub async fn open_for_command(config: &Config) -> Result<Self> {
-        let database = Self::open(config).await?;
+    /// As `open`, but refuses any other database than the one that this machine's nodes serve. It also finishes an
+    /// upgrade if it can, which a node leaves to a background task.
+    pub async fn open_for_command(config: &Config, if_missing: IfMissing) -> Result<Self> {
+        let note = DatabaseNote::for_command(config)?;
+        if config.database.url.is_none() && note.is_none() && if_missing == IfMissing::Refuse {
+            let folder = config.data_dir.display();
+            if !EmbeddedPostgres::exists_in(&config.data_dir) {
+                return Err(Error::not_found(format!(
+                    "database.url is not set, and there is no embedded database in {folder}, so nothing is done; put \
+                     the nodes' database.url in the settings file, or start a node first"
+                )));
+            }
+            tracing::warn!(
+                "no node has noted that it serves the embedded database in {folder}; if the nodes have a \
+                 database.url, put it in the settings file and repeat this"
+            );
+        }
+        let database = Self::open_noted(config, note.as_ref()).await?;
         // This fails while older nodes are connected. Every command is safe beside them, so that is ignored.
         let _ = database.db.finish_upgrade().await;
         Ok(database)

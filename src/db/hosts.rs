@@ -97,6 +97,19 @@ impl Hosts {
         Self { hosts, need, application_name, preferred: AtomicUsize::new(0) }
     }
 
+    /// Names the database and its hosts, with no user and no password.
+    pub(super) fn describe(&self) -> String {
+        let place = |Host { options, .. }: &Host| {
+            let host =
+                options.get_socket().map_or(options.get_host().into(), |socket| socket.to_string_lossy());
+            format!("{host}:{}", options.get_port())
+        };
+        let name =
+            self.hosts.first().map(|it| it.options.get_database().unwrap_or(it.options.get_username()));
+        let places = Vec::from_iter(self.hosts.iter().map(place)).join(", ");
+        format!("the database {} at {places}", name.unwrap_or_default())
+    }
+
     pub(super) fn are_local(&self) -> bool {
         self.hosts.iter().all(|Host { options, .. }| is_socket(options) || is_loopback(options.get_host()))
     }

@@ -9,6 +9,7 @@ use sqlx::migrate::{MigrateError, Migrator};
 use sqlx::{Connection, PgConnection, Postgres, Transaction};
 
 use super::hosts::FORMAT;
+use super::time_limits;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 
@@ -143,6 +144,7 @@ pub async fn begin(connection: &mut PgConnection, timezone: Tz) -> Result<Transa
         &sqlx::query_scalar::<_, String>("SHOW server_encoding").fetch_one(&mut *connection).await?,
     )?;
     let mut transaction = connection.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED").await?;
+    time_limits::lift(&mut transaction).await?;
     sqlx::raw_sql(ONE_NODE_AT_A_TIME).execute(&mut *transaction).await?;
     // Some migrations need today's date in the exchange's time zone, which Postgres may not know by name.
     let now = clock::now().with_timezone(&timezone);

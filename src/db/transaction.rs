@@ -17,8 +17,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::time::Duration;
 
-use chrono_tz::Tz;
-
 use sqlx::postgres::PgArguments;
 use sqlx::query::Query;
 use sqlx::{Connection, PgConnection, Postgres};
@@ -27,7 +25,9 @@ use tokio::time::{Instant, timeout};
 
 use super::connector::{Connector, Purpose, QUERY_TIMEOUT};
 use super::hosts::Hosts;
+use super::note::DatabaseNote;
 use super::pool::{Lease, Pool};
+use crate::config::Config;
 use crate::support::error::{Error, Result};
 use crate::work::HeldConnection;
 
@@ -67,7 +67,8 @@ const BEGIN_BY_INDEX: &str = begin!(
 const BEGIN_FOR_UPKEEP: &str = begin!(
     "",
     ", commit_durably(3); SET LOCAL lock_timeout = '60s'; SET LOCAL work_mem = '32MB'; SET LOCAL enable_seqscan = off; \
-     SELECT set_config('enable_bitmapscan', (current_setting('server_version_num')::integer < 140000)::text, true)"
+     SELECT set_config('enable_bitmapscan', (current_setting('server_version_num')::integer < 140000)::text, true); \
+     SELECT set_config('transaction_timeout', '0', true) WHERE current_setting('server_version_num')::integer >= 170000"
 );
 
 /// `commit_after_standby` makes the commit wait for a synchronous standby even if the transaction wrote nothing. The
@@ -108,10 +109,13 @@ pub struct Db {
 }
 
 impl Db {
-    /// Connects and migrates.
-    pub(super) async fn open(hosts: Hosts, pool_size: u32, timezone: Tz) -> Result<Self> {
-        let mut connection = hosts.connect_once().await?;
-        super::migrate::run(&mut connection, timezone).await?;
+    /// Connects and migrates. With a `note`, it first makes sure that the database is the noted one.
+    pub(super) async fn open(hosts: Hosts, config: &Config, note: Option<&DatabaseNote>) -> Result<Self> {
+        let (mut connection, pool_size) = (hosts.connect_once().await?, config.database.pool_size);
+        if let Some(note) = note {
+            note.verify(config, &mut connection).await?;
+        }
+        super::migrate::run(&mut connection, config.timezone).await?;
         connection.close().await?;
         let connector = Connector::new(hosts);
         Ok(Self {

@@ -11,7 +11,7 @@ use crate::names::{Email, Fingerprint, Host, ResourceId, Serial};
 use crate::pki::chain::Verified;
 use crate::pki::crl::CrlQuery;
 use crate::pki::x509::date;
-use crate::pki::{Issuer, IssuerId, Lineage, rejection};
+use crate::pki::{Issuer, IssuerId, Lineage, RevokedAddresses, rejection};
 use crate::support::error::Result;
 use crate::support::reason::Rejection;
 
@@ -34,12 +34,15 @@ pub struct Caller {
     issuer: IssuerId,
     lineage: Lineage,
     crl_queries: Vec<CrlQuery>,
+    /// The start of the certificate itself, whatever its CAs' dates are.
+    not_before: DateTime<Utc>,
     valid_from: DateTime<Utc>,
     valid_until: DateTime<Utc>,
 }
 
 impl Caller {
-    pub(super) fn admit(chain: &Verified) -> Result<Self> {
+    /// `sub_ca_may_name` says whether the sub-CA of a domain may vouch for a host.
+    pub(super) fn admit(chain: &Verified, sub_ca_may_name: impl Fn(&str, &Host) -> bool) -> Result<Self> {
         let (leaf, cas) = (&chain.leaf, &chain.path.cas);
         let issuer = cas.first().ok_or_else(rejection::malformed)?;
         let attributes = Attributes::of(leaf);
@@ -55,7 +58,7 @@ impl Caller {
         Ok(Self {
             class,
             email,
-            host: host(chain, class)?,
+            host: host(chain, class, sub_ca_may_name)?,
             can_access: attributes.can_access,
             untrusted: attributes.untrusted,
             facts: CertificateFacts {
@@ -72,6 +75,7 @@ impl Caller {
             issuer: Issuer::from_ca(issuer).id,
             lineage,
             crl_queries: chain.path.links(leaf).map(|(issued, ca)| CrlQuery::new(issued, ca)).collect(),
+            not_before: date(leaf.validity().not_before),
             valid_from: dates().map(|dates| date(dates.not_before)).max().unwrap_or_default(),
             valid_until: dates().map(|dates| date(dates.not_after)).min().unwrap_or_default(),
         })
@@ -84,6 +88,23 @@ impl Caller {
 
     pub fn class(&self) -> u8 {
         self.class
+    }
+
+    /// Says why the certificate is not of a higher class. Under an external root, no certificate states its own.
+    pub fn explain_class(&self) -> String {
+        match (self.lineage.is_external(), self.class, &self.email) {
+            (false, class, _) => format!("yours is of class {class}"),
+            (true, _, None) => {
+                "yours holds no e-mail address; get one that does, which under its root is of class 2".into()
+            }
+            (true, 1, _) => {
+                "yours is only for servers; get one with clientAuth, which under its root is of class 2"
+                    .into()
+            }
+            (true, class, _) => {
+                format!("yours is of class {class}, the highest under its root; ask the exchange's CA")
+            }
+        }
     }
 
     /// The host whose tokens this caller may introspect. Only a certificate of class 1, or one under an external root,
@@ -164,6 +185,12 @@ impl Caller {
         self.valid_until
     }
 
+    pub(super) fn is_revoked_by(&self, addresses: &RevokedAddresses) -> bool {
+        let revokes =
+            |email: &Email| addresses.revokes(email.as_str(), self.issuer, &self.serial, self.not_before);
+        self.email.as_ref().is_some_and(revokes)
+    }
+
     pub(super) fn crl_queries(&self) -> &[CrlQuery] {
         &self.crl_queries
     }
@@ -198,13 +225,13 @@ fn class(chain: &Verified, attributes: &Attributes, has_email: bool) -> Result<u
     }
 }
 
-fn host(chain: &Verified, class: u8) -> Result<Option<Host>> {
-    match claims::host(&chain.leaf).filter(|_| class == 1 || chain.path.external) {
-        Some(host) if chain.path.cas.iter().all(|ca| constraints::permits_host(ca, &host)) => Ok(Some(host)),
-        Some(_) if class == 1 => Err(Rejection::OutsideDomain.error(
-            "your certificate's CN lies outside the name constraints of a CA above it; \
-             get one from a CA that may vouch for that host",
-        )),
-        _ => Ok(None),
+fn host(chain: &Verified, class: u8, sub_ca_may_name: impl Fn(&str, &Host) -> bool) -> Result<Option<Host>> {
+    let Some(host) = claims::host(&chain.leaf).filter(|_| class == 1 || chain.path.external) else {
+        return Ok(None);
+    };
+    match chain.path.cas.iter().try_for_each(|ca| constraints::check_host(ca, &host, &sub_ca_may_name)) {
+        Ok(()) => Ok(Some(host)),
+        Err(error) if class == 1 => Err(error),
+        Err(_) => Ok(None),
     }
 }

@@ -50,11 +50,34 @@ pub fn check_email(ca: &X509Certificate, email: Option<&Email>) -> Result<()> {
     ))
 }
 
-pub fn permits_host(ca: &X509Certificate, host: &Host) -> bool {
-    permits(ca, |base| match base {
+/// Checks that `ca` may vouch for a resource server's host: by `sub_ca_may_name` for its domain, if it is a sub-CA, and
+/// by its name constraints.
+pub fn check_host(
+    ca: &X509Certificate,
+    host: &Host,
+    sub_ca_may_name: impl Fn(&str, &Host) -> bool,
+) -> Result<()> {
+    for address in sub_ca_addresses(ca) {
+        if let Some((_, domain)) = address.split_once('@')
+            && !sub_ca_may_name(domain, host)
+        {
+            return Err(Rejection::OutsideDomain.error(format!(
+                "your certificate comes from the sub-CA of {domain:?}, and its host {host} is not in that domain; \
+                 get one from the root, or have the operator list the host in ca.hosts"
+            )));
+        }
+    }
+    let within = |base: &GeneralName| match base {
         GeneralName::DNSName(base) => Some(host_is_within(host.as_str(), &base.to_ascii_lowercase())),
         _ => None,
-    })
+    };
+    if permits(ca, within) {
+        return Ok(());
+    }
+    Err(Rejection::OutsideDomain.error(
+        "your certificate's CN lies outside the name constraints of a CA above it; \
+         get one from a CA that may vouch for that host",
+    ))
 }
 
 /// Whether the name constraints of `ca` allow a name. `within` tells whether the name lies within one constraint, and

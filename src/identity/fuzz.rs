@@ -25,7 +25,9 @@ fn fuzz_version_1_and_3_leaves() {
     roots.add(&[x509::parse(root.der()).unwrap()], false).unwrap();
     let admits = |leaf: CertificateDer| {
         let chain = [leaf, ca.der().clone()];
-        chain::verify(&chain, &roots, Utc::now()).and_then(|verified| Caller::admit(&verified)).is_ok()
+        chain::verify(&chain, &roots, Utc::now())
+            .and_then(|verified| Caller::admit(&verified, |_, _| true))
+            .is_ok()
     };
     let leaf = params("rs.example", IsCa::ExplicitNoCa).signed_by(&key(3), &ca).unwrap();
     let fields: Vec<_> = body(leaf.der()).unwrap().children().unwrap().iter().map(|it| it.whole).collect();

@@ -2,6 +2,7 @@
 
 use std::hash::Hash;
 
+use chrono::{DateTime, Utc};
 use foldhash::HashMap;
 use serde::Serialize;
 use sqlx::postgres::PgRow;
@@ -82,6 +83,16 @@ impl Suspension {
         );
         let query = query.bind(self.subject.as_str()).bind(&self.reason).bind(self.with_resources);
         Ok(query.bind(self.suspended_at).bind(&self.suspended_by).fetch_one(connection).await?)
+    }
+
+    /// Deletes the subject's suspension if it is the one that began at `since`, and says whether it was.
+    pub async fn lift(
+        connection: &mut PgConnection,
+        subject: &Mailboxes,
+        since: DateTime<Utc>,
+    ) -> Result<bool> {
+        let delete = sqlx::query("DELETE FROM suspensions WHERE subject = $1 AND suspended_at = $2");
+        Ok(delete.bind(subject.as_str()).bind(since).execute(connection).await?.rows_affected() > 0)
     }
 
     /// The providers whose resources are suspended too. Each is written as items name their owner, or as `DOMAIN/` for

@@ -68,7 +68,8 @@ struct ImportedMembership {
 
 /// Stores a batch of memberships, and gives how many were added or changed. The old server does not say when a
 /// membership began, so it counts as having always held. `imported_memberships` keeps the expiry that was last
-/// imported, so that a repeated import leaves alone a membership that was changed or removed here.
+/// imported, so that a repeated import leaves alone a membership that was changed or removed here. One that has
+/// expired and left no row was deleted by retention, and is added again if the old server has renewed it.
 const STORE_MEMBERSHIPS: &str = "
     WITH old AS (
         SELECT provider COLLATE \"C\", consumer COLLATE \"C\", group_name COLLATE \"C\", max(valid_till) AS valid_till
@@ -82,7 +83,7 @@ const STORE_MEMBERSHIPS: &str = "
     ), added AS (
         INSERT INTO memberships (provider, consumer, group_name, since, valid_till)
         SELECT provider, consumer, group_name, 'epoch', valid_till FROM seen
-        WHERE imported_till IS NULL AND NOT EXISTS (
+        WHERE (imported_till IS NULL OR imported_till < least(valid_till, now())) AND NOT EXISTS (
             SELECT FROM past_memberships p
             WHERE (p.provider, p.consumer, p.group_name) = (seen.provider, seen.consumer, seen.group_name))
         ON CONFLICT DO NOTHING

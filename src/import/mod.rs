@@ -38,6 +38,7 @@ async fn copy<R: OldRow>(old: &mut OldDatabase, config: &Config, db: &Db, dry_ru
     while let Some(rows) = batches.try_next().await.map_err(|stopped| stopped.1)? {
         run.totals.read += rows.len() as u64;
         let mut transaction = db.begin().await?;
+        db::time_limits::lift(&mut transaction).await?;
         db::lock(&mut transaction, "import", b"").await?;
         R::store(rows, &mut transaction, &mut run).await?;
         if !dry_run {

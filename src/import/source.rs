@@ -8,11 +8,11 @@ use super::groups::OldMembership;
 use super::policies::OldPolicy;
 use super::table::OldRow;
 use super::tokens::OldToken;
-use crate::db::{Hosts, RequiredServer};
+use crate::db::{Hosts, RequiredServer, time_limits};
 use crate::support::error::{Error, Result};
 
-const SNAPSHOT: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
-    SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0";
+const SNAPSHOT: &str =
+    "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL idle_in_transaction_session_timeout = 0";
 
 pub struct OldDatabase {
     connection: PgConnection,
@@ -25,6 +25,7 @@ impl OldDatabase {
         let connect = async { Hosts::parse(url, RequiredServer::AnyServer)?.connect_once().await };
         let mut connection = connect.await.map_err(|error| error.context("--from"))?;
         sqlx::raw_sql(SNAPSHOT).execute(&mut connection).await.map_err(unreadable)?;
+        time_limits::lift(&mut connection).await.map_err(|error| error.context("--from"))?;
         // From here on, a cast reads a time that has no zone in the old server's zone.
         let set_zone = sqlx::query("SELECT set_config('timezone', $1, true)").bind(timezone.name());
         set_zone.execute(&mut connection).await.map_err(unreadable)?;

@@ -35,6 +35,18 @@ impl IssuerId {
     }
 }
 
+impl From<IssuerId> for [u8; 32] {
+    fn from(id: IssuerId) -> Self {
+        id.as_bytes().try_into().unwrap_or_default()
+    }
+}
+
+impl From<[u8; 32]> for IssuerId {
+    fn from(bytes: [u8; 32]) -> Self {
+        Self([bytes.first_chunk(), bytes.last_chunk()].map(|digest| digest.copied().unwrap_or_default()))
+    }
+}
+
 /// A CA with the key that its CRLs are checked against.
 #[derive(Clone, Debug)]
 pub struct Issuer {
@@ -96,7 +108,7 @@ impl Lineage {
         &self.0.root
     }
 
-    pub(super) fn is_external(&self) -> bool {
+    pub fn is_external(&self) -> bool {
         self.0.external
     }
 

@@ -95,7 +95,7 @@ impl Roots {
             }
             let (mut cas, mut errors) = (contents.certificates, Vec::new());
             cas.retain(|ca| {
-                let checked = parse(ca).and_then(|ca| check_ca(&ca));
+                let checked = parse(ca).and_then(|ca| check_ca(&ca, &contents.for_servers_only));
                 checked.map_err(|error| errors.push(error.context(path.display()))).is_ok()
             });
             for error in errors {
@@ -112,7 +112,7 @@ impl Roots {
     /// Returns the self-signed certificates of the own CA's key. If the key matches no certificate in the file, the
     /// first is used, so that it is the CA that later reports the mismatch.
     fn read_own_ca(&mut self, settings: &CaFiles) -> Result<Vec<CertificateDer<'static>>> {
-        let certificates = self.read_file(&settings.certificate)?.certificates;
+        let Contents { certificates, for_servers_only, .. } = self.read_file(&settings.certificate)?;
         let own =
             match settings.key.as_ref().map(|key| files::read_key(key, settings.key_passphrase.as_ref())) {
                 Some(Ok(key)) => own_chain::certificates_of(&key, &certificates),
@@ -128,7 +128,8 @@ impl Roots {
         for ca in first.iter().chain(&own) {
             self.issuers.push(Issuer::from_ca(ca));
             if is_issued_by(ca, ca) {
-                check_ca(ca).map_err(|error| error.context(settings.certificate.display()))?;
+                check_ca(ca, &for_servers_only)
+                    .map_err(|error| error.context(settings.certificate.display()))?;
                 roots.push(ca.as_raw().to_vec().into());
             }
         }
@@ -181,11 +182,17 @@ impl Roots {
     }
 }
 
-fn check_ca(ca: &X509Certificate) -> Result<()> {
+fn check_ca(ca: &X509Certificate, for_servers_only: &[Vec<u8>]) -> Result<()> {
     let unfit = |why| Err(Error::bad_input(format!("{} {why}", describe(ca))));
     let is_old_root = ca.version() == X509Version::V1 || matches!(ca.basic_constraints(), Ok(None));
     if !(ca.is_ca() || is_old_root && is_self_issued(ca)) {
         return unfit("is not a CA's certificate; name the certificate of the CA that issued it");
+    }
+    if for_servers_only.iter().any(|marked| marked == ca.as_raw()) {
+        return unfit(
+            "is a TRUSTED CERTIFICATE that is marked for servers, and not trusted for clients; take it out, \
+             or drop the marks: openssl x509 -in OLD -out NEW",
+        );
     }
     if signature::is_short_rsa(ca.public_key()) {
         return unfit("has an RSA key of under 2,048 bits, which is too weak to trust");

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 use rustls::client::danger::HandshakeSignatureValid;
 use rustls::crypto::aws_lc_rs;
-use rustls::pki_types::{CertificateDer, SubjectPublicKeyInfoDer, UnixTime};
+use rustls::pki_types::{CertificateDer, ServerName, SubjectPublicKeyInfoDer, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::server::{NoServerSessionStorage, ProducesTickets};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
@@ -71,6 +71,20 @@ impl ServerCertificate {
     /// The server's own certificate, without its chain.
     pub fn der(&self) -> &[u8] {
         self.key.cert.first().map_or(&[], |leaf| leaf)
+    }
+
+    /// Whether a client would accept it for this host name or IP address.
+    pub fn is_for(&self, host: &str) -> bool {
+        let der = CertificateDer::from(self.der());
+        matches!((webpki::EndEntityCert::try_from(&der), ServerName::try_from(host)),
+            (Ok(certificate), Ok(name)) if certificate.verify_is_valid_for_subject_name(&name).is_ok())
+    }
+
+    /// Whether a root of the exchange signed it, or a CA in its chain.
+    pub fn is_under(&self, roots: &Roots) -> bool {
+        let chain = Vec::from_iter(self.key.cert.iter().filter_map(|der| x509::parse(der).ok()));
+        let mut roots = roots.of_the_exchange().filter_map(|der| x509::parse(der).ok());
+        roots.any(|root| chain.iter().any(|certificate| x509::is_issued_by(certificate, &root)))
     }
 
     pub fn is_same_as(&self, other: &Self) -> bool {

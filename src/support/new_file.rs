@@ -3,13 +3,19 @@
 use std::ffi::OsString;
 use std::fs::{self, File, Permissions};
 use std::io::{self, Write};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown, lchown};
 use std::path::{Path, PathBuf};
+
+use rustix::fs::{XattrFlags, fremovexattr, fsetxattr, getxattr};
 
 use super::error::{Error, Result};
 
 pub const PUBLIC: u32 = 0o644;
 pub const SECRET: u32 = 0o600;
+
+/// The extended attribute in which Linux keeps a file's access control list (ACL), and the most bytes that it can hold.
+const ACL: &str = "system.posix_acl_access";
+const MAX_ACL_BYTES: usize = 1 << 16;
 
 /// Writes a file that must not exist yet, and creates its folder if that is missing.
 pub fn create(path: &Path, content: impl AsRef<[u8]>, mode: u32) -> Result<()> {
@@ -21,6 +27,25 @@ pub fn create(path: &Path, content: impl AsRef<[u8]>, mode: u32) -> Result<()> {
         })
     };
     write().map_err(cannot_write(path))
+}
+
+/// Creates a folder that every user may read, whatever the umask, unless it exists.
+pub fn create_folder(path: &Path) -> Result<()> {
+    if !path.is_dir() {
+        fs::create_dir_all(path).map_err(cannot_write(path))?;
+        let _ = fs::set_permissions(path, Permissions::from_mode(0o755));
+        give_to_owner_of_folder(path);
+    }
+    Ok(())
+}
+
+/// Keeps what root has just made usable for a service that owns the folder. For any other user it does nothing.
+pub fn give_to_owner_of_folder(path: &Path) {
+    if let Ok(folder) = folder_of(path).metadata()
+        && rustix::process::geteuid().is_root()
+    {
+        let _ = lchown(path, Some(folder.uid()), Some(folder.gid()));
+    }
 }
 
 /// Returns the first of the paths that exists. A dangling link counts.
@@ -51,7 +76,16 @@ pub struct Draft {
 }
 
 impl Draft {
+    /// Starts a draft with this mode. If it is to replace a file that has an ACL, it gets that file's permissions instead,
+    /// though none for all other users beyond `mode`.
     pub fn new(target: &Path, mode: u32) -> Result<Self> {
+        match acl_of(target) {
+            Some(_) => Self::with_permissions_of(target, target, mode | !0o007),
+            None => Self::open(target, mode),
+        }
+    }
+
+    fn open(target: &Path, mode: u32) -> Result<Self> {
         let path = with_suffix(target, ".partial");
         let lock = |file: &File| {
             file.try_lock().map_err(|_| {
@@ -66,12 +100,23 @@ impl Draft {
         lock(&file).map(|()| Self { file, path, target: target.to_owned(), is_committed: false })
     }
 
-    /// Starts a draft with the mode of the file `model`, and with its owner if this user may change owners.
+    /// Starts a draft with the mode and the ACL of the file `model`, and with its owner and group as far as this user may
+    /// set them.
     pub fn like(model: &Path, target: &Path) -> Result<Self> {
-        let (old, draft) = (model.metadata().map_err(cannot_write(model))?, Self::new(target, SECRET)?);
-        let _ = fchown(&draft.file, Some(old.uid()), Some(old.gid()));
-        draft.file.set_permissions(Permissions::from_mode(old.mode())).map_err(cannot_write(target))?;
-        Ok(draft)
+        Self::with_permissions_of(model, target, !0)
+    }
+
+    fn with_permissions_of(model: &Path, target: &Path, allowed_mode: u32) -> Result<Self> {
+        let (old, draft) = (model.metadata().map_err(cannot_write(model))?, Self::open(target, SECRET)?);
+        let _ = (fchown(&draft.file, None, Some(old.gid())), fchown(&draft.file, Some(old.uid()), None));
+        match acl_of(model) {
+            Some(acl) => fsetxattr(&draft.file, ACL, &acl, XattrFlags::empty())
+                .map_err(|error| cannot_write(target)(error.into()))?,
+            // The draft may have inherited its folder's default ACL, which the mode would put into effect.
+            None => drop(fremovexattr(&draft.file, ACL)),
+        }
+        let mode = Permissions::from_mode(old.mode() & allowed_mode);
+        draft.file.set_permissions(mode).map_err(cannot_write(target)).map(|()| draft)
     }
 
     pub fn write(&mut self, content: impl AsRef<[u8]>) -> Result<()> {
@@ -92,6 +137,13 @@ impl Drop for Draft {
             let _ = fs::remove_file(&self.path);
         }
     }
+}
+
+fn acl_of(path: &Path) -> Option<Vec<u8>> {
+    let mut acl = vec![0; MAX_ACL_BYTES];
+    let length = getxattr(path, ACL, acl.as_mut_slice()).ok()?;
+    acl.truncate(length);
+    Some(acl)
 }
 
 fn open_new(path: &Path, mode: u32) -> io::Result<File> {

@@ -79,3 +79,9 @@ impl BatchJob for Arc<Stored> {
         Ok(vec![(); calls.len()])
     }
 }
+
+/// The stored lineages of the certificates with which a consumer has asked for tokens.
+pub async fn lineages_of_consumer(connection: &mut PgConnection, consumer: &Email) -> Result<Vec<Vec<u8>>> {
+    let query = "SELECT lineage FROM consumer_certificates WHERE consumer = $1 AND lineage IS NOT NULL";
+    Ok(sqlx::query_scalar(query).bind(consumer.as_str()).fetch_all(connection).await?)
+}

@@ -130,7 +130,7 @@ async fn commands_run_beside_a_node_and_leave_its_database_running() {
     let mut exchange = Exchange::prepare();
     exchange.app.configure("ca = { certificate = 'ca.pem', key = 'ca.key' }");
     exchange.app.run(&["ca", "init", "--name", "A CA", "--email", "ca@city.example"]).await.ok();
-    exchange.app.run(&["ca", "list"]).await.ok();
+    exchange.app.run(&["ca", "issue", "--class", "1", "--host", "rs.city.example", "--out", "rs"]).await.ok();
     assert_eq!(postmaster_in(&exchange.data_dir), None);
 
     let command = run(exchange.app.command(&["ca", "list"]), b"");

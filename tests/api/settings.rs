@@ -7,6 +7,9 @@ async fn a_wrong_setting_is_named_with_its_cure() {
     for (settings, said) in [
         ("limits.tokens_per_minuet = 5", "limits.tokens_per_minuet is not a setting; the keys there are"),
         ("limits.ban_seconds = -1", "limits.ban_seconds must be a whole number"),
+        ("limits.ban_seconds = '60'", "limits.ban_seconds is a number in quotes"),
+        ("limits.ban_seconds = 'long'", "limits.ban_seconds must be a whole number"),
+        ("trust.require_crls = 'true'", "trust.require_crls is true or false in quotes"),
         ("limits.exempt = ['10.0.0.0/33']", "\"10.0.0.0/33\" is no IP address or network"),
         ("timezone = 'Asia/Pune'", "\"Asia/Pune\" is no time zone"),
         ("name = 'a/b'", "name: a host is written like"),

@@ -82,7 +82,8 @@ struct Renewed {
 
 /// Renew your certificate for a new key (a certificate of this authority)
 ///
-/// The new one has the same identity, class and restrictions, and lasts a year. The old one stays valid.
+/// The new one has the same identity, class and restrictions, and lasts a year, or until the end that the
+/// administrator has set. The old one stays valid.
 /// Beyond 200 renewals of one kind of certificate for one e-mail address within an hour, the answer is 429.
 #[utoipa::path(post, path = "/ca/v1/renew", tag = "Certificate authority", request_body = RenewBody, responses(
     (status = 200, description = "The new certificate", body = Renewed),

@@ -1,7 +1,6 @@
 //! Who may get what by mail.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
 
 use super::dmarc::Receiver;
 use super::message::{Ignored, MessageHeaders};
@@ -9,7 +8,8 @@ use super::subject::RequestKind;
 use crate::aperture::covers;
 use crate::ca::csr::PublicKey;
 use crate::ca::issuer::{IssuingCa, SUB_CA_MAILBOX, settings};
-use crate::ca::request::{DEFAULT_DAYS, IssueRequest, Profile, RequestOrigin};
+use crate::ca::profile::Profile;
+use crate::ca::request::{DEFAULT_DAYS, IssueRequest, RequestOrigin};
 use crate::ca::subject::{Restrictions, SubjectFields};
 use crate::config::Config;
 use crate::names::{Email, Host};
@@ -18,8 +18,9 @@ use crate::support::error::{Error, Result};
 const OFFICER_PREFIX: &str = "data.officer.";
 
 pub struct MailRules {
+    config: Config,
     domains: Vec<String>,
-    hosts: BTreeMap<Host, Vec<Host>>,
+    refuses_tags: bool,
     /// The patterns of `ca.classes`, each with its class. The most specific comes first, and among equals the lowest
     /// class.
     classes: Vec<(String, u8)>,
@@ -57,8 +58,9 @@ impl MailRules {
         });
         let from = mail.from.parse::<lettre::message::Mailbox>().ok();
         Ok(Self {
+            config: config.clone(),
             domains,
-            hosts: settings.hosts.clone(),
+            refuses_tags: settings.refuse_tags,
             classes,
             receiver: settings.authserv_id.clone().map(|authserv_id| Receiver { authserv_id, own_headers }),
             own_email: from.and_then(|from| Email::parse(from.email.as_ref()).ok()),
@@ -82,6 +84,11 @@ impl MailRules {
         if let Some(receiver) = &self.receiver {
             receiver.require_dmarc_pass(&headers.authentication_results, &email)?;
         }
+        if self.refuses_tags && email.local_part().contains('+') {
+            return Err(Error::forbidden(
+                "your e-mail address has a +tag, which would count as another person; write from the address without it",
+            ));
+        }
         let profile = match RequestKind::of(&headers.subject)? {
             RequestKind::ResourceServer(host) => {
                 self.check_host(&email, &host)?;
@@ -93,7 +100,7 @@ impl MailRules {
                 Profile::Person { email, class, fields, restrictions }
             }
         };
-        Ok(IssueRequest { key, profile, days: DEFAULT_DAYS, origin: RequestOrigin::Mail })
+        Ok(IssueRequest { key, profile, days: DEFAULT_DAYS, until: None, origin: RequestOrigin::Mail })
     }
 
     fn class(&self, email: &Email) -> u8 {
@@ -104,10 +111,7 @@ impl MailRules {
 
     fn check_host(&self, sender: &Email, host: &Host) -> Result<()> {
         let domain = sender.domain();
-        let inside =
-            host.as_str().strip_suffix(domain).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'));
-        let listed = self.hosts.iter().any(|(owner, hosts)| owner.as_str() == domain && hosts.contains(host));
-        if inside || listed {
+        if self.config.is_host_of(domain, host) {
             return Ok(());
         }
         Err(Error::forbidden(format!(

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use chrono::TimeDelta;
+use chrono::{Datelike, Days, NaiveDate, TimeDelta};
 use clap::{ArgGroup, Args, value_parser};
 use rcgen::KeyPair;
 
@@ -13,6 +13,7 @@ use crate::ca::{
 };
 use crate::cli::config_file::{ConfigFile, email};
 use crate::cli::stdout::{print, warn};
+use crate::db::IfMissing;
 use crate::names::Host;
 use crate::pki::files::read_certificates;
 use crate::support::error::{Error, Result};
@@ -51,8 +52,16 @@ pub struct Issue {
     #[arg(long)]
     intermediate: bool,
     /// How many days it is valid, though never longer than this authority's own [default: 365; an intermediate, 1826]
+    ///
+    /// This does not end the holder's access: the certificate can be renewed, for a year at a time, unless --until
+    /// sets an end.
     #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..))]
     days: Option<u32>,
+    /// The last day, as YYYY-MM-DD in the exchange's time zone, of this certificate and of every renewal
+    ///
+    /// It also bounds what the same mailbox gets by mail, until you issue it another certificate of this kind.
+    #[arg(long, value_name = "DAY", value_parser = day)]
+    until: Option<NaiveDate>,
     /// Allow tokens only for the ids that match this pattern
     #[arg(long, value_name = "PATTERN", conflicts_with_all = ["sub_ca", "intermediate", "host"])]
     can_access: Option<String>,
@@ -92,10 +101,19 @@ struct NameArguments {
     title: Option<String>,
 }
 
+fn day(text: &str) -> Result<NaiveDate, &'static str> {
+    let day = NaiveDate::parse_from_str(text, "%F").ok().filter(|day| (1000..9999).contains(&day.year()));
+    day.ok_or("write a day like 2030-08-17")
+}
+
 impl Issue {
     pub async fn run(self) -> Result<()> {
         let days = self.days.unwrap_or(if self.intermediate { INTERMEDIATE_DAYS } else { DEFAULT_DAYS });
-        let profile = self.profile()?;
+        let (profile, zone, now) = (self.profile()?, self.settings.load()?.timezone, clock::now());
+        let until = self.until.map(|day| clock::start_of(day + Days::new(1), zone) - TimeDelta::seconds(1));
+        if until.is_some_and(|limit| limit <= now) {
+            return Err(Error::bad_input("--until is over; give today or a later day"));
+        }
         let (key, pair) = match &self.csr {
             Some(csr) => (
                 PublicKey::from_csr(&text_file::read_bytes(csr)?)
@@ -106,20 +124,36 @@ impl Issue {
         };
         let files =
             self.out.as_deref().map(|prefix| OutputFiles::reserve(prefix, pair, self.p12)).transpose()?;
-        let (request, now) =
-            (IssueRequest { key, profile, days, origin: RequestOrigin::Administrator }, clock::now());
-        let issued = self.settings.with_authority(async |ca, _, _| ca.issue(request, now).await).await;
+        let request = IssueRequest { key, profile, days, until, origin: RequestOrigin::Administrator };
+        let issued = self
+            .settings
+            .with_authority(IfMissing::Create, async |ca, _, _| ca.issue(request, now).await)
+            .await;
         let issued = issued.inspect_err(|_| files.iter().for_each(OutputFiles::remove_key))?;
-        let date = issued.not_after.date_naive();
-        if issued.not_after - now < TimeDelta::days(days.into()) - TimeDelta::seconds(1) {
+        let date = issued.not_after.with_timezone(&zone).date_naive();
+        let is_cut_short = issued.not_after - now < TimeDelta::days(days.into()) - TimeDelta::seconds(1);
+        if is_cut_short && Some(issued.not_after) != until {
             warn(&format!("It expires on {date}, with this authority's own, and not after {days} days."));
+        }
+        match (self.until, self.class) {
+            (Some(day), _) => warn(&format!("Neither it nor any renewal lasts beyond {day}.")),
+            (None, Some(_)) if self.days.is_some() => {
+                warn(
+                    "It can be renewed by its holder, for a year at a time; --until DAY sets an end that no renewal passes.",
+                );
+            }
+            (None, _) => {}
         }
         match files {
             Some(files) => {
                 let written = files.write(&issued.pem)?;
-                print(&format!("Issued serial {}, valid until {date}.\n{written}", issued.serial))
+                self.settings
+                    .print_change(&format!("Issued serial {}, valid until {date}.\n{written}", issued.serial))
             }
-            None => print(&issued.pem),
+            None => {
+                warn(&self.settings.database_sentence()?);
+                print(&issued.pem)
+            }
         }
     }
 

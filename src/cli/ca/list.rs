@@ -6,6 +6,7 @@ use clap::Args;
 use crate::ca::{Authority, CertificateRecord, CertificateSummary, RecordFilter};
 use crate::cli::config_file::{ConfigFile, email};
 use crate::cli::stdout::print;
+use crate::db::IfMissing;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 
@@ -37,7 +38,7 @@ impl List {
             })
             .await
         };
-        self.settings.with_authority(list).await?;
+        self.settings.with_authority(IfMissing::Refuse, list).await?;
         output.finish()
     }
 }

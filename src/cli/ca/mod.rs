@@ -12,7 +12,7 @@ use super::config_file::{ConfigFile, email};
 use super::stdout::print;
 use crate::ca::{self, Authority, MAX_MESSAGE_BYTES, MailHandler, NewRoot, ROOT_DAYS};
 use crate::config::Config;
-use crate::db::Db;
+use crate::db::{Db, IfMissing};
 use crate::outbox::Outbox;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
@@ -33,6 +33,8 @@ pub(super) enum CaCommand {
     Issue(Box<issue::Issue>),
     /// Replace tls.certificate with one of this CA, for the same names and the key in tls.key
     ///
+    /// It adds `name` and the host of `public_url` if they are missing.
+    ///
     /// The old certificate, whoever signed it, is kept as FILE.SERIAL. The key may be new. The new
     /// certificate only serves TLS and identifies no caller; unlike the one that init made, it shows in `ca
     /// list`.
@@ -51,7 +53,7 @@ pub(super) enum CaCommand {
     /// out.
     ///
     /// With --json, each has serial, email, class, state, expires, issuer (the SHA-256 of the CA's
-    /// certificate), issuer-name, kind and origin.
+    /// certificate), issuer-name, kind and origin; and renewable-until, if --until has set that.
     List(list::List),
     /// Answer the one e-mail message on standard input, for a mail server's pipe
     ///
@@ -105,8 +107,8 @@ impl Init {
 
 async fn reissue_server(settings: &ConfigFile) -> Result<()> {
     let reissue = async |ca: Authority, config: &Config, _: &Db| {
-        let done = ca.reissue_server_certificate(&config.tls, clock::now()).await?;
-        print(&format!(
+        let done = ca.reissue_server_certificate(config, clock::now()).await?;
+        settings.print_change(&format!(
             "{} is reissued for {}, until {}. Nodes that read this file take it up by themselves.\nThe old one is kept as {}.\n",
             config.tls.certificate.display(),
             done.names.join(", "),
@@ -114,7 +116,7 @@ async fn reissue_server(settings: &ConfigFile) -> Result<()> {
             done.kept.display()
         ))
     };
-    settings.with_authority(reissue).await
+    settings.with_authority(IfMissing::Create, reissue).await
 }
 
 async fn mail(settings: &ConfigFile) -> Result<()> {
@@ -126,7 +128,7 @@ async fn mail(settings: &ConfigFile) -> Result<()> {
         outbox.deliver_due().await;
         Ok(())
     };
-    settings.with_authority(answer).await
+    settings.with_authority(IfMissing::Create, answer).await
 }
 
 fn read_message() -> io::Result<Vec<u8>> {

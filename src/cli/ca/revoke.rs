@@ -2,10 +2,10 @@
 
 use clap::{ArgGroup, Args};
 
-use crate::ca::{Revocation, RevokeOptions, out_of_reach_error};
+use crate::ca::{self, Revocation, RevokeOptions, out_of_reach_error};
 use crate::cli::config_file::{ConfigFile, email};
-use crate::cli::stdout::{print, warn};
-use crate::names::Serial;
+use crate::cli::stdout::warn;
+use crate::names::{Email, Serial};
 use crate::support::clock;
 use crate::support::error::Result;
 
@@ -23,7 +23,7 @@ pub struct Revoke {
     /// Revoke it though it is not on record: for what the CA signed before dx-auth kept its records
     #[arg(long, conflicts_with = "email")]
     unrecorded: bool,
-    /// Revoke every certificate on record for this e-mail address
+    /// Revoke every certificate that was issued to this e-mail address until now, on record or not
     #[arg(long, value_name = "ADDRESS")]
     email: Option<String>,
 }
@@ -31,30 +31,53 @@ pub struct Revoke {
 impl Revoke {
     pub async fn run(self) -> Result<()> {
         let settings = &self.settings;
+        ca::settings(&settings.load()?)?;
         let Some(serial) = &self.serial else {
-            let email = email(&self.email.unwrap_or_default())?;
-            let done =
-                settings.with_authority(async |ca, _, _| ca.revoke_email(&email, clock::now()).await).await?;
-            if !done.out_of_reach.is_empty() {
-                // Only a warning: the CA that issued those may no longer be trusted, and then there is nothing to fix.
-                warn(&out_of_reach_error(&done.out_of_reach).to_string());
-            }
-            let heading = "These are for the same mailbox under another address, and still valid";
-            return print(&describe(&done, heading));
+            return revoke_email(settings, &email(&self.email.unwrap_or_default())?).await;
         };
         let serial = Serial::parse(serial).map_err(|error| error.context("--serial"))?;
         let options = RevokeOptions { stolen: self.stolen, unrecorded: self.unrecorded };
         let done = settings
-            .with_authority(async |ca, _, _| ca.revoke_serial(&serial, options, clock::now()).await)
+            .with_admin(async |admin| admin.revoke_serial(&serial, options, clock::now()).await)
             .await?;
+        if self.stolen && done.may_lack_records {
+            warn(
+                "Records may be missing, since the certificate is older than they are or the database was once lost or \
+                 set back. A renewal that is not on record stays valid: `dx-auth ca revoke --email` ends those too, \
+                 and `dx-auth admin suspend` shuts the holder's address out.",
+            );
+        }
         if done.revoked.is_empty() && done.out_of_reach.is_empty() {
-            return print(&format!("{serial} is revoked if a CA under [ca] signed it, and only then.\n"));
+            return settings.print_change(&format!(
+                "{serial} is revoked if a CA under [ca] signed it, and only then.\n"
+            ));
         }
         let heading =
             "These renewals of it are still valid; if its key was stolen, repeat this with --stolen";
-        print(&describe(&done, heading))?;
+        settings.print_change(&describe(&done, heading))?;
         if done.out_of_reach.is_empty() { Ok(()) } else { Err(out_of_reach_error(&done.out_of_reach)) }
     }
+}
+
+async fn revoke_email(settings: &ConfigFile, email: &Email) -> Result<()> {
+    let done = settings.with_admin(async |admin| admin.revoke_email(email, clock::now()).await).await?;
+    if done.revoked.is_empty() {
+        warn(&format!(
+            "This authority has no record of a certificate for {email}; check the address with `dx-auth ca list`. \
+             `dx-auth admin suspend` shuts out certificates of any CA."
+        ));
+    }
+    if !done.out_of_reach.is_empty() {
+        // Only a warning: the CA that issued those may no longer be trusted, and then there is nothing to fix.
+        warn(&out_of_reach_error(&done.out_of_reach).to_string());
+    }
+    let found =
+        done.not_on_record.iter().map(|serial| format!("{serial}, which was not on record, is revoked.\n"));
+    settings.print_change(&format!(
+        "Nodes refuse every certificate that a CA under [ca] has issued to {email} until now, on record or not.\n{}{}",
+        String::from_iter(found),
+        describe(&done, "These are for the same mailbox under another address, and still valid")
+    ))
 }
 
 fn describe(Revocation { revoked, still_valid, .. }: &Revocation, heading: &str) -> String {

@@ -5,7 +5,7 @@ use chrono::TimeDelta;
 use super::findings::Findings;
 use crate::config::Config;
 use crate::db::migrate::{self, Schema};
-use crate::db::{self, EmbeddedPostgres, FORMAT, Inspection};
+use crate::db::{self, DatabaseNote, EmbeddedPostgres, FORMAT, Inspection};
 use crate::support::clock;
 
 const SETTING: &str = "database.url";
@@ -14,6 +14,7 @@ const MAX_CLOCK_SKEW: TimeDelta = TimeDelta::seconds(10);
 
 pub async fn check(config: &Config, findings: &mut Findings) {
     let setting = if config.database.url.is_some() { SETTING } else { "data_dir" };
+    let Some(note) = findings.passes(setting, DatabaseNote::for_command(config)) else { return };
     if config.database.url.is_none() && !EmbeddedPostgres::exists_in(&config.data_dir) {
         let programs =
             match findings.passes(setting, EmbeddedPostgres::check_creatable(&config.data_dir).await) {
@@ -26,6 +27,9 @@ pub async fn check(config: &Config, findings: &mut Findings) {
         return findings.note(setting, text);
     }
     let inspected = db::with_connection(config, async |connection| {
+        if let Some(note) = &note {
+            note.verify(config, connection).await?;
+        }
         let (found, now) = (Inspection::of(connection).await?, clock::now());
         Ok((found, now, Schema::read(connection).await, db::older_nodes(connection).await?))
     });

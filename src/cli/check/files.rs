@@ -19,6 +19,7 @@ pub fn check(config: &Config, findings: &mut Findings) {
     let server = findings.passes("tls.certificate, tls.key", ServerCertificate::read(&config.tls));
     if let Some(certificate) = &server {
         check_expiry(findings, "tls.certificate", "the server's certificate", certificate.end, true);
+        check_hosts(config, certificate, findings);
     }
     if config.ca.is_some() {
         let own_cas = findings.passes("ca.certificate, ca.key", OwnCa::read_all(config));
@@ -55,6 +56,27 @@ pub fn check(config: &Config, findings: &mut Findings) {
             findings.fault(
                 setting,
                 format!("{file} has mode {mode:04o}, so other users can read or replace it; chmod 600 it"),
+            );
+        }
+    }
+}
+
+/// Behind a proxy that terminates TLS, callers see the proxy's certificate, and the proxy may call nodes by any name.
+fn check_hosts(config: &Config, server: &ServerCertificate, findings: &mut Findings) {
+    for (setting, host) in config.own_hosts() {
+        let lacks = format!("{host} is not among the names in tls.certificate");
+        if server.is_for(&host) {
+            findings.ok(setting, format!("the server's certificate is valid for {host}"));
+        } else if config.proxy.terminates_tls() {
+            findings.note(
+                setting,
+                format!("{lacks}, so callers must reach it through the proxy, whose own must have it"),
+            );
+        } else {
+            let cure = if config.ca.is_some() { ", as with `dx-auth ca reissue-server`" } else { "" };
+            findings.fault(
+                setting,
+                format!("{lacks}, so callers refuse the server; correct {setting}, or get a certificate for it{cure}"),
             );
         }
     }

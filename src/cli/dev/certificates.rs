@@ -93,8 +93,13 @@ async fn ensure_issued(
         });
         if !still_serves {
             let key = PublicKey::of(&pair.key)?;
-            let request =
-                IssueRequest { key, profile, days: DEFAULT_DAYS, origin: RequestOrigin::Administrator };
+            let request = IssueRequest {
+                key,
+                profile,
+                days: DEFAULT_DAYS,
+                until: None,
+                origin: RequestOrigin::Administrator,
+            };
             pair.save(&authority.issue(request, now).await?.pem)?;
         }
         if is_person {

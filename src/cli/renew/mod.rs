@@ -48,6 +48,14 @@ pub async fn run(RenewArguments { url, cert, key, cacert, within }: RenewArgumen
             let date = held.not_after.date_naive();
             return print(&format!("{} is valid until {date}, so nothing is done.\n", cert.display()));
         }
+        if held.renewal_limit.is_some_and(|limit| limit <= held.not_after) && held.not_after > clock::now() {
+            return print(&format!(
+                "{} ends on {}, and no renewal passes that end, so nothing is done. For more time, ask the \
+                 exchange's administrator.\n",
+                cert.display(),
+                held.not_after.date_naive()
+            ));
+        }
         let (replacement, key) = (pair.begin_replacing()?, new_key()?);
         replacement.commit(&client::renew(&url, cacert.as_deref(), held, &key).await?, &key)?;
     }

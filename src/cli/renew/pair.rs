@@ -11,7 +11,7 @@ use rcgen::KeyPair;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
-use crate::ca::pkcs12;
+use crate::ca::{pkcs12, renewal_limit};
 use crate::config::Secret;
 use crate::pki::files::{
     Encoding, encoding_of, encrypt_key, holds_encrypted_key, read_certificates, read_key,
@@ -33,6 +33,7 @@ pub struct Credential {
     pub chain: Vec<CertificateDer<'static>>,
     pub key: PrivateKeyDer<'static>,
     pub not_after: DateTime<Utc>,
+    pub renewal_limit: Option<DateTime<Utc>>,
 }
 
 pub struct Replacement<'a> {
@@ -77,7 +78,7 @@ impl Pair {
         })?;
         let not_after = x509::date(leaf.validity().not_after);
         let chain = path.iter().map(|each| each.as_raw().to_vec().into()).collect();
-        Ok(Credential { chain, key, not_after })
+        Ok(Credential { chain, key, not_after, renewal_limit: renewal_limit(leaf) })
     }
 
     /// Puts the `.new` files of a finished renewal in place. Returns whether there were any.

@@ -9,7 +9,7 @@ use crate::identity::suspensions::suspended_error;
 use crate::names::{Email, Serial};
 use crate::pki::Lineage;
 use crate::pki::crl::CrlState;
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use crate::support::reason::Rejection;
 
 impl Trust {
@@ -30,8 +30,7 @@ impl Trust {
             false => Ok(()),
         };
         if self.has_revoked_serial(caller.lineage()) {
-            return Err(Rejection::Revoked
-                .error("your certificate, or that of a CA above it, has been revoked; get a new one"));
+            return Err(revoked_error());
         }
         required
     }
@@ -72,9 +71,10 @@ impl Trust {
     }
 
     /// Loads the own CA's revocations and the suspensions, as of the changes that this node has applied. Returns the
-    /// change log's key under which a change to either is logged.
+    /// change log's key under which a change to any of them is logged.
     pub(super) async fn refresh_revocations(&self) -> Result<Key> {
         self.0.suspensions.refresh().await?;
+        self.0.revoked_addresses.refresh().await?;
         self.0.own_revocations.refresh().await
     }
 
@@ -89,13 +89,20 @@ impl Trust {
     pub async fn admit(&self, caller: &Caller, now: DateTime<Utc>) -> Result<Key> {
         let key = self.refresh_revocations().await?;
         self.check(caller, now)?;
-        if let Some(email) = caller.email().filter(|email| self.is_suspended(email.as_str())) {
-            // Unlike a revocation, a suspension may just have been lifted, so the latest changes are read before
-            // refusing. For the same reason `check` does not look at suspensions.
+        if self.check_holder(caller).is_err() {
+            // Unlike a serial's revocation, this refusal may be out of date: a suspension may just have been lifted, or a
+            // revoked address given a new certificate. So the latest changes are read first, and `check` leaves it out.
             Box::pin(self.sync_revocations()).await?;
-            self.check_not_suspended(email)?;
+            self.check_holder(caller)?;
         }
         Ok(key)
+    }
+
+    fn check_holder(&self, caller: &Caller) -> Result<()> {
+        if caller.is_revoked_by(&self.0.revoked_addresses.get()) {
+            return Err(revoked_error());
+        }
+        caller.email().map_or(Ok(()), |email| self.check_not_suspended(email))
     }
 
     /// Like `admit`, but it first waits for every change that was committed before this call.
@@ -107,4 +114,8 @@ impl Trust {
     pub fn crl_states(&self) -> Vec<CrlState> {
         self.0.crls.states()
     }
+}
+
+fn revoked_error() -> Error {
+    Rejection::Revoked.error("your certificate, or that of a CA above it, has been revoked; get a new one")
 }

@@ -14,7 +14,7 @@ use crate::identity::caller::Caller;
 use crate::identity::suspensions::Suspensions;
 use crate::pki::crl::Crls;
 use crate::pki::intermediates::ReadIssuedCas;
-use crate::pki::{OwnRevocations, Proxies, Roots, ServerCertificate, tls};
+use crate::pki::{OwnRevocations, Proxies, RevokedAddresses, Roots, ServerCertificate, tls};
 use crate::support::cache::{self, SizedCache};
 use crate::support::error::{Error, Result};
 
@@ -33,6 +33,7 @@ pub(super) struct TrustState {
     pub verifier: ArcSwap<Verifier>,
     pub crls: Arc<Crls>,
     pub own_revocations: Mirror<OwnRevocations>,
+    pub revoked_addresses: Mirror<RevokedAddresses>,
     pub suspensions: Mirror<Suspensions>,
     pub issued_cas: FactCache<ReadIssuedCas>,
     pub log: ChangeLog,
@@ -41,6 +42,13 @@ pub(super) struct TrustState {
 pub(super) struct Serving {
     pub config: Arc<ServerConfig>,
     pub certificate_end: DateTime<Utc>,
+    pub is_under_exchange_root: bool,
+}
+
+impl Serving {
+    pub fn new(config: Arc<ServerConfig>, certificate: &ServerCertificate, roots: &Roots) -> Self {
+        Self { config, certificate_end: certificate.end, is_under_exchange_root: certificate.is_under(roots) }
+    }
 }
 
 /// The roots, and a cache of the callers that were verified against them, by the hash of their chain. A reload replaces
@@ -69,9 +77,9 @@ impl Trust {
         }
         let ticketer = Ticketer::new().map_err(Error::internal)?;
         let tls_config = tls::server_config(&certificate, &roots, &proxies, ticketer)?;
-        let serving = Serving { config: tls_config, certificate_end: certificate.end };
-        let (own_revocations, suspensions) =
-            tokio::try_join!(Mirror::load(&db, log), Mirror::load(&db, log))?;
+        let serving = Serving::new(tls_config, &certificate, &roots);
+        let (own_revocations, revoked_addresses, suspensions) =
+            tokio::try_join!(Mirror::load(&db, log), Mirror::load(&db, log), Mirror::load(&db, log))?;
         let state = Arc::new(TrustState {
             config: config.clone(),
             proxies: ArcSwap::from_pointee(proxies),
@@ -80,6 +88,7 @@ impl Trust {
             crls: Crls::load(&config.trust.crls, &roots, &db).await?.into(),
             verifier: ArcSwap::from_pointee(Verifier::new(roots)),
             own_revocations,
+            revoked_addresses,
             suspensions,
             issued_cas: FactCache::start(&db, log, ReadIssuedCas),
             log: log.clone(),

@@ -14,9 +14,9 @@ impl Trust {
     /// Makes new connections use `certificate`, with the roots and proxies in force. Session tickets stay valid.
     pub(super) fn serve_with(&self, certificate: &ServerCertificate) -> Result<()> {
         let ticketer = self.tls_config().ticketer.clone();
-        let config =
-            tls::server_config(certificate, &self.0.verifier.load().roots, &self.0.proxies.load(), ticketer)?;
-        self.0.serving.store(Arc::new(Serving { config, certificate_end: certificate.end }));
+        let roots = &self.0.verifier.load().roots;
+        let config = tls::server_config(certificate, roots, &self.0.proxies.load(), ticketer)?;
+        self.0.serving.store(Arc::new(Serving::new(config, certificate, roots)));
         Ok(())
     }
 
@@ -33,6 +33,13 @@ impl Trust {
     /// Whether the key is still a proxy's. A reload may have taken it off the list since the handshake.
     pub fn is_proxy(&self, key: &ProxyKey) -> bool {
         self.0.proxies.load().contains(key)
+    }
+
+    /// The option, with a space before it, that a printed command needs to trust this server. It is empty if callers see
+    /// a public CA's certificate, which that option would make them refuse. A proxy's is taken to be one.
+    pub fn cacert_option(&self) -> &'static str {
+        let is_needed = self.0.serving.load().is_under_exchange_root && !self.0.config.proxy.terminates_tls();
+        if is_needed { " --cacert ca.pem" } else { "" }
     }
 
     pub fn server_certificate_end(&self) -> DateTime<Utc> {

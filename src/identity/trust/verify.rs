@@ -66,7 +66,11 @@ impl Trust {
         let admit = |chain: &[CertificateDer]| {
             let verified = chain::verify(chain, &verifier.roots, now)?;
             self.0.crls.learn_issuers(&verified.certificates);
-            Caller::admit(&verified).map(Arc::new)
+            let config = &self.0.config;
+            Caller::admit(&verified, |domain, host| {
+                !config.trust.sub_ca_own_hosts || config.is_host_of(domain, host)
+            })
+            .map(Arc::new)
         };
         let caller = match admit(chain) {
             // A CA that the caller did not send, or a renewal of one that it did, may mend the chain.

@@ -35,13 +35,15 @@ const MAX_LABEL_BYTES: usize = 32;
 
 const SIGNED_DATA: &[u8] = &oid!(raw 1.2.840.113549.1.7.2);
 
-/// `serverAuth`, `clientAuth` and `anyExtendedKeyUsage`.
-const TLS_USES: [&[u8]; 3] =
-    [&oid!(raw 1.3.6.1.5.5.7.3.1), &oid!(raw 1.3.6.1.5.5.7.3.2), &oid!(raw 2.5.29.37.0)];
+const SERVER_AUTH: &[u8] = &oid!(raw 1.3.6.1.5.5.7.3.1);
+const CLIENT_AUTH: &[u8] = &oid!(raw 1.3.6.1.5.5.7.3.2);
+const ANY_USE: &[u8] = &oid!(raw 2.5.29.37.0);
 
 #[derive(Default)]
 pub struct Contents {
     pub certificates: Vec<CertificateDer<'static>>,
+    /// Those of `certificates` that are marked as trusted for TLS servers, but not for clients.
+    pub for_servers_only: Vec<Vec<u8>>,
     pub crls: Vec<Vec<u8>>,
     pub keys: Vec<Vec<u8>>,
     /// Each is the DER of encrypted PKCS#8, or empty if the key is encrypted in another way.
@@ -99,7 +101,10 @@ impl Contents {
             let value = Element::first_of(&der).ok_or_else(damaged)?;
             if !value.rest.is_empty() {
                 let uses = Element::first_of(value.rest).filter(|uses| uses.rest.is_empty());
-                check_uses(&value, &uses.filter(|_| label == "TRUSTED CERTIFICATE").ok_or_else(damaged)?)?;
+                let uses = uses.filter(|_| label == "TRUSTED CERTIFICATE").ok_or_else(damaged)?;
+                if !is_trusted_for_clients(&value, &uses)? {
+                    self.for_servers_only.push(value.whole.to_vec());
+                }
             }
             self.add(&value)?;
         } else if label.len() > MAX_LABEL_BYTES || label.contains(['\n', '\r']) {
@@ -179,9 +184,13 @@ fn decode(body: &str) -> Result<Vec<u8>> {
 
 /// OpenSSL's `TRUSTED CERTIFICATE` lists the uses that it is trusted for, and those that it is not. This fails if they
 /// rule out TLS.
-fn check_uses(certificate: &Element, uses: &Element) -> Result<()> {
+fn is_trusted_for_clients(certificate: &Element, uses: &Element) -> Result<bool> {
+    let mut for_clients = true;
     for list in uses.children().ok_or_else(damaged)? {
-        let names_tls = list.children().map(|ids| ids.iter().any(|id| TLS_USES.contains(&id.content)));
+        let names =
+            |wanted: &[&[u8]]| list.children().map(|ids| ids.iter().any(|id| wanted.contains(&id.content)));
+        for_clients &= list.tag != SEQUENCE || names(&[CLIENT_AUTH, ANY_USE]) == Some(true);
+        let names_tls = names(&[SERVER_AUTH, CLIENT_AUTH, ANY_USE]);
         if matches!((list.tag, names_tls), (SEQUENCE, Some(false) | None) | (0xa0, Some(true) | None)) {
             let subject = x509::describe(&x509::parse(certificate.whole).map_err(|_| damaged())?);
             return Err(Error::bad_input(format!(
@@ -190,7 +199,7 @@ fn check_uses(certificate: &Element, uses: &Element) -> Result<()> {
             )));
         }
     }
-    Ok(())
+    Ok(for_clients)
 }
 
 fn damaged() -> Error {

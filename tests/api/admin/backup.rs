@@ -53,7 +53,11 @@ async fn every_table_comes_back_in_another_database() {
     assert_eq!(backup.matches("\nCOPY ").count(), contents(&app, &[]).await.len());
     app.sql("UPDATE token_entries SET revoked = true").await;
     other.sql("DELETE FROM audit_events WHERE event->>'api' = 'restore'").await;
-    let own = ["_sqlx_migrations", "bucket_stamps", "change_log", "of_another_program"];
+    let own = ["_sqlx_migrations", "bucket_stamps", "change_log", "database_identity", "of_another_program"];
+    assert_eq!(
+        other.sql("SELECT id FROM database_identity").await,
+        app.sql("SELECT id FROM database_identity").await
+    );
     assert_eq!(contents(&other, &own).await, contents(&app, &own).await);
     assert_eq!(other.sql("TABLE of_another_program").await, "1");
 
@@ -81,7 +85,8 @@ async fn a_restore_revives_nothing_that_was_revoked_and_names_what_it_undid() {
     app.run(&["ca", "issue", "--email", "late@uni.example", "--class", "2", "--out", "late"]).await.ok();
     app.run(&["ca", "revoke", "--email", "early@uni.example"]).await.ok();
     app.run(&["admin", "suspend", "@firm.example"]).await.ok();
-    app.run(&["admin", "resume", "back@uni.example"]).await.ok();
+    // On another machine, so that this one's journal lacks it.
+    app.prepare_twin().run(&["admin", "resume", "back@uni.example"]).await.ok();
     let certificates = app.run(&["ca", "list"]).await.ok();
     assert!(app.run(&["restore", "backup"]).await.failure().contains("stop every node"));
     app.stop().await;
@@ -147,7 +152,7 @@ async fn a_database_that_a_node_made_anew_does_not_replace_its_backup() {
     for earlier in [backup.clone(), backup.replace("police", "polite")] {
         new.write("backup", &earlier);
         let said = new.run(&["backup", "backup"]).await.failure();
-        assert!(said.contains("looks new") && said.contains("dx-auth restore"), "{said}");
+        assert!(said.contains("another database") && said.contains("dx-auth restore"), "{said}");
         assert_eq!(fs::read_to_string(new.path("backup")).unwrap(), earlier);
     }
     for _ in 0..2 {

@@ -1,7 +1,7 @@
 //! Issuing with no request, listing, reminders, encrypted keys, and the server's own renewal.
 
 use super::*;
-use crate::support::SmtpSink;
+use crate::support::{SmtpSink, require_program};
 
 #[tokio::test]
 async fn issue_makes_the_key_and_never_overwrites_and_list_filters() {
@@ -30,7 +30,7 @@ async fn issue_makes_the_key_and_never_overwrites_and_list_filters() {
         assert_eq!(exchange.json(&format!("ca list {filter}")).await, json!([all[0]]));
     }
     assert_eq!(exchange.json("ca list --expiring 9").await, json!([]));
-    assert!(exchange.run("ca revoke --email nobody@uni.example").await.failure().contains("no record"));
+    assert!(exchange.run("ca revoke --email nobody@uni.example").await.stderr.contains("no record"));
 }
 
 #[tokio::test]
@@ -58,6 +58,22 @@ async fn a_holder_is_reminded_twice_unless_the_certificate_is_renewed_or_revoked
         .sql("SELECT email, reminded_days FROM ca_certificates WHERE reminded_days IS NOT NULL")
         .await;
     assert_eq!((&*reminded, sink.mail_to("forgets@uni.example").len()), ("forgets@uni.example|7", 2));
+
+    // The commands of the mail and of the sign-in page work as they are printed.
+    let (mail, page) = (
+        first.text(),
+        Client::new(exchange.port, None)
+            .tuned(|it| it.tls_danger_accept_invalid_certs(true))
+            .get("/console")
+            .await
+            .text(),
+    );
+    let renew = mail.lines().find(|line| line.contains("dx-auth renew")).unwrap().replace("YOUR", "forgets");
+    assert!(exchange.sh(&renew).await.ok().contains("is renewed"));
+    let Some(_) = require_program("curl") else { return };
+    let link =
+        page.split("<pre>").nth(1).unwrap().split("</pre>").next().unwrap().replace("you.", "forgets.");
+    assert!(exchange.sh(&link).await.ok().contains("/console/enter?key="), "{link}");
 }
 
 #[tokio::test]

@@ -81,3 +81,22 @@ async fn a_role_that_owns_its_database_passes_and_another_is_told_the_cure() {
     }
     checked.failure();
 }
+
+#[tokio::test]
+async fn the_servers_certificate_must_have_its_names_unless_a_proxy_terminates_tls() {
+    let exchange = Exchange::new().await;
+    let proxy = "DX_AUTH_PROXY__CERTIFICATES=[server.pem] DX_AUTH_PROXY__CERTIFICATE_HEADER=x";
+    for (setting, variable) in
+        [("name", "DX_AUTH_NAME=a.example"), ("public_url", "DX_AUTH_PUBLIC_URL=https://[::1]:8")]
+    {
+        let check = format!("{variable} dx-auth check --config config.toml");
+        let found = exchange.sh(&check).await;
+        assert!(found.stdout.contains(&format!("FAULT  {setting}: ")), "{found:?}");
+        found.failure();
+        assert!(exchange.sh(&format!("{proxy} {check}")).await.ok().contains(&format!("note   {setting}: ")));
+        exchange
+            .sh(&format!("{variable} dx-auth ca reissue-server --config config.toml; {check}"))
+            .await
+            .ok();
+    }
+}

@@ -24,3 +24,27 @@ async fn init_overwrites_nothing_and_leaves_nothing_after_an_error() {
         "{said}"
     );
 }
+
+#[tokio::test]
+async fn init_turns_the_stricter_settings_on_and_check_notes_each_that_is_off() {
+    let exchange = Exchange::on(None).await;
+    let (written, said) =
+        (exchange.read("config.toml").parse::<toml::Table>().unwrap(), exchange.run("check").await.ok());
+    assert!(!said.contains("off, so"), "{said}");
+    for (table, key) in [
+        ("policy", "tokens_follow"),
+        ("trust", "sub_ca_own_hosts"),
+        ("ca", "refuse_tags"),
+        ("resource_servers", "dead_token_401"),
+    ] {
+        assert_eq!(written[table][key].as_bool(), Some(true), "{key}");
+        let said = exchange
+            .sh(&format!("sed /^{key}/d config.toml > lax.toml; dx-auth check --config lax.toml"))
+            .await
+            .ok();
+        assert!(
+            said.contains(&format!("note   {table}.{key}: off, so")) && said.matches("off, so").count() == 1,
+            "{said}"
+        );
+    }
+}

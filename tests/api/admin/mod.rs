@@ -4,8 +4,10 @@ mod backup;
 mod certificates;
 mod check;
 mod init;
+mod journal;
 mod many_suspensions;
 mod renew;
+mod right_database;
 mod runbooks;
 mod suspension;
 
@@ -48,7 +50,8 @@ impl Exchange {
             .sh(&format!("dx-auth init --dir . --name 127.0.0.1 --email ca@exchange.example {listen} {url}"))
             .await
             .ok();
-        exchange.add_settings("[trust]\nrefresh_seconds = 1");
+        let settings = exchange.read("config.toml").replace("[trust]\n", "[trust]\nrefresh_seconds = 1\n");
+        fs::write(exchange.path("config.toml"), settings).unwrap();
         exchange
     }
 

@@ -89,3 +89,32 @@ async fn after_a_crash_at_any_step_the_next_run_leaves_a_pair_that_works() {
     )
     .await;
 }
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn a_file_that_is_replaced_keeps_its_acl_and_gains_none() {
+    use rustix::fs::{XattrFlags, getxattr, setxattr};
+
+    // As `setfacl -m u:33:r` leaves a file of mode 0600: the owner, that user, the group, the mask and all others.
+    let entries =
+        [(1_u16, 6_u16, u32::MAX), (2, 4, 33), (4, 0, u32::MAX), (16, 4, u32::MAX), (32, 0, u32::MAX)];
+    let entries = entries
+        .map(|(tag, rights, id)| [&tag.to_le_bytes()[..], &rights.to_le_bytes(), &id.to_le_bytes()].concat());
+    let (acl, exchange) = ([vec![2, 0, 0, 0], entries.concat()].concat(), serving().await);
+    exchange.run("backup backup").await.ok();
+    for (file, kind) in
+        [("arun.key", "access"), ("backup", "access"), ("server.pem", "access"), ("", "default")]
+    {
+        setxattr(exchange.path(file), format!("system.posix_acl_{kind}"), &acl, XattrFlags::empty()).unwrap();
+    }
+    assert!(run(exchange.renewal("arun", "--cacert ca.pem"), b"").await.ok().contains("is renewed"));
+    exchange.run("backup backup").await.ok();
+    exchange.run("ca reissue-server").await.ok();
+    let acls = ["arun.key", "backup", "server.pem", "arun.pem"].map(|file| {
+        let mut found = [0; 100];
+        getxattr(exchange.path(file), "system.posix_acl_access", &mut found)
+            .ok()
+            .map(|length| found[..length] == acl)
+    });
+    assert_eq!(acls, [Some(true), Some(true), Some(true), None]);
+}

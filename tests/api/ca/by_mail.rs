@@ -316,3 +316,15 @@ async fn from_a_mailed_sub_ca_to_its_revocation() {
     employee.is_refused_by(&exchange).await;
     server.introspects(&token).await.expect(403);
 }
+
+#[tokio::test]
+async fn an_address_with_a_tag_can_be_refused() {
+    let (app, sink) = mail_ca("[ca]\nrefuse_tags = true").await;
+    let (applicant, tagged) = (Applicant::new().await, "asha+2@uni.example");
+    let refusal = Letter::request(tagged, &applicant).answer(&app, &sink, tagged).await.text();
+    assert!(refusal.contains("has a +tag") && register(&app).await.is_empty(), "{refusal}");
+    assert_eq!(
+        Letter::request(ASHA, &applicant).answer(&app, &sink, ASHA).await.parsed().attachment_count(),
+        1
+    );
+}

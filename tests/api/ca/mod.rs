@@ -5,6 +5,7 @@ mod dovecot;
 mod holders;
 mod issuing;
 mod mailbox;
+mod until;
 
 use std::fs;
 use std::path::{Path, PathBuf};

@@ -183,3 +183,29 @@ async fn no_other_site_changes_anything() {
     send(&[("origin", &own)]).await.expect(303);
     assert_eq!(asha.post("group/list", json!({})).await.ok()[0]["consumer"], ARUN);
 }
+
+#[tokio::test]
+async fn a_session_gets_the_answer_of_the_api_while_a_required_crl_has_lapsed() {
+    let app = TestApp::prepare("trust = { crls = ['list.crl'], require_crls = true }").await;
+    app.write("list.crl", root().crl(&[]));
+    let mut app = app.started().await;
+    let asha = app.provider(ASHA);
+    let (cookie, link) = (enter(&app, &asha.gets_link().await).await, asha.gets_link().await);
+    assert_eq!(status(&app, &cookie).await, 200);
+
+    app.configure("trust.crls = []");
+    app.restart().await;
+    app.provider(ASHA).post("certificate-info", json!({})).await.expect(403);
+    assert!(
+        with_cookie(&app.anonymous(), &cookie, "/console/policy")
+            .await
+            .expect(403)
+            .text()
+            .contains("valid CRL")
+    );
+    app.anonymous().get(path(&link)).await.expect(403);
+
+    app.configure("trust.crls = ['list.crl']");
+    app.restart().await;
+    assert_eq!(status(&app, &cookie).await, 200);
+}

@@ -4,6 +4,7 @@ use serde_json::json;
 
 use super::Move;
 use super::old::{CONSUMER, entry, in_hours, sha256};
+use crate::support::eventually;
 
 #[tokio::test]
 async fn with_nothing_new_it_changes_nothing() {
@@ -107,4 +108,30 @@ async fn an_earlier_copy_is_closed_when_its_successor_is_refused() {
     it.old.sets_policy(&it.asha.provider_id(), "all can access * if contry = \"IN\"", None).await;
     it.import().await;
     it.consumer.asks_for(&it.lights).await.expect(403);
+}
+
+#[tokio::test]
+async fn retention_neither_hides_a_renewal_nor_forgets_a_removal() {
+    let mut it = Move::new().await;
+    let (renewed, removed) = ("renewed@uni.example", "removed@uni.example");
+    for consumer in [renewed, removed] {
+        it.old.adds_member(&it.asha, consumer, "crew", -4800).await;
+    }
+    it.import().await;
+    // As if the provider had removed this member long ago.
+    it.app.sql(&format!(
+        "WITH gone AS (DELETE FROM memberships WHERE consumer = '{removed}' RETURNING provider, consumer, group_name, since, valid_till)
+         INSERT INTO past_memberships (provider, consumer, group_name, since, valid_till) TABLE gone"
+    ))
+    .await;
+    it.app.configure("operations.retention_days = 90");
+    it.app.restart().await;
+    eventually("retention has run", async || it.app.sql("SELECT count(*) FROM memberships").await == "0")
+        .await;
+
+    for consumer in [renewed, removed] {
+        it.old.adds_member(&it.asha, consumer, "crew", 24).await;
+    }
+    it.import().await;
+    assert_eq!(it.members().await, [format!("crew: {renewed}")]);
 }

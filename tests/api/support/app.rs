@@ -63,7 +63,9 @@ impl TestApp {
         let (port, operations_port) = (free_port(), free_port());
         let folder = tempfile::tempdir().unwrap();
         let mut app = Self { port, operations_port, process: None, database, folder, settings: Table::new() };
-        let server = root().issue(Subject::localhost());
+        let mut server = Subject::localhost();
+        server.params.subject_alt_names.push(rcgen::SanType::DnsName("auth.test".try_into().unwrap()));
+        let server = root().issue(server);
         app.write("root.pem", root().pem());
         app.write("server.pem", server.chain_pem());
         app.write("server.key", server.key_pem());

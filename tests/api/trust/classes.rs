@@ -135,3 +135,41 @@ async fn every_route_admits_just_its_classes() {
     let (unexpected, missing) = (&found - &expected, &expected - &found);
     assert!(found == expected, "the server does {unexpected:#?}\nbut the table says {missing:#?}");
 }
+
+#[tokio::test]
+async fn a_certificate_under_an_external_root_is_told_that_it_lacks_an_address() {
+    let (app, national) =
+        (TestApp::prepare("trust.external_roots = ['national.pem']").await, Party::new_root("National"));
+    app.write("national.pem", national.pem());
+    let app = app.started().await;
+    let said = app.client(&national.issue(Subject::named("Ravi Kumar"))).asks_for("a/b/c/d").await.error(403);
+    assert!(said.contains("holds no e-mail address") && !said.contains("class 1"), "{said}");
+}
+
+#[tokio::test]
+async fn a_sub_ca_can_be_held_to_its_own_hosts() {
+    let settings = "trust.sub_ca_own_hosts = true
+        ca = { certificate = 'root.pem', key = 'root.key', hosts = { 'town.example' = ['rs.city.example'] } }";
+    let app = TestApp::prepare(settings).await;
+    app.write("root.key", root().key_pem());
+    let app = app.started().await;
+    let asha = app.provider("asha@city.example");
+    asha.sets_policy("all can access *").await;
+    let token = asha.gets_token(asha.id("rs.city.example/lights")).await;
+    let server_under = |domain: &str| {
+        let below = root().issue(Subject::sub_ca(domain)).issue(Subject::authority("A department"));
+        app.client(
+            &below.issue(Subject::resource_server("rs.city.example").with("email", &format!("it@{domain}"))),
+        )
+    };
+    for domain in ["city.example", "town.example"] {
+        server_under(domain).introspects(&token).await.expect(200);
+    }
+    for stranger in ["uni.example", "ity.example"].map(server_under) {
+        assert!(stranger.introspects(&token).await.error(403).contains("ca.hosts"));
+        for route in ["usage/report", "/oauth/introspect", "certificate-info"] {
+            assert!(stranger.post(route, json!({})).await.text().contains("ca.hosts"), "{route}");
+        }
+        assert!(stranger.get("authorize").await.error(403).contains("ca.hosts"));
+    }
+}

@@ -7,6 +7,7 @@ use crate::support::{Party, Subject, TestApp, root};
 
 const FILES: [&str; 4] = ["root.pem", "server.pem", "server.key", "list.crl"];
 
+const SERVER_AUTH: u8 = 1;
 const CLIENT_AUTH: u8 = 2;
 const EMAIL_PROTECTION: u8 = 4;
 
@@ -120,7 +121,7 @@ async fn a_bad_file_is_named_with_its_fault() {
     app.write("list.crl", root().crl(&[]));
     let other = root().issue(Subject::localhost());
     let pem = root().pem();
-    let cases: [(&str, Option<Vec<u8>>, &str); 20] = [
+    let cases: [(&str, Option<Vec<u8>>, &str); 21] = [
         ("root.pem", None, "cannot read"),
         ("root.pem", Some("\n".into()), "empty"),
         ("root.pem", Some(pem.as_bytes()[..200].into()), "no END line"),
@@ -131,6 +132,11 @@ async fn a_bad_file_is_named_with_its_fault() {
         ("root.pem", Some((pem.replace("-----", "\u{2014}\u{2013}") + &pem).into()), "BEGIN line"),
         ("root.pem", Some(trusted(root().certificate.der(), 0xa0, CLIENT_AUTH)), "marked as rejected"),
         ("root.pem", Some(trusted(root().certificate.der(), der::SEQUENCE, EMAIL_PROTECTION)), "not trusted"),
+        (
+            "root.pem",
+            Some(trusted(root().certificate.der(), der::SEQUENCE, SERVER_AUTH)),
+            "marked for servers",
+        ),
         ("root.pem", Some(der::to_pem("CERTIFICATE", &root().certificate.der().repeat(2))), "item 1"),
         ("server.key", Some(pkcs12(&other, "hush")), "openssl pkcs12"),
         ("root.pem", Some(other.key_pem().into()), "a private key, but no certificate"),

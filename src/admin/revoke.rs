@@ -1,0 +1,85 @@
+//! Revoking certificates, with all that the CA alone cannot do: the journal, and finding those that are not on record.
+
+use chrono::{DateTime, Utc};
+
+use super::Admin;
+use super::journal::{Change, Entry, RevokedCertificate};
+use crate::apd::Delegation;
+use crate::ca::{Authority, Revocation, RevokeOptions};
+use crate::db::time_limits;
+use crate::names::{Email, Serial};
+use crate::pki::{IssuerId, Lineage};
+use crate::support::error::{Error, Result};
+use crate::token::lineages_of_consumer;
+
+impl Admin {
+    pub async fn revoke_serial(
+        &self,
+        serial: &Serial,
+        options: RevokeOptions,
+        now: DateTime<Utc>,
+    ) -> Result<Revocation> {
+        let done = self.authority()?.revoke_serial(serial, options, now).await?;
+        self.journal_revocations(&done.certificates, now).await;
+        Ok(done)
+    }
+
+    /// Revokes every certificate of the address. Tokens and delegations name their certificate only by its serial, so
+    /// the serials that are not on record are taken from them, once no more can be made.
+    pub async fn revoke_email(&self, email: &Email, now: DateTime<Utc>) -> Result<Revocation> {
+        let ca = self.authority()?;
+        let (mut done, revoked_at) = ca.revoke_email(email, now).await?;
+        let issuers = ca.issuer_ids().map(Into::into).collect();
+        self.journal_committed(Change::RevokeAddress { email: email.clone(), issuers }, revoked_at).await;
+        self.journal_revocations(&done.certificates, now).await;
+
+        let sweep = async {
+            let mut transaction = self.db.begin().await?;
+            time_limits::lift(&mut transaction).await?;
+            let mut stored = lineages_of_consumer(&mut transaction, email).await?;
+            stored.extend(Delegation::lineages_of_delegator(&mut transaction, email).await?);
+            let lineages =
+                stored.iter().map(|bytes| Lineage::from_bytes(bytes)).collect::<Result<Vec<_>>>()?;
+            let found = ca.revoke_those_not_on_record(&mut transaction, &lineages, now).await?;
+            transaction.commit().await.map(|()| found)
+        };
+        let found = sweep.await.map_err(|error: Error| {
+            error.context(
+                "the certificates are revoked, but some of their tokens may work until you repeat this",
+            )
+        })?;
+        self.journal_revocations(&found, now).await;
+        done.not_on_record = found.into_iter().map(|(_, serial)| serial).collect();
+        if !self.db.is_upgraded() {
+            (self.warn)(
+                "Nodes of an older release are connected, and still admit certificates that are not on record; \
+                 `dx-auth admin suspend` holds on those too.",
+            );
+        }
+        Ok(done)
+    }
+
+    fn authority(&self) -> Result<&Authority> {
+        match &self.ca {
+            Some(loaded) => loaded.as_ref().map_err(Clone::clone),
+            None => Err(Error::bad_input("the settings have no [ca], so there is nothing to revoke")),
+        }
+    }
+
+    async fn journal_revocations(&self, certificates: &[(IssuerId, Serial)], now: DateTime<Utc>) {
+        if !certificates.is_empty() {
+            let certificates = certificates.iter().map(RevokedCertificate::new).collect();
+            self.journal_committed(Change::Revoke { certificates }, now).await;
+        }
+    }
+
+    /// Journals a change whose own transaction is over. That suits one that does no harm if it is repeated.
+    async fn journal_committed(&self, change: Change, at: DateTime<Utc>) {
+        let record = async {
+            let mut transaction = self.db.begin().await?;
+            let entry = Entry::record(&mut transaction, change, at).await?;
+            transaction.commit().await.map(|()| entry)
+        };
+        self.append_to_journal(record.await);
+    }
+}

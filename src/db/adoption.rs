@@ -1,0 +1,68 @@
+//! What a node does for a database that it begins to serve: at its start, and whenever another may have taken that
+//! one's place, as after a failover or a switch to a logical replica.
+
+use std::time::Duration;
+
+use sqlx::PgConnection;
+
+use super::change_log::ChangeLog;
+use super::identity::DatabaseId;
+use super::invalidation::Epoch;
+use super::note::{DatabaseNote, ServingLock};
+use super::transaction::Db;
+use super::{migrate, time_limits};
+use crate::config::Config;
+use crate::support::error::Result;
+use crate::work::{LastRound, Tasks};
+
+/// A round that finds nothing new reads only memory.
+const BETWEEN_ROUNDS: Duration = Duration::from_millis(100);
+
+/// The pause after a failure doubles this many times at most.
+const MAX_DOUBLINGS: u32 = 9;
+
+pub struct Adoption {
+    config: Config,
+    db: Db,
+    log: ChangeLog,
+    /// The epoch from just before the last success. A node empties its caches when its database may be another.
+    done_at: Option<Epoch>,
+    lock: Option<ServingLock>,
+}
+
+impl Adoption {
+    /// Adopts the database now, and starts the task that does so again. A failure is left to that task to log and retry.
+    pub async fn start(config: &Config, db: &Db, log: &ChangeLog, tasks: &mut Tasks) {
+        let mut this =
+            Self { config: config.clone(), db: db.clone(), log: log.clone(), done_at: None, lock: None };
+        let _ = this.adopt_if_changed().await;
+        let pause = |last: LastRound| BETWEEN_ROUNDS * (1 << last.failures.min(MAX_DOUBLINGS));
+        tasks.repeat("adopt_database", pause, this, |this| Box::pin(this.adopt_if_changed()));
+    }
+
+    async fn adopt_if_changed(&mut self) -> Result<()> {
+        if self.done_at.is_some_and(|since| self.log.is_unchanged(since, [])) {
+            return Ok(());
+        }
+        let since = self.log.epoch();
+        // The transaction needs no commit, since a rollback leaves sequences as they are.
+        let mut transaction = self.db.begin().await?;
+        // A node may well run on a read-only file system, where trying again would not help.
+        if let Err(error) = DatabaseNote::renew(&self.config, DatabaseId::of(&mut transaction).await?) {
+            tracing::warn!("{error}");
+        }
+        self.lock = self.lock.take().or_else(|| ServingLock::acquire(&self.config));
+        time_limits::lift(&mut transaction).await?;
+        // Otherwise a slower node could set a sequence back to a value that has been used meanwhile.
+        super::lock::lock(&mut transaction, "sequences", b"").await?;
+        raise_sequences(&mut transaction).await?;
+        self.done_at = Some(since);
+        Ok(())
+    }
+}
+
+/// Raises each sequence that is behind its table's rows. Logical replication and a restore copy only the rows.
+pub async fn raise_sequences(connection: &mut PgConnection) -> Result<()> {
+    let raise = sqlx::query("SELECT raise_sequences($1)").bind(migrate::table_names());
+    Ok(raise.execute(connection).await.map(drop)?)
+}
