@@ -15,7 +15,7 @@ use crate::app::App;
 
 use crate::config::Config;
 use crate::console;
-use crate::db::{Database, Db, FORMAT};
+use crate::db::{Adoption, Database, Db, FORMAT};
 use crate::server::{self, Server};
 use crate::support::error::{Error, Result};
 
@@ -71,6 +71,7 @@ async fn serve(
 
     // The tasks stop when this is dropped, at the end of the function.
     let mut tasks = app.start_tasks()?;
+    Adoption::start(&app.config, &app.db, &app.log, &mut tasks).await;
     let draining = CancellationToken::new();
     if let Some(operations) = app.config.operations.listen {
         let (listener, app) = (server::bind(operations, "operations.listen")?, app.clone());
