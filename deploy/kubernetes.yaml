@@ -1,6 +1,8 @@
 # Two nodes behind a Traefik ingress that terminates TLS. It repeats proxies/traefik.yaml; see docs/guides/proxies.md.
 # It has not been run on a cluster.
 #
+# A pod keeps no files, so run `admin`, `ca` and `restore` on a machine that keeps the journal in its data_dir.
+#
 # Build the image from the Dockerfile, and make these secrets:
 #   dx-auth-config    config.toml and the files that it names, among them ingress.pem. Keep database.url in it,
 #                     where commands find it too.

@@ -9,7 +9,7 @@ use sqlx::PgConnection;
 use utoipa::ToSchema;
 
 use super::lock::PolicyLock;
-use crate::db::{Db, delete_batch};
+use crate::db::{Db, delete_batch, like_pattern};
 use crate::names::{Email, GroupName, ProviderId};
 use crate::support::clock::Timestamp;
 use crate::support::error::{Error, Result};
@@ -34,7 +34,7 @@ impl Membership {
 
 pub struct MemberSearch<'a> {
     pub group: Option<&'a GroupName>,
-    /// A whole e-mail address, in lower case.
+    /// A whole e-mail address in lower case, in which `*` stands for any text.
     pub consumer: Option<&'a str>,
     /// Part of the consumer's e-mail address or of the group's name, in lower case.
     pub text: &'a str,
@@ -180,12 +180,16 @@ impl Groups {
             "SELECT consumer, group_name, valid_till FROM memberships
              WHERE provider = $1 AND ($2::text[] IS NULL OR group_name = ANY ($2)) AND valid_till > $3
                AND (group_name, consumer) > ($4, $5) AND (strpos(consumer, $6) > 0 OR strpos(group_name, $6) > 0)
-               AND ($8::text IS NULL OR consumer = $8)
+               AND ($8::text IS NULL OR consumer LIKE $8)
              ORDER BY group_name, consumer LIMIT $7",
         );
         let query = query.bind(provider.as_str()).bind(group.map(GroupName::stored_forms)).bind(now);
-        let query =
-            query.bind(after_group).bind(after_consumer).bind(text).bind(i64::from(limit)).bind(consumer);
+        let query = query
+            .bind(after_group)
+            .bind(after_consumer)
+            .bind(text)
+            .bind(i64::from(limit))
+            .bind(consumer.map(like_pattern));
         Ok(query.fetch_all(&mut *self.db.read_by_index().await?).await?)
     }
 

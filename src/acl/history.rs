@@ -1,5 +1,7 @@
 //! Reading a policy's versions.
 
+use std::sync::Arc;
+
 use serde::{Serialize, Serializer};
 use utoipa::ToSchema;
 
@@ -9,7 +11,9 @@ use crate::names::ProviderId;
 use crate::support::clock::Timestamp;
 use crate::support::cursor;
 use crate::support::error::Result;
-use crate::work::admission;
+use crate::work::{Costly, admission};
+
+const MAX_LAYOUTS: usize = 10;
 
 /// A page is cut short, with a cursor, once its policies hold this much text.
 pub(super) const PAGE_BYTES: i64 = 8 << 20;
@@ -76,20 +80,29 @@ impl Policies {
         Ok(self.history(provider, 1, None).await?.versions.pop())
     }
 
-    /// The last version up to `newest` whose text is not `source`, white space at its ends aside.
+    /// The last version up to `newest` whose rules are not those of `source`. It gives up after a few versions that
+    /// differ only in their layout.
     pub async fn last_other_than(
         &self,
         provider: &ProviderId,
-        source: &str,
-        newest: i32,
+        source: Arc<str>,
+        mut newest: i32,
     ) -> Result<Option<i32>> {
-        let query = sqlx::query_scalar(
-            "SELECT version FROM policy_versions
-             WHERE provider = $1 AND version <= $2 AND btrim(source, E' \\t\\r\\n') <> btrim($3, E' \\t\\r\\n')
-             ORDER BY version DESC LIMIT 1",
-        );
-        let query = query.bind(provider.as_str()).bind(newest).bind(source);
-        Ok(query.fetch_optional(&mut *self.db.read().await?).await?)
+        for _ in 0..MAX_LAYOUTS {
+            let query = sqlx::query_as(
+                "SELECT version, source FROM policy_versions WHERE provider = $1 AND version <= $2 AND source <> $3
+                 ORDER BY version DESC LIMIT 1",
+            );
+            let query = query.bind(provider.as_str()).bind(newest).bind(&*source);
+            let found: Option<(i32, String)> = query.fetch_optional(&mut *self.db.read().await?).await?;
+            let (Some((version, other)), source) = (found, source.clone()) else { break };
+            let is_large = source.len() + other.len() > 16 << 10;
+            if !Costly::Coding.run_if(is_large, move || have_same_rules(&source, &other)).await? {
+                return Ok(Some(version));
+            }
+            newest = version - 1;
+        }
+        Ok(None)
     }
 
     pub async fn history(
@@ -133,4 +146,13 @@ impl Policies {
         let write = |next| if self.db.is_upgraded() { cursor::write(&next) } else { format!("{next}") };
         Ok(HistoryPage { versions, next_cursor: next.map(write) })
     }
+}
+
+/// White space between words does not count. Inside quotes it does, so rules with quotes must be written alike.
+fn have_same_rules(one: &str, other: &str) -> bool {
+    let [one, other] = [one, other].map(aperture::rule_texts);
+    let is_same = |(one, other): (&String, &String)| {
+        one == other || (!one.contains(['"', '\'']) && one.split_whitespace().eq(other.split_whitespace()))
+    };
+    one.len() == other.len() && one.iter().zip(&other).all(is_same)
 }

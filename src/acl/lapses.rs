@@ -8,7 +8,7 @@ use uuid::Uuid;
 
 use crate::db::Db;
 use crate::identity::Trust;
-use crate::names::{Mailboxes, ProviderId, Serial};
+use crate::names::{Email, Mailboxes, ProviderId, Serial};
 use crate::pki::Lineage;
 use crate::support::error::Result;
 
@@ -108,4 +108,10 @@ pub(super) async fn record_certificate(
          ON CONFLICT (proposal, person) DO UPDATE SET lineage = $3",
     );
     Ok(statement.bind(proposal).bind(person).bind(lineage.to_bytes()).execute(connection).await.map(drop)?)
+}
+
+/// The stored lineages of the certificates with which a person has made or approved proposals.
+pub async fn lineages_of_signer(connection: &mut PgConnection, person: &Email) -> Result<Vec<Vec<u8>>> {
+    let query = "SELECT DISTINCT lineage FROM proposal_certificates WHERE person = $1";
+    Ok(sqlx::query_scalar(query).bind(person.as_str()).fetch_all(connection).await?)
 }

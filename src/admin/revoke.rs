@@ -4,6 +4,7 @@ use chrono::{DateTime, Utc};
 
 use super::Admin;
 use super::journal::{Change, Entry, RevokedCertificate};
+use crate::acl::lineages_of_signer;
 use crate::apd::Delegation;
 use crate::ca::{Authority, Revocation, RevokeOptions};
 use crate::db::time_limits;
@@ -24,8 +25,8 @@ impl Admin {
         Ok(done)
     }
 
-    /// Revokes every certificate of the address. Tokens and delegations name their certificate only by its serial, so
-    /// the serials that are not on record are taken from them, once no more can be made.
+    /// Revokes every certificate of the address. Tokens, delegations and proposals name their certificate only by its
+    /// serial, so the serials that are not on record are taken from them, once no more can be made.
     pub async fn revoke_email(&self, email: &Email, now: DateTime<Utc>) -> Result<Revocation> {
         let ca = self.authority()?;
         let (mut done, revoked_at) = ca.revoke_email(email, now).await?;
@@ -38,6 +39,7 @@ impl Admin {
             time_limits::lift(&mut transaction).await?;
             let mut stored = lineages_of_consumer(&mut transaction, email).await?;
             stored.extend(Delegation::lineages_of_delegator(&mut transaction, email).await?);
+            stored.extend(lineages_of_signer(&mut transaction, email).await?);
             let lineages =
                 stored.iter().map(|bytes| Lineage::from_bytes(bytes)).collect::<Result<Vec<_>>>()?;
             let found = ca.revoke_those_not_on_record(&mut transaction, &lineages, now).await?;

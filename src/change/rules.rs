@@ -119,7 +119,8 @@ impl Changes {
         let (base_version, reviewers, mut notification) = (basis.version, &basis.reviewers, None);
         let mut warnings = Warnings::default();
         if let Edit::Revert(_) = change.edit {
-            let other = self.policies.last_other_than(provider, &rules.draft.source, base_version).await?;
+            let other =
+                self.policies.last_other_than(provider, rules.draft.source.clone(), base_version).await?;
             if other != Some(base_version) {
                 warnings.extend([nothing_reverted(other).into()]);
             }
@@ -201,7 +202,7 @@ impl Changes {
 fn nothing_reverted(other: Option<i32>) -> Warning {
     let cure = match other {
         Some(version) => format!("the last one with other rules is version {version}, so revert to that"),
-        None => "no version has other rules, so set new ones".into(),
+        None => "name another version from acl/history, or set new rules".into(),
     };
     let message = format!("nothing changed, since that version has the rules that were in force; {cure}");
     Warning { code: "unchanged", message }

@@ -1,8 +1,8 @@
 //! Ids with `*`, for SQL's `LIKE`.
 
-/// Turns an id with `*` into a `LIKE` pattern. Only `_` needs escaping, since an id holds no `%` and no backslash.
-pub fn like_pattern(id: &str) -> String {
-    id.replace('_', r"\_").replace('*', "%")
+/// Turns a text with `*` into a `LIKE` pattern.
+pub fn like_pattern(text: &str) -> String {
+    text.replace('\\', r"\\").replace('%', r"\%").replace('_', r"\_").replace('*', "%")
 }
 
 /// The condition that some id matches both `a` and `b`, which are SQL expressions for texts in which `*` is a wildcard.

@@ -6,7 +6,7 @@ use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::error::excerpt;
 use crate::aperture::name::{Name, Names};
 use crate::aperture::policy::Policy;
-use crate::aperture::quota::Allowance;
+use crate::aperture::quota::{Allowance, Period};
 use crate::aperture::syntax::{Effect, Rule, Test};
 use crate::aperture::truth::Truth;
 use crate::aperture::variable::Variable;
@@ -104,8 +104,14 @@ impl<'a> Escapes<'a> {
             self.by_body.budget.spend(rule.allowances.len() * later.allowances.len())?;
             Ok(escaped_term(rule, later).is_some())
         };
-        let find =
-            |consumer| self.by_body.find(index, consumer, is_better, |at, _| Some(at) != ignored).transpose();
+        // A `can not` that also tests something else may be false for a request that leaves out just this key.
+        let key = &body_test(rule)?.variable;
+        let stops = |at, other: &Rule| {
+            Some(at) != ignored
+                && (other.condition == rule.condition
+                    || first_test(other, |test| test.variable != *key).is_none())
+        };
+        let find = |consumer| self.by_body.find(index, consumer, is_better, stops).transpose();
         rule.consumers.all().iter().filter_map(Name::text).find_map(find)?.ok()
     }
 }
@@ -127,8 +133,11 @@ fn may_grant(rule: &Rule, known: impl Fn(&Test) -> Option<Truth>) -> bool {
 
 /// Names the term of `rule` that the free grant `later` lacks, or has a looser form of.
 fn escaped_term(rule: &Rule, later: &Rule) -> Option<&'static str> {
-    let is_kept =
-        |own: &Allowance| later.allowances.iter().any(|it| it.unit == own.unit && it.limit <= own.limit);
+    let is_as_strict = |other: &Allowance, own: &Allowance| {
+        let periods_in_own = if (other.per, own.per) == (Period::Day, Period::Month) { 31 } else { 1 };
+        other.unit == own.unit && other.limit.saturating_mul(periods_in_own) <= own.limit
+    };
+    let is_kept = |own: &Allowance| later.allowances.iter().any(|other| is_as_strict(other, own));
     match (&rule.effect, &later.effect) {
         (Effect::Charge { .. }, _) => Some("price"),
         _ if !rule.allowances.iter().all(is_kept) => Some("quota"),

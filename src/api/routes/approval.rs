@@ -14,6 +14,7 @@ use crate::api::callers::{Consumer, Provider};
 use crate::api::input::{LenientJson, PageBody};
 use crate::api::numbers::{Whole, whole};
 use crate::api::reply::{Json, SUCCESS, Success};
+use crate::api::unknown_input::IgnoredFields;
 use crate::app::App;
 use crate::change::ProposalOutcome;
 use crate::names::Email;
@@ -70,12 +71,13 @@ struct ReviewersBody {
 async fn set_reviewers(
     app: App,
     provider: Provider,
+    ignored: IgnoredFields,
     LenientJson(body): LenientJson<ReviewersBody>,
 ) -> Result<Response> {
     let new =
         Reviewers::new(&provider.email, &body.reviewers, body.required.map(|Whole(required)| required))?;
     match app.changes.set_reviewers(provider.author(), &new, body.comment.as_deref(), clock::now()).await? {
-        Some(proposal) => Ok(ProposalMade::reply(proposal, Warnings::default())),
+        Some(proposal) => Ok(ProposalMade::reply(proposal, ignored.warnings().map(Note::from))),
         None => Ok(Json(SUCCESS).into_response()),
     }
 }

@@ -65,8 +65,8 @@ async fn add(
 struct GroupListBody {
     /// Left out, all your groups.
     group: Option<GroupName>,
-    /// Only this e-mail address's memberships. A text with no @, such as *, means everyone's: the Python SDK must always
-    /// send something.
+    /// Only this e-mail address's memberships; * stands for any text. A text with no @ means everyone's, since the
+    /// Python SDK must always send something.
     consumer: Option<String>,
 }
 

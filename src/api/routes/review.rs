@@ -98,6 +98,7 @@ impl PartialSchema for ExplainBody {
 async fn explain(
     app: App,
     provider: Provider,
+    ignored: IgnoredFields,
     PolicyJson(ExplainBody(mut case)): PolicyJson<ExplainBody>,
 ) -> Result<Json<Explanation>> {
     let draft = match case.remove("policy").unwrap_or_default() {
@@ -105,7 +106,9 @@ async fn explain(
         Value::String(draft) => Some(draft),
         other => return Err(Error::bad_input("policy: it must be a string").with_input(other)),
     };
-    Ok(Json(app.review.explain(&provider.id, draft, case.into(), clock::now()).await?))
+    let mut explanation = app.review.explain(&provider.id, draft, case.into(), clock::now()).await?;
+    explanation.warnings.append(ignored.warnings());
+    Ok(Json(explanation))
 }
 
 #[derive(Deserialize, ToSchema)]

@@ -2,8 +2,9 @@
 
 use serde_json::Value;
 
+use super::names::{is_near_miss, normalized};
 use super::routes::{ALIASES, Strictness};
-use super::words::{self, Sent, is_near_miss, normalized};
+use super::words::{self, Sent};
 use crate::support::error::{Error, Result, excerpt};
 
 /// No request body nests its documented objects deeper than this.
@@ -126,7 +127,7 @@ impl Verdicts<'_> {
             }
         }
         match vocabulary {
-            Some(vocabulary) if !words::is_refused(vocabulary, &name, sent) => Ok(()),
+            Some(vocabulary) if !words::is_refused(vocabulary, &shown, sent) => Ok(()),
             _ => refuse(format!("this route does not obey it, so nothing was done; {}", beside.listed())),
         }
     }

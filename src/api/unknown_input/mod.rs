@@ -6,6 +6,7 @@
 
 mod body;
 mod fields;
+mod names;
 mod operation;
 mod routes;
 mod words;

@@ -12,8 +12,9 @@ use serde_json::Value;
 
 use super::body::Findings;
 use super::fields::{Fields, Verdicts};
+use super::names::letters;
 use super::routes::{Strictness, gets_others_headers, strictness};
-use super::words::{HEADERS, Sent, letters};
+use super::words::{HEADERS, Sent};
 use crate::apd::Warning;
 use crate::api::callers::{ON_BEHALF_OF, refuse_on_behalf_of};
 use crate::api::input::{HEAVY_BYTES, json_text, whole_body};
@@ -111,7 +112,11 @@ impl Operation {
             }
             if name == ON_BEHALF_OF {
                 refuse_on_behalf_of(head)?;
-            } else if value != "false" {
+            } else if asks_for_something(
+                name,
+                Sent::of_text(value.to_str().unwrap_or_default()),
+                &head.method,
+            ) {
                 let own = self.headers.get(ON_BEHALF_OF).filter(|_| name.contains("behalf"));
                 let cure = own.map_or("leave it out", |_| "write on-behalf-of");
                 return Err(Error::bad_input(format!(
@@ -153,6 +158,15 @@ impl Operation {
             }
         }
         Ok(())
+    }
+}
+
+/// Whether one of the `HEADERS` is a condition that the caller relies on. Two of them have harmless uses too.
+fn asks_for_something(header: &str, sent: Sent, method: &Method) -> bool {
+    match header {
+        "prefer" => sent == Sent::Safeguard,
+        "if-none-match" => !method.is_safe(),
+        _ => sent != Sent::False || header.contains("if-"),
     }
 }
 

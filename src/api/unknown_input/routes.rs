@@ -2,7 +2,7 @@
 
 use axum::http::Method;
 
-use super::words::{OF_A_CHANGE, OF_A_CHECK, OF_A_SELECTION, OF_A_TOKEN, OF_ANY_ROUTE, Vocabulary};
+use super::words::*;
 use crate::api::gateway_input::FORWARD_START;
 
 #[derive(Clone, Copy)]
@@ -12,25 +12,29 @@ pub(super) enum Strictness {
     Refuses(Vocabulary),
 }
 
-/// The routes that were released while unknown fields were ignored. Add none to this list.
-const LENIENT: [(&str, Vocabulary); 5] = [
+/// The routes that were released while unknown fields were ignored, and those that other people's libraries
+/// call. Add no other route to this list.
+static LENIENT: [(&str, Vocabulary); 10] = [
     ("token /oauth/token", OF_A_TOKEN),
     ("token/introspect /oauth/introspect", OF_A_CHECK),
+    ("acl/explain", OF_AN_EXPLANATION),
     (
-        "acl acl/get acl/set acl/append acl/revert acl/check acl/test acl/compare acl/reviewers acl/reviewers/set \
-         console/link usage/report",
+        "acl acl/get acl/set acl/append acl/check acl/test acl/reviewers console/link usage/report",
         OF_A_CHANGE,
     ),
+    ("acl/revert acl/compare", OF_TWO_POLICIES),
+    ("acl/reviewers/set", OF_REVIEWERS),
+    ("group/add /ca/v1/renew", OF_A_TERM),
+    ("group/list", OF_MEMBERS),
     (
-        "acl/history acl/impact acl/who acl/reach acl/proposals group/add group/list group/delete token/revoke \
-         token/revoke-all audit/tokens usage /ca/v1/renew /dx/apd/acl/v1/policies /dx/apd/acl/v1/policies/requests \
-         /dx/apd/acl/v1/delegations",
+        "acl/history acl/impact acl/who acl/reach acl/proposals group/delete token/revoke token/revoke-all audit/tokens \
+         usage /dx/apd/acl/v1/policies /dx/apd/acl/v1/policies/requests /dx/apd/acl/v1/delegations",
         OF_A_SELECTION,
     ),
     (
-        "acl/explain acl/approve acl/reject acl/withdraw certificate-info /oauth/revoke /verify /ca/v1/revoke \
-         /ca/v1/certificate /ca/v1/crl /ca/v1/crl/{sha256} /oauth/jwks /.well-known/oauth-authorization-server \
-         /openapi.json /swagger.json /docs /",
+        "acl/approve acl/reject acl/withdraw certificate-info /oauth/revoke /verify /ca/v1/revoke /ca/v1/certificate \
+         /ca/v1/crl /ca/v1/crl/{sha256} /oauth/jwks /.well-known/oauth-authorization-server \
+         /.well-known/openid-configuration /openapi.json /swagger.json /docs /",
         OF_ANY_ROUTE,
     ),
 ];

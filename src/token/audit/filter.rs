@@ -54,7 +54,9 @@ impl TokenSearch<'_> {
         }
         // A provider must not learn, by searching, what else a token holds.
         let visible = if matches!(side, Side::Provider(_)) { "AND other.provider = e.provider" } else { "" };
-        let overlaps = match self.text.contains(['/', '*']) {
+        // A pattern of addresses is no id, and would overlap every resource that ends in `*`.
+        let is_an_id = self.text.contains('/') || (self.text.contains('*') && !self.text.contains('@'));
+        let overlaps = match is_an_id {
             true => format!(
                 concat!(
                     "OR ",

@@ -190,6 +190,7 @@ async fn a_token_is_found_by_any_pattern_that_overlaps_its_own() {
     asha.submits("/console/people/access?resource=rs.city.example/cctv/*", &revoke_found).await.expect(303);
     assert_eq!(live().await, [false, false, true, true]);
     asha.submits("/console/tokens?q=rs.city.example/%25%5C!*", &revoke_found).await.expect(303);
+    asha.submits("/console/tokens?q=*@port.example", &revoke_found).await.expect(303);
     asha.submits("/console/tokens?q=rs.city.example/air/9", &revoke_found).await.expect(303);
     assert_eq!(live().await, [false, false, false, true]);
 }

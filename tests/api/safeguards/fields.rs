@@ -89,13 +89,31 @@ async fn oauth_refuses_a_misspelt_entry_and_another_target() {
         assert_eq!(refused.json()["error"], "invalid_authorization_details", "{field}");
     }
     let own = ("resource", "https://RS.city.example:8443/files");
-    ask(&arun, &[("scope", &id), own, ("audience", HOST), ("state", "7"), ("dry_run", "")]).await.expect(200);
+    ask(
+        &arun,
+        &[
+            ("scope", &id),
+            own,
+            ("audience", HOST),
+            ("audience", "my-api"),
+            ("resource", "rs.city.example:8443"),
+            ("resource", "urn:x:y"),
+            ("state", "7"),
+            ("dry_run", ""),
+        ],
+    )
+    .await
+    .expect(200);
     for other in [("resource", "https://rs.city.example.evil.example/"), ("audience", "rs.port.example")] {
         assert_eq!(
             ask(&arun, &[("scope", &id), own, other]).await.expect(400).json()["error"],
             "invalid_target"
         );
     }
+    assert_eq!(
+        ask(&arun, &[("scope", &id), ("methods", "GET")]).await.expect(400).json()["error"],
+        "invalid_request"
+    );
     let anonymous = ask(&app.anonymous(), &[("scope", &id)]).await.expect(401);
     assert_eq!(anonymous.header("www-authenticate"), Some(r#"Basic realm="OAuth", error="invalid_client""#));
 }
@@ -122,9 +140,9 @@ async fn a_revert_runs_its_cases_and_says_when_nothing_changed() {
         let found = saved["warnings"].as_array().unwrap().iter().find(|it| it["code"] == "unchanged");
         found.map(|it| it["message"].as_str().unwrap().to_owned())
     };
-    assert!(unchanged(json!({"version": 1})).await.unwrap().ends_with("so set new ones"));
+    assert!(unchanged(json!({"version": 1})).await.unwrap().ends_with("or set new rules"));
     asha.sets_policy("all can not access *").await;
-    asha.sets_policy("all can not access *\n").await;
+    asha.sets_policy("# Again\r\nall  can not access *;\n").await;
     assert!(unchanged(json!({})).await.unwrap().ends_with("is version 2, so revert to that"));
 
     let case = |expect| json!([{"consumer": ARUN, "request": format!("{HOST}/lights"), "expect": expect}]);
@@ -146,6 +164,8 @@ async fn a_group_is_listed_for_one_consumer() {
         (json!({"consumer": ARUN, "group": "a"}), 1),
         (json!({"consumer": "arun@"}), 0),
         (json!({"consumer": "*"}), 3),
+        (json!({"consumer": "*arun@uni.*", "group": "a"}), 2),
+        (json!({"consumer": "%@uni.example"}), 0),
         (json!({"consumer": null, "group": "a"}), 2),
     ] {
         assert_eq!(
@@ -186,6 +206,8 @@ async fn a_batch_name_stands_for_one_set_of_records() {
     }
     send(&[undated.clone(), record(52_000.into(), None)]).await.expect(200);
     send(&[undated.clone(), record(52_000.into(), Some(Utc::now().to_rfc3339()))]).await.error(409);
+    let all_dated = [7, 52_000].map(|bytes| record(bytes.into(), Some(Utc::now().to_rfc3339())));
+    send(&all_dated).await.error(409);
     let message = send(&[undated]).await.error(409);
     assert!(message.contains("\"09:00\""), "{message}");
     assert_eq!(

@@ -109,7 +109,7 @@ impl Form {
     /// Fails if the client says that the token is for another server than `host`. RFC 8707 lets it name several.
     fn check_targets(&self, host: &str) -> Result<()> {
         for field in ["resource", "audience"] {
-            let is_elsewhere = |target: &String| !target.is_empty() && !is_on_host(target, host);
+            let is_elsewhere = |target: &String| host_named(target).is_some_and(|named| named != host);
             if let Some(target) = self.values(field).find(is_elsewhere) {
                 let message = format!("{field}: the ids are on {host}; send https://{host}, or leave it out");
                 return Err(Error::bad_input(message).with_input(target).with_reason(Reason::InvalidTarget));
@@ -119,12 +119,14 @@ impl Form {
     }
 }
 
-/// Whether a URL, a resource id or a bare host name is on `host`.
-fn is_on_host(target: &str, host: &str) -> bool {
-    let url = url::Url::parse(target).ok();
-    let id = ResourceId::parse(target).ok();
-    let named = url.as_ref().and_then(url::Url::host_str).or(id.as_ref().map(ResourceId::host));
-    named.unwrap_or(target).eq_ignore_ascii_case(host)
+/// The host that a URL, a resource id or `HOST[:PORT]` names. A plain word such as `my-api`, or a URN, names none.
+fn host_named(target: &str) -> Option<String> {
+    if let Ok(id) = ResourceId::parse(target) {
+        return Some(id.host().into());
+    }
+    let is_url = target.contains("://");
+    let url = url::Url::parse(&if is_url { target.into() } else { format!("https://{target}") }).ok()?;
+    url.host_str().filter(|host| is_url || host.contains('.')).map(str::to_ascii_lowercase)
 }
 
 fn one_host(entries: &[Entry]) -> Result<&str> {

@@ -41,7 +41,7 @@ struct OAuthTokenForm {
     scope: Option<String>,
     /// A JSON array of entries on one host, each with "type": "iudx".
     authorization_details: Option<String>,
-    /// The resource server's URL (RFC 8707). It must be on the host of the ids.
+    /// The resource server's URL (RFC 8707). It may name no other host than that of the ids.
     resource: Option<String>,
     /// The same, under the name that some libraries use.
     audience: Option<String>,
