@@ -215,7 +215,7 @@ impl Authority {
         if !is_confirmed {
             return Err(Error::not_found(format!(
                 "this authority has no record of serial {serial}; `dx-auth ca list` shows what it has, \
-                 and --unrecorded revokes a certificate from before its records"
+                 and --unrecorded revokes one that it lacks, such as one issued since a restored backup"
             )));
         }
         for ca in self.own_cas.iter() {

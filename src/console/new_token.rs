@@ -13,6 +13,7 @@ use crate::api;
 use crate::decision::{DecisionRequest, Entry};
 use crate::identity::Peer;
 use crate::names::ResourceId;
+use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::support::shell::quoted;
 use crate::token::{TokenFormat, TokenRequest};
@@ -61,8 +62,10 @@ async fn issue(cx: &PageContext) -> Result<Granted> {
             return Err(Error::forbidden("this session is from before an upgrade; sign in again"));
         }
     };
-    let (requester, now) =
-        (api::requester(caller, &cx.head, app)?, cx.now.with_timezone(&app.config.timezone));
+    let (requester, now) = (
+        api::requester(caller, &cx.head, app)?,
+        clock::without_lead(cx.now).with_timezone(&app.config.timezone),
+    );
     let request = Arc::new(DecisionRequest::new(requester, Entry::parse_all(entry.clone())?, None, now)?);
     let issued =
         api::issue_token(app, Ok(TokenRequest { request, format: TokenFormat::Opaque { existing: None } }))

@@ -29,6 +29,7 @@ use uuid::Uuid;
 use super::batch::{BatchJob, Batcher};
 use super::invalidation::{Dependencies, Epoch, Invalidations, Key};
 use super::transaction::Db;
+use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::work::Tasks;
 
@@ -167,14 +168,17 @@ impl ChangeLog {
     }
 }
 
-/// Reads the position of the log's newest row.
+/// Reads the position of the log's newest row, and with it the database's clock.
 async fn latest(connection: &mut PgConnection) -> Result<Position> {
     let query = sqlx::query_as(
         "SELECT id, revision, (date_part('epoch', pg_postmaster_start_time()) * 1000000)::bigint
                               # 'change_log'::regclass::oid::bigint AS instance, clock_timestamp() AS seen_at
          FROM latest_change WHERE require_primary(3)",
     );
-    query.fetch_optional(connection).await?.ok_or_else(being_restored)
+    let asked_at = clock::now();
+    let latest: Position = query.fetch_optional(connection).await?.ok_or_else(being_restored)?;
+    clock::compare_with_database(asked_at, latest.seen_at);
+    Ok(latest)
 }
 
 fn being_restored() -> Error {

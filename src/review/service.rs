@@ -210,7 +210,10 @@ impl Review {
     }
 
     fn scope(&self, provider: &ProviderId, now: DateTime<Utc>) -> CaseScope {
-        CaseScope { provider: Some(provider.clone()), now: now.with_timezone(&self.timezone) }
+        CaseScope {
+            provider: Some(provider.clone()),
+            now: clock::without_lead(now).with_timezone(&self.timezone),
+        }
     }
 
     pub async fn cases(

@@ -1,5 +1,8 @@
 //! The one place that reads the time for a request, and the form in which times go out.
 
+use std::sync::atomic::AtomicI64;
+use std::sync::atomic::Ordering::Relaxed;
+
 use chrono::{DateTime, NaiveDate, NaiveTime, SecondsFormat, SubsecRound, TimeDelta, Utc};
 use chrono_tz::Tz;
 use serde::{Serialize, Serializer};
@@ -12,6 +15,27 @@ pub fn now() -> DateTime<Utc> {
 
 /// How far a node's clock may be behind the database's without a revocation missing a token that the node still accepts.
 pub const MAX_SKEW: TimeDelta = TimeDelta::hours(1);
+
+/// By how many seconds this node's clock is ahead of the database's, if that is over `MAX_SKEW`.
+static LEAD_SECONDS: AtomicI64 = AtomicI64::new(0);
+
+/// Compares the two clocks. `own` must be read first, so that a slow answer cannot pass for a lead.
+pub fn compare_with_database(own: DateTime<Utc>, databases: DateTime<Utc>) {
+    let lead = Some(own - databases).filter(|lead| *lead > MAX_SKEW).map_or(0, |lead| lead.num_seconds());
+    if LEAD_SECONDS.swap(lead, Relaxed) == 0 && lead > 0 {
+        tracing::error!(
+            seconds = lead,
+            "this node's clock is ahead of the database's; set whichever is wrong"
+        );
+    }
+}
+
+/// The time by which to date a token and to choose the day of a count. It is the database's if this node is far ahead,
+/// since the node would otherwise start a new day's counts and issue tokens that last too long. Whether something has
+/// expired is still judged by `now`, the later of the two.
+pub fn without_lead(now: DateTime<Utc>) -> DateTime<Utc> {
+    now - TimeDelta::seconds(LEAD_SECONDS.load(Relaxed))
+}
 
 pub fn start_of_day(now: DateTime<Tz>) -> DateTime<Utc> {
     start_of(now.date_naive(), now.timezone())

@@ -16,6 +16,7 @@ use super::stored::{GrantedEntry, StoredToken};
 use crate::db::{BatchJob, Batcher, ChangeLog, Db, column};
 use crate::identity::{Caller, Trust};
 use crate::names::Host;
+use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::support::reason::Reason;
 use crate::usage::Meter;
@@ -99,7 +100,7 @@ impl Introspector {
         if_latest: Option<Uuid>,
         now: DateTime<Utc>,
     ) -> Result<Option<ServerView>> {
-        let call = view.call(&request.requirement, now.with_timezone(&self.timezone));
+        let call = view.call(&request.requirement, clock::without_lead(now).with_timezone(&self.timezone));
         if call.has_quotas() {
             // Boxed, so that the usual request does not carry this larger future.
             let Some(quotas) = Box::pin(self.meter.charge(call, if_latest)).await? else { return Ok(None) };

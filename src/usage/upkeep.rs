@@ -30,7 +30,9 @@ impl Meter {
             |_| BETWEEN_SWEEPS,
             self.accounts.clone(),
             move |accounts| {
-                accounts.cache.forget_before(clock::now().with_timezone(&timezone).date_naive());
+                accounts
+                    .cache
+                    .forget_before(clock::without_lead(clock::now()).with_timezone(&timezone).date_naive());
                 Box::pin(sweep(&accounts.db, timezone))
             },
         );

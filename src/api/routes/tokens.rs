@@ -76,7 +76,7 @@ struct TokenBody {
 impl ReadRequest for TokenRequest {
     async fn read(caller: Arc<Caller>, head: &Parts, body: Body, app: &App) -> Result<Self> {
         let requester = callers::requester(caller, head, app)?;
-        let now = clock::now().with_timezone(&app.config.timezone);
+        let now = clock::without_lead(clock::now()).with_timezone(&app.config.timezone);
         read_json_into(body, move |body: TokenBody| {
             let entries = Entry::parse_all(body.request)?;
             let existing = body.existing_token.map(parse_existing_token).transpose();

@@ -95,7 +95,7 @@ async fn usage(app: App, caller: Consumer, LenientJson(body): LenientJson<UsageB
         UsageRole::Consumer => None,
     };
     let side = provider.as_ref().map_or(Side::Consumer(&caller.email), Side::Provider);
-    let today = clock::now().with_timezone(&app.config.timezone).date_naive();
+    let today = clock::without_lead(clock::now()).with_timezone(&app.config.timezone).date_naive();
     let mut query = UsageQuery::until(side, body.to.map_or(today, |to| to.0));
     query.from = body.from.map_or(query.from, |from| from.0);
     if query.from > query.to {
@@ -177,7 +177,7 @@ async fn report(
     body: Body,
 ) -> Result<Json<Success>> {
     let host = callers::resource_server(&server, &head, &app).await?;
-    let now = clock::now().with_timezone(&app.config.timezone);
+    let now = clock::without_lead(clock::now()).with_timezone(&app.config.timezone);
     let record = move |(place, sent): (usize, UsageRecord)| {
         let time = |text: String| {
             let at =

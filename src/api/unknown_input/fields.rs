@@ -89,7 +89,7 @@ impl Fields {
 
     fn listed(&self) -> String {
         match Vec::from_iter(self.known.iter().map(|field| field.name.as_str())).as_slice() {
-            [] => "it takes none here".into(),
+            [] => "leave it out".into(),
             names => format!("here it takes {}", names.join(", ")),
         }
     }
@@ -128,6 +128,9 @@ impl Verdicts<'_> {
         }
         match vocabulary {
             Some(vocabulary) if !words::is_refused(vocabulary, &shown, sent) => Ok(()),
+            _ if name.contains("dry") && self.body.get("no-new-access").is_some() => refuse(
+                "this route has no dry run, so nothing was done; try a policy with acl/check, acl/test or acl/compare".into(),
+            ),
             _ => refuse(format!("this route does not obey it, so nothing was done; {}", beside.listed())),
         }
     }

@@ -67,7 +67,25 @@ async fn revokes_each_way(issuer: &TestApp, revoker: &TestApp, first: usize, cou
 async fn a_node_that_is_ahead_revokes_and_counts_what_is_live_elsewhere() {
     let Some([app, ahead]) = two_nodes("+10800").await else { return };
     revokes_each_way(&app, &ahead, 0, 1).await;
-    revokes_each_way(&ahead, &app, 3, 1).await;
+    let Some(a_little_ahead) = skewed_twin(&app, "+1800").await else { return };
+    revokes_each_way(&a_little_ahead, &app, 3, 1).await;
+}
+
+#[tokio::test]
+async fn a_node_that_is_a_day_ahead_starts_no_new_count_and_gives_no_longer_token() {
+    let app = TestApp::start_with(&at_noon()).await;
+    let Some(ahead) = skewed_twin(&app, "+1d").await else { return };
+    let cast = Cast::at(&app).await;
+    cast.provider.sets_policy("all can access * for 2 days up to 1 call per day if tokens_per_day < 2").await;
+    let (consumer, server) = (ahead.client(cast.consumer.party()), ahead.client(cast.server.party()));
+    cast.token().await;
+    let token = consumer.gets_token(&cast.id).await;
+    consumer.asks_for(&cast.id).await.expect(403);
+    cast.server.introspects(&token).await.expect(200);
+    server.introspects(&token).await.expect(429);
+    let longest = "SELECT max(expires_at) < now() + interval '2 days 1 minute' FROM token_entries";
+    assert_eq!(app.sql(longest).await, "t");
+    assert!(ahead.log().contains("clock is ahead of the database's"));
 }
 
 #[tokio::test]

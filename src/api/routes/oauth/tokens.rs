@@ -68,8 +68,10 @@ struct SignedTokenRequest(TokenRequest);
 impl ReadRequest for SignedTokenRequest {
     async fn read(caller: Arc<Caller>, head: &Parts, body: Body, app: &App) -> Result<Self> {
         let (requester, form) = (callers::requester(caller, head, app)?, Form::read(body).await?);
-        let (now, max_seconds) =
-            (clock::now().with_timezone(&app.config.timezone), app.config.oauth.max_seconds);
+        let (now, max_seconds) = (
+            clock::without_lead(clock::now()).with_timezone(&app.config.timezone),
+            app.config.oauth.max_seconds,
+        );
         let is_large = form.len() > HEAVY_BYTES;
         let parse = move || {
             form.check_client_id(&requester.consumer)?;
