@@ -266,7 +266,7 @@ mod tests {
         for (vocabulary, names) in [
             (
                 OF_A_SELECTION,
-                "start_day endTimeAt dateRange till consumer_id issued-after userId policyId ids revoked",
+                "start_day endTimeAt dateRange till consumer_id issued-after userId policyId ids",
             ),
             (OF_A_TOKEN, "token-lifetime max-lifetime expires_in seconds httpMethods endpoints"),
             (OF_TWO_POLICIES, "to to-version revision steps against"),
