@@ -687,6 +687,41 @@ CREATE TABLE ended_delegations (
     ended_at timestamptz NOT NULL DEFAULT now()
 );
 
+-- Does for access policies what ended_delegations does. Their own deleted_at is a node's time, and retention may remove
+-- it sooner.
+CREATE TABLE ended_access_policies (
+    id       uuid PRIMARY KEY,
+    ended_at timestamptz NOT NULL DEFAULT now()
+);
+
+-- Adds a row's id to the table that the trigger's argument names.
+CREATE FUNCTION record_end() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format('INSERT INTO %I (id, ended_at) VALUES ($1, clock_timestamp())
+                    ON CONFLICT (id) DO UPDATE SET ended_at = excluded.ended_at', TG_ARGV[0]) USING OLD.id;
+    RETURN NULL;
+END
+$$;
+CREATE TRIGGER record_end AFTER DELETE ON delegations
+    FOR EACH ROW EXECUTE FUNCTION record_end('ended_delegations');
+CREATE TRIGGER record_end AFTER UPDATE OF deleted_at OR DELETE ON access_policies
+    FOR EACH ROW WHEN (OLD.deleted_at IS NULL) EXECUTE FUNCTION record_end('ended_access_policies');
+
+-- Whoever may end one of the two must be able to record that, and may be another user than the one that migrates.
+DO $$
+DECLARE
+    writer text;
+BEGIN
+    FOR writer IN
+        SELECT DISTINCT CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END
+        FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner)))
+        WHERE oid IN ('delegations'::regclass, 'access_policies'::regclass) AND privilege_type IN ('UPDATE', 'DELETE')
+    LOOP
+        EXECUTE format('GRANT SELECT, INSERT, UPDATE, DELETE ON ended_delegations, ended_access_policies TO %s', writer);
+    END LOOP;
+END
+$$;
+
 -- Has one row for each change to an access policy, an access request or a delegation.
 CREATE TABLE audit_events (
     id          uuid PRIMARY KEY,
@@ -770,9 +805,15 @@ CREATE TABLE token_entries (
     -- The entry's quotas as JSON, if it has any. Each has its allowance, the digest of its row of resource_sets, and
     -- whether it is the delegator's.
     quotas        text,
+    -- Whether the token is a signed one. It is null in a row from a release that did not record it.
+    is_signed     boolean,
     -- When the row was stored, by the database's clock, since the other times are those of a node. It is null in an
     -- imported row, and in one from a release that did not record it.
     stored_at     timestamptz DEFAULT now(),
+    -- When this row's `revoked` and `part_revoked` were set, by the database's clock, if that is known. They say only
+    -- whose quotas reported use spends, and never whether a token is live.
+    revoked_at      timestamptz,
+    part_revoked_at timestamptz,
     PRIMARY KEY (token_hash, position)
     -- By default, a fifth of a table must be dead before autovacuum frees the space, which is too much for this one.
 ) WITH (autovacuum_vacuum_scale_factor = 0.05);
@@ -792,6 +833,22 @@ CALL log_changes_of('token_entries', '{update}', false, $$fact_key(token_hash)$$
 -- A delete is logged only if the entry has not expired, since retention deletes very many that have.
 CREATE TRIGGER log_delete AFTER DELETE ON token_entries REFERENCING OLD TABLE AS old_rows
     FOR EACH STATEMENT EXECUTE FUNCTION log_changes('CASE WHEN expires_at > now() THEN fact_key(token_hash) END', 'false');
+
+-- Records when a row's flags were set. A trigger does it, so that it also holds for a node of format 2 and for a change
+-- that is made by hand.
+CREATE FUNCTION record_revocation_time() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF NEW.revoked > OLD.revoked THEN
+        NEW.revoked_at := clock_timestamp();
+    END IF;
+    IF NEW.part_revoked > OLD.part_revoked THEN
+        NEW.part_revoked_at := clock_timestamp();
+    END IF;
+    RETURN NEW;
+END
+$$;
+CREATE TRIGGER record_revocation_time BEFORE UPDATE OF revoked, part_revoked ON token_entries
+    FOR EACH ROW EXECUTE FUNCTION record_revocation_time();
 
 -- Has a row for each part of a token that a resource server has introspected.
 CREATE TABLE introspected_tokens (

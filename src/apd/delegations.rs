@@ -174,10 +174,7 @@ impl Apd {
         actor.require_holder()?;
         let id = body.input.id;
         let mut audited = self.begin_audited(actor, Role::Consumer, now).await?;
-        let deleted = sqlx::query(
-            "WITH deleted AS (DELETE FROM delegations WHERE id = $1 AND $2 IN (delegator, delegate) RETURNING id)
-             INSERT INTO ended_delegations (id) SELECT id FROM deleted ON CONFLICT (id) DO UPDATE SET ended_at = now()",
-        );
+        let deleted = sqlx::query("DELETE FROM delegations WHERE id = $1 AND $2 IN (delegator, delegate)");
         let deleted = deleted.bind(id).bind(actor.email.as_str()).execute(&mut *audited.transaction).await?;
         if deleted.rows_affected() == 0 {
             let message = format!("you have no delegation {id}; take an id from the list of delegations");

@@ -28,7 +28,7 @@ pub mod x509;
 
 pub use crl::check_crl_sources;
 pub use lineage::{Issuer, IssuerId, Lineage};
-pub use own_revocations::{OwnRevocations, record_revocation};
+pub use own_revocations::{OwnRevocations, record_revocation, revocation_times};
 pub use proxies::{Proxies, ProxyKey};
 pub use revoked_addresses::{RevokedAddresses, record_revoked_address};
 pub use roots::Roots;

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use sqlx::PgConnection;
 use uuid::Uuid;
 
-use super::lineage::{IssuerAndSerial, IssuerId};
+use super::lineage::{IssuerAndSerial, IssuerId, Lineage};
 use crate::db::{BucketRow, Mirrored, column};
 use crate::names::Serial;
 use crate::support::clock;
@@ -25,6 +25,26 @@ pub async fn record_revocation(
     let query = sqlx::query(query).bind(issuer.as_bytes()).bind(serial.to_string()).bind(now);
     query.execute(connection).await?;
     Ok(())
+}
+
+/// Gives, for each lineage, when the own CA first revoked one of its certificates.
+pub async fn revocation_times(
+    connection: &mut PgConnection,
+    lineages: &[&Lineage],
+) -> Result<Vec<Option<DateTime<Utc>>>> {
+    let mut rows = Vec::new();
+    for (place, lineage) in (0_i32..).zip(lineages) {
+        rows.extend(lineage.certificates().iter().map(|certificate| (place, certificate)));
+    }
+    let query = sqlx::query_as(
+        "SELECT place, min((SELECT revoked_at FROM revoked_certificates WHERE issuer = asked.issuer AND serial = asked.serial))
+         FROM unnest($1::integer[], $2::bytea[], $3::text[]) AS asked (place, issuer, serial) GROUP BY place",
+    );
+    let query = query.bind(column(&rows, |(place, _)| *place));
+    let query = query.bind(column(&rows, |(_, certificate)| certificate.issuer.as_bytes()));
+    let query = query.bind(column(&rows, |(_, certificate)| certificate.serial.to_string()));
+    let times = HashMap::<i32, Option<DateTime<Utc>>>::from_iter(query.fetch_all(connection).await?);
+    Ok((0..).take(lineages.len()).map(|place| *times.get(&place)?).collect())
 }
 
 /// The issuers that have revoked each serial.

@@ -38,10 +38,10 @@ macro_rules! commit {
              ), stored AS (
                  INSERT INTO token_entries (issued_at, granted_at, expires_at, position, request_start, opens_part,
                                             access_policy, delegation, token_hash, server_token, certificate, consumer,
-                                            provider, resource, details, ip, location, origin, on_behalf_of, quotas)
+                                            provider, resource, details, ip, location, origin, on_behalf_of, quotas, is_signed)
                  SELECT issued_at, granted_at, expires_at, position, request_start, opens_part,
                         access_policy, delegation, token_hash, server_token, certificate, consumer,
-                        provider, resource, details, ip, location, origin, on_behalf_of, quotas
+                        provider, resource, details, ip, location, origin, on_behalf_of, quotas, is_signed
                  FROM (SELECT unnest($request::integer[]) AS request, unnest($issued_at::timestamptz[]) AS issued_at,
                               unnest($granted_at::timestamptz[]) AS granted_at, unnest($expires_at::timestamptz[]) AS expires_at,
                               unnest($position::integer[]) AS position, unnest($request_start::integer[]) AS request_start,
@@ -51,7 +51,8 @@ macro_rules! commit {
                               unnest($consumer::text[]) AS consumer, unnest($provider::text[]) AS provider,
                               unnest($resource::text[]) AS resource, unnest($details::text[]) AS details,
                               unnest($ip::text[]) AS ip, unnest($location::text[]) AS location, unnest($origin::text[]) AS origin,
-                              unnest($on_behalf_of::text[]) AS on_behalf_of, unnest($quotas::text[]) AS quotas) granted
+                              unnest($on_behalf_of::text[]) AS on_behalf_of, unnest($quotas::text[]) AS quotas,
+                              unnest($is_signed::boolean[]) AS is_signed) granted
                  WHERE request <> ALL ((SELECT failed FROM checked)::integer[])
              )",
             $more,
@@ -289,6 +290,7 @@ async fn execute(
         on_behalf_of =
             sparse(&rows, |row| row.request.requester.on_behalf_of.as_ref().map(|email| email.as_str())),
         quotas = sparse(&rows, |row| row.quotas),
+        is_signed = column(&rows, |row| row.token.is_signed),
         max_count_rows = count_rows,
         providers = distinct(counts.iter().map(|(.., (provider, _))| provider)),
         limiting_providers = distinct(commits.iter().flat_map(|(_, commit)| &commit.limiting_providers)),

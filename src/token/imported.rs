@@ -78,9 +78,9 @@ const STORE: &str = "
     ), added AS (
         INSERT INTO token_entries (token_hash, position, request_start, issued_at, granted_at, expires_at,
                                    opens_part, revoked, part_revoked, server_token, certificate, consumer, provider,
-                                   resource, details, location, origin, stored_at)
+                                   resource, details, location, origin, is_signed, stored_at)
         SELECT token_hash, position, 0, issued_at, issued_at, expires_at, opens_part, revoked, part_revoked,
-               server_token, certificate, consumer, provider, resource, details, location, origin, NULL
+               server_token, certificate, consumer, provider, resource, details, location, origin, false, NULL
         FROM old WHERE position >= entries_here AND NOT extended_here
         ON CONFLICT DO NOTHING
         RETURNING token_hash, position

@@ -12,6 +12,7 @@ mod commit;
 mod compact;
 mod facts;
 mod history;
+mod holding;
 mod holdings;
 mod imported;
 mod introspector;

@@ -37,6 +37,7 @@ enum ServerTokenField {
 pub(super) struct NewToken {
     pub grant: Grant,
     pub hash: TokenHash,
+    pub is_signed: bool,
     pub issued_at: DateTime<Utc>,
     pub expires_at: DateTime<Utc>,
     /// The position of the grant's first entry in the token. It is above 0 if the grant extends an existing token.
@@ -92,6 +93,7 @@ impl NewToken {
             existing.map_or(grant.expires_at(), |token| token.expires_at.min(grant.expires_at()));
         let new = Self {
             hash,
+            is_signed: token.is_signed(),
             issued_at: existing.map_or(now, |token| token.issued_at),
             expires_at,
             first_position: existing.map_or(0, |token| token.next_position),

@@ -232,10 +232,12 @@ pub async fn revoke_for_suspension(
     Ok(query.fetch_one(connection).await?)
 }
 
-/// Revokes every token, as a restore must.
+/// Revokes every token, as a restore must. Triggers are off then, so it records the time itself, also for the tokens that
+/// the journal's replay has revoked.
 pub async fn revoke_all_unexpired(connection: &mut PgConnection) -> Result<()> {
     let revoke = sqlx::query(
-        "UPDATE token_entries SET revoked = true WHERE position = 0 AND expires_at > now() - $1::interval AND NOT revoked",
+        "UPDATE token_entries SET revoked = true, revoked_at = now()
+         WHERE position = 0 AND expires_at > now() - $1::interval AND (NOT revoked OR revoked_at IS NULL)",
     );
     Ok(revoke.bind(clock::MAX_SKEW).execute(connection).await.map(drop)?)
 }

@@ -105,5 +105,5 @@ pub use query::{Field, IdFilter, Measure, UsageQuery};
 pub use records::{Record, RecordBatch};
 pub use reports::{UsagePage, UsageReports, UsageRow};
 pub use resource_sets::LoadedSets;
-pub use spenders::{EVIDENCE_KEPT, Spenders, TOLERANCE};
+pub use spenders::{EVIDENCE_KEPT, HeldFor, Spenders};
 pub use upkeep::delete_batches_before;

@@ -53,6 +53,7 @@ async fn sweep_some(db: &Db, timezone: Tz) -> Result<u64> {
         + delete_batch(db, "quota_counters", "last_day < $1", today).await?
         + delete_batch(db, "gateway_rows", "day < $1", today).await?
         + delete_batch(db, "ended_delegations", "ended_at < $1", now - EVIDENCE_KEPT).await?
+        + delete_batch(db, "ended_access_policies", "ended_at < $1", now - EVIDENCE_KEPT).await?
         + delete_batch(db, "usage_batches", "host = '' AND received_at < $1", a_day_ago).await?)
 }
 

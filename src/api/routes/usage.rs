@@ -166,7 +166,8 @@ struct UsageReportBody {
 /// Every record shows in reports. It spends quotas only if its consumer held a token for the id at its time, or
 /// with no time, within the last day. That search is bounded. If a consumer held over 2,000 patterns on your
 /// host for itself or for one delegator at one provider, or matching them takes over a million steps and 200
-/// for each record, all its records at that provider count toward that person.
+/// for each record, all its records at that provider count toward that person. Past 200,000 tokens, the gaps
+/// between them may count too.
 #[utoipa::path(post, path = "/auth/v1/usage/report", tag = "Usage", request_body = UsageReportBody,
     responses((status = 200, description = "The batch is counted, durably and once", body = Success),
         (status = 409, description = "You have sent other records under this name")))]

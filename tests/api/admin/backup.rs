@@ -51,7 +51,12 @@ async fn every_table_comes_back_in_another_database() {
 
     let backup = fs::read_to_string(app.path("backup")).unwrap();
     assert_eq!(backup.matches("\nCOPY ").count(), contents(&app, &[]).await.len());
-    app.sql("UPDATE token_entries SET revoked = true").await;
+    // The restore has revoked the token, and recorded when.
+    let revoked_at = other.sql("SELECT revoked_at FROM token_entries").await;
+    app.sql(&format!(
+        "UPDATE token_entries SET revoked = true; UPDATE token_entries SET revoked_at = '{revoked_at}'"
+    ))
+    .await;
     other.sql("DELETE FROM audit_events WHERE event->>'api' = 'restore'").await;
     let own = ["_sqlx_migrations", "bucket_stamps", "change_log", "database_identity", "of_another_program"];
     assert_eq!(

@@ -175,7 +175,7 @@ async fn a_migration_that_meets_a_locked_table_gives_way_and_tries_again() {
 }
 
 #[tokio::test]
-async fn a_user_who_may_suspend_can_still_do_so_after_another_has_migrated() {
+async fn a_user_who_may_suspend_or_delete_can_still_do_so_after_another_has_migrated() {
     let app = on_format_2().await;
     let role = format!("writer_{}", app.sql("SELECT md5(current_database())").await);
     app.sql(&format!("CREATE ROLE {role}; GRANT ALL ON ALL TABLES IN SCHEMA public TO {role}")).await;
@@ -186,5 +186,10 @@ async fn a_user_who_may_suspend_can_still_do_so_after_another_has_migrated() {
          SELECT count(*) FROM bucket_stamps WHERE bucket = bucket_of('new@far.example')"
     );
     assert_eq!(app.sql(&suspends).await, "1");
+    let deletes = format!(
+        "SET ROLE {role}; DELETE FROM delegations; UPDATE access_policies SET deleted_at = now() WHERE deleted_at IS NULL;
+         SELECT EXISTS (SELECT FROM ended_delegations) AND EXISTS (SELECT FROM ended_access_policies)"
+    );
+    assert_eq!(app.sql(&deletes).await, "t");
     app.sql(&format!("DROP OWNED BY {role}; DROP ROLE {role}")).await;
 }

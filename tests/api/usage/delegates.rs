@@ -8,16 +8,16 @@ use serde_json::{Value, json};
 use super::{ARUN, Exchange, POLICIES};
 use crate::support::{Reply, eventually, root};
 
-const BOT: &str = "bot@uni.example";
-const DELEGATIONS: &str = "/dx/apd/acl/v1/delegations";
+pub(super) const BOT: &str = "bot@uni.example";
+pub(super) const DELEGATIONS: &str = "/dx/apd/acl/v1/delegations";
 
 impl Exchange {
     /// Gives the delegation's id.
-    async fn appoints_bot(&self) -> Value {
+    pub(super) async fn appoints_bot(&self) -> Value {
         self.arun.post(DELEGATIONS, json!({"email": BOT, "role": "consumer"})).await.ok()["results"][0].take()
     }
 
-    async fn delegated_token(&self, names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    pub(super) async fn delegated_token(&self, names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
         let ids = Vec::from_iter(names.into_iter().map(|name| self.id(name.as_ref())));
         let request = self.app.consumer(BOT).request(Method::POST, "token").header("on-behalf-of", ARUN);
         Reply::to(request.json(&json!({ "request": ids }))).await.ok()["token"].as_str().unwrap().into()
@@ -138,7 +138,9 @@ async fn what_a_rule_gave_a_former_delegate_neither_names_nor_charges_nor_shows_
         it.authorize(&delegated, "a").await.expect(200);
         it.report(&[it.record("a", json!({"consumer": BOT, "bytes": 7, "at": Utc::now()}))]).await.ok();
         assert_eq!(it.left(&delegated).await, json!([[45]]));
-        assert_eq!(it.left(&arun.gets_token(it.id("a")).await).await, json!([[7, 1000]]));
+        // The time of another CA's revocation is not known, so the record may be from before it.
+        let bytes_left = if is_deleted { 1000 } else { 993 };
+        assert_eq!(it.left(&arun.gets_token(it.id("a")).await).await, json!([[7, bytes_left]]));
         let page = bot.get("/console/usage").await.text();
         assert!(page.contains(of_bot) && !page.contains(of_arun), "{page}");
     }

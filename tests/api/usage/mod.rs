@@ -2,6 +2,7 @@
 
 mod counting;
 mod delegates;
+mod ended;
 mod opening;
 mod queued;
 mod quotas;
@@ -38,6 +39,8 @@ impl Exchange {
         let mut app = TestApp::prepare(&format!("{}\noauth.signing_keys = ['signing.key']", at_noon())).await;
         app.configure(settings);
         app.write("signing.key", signing_key());
+        app.write("ca.pem", root().pem());
+        app.write("ca.key", root().key_pem());
         app.write("list.pem", root().crl(&[]));
         let app = app.started().await;
         let asha = app.provider("asha@city.example");

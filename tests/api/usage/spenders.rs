@@ -1,6 +1,6 @@
 //! Which records spend a quota: those that a token of their time bears out.
 
-use chrono::{TimeDelta, Utc};
+use chrono::{SubsecRound, TimeDelta, Utc};
 use serde_json::json;
 
 use super::{ARUN, Exchange};
@@ -42,9 +42,6 @@ async fn a_record_belongs_to_the_tokens_of_its_time_or_of_the_last_day() {
     it.token(&["a*"]).await;
     for (began, ended, minutes_ago, spends) in [
         ("3 hours", "2 hours", Some(150), true),
-        ("3 hours", "2 hours", Some(117), true),
-        ("3 hours", "2 hours", Some(110), false),
-        ("3 hours", "2 hours", Some(190), false),
         ("3 hours", "2 hours", None, true),
         ("26 hours", "25 hours", None, false),
         ("3 days", "-1 day", Some(0), true),
@@ -56,6 +53,42 @@ async fn a_record_belongs_to_the_tokens_of_its_time_or_of_the_last_day() {
         left -= u32::from(spends);
         assert_eq!(it.bytes_left(ARUN).await, left, "{began} to {ended} ago, at {minutes_ago:?}");
     }
+}
+
+#[tokio::test]
+async fn a_record_may_be_early_by_less_than_a_second_and_never_late() {
+    let it = Exchange::with_policy(POLICY).await;
+    it.token(&["a"]).await;
+    let start = Utc::now().trunc_subsecs(0) - TimeDelta::minutes(10);
+    let life = format!("granted_at = '{start}', expires_at = '{}'", start + TimeDelta::seconds(1));
+    it.app.sql(&format!("UPDATE token_entries SET {life}")).await;
+    let records =
+        [(-120_000, 1), (-1000, 2), (-999, 4), (999, 8), (1000, 16), (4000, 32)].map(|(ms, bytes)| {
+            it.record("a", json!({"bytes": bytes, "at": start + TimeDelta::milliseconds(ms)}))
+        });
+    it.report(&records).await.ok();
+    assert_eq!(it.bytes_left(ARUN).await, 1000 - 4 - 8);
+}
+
+#[tokio::test]
+async fn a_record_between_two_tokens_spends_nothing_whatever_else_its_batch_holds() {
+    let it = Exchange::with_policy("all can access * up to 100 kB a day").await;
+    it.token(&["a"]).await;
+    // Each of 2,000 tokens lives for one second in two.
+    let start = Utc::now() - TimeDelta::minutes(100);
+    it.app
+        .sql(&format!(
+            "INSERT INTO token_entries (issued_at, granted_at, expires_at, position, request_start, opens_part, token_hash,
+                                        certificate, consumer, provider, resource, details)
+             SELECT began, began, began + '1 s', 0, 0, true, began::text::bytea, certificate, consumer, provider, resource, ''
+             FROM token_entries, generate_series('{start}', timestamptz '{start}' + '3998 s', '2 s') began"
+        ))
+        .await;
+    let record = |at, bytes| it.record("a", json!({"bytes": bytes, "at": at}));
+    let mut records = Vec::from_iter((0..4000).map(|n| record(start + TimeDelta::seconds(n), 1 + n % 2)));
+    records.extend([record(Utc::now() - TimeDelta::days(6), 0), record(Utc::now(), 7)]);
+    it.report(&records).await.ok();
+    assert_eq!(it.bytes_left(ARUN).await, 100_000 - 2000 - 7);
 }
 
 #[tokio::test]

@@ -4,6 +4,8 @@
 mod records;
 mod world;
 
+use std::collections::BTreeMap;
+
 use futures_util::{FutureExt, StreamExt, stream};
 use rand::prelude::*;
 use reqwest::Method;
@@ -14,6 +16,7 @@ use super::setting;
 use super::world::matches;
 use crate::support::{Client, Reply, Subject, TestApp, at_noon, root};
 
+const DELEGATIONS: &str = "/dx/apd/acl/v1/delegations";
 const OPERATIONS: usize = 150;
 const PEOPLE: usize = 3;
 const CALLS_IN_A_RUSH: usize = 40;
@@ -36,7 +39,8 @@ async fn two_nodes_give_never_one_call_too_many_and_none_too_few() {
                 (20..25, _) => run.rush(false).await,
                 (25..40, _) => run.report(step).await,
                 (40..45, _) => run.end_token().await,
-                (45..65, _) => run.authorize().await,
+                (45..48, _) => run.replace_delegation().await,
+                (48..65, _) => run.authorize().await,
                 _ => run.introspect().await,
             }
         }
@@ -55,6 +59,8 @@ struct Run<'a> {
     provider: [Client; 2],
     people: Vec<[Client; 2]>,
     server: [Client; 2],
+    /// The id of each delegate's delegation.
+    delegations: BTreeMap<usize, Value>,
     refusals: usize,
     /// How many records spent a delegator's quota through a token that had ended.
     late_reports: usize,
@@ -75,13 +81,13 @@ impl<'a> Run<'a> {
                 .map(|n| clients(Subject::person(&format!("reader{n}.{seed}@uni.example"), 2)))
                 .collect(),
             server: clients(Subject::resource_server("rs.city.example")),
+            delegations: BTreeMap::new(),
             refusals: 0,
             late_reports: 0,
             nodes,
         };
         for delegate in 1..PEOPLE {
-            let delegation = json!({"email": run.email(delegate), "role": "consumer"});
-            run.people[0][0].post("/dx/apd/acl/v1/delegations", delegation).await.ok();
+            run.appoint(delegate).await;
         }
         run.set_policy().await;
         run
@@ -149,7 +155,7 @@ impl<'a> Run<'a> {
         let entry =
             |resource| (resource, people.iter().flat_map(|it| self.world.quotas(*it, resource)).collect());
         let entries = resources.into_iter().map(entry).collect();
-        self.world.tokens.push(Token { text, people, entries });
+        self.world.tokens.push(Token { text, people, is_former_delegates: false, entries });
     }
 
     /// For all the token's entries, or with a request that names some.
@@ -252,7 +258,9 @@ impl<'a> Run<'a> {
             let uses =
                 || self.world.uses.iter().filter(|it| (it.people[0], it.resource) == (person, resource));
             let names_it = |token: &&Token| {
-                token.people.contains(&person) && token.entries.iter().any(|it| it.0 == resource)
+                !token.is_former_delegates
+                    && token.people.contains(&person)
+                    && token.entries.iter().any(|it| it.0 == resource)
             };
             let all = self.world.tokens.iter().chain(self.world.ended.iter().map(|(token, _)| token));
             let tokens = all.filter(names_it).count() as u64;

@@ -23,6 +23,8 @@ pub struct Token {
     pub text: String,
     /// Its consumer, then any delegator.
     pub people: Vec<usize>,
+    /// Whether its delegation has been deleted. `World::ended` then has it too, as it was before.
+    pub is_former_delegates: bool,
     /// Each with its quotas, and whose use they limit.
     pub entries: Vec<(&'static str, Vec<(usize, Quota)>)>,
 }
@@ -40,12 +42,27 @@ pub struct Use {
     pub is_past: bool,
 }
 
+/// How a token ended, for its consumer or for its delegator.
+#[derive(Clone, Copy, PartialEq)]
+pub enum End {
+    /// It lived for two hours around this time yesterday.
+    Yesterday,
+    /// It was revoked, or its delegation deleted, earlier in the run.
+    Today,
+}
+
+/// The time that a record gives.
+#[derive(Clone, Copy, PartialEq)]
+pub enum At {
+    Yesterday,
+    Now,
+}
+
 #[derive(Clone, Default)]
 pub struct World {
     pub rules: Vec<Rule>,
     pub tokens: Vec<Token>,
-    /// Each with whether it expired yesterday. The others were revoked, and have not expired.
-    pub ended: Vec<(Token, bool)>,
+    pub ended: Vec<(Token, End)>,
     pub uses: Vec<Use>,
 }
 
@@ -81,16 +98,28 @@ impl World {
         quota.limit.saturating_sub(used.sum())
     }
 
-    /// Whom a record counts toward, if anyone. `is_past` is `None` for a record without a time.
-    pub fn spenders(&self, consumer: usize, resource: &str, is_past: Option<bool>) -> Option<Vec<usize>> {
-        let all =
-            self.tokens.iter().map(|token| (token, false)).chain(self.ended.iter().map(|it| (&it.0, it.1)));
-        let held = all.filter(|(token, is_of_yesterday)| {
-            token.people[0] == consumer
-                && token.entries.iter().any(|(held, _)| matches(held, resource))
-                && is_past.is_none_or(|is_past| is_past == *is_of_yesterday)
+    /// Whom a record counts toward, if anyone.
+    pub fn spenders(&self, consumer: usize, resource: &str, at: Option<At>) -> Option<Vec<usize>> {
+        let ended = self.ended.iter().filter(|(_, end)| match at {
+            None => true,
+            Some(At::Yesterday) => *end == End::Yesterday,
+            Some(At::Now) => false,
         });
-        held.map(|(token, _)| token.people.clone()).max_by_key(Vec::len)
+        let live = self.tokens.iter().filter(|_| at != Some(At::Yesterday));
+        let held = live.chain(ended.map(|(token, _)| token)).filter(|token| {
+            token.people[0] == consumer && token.entries.iter().any(|(held, _)| matches(held, resource))
+        });
+        held.map(|token| token.people.clone()).max_by_key(Vec::len)
+    }
+
+    /// What rules gave the delegate stays its own, without the delegator's quotas.
+    pub fn end_delegation(&mut self, delegate: usize) {
+        for token in self.tokens.iter_mut().filter(|token| token.people == [delegate, 0]) {
+            self.ended.push((token.clone(), End::Today));
+            token.people.pop();
+            token.is_former_delegates = true;
+            token.entries.iter_mut().for_each(|(_, quotas)| quotas.retain(|(person, _)| *person == delegate));
+        }
     }
 
     pub fn holds(&self, token: &Token, entry: usize) -> bool {
