@@ -75,7 +75,7 @@ async fn a_record_between_two_tokens_spends_nothing_whatever_else_its_batch_hold
     let it = Exchange::with_policy("all can access * up to 100 kB a day").await;
     it.token(&["a"]).await;
     // Each of 2,000 tokens lives for one second in two.
-    let start = Utc::now() - TimeDelta::minutes(100);
+    let start = Utc::now().trunc_subsecs(0) - TimeDelta::minutes(100);
     it.app
         .sql(&format!(
             "INSERT INTO token_entries (issued_at, granted_at, expires_at, position, request_start, opens_part, token_hash,
