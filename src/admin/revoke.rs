@@ -1,17 +1,19 @@
 //! Revoking certificates, with all that the CA alone cannot do: the journal, and finding those that are not on record.
 
 use chrono::{DateTime, Utc};
+use sqlx::PgConnection;
 
 use super::Admin;
 use super::journal::{Change, Entry, RevokedCertificate};
 use crate::acl::lineages_of_signer;
 use crate::apd::Delegation;
+use crate::aperture::CertificateFacts;
 use crate::ca::{Authority, Revocation, RevokeOptions};
 use crate::db::time_limits;
 use crate::names::{Email, Serial};
-use crate::pki::{IssuerId, Lineage};
+use crate::pki::{IssuerAndSerial, IssuerId, Lineage};
 use crate::support::error::{Error, Result};
-use crate::token::lineages_of_consumer;
+use crate::token::{certificates_mentioning, lineages_of_consumer};
 
 impl Admin {
     pub async fn revoke_serial(
@@ -37,12 +39,8 @@ impl Admin {
         let sweep = async {
             let mut transaction = self.db.begin().await?;
             time_limits::lift(&mut transaction).await?;
-            let mut stored = lineages_of_consumer(&mut transaction, email).await?;
-            stored.extend(Delegation::lineages_of_delegator(&mut transaction, email).await?);
-            stored.extend(lineages_of_signer(&mut transaction, email).await?);
-            let lineages =
-                stored.iter().map(|bytes| Lineage::from_bytes(bytes)).collect::<Result<Vec<_>>>()?;
-            let found = ca.revoke_those_not_on_record(&mut transaction, &lineages, now).await?;
+            let seen = certificates_seen(&mut transaction, email).await?;
+            let found = ca.revoke_those_not_on_record(&mut transaction, &seen, now).await?;
             transaction.commit().await.map(|()| found)
         };
         let found = sweep.await.map_err(|error: Error| {
@@ -84,4 +82,27 @@ impl Admin {
         };
         self.append_to_journal(record.await);
     }
+}
+
+/// The address's certificates that tokens, delegations and proposals rest on: as their holder's, or as that of the CA
+/// that signed their holder's.
+async fn certificates_seen(connection: &mut PgConnection, email: &Email) -> Result<Vec<IssuerAndSerial>> {
+    let mut held = lineages_of_consumer(connection, email).await?;
+    held.extend(Delegation::lineages_of_delegator(connection, email).await?);
+    held.extend(lineages_of_signer(connection, email).await?);
+    let mut seen = Vec::new();
+    for lineage in held {
+        seen.extend(Lineage::from_bytes(&lineage)?.certificates().first().cloned());
+    }
+    let mut mentioning = certificates_mentioning(connection, email).await?;
+    mentioning.extend(Delegation::certificates_mentioning(connection, email).await?);
+    for (lineage, facts) in mentioning {
+        let facts: CertificateFacts = serde_json::from_str(&facts).map_err(Error::internal)?;
+        if facts.issuer.email.iter().flatten().any(|it| it.trim().eq_ignore_ascii_case(email.as_str())) {
+            let ca = Lineage::from_bytes(&lineage)?.certificates().get(1).cloned();
+            // Thousands of certificates may have the same CA.
+            seen.extend(ca.filter(|ca| !seen.contains(ca)));
+        }
+    }
+    Ok(seen)
 }

@@ -81,6 +81,16 @@ impl Delegation {
         let query = "SELECT lineage FROM delegations WHERE delegator = $1 AND lineage IS NOT NULL";
         Ok(sqlx::query_scalar(query).bind(person.as_str()).fetch_all(connection).await?)
     }
+
+    /// The stored lineages and facts of the certificates that made delegations, if the facts mention the address.
+    pub async fn certificates_mentioning(
+        connection: &mut sqlx::PgConnection,
+        address: &Email,
+    ) -> Result<Vec<(Vec<u8>, String)>> {
+        let query = "SELECT lineage, certificate_facts FROM delegations
+                     WHERE strpos(lower(certificate_facts COLLATE \"C\"), $1) > 0 AND lineage IS NOT NULL";
+        Ok(sqlx::query_as(query).bind(address.as_str()).fetch_all(connection).await?)
+    }
 }
 
 impl Listed for Delegation {

@@ -54,12 +54,6 @@ const INVALIDATE_ALL_CACHES: &str = "
     ON CONFLICT (list, bucket) DO UPDATE SET stamp = excluded.stamp;
     INSERT INTO change_log (keys, blocks_tokens) VALUES (ARRAY[fact_key('everything')], true)";
 
-/// An address may have been revoked in a database that lacked some of the backup's records.
-const REVOKE_RECORDS_OF_REVOKED_ADDRESSES: &str = "
-    INSERT INTO revoked_certificates (issuer, serial, revoked_at)
-    SELECT issuer, serial, revoked_at FROM revoked_addresses JOIN ca_certificates USING (issuer, email)
-    WHERE recorded_at <= revoked_at ON CONFLICT DO NOTHING";
-
 pub struct Restored {
     /// Whether the database knew nothing of what happened after the backup.
     pub had_no_history: bool,
@@ -78,7 +72,8 @@ pub async fn restore(
     // This also sees a node that serves another database than the one that the restore would fill.
     if ServingLock::is_held(config) {
         return Err(Error::conflict(format!(
-            "a node is running from {}, so nothing was restored; stop every node first",
+            "a node is running from {}, so nothing was restored; stop every node first. For a drill in a \
+             scratch database, give the restore another data_dir, as with DX_AUTH_DATA_DIR",
             config.data_dir.display()
         )));
     }
@@ -150,8 +145,7 @@ async fn replace(
     progress.set("replaying the journal, revoking tokens, and gathering statistics");
     let mut replayed = replay.finish(connection, now).await?;
     revoke_all_unexpired(connection).await?;
-    execute(connection, format!("{REVOKE_RECORDS_OF_REVOKED_ADDRESSES}; {END_PROPOSALS_AND_SESSIONS}"))
-        .await?;
+    execute(connection, END_PROPOSALS_AND_SESSIONS).await?;
     db::raise_sequences(connection).await?;
     execute(connection, for_each("ALTER TABLE {} ENABLE TRIGGER USER; ANALYZE {};")).await?;
     execute(connection, format!("DROP SCHEMA IF EXISTS {STAGING_SCHEMA} CASCADE; {INVALIDATE_ALL_CACHES}"))

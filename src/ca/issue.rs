@@ -1,6 +1,6 @@
 //! Issuing a certificate: check, record, sign, store.
 
-use chrono::{DateTime, TimeDelta, Utc};
+use chrono::{DateTime, SubsecRound, TimeDelta, Utc};
 use rustls::pki_types::CertificateDer;
 use serde_json::json;
 use sqlx::PgConnection;
@@ -11,10 +11,13 @@ use crate::db::{self, Transaction};
 use crate::identity::suspended_error;
 use crate::names::{Email, Serial};
 use crate::support::error::{Error, ErrorKind, Result};
-use crate::support::pem_text;
+use crate::support::{clock, pem_text};
 
 /// The most renewals in an hour for one e-mail address and kind of certificate, so that no holder can flood the records.
 const RENEWALS_AN_HOUR: i64 = 200;
+
+/// The longest wait for a certificate's start. It is under a second unless the database's clock is ahead.
+const LONGEST_WAIT: TimeDelta = TimeDelta::seconds(3);
 
 /// A certificate whose contents are committed, and which may therefore be signed.
 pub(super) struct Recorded {
@@ -33,12 +36,13 @@ pub struct IssuedCertificate {
 
 impl Authority {
     pub async fn issue(&self, request: IssueRequest, now: DateTime<Utc>) -> Result<IssuedCertificate> {
-        let checked = request.check(&self.issuer, now)?;
+        let checked = request.clone().check(&self.issuer, now)?;
         if checked.planned().until.is_some() {
             // An older node would renew it for a whole year.
             self.db.finish_upgrade().await?;
         }
         let mut transaction = self.db.begin().await?;
+        let checked = self.start_after_revocation(&mut transaction, checked, request, now).await?;
         let planned = checked.planned();
         self.check_allowed(&mut transaction, planned).await?;
         match &planned.origin {
@@ -54,6 +58,30 @@ impl Authority {
         let mut transaction = self.db.begin().await?;
         let issued = self.complete(&mut transaction, recorded, certificate).await?;
         transaction.commit().await.map(|()| issued)
+    }
+
+    /// Plans the certificate anew if it would be backdated to before its address's revocation. Otherwise only its record
+    /// would spare it, and that may be lost with the database.
+    pub(super) async fn start_after_revocation(
+        &self,
+        connection: &mut PgConnection,
+        checked: CheckedRequest,
+        request: IssueRequest,
+        now: DateTime<Utc>,
+    ) -> Result<CheckedRequest> {
+        let Planned { email, not_before, .. } = checked.planned();
+        let latest = sqlx::query_scalar(
+            "SELECT max(revoked_at) FROM revoked_addresses WHERE email = $1 AND issuer = $2 AND revoked_at >= $3",
+        );
+        let latest = latest.bind(email.as_ref().map(Email::as_str)).bind(self.issuer.id.as_bytes());
+        let latest: Option<DateTime<Utc>> = latest.bind(not_before).fetch_one(connection).await?;
+        // A certificate's dates are in whole seconds.
+        match latest.map(|revoked_at| revoked_at.trunc_subsecs(0) + TimeDelta::seconds(1)) {
+            Some(start) if start - clock::now() <= LONGEST_WAIT => {
+                request.check_starting(&self.issuer, now, start)
+            }
+            _ => Ok(checked),
+        }
     }
 
     pub(super) async fn check_allowed(&self, connection: &mut PgConnection, planned: &Planned) -> Result<()> {
@@ -101,7 +129,8 @@ impl Authority {
         request: CheckedRequest,
         now: DateTime<Utc>,
     ) -> Result<Recorded> {
-        let Planned { serial, email, role, origin, not_after, until, to_be_signed } = request.into_planned();
+        let Planned { serial, email, role, origin, not_before, not_after, until, to_be_signed } =
+            request.into_planned();
         lock_renewals(&mut transaction, email.as_ref().map(Email::as_str)).await?;
         // If the address was revoked, the record must count as later, whatever this clock says. Rewriting the revocation
         // makes nodes read again which serials it spares.
@@ -127,6 +156,10 @@ impl Authority {
         .execute(&mut *transaction)
         .await?;
         transaction.commit().await?;
+        // The certificate must work as soon as it is handed out.
+        if let Ok(wait) = (not_before - clock::now()).min(LONGEST_WAIT).to_std() {
+            tokio::time::sleep(wait).await;
+        }
         Ok(Recorded { serial, not_after, to_be_signed })
     }
 

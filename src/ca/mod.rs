@@ -4,6 +4,7 @@
 //! committed to Postgres and becomes a `Recorded`; and only a `Recorded` can be signed. Only a new root and
 //! its first server certificate are made with no database.
 
+mod after_restore;
 mod authority;
 mod chain_revocation;
 mod crl;
@@ -26,6 +27,7 @@ mod server_certificate;
 mod subject;
 mod upkeep;
 
+pub use after_restore::{revoke_records_of_revoked_addresses, revoke_renewals_of_revoked};
 pub use authority::Authority;
 pub use csr::PublicKey;
 pub use issuer::settings;

@@ -69,7 +69,7 @@ pub struct CertificateSummary {
     pub state: String,
     pub expires: Option<Timestamp>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    renewable_until: Option<Timestamp>,
+    pub renewable_until: Option<Timestamp>,
     /// The SHA-256 of its CA's certificate.
     pub issuer: String,
     issuer_name: String,
@@ -204,7 +204,8 @@ impl Authority {
         lock_renewals(&mut transaction, email.map(Email::as_str)).await?;
         let is_revoked = sqlx::query_scalar(
             "SELECT EXISTS (SELECT FROM revoked_addresses WHERE issuer = $1 AND email = $3 AND revoked_at >= $4)
-                    AND NOT EXISTS (SELECT FROM ca_certificates WHERE issuer = $1 AND serial = $2)",
+                    AND NOT EXISTS (SELECT FROM ca_certificates
+                                    WHERE issuer = $1 AND serial = $2 AND origin <> 'before the records')",
         );
         let is_revoked = is_revoked.bind(issuer.as_bytes()).bind(Serial::of(&parsed).to_string());
         let is_revoked =

@@ -52,6 +52,7 @@ pub(super) struct Planned {
     pub email: Option<Email>,
     pub role: String,
     pub origin: RequestOrigin,
+    pub not_before: DateTime<Utc>,
     pub not_after: DateTime<Utc>,
     pub until: Option<DateTime<Utc>>,
     pub to_be_signed: Vec<u8>,
@@ -69,6 +70,15 @@ impl CheckedRequest {
 
 impl IssueRequest {
     pub(super) fn check(self, issuer: &IssuingCa, now: DateTime<Utc>) -> Result<CheckedRequest> {
+        self.check_starting(issuer, now, (now - BACKDATE).trunc_subsecs(0))
+    }
+
+    pub(super) fn check_starting(
+        self,
+        issuer: &IssuingCa,
+        now: DateTime<Utc>,
+        not_before: DateTime<Utc>,
+    ) -> Result<CheckedRequest> {
         let signer = issuer.signer();
         if issuer.not_after <= now {
             return Err(Error::forbidden(format!(
@@ -100,10 +110,20 @@ impl IssueRequest {
         let latest = self.until.map_or(issuer.not_after, |limit| limit.min(issuer.not_after));
         let not_after = (now + TimeDelta::days(self.days.into()).min(latest - now)).trunc_subsecs(0);
         set_validity(&mut params, &serial, now, not_after)?;
+        params.not_before = der::time(not_before)?;
         params.use_authority_key_identifier_extension = true;
         let to_be_signed = signer.draft_certificate(&params, &subject.to_der(), self.key.info())?;
         let Self { origin, until, .. } = self;
-        Ok(CheckedRequest(Planned { serial, email, role, origin, not_after, until, to_be_signed }))
+        Ok(CheckedRequest(Planned {
+            serial,
+            email,
+            role,
+            origin,
+            not_before,
+            not_after,
+            until,
+            to_be_signed,
+        }))
     }
 }
 

@@ -9,7 +9,7 @@ use super::issue::lock_renewals;
 use super::records::{CertificateRecord, CertificateState, records};
 use crate::db::Transaction;
 use crate::names::{Email, Serial};
-use crate::pki::{IssuerId, Lineage, record_revocation, record_revoked_address};
+use crate::pki::{IssuerAndSerial, IssuerId, record_revocation, record_revoked_address};
 use crate::support::error::{Error, Result};
 
 /// The SQL for `family`: the serial `$2` and every renewal that was made from it, by whichever CA.
@@ -140,26 +140,25 @@ impl Authority {
         Ok((Revocation { out_of_reach, ..done }, revoked_at))
     }
 
-    /// Revokes the certificates at the start of these lineages that an own CA signed, and that are neither on record nor
-    /// revoked. Gives their issuers and serials.
+    /// Revokes those of the certificates that an own CA signed, and that are neither on record nor revoked.
+    /// Gives their issuers and serials.
     pub async fn revoke_those_not_on_record(
         &self,
         connection: &mut PgConnection,
-        lineages: &[Lineage],
+        certificates: &[IssuerAndSerial],
         now: DateTime<Utc>,
     ) -> Result<Vec<(IssuerId, Serial)>> {
         let mut revoked = Vec::new();
-        let leaves = lineages.iter().filter_map(|lineage| lineage.certificates().first());
-        for leaf in leaves.filter(|leaf| self.own_ca(leaf.issuer.as_bytes()).is_some()) {
+        for seen in certificates.iter().filter(|seen| self.own_ca(seen.issuer.as_bytes()).is_some()) {
             let is_known = sqlx::query_scalar(
                 "SELECT EXISTS (SELECT FROM ca_certificates WHERE issuer = $1 AND serial = $2
                                 UNION ALL SELECT FROM revoked_certificates WHERE issuer = $1 AND serial = $2)",
             );
-            let is_known = is_known.bind(leaf.issuer.as_bytes()).bind(leaf.serial.to_string());
+            let is_known = is_known.bind(seen.issuer.as_bytes()).bind(seen.serial.to_string());
             let is_known: bool = is_known.fetch_one(&mut *connection).await?;
             if !is_known {
-                record_revocation(connection, &leaf.issuer, &leaf.serial, now).await?;
-                revoked.push((leaf.issuer, leaf.serial.clone()));
+                record_revocation(connection, &seen.issuer, &seen.serial, now).await?;
+                revoked.push((seen.issuer, seen.serial.clone()));
             }
         }
         Ok(revoked)

@@ -5,6 +5,7 @@ use clap::{Args, Subcommand};
 use super::config_file::ConfigFile;
 use super::stdout::{print, print_json};
 use crate::admin::PersonReport;
+use crate::db;
 use crate::identity::Suspension;
 use crate::names::{Email, Mailboxes};
 use crate::support::clock;
@@ -130,8 +131,9 @@ async fn suspend(
             "Any rules that they have set go on serving others; --with-resources closes their resources too."
         }
     };
+    let place = if db::is_unnoted_embedded(&settings.load()?) { "in this database" } else { "on every node" };
     let mut report = format!(
-        "{} is suspended on every node, and signed out of the console. Tokens revoked: {}.\n{resources}\n",
+        "{} is suspended {place}, and signed out of the console. Tokens revoked: {}.\n{resources}\n",
         done.suspension.subject, done.revoked_tokens
     );
     for host in done.hosts {

@@ -8,7 +8,7 @@ use super::config_file::ConfigFile;
 use super::stdout::warn;
 use crate::admin::journal::{Journal, JournalContents, Replayed};
 use crate::backup::{self, Archive};
-use crate::db::{self, DatabaseNote};
+use crate::db::{self, DatabaseNote, IfMissing};
 use crate::support::error::Result;
 use crate::support::progress::Progress;
 
@@ -22,6 +22,9 @@ pub struct BackupArguments {
 
 pub async fn back_up(BackupArguments { settings, file }: BackupArguments) -> Result<()> {
     let config = settings.load()?;
+    if let Some(doubt) = db::doubt_about_embedded(&config, IfMissing::Refuse)? {
+        warn(&doubt);
+    }
     let written = backup::back_up(&config, &file, &Progress::start("opening the database")).await?;
     let keys =
         config.key_files().into_iter().map(|(setting, key)| format!("  {} ({setting})\n", key.display()));
@@ -52,7 +55,7 @@ pub async fn restore(BackupArguments { settings, file }: BackupArguments) -> Res
             note.description
         ));
     }
-    let appended = restored.replayed.replacement.as_ref().map_or(Ok(()), |entry| journal.append(entry));
+    let appended = restored.replayed.new_entries.iter().try_for_each(|entry| journal.append(entry));
     for error in
         [DatabaseNote::renew(&config, restored.identity), appended].into_iter().filter_map(Result::err)
     {
@@ -80,6 +83,9 @@ pub async fn restore(BackupArguments { settings, file }: BackupArguments) -> Res
     if !restored.replayed.repeated.is_empty() {
         report +=
             &format!("These changes are repeated from the journal:\n{}", lines(&restored.replayed.repeated));
+    }
+    for serial in &restored.replayed.late_renewals {
+        report += &format!("{serial} is revoked, since it was renewed from a revoked certificate.\n");
     }
     if !restored.undone.is_empty() {
         report += "Changes since the backup are undone for these people. Tell them before nodes serve:\n";

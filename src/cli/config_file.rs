@@ -35,6 +35,9 @@ impl ConfigFile {
         work: impl AsyncFnOnce(&Config, &Db) -> Result<T>,
     ) -> Result<T> {
         let config = self.load()?;
+        if let Some(doubt) = db::doubt_about_embedded(&config, if_missing)? {
+            warn(&doubt);
+        }
         let database = Database::open_for_command(&config, if_missing).await?;
         let outcome = work(&config, database.db()).await;
         database.close().await;

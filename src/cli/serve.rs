@@ -10,6 +10,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
 use super::logging;
+use crate::admin::journal::Journal;
 use crate::api::{self, Api};
 use crate::app::App;
 
@@ -42,6 +43,7 @@ pub async fn run(config: Config, ready: impl AsyncFnOnce(&App, SocketAddr) -> Re
         interrupt: listen(SignalKind::interrupt())?,
     };
     let hangup = listen(SignalKind::hangup())?;
+    Journal::refuse_new_embedded_database(&config)?;
     // Opening the database may wait long, as for another node's migration, so a signal can interrupt it.
     let database = tokio::select! {
         opened = Database::open(&config) => opened?,
@@ -71,7 +73,7 @@ async fn serve(
 
     // The tasks stop when this is dropped, at the end of the function.
     let mut tasks = app.start_tasks()?;
-    Adoption::start(&app.config, &app.db, &app.log, &mut tasks).await;
+    Adoption::start(&app.config, &app.db, &app.log, Journal::log_unrestored, &mut tasks).await;
     let draining = CancellationToken::new();
     if let Some(operations) = app.config.operations.listen {
         let (listener, app) = (server::bind(operations, "operations.listen")?, app.clone());

@@ -7,7 +7,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use futures_util::future::join_all;
@@ -90,6 +90,9 @@ pub(super) struct Connector {
     /// Notified when a connection becomes idle or is abandoned.
     released: Arc<Notify>,
     times_given_back: AtomicU64,
+    /// Whether a connection was lost since the newest was opened.
+    has_lost: AtomicBool,
+    reconnections: AtomicU64,
     /// How many attempts to connect have failed.
     failures: AtomicU64,
     /// When and why the latest attempt to connect failed, unless it succeeded.
@@ -110,6 +113,8 @@ impl Connector {
             idle: Mutex::default(),
             released: Arc::default(),
             times_given_back: 0.into(),
+            has_lost: false.into(),
+            reconnections: 0.into(),
             failures: 0.into(),
             failure: Mutex::default(),
             turn: ().into(),
@@ -126,6 +131,9 @@ impl Connector {
         self.server.store(server, Relaxed);
         purpose.set_up(&mut connection).await?;
         self.terminate_abandoned(&mut connection).await;
+        if self.has_lost.swap(false, Relaxed) {
+            self.reconnections.fetch_add(1, Relaxed);
+        }
         let (now, _open) = (Instant::now(), self.released.clone());
         Ok(Session { connection, opened: now, answered: now, purpose, tag, server, _open })
     }
@@ -141,6 +149,11 @@ impl Connector {
         if earlier.is_none() {
             tracing::warn!("cannot open a connection to {cause}");
         }
+    }
+
+    /// How often a connection was opened after one was lost. Another database may then have the same address.
+    pub fn reconnections(&self) -> u64 {
+        self.reconnections.load(Relaxed)
     }
 
     pub fn failures(&self) -> u64 {
@@ -201,6 +214,12 @@ impl Connector {
     }
 
     pub fn abandon(&self, session: Session) {
+        self.has_lost.store(true, Relaxed);
+        self.retire(session);
+    }
+
+    /// As `abandon`, for a connection whose replacement is already open.
+    pub fn retire(&self, session: Session) {
         let mut abandoned = self.abandoned.lock();
         if abandoned.len() == MAX_ABANDONED {
             abandoned.pop_front();

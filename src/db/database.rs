@@ -73,18 +73,15 @@ impl Database {
     /// upgrade if it can, which a node leaves to a background task.
     pub async fn open_for_command(config: &Config, if_missing: IfMissing) -> Result<Self> {
         let note = DatabaseNote::for_command(config)?;
-        if config.database.url.is_none() && note.is_none() && if_missing == IfMissing::Refuse {
-            let folder = config.data_dir.display();
-            if !EmbeddedPostgres::exists_in(&config.data_dir) {
-                return Err(Error::not_found(format!(
-                    "database.url is not set, and there is no embedded database in {folder}, so nothing is done; put \
-                     the nodes' database.url in the settings file, or start a node first"
-                )));
-            }
-            tracing::warn!(
-                "no node has noted that it serves the embedded database in {folder}; if the nodes have a \
-                 database.url, put it in the settings file and repeat this"
-            );
+        if config.database.url.is_none()
+            && if_missing == IfMissing::Refuse
+            && !EmbeddedPostgres::exists_in(&config.data_dir)
+        {
+            return Err(Error::not_found(format!(
+                "database.url is not set, and there is no embedded database in {}, so nothing is done; put the \
+                 nodes' database.url in the settings file, or start a node first",
+                config.data_dir.display()
+            )));
         }
         let database = Self::open_noted(config, note.as_ref()).await?;
         // This fails while older nodes are connected. Every command is safe beside them, so that is ignored.

@@ -11,6 +11,16 @@ pub fn refused_writes() -> u64 {
     REFUSED_WRITES.load(Relaxed)
 }
 
+/// The tables whose primary key comes from a sequence.
+const NUMBERED_TABLES: [&str; 2] = ["queued_counts", "refused_entries"];
+
+static REUSED_IDS: AtomicU64 = AtomicU64::new(0);
+
+/// How many of this process' statements have failed because a sequence was behind its table's rows.
+pub(super) fn reused_ids() -> u64 {
+    REUSED_IDS.load(Relaxed)
+}
+
 /// The error's text. sqlx would append the line in Postgres' own source, which readers take for one in their files.
 pub(super) fn text_of(error: &sqlx::Error) -> String {
     error
@@ -34,6 +44,16 @@ impl From<sqlx::Error> for Error {
                 REFUSED_WRITES.fetch_add(1, Relaxed);
                 Self::unavailable(
                     "the database cannot write, since its disk is full; its operator must make room",
+                )
+                .with_cause(text)
+            }
+            Database(reported)
+                if reported.is_unique_violation()
+                    && reported.table().is_some_and(|table| NUMBERED_TABLES.contains(&table)) =>
+            {
+                REUSED_IDS.fetch_add(1, Relaxed);
+                Self::unavailable(
+                    "a sequence in the database is behind, and is being raised; try again in a moment",
                 )
                 .with_cause(text)
             }

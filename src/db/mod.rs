@@ -25,6 +25,7 @@ mod pool;
 mod sweep;
 pub mod time_limits;
 mod transaction;
+mod unnoted;
 mod upgrade;
 mod url;
 
@@ -50,4 +51,5 @@ pub(crate) use named::named;
 pub use note::{DatabaseNote, ServingLock, describe};
 pub use sweep::delete_batch;
 pub use transaction::{Db, Transaction, commits};
+pub use unnoted::{doubt_about_embedded, is_unnoted_embedded};
 pub use upgrade::older_nodes;

@@ -19,8 +19,8 @@ use crate::support::new_file::{self, Draft, PUBLIC};
 
 #[derive(PartialEq, Serialize, Deserialize)]
 pub struct DatabaseNote {
-    id: DatabaseId,
-    is_embedded: bool,
+    pub id: DatabaseId,
+    pub is_embedded: bool,
     /// The result of `describe`, which serves only for messages.
     pub description: String,
 }
@@ -74,7 +74,7 @@ impl DatabaseNote {
         if is_same { Ok(()) } else { Err(self.other_database(config)) }
     }
 
-    fn other_database(&self, config: &Config) -> Error {
+    pub fn other_database(&self, config: &Config) -> Error {
         let (noted, named, file) = (&self.description, describe(config), path(config));
         let file = file.display();
         Error::conflict(match *noted == named {

@@ -178,7 +178,7 @@ impl Lease {
             }
         };
         if let Some(replaced) = self.session.replace(new) {
-            connector.abandon(replaced);
+            connector.retire(replaced);
             connector.terminate_abandoned(self.connection_mut()).await;
         }
         probe(self.connection_mut(), first_sql).await

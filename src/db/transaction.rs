@@ -126,6 +126,10 @@ impl Db {
         })
     }
 
+    pub(super) fn reconnections(&self) -> u64 {
+        self.pool.connector.reconnections()
+    }
+
     /// Begins a transaction that may write. If it is dropped without `commit`, it is rolled back.
     pub async fn begin(&self) -> Result<Transaction> {
         self.begin_with(BEGIN).await

@@ -11,7 +11,7 @@ use crate::names::{Email, Fingerprint, Host, ResourceId, Serial};
 use crate::pki::chain::Verified;
 use crate::pki::crl::CrlQuery;
 use crate::pki::x509::date;
-use crate::pki::{Issuer, IssuerId, Lineage, RevokedAddresses, rejection};
+use crate::pki::{CertifiedAddress, Issuer, IssuerId, Lineage, RevokedAddresses, rejection};
 use crate::support::error::Result;
 use crate::support::reason::Rejection;
 
@@ -34,8 +34,8 @@ pub struct Caller {
     issuer: IssuerId,
     lineage: Lineage,
     crl_queries: Vec<CrlQuery>,
-    /// The start of the certificate itself, whatever its CAs' dates are.
-    not_before: DateTime<Utc>,
+    /// Each e-mail address of the certificate and of the CAs below the root.
+    addresses: Vec<CertifiedAddress>,
     valid_from: DateTime<Utc>,
     valid_until: DateTime<Utc>,
 }
@@ -50,6 +50,12 @@ impl Caller {
         cas.iter().try_for_each(|ca| constraints::check_email(ca, email.as_ref()))?;
         let class = class(chain, &attributes, email.is_some())?;
         let dates = || cas.iter().chain([leaf]).map(|certificate| certificate.validity());
+        let mut addresses = Vec::from_iter(
+            email.iter().map(|email| CertifiedAddress::new(email.as_str().into(), leaf, issuer)),
+        );
+        for (ca, above) in chain.path.links(leaf).skip(1) {
+            addresses.extend(constraints::addresses(ca).map(|email| CertifiedAddress::new(email, ca, above)));
+        }
         let der = leaf.as_raw();
         let lineage = chain.lineage()?;
         let sha256: [u8; 32] = Sha256::digest(der).into();
@@ -75,7 +81,7 @@ impl Caller {
             issuer: Issuer::from_ca(issuer).id,
             lineage,
             crl_queries: chain.path.links(leaf).map(|(issued, ca)| CrlQuery::new(issued, ca)).collect(),
-            not_before: date(leaf.validity().not_before),
+            addresses,
             valid_from: dates().map(|dates| date(dates.not_before)).max().unwrap_or_default(),
             valid_until: dates().map(|dates| date(dates.not_after)).min().unwrap_or_default(),
         })
@@ -186,9 +192,7 @@ impl Caller {
     }
 
     pub(super) fn is_revoked_by(&self, addresses: &RevokedAddresses) -> bool {
-        let revokes =
-            |email: &Email| addresses.revokes(email.as_str(), self.issuer, &self.serial, self.not_before);
-        self.email.as_ref().is_some_and(revokes)
+        self.addresses.iter().any(|address| addresses.revokes(address))
     }
 
     pub(super) fn crl_queries(&self) -> &[CrlQuery] {

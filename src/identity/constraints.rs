@@ -14,10 +14,15 @@ use crate::support::reason::Rejection;
 /// The local parts of the e-mail addresses that mark a sub-CA.
 const SUB_CA_MAILBOXES: [&str; 2] = ["iudx.sub.ca", "datasetu.sub.ca"];
 
-/// The e-mail addresses of a CA that mark it as a sub-CA, in lower case.
-pub fn sub_ca_addresses(ca: &X509Certificate) -> Vec<String> {
+/// The e-mail addresses of a CA, in lower case.
+pub fn addresses(ca: &X509Certificate) -> impl Iterator<Item = String> {
     let own = name::subject_emails(ca).into_iter().chain(name::alternative_emails(ca).map(Into::into));
     own.map(|address| address.trim().to_ascii_lowercase())
+}
+
+/// The e-mail addresses of a CA that mark it as a sub-CA, in lower case.
+pub fn sub_ca_addresses(ca: &X509Certificate) -> Vec<String> {
+    addresses(ca)
         .filter(|address| {
             address.split_once('@').is_some_and(|(mailbox, _)| SUB_CA_MAILBOXES.contains(&mailbox))
         })

@@ -27,9 +27,9 @@ pub mod tls;
 pub mod x509;
 
 pub use crl::check_crl_sources;
-pub use lineage::{Issuer, IssuerId, Lineage};
+pub use lineage::{Issuer, IssuerAndSerial, IssuerId, Lineage};
 pub use own_revocations::{OwnRevocations, record_revocation};
 pub use proxies::{Proxies, ProxyKey};
-pub use revoked_addresses::{RevokedAddresses, record_revoked_address};
+pub use revoked_addresses::{CertifiedAddress, RevokedAddresses, record_revoked_address};
 pub use roots::Roots;
 pub use tls::ServerCertificate;

@@ -7,9 +7,12 @@ use chrono::{DateTime, Utc};
 use foldhash::HashMap;
 use sqlx::PgConnection;
 use uuid::Uuid;
+use x509_parser::certificate::X509Certificate;
 
-use super::lineage::IssuerId;
+use super::lineage::{Issuer, IssuerId};
+use super::x509::date;
 use crate::db::{BucketRow, Mirrored, column};
+use crate::names::Serial;
 use crate::support::error::{Error, Result};
 
 /// Stores that the issuer's certificates for the address are revoked if they are from before `now`.
@@ -29,19 +32,39 @@ pub struct RevokedAddress {
     email: String,
     issuer: IssuerId,
     revoked_at: DateTime<Utc>,
-    /// The serials that were recorded afterwards. Their dates would not show that, since a certificate is backdated.
+    /// The serials that were issued afterwards. Their dates may not show that, as when clocks differ.
     later_serials: Vec<String>,
+}
+
+/// An e-mail address in a certificate, with all that tells whether the address's revocation covers that certificate.
+#[derive(Debug)]
+pub struct CertifiedAddress {
+    email: String,
+    issuer: IssuerId,
+    serial: String,
+    not_before: DateTime<Utc>,
+}
+
+impl CertifiedAddress {
+    pub fn new(email: String, certificate: &X509Certificate, issuer: &X509Certificate) -> Self {
+        Self {
+            email,
+            issuer: Issuer::from_ca(issuer).id,
+            serial: Serial::of(certificate).to_string(),
+            not_before: date(certificate.validity().not_before),
+        }
+    }
 }
 
 #[derive(Default)]
 pub struct RevokedAddresses(HashMap<String, Vec<RevokedAddress>>);
 
 impl RevokedAddresses {
-    pub fn revokes(&self, email: &str, issuer: IssuerId, serial: &str, not_before: DateTime<Utc>) -> bool {
-        self.0.get(email).into_iter().flatten().any(|revoked| {
-            revoked.issuer == issuer
-                && not_before <= revoked.revoked_at
-                && !revoked.later_serials.iter().any(|later| later == serial)
+    pub fn revokes(&self, certified: &CertifiedAddress) -> bool {
+        self.0.get(&certified.email).into_iter().flatten().any(|revoked| {
+            revoked.issuer == certified.issuer
+                && certified.not_before <= revoked.revoked_at
+                && !revoked.later_serials.contains(&certified.serial)
         })
     }
 }
@@ -66,11 +89,13 @@ impl Mirrored for RevokedAddresses {
         known_stamps: &[Option<Uuid>],
         at_most: i32,
     ) -> Result<Vec<BucketRow<Self::Row>>> {
-        // A certificate that was recorded over an hour later starts later too, and needs no exception.
+        // A certificate that was recorded over an hour later starts later too, and needs no exception. The record of one that
+        // was first seen at its renewal does not say when it was issued.
         let query = sqlx::query_as(
             "SELECT bucket, stamp, email, issuer, revoked_at,
                     ARRAY(SELECT serial FROM ca_certificates later
                           WHERE later.email = revoked.email COLLATE \"default\" AND later.issuer = revoked.issuer
+                            AND origin <> 'before the records'
                             AND recorded_at > revoked_at AND recorded_at < revoked_at + interval '1 hour') AS later_serials
              FROM changed_buckets('revoked_addresses', $1, $2)
              LEFT JOIN revoked_addresses revoked ON bucket_of(email) = bucket WHERE require_primary(3)",

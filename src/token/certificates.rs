@@ -85,3 +85,13 @@ pub async fn lineages_of_consumer(connection: &mut PgConnection, consumer: &Emai
     let query = "SELECT lineage FROM consumer_certificates WHERE consumer = $1 AND lineage IS NOT NULL";
     Ok(sqlx::query_scalar(query).bind(consumer.as_str()).fetch_all(connection).await?)
 }
+
+/// The stored lineages and facts of the certificates that tokens were asked for with, if the facts mention the address.
+pub async fn certificates_mentioning(
+    connection: &mut PgConnection,
+    address: &Email,
+) -> Result<Vec<(Vec<u8>, String)>> {
+    let query = "SELECT lineage, facts FROM consumer_certificates
+                 WHERE strpos(lower(facts COLLATE \"C\"), $1) > 0 AND lineage IS NOT NULL";
+    Ok(sqlx::query_as(query).bind(address.as_str()).fetch_all(connection).await?)
+}

@@ -31,7 +31,7 @@ mod stored;
 
 pub use audit::{Audit, AuditLog, AuditQuery, AuditRow, HeldQuota, TokenSearch, TokenState};
 pub use cache::{TokenCache, token_cache_misses};
-pub use certificates::lineages_of_consumer;
+pub use certificates::{certificates_mentioning, lineages_of_consumer};
 pub use commit::pause_issuing;
 pub use facts::{Counts, FactLoader, Question};
 pub use history::{History, PastEntry, Snapshot, Window};

@@ -7,6 +7,7 @@
 mod entry;
 mod file;
 mod replay;
+mod unrestored;
 
 pub use entry::{Change, Entry, RevokedCertificate};
 pub use file::{Journal, JournalContents};

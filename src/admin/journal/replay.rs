@@ -4,17 +4,18 @@
 //! No clocks are compared to find out. A change is skipped if the backup or the replaced database has it, since they then
 //! have whatever followed it. And a resumption lifts only the very suspension that it lifted before.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 use uuid::Uuid;
 
-use super::entry::{Change, Entry};
+use super::entry::{Change, Entry, RevokedCertificate};
 use super::file::JournalContents;
+use crate::ca::{revoke_records_of_revoked_addresses, revoke_renewals_of_revoked};
 use crate::db::DatabaseId;
 use crate::identity::Suspension;
-use crate::names::Mailboxes;
+use crate::names::{Mailboxes, Serial};
 use crate::pki::{record_revocation, record_revoked_address};
 use crate::support::clock::Timestamp;
 use crate::support::error::Result;
@@ -36,8 +37,10 @@ pub struct Replayed {
     pub foreign: Vec<String>,
     /// The suspensions that only the backup had, and that the journal does not lift.
     pub suspended_again: Vec<String>,
-    /// The entry to append after the commit, if the replaced database was another, and has entries.
-    pub replacement: Option<Entry>,
+    /// The renewals that are revoked because they were made from a certificate after its revocation.
+    pub late_renewals: Vec<Serial>,
+    /// The entries to append after the commit.
+    pub new_entries: Vec<Entry>,
 }
 
 impl JournalContents {
@@ -61,7 +64,8 @@ impl Replay<'_> {
     /// Call this once the database has the backup's rows and identity.
     pub async fn finish(self, connection: &mut PgConnection, now: DateTime<Utc>) -> Result<Replayed> {
         let (restored, applied) = (DatabaseId::of(connection).await?, applied_changes(connection).await?);
-        let (databases, mut replayed) = (self.databases_behind(restored), Replayed::default());
+        let databases = databases_behind(self.entries, [restored, self.replaced]);
+        let mut replayed = Replayed::default();
         let changes = self.entries.iter().filter(|entry| !matches!(entry.change, Change::Replace { .. }));
         let (own, foreign): (Vec<_>, Vec<_>) = changes.partition(|entry| databases.contains(&entry.database));
         replayed.foreign = foreign.iter().map(ToString::to_string).collect();
@@ -87,35 +91,61 @@ impl Replay<'_> {
             entry.mark_as_applied(connection).await?;
         }
 
+        revoke_records_of_revoked_addresses(connection).await?;
+        let late = revoke_renewals_of_revoked(connection, now).await?;
+        if !late.is_empty() {
+            // The backup has no record of them, so they would come back if it were restored once more.
+            let change = Change::Revoke { certificates: late.iter().map(RevokedCertificate::new).collect() };
+            replayed.new_entries.push(Entry::record(connection, change, now).await?);
+            replayed.late_renewals = late.into_iter().map(|(_, serial)| serial).collect();
+        }
+
         let subjects = Suspension::all(connection).await?.into_iter().map(|it| it.subject.to_string());
         replayed.suspended_again = subjects.filter(|subject| !explained.contains(&**subject)).collect();
         if self.replaced != restored && self.entries.iter().any(|entry| entry.database == self.replaced) {
             let change = Change::Replace { database: self.replaced };
-            replayed.replacement = Some(Entry::record(connection, change, now).await?);
+            replayed.new_entries.push(Entry::record(connection, change, now).await?);
         }
         Ok(replayed)
     }
-
-    /// The restored database, and all that it has replaced, now or earlier.
-    fn databases_behind(&self, restored: DatabaseId) -> HashSet<DatabaseId> {
-        let mut databases = HashSet::from([restored, self.replaced]);
-        for entry in self.entries.iter().rev() {
-            if let Change::Replace { database } = entry.change
-                && databases.contains(&entry.database)
-            {
-                databases.insert(database);
-            }
-        }
-        databases
-    }
 }
 
-/// Keeps only the last entry about each suspension. Resumptions go first, since otherwise a new suspension could be
-/// merged into an old one that is then lifted.
+/// These databases, and all that a restore has replaced with one of them.
+pub(super) fn databases_behind(
+    entries: &[Entry],
+    databases: impl IntoIterator<Item = DatabaseId>,
+) -> HashSet<DatabaseId> {
+    let mut databases = HashSet::from_iter(databases);
+    for entry in entries.iter().rev() {
+        if let Change::Replace { database } = entry.change
+            && databases.contains(&entry.database)
+        {
+            databases.insert(database);
+        }
+    }
+    databases
+}
+
+/// Keeps the last entry about each suspension, and one that closed its resources, since joined journals are not in the
+/// order of time. Resumptions go first, since otherwise a new suspension could be merged into an old one that is then
+/// lifted.
 fn in_order_of_replay<'a>(entries: &[&'a Entry]) -> Vec<&'a Entry> {
-    let (mut settled, mut latest) = (HashSet::new(), Vec::new());
+    let (mut kept, mut latest) = (HashMap::new(), Vec::new());
     for &entry in entries.iter().rev() {
-        if entry.suspension().is_none_or(|(subject, since)| settled.insert((subject.as_str(), since))) {
+        let Some((subject, since)) = entry.suspension() else {
+            latest.push(entry);
+            continue;
+        };
+        let key = (subject.as_str(), since);
+        if matches!(
+            (kept.get(&key), &entry.change),
+            (None, _)
+                | (
+                    Some(&&Change::Suspend { with_resources: false, .. }),
+                    Change::Suspend { with_resources: true, .. }
+                )
+        ) {
+            kept.insert(key, &entry.change);
             latest.push(entry);
         }
     }

@@ -102,13 +102,16 @@ impl MailHandler {
         incoming: &Incoming,
         request: Result<IssueRequest>,
     ) -> Result<CheckedRequest> {
-        let (request, issuer) = (request?, &self.authority.issuer);
+        let (mut request, issuer) = (request?, &self.authority.issuer);
         let mut checked = request.clone().check(issuer, incoming.received_at)?;
         // Otherwise a mail would get round the end that the administrator has set.
         let (sender, role) = (&incoming.headers.sender, &checked.planned().role);
         if let until @ Some(_) = self.authority.renewal_limit_by_mail(connection, sender, role).await? {
-            checked = IssueRequest { until, ..request }.check(issuer, incoming.received_at)?;
+            request.until = until;
+            checked = request.clone().check(issuer, incoming.received_at)?;
         }
+        let checked =
+            self.authority.start_after_revocation(connection, checked, request, incoming.received_at).await?;
         self.authority.check_allowed(connection, checked.planned()).await?;
         if self.recent_answers(connection, incoming, true).await? >= ANSWERS_AN_HOUR {
             return Err(Error::forbidden(format!(

@@ -85,7 +85,9 @@ impl Output {
 }
 
 fn row(certificate: CertificateSummary) -> [String; 6] {
-    let CertificateSummary { serial, email, state, expires, kind, origin, .. } = certificate;
+    let CertificateSummary { serial, email, state, expires, kind, origin, renewable_until, .. } = certificate;
+    let limit = renewable_until.map(|end| format!(", renewable until {}", end.0.format("%F %R UTC")));
+    let origin = origin.map(|origin| origin + &limit.unwrap_or_default());
     let expires = expires.map(|end| end.0.date_naive().to_string());
     [Some(serial), email, Some(state), expires, kind, origin].map(|cell| cell.unwrap_or_else(|| "-".into()))
 }

@@ -74,7 +74,7 @@ async fn revoke_email(settings: &ConfigFile, email: &Email) -> Result<()> {
     let found =
         done.not_on_record.iter().map(|serial| format!("{serial}, which was not on record, is revoked.\n"));
     settings.print_change(&format!(
-        "Nodes refuse every certificate that a CA under [ca] has issued to {email} until now, on record or not.\n{}{}",
+        "Nodes of this database refuse every certificate that a CA under [ca] has issued to {email} until now, on record or not.\n{}{}",
         String::from_iter(found),
         describe(&done, "These are for the same mailbox under another address, and still valid")
     ))

@@ -3,9 +3,10 @@
 use chrono::TimeDelta;
 
 use super::findings::Findings;
+use crate::admin::journal::Journal;
 use crate::config::Config;
 use crate::db::migrate::{self, Schema};
-use crate::db::{self, DatabaseNote, EmbeddedPostgres, FORMAT, Inspection};
+use crate::db::{self, DatabaseId, DatabaseNote, EmbeddedPostgres, FORMAT, Inspection};
 use crate::support::clock;
 
 const SETTING: &str = "database.url";
@@ -14,8 +15,18 @@ const MAX_CLOCK_SKEW: TimeDelta = TimeDelta::seconds(10);
 
 pub async fn check(config: &Config, findings: &mut Findings) {
     let setting = if config.database.url.is_some() { SETTING } else { "data_dir" };
-    let Some(note) = findings.passes(setting, DatabaseNote::for_command(config)) else { return };
-    if config.database.url.is_none() && !EmbeddedPostgres::exists_in(&config.data_dir) {
+    let is_missing = config.database.url.is_none() && !EmbeddedPostgres::exists_in(&config.data_dir);
+    let note = match DatabaseNote::read(config) {
+        Ok(Some(note)) if is_missing && note.is_embedded => Some(note),
+        _ => findings.passes(setting, DatabaseNote::for_command(config)).flatten(),
+    };
+    if is_missing {
+        if let Some(note) = &note {
+            note_loss(note, setting, findings);
+        }
+        if findings.passes(setting, Journal::refuse_new_embedded_database(config)).is_none() {
+            return;
+        }
         let programs =
             match findings.passes(setting, EmbeddedPostgres::check_creatable(&config.data_dir).await) {
                 Some(true) => "",
@@ -27,13 +38,25 @@ pub async fn check(config: &Config, findings: &mut Findings) {
         return findings.note(setting, text);
     }
     let inspected = db::with_connection(config, async |connection| {
-        if let Some(note) = &note {
-            note.verify(config, connection).await?;
-        }
+        let identity = DatabaseId::find(connection).await;
         let (found, now) = (Inspection::of(connection).await?, clock::now());
-        Ok((found, now, Schema::read(connection).await, db::older_nodes(connection).await?))
+        Ok((identity, found, now, Schema::read(connection).await, db::older_nodes(connection).await?))
     });
-    let Some((found, now, schema, older_nodes)) = findings.passes(setting, inspected.await) else { return };
+    let Some((identity, found, now, schema, older_nodes)) = findings.passes(setting, inspected.await) else {
+        return;
+    };
+    if let Some(identity) = findings.passes(setting, identity) {
+        match &note {
+            Some(note) if matches!(schema, Ok(Schema::Empty)) => note_loss(note, setting, findings),
+            Some(note) if identity != Some(note.id) => findings.fault(setting, note.other_database(config)),
+            _ => {}
+        }
+        match Journal::of(config).describe_unrestored(identity) {
+            Ok(Some(lack)) => findings.note("data_dir", lack),
+            Ok(None) => {}
+            Err(error) => findings.note("data_dir", error),
+        }
+    }
     if found.major_version < OLDEST_POSTGRES {
         let text = format!("it is Postgres {}; upgrade to {OLDEST_POSTGRES} or later", found.major_version);
         findings.fault(setting, text);
@@ -76,6 +99,15 @@ pub async fn check(config: &Config, findings: &mut Findings) {
             format!("its clock is {} s from this machine's; run NTP on both", skew.num_seconds()),
         ),
     }
+}
+
+fn note_loss(note: &DatabaseNote, setting: &str, findings: &mut Findings) {
+    let text = format!(
+        "the nodes here have served {}, but this database has no tables; if theirs was lost or is to move here, run \
+         `dx-auth restore` before a node starts",
+        note.description
+    );
+    findings.note(setting, text);
 }
 
 fn check_owner(found: &Inspection, setting: &str, findings: &mut Findings) {

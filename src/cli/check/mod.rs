@@ -75,8 +75,8 @@ fn stricter_settings(config: &Config, findings: &mut Findings) {
         ),
         (
             "ca.refuse_tags",
-            config.ca.as_ref().is_none_or(|ca| ca.refuse_tags),
-            "by mail, each +tag of an address can get a certificate, and with it a quota, of its own",
+            config.ca.as_ref().is_some_and(|ca| ca.refuse_tags),
+            "by mail, each +tag of an address can get a certificate, and with it a quota, of its own, which matters only with [ca]",
         ),
         (
             "resource_servers.dead_token_401",

@@ -64,6 +64,12 @@ impl EmbeddedPostgres {
         !DataFolder::at(data_dir).is_ok_and(|folder| matches!(folder.cluster().try_exists(), Ok(false)))
     }
 
+    /// A folder that this user may not read counts as running, so that opening it reports the error.
+    pub(super) fn is_running_in(data_dir: &Path) -> bool {
+        let lock = || DataFolder::at(data_dir).and_then(|folder| FolderLock::try_acquire(&folder.cluster()));
+        Self::exists_in(data_dir) && !matches!(lock(), Ok(Some(_)))
+    }
+
     /// Checks that the database could be created, without creating or downloading anything. Returns whether Postgres is
     /// installed.
     pub(crate) async fn check_creatable(data_dir: &Path) -> Result<bool> {

@@ -25,6 +25,13 @@ async fn a_new_exchange_has_only_notes_and_stays_as_it_is() {
 }
 
 #[tokio::test]
+async fn refuse_tags_is_noted_without_a_ca_too() {
+    let app = crate::support::TestApp::prepare("").await;
+    let said = app.run(&["check"]).await.stdout;
+    assert!(said.contains("note   ca.refuse_tags: off") && said.contains("only with [ca]"), "{said}");
+}
+
+#[tokio::test]
 async fn each_fault_names_its_setting_and_no_secret() {
     let (exchange, sink) = (Exchange::new().await, SmtpSink::start().await);
     exchange.add_settings(&sink.settings());

@@ -56,6 +56,105 @@ async fn revocations_come_back_also_of_what_the_backup_has_no_record_of() {
 }
 
 #[tokio::test]
+async fn what_a_node_renewed_on_the_empty_database_is_revoked_by_the_restore() {
+    const LACK: &str = "holds revocations or suspensions of another database";
+    let mut exchange = Exchange::new().await;
+    exchange.run("ca list").await.ok();
+    exchange.run("backup backup").await.ok();
+    let stolen = exchange.issue("stolen", ARUN, "--class 2").await;
+    exchange.issue("stays", ASHA, "--class 3").await;
+    exchange.issue("leaves", "leaves@uni.example", "--class 2").await;
+    exchange.database.as_ref().unwrap().sql("DELETE FROM ca_certificates WHERE email LIKE 'leaves%'").await;
+    exchange.run(&format!("ca revoke --serial {stolen} --stolen")).await.ok();
+    exchange.run("ca revoke --email leaves@uni.example").await.ok();
+    exchange.issue("fresh", "leaves@uni.example", "--class 2").await;
+
+    exchange.loses_its_database().await;
+    exchange.restart().await;
+    assert!(exchange.read("log").lines().any(|line| line.contains("ERROR") && line.contains(LACK)));
+    assert!(exchange.run("check").await.ok().contains(LACK));
+    for (old, new) in [
+        ("stolen", "thiefs"),
+        ("thiefs", "next"),
+        ("leaves", "left"),
+        ("stays", "stayed"),
+        ("fresh", "fresher"),
+    ] {
+        exchange.renew_as(old, new, "ca.pem").await;
+    }
+
+    // The second restore has no record of any of them.
+    exchange.stop().await;
+    for revoked in [3, 0] {
+        let said = exchange.run("restore backup").await.ok();
+        assert_eq!(said.matches("renewed from a revoked certificate").count(), revoked, "{said}");
+        exchange.restart().await;
+        assert_eq!(exchange.admits(["stolen", "thiefs", "next", "leaves", "left"]).await, [false; 5]);
+        assert_eq!(exchange.admits(["stays", "stayed", "fresh", "fresher"]).await, [true; 4]);
+        assert!(!exchange.run("check").await.ok().contains(LACK));
+        exchange.loses_its_database().await;
+    }
+}
+
+#[tokio::test]
+async fn a_node_makes_no_embedded_database_beside_the_journal_of_a_lost_one() {
+    let mut exchange = Exchange::on(None).await;
+    exchange.restart().await;
+    exchange.run(&format!("admin suspend {ARUN}")).await.ok();
+    exchange.stop().await;
+    exchange.sh("mv data/postgres lost").await.ok();
+    let refused = exchange.run("serve").await.failure();
+    assert!(refused.contains("dx-auth restore") && refused.contains("move the journal away"), "{refused}");
+    assert!(exchange.run("check").await.stdout.contains("FAULT  data_dir"));
+    assert!(!exchange.path("data/postgres").exists());
+
+    exchange.sh("mv data/journal kept").await.ok();
+    assert!(exchange.run("check").await.ok().contains("dx-auth restore"));
+    exchange.restart().await;
+}
+
+#[tokio::test]
+async fn joined_journals_keep_the_resources_closed_in_either_order() {
+    let mut exchange = Exchange::new().await;
+    exchange.run("ca list").await.ok();
+    exchange.run("backup backup").await.ok();
+    exchange.run_elsewhere("admin suspend first@x.example").await;
+    exchange.run("admin suspend first@x.example --with-resources").await.ok();
+    exchange.run("admin suspend second@x.example").await.ok();
+    exchange.run_elsewhere("admin suspend second@x.example --with-resources").await;
+    exchange.loses_its_database().await;
+    exchange.sh("cat elsewhere/journal >> data/journal").await.ok();
+    exchange.run("restore backup").await.ok();
+    assert_eq!(exchange.run("admin suspended").await.ok().matches("with resources").count(), 2);
+}
+
+#[tokio::test]
+async fn revoking_a_sub_cas_address_ends_all_below_it_though_it_has_no_record() {
+    let (own, app) =
+        (Party::new_root("Own"), TestApp::prepare("ca = { certificate = 'ca.pem', key = 'ca.key' }").await);
+    app.write("ca.pem", own.pem());
+    app.write("ca.key", own.key_pem());
+    let app = app.started().await;
+    let [used, unseen, other] = ["uni.example", "uni.example", "lab.example"].map(|domain| {
+        let sub_ca = own.issue(Subject::sub_ca(domain));
+        (app.client(&sub_ca.issue(Subject::person(&format!("arun@{domain}"), 2))), sub_ca.serial())
+    });
+    let (asha, server) = (app.provider(ASHA), app.resource_server("rs.city.example"));
+    asha.sets_policy("all can access *").await;
+    let (ended, spared) =
+        (used.0.gets_token(asha.id(LIGHTS)).await, other.0.gets_token(asha.id(LIGHTS)).await);
+
+    let said = app.run(&["ca", "revoke", "--email", "iudx.sub.ca@uni.example"]).await.ok();
+    assert!(said.contains(&format!("{}, which was not on record", used.1)), "{said}");
+    server.introspects(&ended).await.expect(403);
+    server.introspects(&spared).await.expect(200);
+    for (holder, _) in [used, unseen] {
+        assert!(holder.asks_for(asha.id(LIGHTS)).await.error(403).contains("revoked"));
+    }
+    other.0.gets_token(asha.id(LIGHTS)).await;
+}
+
+#[tokio::test]
 async fn revoking_an_address_ends_the_tokens_and_delegations_of_a_certificate_with_no_record() {
     let (own, app) =
         (Party::new_root("Own"), TestApp::prepare("ca = { certificate = 'ca.pem', key = 'ca.key' }").await);

@@ -59,7 +59,9 @@ async fn a_command_that_lacks_the_nodes_url_or_has_another_refuses() {
         }
     }
     assert!(exchange.run("check").await.stdout.contains("FAULT  data_dir: the nodes here serve"));
-    assert!(exchange.run("restore backup").await.failure().contains("stop every node"));
+    let refused = exchange.run("restore backup").await.failure();
+    assert!(refused.contains("stop every node") && refused.contains("DX_AUTH_DATA_DIR"), "{refused}");
+    exchange.sh("DX_AUTH_DATA_DIR=drill dx-auth restore backup --config config.toml").await.ok();
     assert!(!exchange.path("data/postgres").exists() && !exchange.path("a.key").exists());
     assert_eq!(other.sql("SELECT count(*) FROM pg_tables WHERE schemaname = 'public'").await, "0");
 
@@ -71,6 +73,7 @@ async fn a_command_that_lacks_the_nodes_url_or_has_another_refuses() {
     exchange.stop().await;
     exchange.run_on(&other.url, "restore backup").await.ok();
     assert!(exchange.run_on(&other.url, "admin suspended").await.ok().contains(ARUN));
+    exchange.sh("rm data/journal").await.ok();
     exchange.restart().await;
     assert_eq!(exchange.run("admin suspended").await.ok(), "Nobody is suspended.\n");
     exchange.run_on(&other.url, "admin suspended").await.failure();
@@ -80,6 +83,36 @@ async fn a_command_that_lacks_the_nodes_url_or_has_another_refuses() {
     exchange.stop().await;
     exchange.run_on(&other.url, "restore moved").await.ok();
     assert!(exchange.run("admin suspended").await.failure().contains("would use the embedded database"));
+}
+
+#[tokio::test]
+async fn with_no_note_an_embedded_database_that_the_listener_does_not_use_is_refused() {
+    let exchange = Exchange::on(None).await;
+    let listener = std::net::TcpListener::bind(("127.0.0.1", exchange.port)).unwrap();
+    let issued = exchange.run(&format!("ca issue --email {ARUN} --class 2 --out arun")).await;
+    assert!(issued.stderr.contains("Something listens on"), "{issued:?}");
+    issued.ok();
+    for line in READERS.into_iter().chain(["admin suspend arun@uni.example", "backup backup"]) {
+        assert!(exchange.run(line).await.failure().contains("put its database.url"), "{line}");
+    }
+
+    drop(listener);
+    let suspended = exchange.run(&format!("admin suspend {ARUN}")).await;
+    assert!(suspended.stderr.contains("No node has noted"), "{suspended:?}");
+    assert!(suspended.ok().contains("is suspended in this database"));
+}
+
+#[tokio::test]
+async fn check_notes_an_empty_database_and_inspects_one_of_another_identity() {
+    let (mut exchange, other) = (Exchange::new().await, TestDatabase::new().await);
+    exchange.restart().await;
+    let empty = exchange.run_on(&other.url, "check").await.ok();
+    assert!(empty.contains("dx-auth restore") && empty.contains("commits are durable"), "{empty}");
+
+    Exchange::on(Some(other.clone())).await.run("ca list").await.ok();
+    let foreign = exchange.run_on(&other.url, "check").await.stdout;
+    assert!(foreign.contains("FAULT  database.url: the nodes here serve"), "{foreign}");
+    assert!(foreign.contains("commits are durable"), "{foreign}");
 }
 
 #[tokio::test]
@@ -126,6 +159,22 @@ async fn sequences_that_stayed_behind_are_raised_at_the_start_and_after_a_switch
     let last = "SELECT pg_sequence_last_value(pg_get_serial_sequence('refused_entries', 'id')::regclass)";
     eventually("the sequence is raised", async || app.sql(last).await == "2").await;
     is_refused(&app, "3").await;
+
+    // A copy in the same cluster shows only by the loss of the connections.
+    app.sql(rewind).await;
+    app.sql(
+        "SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+         WHERE datname = current_database() AND application_name LIKE 'dx-auth%' AND pid <> pg_backend_pid()",
+    )
+    .await;
+    eventually("the sequence is raised", async || app.sql(last).await == "3").await;
+    is_refused(&app, "4").await;
+
+    // Behind a pooler, it shows only by an id that is taken.
+    app.sql(rewind).await;
+    arun.asks_for(asha.id("rs.city.example/cctv")).await.expect(403);
+    eventually("the sequence is raised", async || app.sql(last).await == "4").await;
+    is_refused(&app, "5").await;
     arun.gets_token(asha.id(LIGHTS)).await;
 }
 

@@ -38,6 +38,7 @@ async fn no_chain_of_renewals_passes_it_even_without_the_records() {
 
     let first = issue(&app, GUEST, &format!("--class 2 --days 7 --until {day}")).await;
     assert!(first.end().await < in_days(9).to_string());
+    assert!(app.run(&["ca", "list"]).await.ok().contains(&format!("renewable until {day} 18:29 UTC")));
     let second = first.renewed(&app).await;
     app.sql("DELETE FROM ca_certificates").await;
     let third = second.renewed(&app).await;
