@@ -6,7 +6,7 @@ use std::time::Duration;
 use sqlx::PgConnection;
 
 use super::change_log::ChangeLog;
-use super::error::reused_ids;
+use super::error::duplicate_keys;
 use super::identity::DatabaseId;
 use super::invalidation::Epoch;
 use super::note::{DatabaseNote, ServingLock};
@@ -54,7 +54,7 @@ impl Adoption {
 
     /// The change log does not show a copy that has taken the database's place within the same cluster.
     fn signs_of_change(&self) -> [u64; 2] {
-        [self.db.reconnections(), reused_ids()]
+        [self.db.reconnections(), duplicate_keys()]
     }
 
     async fn adopt_if_changed(&mut self) -> Result<()> {

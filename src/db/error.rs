@@ -11,14 +11,11 @@ pub fn refused_writes() -> u64 {
     REFUSED_WRITES.load(Relaxed)
 }
 
-/// The tables whose primary key comes from a sequence.
-const NUMBERED_TABLES: [&str; 2] = ["queued_counts", "refused_entries"];
+static DUPLICATE_KEYS: AtomicU64 = AtomicU64::new(0);
 
-static REUSED_IDS: AtomicU64 = AtomicU64::new(0);
-
-/// How many of this process' statements have failed because a sequence was behind its table's rows.
-pub(super) fn reused_ids() -> u64 {
-    REUSED_IDS.load(Relaxed)
+/// How many of this process' statements have failed on a duplicate key, as when a sequence is behind its table's rows.
+pub(super) fn duplicate_keys() -> u64 {
+    DUPLICATE_KEYS.load(Relaxed)
 }
 
 /// The error's text. sqlx would append the line in Postgres' own source, which readers take for one in their files.
@@ -47,15 +44,9 @@ impl From<sqlx::Error> for Error {
                 )
                 .with_cause(text)
             }
-            Database(reported)
-                if reported.is_unique_violation()
-                    && reported.table().is_some_and(|table| NUMBERED_TABLES.contains(&table)) =>
-            {
-                REUSED_IDS.fetch_add(1, Relaxed);
-                Self::unavailable(
-                    "a sequence in the database is behind, and is being raised; try again in a moment",
-                )
-                .with_cause(text)
+            Database(reported) if reported.is_unique_violation() => {
+                DUPLICATE_KEYS.fetch_add(1, Relaxed);
+                Self::internal(text)
             }
             Database(reported) if reported.code().as_deref() == Some("55P03") => {
                 Self::unavailable("other work holds a lock in the database; try again in a moment")

@@ -85,12 +85,14 @@ async fn what_a_node_renewed_on_the_empty_database_is_revoked_by_the_restore() {
 
     // The second restore has no record of any of them.
     exchange.stop().await;
-    for revoked in [3, 0] {
+    for (revoked, has_records) in [(3, true), (0, false)] {
         let said = exchange.run("restore backup").await.ok();
         assert_eq!(said.matches("renewed from a revoked certificate").count(), revoked, "{said}");
         exchange.restart().await;
         assert_eq!(exchange.admits(["stolen", "thiefs", "next", "leaves", "left"]).await, [false; 5]);
-        assert_eq!(exchange.admits(["stays", "stayed", "fresh", "fresher"]).await, [true; 4]);
+        assert_eq!(exchange.admits(["stays", "stayed", "fresh"]).await, [true; 3]);
+        // Its node knew of no revocation and backdated it, so only its record spares it.
+        assert_eq!(exchange.admits(["fresher"]).await, [has_records]);
         assert!(!exchange.run("check").await.ok().contains(LACK));
         exchange.loses_its_database().await;
     }

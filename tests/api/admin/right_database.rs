@@ -160,19 +160,19 @@ async fn sequences_that_stayed_behind_are_raised_at_the_start_and_after_a_switch
     eventually("the sequence is raised", async || app.sql(last).await == "2").await;
     is_refused(&app, "3").await;
 
-    // A copy in the same cluster shows only by the loss of the connections.
+    // Behind a pooler, a copy in the same cluster shows only by an id that is taken.
+    app.sql(rewind).await;
+    arun.asks_for(asha.id("rs.city.example/cctv")).await.expect(403);
+    eventually("the sequence is raised", async || app.sql(last).await == "3").await;
+    is_refused(&app, "4").await;
+
+    // Otherwise the loss of the connections shows it, before any id is used.
     app.sql(rewind).await;
     app.sql(
         "SELECT pg_terminate_backend(pid) FROM pg_stat_activity
          WHERE datname = current_database() AND application_name LIKE 'dx-auth%' AND pid <> pg_backend_pid()",
     )
     .await;
-    eventually("the sequence is raised", async || app.sql(last).await == "3").await;
-    is_refused(&app, "4").await;
-
-    // Behind a pooler, it shows only by an id that is taken.
-    app.sql(rewind).await;
-    arun.asks_for(asha.id("rs.city.example/cctv")).await.expect(403);
     eventually("the sequence is raised", async || app.sql(last).await == "4").await;
     is_refused(&app, "5").await;
     arun.gets_token(asha.id(LIGHTS)).await;
