@@ -11,6 +11,13 @@ pub fn refused_writes() -> u64 {
     REFUSED_WRITES.load(Relaxed)
 }
 
+static DUPLICATE_KEYS: AtomicU64 = AtomicU64::new(0);
+
+/// How many of this process' statements have failed on a duplicate key, as when a sequence is behind its table's rows.
+pub(super) fn duplicate_keys() -> u64 {
+    DUPLICATE_KEYS.load(Relaxed)
+}
+
 /// The error's text. sqlx would append the line in Postgres' own source, which readers take for one in their files.
 pub(super) fn text_of(error: &sqlx::Error) -> String {
     error
@@ -36,6 +43,10 @@ impl From<sqlx::Error> for Error {
                     "the database cannot write, since its disk is full; its operator must make room",
                 )
                 .with_cause(text)
+            }
+            Database(reported) if reported.is_unique_violation() => {
+                DUPLICATE_KEYS.fetch_add(1, Relaxed);
+                Self::internal(text)
             }
             Database(reported) if reported.code().as_deref() == Some("55P03") => {
                 Self::unavailable("other work holds a lock in the database; try again in a moment")
