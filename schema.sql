@@ -548,6 +548,12 @@ CREATE TABLE proposal_certificates (
     PRIMARY KEY (proposal, person)
 );
 
+-- Names the proposals that said `"revoke-tokens": false`. For any other whose `revoke_tokens` is false, the setting
+-- policy.tokens_follow decides when it is applied.
+CREATE TABLE proposals_sparing_tokens (
+    proposal uuid PRIMARY KEY REFERENCES proposals ON DELETE CASCADE
+);
+
 
 -- =====================================================================================================================
 -- 5. Access requests and delegations (src/apd)
@@ -672,6 +678,8 @@ CREATE TABLE delegations (
     -- do. They are null in a delegation from a release that did not record them.
     lineage           bytea,
     certificate_facts text,
+    -- When that certificate expires, or the delegator's latest renewal. Nodes of format 2 leave it null.
+    certificate_expires_at timestamptz,
     UNIQUE (delegator, delegate, role)
 );
 -- These two give each party's list a page at a time, by age.

@@ -1,5 +1,14 @@
 -- Ties reported use to the tokens of its time, proposals to certificates, and rollbacks to the database's clock.
 
+-- Names the proposals that said `"revoke-tokens": false`. For any other whose `revoke_tokens` is false, the setting
+-- policy.tokens_follow decides when it is applied.
+CREATE TABLE proposals_sparing_tokens (
+    proposal uuid PRIMARY KEY REFERENCES proposals ON DELETE CASCADE
+);
+
+-- When the certificate that made a delegation expires, or the delegator's latest renewal. Nodes of format 2 leave it null.
+ALTER TABLE delegations ADD certificate_expires_at timestamptz;
+
 -- Says when a delegation was deleted, for as long as a resource server may report use from before that.
 CREATE TABLE ended_delegations (
     id       uuid PRIMARY KEY,

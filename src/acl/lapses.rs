@@ -1,6 +1,8 @@
 //! What a person or a key has left in a pending proposal lapses when the person is suspended, or the key revoked. The
 //! author's proposal is then stale, and a reviewer's approval is taken back. Neither returns when a suspension or a hold on
-//! a certificate is lifted.
+//! a certificate is lifted. A root that one node does not trust ends nothing, since other nodes may trust it.
+
+use std::collections::HashSet;
 
 use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
@@ -9,8 +11,8 @@ use uuid::Uuid;
 use crate::db::Db;
 use crate::identity::Trust;
 use crate::names::{Email, Mailboxes, ProviderId, Serial};
-use crate::pki::Lineage;
-use crate::support::error::Result;
+use crate::pki::{IssuerId, Lineage};
+use crate::support::error::{Error, Result};
 
 /// The author or an approver of a pending proposal.
 #[derive(sqlx::FromRow)]
@@ -22,14 +24,32 @@ struct Signer {
     serial: Option<String>,
 }
 
+/// The SQL for the signers of the pending proposals that meet `$condition`.
+macro_rules! signers {
+    ($condition:literal) => { concat!(
+        "SELECT id AS proposal, signer AS person, CASE WHEN signer = provider_email THEN certificate_serial END AS serial,
+                (SELECT lineage FROM proposal_certificates WHERE (proposal, person) = (id, signer)) AS lineage
+         FROM proposals, unnest(provider_email || approvals) AS signer
+         WHERE state = 'pending' AND ", $condition, " ORDER BY id") };
+}
+
 impl Signer {
+    /// `is_revoked` is asked about its certificate, or `is_serial_revoked` if only the serial is known.
+    fn has_revoked_key(
+        &self,
+        is_revoked: impl Fn(&Lineage) -> bool,
+        is_serial_revoked: impl Fn(&Serial) -> bool,
+    ) -> bool {
+        match (&self.lineage, &self.serial) {
+            (Some(bytes), _) => Lineage::from_bytes(bytes).is_ok_and(|it| is_revoked(&it)),
+            (None, Some(serial)) => Serial::parse(serial).is_ok_and(|it| is_serial_revoked(&it)),
+            (None, None) => false,
+        }
+    }
+
     fn has_lapsed(&self, trust: &Trust) -> bool {
         trust.is_suspended(&self.person)
-            || match (&self.lineage, &self.serial) {
-                (Some(bytes), _) => Lineage::from_bytes(bytes).ok().is_none_or(|it| trust.is_revoked(&it)),
-                (None, Some(serial)) => Serial::parse(serial).is_ok_and(|it| trust.is_serial_revoked(&it)),
-                (None, None) => false,
-            }
+            || self.has_revoked_key(|it| trust.has_revoked_serial(it), |it| trust.is_serial_revoked(it))
     }
 }
 
@@ -42,15 +62,50 @@ pub async fn apply_lapses(
     now: DateTime<Utc>,
 ) -> Result<()> {
     trust.sync_revocations().await?;
-    let query = sqlx::query_as(
-        "SELECT id AS proposal, signer AS person, CASE WHEN signer = provider_email THEN certificate_serial END AS serial,
-                (SELECT lineage FROM proposal_certificates WHERE (proposal, person) = (id, signer)) AS lineage
-         FROM proposals, unnest(provider_email || approvals) AS signer
-         WHERE state = 'pending' AND (id = ANY ($1) OR provider = $2) ORDER BY id",
-    );
+    let query = sqlx::query_as(signers!("(id = ANY ($1) OR provider = $2)"));
     let query = query.bind(ids).bind(provider.map(ProviderId::as_str));
     let mut signers: Vec<Signer> = query.fetch_all(&mut *db.read().await?).await?;
     signers.retain(|signer| signer.has_lapsed(trust));
+    lapse_each(db, signers, now).await
+}
+
+/// Fails unless this node trusts the root of each certificate with which the proposal was made or approved so far.
+pub async fn require_trusted_signers(db: &Db, trust: &Trust, proposal: Uuid) -> Result<()> {
+    let query = sqlx::query_as(signers!("id = $1")).bind(proposal);
+    let signers: Vec<Signer> = query.fetch_all(&mut *db.read().await?).await?;
+    for Signer { person, lineage, .. } in signers {
+        if let Some(bytes) = lineage
+            && !trust.trusts_root_of(&Lineage::from_bytes(&bytes)?)
+        {
+            return Err(Error::conflict(format!(
+                "this node does not trust the root of the certificate with which {person} made or approved this \
+                 proposal, so nothing was changed; approve again once it does, or ask the provider for a new proposal"
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Lets all lapse that was done with these certificates, which the own CA has just revoked, or with those below them. A
+/// node of format 2 does not call `apply_lapses`, and would otherwise apply such a proposal.
+pub async fn lapse_for_revocation(db: &Db, revoked: &[(IssuerId, Serial)], now: DateTime<Utc>) -> Result<()> {
+    let certificates: HashSet<_> = revoked.iter().map(|(issuer, serial)| (issuer, serial)).collect();
+    let serials: HashSet<_> = revoked.iter().map(|(_, serial)| serial).collect();
+    let is_revoked = |lineage: &Lineage| {
+        lineage.certificates().iter().any(|it| certificates.contains(&(&it.issuer, &it.serial)))
+    };
+    let lapse_all = async {
+        let mut signers: Vec<Signer> =
+            sqlx::query_as(signers!("true")).fetch_all(&mut *db.read().await?).await?;
+        signers.retain(|signer| signer.has_revoked_key(is_revoked, |it| serials.contains(it)));
+        lapse_each(db, signers, now).await
+    };
+    lapse_all.await.map_err(|error: Error| {
+        error.context("the revocation holds, but a node of an older release may still apply a proposal that rests on it")
+    })
+}
+
+async fn lapse_each(db: &Db, signers: Vec<Signer>, now: DateTime<Utc>) -> Result<()> {
     for Signer { proposal, person, .. } in signers {
         let mut transaction = db.begin().await?;
         lapse(&mut transaction, proposal, &person, now).await?;

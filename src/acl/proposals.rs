@@ -66,6 +66,7 @@ pub struct Proposal {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub required: Option<i16>,
     pub comment: Option<String>,
+    /// Whether applying it revokes the live tokens that it forbids.
     pub revoke_tokens: bool,
     pub approvals: Vec<String>,
     pub approvals_required: i16,
@@ -104,7 +105,12 @@ pub struct ProposalPage {
 }
 
 pub enum Proposed<'a> {
-    Rules { rules: &'a NewRules, comparison: &'a Comparison, revoke_tokens: bool },
+    /// With `None` for `revoke_tokens`, the setting of the node that applies it decides.
+    Rules {
+        rules: &'a NewRules,
+        comparison: &'a Comparison,
+        revoke_tokens: Option<bool>,
+    },
     Reviewers(&'a Reviewers),
 }
 
@@ -130,7 +136,7 @@ impl NewProposal<'_> {
             Proposed::Rules { rules, comparison, revoke_tokens } => {
                 (Some(rules), Some(comparison), revoke_tokens, None)
             }
-            Proposed::Reviewers(reviewers) => (None, None, false, Some(reviewers)),
+            Proposed::Reviewers(reviewers) => (None, None, None, Some(reviewers)),
         };
         let statement = named!(
             sqlx::query,
@@ -153,30 +159,47 @@ impl NewProposal<'_> {
             source = rules.map(|rules| &*rules.draft.source),
             action = rules.map(|rules| &rules.action),
             previous_version = rules.and_then(|rules| rules.previous_version),
-            revoke_tokens = revoke_tokens,
+            revoke_tokens = revoke_tokens == Some(true),
             comparison = comparison.map(serde_json::to_string).transpose().map_err(Error::internal)?,
             reviewers = reviewers.map(|new| &new.reviewers),
             required = reviewers.map(|new| new.required),
         );
         statement.execute(&mut **lock).await?;
+        if revoke_tokens == Some(false) {
+            let statement = sqlx::query("INSERT INTO proposals_sparing_tokens (proposal) VALUES ($1)");
+            statement.bind(self.id).execute(&mut **lock).await?;
+        }
         record_certificate(lock, self.id, self.author.email.as_str(), self.author.lineage).await
     }
 }
 
+/// `$2` is the setting `policy.tokens_follow`, which holds for a pending change of rules that did not say `revoke-tokens`.
 const READ: &str = "
-    SELECT id, provider_email, state, proposed_at, base_version, source, reviewers, required, comment, revoke_tokens,
+    SELECT id, provider_email, state, proposed_at, base_version, source, reviewers, required, comment,
+           revoke_tokens OR $2 AND state = 'pending' AND source IS NOT NULL
+               AND NOT EXISTS (SELECT FROM proposals_sparing_tokens WHERE proposal = id) AS revoke_tokens,
            approvals, approvals_required, decisions, comparison, asked, action, previous_version, certificate_serial, origin,
            approvals AS approvals_read
     FROM proposals WHERE id = ANY ($1) ORDER BY proposed_at DESC, id DESC";
 
 impl Proposal {
-    pub async fn read(db: &Db, trust: &Trust, id: Uuid, now: DateTime<Utc>) -> Result<Self> {
+    pub async fn read(
+        db: &Db,
+        trust: &Trust,
+        tokens_follow: bool,
+        id: Uuid,
+        now: DateTime<Utc>,
+    ) -> Result<Self> {
         apply_lapses(db, trust, (&[id], None), now).await?;
         let bytes =
             sqlx::query_scalar("SELECT coalesce(max(octet_length(source)), 0) FROM proposals WHERE id = $1");
         let bytes: i32 = bytes.bind(id).fetch_one(&mut *db.read().await?).await?;
         admission::admit_text(bytes.unsigned_abs() as usize).await?;
-        let found = sqlx::query_as(READ).bind([id]).fetch_optional(&mut *db.read().await?).await?;
+        let found = sqlx::query_as(READ)
+            .bind([id])
+            .bind(tokens_follow)
+            .fetch_optional(&mut *db.read().await?)
+            .await?;
         found.ok_or_else(|| {
             Error::not_found("there is no such proposal; acl/proposals lists them").with_input(id.to_string())
         })
@@ -186,6 +209,7 @@ impl Proposal {
     pub async fn list(
         db: &Db,
         trust: &Trust,
+        tokens_follow: bool,
         (provider, reviewer): (Option<&ProviderId>, Option<&Email>),
         limit: u32,
         cursor: Option<&str>,
@@ -219,7 +243,8 @@ impl Proposal {
         let ids = Vec::from_iter(fits.map(|(id, _)| *id));
         admission::admit_text(bytes.unsigned_abs() as usize).await?;
         apply_lapses(db, trust, (&ids, None), now).await?;
-        let proposals: Vec<Self> = sqlx::query_as(READ).bind(&ids).fetch_all(&mut *db.read().await?).await?;
+        let proposals: Vec<Self> =
+            sqlx::query_as(READ).bind(&ids).bind(tokens_follow).fetch_all(&mut *db.read().await?).await?;
         let last = proposals.last().filter(|_| found.len() > ids.len());
         let next_cursor = last.map(|&Self { proposed_at: Timestamp(time), id, .. }| match db.is_upgraded() {
             true => cursor::write(&TimeAndId(time, id)),
@@ -259,18 +284,25 @@ impl Proposal {
         self.decisions.push(decision);
     }
 
+    /// The reviewer and the certificate of the approval that `decide` has added.
+    pub fn new_approval(&self) -> Option<(&String, &Lineage)> {
+        self.approvals.last().zip(self.approving.as_ref())
+    }
+
     /// Stores its state, approvals and decisions. Gives false if it has been closed, or its approvals have changed,
     /// since it was read.
     pub async fn update(&self, lock: &mut PolicyLock<'_>, now: DateTime<Utc>) -> Result<bool> {
         let update = sqlx::query(
-            "UPDATE proposals SET state = $2, approvals = $3, decisions = $4, closed_at = $5
+            "UPDATE proposals SET state = $2, approvals = $3, decisions = $4, closed_at = $5,
+                                  revoke_tokens = revoke_tokens OR $7
              WHERE id = $1 AND state = 'pending' AND approvals = $6",
         );
         let update = update.bind(self.id).bind(self.state).bind(&self.approvals).bind(Json(&self.decisions));
         let update =
             update.bind((self.state != ProposalState::Pending).then_some(now)).bind(&self.approvals_read);
+        let update = update.bind(self.state == ProposalState::Applied && self.revoke_tokens);
         let is_stored = update.execute(&mut **lock).await?.rows_affected() == 1;
-        if is_stored && let Some((reviewer, lineage)) = self.approvals.last().zip(self.approving.as_ref()) {
+        if is_stored && let Some((reviewer, lineage)) = self.new_approval() {
             record_certificate(lock, self.id, reviewer, lineage).await?;
         }
         Ok(is_stored)

@@ -4,7 +4,7 @@ use chrono::{DateTime, Utc};
 
 use super::Admin;
 use super::journal::{Change, Entry, RevokedCertificate};
-use crate::acl::lineages_of_signer;
+use crate::acl::{lapse_for_revocation, lineages_of_signer};
 use crate::apd::Delegation;
 use crate::ca::{Authority, Revocation, RevokeOptions};
 use crate::db::time_limits;
@@ -22,6 +22,7 @@ impl Admin {
     ) -> Result<Revocation> {
         let done = self.authority()?.revoke_serial(serial, options, now).await?;
         self.journal_revocations(&done.certificates, now).await;
+        self.lapse_proposals(&done.certificates, now).await;
         Ok(done)
     }
 
@@ -51,6 +52,7 @@ impl Admin {
             )
         })?;
         self.journal_revocations(&found, now).await;
+        self.lapse_proposals(&[&done.certificates[..], &found].concat(), now).await;
         done.not_on_record = found.into_iter().map(|(_, serial)| serial).collect();
         if !self.db.is_upgraded() {
             (self.warn)(
@@ -65,6 +67,13 @@ impl Admin {
         match &self.ca {
             Some(loaded) => loaded.as_ref().map_err(Clone::clone),
             None => Err(Error::bad_input("the settings have no [ca], so there is nothing to revoke")),
+        }
+    }
+
+    /// The revocations are committed by now, so a failure here is only a warning.
+    async fn lapse_proposals(&self, certificates: &[(IssuerId, Serial)], now: DateTime<Utc>) {
+        if let Err(error) = lapse_for_revocation(&self.db, certificates, now).await {
+            (self.warn)(&format!("{error}; repeat this command."));
         }
     }
 

@@ -1,5 +1,6 @@
 //! Who acts, for whom, and in which roles.
 
+use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
 use super::party::Handle;
@@ -24,6 +25,8 @@ pub struct CertificateHolder {
     /// The certificate's attributes that rules may test, as JSON. A console session that an older release opened may
     /// have none.
     pub facts: Option<String>,
+    /// The earliest expiry in its chain. A console session that an older release opened has none.
+    pub valid_until: Option<DateTime<Utc>>,
 }
 
 impl CertificateHolder {
@@ -37,6 +40,7 @@ impl CertificateHolder {
             restricted: caller.is_restricted(),
             lineage: caller.lineage().clone(),
             facts: Some(serde_json::to_string(caller.facts()).map_err(Error::internal)?),
+            valid_until: Some(caller.valid_until()),
         })
     }
 }

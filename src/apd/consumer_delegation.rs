@@ -1,5 +1,6 @@
 //! What a delegation keeps of the certificate that made it.
 
+use chrono::{DateTime, Utc};
 use sqlx::postgres::PgRow;
 use sqlx::{FromRow, Row};
 use uuid::Uuid;
@@ -13,6 +14,8 @@ pub struct ConsumerDelegation {
     pub id: Uuid,
     pub(super) lineage: DelegatorLineage,
     pub certificate: Option<CertificateFacts>,
+    /// When that certificate expires, or the delegator's latest renewal. `None` if an older release made the delegation.
+    pub certificate_expires_at: Option<DateTime<Utc>>,
 }
 
 /// The lineage of the certificate that made a delegation, from the column `lineage`. It tells whether that certificate
@@ -31,7 +34,7 @@ impl DelegatorLineage {
         bytes.map_or(Self::NotKept, |bytes| Lineage::from_bytes(bytes).map_or(Self::Unreadable, Self::Known))
     }
 
-    /// Whether the delegate may act. Revoking the certificate stops it, but the certificate's expiry does not.
+    /// Whether the delegate may act. Revoking the certificate stops it. Its expiry matters only to `authorize`.
     pub fn is_in_force(&self, trust: &Trust) -> bool {
         match self {
             Self::NotKept => true,

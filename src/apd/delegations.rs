@@ -12,6 +12,7 @@ use super::paging::{Listed, Listing, Page};
 use super::role::Role;
 use super::state::Apd;
 use crate::db::{self, Db};
+use crate::identity::Caller;
 use crate::names::Email;
 use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result};
@@ -23,7 +24,7 @@ const DELETE: Endpoint = Endpoint { method: "DELETE", path: PATH, detail: "Deleg
 
 /// The most delegations that one person may give. Each delegate in the provider's role is mailed about every access
 /// request.
-const MAX_DELEGATIONS: i64 = 100;
+const MAX_DELEGATIONS: usize = 100;
 
 const PAGE: &str = "
     SELECT id, role, delegator, delegate, lineage, created_at AT TIME ZONE 'UTC' AS created_at FROM (
@@ -83,6 +84,16 @@ impl Delegation {
     }
 }
 
+/// A delegation that the person who appoints a delegate has given before.
+#[derive(sqlx::FromRow)]
+struct Given {
+    id: Uuid,
+    lineage: Option<Vec<u8>>,
+    certificate_expires_at: Option<DateTime<Utc>>,
+    /// Whether it has the delegate and the role that are asked for now.
+    is_same: bool,
+}
+
 impl Listed for Delegation {
     fn sort_key(&self) -> TimeAndId {
         TimeAndId(self.created_at.and_utc(), self.id)
@@ -110,35 +121,40 @@ impl Apd {
         }
         let mut audited = self.begin_audited(actor, *role, now).await?;
         db::lock(&mut audited.transaction, "delegations", actor.email.as_str().as_bytes()).await?;
-        let (others, same): (i64, Option<Vec<Option<Vec<u8>>>>) = sqlx::query_as(
-            "SELECT count(*) FILTER (WHERE (delegate, role) <> ($2, $3)),
-                    array_agg(lineage) FILTER (WHERE (delegate, role) = ($2, $3))
-             FROM delegations WHERE delegator = $1",
+        let given: Vec<Given> = sqlx::query_as(
+            "SELECT id, lineage, certificate_expires_at, (delegate, role) = ($2, $3) AS is_same FROM delegations
+             WHERE delegator = $1 FOR UPDATE",
         )
         .bind(actor.email.as_str())
         .bind(email.as_str())
         .bind(role)
-        .fetch_one(&mut *audited.transaction)
+        .fetch_all(&mut *audited.transaction)
         .await?;
-        match same.and_then(|mut same| same.pop()) {
-            Some(lineage) if self.is_in_force(lineage.as_deref()) => {
-                let message = format!("{email} is already your delegate as {role}; nothing more is needed");
-                return Err(Error::conflict(message));
+        let id = match given.iter().find(|it| it.is_same) {
+            Some(same) if self.is_in_force(same.lineage.as_deref()) => {
+                let would_last_longer = self.tokens_follow
+                    && *role == Role::Consumer
+                    && same.certificate_expires_at < holder.valid_until;
+                if !would_last_longer {
+                    let message =
+                        format!("{email} is already your delegate as {role}; nothing more is needed");
+                    return Err(Error::conflict(message));
+                }
+                same.id
             }
-            None if others >= MAX_DELEGATIONS => {
+            None if given.len() >= MAX_DELEGATIONS => {
                 let message =
                     format!("a person may give {MAX_DELEGATIONS} delegations at most; delete one first");
                 return Err(Error::bad_input(message));
             }
-            _ => {}
-        }
-        // A revoked delegation is replaced under a new id, so that the tokens that were issued through it stay revoked.
-        let id = Uuid::new_v4();
+            // A revoked delegation is replaced under a new id, so that the tokens that were issued through it stay revoked.
+            _ => Uuid::new_v4(),
+        };
         sqlx::query(
-            "INSERT INTO delegations (id, delegator, delegate, role, created_at, lineage, certificate_facts)
-             VALUES ($1, $2, $3, $4, $5, $6, $7)
+            "INSERT INTO delegations (id, delegator, delegate, role, created_at, lineage, certificate_facts, certificate_expires_at)
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
              ON CONFLICT (delegator, delegate, role)
-             DO UPDATE SET id = $1, created_at = $5, lineage = $6, certificate_facts = $7",
+             DO UPDATE SET id = $1, created_at = $5, lineage = $6, certificate_facts = $7, certificate_expires_at = $8",
         )
         .bind(id)
         .bind(actor.email.as_str())
@@ -147,9 +163,22 @@ impl Apd {
         .bind(now)
         .bind(holder.lineage.to_bytes())
         .bind(&holder.facts)
+        .bind(holder.valid_until)
         .execute(&mut *audited.transaction)
         .await?;
         audited.finish(&CREATE, &body.sent, &[id]).await
+    }
+
+    /// Lets the caller's delegations last as long as the renewal that it has just got. A certificate that could not
+    /// appoint a delegate prolongs none.
+    pub async fn prolong_delegations(&self, caller: &Caller, until: DateTime<Utc>) -> Result<()> {
+        let may_appoint = caller.class() >= Role::Consumer.lowest_class() && !caller.is_restricted();
+        let Some(delegator) = caller.email().filter(|_| may_appoint) else { return Ok(()) };
+        let mut transaction = self.db.begin().await?;
+        db::lock(&mut transaction, "delegations", delegator.as_str().as_bytes()).await?;
+        let update = "UPDATE delegations SET certificate_expires_at = $2 WHERE delegator = $1 AND certificate_expires_at < $2";
+        sqlx::query(update).bind(delegator.as_str()).bind(until).execute(&mut *transaction).await?;
+        transaction.commit().await
     }
 
     /// A page of the delegations that the actor has given or received. The listing's `role` selects delegations of that

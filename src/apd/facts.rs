@@ -196,10 +196,10 @@ impl BatchJob for ReadDelegations {
 
     async fn run(&self, connection: &mut PgConnection, ids: &[Self::Call]) -> Result<Vec<Self::Answer>> {
         let query = sqlx::query(
-            "SELECT id, lineage, certificate_facts
+            "SELECT id, lineage, certificate_facts, certificate_expires_at
              FROM unnest($1::text[], $2::text[]) WITH ORDINALITY AS asked (delegator, delegate, number)
-             LEFT JOIN LATERAL (SELECT id, lineage, certificate_facts FROM delegations WHERE (delegator, delegate, role)
-                                    = (asked.delegator, asked.delegate, 'consumer') LIMIT 1) found ON true
+             LEFT JOIN LATERAL (SELECT id, lineage, certificate_facts, certificate_expires_at FROM delegations
+                                WHERE (delegator, delegate, role) = (asked.delegator, asked.delegate, 'consumer') LIMIT 1) found ON true
              WHERE require_primary(3) ORDER BY number",
         );
         let query = query.bind(column(ids, |id| id.0.as_str())).bind(column(ids, |id| id.1.as_str()));
@@ -212,6 +212,7 @@ impl BatchJob for ReadDelegations {
                 id,
                 lineage: DelegatorLineage::from_row(row)?,
                 certificate,
+                certificate_expires_at: row.try_get("certificate_expires_at")?,
             })))
         };
         query.fetch_all(connection).await?.iter().map(appointment).collect()

@@ -30,6 +30,8 @@ pub struct Apd {
     pub(super) console_url: Arc<str>,
     pub(super) publishes_events: bool,
     pub(super) sends_mail: bool,
+    /// The setting `policy.tokens_follow`.
+    pub(super) tokens_follow: bool,
 }
 
 impl Apd {
@@ -44,6 +46,7 @@ impl Apd {
             console_url: config.console_url().into(),
             publishes_events: config.audit.amqp.is_some(),
             sends_mail: config.mail.is_some(),
+            tokens_follow: config.policy.tokens_follow,
         })
     }
 

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::BitOr;
 
+use super::budget::{Budget, OverBudget};
 use super::error::Error;
+use super::evaluate::GroupTests;
 use super::index::NameIndex;
 use super::name::ALLOCATOR_OVERHEAD;
 use super::parser::{self, Options};
@@ -110,6 +112,18 @@ impl Policy {
     #[doc(hidden)]
     pub fn needs(&self) -> Needs {
         self.needs
+    }
+
+    /// Whether joining or leaving this group can change the result of any test, for anyone.
+    pub(crate) fn tests_group(&self, group: &str, budget: &Budget) -> Result<bool, OverBudget> {
+        let mut tests = Vec::new();
+        for (rule, size) in self.rules.iter().zip(&self.sizes) {
+            budget.spend(*size)?;
+            rule.for_each_test(|test| tests.extend((test.variable == Variable::Groups).then_some(test)));
+        }
+        let tests = GroupTests(tests);
+        // Someone in no group is tested as if in one with an empty name, and a first or last group changes that.
+        Ok(tests.depend_on(group, budget)? || tests.depend_on("", budget)?)
     }
 }
 

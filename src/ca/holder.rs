@@ -13,7 +13,7 @@ use super::request::{DEFAULT_DAYS, IssueRequest, RequestOrigin};
 use super::subject::Subject;
 use crate::identity::Caller;
 use crate::names::{Host, Serial};
-use crate::pki::record_revocation;
+use crate::pki::{IssuerId, record_revocation};
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
 
@@ -43,8 +43,8 @@ impl Authority {
             .await
     }
 
-    /// Revokes the caller's certificate, or another with the same e-mail address.
-    pub async fn revoke_own(&self, caller: &Caller, serial: &Serial, now: DateTime<Utc>) -> Result<()> {
+    /// Revokes the caller's certificate, or another with the same e-mail address. Gives its issuer.
+    pub async fn revoke_own(&self, caller: &Caller, serial: &Serial, now: DateTime<Utc>) -> Result<IssuerId> {
         self.check_issued_here(caller, now).await?;
         let own = der::parse(caller.certificate())?;
         let mut issuer = caller.issuer();
@@ -71,7 +71,7 @@ impl Authority {
         record_revocation(&mut transaction, &issuer, serial, now).await?;
         transaction.commit().await?;
         tracing::info!(%serial, "revoked a certificate");
-        Ok(())
+        Ok(issuer)
     }
 
     /// Fails unless this authority or one of its previous CAs issued the caller's certificate. Puts the certificate on

@@ -12,8 +12,10 @@ use crate::work::admission;
 impl Changes {
     /// Gives how many members were removed and, with revoke-tokens, how many tokens were revoked.
     ///
-    /// Where `revoke_tokens` is left to the setting, only the member's tokens are judged. So the cost of a routine change
-    /// does not grow with the tokens of others, and those that the provider chose to spare earlier stay.
+    /// Where `revoke_tokens` is left to the setting, only the tokens that the change can affect are judged, and others that
+    /// the provider chose to spare earlier stay. If no rule tests the group, no token is read and issuing is not paused.
+    /// Otherwise a change of one member reads that person's entries. If a rule tests `tokens_per_day`, it also reads those of
+    /// the delegates and delegators in that person's unexpired tokens, or everyone's if those are over a hundred people.
     pub async fn change_members(
         &self,
         provider: &ProviderId,
@@ -33,11 +35,14 @@ impl Changes {
         loop {
             let (_planning, basis) = self.begin_plan(provider, 0, |basis| vec![basis.version]).await?;
             let access = admission::under_lock(self.review.access_after(provider, change.clone())).await?;
-            let access = if revoke_tokens.is_none() { access.of_the_member_alone() } else { access };
-            let forbidden = self.find_forbidden(provider, Some(access)).await?;
+            let access =
+                if revoke_tokens.is_none() { access.of_those_affected().await? } else { Some(access) };
+            // Even with nothing to judge, the change is committed as a plan. It so notices new rules that test the group, and
+            // a change of rules that is under way notices it.
+            let forbidden = self.find_forbidden(provider, access).await?;
             let plan = Plan { forbidden, ..Plan::new(provider, &basis, Effect::ChangeMembers(change)) };
             if let Some(committed) = plan.commit(&self.db, now).await? {
-                return Ok((committed.removed_members, committed.revoked_tokens));
+                return Ok((committed.removed_members, Some(committed.revoked_tokens.unwrap_or(0))));
             }
         }
     }

@@ -8,7 +8,10 @@ use uuid::Uuid;
 use super::commit::{Effect, Plan};
 use super::notifications::{Notification, Summary};
 use super::{Changes, check_comment};
-use crate::acl::{NewProposal, PolicyState, Proposal, ProposalState, ReviewerDecision, Rules, apply_lapses};
+use crate::acl::{
+    NewProposal, PolicyState, Proposal, ProposalState, ReviewerDecision, Rules, apply_lapses,
+    require_trusted_signers,
+};
 use crate::names::{Email, ProviderId};
 use crate::pki::Lineage;
 use crate::review::NewAccess;
@@ -47,7 +50,7 @@ impl Changes {
 
     pub async fn withdraw(&self, provider: &Email, id: Uuid, now: DateTime<Utc>) -> Result<ProposalOutcome> {
         loop {
-            let mut proposal = Proposal::read(&self.db, &self.trust, id, now).await?;
+            let mut proposal = Proposal::read(&self.db, &self.trust, self.tokens_follow, id, now).await?;
             if proposal.provider != provider.as_str() {
                 return Err(Error::forbidden(
                     "only its provider may withdraw a proposal; a reviewer can reject it",
@@ -72,7 +75,7 @@ impl Changes {
     ) -> Result<ProposalOutcome> {
         check_comment(decision.comment.as_deref())?;
         loop {
-            let mut proposal = Proposal::read(&self.db, &self.trust, id, now).await?;
+            let mut proposal = Proposal::read(&self.db, &self.trust, self.tokens_follow, id, now).await?;
             if !proposal.asked.contains(&decision.reviewer) {
                 return Err(Error::forbidden(
                     "only a reviewer whom this proposal was sent to may decide on it",
@@ -115,8 +118,12 @@ impl Changes {
             rules.as_ref().filter(|_| proposal.revoke_tokens).map(|rules| NewAccess::by(&rules.draft));
         let forbidden = self.find_forbidden(provider, access).await?;
         if applies {
-            // The plan may have taken long, and a key may have been revoked meanwhile.
+            // The plan may have taken long, and a person may have been suspended or a key revoked meanwhile.
             apply_lapses(&self.db, &self.trust, (&[proposal.id], None), now).await?;
+            require_trusted_signers(&self.db, &self.trust, proposal.id).await?;
+            if let Some((reviewer, lineage)) = proposal.new_approval() {
+                self.trust.check_still_admitted(&Email::parse(reviewer)?, lineage)?;
+            }
         }
         let notification =
             (applies || state == ProposalState::Rejected).then(|| Notification::of_outcome(proposal));

@@ -73,7 +73,7 @@ pub(super) async fn revoke(
             pause_issuing(lock, provider).await?;
             revoke_provider_entries(lock, provider, &forbidden.finish().await?, clock::now()).await
         };
-        let too_slow = "your latest tokens could not be judged in time, so nothing was changed; try again, or leave out revoke-tokens";
+        let too_slow = "your latest tokens could not be judged in time, so nothing was changed; try again, or send \"revoke-tokens\": false";
         let last = tokio::time::timeout(LONGEST_PAUSE, while_paused).await;
         Ok(revoked + last.map_err(|_| Error::unavailable(too_slow))??)
     };

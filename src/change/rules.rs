@@ -114,7 +114,7 @@ impl Changes {
         now: DateTime<Utc>,
     ) -> Result<Option<Changed>> {
         let (comment, revoke_tokens) =
-            (change.comment.as_deref(), revoke_tokens.unwrap_or(self.tokens_follow));
+            (change.comment.as_deref(), revoke_tokens.or(self.tokens_follow.then_some(true)));
         let rules = &self.new_rules(provider, change, basis).await?;
         let (base_version, reviewers, mut notification) = (basis.version, &basis.reviewers, None);
         let mut warnings = Warnings::default();
@@ -152,7 +152,7 @@ impl Changes {
         let (certificate_serial, origin) = (Some(author.certificate_serial), author.origin);
         let notes = VersionNotes { comment, certificate_serial, origin, approved_by: &[] };
         let effect = Effect::SetRules(&self.policies, rules, notes);
-        let access = revoke_tokens.then(|| NewAccess::by(&rules.draft));
+        let access = (revoke_tokens == Some(true)).then(|| NewAccess::by(&rules.draft));
         let forbidden = self.find_forbidden(provider, access).await?;
         let plan = Plan { provider, basis, effect, answered: None, notification, forbidden };
         let Some(done) = plan.commit(&self.db, now).await? else { return Ok(None) };

@@ -70,14 +70,17 @@ pub async fn valid_session(
     kind: SecretKind,
     now: DateTime<Utc>,
 ) -> Result<Option<Session>> {
-    let Some(session) = session_store::find(&app.db, secret, kind, now).await? else { return Ok(None) };
+    let Some(mut session) = session_store::find(&app.db, secret, kind, now).await? else { return Ok(None) };
     app.trust.sync_revocations().await?;
     let apd::CertificateHolder { lineage, email, .. } = &session.user.holder;
     if app.trust.is_revoked(lineage) || app.trust.is_suspended(email.as_str()) {
         return Ok(None);
     }
     let admitted = match app.trust.identify(&session.user.chain, now).await {
-        Peer::Known(caller) => app.trust.admit(&caller, now).await.map(drop),
+        Peer::Known(caller) => {
+            session.user.holder.valid_until = Some(caller.valid_until());
+            app.trust.admit(&caller, now).await.map(drop)
+        }
         Peer::Rejected(error) => Err(error),
         // An older release stored no chain, and without one nothing shows which CRLs cover the certificate.
         Peer::Anonymous => return Ok((!app.config.trust.require_crls).then_some(session)),

@@ -37,7 +37,16 @@ pub async fn show(cx: PageContext) -> Result<Response> {
     let provider = cx.provider().ok();
     let reviewer = if provider.is_some() { reviewer(&cx).ok() } else { Some(reviewer(&cx)?) };
     let (app, parties) = (&cx.app, (provider.as_ref(), reviewer));
-    let page = Proposal::list(&app.db, &app.trust, parties, PROPOSALS_SHOWN, cx.cursor(), cx.now).await?;
+    let page = Proposal::list(
+        &app.db,
+        &app.trust,
+        app.changes.tokens_follow,
+        parties,
+        PROPOSALS_SHOWN,
+        cx.cursor(),
+        cx.now,
+    )
+    .await?;
     let mut proposals = Vec::new();
     for proposal in page.proposals {
         let mut diff = None;

@@ -166,6 +166,7 @@ impl SessionRow {
             untrusted: self.untrusted,
             lineage: Lineage::from_bytes(&self.lineage)?,
             facts: self.certificate_facts,
+            valid_until: None,
         };
         let chain = self.chain.into_iter().flatten().map(Into::into).collect();
         let user =

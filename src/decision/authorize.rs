@@ -135,6 +135,14 @@ fn admit<'a>(request: &DecisionRequest, facts: &'a Facts) -> Result<Vec<&'a Prov
              or is suspended; leave out on-behalf-of"
         )));
     }
+    if let (Some(delegator), Some(end)) = (&requester.on_behalf_of, delegation_end(facts))
+        && end <= request.now
+    {
+        return Err(Error::forbidden(format!(
+            "the certificate with which {delegator} appointed you expired at {end}; \
+             ask them to appoint you again with their new one"
+        )));
+    }
     let is_suspended = |entry: &&Entry| facts.of(entry.id.provider()).is_some_and(|known| known.is_suspended);
     if let Some(Entry { id, .. }) = request.entries.iter().find(is_suspended) {
         let message =
@@ -149,6 +157,11 @@ fn admit<'a>(request: &DecisionRequest, facts: &'a Facts) -> Result<Vec<&'a Prov
         })
     };
     request.entries.iter().map(provider_of).collect()
+}
+
+/// With `policy.tokens_follow`, this is when the delegation ceases to give tokens.
+fn delegation_end(facts: &Facts) -> Option<DateTime<Utc>> {
+    facts.delegation.as_ref().filter(|_| facts.tokens_follow())?.certificate_expires_at
 }
 
 /// Makes sure that `limits` lets the person's counts at the entry's provider rise by less than `headroom`.
@@ -179,11 +192,11 @@ fn combine(
 ) -> Result<Grant, Refusal> {
     let longest =
         request.longest_seconds.map(|seconds| request.now.to_utc() + TimeDelta::seconds(seconds.into()));
-    let tokens_follow = facts.providers.iter().any(|(_, known)| known.tokens_follow);
-    let certificate_end = tokens_follow.then(|| request.requester.caller.valid_until());
+    let certificate_end = facts.tokens_follow().then(|| request.requester.caller.valid_until());
+    let ends = [longest, certificate_end, delegation_end(facts)];
     let mut grant = Grant {
         request: request.clone(),
-        expires_at: longest.into_iter().chain(certificate_end).min().unwrap_or(DateTime::<Utc>::MAX_UTC),
+        expires_at: ends.into_iter().flatten().min().unwrap_or(DateTime::<Utc>::MAX_UTC),
         access_policies: Vec::with_capacity(decisions.len()),
         quotas: Vec::with_capacity(decisions.len()),
         constraints_bytes: 0,

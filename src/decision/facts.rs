@@ -26,6 +26,11 @@ impl Facts {
         self.providers.get(found).map(|(_, facts)| facts)
     }
 
+    /// The setting `policy.tokens_follow`.
+    pub fn tokens_follow(&self) -> bool {
+        self.providers.iter().any(|(_, known)| known.tokens_follow)
+    }
+
     /// Gives the providers whose rules test `tokens_per_day`.
     pub fn limiting_providers(&self) -> Vec<ProviderId> {
         let limiting = self.providers.iter().filter(|(_, facts)| facts.consumer.counts.is_some());

@@ -47,8 +47,8 @@ pub struct Snapshot(Vec<String>);
 pub struct Window {
     /// The moment whose groups the entries are judged by.
     pub now: DateTime<Utc>,
-    /// If given, only the entries are read that this person got, or that were got for them.
-    pub person: Option<Email>,
+    /// If given, only the entries are read that these people got, or that were got for them.
+    pub people: Option<Vec<String>>,
     /// If given, only the entries that have not expired at this time are read.
     pub unexpired_at: Option<DateTime<Utc>>,
     /// Entries from before this time were all committed long ago, and belong to the first window.
@@ -61,23 +61,32 @@ pub struct Window {
 
 /// The next granted entries that meet `$whose`.
 macro_rules! granted {
-    ($whose:literal) => { concat!("
+    ($($whose:literal),+) => { concat!("
         (SELECT granted_at AS at, token_hash, position::bigint AS place, request_start, certificate, consumer, on_behalf_of,
                 resource, details, ip, location, access_policy, CASE WHEN $has_window THEN quotas END AS quotas
          FROM token_entries
-         WHERE ", $whose, " AND granted_at BETWEEN $at AND $end AND (granted_at, token_hash, position) > ($at, $hash, $place)
+         WHERE ", $($whose,)+ " AND granted_at BETWEEN $at AND $end AND (granted_at, token_hash, position) > ($at, $hash, $place)
            AND ($unexpired_at::timestamptz IS NULL OR expires_at > $unexpired_at)
            AND ($after::text[] IS NULL
                 OR granted_at >= $recent_since AND (age(xmin) <= age(($after)[1]::xid) OR xmin::text = ANY ($after)))
            AND ($until::text[] IS NULL
                 OR granted_at < $recent_since OR age(xmin) > age(($until)[1]::xid) AND xmin::text <> ALL ($until))
-         ORDER BY 1, 2, 3 LIMIT $max_rows)
-        UNION ALL") };
+         ORDER BY 1, 2, 3 LIMIT $max_rows)") };
+}
+
+/// The same for each `person` of `$people`. The provider is not compared with `=`, which could send the planner to the
+/// index of all its entries.
+macro_rules! granted_to_each {
+    ($whose:literal) => { concat!("
+        (SELECT at, token_hash, place, request_start, certificate, consumer, on_behalf_of, resource, details, ip, location,
+                access_policy, quotas
+         FROM unnest($people::text[]) AS person, LATERAL ", granted!($whose, " AND provider IS NOT DISTINCT FROM $provider"), " own)") };
 }
 
 /// Refused entries are read only if there is no window. The page ends once its details come to `$max_bytes`.
 macro_rules! page {
     ($granted:expr) => { concat!("WITH page AS (", $granted, "
+        UNION ALL
         (SELECT refused_at, ''::bytea, id, 0, certificate, consumer, on_behalf_of, resource, details, ip, location, NULL, NULL
          FROM refused_entries
          WHERE NOT $has_window AND provider = $provider AND refused_at <= $end AND (refused_at, ''::bytea, id) > ($at, $hash, $place)
@@ -97,10 +106,10 @@ macro_rules! page {
 
 const PAGE: &str = page!(granted!("provider = $provider"));
 
-/// The provider is not compared with `=`, which could send the planner to the index of all its entries.
-const PAGE_OF_A_PERSON: &str = page!(concat!(
-    granted!("consumer = $person AND provider IS NOT DISTINCT FROM $provider"),
-    granted!("on_behalf_of = $person AND provider IS NOT DISTINCT FROM $provider")
+const PAGE_OF_PEOPLE: &str = page!(concat!(
+    granted_to_each!("consumer = person"),
+    " UNION ALL ",
+    granted_to_each!("on_behalf_of = person AND consumer <> ALL ($people)")
 ));
 
 /// An entry's time, token hash and place. Entries are read in this order.
@@ -120,10 +129,10 @@ impl History<'_> {
         end: DateTime<Utc>,
         window: Option<&Window>,
     ) -> Result<Vec<PastEntry>> {
-        let person = window.and_then(|window| window.person.as_ref());
+        let people = window.and_then(|window| window.people.as_ref());
         let query = named!(
             sqlx::query_as,
-            if person.is_some() { PAGE_OF_A_PERSON } else { PAGE },
+            if people.is_some() { PAGE_OF_PEOPLE } else { PAGE },
             provider = self.provider.as_str(),
             at = at,
             hash = hash,
@@ -136,7 +145,7 @@ impl History<'_> {
             recent_since = window.map(|window| window.recent_since),
             after = window.and_then(|window| window.after.as_ref()),
             until = window.and_then(|window| window.until.as_ref()),
-            person = person.map(Email::as_str),
+            people = people,
         );
         Ok(query.fetch_all(&mut *self.db.read_by_index().await?).await?)
     }
@@ -154,6 +163,32 @@ impl History<'_> {
             "SELECT min(granted_at) FROM token_entries WHERE provider = $1 AND expires_at > $2",
         );
         Ok(query.bind(self.provider.as_str()).bind(now).fetch_one(&mut *self.db.read().await?).await?)
+    }
+
+    /// The consumers and delegators of the entries that this person got, or that were got for them, since `since`, and that
+    /// have not expired. Each comes with the time of its oldest such entry.
+    pub async fn people_in_tokens_of(
+        self,
+        person: &Email,
+        since: DateTime<Utc>,
+        now: DateTime<Utc>,
+        at_most: usize,
+    ) -> Result<Vec<(String, DateTime<Utc>)>> {
+        // The provider is not compared with `=`, which could send the planner to the index of all its entries.
+        let query = named!(
+            sqlx::query_as,
+            "SELECT person, min(oldest) FROM (
+                 SELECT consumer, on_behalf_of, min(granted_at) AS oldest FROM token_entries
+                 WHERE (consumer = $person AND granted_at >= $since OR on_behalf_of = $person AND granted_at >= $since)
+                   AND expires_at > $now AND provider IS NOT DISTINCT FROM $provider GROUP BY 1, 2
+             ) pairs, unnest(ARRAY[consumer, on_behalf_of]) AS person WHERE person IS NOT NULL GROUP BY 1 LIMIT $at_most",
+            person = person.as_str(),
+            since = since,
+            now = now,
+            provider = self.provider.as_str(),
+            at_most = at_most as i64,
+        );
+        Ok(query.fetch_all(&mut *self.db.read_by_index().await?).await?)
     }
 
     /// Gives the provider's live entries in these tokens. The key is an entry's token hash and place, and the value is

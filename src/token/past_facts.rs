@@ -51,7 +51,7 @@ impl Pages<'_> {
             }
             if entries.len() == 1 {
                 return Err(Error::bad_input(format!(
-                    "{} had too many groups or access policies to replay; send fewer hours to acl/impact, or leave out revoke-tokens",
+                    "{} had too many groups or access policies to replay; send fewer hours to acl/impact, or \"revoke-tokens\": false with a change",
                     first.consumer
                 )));
             }

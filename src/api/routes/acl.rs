@@ -52,7 +52,8 @@ macro_rules! change_body {
             /// Refuse the change unless acl/compare proves it the same or narrower.
             #[serde(alias = "no_new_access")]
             no_new_access: Option<bool>,
-            /// Also revoke your part of each live token that the new rules would refuse, shorten or limit.
+            /// Also revoke your part of each live token that the new rules would refuse, shorten or limit. The
+            /// default is the setting `policy.tokens_follow`.
             #[serde(alias = "revoke_tokens")]
             revoke_tokens: Option<bool>,
             #[schema(schema_with = cases_schema)]

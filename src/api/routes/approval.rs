@@ -112,9 +112,16 @@ async fn proposals(
     let provider = Provider::of(consumer.caller.clone(), None).ok().map(|provider| provider.id);
     let reviewer = if provider.is_some() { reviewer(&consumer).ok() } else { Some(reviewer(&consumer)?) };
     let (limit, cursor) = (body.limit.unwrap_or_default().0, body.cursor.as_deref());
-    let page =
-        Proposal::list(&app.db, &app.trust, (provider.as_ref(), reviewer), limit, cursor, clock::now())
-            .await?;
+    let page = Proposal::list(
+        &app.db,
+        &app.trust,
+        app.changes.tokens_follow,
+        (provider.as_ref(), reviewer),
+        limit,
+        cursor,
+        clock::now(),
+    )
+    .await?;
     Json(page).into_reply(true).await
 }
 

@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+use crate::acl::lapse_for_revocation;
 use crate::api::callers::Authenticated;
 use crate::api::input::LenientJson;
 use crate::api::reply::{Json, SUCCESS, Success};
@@ -94,6 +95,7 @@ async fn renew(
     LenientJson(body): LenientJson<RenewBody>,
 ) -> Result<Json<Renewed>> {
     let issued = authority(&app)?.renew(&caller, body.csr, clock::now()).await?;
+    app.apd.prolong_delegations(&caller, issued.not_after).await?;
     Ok(Json(Renewed { certificate: issued.pem }))
 }
 
@@ -116,6 +118,8 @@ async fn revoke(
     LenientJson(body): LenientJson<RevokeCertificateBody>,
 ) -> Result<Json<Success>> {
     let serial = Serial::parse(&body.serial).map_err(|error| error.context("serial"))?;
-    authority(&app)?.revoke_own(&caller, &serial, clock::now()).await?;
+    let now = clock::now();
+    let issuer = authority(&app)?.revoke_own(&caller, &serial, now).await?;
+    lapse_for_revocation(&app.db, &[(issuer, serial)], now).await?;
     Ok(Json(SUCCESS))
 }

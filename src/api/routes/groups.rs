@@ -30,6 +30,7 @@ struct GroupAddBody {
     #[schema(schema_with = whole::<1, 8760>)]
     valid_till: Whole<1, 8760>,
     /// Also revoke your part of each live token that your rules would now refuse, shorten or limit.
+    /// The default is the setting `policy.tokens_follow`.
     #[serde(alias = "revoke_tokens")]
     revoke_tokens: Option<bool>,
 }
@@ -92,6 +93,7 @@ struct GroupDeleteBody {
     consumer: String,
     group: GroupName,
     /// Also revoke your part of each live token that your rules would now refuse, shorten or limit.
+    /// The default is the setting `policy.tokens_follow`.
     #[serde(alias = "revoke_tokens")]
     revoke_tokens: Option<bool>,
     /// Not read, so that a row of group/list or the body of group/add can be sent.

@@ -37,10 +37,15 @@ impl Trust {
 
     /// Whether a certificate of the lineage is revoked, or its root is no longer trusted.
     pub fn is_revoked(&self, lineage: &Lineage) -> bool {
-        !self.0.verifier.load().roots.include_root_of(lineage) || self.has_revoked_serial(lineage)
+        !self.trusts_root_of(lineage) || self.has_revoked_serial(lineage)
     }
 
-    pub(super) fn has_revoked_serial(&self, lineage: &Lineage) -> bool {
+    /// The answer is this node's alone, since another may have other roots.
+    pub fn trusts_root_of(&self, lineage: &Lineage) -> bool {
+        self.0.verifier.load().roots.include_root_of(lineage)
+    }
+
+    pub fn has_revoked_serial(&self, lineage: &Lineage) -> bool {
         let TrustState { own_revocations, crls, .. } = &*self.0;
         lineage.certificates().iter().any(|each| own_revocations.get().revokes(each) || crls.revokes(each))
     }
@@ -96,6 +101,11 @@ impl Trust {
             self.check_holder(caller)?;
         }
         Ok(key)
+    }
+
+    /// Checks again, by what this node has loaded, a person who was admitted with this certificate.
+    pub fn check_still_admitted(&self, email: &Email, lineage: &Lineage) -> Result<()> {
+        if self.is_revoked(lineage) { Err(revoked_error()) } else { self.check_not_suspended(email) }
     }
 
     fn check_holder(&self, caller: &Caller) -> Result<()> {

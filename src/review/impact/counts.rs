@@ -62,7 +62,7 @@ impl ReplayedCounts {
         }
         if self.bytes > MAX_BYTES {
             return Err(Error::bad_input(format!(
-                "{day} has too many different requests to rebuild tokens_per_day; send fewer hours to acl/impact, or leave out revoke-tokens"
+                "{day} has too many different requests to rebuild tokens_per_day; send fewer hours to acl/impact, or \"revoke-tokens\": false with a change"
             )));
         }
         Ok(())

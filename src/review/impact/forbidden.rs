@@ -3,18 +3,19 @@
 //! It works in passes, while tokens are still being issued. The first judges all live tokens, and each later one only the
 //! rows of the transactions that have ended since the pass before. `change/revoke_tokens.rs` says why none is missed.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use chrono_tz::Tz;
 
 use super::counts::ReplayedCounts;
-use crate::acl::{Draft, MemberChange, PastGroups};
-use crate::aperture::{Budget, OverBudget, Policy, Quota};
+use super::new_access::NewAccess;
+use crate::acl::PastGroups;
+use crate::aperture::{Budget, OverBudget, Quota};
 use crate::db::earlier_of_clocks;
 use crate::decision::{Entry, EntryQuota, MAX_STEPS, Outcome};
-use crate::names::{Email, ProviderId};
+use crate::names::ProviderId;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::token::{FactLoader, History, Page, Pages, PastEntry, Snapshot, TokenHash, Window};
@@ -27,26 +28,8 @@ const MAX_COMMIT_DELAY: TimeDelta = TimeDelta::minutes(5);
 
 const MAX_TOKENS: usize = 2_000_000;
 
-/// The rules and groups that tokens are judged by.
-#[derive(Clone)]
-pub struct NewAccess {
-    pub(in crate::review) policy: Option<Arc<Policy>>,
-    /// A change of members that is treated as if it had already been made.
-    pub(in crate::review) members: Option<MemberChange>,
-    /// If given, only the tokens are judged that this person got, or that were got for them.
-    pub(in crate::review) person: Option<Email>,
-}
-
-impl NewAccess {
-    pub fn by(draft: &Draft) -> Self {
-        Self { policy: Some(draft.policy.clone()), members: None, person: None }
-    }
-
-    /// Leaves the tokens of others alone, if the change of members names a consumer.
-    pub fn of_the_member_alone(self) -> Self {
-        Self { person: self.members.as_ref().and_then(MemberChange::consumer).cloned(), ..self }
-    }
-}
+/// Each person's entries are read by a search of their own. For more people, it is cheaper to read all the provider's.
+const MAX_PEOPLE: usize = 128;
 
 pub struct ForbiddenTokens<'a> {
     facts: &'a FactLoader,
@@ -57,6 +40,9 @@ pub struct ForbiddenTokens<'a> {
     live_at: DateTime<Utc>,
     /// The snapshot at which the last pass stopped.
     judged_until: Option<Snapshot>,
+    /// Where one person's tokens are judged by counts, these are the people in those tokens. Each has the time of the
+    /// oldest such token that names them.
+    counted_people: BTreeMap<String, DateTime<Utc>>,
     /// `None` during a pass, which moves the judge to another thread and back.
     judge: Option<Judge>,
 }
@@ -103,7 +89,8 @@ impl<'a> ForbiddenTokens<'a> {
             forbidden: BTreeSet::new(),
         });
         let history = History { db: &facts.db, provider };
-        let mut this = Self { facts, history, now, live_at: now - skew, judged_until: None, judge };
+        let (live_at, counted_people) = (now - skew, BTreeMap::new());
+        let mut this = Self { facts, history, now, live_at, judged_until: None, counted_people, judge };
         this.next_pass().await.map(|_| this)
     }
 
@@ -132,14 +119,37 @@ impl<'a> ForbiddenTokens<'a> {
 
     async fn pass(&mut self, until: Option<Snapshot>) -> Result<usize> {
         let mut judge = self.judge.take().ok_or_else(|| Error::internal("a pass was cut off"))?;
-        let after = std::mem::replace(&mut self.judged_until, until.clone());
+        let mut after = std::mem::replace(&mut self.judged_until, until.clone());
         let (recent_since, mut start) = (judge.recent_since, judge.recent_since);
-        // The counts of a person's delegates and delegators can be replayed only from everyone's entries.
-        let person = judge.access.person.clone().filter(|_| judge.counts.is_none());
-        if after.is_none() && person.is_some() {
-            start = DateTime::UNIX_EPOCH;
-        } else if after.is_none() {
-            let oldest = Costly::query(self.history.oldest_unexpired(self.live_at)).await?;
+        let mut people = judge.access.person.as_ref().map(|person| vec![person.to_string()]);
+        if let (Some(person), Some(counts)) = (&judge.access.person, &mut judge.counts) {
+            // An entry's outcome rests on the counts of its consumer and its delegator, and of nobody else. They are read
+            // after `until` was taken, so every entry of this pass has its people among them.
+            let since = if after.is_some() { recent_since } else { DateTime::UNIX_EPOCH };
+            let known = self.counted_people.len();
+            if known <= MAX_PEOPLE {
+                let found = self.history.people_in_tokens_of(person, since, self.live_at, MAX_PEOPLE + 1);
+                for (email, oldest) in Costly::query(found).await? {
+                    self.counted_people.entry(email).or_insert(oldest);
+                }
+            }
+            if self.counted_people.len() > known {
+                // The earlier passes did not count for the people who are new, so this one begins where the first did.
+                (after, *counts, judge.counted) = Default::default();
+            }
+            people = (self.counted_people.len() <= MAX_PEOPLE)
+                .then(|| self.counted_people.keys().cloned().collect());
+        }
+        if people.as_ref().is_some_and(Vec::is_empty) {
+            self.judge = Some(judge);
+            return Ok(0);
+        }
+        if after.is_none() {
+            let oldest = match (&people, &judge.counts) {
+                (Some(_), None) => Some(DateTime::UNIX_EPOCH),
+                (Some(_), Some(_)) => self.counted_people.values().min().copied(),
+                (None, _) => Costly::query(self.history.oldest_unexpired(self.live_at)).await?,
+            };
             start = oldest.map_or(start, |oldest| oldest.min(start));
             // The tokens of that day's earlier hours count toward `tokens_per_day`, even those that have expired.
             if judge.counts.is_some() {
@@ -152,7 +162,7 @@ impl<'a> ForbiddenTokens<'a> {
             after: Pages::start(start),
             // A node whose clock is ahead dates its tokens in the future.
             end: self.now + TimeDelta::days(36_500),
-            window: Some(Window { now: self.now, person, unexpired_at, recent_since, after, until }),
+            window: Some(Window { now: self.now, people, unexpired_at, recent_since, after, until }),
             with_groups: judge.access.policy.as_ref().is_some_and(|policy| policy.needs().groups),
             with_access_policies: true,
         };

@@ -2,9 +2,11 @@
 
 mod counts;
 mod forbidden;
+mod new_access;
 mod replay;
 mod report;
 
-pub use forbidden::{ForbiddenTokens, NewAccess};
+pub use forbidden::ForbiddenTokens;
+pub use new_access::NewAccess;
 pub(super) use replay::Replay;
 pub use report::{Impact, ImpactRow};

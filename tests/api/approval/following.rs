@@ -1,13 +1,14 @@
 //! `policy.tokens_follow`.
 
+use rcgen::{CertificateParams, KeyPair};
 use reqwest::Method;
 
 use super::*;
-use crate::support::{Reply, Subject, signing_key};
+use crate::support::{Reply, Subject, root, signing_key};
 
-const BOT: &str = "bot@uni.example";
+pub const BOT: &str = "bot@uni.example";
 
-async fn following(policy: &str) -> (TestApp, Client, String) {
+pub async fn following(policy: &str) -> (TestApp, Client, String) {
     let app = TestApp::prepare("policy.tokens_follow = true\noauth.signing_keys = ['signing.key']").await;
     app.write("signing.key", signing_key());
     let app = app.started().await;
@@ -23,12 +24,12 @@ async fn following(policy: &str) -> (TestApp, Client, String) {
 
 impl Client {
     /// Gives how many tokens it revoked.
-    async fn adds(&self, consumer: &str, group: &str, hours: u32) -> Value {
+    pub async fn adds(&self, consumer: &str, group: &str, hours: u32) -> Value {
         let member = json!({"consumer": consumer, "group": group, "valid-till": hours});
         self.post("group/add", member).await.ok()["num-tokens-revoked"].take()
     }
 
-    async fn asks_for_arun(&self, id: &str) -> Value {
+    pub async fn asks_for_arun(&self, id: &str) -> Value {
         let request = self.request(Method::POST, "token").header("on-behalf-of", ARUN);
         Reply::to(request.json(&json!({ "request": id }))).await.ok()
     }
@@ -142,4 +143,64 @@ async fn no_kind_of_token_outlasts_its_certificate() {
         Reply::to(bot.request(Method::POST, "/oauth/token").form(&form)).await.ok()["expires_in"].take(),
     ];
     assert!(lifetimes.iter().all(|it| (500..=600).contains(&it.as_u64().unwrap())), "{lifetimes:?}");
+}
+
+#[tokio::test]
+async fn a_proposal_that_did_not_say_goes_by_the_setting_of_the_node_that_applies_it() {
+    let off = TestApp::start().await;
+    let mut on = off.prepare_twin();
+    on.configure("policy.tokens_follow = true");
+    let (on, asha) = (on.started().await, off.provider(ASHA));
+    asha.sets_policy("all can access */0").await;
+    asha.names_reviewers(1).await;
+    let cases = [(&on, None, true), (&on, Some(false), false), (&off, None, false), (&off, Some(true), true)];
+    for (number, (node, said, revokes)) in cases.into_iter().enumerate() {
+        let tokens = [off.consumer(ARUN).gets_token(asha.id(&format!("{HOST}/{number}"))).await];
+        let change = json!({"policy": format!("all can access */{}", number + 1), "revoke-tokens": said});
+        let (proposal, dev) = (asha.proposes("acl/set", change).await, node.consumer(REVIEWERS[0]));
+        assert_eq!(dev.sees("revoke-tokens").await[0], revokes, "{number}");
+        dev.post("acl/approve", proposal).await.ok();
+        assert_eq!(live(&off, &tokens).await, [!revokes], "{number}");
+    }
+    for node in [&off, &on] {
+        assert_eq!(node.provider(ASHA).sees("revoke-tokens").await, json!([true, false, false, true]));
+    }
+}
+
+#[tokio::test]
+async fn a_delegates_token_ends_with_the_delegators_certificate_or_its_renewal() {
+    let off = TestApp::prepare("ca = { certificate = 'root.pem', key = 'root.key' }").await;
+    off.write("root.key", root().key_pem());
+    let off = off.started().await;
+    let mut on = off.prepare_twin();
+    on.configure("policy.tokens_follow = true");
+    let (app, asha) = (on.started().await, off.provider(ASHA));
+    asha.sets_policy("all can access * for 1 day").await;
+    let (id, bot) = (asha.id(&format!("{HOST}/air")), app.consumer(BOT));
+    let lifetime = async |bot: &Client| hours(&bot.asks_for_arun(&id).await["expires-in"]);
+    let arun = |hours: i64| app.caller(Subject::person(ARUN, 2).ending_in(hours * 3600));
+    let appoints = async |arun: &Client| {
+        arun.post("/dx/apd/acl/v1/delegations", json!({"email": BOT, "role": "consumer"})).await
+    };
+    let form = [("do", "delegate"), ("email", BOT), ("role", "consumer")];
+    let request = arun(2).request(Method::POST, "/console/people").header("sec-fetch-site", "same-origin");
+    Reply::to(request.form(&form)).await.expect(303);
+    assert_eq!([lifetime(&bot).await, lifetime(&off.consumer(BOT)).await], [2, 24]);
+    appoints(&arun(1)).await.expect(409);
+
+    let first = app.sql("UPDATE delegations SET certificate_expires_at = now() RETURNING id").await;
+    let request = bot.request(Method::POST, "token").header("on-behalf-of", ARUN);
+    let refusal = Reply::to(request.json(&json!({ "request": id }))).await.error(403);
+    assert!(refusal.contains("expired") && refusal.contains("appoint you again"), "{refusal}");
+    assert_eq!(lifetime(&off.consumer(BOT)).await, 24);
+    appoints(&arun(3)).await.ok();
+    assert_eq!((lifetime(&bot).await, app.sql("SELECT id FROM delegations").await), (3, first));
+
+    let request = CertificateParams::default().serialize_request(&KeyPair::generate().unwrap()).unwrap();
+    let renewal = json!({"csr": request.pem().unwrap()});
+    let an_app = app.caller(Subject::person(ARUN, 2).with("notice", "class:2;untrusted:true"));
+    an_app.post("/ca/v1/renew", renewal.clone()).await.ok();
+    assert_eq!(lifetime(&bot).await, 3);
+    arun(3).post("/ca/v1/renew", renewal).await.ok();
+    assert_eq!(lifetime(&bot).await, 24);
 }

@@ -5,12 +5,13 @@ mod comparing;
 mod following;
 mod lapses;
 mod proposals;
+mod routine_members;
 mod tokens;
 
 use futures_util::future::join_all;
 use serde_json::{Value, json};
 
-use crate::support::{Client, TestApp};
+use crate::support::{Client, TestApp, eventually};
 
 const ASHA: &str = "asha@city.example";
 const ARUN: &str = "arun@uni.example";
@@ -20,6 +21,13 @@ const REVIEWERS: [&str; 3] = ["dev@city.example", "esha@city.example", "farid@ci
 async fn live(app: &TestApp, tokens: &[String]) -> Vec<bool> {
     let server = app.resource_server(HOST);
     join_all(tokens.iter().map(async |token| server.introspects(token).await.status == 200)).await
+}
+
+/// Returns once this many statements wait for a lock.
+async fn blocked(app: &TestApp, statements: u8) {
+    let waiting = "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'";
+    eventually("the requests wait for a lock", async || app.sql(waiting).await == statements.to_string())
+        .await;
 }
 
 impl Client {

@@ -31,8 +31,9 @@ struct Run<'a> {
     clients: Vec<[[Client; 2]; 2]>,
     suspended: Option<usize>,
     proposals: Vec<Proposal>,
-    /// How many proposals and approvals a suspension or a revocation has undone.
-    lapses: usize,
+    /// How many proposals and approvals suspensions have undone, and how many revocations have.
+    suspension_lapses: usize,
+    revocation_lapses: usize,
 }
 
 #[tokio::test]
@@ -41,7 +42,8 @@ async fn a_proposal_is_applied_only_by_people_and_keys_in_good_standing() {
     app.write("root.key", root().key_pem());
     let app = app.started().await;
     let nodes = [app.twin().await, app];
-    let (first, mut lapses, mut applied) = (setting("MODEL_FIRST_SEED", 0), 0, 0);
+    let first = setting("MODEL_FIRST_SEED", 0);
+    let (mut by_suspension, mut by_revocation, mut applied) = (0, 0, 0);
     for seed in first..first + setting("MODEL_SEEDS", 3) {
         eprintln!("seed {seed}");
         let mut run = Run::new(&nodes, seed).await;
@@ -56,16 +58,28 @@ async fn a_proposal_is_applied_only_by_people_and_keys_in_good_standing() {
             }
         }
         run.compare_lists().await;
-        lapses += run.lapses;
+        by_suspension += run.suspension_lapses;
+        by_revocation += run.revocation_lapses;
         applied += run.proposals.iter().filter(|it| it.state == "applied").count();
     }
-    assert!(lapses > 0 && applied > 0, "a run proves nothing with {lapses} lapses and {applied} applied");
+    assert!(by_suspension > 0, "a run proves nothing without a lapse by suspension");
+    assert!(by_revocation > 0, "a run proves nothing without a lapse by revocation");
+    assert!(applied > 0, "a run proves nothing without an applied proposal");
 }
 
 impl<'a> Run<'a> {
     async fn new(nodes: &'a [TestApp; 2], seed: u64) -> Self {
         let (random, clients, proposals) = (StdRng::seed_from_u64(seed), Vec::new(), Vec::new());
-        let mut run = Self { nodes, seed, random, clients, suspended: None, proposals, lapses: 0 };
+        let mut run = Self {
+            nodes,
+            seed,
+            random,
+            clients,
+            suspended: None,
+            proposals,
+            suspension_lapses: 0,
+            revocation_lapses: 0,
+        };
         run.clients = (0..PEOPLE).map(|person| [run.issue(person), run.issue(person)]).collect();
         let reviewers = Vec::from_iter((1..PEOPLE).map(|person| run.email(person)));
         let named = json!({"reviewers": reviewers, "required": REQUIRED});
@@ -128,20 +142,23 @@ impl<'a> Run<'a> {
         assert_eq!(reply.ok()["state"], self.proposals[place].state);
     }
 
-    fn lapse(&mut self, has_lapsed: impl Fn(&Signer) -> bool) {
+    /// Gives how many proposals and approvals have lapsed.
+    fn lapse(&mut self, has_lapsed: impl Fn(&Signer) -> bool) -> usize {
+        let mut lapses = 0;
         for proposal in self.proposals.iter_mut().filter(|it| it.state == "pending") {
-            self.lapses += proposal.approvals.extract_if(.., |it| has_lapsed(it)).count();
+            lapses += proposal.approvals.extract_if(.., |it| has_lapsed(it)).count();
             if has_lapsed(&proposal.author) {
-                (proposal.state, self.lapses) = ("stale", self.lapses + 1);
+                (proposal.state, lapses) = ("stale", lapses + 1);
             }
         }
+        lapses
     }
 
     async fn suspend_or_resume(&mut self, person: usize) {
         let (command, person) = self.suspended.take().map_or(("suspend", person), |it| ("resume", it));
         self.nodes[0].run(&["admin", command, &self.email(person)]).await.ok();
         self.suspended = (command == "suspend").then_some(person);
-        self.lapse(|signer| signer.0 == person);
+        self.suspension_lapses += self.lapse(|signer| signer.0 == person);
     }
 
     /// Its holder gets another.
@@ -150,7 +167,7 @@ impl<'a> Run<'a> {
             let holder = self.client(signer);
             holder.post("/ca/v1/revoke", json!({"serial": holder.party().serial()})).await.ok();
             self.clients[person][certificate] = self.issue(person);
-            self.lapse(|it| *it == signer);
+            self.revocation_lapses += self.lapse(|it| *it == signer);
         }
     }
 
