@@ -61,11 +61,11 @@ pub struct Window {
 
 /// The next granted entries that meet `$whose`.
 macro_rules! granted {
-    ($($whose:literal),+) => { concat!("
+    ($whose:literal) => { concat!("
         (SELECT granted_at AS at, token_hash, position::bigint AS place, request_start, certificate, consumer, on_behalf_of,
                 resource, details, ip, location, access_policy, CASE WHEN $has_window THEN quotas END AS quotas
          FROM token_entries
-         WHERE ", $($whose,)+ " AND granted_at BETWEEN $at AND $end AND (granted_at, token_hash, position) > ($at, $hash, $place)
+         WHERE ", $whose, " AND granted_at BETWEEN $at AND $end AND (granted_at, token_hash, position) > ($at, $hash, $place)
            AND ($unexpired_at::timestamptz IS NULL OR expires_at > $unexpired_at)
            AND ($after::text[] IS NULL
                 OR granted_at >= $recent_since AND (age(xmin) <= age(($after)[1]::xid) OR xmin::text = ANY ($after)))
@@ -74,13 +74,12 @@ macro_rules! granted {
          ORDER BY 1, 2, 3 LIMIT $max_rows)") };
 }
 
-/// The same for each `person` of `$people`. The provider is not compared with `=`, which could send the planner to the
-/// index of all its entries.
-macro_rules! granted_to_each {
-    ($whose:literal) => { concat!("
+/// The entries that `$granted` gives for each `person` of `$people`.
+macro_rules! of_each {
+    ($granted:expr) => { concat!("
         (SELECT at, token_hash, place, request_start, certificate, consumer, on_behalf_of, resource, details, ip, location,
                 access_policy, quotas
-         FROM unnest($people::text[]) AS person, LATERAL ", granted!($whose, " AND provider IS NOT DISTINCT FROM $provider"), " own)") };
+         FROM unnest($people::text[]) AS person, LATERAL ", $granted, " own)") };
 }
 
 /// Refused entries are read only if there is no window. The page ends once its details come to `$max_bytes`.
@@ -106,10 +105,13 @@ macro_rules! page {
 
 const PAGE: &str = page!(granted!("provider = $provider"));
 
+/// The provider is not compared with `=`, which could send the planner to the index of all its entries.
 const PAGE_OF_PEOPLE: &str = page!(concat!(
-    granted_to_each!("consumer = person"),
+    of_each!(granted!("consumer = person AND provider IS NOT DISTINCT FROM $provider")),
     " UNION ALL ",
-    granted_to_each!("on_behalf_of = person AND consumer <> ALL ($people)")
+    of_each!(granted!(
+        "on_behalf_of = person AND consumer <> ALL ($people) AND provider IS NOT DISTINCT FROM $provider"
+    ))
 ));
 
 /// An entry's time, token hash and place. Entries are read in this order.

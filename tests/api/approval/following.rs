@@ -178,7 +178,7 @@ async fn a_delegates_token_ends_with_the_delegators_certificate_or_its_renewal()
     asha.sets_policy("all can access * for 1 day").await;
     let (id, bot) = (asha.id(&format!("{HOST}/air")), app.consumer(BOT));
     let lifetime = async |bot: &Client| hours(&bot.asks_for_arun(&id).await["expires-in"]);
-    let arun = |hours: i64| app.caller(Subject::person(ARUN, 2).ending_in(hours * 3600));
+    let arun = |hours: i64| app.caller(Subject::person(ARUN, 3).ending_in(hours * 3600));
     let appoints = async |arun: &Client| {
         arun.post("/dx/apd/acl/v1/delegations", json!({"email": BOT, "role": "consumer"})).await
     };

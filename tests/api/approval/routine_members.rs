@@ -16,17 +16,20 @@ async fn a_group_that_no_rule_tests_reads_no_token_and_pauses_no_issuing() {
     );
     let _held = app.database().hold(&locks).await;
     assert_eq!(asha.adds(ARUN, "other", 1).await, 0);
-    assert_eq!(asha.post("group/delete", json!({"group": "other"})).await.ok()["num-tokens-revoked"], 0);
+    assert_eq!(
+        asha.post("group/delete", json!({"consumer": "*", "group": "other"})).await.ok()["num-tokens-revoked"],
+        0
+    );
 }
 
 #[tokio::test]
-async fn a_rule_can_test_a_group_without_naming_it() {
+async fn a_rule_can_test_a_group_in_another_case_or_without_naming_it() {
     let (app, asha, id) = following("all can access *").await;
-    for test in ["groups = \"NEW*\"", "groups != \"\"", "not groups = \"\""] {
+    for test in ["groups = \"NEWCOMERS\"", "groups != \"\"", "not groups = \"\""] {
         asha.sets_policy(&format!("all can not access * if {test}; all can access *")).await;
         app.consumer(ARUN).gets_token(&id).await;
         assert_eq!(asha.adds(ARUN, "newcomers", 1).await, 1, "{test}");
-        asha.post("group/delete", json!({"group": "newcomers"})).await.ok();
+        asha.post("group/delete", json!({"consumer": "*", "group": "newcomers"})).await.ok();
     }
 }
 
