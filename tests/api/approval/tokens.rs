@@ -173,8 +173,9 @@ async fn a_misspelt_safeguard_changes_nothing() {
     let asha = app.provider(ASHA);
     for route in ["acl/set", "acl/append", "acl/revert", "group/delete"] {
         for (key, meant) in [("no-new-acess", "no-new-access"), ("revokeTokens", "revoke-tokens")] {
-            let body = json!({"policy": "all can access *", "consumer": "*", "group": "g", key: true});
-            assert!(asha.post(route, body).await.error(400).contains(&format!("write {meant}")), "{route}");
+            let is_obeyed = (route, meant) != ("group/delete", "no-new-access");
+            let cure = if is_obeyed { format!("write {meant}") } else { "does not obey it".into() };
+            assert!(asha.post(route, json!({ key: true })).await.error(400).contains(&cure), "{route}");
         }
     }
 }
