@@ -7,7 +7,7 @@ use crate::acl::{Groups, MembershipCache, Policies};
 use crate::admin::start_retention;
 use crate::apd::{AccessFacts, Apd};
 use crate::ca::{Authority, Mailbox};
-use crate::change::Changes;
+use crate::change::{Changes, Headroom};
 use crate::config::Config;
 use crate::db::{ChangeLog, Db};
 use crate::identity::{AddressCheck, GeoIp, Trust};
@@ -110,7 +110,7 @@ impl App {
                 trust: trust.clone(),
                 tokens_follow: config.policy.tokens_follow,
                 planning: Default::default(),
-                headroom: Default::default(),
+                headroom: Headroom::start(&db),
             },
             review,
             apd,

@@ -76,8 +76,9 @@ impl PlannedGrants<'_> {
 
     /// Counts the active access policies that the provider has already.
     pub async fn count_active(&self, db: &Db, now: DateTime<Utc>) -> Result<i64> {
+        // With `deleted_at IS NULL`, stale statistics could send this to the index of all providers' policies in force.
         let query = sqlx::query_scalar(
-            "SELECT count(*) FROM access_policies WHERE provider = $1 AND deleted_at IS NULL AND expires_at > $2",
+            "SELECT count(*) FILTER (WHERE deleted_at IS NULL AND expires_at > $2) FROM access_policies WHERE provider = $1",
         );
         Ok(query.bind(&self.actor.handle).bind(now).fetch_one(&mut *db.read().await?).await?)
     }

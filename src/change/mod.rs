@@ -18,6 +18,7 @@ mod rules;
 
 use std::sync::Arc;
 
+pub use headroom::Headroom;
 pub use proposals::ProposalOutcome;
 pub use reviewers::clear_reviewers;
 pub use rules::{Changed, Edit, RulesChange};
@@ -44,7 +45,7 @@ pub struct Changes {
     pub trust: Trust,
     /// The setting `policy.tokens_follow`, which makes `revoke-tokens` the default.
     pub tokens_follow: bool,
-    pub headroom: headroom::Headroom,
+    pub headroom: Headroom,
     /// A provider's mutex is held while a long plan is made, so that its changes on one node do not keep outdating each
     /// other's plans.
     pub planning: KeyedMutex<ProviderId>,
