@@ -6,12 +6,14 @@
 -- _sqlx_migrations, in which sqlx records the migrations that it has applied.
 --
 -- Contents
---    1. Advisory locks                   7. Daily token counts
---    2. Guards for every statement       8. Usage and quotas
---    3. The change log                   9. Revoked certificates and suspensions
---    4. Policies, groups and proposals  10. The certificate authority
---    5. Access requests and delegations 11. Console sessions
---    6. Tokens                          12. The outbox
+--    1. Advisory locks                   9. Revoked credentials and suspensions
+--    2. Guards for every statement      10. The certificate authority
+--    3. The change log                  11. Console sessions
+--    4. Policies, groups and proposals  12. The outbox
+--    5. Access requests and delegations 13. Teams
+--    6. Tokens                          14. API keys
+--    7. Daily token counts              15. Signing in
+--    8. Usage and quotas
 --
 -- Conventions
 --   * A node is one running `dx-auth serve`. docs/reference/glossary.md explains the other terms.
@@ -103,7 +105,7 @@ CREATE TABLE compatibility (
     -- made it, as here. An upgraded one keeps the older number until the upgrade is finished.
     oldest_format integer NOT NULL
 );
-INSERT INTO compatibility (migration, oldest_format) VALUES (30, 3);
+INSERT INTO compatibility (migration, oldest_format) VALUES (34, 3);
 -- Nodes read the table in every statement, and may connect as another user than the one that migrates.
 GRANT SELECT ON compatibility TO PUBLIC;
 
@@ -1299,7 +1301,7 @@ $$;
 
 
 -- =====================================================================================================================
--- 9. Revoked certificates and suspensions (src/identity)
+-- 9. Revoked credentials and suspensions (src/identity)
 -- =====================================================================================================================
 
 -- Lists the certificates that the exchange's own certificate authority has revoked.
@@ -1408,8 +1410,8 @@ $$;
 -- Finds the users whom a suspension covers.
 CREATE INDEX users_by_address_key ON users (address_key(email));
 
--- Nodes keep three lists whole in memory: suspensions, revoked_addresses and revoked_certificates (src/db/mirror.rs). Each list is split into
--- 1,024 buckets, so that a node need only read the buckets that have changed.
+-- Nodes keep four lists whole in memory (src/db/mirror.rs): credential_ends, revoked_addresses, revoked_certificates and
+-- suspensions. Each list is split into 1,024 buckets, so that a node need only read the buckets that have changed.
 CREATE FUNCTION bucket_of(name text) RETURNS integer LANGUAGE sql IMMUTABLE AS $$
     SELECT hashtext(name) & 1023
 $$;
@@ -1482,6 +1484,28 @@ RETURNS TABLE (bucket integer, stamp uuid) LANGUAGE sql STABLE AS $$
          coalesce((SELECT stamp FROM bucket_stamps WHERE list = list_name AND bucket = asked.number::integer - 1),
                   '00000000-0000-0000-0000-000000000000') AS stored (stamp)
     WHERE stored.stamp IS DISTINCT FROM asked.known LIMIT at_most
+$$;
+
+-- Lists the keys, invitations, OpenID accounts and memberships of teams that have ended, or will on a set day. Whatever
+-- came by one of them ends with it (src/identity/credential_ends.rs). An id that has ended is never used again.
+CREATE TABLE credential_ends (
+    -- It is a UUID, kept as text because bucket_of takes that.
+    id          text COLLATE "C" PRIMARY KEY CHECK (id = id::uuid::text),
+    -- This is null once it has ended, so that no node's clock matters.
+    valid_until timestamptz,
+    recorded_at timestamptz NOT NULL DEFAULT clock_timestamp(),
+    -- After this time nothing rests on the id any more, and the row may be deleted. If it is null, the row stays.
+    keep_until  timestamptz
+);
+CALL log_changes_of('credential_ends', '{insert, update, delete}', true,
+    $$fact_key('credential ends'), fact_key('revocations')$$);
+CALL stamp_buckets_of('credential_ends', 'id');
+
+-- Ends a credential now, and for good.
+CREATE FUNCTION end_credential(ended uuid, kept_until timestamptz) RETURNS void LANGUAGE sql AS $$
+    INSERT INTO credential_ends AS old (id, keep_until) VALUES (ended::text, kept_until)
+    ON CONFLICT (id) DO UPDATE SET valid_until = NULL, keep_until = kept_until, recorded_at = excluded.recorded_at
+    WHERE old.valid_until IS NOT NULL
 $$;
 
 
@@ -1634,3 +1658,18 @@ CREATE INDEX outbox_by_due ON outbox (channel, due_at);
 CREATE INDEX outbox_by_turn ON outbox (channel, turn, due_at);
 -- Finds a sender's rows, to count them and to give a new one its turn.
 CREATE INDEX outbox_by_sender ON outbox (sender, turn) WHERE sender IS NOT NULL;
+
+
+-- =====================================================================================================================
+-- 13. Teams (src/identity/teams)
+-- =====================================================================================================================
+
+
+-- =====================================================================================================================
+-- 14. API keys (src/identity/keys)
+-- =====================================================================================================================
+
+
+-- =====================================================================================================================
+-- 15. Signing in (src/identity/login)
+-- =====================================================================================================================

@@ -9,7 +9,7 @@ use sqlx::PgConnection;
 use uuid::Uuid;
 
 use crate::db::Db;
-use crate::identity::Trust;
+use crate::identity::{Provenance, Trust};
 use crate::names::{Email, Mailboxes, ProviderId, Serial};
 use crate::pki::{IssuerId, Lineage};
 use crate::support::error::{Error, Result};
@@ -37,11 +37,11 @@ impl Signer {
     /// `is_revoked` is asked about its certificate, or `is_serial_revoked` if only the serial is known.
     fn has_revoked_key(
         &self,
-        is_revoked: impl Fn(&Lineage) -> bool,
+        is_revoked: impl Fn(&Provenance) -> bool,
         is_serial_revoked: impl Fn(&Serial) -> bool,
     ) -> bool {
         match (&self.lineage, &self.serial) {
-            (Some(bytes), _) => Lineage::from_bytes(bytes).is_ok_and(|it| is_revoked(&it)),
+            (Some(bytes), _) => Provenance::from_bytes(bytes).is_ok_and(|it| is_revoked(&it)),
             (None, Some(serial)) => Serial::parse(serial).is_ok_and(|it| is_serial_revoked(&it)),
             (None, None) => false,
         }
@@ -49,7 +49,7 @@ impl Signer {
 
     fn has_lapsed(&self, trust: &Trust) -> bool {
         trust.is_suspended(&self.person)
-            || self.has_revoked_key(|it| trust.has_revoked_serial(it), |it| trust.is_serial_revoked(it))
+            || self.has_revoked_key(|it| trust.has_ended(it), |it| trust.is_serial_revoked(it))
     }
 }
 
@@ -75,7 +75,7 @@ pub async fn require_trusted_signers(db: &Db, trust: &Trust, proposal: Uuid) -> 
     let signers: Vec<Signer> = query.fetch_all(&mut *db.read().await?).await?;
     for Signer { person, lineage, .. } in signers {
         if let Some(bytes) = lineage
-            && !trust.trusts_root_of(&Lineage::from_bytes(&bytes)?)
+            && !trust.accepts(&Provenance::from_bytes(&bytes)?)
         {
             return Err(Error::conflict(format!(
                 "this node does not trust the root of the certificate with which {person} made or approved this \
@@ -91,8 +91,12 @@ pub async fn require_trusted_signers(db: &Db, trust: &Trust, proposal: Uuid) -> 
 pub async fn lapse_for_revocation(db: &Db, revoked: &[(IssuerId, Serial)], now: DateTime<Utc>) -> Result<()> {
     let certificates: HashSet<_> = revoked.iter().map(|(issuer, serial)| (issuer, serial)).collect();
     let serials: HashSet<_> = revoked.iter().map(|(_, serial)| serial).collect();
-    let is_revoked = |lineage: &Lineage| {
-        lineage.certificates().iter().any(|it| certificates.contains(&(&it.issuer, &it.serial)))
+    let is_revoked = |provenance: &Provenance| {
+        provenance
+            .lineage()
+            .into_iter()
+            .flat_map(Lineage::certificates)
+            .any(|it| certificates.contains(&(&it.issuer, &it.serial)))
     };
     let lapse_all = async {
         let mut signers: Vec<Signer> =
@@ -156,13 +160,19 @@ pub(super) async fn record_certificate(
     connection: &mut PgConnection,
     proposal: Uuid,
     person: &str,
-    lineage: &Lineage,
+    provenance: &Provenance,
 ) -> Result<()> {
     let statement = sqlx::query(
         "INSERT INTO proposal_certificates (proposal, person, lineage) VALUES ($1, $2, $3)
          ON CONFLICT (proposal, person) DO UPDATE SET lineage = $3",
     );
-    Ok(statement.bind(proposal).bind(person).bind(lineage.to_bytes()).execute(connection).await.map(drop)?)
+    Ok(statement
+        .bind(proposal)
+        .bind(person)
+        .bind(provenance.to_bytes())
+        .execute(connection)
+        .await
+        .map(drop)?)
 }
 
 /// The stored lineages of the certificates with which a person has made or approved proposals.

@@ -14,9 +14,9 @@ use super::reviewers::Reviewers;
 use super::version::{Author, NewRules, VersionNotes};
 use crate::aperture::Comparison;
 use crate::db::{Db, delete_batch, named};
+use crate::identity::Provenance;
 use crate::identity::Trust;
 use crate::names::{Email, ProviderId};
-use crate::pki::Lineage;
 use crate::support::clock::Timestamp;
 use crate::support::cursor::{self, TimeAndId};
 use crate::support::error::{Error, Result};
@@ -92,7 +92,7 @@ pub struct Proposal {
     /// The certificate of the last approval, if that is not stored yet.
     #[serde(skip)]
     #[sqlx(skip)]
-    approving: Option<Lineage>,
+    approving: Option<Provenance>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -169,7 +169,7 @@ impl NewProposal<'_> {
             let statement = sqlx::query("INSERT INTO proposals_sparing_tokens (proposal) VALUES ($1)");
             statement.bind(self.id).execute(&mut **lock).await?;
         }
-        record_certificate(lock, self.id, self.author.email.as_str(), self.author.lineage).await
+        record_certificate(lock, self.id, self.author.email.as_str(), self.author.provenance).await
     }
 }
 
@@ -271,10 +271,10 @@ impl Proposal {
     }
 
     /// Adds the decision of a reviewer who has not approved yet, and sets the state that follows from it.
-    pub fn decide(&mut self, decision: ReviewerDecision, lineage: &Lineage) {
+    pub fn decide(&mut self, decision: ReviewerDecision, provenance: &Provenance) {
         if decision.approves {
             self.approvals.push(decision.reviewer.clone());
-            self.approving = Some(lineage.clone());
+            self.approving = Some(provenance.clone());
             if self.approvals.len() >= self.approvals_required.unsigned_abs().into() {
                 self.state = ProposalState::Applied;
             }
@@ -285,7 +285,7 @@ impl Proposal {
     }
 
     /// The reviewer and the certificate of the approval that `decide` has added.
-    pub fn new_approval(&self) -> Option<(&String, &Lineage)> {
+    pub fn new_approval(&self) -> Option<(&String, &Provenance)> {
         self.approvals.last().zip(self.approving.as_ref())
     }
 
@@ -302,8 +302,8 @@ impl Proposal {
             update.bind((self.state != ProposalState::Pending).then_some(now)).bind(&self.approvals_read);
         let update = update.bind(self.state == ProposalState::Applied && self.revoke_tokens);
         let is_stored = update.execute(&mut **lock).await?.rows_affected() == 1;
-        if is_stored && let Some((reviewer, lineage)) = self.new_approval() {
-            record_certificate(lock, self.id, reviewer, lineage).await?;
+        if is_stored && let Some((reviewer, provenance)) = self.new_approval() {
+            record_certificate(lock, self.id, reviewer, provenance).await?;
         }
         Ok(is_stored)
     }

@@ -7,8 +7,8 @@ use super::compile::{Draft, SMALL_POLICY_BYTES};
 use super::lock::{PolicyLock, make_proposals_stale};
 use crate::aperture::Policy;
 use crate::db::named;
+use crate::identity::Provenance;
 use crate::names::{Email, ProviderId};
-use crate::pki::Lineage;
 use crate::support::error::Result;
 use crate::work::Costly;
 
@@ -18,7 +18,7 @@ pub struct Author<'a> {
     pub provider: &'a ProviderId,
     pub email: &'a Email,
     pub certificate_serial: &'a str,
-    pub lineage: &'a Lineage,
+    pub provenance: &'a Provenance,
     pub origin: Option<&'a str>,
 }
 

@@ -10,8 +10,9 @@ use crate::apd::Delegation;
 use crate::aperture::CertificateFacts;
 use crate::ca::{Authority, Revocation, RevokeOptions};
 use crate::db::time_limits;
+use crate::identity::Provenance;
 use crate::names::{Email, Serial};
-use crate::pki::{IssuerAndSerial, IssuerId, Lineage};
+use crate::pki::{IssuerAndSerial, IssuerId};
 use crate::support::error::{Error, Result};
 use crate::token::{certificates_mentioning, lineages_of_consumer};
 
@@ -101,17 +102,24 @@ async fn certificates_seen(connection: &mut PgConnection, email: &Email) -> Resu
     held.extend(lineages_of_signer(connection, email).await?);
     let mut seen = Vec::new();
     for lineage in held {
-        seen.extend(Lineage::from_bytes(&lineage)?.certificates().first().cloned());
+        seen.extend(certificate_at(&lineage, 0)?);
     }
     let mut mentioning = certificates_mentioning(connection, email).await?;
     mentioning.extend(Delegation::certificates_mentioning(connection, email).await?);
     for (lineage, facts) in mentioning {
         let facts: CertificateFacts = serde_json::from_str(&facts).map_err(Error::internal)?;
         if facts.issuer.email.iter().flatten().any(|it| it.trim().eq_ignore_ascii_case(email.as_str())) {
-            let ca = Lineage::from_bytes(&lineage)?.certificates().get(1).cloned();
+            let ca = certificate_at(&lineage, 1)?;
             // Thousands of certificates may have the same CA.
             seen.extend(ca.filter(|ca| !seen.contains(ca)));
         }
     }
     Ok(seen)
+}
+
+/// The certificate at this place in the chain of a stored provenance, if it has a chain.
+fn certificate_at(stored: &[u8], place: usize) -> Result<Option<IssuerAndSerial>> {
+    Ok(Provenance::from_bytes(stored)?
+        .lineage()
+        .and_then(|lineage| lineage.certificates().get(place).cloned()))
 }

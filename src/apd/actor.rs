@@ -6,8 +6,8 @@ use uuid::Uuid;
 use super::party::Handle;
 use super::role::Role;
 use crate::identity::Caller;
+use crate::identity::Provenance;
 use crate::names::{Email, Host};
-use crate::pki::Lineage;
 use crate::support::error::{Error, Result};
 
 /// What a verified certificate says of its holder.
@@ -21,7 +21,7 @@ pub struct CertificateHolder {
     pub untrusted: bool,
     /// Whether it is marked `can-access` or `untrusted`.
     pub restricted: bool,
-    pub lineage: Lineage,
+    pub provenance: Provenance,
     /// The certificate's attributes that rules may test, as JSON. A console session that an older release opened may
     /// have none.
     pub facts: Option<String>,
@@ -35,10 +35,10 @@ impl CertificateHolder {
         Ok(Self {
             email: email.clone(),
             class: caller.class(),
-            names: caller.names(),
+            names: caller.names().clone(),
             untrusted: caller.is_untrusted(),
             restricted: caller.is_restricted(),
-            lineage: caller.lineage().clone(),
+            provenance: caller.provenance().clone(),
             facts: Some(serde_json::to_string(caller.facts()).map_err(Error::internal)?),
             valid_until: Some(caller.valid_until()),
         })

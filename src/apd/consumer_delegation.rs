@@ -6,8 +6,8 @@ use sqlx::{FromRow, Row};
 use uuid::Uuid;
 
 use crate::aperture::CertificateFacts;
+use crate::identity::Provenance;
 use crate::identity::Trust;
-use crate::pki::Lineage;
 
 /// A delegation, as decisions need it.
 pub struct ConsumerDelegation {
@@ -25,13 +25,15 @@ pub enum DelegatorLineage {
     /// The first release stored no lineage. The delegations that it made stay in force.
     #[default]
     NotKept,
-    Known(Lineage),
+    Known(Provenance),
     Unreadable,
 }
 
 impl DelegatorLineage {
     pub fn from_stored(bytes: Option<&[u8]>) -> Self {
-        bytes.map_or(Self::NotKept, |bytes| Lineage::from_bytes(bytes).map_or(Self::Unreadable, Self::Known))
+        bytes.map_or(Self::NotKept, |bytes| {
+            Provenance::from_bytes(bytes).map_or(Self::Unreadable, Self::Known)
+        })
     }
 
     /// Whether the delegate may act. Revoking the certificate stops it. Its expiry matters only to `authorize`.

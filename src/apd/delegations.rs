@@ -171,7 +171,7 @@ impl Apd {
         .bind(email.as_str())
         .bind(role)
         .bind(now)
-        .bind(holder.lineage.to_bytes())
+        .bind(holder.provenance.to_bytes())
         .bind(&holder.facts)
         .bind(holder.valid_until)
         .execute(&mut *audited.transaction)

@@ -26,7 +26,7 @@ pub struct Apd {
     /// The addresses and names that are known to be in `users`, and need not be recorded again.
     pub(super) recorded_holders: FactCache<RecordHolders>,
     /// The same by the digest of a provider's certificate, which is quicker to look up for each request.
-    pub(super) recorded_certificates: Arc<Cache<[u8; 32], ()>>,
+    pub(super) recorded_certificates: Arc<Cache<[u8; 16], ()>>,
     pub(super) console_url: Arc<str>,
     pub(super) publishes_events: bool,
     pub(super) sends_mail: bool,

@@ -21,10 +21,10 @@ impl Apd {
     /// Records a provider's e-mail address, and mails the requests that waited for it.
     pub async fn record_provider(&self, caller: &Caller, now: DateTime<Utc>) -> Result<()> {
         let certificates = &self.recorded_certificates;
-        if caller.class() >= Role::Provider.lowest_class() && certificates.get(caller.sha256()).is_none() {
+        if caller.class() >= Role::Provider.lowest_class() && certificates.get(caller.digest()).is_none() {
             // Boxed, or this rare work would enlarge the future of every request.
             Box::pin(self.record_holder(&CertificateHolder::of(caller)?, now)).await?;
-            certificates.insert(*caller.sha256(), ());
+            certificates.insert(*caller.digest(), ());
         }
         Ok(())
     }

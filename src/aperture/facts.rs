@@ -51,6 +51,13 @@ pub struct CertificateFacts {
     pub issuer: NameFields,
 }
 
+impl CertificateFacts {
+    /// The facts of a caller who has no certificate at all. No certificate is of class 0.
+    pub(crate) fn absent() -> Self {
+        Self { class: Some(0), ..Self::default() }
+    }
+}
+
 /// The attributes of a distinguished name. An empty list means that the name lacks the attribute, and `None` that the
 /// attribute is unknown.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

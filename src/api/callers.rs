@@ -170,7 +170,7 @@ impl Provider {
             provider: &self.id,
             email: &self.email,
             certificate_serial: self.caller.serial(),
-            lineage: self.caller.lineage(),
+            provenance: self.caller.provenance(),
             origin: self.origin.as_deref(),
         }
     }

@@ -21,11 +21,12 @@ use crate::token::revoke_all_unexpired;
 
 /// These tables keep their rows, and gain those that only the backup has: a restore must not undo a revocation, nor
 /// lose a record or a queued mail.
-const KEPT: [&str; 11] = [
+const KEPT: [&str; 12] = [
     "audit_events",
     "ca_certificates",
     "ca_messages",
     "ca_revocation_lists",
+    "credential_ends",
     "journaled_changes",
     "outbox",
     "revocation_lists",
@@ -49,7 +50,7 @@ const END_PROPOSALS_AND_SESSIONS: &str = "UPDATE proposals SET state = 'stale', 
 /// suspensions and revocations again.
 const INVALIDATE_ALL_CACHES: &str = "
     INSERT INTO bucket_stamps (list, bucket)
-    SELECT list, bucket FROM unnest(ARRAY['revoked_addresses', 'revoked_certificates', 'suspensions']) AS list,
+    SELECT list, bucket FROM unnest(ARRAY['credential_ends', 'revoked_addresses', 'revoked_certificates', 'suspensions']) AS list,
                              generate_series(0, 1023) AS bucket
     ON CONFLICT (list, bucket) DO UPDATE SET stamp = excluded.stamp;
     INSERT INTO change_log (keys, blocks_tokens) VALUES (ARRAY[fact_key('everything')], true)";

@@ -11,7 +11,7 @@ use super::profile::{Predecessor, Profile, alternative_names, role};
 use super::renewal_limit::renewal_limit;
 use super::request::{DEFAULT_DAYS, IssueRequest, RequestOrigin};
 use super::subject::Subject;
-use crate::identity::Caller;
+use crate::identity::{Caller, ClientCertificate};
 use crate::names::{Host, Serial};
 use crate::pki::{IssuerId, record_revocation};
 use crate::support::error::{Error, Result};
@@ -21,9 +21,9 @@ impl Authority {
     /// Issues a successor to the caller's certificate. The subject is copied whole, so every field and restriction
     /// stays, whether this server knows it or not.
     pub async fn renew(&self, caller: &Caller, csr: String, now: DateTime<Utc>) -> Result<IssuedCertificate> {
-        self.check_issued_here(caller, now).await?;
+        let certificate = self.check_issued_here(caller, now).await?;
         let key = Costly::General.run(move || PublicKey::from_csr(csr.as_bytes())).await??;
-        let old = der::parse(caller.certificate())?;
+        let old = der::parse(certificate.der())?;
         let email = caller.email().cloned();
         let mut subject = Subject::copy_of(old.subject())?;
         // An older certificate may have its e-mail address among the alternative names only.
@@ -45,9 +45,9 @@ impl Authority {
 
     /// Revokes the caller's certificate, or another with the same e-mail address. Gives its issuer.
     pub async fn revoke_own(&self, caller: &Caller, serial: &Serial, now: DateTime<Utc>) -> Result<IssuerId> {
-        self.check_issued_here(caller, now).await?;
-        let own = der::parse(caller.certificate())?;
-        let mut issuer = caller.issuer();
+        let certificate = self.check_issued_here(caller, now).await?;
+        let own = der::parse(certificate.der())?;
+        let mut issuer = certificate.issuer();
         if *serial != Serial::of(&own) {
             // An unknown serial and someone else's get the same answer, so that a caller cannot find out which serials
             // exist.
@@ -76,14 +76,21 @@ impl Authority {
 
     /// Fails unless this authority or one of its previous CAs issued the caller's certificate. Puts the certificate on
     /// record if it is not.
-    async fn check_issued_here(&self, caller: &Caller, now: DateTime<Utc>) -> Result<()> {
-        if self.own_ca(caller.issuer().as_bytes()).is_none() {
+    async fn check_issued_here<'a>(
+        &self,
+        caller: &'a Caller,
+        now: DateTime<Utc>,
+    ) -> Result<&'a ClientCertificate> {
+        let certificate = caller.require_certificate()?;
+        if self.own_ca(certificate.issuer().as_bytes()).is_none() {
             return Err(Error::forbidden(
                 "your certificate is from another authority; ask the one that issued it",
             ));
         }
-        let (issuer, role) = (caller.issuer(), role_of(caller));
-        self.record_existing(&issuer, caller.certificate(), caller.email(), &role, now).await.map(drop)
+        let (issuer, role) = (certificate.issuer(), role_of(caller));
+        self.record_existing(&issuer, certificate.der(), caller.email(), &role, now)
+            .await
+            .map(|_| certificate)
     }
 }
 

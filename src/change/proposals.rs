@@ -12,8 +12,8 @@ use crate::acl::{
     NewProposal, PolicyState, Proposal, ProposalState, ReviewerDecision, Rules, apply_lapses,
     require_trusted_signers,
 };
+use crate::identity::Provenance;
 use crate::names::{Email, ProviderId};
-use crate::pki::Lineage;
 use crate::review::NewAccess;
 use crate::support::error::{Error, Result};
 use crate::work::admission;
@@ -70,7 +70,7 @@ impl Changes {
         &self,
         id: Uuid,
         decision: ReviewerDecision,
-        lineage: &Lineage,
+        provenance: &Provenance,
         now: DateTime<Utc>,
     ) -> Result<ProposalOutcome> {
         check_comment(decision.comment.as_deref())?;
@@ -86,7 +86,7 @@ impl Changes {
                 let state = proposal.state;
                 return Ok(ProposalOutcome { state, version: None, num_tokens_revoked: None });
             }
-            proposal.decide(decision.clone(), lineage);
+            proposal.decide(decision.clone(), provenance);
             if let Some(outcome) = self.try_answer(&proposal, now).await? {
                 return Ok(outcome);
             }
@@ -121,8 +121,8 @@ impl Changes {
             // The plan may have taken long, and a person may have been suspended or a key revoked meanwhile.
             apply_lapses(&self.db, &self.trust, (&[proposal.id], None), now).await?;
             require_trusted_signers(&self.db, &self.trust, proposal.id).await?;
-            if let Some((reviewer, lineage)) = proposal.new_approval() {
-                self.trust.check_still_admitted(&Email::parse(reviewer)?, lineage)?;
+            if let Some((reviewer, provenance)) = proposal.new_approval() {
+                self.trust.check_still_admitted(&Email::parse(reviewer)?, provenance)?;
             }
         }
         let notification =

@@ -2,7 +2,9 @@
 
 mod environment;
 mod key_error;
+mod keys;
 mod load;
+mod login;
 mod oauth_and_proxies;
 mod paths;
 mod sections;
@@ -17,6 +19,8 @@ use serde::Deserialize;
 
 use crate::names::Host;
 use key_error::quoted;
+pub use keys::*;
+pub use login::*;
 pub use oauth_and_proxies::*;
 pub use sections::*;
 
@@ -53,6 +57,10 @@ pub struct Config {
     #[serde(default)]
     pub cors: CorsSettings,
     pub mail: Option<MailSettings>,
+    #[serde(default)]
+    pub login: LoginSettings,
+    #[serde(default)]
+    pub keys: KeySettings,
     pub apd: Option<ApdSettings>,
     #[serde(default)]
     pub audit: AuditSettings,

@@ -59,6 +59,7 @@ pub fn user(caller: &Arc<Caller>) -> Result<ConsoleUser> {
         is_provider: Provider::of(caller.clone(), None).is_ok(),
         certificate_serial: caller.serial().to_owned(),
         chain: caller.chain().cloned().collect(),
+        caller: Some(caller.clone()),
     })
 }
 
@@ -72,13 +73,14 @@ pub async fn valid_session(
 ) -> Result<Option<Session>> {
     let Some(mut session) = session_store::find(&app.db, secret, kind, now).await? else { return Ok(None) };
     app.trust.sync_revocations().await?;
-    let apd::CertificateHolder { lineage, email, .. } = &session.user.holder;
-    if app.trust.is_revoked(lineage) || app.trust.is_suspended(email.as_str()) {
+    let apd::CertificateHolder { provenance, email, .. } = &session.user.holder;
+    if app.trust.is_revoked(provenance) || app.trust.is_suspended(email.as_str()) {
         return Ok(None);
     }
     let admitted = match app.trust.identify(&session.user.chain, now).await {
         Peer::Known(caller) => {
             session.user.holder.valid_until = Some(caller.valid_until());
+            session.user.caller = Some(caller.clone());
             app.trust.admit(&caller, now).await.map(drop)
         }
         Peer::Rejected(error) => Err(error),

@@ -1,5 +1,7 @@
 //! The context of a request for a page: the user, the query, the posted form, and helpers for the reply.
 
+use std::sync::Arc;
+
 use askama::Template;
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
@@ -14,6 +16,7 @@ use crate::acl::Author;
 use crate::apd::Actor;
 use crate::api;
 use crate::app::App;
+use crate::identity::Caller;
 use crate::names::{Email, ProviderId};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
@@ -117,6 +120,13 @@ impl PageContext {
         &self.user.holder.email
     }
 
+    pub fn caller(&self) -> Result<&Arc<Caller>> {
+        self.user
+            .caller
+            .as_ref()
+            .ok_or_else(|| Error::forbidden("this session is from before an upgrade; sign in again"))
+    }
+
     pub fn path(&self) -> &str {
         self.head.uri.path()
     }
@@ -133,7 +143,7 @@ impl PageContext {
             provider,
             email: self.email(),
             certificate_serial,
-            lineage: &self.user.holder.lineage,
+            provenance: &self.user.holder.provenance,
             origin,
         }
     }

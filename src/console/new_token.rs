@@ -11,10 +11,9 @@ use super::form::out_of_date;
 use super::{ids, words};
 use crate::api;
 use crate::decision::{DecisionRequest, Entry};
-use crate::identity::Peer;
 use crate::names::ResourceId;
 use crate::support::clock;
-use crate::support::error::{Error, Result};
+use crate::support::error::Result;
 use crate::support::shell::quoted;
 use crate::token::{TokenFormat, TokenRequest};
 
@@ -55,15 +54,8 @@ async fn issue(cx: &PageContext) -> Result<Granted> {
     if let (Some(fields), Some(api)) = (entry.as_object_mut(), form.filled("api")) {
         fields.extend([("api".into(), api.into()), ("method".into(), Value::from("GET"))]);
     }
-    let caller = match app.trust.identify(&cx.user.chain, cx.now).await {
-        Peer::Known(caller) => caller,
-        Peer::Rejected(error) => return Err(error),
-        Peer::Anonymous => {
-            return Err(Error::forbidden("this session is from before an upgrade; sign in again"));
-        }
-    };
     let (requester, now) = (
-        api::requester(caller, &cx.head, app)?,
+        api::requester(cx.caller()?.clone(), &cx.head, app)?,
         clock::without_lead(cx.now).with_timezone(&app.config.timezone),
     );
     let request = Arc::new(DecisionRequest::new(requester, Entry::parse_all(entry.clone())?, None, now)?);

@@ -83,7 +83,7 @@ async fn change(cx: &PageContext) -> Result<&str> {
             let (reviewer, comment) = (reviewer(cx)?.to_string(), comment.map(String::from));
             let decision = ReviewerDecision { reviewer, approves: action == "approve", comment };
             let outcome = changes
-                .review_proposal(form.hidden("id")?, decision, &cx.user.holder.lineage, cx.now)
+                .review_proposal(form.hidden("id")?, decision, &cx.user.holder.provenance, cx.now)
                 .await?;
             Ok(if outcome.state == ProposalState::Applied { "applied" } else { action })
         }

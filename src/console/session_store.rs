@@ -1,5 +1,7 @@
 //! One-time links to the console, and the sessions that they open. Only hashes of secrets are stored.
 
+use std::sync::Arc;
+
 use chrono::{DateTime, TimeDelta, Utc};
 use rustls::pki_types::CertificateDer;
 use sha2::{Digest, Sha256};
@@ -7,8 +9,8 @@ use sha2::{Digest, Sha256};
 use crate::apd::CertificateHolder;
 use crate::db::{self, Db};
 use crate::identity::Caller;
+use crate::identity::Provenance;
 use crate::names::Email;
-use crate::pki::Lineage;
 use crate::support::error::{Error, Result};
 
 const LINK_LIFETIME: TimeDelta = TimeDelta::minutes(5);
@@ -25,6 +27,8 @@ pub struct ConsoleUser {
     /// The certificate chain, which is verified again for each use of a session. It is empty in a session that a
     /// release which stored no chain made.
     pub chain: Vec<CertificateDer<'static>>,
+    /// It is `None` until a stored session has been verified, and stays so in one that has no chain.
+    pub caller: Option<Arc<Caller>>,
 }
 
 pub struct Session {
@@ -97,7 +101,7 @@ pub async fn create_link(
         restricted = holder.restricted,
         is_provider = user.is_provider,
         serial = &user.certificate_serial,
-        lineage = holder.lineage.to_bytes(),
+        lineage = holder.provenance.to_bytes(),
         certificate_ends_at = caller.valid_until(),
         untrusted = holder.untrusted,
         certificate_facts = &holder.facts,
@@ -164,13 +168,18 @@ impl SessionRow {
             names: (self.first_name, self.last_name),
             restricted: self.restricted,
             untrusted: self.untrusted,
-            lineage: Lineage::from_bytes(&self.lineage)?,
+            provenance: Provenance::from_bytes(&self.lineage)?,
             facts: self.certificate_facts,
             valid_until: None,
         };
         let chain = self.chain.into_iter().flatten().map(Into::into).collect();
-        let user =
-            ConsoleUser { holder, is_provider: self.is_provider, certificate_serial: self.serial, chain };
+        let user = ConsoleUser {
+            holder,
+            is_provider: self.is_provider,
+            certificate_serial: self.serial,
+            chain,
+            caller: None,
+        };
         Ok(Session { user, expires_at: self.expires_at })
     }
 }

@@ -1,43 +1,59 @@
-//! The caller that a verified chain vouches for: its class, e-mail address, host and restrictions.
+//! The one caller: an address or a host, what proved it, and what limits it.
 
 use chrono::{DateTime, Utc};
 use rustls::pki_types::CertificateDer;
 use sha2::{Digest, Sha256};
 
+use super::certificate::ClientCertificate;
 use super::claims::{self, Attributes};
 use super::constraints;
+use super::provenance::{Credential, Provenance};
+use super::role::TeamRole;
 use crate::aperture::{self, CertificateFacts};
 use crate::names::{Email, Fingerprint, Host, ResourceId, Serial};
 use crate::pki::chain::Verified;
 use crate::pki::crl::CrlQuery;
 use crate::pki::x509::date;
-use crate::pki::{CertifiedAddress, Issuer, IssuerId, Lineage, RevokedAddresses, rejection};
-use crate::support::error::Result;
+use crate::pki::{CertifiedAddress, Issuer, Lineage, RevokedAddresses, rejection};
+use crate::support::error::{Error, Result};
 use crate::support::reason::Rejection;
 
-/// The holder of a trusted certificate. It can be made only from a verified chain.
+/// A caller with no certificate may do what this class may.
+const CLASS_WITHOUT_CERTIFICATE: u8 = 2;
+
+/// Someone whose identity is proven. Only this module can make one: from a verified chain, a sign-in or an API key.
 #[derive(Debug)]
 pub struct Caller {
     class: u8,
     email: Option<Email>,
     host: Option<Host>,
+    /// The first name and the last name, either of which may be empty.
+    names: (String, String),
     can_access: Vec<String>,
     untrusted: bool,
     facts: CertificateFacts,
-    serial: String,
-    fingerprint: Fingerprint,
-    sha256: [u8; 32],
     digest: [u8; 16],
-    certificate: CertificateDer<'static>,
-    /// The CAs above the certificate, without the root.
-    intermediates: Vec<CertificateDer<'static>>,
-    issuer: IssuerId,
-    lineage: Lineage,
-    crl_queries: Vec<CrlQuery>,
-    /// Each e-mail address of the certificate and of the CAs below the root.
-    addresses: Vec<CertifiedAddress>,
+    provenance: Provenance,
+    certificate: Option<ClientCertificate>,
+    provider_key: Option<ProviderKey>,
     valid_from: DateTime<Utc>,
     valid_until: DateTime<Utc>,
+}
+
+/// What a key that acts for a provider was made for. What it may do also depends on what its maker may do now.
+#[derive(Clone, Debug)]
+pub struct ProviderKey {
+    pub provider: Email,
+    pub role: TeamRole,
+    /// Whether it was made with the provider's own certificate of class 3 or above, and not by a member.
+    pub is_providers_own: bool,
+}
+
+/// What the holder of a key has limited it to.
+#[derive(Default)]
+pub(super) struct KeyLimits {
+    pub can_access: Option<String>,
+    pub provider_key: Option<ProviderKey>,
 }
 
 impl Caller {
@@ -61,30 +77,62 @@ impl Caller {
         let sha256: [u8; 32] = Sha256::digest(der).into();
         let digest =
             Sha256::new().chain_update(sha256).chain_update([class]).chain_update(lineage.to_bytes());
+        let facts = CertificateFacts {
+            class: Some(class),
+            subject: claims::name_fields(leaf.subject()),
+            issuer: claims::name_fields(leaf.issuer()),
+        };
         Ok(Self {
             class,
             email,
             host: host(chain, class, sub_ca_may_name)?,
+            names: names(&facts),
             can_access: attributes.can_access,
             untrusted: attributes.untrusted,
-            facts: CertificateFacts {
-                class: Some(class),
-                subject: claims::name_fields(leaf.subject()),
-                issuer: claims::name_fields(leaf.issuer()),
-            },
-            serial: Serial::of(leaf).to_string(),
-            fingerprint: Fingerprint::of(der),
-            sha256,
+            facts,
             digest: digest.finalize().first_chunk().copied().unwrap_or_default(),
-            certificate: der.to_vec().into(),
-            intermediates: cas.iter().take(cas.len() - 1).map(|ca| ca.as_raw().to_vec().into()).collect(),
-            issuer: Issuer::from_ca(issuer).id,
-            lineage,
-            crl_queries: chain.path.links(leaf).map(|(issued, ca)| CrlQuery::new(issued, ca)).collect(),
-            addresses,
+            provenance: lineage.into(),
+            certificate: Some(ClientCertificate {
+                serial: Serial::of(leaf).to_string(),
+                fingerprint: Fingerprint::of(der),
+                sha256,
+                der: der.to_vec().into(),
+                intermediates: cas.iter().take(cas.len() - 1).map(|ca| ca.as_raw().to_vec().into()).collect(),
+                issuer: Issuer::from_ca(issuer).id,
+                crl_queries: chain.path.links(leaf).map(|(issued, ca)| CrlQuery::new(issued, ca)).collect(),
+                addresses,
+            }),
+            provider_key: None,
             valid_from: dates().map(|dates| date(dates.not_before)).max().unwrap_or_default(),
             valid_until: dates().map(|dates| date(dates.not_after)).min().unwrap_or_default(),
         })
+    }
+
+    /// The caller that a sign-in or a key has proven.
+    pub(super) fn without_certificate(
+        email: Email,
+        names: (String, String),
+        provenance: Provenance,
+        limits: KeyLimits,
+        valid_until: DateTime<Utc>,
+    ) -> Self {
+        let digest =
+            Sha256::new().chain_update(email.as_str()).chain_update([0]).chain_update(provenance.to_bytes());
+        Self {
+            class: CLASS_WITHOUT_CERTIFICATE,
+            email: Some(email),
+            host: None,
+            names,
+            can_access: Vec::from_iter(limits.can_access),
+            untrusted: false,
+            facts: CertificateFacts::absent(),
+            digest: digest.finalize().first_chunk().copied().unwrap_or_default(),
+            provenance,
+            certificate: None,
+            provider_key: limits.provider_key,
+            valid_from: DateTime::<Utc>::MIN_UTC,
+            valid_until,
+        }
     }
 
     /// The holder's e-mail address. Every caller of class 2 or above has one.
@@ -98,7 +146,12 @@ impl Caller {
 
     /// Says why the certificate is not of a higher class. Under an external root, no certificate states its own.
     pub fn explain_class(&self) -> String {
-        match (self.lineage.is_external(), self.class, &self.email) {
+        match self.credential() {
+            Credential::Certificate => {}
+            Credential::Login => return "you have signed in without one".into(),
+            Credential::Key => return "you call with an API key".into(),
+        }
+        match (self.is_external(), self.class, &self.email) {
             (false, class, _) => format!("yours is of class {class}"),
             (true, _, None) => {
                 "yours holds no e-mail address; get one that does, which under its root is of class 2".into()
@@ -123,43 +176,62 @@ impl Caller {
         &self.facts
     }
 
-    /// The certificate's serial, as lower-case hex in whole bytes.
+    pub fn credential(&self) -> Credential {
+        self.provenance.credential()
+    }
+
+    pub fn provenance(&self) -> &Provenance {
+        &self.provenance
+    }
+
+    /// Whether its certificate, or the one that made its key, is under an external root.
+    pub fn is_external(&self) -> bool {
+        self.provenance.lineage().is_some_and(Lineage::is_external)
+    }
+
+    /// The certificate that the caller showed. A key has none, even if one made it.
+    pub fn certificate(&self) -> Option<&ClientCertificate> {
+        self.certificate.as_ref()
+    }
+
+    pub fn require_certificate(&self) -> Result<&ClientCertificate> {
+        self.certificate().ok_or_else(|| {
+            Error::forbidden(format!("this needs a certificate, and {}", self.explain_class()))
+        })
+    }
+
+    /// It is set if the caller is a key that acts for a provider.
+    pub fn provider_key(&self) -> Option<&ProviderKey> {
+        self.provider_key.as_ref()
+    }
+
+    /// The certificate's serial, as lower-case hex in whole bytes. It is empty without a certificate.
     pub fn serial(&self) -> &str {
-        &self.serial
+        self.certificate().map_or("", |certificate| &certificate.serial)
     }
 
-    /// The certificate's SHA-1, in lower case with colons.
+    /// The certificate's SHA-1, in lower case with colons. It is empty without a certificate.
     pub fn fingerprint(&self) -> &str {
-        self.fingerprint.as_str()
+        self.certificate().map_or("", |certificate| certificate.fingerprint.as_str())
     }
 
-    pub fn sha256(&self) -> &[u8; 32] {
-        &self.sha256
+    pub fn sha256(&self) -> Option<&[u8; 32]> {
+        self.certificate().map(ClientCertificate::sha256)
     }
 
-    /// A digest of the certificate, its class and its lineage. The certificate alone would not identify the caller,
-    /// since one leaf may come with several chains.
+    /// A digest of the certificate and its class, or else of the address, and of the provenance. The certificate alone
+    /// would not identify the caller, since one leaf may come with several chains.
     pub fn digest(&self) -> &[u8; 16] {
         &self.digest
     }
 
-    pub fn certificate(&self) -> &CertificateDer<'static> {
-        &self.certificate
-    }
-
-    /// The certificate and the CAs below the root. `Trust::identify` makes the same caller from this chain.
+    /// The certificate and the CAs below the root. It is empty without a certificate.
     pub fn chain(&self) -> impl Iterator<Item = &CertificateDer<'static>> {
-        [&self.certificate].into_iter().chain(&self.intermediates)
+        self.certificate().into_iter().flat_map(ClientCertificate::chain)
     }
 
-    /// The given name and the surname. If the subject has neither, the `CN` and an empty string.
-    pub fn names(&self) -> (String, String) {
-        let first = |values: &Option<Vec<String>>| values.iter().flatten().next().cloned();
-        let subject = &self.facts.subject;
-        match (first(&subject.gn), first(&subject.sn)) {
-            (None, None) => (first(&subject.cn).unwrap_or_default(), String::new()),
-            (given, surname) => (given.unwrap_or_default(), surname.unwrap_or_default()),
-        }
+    pub fn names(&self) -> &(String, String) {
+        &self.names
     }
 
     /// Whether `can-access` allows every id that `id` stands for.
@@ -177,36 +249,42 @@ impl Caller {
         self.untrusted || !self.can_access.is_empty()
     }
 
-    /// The CA that signed the certificate itself.
-    pub fn issuer(&self) -> IssuerId {
-        self.issuer
-    }
-
-    pub fn lineage(&self) -> &Lineage {
-        &self.lineage
-    }
-
-    /// The earliest expiry in the chain, the root's included.
+    /// The earliest expiry in the chain, the root's included, or when the key or the invitation ends.
     pub fn valid_until(&self) -> DateTime<Utc> {
         self.valid_until
     }
 
     pub(super) fn is_revoked_by(&self, addresses: &RevokedAddresses) -> bool {
-        self.addresses.iter().any(|address| addresses.revokes(address))
+        self.certificate().into_iter().flat_map(|it| &it.addresses).any(|address| addresses.revokes(address))
     }
 
     pub(super) fn crl_queries(&self) -> &[CrlQuery] {
-        &self.crl_queries
+        self.certificate().map_or(&[], |certificate| &certificate.crl_queries)
     }
 
     pub(super) fn check_dates(&self, now: DateTime<Utc>) -> Result<()> {
         if now > self.valid_until {
-            return Err(rejection::expired());
+            return Err(match self.credential() {
+                Credential::Certificate => rejection::expired(),
+                Credential::Login => {
+                    Rejection::Expired.error("your invitation has ended; ask the exchange's administrator")
+                }
+                Credential::Key => Rejection::Expired.error("this API key has ended; make a new one"),
+            });
         }
         if now < self.valid_from {
             return Err(rejection::not_yet_valid());
         }
         Ok(())
+    }
+}
+
+/// The given name and the surname. If the subject has neither, the `CN` and an empty string.
+fn names(CertificateFacts { subject, .. }: &CertificateFacts) -> (String, String) {
+    let first = |values: &Option<Vec<String>>| values.iter().flatten().next().cloned();
+    match (first(&subject.gn), first(&subject.sn)) {
+        (None, None) => (first(&subject.cn).unwrap_or_default(), String::new()),
+        (given, surname) => (given.unwrap_or_default(), surname.unwrap_or_default()),
     }
 }
 

@@ -1,22 +1,29 @@
 //! Who is calling: from a credential to a `Caller`, and whether that caller is still accepted.
 //!
-//! `pki` verifies a certificate's chain, and `caller` works out what the chain vouches for: a class, an e-mail address,
-//! a host. On every request, `Trust` checks that the certificate is not revoked and that its holder is not suspended.
+//! A `Caller` comes from a certificate whose chain `pki` has verified, from a sign-in, or from an API key. On every
+//! request, `Trust` checks that its credential has not ended and that its holder is not suspended.
 
 mod address;
 mod caller;
+mod certificate;
 mod claims;
 mod constraints;
+mod credential_ends;
 #[cfg(test)]
 mod fuzz;
 mod geoip;
+mod provenance;
+mod role;
 mod suspensions;
 mod trust;
 
 pub use address::AddressCheck;
-pub use caller::Caller;
+pub use caller::{Caller, ProviderKey};
+pub use certificate::ClientCertificate;
 pub use claims::NOTICE;
 pub use constraints::sub_ca_addresses;
 pub use geoip::GeoIp;
+pub use provenance::{Credential, Login, LoginMethod, Provenance};
+pub use role::TeamRole;
 pub use suspensions::{Suspension, suspended_error};
 pub use trust::{Peer, Trust};

@@ -48,7 +48,8 @@ impl MemoryBudget {
     pub fn empty_permit(self: &Arc<Self>, connection: &ConnectionInfo) -> Permit {
         let client = connection
             .caller()
-            .map_or(Client::Ip(connection.ip), |caller| Client::Certificate(*caller.sha256()));
+            .and_then(|caller| caller.sha256())
+            .map_or(Client::Ip(connection.ip), |sha256| Client::Certificate(*sha256));
         Permit { budget: self.clone(), client, bytes: 0 }
     }
 

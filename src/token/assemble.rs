@@ -18,8 +18,8 @@ use super::stored::{
 };
 use crate::apd::DelegatorLineage;
 use crate::decision::{Requester, parsed_size};
+use crate::identity::Provenance;
 use crate::names::{ProviderId, Serial};
-use crate::pki::Lineage;
 use crate::usage::CarriedQuota;
 
 /// A token counts as large if the details or the quotas of any entry have more bytes than this.
@@ -78,7 +78,7 @@ impl SharedValues {
         let Requester { caller, consumer, .. } = &request.requester;
         let certificate = self.certificates.get(caller.digest());
         // The lineage is needed only to build a certificate that is not cached yet.
-        let lineage = certificate.is_none().then(|| caller.lineage().to_bytes());
+        let lineage = certificate.is_none().then(|| caller.provenance().to_bytes());
         for NewRow { entry, details, quotas, position, .. } in new.rows() {
             let row = EntryRow {
                 position,
@@ -93,7 +93,7 @@ impl SharedValues {
                 server_token: new.server_tokens.get(entry.id.host()).copied(),
                 certificate: *caller.digest(),
                 class: Some(caller.class().into()),
-                sha256: Some(*caller.sha256()),
+                sha256: caller.sha256().copied(),
                 serial: Some(caller.serial()),
                 fingerprint: Some(caller.fingerprint()),
                 lineage: lineage.as_deref(),
@@ -191,7 +191,7 @@ impl SharedValues {
 
     fn new_certificate(&self, row: &EntryRow<'_>) -> Arc<StoredCertificate> {
         let issuance = match (row.lineage, row.serial) {
-            (Some(bytes), _) => Lineage::from_bytes(bytes).ok().map(Issuance::Known),
+            (Some(bytes), _) => Provenance::from_bytes(bytes).ok().map(Issuance::Known),
             (None, serial) => serial.and_then(|text| Serial::parse(text).ok()).map(Issuance::Serial),
         };
         let is_readable = issuance.is_some();

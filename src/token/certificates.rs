@@ -66,13 +66,13 @@ impl BatchJob for Arc<Stored> {
              WHERE commit_durably(3) ON CONFLICT DO NOTHING",
         )
         .bind(column(&rows, |(caller, _)| *caller.digest()))
-        .bind(column(&rows, |(caller, _)| *caller.sha256()))
+        .bind(column(&rows, |(caller, _)| caller.sha256().copied()))
         .bind(column(&rows, |(_, consumer)| consumer.as_str()))
         .bind(column(&rows, |(caller, _)| i16::from(caller.class())))
         .bind(column(&rows, |(caller, _)| caller.serial()))
         .bind(column(&rows, |(caller, _)| caller.fingerprint()))
         .bind(facts.map_err(Error::internal)?)
-        .bind(column(&rows, |(caller, _)| caller.lineage().to_bytes()))
+        .bind(column(&rows, |(caller, _)| caller.provenance().to_bytes()))
         .execute(connection)
         .await?;
         rows.iter().for_each(|(caller, _)| self.epochs.insert(*caller.digest(), since));

@@ -11,9 +11,9 @@ use chrono::{DateTime, TimeDelta, Utc};
 use sqlx::PgConnection;
 
 use crate::db::{column, named};
-use crate::identity::Trust;
+use crate::identity::{Provenance, Trust};
 use crate::names::Host;
-use crate::pki::{Lineage, revocation_times};
+use crate::pki::revocation_times;
 use crate::support::error::Result;
 use crate::usage::{HeldFor, Record};
 
@@ -187,8 +187,9 @@ async fn revoked_lineages(
 ) -> Result<HashMap<Vec<u8>, DateTime<Utc>>> {
     let stored =
         BTreeSet::from_iter(found.iter().flat_map(|it| [&it.lineage, &it.appointing_lineage]).flatten());
-    let parsed = stored.into_iter().filter_map(|bytes| Some((bytes, Lineage::from_bytes(bytes).ok()?)));
-    let revoked = Vec::from_iter(parsed.filter(|(_, lineage)| trust.is_revoked(lineage)));
+    let parsed = stored.into_iter().filter_map(|bytes| Some((bytes, Provenance::from_bytes(bytes).ok()?)));
+    let revoked = parsed.filter(|(_, provenance)| trust.is_revoked(provenance));
+    let revoked = Vec::from_iter(revoked.filter_map(|(bytes, it)| Some((bytes, it.lineage()?.clone()))));
     if revoked.is_empty() {
         return Ok(HashMap::new());
     }

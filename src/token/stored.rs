@@ -15,9 +15,9 @@ use super::secret::TokenHash;
 use crate::apd::DelegatorLineage;
 use crate::db::Key;
 use crate::decision::Entry;
+use crate::identity::Provenance;
 use crate::identity::Trust;
 use crate::names::{ProviderId, Serial};
-use crate::pki::Lineage;
 use crate::usage::CarriedQuota;
 use crate::work::Tenant;
 
@@ -52,7 +52,7 @@ pub(super) struct StoredCertificate {
 
 /// What is known of who issued a certificate, which is needed to tell whether it is revoked.
 pub(super) enum Issuance {
-    Known(Lineage),
+    Known(Provenance),
     /// An imported token names only a serial.
     Serial(Serial),
     Unreadable,

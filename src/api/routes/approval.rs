@@ -141,7 +141,7 @@ async fn review_proposal(
 ) -> Result<Json<ProposalOutcome>> {
     let decision =
         ReviewerDecision { reviewer: reviewer(consumer)?.to_string(), approves, comment: body.comment };
-    app.changes.review_proposal(body.id, decision, consumer.caller.lineage(), clock::now()).await.map(Json)
+    app.changes.review_proposal(body.id, decision, consumer.caller.provenance(), clock::now()).await.map(Json)
 }
 
 /// Approve a proposal (its reviewers, class 2+)

@@ -11,6 +11,7 @@ use tokio::sync::Mutex;
 use crate::config::Config;
 use crate::db::{ChangeLog, Db, FactCache, Mirror};
 use crate::identity::caller::Caller;
+use crate::identity::credential_ends::CredentialEnds;
 use crate::identity::suspensions::Suspensions;
 use crate::pki::crl::Crls;
 use crate::pki::intermediates::ReadIssuedCas;
@@ -34,6 +35,7 @@ pub(super) struct TrustState {
     pub crls: Arc<Crls>,
     pub own_revocations: Mirror<OwnRevocations>,
     pub revoked_addresses: Mirror<RevokedAddresses>,
+    pub credential_ends: Mirror<CredentialEnds>,
     pub suspensions: Mirror<Suspensions>,
     pub issued_cas: FactCache<ReadIssuedCas>,
     pub log: ChangeLog,
@@ -78,8 +80,12 @@ impl Trust {
         let ticketer = Ticketer::new().map_err(Error::internal)?;
         let tls_config = tls::server_config(&certificate, &roots, &proxies, ticketer)?;
         let serving = Serving::new(tls_config, &certificate, &roots);
-        let (own_revocations, revoked_addresses, suspensions) =
-            tokio::try_join!(Mirror::load(&db, log), Mirror::load(&db, log), Mirror::load(&db, log))?;
+        let (own_revocations, revoked_addresses, credential_ends, suspensions) = tokio::try_join!(
+            Mirror::load(&db, log),
+            Mirror::load(&db, log),
+            Mirror::load(&db, log),
+            Mirror::load(&db, log)
+        )?;
         let state = Arc::new(TrustState {
             config: config.clone(),
             proxies: ArcSwap::from_pointee(proxies),
@@ -89,6 +95,7 @@ impl Trust {
             verifier: ArcSwap::from_pointee(Verifier::new(roots)),
             own_revocations,
             revoked_addresses,
+            credential_ends,
             suspensions,
             issued_cas: FactCache::start(&db, log, ReadIssuedCas),
             log: log.clone(),

@@ -35,7 +35,7 @@ impl Trust {
     /// verified again: another certificate of its CA may complete it by now.
     pub fn recognize(&self, chain: &[CertificateDer<'_>], now: DateTime<Utc>) -> Option<Arc<Caller>> {
         let cached = self.0.verifier.load().callers.get(&hash_of(chain));
-        cached.filter(|caller| caller.check_dates(now).is_ok() && !self.has_revoked_serial(caller.lineage()))
+        cached.filter(|caller| caller.check_dates(now).is_ok() && !self.has_ended(caller.provenance()))
     }
 
     /// Verifies a chain. A handshake, here or at a proxy, has proven the key of its first certificate.

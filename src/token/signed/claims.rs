@@ -35,7 +35,8 @@ struct Claims<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     scope: Option<String>,
     authorization_details: Vec<AuthorizationDetail<'a>>,
-    cnf: Confirmation,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cnf: Option<Confirmation>,
 }
 
 #[derive(Serialize)]
@@ -109,7 +110,7 @@ pub fn sign(
         jti: uuid::Builder::from_random_bytes(rand::random()).into_uuid(),
         scope,
         authorization_details: details,
-        cnf: Confirmation::of(request.requester.caller.sha256()),
+        cnf: request.requester.caller.sha256().map(Confirmation::of),
     };
     let mut json = Vec::with_capacity(1024);
     serde_json::to_writer(&mut json, &claims).map_err(Error::internal)?;

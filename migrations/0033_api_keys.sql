@@ -1,0 +1,1 @@
+UPDATE compatibility SET migration = 33;
