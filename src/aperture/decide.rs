@@ -8,7 +8,6 @@ use super::policy::Policy;
 use super::quota::Quota;
 use super::syntax::{Effect, Rule};
 use super::truth::Truth;
-use super::variable::Variable;
 use super::wildcard::has_star;
 
 /// What a policy says about one action. Rules are numbered from 1.
@@ -220,12 +219,7 @@ impl<'a> Candidates<'a> {
 
     /// Returns the tests of groups in these rules.
     pub(crate) fn group_tests(&self, budget: &Budget) -> Result<GroupTests<'a>, OverBudget> {
-        let (policy, mut tests) = (self.policy, Vec::new());
-        for (rule, size) in self.indices().filter_map(|at| policy.rules.get(at).zip(policy.sizes.get(at))) {
-            budget.spend(*size)?;
-            rule.for_each_test(|test| tests.extend((test.variable == Variable::Groups).then_some(test)));
-        }
-        Ok(GroupTests(tests))
+        self.policy.group_tests(self.indices(), budget)
     }
 
     /// Returns the indices of the candidate rules, in ascending order.

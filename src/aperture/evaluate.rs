@@ -50,6 +50,11 @@ impl<'a> Request<'a> {
         let api = if is_encoded { api.replace(LITERAL_STAR, "*").into() } else { api };
         Ok(Self { action, context, api, is_wildcard, budget })
     }
+
+    /// Whether the variable is unknown because the caller has no certificate.
+    pub fn lacks_certificate_for(&self, variable: &Variable) -> bool {
+        variable.is_of_certificate() && self.context.certificate.is_absent()
+    }
 }
 
 impl Condition {
@@ -102,6 +107,7 @@ impl Variable {
             Self::Timezone => located(&location.timezone),
             Self::Latitude => location.latitude.map(Reading::Degrees),
             Self::Longitude => location.longitude.map(Reading::Degrees),
+            Self::Class | Self::Subject(_) | Self::Issuer(_) if certificate.is_absent() => None,
             Self::Class => certificate.class.map(|class| Reading::One(Fact::Count(class.into()))),
             Self::Subject(attribute) => attribute.of(&certificate.subject).map(Reading::Several),
             Self::Issuer(attribute) => attribute.of(&certificate.issuer).map(Reading::Several),
@@ -142,6 +148,9 @@ impl Test {
             Comparer { caseless: self.variable.ignores_case(), zone: request.context.now.timezone() };
         let holds_for = |fact: Fact| self.holds_for(fact, comparer, request.budget);
         match (self.variable.read(request)?, &self.predicate) {
+            // A caller with no certificate stands for the same person with every certificate, as a wildcard stands for
+            // its parts. Otherwise it could escape a rule's terms by leaving its certificate out.
+            (None, _) if request.lacks_certificate_for(&self.variable) => Ok(Truth::PARTLY),
             (None, _) => Ok(Truth::UNKNOWN),
             (Some(Reading::One(Fact::Count(most))), _)
                 if request.is_wildcard && self.variable == Variable::TokensPerDay =>

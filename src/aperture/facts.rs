@@ -42,7 +42,7 @@ pub struct Location {
     pub longitude: Option<f64>,
 }
 
-/// The facts in the consumer's certificate. In the default value, all of them are unknown.
+/// The facts in the consumer's certificate. In the default value, the consumer has one, but all its facts are unknown.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct CertificateFacts {
@@ -52,9 +52,16 @@ pub struct CertificateFacts {
 }
 
 impl CertificateFacts {
-    /// The facts of a caller who has no certificate at all. No certificate is of class 0.
-    pub(crate) fn absent() -> Self {
+    /// The facts of a caller who has no certificate at all. They are all unknown too, but a `can` rule that a
+    /// certificate might have made true still imposes its price, lifetime and quotas.
+    ///
+    /// The value is marked by class 0, which no certificate has, and which no rule ever sees.
+    pub fn absent() -> Self {
         Self { class: Some(0), ..Self::default() }
+    }
+
+    pub(crate) fn is_absent(&self) -> bool {
+        self.class == Some(0)
     }
 }
 

@@ -5,7 +5,9 @@
 //! returns the quotas that apply when the action is allowed.
 //!
 //! A rule's *number* counts from 1, as in messages and in [`Decision`]. Its *index* counts from 0. A *wildcard* is a
-//! requested id or value with a `*` in it, which asks for everything that it matches.
+//! requested id or value with a `*` in it, which asks for everything that it matches. A caller with no certificate
+//! ([`CertificateFacts::absent`]) is treated alike: it stands for the same person with every certificate, and what is
+//! said of a part of a wildcard holds for each of those.
 
 mod analysis;
 mod budget;

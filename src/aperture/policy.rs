@@ -116,14 +116,23 @@ impl Policy {
 
     /// Whether joining or leaving this group can change the result of any test, for anyone.
     pub(crate) fn tests_group(&self, group: &str, budget: &Budget) -> Result<bool, OverBudget> {
+        let tests = self.group_tests(0..self.rules.len(), budget)?;
+        // Someone in no group is tested as if in one with an empty name, and a first or last group changes that.
+        Ok(tests.depend_on(group, budget)? || tests.depend_on("", budget)?)
+    }
+
+    /// Returns the tests of groups in the rules at these indices.
+    pub(super) fn group_tests(
+        &self,
+        indices: impl Iterator<Item = usize>,
+        budget: &Budget,
+    ) -> Result<GroupTests<'_>, OverBudget> {
         let mut tests = Vec::new();
-        for (rule, size) in self.rules.iter().zip(&self.sizes) {
+        for (rule, size) in indices.filter_map(|at| self.rules.get(at).zip(self.sizes.get(at))) {
             budget.spend(*size)?;
             rule.for_each_test(|test| tests.extend((test.variable == Variable::Groups).then_some(test)));
         }
-        let tests = GroupTests(tests);
-        // Someone in no group is tested as if in one with an empty name, and a first or last group changes that.
-        Ok(tests.depend_on(group, budget)? || tests.depend_on("", budget)?)
+        Ok(GroupTests(tests))
     }
 }
 

@@ -10,6 +10,7 @@ use super::policy::Policy;
 use super::quota::Allowance;
 use super::syntax::{Condition, Effect, Rule, Test};
 use super::truth::Truth;
+use super::variable::Variable;
 use super::wildcard::has_star;
 
 /// The most rules that one trace lists.
@@ -87,7 +88,19 @@ impl TracedRequest<'_> {
         let (truth, findings) = self.findings(rule)?;
         let quotas =
             (!rule.allowances.is_empty()).then(|| format!(" up to {}", Allowance::list(&rule.allowances)));
+        let is_bound = truth.may_hold_in_part() && self.needs_certificate(rule)?;
         let reason = match (&rule.effect, matched, findings) {
+            (Effect::Allow { seconds }, false, Some(cause)) if is_bound => {
+                let quotas = quotas.map(|quotas| format!(", and is good only{quotas}")).unwrap_or_default();
+                format!(
+                    "{cause}; a certificate might have made the rule match, so its terms still hold: \
+                     a token lasts at most {seconds} s{quotas}"
+                )
+            }
+            (Effect::Charge { rupees, .. }, _, Some(cause)) if is_bound => format!(
+                "{cause}; a certificate might have made the rule match, so its price of {} INR still holds",
+                excerpt(rupees)
+            ),
             (Effect::Allow { seconds }, false, Some(cause))
                 if truth.may_hold_in_part() && lifetime == Some(*seconds) =>
             {
@@ -113,6 +126,18 @@ impl TracedRequest<'_> {
             }
         };
         Ok(Step { rule: number, matched, reason })
+    }
+
+    /// Whether the caller has no certificate, and the rule's condition could not hold without one.
+    fn needs_certificate(&self, rule: &Rule) -> Result<bool, OverBudget> {
+        let request = &self.request;
+        let condition = rule.condition.as_ref().filter(|_| request.lacks_certificate_for(&Variable::Class));
+        let Some(condition) = condition else { return Ok(false) };
+        let of_test = |test: &Test| match test.variable.is_of_certificate() {
+            true => Ok(Truth::UNKNOWN),
+            false => test.truth(request),
+        };
+        Ok(!condition.truth_with(request.budget, &of_test)?.may_hold_in_part())
     }
 
     /// Writes the reason for a rule whose names and condition both match fully.
@@ -177,6 +202,9 @@ impl TracedRequest<'_> {
     }
 
     fn describe(&self, test: &Test, truth: Truth) -> Result<String, OverBudget> {
+        if self.request.lacks_certificate_for(&test.variable) {
+            return Ok(format!("`{}` is unknown (the caller has no certificate)", excerpt(test)));
+        }
         let result = match truth {
             Truth::TRUE => "is true, under a `not`",
             Truth::FALSE => "is false",

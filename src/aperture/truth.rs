@@ -10,7 +10,7 @@ enum Level {
 }
 
 /// The value of a condition, as a lower and an upper bound over all the concrete requests that a request stands for.
-/// The bounds differ only if the request has a wildcard.
+/// The bounds differ only if the request has a wildcard, or its caller has no certificate and so stands for all.
 ///
 /// Both [`Truth::UNKNOWN`] and [`Truth::PARTLY`] are the language's *unknown*. They are kept apart because a priced
 /// rule is skipped when a fact is missing, but must not be skipped when it decides a part of a wildcard.
@@ -25,7 +25,7 @@ impl Truth {
     pub const TRUE: Self = Self { lower: Level::True, upper: Level::True };
     /// The condition depends on a fact that is missing.
     pub const UNKNOWN: Self = Self { lower: Level::Unknown, upper: Level::Unknown };
-    /// The condition may hold for some of what a wildcard stands for, and not for the rest.
+    /// The condition may hold for some of what a wildcard stands for, or with some certificates, and not for the rest.
     pub const PARTLY: Self = Self { lower: Level::False, upper: Level::True };
 
     pub fn and(self, other: Self) -> Self {

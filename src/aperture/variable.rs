@@ -117,6 +117,10 @@ impl Variable {
         )
     }
 
+    pub fn is_of_certificate(&self) -> bool {
+        matches!(self, Self::Class | Self::Subject(_) | Self::Issuer(_))
+    }
+
     pub fn is_location(&self) -> bool {
         matches!(
             self,
