@@ -10,7 +10,7 @@ use crate::ca::{Authority, Mailbox};
 use crate::change::{Changes, Headroom};
 use crate::config::Config;
 use crate::db::{ChangeLog, Db};
-use crate::identity::{AddressCheck, GeoIp, Trust};
+use crate::identity::{AddressCheck, GeoIp, Teams, Trust};
 use crate::outbox::Outbox;
 use crate::review::Review;
 use crate::server::{Metrics, RateLimits};
@@ -29,6 +29,7 @@ pub struct Components {
     pub db: Db,
     pub log: ChangeLog,
     pub trust: Trust,
+    pub teams: Teams,
     pub addresses: AddressCheck,
     pub geoip: GeoIp,
     pub limits: Arc<RateLimits>,
@@ -90,6 +91,7 @@ impl App {
             addresses: AddressCheck::new(&config.resource_servers),
             limits: Arc::new(RateLimits::new(&config.limits)),
             metrics: Arc::default(),
+            teams: Teams { db: db.clone(), trust: trust.clone() },
             issuer,
             signer,
             holdings: Holdings { db: db.clone(), trust: trust.clone() },

@@ -30,6 +30,8 @@ pub struct Version {
     pub changed_at: Timestamp,
     /// `set`, `append`, `revert` or `import`.
     pub action: String,
+    /// The e-mail address of the person who made it, or whose key did. Null for an import.
+    pub by: Option<String>,
     pub comment: Option<String>,
     #[serde(rename = "certificate-serial-number")]
     pub certificate_serial: Option<String>,
@@ -123,9 +125,12 @@ impl Policies {
         let bytes = bytes.bind(provider.as_str()).bind(newest).bind(i64::from(limit));
         let bytes: i64 = bytes.fetch_one(&mut *self.db.read().await?).await?;
         admission::admit_text(bytes.unsigned_abs() as usize).await?;
+        // A release that did not record the person had no teams, so it was the provider.
         let versions: Vec<Version> = sqlx::query_as(
-            "SELECT version, source, changed_at, action, comment, certificate_serial, origin, previous_version, approved_by
+            "SELECT version, source, changed_at, action, comment, certificate_serial, origin, previous_version, approved_by,
+                    coalesce(changed_by, (SELECT email FROM users WHERE handle = $1 AND action <> 'import')) AS by
              FROM (SELECT version, source, changed_at, action, comment, certificate_serial, origin, previous_version, approved_by,
+                          changed_by,
                           sum(octet_length(source)) OVER (ORDER BY version DESC) - octet_length(source) AS bytes_before
                    FROM policy_versions WHERE provider = $1 AND version <= $2
                    ORDER BY version DESC LIMIT $3) page

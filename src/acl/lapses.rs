@@ -1,4 +1,5 @@
-//! What a person or a key has left in a pending proposal lapses when the person is suspended, or the key revoked. The
+//! What a person has left in a pending proposal lapses when the person is suspended, or the credential that they used ends.
+//! A member's proposal also lapses with its membership, and when the provider's resources are suspended. The
 //! author's proposal is then stale, and a reviewer's approval is taken back. Neither returns when a suspension or a hold on
 //! a certificate is lifted. A root that one node does not trust ends nothing, since other nodes may trust it.
 
@@ -22,14 +23,19 @@ struct Signer {
     lineage: Option<Vec<u8>>,
     /// The author's serial. It is all that a node of format 2 records of any certificate here.
     serial: Option<String>,
+    /// The provider's id, if the signer is a member who made the proposal.
+    team: Option<String>,
+    has_left_team: bool,
 }
 
 /// The SQL for the signers of the pending proposals that meet `$condition`.
 macro_rules! signers {
     ($condition:literal) => { concat!(
         "SELECT id AS proposal, signer AS person, CASE WHEN signer = provider_email THEN certificate_serial END AS serial,
-                (SELECT lineage FROM proposal_certificates WHERE (proposal, person) = (id, signer)) AS lineage
-         FROM proposals, unnest(provider_email || approvals) AS signer
+                (SELECT lineage FROM proposal_certificates c WHERE (c.proposal, person) = (id, signer)) AS lineage,
+                CASE WHEN signer = author THEN provider END AS team,
+                (signer = author AND NOT EXISTS (SELECT FROM team_members m WHERE m.id = membership)) IS TRUE AS has_left_team
+         FROM proposals LEFT JOIN proposal_authors ON proposal = id, unnest(coalesce(author, provider_email) || approvals) AS signer
          WHERE state = 'pending' AND ", $condition, " ORDER BY id") };
 }
 
@@ -49,6 +55,8 @@ impl Signer {
 
     fn has_lapsed(&self, trust: &Trust) -> bool {
         trust.is_suspended(&self.person)
+            || self.has_left_team
+            || self.team.as_ref().is_some_and(|provider| trust.has_suspended_resources(provider))
             || self.has_revoked_key(|it| trust.has_ended(it), |it| trust.is_serial_revoked(it))
     }
 }
@@ -69,7 +77,7 @@ pub async fn apply_lapses(
     lapse_each(db, signers, now).await
 }
 
-/// Fails unless this node trusts the root of each certificate with which the proposal was made or approved so far.
+/// Fails unless this node accepts each credential with which the proposal was made or approved so far.
 pub async fn require_trusted_signers(db: &Db, trust: &Trust, proposal: Uuid) -> Result<()> {
     let query = sqlx::query_as(signers!("id = $1")).bind(proposal);
     let signers: Vec<Signer> = query.fetch_all(&mut *db.read().await?).await?;
@@ -78,8 +86,8 @@ pub async fn require_trusted_signers(db: &Db, trust: &Trust, proposal: Uuid) -> 
             && !trust.accepts(&Provenance::from_bytes(&bytes)?)
         {
             return Err(Error::conflict(format!(
-                "this node does not trust the root of the certificate with which {person} made or approved this \
-                 proposal, so nothing was changed; approve again once it does, or ask the provider for a new proposal"
+                "this node does not trust the root of the certificate, or accept the sign-in or key, with which {person} \
+                 made or approved this proposal, so nothing was changed; approve again once it does, or ask the provider for a new proposal"
             )));
         }
     }
@@ -118,17 +126,23 @@ async fn lapse_each(db: &Db, signers: Vec<Signer>, now: DateTime<Utc>) -> Result
     Ok(())
 }
 
-/// Lets all lapse that these suspended people have left in pending proposals.
+/// Lets all lapse that these suspended people have left in pending proposals, and that the members of `closed_providers` have
+/// proposed. Those are written as `Suspension::suspended_providers` gives them.
 pub async fn lapse_for_suspension(
     connection: &mut PgConnection,
     people: &Mailboxes,
+    closed_providers: &[String],
     now: DateTime<Utc>,
 ) -> Result<()> {
     let query = sqlx::query_as(
-        "SELECT id, signer FROM proposals, unnest(provider_email || approvals) AS signer
-         WHERE state = 'pending' AND covers_address($1, signer) ORDER BY id",
+        "SELECT id, signer
+         FROM proposals LEFT JOIN proposal_authors ON proposal = id, unnest(coalesce(author, provider_email) || approvals) AS signer
+         WHERE state = 'pending' AND (covers_address($1, signer)
+             OR signer = author AND ARRAY[provider, split_part(provider, '/', 1) || '/'] && $2::text[])
+         ORDER BY id",
     );
-    let signers: Vec<(Uuid, String)> = query.bind(people.as_str()).fetch_all(&mut *connection).await?;
+    let signers: Vec<(Uuid, String)> =
+        query.bind(people.as_str()).bind(closed_providers).fetch_all(&mut *connection).await?;
     for (proposal, person) in signers {
         lapse(connection, proposal, &person, now).await?;
     }
@@ -145,8 +159,10 @@ async fn lapse(
     let statement = sqlx::query(
         "WITH lapsed AS (
              UPDATE proposals
-             SET state = CASE WHEN provider_email = $2 THEN 'stale' ELSE state END,
-                 closed_at = CASE WHEN provider_email = $2 THEN $3::timestamptz END, approvals = array_remove(approvals, $2),
+             SET (state, closed_at) = (
+                     SELECT CASE WHEN by = $2 THEN 'stale' ELSE state END, CASE WHEN by = $2 THEN $3::timestamptz END
+                     FROM coalesce((SELECT author FROM proposal_authors WHERE proposal = $1), provider_email) AS made (by)),
+                 approvals = array_remove(approvals, $2),
                  decisions = (SELECT coalesce(jsonb_agg(decision), '[]') FROM jsonb_array_elements(decisions) AS decision
                               WHERE decision ->> 'reviewer' <> $2)
              WHERE id = $1 AND state = 'pending' RETURNING id
@@ -155,7 +171,7 @@ async fn lapse(
     Ok(statement.bind(proposal).bind(person).bind(now).execute(connection).await.map(drop)?)
 }
 
-/// Records the certificate with which a person has made or approved a proposal.
+/// Records the credential with which a person has made or approved a proposal.
 pub(super) async fn record_certificate(
     connection: &mut PgConnection,
     proposal: Uuid,

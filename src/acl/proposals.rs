@@ -8,15 +8,14 @@ use uuid::Uuid;
 
 use super::compile::Draft;
 use super::history::{PAGE_BYTES, Rules};
-use super::lapses::{apply_lapses, record_certificate};
+use super::lapses::record_certificate;
 use super::lock::PolicyLock;
 use super::reviewers::Reviewers;
 use super::version::{Author, NewRules, VersionNotes};
 use crate::aperture::Comparison;
 use crate::db::{Db, delete_batch, named};
 use crate::identity::Provenance;
-use crate::identity::Trust;
-use crate::names::{Email, ProviderId};
+use crate::names::{Email, ProviderId, is_same_mailbox};
 use crate::support::clock::Timestamp;
 use crate::support::cursor::{self, TimeAndId};
 use crate::support::error::{Error, Result};
@@ -32,7 +31,7 @@ pub enum ProposalState {
     Applied,
     Rejected,
     Withdrawn,
-    /// The policy or the reviewers have changed since it was made, or its author was suspended, or the key revoked.
+    /// The policy or the reviewers have changed since it was made, or its author may no longer make it.
     Stale,
 }
 
@@ -50,6 +49,8 @@ pub struct Proposal {
     /// An e-mail address.
     #[sqlx(rename = "provider_email")]
     pub provider: String,
+    /// The person who made it, or whose key did: the provider, or a member of its team.
+    pub by: String,
     pub state: ProposalState,
     pub proposed_at: Timestamp,
     /// The version that it was made against; 0 for none.
@@ -78,6 +79,12 @@ pub struct Proposal {
     /// The provider's reviewers at the time of the proposal. Only they may decide on it.
     #[serde(skip)]
     pub asked: Vec<String>,
+    /// The id of the author's membership of the team, unless the provider made it.
+    #[serde(skip)]
+    pub membership: Option<Uuid>,
+    /// Those who added or promoted that member, directly or through others.
+    #[serde(skip)]
+    sponsors: Vec<String>,
     #[serde(skip)]
     action: Option<String>,
     #[serde(skip)]
@@ -89,7 +96,7 @@ pub struct Proposal {
     /// The approvals that it had when it was read. `update` uses them to notice a concurrent approval, or a lapse.
     #[serde(skip)]
     approvals_read: Vec<String>,
-    /// The certificate of the last approval, if that is not stored yet.
+    /// The certificate or sign-in of the last approval, if that is not stored yet.
     #[serde(skip)]
     #[sqlx(skip)]
     approving: Option<Provenance>,
@@ -132,6 +139,7 @@ impl NewProposal<'_> {
                 "you have 20 pending proposals, which is the most; withdraw one with acl/withdraw",
             ));
         }
+        let standing = self.author.standing;
         let (rules, comparison, revoke_tokens, reviewers) = match self.proposed {
             Proposed::Rules { rules, comparison, revoke_tokens } => {
                 (Some(rules), Some(comparison), revoke_tokens, None)
@@ -149,12 +157,12 @@ impl NewProposal<'_> {
             id = self.id,
             now = now,
             provider = lock.owner().as_str(),
-            provider_email = self.author.email.as_str(),
+            provider_email = standing.provider().as_str(),
             base_version = self.base_version,
             asked = &self.asked.reviewers,
             approvals_required = self.asked.required,
             comment = self.comment,
-            certificate_serial = self.author.certificate_serial,
+            certificate_serial = standing.caller().serial(),
             origin = self.author.origin,
             source = rules.map(|rules| &*rules.draft.source),
             action = rules.map(|rules| &rules.action),
@@ -169,7 +177,14 @@ impl NewProposal<'_> {
             let statement = sqlx::query("INSERT INTO proposals_sparing_tokens (proposal) VALUES ($1)");
             statement.bind(self.id).execute(&mut **lock).await?;
         }
-        record_certificate(lock, self.id, self.author.email.as_str(), self.author.provenance).await
+        if let Some(membership) = standing.membership() {
+            let statement = sqlx::query(
+                "INSERT INTO proposal_authors (proposal, author, membership, sponsors)
+                 SELECT $1, member, id, sponsors FROM team_members WHERE id = $2",
+            );
+            statement.bind(self.id).bind(membership).execute(&mut **lock).await?;
+        }
+        record_certificate(lock, self.id, standing.person().as_str(), standing.caller().provenance()).await
     }
 }
 
@@ -179,18 +194,12 @@ const READ: &str = "
            revoke_tokens OR $2 AND state = 'pending' AND source IS NOT NULL
                AND NOT EXISTS (SELECT FROM proposals_sparing_tokens WHERE proposal = id) AS revoke_tokens,
            approvals, approvals_required, decisions, comparison, asked, action, previous_version, certificate_serial, origin,
-           approvals AS approvals_read
-    FROM proposals WHERE id = ANY ($1) ORDER BY proposed_at DESC, id DESC";
+           approvals AS approvals_read, coalesce(author, provider_email) AS by, membership, coalesce(sponsors, '{}') AS sponsors
+    FROM proposals LEFT JOIN proposal_authors ON proposal = id WHERE id = ANY ($1) ORDER BY proposed_at DESC, id DESC";
 
 impl Proposal {
-    pub async fn read(
-        db: &Db,
-        trust: &Trust,
-        tokens_follow: bool,
-        id: Uuid,
-        now: DateTime<Utc>,
-    ) -> Result<Self> {
-        apply_lapses(db, trust, (&[id], None), now).await?;
+    /// It is as it was stored, so call `apply_lapses` first. `tokens_follow` is the setting of that name.
+    pub async fn read(db: &Db, id: Uuid, tokens_follow: bool) -> Result<Self> {
         let bytes =
             sqlx::query_scalar("SELECT coalesce(max(octet_length(source)), 0) FROM proposals WHERE id = $1");
         let bytes: i32 = bytes.bind(id).fetch_one(&mut *db.read().await?).await?;
@@ -205,16 +214,15 @@ impl Proposal {
         })
     }
 
-    /// A page of the proposals that `provider` made or that were sent to `reviewer`, newest first.
-    pub async fn list(
+    /// Finds a page of the proposals that were made for `provider` or sent to `reviewer`, newest first. Gives their ids, and
+    /// the cursor of the next page.
+    pub async fn find(
         db: &Db,
-        trust: &Trust,
-        tokens_follow: bool,
-        (provider, reviewer): (Option<&ProviderId>, Option<&Email>),
+        provider: Option<&ProviderId>,
+        reviewer: Option<&Email>,
         limit: u32,
         cursor: Option<&str>,
-        now: DateTime<Utc>,
-    ) -> Result<ProposalPage> {
+    ) -> Result<(Vec<Uuid>, Option<String>)> {
         // The cursor of format 2 is `MICROSECONDS_ID`. It is still written for as long as a node of that format may get it.
         let old_cursor = |cursor: &str| {
             let (micros, id) = cursor.split_once('_')?;
@@ -223,8 +231,8 @@ impl Proposal {
         let read_cursor = |cursor| old_cursor(cursor).map_or_else(|| cursor::read(cursor), Ok);
         let TimeAndId(before_time, before_id) = cursor.map_or(Ok(TimeAndId::start()), read_cursor)?;
         // The ids and sizes are read first, so that only the sources that fit on the page are read.
-        let found: Vec<(Uuid, i64)> = sqlx::query_as(
-            "SELECT id, coalesce(octet_length(source) + pg_column_size(comparison) * 10, 0)::bigint FROM proposals
+        let found: Vec<(Uuid, DateTime<Utc>, i64)> = sqlx::query_as(
+            "SELECT id, proposed_at, coalesce(octet_length(source) + pg_column_size(comparison) * 10, 0)::bigint FROM proposals
              WHERE (provider = $1 OR asked @> ARRAY[$2::text]) AND (proposed_at, id) < ($3, $4)
              ORDER BY proposed_at DESC, id DESC LIMIT $5",
         )
@@ -236,21 +244,35 @@ impl Proposal {
         .fetch_all(&mut *db.read().await?)
         .await?;
         let mut bytes = 0_i64;
-        let fits = found.iter().take(limit as usize).take_while(|(_, size)| {
+        let fits = found.iter().take(limit as usize).take_while(|(.., size)| {
             bytes += size;
             bytes - size < PAGE_BYTES
         });
-        let ids = Vec::from_iter(fits.map(|(id, _)| *id));
+        let ids = Vec::from_iter(fits.map(|(id, ..)| *id));
         admission::admit_text(bytes.unsigned_abs() as usize).await?;
-        apply_lapses(db, trust, (&ids, None), now).await?;
-        let proposals: Vec<Self> =
-            sqlx::query_as(READ).bind(&ids).bind(tokens_follow).fetch_all(&mut *db.read().await?).await?;
-        let last = proposals.last().filter(|_| found.len() > ids.len());
-        let next_cursor = last.map(|&Self { proposed_at: Timestamp(time), id, .. }| match db.is_upgraded() {
+        let last = found.iter().take(ids.len()).next_back().filter(|_| found.len() > ids.len());
+        let next_cursor = last.map(|&(id, time, _)| match db.is_upgraded() {
             true => cursor::write(&TimeAndId(time, id)),
             false => format!("{}_{id}", time.timestamp_micros()),
         });
-        Ok(ProposalPage { proposals, next_cursor })
+        Ok((ids, next_cursor))
+    }
+
+    /// Like `read`, for the ids that `find` gave.
+    pub async fn read_all(db: &Db, ids: &[Uuid], tokens_follow: bool) -> Result<Vec<Self>> {
+        Ok(sqlx::query_as(READ).bind(ids).bind(tokens_follow).fetch_all(&mut *db.read().await?).await?)
+    }
+
+    /// Says why this reviewer may not approve it. Otherwise one person could both make and approve a change, under two names.
+    pub fn conflict_of_interest(&self, reviewer: &Email) -> Option<&'static str> {
+        let is_reviewer = |person: &String| is_same_mailbox(person, reviewer.as_str());
+        if is_reviewer(&self.by) {
+            return Some("you made this proposal, so another reviewer must approve it");
+        }
+        self.sponsors.iter().any(is_reviewer).then_some(
+            "you brought its author into the team or promoted them, directly or through others, so another reviewer \
+             must approve it",
+        )
     }
 
     /// The rules that it would put in force, compiled. `None` if it changes the reviewers.
@@ -263,7 +285,7 @@ impl Proposal {
     pub fn version_notes(&self) -> VersionNotes<'_> {
         let (comment, origin) = (self.comment.as_deref(), self.origin.as_deref());
         let certificate_serial = Some(self.certificate_serial.as_str());
-        VersionNotes { comment, certificate_serial, origin, approved_by: &self.approvals }
+        VersionNotes { by: Some(&self.by), comment, certificate_serial, origin, approved_by: &self.approvals }
     }
 
     pub fn new_reviewers(&self) -> Option<Reviewers> {
@@ -284,7 +306,7 @@ impl Proposal {
         self.decisions.push(decision);
     }
 
-    /// The reviewer and the certificate of the approval that `decide` has added.
+    /// The reviewer and the provenance of the approval that `decide` has added.
     pub fn new_approval(&self) -> Option<(&String, &Provenance)> {
         self.approvals.last().zip(self.approving.as_ref())
     }

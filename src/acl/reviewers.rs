@@ -29,7 +29,7 @@ impl Reviewers {
         let mut reviewers: Vec<String> = Vec::new();
         for reviewer in listed {
             if is_same_mailbox(reviewer.as_str(), provider.as_str()) {
-                let own = Error::bad_input("you cannot review your own changes; name someone else");
+                let own = Error::bad_input("a provider cannot review its own changes; name someone else");
                 return Err(own.context("reviewers").with_input(reviewer.as_str()));
             }
             match reviewers.iter().find(|known| is_same_mailbox(known, reviewer.as_str())) {

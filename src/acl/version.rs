@@ -7,25 +7,23 @@ use super::compile::{Draft, SMALL_POLICY_BYTES};
 use super::lock::{PolicyLock, make_proposals_stale};
 use crate::aperture::Policy;
 use crate::db::named;
-use crate::identity::Provenance;
-use crate::names::{Email, ProviderId};
+use crate::identity::Standing;
 use crate::support::error::Result;
 use crate::work::Costly;
 
-/// The provider who makes a change, and how it called.
+/// Who makes a change, for which provider, and from which site.
 #[derive(Clone, Copy)]
 pub struct Author<'a> {
-    pub provider: &'a ProviderId,
-    pub email: &'a Email,
-    pub certificate_serial: &'a str,
-    pub provenance: &'a Provenance,
+    pub standing: &'a Standing,
     pub origin: Option<&'a str>,
 }
 
 /// What the history keeps about a version, beside its rules.
 pub struct VersionNotes<'a> {
     pub comment: Option<&'a str>,
-    /// The serial number of the author's certificate. An imported version has none.
+    /// The person who made it. An imported version has none.
+    pub by: Option<&'a str>,
+    /// The serial number of that person's certificate. It is empty for a sign-in or a key.
     pub certificate_serial: Option<&'a str>,
     pub origin: Option<&'a str>,
     pub approved_by: &'a [String],
@@ -61,9 +59,9 @@ impl NewRules {
             sqlx::query_scalar,
             "WITH added AS (
                  INSERT INTO policy_versions (provider, version, source, action, previous_version, comment,
-                                              changed_at, certificate_serial, origin, approved_by)
+                                              changed_at, certificate_serial, origin, approved_by, changed_by)
                  VALUES ($provider, $version, $source, $action, $previous_version, $comment,
-                         $changed_at, $certificate_serial, $origin, $approved_by)
+                         $changed_at, $certificate_serial, $origin, $approved_by, $changed_by)
              )
              INSERT INTO policies (provider, version, compiled, compiled_format) VALUES ($provider, $version, $compiled, $format)
              ON CONFLICT (provider) DO UPDATE
@@ -80,6 +78,7 @@ impl NewRules {
             certificate_serial = notes.certificate_serial,
             origin = notes.origin,
             approved_by = notes.approved_by,
+            changed_by = notes.by,
             compiled = &self.compiled,
             format = Policy::FORMAT,
         );

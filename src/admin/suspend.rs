@@ -108,7 +108,7 @@ async fn end_tokens_and_sessions(
     time_limits::lift(connection).await?;
     let sessions = sqlx::query("DELETE FROM console_visits WHERE covers_address($1, email)");
     sessions.bind(suspension.subject.as_str()).execute(&mut *connection).await?;
-    lapse_for_suspension(connection, &suspension.subject, now).await?;
     let providers = suspension.suspended_providers(connection).await?;
+    lapse_for_suspension(connection, &suspension.subject, &providers, now).await?;
     revoke_for_suspension(connection, &suspension.subject, &providers, now).await
 }

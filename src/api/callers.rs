@@ -10,11 +10,10 @@ use axum::http::header::ORIGIN;
 use axum::http::request::Parts;
 
 use super::input::single_header;
-use crate::acl::Author;
 use crate::app::App;
 use crate::decision::Requester;
 use crate::identity::{Caller, Peer};
-use crate::names::{Email, Host, ProviderId};
+use crate::names::{Email, Host};
 use crate::server::ConnectionInfo;
 use crate::support::clock;
 use crate::support::error::{Error, ErrorKind, Result};
@@ -131,10 +130,22 @@ impl FromRequestParts<App> for Authenticated {
     }
 }
 
-/// An authenticated caller of class 2 or above.
+/// An authenticated caller of class 2 or above, who is not a provider's key.
 pub struct Consumer {
     pub caller: Arc<Caller>,
     pub email: Email,
+}
+
+impl Consumer {
+    pub fn of(caller: Arc<Caller>) -> Result<Self> {
+        if let Some(key) = caller.provider_key() {
+            return Err(Error::forbidden(format!(
+                "this API key acts only for the provider {}; call as yourself",
+                key.provider
+            )));
+        }
+        Ok(Self { email: of_class(&caller, 2)?.clone(), caller })
+    }
 }
 
 impl FromRequestParts<App> for Consumer {
@@ -142,46 +153,7 @@ impl FromRequestParts<App> for Consumer {
 
     async fn from_request_parts(head: &mut Parts, app: &App) -> Result<Self> {
         let Authenticated(caller) = Authenticated::from_request_parts(head, app).await?;
-        Ok(Self { email: of_class(&caller, 2)?.clone(), caller })
-    }
-}
-
-/// An authenticated caller of class 3 or above, whose certificate is not an app's (untrusted).
-pub struct Provider {
-    pub caller: Arc<Caller>,
-    pub email: Email,
-    pub id: ProviderId,
-    origin: Option<String>,
-}
-
-impl Provider {
-    pub fn of(caller: Arc<Caller>, origin: Option<String>) -> Result<Self> {
-        let email = of_class(&caller, 3)?.clone();
-        if caller.is_untrusted() {
-            return Err(Error::forbidden(
-                "an app's (untrusted) certificate may only get tokens; use your own",
-            ));
-        }
-        Ok(Self { id: ProviderId::of(&email), email, caller, origin })
-    }
-
-    pub fn author(&self) -> Author<'_> {
-        Author {
-            provider: &self.id,
-            email: &self.email,
-            certificate_serial: self.caller.serial(),
-            provenance: self.caller.provenance(),
-            origin: self.origin.as_deref(),
-        }
-    }
-}
-
-impl FromRequestParts<App> for Provider {
-    type Rejection = Error;
-
-    async fn from_request_parts(head: &mut Parts, app: &App) -> Result<Self> {
-        let Authenticated(caller) = Authenticated::from_request_parts(head, app).await?;
-        Self::of(caller, origin(&head.headers))
+        Self::of(caller)
     }
 }
 
@@ -192,7 +164,7 @@ pub fn origin(headers: &HeaderMap) -> Option<String> {
 
 pub const ON_BEHALF_OF: &str = "on-behalf-of";
 
-/// The delegator whom the caller says that it acts for.
+/// The provider or the delegator whom the caller says that it acts for.
 pub fn on_behalf_of(headers: &HeaderMap) -> Result<Option<Email>> {
     let delegator = single_header(headers, ON_BEHALF_OF).and_then(|text| text.map(Email::parse).transpose());
     delegator.map_err(|error| error.context(ON_BEHALF_OF))

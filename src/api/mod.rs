@@ -8,13 +8,14 @@ mod input;
 mod numbers;
 mod openapi;
 mod operations;
+mod provider;
 mod reply;
 mod router;
 mod routes;
 mod unknown_input;
 mod usage_csv;
 
-pub use callers::{Authenticated, Provider, of_class, origin as page_origin, presented_email, requester};
+pub use callers::{Authenticated, of_class, origin as page_origin, presented_email, requester};
 pub use input::{parse_json, whole_body};
 pub use operations::answer_operator;
 pub use reply::Json;

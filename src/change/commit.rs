@@ -6,10 +6,11 @@ use serde_json::json;
 use super::notifications::Notification;
 use super::revoke_tokens;
 use crate::acl::{
-    Groups, MemberChange, NewProposal, NewRules, Policies, PolicyLock, PolicyState, Proposal, Reviewers,
-    VersionNotes,
+    Groups, MemberChange, NewProposal, NewRules, Policies, PolicyLock, PolicyState, Proposal, ProposalState,
+    Reviewers, VersionNotes,
 };
 use crate::db::Db;
+use crate::identity::{Standing, hold_membership};
 use crate::names::{Email, ProviderId};
 use crate::outbox::Operator;
 use crate::review::ForbiddenTokens;
@@ -28,6 +29,8 @@ pub(super) enum Effect<'a> {
 
 pub(super) struct Plan<'a> {
     pub provider: &'a ProviderId,
+    /// Who makes the change for the provider. A reviewer and the operator have no standing.
+    pub standing: Option<&'a Standing>,
     /// The provider's state that the plan assumes. It must be read before anything else that the plan depends on, so
     /// that `commit` notices every change made in between.
     pub basis: &'a PolicyState,
@@ -48,7 +51,11 @@ pub(super) struct Committed {
 
 impl<'a> Plan<'a> {
     pub fn new(provider: &'a ProviderId, basis: &'a PolicyState, effect: Effect<'a>) -> Self {
-        Self { provider, basis, effect, answered: None, notification: None, forbidden: None }
+        Self { provider, standing: None, basis, effect, answered: None, notification: None, forbidden: None }
+    }
+
+    pub fn by(standing: &'a Standing, basis: &'a PolicyState, effect: Effect<'a>) -> Self {
+        Self { standing: Some(standing), ..Self::new(standing.id(), basis, effect) }
     }
 
     /// Gives `None`, and changes nothing, if another change came first. The caller then plans again.
@@ -94,6 +101,16 @@ impl<'a> Plan<'a> {
             let have_members_changed = state.member_changes != self.basis.member_changes;
             committed.revoked_tokens =
                 Some(revoke_tokens::revoke(lock, forbidden, have_members_changed).await?);
+        }
+        if let Some(standing) = self.standing {
+            standing.confirm(lock).await?;
+        }
+        // If the author has just left the team, the next reading finds the proposal stale.
+        let applied = self.answered.filter(|proposal| proposal.state == ProposalState::Applied);
+        if let Some(membership) = applied.and_then(|proposal| proposal.membership)
+            && !hold_membership(lock, self.provider, membership).await?
+        {
+            return Ok(None);
         }
         match revokes_tokens {
             true => transaction.commit_between_batches().await?,

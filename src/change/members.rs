@@ -5,7 +5,7 @@ use chrono::{DateTime, Utc};
 use super::Changes;
 use super::commit::{Effect, Plan};
 use crate::acl::MemberChange;
-use crate::names::ProviderId;
+use crate::identity::{Permission, Standing};
 use crate::support::error::Result;
 use crate::work::admission;
 
@@ -18,11 +18,13 @@ impl Changes {
     /// the delegates and delegators in that person's unexpired tokens, or everyone's if those are over a hundred people.
     pub async fn change_members(
         &self,
-        provider: &ProviderId,
+        standing: &Standing,
         change: &MemberChange,
         revoke_tokens: Option<bool>,
         now: DateTime<Utc>,
     ) -> Result<(i64, Option<usize>)> {
+        standing.require(Permission::Edit)?;
+        let provider = standing.id();
         if let MemberChange::Add { consumer, group, .. } = change {
             self.take_room_for_member(provider, (consumer, group), now).await?;
         }
@@ -30,6 +32,7 @@ impl Changes {
         if !revoke_tokens.unwrap_or(self.tokens_follow) {
             let mut transaction = self.db.begin().await?;
             let removed = change.store(&mut transaction, provider, now).await?;
+            standing.confirm(&mut transaction).await?;
             return transaction.commit().await.map(|()| (removed, None));
         }
         loop {
@@ -40,7 +43,7 @@ impl Changes {
             // Even with nothing to judge, the change is committed as a plan. It so notices new rules that test the group, and
             // a change of rules that is under way notices it.
             let forbidden = self.find_forbidden(provider, access).await?;
-            let plan = Plan { forbidden, ..Plan::new(provider, &basis, Effect::ChangeMembers(change)) };
+            let plan = Plan { forbidden, ..Plan::by(standing, &basis, Effect::ChangeMembers(change)) };
             if let Some(committed) = plan.commit(&self.db, now).await? {
                 return Ok((committed.removed_members, Some(committed.revoked_tokens.unwrap_or(0))));
             }

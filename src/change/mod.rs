@@ -19,7 +19,7 @@ mod rules;
 use std::sync::Arc;
 
 pub use headroom::Headroom;
-pub use proposals::ProposalOutcome;
+pub use proposals::{ProposalOutcome, Reviewer};
 pub use reviewers::clear_reviewers;
 pub use rules::{Changed, Edit, RulesChange};
 

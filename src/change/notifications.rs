@@ -1,11 +1,14 @@
 //! The mail that tells reviewers of a provider's changes, and tells the provider what they decided.
 
+use std::collections::BTreeSet;
+
 use chrono::{DateTime, Utc};
 use similar::ChangeTag;
 use sqlx::PgConnection;
 
 use crate::acl::{Draft, NewProposal, Proposal, ProposalState, ReviewerDecision, Reviewers};
 use crate::aperture::Comparison;
+use crate::identity::Standing;
 use crate::names::Email;
 use crate::outbox::{self, TextMail};
 use crate::review::{PolicyDiff, in_words};
@@ -36,7 +39,7 @@ fn quoted(who: &str, comment: Option<&str>) -> String {
 
 impl Summary {
     pub async fn of_rules(
-        provider: &Email,
+        author: &Email,
         comment: Option<&str>,
         old: Option<String>,
         draft: &Draft,
@@ -46,7 +49,7 @@ impl Summary {
         let diff = Costly::General
             .run(move || PolicyDiff::between(&old.unwrap_or_default(), &new, LINES_SHOWN))
             .await?;
-        let mut text = quoted(provider.as_str(), comment);
+        let mut text = quoted(author.as_str(), comment);
         let verdict = in_words(comparison, EXAMPLES_SHOWN).join("\n");
         text += &format!("The verdict is {verdict}\n\nThe difference:\n");
         for line in diff.hunks.iter().flatten() {
@@ -59,13 +62,13 @@ impl Summary {
         Ok(Self { what: "rules", text })
     }
 
-    pub fn of_reviewers(provider: &Email, comment: Option<&str>, new: &Reviewers) -> Self {
+    pub fn of_reviewers(author: &Email, comment: Option<&str>, new: &Reviewers) -> Self {
         let (names, required) = (new.reviewers.join(", "), new.required);
         let change = match new.is_empty() {
             true => "There would be no reviewers, so every later change would apply at once.".into(),
             false => format!("The reviewers would be {names}, of whom {required} must approve."),
         };
-        Self { what: "reviewers", text: format!("{}{change}\n", quoted(provider.as_str(), comment)) }
+        Self { what: "reviewers", text: format!("{}{change}\n", quoted(author.as_str(), comment)) }
     }
 
     pub fn for_approval(
@@ -73,21 +76,30 @@ impl Summary {
         NewProposal { id, author, asked, .. }: &NewProposal<'_>,
         console_url: &str,
     ) -> Notification {
-        let subject = format!("{} proposes a change of its {}", author.email, self.what);
+        let standing = author.standing;
+        let subject = format!("{} proposes a change of {}", standing.person(), self.object(standing));
         let text = format!(
             "{subject}, which needs {} of its reviewers to approve it.\n\n{}\n\
              Decide at {console_url}/reviews, or send the id {id} to acl/approve or acl/reject.\n",
             asked.required, self.text
         );
-        Notification { provider: author.email.to_string(), to: asked.reviewers.clone(), subject, text }
+        Notification { provider: standing.provider().to_string(), to: asked.reviewers.clone(), subject, text }
     }
 
     /// The mail that tells the reviewers of a change that needed no approval.
-    pub fn for_information(&self, provider: &Email, to: &Reviewers) -> Notification {
-        let subject = format!("{provider} has changed its {}", self.what);
+    pub fn for_information(&self, standing: &Standing, to: &Reviewers) -> Notification {
+        let subject = format!("{} has changed {}", standing.person(), self.object(standing));
         let text =
             format!("{subject}. Nobody gains by the change, so it needed no approval.\n\n{}", self.text);
-        Notification { provider: provider.to_string(), to: to.reviewers.clone(), subject, text }
+        Notification { provider: standing.provider().to_string(), to: to.reviewers.clone(), subject, text }
+    }
+
+    /// What is changed, in a sentence whose subject is the person who changes it.
+    fn object(&self, standing: &Standing) -> String {
+        match standing.is_own() {
+            true => format!("its {}", self.what),
+            false => format!("the {} of {}", self.what, standing.provider()),
+        }
     }
 }
 
@@ -101,16 +113,26 @@ pub struct Notification {
 }
 
 impl Notification {
-    /// Tells the provider that its proposal was applied or rejected.
-    pub fn of_outcome(Proposal { id, provider, state, decisions, .. }: &Proposal) -> Self {
+    /// Tells the provider, the author and `editors` that a proposal was applied or rejected.
+    pub fn of_outcome(
+        Proposal { id, provider, by, state, decisions, .. }: &Proposal,
+        editors: Vec<String>,
+    ) -> Self {
         let outcome = if *state == ProposalState::Applied { "approved and applied" } else { "rejected" };
-        let mut text = format!("Your proposal {id} was {outcome}.\n\n");
+        let to = BTreeSet::from_iter(editors.into_iter().chain([provider.clone(), by.clone()]));
+        let (subject, opening) = match to.len() {
+            1 => (format!("Your proposal was {outcome}"), format!("Your proposal {id} was {outcome}.")),
+            _ => (
+                format!("A proposal for {provider} was {outcome}"),
+                format!("The proposal {id}, which {by} made for {provider}, was {outcome}."),
+            ),
+        };
+        let mut text = format!("{opening}\n\n");
         for ReviewerDecision { reviewer, approves, comment } in decisions {
             text += &format!("{reviewer} {} it.\n", if *approves { "approved" } else { "rejected" });
             text += &quoted(reviewer, comment.as_deref());
         }
-        let subject = format!("Your proposal was {outcome}");
-        Self { provider: provider.clone(), to: vec![provider.clone()], subject, text }
+        Self { provider: provider.clone(), to: to.into_iter().collect(), subject, text }
     }
 
     pub fn of_clearing(provider: &Email, to: &Reviewers) -> Self {

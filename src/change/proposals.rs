@@ -9,10 +9,10 @@ use super::commit::{Effect, Plan};
 use super::notifications::{Notification, Summary};
 use super::{Changes, check_comment};
 use crate::acl::{
-    NewProposal, PolicyState, Proposal, ProposalState, ReviewerDecision, Rules, apply_lapses,
+    NewProposal, PolicyState, Proposal, ProposalPage, ProposalState, ReviewerDecision, Rules, apply_lapses,
     require_trusted_signers,
 };
-use crate::identity::Provenance;
+use crate::identity::{Caller, Credential, Permission, Provenance, Standing, members_who_may};
 use crate::names::{Email, ProviderId};
 use crate::review::NewAccess;
 use crate::support::error::{Error, Result};
@@ -30,7 +30,53 @@ pub struct ProposalOutcome {
     pub num_tokens_revoked: Option<usize>,
 }
 
+/// A caller who may review: a person, with no restricted certificate and no key.
+#[derive(Clone, Copy)]
+pub struct Reviewer<'a> {
+    email: &'a Email,
+    provenance: &'a Provenance,
+}
+
+impl<'a> Reviewer<'a> {
+    pub fn of(caller: &'a Caller) -> Result<Self> {
+        let refusal = match caller.email().filter(|_| caller.class() >= 2) {
+            None => format!("this needs a certificate of class 2 or above, and {}", caller.explain_class()),
+            Some(_) if caller.credential() == Credential::Key => {
+                "an API key cannot review; use your certificate, or the console".into()
+            }
+            Some(_) if caller.is_restricted() => {
+                "an untrusted or can-access certificate cannot review; use your own".into()
+            }
+            Some(email) => return Ok(Self { email, provenance: caller.provenance() }),
+        };
+        Err(Error::forbidden(refusal))
+    }
+}
+
 impl Changes {
+    /// A page of the proposals that were made for `provider` or sent to `reviewer`, newest first.
+    pub async fn proposals(
+        &self,
+        provider: Option<&ProviderId>,
+        reviewer: Option<Reviewer<'_>>,
+        limit: u32,
+        cursor: Option<&str>,
+        now: DateTime<Utc>,
+    ) -> Result<ProposalPage> {
+        let reviewer = reviewer.map(|reviewer| reviewer.email);
+        let (ids, next_cursor) = Proposal::find(&self.db, provider, reviewer, limit, cursor).await?;
+        apply_lapses(&self.db, &self.trust, (&ids, None), now).await?;
+        Ok(ProposalPage {
+            proposals: Proposal::read_all(&self.db, &ids, self.tokens_follow).await?,
+            next_cursor,
+        })
+    }
+
+    async fn proposal(&self, id: Uuid, now: DateTime<Utc>) -> Result<Proposal> {
+        apply_lapses(&self.db, &self.trust, (&[id], None), now).await?;
+        Proposal::read(&self.db, id, self.tokens_follow).await
+    }
+
     /// Stores a proposal, and mails its reviewers. Gives false if another change came first, so that the caller must
     /// plan again.
     pub(super) async fn propose(
@@ -40,54 +86,67 @@ impl Changes {
         summary: &Summary,
         now: DateTime<Utc>,
     ) -> Result<bool> {
+        let standing = proposal.author.standing;
         // A proposal that has lapsed must not count toward the limit on pending ones.
-        apply_lapses(&self.db, &self.trust, (&[], Some(proposal.author.provider)), now).await?;
+        apply_lapses(&self.db, &self.trust, (&[], Some(standing.id())), now).await?;
         let notification = Some(summary.for_approval(proposal, &self.console_url));
-        let plan =
-            Plan { notification, ..Plan::new(proposal.author.provider, basis, Effect::Propose(proposal)) };
+        let plan = Plan { notification, ..Plan::by(standing, basis, Effect::Propose(proposal)) };
         Ok(plan.commit(&self.db, now).await?.is_some())
     }
 
-    pub async fn withdraw(&self, provider: &Email, id: Uuid, now: DateTime<Utc>) -> Result<ProposalOutcome> {
+    pub async fn withdraw(
+        &self,
+        standing: &Standing,
+        id: Uuid,
+        now: DateTime<Utc>,
+    ) -> Result<ProposalOutcome> {
+        standing.require(Permission::Edit)?;
         loop {
-            let mut proposal = Proposal::read(&self.db, &self.trust, self.tokens_follow, id, now).await?;
-            if proposal.provider != provider.as_str() {
+            let mut proposal = self.proposal(id, now).await?;
+            if proposal.provider != standing.provider().as_str() {
                 return Err(Error::forbidden(
                     "only its provider may withdraw a proposal; a reviewer can reject it",
                 ));
             }
+            if proposal.reviewers.is_some() {
+                standing.require(Permission::ChangeReviewers)?;
+            }
             require_pending(&proposal)?;
             proposal.state = ProposalState::Withdrawn;
-            if let Some(outcome) = self.try_answer(&proposal, now).await? {
+            if let Some(outcome) = self.try_answer(&proposal, Some(standing), now).await? {
                 return Ok(outcome);
             }
         }
     }
 
-    /// Records an approval or a rejection. The caller has checked that the reviewer's certificate may review. The
-    /// approval that reaches the required number applies the proposal.
+    /// Records an approval or a rejection. The approval that reaches the required number applies the proposal.
     pub async fn review_proposal(
         &self,
         id: Uuid,
-        decision: ReviewerDecision,
-        provenance: &Provenance,
+        Reviewer { email, provenance }: Reviewer<'_>,
+        approves: bool,
+        comment: Option<String>,
         now: DateTime<Utc>,
     ) -> Result<ProposalOutcome> {
-        check_comment(decision.comment.as_deref())?;
+        check_comment(comment.as_deref())?;
+        let decision = ReviewerDecision { reviewer: email.to_string(), approves, comment };
         loop {
-            let mut proposal = Proposal::read(&self.db, &self.trust, self.tokens_follow, id, now).await?;
+            let mut proposal = self.proposal(id, now).await?;
             if !proposal.asked.contains(&decision.reviewer) {
                 return Err(Error::forbidden(
                     "only a reviewer whom this proposal was sent to may decide on it",
                 ));
             }
+            if let Some(conflict) = proposal.conflict_of_interest(email).filter(|_| approves) {
+                return Err(Error::forbidden(conflict));
+            }
             require_pending(&proposal)?;
-            if decision.approves && proposal.approvals.contains(&decision.reviewer) {
+            if approves && proposal.approvals.contains(&decision.reviewer) {
                 let state = proposal.state;
                 return Ok(ProposalOutcome { state, version: None, num_tokens_revoked: None });
             }
             proposal.decide(decision.clone(), provenance);
-            if let Some(outcome) = self.try_answer(&proposal, now).await? {
+            if let Some(outcome) = self.try_answer(&proposal, None, now).await? {
                 return Ok(outcome);
             }
         }
@@ -95,10 +154,11 @@ impl Changes {
 
     /// Commits a proposal's new state, and its change if that state is `Applied`. Gives `None` if the proposal must be
     /// read again. Its base version needs no check: every change of rules or reviewers makes the pending proposals
-    /// stale.
+    /// stale. `standing` is that of whoever withdraws it.
     async fn try_answer(
         &self,
         proposal @ &Proposal { state, .. }: &Proposal,
+        standing: Option<&Standing>,
         now: DateTime<Utc>,
     ) -> Result<Option<ProposalOutcome>> {
         let (email, applies) = (Email::parse(&proposal.provider)?, state == ProposalState::Applied);
@@ -125,9 +185,13 @@ impl Changes {
                 self.trust.check_still_admitted(&Email::parse(reviewer)?, provenance)?;
             }
         }
-        let notification =
-            (applies || state == ProposalState::Rejected).then(|| Notification::of_outcome(proposal));
-        let plan = Plan { provider, basis, effect, answered: Some(proposal), notification, forbidden };
+        let mut notification = None;
+        if applies || state == ProposalState::Rejected {
+            let editors = members_who_may(&mut *self.db.read().await?, &email, Permission::Edit).await?;
+            notification = Some(Notification::of_outcome(proposal, editors));
+        }
+        let plan =
+            Plan { provider, standing, basis, effect, answered: Some(proposal), notification, forbidden };
         let Some(done) = plan.commit(&self.db, now).await? else { return Ok(None) };
         rules.iter().for_each(|rules| self.note_version(provider, &rules.draft, proposal.comment.as_deref()));
         let version = applies.then_some(done.version);
@@ -144,8 +208,8 @@ fn require_pending(proposal: &Proposal) -> Result<()> {
         ProposalState::Rejected => "this proposal was rejected; its provider can make a new one",
         ProposalState::Withdrawn => "this proposal was withdrawn; its provider can make a new one",
         ProposalState::Stale => {
-            "this proposal is stale, since the policy or the reviewers have changed, or its author was suspended \
-             or the key that made it revoked; its provider can make a new one"
+            "this proposal is stale, since the policy or the reviewers have changed, or its author was suspended, \
+             left the team or made it with a credential that has ended; its provider can make a new one"
         }
     }))
 }

@@ -8,6 +8,7 @@ use super::notifications::{Notification, Summary};
 use super::{Changes, check_comment};
 use crate::acl::{Author, NewProposal, PolicyState, Proposed, Reviewers};
 use crate::db::Db;
+use crate::identity::Permission;
 use crate::names::{Email, ProviderId};
 use crate::outbox::Operator;
 use crate::support::error::Result;
@@ -21,19 +22,21 @@ impl Changes {
         comment: Option<&str>,
         now: DateTime<Utc>,
     ) -> Result<Option<Uuid>> {
+        let standing = author.standing;
+        standing.require(Permission::ChangeReviewers)?;
         check_comment(comment)?;
         loop {
-            let basis = &self.state(author.provider).await?;
+            let basis = &self.state(standing.id()).await?;
             let (base_version, asked) = (basis.version, &basis.reviewers);
             if asked.is_empty() {
-                let plan = Plan::new(author.provider, basis, Effect::SetReviewers(new));
+                let plan = Plan::by(standing, basis, Effect::SetReviewers(new));
                 if plan.commit(&self.db, now).await?.is_some() {
                     return Ok(None);
                 }
             } else {
                 let (id, proposed) = (Uuid::new_v4(), Proposed::Reviewers(new));
                 let proposal = NewProposal { id, author, proposed, comment, base_version, asked };
-                let summary = Summary::of_reviewers(author.email, comment, new);
+                let summary = Summary::of_reviewers(standing.person(), comment, new);
                 if self.propose(&proposal, basis, &summary, now).await? {
                     return Ok(Some(id));
                 }

@@ -13,6 +13,7 @@ use super::{Changes, check_comment};
 use crate::acl::{Author, Draft, NewProposal, NewRules, PolicyState, Proposed, VersionNotes};
 use crate::apd::Warning;
 use crate::aperture::{self, Comparison};
+use crate::identity::Permission;
 use crate::names::ProviderId;
 use crate::review::{Case, NewAccess, Note};
 use crate::support::error::{Error, Result};
@@ -82,17 +83,19 @@ impl Changes {
         mut change: RulesChange,
         now: DateTime<Utc>,
     ) -> Result<Changed> {
-        let cases = self.review.cases(author.provider, std::mem::take(&mut change.cases), now).await?;
+        author.standing.require(Permission::Edit)?;
+        let provider = author.standing.id();
+        let cases = self.review.cases(provider, std::mem::take(&mut change.cases), now).await?;
         check_comment(change.comment.as_deref())?;
         let source = match &change.edit {
             Edit::Set(source) | Edit::Append(source) => &**source,
             Edit::Revert(_) => "",
         };
         let new_bytes = self.policies.size_of_source(source);
-        let full_history = self.full_history(author.provider, source.len().max(1)).await?;
+        let full_history = self.full_history(provider, source.len().max(1)).await?;
         loop {
             let (_planning, basis) = self
-                .begin_plan(author.provider, new_bytes, |basis| {
+                .begin_plan(provider, new_bytes, |basis| {
                     change.versions_loaded(basis, full_history.is_some())
                 })
                 .await?;
@@ -106,13 +109,14 @@ impl Changes {
     /// Refuses, proposes or saves the change. Gives `None` if it must be planned again.
     async fn try_rules(
         &self,
-        author @ Author { provider, .. }: Author<'_>,
+        author @ Author { standing, origin }: Author<'_>,
         change @ &RulesChange { no_new_access, revoke_tokens, .. }: &RulesChange,
         cases: &[Case],
         basis: &PolicyState,
         full_history: Option<FullHistory>,
         now: DateTime<Utc>,
     ) -> Result<Option<Changed>> {
+        let provider = standing.id();
         let (comment, revoke_tokens) =
             (change.comment.as_deref(), revoke_tokens.or(self.tokens_follow.then_some(true)));
         let rules = &self.new_rules(provider, change, basis).await?;
@@ -137,7 +141,7 @@ impl Changes {
             if !reviewers.is_empty() {
                 let old = self.policies.source(provider, base_version).await?;
                 let summary =
-                    Summary::of_rules(author.email, comment, old, &rules.draft, &comparison).await?;
+                    Summary::of_rules(standing.person(), comment, old, &rules.draft, &comparison).await?;
                 if may_gain {
                     let id = Uuid::new_v4();
                     let proposed = Proposed::Rules { rules, comparison: &comparison, revoke_tokens };
@@ -146,15 +150,15 @@ impl Changes {
                     let is_stored = self.propose(&proposal, basis, &summary, now).await?;
                     return Ok(is_stored.then_some(Changed::Proposed { id, warnings }));
                 }
-                notification = Some(summary.for_information(author.email, reviewers));
+                notification = Some(summary.for_information(standing, reviewers));
             }
         }
-        let (certificate_serial, origin) = (Some(author.certificate_serial), author.origin);
-        let notes = VersionNotes { comment, certificate_serial, origin, approved_by: &[] };
+        let (by, certificate_serial) = (Some(standing.person().as_str()), Some(standing.caller().serial()));
+        let notes = VersionNotes { by, comment, certificate_serial, origin, approved_by: &[] };
         let effect = Effect::SetRules(&self.policies, rules, notes);
         let access = (revoke_tokens == Some(true)).then(|| NewAccess::by(&rules.draft));
         let forbidden = self.find_forbidden(provider, access).await?;
-        let plan = Plan { provider, basis, effect, answered: None, notification, forbidden };
+        let plan = Plan { notification, forbidden, ..Plan::by(standing, basis, effect) };
         let Some(done) = plan.commit(&self.db, now).await? else { return Ok(None) };
         self.note_version(provider, &rules.draft, comment);
         Ok(Some(Changed::Saved { version: done.version, revoked_tokens: done.revoked_tokens, warnings }))

@@ -13,6 +13,7 @@ use crate::change::{Changed, Edit, RulesChange};
 use crate::names::{Email, GroupName, ProviderId, Side};
 use crate::review::{Reach, ReachOf};
 use crate::support::error::{Error, Result};
+use crate::token::Revoker;
 use crate::usage::{Measure, UsageQuery, UsageRow};
 
 const MEMBERSHIPS_SHOWN: u32 = 1000;
@@ -104,7 +105,7 @@ async fn change(cx: &PageContext) -> Result<()> {
         _ => return Err(out_of_date()),
     }
     let hashes = of.live_tokens(&provider).hashes(&cx.app.db, cx.now).await?;
-    cx.app.revoker.revoke_any(Side::Provider(&provider), &hashes, cx.now).await.map(drop)
+    cx.app.revoker.revoke_any(Revoker::Provider(&cx.standing()?), &hashes, cx.now).await.map(drop)
 }
 
 /// Puts a rule that refuses the person at the top of the policy, and then removes their delegations, access policies
@@ -118,7 +119,9 @@ async fn remove_all_access(cx: &PageContext, provider: &ProviderId, person: &Ema
         let edit = Edit::Set(aperture::append(&refusal, &source).into());
         let comment = Some(format!("Removed all access of {person}"));
         let change = RulesChange { comment, if_version: Some(version), ..edit.into() };
-        if let Changed::Proposed { .. } = app.changes.change_rules(cx.author(provider), change, now).await? {
+        if let Changed::Proposed { .. } =
+            app.changes.change_rules(cx.author(&cx.standing()?), change, now).await?
+        {
             return Err(Error::conflict(
                 "nothing is removed yet: it could not be proved that the new rule gives nobody anything, so it went \
                  to your reviewers; once they approve it, do this again",
@@ -135,7 +138,7 @@ async fn remove_all_access(cx: &PageContext, provider: &ProviderId, person: &Ema
     }
     for membership in app.groups.memberships(provider, None, Some(person), u32::MAX, now).await? {
         let leavers = Leavers { consumer: Some(person.clone()), group: GroupName::parse(&membership.group)? };
-        app.changes.change_members(provider, &MemberChange::Remove(leavers), Some(false), now).await?;
+        app.changes.change_members(&cx.standing()?, &MemberChange::Remove(leavers), Some(false), now).await?;
     }
     Ok(())
 }

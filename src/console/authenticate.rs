@@ -10,9 +10,9 @@ use chrono::{DateTime, Utc};
 
 use super::session_store::{self, ConsoleUser, SecretKind, Session};
 use crate::apd;
-use crate::api::{self, Provider};
+use crate::api;
 use crate::app::App;
-use crate::identity::{Caller, Peer};
+use crate::identity::{Caller, Peer, Standing};
 use crate::names::Email;
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::reason::Rejection;
@@ -56,7 +56,7 @@ pub fn user(caller: &Arc<Caller>) -> Result<ConsoleUser> {
     }
     Ok(ConsoleUser {
         holder: apd::CertificateHolder::of(caller)?,
-        is_provider: Provider::of(caller.clone(), None).is_ok(),
+        is_provider: Standing::own(caller).is_ok(),
         certificate_serial: caller.serial().to_owned(),
         chain: caller.chain().cloned().collect(),
         caller: Some(caller.clone()),

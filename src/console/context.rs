@@ -16,7 +16,7 @@ use crate::acl::Author;
 use crate::apd::Actor;
 use crate::api;
 use crate::app::App;
-use crate::identity::Caller;
+use crate::identity::{Caller, Standing};
 use crate::names::{Email, ProviderId};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
@@ -137,15 +137,12 @@ impl PageContext {
         })
     }
 
-    pub fn author<'a>(&'a self, provider: &'a ProviderId) -> Author<'a> {
-        let (certificate_serial, origin) = (&self.user.certificate_serial, self.origin.as_deref());
-        Author {
-            provider,
-            email: self.email(),
-            certificate_serial,
-            provenance: &self.user.holder.provenance,
-            origin,
-        }
+    pub fn standing(&self) -> Result<Standing> {
+        Standing::own(self.caller()?)
+    }
+
+    pub fn author<'a>(&'a self, standing: &'a Standing) -> Author<'a> {
+        Author { standing, origin: self.origin.as_deref() }
     }
 
     /// The user as an actor of the APD: acting for itself, or as the delegate of `delegator`.

@@ -102,7 +102,7 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
 }
 
 async fn change(cx: &PageContext) -> Result<()> {
-    let (provider, form, now) = (cx.provider()?, &cx.posted, cx.now);
+    let (provider, form, now) = (cx.standing()?, &cx.posted, cx.now);
     let (changes, apd) = (&cx.app.changes, &cx.app.apd);
     match cx.action() {
         "add" => {

@@ -6,10 +6,11 @@ use axum::response::Response;
 use super::context::{PageContext, Pager};
 use super::form::out_of_date;
 use super::policy::difference;
-use crate::acl::{Proposal, ProposalState, ReviewerDecision, Reviewers};
+use crate::acl::{Proposal, ProposalState, Reviewers};
+use crate::change::Reviewer;
 use crate::names::{Email, ProviderId};
 use crate::review::PolicyDiff;
-use crate::support::error::{Error, Result};
+use crate::support::error::Result;
 use crate::work::Costly;
 
 const PROPOSALS_SHOWN: u32 = 10;
@@ -26,27 +27,15 @@ struct ReviewsPage<'a> {
     pager: Pager,
 }
 
-fn reviewer(cx: &PageContext) -> Result<&Email> {
-    if cx.user.holder.restricted {
-        return Err(Error::forbidden("a can-access certificate cannot review; sign in with your own"));
-    }
-    Ok(cx.email())
+fn reviewer(cx: &PageContext) -> Result<Reviewer<'_>> {
+    Reviewer::of(cx.caller()?)
 }
 
 pub async fn show(cx: PageContext) -> Result<Response> {
     let provider = cx.provider().ok();
     let reviewer = if provider.is_some() { reviewer(&cx).ok() } else { Some(reviewer(&cx)?) };
-    let (app, parties) = (&cx.app, (provider.as_ref(), reviewer));
-    let page = Proposal::list(
-        &app.db,
-        &app.trust,
-        app.changes.tokens_follow,
-        parties,
-        PROPOSALS_SHOWN,
-        cx.cursor(),
-        cx.now,
-    )
-    .await?;
+    let page =
+        cx.app.changes.proposals(provider.as_ref(), reviewer, PROPOSALS_SHOWN, cx.cursor(), cx.now).await?;
     let mut proposals = Vec::new();
     for proposal in page.proposals {
         let mut diff = None;
@@ -80,17 +69,12 @@ async fn change(cx: &PageContext) -> Result<&str> {
     let comment = form.filled("comment");
     match cx.action() {
         action @ ("approve" | "refuse") => {
-            let (reviewer, comment) = (reviewer(cx)?.to_string(), comment.map(String::from));
-            let decision = ReviewerDecision { reviewer, approves: action == "approve", comment };
-            let outcome = changes
-                .review_proposal(form.hidden("id")?, decision, &cx.user.holder.provenance, cx.now)
-                .await?;
+            let (id, comment) = (form.hidden("id")?, comment.map(String::from));
+            let outcome =
+                changes.review_proposal(id, reviewer(cx)?, action == "approve", comment, cx.now).await?;
             Ok(if outcome.state == ProposalState::Applied { "applied" } else { action })
         }
-        "retract" => {
-            cx.provider()?;
-            changes.withdraw(cx.email(), form.hidden("id")?, cx.now).await.map(|_| "retract")
-        }
+        "retract" => changes.withdraw(&cx.standing()?, form.hidden("id")?, cx.now).await.map(|_| "retract"),
         "reviewers" => {
             let typed =
                 form.get("reviewers").split([',', ';', ' ', '\n']).filter(|address| !address.is_empty());
@@ -98,7 +82,7 @@ async fn change(cx: &PageContext) -> Result<&str> {
             let listed = listed.map_err(|error| error.context("reviewers"))?;
             let required = form.filled("required").map(|text| text.parse().unwrap_or(u32::MAX));
             let new = Reviewers::new(cx.email(), &listed, required.filter(|_| !listed.is_empty()))?;
-            let proposal = changes.set_reviewers(cx.author(&cx.provider()?), &new, comment, cx.now).await?;
+            let proposal = changes.set_reviewers(cx.author(&cx.standing()?), &new, comment, cx.now).await?;
             Ok(if proposal.is_some() {
                 "proposed"
             } else if new.is_empty() {

@@ -12,7 +12,7 @@ use super::period::{Period, USUAL_DAYS};
 use super::words;
 use crate::names::{ProviderId, Side};
 use crate::support::error::{Error, ErrorKind, Result};
-use crate::token::{AuditQuery, AuditRow, TokenHash, TokenSearch, TokenState};
+use crate::token::{AuditQuery, AuditRow, Revoker, TokenHash, TokenSearch, TokenState};
 use crate::usage::Measure;
 
 const STATES: Choices = &[("", "Any"), ("live", "Live"), ("revoked", "Revoked by hand")];
@@ -80,10 +80,15 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
 }
 
 async fn revoke(cx: &PageContext) -> Result<()> {
-    let provider = provider(cx)?;
-    let revoker = provider.as_ref().map_or(Side::Consumer(cx.email()), Side::Provider);
+    let standing = provider(cx)?.map(|_| cx.standing()).transpose()?;
+    let revoker = standing.as_ref().map_or(Revoker::Consumer(cx.email()), Revoker::Provider);
     if cx.action() == "revoke-many" {
-        return cx.app.revoker.revoke_any(revoker, &chosen(cx, revoker).await?, cx.now).await.map(drop);
+        return cx
+            .app
+            .revoker
+            .revoke_any(revoker, &chosen(cx, revoker.side()).await?, cx.now)
+            .await
+            .map(drop);
     }
     let hash = TokenHash::parse(cx.posted.get("id")).ok().filter(|_| cx.action() == "revoke");
     match cx.app.revoker.revoke(revoker, &[hash.ok_or_else(out_of_date)?.into()], cx.now).await {

@@ -8,7 +8,7 @@ use super::certificate::ClientCertificate;
 use super::claims::{self, Attributes};
 use super::constraints;
 use super::provenance::{Credential, Provenance};
-use super::role::TeamRole;
+use super::teams::TeamRole;
 use crate::aperture::{self, CertificateFacts};
 use crate::names::{Email, Fingerprint, Host, ResourceId, Serial};
 use crate::pki::chain::Verified;

@@ -13,8 +13,8 @@ mod credential_ends;
 mod fuzz;
 mod geoip;
 mod provenance;
-mod role;
 mod suspensions;
+mod teams;
 mod trust;
 
 pub use address::AddressCheck;
@@ -24,6 +24,6 @@ pub use claims::NOTICE;
 pub use constraints::sub_ca_addresses;
 pub use geoip::GeoIp;
 pub use provenance::{Credential, Login, LoginMethod, Provenance};
-pub use role::TeamRole;
 pub use suspensions::{Suspension, suspended_error};
+pub use teams::{Permission, Standing, TeamRole, Teams, hold_membership, members_who_may};
 pub use trust::{Peer, Trust};

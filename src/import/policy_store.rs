@@ -70,7 +70,7 @@ impl ImportedPolicy<'_> {
         previous_version: Option<i32>,
     ) -> Result<()> {
         let (comment, origin) = (Some(self.comment), self.origin);
-        let notes = VersionNotes { comment, certificate_serial: None, origin, approved_by: &[] };
+        let notes = VersionNotes { by: None, comment, certificate_serial: None, origin, approved_by: &[] };
         let rules = NewRules::new(source.clone(), ACTION, previous_version).await?;
         rules.put_in_force(lock, version, &notes, self.changed_at).await.map(drop)
     }

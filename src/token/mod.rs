@@ -45,7 +45,9 @@ pub use new_token::IssuedToken;
 pub use past_facts::{Page, Pages, Replayed};
 pub use reader::TokenReader;
 pub use retention::{delete_refusals, delete_tokens};
-pub use revoker::{TokenRevoker, revoke_all_unexpired, revoke_for_suspension, revoke_provider_entries};
+pub use revoker::{
+    Revoker, TokenRevoker, revoke_all_unexpired, revoke_for_suspension, revoke_provider_entries,
+};
 pub use secret::{PossibleHashes, ServerToken, Token, TokenHash};
 pub use server_view::{DataRequest, Requirement, ServerView, ShownEntry};
 pub use signed::{Confirmation, DETAILS_TYPE, SignedClaims, Signer, is_resource_id};

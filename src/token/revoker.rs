@@ -10,7 +10,8 @@ use sqlx::PgConnection;
 
 use super::live::{is_rolled_back, live_entries};
 use super::secret::{PossibleHashes, TokenHash};
-use crate::db::{Db, column, earliest_clock};
+use crate::db::{Db, Transaction, column, earliest_clock};
+use crate::identity::{Permission, Standing};
 use crate::names::{Email, Fingerprint, Mailboxes, ProviderId, Serial, Side};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
@@ -18,6 +19,35 @@ use crate::support::error::{Error, Result};
 const AT_ONCE: usize = 10_000;
 
 /// A consumer revokes whole tokens, and a provider only its own entries.
+#[derive(Clone, Copy)]
+pub enum Revoker<'a> {
+    Consumer(&'a Email),
+    Provider(&'a Standing),
+}
+
+impl<'a> Revoker<'a> {
+    pub fn side(self) -> Side<'a> {
+        match self {
+            Self::Consumer(consumer) => Side::Consumer(consumer),
+            Self::Provider(standing) => Side::Provider(standing.id()),
+        }
+    }
+
+    async fn begin(self, db: &Db) -> Result<Transaction> {
+        if let Self::Provider(standing) = self {
+            standing.require(Permission::Edit)?;
+        }
+        db.begin().await
+    }
+
+    async fn commit(self, mut transaction: Transaction) -> Result<()> {
+        if let Self::Provider(standing) = self {
+            standing.confirm(&mut transaction).await?;
+        }
+        transaction.commit().await
+    }
+}
+
 pub struct TokenRevoker {
     pub db: Db,
 }
@@ -27,7 +57,7 @@ impl TokenRevoker {
     /// it has revoked before, or that a rollback of the database has revoked. Such a token is not counted.
     pub async fn revoke(
         &self,
-        side: Side<'_>,
+        revoker: Revoker<'_>,
         tokens: &[PossibleHashes],
         now: DateTime<Utc>,
     ) -> Result<usize> {
@@ -35,10 +65,10 @@ impl TokenRevoker {
             return Err(Error::bad_input("name 10,000 tokens at most to revoke"));
         }
         let hashes = Vec::from_iter(tokens.iter().flat_map(|token| token.iter()));
-        let mut transaction = self.db.begin().await?;
-        let mut revoked = revoke_live(&mut transaction, side, &hashes, now).await?;
+        let mut transaction = revoker.begin(&self.db).await?;
+        let mut revoked = revoke_live(&mut transaction, revoker.side(), &hashes, now).await?;
         let count = revoked.len();
-        if let Side::Consumer(consumer) = side
+        if let Revoker::Consumer(consumer) = revoker
             && count < tokens.len()
         {
             revoked.extend(revoked_by_consumer(&mut transaction, consumer, &hashes, now).await?);
@@ -49,31 +79,31 @@ impl TokenRevoker {
                 format!("entry {number} is not a live token of yours, so nothing was revoked; leave it out");
             return Err(Error::bad_input(message).with_input(token.plain.to_string()));
         }
-        transaction.commit().await?;
+        revoker.commit(transaction).await?;
         Ok(count)
     }
 
     /// Revokes those of `hashes` that are live tokens of that side's, passes over the rest, and says how many it revoked.
     pub async fn revoke_any(
         &self,
-        side: Side<'_>,
+        revoker: Revoker<'_>,
         hashes: &[TokenHash],
         now: DateTime<Utc>,
     ) -> Result<usize> {
         let mut revoked = 0;
         for some in hashes.chunks(AT_ONCE) {
-            let mut transaction = self.db.begin().await?;
-            revoked += revoke_live(&mut transaction, side, some, now).await?.len();
-            transaction.commit().await?;
+            let mut transaction = revoker.begin(&self.db).await?;
+            revoked += revoke_live(&mut transaction, revoker.side(), some, now).await?.len();
+            revoker.commit(transaction).await?;
         }
         Ok(revoked)
     }
 
-    /// Revokes the live tokens that were got with one certificate: whole if `caller` is their consumer, and otherwise
-    /// only the entries of which `caller` is the provider.
+    /// Revokes the live tokens that were got with one certificate: whole if the caller is their consumer, and otherwise
+    /// only the provider's entries.
     pub async fn revoke_all(
         &self,
-        caller: &Email,
+        standing: &Standing,
         serial: &Serial,
         fingerprint: &Fingerprint,
         now: DateTime<Utc>,
@@ -85,14 +115,13 @@ impl TokenRevoker {
         .bind(serial.to_string())
         .fetch_all(&mut *self.db.read().await?)
         .await?;
-        let provider = ProviderId::of(caller);
         let mut revoked = 0;
         for (certificate, consumer) in certificates {
-            let side =
-                if consumer == caller.as_str() { Side::Consumer(caller) } else { Side::Provider(&provider) };
+            let own = standing.as_consumer().filter(|own| own.as_str() == consumer);
+            let revoker = own.map_or(Revoker::Provider(standing), Revoker::Consumer);
             let mut after = (DateTime::UNIX_EPOCH, [0; 32]);
             loop {
-                let mut transaction = self.db.begin().await?;
+                let mut transaction = revoker.begin(&self.db).await?;
                 let earliest = earliest_clock(&mut transaction, now).await?;
                 let page: Vec<(TokenHash, DateTime<Utc>)> = sqlx::query_as(
                     "SELECT token_hash, granted_at FROM token_entries
@@ -109,8 +138,8 @@ impl TokenRevoker {
                 .fetch_all(&mut *transaction)
                 .await?;
                 let hashes = column(&page, |(hash, _)| *hash);
-                revoked += revoke_live(&mut transaction, side, &hashes, now).await?.len();
-                transaction.commit().await?;
+                revoked += revoke_live(&mut transaction, revoker.side(), &hashes, now).await?.len();
+                revoker.commit(transaction).await?;
                 match page.last() {
                     Some((hash, granted_at)) if page.len() == AT_ONCE => after = (*granted_at, hash.bytes()),
                     _ => break,

@@ -12,9 +12,9 @@ use utoipa_axum::routes;
 use super::approval::ProposalMade;
 use super::review::cases_schema;
 use crate::acl::{HistoryPage, Rules};
-use crate::api::callers::Provider;
 use crate::api::input::{LenientJson, PageBody, PolicyJson};
 use crate::api::numbers::{Whole, whole};
+use crate::api::provider::{Provider, ProviderHeader, ToEdit, ToRead};
 use crate::api::reply::Json;
 use crate::api::unknown_input::IgnoredFields;
 use crate::app::App;
@@ -107,7 +107,7 @@ fn version<const MIN: u32>(number: Option<Whole<MIN, LAST_VERSION>>) -> Option<i
 
 async fn save(
     app: &App,
-    provider: &Provider,
+    provider: &Provider<ToEdit>,
     change: RulesChange,
     ignored: IgnoredFields,
 ) -> Result<Response> {
@@ -136,52 +136,55 @@ async fn save(
     }
 }
 
-/// Replace your policy (class 3+)
+/// Replace your policy (class 3+, or editor)
 ///
 /// Each change makes a version, counted from 1; an if-version of 0 means that none is set. The answer is 400,
 /// and nothing changes, if the policy has an error or fails one of the cases, or if no-new-access refuses it;
 /// that reply has the comparison.
 #[utoipa::path(post, path = "/auth/v1/acl/set", tag = "Policies", request_body = PolicyBody,
+    params(ProviderHeader),
     responses((status = 200, description = "In force on every node", body = PolicySaved),
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
 async fn set(
     app: App,
-    provider: Provider,
+    provider: Provider<ToEdit>,
     ignored: IgnoredFields,
     PolicyJson(body): PolicyJson<PolicyBody>,
 ) -> Result<Response> {
     save(&app, &provider, body.change(|body| Edit::Set(body.policy.as_str().into())), ignored).await
 }
 
-/// Add rules at the end of your policy (class 3+)
+/// Add rules at the end of your policy (class 3+, or editor)
 ///
 /// Otherwise it is as acl/set.
 #[utoipa::path(post, path = "/auth/v1/acl/append", tag = "Policies", request_body = PolicyBody,
+    params(ProviderHeader),
     responses((status = 200, description = "In force on every node", body = PolicySaved),
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
 async fn append(
     app: App,
-    provider: Provider,
+    provider: Provider<ToEdit>,
     ignored: IgnoredFields,
     PolicyJson(body): PolicyJson<PolicyBody>,
 ) -> Result<Response> {
     save(&app, &provider, body.change(|body| Edit::Append(body.policy.as_str().into())), ignored).await
 }
 
-/// Go back to the previous policy, or to a version (class 3+)
+/// Go back to the previous policy, or to a version (class 3+, or editor)
 ///
 /// Without version, it leaves no previous policy, so a second such revert is 400. If the rules that it goes
 /// back to are those in force, the warning unchanged names the last version that differs. Otherwise it is as
 /// acl/set.
 #[utoipa::path(post, path = "/auth/v1/acl/revert", tag = "Policies", request_body = Option<RevertBody>,
+    params(ProviderHeader),
     responses((status = 200, description = "In force on every node, as a new version", body = PolicySaved),
               (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
               (status = 409, description = "if-version is not the version in force")))]
 async fn revert(
     app: App,
-    provider: Provider,
+    provider: Provider<ToEdit>,
     ignored: IgnoredFields,
     PolicyJson(body): PolicyJson<RevertBody>,
 ) -> Result<Response> {
@@ -203,17 +206,18 @@ struct PolicyShown {
     api_called_from: Option<String>,
 }
 
-/// Read your policy (class 3+)
+/// Read your policy (class 3+, or viewer)
 ///
 /// It is 400 if you have set none.
 #[utoipa::path(post, path = "/auth/v1/acl", tag = "Policies",
+    params(ProviderHeader),
     responses((status = 200, description = "The policy in force", body = PolicyShown)))]
-async fn show(app: App, provider: Provider, _: LenientJson<IgnoredAny>) -> Result<Response> {
-    let latest = app.policies.latest(&provider.id).await?;
+async fn show(app: App, provider: Provider<ToRead>, _: LenientJson<IgnoredAny>) -> Result<Response> {
+    let latest = app.policies.latest(provider.id()).await?;
     let latest =
         latest.ok_or_else(|| Error::bad_input("you have set no policy yet; set one with acl/set"))?;
     let previous = match latest.previous_version {
-        Some(version) => app.policies.source_to_show(&provider.id, version).await?.unwrap_or_default(),
+        Some(version) => app.policies.source_to_show(provider.id(), version).await?.unwrap_or_default(),
         None => String::new(),
     };
     let is_large = latest.source.0.len() + previous.len() > LARGE_TEXT_BYTES;
@@ -229,17 +233,23 @@ async fn show(app: App, provider: Provider, _: LenientJson<IgnoredAny>) -> Resul
 
 /// The same as /auth/v1/acl
 #[utoipa::path(post, path = "/auth/v1/acl/get", tag = "Policies",
+    params(ProviderHeader),
     responses((status = 200, description = "The policy in force", body = PolicyShown)))]
-async fn show_alias(app: App, provider: Provider, body: LenientJson<IgnoredAny>) -> Result<Response> {
+async fn show_alias(app: App, provider: Provider<ToRead>, body: LenientJson<IgnoredAny>) -> Result<Response> {
     show(app, provider, body).await
 }
 
-/// List your policy's versions (class 3+)
+/// List your policy's versions (class 3+, or viewer)
 #[utoipa::path(post, path = "/auth/v1/acl/history", tag = "Policies", request_body = Option<PageBody>,
+    params(ProviderHeader),
     responses((status = 200, description = "Newest first", body = HistoryPage)))]
-async fn history(app: App, provider: Provider, LenientJson(body): LenientJson<PageBody>) -> Result<Response> {
+async fn history(
+    app: App,
+    provider: Provider<ToRead>,
+    LenientJson(body): LenientJson<PageBody>,
+) -> Result<Response> {
     let page =
-        app.policies.history(&provider.id, body.limit.unwrap_or_default().0, body.cursor.as_deref()).await?;
+        app.policies.history(provider.id(), body.limit.unwrap_or_default().0, body.cursor.as_deref()).await?;
     let is_large =
         page.versions.iter().map(|version| version.source.0.len()).sum::<usize>() > LARGE_TEXT_BYTES;
     Json(page).into_reply(is_large).await

@@ -1,6 +1,7 @@
 //! Reviewers, and the proposals that wait for them.
 
 use axum::http::StatusCode;
+use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
@@ -9,18 +10,20 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 use uuid::Uuid;
 
-use crate::acl::{Proposal, ProposalPage, ProposalState, ReviewerDecision, Reviewers};
-use crate::api::callers::{Consumer, Provider};
+use crate::acl::{ProposalPage, ProposalState, Reviewers};
+use crate::api::callers::{Authenticated, Consumer};
 use crate::api::input::{LenientJson, PageBody};
 use crate::api::numbers::{Whole, whole};
+use crate::api::provider::{Provider, ProviderHeader, ToChangeReviewers, ToEdit, ToRead, is_for_a_provider};
 use crate::api::reply::{Json, SUCCESS, Success};
 use crate::api::unknown_input::IgnoredFields;
 use crate::app::App;
-use crate::change::ProposalOutcome;
+use crate::change::{ProposalOutcome, Reviewer};
+use crate::identity::Standing;
 use crate::names::Email;
 use crate::review::Note;
 use crate::support::clock;
-use crate::support::error::{Error, Result};
+use crate::support::error::Result;
 use crate::support::warnings::Warnings;
 
 pub(super) fn routes() -> OpenApiRouter<App> {
@@ -53,7 +56,7 @@ impl ProposalMade {
 
 #[derive(Deserialize, ToSchema)]
 struct ReviewersBody {
-    /// Up to 20, and never your own; [] for none.
+    /// Up to 20, and never the provider; [] for none.
     reviewers: Vec<Email>,
     #[schema(schema_with = whole::<0, 20>)]
     required: Option<Whole<0, 20>>,
@@ -61,67 +64,65 @@ struct ReviewersBody {
     comment: Option<String>,
 }
 
-/// Name who must approve your changes, and how many of them (class 3+)
+/// Name who must approve your changes, and how many of them (class 3+, or owner)
 ///
 /// One approval is required by default. A reviewer needs class 2 or above, with neither untrusted nor
 /// can-access. E-mail addresses that differ only by a +tag are one person, and may be named once.
 #[utoipa::path(post, path = "/auth/v1/acl/reviewers/set", tag = "Approval", request_body = ReviewersBody,
+    params(ProviderHeader),
     responses((status = 200, description = "In force, since you had no reviewers", body = Success),
               (status = 202, description = "The reviewers that you have must approve it", body = ProposalMade)))]
 async fn set_reviewers(
     app: App,
-    provider: Provider,
+    provider: Provider<ToChangeReviewers>,
     ignored: IgnoredFields,
     LenientJson(body): LenientJson<ReviewersBody>,
 ) -> Result<Response> {
     let new =
-        Reviewers::new(&provider.email, &body.reviewers, body.required.map(|Whole(required)| required))?;
+        Reviewers::new(provider.provider(), &body.reviewers, body.required.map(|Whole(required)| required))?;
     match app.changes.set_reviewers(provider.author(), &new, body.comment.as_deref(), clock::now()).await? {
         Some(proposal) => Ok(ProposalMade::reply(proposal, ignored.warnings().map(Note::from))),
         None => Ok(Json(SUCCESS).into_response()),
     }
 }
 
-/// Read who must approve your changes (class 3+)
+/// Read who must approve your changes (class 3+, or viewer)
 #[utoipa::path(post, path = "/auth/v1/acl/reviewers", tag = "Approval",
+    params(ProviderHeader),
     responses((status = 200, description = "Your reviewers", body = Reviewers)))]
-async fn reviewers(app: App, provider: Provider, _: LenientJson<IgnoredAny>) -> Result<Json<Reviewers>> {
-    Ok(Json(app.changes.state(&provider.id).await?.reviewers))
-}
-
-fn reviewer(consumer: &Consumer) -> Result<&Email> {
-    if consumer.caller.is_restricted() {
-        return Err(Error::forbidden("an untrusted or can-access certificate cannot review; use your own"));
-    }
-    Ok(&consumer.email)
+async fn reviewers(
+    app: App,
+    provider: Provider<ToRead>,
+    _: LenientJson<IgnoredAny>,
+) -> Result<Json<Reviewers>> {
+    Ok(Json(app.changes.state(provider.id()).await?.reviewers))
 }
 
 /// List your proposals, and those that you were asked to review (class 2+)
 ///
 /// A proposal is pending, applied, rejected, withdrawn or stale. It goes stale when the policy or the
-/// reviewers change, at a restore, and when its author is suspended or the certificate that made it is
-/// revoked. An approval is taken back likewise. A provider may have 20 pending. Reviewers are also told of a change
-/// that applied at once because it gave nobody more.
+/// reviewers change, at a restore, when its author is suspended, removed from the team or demoted, and when the
+/// certificate, sign-in or key that made it ends. An approval is taken back when its reviewer is suspended, or
+/// its certificate or sign-in ends. A provider may have 20 pending. Reviewers are also told of a change that
+/// applied at once because it gave nobody more. With on-behalf-of, it lists only that provider's (viewer).
 #[utoipa::path(post, path = "/auth/v1/acl/proposals", tag = "Approval", request_body = Option<PageBody>,
+    params(ProviderHeader),
     responses((status = 200, description = "Newest first", body = ProposalPage)))]
 async fn proposals(
     app: App,
-    consumer: Consumer,
+    Authenticated(caller): Authenticated,
+    head: Parts,
     LenientJson(body): LenientJson<PageBody>,
 ) -> Result<Response> {
-    let provider = Provider::of(consumer.caller.clone(), None).ok().map(|provider| provider.id);
-    let reviewer = if provider.is_some() { reviewer(&consumer).ok() } else { Some(reviewer(&consumer)?) };
+    let (provider, reviewer) = if is_for_a_provider(&caller, &head)? {
+        (Some(Provider::<ToRead>::of(&caller, &head, &app).await?.id().clone()), None)
+    } else if let Ok(own) = Standing::own(&caller) {
+        (Some(own.id().clone()), Reviewer::of(&caller).ok())
+    } else {
+        (None, Some(Reviewer::of(&caller)?))
+    };
     let (limit, cursor) = (body.limit.unwrap_or_default().0, body.cursor.as_deref());
-    let page = Proposal::list(
-        &app.db,
-        &app.trust,
-        app.changes.tokens_follow,
-        (provider.as_ref(), reviewer),
-        limit,
-        cursor,
-        clock::now(),
-    )
-    .await?;
+    let page = app.changes.proposals(provider.as_ref(), reviewer, limit, cursor, clock::now()).await?;
     Json(page).into_reply(true).await
 }
 
@@ -139,14 +140,14 @@ async fn review_proposal(
     body: DecisionBody,
     approves: bool,
 ) -> Result<Json<ProposalOutcome>> {
-    let decision =
-        ReviewerDecision { reviewer: reviewer(consumer)?.to_string(), approves, comment: body.comment };
-    app.changes.review_proposal(body.id, decision, consumer.caller.provenance(), clock::now()).await.map(Json)
+    let reviewer = Reviewer::of(&consumer.caller)?;
+    app.changes.review_proposal(body.id, reviewer, approves, body.comment, clock::now()).await.map(Json)
 }
 
 /// Approve a proposal (its reviewers, class 2+)
 ///
-/// The approval that makes the required number applies it. Approving again changes nothing.
+/// The approval that makes the required number applies it. Approving again changes nothing. It is 403 for a
+/// proposal that your own mailbox made, or a member whom you added or promoted, directly or through others.
 #[utoipa::path(post, path = "/auth/v1/acl/approve", tag = "Approval", request_body = DecisionBody,
     responses((status = 200, description = "Pending or applied", body = ProposalOutcome),
               (status = 404, description = "There is no such proposal"), (status = 409, description = "It is not pending")))]
@@ -176,14 +177,17 @@ struct WithdrawBody {
     id: Uuid,
 }
 
-/// Withdraw a proposal of yours (class 3+)
+/// Withdraw a proposal of yours (class 3+, or editor)
+///
+/// Only an owner may withdraw a change of the reviewers.
 #[utoipa::path(post, path = "/auth/v1/acl/withdraw", tag = "Approval", request_body = WithdrawBody,
+    params(ProviderHeader),
     responses((status = 200, description = "Withdrawn", body = ProposalOutcome),
               (status = 404, description = "There is no such proposal"), (status = 409, description = "It is not pending")))]
 async fn withdraw(
     app: App,
-    provider: Provider,
+    provider: Provider<ToEdit>,
     LenientJson(body): LenientJson<WithdrawBody>,
 ) -> Result<Json<ProposalOutcome>> {
-    app.changes.withdraw(&provider.email, body.id, clock::now()).await.map(Json)
+    app.changes.withdraw(&provider, body.id, clock::now()).await.map(Json)
 }

@@ -10,9 +10,9 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::entry_schema;
-use crate::api::callers::Provider;
 use crate::api::input::PolicyJson;
 use crate::api::numbers::{Whole, whole};
+use crate::api::provider::{Provider, ProviderHeader, ToRead};
 use crate::api::reply::Json;
 use crate::api::unknown_input::IgnoredFields;
 use crate::app::App;
@@ -64,16 +64,17 @@ struct CheckBody {
     policy: String,
 }
 
-/// Find a policy's errors and warnings (class 3+)
+/// Find a policy's errors and warnings (class 3+, or viewer)
 #[utoipa::path(post, path = "/auth/v1/acl/check", tag = "Policies", request_body = CheckBody,
+    params(ProviderHeader),
     responses((status = 200, description = "Also for a policy that is not valid", body = CheckReport)))]
 async fn check(
     app: App,
-    provider: Provider,
+    provider: Provider<ToRead>,
     ignored: IgnoredFields,
     PolicyJson(body): PolicyJson<CheckBody>,
 ) -> Result<Json<CheckReport>> {
-    let (mut report, _) = app.review.check(&provider.id, body.policy, clock::now()).await?;
+    let (mut report, _) = app.review.check(provider.id(), body.policy, clock::now()).await?;
     report.warnings.append(ignored.warnings());
     Ok(Json(report))
 }
@@ -90,14 +91,15 @@ impl PartialSchema for ExplainBody {
     }
 }
 
-/// See how a request would be decided, rule by rule (class 3+)
+/// See how a request would be decided, rule by rule (class 3+, or viewer)
 ///
 /// Beyond 200 rules, the trace keeps only the last 200 that name the consumer and the resource.
 #[utoipa::path(post, path = "/auth/v1/acl/explain", tag = "Policies", request_body = ExplainBody,
+    params(ProviderHeader),
     responses((status = 200, description = "No token is issued", body = Explanation)))]
 async fn explain(
     app: App,
-    provider: Provider,
+    provider: Provider<ToRead>,
     ignored: IgnoredFields,
     PolicyJson(ExplainBody(mut case)): PolicyJson<ExplainBody>,
 ) -> Result<Json<Explanation>> {
@@ -106,7 +108,7 @@ async fn explain(
         Value::String(draft) => Some(draft),
         other => return Err(Error::bad_input("policy: it must be a string").with_input(other)),
     };
-    let mut explanation = app.review.explain(&provider.id, draft, case.into(), clock::now()).await?;
+    let mut explanation = app.review.explain(provider.id(), draft, case.into(), clock::now()).await?;
     explanation.warnings.append(ignored.warnings());
     Ok(Json(explanation))
 }
@@ -119,17 +121,18 @@ struct TestBody {
     policy: Option<String>,
 }
 
-/// Run cases against a policy (class 3+)
+/// Run cases against a policy (class 3+, or viewer)
 #[utoipa::path(post, path = "/auth/v1/acl/test", tag = "Policies", request_body = TestBody,
+    params(ProviderHeader),
     responses((status = 200, description = "Also when cases fail", body = TestReport)))]
 async fn test(
     app: App,
-    provider: Provider,
+    provider: Provider<ToRead>,
     ignored: IgnoredFields,
     PolicyJson(body): PolicyJson<TestBody>,
 ) -> Result<Response> {
     unknown_keys(ignored.names(), Place::BesideCases)?;
-    let mut report = app.review.test(&provider.id, body.policy, body.cases, clock::now()).await?;
+    let mut report = app.review.test(provider.id(), body.policy, body.cases, clock::now()).await?;
     report.warnings.append(ignored.warnings());
     let is_large = report.failed > 1;
     Json(report).into_reply(is_large).await
@@ -143,18 +146,23 @@ struct ImpactBody {
     hours: Option<Whole<1, 43_800>>,
 }
 
-/// Replay the last 720 hours of token requests, or other hours, under a draft (class 3+)
+/// Replay the last 720 hours of token requests, or other hours, under a draft (class 3+, or viewer)
 ///
 /// Granted and refused requests are replayed with the time, IP address, location, certificate, groups,
 /// tokens_per_day and access policies that they had then. Your latest 10,000 refused entries are kept for
 /// this. Each list ends at 10,000 rows, and unlisted counts the entries beyond. An entry is skipped if it was
 /// imported and is not a valid request today, or takes more than the budget to decide.
 #[utoipa::path(post, path = "/auth/v1/acl/impact", tag = "Policies", request_body = ImpactBody,
+    params(ProviderHeader),
     responses((status = 200, description = "What the draft would decide otherwise", body = Impact)))]
-async fn impact(app: App, provider: Provider, PolicyJson(body): PolicyJson<ImpactBody>) -> Result<Response> {
+async fn impact(
+    app: App,
+    provider: Provider<ToRead>,
+    PolicyJson(body): PolicyJson<ImpactBody>,
+) -> Result<Response> {
     let hours = body.hours.map_or(Impact::DEFAULT_HOURS, |Whole(hours)| hours);
     let draft = app.review.compile(body.policy).await?;
-    Json(app.review.impact(&provider.id, &draft, hours, clock::now()).await?).into_reply(true).await
+    Json(app.review.impact(provider.id(), &draft, hours, clock::now()).await?).into_reply(true).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -190,18 +198,19 @@ struct ComparisonExample {
     case: Value,
 }
 
-/// Compare a draft with the policy in force, on every request that could be made (class 3+)
+/// Compare a draft with the policy in force, on every request that could be made (class 3+, or viewer)
 ///
 /// The verdicts same and narrower are proofs that no request gains anything.
 #[utoipa::path(post, path = "/auth/v1/acl/compare", tag = "Policies", request_body = CompareBody,
+    params(ProviderHeader),
     responses((status = 200, description = "The verdict, with examples", body = Comparison)))]
 async fn compare(
     app: App,
-    provider: Provider,
+    provider: Provider<ToRead>,
     PolicyJson(body): PolicyJson<CompareBody>,
 ) -> Result<Response> {
     let new = app.review.compile(body.policy).await?.policy;
-    Json(app.review.compare(&provider.id, None, new, clock::now()).await?).into_reply(true).await
+    Json(app.review.compare(provider.id(), None, new, clock::now()).await?).into_reply(true).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -210,12 +219,17 @@ struct WhoBody {
     id: String,
 }
 
-/// See who may reach a resource today (class 3+)
+/// See who may reach a resource today (class 3+, or viewer)
 #[utoipa::path(post, path = "/auth/v1/acl/who", tag = "Policies", request_body = WhoBody,
+    params(ProviderHeader),
     responses((status = 200, description = "All that can give access to it", body = Reach)))]
-async fn who(app: App, provider: Provider, PolicyJson(body): PolicyJson<WhoBody>) -> Result<Response> {
-    let of = ReachOf::Resource(own_id(&body.id, Some(&provider.id)).map_err(|error| error.context("id"))?);
-    Json(app.review.reach(&provider.id, &of, clock::now()).await?).into_reply(true).await
+async fn who(
+    app: App,
+    provider: Provider<ToRead>,
+    PolicyJson(body): PolicyJson<WhoBody>,
+) -> Result<Response> {
+    let of = ReachOf::Resource(own_id(&body.id, Some(provider.id())).map_err(|error| error.context("id"))?);
+    Json(app.review.reach(provider.id(), &of, clock::now()).await?).into_reply(true).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -223,12 +237,17 @@ struct ReachBody {
     consumer: Email,
 }
 
-/// See what one consumer may reach today (class 3+)
+/// See what one consumer may reach today (class 3+, or viewer)
 ///
 /// live-tokens includes those of its delegates, and of its +tag addresses.
 #[utoipa::path(post, path = "/auth/v1/acl/reach", tag = "Policies", request_body = ReachBody,
+    params(ProviderHeader),
     responses((status = 200, description = "All that can give it access", body = Reach)))]
-async fn reach(app: App, provider: Provider, PolicyJson(body): PolicyJson<ReachBody>) -> Result<Response> {
+async fn reach(
+    app: App,
+    provider: Provider<ToRead>,
+    PolicyJson(body): PolicyJson<ReachBody>,
+) -> Result<Response> {
     let of = ReachOf::Consumer(body.consumer);
-    Json(app.review.reach(&provider.id, &of, clock::now()).await?).into_reply(true).await
+    Json(app.review.reach(provider.id(), &of, clock::now()).await?).into_reply(true).await
 }

@@ -14,19 +14,20 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::entry_schema;
-use crate::api::callers::{self, Authenticated, Consumer, Parsed, Provider, ReadRequest};
+use crate::api::callers::{self, Authenticated, Consumer, Parsed, ReadRequest};
 use crate::api::input::{LenientJson, read_json, read_json_into};
 use crate::api::numbers::{PageLimit, RoundedDown, Whole, whole};
+use crate::api::provider::{Provider, ProviderHeader, ToEdit, ToRead};
 use crate::api::reply::Json;
 use crate::app::App;
 use crate::decision::{DecisionRequest, Entry};
 use crate::identity::Caller;
-use crate::names::{Email, Fingerprint, Serial, Side};
+use crate::names::{Email, Fingerprint, Serial};
 use crate::support::clock::{self, Timestamp};
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::reason::Reason;
 use crate::token::{
-    Audit, AuditQuery, IntrospectionRequest, IssuedToken, PossibleHashes, Requirement, ServerToken,
+    Audit, AuditQuery, IntrospectionRequest, IssuedToken, PossibleHashes, Requirement, Revoker, ServerToken,
     ServerView, ShownEntry, Token, TokenFormat, TokenHash, TokenRequest,
 };
 
@@ -204,7 +205,7 @@ impl ReadRequest for IntrospectionRequest {
 struct RevokeBody {
     /// Your own tokens.
     tokens: Option<Vec<String>>,
-    /// As provider (class 3+): tokens whose entries of yours are to be revoked.
+    /// As provider (class 3+, or editor): tokens whose entries of yours are to be revoked.
     token_hashes: Option<Vec<String>>,
 }
 
@@ -223,28 +224,29 @@ struct Revoked {
 /// that on hold.
 #[utoipa::path(post, path = "/auth/v1/token/revoke", tag = "Tokens", request_body = RevokeBody,
     params(("on-behalf-of" = Option<String>, Header,
-        description = "Not needed with tokens, since those that you got as a delegate are your own. With token-hashes it is 403.")),
+        description = "With token-hashes, the provider whose editor you are. Not needed with tokens, since those that you got as a delegate are your own.")),
     responses((status = 200, description = "No node accepts them any more", body = Revoked)))]
 async fn revoke(
     app: App,
-    consumer: Consumer,
+    Authenticated(caller): Authenticated,
     head: Parts,
     LenientJson(body): LenientJson<RevokeBody>,
 ) -> Result<Json<Revoked>> {
     let num_tokens_revoked = match (body.tokens, body.token_hashes) {
         (Some(tokens), None) => {
+            let consumer = Consumer::of(caller)?;
             let hashes_of = |token| Ok(Token::parse(token)?.hashes(app.config.datasetu.salt()));
             let hashes = tokens.into_iter().map(hashes_of).collect::<Result<Vec<_>>>()?;
-            app.revoker.revoke(Side::Consumer(&consumer.email), &hashes, clock::now()).await?
+            app.revoker.revoke(Revoker::Consumer(&consumer.email), &hashes, clock::now()).await?
         }
         (None, Some(hashes)) => {
-            callers::refuse_on_behalf_of(&head)?;
-            let provider = Provider::of(consumer.caller, None)?;
+            let provider = Provider::<ToEdit>::of(&caller, &head, &app).await?;
             let parsed = hashes.iter().map(|hash| TokenHash::parse(hash).map(PossibleHashes::from));
             let hashes = parsed.collect::<Result<Vec<_>>>()?;
-            app.revoker.revoke(Side::Provider(&provider.id), &hashes, clock::now()).await?
+            app.revoker.revoke(Revoker::Provider(&provider), &hashes, clock::now()).await?
         }
         _ => {
+            callers::of_class(&caller, 2)?;
             return Err(Error::bad_input(
                 "send either \"tokens\" (your own) or \"token-hashes\" (as provider)",
             ));
@@ -265,20 +267,21 @@ struct RevokeAllBody {
     _id: Option<IgnoredAny>,
 }
 
-/// Revoke what one certificate got (class 3+)
+/// Revoke what one certificate got (class 3+, or editor)
 ///
-/// Revokes your own tokens that were obtained with it, and your part of others' tokens.
+/// Revokes your own tokens that were obtained with it, and your part of others' tokens. A member or a
+/// provider's key revokes only the provider's part of each.
 #[utoipa::path(post, path = "/auth/v1/token/revoke-all", tag = "Tokens", request_body = RevokeAllBody,
+    params(ProviderHeader),
     responses((status = 200, description = "No node accepts them any more", body = Revoked)))]
 async fn revoke_all(
     app: App,
-    provider: Provider,
+    provider: Provider<ToEdit>,
     LenientJson(body): LenientJson<RevokeAllBody>,
 ) -> Result<Json<Revoked>> {
     let serial = Serial::parse(&body.serial).map_err(|error| error.context("serial"))?;
     let fingerprint = Fingerprint::parse(&body.fingerprint).map_err(|error| error.context("fingerprint"))?;
-    let num_tokens_revoked =
-        app.revoker.revoke_all(&provider.email, &serial, &fingerprint, clock::now()).await?;
+    let num_tokens_revoked = app.revoker.revoke_all(&provider, &serial, &fingerprint, clock::now()).await?;
     Ok(Json(Revoked { success: true, num_tokens_revoked }))
 }
 
@@ -292,19 +295,25 @@ struct AuditBody {
     cursor: Option<String>,
 }
 
-/// List the tokens of the last hours (class 3+)
+/// List the tokens of the last hours (class 3+, or viewer)
 ///
-/// A provider's rows show only its own entries. The limit is for each of the two lists.
+/// A provider's rows show only its own entries. The limit is for each of the two lists. For a member or a
+/// provider's key, as-consumer is empty.
 #[utoipa::path(post, path = "/auth/v1/audit/tokens", tag = "Tokens", request_body = AuditBody,
+    params(ProviderHeader),
     responses((status = 200, description = "Newest first", body = Audit)))]
-async fn audit(app: App, provider: Provider, LenientJson(body): LenientJson<AuditBody>) -> Result<Response> {
+async fn audit(
+    app: App,
+    provider: Provider<ToRead>,
+    LenientJson(body): LenientJson<AuditBody>,
+) -> Result<Response> {
     let now = clock::now();
     let query = AuditQuery {
         since: now - TimeDelta::hours(body.hours.0.into()),
         limit: body.limit.unwrap_or_default().0,
         cursor: body.cursor.as_deref(),
     };
-    let audit = app.audit.both_sides(&provider.email, &query, now).await?;
+    let audit = app.audit.both_sides(&provider, &query, now).await?;
     let weight: usize = audit.as_consumer.iter().chain(&audit.as_provider).map(|row| row.weight).sum();
     Json(audit).into_reply(weight > 128 << 10).await
 }

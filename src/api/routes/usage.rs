@@ -9,9 +9,10 @@ use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use crate::api::callers::{self, Authenticated, Consumer, Provider};
+use crate::api::callers::{self, Authenticated, Consumer};
 use crate::api::input::{LenientJson, read_json_into};
 use crate::api::numbers::{Count, PageLimit, count, whole};
+use crate::api::provider::{Provider, ProviderHeader, ToRead, is_for_a_provider};
 use crate::api::reply::{Json, SUCCESS, Success};
 use crate::api::usage_csv::usage_csv;
 use crate::app::App;
@@ -26,10 +27,9 @@ pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new().routes(routes!(usage)).routes(routes!(report))
 }
 
-#[derive(Default, PartialEq, Deserialize, ToSchema)]
+#[derive(PartialEq, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 enum UsageRole {
-    #[default]
     Consumer,
     Provider,
 }
@@ -57,7 +57,8 @@ impl TryFrom<String> for Day {
 
 #[derive(Deserialize, ToSchema)]
 struct UsageBody {
-    /// consumer by default; provider (class 3+) is for the use of your own resources.
+    /// provider (class 3+, or viewer) is for the use of the provider's resources. It is the default with on-behalf-of or
+    /// a provider's key, and consumer is otherwise.
     role: Option<UsageRole>,
     /// 29 days before "to" by default.
     from: Option<Day>,
@@ -82,19 +83,37 @@ struct UsageBody {
 /// A consumer's can-access or untrusted certificate gets 403. In CSV, a cell that starts with =, +, -, @ or '
 /// gets a ' in front, so that no spreadsheet takes it for a formula.
 #[utoipa::path(post, path = "/auth/v1/usage", tag = "Usage", request_body = UsageBody,
+    params(ProviderHeader),
     responses((status = 200, description = "A page of rows, or all of them as CSV",
         content((UsagePage = "application/json"), (String = "text/csv")))))]
-async fn usage(app: App, caller: Consumer, LenientJson(body): LenientJson<UsageBody>) -> Result<Response> {
-    let provider = match body.role.unwrap_or_default() {
-        UsageRole::Provider => Some(Provider::of(caller.caller, None)?.id),
-        UsageRole::Consumer if caller.caller.is_restricted() => {
+async fn usage(
+    app: App,
+    Authenticated(caller): Authenticated,
+    head: Parts,
+    LenientJson(body): LenientJson<UsageBody>,
+) -> Result<Response> {
+    let (provider, consumer);
+    let side = match (body.role, is_for_a_provider(&caller, &head)?) {
+        (Some(UsageRole::Provider), _) | (None, true) => {
+            provider = Provider::<ToRead>::of(&caller, &head, &app).await?;
+            Side::Provider(provider.id())
+        }
+        (Some(UsageRole::Consumer), true) => {
             return Err(Error::forbidden(
-                "your certificate is limited to some resources, and a report tells of all; use an unlimited one",
+                "a consumer's use cannot be read on behalf of another, or with a provider's key; call as yourself, or send \
+                 the role provider",
             ));
         }
-        UsageRole::Consumer => None,
+        (_, false) => {
+            consumer = Consumer::of(caller)?;
+            if consumer.caller.is_restricted() {
+                return Err(Error::forbidden(
+                    "your certificate or key is limited to some resources, and a report tells of all; use an unlimited one",
+                ));
+            }
+            Side::Consumer(&consumer.email)
+        }
     };
-    let side = provider.as_ref().map_or(Side::Consumer(&caller.email), Side::Provider);
     let today = clock::without_lead(clock::now()).with_timezone(&app.config.timezone).date_naive();
     let mut query = UsageQuery::until(side, body.to.map_or(today, |to| to.0));
     query.from = body.from.map_or(query.from, |from| from.0);

@@ -10,8 +10,8 @@ use utoipa::ToSchema;
 use super::filter::{TokenSearch, TokenState};
 use super::row::{AuditRow, FirstRow};
 use crate::db::{Db, column, earliest_clock};
-use crate::identity::Trust;
-use crate::names::{Email, ProviderId, Side};
+use crate::identity::{Standing, Trust};
+use crate::names::Side;
 use crate::support::clock::Timestamp;
 use crate::support::cursor;
 use crate::support::error::Result;
@@ -71,17 +71,22 @@ pub struct AuditLog {
 impl AuditLog {
     pub async fn both_sides(
         &self,
-        caller: &Email,
+        standing: &Standing,
         query: &AuditQuery<'_>,
         now: DateTime<Utc>,
     ) -> Result<Audit> {
         let [mut consumer, mut provider]: [Progress; 2] =
             query.cursor.map_or(Ok(Default::default()), cursor::read)?;
         let listing = |side| Listing { side, query, search: TokenSearch::default(), now };
-        let provider_id = ProviderId::of(caller);
-        let as_consumer = Costly::query(self.list(listing(Side::Consumer(caller)), &mut consumer)).await?;
+        let mut as_consumer = Vec::new();
+        match standing.as_consumer() {
+            Some(own) => {
+                as_consumer = Costly::query(self.list(listing(Side::Consumer(own)), &mut consumer)).await?
+            }
+            None => consumer = Progress::End,
+        }
         let as_provider =
-            Costly::query(self.list(listing(Side::Provider(&provider_id)), &mut provider)).await?;
+            Costly::query(self.list(listing(Side::Provider(standing.id())), &mut provider)).await?;
         let next_cursor = Some([consumer, provider])
             .filter(|progress| *progress != [Progress::End; 2])
             .map(|progress| cursor::write(&progress));

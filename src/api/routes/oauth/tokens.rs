@@ -20,11 +20,10 @@ use crate::api::routes::tokens::issue;
 use crate::app::App;
 use crate::decision::DecisionRequest;
 use crate::identity::Caller;
-use crate::names::Side;
 use crate::support::clock;
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::reason::Reason;
-use crate::token::{SignedClaims, Token, TokenFormat, TokenRequest};
+use crate::token::{Revoker, SignedClaims, Token, TokenFormat, TokenRequest};
 use crate::work::Costly;
 
 pub(super) fn routes() -> OpenApiRouter<App> {
@@ -162,7 +161,7 @@ async fn revoke(app: App, consumer: Result<Consumer>, body: Body) -> Result<Json
     form.check_client_id(&consumer)?;
     if let Ok(token) = Token::parse(form.token()?) {
         let hashes = Vec::from_iter(token.hashes(app.config.datasetu.salt()).iter());
-        app.revoker.revoke_any(Side::Consumer(&consumer), &hashes, clock::now()).await?;
+        app.revoker.revoke_any(Revoker::Consumer(&consumer), &hashes, clock::now()).await?;
     }
     Ok(Json(SUCCESS))
 }
