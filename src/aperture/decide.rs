@@ -206,14 +206,9 @@ impl<'a> Candidates<'a> {
     /// result, or `None` if no such test ever will.
     pub(crate) fn headroom(&self, tokens_per_day: u64, budget: &Budget) -> Result<Option<u64>, OverBudget> {
         let mut next = None::<u64>;
-        for (rule, size) in
-            self.indices().filter_map(|at| self.policy.rules.get(at).zip(self.policy.sizes.get(at)))
-        {
-            budget.spend(*size)?;
-            rule.for_each_test(|test| {
-                next = next.into_iter().chain(test.next_threshold(tokens_per_day)).min()
-            });
-        }
+        self.policy.for_each_test(self.indices(), budget, |test| {
+            next = next.into_iter().chain(test.next_threshold(tokens_per_day)).min();
+        })?;
         Ok(next.map(|next| next - tokens_per_day))
     }
 

@@ -83,3 +83,19 @@ pub struct NameFields {
 
 /// The certificate classes that can get a token.
 pub const CONSUMER_CLASSES: std::ops::RangeInclusive<u8> = 2..=5;
+
+/// Who can call the exchange that a policy is checked or compared for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Callers {
+    WithCertificate,
+    /// Sign-ins or API keys are on.
+    WithOrWithoutCertificate,
+    /// The exchange may be of either kind, so a claim must be true of both.
+    Unknown,
+}
+
+impl Callers {
+    pub fn may_lack_certificate(self) -> bool {
+        self != Self::WithCertificate
+    }
+}

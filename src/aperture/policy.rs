@@ -11,7 +11,7 @@ use super::index::NameIndex;
 use super::name::ALLOCATOR_OVERHEAD;
 use super::parser::{self, Options};
 use super::quota::{Quota, ResourceSet};
-use super::syntax::{Condition, Predicate, Rule};
+use super::syntax::{Condition, DEFAULT_SECONDS, Effect, Predicate, Rule, Test};
 use super::value::Value;
 use super::variable::Variable;
 
@@ -43,6 +43,9 @@ pub struct Policy {
     /// The quotas of each rule that has any, keyed by rule number.
     quotas: BTreeMap<usize, Vec<Quota>>,
     needs: Needs,
+    tests_certificate: bool,
+    /// The longest lifetime that a rule or an access policy grants.
+    longest_seconds: u32,
     pub(super) by_name: NameIndex,
     weight: usize,
 }
@@ -82,7 +85,18 @@ impl Policy {
             weight += resources.weight() + 2 * size_of::<Quota>() * (1 + rule.allowances.len());
             quotas.insert(number, Quota::for_allowances(&rule.allowances, &resources));
         }
-        Self { rules: rules.into(), sizes, quotas, needs, by_name, weight }
+        let tests_certificate = rules.iter().any(Rule::tests_certificate);
+        let longest_seconds = rules.iter().filter_map(Rule::free_seconds).fold(DEFAULT_SECONDS, u32::max);
+        Self {
+            rules: rules.into(),
+            sizes,
+            quotas,
+            needs,
+            tests_certificate,
+            longest_seconds,
+            by_name,
+            weight,
+        }
     }
 
     /// Returns the quotas of the rule with this number, counted from 1.
@@ -114,6 +128,20 @@ impl Policy {
         self.needs
     }
 
+    pub(crate) fn tests_certificate(&self) -> bool {
+        self.tests_certificate
+    }
+
+    /// Whether this is a `can` rule that tests a certificate, and has terms that may bind a caller who has none.
+    pub(super) fn may_bind_without_certificate(&self, rule: &Rule) -> bool {
+        let has_terms = match rule.effect {
+            Effect::Allow { seconds } => seconds < self.longest_seconds || !rule.allowances.is_empty(),
+            Effect::Charge { .. } => true,
+            Effect::Deny => false,
+        };
+        has_terms && rule.tests_certificate()
+    }
+
     /// Whether joining or leaving this group can change the result of any test, for anyone.
     pub(crate) fn tests_group(&self, group: &str, budget: &Budget) -> Result<bool, OverBudget> {
         let tests = self.group_tests(0..self.rules.len(), budget)?;
@@ -128,11 +156,23 @@ impl Policy {
         budget: &Budget,
     ) -> Result<GroupTests<'_>, OverBudget> {
         let mut tests = Vec::new();
+        let keep = |test| tests.extend(Some(test).filter(|it: &&Test| it.variable == Variable::Groups));
+        self.for_each_test(indices, budget, keep)?;
+        Ok(GroupTests(tests))
+    }
+
+    /// Visits each test in the rules at these indices.
+    pub(super) fn for_each_test<'a>(
+        &'a self,
+        indices: impl Iterator<Item = usize>,
+        budget: &Budget,
+        mut visit: impl FnMut(&'a Test),
+    ) -> Result<(), OverBudget> {
         for (rule, size) in indices.filter_map(|at| self.rules.get(at).zip(self.sizes.get(at))) {
             budget.spend(*size)?;
-            rule.for_each_test(|test| tests.extend((test.variable == Variable::Groups).then_some(test)));
+            rule.for_each_test(&mut visit);
         }
-        Ok(GroupTests(tests))
+        Ok(())
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::analysis::{AnalysisOptions, retain_reachable};
 use super::budget::{Budget, OverBudget};
-use super::lint::is_never_true;
+use super::facts::Callers;
 use super::name::{Name, Names};
 use super::parser::Options;
 use super::policy::Policy;
@@ -80,14 +80,14 @@ pub fn deny_rule_for(consumer: &str) -> String {
 
 impl Policy {
     /// Returns the rules that may decide a request of `target`, in the policy's order. A rule is left out only if it is
-    /// proved never to decide one.
+    /// proved never to decide one, nor to impose its terms on a caller with no certificate.
     pub(crate) fn deciding_rules_for(
         &self,
         target: Target<'_>,
         setting: &AnalysisOptions,
     ) -> Result<Vec<DecidingRule<'_>>, OverBudget> {
-        let mut found =
-            self.rules_unshadowed_by_name(target, &Budget::new(setting.max_steps, setting.is_abandoned))?;
+        let budget = Budget::new(setting.max_steps, setting.is_abandoned);
+        let mut found = self.rules_unshadowed_by_name(target, setting.callers, &budget)?;
         let filter = match target {
             Target::Consumer(consumer) => format!("{} can access *", Name::caseless(consumer)),
             Target::Resource(name) => format!("all can access {}", Name::resource(name.into())),
@@ -104,6 +104,7 @@ impl Policy {
     fn rules_unshadowed_by_name(
         &self,
         target: Target<'_>,
+        callers: Callers,
         budget: &Budget,
     ) -> Result<Vec<DecidingRule<'_>>, OverBudget> {
         let (mut found, mut shadowing) = (Vec::new(), Vec::<&Names>::new());
@@ -116,7 +117,7 @@ impl Policy {
                     (rule.resources.matches(name, has_star(name), budget)?, &rule.consumers)
                 }
             };
-            if matched == Truth::FALSE || is_never_true(rule) {
+            if matched == Truth::FALSE || self.has_no_effect(rule, callers) {
                 continue;
             }
             budget.spend(
@@ -146,7 +147,13 @@ mod tests {
 
     fn setting() -> AnalysisOptions<'static> {
         let now = chrono::DateTime::UNIX_EPOCH.with_timezone(&chrono_tz::UTC);
-        AnalysisOptions { now, is_well_formed: &|_| true, is_abandoned: &|| false, max_steps: 1_000_000 }
+        AnalysisOptions {
+            now,
+            callers: Callers::WithCertificate,
+            is_well_formed: &|_| true,
+            is_abandoned: &|| false,
+            max_steps: 1_000_000,
+        }
     }
 
     #[test]
@@ -178,6 +185,22 @@ mod tests {
         assert_eq!(numbers(Target::Resource("rs/a*")), [3, 6]);
         assert_eq!(numbers(Target::Consumer("a@x.org")), [1, 6]);
         assert_eq!(rules(Target::Consumer("c@y.org"))[0].groups(), Some(vec!["police"]));
+    }
+
+    #[test]
+    fn a_rule_that_binds_only_callers_with_no_certificate_is_listed_where_there_are_some() {
+        let source = "all can access rs/a @ 5 INR if cert.class < 2; all can access rs/a if cert.class = 1;
+            all can access rs/a if cert.class >= 2; all can access rs/a for 1 minute if cert.class = 3;
+            all can access rs/a for 1 minute if cert.class = 3 and time > 18:00 and time < 6:00;
+            all can not access rs/a if cert.o = A and cert.o != A";
+        let policy = Policy::parse(source, Options::default()).unwrap();
+        let numbers = |callers| {
+            let found = policy
+                .deciding_rules_for(Target::Resource("rs/a"), &AnalysisOptions { callers, ..setting() });
+            Vec::from_iter(found.ok().unwrap().iter().map(|rule| rule.number))
+        };
+        assert_eq!(numbers(Callers::WithCertificate), [3]);
+        assert_eq!(numbers(Callers::WithOrWithoutCertificate), [1, 3, 4, 6]);
     }
 
     #[test]

@@ -65,9 +65,20 @@ impl Rule {
         }
     }
 
+    pub fn tests_certificate(&self) -> bool {
+        let mut found = false;
+        self.for_each_test(|test| found |= test.variable.is_of_certificate());
+        found
+    }
+
     /// Whether this is a `can` rule with no price.
     pub fn is_free_grant(&self) -> bool {
         matches!(self.effect, Effect::Allow { .. })
+    }
+
+    /// Returns the lifetime that the rule grants, or `None` if it refuses or has a price.
+    pub fn free_seconds(&self) -> Option<u32> {
+        if let Effect::Allow { seconds } = self.effect { Some(seconds) } else { None }
     }
 }
 

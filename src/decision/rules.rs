@@ -32,7 +32,8 @@ pub struct EntryFacts<'a> {
     pub policy: Option<&'a Policy>,
     pub consumer: Person<'a>,
     pub delegator: Option<Person<'a>>,
-    /// The certificate that the delegator appointed the consumer with, if that is known.
+    /// The certificate that the delegator appointed the consumer with, if that is known. After a sign-in it is
+    /// `CertificateFacts::absent()`.
     pub delegator_certificate: Option<&'a CertificateFacts>,
     /// The delegator's access policies if there is a delegator, and otherwise the consumer's.
     pub access_policies: Option<&'a HeldAccessPolicies>,

@@ -1,4 +1,4 @@
-//! A case's `context`: variables, set by name.
+//! A case's `context`: variables, set by name, and the caller's credential.
 
 use std::collections::HashSet;
 use std::net::IpAddr;
@@ -9,11 +9,15 @@ use chrono::{DateTime, NaiveTime};
 use chrono_tz::Tz;
 use serde_json::{Map, Value};
 
-use crate::aperture::{CONSUMER_CLASSES, CertificateFacts, Context, Date, Location, Variable};
+use crate::aperture::{CONSUMER_CLASSES, CertificateFacts, Context, Date, Location, Variable, closest_match};
 use crate::decision::Person;
+use crate::identity::Credential;
 use crate::names::GroupName;
 use crate::support::error::{Error, Result, excerpt};
 use crate::support::time_text;
+
+/// The one key of a context that is no variable, since rules cannot test it.
+pub const CREDENTIAL: &str = "credential";
 
 #[derive(Clone, Debug)]
 pub struct CaseContext {
@@ -40,15 +44,41 @@ impl CaseContext {
         }
         let (location, certificate) = Default::default();
         let mut context = Self { now, ip: None, location, certificate, groups: None, tokens_per_day: None };
-        let mut seen = HashSet::new();
+        let (mut seen, mut credentials) = (HashSet::new(), Vec::new());
         for (name, value) in named {
+            if name.trim().eq_ignore_ascii_case(CREDENTIAL) {
+                credentials.push(value);
+                continue;
+            }
             let set = variable(&name).and_then(|variable| match seen.insert(variable.clone()) {
                 true => context.set(variable, value, request),
                 false => Err(given_twice()),
             });
             set.map_err(|error| error.context(excerpt(&name)))?;
         }
+        context.set_credential(credentials).map_err(|error| error.context(CREDENTIAL))?;
         Ok(context)
+    }
+
+    /// Takes the certificate away if the case's credential is another. The variables must have been set.
+    fn set_credential(&mut self, mut written: Vec<Value>) -> Result<()> {
+        let Some(value) = written.pop() else { return Ok(()) };
+        let word = value.as_str().unwrap_or_default().trim().to_ascii_lowercase();
+        match serde_json::from_value(word.into()) {
+            _ if !written.is_empty() => return Err(given_twice()),
+            Ok(Credential::Certificate) => {}
+            Ok(_) if self.certificate == CertificateFacts::default() => {
+                self.certificate = CertificateFacts::absent();
+            }
+            Ok(_) => {
+                let message = "such a caller has no certificate; leave out every cert.* variable";
+                return Err(Error::bad_input(message).with_input(value));
+            }
+            Err(_) => {
+                return Err(Error::bad_input("write \"certificate\", \"login\" or \"key\"").with_input(value));
+            }
+        }
+        Ok(())
     }
 
     fn set(&mut self, variable: Variable, value: Value, request: &mut Map<String, Value>) -> Result<()> {
@@ -117,12 +147,13 @@ fn flatten(prefix: &str, fields: Map<String, Value>, named: &mut Vec<(String, Va
 
 fn variable(name: &str) -> Result<Variable> {
     Variable::named(name.trim()).ok_or_else(|| {
-        Error::bad_input(match Variable::closest_match(name) {
-            Some(near) => format!("no such variable; did you mean \"{near}\"?"),
-            None => {
-                "no such variable; name one that a rule can test, such as \"time\" or \"cert.class\"".into()
-            }
-        })
+        Error::bad_input(
+            match Variable::closest_match(name).or_else(|| closest_match(name, [CREDENTIAL].into_iter())) {
+                Some(near) => format!("no such variable; did you mean \"{near}\"?"),
+                None => "no such variable; name one that a rule can test, such as \"time\" or \"cert.class\""
+                    .into(),
+            },
+        )
     })
 }
 

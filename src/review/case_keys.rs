@@ -1,5 +1,6 @@
 //! Unknown keys in and around cases. A misplaced or misspelt key would make a case test something other than was meant.
 
+use super::case_context::CREDENTIAL;
 use crate::apd::Warning;
 use crate::aperture::{Variable, closest_match};
 use crate::decision::ENTRY_FIELDS;
@@ -62,8 +63,9 @@ fn advice(written: &str, place: Place) -> Option<String> {
     {
         return None;
     }
-    let is_variable =
-        Variable::named(key).is_some() || matches!(key, "cert" | "class") || key.starts_with("cert.");
+    let is_variable = Variable::named(key).is_some()
+        || matches!(key, "cert" | "class" | CREDENTIAL)
+        || key.starts_with("cert.");
     if let Some(meant) = similar_key(&place.keys()).filter(|_| !is_variable || place == Place::Request) {
         // A known key can be unusable here: `policy` in a file of cases is not used.
         let suggestion = format!("did you mean \"{meant}\"?");

@@ -6,7 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::apd::Warning;
-use crate::aperture::{Options, Policy, Remark};
+use crate::aperture::{Callers, Options, Policy, Remark};
 use crate::support::warnings::Warnings;
 
 /// For a policy below this size, finding the warnings is so quick that moving the work to another thread is not worth
@@ -44,9 +44,10 @@ impl Note {
         policy: &Policy,
         source: &str,
         has_geoip: bool,
+        callers: Callers,
         groups: Option<&[String]>,
     ) -> Warnings<Self> {
-        policy.warnings_with(source, has_geoip, groups).into_iter().map(Self::from).collect()
+        policy.warnings_with(source, has_geoip, callers, groups).into_iter().map(Self::from).collect()
     }
 }
 
@@ -62,9 +63,10 @@ pub struct CheckReport {
 
 impl CheckReport {
     /// Checks a source without a database, and so gives no warnings about empty groups.
-    pub fn of(source: &str, options: Options, has_geoip: bool) -> Self {
+    pub fn of(source: &str, options: Options, has_geoip: bool, callers: Callers) -> Self {
         Self::from(
-            Policy::parse(source, options).map(|policy| Note::warnings(&policy, source, has_geoip, None)),
+            Policy::parse(source, options)
+                .map(|policy| Note::warnings(&policy, source, has_geoip, callers, None)),
         )
     }
 }

@@ -5,7 +5,7 @@ use chrono_tz::Tz;
 use serde_json::Value;
 
 use super::case::{Case, CaseScope};
-use crate::aperture::{self, AnalysisOptions, Comparison, MAX_COMPARISON_STEPS, Policy};
+use crate::aperture::{self, AnalysisOptions, Callers, Comparison, MAX_COMPARISON_STEPS, Policy};
 use crate::support::characters::printable;
 use crate::support::error::excerpt;
 use crate::support::json;
@@ -17,13 +17,15 @@ const MAX_CASE_BYTES: usize = 8 << 10;
 pub fn compare(
     old: Option<&Policy>,
     new: &Policy,
+    callers: Callers,
     now: DateTime<Tz>,
     is_abandoned: &dyn Fn() -> bool,
 ) -> Comparison {
-    analyse(now, MAX_COMPARISON_STEPS, is_abandoned, |options| aperture::compare(old, new, options))
+    analyse(callers, now, MAX_COMPARISON_STEPS, is_abandoned, |options| aperture::compare(old, new, options))
 }
 
 pub(super) fn analyse<T>(
+    callers: Callers,
     now: DateTime<Tz>,
     max_steps: usize,
     is_abandoned: &dyn Fn() -> bool,
@@ -35,7 +37,7 @@ pub(super) fn analyse<T>(
             && json::check(text.as_bytes(), MAX_CASE_BYTES).is_ok()
             && Case::parse(case.clone(), CaseScope { provider: None, now }).is_ok()
     };
-    work(AnalysisOptions { now, is_well_formed: &is_well_formed, is_abandoned, max_steps })
+    work(AnalysisOptions { now, callers, is_well_formed: &is_well_formed, is_abandoned, max_steps })
 }
 
 /// Describes a case, such as `a@uni.example asks for rs.example.org/a, with api /a, method GET, time

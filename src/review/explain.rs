@@ -20,8 +20,8 @@ pub struct Explanation {
     pub rule: Option<usize>,
     /// The lifetime of the token, in seconds.
     pub expires_in: Option<u32>,
-    /// The quotas that the token would carry: the deciding rule's, and for a wildcard those of the rules that it
-    /// overlaps.
+    /// The quotas that the token would carry: the deciding rule's, and those of the earlier rules that overlap a wildcard,
+    /// or that bind a caller with no certificate.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     pub quotas: Vec<QuotaStatus>,

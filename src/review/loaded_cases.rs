@@ -165,6 +165,7 @@ impl LoadedCases {
         let Trace { steps, omitted } = deciding.map(trace).transpose()?.unwrap_or_default();
         let [api, method, scope, environment] =
             [action.api, action.method, action.scope, action.environment].map(excerpt);
+        let caller = if context.certificate.is_absent() { ", for a caller with no certificate" } else { "" };
         let expires_in = outcome.lifetime(case.context.now.to_utc());
         let trace =
             steps.into_iter().map(|it| TraceStep { rule: it.rule, matched: it.matched, reason: it.reason });
@@ -175,7 +176,7 @@ impl LoadedCases {
             quotas: quotas.iter().map(QuotaStatus::from).collect(),
             carried: quotas.into_iter().map(|it| it.quota).collect(),
             reason: format!(
-                "{what} {resource} with api {api}, method {method}, scope {scope} and environment {environment}"
+                "{what} {resource} with api {api}, method {method}, scope {scope} and environment {environment}{caller}"
             ),
             access_policy,
             trace: trace.collect(),

@@ -44,7 +44,8 @@ impl ReachOf {
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub struct Reach {
-    /// The rules in their order, without those that can never decide for this consumer or resource.
+    /// The rules in their order, without those that can never decide for this consumer or resource. A rule stays
+    /// if its terms may bind a caller with no certificate.
     pub rules: Vec<ReachingRule>,
     /// The memberships that those rules test.
     pub groups: Vec<Membership>,
@@ -72,8 +73,9 @@ impl Review {
         let (mut rules, tested) = match self.facts.policies.draft(provider, None).await? {
             Some(draft) => {
                 let (of, now) = (of.clone(), now.with_timezone(&self.timezone));
+                let callers = self.callers(&[&draft.policy]).await?;
                 let find = move |has_hung_up: &dyn Fn() -> bool| {
-                    analyse(now, MAX_STEPS, has_hung_up, |options| {
+                    analyse(callers, now, MAX_STEPS, has_hung_up, |options| {
                         deciding_rules(&draft.policy, &draft.source, &of, &options)
                     })
                 };

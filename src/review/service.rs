@@ -13,7 +13,7 @@ use super::explain::{Explanation, TestReport};
 use super::impact::{ForbiddenTokens, Impact, NewAccess, Replay};
 use super::loaded_cases::LoadedCases;
 use crate::acl::{Draft, Groups, MemberChange};
-use crate::aperture::{Comparison, Policy, Verdict};
+use crate::aperture::{Callers, Comparison, Policy, Verdict};
 use crate::config::Config;
 use crate::decision::MAX_STEPS;
 use crate::names::ProviderId;
@@ -38,13 +38,28 @@ pub struct Review {
     pub(super) groups: Groups,
     pub(super) timezone: Tz,
     has_geoip: bool,
+    /// Whether this node's settings admit API keys, or a sign-in that needs no invitation.
+    admits_without_certificate: bool,
     /// One replay at a time for each provider, so that none takes all the cores.
     replays: KeyedMutex<ProviderId>,
 }
 
 impl Review {
     pub fn new(config: &Config, facts: FactLoader, groups: Groups, has_geoip: bool) -> Self {
-        Self { facts, groups, timezone: config.timezone, has_geoip, replays: KeyedMutex::default() }
+        let Config { keys, login, timezone, .. } = config;
+        let admits_without_certificate =
+            keys.enabled || !login.mail_domains.is_empty() || !login.providers.is_empty();
+        let replays = KeyedMutex::default();
+        Self { facts, groups, timezone: *timezone, has_geoip, admits_without_certificate, replays }
+    }
+
+    /// Who can call, as far as it matters to these policies.
+    pub(super) async fn callers(&self, policies: &[&Policy]) -> Result<Callers> {
+        let matters = policies.iter().any(|policy| policy.tests_certificate());
+        Ok(match matters && self.admits_without_certificate {
+            true => Callers::WithOrWithoutCertificate,
+            false => Callers::WithCertificate,
+        })
     }
 
     /// Reports a source's first error, or else its warnings. If it has no error, this gives the compiled draft too.
@@ -74,9 +89,10 @@ impl Review {
             groups =
                 (sizes.len() < MAX_GROUPS as usize).then(|| Vec::from_iter(sizes.into_iter().map(|it| it.0)));
         }
+        let callers = self.callers(&[&policy]).await?;
         let is_heavy = source.len() > check::SMALL_POLICY_BYTES || groups.is_some();
         Costly::General
-            .run_if(is_heavy, move || Note::warnings(&policy, &source, has_geoip, groups.as_deref()))
+            .run_if(is_heavy, move || Note::warnings(&policy, &source, has_geoip, callers, groups.as_deref()))
             .await
     }
 
@@ -182,8 +198,10 @@ impl Review {
             old => old?.map(|old| old.policy),
         };
         let now = now.with_timezone(&self.timezone);
-        let compare =
-            move |has_hung_up: &dyn Fn() -> bool| comparison::compare(old.as_deref(), &new, now, has_hung_up);
+        let callers = self.callers(&[&new, old.as_ref().unwrap_or(&new)]).await?;
+        let compare = move |has_hung_up: &dyn Fn() -> bool| {
+            comparison::compare(old.as_deref(), &new, callers, now, has_hung_up)
+        };
         Costly::General.run_cancellable(compare).await
     }
 

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::terms::RuleId;
+use super::terms::{Certificate, RuleId};
 use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::name::{Name, Names};
 use crate::aperture::syntax::{Condition, Operator, Predicate, Rule, Test};
@@ -129,6 +129,8 @@ pub enum Formula<'a> {
     Any(Vec<Self>),
     Not(Box<Self>),
     Atom(Rc<Atom<'a>>),
+    /// The same truth for every request.
+    Constant(Truth),
 }
 
 /// Builds the formulas of rules on demand, and caches them and their atoms.
@@ -136,12 +138,13 @@ pub struct Formulas<'a> {
     atoms: HashMap<(Dimension, String), Rc<Atom<'a>>>,
     rules: HashMap<RuleId, Rc<Formula<'a>>>,
     pub wildcard: Rc<Atom<'a>>,
+    certificate: Certificate,
 }
 
 impl<'a> Formulas<'a> {
-    pub fn new() -> Self {
+    pub fn new(certificate: Certificate) -> Self {
         let wildcard = Rc::new(Atom { id: 0, dimension: Dimension::Resource, subject: Subject::Wildcard });
-        Self { atoms: HashMap::new(), rules: HashMap::new(), wildcard }
+        Self { atoms: HashMap::new(), rules: HashMap::new(), wildcard, certificate }
     }
 
     /// Returns the rule's formula. It has the same truth as the evaluator finds for the names and condition together.
@@ -193,6 +196,11 @@ impl<'a> Formulas<'a> {
             Condition::All(parts) => each(parts).map(Formula::All),
             Condition::Any(parts) => each(parts).map(Formula::Any),
             Condition::Not(inner) => Ok(Formula::Not(self.condition(inner, budget)?.into())),
+            Condition::Test(test)
+                if self.certificate == Certificate::Absent && test.variable.is_of_certificate() =>
+            {
+                budget.spend(40).map(|()| Formula::Constant(Truth::PARTLY))
+            }
             Condition::Test(test) => self.test(test, budget),
         }
     }

@@ -1,6 +1,6 @@
 //! Describes a gain or a loss in a sentence that a provider can read.
 
-use super::gains::Gain;
+use super::gain::Gain;
 use super::terms::Kind;
 use crate::aperture::error::excerpt;
 use crate::aperture::name::{Name, Names};
@@ -16,13 +16,17 @@ const MAX_TESTS_SHOWN: usize = 8;
 
 /// Describes a gain. If `is_loss` is true, the gain is from the new policy to the old, and is worded as a loss.
 pub fn gain(gain: &Gain, [from, to]: [&Policy; 2], is_loss: bool) -> String {
-    let rules = [(to, gain.to), (from, gain.from)];
+    let rules = [(to, gain.to), (from, gain.from.or(gain.binding))];
     let rules =
         Vec::from_iter(rules.into_iter().filter_map(|(policy, number)| policy.rules.get(number? - 1)));
     let who = narrowest(&rules, |rule| &rule.consumers, consumer);
     let what = narrowest(&rules, |rule| &rule.resources, resource);
-    let mut conditions = Vec::from_iter(rules.iter().filter_map(|rule| rule.condition.as_deref()).map(when));
+    // A condition on a certificate does not describe a caller who has none.
+    let lacks_certificate = gain.witness.lacks_certificate();
+    let describing = rules.iter().filter(|rule| !lacks_certificate || !rule.tests_certificate());
+    let mut conditions = Vec::from_iter(describing.filter_map(|rule| rule.condition.as_deref()).map(when));
     conditions.dedup();
+    conditions.extend(lacks_certificate.then(|| "without a certificate".into()));
     let unknown = Vec::from_iter(gain.witness.unknown.iter().take(NAMES_SHOWN).map(excerpt));
     conditions.extend((!unknown.is_empty()).then(|| format!("(with {} unknown)", listed(&unknown, "and"))));
     conditions.extend(
@@ -40,8 +44,10 @@ pub fn gain(gain: &Gain, [from, to]: [&Policy; 2], is_loss: bool) -> String {
         }
         (Kind::Longer, _, false) => format!("{who} {now} {what} under a looser quota, or none"),
         (Kind::Longer, _, true) => format!("{who} {now} {what} only under a stricter quota"),
-        (Kind::Unblocked, [None, _], false) => format!("an access policy could now let {who} read {what}"),
-        (Kind::Unblocked, [None, _], true) => {
+        (Kind::Unblocked, [None, _], false) if gain.binding.is_none() => {
+            format!("an access policy could now let {who} read {what}")
+        }
+        (Kind::Unblocked, [None, _], true) if gain.binding.is_none() => {
             format!("an access policy could no longer let {who} read {what}")
         }
         (Kind::Unblocked, _, false) => {

@@ -2,10 +2,10 @@
 //!
 //! # How it works
 //!
-//! A *gain* is a request that fares better under one policy than under the other, as `gains::kind_of` defines. A loss
+//! A *gain* is a request that fares better under one policy than under the other, as `gain::kind_of` defines. A loss
 //! is a gain in the opposite direction, so the same search runs twice.
 //!
-//! - `alignment` pairs up the rules that the policies share. `gains` then splits "is there a gain?" into questions
+//! - `alignment` pairs up the rules that the policies share. `search` then splits "is there a gain?" into questions
 //!   about a pair of rules each, such as "does a request reach this `can not` in the first policy, and that `can` in
 //!   the second?"
 //! - `atoms` turns a rule into a formula over *atoms*, each of which is one name or one test against one value.
@@ -15,6 +15,9 @@
 //!   `domains` then finds a value that agrees with the model, or else a set of atoms that conflict, which is forbidden
 //!   from then on. The values together make a `Witness`: a whole request.
 //! - `describe` puts each gain into words.
+//!
+//! Where callers may have no certificate, the questions are asked once more for those, with each test of a certificate
+//! as a constant.
 //!
 //! # Why it is sound
 //!
@@ -34,9 +37,10 @@ mod alignment;
 mod atoms;
 mod describe;
 mod domains;
-mod gains;
+mod gain;
 mod problem;
 mod reachable;
+mod search;
 mod solver;
 mod terms;
 #[cfg(test)]
@@ -57,8 +61,8 @@ pub fn compare(old: Option<&Policy>, new: &Policy, setting: AnalysisOptions) -> 
     let old = old.unwrap_or(&empty);
     let search = |from, to, is_loss| {
         let budget = Budget::new(setting.max_steps, setting.is_abandoned);
-        let (found, undecided) = gains::find([from, to], &setting, &budget);
-        let example = |gain: gains::Gain| {
+        let (found, undecided) = search::find([from, to], &setting, &budget);
+        let example = |gain: gain::Gain| {
             let (rule_before, rule_after) = if is_loss { (gain.to, gain.from) } else { (gain.from, gain.to) };
             let text = printable(&describe::gain(&gain, [from, to], is_loss)).into_owned();
             let case = gain.witness.to_case();

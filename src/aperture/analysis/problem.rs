@@ -140,10 +140,12 @@ impl<'a> Problem<'a> {
                 return Ok(Goal { lit: self.lit_of(&literal)?, shape: Shape::Literal(literal) });
             }
             Formula::Not(inner) => return self.encode(inner, claim.dual(), !wanted, rule),
-            Formula::All(parts) => (parts, wanted),
-            Formula::Any(parts) => (parts, !wanted),
+            Formula::All(parts) => (&parts[..], wanted),
+            Formula::Any(parts) => (&parts[..], !wanted),
+            // All of no parts is true, and any of them is false.
+            Formula::Constant(truth) => (&[][..], claim.holds(*truth) == wanted),
         };
-        if let [only] = &parts[..] {
+        if let [only] = parts {
             return self.encode(only, claim, wanted, rule);
         }
         let parts =

@@ -2,25 +2,31 @@
 
 use super::atoms::Claim;
 use super::solver::{Question, Solution, Solver};
-use super::terms::{AnalysisOptions, Side};
+use super::terms::{AnalysisOptions, Certificate, Side};
 use crate::aperture::budget::Budget;
 use crate::aperture::policy::Policy;
 use crate::aperture::syntax::{Effect, Rule};
 
-/// Removes from `rules` those that are proved never to decide a request that `filter` matches. `filter` is a policy of
-/// one rule, and `index_of` gives the index in `policy` of each item of `rules`.
+/// Removes from `rules` those that are proved never to decide a request that `filter` matches, nor to impose their terms
+/// on one with no certificate. `filter` is a policy of one rule, and `index_of` gives the index in `policy` of each item
+/// of `rules`.
 pub fn retain_reachable<T>(
     rules: &mut Vec<T>,
     index_of: fn(&T) -> usize,
-    [policy, filter]: [&Policy; 2],
+    policies @ [policy, _]: [&Policy; 2],
     setting: &AnalysisOptions,
 ) {
     let budget = Budget::new(setting.max_steps, setting.is_abandoned);
-    let mut solver = Solver::new([policy, filter], setting, &budget);
+    let solver = |certificate: &Certificate| Solver::new(policies, setting, *certificate, &budget);
+    let mut solvers = Vec::from_iter(Certificate::all_of(setting.callers, policies).iter().map(solver));
     rules.retain(|listed| {
         let index = index_of(listed);
-        policy.rules.get(index).is_none_or(|rule| {
-            let required = [((Side::From, index), deciding(rule)), ((Side::To, 0), Claim::Sure)];
+        let Some(rule) = policy.rules.get(index) else { return true };
+        solvers.iter_mut().any(|solver| {
+            let binds =
+                solver.certificate == Certificate::Absent && policy.may_bind_without_certificate(rule);
+            let claim = if binds { Claim::TrueInPart } else { deciding(rule) };
+            let required = [((Side::From, index), claim), ((Side::To, 0), Claim::Sure)];
             let question =
                 Question { required: &required, ends: [index, 0], excluded: &|_, earlier| deciding(earlier) };
             !matches!(solver.solve(&question), Ok(Solution::Impossible))

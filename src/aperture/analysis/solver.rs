@@ -9,7 +9,7 @@ use std::collections::HashSet;
 use super::atoms::{Claim, Dimension, Formulas, Literal};
 use super::domains::{Answer, Search};
 use super::problem::{Model, Problem};
-use super::terms::{AnalysisOptions, Cause, RuleId, Side, Undecided};
+use super::terms::{AnalysisOptions, Cause, Certificate, RuleId, Side, Undecided};
 use super::witness::{Assigned, RESOURCE, Witness};
 use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::policy::Policy;
@@ -42,12 +42,18 @@ pub struct Solver<'a> {
     policies: [&'a Policy; 2],
     setting: &'a AnalysisOptions<'a>,
     pub budget: &'a Budget<'a>,
+    pub certificate: Certificate,
     formulas: Formulas<'a>,
 }
 
 impl<'a> Solver<'a> {
-    pub fn new(policies: [&'a Policy; 2], setting: &'a AnalysisOptions<'a>, budget: &'a Budget<'a>) -> Self {
-        Self { policies, setting, budget, formulas: Formulas::new() }
+    pub fn new(
+        policies: [&'a Policy; 2],
+        setting: &'a AnalysisOptions<'a>,
+        certificate: Certificate,
+        budget: &'a Budget<'a>,
+    ) -> Self {
+        Self { policies, setting, budget, certificate, formulas: Formulas::new(certificate) }
     }
 
     pub fn policy(&self, side: Side) -> &'a Policy {
@@ -90,7 +96,8 @@ impl<'a> Solver<'a> {
             let checked = self.check_model(&mut problem, model, only_concrete)?;
             let to_add = match checked {
                 ModelCheck::Refuted => continue,
-                ModelCheck::Found(witness, concrete) => {
+                ModelCheck::Found(mut witness, concrete) => {
+                    witness.complete_certificate(self.certificate, self.policies, self.budget)?;
                     let blockers = self.blockers(question, &witness)?;
                     if blockers.is_empty() {
                         *is_concrete = concrete;
@@ -150,6 +157,10 @@ impl<'a> Solver<'a> {
             if wildcard.is_some_and(|literal| literal.wanted) {
                 base.set(&Dimension::Resource, Assigned::Text(format!("{RESOURCE}*")));
             }
+            // A known certificate has no value but concrete ones.
+            let only_concrete = only_concrete
+                || self.certificate == Certificate::Known
+                    && matches!(dimension, Dimension::Variable(variable) if variable.is_of_certificate());
             let search =
                 Search { dimension, base, only_concrete, setting: self.setting, budget: self.budget };
             let (answer, mut core) = search.satisfy(literals)?;

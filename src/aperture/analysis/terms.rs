@@ -7,6 +7,9 @@ use chrono_tz::Tz;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
+use crate::aperture::facts::Callers;
+use crate::aperture::policy::Policy;
+
 /// The budget for each of the two searches: the one for gains and the one for losses.
 pub const MAX_STEPS: usize = 100_000_000;
 pub(super) const MAX_EXAMPLES: usize = 100;
@@ -16,6 +19,7 @@ pub(super) const MAX_EXAMPLES: usize = 100;
 pub struct AnalysisOptions<'a> {
     /// The current time. Examples use this time, or one soon after it, where they can.
     pub now: DateTime<Tz>,
+    pub callers: Callers,
     /// Tells whether a test case, in JSON, is a request that the server would accept as well-formed.
     pub is_well_formed: &'a dyn Fn(&Json) -> bool,
     /// Tells whether the caller has stopped waiting, so that the work can end early.
@@ -60,7 +64,7 @@ pub enum Kind {
     /// Both policies allow the request, but the new one for longer or under a looser quota.
     Longer,
     /// A rule of the old policy restricted the request, and no rule of the new one decides it, so an access policy
-    /// could give more.
+    /// could give more. For a caller with no certificate, the old rule may have imposed its terms without deciding.
     Unblocked,
 }
 
@@ -85,6 +89,29 @@ pub struct Comparison {
     /// Why the verdict is `unknown`, or a list may lack examples.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+}
+
+/// What the callers in one search have for a certificate. Having none makes every `cert.*` unknown at once, so it cannot
+/// be one more value of each, and needs a search of its own.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Certificate {
+    /// Each fact may be unknown, as in a test case that leaves it out.
+    PartlyKnown,
+    /// All facts are known, as in every real request with a certificate.
+    Known,
+    Absent,
+}
+
+impl Certificate {
+    /// Returns the searches that together cover these callers.
+    pub fn all_of(callers: Callers, policies: [&Policy; 2]) -> &'static [Self] {
+        match callers {
+            _ if !policies.iter().any(|policy| policy.tests_certificate()) => &[Self::PartlyKnown],
+            Callers::WithCertificate => &[Self::PartlyKnown],
+            Callers::WithOrWithoutCertificate => &[Self::Known, Self::Absent],
+            Callers::Unknown => &[Self::PartlyKnown, Self::Absent],
+        }
+    }
 }
 
 /// Why a question could not be answered, and the rule to name as the cause.

@@ -7,10 +7,11 @@ use chrono_tz::Tz;
 use serde_json::{Map, Value as Json, json};
 
 use super::atoms::{Dimension, Literal, Subject};
+use super::terms::Certificate;
 use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::decide::{Candidates, Evaluation};
 use crate::aperture::evaluate::Request;
-use crate::aperture::facts::{Action, CertificateFacts, Context, Location};
+use crate::aperture::facts::{Action, CONSUMER_CLASSES, CertificateFacts, Context, Location};
 use crate::aperture::policy::Policy;
 use crate::aperture::variable::{NAMED, Variable};
 use crate::aperture::wildcard::has_star;
@@ -106,6 +107,34 @@ impl Witness {
         }
     }
 
+    /// Makes the certificate one of this kind. A known one gets a value for each fact that is still unset, and that a
+    /// rule may test.
+    pub fn complete_certificate(
+        &mut self,
+        kind: Certificate,
+        policies: [&Policy; 2],
+        budget: &Budget,
+    ) -> Result<(), OverBudget> {
+        if kind == Certificate::Absent {
+            self.certificate = CertificateFacts::absent();
+        }
+        for policy in policies.into_iter().filter(|_| kind == Certificate::Known) {
+            let candidates = self.candidates(policy, budget)?;
+            let CertificateFacts { class, subject, issuer } = &mut self.certificate;
+            policy.for_each_test(candidates.indices(), budget, |test| match test.variable {
+                Variable::Class if class.is_none() => *class = Some(*CONSUMER_CLASSES.start()),
+                Variable::Subject(it) if it.of(subject).is_none() => it.set(subject, Vec::new()),
+                Variable::Issuer(it) if it.of(issuer).is_none() => it.set(issuer, Vec::new()),
+                _ => {}
+            })?;
+        }
+        Ok(())
+    }
+
+    pub fn lacks_certificate(&self) -> bool {
+        self.certificate.is_absent()
+    }
+
     pub fn action(&self) -> Action<'_> {
         let Self { api, method, scope, environment, body, .. } = self;
         Action { api, method, scope, environment, body: Some(body) }
@@ -179,7 +208,7 @@ impl Witness {
             Variable::Timezone => json!(location.timezone),
             Variable::Latitude => json!(location.latitude),
             Variable::Longitude => json!(location.longitude),
-            Variable::Class => json!(certificate.class),
+            Variable::Class if !certificate.is_absent() => json!(certificate.class),
             Variable::Subject(attribute) => texts(attribute.of(&certificate.subject)),
             Variable::Issuer(attribute) => texts(attribute.of(&certificate.issuer)),
             Variable::Groups => json!(self.groups),
@@ -188,6 +217,7 @@ impl Witness {
         let context = NAMED.iter().map(|(name, variable)| (name, of_variable(variable)));
         let context =
             context.filter(|(_, value)| !value.is_null()).map(|(name, value)| (name.to_string(), value));
+        let context = context.chain(certificate.is_absent().then(|| ("credential".into(), "key".into())));
         let mut request = if let Json::Object(fields) = request { fields } else { Map::new() };
         request.retain(|_, value| !value.is_null());
         json!({"consumer": self.consumer, "request": request, "context": Map::from_iter(context)})

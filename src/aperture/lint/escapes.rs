@@ -1,7 +1,7 @@
 //! Finds rules that a consumer can get around, to be let in by a later rule: with a `+tag`, or by leaving out the body.
 
 use super::finding::{Finding, at_rule, first_test};
-use super::satisfy::{Usable, is_impossible};
+use super::satisfy::is_impossible;
 use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::error::excerpt;
 use crate::aperture::name::{Name, Names};
@@ -225,7 +225,7 @@ impl<'a> Search<'a> {
     fn may_both_hold(&self, indices: [usize; 2]) -> Result<bool, OverBudget> {
         self.budget.spend(PROOF_STEPS * indices.iter().map(|at| self.size(*at)).sum::<usize>())?;
         let conditions = indices.iter().filter_map(|at| self.policy.rules.get(*at)?.condition.as_deref());
-        Ok(!is_impossible(&Vec::from_iter(conditions.map(|condition| (condition, true))), Usable::All))
+        Ok(!is_impossible(&Vec::from_iter(conditions.map(|condition| (condition, true))), |_| true))
     }
 
     fn size(&self, index: usize) -> usize {

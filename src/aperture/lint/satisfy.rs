@@ -8,22 +8,27 @@ use std::mem::{Discriminant, discriminant};
 
 use super::ranges::{Cut, Point, Ranges};
 use crate::aperture::decimal::Decimal;
+use crate::aperture::facts::Callers;
 use crate::aperture::syntax::{Condition, Operator, Predicate, Test};
 use crate::aperture::value::{self, Date, SECONDS_A_DAY, Type, Value};
 use crate::aperture::variable::Variable;
 
-/// Which tests a proof may rest on.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Usable {
-    /// Use every test. This proves that the conditions never have the wanted values, though they may be unknown.
-    All,
-    /// Use only the tests that are never unknown. This proves more: that some condition has the opposite value.
-    AlwaysKnown,
+/// Tells whether a proof may rest on the tests of a variable. With every variable, it proves that the conditions never
+/// have the wanted values, though they may be unknown. With only those that are never unknown, it proves more: that
+/// some condition has the opposite value.
+pub type Usable = fn(&Variable) -> bool;
+
+/// Returns the variables that are never unknown for these callers.
+pub fn always_known(callers: Callers) -> Usable {
+    match callers.may_lack_certificate() {
+        true => |variable| is_always_known(variable) && !variable.is_of_certificate(),
+        false => is_always_known,
+    }
 }
 
-/// Whether every token request gives the variable a value, and never one in which `*` is a wildcard. This includes
-/// `tokens_per_day`, although a test of it can be only partly true for a wildcard id.
-pub fn is_always_known(variable: &Variable) -> bool {
+/// Whether every token request with a certificate gives the variable a value, and never one in which `*` is a wildcard.
+/// This includes `tokens_per_day`, although a test of it can be only partly true for a wildcard id.
+fn is_always_known(variable: &Variable) -> bool {
     matches!(variable, Variable::Time | Variable::Ip | Variable::Class | Variable::TokensPerDay)
         || has_several_values(variable)
 }
@@ -55,9 +60,7 @@ fn domains_of(condition: &Condition, truth: bool, usable: Usable) -> Domains<'_>
         (Condition::All(parts), true) | (Condition::Any(parts), false) => all(domains(parts)),
         (Condition::All(parts), false) | (Condition::Any(parts), true) => any(domains(parts)),
         (Condition::Not(inner), _) => domains_of(inner, !truth, usable),
-        (Condition::Test(test), _) if usable == Usable::AlwaysKnown && !is_always_known(&test.variable) => {
-            Some(HashMap::new())
-        }
+        (Condition::Test(test), _) if !usable(&test.variable) => Some(HashMap::new()),
         (Condition::Test(test), _) => {
             let (axis, holding) = as_ranges(test).unwrap_or_else(|| opaque(test));
             let left = Ranges::intersection([

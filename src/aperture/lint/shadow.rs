@@ -3,11 +3,15 @@
 use std::collections::HashMap;
 use std::hash::BuildHasher;
 
-use super::satisfy::{Usable, is_always_known, is_impossible};
+use super::satisfy::{Usable, always_known, is_impossible};
+use crate::aperture::budget::Budget;
+use crate::aperture::facts::Callers;
 use crate::aperture::index::NameIndex;
 use crate::aperture::name::{Name, Names};
 use crate::aperture::policy::Policy;
-use crate::aperture::syntax::{Condition, Effect, Rule};
+use crate::aperture::syntax::{Condition, Effect, Rule, Test};
+use crate::aperture::truth::Truth;
+use crate::aperture::variable::Variable;
 use crate::aperture::wildcard::{has_star, overlaps};
 
 /// The number of pairs of rules is quadratic, so each search has a work limit: this much, plus `WORK_PER_RULE` for each
@@ -46,6 +50,7 @@ pub enum Shadow {
 
 pub struct Shadows<'a> {
     policy: &'a Policy,
+    callers: Callers,
     /// The rules with no condition. They are searched first, so that many rules with conditions cannot use up the work
     /// limit before one without is found.
     unconditional: NameIndex,
@@ -61,11 +66,12 @@ pub struct Shadows<'a> {
 }
 
 impl<'a> Shadows<'a> {
-    pub fn new(policy: &'a Policy) -> Self {
+    pub fn new(policy: &'a Policy, callers: Callers) -> Self {
         let grants = || policy.rules.iter().enumerate().filter(|(_, rule)| rule.effect != Effect::Deny);
         let pattern_grants = grants().filter(|(_, rule)| !rule.resources.split().1.is_empty());
         Self {
             policy,
+            callers,
             unconditional: NameIndex::new(&policy.rules, |rule| rule.condition.is_none()),
             duplicates: HashMap::new(),
             grants: grants().map(|(index, _)| index).collect(),
@@ -96,8 +102,16 @@ impl<'a> Shadows<'a> {
         let mut covered_by = None;
         for (earlier_ones, limit) in searches.into_iter().zip(&mut self.limits) {
             limit.0 += WORK_PER_RULE;
-            let mut search =
-                ShadowSearch { policy: self.policy, index, rule, grants, pattern_grants, limit, covered_by };
+            let mut search = ShadowSearch {
+                policy: self.policy,
+                callers: self.callers,
+                index,
+                rule,
+                grants,
+                pattern_grants,
+                limit,
+                covered_by,
+            };
             for earlier in earlier_ones {
                 match search.is_shadowed_by(earlier) {
                     Some(true) => return Some(Shadow::Full(earlier)),
@@ -118,6 +132,7 @@ fn after(indices: &[usize], index: usize) -> &[usize] {
 /// A search for an earlier rule that shadows `rule`. Its methods return `None` once the work limit is reached.
 struct ShadowSearch<'a> {
     policy: &'a Policy,
+    callers: Callers,
     index: usize,
     rule: &'a Rule,
     /// `grants` and `pattern_grants` are as in [`Shadows`], but hold only the rules after this one.
@@ -143,7 +158,9 @@ impl ShadowSearch<'_> {
                 let (these, those) = (tests(self.index)?, tests(index)?);
                 self.limit.spend(PROOF_COST * (these + those))?;
                 let by_parts = self.limit.spend(these.saturating_mul(those)).is_some();
-                follows(rule.condition.as_deref(), condition, by_parts)
+                follows(rule.condition.as_deref(), condition, self.callers, by_parts).or_else(|| {
+                    follows_by_certificate(rule, earlier, self.callers).then_some(Follows::Weakly)
+                })
             }
         };
         match (follows, &earlier.effect, &rule.effect) {
@@ -210,18 +227,43 @@ impl ShadowSearch<'_> {
 
 /// Returns how `earlier` follows from `later`, or `None` if that cannot be shown. `by_parts` allows comparing the two
 /// part by part, which takes time up to the product of their sizes.
-fn follows(later: Option<&Condition>, earlier: &Condition, by_parts: bool) -> Option<Follows> {
-    let wanted: Vec<_> = later.map(|later| (later, true)).into_iter().chain([(earlier, false)]).collect();
-    if is_never_unknown(earlier) && is_impossible(&wanted, Usable::AlwaysKnown) {
+fn follows(
+    later: Option<&Condition>,
+    earlier: &Condition,
+    callers: Callers,
+    by_parts: bool,
+) -> Option<Follows> {
+    if certainly_follows(later, earlier, always_known(callers)) {
         return Some(Follows::Certainly);
     }
     later.filter(|&later| later == earlier || (by_parts && implies(later, earlier))).map(|_| Follows::Weakly)
 }
 
-fn is_never_unknown(condition: &Condition) -> bool {
-    let mut known = true;
-    condition.for_each_test(&mut |test| known &= is_always_known(&test.variable));
-    known
+fn certainly_follows(later: Option<&Condition>, earlier: &Condition, known: Usable) -> bool {
+    let wanted: Vec<_> = later.map(|later| (later, true)).into_iter().chain([(earlier, false)]).collect();
+    tests_only(earlier, known) && is_impossible(&wanted, known)
+}
+
+/// Whether `earlier` tests only a certificate, and holds for each one for which `later` may. For a caller with none it
+/// is unknown, which is enough if it refuses, or if `later` cannot be true either.
+fn follows_by_certificate(later: &Rule, earlier: &Rule, callers: Callers) -> bool {
+    let Some(condition) = earlier.condition.as_deref().filter(|_| callers.may_lack_certificate()) else {
+        return false;
+    };
+    let of_test =
+        |test: &Test| Ok(if test.variable.is_of_certificate() { Truth::UNKNOWN } else { Truth::PARTLY });
+    let needs_certificate = |it: &Condition| {
+        it.truth_with(&Budget::unlimited(), &of_test).is_ok_and(|truth| !truth.may_hold_in_part())
+    };
+    let later = later.condition.as_deref();
+    (earlier.effect == Effect::Deny || later.is_some_and(needs_certificate))
+        && certainly_follows(later, condition, Variable::is_of_certificate)
+}
+
+fn tests_only(condition: &Condition, usable: Usable) -> bool {
+    let mut only = true;
+    condition.for_each_test(&mut |test| only &= usable(&test.variable));
+    only
 }
 
 /// Whether `narrow` implies `wide`, judged by their structure alone. It misses some implications.

@@ -39,7 +39,8 @@ fn text(description: &str) -> ObjectBuilder {
 }
 
 fn case_schema() -> ObjectBuilder {
-    let context = "Variables by name, such as time, ip, country, cert.class, tokens_per_day and groups.";
+    let context = "Variables by name, such as time, ip, country, cert.class, tokens_per_day and groups. \
+                   For a caller with no certificate, set credential to login or key.";
     ObjectBuilder::new()
         .description(Some("A request that a consumer might make. Its id may be just HOST/NAME."))
         .property("name", text("Shown if the case fails."))

@@ -11,7 +11,7 @@ use serde_json::{Map, Value, json};
 
 use self::case_file::read_cases;
 use self::show::Output;
-use crate::aperture::{Options, Policy};
+use crate::aperture::{Callers, Options, Policy};
 use crate::review::{self, Case, CaseScope, CheckReport, LoadedCases};
 use crate::support::error::{Error, Result};
 use crate::support::{clock, text_file};
@@ -28,6 +28,8 @@ pub enum PolicyCommand {
         /// Warn of location tests, as a server with no GeoIP database does
         #[arg(long)]
         no_geoip: bool,
+        #[command(flatten)]
+        callers: CallerArguments,
     },
     /// Run cases against a policy, and fail if one does
     Test {
@@ -47,6 +49,8 @@ pub enum PolicyCommand {
         /// Fail unless it is proved that no request gains anything
         #[arg(long)]
         deny_gains: bool,
+        #[command(flatten)]
+        callers: CallerArguments,
         #[command(flatten)]
         zone: Zone,
     },
@@ -76,6 +80,13 @@ pub struct PolicyFile {
 }
 
 #[derive(Args)]
+pub struct CallerArguments {
+    /// Leave out callers with no certificate, as a server with no sign-in and no API keys does
+    #[arg(long)]
+    certificates_only: bool,
+}
+
+#[derive(Args)]
 pub struct Zone {
     /// The server's time zone
     #[arg(long, value_name = "ZONE", default_value = "UTC")]
@@ -96,7 +107,7 @@ pub struct RequestArguments {
     /// May be repeated [default: *]
     #[arg(long)]
     method: Vec<String>,
-    /// Such as country=IN, groups=police,staff or body.limit=10; may be repeated
+    /// Such as country=IN, groups=police,staff, body.limit=10 or credential=key; may be repeated
     #[arg(long, value_name = "VARIABLE=VALUE", value_parser = assignment)]
     set: Vec<(String, String)>,
 }
@@ -109,9 +120,9 @@ fn assignment(text: &str) -> Result<(String, String), &'static str> {
 impl PolicyCommand {
     pub fn run(self) -> Result<()> {
         match self {
-            Self::Check { policy, deny_warnings, no_geoip } => {
+            Self::Check { policy, deny_warnings, no_geoip, callers } => {
                 let source = text_file::read(&policy.policy)?;
-                let report = CheckReport::of(&source, policy.options(), !no_geoip);
+                let report = CheckReport::of(&source, policy.options(), !no_geoip, callers.into());
                 policy.output().check(&report, &source)?;
                 match (report.valid, report.warnings.len()) {
                     (false, _) => Err(policy.invalid()),
@@ -131,11 +142,12 @@ impl PolicyCommand {
                     _ => Err(Error::bad_input("the policy does not do what its cases expect")),
                 }
             }
-            Self::Compare { old, policy, deny_gains, zone } => {
+            Self::Compare { old, policy, deny_gains, callers, zone } => {
                 let old = PolicyFile { policy: old, ..policy };
                 let is_none = text_file::read(&old.policy)?.trim().is_empty();
                 let (old, new) = ((!is_none).then(|| old.compile()).transpose()?, policy.compile()?);
-                let comparison = review::compare(old.as_ref(), &new, zone.scope().now, &|| false);
+                let comparison =
+                    review::compare(old.as_ref(), &new, callers.into(), zone.scope().now, &|| false);
                 policy.output().comparison(&comparison)?;
                 if deny_gains && !comparison.verdict.proves_no_gain() {
                     return Err(Error::bad_input(
@@ -171,6 +183,12 @@ impl PolicyFile {
         let source = text_file::read(&self.policy)?;
         Policy::parse(&source, self.options())
             .map_err(|error| self.output().error(error, &source).err().unwrap_or_else(|| self.invalid()))
+    }
+}
+
+impl From<CallerArguments> for Callers {
+    fn from(arguments: CallerArguments) -> Self {
+        if arguments.certificates_only { Self::WithCertificate } else { Self::Unknown }
     }
 }
 

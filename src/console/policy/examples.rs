@@ -23,7 +23,12 @@ mod tests {
     #[test]
     fn every_example_is_free_of_errors_and_warnings() {
         for (_, rule) in EXAMPLES {
-            let report = CheckReport::of(rule, Options { allow_regex: false }, false);
+            let report = CheckReport::of(
+                rule,
+                Options { allow_regex: false },
+                false,
+                crate::aperture::Callers::Unknown,
+            );
             assert!(report.valid && report.warnings.is_empty(), "{report:?}");
         }
     }

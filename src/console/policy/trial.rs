@@ -6,10 +6,15 @@ use serde_json::{Map, Value, json};
 
 use super::notes::rule_lines;
 use crate::console::context::PageContext;
-use crate::console::form::{Form, FormData, Problem};
+use crate::console::form::{Choices, Form, FormData, Problem};
 use crate::console::words;
 use crate::review::{Explanation, TraceStep};
 use crate::support::error::{Error, Result};
+
+/// The fields of the form that go into a case's context under their own names.
+const CONTEXT_FIELDS: [&str; 4] = ["api", "method", "time", "credential"];
+
+const CREDENTIALS: Choices = &[("", "A certificate"), ("login", "A sign-in"), ("key", "An API key")];
 
 #[derive(Template)]
 #[template(path = "console/trial.html")]
@@ -43,7 +48,7 @@ pub async fn trial(mut cx: PageContext) -> Result<Response> {
     let explanation = explained.map(Some).or_else(|error| cx.report(error).map(|()| None))?;
     cx.render(&Trial {
         form: cx.form("try", ""),
-        has_context: ["api", "method", "time", "context"].iter().any(|name| cx.posted.filled(name).is_some()),
+        has_context: CONTEXT_FIELDS.iter().chain(&["context"]).any(|name| cx.posted.filled(name).is_some()),
         problem: cx.problem.as_ref().filter(|problem| problem.field.is_none()),
         explanation,
         rule_lines: rule_lines(cx.posted.raw("policy")).await?,
@@ -58,7 +63,7 @@ fn case(form: &FormData) -> Result<Value> {
             pair.ok_or_else(|| Error::bad_input("context: write each line like country = IN"))?;
         context.insert(name.trim().into(), value.trim().trim_matches('"').into());
     }
-    for name in ["api", "method", "time"] {
+    for name in CONTEXT_FIELDS {
         context.extend(form.filled(name).map(|value| (name.into(), value.into())));
     }
     Ok(json!({"consumer": form.get("consumer"), "request": form.get("request"), "context": context}))

@@ -16,6 +16,7 @@ fn asking(consumer: &'static str, resource: &str, api: &str) -> Request {
         api: api.into(),
         method: "GET".into(),
         hour: 12,
+        has_certificate: true,
         class: 2,
         country: None,
         units: vec![],

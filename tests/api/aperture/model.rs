@@ -169,6 +169,8 @@ pub struct Request {
     pub api: String,
     pub method: String,
     pub hour: u32,
+    /// If it is false, `class` and `units` are not used.
+    pub has_certificate: bool,
     pub class: u8,
     pub country: Option<&'static str>,
     pub units: Vec<&'static str>,
@@ -191,13 +193,18 @@ pub fn request() -> impl Strategy<Value = Request> {
         option::of(-2..3),
         vec(select(&["g", "h"][..]), 0..3),
     );
-    (names, facts).prop_map(
-        |((consumer, resource, api, method), (hour, class, country, units, amount, groups))| Request {
+    (names, prop::bool::weighted(0.7), facts).prop_map(
+        |(
+            (consumer, resource, api, method),
+            has_certificate,
+            (hour, class, country, units, amount, groups),
+        )| Request {
             consumer,
             resource,
             api,
             method,
             hour,
+            has_certificate,
             class,
             country,
             units,
@@ -223,6 +230,9 @@ impl Request {
         let body = self.amount.map(|amount| json!({ "n": amount })).unwrap_or_default();
         let mut certificate = CertificateFacts { class: Some(self.class), ..Default::default() };
         certificate.subject.ou = Some(owned(&self.units));
+        if !self.has_certificate {
+            certificate = CertificateFacts::absent();
+        }
         let action = Action {
             api: &self.api,
             method: &self.method,

@@ -165,6 +165,22 @@ proptest! {
     }
 
     #[test]
+    fn no_certificate_gives_worse_terms_than_having_none(rules in policy(any_test()), requests in vec(request(), 24)) {
+        let policy = parse(&source(&rules))?;
+        for request in requests {
+            let [with, without] = [true, false].map(|has_certificate| Request { has_certificate, ..request.clone() }.decided_by(&policy));
+            let is_as_free = match (without, with) {
+                (Decision::Allow { seconds, .. }, Decision::Allow { seconds: longer, .. }) => seconds <= longer,
+                (Decision::Allow { .. }, _) => false,
+                // An access policy may allow what no rule matches.
+                (Decision::NoMatch, _) => matches!(with, Decision::Allow { .. } | Decision::NoMatch),
+                (Decision::Deny { .. } | Decision::Priced { .. }, _) => true,
+            };
+            prop_assert!(is_as_free, "{}\n{:?}", source(&rules), request);
+        }
+    }
+
+    #[test]
     fn removing_a_shadowed_or_never_true_rule_changes_no_decision(
         rules in policy(any_test()),
         requests in vec(request(), 60),
@@ -175,7 +191,8 @@ proptest! {
             let mut fewer = rules.clone();
             fewer.remove(warning.rule - 1);
             let fewer = parse(&append(&source(&fewer), "nobody can access nothing"))?;
-            for request in &requests {
+            // The library's warnings are for callers with a certificate.
+            for request in requests.iter().filter(|it| it.has_certificate) {
                 prop_assert_eq!(outcome(&fewer, request), outcome(&policy, request), "{}\n{}\n{:?}", whole, warning, request);
             }
         }

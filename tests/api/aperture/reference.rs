@@ -8,13 +8,39 @@ use super::model::{Condition, Effect, Request, Rule};
 type Truth = Option<bool>;
 
 pub fn decide(rules: &[Rule], request: &Request) -> Decision {
-    let decision = |(rule, written): (usize, &Rule)| match (written.effect, truth(written, request)) {
-        (Effect::Deny, Some(true) | None) => Some(Decision::Deny { rule }),
-        (Effect::Charge, Some(true)) => Some(Decision::Priced { rule }),
-        (Effect::Allow(seconds), Some(true)) => Some(Decision::Allow { rule, seconds }),
-        _ => None,
-    };
-    (1..).zip(rules).find_map(decision).unwrap_or(Decision::NoMatch)
+    let (mut price, mut most) = (None, u32::MAX);
+    for (rule, written) in (1..).zip(rules) {
+        match (written.effect, truth(written, request), price) {
+            (Effect::Deny, Some(true) | None, _) => return Decision::Deny { rule },
+            (Effect::Charge, Some(true), _) => return Decision::Priced { rule },
+            (Effect::Allow(_), Some(true), Some(rule)) => return Decision::Priced { rule },
+            (Effect::Allow(seconds), Some(true), None) => {
+                return Decision::Allow { rule, seconds: seconds.min(most) };
+            }
+            (Effect::Charge, None, None) if binds(written, request) => price = Some(rule),
+            (Effect::Allow(seconds), None, _) if binds(written, request) => most = most.min(seconds),
+            _ => {}
+        }
+    }
+    price.map_or(Decision::NoMatch, |rule| Decision::Deny { rule })
+}
+
+/// Whether an unknown rule is unknown only because the caller has no certificate. It leaves out the requests with a
+/// wildcard, which a rule may bind for that reason too.
+fn binds(rule: &Rule, request: &Request) -> bool {
+    !request.has_wildcard() && rule.condition.as_ref().is_some_and(|it| could_be(true, it, request))
+}
+
+/// Whether the condition would have this value if each test of a certificate came out as that needs.
+fn could_be(wanted: bool, condition: &Condition, request: &Request) -> bool {
+    let could = |part| could_be(wanted, part, request);
+    match (condition, wanted) {
+        (Condition::And(parts), true) | (Condition::Or(parts), false) => parts.iter().all(could),
+        (Condition::And(parts), false) | (Condition::Or(parts), true) => parts.iter().any(could),
+        (Condition::Not(inner), _) => could_be(!wanted, inner, request),
+        (Condition::Class(..) | Condition::Unit(..), _) if !request.has_certificate => true,
+        _ => holds(condition, request) == Some(wanted),
+    }
 }
 
 pub fn truth(rule: &Rule, request: &Request) -> Truth {
@@ -94,6 +120,7 @@ fn holds(condition: &Condition, request: &Request) -> Truth {
             for_all(&request.method, |method| compare(method.to_lowercase(), operator, value.to_lowercase()))
         }
         Condition::Hour(operator, hour) => Some(compare(request.hour, operator, *hour)),
+        Condition::Class(..) | Condition::Unit(..) if !request.has_certificate => None,
         Condition::Class(operator, class) => Some(compare(request.class, operator, *class)),
         Condition::Country(operator, value) => {
             Some(compare(request.country?.to_lowercase(), operator, value.to_lowercase()))

@@ -79,6 +79,7 @@ async fn an_error_stands_beside_its_field_and_nothing_typed_is_lost() {
         ("requests", &give, ("itemId", "lamps")),
         ("requests?side=consumer", &[("do", "ask")], ("itemId", "no/such")),
         ("policy/trial", &trial, ("context", "contry = IN")),
+        ("policy/trial", &trial, ("credential", "badge")),
         ("policy/trial", &trial, ("time", "soon")),
         ("policy/trial", &trial, ("request", "lamps")),
     ] {

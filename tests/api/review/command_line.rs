@@ -60,6 +60,34 @@ async fn a_comparison_fails_on_a_gain_only_when_asked_to() {
 }
 
 #[tokio::test]
+async fn callers_with_no_certificate_count_unless_they_are_left_out() {
+    let (old, new) =
+        ("all can access h/a @ 5 INR if cert.class < 2; all can access h/*", "all can access h/*");
+    let said = policy("compare policy cases --deny-gains", old, new).await;
+    assert_eq!(said.code, Some(1));
+    assert!(
+        said.stdout.contains("h/a without a certificate") && said.stdout.contains("credential key"),
+        "{}",
+        said.stdout
+    );
+    assert!(
+        policy("compare policy cases --deny-gains --certificates-only", old, new)
+            .await
+            .ok()
+            .starts_with("same")
+    );
+
+    let rules = "a@b.org can not access h/a if cert.o = A and cert.o != A";
+    assert_eq!(policy("check policy", rules, "").await.ok(), "policy is valid\n");
+    assert!(policy("check policy --certificates-only", rules, "").await.ok().contains("never-true"));
+
+    let said = policy("explain policy --consumer a@b.org --id h/a --set credential=key", old, "").await.ok();
+    assert!(said.contains("its price of 5 INR still holds"), "{said}");
+    let cases = CASES.replace("cert.class = 3", "credential = 'login'").replace("allow", "deny");
+    assert_eq!(policy("test policy cases", POLICY, cases).await.ok(), "1 passed, 0 failed\n");
+}
+
+#[tokio::test]
 async fn warnings_fail_only_when_asked_to() {
     assert!(policy("check policy", "all can access *", "").await.ok().contains("open-to-all"));
     assert_eq!(policy("check policy --deny-warnings", "all can access *", "").await.code, Some(1));

@@ -9,9 +9,11 @@ use rand::prelude::*;
 use serde_json::{Map, Value as Json, json};
 
 use super::generate::{CONSUMERS, Generator, RESOURCES, Subject, subjects};
-use super::{ZONE, compared, policy};
+use super::{ZONE, compared_for, policy};
 use crate::aperture::analysis::terms::{Example, Kind, Verdict};
-use crate::aperture::{Action, Candidates, CertificateFacts, Context, Decision, Location, Policy, Variable};
+use crate::aperture::{
+    Action, Budget, Callers, Candidates, CertificateFacts, Context, Decision, Location, Policy, Variable,
+};
 
 /// Everything in a test case except its consumer and id. It is read without any of the comparison's own code.
 #[derive(Default)]
@@ -38,6 +40,10 @@ impl Facts {
                 Some(Variable::Groups) => facts.groups = texts(),
                 _ => {}
             }
+        }
+        if by_name.contains_key("credential") {
+            assert_eq!(facts.certificate, CertificateFacts::default());
+            facts.certificate = CertificateFacts::absent();
         }
         Self { by_name, ..facts }
     }
@@ -89,6 +95,20 @@ fn gain(from: &Candidates, to: &Candidates, (action, context): &(Action, Context
             Kind::Allowed
         }
         (Decision::Deny { .. } | Decision::Priced { .. }, Decision::NoMatch) => Kind::Unblocked,
+        (Decision::Allow { .. } | Decision::NoMatch, Decision::NoMatch)
+            if context.certificate.is_absent() =>
+        {
+            let [old, new] =
+                [from, to].map(|it| it.evaluate(action, context, &Budget::unlimited()).ok().unwrap());
+            let seconds = if let Decision::Allow { seconds, .. } = before {
+                Some(seconds)
+            } else {
+                old.partial_seconds
+            };
+            let is_longer = seconds.unwrap_or(3600) < new.partial_seconds.unwrap_or(3600).min(3600);
+            let is_kept = old.quotas.iter().all(|old| new.quotas.iter().any(|new| new.is_as_strict_as(old)));
+            (is_longer || !is_kept).then_some(Kind::Unblocked)?
+        }
         (Decision::Allow { seconds, .. }, Decision::NoMatch)
             if seconds < 3600 || !quotas(from).is_empty() =>
         {
@@ -134,8 +154,9 @@ fn check(
         let (from, to) = (from.candidates(consumer, id), to.candidates(consumer, id));
         for (facts, request) in &requests {
             let Some((_, rules)) = gain(&from, &to, request) else { continue };
-            // With a wildcard, the rule that makes the difference need not be the one that decides.
-            let is_concrete = || !format!("{id}{:?}", facts.by_name).contains('*');
+            // With a wildcard or no certificate, the rule that makes the difference need not be the one that decides.
+            let is_concrete =
+                || !format!("{id}{:?}", facts.by_name).contains('*') && !facts.certificate.is_absent();
             let is_missed = match coverage {
                 Coverage::Nothing => false,
                 Coverage::OneExample => shown.is_empty(),
@@ -151,11 +172,71 @@ fn check(
 
 #[test]
 fn no_gain_is_missed_and_no_example_is_false() {
+    check_random_policies(Callers::WithCertificate, |_| true);
+}
+
+#[test]
+fn nor_for_callers_with_no_certificate() {
+    for callers in [Callers::WithOrWithoutCertificate, Callers::Unknown] {
+        check_random_policies(callers, |subject| is_of_certificate(subject.variable));
+    }
+}
+
+/// Checks that a caller with no certificate gains nothing if a rule goes that a warning calls idle.
+fn check_warnings(source: &str, callers: Callers, all_facts: &[Facts]) {
+    let whole = policy(source);
+    for warning in whole.warnings_with(source, true, callers, None) {
+        let is_idle = warning.code == "never-true" && !warning.message.contains("no certificate")
+            || warning.message.ends_with("or remove it");
+        let mut rules = Vec::from_iter(source.split("; ").chain(["x can access x"]));
+        rules.remove(warning.rule - 1);
+        let fewer = policy(&rules.join("; "));
+        // A wildcard is limited even by a rule that decides nothing.
+        let is_wanted =
+            |it: &&Facts| is_idle && it.certificate.is_absent() && !format!("{:?}", it.by_name).contains('*');
+        for facts in all_facts.iter().filter(is_wanted) {
+            for (consumer, id) in CONSUMERS.iter().flat_map(|consumer| RESOURCES.map(|id| (consumer, id))) {
+                let found =
+                    gain(&whole.candidates(consumer, id), &fewer.candidates(consumer, id), &facts.request());
+                assert!(
+                    id.contains('*') || found.is_none(),
+                    "{source}\n{warning}\n{consumer} {id} {:?}",
+                    facts.by_name
+                );
+            }
+        }
+    }
+}
+
+fn is_of_certificate(name: &str) -> bool {
+    name.starts_with("cert.")
+}
+
+/// Gives the samples of these callers: each with and without a certificate, where they may lack one.
+fn samples_for(callers: Callers, samples: Vec<BTreeMap<String, Json>>) -> Vec<Facts> {
+    let without = samples.iter().filter(|_| callers.may_lack_certificate()).map(|sample| {
+        let others = sample.clone().into_iter().filter(|(name, _)| !is_of_certificate(name));
+        others.chain([("credential".into(), json!("key"))]).collect()
+    });
+    let mut all: Vec<BTreeMap<_, _>> = Vec::new();
+    for sample in without.chain(samples.iter().cloned()) {
+        let is_real = sample.iter().all(|(name, value)| !is_of_certificate(name) || !value.is_null());
+        if (is_real || callers != Callers::WithOrWithoutCertificate) && !all.contains(&sample) {
+            all.push(sample);
+        }
+    }
+    all.into_iter().map(Facts::new).collect()
+}
+
+/// Each pair of policies tests one subject that `is_wanted`, and often a second of any kind.
+fn check_random_policies(callers: Callers, is_wanted: fn(&Subject) -> bool) {
     let (all, mut verdicts) = (subjects(), BTreeMap::<String, usize>::new());
-    let seeds = std::env::var("COMPARE_SEEDS").map_or(20 * all.len(), |count| count.parse().unwrap());
+    let wanted = Vec::from_iter(all.iter().filter(|subject| is_wanted(subject)));
+    let seeds =
+        std::env::var("COMPARE_SEEDS").map_or(200.max(20 * wanted.len()), |count| count.parse().unwrap());
     for seed in 0..seeds {
         let mut random = StdRng::seed_from_u64(seed as u64);
-        let (first, second) = (&all[seed % all.len()], all.choose(&mut random).unwrap());
+        let (first, second) = (wanted[seed % wanted.len()], all.choose(&mut random).unwrap());
         let size = |subject: &Subject| subject.samples.as_array().unwrap().len();
         let takes_both = first.variable != second.variable && size(first) * size(second) < 100;
         let chosen = if takes_both { vec![first, second] } else { vec![first] };
@@ -172,8 +253,11 @@ fn no_gain_is_missed_and_no_example_is_false() {
                 })
                 .collect()
         });
-        let facts = Vec::from_iter(combinations.into_iter().map(Facts::new));
-        let (found, label) = (compared(&old, &new), format!("seed {seed}\nold: {old}\nnew: {new}"));
+        let facts = samples_for(callers, combinations);
+        let (found, label) = (
+            compared_for(callers, &old, &new),
+            format!("seed {seed} for {callers:?}\nold: {old}\nnew: {new}"),
+        );
         let is_decidable = chosen.iter().all(|subject| subject.is_decidable);
         let losses_undecided = found.verdict == Verdict::Narrower && found.losses.is_empty();
         assert!(
@@ -190,6 +274,9 @@ fn no_gain_is_missed_and_no_example_is_false() {
         let of_losses = if losses_undecided { Coverage::Nothing } else { coverage };
         let gains = Vec::from_iter(found.gains.iter().map(|it| (it, (it.rule_before, it.rule_after))));
         let losses = Vec::from_iter(found.losses.iter().map(|it| (it, (it.rule_after, it.rule_before))));
+        if callers.may_lack_certificate() {
+            check_warnings(&old, callers, &facts);
+        }
         let (old, new) = (policy(&old), policy(&new));
         let checked =
             check(&old, &new, &gains, &facts, coverage).and(check(&new, &old, &losses, &facts, of_losses));

@@ -2,7 +2,8 @@
 
 use serde_json::json;
 
-use super::{compared, compared_within, policy};
+use super::{compared, compared_for, compared_within, policy};
+use crate::aperture::Callers;
 use crate::aperture::analysis::Verdict::{self, *};
 
 #[track_caller]
@@ -132,6 +133,66 @@ fn what_is_undecided_names_its_cause_and_rule() {
         reason.as_ref().unwrap().starts_with("rule 2 of the new policy has a regular expression"),
         "{reason:?}"
     );
-    let found = compared_within(&policy("all can access h/a"), &policy("all can access h/*"), 500);
+    let found = compared_within(
+        &policy("all can access h/a"),
+        &policy("all can access h/*"),
+        Callers::WithCertificate,
+        500,
+    );
     assert!(found.verdict == Unknown && found.reason.unwrap().contains("budget at rule 1"));
+}
+
+#[test]
+fn the_verdict_is_for_those_who_can_call() {
+    let callers = [Callers::WithCertificate, Callers::WithOrWithoutCertificate, Callers::Unknown];
+    for (old, new, verdicts) in [
+        ("all can access * if cert.class >= 2", "all can access *", [Wider, Wider, Wider]),
+        (
+            "all can access * for 1 minute if cert.class < 2; all can access *",
+            "all can access *",
+            [Same, Wider, Wider],
+        ),
+        (
+            "all can access h/a @ 5 INR if cert.class < 2; all can access *",
+            "all can access *",
+            [Same, Wider, Wider],
+        ),
+        // Only with an access policy does anyone gain.
+        (
+            "all can access * if cert.o = A; all can access * up to 5 calls per day if cert.o = A",
+            "all can access * if cert.o = A",
+            [Same, Wider, Wider],
+        ),
+        // Only a case that leaves the class out gains, and no real request.
+        (
+            "all can access * for 1 minute",
+            "all can access * for 1 minute if cert.class >= 2; all can access * for 1 year",
+            [Wider, Same, Wider],
+        ),
+        (
+            "all can access * for 1 minute",
+            "all can access * for 1 minute if cert.class >= 2",
+            [Both, Narrower, Both],
+        ),
+    ] {
+        assert_eq!(callers.map(|it| compared_for(it, old, new).verdict), verdicts, "{old} / {new}");
+    }
+}
+
+#[test]
+fn an_example_says_that_its_caller_has_no_certificate() {
+    let gains = |old, new| compared_for(Callers::WithOrWithoutCertificate, old, new).gains;
+    let allowed = gains("all can access h/a if cert.class >= 2", "all can access h/a").remove(0);
+    assert_eq!(allowed.text, "anyone could now read h/a without a certificate");
+    assert_eq!(
+        allowed.case["context"],
+        json!({"time": "2027-01-04T09:30:00-05:00", "groups": [], "credential": "key"})
+    );
+
+    let unbound =
+        gains("all can access h/a for 1 minute if cert.class < 2", "all can access h/b if ip = ::1");
+    assert_eq!(
+        (unbound[0].rule_before, unbound[0].rule_after, &*unbound[0].text),
+        (None, None, "an access policy could now let anyone read h/a without a certificate on better terms")
+    );
 }

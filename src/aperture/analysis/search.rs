@@ -9,41 +9,13 @@ use std::collections::{HashMap, HashSet};
 
 use super::alignment::align;
 use super::atoms::Claim;
+use super::gain::{Gain, Restriction, kind_of, restricting};
 use super::solver::{Question, Solution, Solver};
-use super::terms::{AnalysisOptions, Cause, Kind, MAX_EXAMPLES, RuleId, Side, Undecided};
-use super::witness::Witness;
+use super::terms::{AnalysisOptions, Cause, Certificate, MAX_EXAMPLES, RuleId, Side, Undecided};
 use crate::aperture::budget::{Budget, OverBudget};
 use crate::aperture::decide::{Decision, Evaluation};
 use crate::aperture::policy::Policy;
-use crate::aperture::quota::Quota;
-use crate::aperture::syntax::{DEFAULT_SECONDS, Effect, Rule};
-
-pub struct Gain {
-    pub kind: Kind,
-    /// The numbers of the rules that decide the request in each policy. `None` if no rule does.
-    pub from: Option<usize>,
-    pub to: Option<usize>,
-    /// The token's lifetime under `from` and under `to`. `None` where no rule allows the request.
-    pub seconds: [Option<u32>; 2],
-    pub witness: Witness,
-}
-
-/// Defines a gain: returns how a request fares better in `to` than in `from`, or `None` if it does not.
-pub fn kind_of(from: &Evaluation, to: &Evaluation) -> Option<Kind> {
-    let is_loosened = |quota: &&Quota| !to.quotas.iter().any(|kept| kept.is_as_strict_as(quota));
-    match (from.decision, to.decision) {
-        (Decision::Allow { seconds: before, .. }, Decision::Allow { seconds, .. }) => {
-            (seconds > before || from.quotas.iter().any(is_loosened)).then_some(Kind::Longer)
-        }
-        (_, Decision::Allow { .. }) => Some(Kind::Allowed),
-        // An access policy gives an hour, with no quota.
-        (Decision::Allow { seconds, .. }, Decision::NoMatch) => {
-            (seconds < DEFAULT_SECONDS || !from.quotas.is_empty()).then_some(Kind::Unblocked)
-        }
-        (Decision::Deny { .. } | Decision::Priced { .. }, Decision::NoMatch) => Some(Kind::Unblocked),
-        _ => None,
-    }
-}
+use crate::aperture::syntax::{DEFAULT_SECONDS, Rule};
 
 /// Returns at most one gain for each pair of deciding rules. Also returns why the list may be incomplete: the budget if
 /// it ran out, or else the first question that was undecided.
@@ -54,7 +26,7 @@ pub fn find<'a>(
 ) -> (Vec<Gain>, Option<Undecided>) {
     let [from, to] = policies;
     let mut finder = Finder {
-        solver: Solver::new(policies, setting, budget),
+        solver: Solver::new(policies, setting, Certificate::PartlyKnown, budget),
         policies,
         setting,
         gains: Vec::new(),
@@ -63,46 +35,18 @@ pub fn find<'a>(
         current: (Side::To, 0),
     };
     let [in_to, in_from] = align(&from.rules, &to.rules);
-    if finder.find_allowed(&in_to, &in_from).and_then(|()| finder.find_unblocked(&in_to)).is_err() {
+    let searched = Certificate::all_of(setting.callers, policies).iter().try_for_each(|&certificate| {
+        finder.solver = Solver::new(policies, setting, certificate, budget);
+        finder.find_allowed(&in_to, &in_from)?;
+        match certificate {
+            Certificate::Absent => finder.find_unbound(&in_to),
+            Certificate::PartlyKnown | Certificate::Known => finder.find_unblocked(&in_to),
+        }
+    });
+    if searched.is_err() {
         finder.undecided = Some(Undecided { cause: Cause::Budget, rule: finder.current });
     }
     (finder.gains, finder.undecided)
-}
-
-/// Something that a rule of `from` imposes on a request. The request gains if `to` does not impose it too.
-#[derive(Clone, Copy)]
-enum Restriction<'a> {
-    Refusal,
-    Seconds(u32),
-    Quota(&'a Quota),
-}
-
-impl<'a> Restriction<'a> {
-    fn all_of(policy: &'a Policy, index: usize, rule: &Rule) -> impl Iterator<Item = Self> + use<'a> {
-        let first = seconds_of(rule).map_or(Self::Refusal, Self::Seconds);
-        let quotas = policy.quotas_of(index + 1).iter().filter(move |_| !matches!(first, Self::Refusal));
-        [first].into_iter().chain(quotas.map(Self::Quota))
-    }
-
-    /// Whether the granting rule at `index` in `policy`, whose lifetime is `seconds`, is at least as strict as this.
-    fn is_kept_by(self, policy: &Policy, index: usize, seconds: u32) -> bool {
-        match self {
-            Self::Refusal => false,
-            Self::Seconds(most) => seconds <= most,
-            Self::Quota(quota) => policy.quotas_of(index + 1).iter().any(|own| own.is_as_strict_as(quota)),
-        }
-    }
-}
-
-/// Returns the lifetime that the rule grants, or `None` if it refuses or has a price.
-fn seconds_of(rule: &Rule) -> Option<u32> {
-    if let Effect::Allow { seconds } = rule.effect { Some(seconds) } else { None }
-}
-
-/// Returns the claim under which a rule restricts a request. A `can not` does so unless it is false. A price, a
-/// lifetime or a quota does so if the rule is true for the request, or for any part of its wildcard.
-fn restricting(rule: &Rule) -> Claim {
-    if rule.effect == Effect::Deny { Claim::Possible } else { Claim::TrueInPart }
 }
 
 struct Finder<'a> {
@@ -124,14 +68,14 @@ impl<'a> Finder<'a> {
         let ([from, to], budget) = (self.policies, self.solver.budget);
         // Sort the strictest rules first, so that the inner loop can stop at the first rule that restricts no more than
         // the granting one does.
-        let leniency = |rule: &Rule| seconds_of(rule).filter(|_| rule.allowances.is_empty()).unwrap_or(0);
+        let leniency = |rule: &Rule| rule.free_seconds().filter(|_| rule.allowances.is_empty()).unwrap_or(0);
         let mut all = Vec::from_iter(from.rules.iter().enumerate().zip(in_to));
         all.sort_by_key(|((_, rule), _)| leniency(rule));
         let changed = Vec::from_iter(all.iter().copied().filter(|(_, shared)| shared.is_none()));
 
         let mut can_restrict = HashMap::new();
         for ((allowing, granted), shared) in to.rules.iter().enumerate().zip(in_from) {
-            let Some(seconds) = seconds_of(granted) else { continue };
+            let Some(seconds) = granted.free_seconds() else { continue };
             if shared.is_none() {
                 self.current = (Side::To, allowing);
                 self.ask(
@@ -179,7 +123,7 @@ impl<'a> Finder<'a> {
     fn find_unblocked(&mut self, in_to: &[Option<usize>]) -> Result<(), OverBudget> {
         let [from, to] = self.policies;
         let is_stricter_than_an_access_policy = |rule: &Rule| {
-            seconds_of(rule).is_none_or(|seconds| seconds < DEFAULT_SECONDS || !rule.allowances.is_empty())
+            rule.free_seconds().is_none_or(|seconds| seconds < DEFAULT_SECONDS || !rule.allowances.is_empty())
         };
         let stricter = from
             .rules
@@ -209,11 +153,28 @@ impl<'a> Finder<'a> {
         Ok(())
     }
 
+    /// Like `find_unblocked`, for callers with no certificate. A rule that decides nothing may still limit what an access
+    /// policy gives them, in either policy, so each restriction needs a question of its own.
+    fn find_unbound(&mut self, in_to: &[Option<usize>]) -> Result<(), OverBudget> {
+        let [from, to] = self.policies;
+        for ((index, rule), _) in
+            from.rules.iter().enumerate().zip(in_to).filter(|(_, shared)| shared.is_none())
+        {
+            self.current = (Side::From, index);
+            for restriction in Restriction::all_of(from, index, rule) {
+                if !matches!(restriction, Restriction::Seconds(DEFAULT_SECONDS..)) {
+                    self.ask(&[(self.current, restricting(rule))], [index, to.rules.len()], restriction)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// Whether a rule of `from` can restrict a request that gets as far as the rule at index `allowing` in `to`. If it
     /// cannot, it needs no question for any of the rules of `to` from there on, which may be many.
     fn can_restrict(&mut self, index: usize, rule: &Rule, allowing: usize) -> Result<bool, OverBudget> {
         let excluded =
-            |_, rule: &Rule| if seconds_of(rule).is_some() { Claim::Sure } else { restricting(rule) };
+            |_, rule: &Rule| if rule.free_seconds().is_some() { Claim::Sure } else { restricting(rule) };
         let question = Question {
             required: &[((Side::From, index), restricting(rule))],
             ends: [index, allowing],
@@ -245,7 +206,7 @@ impl<'a> Finder<'a> {
             return Ok(());
         }
         let ([from, to], budget) = (self.policies, self.solver.budget);
-        let excluded = |(side, index), rule: &Rule| match (side, seconds_of(rule)) {
+        let excluded = |(side, index), rule: &Rule| match (side, rule.free_seconds()) {
             (Side::From, Some(_)) => Claim::Sure,
             (Side::To, Some(seconds)) if !restriction.is_kept_by(to, index, seconds) => Claim::Sure,
             _ => restricting(rule),
@@ -262,8 +223,8 @@ impl<'a> Finder<'a> {
             witness.tokens_per_day.get_or_insert(0);
         }
         let (before, after) = (witness.evaluate(from, budget)?, witness.evaluate(to, budget)?);
-        let Some(kind) =
-            kind_of(&before, &after).filter(|_| (self.setting.is_well_formed)(&witness.to_case()))
+        let Some(kind) = kind_of(&before, &after, witness.lacks_certificate())
+            .filter(|_| (self.setting.is_well_formed)(&witness.to_case()))
         else {
             self.undecided.get_or_insert(Undecided { cause: Cause::Comparison, rule: self.current });
             return Ok(());
@@ -272,8 +233,16 @@ impl<'a> Finder<'a> {
             if let Decision::Allow { seconds, .. } = it.decision { Some(seconds) } else { None }
         };
         let (from, to) = (before.decision.rule(), after.decision.rule());
-        if self.pairs.insert((from, to)) {
-            self.gains.push(Gain { kind, from, to, seconds: [seconds(&before), seconds(&after)], witness });
+        let binding = (from.is_none() && to.is_none()).then_some(self.current.1 + 1);
+        if self.pairs.insert((from.or(binding), to)) {
+            self.gains.push(Gain {
+                kind,
+                from,
+                to,
+                binding,
+                seconds: [seconds(&before), seconds(&after)],
+                witness,
+            });
         }
         Ok(())
     }
