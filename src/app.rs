@@ -4,12 +4,13 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use crate::acl::{Groups, MembershipCache, Policies};
-use crate::admin::start_retention;
+use crate::admin::{start_retention, start_sweep_of_ends};
 use crate::apd::{AccessFacts, Apd};
 use crate::ca::{Authority, Mailbox};
 use crate::change::{Changes, Headroom};
 use crate::config::Config;
 use crate::db::{ChangeLog, Db};
+use crate::identity::keys::Keys;
 use crate::identity::{AddressCheck, GeoIp, Teams, Trust};
 use crate::outbox::Outbox;
 use crate::review::Review;
@@ -30,6 +31,7 @@ pub struct Components {
     pub log: ChangeLog,
     pub trust: Trust,
     pub teams: Teams,
+    pub keys: Keys,
     pub addresses: AddressCheck,
     pub geoip: GeoIp,
     pub limits: Arc<RateLimits>,
@@ -88,6 +90,7 @@ impl App {
         let introspector =
             Introspector::start(&db, &log, trust.clone(), tokens, meter.clone(), config.timezone);
         Ok(Self(Arc::new(Components {
+            keys: Keys::start(&config, &db, &log, trust.clone()),
             addresses: AddressCheck::new(&config.resource_servers),
             limits: Arc::new(RateLimits::new(&config.limits)),
             metrics: Arc::default(),
@@ -133,6 +136,8 @@ impl App {
         self.db.start_tasks(&mut tasks);
         self.log.start_tasks(&self.db, &mut tasks);
         self.trust.start_tasks(&mut tasks);
+        self.keys.start_tasks(&mut tasks);
+        start_sweep_of_ends(&self.db, &self.trust, &mut tasks);
         self.signer.start_tasks(&mut tasks);
         self.issuer.start_tasks(&mut tasks);
         self.meter.start_tasks(self.config.timezone, &mut tasks);

@@ -94,6 +94,13 @@ pub async fn require_trusted_signers(db: &Db, trust: &Trust, proposal: Uuid) -> 
     Ok(())
 }
 
+/// As `apply_lapses`, for every pending proposal.
+pub async fn apply_all_lapses(db: &Db, trust: &Trust, now: DateTime<Utc>) -> Result<()> {
+    let pending = sqlx::query_scalar("SELECT id FROM proposals WHERE state = 'pending'");
+    let ids: Vec<Uuid> = pending.fetch_all(&mut *db.read().await?).await?;
+    apply_lapses(db, trust, (&ids, None), now).await
+}
+
 /// Lets all lapse that was done with these certificates, which the own CA has just revoked, or with those below them. A
 /// node of format 2 does not call `apply_lapses`, and would otherwise apply such a proposal.
 pub async fn lapse_for_revocation(db: &Db, revoked: &[(IssuerId, Serial)], now: DateTime<Utc>) -> Result<()> {

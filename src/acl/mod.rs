@@ -21,7 +21,8 @@ pub use compile::Draft;
 pub use groups::{Groups, Leavers, MemberChange, MemberSearch, Membership};
 pub use history::{HistoryPage, Rules, Version};
 pub use lapses::{
-    apply_lapses, lapse_for_revocation, lapse_for_suspension, lineages_of_signer, require_trusted_signers,
+    apply_all_lapses, apply_lapses, lapse_for_revocation, lapse_for_suspension, lineages_of_signer,
+    require_trusted_signers,
 };
 pub use lock::PolicyLock;
 pub use memberships::{MembershipCache, Memberships};

@@ -1,5 +1,6 @@
 //! What the exchange's administrator does about a person: see all that they have, suspend, resume and revoke.
 
+mod ended_credentials;
 pub mod journal;
 mod person;
 mod retention;
@@ -17,6 +18,7 @@ use crate::db::Db;
 use crate::names::Email;
 use crate::outbox::Operator;
 use crate::support::error::Result;
+pub use ended_credentials::start_sweep_of_ends;
 use journal::{Entry, Journal};
 pub use person::PersonReport;
 pub use retention::start_retention;

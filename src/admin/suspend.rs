@@ -11,7 +11,7 @@ use super::journal::{Change, Entry};
 use crate::acl::lapse_for_suspension;
 use crate::ca::{CertificateRecord, CertificateState};
 use crate::db::time_limits;
-use crate::identity::Suspension;
+use crate::identity::{Suspension, keys};
 use crate::names::Mailboxes;
 use crate::support::clock::Timestamp;
 use crate::support::error::{Error, Result};
@@ -108,6 +108,7 @@ async fn end_tokens_and_sessions(
     time_limits::lift(connection).await?;
     let sessions = sqlx::query("DELETE FROM console_visits WHERE covers_address($1, email)");
     sessions.bind(suspension.subject.as_str()).execute(&mut *connection).await?;
+    keys::end_for_suspension(connection, &suspension.subject).await?;
     let providers = suspension.suspended_providers(connection).await?;
     lapse_for_suspension(connection, &suspension.subject, &providers, now).await?;
     revoke_for_suspension(connection, &suspension.subject, &providers, now).await

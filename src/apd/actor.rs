@@ -95,6 +95,9 @@ impl Actor {
     pub fn require_holder(&self) -> Result<&CertificateHolder> {
         match (&self.holder, &self.acted_by) {
             (Some(holder), None) if holder.untrusted => Err(app_not_allowed()),
+            (Some(holder), _) if holder.provenance.key().is_some() => Err(Error::forbidden(
+                "an API key cannot see or change delegations; do that with your certificate, or in the console",
+            )),
             (Some(holder), None) => Ok(holder),
             (Some(_), Some(_)) => Err(Error::forbidden(
                 "a delegate cannot see or change its delegator's delegations; leave out on-behalf-of",

@@ -8,16 +8,19 @@ use super::callers;
 use super::input::{HEAVY_BYTES, after_bearer, parse_json, single_header, whole_body};
 use crate::apd::{AaaServer, Actor, Body, CertificateHolder, Listing};
 use crate::app::App;
+use crate::server::ConnectionInfo;
 use crate::support::clock;
 use crate::support::error::{Error, Result, excerpt};
 use crate::work::Costly;
 
-/// An `Authorization` header alone decides who calls, whatever certificate came with it.
+/// A JWT alone decides who calls, whatever certificate came with it.
 impl FromRequestParts<App> for Actor {
     type Rejection = Error;
 
     async fn from_request_parts(head: &mut Parts, app: &App) -> Result<Self> {
-        if let Some(header) = authorization(head)? {
+        if !ConnectionInfo::of(head)?.presents_key
+            && let Some(header) = authorization(head)?
+        {
             let actor = app.apd.as_bearer(after_bearer(header).unwrap_or(header), clock::now()).await?;
             return match callers::on_behalf_of(&head.headers)?.filter(|named| named != actor.email()) {
                 Some(other) => Err(Error::forbidden(format!(

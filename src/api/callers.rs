@@ -27,7 +27,7 @@ impl FromRequestParts<App> for App {
     }
 }
 
-/// The caller, if its certificate is valid as far as this node knows. A recent revocation may be missing from that, so
+/// The caller, if its certificate or key is valid as far as this node knows. A recent revocation may be missing from that, so
 /// the caller must still be authenticated against the database.
 async fn presented_caller(head: &Parts, app: &App) -> Result<Arc<Caller>> {
     match &ConnectionInfo::of(head)?.peer {
@@ -38,6 +38,9 @@ async fn presented_caller(head: &Parts, app: &App) -> Result<Arc<Caller>> {
             Ok(caller.clone())
         }
         Peer::Rejected(error) => Err(error.clone()),
+        Peer::Anonymous if app.keys.are_enabled() => Err(Error::unauthenticated(
+            "no client certificate or API key was shown; send one, as with curl's --cert and --key, or --user ID:SECRET",
+        )),
         Peer::Anonymous => Err(Error::unauthenticated(
             "no client certificate was shown; send yours, as with curl's --cert and --key",
         )),
@@ -61,7 +64,7 @@ pub trait ReadRequest: Sized {
 }
 
 /// Extracts a [`ReadRequest`]. If the request is malformed, the caller is authenticated here, so that one with a
-/// revoked certificate learns only of the revocation.
+/// revoked credential learns only of the revocation.
 pub struct Parsed<T>(pub T);
 
 impl<T: ReadRequest + Send> FromRequest<App> for Parsed<T> {
@@ -95,6 +98,7 @@ pub async fn resource_server(caller: &Caller, head: &Parts, app: &App) -> Result
 /// Describes a consumer who asks for a token, and counts the request against its rate limit.
 pub fn requester(caller: Arc<Caller>, head: &Parts, app: &App) -> Result<Requester> {
     let consumer = of_class(&caller, 2)?.clone();
+    caller.refuse_provider_key()?;
     app.limits.count_token_request(&consumer)?;
     let ip = ConnectionInfo::of(head)?.ip;
     Ok(Requester {
@@ -117,7 +121,7 @@ pub fn of_class(caller: &Caller, least: u8) -> Result<&Email> {
     })
 }
 
-/// A caller with any valid certificate that is not revoked.
+/// A caller with any valid certificate or API key that has not ended.
 pub struct Authenticated(pub Arc<Caller>);
 
 impl FromRequestParts<App> for Authenticated {

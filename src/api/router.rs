@@ -23,7 +23,7 @@ use super::unknown_input::Operations;
 use crate::app::App;
 use crate::db::{self, ChangeLog, Db};
 use crate::identity::Trust;
-use crate::server::{ConnectionInfo, Route, Router};
+use crate::server::{ConnectionInfo, KeyUse, Route, Router};
 use crate::support::error::{Error, Result};
 use crate::support::keyed_lock::KeyedSemaphore;
 use crate::work::{Tenant, admission, background, count_ordinary_request};
@@ -60,6 +60,12 @@ fn route(label: &str, error_format: Envelope) -> Route<Envelope> {
         // no CORS preflight either, since a gateway would take that answer for a yes.
         allows_listed_origins: !matches!(label, "/console" | "/auth/v1/console/link" | AUTHORIZE | FORWARD),
         checks_origin: !GATEWAY_ROUTES.contains(&label),
+        key_use: match label {
+            "/oauth/token" | "/oauth/revoke" => KeyUse::InHeaderOrForm,
+            "/console" => KeyUse::NotTaken,
+            _ if label == "unknown" || GATEWAY_ROUTES.contains(&label) || is_public(label) => KeyUse::Ignored,
+            _ => KeyUse::InHeader,
+        },
     }
 }
 
@@ -181,7 +187,7 @@ fn uncached(mut response: Response) -> Response {
 }
 
 /// The tenant whose share of the node a request uses. It is the person or resource server, whichever of its
-/// certificates it shows. Without a certificate, it is the IP address together with the JWT's payload.
+/// certificates or keys it shows. Without a valid one, it is the IP address together with the JWT's payload.
 fn tenant_of(request: &Request) -> Tenant {
     let connection = request.extensions().get::<Arc<ConnectionInfo>>();
     match connection.and_then(|connection| connection.caller()) {

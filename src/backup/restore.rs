@@ -13,6 +13,7 @@ use super::tables::{self, Table, execute};
 use crate::admin::journal::{JournalContents, Replayed};
 use crate::config::Config;
 use crate::db::{self, DatabaseId, ServingLock, migrate};
+use crate::identity::keys;
 use crate::outbox::Operator;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
@@ -146,6 +147,7 @@ async fn replace(
     progress.set("replaying the journal, revoking tokens, and gathering statistics");
     let mut replayed = replay.finish(connection, now).await?;
     revoke_all_unexpired(connection).await?;
+    keys::end_all(connection).await?;
     execute(connection, END_PROPOSALS_AND_SESSIONS).await?;
     db::raise_sequences(connection).await?;
     execute(connection, for_each("ALTER TABLE {} ENABLE TRIGGER USER; ANALYZE {};")).await?;

@@ -11,7 +11,7 @@ use super::profile::{Predecessor, Profile, alternative_names, role};
 use super::renewal_limit::renewal_limit;
 use super::request::{DEFAULT_DAYS, IssueRequest, RequestOrigin};
 use super::subject::Subject;
-use crate::identity::{Caller, ClientCertificate};
+use crate::identity::{Caller, ClientCertificate, keys};
 use crate::names::{Host, Serial};
 use crate::pki::{IssuerId, record_revocation};
 use crate::support::error::{Error, Result};
@@ -69,6 +69,9 @@ impl Authority {
         }
         let mut transaction = self.db.begin().await?;
         record_revocation(&mut transaction, &issuer, serial, now).await?;
+        if let Some(holder) = caller.email() {
+            keys::follow_renewals(&mut transaction, holder.as_str(), now).await?;
+        }
         transaction.commit().await?;
         tracing::info!(%serial, "revoked a certificate");
         Ok(issuer)

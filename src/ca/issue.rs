@@ -8,7 +8,7 @@ use sqlx::PgConnection;
 use super::authority::Authority;
 use super::request::{CheckedRequest, IssueRequest, Planned, RequestOrigin};
 use crate::db::{self, Transaction};
-use crate::identity::suspended_error;
+use crate::identity::{keys, suspended_error};
 use crate::names::{Email, Serial};
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::{clock, pem_text};
@@ -53,10 +53,14 @@ impl Authority {
             }
             RequestOrigin::Mail => {}
         }
+        let renewing = planned.email.clone().filter(|_| matches!(planned.origin, RequestOrigin::Renewal(_)));
         let recorded = self.record(transaction, checked, now).await?;
         let certificate = self.sign(&recorded).await?;
         let mut transaction = self.db.begin().await?;
         let issued = self.complete(&mut transaction, recorded, certificate).await?;
+        if let Some(holder) = renewing {
+            keys::follow_renewals(&mut transaction, holder.as_str(), now).await?;
+        }
         transaction.commit().await.map(|()| issued)
     }
 

@@ -8,6 +8,7 @@ use super::authority::Authority;
 use super::issue::lock_renewals;
 use super::records::{CertificateRecord, CertificateState, records};
 use crate::db::Transaction;
+use crate::identity::keys;
 use crate::names::{Email, Serial};
 use crate::pki::{IssuerAndSerial, IssuerId, record_revocation, record_revoked_address};
 use crate::support::error::{Error, Result};
@@ -181,6 +182,9 @@ impl Authority {
             let (issuer, serial) = (self.issuer_of(record)?.id, Serial::parse(&record.serial)?);
             record_revocation(&mut transaction, &issuer, &serial, now).await?;
             certificates.push((issuer, serial));
+        }
+        if let Some(holder) = revoked.iter().find_map(|record| record.email.as_deref()) {
+            keys::follow_renewals(&mut transaction, holder, now).await?;
         }
         let serials = Vec::from_iter(revoked.iter().map(|record| &record.serial));
         let body = json!({"asked": asked, "serials": serials});

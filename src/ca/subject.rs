@@ -6,14 +6,13 @@ use x509_parser::oid_registry as registry;
 use x509_parser::x509::X509Name;
 
 use super::{der, renewal_limit};
-use crate::identity::NOTICE;
+use crate::identity::{NOTICE, check_can_access};
 use crate::names::Email;
 use crate::pki::der::{IA5_STRING, OID, PRINTABLE_STRING, SEQUENCE, SET, UTF8_STRING, wrap};
 use crate::support::error::{Error, Result};
 
 /// RFC 5280's bound on most attributes.
 pub const MAX_NAME_CHARS: usize = 64;
-const MAX_PATTERN_BYTES: usize = 512;
 
 /// Names that the administrator vouches for. Policies test them, so none comes from a CSR.
 #[derive(Clone, Debug, Default)]
@@ -89,15 +88,7 @@ impl Subject {
     ) -> Result<Self> {
         let mut pairs = format!("class:{class}");
         if let Some(pattern) = &restrictions.can_access {
-            // Above all, `;` is not allowed, since it would start another pair.
-            let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-/.@*_:".contains(&byte);
-            if !(1..=MAX_PATTERN_BYTES).contains(&pattern.len()) || !pattern.bytes().all(allowed) {
-                return Err(Error::bad_input(
-                    "can-access is one pattern over whole ids, such as example.org/*/rs.example.org/*; \
-                     it holds up to 512 letters, digits and - / . @ * _ :",
-                )
-                .with_input(pattern.as_str()));
-            }
+            check_can_access(pattern)?;
             pairs.push_str(&format!(";can-access:{pattern}"));
         }
         if restrictions.untrusted {

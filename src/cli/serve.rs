@@ -88,7 +88,13 @@ async fn serve(
         |(app, hangup)| Box::pin(hangup.recv().then(|_| app.reload()).map(Ok)),
     );
     let api = Api::new(&app, console::routes(&app))?;
-    let server = Server::new(api, &app.config, app.trust.clone(), app.limits.clone(), app.metrics.clone());
+    let server = Server::new(
+        api,
+        &app.config,
+        (app.trust.clone(), app.keys.clone()),
+        app.limits.clone(),
+        app.metrics.clone(),
+    );
     tracing::info!(%address, name = app.config.name, version = env!("CARGO_PKG_VERSION"), format = FORMAT, "listening");
     let stop = CancellationToken::new();
     // The accept loop runs on a worker thread, which can take up a new connection without waking another thread.

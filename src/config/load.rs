@@ -70,6 +70,9 @@ impl Config {
         if !(1..=16_384).contains(&config.limits.token_cache_mib) {
             return Err(KeyError::new(&["limits", "token_cache_mib"], " must be from 1 to 16384"));
         }
+        if !(1..=36_500).contains(&config.keys.max_days) {
+            return Err(KeyError::new(&["keys", "max_days"], " must be from 1 to 36500"));
+        }
         if config.database.pool_size < 2 {
             return Err(KeyError::new(&["database", "pool_size"], " must be at least 2"));
         }

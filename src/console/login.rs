@@ -47,6 +47,7 @@ pub async fn sign_in_link(
 #[utoipa::path(post, path = "/auth/v1/console/link", tag = "Console",
     responses((status = 200, description = "The link", body = SignInLink)))]
 pub async fn link(app: App, Authenticated(caller): Authenticated, head: Parts) -> Result<Json<SignInLink>> {
+    caller.refuse_key("make a link to the console")?;
     let host = server::host(&head).unwrap_or(&app.config.name);
     sign_in_link(&app, &caller, host, clock::now()).await.map(Json)
 }

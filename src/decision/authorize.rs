@@ -126,7 +126,8 @@ fn admit<'a>(request: &DecisionRequest, facts: &'a Facts) -> Result<Vec<&'a Prov
     if let Some(Entry { id, .. }) =
         request.entries.iter().find(|entry| !requester.caller.may_access(&entry.id))
     {
-        let message = format!("your certificate's can-access does not cover {id}; use another certificate");
+        let credential = if requester.caller.certificate().is_some() { "certificate" } else { "key" };
+        let message = format!("your {credential}'s can-access does not cover {id}; use another {credential}");
         return Err(Error::forbidden(message).with_input(id.as_str()));
     }
     if let (Some(delegator), None) = (&requester.on_behalf_of, &facts.delegation) {
@@ -192,8 +193,11 @@ fn combine(
 ) -> Result<Grant, Refusal> {
     let longest =
         request.longest_seconds.map(|seconds| request.now.to_utc() + TimeDelta::seconds(seconds.into()));
-    let certificate_end = facts.tokens_follow().then(|| request.requester.caller.valid_until());
-    let ends = [longest, certificate_end, delegation_end(facts)];
+    let caller = &request.requester.caller;
+    // Only a certificate's token may outlive it, as it always could.
+    let credential_end =
+        (facts.tokens_follow() || caller.certificate().is_none()).then(|| caller.valid_until());
+    let ends = [longest, credential_end, delegation_end(facts)];
     let mut grant = Grant {
         request: request.clone(),
         expires_at: ends.into_iter().flatten().min().unwrap_or(DateTime::<Utc>::MAX_UTC),

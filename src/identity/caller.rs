@@ -4,7 +4,7 @@ use chrono::{DateTime, Utc};
 use rustls::pki_types::CertificateDer;
 use sha2::{Digest, Sha256};
 
-use super::certificate::ClientCertificate;
+use super::certificate::{ChainChecks, ClientCertificate};
 use super::claims::{self, Attributes};
 use super::constraints;
 use super::provenance::{Credential, Provenance};
@@ -35,6 +35,7 @@ pub struct Caller {
     digest: [u8; 16],
     provenance: Provenance,
     certificate: Option<ClientCertificate>,
+    checks: ChainChecks,
     provider_key: Option<ProviderKey>,
     valid_from: DateTime<Utc>,
     valid_until: DateTime<Utc>,
@@ -49,11 +50,12 @@ pub struct ProviderKey {
     pub is_providers_own: bool,
 }
 
-/// What the holder of a key has limited it to.
+/// What limits a key: its holder's choices, and the chain of the certificate that made it.
 #[derive(Default)]
 pub(super) struct KeyLimits {
     pub can_access: Option<String>,
     pub provider_key: Option<ProviderKey>,
+    pub checks: ChainChecks,
 }
 
 impl Caller {
@@ -99,9 +101,11 @@ impl Caller {
                 der: der.to_vec().into(),
                 intermediates: cas.iter().take(cas.len() - 1).map(|ca| ca.as_raw().to_vec().into()).collect(),
                 issuer: Issuer::from_ca(issuer).id,
+            }),
+            checks: ChainChecks {
                 crl_queries: chain.path.links(leaf).map(|(issued, ca)| CrlQuery::new(issued, ca)).collect(),
                 addresses,
-            }),
+            },
             provider_key: None,
             valid_from: dates().map(|dates| date(dates.not_before)).max().unwrap_or_default(),
             valid_until: dates().map(|dates| date(dates.not_after)).min().unwrap_or_default(),
@@ -129,6 +133,7 @@ impl Caller {
             digest: digest.finalize().first_chunk().copied().unwrap_or_default(),
             provenance,
             certificate: None,
+            checks: limits.checks,
             provider_key: limits.provider_key,
             valid_from: DateTime::<Utc>::MIN_UTC,
             valid_until,
@@ -205,6 +210,25 @@ impl Caller {
         self.provider_key.as_ref()
     }
 
+    /// Fails if the caller is an API key. `action` completes the words "an API key cannot".
+    pub fn refuse_key(&self, action: &str) -> Result<()> {
+        match self.credential() {
+            Credential::Key => Err(Error::forbidden(format!(
+                "an API key cannot {action}; do that with your certificate, or in the console"
+            ))),
+            Credential::Certificate | Credential::Login => Ok(()),
+        }
+    }
+
+    /// Fails if the caller is a provider's key, which has no part in what its maker does as a consumer.
+    pub fn refuse_provider_key(&self) -> Result<()> {
+        self.provider_key().map_or(Ok(()), |ProviderKey { provider, .. }| {
+            Err(Error::forbidden(format!(
+                "this API key acts only for the provider {provider}, and not as a consumer; use a key with no provider"
+            )))
+        })
+    }
+
     /// The certificate's serial, as lower-case hex in whole bytes. It is empty without a certificate.
     pub fn serial(&self) -> &str {
         self.certificate().map_or("", |certificate| &certificate.serial)
@@ -244,7 +268,7 @@ impl Caller {
         self.untrusted
     }
 
-    /// Whether the certificate is marked `can-access` or `untrusted`.
+    /// Whether the certificate or the key is marked `can-access`, or the certificate `untrusted`.
     pub fn is_restricted(&self) -> bool {
         self.untrusted || !self.can_access.is_empty()
     }
@@ -255,11 +279,11 @@ impl Caller {
     }
 
     pub(super) fn is_revoked_by(&self, addresses: &RevokedAddresses) -> bool {
-        self.certificate().into_iter().flat_map(|it| &it.addresses).any(|address| addresses.revokes(address))
+        self.checks.addresses.iter().any(|address| addresses.revokes(address))
     }
 
-    pub(super) fn crl_queries(&self) -> &[CrlQuery] {
-        self.certificate().map_or(&[], |certificate| &certificate.crl_queries)
+    pub(super) fn checks(&self) -> &ChainChecks {
+        &self.checks
     }
 
     pub(super) fn check_dates(&self, now: DateTime<Utc>) -> Result<()> {

@@ -6,9 +6,9 @@ use x509_parser::oid_registry as registry;
 use x509_parser::x509::X509Name;
 
 use crate::aperture::NameFields;
-use crate::names::{Email, Host};
+use crate::names::{Email, Host, ProviderId, ResourceId};
 use crate::pki::name;
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use crate::support::reason::Rejection;
 
 /// The subject attribute `id-qt-unotice`, which holds the class and the restrictions.
@@ -48,6 +48,39 @@ impl Attributes {
         }
         attributes
     }
+}
+
+/// Fails unless a `can-access` pattern has an id's length and characters. Above all it has no `;`, which would start
+/// another pair in a certificate.
+pub fn check_can_access(pattern: &str) -> Result<()> {
+    if pattern.is_empty() || !ResourceId::could_be_part_of_id(pattern) {
+        return Err(Error::bad_input(
+            "can-access is one pattern over whole ids, such as example.org/*/rs.example.org/*; \
+             it holds up to 512 letters, digits and - / . @ * _ :",
+        )
+        .with_input(pattern));
+    }
+    Ok(())
+}
+
+/// Reads a key's `can-access` as a certificate's is read. It refuses a pattern that does not start as an id does, such as
+/// a rule's `HOST/NAME`, since the key would get no token at all.
+pub(super) fn key_pattern(typed: &str) -> Result<String> {
+    check_can_access(typed)?;
+    let starts_as_an_id = match typed.split_once('*').map(|(start, _)| start.split('/')) {
+        None => ResourceId::parse(typed).is_ok(),
+        Some(mut parts) => match [parts.next(), parts.next(), parts.next()] {
+            [Some(domain), ..] if domain.contains('@') => false,
+            [Some(domain), Some(hash), Some(_)] => ProviderId::parse(&format!("{domain}/{hash}")).is_ok(),
+            [Some(domain), Some(hash), None] => ProviderId::parse(&format!("{domain}/{hash:0<40}")).is_ok(),
+            _ => true,
+        },
+    };
+    if !starts_as_an_id {
+        let rule = "can-access: no id matches it; write whole ids, DOMAIN/SHA1/HOST/NAME, or */HOST/NAME for any provider";
+        return Err(Error::bad_input(rule).with_input(typed));
+    }
+    Ok(with_case_of_ids(typed))
 }
 
 /// Puts the part of a pattern that matches an id's `DOMAIN/SHA1/HOST` in lower case, as ids have it. It stops at the

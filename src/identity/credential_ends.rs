@@ -11,9 +11,29 @@ use smallvec::SmallVec;
 use sqlx::PgConnection;
 use uuid::Uuid;
 
-use crate::db::{BucketRow, Mirrored, column};
+use crate::db::{BucketRow, Db, Mirrored, column, delete_batch};
 use crate::support::clock;
 use crate::support::error::Result;
+
+/// When each of these ids ended, or will. One that has no end is left out.
+pub async fn end_times(connection: &mut PgConnection, ids: &[Uuid]) -> Result<HashMap<Uuid, DateTime<Utc>>> {
+    let query = sqlx::query_as(
+        "SELECT id::uuid, coalesce(valid_until, recorded_at) FROM credential_ends WHERE id = ANY ($1::uuid[]::text[])",
+    );
+    Ok(query.bind(ids).fetch_all(connection).await?.into_iter().collect())
+}
+
+/// Whether `delete_needless_ends` has anything to do.
+pub async fn has_needless_ends(db: &Db, cutoff: DateTime<Utc>) -> Result<bool> {
+    let query = sqlx::query_scalar("SELECT EXISTS (SELECT FROM credential_ends WHERE keep_until < $1)");
+    Ok(query.bind(cutoff).fetch_one(&mut *db.read().await?).await?)
+}
+
+/// Deletes the rows whose `keep_until` is before `cutoff`.
+pub async fn delete_needless_ends(db: &Db, cutoff: DateTime<Utc>) -> Result<()> {
+    while delete_batch(db, "credential_ends", "keep_until < $1", cutoff).await? > 0 {}
+    Ok(())
+}
 
 /// A row of `credential_ends`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

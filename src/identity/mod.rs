@@ -12,6 +12,7 @@ mod credential_ends;
 #[cfg(test)]
 mod fuzz;
 mod geoip;
+pub mod keys;
 mod provenance;
 mod suspensions;
 mod teams;
@@ -20,8 +21,9 @@ mod trust;
 pub use address::AddressCheck;
 pub use caller::{Caller, ProviderKey};
 pub use certificate::ClientCertificate;
-pub use claims::NOTICE;
+pub use claims::{NOTICE, check_can_access};
 pub use constraints::sub_ca_addresses;
+pub use credential_ends::{delete_needless_ends, end_times, has_needless_ends};
 pub use geoip::GeoIp;
 pub use provenance::{Credential, Login, LoginMethod, Provenance};
 pub use suspensions::{Suspension, suspended_error};

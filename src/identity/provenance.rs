@@ -25,6 +25,17 @@ pub enum Credential {
     Key,
 }
 
+impl Credential {
+    /// Its name in replies.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Certificate => "certificate",
+            Self::Login => "login",
+            Self::Key => "key",
+        }
+    }
+}
+
 /// A person's certificate or sign-in, and the API key that they made with it, if the caller is such a key.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Provenance {

@@ -48,7 +48,7 @@ impl From<[u8; 32]> for IssuerId {
 }
 
 /// A CA with the key that its CRLs are checked against.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Issuer {
     pub id: IssuerId,
     pub key: Arc<[u8]>,

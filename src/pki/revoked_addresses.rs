@@ -5,11 +5,12 @@ use std::hash::Hash;
 
 use chrono::{DateTime, Utc};
 use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
 use sqlx::PgConnection;
 use uuid::Uuid;
 use x509_parser::certificate::X509Certificate;
 
-use super::lineage::{Issuer, IssuerId};
+use super::lineage::{Issuer, IssuerAndSerial, IssuerId};
 use super::x509::date;
 use crate::db::{BucketRow, Mirrored, column};
 use crate::names::Serial;
@@ -37,7 +38,7 @@ pub struct RevokedAddress {
 }
 
 /// An e-mail address in a certificate, with all that tells whether the address's revocation covers that certificate.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct CertifiedAddress {
     email: String,
     issuer: IssuerId,
@@ -53,6 +54,13 @@ impl CertifiedAddress {
             serial: Serial::of(certificate).to_string(),
             not_before: date(certificate.validity().not_before),
         }
+    }
+
+    /// Whether it is this address, in this certificate.
+    pub fn is(&self, email: &str, certificate: &IssuerAndSerial) -> bool {
+        self.email == email
+            && self.issuer == certificate.issuer
+            && self.serial == certificate.serial.to_string()
     }
 }
 

@@ -19,7 +19,7 @@ use crate::support::error::{Error, ErrorKind, Result};
 const LONGEST_PAUSE: Duration = Duration::from_secs(15);
 const BODY_TIMEOUT: Duration = Duration::from_secs(60);
 
-const BYTES_FOR_CERTIFICATE_HOLDERS: usize = 128 << 20;
+const BYTES_FOR_KNOWN_CALLERS: usize = 128 << 20;
 const BYTES_FOR_OTHERS: usize = 32 << 20;
 
 /// How much of a refused request's body is read and dropped, at most.
@@ -31,8 +31,8 @@ type ReadBody = (Bytes, Option<Permit>);
 
 pub(super) struct BodyReader {
     limit: usize,
-    with_certificate: Arc<MemoryBudget>,
-    without_certificate: Arc<MemoryBudget>,
+    of_known_callers: Arc<MemoryBudget>,
+    of_others: Arc<MemoryBudget>,
 }
 
 impl BodyReader {
@@ -42,8 +42,8 @@ impl BodyReader {
         let limit = if limit == 0 { 1 << 30 } else { limit.min(1 << 30) };
         Self {
             limit,
-            with_certificate: MemoryBudget::new(BYTES_FOR_CERTIFICATE_HOLDERS),
-            without_certificate: MemoryBudget::new(BYTES_FOR_OTHERS),
+            of_known_callers: MemoryBudget::new(BYTES_FOR_KNOWN_CALLERS),
+            of_others: MemoryBudget::new(BYTES_FOR_OTHERS),
         }
     }
 
@@ -88,7 +88,7 @@ impl BodyReader {
             }
             if size > SMALL_BYTES {
                 let is_known = info.caller().is_some();
-                let budget = if is_known { &self.with_certificate } else { &self.without_certificate };
+                let budget = if is_known { &self.of_known_callers } else { &self.of_others };
                 permit.get_or_insert_with(|| budget.empty_permit(info)).grow(chunk.len())?;
             }
             if whole.is_empty() && body.is_end_stream() {

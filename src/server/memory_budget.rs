@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 
 use super::connection_info::ConnectionInfo;
 use crate::support::error::{Error, Result};
+use crate::work::Tenant;
 
 /// A message this small needs no permit, so large ones never crowd it out.
 pub(super) const SMALL_BYTES: usize = 16 << 10;
@@ -19,6 +20,8 @@ const SHARES: usize = 4;
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Client {
     Certificate([u8; 32]),
+    /// All the API keys of one address.
+    Keys(Tenant),
     Ip(IpAddr),
 }
 
@@ -46,10 +49,10 @@ impl MemoryBudget {
     }
 
     pub fn empty_permit(self: &Arc<Self>, connection: &ConnectionInfo) -> Permit {
-        let client = connection
-            .caller()
-            .and_then(|caller| caller.sha256())
-            .map_or(Client::Ip(connection.ip), |sha256| Client::Certificate(*sha256));
+        let client = connection.caller().map_or(Client::Ip(connection.ip), |caller| match caller.sha256() {
+            Some(sha256) => Client::Certificate(*sha256),
+            None => Client::Keys(Tenant::of(caller.email())),
+        });
         Permit { budget: self.clone(), client, bytes: 0 }
     }
 

@@ -25,9 +25,10 @@ use super::rate_limit::RateLimits;
 use super::remote::{Remote, RemoteIdentifier};
 use super::request_limit::RequestLimit;
 use super::router::{CountsAsFailure, Route, Router};
-use super::{access_log, compression, header_limit, streaming};
+use super::{access_log, api_key, compression, header_limit, streaming};
 use crate::config::Config;
 use crate::identity::Trust;
+use crate::identity::keys::Keys;
 use crate::support::error::{Error, Result};
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
@@ -38,6 +39,7 @@ pub struct Server<R> {
     pub(super) remotes: RemoteIdentifier,
     pub(super) metrics: Arc<Metrics>,
     limits: Arc<RateLimits>,
+    keys: Keys,
     router: R,
     origins: Origins,
     bodies: BodyReader,
@@ -56,7 +58,7 @@ impl<R: Router> Server<R> {
     pub fn new(
         router: R,
         config: &Config,
-        trust: Trust,
+        (trust, keys): (Trust, Keys),
         limits: Arc<RateLimits>,
         metrics: Arc<Metrics>,
     ) -> Self {
@@ -64,6 +66,7 @@ impl<R: Router> Server<R> {
             remotes: RemoteIdentifier::new(trust, config.proxy.clone(), limits.clone(), metrics.clone()),
             limits,
             metrics,
+            keys,
             router,
             origins: Origins::new(config),
             bodies: BodyReader::new(config.limits.body_bytes),
@@ -110,6 +113,7 @@ impl<R: Router> Server<R> {
         };
         let took = began.elapsed();
         self.metrics.count_request(&route.label, response.status().as_u16(), took);
+        let connection = response.extensions().get().unwrap_or(connection);
         access_log::write(request_id.as_ref(), route, connection, &response, took);
         if let Some(id) = request_id {
             response.headers_mut().insert(REQUEST_ID, id);
@@ -154,7 +158,17 @@ impl<R: Router> Server<R> {
         let reject = |error| self.router.error_reply(route.error_format, error);
         let counted = if route.counts_failures_only { Ok(()) } else { self.limits.count_request(connection) };
         let response = match counted.and(admitted) {
-            Ok(()) => self.dispatch(route, connection, head, body).await.unwrap_or_else(reject),
+            Ok(()) => {
+                let mut connection = connection.clone();
+                let mut response =
+                    self.dispatch(route, &mut connection, head, body).await.unwrap_or_else(reject);
+                api_key::challenge(&self.keys, route.key_use, &connection, &mut response);
+                if connection.presents_key {
+                    // The access log names the key's holder.
+                    response.extensions_mut().insert(connection);
+                }
+                response
+            }
             Err(error) => {
                 Box::pin(self.bodies.discard(&head, body)).await;
                 reject(error)
@@ -174,15 +188,23 @@ impl<R: Router> Server<R> {
         response
     }
 
+    /// If the request presents an API key, `connection` is replaced by one with that key's caller.
     async fn dispatch(
         &self,
         route: &Route<R::ErrorFormat>,
-        connection: &Arc<ConnectionInfo>,
+        connection: &mut Arc<ConnectionInfo>,
         mut head: Box<Parts>,
         body: Incoming,
     ) -> Result<Response> {
+        let (keys, key_use) = (&self.keys, route.key_use);
+        if let Some(key) = api_key::in_headers(keys, key_use, connection, &head.headers) {
+            *connection = Box::pin(api_key::identify(keys, connection, key)).await;
+        }
         // The whole body comes first, so that a slow sender does not count as in flight.
         let (body, _memory) = self.bodies.read(&head, body, connection).await?;
+        if let Some(key) = api_key::in_form(keys, key_use, connection, &body) {
+            *connection = Box::pin(api_key::identify(keys, connection, key)).await;
+        }
         let _in_flight = self.in_flight.admit(&head.headers, body.len()).await?;
         let encodings = Vec::from_iter(head.headers.get_all(ACCEPT_ENCODING).iter().cloned());
         head.extensions.insert(connection.clone());

@@ -2,6 +2,7 @@
 //! no route: those come as a [`Router`].
 
 mod access_log;
+mod api_key;
 mod body;
 mod compression;
 mod connection;
@@ -27,4 +28,4 @@ pub use metrics::Metrics;
 pub use middleware::Server;
 pub use origin::host;
 pub use rate_limit::RateLimits;
-pub use router::{CountsAsFailure, Route, Router};
+pub use router::{CountsAsFailure, KeyUse, Route, Router};

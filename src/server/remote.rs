@@ -60,7 +60,7 @@ impl RemoteIdentifier {
             return Remote::Proxy(key, ip);
         }
         let peer = self.verify(chain).await;
-        Remote::Caller(Arc::new(ConnectionInfo { peer, ip, is_forwarded: false }))
+        Remote::Caller(Arc::new(ConnectionInfo { peer, ip, is_forwarded: false, presents_key: false }))
     }
 
     /// The caller of one request, as far as it is known, and whether the request may go on.
@@ -77,7 +77,7 @@ impl RemoteIdentifier {
             Ok(peer) => (peer, Ok(())),
             Err(error) => (Peer::Anonymous, Err(error)),
         };
-        (Cow::Owned(Arc::new(ConnectionInfo { peer, ip, is_forwarded: true })), admitted)
+        (Cow::Owned(Arc::new(ConnectionInfo { peer, ip, is_forwarded: true, presents_key: false })), admitted)
     }
 
     /// The caller that a proxy names in a request's headers. `ip` starts as the proxy's address, and is set to the

@@ -39,6 +39,18 @@ pub struct Route<ErrorFormat> {
     /// Whether requests from other origins are refused. It is off for gateways, which pass on the `Origin` of their own
     /// callers.
     pub checks_origin: bool,
+    pub key_use: KeyUse,
+}
+
+/// Whether a route takes an API key, and where.
+#[derive(Clone, Copy, PartialEq)]
+pub enum KeyUse {
+    /// A key in the request belongs to the request for data that a gateway asks about.
+    Ignored,
+    /// A key proves nobody. Beside a certificate it is refused, as elsewhere.
+    NotTaken,
+    InHeader,
+    InHeaderOrForm,
 }
 
 /// A response extension that marks a 200 as a failure, for routes with `counts_failures_only`.

@@ -5,6 +5,7 @@ pub mod characters;
 pub mod clock;
 pub mod cursor;
 pub mod error;
+pub mod form;
 #[cfg(test)]
 pub mod fuzz;
 pub mod json;

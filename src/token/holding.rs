@@ -11,7 +11,7 @@ use chrono::{DateTime, TimeDelta, Utc};
 use sqlx::PgConnection;
 
 use crate::db::{column, named};
-use crate::identity::{Provenance, Trust};
+use crate::identity::{Provenance, Trust, end_times};
 use crate::names::Host;
 use crate::pki::revocation_times;
 use crate::support::error::Result;
@@ -178,8 +178,8 @@ impl Holding {
     }
 }
 
-/// Gives those of the stored lineages that the own CA has revoked, each with the time. Nothing records when another CA's
-/// revocation came into force here.
+/// Gives those of the stored provenances that the own CA has revoked, or whose key or sign-in has ended, each with the time.
+/// Nothing records when another CA's revocation, or a change of the settings, came into force here.
 async fn revoked_lineages(
     connection: &mut PgConnection,
     trust: &Trust,
@@ -188,12 +188,17 @@ async fn revoked_lineages(
     let stored =
         BTreeSet::from_iter(found.iter().flat_map(|it| [&it.lineage, &it.appointing_lineage]).flatten());
     let parsed = stored.into_iter().filter_map(|bytes| Some((bytes, Provenance::from_bytes(bytes).ok()?)));
-    let revoked = parsed.filter(|(_, provenance)| trust.is_revoked(provenance));
-    let revoked = Vec::from_iter(revoked.filter_map(|(bytes, it)| Some((bytes, it.lineage()?.clone()))));
+    let revoked = Vec::from_iter(parsed.filter(|(_, provenance)| trust.is_revoked(provenance)));
     if revoked.is_empty() {
         return Ok(HashMap::new());
     }
-    let times =
-        revocation_times(connection, &Vec::from_iter(revoked.iter().map(|(_, lineage)| lineage))).await?;
-    Ok(revoked.into_iter().zip(times).filter_map(|((bytes, _), time)| Some((bytes.clone(), time?))).collect())
+    let lineages = Vec::from_iter(revoked.iter().filter_map(|(_, provenance)| provenance.lineage()));
+    let mut revocations = revocation_times(connection, &lineages).await?.into_iter();
+    let ends = end_times(connection, &Vec::from_iter(revoked.iter().flat_map(|(_, it)| it.ids()))).await?;
+    let first_end = |(bytes, provenance): &(&Vec<u8>, Provenance)| {
+        let revoked_at = provenance.lineage().and_then(|_| revocations.next().flatten());
+        let times = provenance.ids().filter_map(|id| ends.get(&id).copied()).chain(revoked_at);
+        Some(((*bytes).clone(), times.min()?))
+    };
+    Ok(revoked.iter().filter_map(first_end).collect())
 }

@@ -77,8 +77,8 @@ impl TokenIssuer {
         self.refusals.start_task(&self.facts.db, tasks);
     }
 
-    /// Grants or refuses a token. Either answer is given only if, at the commit, the requester's certificate is still not
-    /// revoked and the suspensions are unchanged.
+    /// Grants or refuses a token. Either answer is given only if, at the commit, the requester's credential has still not
+    /// ended and the suspensions are unchanged.
     pub async fn issue(&self, asked: &TokenRequest) -> Result<IssuedToken> {
         match self.attempt(asked, Counts::LowerBound).await? {
             Some(issued) => Ok(issued),
@@ -232,6 +232,11 @@ fn check_extension(
         token.filter(is_own).filter(|token| token.is_live(trust, request.now.to_utc())).ok_or_else(|| {
             Error::forbidden("existing-token is not a live token of yours; leave it out to get a new token")
         })?;
+    if !token.may_be_extended_by(request.requester.caller.provenance()) {
+        return Err(Error::forbidden(
+            "existing-token joins only what certificates got, or what one API key got; leave it out to get a new token",
+        ));
+    }
     let revoked = token.revoking_providers();
     if let Some(entry) = request.entries.iter().find(|entry| revoked.contains(entry.id.provider())) {
         let message =

@@ -85,12 +85,17 @@ pub struct LiveTokens<'a> {
 }
 
 impl<'a> LiveTokens<'a> {
-    /// Counts the tokens, without those whose certificate this server's own CA has revoked. A token still counts if its
-    /// certificate is revoked only by a CRL, or only because a CA above it is.
+    /// Counts the tokens, without those whose certificate this server's own CA has revoked, or whose key or sign-in has
+    /// ended. A token still counts if its certificate is revoked only by a CRL, or only because a CA above it is.
     pub async fn count(self, db: &Db, now: DateTime<Utc>) -> Result<i64> {
         let query = concat!("SELECT count(DISTINCT token_hash) FROM ", live_entries!("$1", concat!(asked_for!(),
             " AND certificate NOT IN (SELECT id FROM consumer_certificates JOIN revoked_certificates USING (serial)
-                                      WHERE (position(issuer IN lineage) > 0) IS NOT FALSE)")));
+                                      WHERE (position(issuer IN lineage) > 0) IS NOT FALSE)
+              AND certificate NOT IN (
+                  SELECT id FROM consumer_certificates WHERE serial = '' AND (
+                      EXISTS (SELECT FROM credential_ends WHERE id = ANY (provenance_ids(lineage)) AND (valid_until > $1) IS NOT TRUE)
+                      OR EXISTS (SELECT FROM api_keys JOIN revoked_certificates USING (issuer, serial)
+                                 WHERE id = (provenance_ids(consumer_certificates.lineage))[1]::uuid)))")));
         Ok(self.bind(query, now).fetch_one(&mut *db.read().await?).await?)
     }
 

@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 use super::stored::{GrantedEntry, StoredToken};
 use crate::aperture::covers;
 use crate::decision::{Api, Entry, Word};
-use crate::identity::Trust;
+use crate::identity::{Credential, Trust};
 use crate::names::{Host, ResourceId};
 use crate::support::error::{Error, Result};
 use crate::usage::{Call, CalledEntry, CarriedQuota, ChargeMode, QuotaStatus, QuotasByEntry};
@@ -148,12 +148,17 @@ impl ServerView {
         Box::pin(Tenant::scope(Some(consumer), Costly::Coding.run(move || write(&self)))).await
     }
 
+    pub fn credential(&self) -> Credential {
+        self.token.credential()
+    }
+
     /// Gives the class of the certificate that the entries were got with, or the lowest if there were several.
     pub fn certificate_class(&self) -> i16 {
         self.entries().map(|granted| granted.certificate.class).min().unwrap_or_default()
     }
 
-    /// The SHA-256 of the latest certificate of the highest class. It is unknown for an imported token.
+    /// The SHA-256 of the latest certificate of the highest class. An imported token has none, nor has one that
+    /// was got with a key or in a sign-in.
     pub fn holder(&self) -> Option<[u8; 32]> {
         self.entries().max_by_key(|granted| granted.certificate.class)?.certificate.sha256
     }
@@ -242,7 +247,14 @@ impl ServerView {
                     break;
                 }
             }
-            message = "the token got this access with another certificate; use it with that one";
+            message = match self.credential() {
+                Credential::Certificate => {
+                    "the token got this access with another certificate; use it with that one"
+                }
+                _ => {
+                    "the token was got without a certificate, and this server checks one; get a token with yours"
+                }
+            };
         }
         if places.is_empty() { Err(Error::forbidden(message)) } else { Ok(places) }
     }

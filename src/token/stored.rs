@@ -15,8 +15,7 @@ use super::secret::TokenHash;
 use crate::apd::DelegatorLineage;
 use crate::db::Key;
 use crate::decision::Entry;
-use crate::identity::Provenance;
-use crate::identity::Trust;
+use crate::identity::{Credential, Provenance, Trust};
 use crate::names::{ProviderId, Serial};
 use crate::usage::CarriedQuota;
 use crate::work::Tenant;
@@ -41,6 +40,7 @@ pub struct StoredToken {
     pub(super) heap_size: u32,
 }
 
+/// The credential that an entry was asked for with. A sign-in or a key has no SHA-256, and an empty serial and fingerprint.
 pub(super) struct StoredCertificate {
     pub consumer: Arc<str>,
     pub class: i16,
@@ -48,6 +48,12 @@ pub(super) struct StoredCertificate {
     pub serial: Arc<str>,
     pub fingerprint: Arc<str>,
     pub issuance: Issuance,
+}
+
+impl StoredCertificate {
+    fn provenance(&self) -> Option<&Provenance> {
+        if let Issuance::Known(provenance) = &self.issuance { Some(provenance) } else { None }
+    }
 }
 
 /// What is known of who issued a certificate, which is needed to tell whether it is revoked.
@@ -174,13 +180,29 @@ impl StoredToken {
         runs.filter_map(|run| Some(&*run.first()?.certificate))
     }
 
+    /// How its consumer was proven. That is the same for all entries, by `may_be_extended_by`.
+    pub(super) fn credential(&self) -> Credential {
+        let provenance = self.certificates().next().and_then(StoredCertificate::provenance);
+        provenance.map_or(Credential::Certificate, Provenance::credential)
+    }
+
+    /// A token joins only certificates, or one key with itself. Otherwise a weaker credential's entries would pass for a
+    /// stronger one's, or a key would be given the server tokens of entries that it did not get.
+    pub(super) fn may_be_extended_by(&self, caller: &Provenance) -> bool {
+        match caller.credential() {
+            Credential::Certificate => self.credential() == Credential::Certificate,
+            Credential::Key => self.certificates().all(|it| it.provenance() == Some(caller)),
+            Credential::Login => false,
+        }
+    }
+
     pub(super) fn revoking_providers(&self) -> BTreeSet<ProviderId> {
         let revoked = self.entries.iter().filter(|granted| granted.state == EntryState::RevokedByProvider);
         revoked.map(|granted| granted.entry.id.provider().clone()).collect()
     }
 
     /// Whether the whole token is revoked: in its rows, by a suspension of its consumer or of a delegator, or because a
-    /// certificate that it was got with is revoked.
+    /// certificate, key or sign-in that it was got with has ended.
     pub(super) fn is_revoked(&self, trust: &Trust) -> bool {
         let mut delegators = self.entries.iter().filter_map(|it| it.terms.as_ref()?.delegator.as_ref());
         self.revoked

@@ -58,10 +58,11 @@ pub(super) fn routes() -> OpenApiRouter<App> {
         ("x-forwarded-method" = Option<String>, Header, description = "It must equal x-original-method"),
         ("x-scope" = Option<String>, Header, description = "It must be among the entry's scopes"),
         ("x-refuse-constraints" = Option<bool>, Header, description = "If true, an entry with constraints covers nothing"),
-        ("x-client-certificate" = Option<String>, Header, description = "URL-encoded PEM: the one that got the entry"),
+        ("x-client-certificate" = Option<String>, Header, description = "URL-encoded PEM: the one that got the entry, which no key or sign-in has"),
     ),
     responses((status = 200, description = "Allowed", headers(
         ("x-consumer" = String, description = "The consumer's e-mail address"),
+        ("x-credential" = String, description = "How it proved that: certificate, login or key"),
         ("x-on-behalf-of" = Option<String>, description = "The delegator's, if the consumer acts as a delegate"),
         ("x-scopes" = Option<String>, description = "The entry's: percent-encoded, and separated by spaces"),
         ("x-environments" = Option<String>, description = "Likewise"),
@@ -99,7 +100,8 @@ async fn answer(app: &App, asked: Result<IntrospectionRequest>) -> Response {
         Ok(view) => {
             let delegator = view.delegator().map(|address| ("x-on-behalf-of", address.to_owned()));
             let terms = AppendHeaders(view.used_entries().flat_map(terms).chain(delegator));
-            return ([("x-consumer", view.consumer()), ("cache-control", "no-store")], terms).into_response();
+            let consumer = [("x-consumer", view.consumer()), ("x-credential", view.credential().as_str())];
+            return (consumer, [("cache-control", "no-store")], terms).into_response();
         }
         Err(error) => error,
     };

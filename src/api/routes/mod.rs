@@ -9,6 +9,7 @@ mod docs;
 mod entry_schema;
 mod gateways;
 mod groups;
+mod keys;
 mod oauth;
 mod review;
 mod tokens;
@@ -35,6 +36,7 @@ pub(super) fn all(app: App, console: OpenApiRouter<App>) -> Result<(Router, Valu
         .merge(review::routes())
         .merge(approval::routes())
         .merge(groups::routes())
+        .merge(keys::routes())
         .merge(ca::routes())
         .merge(gateways::routes())
         .merge(oauth::routes())

@@ -21,7 +21,7 @@ use crate::api::provider::{Provider, ProviderHeader, ToEdit, ToRead};
 use crate::api::reply::Json;
 use crate::app::App;
 use crate::decision::{DecisionRequest, Entry};
-use crate::identity::Caller;
+use crate::identity::{Caller, Credential};
 use crate::names::{Email, Fingerprint, Serial};
 use crate::support::clock::{self, Timestamp};
 use crate::support::error::{Error, ErrorKind, Result};
@@ -46,21 +46,25 @@ pub(super) fn routes() -> OpenApiRouter<App> {
 struct CertificateInfo<'a> {
     /// The e-mail address; for a resource server without one, its host.
     id: &'a str,
+    credential: Credential,
+    /// 2 without a certificate.
     certificate_class: u8,
+    /// Empty without a certificate.
     serial: &'a str,
-    /// SHA-1.
+    /// SHA-1, or likewise empty.
     fingerprint: &'a str,
 }
 
 /// Who the server takes you for
 #[utoipa::path(post, path = "/auth/v1/certificate-info", tag = "Tokens",
-    params(("on-behalf-of" = Option<String>, Header, description = "Not needed: the reply is about your own certificate")),
-    responses((status = 200, description = "Your certificate", body = CertificateInfo)))]
+    params(("on-behalf-of" = Option<String>, Header, description = "Not needed: the reply is about your own credential")),
+    responses((status = 200, description = "Your credential", body = CertificateInfo)))]
 async fn certificate_info(Authenticated(caller): Authenticated, _: LenientJson<IgnoredAny>) -> Response {
     let id =
         caller.email().map(Email::as_str).or(caller.host().map(|host| host.as_str())).unwrap_or_default();
     let (serial, fingerprint) = (caller.serial(), caller.fingerprint());
-    Json(CertificateInfo { id, certificate_class: caller.class(), serial, fingerprint }).into_response()
+    let (credential, certificate_class) = (caller.credential(), caller.class());
+    Json(CertificateInfo { id, credential, certificate_class, serial, fingerprint }).into_response()
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -104,7 +108,8 @@ fn parse_existing_token(token: String) -> Result<Token> {
 ///
 /// With existing-token, the entries are added to that token, which then expires at the earlier of its two
 /// expiries and gets new server tokens. It is 403 if that token is not a live one of yours, or if the
-/// provider has revoked its part. Each entry stays with the certificate that obtained it. A can-access
+/// provider has revoked its part. Certificates can extend each other's tokens, and an API key only its own;
+/// anything else is 403. Each entry stays with the certificate that obtained it. A can-access
 /// certificate gets no server token for a host outside its pattern: that host keeps the one that it had, and
 /// if it had none, its entries can no longer be used.
 #[utoipa::path(post, path = "/auth/v1/token", tag = "Tokens", request_body = TokenBody,
@@ -146,7 +151,9 @@ struct IntrospectBody {
 struct IntrospectionReply<'a> {
     consumer: &'a str,
     expiry: Timestamp,
-    /// The lowest class with which any of these entries was obtained.
+    /// How the consumer proved who it is.
+    credential: Credential,
+    /// The lowest class with which any of these entries was obtained. It is 2 for a key or a sign-in.
     consumer_certificate_class: i16,
     /// The delegator, if the consumer got every entry as its delegate.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -169,6 +176,7 @@ async fn introspect(app: App, Parsed(asked): Parsed<IntrospectionRequest>) -> Re
         let introspection = IntrospectionReply {
             consumer: view.consumer(),
             expiry: Timestamp(view.expires_at()),
+            credential: view.credential(),
             consumer_certificate_class: view.certificate_class(),
             on_behalf_of: view.delegator(),
             request: view.shown_entries().collect(),
@@ -265,6 +273,10 @@ struct RevokeAllBody {
     #[serde(rename = "id")]
     #[schema(value_type = Option<Value>)]
     _id: Option<IgnoredAny>,
+    /// Likewise.
+    #[serde(rename = "credential")]
+    #[schema(value_type = Option<Value>)]
+    _credential: Option<IgnoredAny>,
 }
 
 /// Revoke what one certificate got (class 3+, or editor)

@@ -12,7 +12,7 @@ use crate::identity::suspensions::suspended_error;
 use crate::names::{Email, Serial};
 use crate::pki::crl::CrlState;
 use crate::pki::{Lineage, Roots};
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::reason::Rejection;
 
 impl Trust {
@@ -24,7 +24,7 @@ impl Trust {
         // The CRLs are required before they are searched. In the other order, one that arrived between the two steps
         // would count as present although its entries were not looked at.
         let required = match self.0.config.trust.require_crls {
-            true => self.0.crls.require(caller.crl_queries(), &verifier.roots.own_ca, now),
+            true => self.0.crls.require(&caller.checks().crl_queries, &verifier.roots.own_ca, now),
             false => Ok(()),
         };
         if self.has_ended(caller.provenance()) {
@@ -177,9 +177,20 @@ fn is_offered(Login { domain, method }: &Login, settings: &LoginSettings) -> boo
 }
 
 fn ended_error(provenance: &Provenance) -> Error {
-    Rejection::Revoked.error(match provenance.credential() {
-        Credential::Certificate => "your certificate, or that of a CA above it, has been revoked; get a new one",
-        Credential::Login => "your invitation or your account here has ended; ask the exchange's administrator",
-        Credential::Key => "this API key was deleted, or has ended with the certificate or the sign-in that made it; make a new one",
-    })
+    let revoked = |message| Rejection::Revoked.error(message);
+    match provenance.credential() {
+        Credential::Certificate => {
+            revoked("your certificate, or that of a CA above it, has been revoked; get a new one")
+        }
+        Credential::Login => {
+            revoked("your invitation or your account here has ended; ask the exchange's administrator")
+        }
+        // A node that has not cached a deleted key finds it unknown, and all nodes must answer alike.
+        Credential::Key => Error {
+            kind: ErrorKind::Unauthenticated,
+            ..revoked(
+                "this API key was deleted, or has ended with the certificate or the sign-in that made it; make a new one",
+            )
+        },
+    }
 }

@@ -4,6 +4,7 @@
 //! x509-parser takes a distribution point that it cannot read for none, which would widen the scope. So
 //! the two extensions are read here.
 
+use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use x509_parser::asn1_rs::FromDer;
 use x509_parser::certificate::X509Certificate;
@@ -24,7 +25,7 @@ const MAX_POINTS: usize = 16;
 const DIRECTORY_NAME: u8 = 0xa4;
 
 /// One certificate of a path, as far as it decides which CRLs are about it.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct CrlQuery {
     pub(super) issuer: Issuer,
     pub(super) issuer_text: String,

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 
 use crate::aperture::Location;
 use crate::decision::Entry;
-use crate::identity::Trust;
+use crate::identity::{Credential, Trust};
 use crate::names::Side;
 use crate::support::clock::Timestamp;
 use crate::token::secret::TokenHash;
@@ -29,6 +29,8 @@ pub struct AuditRow {
     pub introspected: bool,
     /// Whether none of the entries shown holds any more, for a cause other than time.
     pub revoked: bool,
+    /// How the consumer proved who it is. Without a certificate, the serial and the fingerprint are empty.
+    pub credential: Credential,
     pub certificate_serial_number: String,
     pub certificate_fingerprint: String,
     pub request: Vec<AuditEntry>,
@@ -63,6 +65,7 @@ impl AuditRow {
             expired: token.expires_at <= now,
             introspected: shown().any(|granted| granted.introspected.load(Relaxed)),
             revoked: token.is_revoked(trust) || !shown().any(|granted| granted.is_live(trust)),
+            credential: token.credential(),
             certificate_serial_number: first.serial.clone(),
             certificate_fingerprint: first.fingerprint.clone(),
             request: shown().map(|granted| AuditEntry::new(granted, token)).collect(),

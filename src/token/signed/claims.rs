@@ -9,6 +9,7 @@ use uuid::Uuid;
 
 use super::keys::Signer;
 use crate::decision::{Entry, Grant};
+use crate::identity::Credential;
 use crate::support::error::{Error, Result};
 use crate::token::secret::{MAX_SIGNED_BYTES, Token};
 use crate::token::shared_values::Constraints;
@@ -25,7 +26,9 @@ pub fn is_resource_id(word: &str) -> bool {
 struct Claims<'a> {
     iss: &'a str,
     sub: &'a str,
+    /// The id of the API key that got the token, or else the consumer.
     client_id: &'a str,
+    credential: Credential,
     #[serde(rename = "on-behalf-of", skip_serializing_if = "Option::is_none")]
     on_behalf_of: Option<&'a str>,
     aud: &'a str,
@@ -99,10 +102,13 @@ pub fn sign(
         Vec::from_iter(ids.chain(words.iter().map(String::as_str))).join(" ")
     });
     let consumer = request.requester.consumer.as_str();
+    let caller = &request.requester.caller;
+    let key = caller.provenance().key().map(|id| id.to_string());
     let claims = Claims {
         iss: signer.issuer(),
         sub: consumer,
-        client_id: consumer,
+        client_id: key.as_deref().unwrap_or(consumer),
+        credential: caller.credential(),
         on_behalf_of: request.requester.on_behalf_of.as_ref().map(|email| email.as_str()),
         aud: request.entries.first().map_or("", |entry| entry.id.host()),
         iat: request.now.timestamp(),
@@ -110,7 +116,7 @@ pub fn sign(
         jti: uuid::Builder::from_random_bytes(rand::random()).into_uuid(),
         scope,
         authorization_details: details,
-        cnf: request.requester.caller.sha256().map(Confirmation::of),
+        cnf: caller.sha256().map(Confirmation::of),
     };
     let mut json = Vec::with_capacity(1024);
     serde_json::to_writer(&mut json, &claims).map_err(Error::internal)?;

@@ -18,7 +18,9 @@ pub(super) fn routes() -> OpenApiRouter<App> {
 #[utoipa::path(get, path = "/.well-known/oauth-authorization-server", tag = "OAuth",
     responses((status = 200, description = "Its issuer and endpoints", body = Object)))]
 async fn metadata(app: App) -> Json<Value> {
-    let (issuer, methods) = (app.signer.issuer(), ["tls_client_auth"]);
+    let (issuer, by_certificate) = (app.signer.issuer(), ["tls_client_auth"]);
+    let by_key = ["client_secret_basic", "client_secret_post"].into_iter().filter(|_| app.keys.are_enabled());
+    let methods = Vec::from_iter(by_certificate.into_iter().chain(by_key));
     Json(json!({
         "issuer": issuer,
         "jwks_uri": format!("{issuer}/oauth/jwks"),
@@ -27,7 +29,7 @@ async fn metadata(app: App) -> Json<Value> {
         "revocation_endpoint": format!("{issuer}/oauth/revoke"),
         "revocation_endpoint_auth_methods_supported": methods,
         "introspection_endpoint": format!("{issuer}/oauth/introspect"),
-        "introspection_endpoint_auth_methods_supported": methods,
+        "introspection_endpoint_auth_methods_supported": by_certificate,
         "response_types_supported": [],
         "grant_types_supported": [GRANT_TYPE],
         "authorization_details_types_supported": [DETAILS_TYPE],

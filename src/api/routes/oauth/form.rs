@@ -9,10 +9,11 @@ use serde_json::{Value, json};
 use crate::api::input::{MAX_VALUES, whole_body};
 use crate::api::unknown_input::check_entries;
 use crate::decision::{Entry, check_combinations};
+use crate::identity::Caller;
 use crate::names::{Email, ResourceId};
 use crate::support::error::{Error, Result};
-use crate::support::json;
 use crate::support::reason::Reason;
+use crate::support::{form, json};
 use crate::token::{DETAILS_TYPE, is_resource_id};
 
 pub const GRANT_TYPE: &str = "client_credentials";
@@ -44,14 +45,8 @@ impl Form {
         self.0.len()
     }
 
-    fn values(&self, name: &str) -> impl Iterator<Item = String> {
-        // Names are compared first, so that no other field's value is decoded.
-        let is_named = move |pair: &&[u8]| {
-            let key = pair.split(|byte| *byte == b'=').next().unwrap_or_default();
-            percent_encoding::percent_decode(key).eq(name.bytes())
-        };
-        let pairs = self.0.split(|byte| *byte == b'&').filter(is_named);
-        pairs.flat_map(url::form_urlencoded::parse).map(|(_, value)| value.into_owned())
+    fn values<'a>(&'a self, name: &'a str) -> impl Iterator<Item = String> + 'a {
+        form::values(&self.0, name, usize::MAX)
     }
 
     fn field(&self, name: &str) -> Result<Option<String>> {
@@ -72,15 +67,22 @@ impl Form {
             .ok_or_else(|| Error::bad_input("the field token is missing; send a form such as token=TOKEN"))
     }
 
-    pub fn check_client_id(&self, consumer: &Email) -> Result<()> {
-        match self.optional("client_id")? {
-            Some(id) if Email::parse(&id).ok().as_ref() != Some(consumer) => {
-                Err(Error::unauthenticated(format!(
-                    "client_id is not the e-mail address of your certificate; send {consumer}, or leave it out"
-                )))
-            }
-            _ => Ok(()),
+    /// Fails if the form names another client than the caller: its e-mail address, or the id of its key.
+    pub fn check_client_id(&self, caller: &Caller) -> Result<()> {
+        let Some(named) = self.optional("client_id")? else { return Ok(()) };
+        let (key, email) = (caller.provenance().key(), caller.email());
+        if Email::parse(&named).is_ok_and(|it| Some(&it) == email)
+            || named.parse().is_ok_and(|it| Some(it) == key)
+        {
+            return Ok(());
         }
+        Err(Error::unauthenticated(match key {
+            Some(id) => format!("client_id is not the id of your API key; send {id}, or leave it out"),
+            None => format!(
+                "client_id is not the e-mail address of your certificate; send {}, or leave it out",
+                email.map_or("that", Email::as_str)
+            ),
+        }))
     }
 
     pub fn requested_access(&self) -> Result<RequestedAccess> {

@@ -17,7 +17,7 @@ use crate::api::callers::{self, Parsed, ReadRequest};
 use crate::api::reply::Json;
 use crate::app::App;
 use crate::decision::Word;
-use crate::identity::Caller;
+use crate::identity::{Caller, Credential};
 use crate::server::CountsAsFailure;
 use crate::support::clock;
 use crate::support::error::Result;
@@ -45,6 +45,9 @@ struct OAuthIntrospection<'a> {
     /// The consumer.
     #[serde(skip_serializing_if = "Option::is_none")]
     sub: Option<&'a str>,
+    /// How the consumer proved who it is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    credential: Option<Credential>,
     /// The delegator, if the consumer got every entry as its delegate.
     #[serde(rename = "on-behalf-of", skip_serializing_if = "Option::is_none")]
     on_behalf_of: Option<&'a str>,
@@ -63,7 +66,8 @@ struct OAuthIntrospection<'a> {
     scope: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     authorization_details: Option<Vec<AuthorizationDetail<'a>>>,
-    /// The thumbprint of the consumer's certificate (RFC 8705). Absent for an imported token.
+    /// The thumbprint of the consumer's certificate (RFC 8705). Absent for an imported token, and unless
+    /// credential is certificate.
     #[serde(skip_serializing_if = "Option::is_none")]
     cnf: Option<Confirmation>,
 }
@@ -95,6 +99,7 @@ impl<'a> OAuthIntrospection<'a> {
         Self {
             active: true,
             sub: Some(view.consumer()),
+            credential: Some(view.credential()),
             on_behalf_of: view.delegator(),
             iss: Some(signed.map_or(name, |claims| &claims.iss)),
             aud: Some(view.host.as_str()),

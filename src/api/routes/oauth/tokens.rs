@@ -44,13 +44,15 @@ struct OAuthTokenForm {
     resource: Option<String>,
     /// The same, under the name that some libraries use.
     audience: Option<String>,
-    /// Your certificate's e-mail address.
+    /// Your certificate's e-mail address, or the id of your API key.
     client_id: Option<String>,
+    /// The secret of your API key, unless you send it as Authorization: Basic.
+    client_secret: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
 struct OAuthToken {
-    /// A JWT (RFC 9068), bound to your certificate.
+    /// A JWT (RFC 9068), bound to your certificate if you showed one.
     access_token: Token,
     /// Always `Bearer`.
     token_type: &'static str,
@@ -73,7 +75,7 @@ impl ReadRequest for SignedTokenRequest {
         );
         let is_large = form.len() > HEAVY_BYTES;
         let parse = move || {
-            form.check_client_id(&requester.consumer)?;
+            form.check_client_id(&requester.caller)?;
             let RequestedAccess { entries, scope_words } = form.requested_access()?;
             let request = DecisionRequest::new(requester, entries, Some(max_seconds), now)
                 .map_err(|error| error.with_reason(refusal_reason(scope_words.is_some())))?;
@@ -85,11 +87,11 @@ impl ReadRequest for SignedTokenRequest {
 
 /// Get a signed token, as in RFC 6749 (class 2+)
 ///
-/// The client credentials grant, with your certificate as the proof. All entries are granted, or none. In
+/// The client credentials grant, with your certificate or an API key as the proof. All entries are granted, or none. In
 /// scope, each word with a / is a resource id, and is asked for with every api and method. In
 /// authorization_details, a misspelt field and the common fields of RFC 9396, such as actions, are refused.
 ///
-/// 401 invalid_client means no certificate, one that may not get tokens, or another's client_id. 400
+/// 401 invalid_client means no certificate or key, one that is wrong or may not get tokens, or another's client_id. 400
 /// invalid_scope or invalid_authorization_details means that what you asked for is malformed, refused,
 /// priced, past its quota or too large; ids on two hosts are always invalid_scope, and a resource on another
 /// host is invalid_target. Another grant is unsupported_grant_type, and a missing or repeated field is invalid_request.
@@ -122,7 +124,7 @@ async fn token(app: App, asked: Result<Parsed<SignedTokenRequest>>) -> Result<Re
 /// RFC 6749 answers every refused request with 400, and a client that it does not accept with 401.
 fn as_oauth_refusal(error: Error, by_scope: bool) -> Error {
     match (error.reason, error.kind) {
-        // The issuer may just have learnt that the certificate is revoked, or its holder suspended.
+        // The issuer may just have learnt that the credential has ended, or its holder suspended.
         (Some(Reason::Rejected(_)), _) => as_invalid_client(error),
         (Some(Reason::QuotaSpent), _)
         | (_, ErrorKind::BadInput | ErrorKind::Forbidden | ErrorKind::PaymentRequired) => {
@@ -132,7 +134,7 @@ fn as_oauth_refusal(error: Error, by_scope: bool) -> Error {
     }
 }
 
-/// Turns 403 into 401. OAuth routes have no 403: a certificate that may not call them does not authenticate a client.
+/// Turns 403 into 401. OAuth routes have no 403: a credential that may not call them does not authenticate a client.
 fn as_invalid_client(error: Error) -> Error {
     match error.kind {
         ErrorKind::Forbidden => Error { kind: ErrorKind::Unauthenticated, ..error },
@@ -145,8 +147,10 @@ fn as_invalid_client(error: Error) -> Error {
 struct OAuthRevokeForm {
     /// Signed or not.
     token: String,
-    /// Your certificate's e-mail address.
+    /// Your certificate's e-mail address, or the id of your API key.
     client_id: Option<String>,
+    /// The secret of your API key, unless you send it as Authorization: Basic.
+    client_secret: Option<String>,
 }
 
 /// Revoke a token of yours, as in RFC 7009 (class 2+)
@@ -157,8 +161,10 @@ struct OAuthRevokeForm {
     params(("on-behalf-of" = Option<String>, Header, description = "Not needed: the tokens that you got as a delegate are your own")),
     responses((status = 200, description = "If it was yours, no node accepts it any more", body = Success)))]
 async fn revoke(app: App, consumer: Result<Consumer>, body: Body) -> Result<Json<Success>> {
-    let (consumer, form) = (consumer.map_err(as_invalid_client)?.email, Form::read(body).await?);
-    form.check_client_id(&consumer)?;
+    let Consumer { caller, email: consumer } = consumer.map_err(as_invalid_client)?;
+    caller.refuse_provider_key().map_err(as_invalid_client)?;
+    let form = Form::read(body).await?;
+    form.check_client_id(&caller)?;
     if let Ok(token) = Token::parse(form.token()?) {
         let hashes = Vec::from_iter(token.hashes(app.config.datasetu.salt()).iter());
         app.revoker.revoke_any(Revoker::Consumer(&consumer), &hashes, clock::now()).await?;
