@@ -22,7 +22,7 @@ http:
         # With true, a caller could name another path than the one that it is served.
         trustForwardHeader: false
         # Traefik first removes these from the caller's request. Some servers read _ and . as -.
-        authResponseHeadersRegex: (?i)^x[-_.](consumer|on[-_.]behalf[-_.]of|scopes|environments|constraints)
+        authResponseHeadersRegex: (?i)^x[-_.](consumer|credential|on[-_.]behalf[-_.]of|scopes|environments|constraints)
         tls:
           ca: /etc/exchange/auth-ca.pem
           cert: /etc/exchange/resource-server.pem

@@ -9,6 +9,7 @@ use crate::acl::{self, HeldMembership, NamingProvider};
 use crate::apd::{AccessPolicySummary, ActivePolicies, Delegation};
 use crate::ca::CertificateSummary;
 use crate::identity::Suspension;
+use crate::identity::keys::KeySummary;
 use crate::names::{Email, Side};
 use crate::support::error::Result;
 use crate::token::LiveTokens;
@@ -22,6 +23,7 @@ pub struct PersonReport {
     pub suspensions: Vec<Suspension>,
     /// The certificates that the exchange's own CAs issued to the address and to its `+tag` variants.
     pub certificates: Vec<CertificateSummary>,
+    pub keys: Vec<KeySummary>,
     pub groups: Vec<HeldMembership>,
     /// The active access policies that the person holds.
     pub access_policies: Vec<AccessPolicySummary>,
@@ -45,10 +47,12 @@ impl Admin {
         let used = UsageQuery::until(Side::Consumer(person), now.with_timezone(&self.timezone).date_naive())
             .by(&[Field::Id]);
         let held = ActivePolicies { consumer: Some(person), ..Default::default() };
+        let keys = KeySummary::of_holder(&mut *db.read().await?, person, now).await?;
         Ok(PersonReport {
             suspended: !suspensions.is_empty(),
             suspensions,
             certificates,
+            keys,
             groups: acl::memberships_of(db, person, now).await?,
             access_policies: held.list(db, None, now).await?,
             delegations: Delegation::all_of(db, person).await?,

@@ -10,7 +10,7 @@ use crate::support::error::{Error, Result};
 #[openapi(
     info(
         title = "dx-auth",
-        description = "The auth server of a data exchange. Callers prove who they are by client certificate. \
+        description = "The auth server of a data exchange. Callers prove who they are by client certificate or API key. \
                        /auth/v2/ is an alias of /auth/v1/. A JSON body is read under any content type."
     ),
     components(schemas(AuthError, ApdError, OAuthError))
@@ -32,7 +32,7 @@ pub(super) fn outline() -> utoipa::openapi::OpenApi {
     Outline::openapi()
 }
 
-/// Adds the common failures, and gives every error without a body its API's envelope.
+/// Adds the credentials and the common failures, and gives every error without a body its API's envelope.
 pub(super) fn complete(document: utoipa::openapi::OpenApi) -> Result<Value> {
     let mut document = serde_json::to_value(document).map_err(Error::internal)?;
     for (path, operations) in fields(document.get_mut("paths")) {
@@ -44,6 +44,8 @@ pub(super) fn complete(document: utoipa::openapi::OpenApi) -> Result<Value> {
             let words = path.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
             let id = std::iter::once(method.as_str()).chain(words).collect::<Vec<_>>().join("_");
             operation.insert("operationId".into(), id.into());
+            let summary = operation.get("summary").and_then(Value::as_str).unwrap_or_default();
+            operation.insert("security".into(), security(path, summary));
             let Some(Value::Object(responses)) = operation.get_mut("responses") else { continue };
             for (status, description) in COMMON_FAILURES {
                 responses.entry(status).or_insert_with(|| json!({"description": description}));
@@ -56,7 +58,40 @@ pub(super) fn complete(document: utoipa::openapi::OpenApi) -> Result<Value> {
             }
         }
     }
+    if let Some(components) = document.get_mut("components").and_then(Value::as_object_mut) {
+        components.insert("securitySchemes".into(), security_schemes());
+    }
     Ok(document)
+}
+
+fn security_schemes() -> Value {
+    json!({
+        "certificate": {"type": "mutualTLS", "description": "A client certificate"},
+        "key": {
+            "type": "http",
+            "scheme": "basic",
+            "description": "An API key: its id as the user, and its secret as the password. It cannot be sent beside a certificate.",
+        },
+        "jwt": {"type": "http", "scheme": "bearer", "bearerFormat": "JWT", "description": "From the AAA server, if there is one"},
+    })
+}
+
+/// The credentials that may call an operation, of which one is enough. Its summary says who may.
+fn security(path: &str, summary: &str) -> Value {
+    let is_refused_to_keys = ["/ca/", "/auth/v1/keys", "/auth/v1/console/", "/auth/v1/team/"]
+        .iter()
+        .any(|it| path.starts_with(it))
+        || ["/delegations", "/acl/approve", "/acl/reject", "/acl/reviewers/set"]
+            .iter()
+            .any(|it| path.ends_with(it))
+        || summary.contains("(resource servers)");
+    match Envelope::of(path) {
+        _ if summary.contains("(anyone)") => json!([]),
+        _ if path == "/verify" => json!([{"jwt": []}]),
+        _ if is_refused_to_keys => json!([{"certificate": []}]),
+        Envelope::Apd => json!([{"certificate": []}, {"key": []}, {"jwt": []}]),
+        Envelope::Auth | Envelope::OAuth => json!([{"certificate": []}, {"key": []}]),
+    }
 }
 
 fn fields(object: Option<&mut Value>) -> impl Iterator<Item = (&String, &mut Value)> {

@@ -133,7 +133,8 @@ async fn suspend(
     };
     let place = if db::is_unnoted_embedded(&settings.load()?) { "in this database" } else { "on every node" };
     let mut report = format!(
-        "{} is suspended {place}, and signed out of the console. Tokens revoked: {}.\n{resources}\n",
+        "{} is suspended {place}, and signed out of the console. Tokens revoked: {}.\n\
+         Any API keys of theirs have ended for good.\n{resources}\n",
         done.suspension.subject, done.revoked_tokens
     );
     for host in done.hosts {
@@ -163,6 +164,11 @@ fn describe_person(report: &PersonReport) -> String {
         section("Certificates", &report.certificates, |it| {
             let expires = or_dash(&it.expires.map(|end| end.0.date_naive().to_string()));
             format!("{}  {}  {}  {expires}  {}", it.serial, or_dash(&it.email), it.state, or_dash(&it.kind))
+        }),
+        section("API keys", &report.keys, |it| {
+            let used =
+                it.last_used.map_or("never used".into(), |at| format!("last used {}", at.0.date_naive()));
+            format!("{}  {:?}  {}, until {}, {used}", it.id, it.name, it.purpose(), it.ends.0.date_naive())
         }),
         section("Groups", &report.groups, |it| {
             let provider = it.email.as_ref().unwrap_or(&it.provider);

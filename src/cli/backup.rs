@@ -63,7 +63,8 @@ pub async fn restore(BackupArguments { settings, file }: BackupArguments) -> Res
     }
     warn_of_skipped_entries(&journal, &contents, &restored.replayed);
     let mut report = format!(
-        "{} is restored. Every token is revoked, and every console session is over.\n",
+        "{} is restored. Every token is revoked, and every console session is over.\n\
+         Any API keys have ended, and their holders must make new ones.\n",
         file.display()
     );
     if restored.had_no_history {

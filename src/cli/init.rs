@@ -133,6 +133,10 @@ tokens_follow = true
 [oauth]
 signing_keys = ["signing.key"]
 
+[keys]
+# People may make API keys for their programs.
+enabled = true
+
 [resource_servers]
 # The gateway routes answer 401 for an expired or revoked token.
 dead_token_401 = true

@@ -20,6 +20,8 @@ use crate::db::{Adoption, Database, Db, FORMAT};
 use crate::server::{self, Server};
 use crate::support::error::{Error, Result};
 
+const LAST_WRITE_TIMEOUT: Duration = Duration::from_secs(2);
+
 struct StopSignals {
     terminate: Signal,
     interrupt: Signal,
@@ -113,7 +115,11 @@ async fn serve(
     tracing::info!("stopping");
     stop.cancel();
     let stopped = server.await;
-    app.meter.stop().await;
+    let (uses, ()) =
+        tokio::join!(tokio::time::timeout(LAST_WRITE_TIMEOUT, app.keys.write_uses()), app.meter.stop());
+    if !matches!(uses, Ok(Ok(()))) {
+        tracing::warn!("the last seconds' uses of API keys could not be recorded");
+    }
     Ok(stopped?)
 }
 

@@ -42,6 +42,7 @@ const CONFIRMATIONS: &[(&str, &str)] = &[
     ("ask", "Your request is with the provider."),
     ("withdraw", "Your request is withdrawn."),
     ("revoke", "The token is revoked."),
+    ("delete-key", "The key is deleted, and its tokens have ended."),
     ("revoke-many", "The tokens are revoked."),
     ("shut-out", "Their access is removed. To let them back in, take their rule out of your policy."),
     ("add", "Added to the group."),
@@ -160,6 +161,8 @@ impl PageContext {
             self.sees_tokens().then_some(("/console/usage", "Usage")),
             is_provider.then_some(("/console/people", "People")),
             (is_provider || !self.user.holder.restricted).then_some(("/console/reviews", "Reviews")),
+            (self.app.keys.are_enabled() && !self.user.holder.restricted)
+                .then_some(("/console/keys", "Keys")),
         ];
         pages.into_iter().flatten().collect()
     }

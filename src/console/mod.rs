@@ -11,6 +11,7 @@ mod context;
 mod form;
 mod guard;
 mod ids;
+mod keys;
 mod login;
 mod new_token;
 mod people;
@@ -49,6 +50,7 @@ pub fn routes(app: &App) -> OpenApiRouter<App> {
         .route("/console/tokens", get(tokens::show).post(tokens::act))
         .route("/console/tokens/new", get(new_token::show).post(new_token::act))
         .route("/console/people/access", get(access::show).post(access::act))
+        .route("/console/keys", get(keys::show).post(keys::act))
         .route("/console/usage", get(usage::show))
         .route("/console/usage.csv", get(usage::download))
         .route("/console/people", get(people::show).post(people::act))

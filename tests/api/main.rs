@@ -20,6 +20,7 @@ mod dev;
 mod embedded;
 mod faults;
 mod import;
+mod keys;
 mod manual;
 mod model;
 mod nginx;

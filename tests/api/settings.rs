@@ -15,6 +15,7 @@ async fn a_wrong_setting_is_named_with_its_cure() {
         ("name = 'a/b'", "name: a host is written like"),
         ("cors.origins = ['*']", "\"*\" is no origin"),
         ("trust.roots = 'root.pem'", "trust.roots must be a list"),
+        ("keys.max_days = 0", "keys.max_days must be from 1 to 36500"),
         ("mail.from = 'a@b.example'", "mail.smtp is missing"),
     ] {
         let message = TestApp::prepare_on(None, settings).run(&["serve"]).await.failure();

@@ -21,6 +21,7 @@ pub async fn run(settings: &ConfigFile) -> Result<()> {
         database::check(&config, &mut findings).await;
         crl_sources(&config, &mut findings).await;
         mail(&config, &mut findings).await;
+        api_keys(&config, &mut findings);
         time_zone::check(config.timezone, &mut findings);
     }
     findings.conclude()
@@ -86,6 +87,17 @@ fn stricter_settings(config: &Config, findings: &mut Findings) {
     ];
     for (setting, _, concession) in settings.into_iter().filter(|(_, is_on, _)| !is_on) {
         findings.note(setting, format!("off, so {concession}; set it to true"));
+    }
+}
+
+fn api_keys(config: &Config, findings: &mut Findings) {
+    match (config.keys.enabled, &config.mail) {
+        (false, _) => findings.ok("keys", "off, so a program needs a certificate"),
+        (true, Some(_)) => findings.ok("keys", format!("on, for up to {} days each", config.keys.max_days)),
+        (true, None) => findings.note(
+            "keys",
+            "on, but nobody is told when a key is made in their name or is about to end; add [mail] for that",
+        ),
     }
 }
 

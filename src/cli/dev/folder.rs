@@ -84,6 +84,9 @@ roots = ["ca.pem"]
 [oauth]
 signing_keys = ["{SIGNING_KEY}"]
 
+[keys]
+enabled = true
+
 [resource_servers]
 hosts = {{ "{RESOURCE_SERVER}" = ["127.0.0.0/8", "::1"] }}
 

@@ -39,7 +39,7 @@ pub struct KeySummary {
 }
 
 impl KeySummary {
-    /// A person's keys that have not reached their end, newest first. The certificate that made one may be revoked.
+    /// A person's keys that have not ended, newest first. Only a node knows of those that a CRL or its settings end.
     pub async fn of_holder(
         connection: &mut PgConnection,
         holder: &Email,
@@ -51,18 +51,29 @@ impl KeySummary {
              FROM api_keys, ",
             key_end!(),
             " AS ends WHERE email = $1 AND ends >= $2 AND NOT EXISTS (
-                 SELECT FROM credential_ends WHERE id IN (api_keys.id::text, login_id::text) AND valid_until IS NULL)
+                 SELECT FROM credential_ends WHERE id IN (api_keys.id::text, login_id::text) AND valid_until IS NULL
+                 UNION ALL SELECT FROM revoked_certificates WHERE (issuer, serial) = (api_keys.issuer, api_keys.serial))
              ORDER BY created_at DESC, id"
         ));
         Ok(query.bind(holder.as_str()).bind(now).fetch_all(connection).await?)
     }
 
-    pub fn provenance(&self) -> Option<Provenance> {
+    fn provenance(&self) -> Option<Provenance> {
         Provenance::from_bytes(&self.lineage).ok()
     }
 
     pub(super) fn is_in_force(&self, trust: &Trust) -> bool {
         self.provenance().is_some_and(|provenance| !trust.is_revoked(&provenance))
+    }
+
+    /// What the key does, as words that follow "It".
+    pub fn purpose(&self) -> String {
+        match (&self.provider, self.role, &self.can_access) {
+            (Some(provider), Some(TeamRole::Viewer), _) => format!("acts for {provider} as a viewer"),
+            (Some(provider), ..) => format!("acts for {provider} as an editor"),
+            (.., Some(pattern)) => format!("gets tokens for {pattern}"),
+            _ => "gets tokens".into(),
+        }
     }
 
     /// What keeps the key working beyond `ends`, if that is before its expiry.

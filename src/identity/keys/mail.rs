@@ -7,7 +7,6 @@ use uuid::Uuid;
 use super::list::KeySummary;
 use super::state::Keys;
 use super::stored::key_end;
-use crate::identity::role::TeamRole;
 use crate::names::Email;
 use crate::outbox::TextMail;
 use crate::support::clock::Timestamp;
@@ -78,12 +77,7 @@ fn reminder(holder: &Email, key: &KeySummary, url: &str) -> TextMail {
 }
 
 fn describe(key: &KeySummary) -> String {
-    let purpose = match (&key.provider, key.role, &key.can_access) {
-        (Some(provider), Some(TeamRole::Viewer), _) => format!("acts for {provider} as a viewer"),
-        (Some(provider), ..) => format!("acts for {provider} as an editor"),
-        (.., Some(pattern)) => format!("gets tokens for {pattern}"),
-        _ => "gets tokens for whatever you may access".into(),
-    };
+    let purpose = key.purpose();
     let unless = key.prolonged_by().map(|cause| format!(", unless {cause}")).unwrap_or_default();
     format!("Name: {}\nId: {}\n\nIt {purpose}. It ends at {}{unless}.\n", key.name, key.id, time(key.ends))
 }

@@ -3,6 +3,7 @@
 mod access;
 mod browser;
 mod chromium;
+mod keys;
 mod pages;
 mod reviews;
 mod sessions;

@@ -32,7 +32,8 @@ pub async fn a_provider_gives_access_and_takes_it_away(terminal: Terminal) {
 pub async fn a_consumer_gets_a_certificate_and_tokens(terminal: Terminal) {
     let after = "call me /auth/v1/certificate-info -X POST || call new /auth/v1/certificate-info -X POST";
     let pasted = terminal.paste(DEV, after).await;
-    pasted.shows("ca issue", &[r#""id":"ravi@example.org","certificate-class":2"#]);
+    pasted
+        .shows("ca issue", &[r#""id":"ravi@example.org","credential":"certificate","certificate-class":2"#]);
     pasted.shows("tee token.json", &[r#""token":"localhost/ravi@example.org/"#]);
     pasted.shows("token/revoke", &["/rs.example.org/air,2,0,0", r#""num-tokens-revoked":1"#]);
     pasted.shows("/oauth/token", &[r#""token_type": "Bearer""#]);

@@ -114,8 +114,7 @@ async fn serves_only_what_a_token_covers(name: &'static str) {
     eventually("a request with no token gets 401", is_routed).await;
     let fetch = async |method, path: &str| {
         let omitted = ["scopes", "environments", "constraints"].map(|term| format!("x-{term}-omitted"));
-        let forged =
-            "x-consumer x-on-behalf-of x-scopes x-environments x-constraints x_consumer x.on_behalf-of";
+        let forged = "x-consumer x-credential x-on-behalf-of x-scopes x-environments x-constraints x_consumer x.on_behalf-of";
         let forged = forged.split(' ').chain(omitted.iter().map(String::as_str));
         let request = forged.fold(caller.request(method, path), |it, name| it.header(name, "forged"));
         let request = request.header("origin", "https://app.example");
@@ -133,6 +132,7 @@ async fn serves_only_what_a_token_covers(name: &'static str) {
         seen.contains(&format!("x-consumer: {ARUN}\r\n")) && seen.contains("x-scopes: read\r\n"),
         "{seen}"
     );
+    assert!(seen.contains("x-credential: certificate\r\n"), "{seen}");
     for absent in ["forged", "x-constraints", "x-on-behalf-of", "omitted"] {
         assert!(!seen.contains(absent), "{seen}");
     }
