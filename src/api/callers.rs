@@ -142,12 +142,7 @@ pub struct Consumer {
 
 impl Consumer {
     pub fn of(caller: Arc<Caller>) -> Result<Self> {
-        if let Some(key) = caller.provider_key() {
-            return Err(Error::forbidden(format!(
-                "this API key acts only for the provider {}; call as yourself",
-                key.provider
-            )));
-        }
+        caller.refuse_provider_key()?;
         Ok(Self { email: of_class(&caller, 2)?.clone(), caller })
     }
 }

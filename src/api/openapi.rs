@@ -86,7 +86,11 @@ fn security(path: &str, summary: &str) -> Value {
             .any(|it| path.ends_with(it))
         || summary.contains("(resource servers)");
     match Envelope::of(path) {
-        _ if summary.contains("(anyone)") => json!([]),
+        _ if summary.contains("(anyone)")
+            || matches!(path, "/" | "/docs" | "/openapi.json" | "/swagger.json") =>
+        {
+            json!([])
+        }
         _ if path == "/verify" => json!([{"jwt": []}]),
         _ if is_refused_to_keys => json!([{"certificate": []}]),
         Envelope::Apd => json!([{"certificate": []}, {"key": []}, {"jwt": []}]),

@@ -9,7 +9,6 @@ use super::form::{Choices, out_of_date};
 use super::ids;
 use crate::apd::{ActivePolicies, ItemType};
 use crate::aperture::covers;
-use crate::identity::TeamRole;
 use crate::identity::keys::{CreatedKey, KeyRequest, KeySummary};
 use crate::names::{ResourceId, Side};
 use crate::server;
@@ -77,12 +76,7 @@ async fn change(cx: &PageContext) -> Result<Option<Made>> {
 async fn make(cx: &PageContext) -> Result<Made> {
     let (form, keys, maker) = (&cx.posted, &cx.app.keys, cx.caller()?);
     keys.check_manager(maker)?;
-    let role = match form.get("role") {
-        "" => None,
-        "viewer" => Some(TeamRole::Viewer),
-        "editor" => Some(TeamRole::Editor),
-        _ => return Err(out_of_date()),
-    };
+    let role = form.filled("role").map(|_| form.hidden("role")).transpose()?;
     let days = form.filled("days").map(str::parse).transpose();
     let provider = form.filled("provider").map(|_| form.read("provider")).transpose()?;
     let asked = KeyRequest {

@@ -1,5 +1,7 @@
 //! Making a key.
 
+use std::sync::Arc;
+
 use chrono::{DateTime, TimeDelta, Utc};
 use serde::Serialize;
 use sqlx::PgConnection;
@@ -13,8 +15,8 @@ use super::state::Keys;
 use crate::db::named;
 use crate::identity::caller::{Caller, ProviderKey};
 use crate::identity::claims;
-use crate::identity::role::TeamRole;
 use crate::identity::suspensions::suspended_error;
+use crate::identity::teams::{Permission, TeamRole};
 use crate::names::Email;
 use crate::support::characters::is_unprintable;
 use crate::support::error::{Error, Result};
@@ -53,7 +55,7 @@ impl Keys {
     /// `maker` must be an admitted caller of class 2 or above, and `holder` its address.
     pub async fn create(
         &self,
-        (maker, holder): (&Caller, &Email),
+        (maker, holder): (&Arc<Caller>, &Email),
         asked: KeyRequest,
         now: DateTime<Utc>,
     ) -> Result<CreatedKey> {
@@ -123,7 +125,7 @@ impl Keys {
     }
 
     /// What the key may do for a provider, if it is asked to act for one. Its maker must be able to do as much.
-    async fn provider_key(&self, maker: &Caller, asked: &KeyRequest) -> Result<Option<ProviderKey>> {
+    async fn provider_key(&self, maker: &Arc<Caller>, asked: &KeyRequest) -> Result<Option<ProviderKey>> {
         let (provider, role) = match (&asked.provider, asked.role, &asked.can_access) {
             (None, None, _) => return Ok(None),
             (Some(provider), Some(role @ (TeamRole::Viewer | TeamRole::Editor)), None) => (provider, role),
@@ -137,11 +139,9 @@ impl Keys {
                 return Err(Error::bad_input("role: only a provider's key has one; name the provider too"));
             }
         };
-        let is_providers_own = maker.class() >= 3 && maker.email() == Some(provider);
-        if !is_providers_own {
-            return Err(Error::forbidden(format!("you are not in the team of {provider}")));
-        }
-        Ok(Some(ProviderKey { provider: provider.clone(), role, is_providers_own }))
+        let standing = self.teams.standing(maker, Some(provider)).await?;
+        standing.require(if role == TeamRole::Editor { Permission::Edit } else { Permission::Read })?;
+        Ok(Some(ProviderKey { provider: provider.clone(), role, is_providers_own: standing.is_own() }))
     }
 
     async fn check_room(

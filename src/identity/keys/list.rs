@@ -10,7 +10,7 @@ use super::state::Keys;
 use super::stored::key_end;
 use crate::identity::caller::Caller;
 use crate::identity::provenance::Provenance;
-use crate::identity::role::TeamRole;
+use crate::identity::teams::TeamRole;
 use crate::identity::trust::Trust;
 use crate::names::Email;
 use crate::support::clock::Timestamp;
@@ -69,8 +69,7 @@ impl KeySummary {
     /// What the key does, as words that follow "It".
     pub fn purpose(&self) -> String {
         match (&self.provider, self.role, &self.can_access) {
-            (Some(provider), Some(TeamRole::Viewer), _) => format!("acts for {provider} as a viewer"),
-            (Some(provider), ..) => format!("acts for {provider} as an editor"),
+            (Some(provider), Some(role), _) => format!("acts for {provider} as {role}"),
             (.., Some(pattern)) => format!("gets tokens for {pattern}"),
             _ => "gets tokens".into(),
         }

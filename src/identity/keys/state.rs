@@ -10,6 +10,7 @@ use super::uses::Uses;
 use crate::config::{Config, KeySettings};
 use crate::db::{ChangeLog, Db, FactCache};
 use crate::identity::caller::Caller;
+use crate::identity::teams::Teams;
 use crate::identity::trust::Trust;
 use crate::support::error::{Error, Result};
 
@@ -18,6 +19,7 @@ use crate::support::error::{Error, Result};
 pub struct Keys {
     pub(super) db: Db,
     pub(super) trust: Trust,
+    pub(super) teams: Teams,
     pub(super) settings: KeySettings,
     pub(super) uses: Arc<Uses>,
     /// The page that mail about keys points to. It is `None` if no mail is sent.
@@ -30,6 +32,7 @@ impl Keys {
     pub fn start(config: &Config, db: &Db, log: &ChangeLog, trust: Trust) -> Self {
         Self {
             db: db.clone(),
+            teams: Teams { db: db.clone(), trust: trust.clone() },
             trust,
             settings: config.keys.clone(),
             uses: Arc::default(),

@@ -13,7 +13,7 @@ use crate::identity::caller::{Caller, KeyLimits, ProviderKey};
 use crate::identity::certificate::ChainChecks;
 use crate::identity::credential_ends::CredentialEnds;
 use crate::identity::provenance::Provenance;
-use crate::identity::role::TeamRole;
+use crate::identity::teams::TeamRole;
 use crate::names::Email;
 use crate::support::error::Result;
 

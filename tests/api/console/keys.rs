@@ -66,7 +66,7 @@ async fn the_page_keeps_to_what_the_api_allows() {
     let delete = [("do", "delete-key"), ("id", keys[0]["id"].as_str().unwrap())];
     asha.submits("/console/keys", &delete).await.expect(404);
     let page = asha.submits("/console/keys", &[make, name, ("role", "viewer")]).await.expect(200).text();
-    assert!(page.contains(&format!("acts for {ASHA} as a viewer")) && page.contains("acl/history"));
+    assert!(page.contains(&format!("acts for {ASHA} as viewer")) && page.contains("acl/history"));
 
     let limited = app.caller(Subject::person(ARUN, 2).with("notice", "class:2;can-access:*"));
     assert!(!limited.reads("/console/requests").await.contains("/console/keys"));

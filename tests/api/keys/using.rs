@@ -81,7 +81,7 @@ async fn a_plain_key_is_a_consumer_and_nothing_more() {
     meena.sets_policy("all can not access *").await;
     let plain = it.app.with_key(&meena.makes_key(json!({})).await);
     let token = plain.gets_token(it.id("air")).await;
-    assert_eq!(plain.post("usage", json!({"as": "consumer"})).await.ok()["rows"][0]["tokens"], 1);
+    assert_eq!(plain.post("usage", json!({"role": "consumer"})).await.ok()["rows"][0]["tokens"], 1);
     plain.post(REQUESTS, json!({"itemId": it.id("water"), "itemType": "RESOURCE"})).await.ok();
     assert!(plain.get(REQUESTS).await.expect(200).text().contains("PENDING"));
     plain.post("token/revoke", json!({"tokens": [token]})).await.ok();
@@ -107,7 +107,7 @@ async fn a_plain_key_is_a_consumer_and_nothing_more() {
         ("acl", json!({})),
         ("acl/set", json!({"policy": "all can access *"})),
         ("audit/tokens", json!({"hours": 1})),
-        ("usage", json!({"as": "provider"})),
+        ("usage", json!({"role": "provider"})),
         ("token/introspect", json!({"token": token})),
     ] {
         assert_eq!(plain.post(route, body).await.status, 403, "{route}");
@@ -128,7 +128,7 @@ async fn a_limited_key_reaches_nothing_else_of_its_makers() {
     let narrow = it.app.with_key(&meena.makes_key(json!({"can-access": format!("*/{HOST}/air*")})).await);
     narrow.asks_for(it.id("air/7")).await.ok();
     assert!(narrow.asks_for(it.id("*")).await.error(403).contains("key's can-access"));
-    narrow.post("usage", json!({"as": "consumer"})).await.expect(403);
+    narrow.post("usage", json!({"role": "consumer"})).await.expect(403);
 
     let for_provider = meena.makes_key(json!({"provider": "meena@port.example", "role": "editor"})).await;
     let deployer = it.app.with_key(&for_provider);
@@ -137,7 +137,7 @@ async fn a_limited_key_reaches_nothing_else_of_its_makers() {
     deployer.posts_form("/oauth/token", &form).await.expect(401);
     deployer.posts_form("/oauth/revoke", &[("token", &token)]).await.expect(401);
     deployer.post("token/revoke", json!({"tokens": [token]})).await.expect(403);
-    deployer.post("usage", json!({"as": "consumer"})).await.expect(403);
+    deployer.post("usage", json!({"role": "consumer"})).await.expect(403);
     assert_ne!(
         deployer.post(REQUESTS, json!({"itemId": it.id("noise"), "itemType": "RESOURCE"})).await.status,
         200

@@ -98,7 +98,7 @@ impl Run<'_> {
             let policy = json!({"userEmail": self.email(consumer), "itemId": item, "itemType": kind, "constraints": constraints});
             self.post(Who::Provider(provider), POLICIES, json!({ "request": [policy] })).await
         } else {
-            let holder = Who::Holder(self.certificate(|it| it.owner == consumer));
+            let holder = Who::Holder(self.credential(consumer));
             let asked = self.post(holder, REQUESTS, json!({"itemId": item, "itemType": kind})).await.ok();
             let grant = json!({"requestId": asked["results"][0]["id"], "status": "granted", "constraints": constraints});
             self.call(Who::Provider(provider), Method::PUT, REQUESTS, &[], grant).await
@@ -154,6 +154,7 @@ impl Run<'_> {
         self.post(Who::Holder(certificate), "/ca/v1/revoke", body).await.ok();
         self.issue(self.world.certificates[certificate].clone());
         self.world.certificates[certificate].is_revoked = true;
+        self.world.end_keys_made_by(certificate);
         let request = json!({ "request": self.id(0, "rs.city.example/cctv") });
         assert_ne!(self.post(Who::Holder(certificate), "token", request).await.status, 200);
     }

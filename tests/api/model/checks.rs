@@ -51,7 +51,9 @@ impl Run<'_> {
         let host = HOSTS.iter().position(|host| resource.starts_with(&format!("{host}/"))).unwrap();
         let holder = self.world.holder(token);
         let other = self.certificate(|it| it.owner == holder);
-        let certificate = self.pick(&[None, Some(named.certificate), Some(other)]);
+        // A key's token must not pass for one of the certificate that made the key.
+        let own = self.world.keys.get(&named.certificate).map_or(named.certificate, |key| key.maker);
+        let certificate = self.pick(&[None, Some(own), Some(other)]);
         let (live, server_token) = self.at_host(token, host);
         let is_covered = live.iter().any(|entry| {
             entry.provider == named.provider

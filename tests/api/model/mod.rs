@@ -4,6 +4,7 @@
 
 mod changes;
 mod checks;
+mod keys;
 mod proposals;
 mod quotas;
 mod run;
@@ -11,7 +12,7 @@ mod tokens;
 mod world;
 
 use self::run::Run;
-use crate::support::{TestApp, at_noon, root};
+use crate::support::{KEYS_ON, TestApp, at_noon, root};
 
 const OPERATIONS: usize = 400;
 
@@ -22,12 +23,14 @@ fn setting(name: &str, default: u64) -> u64 {
 #[tokio::test]
 async fn two_nodes_grant_and_honour_just_what_the_model_does() {
     let zone = at_noon();
-    let app =
-        TestApp::prepare(&format!("{zone}\nca = {{ certificate = 'root.pem', key = 'root.key' }}")).await;
+    let app = TestApp::prepare(&format!(
+        "{zone}\n{KEYS_ON}\nca = {{ certificate = 'root.pem', key = 'root.key' }}"
+    ))
+    .await;
     app.write("root.key", root().key_pem());
     let app = app.started().await;
     let nodes = [app.twin().await, app];
-    let (first, mut grants) = (setting("MODEL_FIRST_SEED", 0), 0);
+    let (first, mut grants, mut by_keys) = (setting("MODEL_FIRST_SEED", 0), 0, 0);
     for seed in first..first + setting("MODEL_SEEDS", 16) {
         let mut run = Run::new(&nodes, seed);
         for _ in 0..OPERATIONS {
@@ -37,6 +40,7 @@ async fn two_nodes_grant_and_honour_just_what_the_model_does() {
             run.introspect(token).await;
         }
         grants += run.world.granted.len();
+        by_keys += run.world.granted.iter().filter(|(_, all)| run.world.is_key(all[0].certificate)).count();
     }
-    assert!(grants > 0, "a run that grants nothing proves nothing");
+    assert!(grants > by_keys && by_keys > 0, "a run that grants nothing proves nothing");
 }

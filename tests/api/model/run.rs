@@ -6,6 +6,7 @@ use rand::prelude::*;
 use reqwest::Method;
 use serde_json::Value;
 
+use super::keys::UNKNOWN_CLASS;
 use super::world::{APIS, Certificate, HOSTS, World};
 use crate::support::{Client, Party, Reply, Subject, TestApp, root};
 
@@ -60,6 +61,11 @@ impl<'a> Run<'a> {
         self.world.certificates.push(certificate);
     }
 
+    /// Adds the clients of a credential that is no certificate.
+    pub fn add_holder(&mut self, at_node: impl Fn(&TestApp) -> Client) {
+        self.holders.push(self.nodes.each_ref().map(at_node));
+    }
+
     pub async fn step(&mut self) {
         if let Some(provider) = self.world.rules.iter().position(Vec::is_empty) {
             return self.set_policy(provider, "acl/set").await;
@@ -84,6 +90,7 @@ impl<'a> Run<'a> {
             (38..48, Some(token)) => self.authorize(token).await,
             (48..52, Some(token)) => self.audit(token, provider).await,
             (52..62, token) => self.ask(token).await,
+            (94.., _) => self.work_on_keys().await,
             _ => self.ask(None).await,
         }
     }
@@ -104,11 +111,12 @@ impl<'a> Run<'a> {
         format!("{}/{}", self.pick(&[HOSTS[0], HOSTS[0], HOSTS[0], HOSTS[1]]), self.pick(names))
     }
 
-    /// One that is not revoked.
+    /// One that is not revoked, and is no key.
     pub fn certificate(&mut self, is_wanted: impl Fn(&Certificate) -> bool) -> usize {
         let all = self.world.certificates.iter().enumerate();
         self.pick(&Vec::from_iter(
-            all.filter(|(_, it)| !it.is_revoked && is_wanted(it)).map(|(index, _)| index),
+            all.filter(|(_, it)| !it.is_revoked && it.class != UNKNOWN_CLASS && is_wanted(it))
+                .map(|(index, _)| index),
         ))
     }
 

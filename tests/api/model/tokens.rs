@@ -12,7 +12,11 @@ impl Run<'_> {
     /// more than any of its parts.
     pub async fn ask(&mut self, existing: Option<usize>) {
         let owner = existing.map_or(self.below(CONSUMERS), |token| self.world.holder(token));
-        let certificate = self.certificate(|it| it.owner == owner);
+        let first = existing.map(|token| self.world.tokens[token].entries[0].certificate);
+        let certificate = match first.filter(|it| !self.world.certificates[*it].is_revoked) {
+            Some(same) if self.world.is_key(same) && self.below(2) == 0 => same,
+            _ => self.credential(owner),
+        };
         let delegator = (self.below(3) == 0).then(|| (owner + 1 + self.below(CONSUMERS - 1)) % CONSUMERS);
         let delegation = delegator.and_then(|delegator| self.world.delegation_between(delegator, owner));
         let mut entries =
@@ -24,7 +28,9 @@ impl Run<'_> {
 
         let world = &self.world;
         let answers_for = |entry: &Entry| {
-            Vec::from_iter(entry.parts().iter().map(|(id, api)| world.answer(entry, id, *api)))
+            let (classes, parts) = (world.possible_classes(entry), entry.parts());
+            let of_class = |class| parts.iter().map(move |(id, api)| world.answer(entry, class, id, *api));
+            Vec::from_iter(classes.into_iter().flat_map(of_class))
         };
         let answers = Vec::from_iter(entries.iter().map(answers_for));
         let takes_them = |token: &Token| {
@@ -35,13 +41,14 @@ impl Run<'_> {
             && entries
                 .iter()
                 .all(|it| it.host() == HOSTS[0] || !world.certificates[certificate].is_restricted)
+            && first.is_none_or(|first| world.may_join(first, certificate))
             && existing.is_none_or(|token| takes_them(&world.tokens[token]));
         let status = match answers.concat() {
             all if !is_admitted || all.contains(&Answer::Refused) => 403,
             all if all.contains(&Answer::Priced) => 402,
             _ => 200,
         };
-        let is_exact = entries.iter().all(Entry::is_single);
+        let is_exact = entries.iter().all(|entry| world.is_exact(entry));
         assert!(
             reply.status == status || (!is_exact && [402, 403].contains(&reply.status)),
             "{answers:?}: {}",
@@ -104,13 +111,16 @@ impl Run<'_> {
     ) {
         let row = self.audit_row(token, entry.provider).await.unwrap();
         let shown = row["request"].as_array().unwrap().iter().nth_back(later).unwrap();
-        assert_eq!(shown["certificate-serial-number"], self.party(entry.certificate).serial());
+        let is_key = self.world.is_key(entry.certificate);
+        let serial = if is_key { String::new() } else { self.party(entry.certificate).serial() };
+        assert_eq!(shown["certificate-serial-number"], serial);
+        assert_eq!(row["credential"], if is_key { "key" } else { "certificate" });
         let constraint = shown["constraints"]["kind"].as_u64();
         for answer in answers {
             let Answer::Granted { access_policy, .. } = answer else { continue };
             let expected = access_policy.map(|policy| self.world.access_policies[policy].constraint);
             assert!(
-                constraint == expected || (expected.is_none() && !entry.is_single()),
+                constraint == expected || (expected.is_none() && !self.world.is_exact(entry)),
                 "{shown} for {answers:?}"
             );
         }
@@ -125,7 +135,7 @@ impl Run<'_> {
     pub async fn revoke(&mut self, token: usize) {
         let (holder, stands) =
             (self.world.holder(token), !self.world.unrevoked_entries(&self.world.tokens[token]).is_empty());
-        let who = Who::Holder(self.certificate(|it| it.owner == holder));
+        let who = Who::Holder(self.credential(holder));
         let body = json!({ "tokens": [self.world.tokens[token].text] });
         let is_accepted = stands || self.world.tokens[token].is_revoked;
         self.post(who, "token/revoke", body).await.expect(if is_accepted { 200 } else { 400 });
@@ -142,6 +152,7 @@ impl Run<'_> {
 
     pub async fn revoke_all(&mut self, provider: usize) {
         let certificate = self.below(self.world.certificates.len());
+        let certificate = self.world.keys.get(&certificate).map_or(certificate, |key| key.maker);
         let party = self.party(certificate);
         let body = json!({"serial": party.serial(), "fingerprint": hex::encode(sha1::Sha1::digest(party.certificate.der()))});
         let mut count = 0;

@@ -105,6 +105,8 @@ pub struct World {
     /// Provider and consumer.
     pub members: BTreeSet<(usize, usize)>,
     pub certificates: Vec<Certificate>,
+    /// By their places among the certificates.
+    pub keys: BTreeMap<usize, super::keys::Key>,
     pub access_policies: Vec<AccessPolicy>,
     pub delegations: Vec<Delegation>,
     pub tokens: Vec<Token>,
@@ -185,8 +187,8 @@ impl World {
     }
 
     /// For one part of an entry.
-    pub fn answer(&self, entry: &Entry, resource: &str, api: usize) -> Answer {
-        let Certificate { owner, class, .. } = self.certificates[entry.certificate];
+    pub fn answer(&self, entry: &Entry, class: u8, resource: &str, api: usize) -> Answer {
+        let owner = self.certificates[entry.certificate].owner;
         let mut effects = vec![self.first_rule(entry.provider, owner, class, resource, api)];
         let mut holder = owner;
         if let Some(delegation) = entry.delegation {

@@ -162,7 +162,6 @@ struct OAuthRevokeForm {
     responses((status = 200, description = "If it was yours, no node accepts it any more", body = Success)))]
 async fn revoke(app: App, consumer: Result<Consumer>, body: Body) -> Result<Json<Success>> {
     let Consumer { caller, email: consumer } = consumer.map_err(as_invalid_client)?;
-    caller.refuse_provider_key().map_err(as_invalid_client)?;
     let form = Form::read(body).await?;
     form.check_client_id(&caller)?;
     if let Ok(token) = Token::parse(form.token()?) {
