@@ -34,13 +34,14 @@ async fn a_key_and_its_tokens_end_together_on_every_node_and_for_good() {
         }
         let row = it.asha.post("audit/tokens", json!({"hours": 1})).await.ok()["as-provider"][0].take();
         assert_eq!(json!([row["consumer"], row["revoked"]]), json!([email, true]));
+        let spares_others = ["deleted", "by-hand"].contains(&way);
+        // Only a node knows that a CA above a certificate is revoked.
         if way != "address-of-ca" {
             let shown: Value = it.app.run(&["admin", "show", &email, "--json"]).await.ok().parse().unwrap();
             assert_eq!(shown["live-tokens"], 0, "{way}");
+            assert_eq!(shown["keys"].as_array().unwrap().len(), usize::from(spares_others), "{way}");
         }
-        let spares_others = ["deleted", "by-hand"].contains(&way);
         twin.with_key(&unused).asks_for(it.id("air")).await.expect(if spares_others { 200 } else { 401 });
-        assert_eq!(it.app.consumer(&email).keys().await.len(), usize::from(spares_others), "{way}");
     }
 }
 

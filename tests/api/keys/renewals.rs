@@ -27,7 +27,9 @@ async fn days_left(holder: &Client) -> Vec<i64> {
 
 #[tokio::test]
 async fn only_an_unrevoked_renewal_of_its_own_certificate_prolongs_a_key() {
-    let it = Exchange::with("").await;
+    let mut it = Exchange::with("").await;
+    // A renewal lasts as long as the root, which is 30 days.
+    it.arun = it.app.caller(Subject::person(ARUN, 2).ending_in(10 * 86_400));
     let key = it.arun.makes_key(json!({"days": 700})).await;
     let twin = it.app.twin().await;
     let days_of_a_token = async || {
@@ -35,24 +37,24 @@ async fn only_an_unrevoked_renewal_of_its_own_certificate_prolongs_a_key() {
         let granted = twin.with_key(&key).asks_for(it.id("air")).await.ok();
         (granted["expires-in"].as_i64().unwrap() + 43_200) / 86_400
     };
-    assert_eq!(days_of_a_token().await, 30);
+    assert_eq!(days_of_a_token().await, 10);
     it.renew(&it.app.consumer(ARUN)).await;
     it.renew(&it.app.caller(Subject::person(ARUN, 2).with("notice", "class:2;untrusted"))).await;
     it.app.run(&["ca", "issue", "--email", ARUN, "--class", "2", "--out", "other"]).await.ok();
-    assert_eq!(days_left(&it.arun).await, [30]);
+    assert_eq!(days_left(&it.arun).await, [10]);
 
     let (first, first_serial) = it.renew(&it.arun).await;
     let (_, second_serial) = it.renew(&first).await;
     it.arun.makes_key(json!({"days": 700})).await;
-    assert_eq!((days_left(&it.arun).await, days_of_a_token().await), (vec![365, 365], 365));
-    it.arun.post("/ca/v1/revoke", json!({ "serial": first_serial })).await.ok();
-    assert_eq!(days_left(&it.arun).await, [365, 365]);
-    it.app.run(&["ca", "revoke", "--serial", &second_serial]).await.ok();
     assert_eq!((days_left(&it.arun).await, days_of_a_token().await), (vec![30, 30], 30));
+    it.arun.post("/ca/v1/revoke", json!({ "serial": first_serial })).await.ok();
+    assert_eq!(days_left(&it.arun).await, [30, 30]);
+    it.app.run(&["ca", "revoke", "--serial", &second_serial]).await.ok();
+    assert_eq!((days_left(&it.arun).await, days_of_a_token().await), (vec![10, 10], 10));
     it.renew(&it.arun).await;
-    assert_eq!((days_left(&it.arun).await, days_of_a_token().await), (vec![365, 365], 365));
+    assert_eq!((days_left(&it.arun).await, days_of_a_token().await), (vec![30, 30], 30));
     assert_eq!(
-        it.app.sql("SELECT min(valid_until)::date - now()::date > 360 FROM credential_ends").await,
+        it.app.sql("SELECT min(valid_until)::date - now()::date > 25 FROM credential_ends").await,
         "t"
     );
 }

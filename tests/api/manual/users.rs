@@ -42,6 +42,16 @@ pub async fn a_consumer_gets_a_certificate_and_tokens(terminal: Terminal) {
     pasted.shows(after, &["revoked", r#""id":"ravi@example.org""#]);
 }
 
+pub async fn a_program_calls_with_a_key(terminal: Terminal) {
+    let after = r#"curl -sS --cacert ca.pem --user "$key" https://localhost:8443/auth/v1/certificate-info -X POST"#;
+    let pasted = terminal.paste(DEV, after).await;
+    pasted.shows("v1/token", &[r#""token":"localhost/consumer@example.org/"#]);
+    pasted.shows("/oauth/token", &[r#""token_type": "Bearer""#]);
+    pasted.shows("acl/append", &[r#""version":2"#]);
+    pasted.shows("keys/delete", &[r#""name": "Air dashboard""#, r#""success":true"#]);
+    pasted.shows(after, &["the key has ended"]);
+}
+
 pub async fn a_resource_server_checks_tokens_and_reports(terminal: Terminal) {
     let pasted = terminal.paste(DEV, "").await;
     pasted.shows("token/introspect", &[r#""consumer": "consumer@example.org""#, r#""left": 999"#]);
