@@ -62,8 +62,9 @@
 --     the lock is not free, the provider's requests fail and are decided again.
 --
 -- Among the locks by topic, a new access request takes its consumer's ("requests") before its provider's ("access").
--- A change of a team takes its lock ("team") alone. A member's change shares it, just before it commits and so after its
--- other locks. That cannot deadlock, since a change of a team waits for none of those.
+-- A change of a team shares "team sponsors", which `ca revoke --stolen` takes alone, and then takes its own lock ("team")
+-- alone. A member's change shares that one just before it commits, and so after its other locks. That cannot deadlock,
+-- since a change of a team waits for none of those.
 --
 -- number_change runs at commit, so it takes its two locks after all of a transaction's row locks.
 --
@@ -602,7 +603,7 @@ CREATE TABLE access_policies (
     deleted_at        timestamptz,
     created_at        timestamptz NOT NULL,
     updated_at        timestamptz NOT NULL,
-    -- The delegate, if one made the latest change.
+    -- The delegate or the member of the provider's team, if one made the latest change.
     acted_by          text,
     -- The hash lets a node compare constraints without reading them. Equal constraints have equal hashes, since they
     -- are stored with sorted keys.
@@ -1727,6 +1728,11 @@ CREATE TABLE proposal_authors (
     membership uuid NOT NULL,
     sponsors   text[] NOT NULL
 );
+
+-- Says whether two addresses differ only by a +tag. `names::is_same_mailbox` must say the same.
+CREATE FUNCTION is_same_mailbox(one text, other text) RETURNS boolean LANGUAGE sql IMMUTABLE AS $$
+    SELECT split_part(address_key(one), '+', 1) = split_part(address_key(other), '+', 1)
+$$;
 
 -- Marks the rows of `memberships` that a member of the team made for its own mailbox. A mark counts only while the
 -- membership still ends at this valid_till, so it goes when someone else renews that.

@@ -61,6 +61,11 @@ CREATE TABLE proposal_authors (
     sponsors   text[] NOT NULL
 );
 
+-- Says whether two addresses differ only by a +tag. `names::is_same_mailbox` must say the same.
+CREATE FUNCTION is_same_mailbox(one text, other text) RETURNS boolean LANGUAGE sql IMMUTABLE AS $$
+    SELECT split_part(address_key(one), '+', 1) = split_part(address_key(other), '+', 1)
+$$;
+
 -- Marks the rows of `memberships` that a member of the team made for its own mailbox. A mark counts only while the
 -- membership still ends at this valid_till, so it goes when someone else renews that.
 CREATE TABLE self_granted_memberships (

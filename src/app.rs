@@ -114,6 +114,7 @@ impl App {
                 console_url: config.console_url(),
                 trust: trust.clone(),
                 tokens_follow: config.policy.tokens_follow,
+                publishes_events: config.audit.amqp.is_some(),
                 planning: Default::default(),
                 headroom: Headroom::start(&db),
             },

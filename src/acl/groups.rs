@@ -24,6 +24,10 @@ pub struct Membership {
     #[sqlx(rename = "group_name")]
     pub group: String,
     pub valid_till: Timestamp,
+    /// True if a member of the provider's team has added its own mailbox.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schema(required = false)]
+    pub self_granted: bool,
 }
 
 impl Membership {
@@ -177,7 +181,10 @@ impl Groups {
         now: DateTime<Utc>,
     ) -> Result<Vec<Membership>> {
         let query = sqlx::query_as(
-            "SELECT consumer, group_name, valid_till FROM memberships
+            "SELECT consumer, group_name, valid_till,
+                    valid_till IS NOT DISTINCT FROM (SELECT valid_till FROM self_granted_memberships
+                        WHERE (provider, consumer, group_name) = (m.provider, m.consumer, m.group_name)) AS self_granted
+             FROM memberships m
              WHERE provider = $1 AND ($2::text[] IS NULL OR group_name = ANY ($2)) AND valid_till > $3
                AND (group_name, consumer) > ($4, $5) AND (strpos(consumer, $6) > 0 OR strpos(group_name, $6) > 0)
                AND ($8::text IS NULL OR consumer LIKE $8)
@@ -204,7 +211,10 @@ impl Groups {
         now: DateTime<Utc>,
     ) -> Result<Vec<Membership>> {
         let query = sqlx::query_as(
-            "SELECT consumer, group_name, valid_till FROM memberships
+            "SELECT consumer, group_name, valid_till,
+                    valid_till IS NOT DISTINCT FROM (SELECT valid_till FROM self_granted_memberships
+                        WHERE (provider, consumer, group_name) = (m.provider, m.consumer, m.group_name)) AS self_granted
+             FROM memberships m
              WHERE provider = $1 AND ($2::text[] IS NULL OR group_name = ANY ($2)) AND ($3::text IS NULL OR consumer = $3)
                AND valid_till > $4 ORDER BY group_name, consumer LIMIT $5",
         );

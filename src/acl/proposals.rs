@@ -14,7 +14,7 @@ use super::reviewers::Reviewers;
 use super::version::{Author, NewRules, VersionNotes};
 use crate::aperture::Comparison;
 use crate::db::{Db, delete_batch, named};
-use crate::identity::Provenance;
+use crate::identity::{Permission, Provenance};
 use crate::names::{Email, ProviderId, is_same_mailbox};
 use crate::support::clock::Timestamp;
 use crate::support::cursor::{self, TimeAndId};
@@ -258,6 +258,16 @@ impl Proposal {
         Ok((ids, next_cursor))
     }
 
+    /// The ids of the pending proposals that this reviewer can approve, and has not.
+    pub async fn awaiting(db: &Db, reviewer: &Email) -> Result<Vec<Uuid>> {
+        let query = sqlx::query_scalar(
+            "SELECT id FROM proposals LEFT JOIN proposal_authors ON proposal = id
+             WHERE state = 'pending' AND asked @> ARRAY[$1::text] AND $1 <> ALL (approvals)
+               AND NOT EXISTS (SELECT FROM unnest(author || sponsors) AS person WHERE is_same_mailbox(person, $1))",
+        );
+        Ok(query.bind(reviewer.as_str()).fetch_all(&mut *db.read().await?).await?)
+    }
+
     /// Like `read`, for the ids that `find` gave.
     pub async fn read_all(db: &Db, ids: &[Uuid], tokens_follow: bool) -> Result<Vec<Self>> {
         Ok(sqlx::query_as(READ).bind(ids).bind(tokens_follow).fetch_all(&mut *db.read().await?).await?)
@@ -286,6 +296,11 @@ impl Proposal {
         let (comment, origin) = (self.comment.as_deref(), self.origin.as_deref());
         let certificate_serial = Some(self.certificate_serial.as_str());
         VersionNotes { by: Some(&self.by), comment, certificate_serial, origin, approved_by: &self.approvals }
+    }
+
+    /// What it takes to make such a proposal, or to withdraw it.
+    pub fn permission(&self) -> Permission {
+        if self.reviewers.is_some() { Permission::ChangeReviewers } else { Permission::Edit }
     }
 
     pub fn new_reviewers(&self) -> Option<Reviewers> {

@@ -6,6 +6,7 @@ mod person;
 mod retention;
 mod revoke;
 mod suspend;
+mod team;
 
 use chrono::{DateTime, Utc};
 use chrono_tz::Tz;
@@ -22,6 +23,7 @@ pub use ended_credentials::start_sweep_of_ends;
 use journal::{Entry, Journal};
 pub use person::PersonReport;
 pub use retention::start_retention;
+pub use team::Removed;
 
 pub struct Admin {
     db: Db,

@@ -8,8 +8,8 @@ use super::Admin;
 use crate::acl::{self, HeldMembership, NamingProvider};
 use crate::apd::{AccessPolicySummary, ActivePolicies, Delegation};
 use crate::ca::CertificateSummary;
-use crate::identity::Suspension;
 use crate::identity::keys::KeySummary;
+use crate::identity::{Member, Suspension};
 use crate::names::{Email, Side};
 use crate::support::error::Result;
 use crate::token::LiveTokens;
@@ -29,6 +29,8 @@ pub struct PersonReport {
     pub access_policies: Vec<AccessPolicySummary>,
     /// The delegations that the person has given or received.
     pub delegations: Vec<Delegation>,
+    /// The person's memberships of teams, and the members of its own.
+    pub teams: Vec<Member>,
     pub live_tokens: i64,
     /// The person's usage in the last 30 days, by resource id.
     pub usage: Vec<UsageRow>,
@@ -46,6 +48,7 @@ impl Admin {
         }
         let used = UsageQuery::until(Side::Consumer(person), now.with_timezone(&self.timezone).date_naive())
             .by(&[Field::Id]);
+        let teams = Member::concerning(&mut *db.read().await?, person).await?;
         let held = ActivePolicies { consumer: Some(person), ..Default::default() };
         let keys = KeySummary::of_holder(&mut *db.read().await?, person, now).await?;
         Ok(PersonReport {
@@ -56,6 +59,7 @@ impl Admin {
             groups: acl::memberships_of(db, person, now).await?,
             access_policies: held.list(db, None, now).await?,
             delegations: Delegation::all_of(db, person).await?,
+            teams,
             live_tokens: LiveTokens { person: Some(person), ..Default::default() }.count(db, now).await?,
             usage: UsageReports { db: db.clone() }.all(used).try_concat().await?,
             providers: acl::providers_naming(db, person).await?,

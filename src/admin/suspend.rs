@@ -11,7 +11,7 @@ use super::journal::{Change, Entry};
 use crate::acl::lapse_for_suspension;
 use crate::ca::{CertificateRecord, CertificateState};
 use crate::db::time_limits;
-use crate::identity::{Suspension, keys};
+use crate::identity::{Member, Suspension, keys};
 use crate::names::Mailboxes;
 use crate::support::clock::Timestamp;
 use crate::support::error::{Error, Result};
@@ -22,6 +22,8 @@ pub struct Suspended {
     pub revoked_tokens: i64,
     /// The resource servers whose class 1 certificates, from the own CA, are now refused.
     pub hosts: BTreeSet<String>,
+    /// The members of their teams, and those whom they have added to others, who can still act.
+    pub members: Vec<Member>,
 }
 
 impl Admin {
@@ -59,14 +61,15 @@ impl Admin {
             }
             let valid = certificates.iter().filter(|record| record.state(now) == CertificateState::Valid);
             let hosts = valid.filter_map(CertificateRecord::host).map(String::from).collect();
-            transaction.commit().await.map(|()| (revoked_tokens, hosts))
+            let members = Member::outliving(&mut transaction, &suspension.subject).await?;
+            transaction.commit().await.map(|()| (revoked_tokens, hosts, members))
         };
-        let (revoked_tokens, hosts) = sweep.await.map_err(|error: Error| {
+        let (revoked_tokens, hosts, members) = sweep.await.map_err(|error: Error| {
             error.context(
                 "the suspension is in force, but not all tokens are marked as revoked until you repeat it",
             )
         })?;
-        Ok(Suspended { suspension, revoked_tokens, hosts })
+        Ok(Suspended { suspension, revoked_tokens, hosts, members })
     }
 
     /// Lifts the subject's own suspension, and gives the wider suspensions that still cover it.

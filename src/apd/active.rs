@@ -32,6 +32,24 @@ pub struct ActivePolicies<'a> {
 }
 
 impl ActivePolicies<'_> {
+    /// Those that a member or a delegate of the provider has given to its own mailbox.
+    pub async fn self_granted(
+        db: &Db,
+        provider: &ProviderId,
+        member: &Email,
+        limit: u32,
+        now: DateTime<Utc>,
+    ) -> Result<Vec<AccessPolicySummary>> {
+        let query = sqlx::query_as(
+            "SELECT id, consumer, item_id, item_type, expires_at FROM access_policies
+             WHERE provider = $1 AND deleted_at IS NULL AND expires_at > earlier_of_clocks($3)
+               AND is_same_mailbox(acted_by, $2) AND is_same_mailbox(consumer, $2)
+             ORDER BY consumer, item_id LIMIT $4",
+        );
+        let query = query.bind(provider.as_str()).bind(member.as_str()).bind(now).bind(i64::from(limit));
+        Ok(query.fetch_all(&mut *db.read().await?).await?)
+    }
+
     pub async fn list(
         self,
         db: &Db,

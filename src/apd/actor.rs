@@ -5,8 +5,7 @@ use uuid::Uuid;
 
 use super::party::Handle;
 use super::role::Role;
-use crate::identity::Caller;
-use crate::identity::Provenance;
+use crate::identity::{Caller, Credential, Permission, Provenance, Standing};
 use crate::names::{Email, Host};
 use crate::support::error::{Error, Result};
 
@@ -52,17 +51,19 @@ pub(super) fn too_low_a_class() -> Error {
 /// A caller whose identity, and delegation if it claims one, have been checked.
 #[derive(Clone, Debug)]
 pub struct Actor {
-    /// The user on whose behalf the call is made: the delegator if a delegate calls, else the caller.
+    /// The user on whose behalf the call is made: the provider or the delegator if it names one, else the caller.
     pub(super) handle: Handle,
     pub(super) email: Email,
     /// The roles in which the actor may act, each with the id of the delegation that gives it, if one does.
     pub(super) roles: Vec<(Role, Option<Uuid>)>,
     /// For a JWT, the only resource server whose items it may touch.
     pub(super) server: Option<Host>,
-    /// The delegate's e-mail address, or its id at the AAA server, if a delegate calls.
+    /// The e-mail address of the member or the delegate who calls, or a delegate's id at the AAA server.
     pub(super) acted_by: Option<String>,
-    /// The caller's certificate, or `None` if it called with a JWT.
+    /// `None` if it called with a JWT.
     pub(super) holder: Option<CertificateHolder>,
+    /// What it may do as the provider, unless it called with a JWT.
+    pub(super) standing: Option<Standing>,
 }
 
 impl Actor {
@@ -72,7 +73,13 @@ impl Actor {
     }
 
     pub fn has_role(&self, role: Role) -> bool {
-        self.roles.iter().any(|(held, _)| *held == role) && !(self.is_an_app() && role == Role::Provider)
+        self.roles.iter().any(|(held, _)| *held == role)
+    }
+
+    /// Whether it may list the requests and access policies of that side. A viewer may, though it has no role here.
+    pub fn sees(&self, role: Role) -> bool {
+        self.has_role(role)
+            || role == Role::Provider && self.standing.as_ref().is_some_and(|it| it.may(Permission::Read))
     }
 
     pub fn require(&self, role: Role) -> Result<()> {
@@ -82,22 +89,34 @@ impl Actor {
         if self.is_an_app() && role == Role::Provider {
             return Err(app_not_allowed());
         }
+        let standing = self.standing.as_ref();
+        let obstacle =
+            standing.filter(|_| role == Role::Provider).and_then(|it| it.obstacle(Permission::Approve));
         let advice = match (&self.server, &self.acted_by) {
+            _ if obstacle.is_some() => obstacle.unwrap_or_default(),
+            _ if self.is_a_key() && (standing.is_some() || self.acted_by.is_none()) => {
+                return Err(Error::forbidden(format!(
+                    "only a {role} may do this; this API key does not act as one"
+                )));
+            }
             (Some(_), _) => "get a JWT for that role from the AAA server".into(),
+            (None, Some(_)) if standing.is_some_and(|it| it.membership().is_some()) => {
+                format!("a member acts for {} only as a provider", self.email)
+            }
             (None, Some(_)) => format!("{} has delegated only the other role to you", self.email),
             (None, None) => format!("it needs a certificate of class {} or above", role.lowest_class()),
         };
         Err(Error::unauthenticated(format!("only a {role} may do this; {advice}")))
     }
 
-    /// Fails unless the actor is a certificate's holder who acts in its own name. Only such an actor may see or change
+    /// Fails unless the actor is a person who acts in its own name, with no key and no JWT. Only such an actor may see or change
     /// delegations.
     pub fn require_holder(&self) -> Result<&CertificateHolder> {
         match (&self.holder, &self.acted_by) {
-            (Some(holder), None) if holder.untrusted => Err(app_not_allowed()),
-            (Some(holder), _) if holder.provenance.key().is_some() => Err(Error::forbidden(
+            _ if self.is_a_key() => Err(Error::forbidden(
                 "an API key cannot see or change delegations; do that with your certificate, or in the console",
             )),
+            (Some(holder), None) if holder.untrusted => Err(app_not_allowed()),
             (Some(holder), None) => Ok(holder),
             (Some(_), Some(_)) => Err(Error::forbidden(
                 "a delegate cannot see or change its delegator's delegations; leave out on-behalf-of",
@@ -106,6 +125,10 @@ impl Actor {
                 "delegations here need a certificate, not a JWT; the AAA server keeps its own",
             )),
         }
+    }
+
+    fn is_a_key(&self) -> bool {
+        self.holder.as_ref().is_some_and(|holder| holder.provenance.credential() == Credential::Key)
     }
 
     fn is_an_app(&self) -> bool {

@@ -12,6 +12,7 @@ use super::role::Role;
 use super::state::Apd;
 use super::warning::Warning;
 use crate::db::Transaction;
+use crate::identity::Standing;
 use crate::outbox::record_event;
 use crate::support::error::{Error, Result};
 use crate::support::warnings::Warnings;
@@ -62,6 +63,8 @@ pub(super) struct AuditedTransaction<'a> {
     pub(super) transaction: Transaction,
     pub(super) warnings: Option<Warnings<Warning>>,
     actor: &'a Actor,
+    /// That of a member, whose membership is confirmed at the commit.
+    standing: Option<&'a Standing>,
     now: DateTime<Utc>,
     publish: bool,
 }
@@ -80,7 +83,16 @@ impl Apd {
             let held = sqlx::query("SELECT FROM delegations WHERE id = $1 FOR KEY SHARE").bind(delegation);
             held.fetch_optional(&mut *transaction).await?.ok_or_else(|| no_delegation(&actor.email))?;
         }
-        Ok(AuditedTransaction { transaction, warnings: None, actor, now, publish: self.publishes_events })
+        let standing =
+            actor.standing.as_ref().filter(|it| role == Role::Provider && it.delegation().is_none());
+        Ok(AuditedTransaction {
+            transaction,
+            warnings: None,
+            actor,
+            standing,
+            now,
+            publish: self.publishes_events,
+        })
     }
 }
 
@@ -105,6 +117,9 @@ impl AuditedTransaction<'_> {
             response_size: serde_json::to_vec(&done).map_err(Error::internal)?.len(),
         };
         record_event(&mut self.transaction, event, self.publish, self.now).await?;
+        if let Some(standing) = self.standing {
+            standing.confirm(&mut self.transaction).await?;
+        }
         self.transaction.commit().await?;
         Ok(done)
     }

@@ -1,4 +1,6 @@
-//! Makes an [`Actor`] of a certificate or a JWT.
+//! Makes an [`Actor`] of a `Caller` or a JWT.
+
+use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
@@ -8,46 +10,67 @@ use super::deployment::{Bearer, Deployment};
 use super::party::Handle;
 use super::role::Role;
 use super::state::Apd;
+use crate::identity::{Caller, Permission, Standing};
 use crate::names::Email;
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, ErrorKind, Result};
 
 impl Apd {
-    /// A certificate's holder, in its own name or as the delegate of `on_behalf_of`.
-    pub async fn as_holder(
+    /// A caller in its own name, or for `on_behalf_of` or the provider of its key.
+    pub async fn as_caller(
         &self,
-        holder: &CertificateHolder,
+        caller: &Arc<Caller>,
         on_behalf_of: Option<&Email>,
         now: DateTime<Utc>,
     ) -> Result<Actor> {
+        let holder = CertificateHolder::of(caller)?;
         if holder.class < Role::Consumer.lowest_class() {
             return Err(too_low_a_class());
         }
-        self.record_holder(holder, now).await?;
-        let (email, roles, acted_by) = match on_behalf_of {
-            None => {
-                let roles = [Role::Provider, Role::Consumer].into_iter();
-                let held = roles.filter(|role| holder.class >= role.lowest_class());
-                (&holder.email, held.map(|role| (role, None)).collect(), None)
-            }
-            Some(delegator) => {
-                let found: Vec<(Role, Uuid, Option<Vec<u8>>)> = sqlx::query_as(
-                    "SELECT role, id, lineage FROM delegations WHERE delegator = $1 AND delegate = $2",
-                )
-                .bind(delegator.as_str())
-                .bind(holder.email.as_str())
-                .fetch_all(&mut *self.db.read().await?)
-                .await?;
-                let in_force = found.into_iter().filter(|(.., lineage)| self.is_in_force(lineage.as_deref()));
-                let roles = Vec::from_iter(in_force.map(|(role, id, _)| (role, Some(id))));
-                if roles.is_empty() {
-                    return Err(no_delegation(delegator));
+        self.record_holder(&holder, now).await?;
+        let (email, standing, as_consumer) = match (caller.provider_key(), on_behalf_of) {
+            (Some(key), _) => (&key.provider, Some(self.teams.standing(caller, on_behalf_of).await?), None),
+            (None, None) => (&holder.email, Standing::own(caller).ok(), Some(None)),
+            (None, Some(own)) if *own == holder.email => return Err(no_delegation(own)),
+            (None, Some(other)) => {
+                let delegation = self.consumer_delegation(other, &holder.email).await?;
+                let delegation = delegation.map(|id| self.trust.check_not_suspended(other).map(|()| id));
+                match (self.teams.standing(caller, on_behalf_of).await, delegation) {
+                    (Ok(standing), delegation) => {
+                        (other, Some(standing), delegation.and_then(Result::ok).map(Some))
+                    }
+                    (Err(error), Some(delegation)) if error.kind == ErrorKind::Forbidden => {
+                        (other, None, Some(Some(delegation?)))
+                    }
+                    (Err(error), _) => return Err(error),
                 }
-                self.trust.check_not_suspended(delegator)?;
-                (delegator, roles, Some(holder.email.to_string()))
             }
         };
-        let (handle, holder) = (Handle::of_holder(email), Some(holder.clone()));
-        Ok(Actor { handle, email: email.clone(), roles, server: None, acted_by, holder })
+        // A provider that the operator made has never called, and requests may wait to be mailed to its members.
+        if standing.as_ref().is_some_and(|standing| standing.membership().is_some()) {
+            self.record_name(email, None, now).await?;
+        }
+        let approving = standing.as_ref().filter(|standing| standing.may(Permission::Approve));
+        let as_provider = approving.map(|standing| (Role::Provider, standing.delegation()));
+        Ok(Actor {
+            handle: Handle::of_holder(email),
+            email: email.clone(),
+            roles: as_provider.into_iter().chain(as_consumer.map(|id| (Role::Consumer, id))).collect(),
+            server: None,
+            acted_by: (*email != holder.email).then(|| holder.email.to_string()),
+            holder: Some(holder),
+            standing,
+        })
+    }
+
+    /// The id of the delegation in force by which one person may ask for access in another's name.
+    async fn consumer_delegation(&self, delegator: &Email, delegate: &Email) -> Result<Option<Uuid>> {
+        let query = sqlx::query_as(
+            "SELECT id, lineage FROM delegations WHERE delegator = $1 AND delegate = $2 AND role = 'consumer'",
+        );
+        let query = query.bind(delegator.as_str()).bind(delegate.as_str());
+        let found: Option<(Uuid, Option<Vec<u8>>)> =
+            query.fetch_optional(&mut *self.db.read().await?).await?;
+        Ok(found.filter(|(_, lineage)| self.is_in_force(lineage.as_deref())).map(|(id, _)| id))
     }
 
     /// The user of the AAA server whose JWT this is.
@@ -71,6 +94,7 @@ impl Apd {
             server: Some(bearer.server),
             acted_by: bearer.delegate.map(|id| id.to_string()),
             holder: None,
+            standing: None,
         })
     }
 

@@ -12,7 +12,7 @@ use super::paging::{Listed, Listing, Page};
 use super::role::Role;
 use super::state::Apd;
 use crate::db::{self, Db};
-use crate::identity::Caller;
+use crate::identity::{Caller, TeamLock};
 use crate::names::Email;
 use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result};
@@ -130,6 +130,13 @@ impl Apd {
             return Err(Error::bad_input("email is your own e-mail address; give that of the delegate"));
         }
         let mut audited = self.begin_audited(actor, *role, now).await?;
+        let mut room_in_team = Ok(());
+        if *role == Role::Provider {
+            room_in_team = TeamLock::acquire(&mut audited.transaction, &actor.email)
+                .await?
+                .require_room_for(email)
+                .await;
+        }
         db::lock(&mut audited.transaction, "delegations", actor.email.as_str().as_bytes()).await?;
         let given: Vec<Given> = sqlx::query_as(
             "SELECT id, lineage, certificate_expires_at, (delegate, role) = ($2, $3) AS is_same FROM delegations
@@ -160,6 +167,7 @@ impl Apd {
             // A revoked delegation is replaced under a new id, so that the tokens that were issued through it stay revoked.
             _ => Uuid::new_v4(),
         };
+        room_in_team?;
         sqlx::query(
             "INSERT INTO delegations (id, delegator, delegate, role, created_at, lineage, certificate_facts, certificate_expires_at)
              VALUES ($1, $2, $3, $4, $5, $6, $7, $8)

@@ -1,6 +1,6 @@
 //! Access requests, access policies and delegations.
 //!
-//! Every operation takes an [`Actor`], which is made from a certificate's holder or from a JWT of
+//! Every operation takes an [`Actor`], which is made from a `Caller` or from a JWT of
 //! the AAA server. A change, its audit event and its mail are one transaction.
 
 mod active;
@@ -27,6 +27,7 @@ mod role;
 mod state;
 mod users;
 mod verify;
+mod waiting;
 mod warning;
 
 use self::notifications::DelegateMailer;
@@ -50,6 +51,7 @@ pub use policies::{AccessPolicy, NewPolicies, NewPolicy, PolicyStatus};
 pub use requests::{AccessRequest, DecisionStatus, NewRequest, RequestDecision};
 pub use role::Role;
 pub use state::{Apd, check_settings};
+pub use users::record_address;
 pub use verify::{AaaServer, VerifyRequest};
 pub use warning::Warning;
 

@@ -10,7 +10,7 @@ const MAX_CHARS: usize = 4000;
 #[derive(Clone, Debug, Default, Serialize, ToSchema, sqlx::FromRow)]
 #[serde(rename_all = "camelCase")]
 pub struct ProviderNotes {
-    /// Only the provider and its delegates see it.
+    /// Only the provider and its team see it.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub provider_comment: Option<String>,

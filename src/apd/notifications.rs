@@ -1,5 +1,6 @@
 //! The mail that requests and decisions cause.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
@@ -14,6 +15,7 @@ use super::item::{Access, ItemType};
 use super::party::Handle;
 use super::state::Apd;
 use crate::db::{Db, Locked};
+use crate::identity::{Permission, members_who_may};
 use crate::names::{Email, Host};
 use crate::outbox::{self, Channel, DeliveryError, Job, TextMail, Transport};
 use crate::support::error::{Error, ErrorKind, Result};
@@ -68,7 +70,7 @@ impl Apd {
         Err(Error::new(ErrorKind::TooManyRequests { retry_seconds: 60 }, message))
     }
 
-    /// Mails the provider and its delegates of pending requests that they have not heard of, if the
+    /// Mails the provider, its delegates and the members who may answer, of pending requests that they have not heard of, if the
     /// provider's e-mail address is known. Tells whether more may be left.
     pub(super) async fn notify_provider(
         &self,
@@ -92,21 +94,28 @@ impl Apd {
         .fetch_all(&mut *connection)
         .await?;
         let more = requests.len() == usize::from(NOTIFIED_AT_ONCE);
+        let mut members = Vec::new();
+        if let (Some(request), None) = (requests.first(), provider.aaa_id()) {
+            members =
+                members_who_may(connection, &request.provider_email.parse()?, Permission::Approve).await?;
+        }
         for request in requests {
-            // A suspended provider's delegates cannot act for it, so they are not told either.
-            if self.trust.is_suspended(&request.provider_email) {
+            // A suspended provider's delegates cannot act for it, so they are not told. Its members can.
+            let is_suspended = self.trust.is_suspended(&request.provider_email);
+            let delegates = request.delegates.iter().zip(&request.lineages);
+            let delegates = delegates.filter(|(_, it)| !is_suspended && self.is_in_force(it.as_deref()));
+            let encoded =
+                String::from_iter(url::form_urlencoded::byte_serialize(request.provider_email.as_bytes()));
+            let for_team =
+                request_notification(&request, &format!("{}/requests?for={encoded}", self.console_url));
+            for to in BTreeSet::from_iter(delegates.map(|(email, _)| email).chain(&members)) {
+                for_team.queue_unless_suspended(connection, to.parse()?, now).await?;
+            }
+            if is_suspended {
                 continue;
             }
             let notification = request_notification(&request, &self.console_url);
-            let delegates = request
-                .delegates
-                .iter()
-                .zip(&request.lineages)
-                .filter(|(_, it)| self.is_in_force(it.as_deref()));
-            let delegates = Vec::from_iter(delegates.map(|(email, _)| email));
-            for to in [&request.provider_email].into_iter().chain(delegates) {
-                notification.queue_unless_suspended(connection, to.parse()?, now).await?;
-            }
+            notification.queue_unless_suspended(connection, request.provider_email.parse()?, now).await?;
             if let Some(owner) = provider.aaa_id() {
                 let (server, already_told) =
                     (request.access.server.parse()?, request.provider_email.parse()?);

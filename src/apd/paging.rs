@@ -151,8 +151,8 @@ impl Apd {
         filter: Option<ListFilter<'_>>,
         now: Option<DateTime<Utc>>,
     ) -> Result<Page<T>> {
-        listing.role.map_or(Ok(()), |role| actor.require(role))?;
-        let is_shown = |role| actor.has_role(role) && listing.role.is_none_or(|only| only == role);
+        listing.role.filter(|role| !actor.sees(*role)).map_or(Ok(()), |role| actor.require(role))?;
+        let is_shown = |role| actor.sees(role) && listing.role.is_none_or(|only| only == role);
         let (TimeAndId(before_time, before_id), limit) = listing.bounds()?;
         let query = named!(
             sqlx::query_as,

@@ -93,7 +93,11 @@ macro_rules! page_of_policies {
         page_of!(
             "access_policies",
             "constraints_bytes + coalesce(octet_length(additional_info), 0)",
-            concat!(status!(), " AS status, constraints, quota, additional_info::json"),
+            concat!(
+                status!(),
+                " AS status, constraints, quota, additional_info::json,
+                 (acted_by IS NOT NULL AND deleted_at IS NULL AND is_same_mailbox(acted_by, consumer)) AS self_granted"
+            ),
             $condition
         )
     };
@@ -132,10 +136,14 @@ pub struct AccessPolicy {
     #[serde(flatten)]
     #[sqlx(flatten)]
     pub parties: Parties,
-    /// The delegate, if one made the latest change.
+    /// The member or the delegate, if one made the latest change.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub acted_by: Option<String>,
+    /// True if that person gave it to its own mailbox, and it is not deleted.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schema(required = false)]
+    pub self_granted: bool,
 }
 
 impl Listed for AccessPolicy {

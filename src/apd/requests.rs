@@ -112,7 +112,7 @@ pub struct AccessRequest {
     #[serde(flatten)]
     #[sqlx(flatten)]
     pub parties: Parties,
-    /// The delegate, if one made the latest change.
+    /// The member or the delegate, if one made the latest change.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub acted_by: Option<String>,

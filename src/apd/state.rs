@@ -10,7 +10,7 @@ use super::holders::RecordHolders;
 use super::item::{ItemId, ItemLocation, ItemType};
 use crate::config::Config;
 use crate::db::{ChangeLog, Db, FactCache};
-use crate::identity::Trust;
+use crate::identity::{Teams, Trust};
 use crate::names::Host;
 use crate::support::error::{Error, Result};
 
@@ -21,6 +21,7 @@ pub struct Apd {
     pub(super) db: Db,
     pub(super) log: ChangeLog,
     pub(super) trust: Trust,
+    pub(super) teams: Teams,
     /// The AAA server and the catalogue, if `[apd]` is set.
     pub(super) deployment: Option<Arc<Deployment>>,
     /// The addresses and names that are known to be in `users`, and need not be recorded again.
@@ -39,6 +40,7 @@ impl Apd {
         Ok(Self {
             recorded_holders: FactCache::start(&db, log, RecordHolders),
             log: log.clone(),
+            teams: Teams { db: db.clone(), trust: trust.clone() },
             db,
             trust,
             deployment: config.apd.as_ref().map(Deployment::new).transpose()?.map(Arc::new),

@@ -8,7 +8,7 @@ use super::deployment::Deployment;
 use super::party::{Handle, PersonName};
 use super::role::Role;
 use super::state::Apd;
-use crate::db::Locked;
+use crate::db::{Locked, Transaction};
 use crate::identity::Caller;
 use crate::names::{Email, Host};
 use crate::support::error::Result;
@@ -29,12 +29,23 @@ impl Apd {
         Ok(())
     }
 
-    /// Records the holder in `users`, unless this node knows that it is there. The name in a restricted certificate is
-    /// not recorded, since it is that of an app or a tool.
+    /// Records the holder in `users`. The name in a restricted certificate is not recorded, since it is that of an app or a
+    /// tool. A key has no name.
     pub(super) async fn record_holder(&self, holder: &CertificateHolder, now: DateTime<Utc>) -> Result<()> {
         let (first_name, last_name) = (holder.names.0.replace('\0', ""), holder.names.1.replace('\0', ""));
-        let user =
-            (holder.email.clone(), (!holder.restricted).then_some(PersonName { first_name, last_name }));
+        let is_a_person = !holder.restricted && holder.provenance.key().is_none();
+        self.record_name(&holder.email, is_a_person.then_some(PersonName { first_name, last_name }), now)
+            .await
+    }
+
+    /// Records an address in `users`, with its name if that is given, unless this node knows that it is there.
+    pub(super) async fn record_name(
+        &self,
+        email: &Email,
+        name: Option<PersonName>,
+        now: DateTime<Utc>,
+    ) -> Result<()> {
+        let user = (email.clone(), name);
         let since = self.log.epoch();
         if !self.recorded_holders.get(&user, &mut self.log.track_dependencies()).await? {
             self.record_user(&Handle::of_holder(&user.0), &user.0, user.1.as_ref(), now).await?;
@@ -103,4 +114,19 @@ impl Apd {
             (Err(outage), None) => Err(outage),
         }
     }
+}
+
+/// Records the address of a provider who has never called, so that requests for its items are mailed to its team.
+pub async fn record_address(
+    transaction: &mut Transaction,
+    provider: &Email,
+    now: DateTime<Utc>,
+) -> Result<()> {
+    let handle = Handle::of_holder(provider);
+    let mut lock = Locked::acquire(transaction, &handle).await?;
+    let insert = sqlx::query(
+        "INSERT INTO users (handle, from_aaa, email, first_name, last_name, learnt_at) VALUES ($1, false, $2, '', '', $3)
+         ON CONFLICT DO NOTHING",
+    );
+    Ok(insert.bind(&handle).bind(provider.as_str()).bind(now).execute(&mut *lock).await.map(drop)?)
 }

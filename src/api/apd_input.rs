@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 
 use super::callers;
 use super::input::{HEAVY_BYTES, after_bearer, parse_json, single_header, whole_body};
-use crate::apd::{AaaServer, Actor, Body, CertificateHolder, Listing};
+use crate::apd::{AaaServer, Actor, Body, Listing};
 use crate::app::App;
 use crate::server::ConnectionInfo;
 use crate::support::clock;
@@ -31,7 +31,7 @@ impl FromRequestParts<App> for Actor {
         }
         let callers::Authenticated(caller) = callers::Authenticated::from_request_parts(head, app).await?;
         let delegator = callers::on_behalf_of(&head.headers)?;
-        app.apd.as_holder(&CertificateHolder::of(&caller)?, delegator.as_ref(), clock::now()).await
+        app.apd.as_caller(&caller, delegator.as_ref(), clock::now()).await
     }
 }
 

@@ -15,7 +15,7 @@ mod routes;
 mod unknown_input;
 mod usage_csv;
 
-pub use callers::{Authenticated, of_class, origin as page_origin, presented_email, requester};
+pub use callers::{Authenticated, of_class, on_behalf_of, origin as page_origin, presented_email, requester};
 pub use input::{parse_json, whole_body};
 pub use operations::answer_operator;
 pub use reply::Json;

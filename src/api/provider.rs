@@ -15,7 +15,7 @@ use crate::identity::{Caller, Permission, Standing};
 use crate::support::error::{Error, Result};
 
 pub trait Need {
-    const PERMISSION: Permission;
+    const PERMISSION: Option<Permission>;
 }
 
 macro_rules! needs {
@@ -23,12 +23,19 @@ macro_rules! needs {
         pub struct $name;
 
         impl Need for $name {
-            const PERMISSION: Permission = Permission::$permission;
+            const PERMISSION: Option<Permission> = Some(Permission::$permission);
         }
     )*};
 }
 
-needs!(ToRead = Read, ToEdit = Edit, ToChangeReviewers = ChangeReviewers);
+needs!(ToRead = Read, ToEdit = Edit, ToChangeReviewers = ChangeReviewers, ToChangeTeam = ChangeTeam);
+
+/// Any member may leave its team, whatever its role.
+pub struct ToLeave;
+
+impl Need for ToLeave {
+    const PERMISSION: Option<Permission> = None;
+}
 
 /// An authenticated caller who has the permission `N` for the provider that the request names, or that it is itself.
 pub struct Provider<N> {
@@ -51,7 +58,7 @@ impl<N: Need> Provider<N> {
     /// For a route that serves consumers too, and has authenticated the caller.
     pub async fn of(caller: &Arc<Caller>, head: &Parts, app: &App) -> Result<Self> {
         let standing = app.teams.standing(caller, on_behalf_of(&head.headers)?.as_ref()).await?;
-        standing.require(N::PERMISSION)?;
+        N::PERMISSION.map_or(Ok(()), |permission| standing.require(permission))?;
         Ok(Self { standing, origin: origin(&head.headers), need: PhantomData })
     }
 

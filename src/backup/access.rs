@@ -8,7 +8,7 @@ use sqlx::PgConnection;
 use crate::support::error::Result;
 
 pub struct AccessDigests {
-    /// A digest for each owner and kind of access. The owner is an e-mail address for delegations, and a provider's id
+    /// A digest for each owner and kind of access. The owner is an e-mail address for delegations and teams, and a provider's id
     /// for every other kind.
     digests: BTreeMap<(String, String), String>,
     emails: BTreeMap<String, String>,
@@ -29,6 +29,8 @@ impl AccessDigests {
                  SELECT provider, 'reviewers', (reviewers, required)::text FROM policy_reviewers
                  UNION ALL
                  SELECT delegator, 'delegations', id::text FROM delegations
+                 UNION ALL
+                 SELECT provider, 'team', (member, role)::text FROM team_members
              ) given (owner, kind, item) GROUP BY owner, kind",
         );
         let rows: Vec<(String, String, String, Option<String>)> =

@@ -7,6 +7,7 @@ mod dump;
 mod nodes;
 mod restore;
 mod tables;
+mod teams;
 
 pub use archive::Archive;
 pub use dump::back_up;

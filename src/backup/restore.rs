@@ -10,6 +10,7 @@ use super::access::AccessDigests;
 use super::archive::Archive;
 use super::nodes;
 use super::tables::{self, Table, execute};
+use super::teams;
 use crate::admin::journal::{JournalContents, Replayed};
 use crate::config::Config;
 use crate::db::{self, DatabaseId, ServingLock, migrate};
@@ -61,6 +62,9 @@ pub struct Restored {
     pub had_no_history: bool,
     /// For each person, the kinds of access that the restore has set back to the backup's state.
     pub undone: BTreeMap<String, BTreeSet<String>>,
+    /// Describes each role in a team that the backup has, but that was taken away since and stays so.
+    pub lost_roles: Vec<String>,
+    pub has_teams: bool,
     pub replayed: Replayed,
     pub identity: DatabaseId,
 }
@@ -123,6 +127,8 @@ async fn replace(
     let earlier = sqlx::query_as("SELECT id, may_lack_records FROM database_identity");
     let (replaced_id, had_lost_records): (DatabaseId, bool) = earlier.fetch_one(&mut *connection).await?;
 
+    teams::remember(connection).await?;
+
     let is_staged = Some(archive.version) != migrate::versions().max();
     if is_staged {
         stage(connection, archive, progress).await?;
@@ -146,6 +152,9 @@ async fn replace(
 
     progress.set("replaying the journal, revoking tokens, and gathering statistics");
     let mut replayed = replay.finish(connection, now).await?;
+    let lost_roles = teams::keep_removals(connection).await?;
+    let has_teams =
+        sqlx::query_scalar("SELECT EXISTS (SELECT FROM team_members)").fetch_one(&mut *connection).await?;
     revoke_all_unexpired(connection).await?;
     keys::end_all(connection).await?;
     execute(connection, END_PROPOSALS_AND_SESSIONS).await?;
@@ -162,7 +171,7 @@ async fn replace(
     }
     let body = json!({"migration": archive.version, "undone": undone, "replayed": replayed.repeated});
     Operator::current(config).record(connection, "restore", body, now).await?;
-    Ok(Restored { had_no_history, undone, replayed, identity })
+    Ok(Restored { had_no_history, undone, lost_roles, has_teams, replayed, identity })
 }
 
 /// Builds the tables of the backup's release in `STAGING_SCHEMA`, loads them, and migrates them as an upgrade would.

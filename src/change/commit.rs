@@ -7,7 +7,7 @@ use super::notifications::Notification;
 use super::revoke_tokens;
 use crate::acl::{
     Groups, MemberChange, NewProposal, NewRules, Policies, PolicyLock, PolicyState, Proposal, ProposalState,
-    Reviewers, VersionNotes,
+    Reviewers, VersionNotes, mark_if_self_granted,
 };
 use crate::db::Db;
 use crate::identity::{Standing, hold_membership};
@@ -91,6 +91,9 @@ impl<'a> Plan<'a> {
             }
             Effect::ChangeMembers(change) => {
                 committed.removed_members = change.store(lock, self.provider, now).await?;
+                if let Some(standing) = self.standing {
+                    mark_if_self_granted(lock, standing, change).await?;
+                }
                 Groups::count_change(lock).await?;
             }
         }

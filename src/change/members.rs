@@ -4,7 +4,7 @@ use chrono::{DateTime, Utc};
 
 use super::Changes;
 use super::commit::{Effect, Plan};
-use crate::acl::MemberChange;
+use crate::acl::{MemberChange, mark_if_self_granted};
 use crate::identity::{Permission, Standing};
 use crate::support::error::Result;
 use crate::work::admission;
@@ -32,6 +32,7 @@ impl Changes {
         if !revoke_tokens.unwrap_or(self.tokens_follow) {
             let mut transaction = self.db.begin().await?;
             let removed = change.store(&mut transaction, provider, now).await?;
+            mark_if_self_granted(&mut transaction, standing, change).await?;
             standing.confirm(&mut transaction).await?;
             return transaction.commit().await.map(|()| (removed, None));
         }

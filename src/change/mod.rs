@@ -1,9 +1,10 @@
-//! The one way to change a provider's rules, members, reviewers and grants.
+//! The one way to change a provider's rules, groups, reviewers, grants and team.
 //!
 //! A change is first planned, which holds no lock and may take long: it is compiled, tested and compared, by `review`.
 //! It is then committed, or stored as a proposal if reviewers must approve it. An approval plans the same change again,
 //! and commits it in the same way. A change of members without `revoke-tokens`, and ending a grant, need no plan
-//! and are stored at once.
+//! and are stored at once, as is a change of the team. Whatever a member of the team changes, its membership is confirmed as
+//! the change commits.
 
 mod caps;
 mod commit;
@@ -15,6 +16,7 @@ mod proposals;
 mod reviewers;
 mod revoke_tokens;
 mod rules;
+mod team;
 
 use std::sync::Arc;
 
@@ -22,6 +24,7 @@ pub use headroom::Headroom;
 pub use proposals::{ProposalOutcome, Reviewer};
 pub use reviewers::clear_reviewers;
 pub use rules::{Changed, Edit, RulesChange};
+pub use team::SelfGranted;
 
 use crate::acl::{Groups, Policies, PolicyState};
 use crate::apd::Apd;
@@ -43,6 +46,8 @@ pub struct Changes {
     pub review: Arc<Review>,
     pub console_url: String,
     pub trust: Trust,
+    /// Whether audit events go to a broker too.
+    pub publishes_events: bool,
     /// The setting `policy.tokens_follow`, which makes `revoke-tokens` the default.
     pub tokens_follow: bool,
     pub headroom: Headroom,

@@ -143,6 +143,24 @@ impl Notification {
         Self { provider: provider.to_string(), to: to.reviewers.clone(), subject, text }
     }
 
+    /// Tells the provider and its `owners` of the access that a member who has left had given itself.
+    pub fn of_leaving(provider: &Email, member: &Email, kept: &[String], mut owners: Vec<String>) -> Self {
+        let subject = format!("{member} has left the team of {provider}");
+        let lines =
+            String::from_iter(kept.iter().take(LINES_SHOWN).map(|line| format!("    {}\n", excerpt(line))));
+        let more = kept
+            .len()
+            .checked_sub(LINES_SHOWN)
+            .filter(|more| *more > 0)
+            .map(|more| format!("and {more} more\n"));
+        let text = format!(
+            "{subject}. It keeps this access, which it gave itself:\n\n{lines}{}",
+            more.unwrap_or_default()
+        );
+        owners.push(provider.to_string());
+        Self { provider: provider.to_string(), to: owners, subject, text }
+    }
+
     /// Suspended people get no mail.
     pub async fn queue(self, connection: &mut PgConnection, now: DateTime<Utc>) -> Result<()> {
         // The sender's name keeps this mail apart from that about the same person's access requests, which has its own limit.

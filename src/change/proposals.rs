@@ -72,6 +72,16 @@ impl Changes {
         })
     }
 
+    /// How many pending proposals the reviewer can approve, and has not.
+    pub async fn count_awaiting(&self, reviewer: Reviewer<'_>, now: DateTime<Utc>) -> Result<usize> {
+        let awaiting = Proposal::awaiting(&self.db, reviewer.email).await?;
+        if awaiting.is_empty() {
+            return Ok(0);
+        }
+        apply_lapses(&self.db, &self.trust, (&awaiting, None), now).await?;
+        Ok(Proposal::awaiting(&self.db, reviewer.email).await?.len())
+    }
+
     async fn proposal(&self, id: Uuid, now: DateTime<Utc>) -> Result<Proposal> {
         apply_lapses(&self.db, &self.trust, (&[id], None), now).await?;
         Proposal::read(&self.db, id, self.tokens_follow).await
@@ -108,9 +118,7 @@ impl Changes {
                     "only its provider may withdraw a proposal; a reviewer can reject it",
                 ));
             }
-            if proposal.reviewers.is_some() {
-                standing.require(Permission::ChangeReviewers)?;
-            }
+            standing.require(proposal.permission())?;
             require_pending(&proposal)?;
             proposal.state = ProposalState::Withdrawn;
             if let Some(outcome) = self.try_answer(&proposal, Some(standing), now).await? {

@@ -4,6 +4,7 @@ use clap::{Args, Subcommand};
 
 use super::config_file::ConfigFile;
 use super::stdout::{print, print_json};
+use super::team::{self, TeamCommand, describe_member};
 use crate::admin::PersonReport;
 use crate::db;
 use crate::identity::Suspension;
@@ -13,7 +14,7 @@ use crate::support::error::Result;
 
 #[derive(Subcommand)]
 pub(super) enum AdminCommand {
-    /// Show a person's certificates, groups, access policies, delegations, tokens and usage
+    /// Show a person's certificates, groups, access policies, delegations, teams, tokens and usage
     ///
     /// It also shows their suspensions, and the providers whose rules name the e-mail address.
     Show {
@@ -28,7 +29,7 @@ pub(super) enum AdminCommand {
         /// Why, for the records
         #[arg(long, value_name = "TEXT")]
         reason: Option<String>,
-        /// Also close the resources that they provide, and revoke the tokens for those
+        /// Also close the resources that they provide, revoke the tokens for those, and stop their teams' members
         #[arg(long)]
         with_resources: bool,
     },
@@ -36,6 +37,9 @@ pub(super) enum AdminCommand {
     Resume(Subject),
     /// Show who is suspended
     Suspended(Listing),
+    /// Add, remove and list the members of providers' teams
+    #[command(subcommand)]
+    Team(TeamCommand),
     /// Take away the reviewers of a provider who has lost them; its changes then apply at once
     ///
     /// The reviewers are told.
@@ -86,6 +90,7 @@ pub(super) async fn run(command: AdminCommand) -> Result<()> {
                 None => format!("{subject} is let back in. Earlier tokens stay revoked.\n"),
             })
         }
+        AdminCommand::Team(command) => team::run(command).await,
         AdminCommand::ClearReviewers { settings, address } => {
             let provider = Email::parse(address.trim())?;
             let cleared = settings
@@ -137,6 +142,10 @@ async fn suspend(
          Any API keys of theirs have ended for good.\n{resources}\n",
         done.suspension.subject, done.revoked_tokens
     );
+    if !done.members.is_empty() {
+        report += "These members stay, and can still act; `dx-auth admin team remove` removes one:\n";
+    }
+    report.extend(done.members.iter().map(|member| format!("  {}\n", describe_member(member))));
     for host in done.hosts {
         report += &format!(
             "The resource server {host} has a certificate with that address, and is refused until it gets another.\n"
@@ -180,6 +189,7 @@ fn describe_person(report: &PersonReport) -> String {
         section("Delegations", &report.delegations, |it| {
             format!("{} acts for {} as {}", it.delegate, it.delegator, it.role)
         }),
+        section("Teams", &report.teams, describe_member),
         section("Providers whose rules name it", &report.providers, |it| {
             format!("{}, in rules {:?}", it.email.as_ref().unwrap_or(&it.provider), it.rules)
         }),

@@ -78,6 +78,12 @@ pub async fn restore(BackupArguments { settings, file }: BackupArguments) -> Res
              from after the backup are lost, {exception}. Before nodes serve, repeat each later `ca revoke` and \
              `admin suspend`{which}."
         ));
+        if restored.has_teams {
+            warn(
+                "Members whom a team's owners removed after the backup may be back. Ask each team that `dx-auth admin team \
+                 list` shows to check its members.",
+            );
+        }
     } else {
         report += "The database's revocations, suspensions and certificate records are kept.\n";
     }
@@ -93,6 +99,12 @@ pub async fn restore(BackupArguments { settings, file }: BackupArguments) -> Res
     }
     for (person, kinds) in restored.undone {
         report += &format!("  {person}: {}\n", Vec::from_iter(kinds).join(", "));
+    }
+    if !restored.lost_roles.is_empty() {
+        report += &format!(
+            "These roles were taken away after the backup, and stay so:\n{}",
+            lines(&restored.lost_roles)
+        );
     }
     for subject in restored.replayed.suspended_again {
         report += &format!("{subject} is suspended as in the backup; `dx-auth admin resume` lifts that.\n");

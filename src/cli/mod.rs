@@ -13,6 +13,7 @@ mod policy;
 mod renew;
 mod serve;
 mod stdout;
+mod team;
 
 use std::io::Write;
 use std::process::ExitCode;

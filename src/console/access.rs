@@ -10,6 +10,7 @@ use crate::acl::{Leavers, MemberChange, Membership};
 use crate::apd::{ActivePolicies, ById, Delegation, ItemType};
 use crate::aperture;
 use crate::change::{Changed, Edit, RulesChange};
+use crate::identity::{Member, Permission, Standing};
 use crate::names::{Email, GroupName, ProviderId, Side};
 use crate::review::{Reach, ReachOf};
 use crate::support::error::{Error, Result};
@@ -37,14 +38,9 @@ struct PersonDetails {
     /// The person's memberships, including those of groups that no rule tests.
     memberships: Vec<Membership>,
     delegations: Vec<Delegation>,
+    member: Option<Member>,
     /// The person's total use of the provider's resources in the last 30 days.
     usage: UsageRow,
-}
-
-/// The URL of a person's Access page, which other pages link to.
-pub fn person_url(email: &str) -> String {
-    let encoded = String::from_iter(url::form_urlencoded::byte_serialize(email.as_bytes()));
-    format!("/console/people/access?person={encoded}")
 }
 
 fn asked(cx: &PageContext, provider: &ProviderId) -> Result<Option<ReachOf>> {
@@ -77,12 +73,29 @@ async fn answer(cx: &PageContext, provider: &ProviderId, of: &ReachOf) -> Result
     let person = PersonDetails {
         memberships,
         delegations: delegations_to(cx, email).await?,
+        member: membership(cx, email)
+            .await?
+            .filter(|member| !(member.delegate && cx.acting.is_own_provider())),
         usage: cx.app.usage.page(&used, 1, None).await?.rows.pop().unwrap_or_default(),
     };
     Ok(Answer { subject: email.to_string(), reach, person: Some(person) })
 }
 
+async fn membership(cx: &PageContext, person: &Email) -> Result<Option<Member>> {
+    Ok(cx
+        .app
+        .teams
+        .members(cx.acting.standing()?)
+        .await?
+        .into_iter()
+        .find(|member| member.email == person.as_str()))
+}
+
+/// Only the provider itself sees its delegations.
 async fn delegations_to(cx: &PageContext, person: &Email) -> Result<Vec<Delegation>> {
+    if !cx.acting.is_own_provider() {
+        return Ok(Vec::new());
+    }
     let mut all = Delegation::all_of(&cx.app.db, cx.email()).await?;
     all.retain(|it| it.delegator == cx.email().as_str() && it.delegate == person.as_str());
     Ok(all)
@@ -97,21 +110,36 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
 }
 
 async fn change(cx: &PageContext) -> Result<()> {
-    let provider = cx.provider()?;
+    let (provider, standing) = (cx.provider()?, cx.acting.standing()?);
+    standing.require(Permission::Edit)?;
     let of = asked(cx, &provider)?.ok_or_else(out_of_date)?;
     match (cx.action(), &of) {
-        ("shut-out", ReachOf::Consumer(person)) => remove_all_access(cx, &provider, person).await?,
+        ("shut-out", ReachOf::Consumer(person)) => remove_all_access(cx, standing, person).await?,
         ("revoke-many", _) => {}
         _ => return Err(out_of_date()),
     }
     let hashes = of.live_tokens(&provider).hashes(&cx.app.db, cx.now).await?;
-    cx.app.revoker.revoke_any(Revoker::Provider(&cx.standing()?), &hashes, cx.now).await.map(drop)
+    cx.app.revoker.revoke_any(Revoker::Provider(standing), &hashes, cx.now).await.map(drop)
 }
 
-/// Puts a rule that refuses the person at the top of the policy, and then removes their delegations, access policies
-/// and memberships. The rule comes first, so that the person gets no token even if a later step fails. Every step can
+/// Puts a rule that refuses the person at the top of the policy, and then removes them from the team, and their
+/// delegations, access policies and memberships. The rule comes first, so that the person gets no token even if a later step fails. Every step can
 /// safely be repeated.
-async fn remove_all_access(cx: &PageContext, provider: &ProviderId, person: &Email) -> Result<()> {
+async fn remove_all_access(cx: &PageContext, standing: &Standing, person: &Email) -> Result<()> {
+    if person == standing.person() && !standing.is_own() {
+        return Err(Error::bad_input(
+            "that is your own address; leave the team on the Team page, or ask another owner",
+        ));
+    }
+    // The provider's own delegates go with its other delegations.
+    let is_member =
+        membership(cx, person).await?.is_some_and(|member| !(member.delegate && standing.is_own()));
+    if is_member && !standing.may(Permission::ChangeTeam) {
+        return Err(Error::forbidden(
+            "nothing is removed: they are in the team, and could give themselves access again; ask an owner to do this",
+        ));
+    }
+    let provider = standing.id();
     let (app, now, refusal) = (&cx.app, cx.now, aperture::deny_rule_for(person.as_str()));
     let (version, source) =
         app.policies.latest(provider).await?.map(|it| (it.version, it.source.0)).unwrap_or_default();
@@ -119,16 +147,17 @@ async fn remove_all_access(cx: &PageContext, provider: &ProviderId, person: &Ema
         let edit = Edit::Set(aperture::append(&refusal, &source).into());
         let comment = Some(format!("Removed all access of {person}"));
         let change = RulesChange { comment, if_version: Some(version), ..edit.into() };
-        if let Changed::Proposed { .. } =
-            app.changes.change_rules(cx.author(&cx.standing()?), change, now).await?
-        {
+        if let Changed::Proposed { .. } = app.changes.change_rules(cx.author()?, change, now).await? {
             return Err(Error::conflict(
                 "nothing is removed yet: it could not be proved that the new rule gives nobody anything, so it went \
                  to your reviewers; once they approve it, do this again",
             ));
         }
     }
-    let actor = cx.actor(None).await?;
+    let actor = cx.actor().await?;
+    if is_member {
+        app.changes.remove_from_team(standing, person, now).await?;
+    }
     for Delegation { id, .. } in delegations_to(cx, person).await? {
         app.apd.delete_delegation(&actor, ById { id }.into(), now).await?;
     }
@@ -138,7 +167,7 @@ async fn remove_all_access(cx: &PageContext, provider: &ProviderId, person: &Ema
     }
     for membership in app.groups.memberships(provider, None, Some(person), u32::MAX, now).await? {
         let leavers = Leavers { consumer: Some(person.clone()), group: GroupName::parse(&membership.group)? };
-        app.changes.change_members(&cx.standing()?, &MemberChange::Remove(leavers), Some(false), now).await?;
+        app.changes.change_members(standing, &MemberChange::Remove(leavers), Some(false), now).await?;
     }
     Ok(())
 }

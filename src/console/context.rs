@@ -9,6 +9,7 @@ use axum::http::request::Parts;
 use axum::response::{Html, IntoResponse, Redirect, Response};
 use chrono::{DateTime, NaiveDate, Utc};
 
+use super::acting::{Acting, with_parameter};
 use super::authenticate;
 use super::form::{Form, FormData, Problem};
 use super::session_store::ConsoleUser;
@@ -16,7 +17,7 @@ use crate::acl::Author;
 use crate::apd::Actor;
 use crate::api;
 use crate::app::App;
-use crate::identity::{Caller, Standing};
+use crate::identity::{Caller, Permission};
 use crate::names::{Email, ProviderId};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
@@ -49,6 +50,9 @@ const CONFIRMATIONS: &[(&str, &str)] = &[
     ("remove", "Removed from the group."),
     ("empty", "The group is empty."),
     ("delegate", "The delegate can now act for you."),
+    ("role", "The member has that role now."),
+    ("remove-member", "The member is removed from the team."),
+    ("left", "You have left the team."),
     ("dismiss", "The delegation is deleted."),
 ];
 
@@ -72,6 +76,7 @@ pub struct PageContext {
     pub app: App,
     pub now: DateTime<Utc>,
     pub user: ConsoleUser,
+    pub acting: Acting,
     /// When the session ends. It is `None` for a browser that shows a certificate, and so needs no session.
     pub session_expires_at: Option<DateTime<Utc>>,
     pub origin: Option<String>,
@@ -98,15 +103,18 @@ impl FromRequest<App> for PageContext {
         let (mut head, body) = request.into_parts();
         let now = clock::now();
         let (user, session_expires_at) = authenticate::current_user(&mut head, app, now).await?;
+        let query = FormData::of_query(&head.uri)?;
+        let acting = Acting::of(app, caller_of(&user), &head, &query, now).await?;
         let body = if head.method.is_safe() { Default::default() } else { api::whole_body(body).await? };
         admission::admit(body.len()).await?;
         Ok(Self {
             app: app.clone(),
             now,
             user,
+            acting,
             session_expires_at,
             origin: api::page_origin(&head.headers),
-            query: FormData::of_query(&head.uri)?,
+            query,
             posted: Costly::Coding
                 .run_if(body.len() > LARGE_FORM_BYTES, move || FormData::parse(&body))
                 .await??,
@@ -116,44 +124,66 @@ impl FromRequest<App> for PageContext {
     }
 }
 
+fn caller_of(user: &ConsoleUser) -> Result<&Arc<Caller>> {
+    user.caller
+        .as_ref()
+        .ok_or_else(|| Error::forbidden("this session is from before an upgrade; sign in again"))
+}
+
 impl PageContext {
     pub fn email(&self) -> &Email {
         &self.user.holder.email
     }
 
     pub fn caller(&self) -> Result<&Arc<Caller>> {
-        self.user
-            .caller
-            .as_ref()
-            .ok_or_else(|| Error::forbidden("this session is from before an upgrade; sign in again"))
+        caller_of(&self.user)
     }
 
     pub fn path(&self) -> &str {
         self.head.uri.path()
     }
 
+    /// The provider that the page is about. It fails unless the user may read what that provider has.
     pub fn provider(&self) -> Result<ProviderId> {
-        self.user.is_provider.then(|| ProviderId::of(self.email())).ok_or_else(|| {
-            Error::forbidden("this is for providers of data, who have a certificate of class 3 or above")
-        })
+        let standing = self.acting.standing()?;
+        standing.require(Permission::Read).map(|()| standing.id().clone())
     }
 
-    pub fn standing(&self) -> Result<Standing> {
-        Standing::own(self.caller()?)
+    /// Like `provider`, for a page that a consumer has too. It gives `None` only for a user who names nobody else.
+    pub fn provider_or_own(&self) -> Result<Option<ProviderId>> {
+        if self.acting.named.is_some() { self.provider().map(Some) } else { Ok(self.provider().ok()) }
     }
 
-    pub fn author<'a>(&'a self, standing: &'a Standing) -> Author<'a> {
-        Author { standing, origin: self.origin.as_deref() }
+    pub fn author(&self) -> Result<Author<'_>> {
+        Ok(Author { standing: self.acting.standing()?, origin: self.origin.as_deref() })
     }
 
-    /// The user as an actor of the APD: acting for itself, or as the delegate of `delegator`.
-    pub async fn actor(&self, delegator: Option<Email>) -> Result<Actor> {
-        self.app.apd.as_holder(&self.user.holder, delegator.as_ref(), self.now).await
+    /// The user as an actor of the APD, for itself or for the one whom the page acts for.
+    pub async fn actor(&self) -> Result<Actor> {
+        self.app.apd.as_caller(self.caller()?, self.acting.named.as_ref(), self.now).await
+    }
+
+    /// The URL of another page, which acts for the same person as this one.
+    pub fn link(&self, url: impl AsRef<str>) -> String {
+        self.acting.link(url.as_ref())
+    }
+
+    /// Like `link`, with one more parameter.
+    pub fn link_with(&self, url: &str, name: &str, value: impl ToString) -> String {
+        self.link(with_parameter(url, name, &value.to_string()))
+    }
+
+    /// The URL of a person's Access page.
+    pub fn person_url(&self, email: &str) -> String {
+        self.link_with("/console/people/access", "person", email)
     }
 
     /// The path and name of each page that is open to the user.
     pub fn pages(&self) -> Vec<(&'static str, &'static str)> {
-        let is_provider = self.user.is_provider;
+        if self.acting.named.is_some() {
+            return self.acting.pages_of_named();
+        }
+        let is_provider = self.acting.is_own_provider();
         let pages = [
             is_provider.then_some(("/console/policy", "Policy")),
             Some(("/console/requests", "Requests")),
@@ -161,6 +191,7 @@ impl PageContext {
             self.sees_tokens().then_some(("/console/usage", "Usage")),
             is_provider.then_some(("/console/people", "People")),
             (is_provider || !self.user.holder.restricted).then_some(("/console/reviews", "Reviews")),
+            is_provider.then_some(("/console/team", "Team")),
             (self.app.keys.are_enabled() && !self.user.holder.restricted)
                 .then_some(("/console/keys", "Keys")),
         ];
@@ -170,7 +201,7 @@ impl PageContext {
     /// Whether the user may see tokens and usage. A consumer's `can-access` certificate must not reach the tokens that
     /// were obtained with the consumer's other certificates.
     pub fn sees_tokens(&self) -> bool {
-        self.user.is_provider || !self.user.holder.restricted
+        self.acting.is_own_provider() || !self.user.holder.restricted
     }
 
     /// Which of the page's forms was sent.

@@ -4,6 +4,7 @@
 //! post to its own URL: a success redirects back, and an error shows the page again.
 
 mod access;
+mod acting;
 mod assets;
 mod authenticate;
 mod chart;
@@ -20,6 +21,7 @@ mod policy;
 mod requests;
 mod reviews;
 mod session_store;
+mod team;
 mod tokens;
 mod usage;
 mod words;
@@ -54,6 +56,7 @@ pub fn routes(app: &App) -> OpenApiRouter<App> {
         .route("/console/usage", get(usage::show))
         .route("/console/usage.csv", get(usage::download))
         .route("/console/people", get(people::show).post(people::act))
+        .route("/console/team", get(team::show).post(team::act))
         .route("/console/reviews", get(reviews::show).post(reviews::act))
         .route("/console/{*unknown}", any(async || Error::not_found("the console has no such page")))
         .method_not_allowed_fallback(guard::wrong_method)

@@ -53,7 +53,7 @@ pub async fn show(cx: PageContext) -> Result<Response> {
     if cx.query.get("view") == "delegates" {
         let listing =
             Listing { role: None, limit: Some(PAGE_ROWS.into()), cursor: cx.cursor().map(Into::into) };
-        let page = cx.app.apd.delegations(&cx.actor(None).await?, &listing).await?;
+        let page = cx.app.apd.delegations(&cx.actor().await?, &listing).await?;
         let pager = cx.pager(page.next_cursor);
         return cx.render(&DelegatesPage { cx: &cx, delegations: page.results, pager });
     }
@@ -102,7 +102,7 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
 }
 
 async fn change(cx: &PageContext) -> Result<()> {
-    let (provider, form, now) = (cx.standing()?, &cx.posted, cx.now);
+    let (provider, form, now) = (cx.acting.standing()?, &cx.posted, cx.now);
     let (changes, apd) = (&cx.app.changes, &cx.app.apd);
     match cx.action() {
         "add" => {
@@ -110,14 +110,14 @@ async fn change(cx: &PageContext) -> Result<()> {
             TERMS.iter().find(|(hours, _)| *hours == form.get("hours")).ok_or_else(out_of_date)?;
             let valid_till = now + TimeDelta::hours(form.hidden("hours")?);
             changes
-                .change_members(&provider, &MemberChange::Add { consumer, group, valid_till }, None, now)
+                .change_members(provider, &MemberChange::Add { consumer, group, valid_till }, None, now)
                 .await
                 .map(drop)
         }
         "remove" | "empty" => {
             let revoke_tokens = Some(form.filled("revoke-tokens").is_some());
             changes
-                .change_members(&provider, &MemberChange::Remove(leavers(cx)?), revoke_tokens, now)
+                .change_members(provider, &MemberChange::Remove(leavers(cx)?), revoke_tokens, now)
                 .await
                 .map(drop)
         }
@@ -128,10 +128,10 @@ async fn change(cx: &PageContext) -> Result<()> {
                 _ => return Err(out_of_date()),
             };
             let delegation = NewDelegation { email: form.read("email")?, role };
-            apd.delegate(&cx.actor(None).await?, delegation.into(), now).await.map(drop)
+            apd.delegate(&cx.actor().await?, delegation.into(), now).await.map(drop)
         }
         "dismiss" => {
-            let actor = cx.actor(None).await?;
+            let actor = cx.actor().await?;
             apd.delete_delegation(&actor, ById { id: form.hidden("id")? }.into(), now).await.map(drop)
         }
         _ => Err(out_of_date()),

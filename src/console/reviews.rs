@@ -8,6 +8,7 @@ use super::form::out_of_date;
 use super::policy::difference;
 use crate::acl::{Proposal, ProposalState, Reviewers};
 use crate::change::Reviewer;
+use crate::identity::Permission;
 use crate::names::{Email, ProviderId};
 use crate::review::PolicyDiff;
 use crate::support::error::Result;
@@ -22,7 +23,7 @@ struct ReviewsPage<'a> {
     cx: &'a PageContext,
     /// The proposals. Only a pending change of rules comes with a diff.
     proposals: Vec<(Proposal, Option<PolicyDiff>)>,
-    /// The user's own reviewers, if the user is a provider.
+    /// The provider's reviewers, if the page is about one.
     reviewers: Option<Reviewers>,
     pager: Pager,
 }
@@ -32,8 +33,11 @@ fn reviewer(cx: &PageContext) -> Result<Reviewer<'_>> {
 }
 
 pub async fn show(cx: PageContext) -> Result<Response> {
-    let provider = cx.provider().ok();
-    let reviewer = if provider.is_some() { reviewer(&cx).ok() } else { Some(reviewer(&cx)?) };
+    let provider = cx.provider_or_own()?;
+    let reviewer = match provider {
+        Some(_) => reviewer(&cx).ok().filter(|_| cx.acting.named.is_none()),
+        None => Some(reviewer(&cx)?),
+    };
     let page =
         cx.app.changes.proposals(provider.as_ref(), reviewer, PROPOSALS_SHOWN, cx.cursor(), cx.now).await?;
     let mut proposals = Vec::new();
@@ -66,6 +70,7 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
 /// Performs the posted action, and returns the key of the confirmation to show.
 async fn change(cx: &PageContext) -> Result<&str> {
     let (changes, form) = (&cx.app.changes, &cx.posted);
+    cx.provider_or_own()?;
     let comment = form.filled("comment");
     match cx.action() {
         action @ ("approve" | "refuse") => {
@@ -74,15 +79,21 @@ async fn change(cx: &PageContext) -> Result<&str> {
                 changes.review_proposal(id, reviewer(cx)?, action == "approve", comment, cx.now).await?;
             Ok(if outcome.state == ProposalState::Applied { "applied" } else { action })
         }
-        "retract" => changes.withdraw(&cx.standing()?, form.hidden("id")?, cx.now).await.map(|_| "retract"),
+        "retract" => {
+            changes.withdraw(cx.acting.standing()?, form.hidden("id")?, cx.now).await.map(|_| "retract")
+        }
         "reviewers" => {
             let typed =
                 form.get("reviewers").split([',', ';', ' ', '\n']).filter(|address| !address.is_empty());
             let listed: Result<Vec<_>> = typed.map(Email::parse).collect();
             let listed = listed.map_err(|error| error.context("reviewers"))?;
             let required = form.filled("required").map(|text| text.parse().unwrap_or(u32::MAX));
-            let new = Reviewers::new(cx.email(), &listed, required.filter(|_| !listed.is_empty()))?;
-            let proposal = changes.set_reviewers(cx.author(&cx.standing()?), &new, comment, cx.now).await?;
+            let new = Reviewers::new(
+                cx.acting.standing()?.provider(),
+                &listed,
+                required.filter(|_| !listed.is_empty()),
+            )?;
+            let proposal = changes.set_reviewers(cx.author()?, &new, comment, cx.now).await?;
             Ok(if proposal.is_some() {
                 "proposed"
             } else if new.is_empty() {
@@ -108,7 +119,21 @@ fn badge(state: &ProposalState) -> (&'static str, &'static str) {
 
 impl ReviewsPage<'_> {
     fn is_own(&self, proposal: &Proposal) -> bool {
-        proposal.provider == self.cx.email().as_str()
+        proposal.by == self.cx.email().as_str()
+    }
+
+    fn may_change_reviewers(&self) -> bool {
+        self.cx.acting.may(Permission::ChangeReviewers)
+    }
+
+    fn may_withdraw(&self, proposal: &Proposal) -> bool {
+        let standing =
+            self.cx.acting.standing().ok().filter(|it| it.provider().as_str() == proposal.provider);
+        standing.is_some_and(|standing| standing.may(proposal.permission()))
+    }
+
+    fn is_asked(&self, proposal: &Proposal) -> bool {
+        proposal.asked.iter().any(|reviewer| reviewer == self.cx.email().as_str())
     }
 
     fn has_approved(&self, proposal: &Proposal) -> bool {

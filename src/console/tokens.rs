@@ -25,6 +25,7 @@ struct TokensPage<'a> {
     as_provider: bool,
     period: Period,
     is_filtered: bool,
+    may_revoke: bool,
     has_live: bool,
     chart: Chart,
     rows: Vec<AuditRow>,
@@ -39,7 +40,13 @@ pub(super) fn provider(cx: &PageContext) -> Result<Option<ProviderId>> {
             "your certificate is limited to some resources, and this page tells of all your tokens; use an unlimited one",
         ));
     }
-    Ok(cx.provider().ok().filter(|_| cx.query.get("side") != "consumer"))
+    match (cx.query.get("side"), &cx.acting.named) {
+        ("consumer", None) => Ok(None),
+        ("consumer", Some(other)) => Err(Error::forbidden(format!(
+            "what {other} holds as a consumer is not shown to its team; open this page as yourself"
+        ))),
+        _ => cx.provider_or_own(),
+    }
 }
 
 pub async fn show(mut cx: PageContext) -> Result<Response> {
@@ -64,6 +71,7 @@ pub async fn show(mut cx: PageContext) -> Result<Response> {
         as_provider: provider.is_some(),
         period,
         is_filtered: ["q", "state", "from", "to"].iter().any(|name| cx.query.filled(name).is_some()),
+        may_revoke: provider.is_none() || cx.acting.may_edit(),
         has_live: rows.iter().any(AuditRow::is_live),
         chart: Chart::new(&days.into_iter().zip(counts).collect::<Vec<_>>(), Measure::Tokens),
         rows,
@@ -80,8 +88,8 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
 }
 
 async fn revoke(cx: &PageContext) -> Result<()> {
-    let standing = provider(cx)?.map(|_| cx.standing()).transpose()?;
-    let revoker = standing.as_ref().map_or(Revoker::Consumer(cx.email()), Revoker::Provider);
+    let standing = provider(cx)?.map(|_| cx.acting.standing()).transpose()?;
+    let revoker = standing.map_or(Revoker::Consumer(cx.email()), Revoker::Provider);
     if cx.action() == "revoke-many" {
         return cx
             .app

@@ -27,5 +27,8 @@ pub use credential_ends::{delete_needless_ends, end_times, has_needless_ends};
 pub use geoip::GeoIp;
 pub use provenance::{Credential, Login, LoginMethod, Provenance};
 pub use suspensions::{Suspension, suspended_error};
-pub use teams::{Permission, Standing, TeamRole, Teams, hold_membership, members_who_may};
+pub use teams::{
+    EndedMembership, Member, Permission, Standing, TeamLock, TeamRole, Teams, hold_membership,
+    members_who_may, record_ended_membership, remove_sponsored_by,
+};
 pub use trust::{Peer, Trust};

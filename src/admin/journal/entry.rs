@@ -45,6 +45,12 @@ pub enum Change {
         email: Email,
         issuers: Vec<Issuer>,
     },
+    /// A member was removed from a team, or demoted. If the backup still has that membership, the member is removed.
+    EndMembership {
+        membership: Uuid,
+        provider: Email,
+        member: Email,
+    },
     /// A restore put this entry's database in the place of another, whose entries count for it from then on.
     Replace {
         database: DatabaseId,
@@ -111,6 +117,9 @@ impl fmt::Display for Entry {
                 write!(f, "ca revoke --serial {}", serials.join(", "))
             }
             Change::RevokeAddress { email, .. } => write!(f, "ca revoke --email {email}"),
+            Change::EndMembership { provider, member, .. } => {
+                write!(f, "admin team remove {provider} {member}")
+            }
             Change::Replace { .. } => f.write_str("restore"),
         }
     }

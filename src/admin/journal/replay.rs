@@ -14,7 +14,7 @@ use super::entry::{Change, Entry, RevokedCertificate};
 use super::file::JournalContents;
 use crate::ca::{revoke_records_of_revoked_addresses, revoke_renewals_of_revoked};
 use crate::db::DatabaseId;
-use crate::identity::Suspension;
+use crate::identity::{Suspension, record_ended_membership};
 use crate::names::{Mailboxes, Serial};
 use crate::pki::{record_revocation, record_revoked_address};
 use crate::support::clock::Timestamp;
@@ -189,6 +189,9 @@ impl Entry {
                 for issuer in issuers {
                     record_revoked_address(connection, &issuer.id(), email.as_str(), self.at).await?;
                 }
+            }
+            Change::EndMembership { membership, .. } => {
+                record_ended_membership(connection, *membership).await?
             }
             Change::Replace { .. } => return Ok(false),
         }

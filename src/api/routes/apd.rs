@@ -31,7 +31,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
 #[into_params(parameter_in = Header, rename_all = "kebab-case")]
 #[expect(dead_code, reason = "it only describes headers for the OpenAPI document")]
 struct ActorHeaders {
-    /// The e-mail address of the delegator, if you act as its delegate.
+    /// The e-mail address of the provider or the delegator, if you act as its member or delegate.
     #[param(nullable = false)]
     on_behalf_of: Option<String>,
     /// A JWT of the AAA server, bare or after `Bearer `, in place of a certificate.

@@ -12,6 +12,7 @@ mod groups;
 mod keys;
 mod oauth;
 mod review;
+mod team;
 mod tokens;
 mod usage;
 
@@ -36,6 +37,7 @@ pub(super) fn all(app: App, console: OpenApiRouter<App>) -> Result<(Router, Valu
         .merge(review::routes())
         .merge(approval::routes())
         .merge(groups::routes())
+        .merge(team::routes())
         .merge(keys::routes())
         .merge(ca::routes())
         .merge(gateways::routes())

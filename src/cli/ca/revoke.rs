@@ -2,9 +2,11 @@
 
 use clap::{ArgGroup, Args};
 
+use crate::admin::Removed;
 use crate::ca::{self, Revocation, RevokeOptions, out_of_reach_error};
 use crate::cli::config_file::{ConfigFile, email};
 use crate::cli::stdout::warn;
+use crate::cli::team::describe_kept;
 use crate::names::{Email, Serial};
 use crate::support::clock;
 use crate::support::error::Result;
@@ -17,7 +19,7 @@ pub struct Revoke {
     /// The serial, as `ca list` or `openssl x509 -serial` shows it
     #[arg(long, value_name = "HEX")]
     serial: Option<String>,
-    /// Also revoke every renewal that was made from it, since a thief may have made one
+    /// Also revoke every renewal that was made from it, and remove the members of teams that those added or promoted
     #[arg(long, conflicts_with = "email")]
     stolen: bool,
     /// Revoke it though it is not on record: for what the CA signed before dx-auth kept its records
@@ -37,9 +39,17 @@ impl Revoke {
         };
         let serial = Serial::parse(serial).map_err(|error| error.context("--serial"))?;
         let options = RevokeOptions { stolen: self.stolen, unrecorded: self.unrecorded };
-        let done = settings
-            .with_admin(async |admin| admin.revoke_serial(&serial, options, clock::now()).await)
+        let (done, removed) = settings
+            .with_admin(async |admin| {
+                let done = admin.revoke_serial(&serial, options, clock::now()).await?;
+                let removed = match options.stolen {
+                    true => admin.remove_members_of_thief(&done.certificates, clock::now()).await?,
+                    false => Vec::new(),
+                };
+                Ok((done, removed))
+            })
             .await?;
+        let removed = String::from_iter(removed.iter().map(describe_removed));
         if self.stolen && done.may_lack_records {
             warn(
                 "Records may be missing, since the certificate is older than they are or the database was once lost or \
@@ -49,12 +59,12 @@ impl Revoke {
         }
         if done.revoked.is_empty() && done.out_of_reach.is_empty() {
             return settings.print_change(&format!(
-                "{serial} is revoked if a CA under [ca] signed it, and only then.\n"
+                "{serial} is revoked if a CA under [ca] signed it, and only then.\n{removed}"
             ));
         }
         let heading =
             "These renewals of it are still valid; if its key was stolen, repeat this with --stolen";
-        settings.print_change(&describe(&done, heading))?;
+        settings.print_change(&(describe(&done, heading) + &removed))?;
         if done.out_of_reach.is_empty() { Ok(()) } else { Err(out_of_reach_error(&done.out_of_reach)) }
     }
 }
@@ -90,4 +100,14 @@ fn describe(Revocation { revoked, still_valid, .. }: &Revocation, heading: &str)
         report += &format!("  {}  {}\n", record.serial, record.email.as_deref().unwrap_or_default());
     }
     report
+}
+
+fn describe_removed(Removed { membership, kept }: &Removed) -> String {
+    format!(
+        "{} is no longer {} of {}, since that role came from the stolen certificate.\n{}",
+        membership.member,
+        membership.role,
+        membership.provider,
+        describe_kept(kept)
+    )
 }

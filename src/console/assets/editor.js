@@ -102,7 +102,8 @@ function draw(marks) {
 async function ask(path, fields = new URLSearchParams()) {
   // Escaping no more than needed keeps the largest policy within the server's limit.
   const body = `${fields}&policy=${policy.value.replace(/[%&+]/g, encodeURIComponent)}`;
-  const reply = await fetch(path, { method: "POST", body }).catch(() => null);
+  // The form's own URL names the provider, if the user acts for one.
+  const reply = await fetch(path + new URL(editor.action).search, { method: "POST", body }).catch(() => null);
   if (!reply) throw new Error("The server cannot be reached. Your draft is kept in this browser.");
   if (reply.status === 401) throw new Error("You are signed out. Sign in again; your draft is kept in this browser.");
   if (!reply.headers.get("content-type")?.startsWith("text/html")) {

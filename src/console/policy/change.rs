@@ -101,7 +101,6 @@ pub(super) async fn review(mut cx: PageContext) -> Result<Response> {
 }
 
 pub(super) async fn save(mut cx: PageContext) -> Result<Response> {
-    let standing = cx.standing()?;
     let edit = match restores(&cx)? {
         Some(version) => Edit::Revert(Some(version)),
         None => Edit::Set(cx.posted.raw("policy").into()),
@@ -112,9 +111,9 @@ pub(super) async fn save(mut cx: PageContext) -> Result<Response> {
         revoke_tokens: Some(cx.posted.filled("revoke-tokens").is_some()),
         ..edit.into()
     };
-    match cx.app.changes.change_rules(cx.author(&standing), change, cx.now).await {
+    match cx.app.changes.change_rules(cx.author()?, change, cx.now).await {
         Ok(Changed::Proposed { .. }) => {
-            return Ok(Redirect::to("/console/reviews?done=proposed").into_response());
+            return Ok(Redirect::to(&cx.link("/console/reviews?done=proposed")).into_response());
         }
         Ok(_) => return Ok(cx.done()),
         Err(error) if error.kind == ErrorKind::Conflict => {

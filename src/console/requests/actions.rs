@@ -10,16 +10,11 @@ use crate::api;
 use crate::console::context::PageContext;
 use crate::console::form::{FormData, out_of_date};
 use crate::console::ids;
-use crate::names::{Email, ProviderId};
+use crate::names::ProviderId;
 use crate::support::error::{Error, Result};
 
-/// The delegator whom the user acts for, if any.
-pub(super) fn delegator(cx: &PageContext) -> Result<Option<Email>> {
-    cx.query.filled("for").map(Email::parse).transpose()
-}
-
 pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
-    let (actor, apd, form, now) = (&cx.actor(delegator(cx)?).await?, &cx.app.apd, &cx.posted, cx.now);
+    let (actor, apd, form, now) = (&cx.actor().await?, &cx.app.apd, &cx.posted, cx.now);
     let item_type = if form.get("reach") == "group" { ItemType::ResourceGroup } else { ItemType::Resource };
     match cx.action() {
         action @ ("grant" | "reject") => {
@@ -76,7 +71,7 @@ fn constraints(form: &FormData) -> Result<Option<Map<String, Value>>> {
 
 fn own_item(cx: &PageContext) -> Result<ItemId> {
     let typed = cx.posted.get("itemId");
-    let owner = ProviderId::of(delegator(cx)?.as_ref().unwrap_or(cx.email()));
+    let owner = ProviderId::of(cx.acting.named.as_ref().unwrap_or(cx.email()));
     let item: Result<_> =
         ids::with_hash(typed).parse().or_else(|_| ids::own(&owner, typed)?.as_str().parse());
     item.map_err(|error| error.context("itemId"))

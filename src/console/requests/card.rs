@@ -24,6 +24,7 @@ pub(super) struct Card {
     /// What the consumer said, and the provider's terms: label and text.
     pub details: Vec<(String, String)>,
     pub acted_by: Option<String>,
+    pub is_self_granted: bool,
 }
 
 impl Card {
@@ -49,6 +50,7 @@ impl Card {
                 .chain(notes(request.notes))
                 .collect(),
             acted_by: request.acted_by,
+            is_self_granted: false,
         }
     }
 
@@ -77,6 +79,7 @@ impl Card {
                 .chain(notes(policy.notes))
                 .collect(),
             acted_by: policy.acted_by,
+            is_self_granted: policy.self_granted,
         }
     }
 }

@@ -3,8 +3,6 @@
 mod actions;
 mod card;
 
-use std::collections::BTreeSet;
-
 use askama::Template;
 use axum::response::Response;
 
@@ -12,6 +10,7 @@ use self::card::Card;
 use super::context::{PAGE_ROWS, PageContext, Pager};
 use super::form::Choices;
 use crate::apd::{ListFilter, Listing, Role};
+use crate::names::Email;
 use crate::support::error::Result;
 
 const REACHES: Choices = &[("resource", "This resource only"), ("group", "This and everything beneath it")];
@@ -26,24 +25,26 @@ struct RequestsPage<'a> {
     cx: &'a PageContext,
     as_provider: bool,
     has_both_sides: bool,
-    /// The e-mail addresses of the people whom the user may act for.
-    delegators: BTreeSet<String>,
+    /// It is false for a viewer.
+    may_act: bool,
     view: &'a str,
     cards: Vec<Card>,
     pager: Pager,
 }
 
-async fn delegators(cx: &PageContext) -> Result<BTreeSet<String>> {
-    let delegations = cx.app.apd.delegations(&cx.actor(None).await?, &Listing::default()).await?.results;
-    let delegators = delegations.into_iter().filter(|it| !it.revoked).map(|it| it.delegator);
-    Ok(delegators.filter(|it| it != cx.email().as_str()).collect())
+/// The people who have made the user their delegate, with a certificate that is not revoked.
+async fn delegators(cx: &PageContext) -> Result<Vec<Email>> {
+    let own = cx.app.apd.as_caller(cx.caller()?, None, cx.now).await?;
+    let delegations = cx.app.apd.delegations(&own, &Listing::default()).await?.results;
+    let received = delegations.into_iter().filter(|it| !it.revoked && it.delegator != cx.email().as_str());
+    received.map(|it| it.delegator.parse()).collect()
 }
 
-pub async fn show(cx: PageContext) -> Result<Response> {
-    let actor = cx.actor(actions::delegator(&cx)?).await?;
-    let has_both_sides = actor.has_role(Role::Provider) && actor.has_role(Role::Consumer);
-    let as_provider =
-        actor.has_role(Role::Provider) && !(has_both_sides && cx.query.get("side") == "consumer");
+pub async fn show(mut cx: PageContext) -> Result<Response> {
+    let (actor, delegators) = (cx.actor().await?, delegators(&cx).await?);
+    cx.acting.offer_delegators(delegators);
+    let has_both_sides = actor.sees(Role::Provider) && actor.sees(Role::Consumer);
+    let as_provider = actor.sees(Role::Provider) && !(has_both_sides && cx.query.get("side") == "consumer");
     let listing = Listing {
         role: Some(if as_provider { Role::Provider } else { Role::Consumer }),
         limit: Some(PAGE_ROWS.into()),
@@ -59,8 +60,8 @@ pub async fn show(cx: PageContext) -> Result<Response> {
         let page = cx.app.apd.find_requests(&actor, &listing, search).await?;
         (page.results.into_iter().map(|it| Card::of_request(it, as_provider)).collect(), page.next_cursor)
     };
-    let (delegators, pager) = (delegators(&cx).await?, cx.pager(next_cursor));
-    cx.render(&RequestsPage { cx: &cx, as_provider, has_both_sides, delegators, view, cards, pager })
+    let (may_act, pager) = (!as_provider || actor.has_role(Role::Provider), cx.pager(next_cursor));
+    cx.render(&RequestsPage { cx: &cx, as_provider, has_both_sides, may_act, view, cards, pager })
 }
 
 pub async fn act(mut cx: PageContext) -> Result<Response> {

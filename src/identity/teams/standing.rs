@@ -32,6 +32,15 @@ pub struct Standing {
     delegation: Option<Uuid>,
 }
 
+/// A row of `team_members`, or one of `delegations`, which has a lineage and no role.
+#[derive(sqlx::FromRow)]
+struct Appointment {
+    provider: String,
+    id: Uuid,
+    role: Option<TeamRole>,
+    lineage: Option<Vec<u8>>,
+}
+
 impl Teams {
     /// What an authenticated caller may do now for the provider `named`. Without a name, that is the provider of its key, or
     /// else the caller itself. It fails with 403 if the caller is nothing to that provider.
@@ -47,30 +56,49 @@ impl Teams {
         let Some(provider) = provider.filter(|provider| caller.email() != Some(provider)) else {
             return Standing::own(caller);
         };
-        let person = caller.email().filter(|_| caller.class() >= MEMBER_CLASS).ok_or_else(|| {
-            Error::forbidden(format!(
-                "acting for a provider needs a certificate of class 2 or above, and {}",
-                caller.explain_class()
-            ))
-        })?;
-        let is_key = caller.credential() == Credential::Key;
-        if is_key && key.is_none() {
-            return Err(plain_key());
-        }
-        if caller.is_untrusted() {
-            return Err(app_certificate());
-        }
-        let rows: Vec<(Uuid, Option<TeamRole>, Option<Vec<u8>>)> = sqlx::query_as(
-            "SELECT id, role, NULL::bytea FROM team_members WHERE provider = $1 AND member = $2
+        let person = as_member(caller)?;
+        let appointments: Vec<Appointment> = sqlx::query_as(
+            "SELECT provider, id, role, NULL::bytea AS lineage FROM team_members WHERE provider = $1 AND member = $2
              UNION ALL
-             SELECT id, NULL, lineage FROM delegations WHERE delegator = $1 AND delegate = $2 AND role = 'provider'",
+             SELECT delegator, id, NULL, lineage FROM delegations WHERE delegator = $1 AND delegate = $2 AND role = 'provider'",
         )
         .bind(provider.as_str())
         .bind(person.as_str())
         .fetch_all(&mut *self.db.read().await?)
         .await?;
+        self.judge(caller, person, provider, &appointments)
+    }
+
+    /// What a person may do for each provider that has appointed it. Anyone can, so only the oldest appointments are read.
+    pub async fn standings(&self, caller: &Arc<Caller>) -> Result<Vec<Standing>> {
+        let (Ok(person), None) = (as_member(caller), caller.provider_key()) else { return Ok(Vec::new()) };
+        let appointments: Vec<Appointment> = sqlx::query_as(
+            "SELECT provider, id, role, lineage FROM (
+                 SELECT provider, id, role, NULL::bytea AS lineage, added_at FROM team_members WHERE member = $1
+                 UNION ALL
+                 SELECT delegator, id, NULL, lineage, created_at FROM delegations WHERE delegate = $1 AND role = 'provider'
+                 ORDER BY added_at LIMIT 100
+             ) oldest ORDER BY provider",
+        )
+        .bind(person.as_str())
+        .fetch_all(&mut *self.db.read().await?)
+        .await?;
+        let judge = |same: &[Appointment]| {
+            self.judge(caller, person, &same.first()?.provider.parse().ok()?, same).ok()
+        };
+        Ok(appointments.chunk_by(|one, other| one.provider == other.provider).filter_map(judge).collect())
+    }
+
+    fn judge(
+        &self,
+        caller: &Arc<Caller>,
+        person: &Email,
+        provider: &Email,
+        appointments: &[Appointment],
+    ) -> Result<Standing> {
+        let is_key = caller.credential() == Credential::Key;
         let (mut membership, mut delegation) = (None, None);
-        for (id, role, lineage) in rows {
+        for &Appointment { id, role, ref lineage, .. } in appointments {
             match role {
                 Some(role) if !self.trust.has_id_ended(id) => membership = Some((id, role)),
                 None if !is_key && self.is_delegation_in_force(lineage.as_deref()) => delegation = Some(id),
@@ -79,7 +107,7 @@ impl Teams {
         }
 
         let id = ProviderId::of(provider);
-        let mut refusal = not_a_member(person, provider);
+        let mut refusal = not_a_member(provider);
         // A delegate ends with the suspension of the provider's own address, and a member only with that of its resources.
         if delegation.is_some()
             && let Err(suspended) = self.trust.check_not_suspended(provider)
@@ -240,9 +268,24 @@ pub async fn hold_membership(
     Ok(exists.bind(id).fetch_one(transaction).await?)
 }
 
-fn not_a_member(person: &Email, provider: &Email) -> Error {
+/// The caller's address, if its credential can act for someone else's provider at all.
+fn as_member(caller: &Caller) -> Result<&Email> {
+    if caller.credential() == Credential::Key && caller.provider_key().is_none() {
+        return Err(plain_key());
+    }
+    if caller.is_untrusted() {
+        return Err(app_certificate());
+    }
+    caller.email().filter(|_| caller.class() >= MEMBER_CLASS).ok_or_else(|| {
+        let why = caller.explain_class();
+        Error::forbidden(format!("acting for a provider needs a certificate of class 2 or above, and {why}"))
+    })
+}
+
+fn not_a_member(provider: &Email) -> Error {
     Error::forbidden(format!(
-        "{person} is not in the team of {provider}, so nothing was done on behalf of {provider}; ask one of its owners"
+        "you are not a delegate of {provider} or a member of its team, or the certificate that appointed you is revoked, \
+         so nothing was done on behalf of {provider}; ask one of its owners, or leave out on-behalf-of"
     ))
 }
 

@@ -43,7 +43,8 @@ pub async fn a_consumer_gets_a_certificate_and_tokens(terminal: Terminal) {
 }
 
 pub async fn a_program_calls_with_a_key(terminal: Terminal) {
-    let after = r#"curl -sS --cacert ca.pem --user "$key" https://localhost:8443/auth/v1/certificate-info -X POST"#;
+    let after =
+        r#"curl -sS --cacert ca.pem --user "$key" https://localhost:8443/auth/v1/certificate-info -X POST"#;
     let pasted = terminal.paste(DEV, after).await;
     pasted.shows("v1/token", &[r#""token":"localhost/consumer@example.org/"#]);
     pasted.shows("/oauth/token", &[r#""token_type": "Bearer""#]);

@@ -1,0 +1,102 @@
+//! Reading who is in a team.
+
+use serde::Serialize;
+use sqlx::PgConnection;
+use utoipa::ToSchema;
+
+use super::Teams;
+use super::role::{Permission, TeamRole};
+use super::standing::Standing;
+use crate::names::{Email, Mailboxes};
+use crate::support::clock::Timestamp;
+use crate::support::error::Result;
+
+#[derive(Serialize, ToSchema, sqlx::FromRow)]
+#[serde(rename_all = "kebab-case")]
+pub struct Member {
+    pub provider: String,
+    pub email: String,
+    pub role: TeamRole,
+    /// Null if the exchange's administrator added the member.
+    pub added_by: Option<String>,
+    pub added: Timestamp,
+    /// True for a provider's delegate, who ends with the certificate that appointed it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schema(required = false)]
+    pub delegate: bool,
+    /// That of the certificate which appointed a delegate.
+    #[serde(skip)]
+    lineage: Option<Vec<u8>>,
+}
+
+/// The SQL for the members and delegates that meet `$condition`. A delegation is left out if it adds nothing to a membership.
+macro_rules! members {
+    ($condition:literal) => {
+        concat!(
+            "SELECT provider, email, role, added_by, added, delegate, lineage FROM (
+                 SELECT provider, member, role, added_by, added_at, false, NULL::bytea, sponsors FROM team_members
+                 UNION ALL
+                 SELECT delegator, delegate, 'approver', delegator, created_at, true, lineage, '{}' FROM delegations
+                 WHERE role = 'provider' AND NOT EXISTS (
+                     SELECT FROM team_members m WHERE (provider, member) = (delegator, delegate) AND m.role <> 'viewer')
+             ) listed (provider, email, role, added_by, added, delegate, lineage, sponsors) WHERE ",
+            $condition,
+            " ORDER BY provider, email, delegate"
+        )
+    };
+}
+
+/// These list a delegate even if the certificate that appointed it is revoked, which only a node can tell.
+impl Member {
+    pub async fn all(connection: &mut PgConnection) -> Result<Vec<Self>> {
+        Ok(sqlx::query_as(members!("true")).fetch_all(connection).await?)
+    }
+
+    pub async fn of_provider(connection: &mut PgConnection, provider: &Email) -> Result<Vec<Self>> {
+        Ok(sqlx::query_as(members!("provider = $1")).bind(provider.as_str()).fetch_all(connection).await?)
+    }
+
+    /// The person's own memberships, and the members of its team. Delegates are left out.
+    pub async fn concerning(connection: &mut PgConnection, person: &Email) -> Result<Vec<Self>> {
+        let query = sqlx::query_as(members!("(provider = $1 OR email = $1) AND NOT delegate"));
+        Ok(query.bind(person.as_str()).fetch_all(connection).await?)
+    }
+
+    /// The members who can still act although these people are suspended: those of their teams, and those whom they have
+    /// brought into others.
+    pub async fn outliving(connection: &mut PgConnection, suspended: &Mailboxes) -> Result<Vec<Self>> {
+        let query = sqlx::query_as(members!(
+            "NOT delegate AND EXISTS (SELECT FROM unnest(provider || sponsors) AS person WHERE covers_address($1, person))
+             AND NOT is_suspended(email)
+             AND NOT EXISTS (SELECT FROM suspensions WHERE with_resources AND subject = ANY (covering_subjects(provider)))"
+        ));
+        Ok(query.bind(suspended.as_str()).fetch_all(connection).await?)
+    }
+}
+
+impl Teams {
+    /// The provider's members, and those of its delegates who can act.
+    pub async fn members(&self, standing: &Standing) -> Result<Vec<Member>> {
+        standing.require(Permission::Read)?;
+        let mut members = Member::of_provider(&mut *self.db.read().await?, standing.provider()).await?;
+        let has_delegates = !self.trust.is_suspended(standing.provider().as_str());
+        members
+            .retain(|it| !it.delegate || has_delegates && self.is_delegation_in_force(it.lineage.as_deref()));
+        Ok(members)
+    }
+}
+
+/// The members whose role has this permission, for the provider's mail. Its delegates are not among them.
+pub async fn members_who_may(
+    connection: &mut PgConnection,
+    provider: &Email,
+    permission: Permission,
+) -> Result<Vec<String>> {
+    let roles = TeamRole::ALL.into_iter().filter(|role| role.permits(permission)).map(TeamRole::as_str);
+    let query = sqlx::query_scalar(
+        "SELECT member FROM team_members WHERE provider = $1 AND role = ANY ($2)
+           AND NOT EXISTS (SELECT FROM suspensions WHERE with_resources AND subject = ANY (covering_subjects($1)))
+         ORDER BY member",
+    );
+    Ok(query.bind(provider.as_str()).bind(Vec::from_iter(roles)).fetch_all(connection).await?)
+}
