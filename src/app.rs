@@ -12,6 +12,7 @@ use crate::config::Config;
 use crate::db::{ChangeLog, Db};
 use crate::identity::keys::Keys;
 use crate::identity::{AddressCheck, GeoIp, Teams, Trust};
+use crate::identity::login::SignIn;
 use crate::outbox::Outbox;
 use crate::review::Review;
 use crate::server::{Metrics, RateLimits};
@@ -33,6 +34,7 @@ pub struct Components {
     pub teams: Teams,
     pub keys: Keys,
     pub addresses: AddressCheck,
+    pub sign_in: SignIn,
     pub geoip: GeoIp,
     pub limits: Arc<RateLimits>,
     pub metrics: Arc<Metrics>,
@@ -92,6 +94,7 @@ impl App {
         Ok(Self(Arc::new(Components {
             keys: Keys::start(&config, &db, &log, trust.clone()),
             addresses: AddressCheck::new(&config.resource_servers),
+            sign_in: SignIn::new(&config, db.clone(), trust.clone())?,
             limits: Arc::new(RateLimits::new(&config.limits)),
             metrics: Arc::default(),
             teams: Teams { db: db.clone(), trust: trust.clone() },
@@ -143,6 +146,7 @@ impl App {
         self.issuer.start_tasks(&mut tasks);
         self.meter.start_tasks(self.config.timezone, &mut tasks);
         self.outbox.start_tasks(&mut tasks);
+        self.sign_in.start_tasks(&mut tasks);
         self.apd.start_tasks(&mut tasks);
         start_retention(self.config.operations.retention_days, &self.db, &self.apd, &mut tasks);
         if let Some(ca) = &self.ca {

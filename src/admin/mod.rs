@@ -1,6 +1,7 @@
 //! What the exchange's administrator does about a person: see all that they have, suspend, resume and revoke.
 
 mod ended_credentials;
+mod invite;
 pub mod journal;
 mod person;
 mod retention;
@@ -20,6 +21,7 @@ use crate::names::Email;
 use crate::outbox::Operator;
 use crate::support::error::Result;
 pub use ended_credentials::start_sweep_of_ends;
+pub use invite::Uninvited;
 use journal::{Entry, Journal};
 pub use person::PersonReport;
 pub use retention::start_retention;

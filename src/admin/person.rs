@@ -10,6 +10,7 @@ use crate::apd::{AccessPolicySummary, ActivePolicies, Delegation};
 use crate::ca::CertificateSummary;
 use crate::identity::keys::KeySummary;
 use crate::identity::{Member, Suspension};
+use crate::identity::login::{Invitation, OpenIdAccount};
 use crate::names::{Email, Side};
 use crate::support::error::Result;
 use crate::token::LiveTokens;
@@ -24,6 +25,9 @@ pub struct PersonReport {
     /// The certificates that the exchange's own CAs issued to the address and to its `+tag` variants.
     pub certificates: Vec<CertificateSummary>,
     pub keys: Vec<KeySummary>,
+    /// The invitation to sign in by mail, unless it has ended.
+    pub invitation: Option<Invitation>,
+    pub openid_account: Option<OpenIdAccount>,
     pub groups: Vec<HeldMembership>,
     /// The active access policies that the person holds.
     pub access_policies: Vec<AccessPolicySummary>,
@@ -49,6 +53,8 @@ impl Admin {
         let used = UsageQuery::until(Side::Consumer(person), now.with_timezone(&self.timezone).date_naive())
             .by(&[Field::Id]);
         let teams = Member::concerning(&mut *db.read().await?, person).await?;
+        let invitation = Invitation::of(&mut *db.read().await?, person, now).await?;
+        let openid_account = OpenIdAccount::of(&mut *db.read().await?, person).await?;
         let held = ActivePolicies { consumer: Some(person), ..Default::default() };
         let keys = KeySummary::of_holder(&mut *db.read().await?, person, now).await?;
         Ok(PersonReport {
@@ -56,6 +62,8 @@ impl Admin {
             suspensions,
             certificates,
             keys,
+            invitation,
+            openid_account,
             groups: acl::memberships_of(db, person, now).await?,
             access_policies: held.list(db, None, now).await?,
             delegations: Delegation::all_of(db, person).await?,

@@ -7,6 +7,7 @@ use chrono::TimeDelta;
 use crate::acl::{Groups, Proposal};
 use crate::apd::Apd;
 use crate::db::{Db, earlier_of_clocks};
+use crate::identity::login::Invitation;
 use crate::support::clock;
 use crate::support::error::Result;
 use crate::work::{LastRound, Tasks};
@@ -31,6 +32,7 @@ async fn sweep(db: &Db, apd: &Apd, kept: TimeDelta) -> Result<()> {
         + Proposal::delete_closed(db, cutoff).await?
         + Groups::delete_expired(db, cutoff).await?
         + usage::delete_batches_before(db, cutoff, now).await?
+        + Invitation::delete_ended(db, cutoff).await?
         + apd.delete_ended(cutoff).await?
         + ca::delete_answered_messages(db, cutoff).await?
     {

@@ -12,6 +12,7 @@ use crate::acl::lapse_for_suspension;
 use crate::ca::{CertificateRecord, CertificateState};
 use crate::db::time_limits;
 use crate::identity::{Member, Suspension, keys};
+use crate::identity::login::delete_links_of;
 use crate::names::Mailboxes;
 use crate::support::clock::Timestamp;
 use crate::support::error::{Error, Result};
@@ -112,6 +113,7 @@ async fn end_tokens_and_sessions(
     let sessions = sqlx::query("DELETE FROM console_visits WHERE covers_address($1, email)");
     sessions.bind(suspension.subject.as_str()).execute(&mut *connection).await?;
     keys::end_for_suspension(connection, &suspension.subject).await?;
+    delete_links_of(connection, &suspension.subject).await?;
     let providers = suspension.suspended_providers(connection).await?;
     lapse_for_suspension(connection, &suspension.subject, &providers, now).await?;
     revoke_for_suspension(connection, &suspension.subject, &providers, now).await

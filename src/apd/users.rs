@@ -30,11 +30,12 @@ impl Apd {
     }
 
     /// Records the holder in `users`. The name in a restricted certificate is not recorded, since it is that of an app or a
-    /// tool. A key has no name.
+    /// tool. A key has no name, and a sign-in may bring none.
     pub(super) async fn record_holder(&self, holder: &CertificateHolder, now: DateTime<Utc>) -> Result<()> {
         let (first_name, last_name) = (holder.names.0.replace('\0', ""), holder.names.1.replace('\0', ""));
-        let is_a_person = !holder.restricted && holder.provenance.key().is_none();
-        self.record_name(&holder.email, is_a_person.then_some(PersonName { first_name, last_name }), now)
+        let is_nameless_sign_in = holder.provenance.login().is_some() && holder.names == Default::default();
+        let is_named = !holder.restricted && holder.provenance.key().is_none() && !is_nameless_sign_in;
+        self.record_name(&holder.email, is_named.then_some(PersonName { first_name, last_name }), now)
             .await
     }
 

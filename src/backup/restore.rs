@@ -23,13 +23,14 @@ use crate::token::revoke_all_unexpired;
 
 /// These tables keep their rows, and gain those that only the backup has: a restore must not undo a revocation, nor
 /// lose a record or a queued mail.
-const KEPT: [&str; 12] = [
+const KEPT: [&str; 13] = [
     "audit_events",
     "ca_certificates",
     "ca_messages",
     "ca_revocation_lists",
     "credential_ends",
     "journaled_changes",
+    "openid_accounts",
     "outbox",
     "revocation_lists",
     "revoked_addresses",
@@ -44,9 +45,9 @@ const UNTOUCHED: [&str; 4] = [migrate::HISTORY_TABLE, "bucket_stamps", "change_l
 /// The schema in which a backup of an earlier release is migrated.
 const STAGING_SCHEMA: &str = "dx_auth_restore";
 
-/// Pending proposals and console sessions do not come back, since they may have been rejected or ended after the backup
+/// Pending proposals, console sessions and mailed links do not come back, since they may have been rejected or ended after the backup
 /// was made.
-const END_PROPOSALS_AND_SESSIONS: &str = "UPDATE proposals SET state = 'stale', closed_at = now() WHERE state = 'pending'; DELETE FROM console_visits";
+const END_PROPOSALS_AND_SESSIONS: &str = "UPDATE proposals SET state = 'stale', closed_at = now() WHERE state = 'pending'; DELETE FROM console_visits; DELETE FROM sign_in_links";
 
 /// If a node is running although `nodes::require_none` did not see it, this makes it empty its caches, and read all
 /// suspensions and revocations again.

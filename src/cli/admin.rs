@@ -3,6 +3,7 @@
 use clap::{Args, Subcommand};
 
 use super::config_file::ConfigFile;
+use super::invite::{Invite, Uninvite};
 use super::stdout::{print, print_json};
 use super::team::{self, TeamCommand, describe_member};
 use crate::admin::PersonReport;
@@ -16,7 +17,7 @@ use crate::support::error::Result;
 pub(super) enum AdminCommand {
     /// Show a person's certificates, groups, access policies, delegations, teams, tokens and usage
     ///
-    /// It also shows their suspensions, and the providers whose rules name the e-mail address.
+    /// It also shows their suspensions, invitation and OpenID account, and the providers whose rules name the e-mail address.
     Show {
         #[command(flatten)]
         listing: Listing,
@@ -40,6 +41,15 @@ pub(super) enum AdminCommand {
     /// Add, remove and list the members of providers' teams
     #[command(subcommand)]
     Team(TeamCommand),
+    /// Let people sign in by a mailed link, whatever their domain, and tell them so
+    ///
+    /// If any address is bad, nobody is invited. Inviting someone again moves or removes their last day.
+    Invite(Invite),
+    /// Withdraw people's invitations, and free their addresses from their OpenID accounts
+    ///
+    /// The sessions, keys, delegations and tokens that came by those end. Whoever may sign in by their domain still
+    /// may: `suspend` stops that.
+    Uninvite(Uninvite),
     /// Take away the reviewers of a provider who has lost them; its changes then apply at once
     ///
     /// The reviewers are told.
@@ -91,6 +101,8 @@ pub(super) async fn run(command: AdminCommand) -> Result<()> {
             })
         }
         AdminCommand::Team(command) => team::run(command).await,
+        AdminCommand::Invite(invite) => invite.run().await,
+        AdminCommand::Uninvite(uninvite) => uninvite.run().await,
         AdminCommand::ClearReviewers { settings, address } => {
             let provider = Email::parse(address.trim())?;
             let cleared = settings
@@ -178,6 +190,13 @@ fn describe_person(report: &PersonReport) -> String {
             let used =
                 it.last_used.map_or("never used".into(), |at| format!("last used {}", at.0.date_naive()));
             format!("{}  {:?}  {}, until {}, {used}", it.id, it.name, it.purpose(), it.ends.0.date_naive())
+        }),
+        section("Invitation", report.invitation.as_slice(), |it| {
+            let end = it.ends_at.map_or("with no end".into(), |end| end.0.format("until %F %R UTC").to_string());
+            format!("since {} by {}, {end}", it.invited_at.0.date_naive(), it.invited_by)
+        }),
+        section("OpenID account", report.openid_account.as_slice(), |it| {
+            format!("{:?} at {}, since {}", it.subject, it.issuer, it.bound_at.0.date_naive())
         }),
         section("Groups", &report.groups, |it| {
             let provider = it.email.as_ref().unwrap_or(&it.provider);

@@ -75,8 +75,8 @@ pub async fn restore(BackupArguments { settings, file }: BackupArguments) -> Res
         };
         warn(&format!(
             "The database was empty, or not the one that was backed up: revocations, suspensions and certificate records \
-             from after the backup are lost, {exception}. Before nodes serve, repeat each later `ca revoke` and \
-             `admin suspend`{which}."
+             from after the backup are lost, {exception}. Before nodes serve, repeat each later `ca revoke`, \
+             `admin uninvite` and `admin suspend`{which}."
         ));
         if restored.has_teams {
             warn(

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
+use chrono::{Datelike, NaiveDate};
 use clap::Args;
 
 use super::stdout::{print, warn};
@@ -81,4 +82,10 @@ impl ConfigFile {
 /// Parses the value of `--email`.
 pub fn email(text: &str) -> Result<Email> {
     Email::parse(text.trim()).map_err(|error| error.context("--email"))
+}
+
+/// Parses the value of `--until`.
+pub fn day(text: &str) -> Result<NaiveDate, &'static str> {
+    let day = NaiveDate::parse_from_str(text, "%F").ok().filter(|day| (1000..9999).contains(&day.year()));
+    day.ok_or("write a day like 2030-08-17")
 }

@@ -1,5 +1,6 @@
 //! The command line.
 
+mod address_list;
 mod admin;
 mod backup;
 mod ca;
@@ -8,6 +9,7 @@ mod config_file;
 mod dev;
 mod import;
 mod init;
+mod invite;
 mod logging;
 mod policy;
 mod renew;

@@ -10,12 +10,13 @@ use crate::support::error::{Error, Result};
 
 const PREFIX: &str = "dx_auth_";
 
-/// A valid key has three parts at most, as in `ca.hosts."example.org"`. A fourth is kept so that a longer key is
-/// refused.
-const MAX_KEY_PARTS: usize = 4;
+/// A valid key has four parts at most, as in `login.providers.staff.client_secret`. A fifth is kept so that a longer key
+/// is refused.
+const MAX_KEY_PARTS: usize = 5;
 
 /// Keys whose value is text even if it looks like a number or a list, as a password may.
-const TEXT_KEYS: [&str; 5] = ["name", "apd__client_id", "apd__client_secret", "mail__from", "datasetu__salt"];
+const TEXT_KEYS: [&str; 3] = ["name", "mail__from", "datasetu__salt"];
+const ENDS_OF_TEXT_KEYS: [&str; 4] = ["_passphrase", "__client_id", "__client_secret", "__name"];
 
 /// Names of keys that a client program may use for variables of its own, as in `DX_AUTH_URL`. Without their table, they
 /// are not reported as typos.
@@ -64,7 +65,9 @@ pub(super) fn variables(
 fn keys() -> Vec<String> {
     let (mut table, mut keys) = (String::new(), Vec::new());
     for line in include_str!("../../config.example.toml").lines().map(|line| line.trim_start_matches('#')) {
-        if let Some(heading) = line.strip_prefix('[') {
+        if let Some(heading) = line.strip_prefix("[[") {
+            table = heading.replace('.', "__").replace("]]", "__id__");
+        } else if let Some(heading) = line.strip_prefix('[') {
             table = heading.replace(']', "__");
         } else if let Some((key, _)) = line.split_once(" = ").filter(|(key, _)| !key.contains(' ')) {
             keys.push(format!("{table}{key}"));
@@ -94,7 +97,7 @@ fn is_typo_for(key: &str, known: &str) -> bool {
 
 fn settings(key: &str, text: &str) -> Table {
     // Even a text value loses a final carriage return, which a file of variables saved on Windows leaves behind.
-    let is_text = TEXT_KEYS.contains(&key) || key.ends_with("_passphrase");
+    let is_text = TEXT_KEYS.contains(&key) || ENDS_OF_TEXT_KEYS.iter().any(|end| key.ends_with(end));
     let value = if is_text { text.trim_end_matches('\r').into() } else { value(text.trim()) };
     let mut parts = Vec::from_iter(key.splitn(MAX_KEY_PARTS, "__")).into_iter().rev();
     let within = |name: &str, value| Table::from_iter([(name.to_owned(), value)]);

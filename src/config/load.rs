@@ -78,6 +78,7 @@ impl Config {
         }
         config.oauth.check()?;
         config.proxy.check()?;
+        config.login.check(config.mail.is_some())?;
         let folder = std::path::absolute(file).ok().and_then(|file| file.parent().map(Path::to_owned));
         config.resolve_paths(&folder.unwrap_or_default())?;
         Ok(config)
@@ -86,10 +87,32 @@ impl Config {
 
 fn merge(into: &mut Table, from: Table) {
     for (key, value) in from {
-        match (into.get_mut(&key), value) {
-            (Some(Value::Table(old)), Value::Table(new)) => merge(old, new),
-            (_, value) => drop(into.insert(key, value)),
+        let Value::Table(new) = value else {
+            into.insert(key, value);
+            continue;
+        };
+        let empty = if key == "providers" { Value::Array(Vec::new()) } else { Table::new().into() };
+        let is_list = empty.is_array();
+        match into.entry(key).or_insert(empty) {
+            Value::Table(old) => merge(old, new),
+            Value::Array(old) if is_list => new.into_iter().for_each(|(id, keys)| merge_provider(old, id, keys)),
+            other => *other = new.into(),
         }
+    }
+}
+
+/// A variable names an OpenID provider by its id, with `_` for `-`, as in
+/// `DX_AUTH_LOGIN__PROVIDERS__STAFF__CLIENT_SECRET`.
+fn merge_provider(providers: &mut Vec<Value>, id: String, keys: Value) {
+    let is_named = |provider: &&mut Value| {
+        provider.get("id").and_then(Value::as_str).is_some_and(|own| own.replace('-', "_").eq_ignore_ascii_case(&id))
+    };
+    match (providers.iter_mut().find(is_named), keys) {
+        (Some(Value::Table(old)), Value::Table(new)) => merge(old, new),
+        (_, Value::Table(new)) => {
+            providers.push(Table::from_iter([("id".to_owned(), id.into())].into_iter().chain(new)).into());
+        }
+        (_, other) => providers.push(other),
     }
 }
 

@@ -102,7 +102,7 @@ impl Config {
 
     /// Returns the URL of the web console, for links in mail.
     pub fn console_url(&self) -> String {
-        format!("{}/console", self.base_url(&self.name))
+        format!("{}/console", self.issuer())
     }
 
     /// Returns what links start with: `public_url` if it is set, or else `https://` and `host`.

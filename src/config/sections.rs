@@ -238,6 +238,16 @@ impl TryFrom<String> for Origin {
 pub struct MailSettings {
     pub smtp: Secret,
     pub from: String,
+    /// Whether each message is printed on standard error, and not sent. No file or variable can set this.
+    #[serde(skip)]
+    pub is_printed: bool,
+}
+
+impl MailSettings {
+    /// What `dx-auth dev` uses if it has no `[mail]`.
+    pub fn printed() -> Self {
+        Self { smtp: String::new().into(), from: "auth@example.org".into(), is_printed: true }
+    }
 }
 
 #[derive(Clone, Debug, Deserialize)]

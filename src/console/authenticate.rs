@@ -1,13 +1,12 @@
-//! Who is at the browser: the holder of its certificate, or of the link that it opened.
+//! Who is at the browser: the holder of its certificate, or of its session.
 
 use std::sync::Arc;
 
 use axum::extract::FromRequestParts;
-use axum::http::HeaderMap;
-use axum::http::header::COOKIE;
 use axum::http::request::Parts;
 use chrono::{DateTime, Utc};
 
+use super::cookies::SESSION;
 use super::session_store::{self, ConsoleUser, SecretKind, Session};
 use crate::apd;
 use crate::api;
@@ -17,18 +16,16 @@ use crate::names::Email;
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::reason::Rejection;
 
-const COOKIE_NAME: &str = "__Host-dx-auth-visit";
-
 /// The user, and when its session expires if it has one.
 pub async fn current_user(
     head: &mut Parts,
     app: &App,
     now: DateTime<Utc>,
 ) -> Result<(ConsoleUser, Option<DateTime<Utc>>)> {
-    let secret = session_secret(&head.headers).map(str::to_owned);
+    let secret = SESSION.read(&head.headers).filter(|secret| !secret.is_empty()).map(str::to_owned);
     if let Some(secret) = &secret
         && let Some(session) = valid_session(app, secret, SecretKind::Session, now).await?
-        && other_holder(head, app, &session).await.is_none()
+        && other_holder(head, app, &session.user.holder.email).await.is_none()
     {
         return Ok((session.user, Some(session.expires_at)));
     }
@@ -40,7 +37,7 @@ pub async fn current_user(
             ))
         }
         Err(error) if error.kind == ErrorKind::Unauthenticated => Err(Error::unauthenticated(
-            "this server knows people by their certificates, and your browser has shown none that it trusts",
+            "you have not signed in, and your browser has shown no certificate that this server trusts",
         )),
         Err(error) => Err(error),
     }
@@ -63,8 +60,8 @@ pub fn user(caller: &Arc<Caller>) -> Result<ConsoleUser> {
     })
 }
 
-/// Finds a link or session by its secret. Returns `None` if it has expired, its certificate is revoked, or its holder
-/// is suspended. While a required CRL is missing, it fails as the API does.
+/// Finds a link or session by its secret. Returns `None` if it has expired, the certificate or the sign-in that made it
+/// is no longer accepted, or its holder is suspended. While a required CRL is missing, it fails as the API does.
 pub async fn valid_session(
     app: &App,
     secret: &str,
@@ -73,11 +70,14 @@ pub async fn valid_session(
 ) -> Result<Option<Session>> {
     let Some(mut session) = session_store::find(&app.db, secret, kind, now).await? else { return Ok(None) };
     app.trust.sync_revocations().await?;
-    let apd::CertificateHolder { provenance, email, .. } = &session.user.holder;
-    if app.trust.is_revoked(provenance) || app.trust.is_suspended(email.as_str()) {
-        return Ok(None);
-    }
-    let admitted = match app.trust.identify(&session.user.chain, now).await {
+    let apd::CertificateHolder { provenance, email, names, .. } = &session.user.holder;
+    let peer = match provenance.login() {
+        Some(_) => Peer::Known(app.sign_in.caller_of_session(email.clone(), names.clone(), provenance.clone())?),
+        None => app.trust.identify(&session.user.chain, now).await,
+    };
+    let admitted = match peer {
+        // The chain now leads to another root, or through another CA, and the session is not what it was made as.
+        Peer::Known(caller) if caller.provenance() != provenance => return Ok(None),
         Peer::Known(caller) => {
             session.user.holder.valid_until = Some(caller.valid_until());
             session.user.caller = Some(caller.clone());
@@ -85,7 +85,8 @@ pub async fn valid_session(
         }
         Peer::Rejected(error) => Err(error),
         // An older release stored no chain, and without one nothing shows which CRLs cover the certificate.
-        Peer::Anonymous => return Ok((!app.config.trust.require_crls).then_some(session)),
+        Peer::Anonymous if app.config.trust.require_crls => return Ok(None),
+        Peer::Anonymous => app.trust.check_still_admitted(email, provenance),
     };
     match admitted {
         Ok(()) => Ok(Some(session)),
@@ -94,22 +95,8 @@ pub async fn valid_session(
     }
 }
 
-/// The e-mail address in the browser's certificate, if that is not the session's user. Such a browser must get no
-/// session: otherwise someone could send their own link to a victim, who would then unknowingly work in the sender's
-/// name.
-pub async fn other_holder(head: &Parts, app: &App, session: &Session) -> Option<Email> {
-    api::presented_email(head, app).await.filter(|email| *email != session.user.holder.email)
-}
-
-pub fn session_secret(headers: &HeaderMap) -> Option<&str> {
-    let cookies = headers.get_all(COOKIE).iter().flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
-    cookies
-        .filter_map(|cookie| str::from_utf8(cookie).ok())
-        .find_map(|cookie| cookie.trim().strip_prefix(COOKIE_NAME)?.strip_prefix('='))
-}
-
-/// The `Set-Cookie` value for a session. It is `SameSite=Lax`, since a link is opened from another site, and a strict
-/// cookie would not be sent with the redirect that follows.
-pub fn cookie(secret: &str, seconds: i64) -> String {
-    format!("{COOKIE_NAME}={secret}; Max-Age={seconds}; Path=/; Secure; HttpOnly; SameSite=Lax")
+/// The e-mail address in the browser's certificate, if that is not `user`. Such a browser must get no session:
+/// otherwise someone could send their own link to a victim, who would then unknowingly work in the sender's name.
+pub async fn other_holder(head: &Parts, app: &App, user: &Email) -> Option<Email> {
+    api::presented_email(head, app).await.filter(|email| email != user)
 }

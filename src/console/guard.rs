@@ -7,8 +7,10 @@ use axum::http::{HeaderMap, HeaderValue};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
+use super::sign_in::page::{self, SignInPage};
 use super::words;
 use crate::app::App;
+use crate::identity::login::ReturnPath;
 use crate::server;
 use crate::support::error::{Error, ErrorKind};
 
@@ -29,18 +31,16 @@ const HEADERS: [(&str, &str); 7] = [
 
 #[derive(Template)]
 #[template(path = "console/error.html")]
-struct ErrorPage<'a> {
+struct ErrorPage {
     title: &'static str,
     message: String,
-    /// Whether to explain how to sign in.
-    is_signed_out: bool,
-    base_url: &'a str,
-    cacert_option: &'a str,
+    /// Whether to link to the sign-in page. A browser whose certificate is refused would not get there otherwise.
+    offers_sign_in: bool,
 }
 
 pub async fn guard_page(app: App, request: Request, next: Next) -> Response {
     let (head, body) = request.into_parts();
-    let base_url = app.config.base_url(server::host(&head).unwrap_or(&app.config.name));
+    let (host, asked_for) = (server::host(&head).map(String::from), page::return_path(&head));
     let mut response = if head.method.is_safe() || is_from_own_page(&head.headers) {
         next.run(Request::from_parts(head, body)).await
     } else {
@@ -48,7 +48,10 @@ pub async fn guard_page(app: App, request: Request, next: Next) -> Response {
             .into_response()
     };
     if let Some(error) = response.extensions_mut().remove::<Error>() {
-        show(&error, &base_url, app.trust.cacert_option(), &mut response);
+        let return_path = response.extensions_mut().remove().unwrap_or(asked_for);
+        *response.body_mut() = render(&app, &error, return_path, host.as_deref()).await.unwrap_or_default().into();
+        response.headers_mut().remove(CONTENT_LENGTH);
+        response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
     }
     for (name, value) in HEADERS {
         response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
@@ -66,21 +69,17 @@ fn is_from_own_page(headers: &HeaderMap) -> bool {
     headers.get("sec-fetch-site").map_or(headers.contains_key(ORIGIN), |site| site == "same-origin")
 }
 
-fn show(error: &Error, base_url: &str, cacert_option: &str, response: &mut Response) {
+async fn render(app: &App, error: &Error, return_path: ReturnPath, host: Option<&str>) -> askama::Result<String> {
     if error.status().is_server_error() {
         tracing::warn!(%error, "a page of the console failed");
     }
+    let message = words::sentence(&error.message);
     let title = match error.kind {
-        ErrorKind::Unauthenticated => "Sign in to the console",
+        ErrorKind::Unauthenticated => return SignInPage::new(app, message, return_path, host).await.render(),
         ErrorKind::Forbidden => "This is not open to you",
         ErrorKind::NotFound => "Nothing is here",
         ErrorKind::Unavailable | ErrorKind::TooManyRequests { .. } => "Try again in a moment",
         _ => "That did not work",
     };
-    let is_signed_out = error.kind == ErrorKind::Unauthenticated;
-    let page =
-        ErrorPage { title, message: words::sentence(&error.message), is_signed_out, base_url, cacert_option };
-    *response.body_mut() = page.render().unwrap_or_default().into();
-    response.headers_mut().remove(CONTENT_LENGTH);
-    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
+    ErrorPage { title, message, offers_sign_in: error.rejection().is_some() }.render()
 }

@@ -1,4 +1,4 @@
-//! Signing in by a link, and signing out.
+//! Signing in by a certificate's one-time link, starting the browser's session, and signing out.
 
 use std::sync::Arc;
 
@@ -12,11 +12,13 @@ use utoipa::ToSchema;
 
 use super::authenticate;
 use super::context::PageContext;
+use super::cookies::SESSION;
 use super::form::FormData;
-use super::session_store::{self, ConsoleUser, SecretKind};
+use super::session_store::{self, ConsoleUser, SecretKind, SessionSecret};
 use crate::api::{Authenticated, Json};
 use crate::app::App;
 use crate::identity::Caller;
+use crate::names::Email;
 use crate::server;
 use crate::support::clock::{self, Timestamp};
 use crate::support::error::{Error, Result};
@@ -53,20 +55,18 @@ pub async fn link(app: App, Authenticated(caller): Authenticated, head: Parts) -
 }
 
 pub async fn home(cx: PageContext) -> Redirect {
-    first_page(&cx.user)
+    Redirect::to(first_page(&cx.user))
 }
 
-fn first_page(user: &ConsoleUser) -> Redirect {
-    Redirect::to(if user.is_provider { "/console/policy" } else { "/console/requests" })
+fn first_page(user: &ConsoleUser) -> &'static str {
+    if user.is_provider { "/console/policy" } else { "/console/requests" }
 }
 
 pub async fn login(app: App, head: Parts) -> Result<Response> {
     if head.method == Method::HEAD {
         return Ok(StatusCode::OK.into_response());
     }
-    if !is_opened_by_hand(&head.headers) {
-        return Err(Error::forbidden("a sign-in link works only when it is opened as a page of its own"));
-    }
+    require_opened_by_hand(&head.headers)?;
     let now = clock::now();
     let spent =
         || Error::unauthenticated("this link has been used, or is over five minutes old; get a new one");
@@ -74,35 +74,51 @@ pub async fn login(app: App, head: Parts) -> Result<Response> {
     let session = authenticate::valid_session(&app, query.get("key"), SecretKind::Link, now)
         .await?
         .ok_or_else(spent)?;
-    if let Some(other) = authenticate::other_holder(&head, &app, &session).await {
-        return Err(Error::forbidden(format!(
-            "this link is for {}, but your browser shows the certificate of {other}. \
-             If the link is yours, open it in a private window, and choose no certificate",
-            session.user.holder.email
-        )));
-    }
+    refuse_other_holder(&head, &app, &session.user.holder.email).await?;
     let created = session_store::redeem_link(&app.db, query.get("key"), now).await?.ok_or_else(spent)?;
-    delete_session(&app, &head.headers).await?;
-    let cookie = authenticate::cookie(&created.secret, (created.expires_at - now).num_seconds());
-    Ok(([(SET_COOKIE, cookie)], first_page(&session.user)).into_response())
+    enter(&app, &head.headers, &created, first_page(&session.user), now).await
 }
 
-/// Whether the user opened the link as a page. A browser's prefetch does not count, nor does an image or frame in
+/// Gives the browser a new session, in place of any that it had, and sends it to `page`.
+pub async fn enter(
+    app: &App,
+    headers: &HeaderMap,
+    session: &SessionSecret,
+    page: &str,
+    now: DateTime<Utc>,
+) -> Result<Response> {
+    delete_session(app, headers).await?;
+    let cookie = SESSION.set(&session.secret, (session.expires_at - now).num_seconds());
+    Ok(([(SET_COOKIE, cookie)], Redirect::to(page)).into_response())
+}
+
+pub async fn refuse_other_holder(head: &Parts, app: &App, user: &Email) -> Result<()> {
+    authenticate::other_holder(head, app, user).await.map_or(Ok(()), |other| {
+        Err(Error::forbidden(format!(
+            "this would sign you in as {user}, but your browser shows the certificate of {other}. \
+             If you are {user}, use a private window, and choose no certificate"
+        )))
+    })
+}
+
+/// Fails unless the user opened the URL as a page. A browser's prefetch does not count, nor does an image or frame in
 /// another site's page.
-fn is_opened_by_hand(headers: &HeaderMap) -> bool {
-    !headers.contains_key("sec-purpose")
-        && headers.get("sec-fetch-dest").is_none_or(|kind| kind == "document")
+pub fn require_opened_by_hand(headers: &HeaderMap) -> Result<()> {
+    if headers.contains_key("sec-purpose") || headers.get("sec-fetch-dest").is_some_and(|kind| kind != "document") {
+        return Err(Error::forbidden("a sign-in link works only when it is opened as a page of its own"));
+    }
+    Ok(())
 }
 
 /// Ends the session, and has the browser forget its draft, as the computer may be a shared one.
 pub async fn logout(app: App, headers: HeaderMap) -> Result<Response> {
     delete_session(&app, &headers).await?;
-    let forget = [("set-cookie", authenticate::cookie("", 0)), ("clear-site-data", "\"storage\"".into())];
+    let forget = [("set-cookie", SESSION.set("", 0)), ("clear-site-data", "\"storage\"".into())];
     Ok((forget, Redirect::to("/console")).into_response())
 }
 
 async fn delete_session(app: &App, headers: &HeaderMap) -> Result<()> {
-    match authenticate::session_secret(headers) {
+    match SESSION.read(headers) {
         Some(secret) => session_store::delete(&app.db, secret).await,
         None => Ok(()),
     }

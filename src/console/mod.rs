@@ -9,6 +9,7 @@ mod assets;
 mod authenticate;
 mod chart;
 mod context;
+mod cookies;
 mod form;
 mod guard;
 mod ids;
@@ -22,6 +23,7 @@ mod requests;
 mod reviews;
 mod session_store;
 mod team;
+mod sign_in;
 mod tokens;
 mod usage;
 mod words;
@@ -41,6 +43,11 @@ pub fn routes(app: &App) -> OpenApiRouter<App> {
         .route("/console", get(login::home))
         .route("/console/", get(login::home))
         .route("/console/enter", get(login::login))
+        .route("/console/login", get(sign_in::page::show))
+        .route("/console/login/mail", post(sign_in::by_mail::ask))
+        .route("/console/login/link", get(sign_in::by_mail::show).post(sign_in::by_mail::spend))
+        .route("/console/login/oidc/{id}", get(sign_in::openid::start))
+        .route("/console/login/callback/{id}", get(sign_in::openid::finish))
         .route("/console/leave", post(login::logout))
         .route("/console/assets/{name}", get(assets::serve))
         .route("/console/policy", get(policy::show).post(policy::act))

@@ -1,4 +1,4 @@
-//! One-time links to the console, and the sessions that they open. Only hashes of secrets are stored.
+//! One-time links to the console, and the sessions that they or a sign-in open. Only hashes of secrets are stored.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use rustls::pki_types::CertificateDer;
 use sha2::{Digest, Sha256};
 
 use crate::apd::CertificateHolder;
-use crate::db::{self, Db};
+use crate::db::{self, Db, Transaction};
 use crate::identity::Caller;
 use crate::identity::Provenance;
 use crate::names::Email;
@@ -16,23 +16,23 @@ use crate::support::error::{Error, Result};
 const LINK_LIFETIME: TimeDelta = TimeDelta::minutes(5);
 const SESSION_LIFETIME: TimeDelta = TimeDelta::hours(1);
 
-/// A new link deletes a person's oldest links, and oldest sessions, beyond this many of each.
+/// A new link or session deletes a person's oldest links, and oldest sessions, beyond this many of each.
 const MAX_PER_USER: i64 = 20;
 
-/// The person whose certificate opened the console.
+/// The person whose certificate or sign-in opened the console.
 pub struct ConsoleUser {
     pub holder: CertificateHolder,
     pub is_provider: bool,
     pub certificate_serial: String,
-    /// The certificate chain, which is verified again for each use of a session. It is empty in a session that a
-    /// release which stored no chain made.
+    /// The certificate chain, which is verified again for each use of a session. It is empty after a sign-in, and
+    /// in a session that a release which stored no chain made.
     pub chain: Vec<CertificateDer<'static>>,
-    /// It is `None` until a stored session has been verified, and stays so in one that has no chain.
+    /// It is `None` until a stored session has been verified, and stays so in a certificate's that has no chain.
     pub caller: Option<Arc<Caller>>,
 }
 
 pub struct Session {
-    /// Its certificate must be looked up among the revocations before each use of the session.
+    /// Its provenance must be looked up among the revocations before each use of the session.
     pub user: ConsoleUser,
     pub expires_at: DateTime<Utc>,
 }
@@ -73,27 +73,49 @@ pub async fn create_link(
     now: DateTime<Utc>,
 ) -> Result<SessionSecret> {
     delete_expired(db, now).await?;
-    let holder = &user.holder;
-    let link =
-        SessionSecret { secret: new_secret(), expires_at: caller.valid_until().min(now + LINK_LIFETIME) };
     let mut transaction = db.begin().await?;
-    db::lock(&mut transaction, "visits", holder.email.as_str().as_bytes()).await?;
+    let link = insert(&mut transaction, SecretKind::Link, user, caller, now).await?;
+    transaction.commit().await.map(|()| link)
+}
+
+/// Makes a session for `user`, who has just signed in as `caller`.
+pub async fn create_session(
+    transaction: &mut Transaction,
+    user: &ConsoleUser,
+    caller: &Caller,
+    now: DateTime<Utc>,
+) -> Result<SessionSecret> {
+    insert(transaction, SecretKind::Session, user, caller, now).await
+}
+
+async fn insert(
+    transaction: &mut Transaction,
+    kind: SecretKind,
+    user: &ConsoleUser,
+    caller: &Caller,
+    now: DateTime<Utc>,
+) -> Result<SessionSecret> {
+    let (holder, opened) = (&user.holder, kind == SecretKind::Session);
+    let lifetime = if opened { SESSION_LIFETIME } else { LINK_LIFETIME };
+    let created = SessionSecret { secret: new_secret(), expires_at: caller.valid_until().min(now + lifetime) };
+    db::lock(transaction, "visits", holder.email.as_str().as_bytes()).await?;
     db::named!(
         sqlx::query,
         "WITH evicted AS (
             DELETE FROM console_visits WHERE secret_hash IN (
                 (SELECT secret_hash FROM console_visits WHERE email = $email AND opened
-                 ORDER BY ends_at DESC OFFSET $max_per_user)
+                 ORDER BY ends_at DESC OFFSET $kept_sessions)
                 UNION ALL
                 (SELECT secret_hash FROM console_visits WHERE email = $email AND NOT opened
-                 ORDER BY ends_at DESC OFFSET $max_per_user - 1))
+                 ORDER BY ends_at DESC OFFSET $kept_links))
          )
-         INSERT INTO console_visits (secret_hash, ends_at, email, first_name, last_name, class, restricted,
+         INSERT INTO console_visits (secret_hash, opened, ends_at, email, first_name, last_name, class, restricted,
              is_provider, serial, lineage, certificate_ends_at, untrusted, certificate_facts, chain)
-         VALUES ($secret_hash, $ends_at, $email, $first_name, $last_name, $class, $restricted,
+         VALUES ($secret_hash, $opened, $ends_at, $email, $first_name, $last_name, $class, $restricted,
              $is_provider, $serial, $lineage, $certificate_ends_at, $untrusted, $certificate_facts, $chain)",
-        secret_hash = hash(&link.secret),
-        ends_at = link.expires_at,
+        secret_hash = hash(&created.secret),
+        opened = opened,
+        ends_at = created.expires_at,
         email = holder.email.as_str(),
         first_name = &holder.names.0,
         last_name = &holder.names.1,
@@ -106,12 +128,12 @@ pub async fn create_link(
         untrusted = holder.untrusted,
         certificate_facts = &holder.facts,
         chain = db::column(&user.chain, |der| &**der),
-        max_per_user = MAX_PER_USER,
+        kept_sessions = MAX_PER_USER - i64::from(opened),
+        kept_links = MAX_PER_USER - i64::from(!opened),
     )
-    .execute(&mut *transaction)
+    .execute(&mut **transaction)
     .await?;
-    transaction.commit().await?;
-    Ok(link)
+    Ok(created)
 }
 
 pub async fn find(db: &Db, secret: &str, kind: SecretKind, now: DateTime<Utc>) -> Result<Option<Session>> {
@@ -151,7 +173,7 @@ pub async fn delete(db: &Db, secret: &str) -> Result<()> {
     db.execute(delete).await.map(drop)
 }
 
-async fn delete_expired(db: &Db, now: DateTime<Utc>) -> Result<()> {
+pub async fn delete_expired(db: &Db, now: DateTime<Utc>) -> Result<()> {
     let delete = sqlx::query(
             "DELETE FROM console_visits WHERE secret_hash IN (
                  SELECT secret_hash FROM console_visits WHERE ends_at <= $1 LIMIT 1000 FOR UPDATE SKIP LOCKED)",

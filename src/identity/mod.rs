@@ -13,6 +13,7 @@ mod credential_ends;
 mod fuzz;
 mod geoip;
 pub mod keys;
+pub mod login;
 mod provenance;
 mod suspensions;
 mod teams;

@@ -1,5 +1,6 @@
 //! Mail, by SMTP.
 
+use std::io::Write;
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
@@ -9,13 +10,16 @@ use lettre::message::{Body, Mailbox, MultiPart, SinglePart};
 use lettre::{Address, Message};
 use serde::{Deserialize, Serialize};
 use sqlx::PgConnection;
+use uuid::Uuid;
 
 use super::queue::{Channel, Job, queue};
 use super::smtp::SmtpServer;
 use super::worker::{DeliveryError, Transport};
 use crate::config::MailSettings;
 use crate::names::Email;
+use crate::support::characters::printable;
 use crate::support::error::{Error, Result};
+use crate::support::stderr_queue::Stderr;
 
 const MAX_HEADER_CHARS: usize = 700;
 
@@ -74,29 +78,41 @@ impl TextMail {
     }
 }
 
-pub(super) struct Mailer {
-    smtp: SmtpServer,
+pub struct Mailer {
+    /// It is `None` if mail is printed, and not sent.
+    smtp: Option<SmtpServer>,
     from: Mailbox,
     server_name: String,
 }
 
 impl Mailer {
-    pub(super) fn new(settings: &MailSettings, server_name: &str) -> Result<Self> {
+    pub fn new(settings: &MailSettings, server_name: &str) -> Result<Self> {
         let from = settings.from.parse().map_err(|_| {
             Error::bad_input("mail.from is not an e-mail address; write it like auth@example.org")
                 .with_input(settings.from.as_str())
         })?;
-        let smtp = SmtpServer::new(&settings.smtp, server_name)?;
+        let smtp = (!settings.is_printed).then(|| SmtpServer::new(&settings.smtp, server_name)).transpose()?;
         Ok(Self { smtp, from, server_name: server_name.into() })
     }
 
     pub(super) async fn try_login(&self) -> Result<()> {
-        self.smtp.try_login().await.map_err(|reason| {
+        let Some(smtp) = &self.smtp else { return Ok(()) };
+        smtp.try_login().await.map_err(|reason| {
             Error::unavailable(format!("{reason}; check the host, port, user and password of mail.smtp"))
         })
     }
 
-    fn compose(&self, mail: Mail, job: &Job) -> Result<Message, Box<dyn std::error::Error>> {
+    /// Makes one attempt. `id` goes into the Message-ID.
+    pub async fn send(&self, mail: Mail, id: Uuid, date: DateTime<Utc>) -> Result<(), DeliveryError> {
+        let Some(smtp) = &self.smtp else {
+            let printed = Stderr.write_all(for_terminal(&mail).as_bytes());
+            return printed.map_err(|error| DeliveryError::Unavailable(error.to_string()));
+        };
+        let message = self.compose(mail, id, date).map_err(|error| DeliveryError::Refused(error.to_string()))?;
+        smtp.send(&message).await
+    }
+
+    fn compose(&self, mail: Mail, id: Uuid, date: DateTime<Utc>) -> Result<Message, Box<dyn std::error::Error>> {
         // lettre's check is skipped, since it refuses long local parts that `Email` accepts. In all else `Email` is the
         // stricter.
         let to = Address::new_dangerous(mail.to.local_part(), mail.to.domain());
@@ -106,8 +122,8 @@ impl Mailer {
             .from(self.from.clone())
             .to(to.into())
             .subject(one_line(&mail.subject))
-            .date(job.queued_at.into())
-            .message_id(Some(format!("<{}@{}>", job.id, self.server_name)))
+            .date(date.into())
+            .message_id(Some(format!("<{id}@{}>", self.server_name)))
             .raw_header(HeaderValue::new(HeaderName::new_from_ascii_str("Auto-Submitted"), origin.into()));
         if let Some(id) = mail.in_reply_to.as_deref().and_then(bracketed) {
             message = message.in_reply_to(id.clone()).references(id);
@@ -138,10 +154,18 @@ impl Transport for Mailer {
     const TIMEOUT: Duration = Duration::from_secs(12 * 60);
 
     async fn deliver(&self, job: &Job) -> Result<(), DeliveryError> {
-        let message =
-            self.compose(job.decode()?, job).map_err(|error| DeliveryError::Refused(error.to_string()))?;
-        self.smtp.send(&message).await
+        self.send(job.decode()?, job.id, job.queued_at).await
     }
+}
+
+/// Indents every line and escapes control characters, so that what users wrote cannot pass for the program's output.
+fn for_terminal(Mail { to, subject, text, attachments, .. }: &Mail) -> String {
+    let mut message = format!("To: {to}\nSubject: {}\n\n{}\n", one_line(subject), text.trim_end());
+    for Attachment { name, content, .. } in attachments {
+        message += &format!("\nAttached, as {name}:\n{}\n", String::from_utf8_lossy(content).trim_end());
+    }
+    let lines = String::from_iter(message.lines().map(|line| format!("  | {}\n", printable(line))));
+    format!("\nThis mail is not sent, since [mail] is not set:\n{lines}\n")
 }
 
 fn one_line(text: &str) -> String {
@@ -188,20 +212,14 @@ mod tests {
             }],
             in_reply_to: Some("a@b>\r\nBcc: spy@example.net".into()),
         };
-        let job = Job {
-            id: uuid::Uuid::nil(),
-            queued_at: Utc::now(),
-            sender: None,
-            payload: String::new(),
-            attempts: 1,
-        };
-        let bytes = mailer("smtp://127.0.0.1").unwrap().compose(mail.clone(), &job).unwrap().formatted();
+        let id = Uuid::nil();
+        let bytes = mailer("smtp://127.0.0.1").unwrap().compose(mail.clone(), id, Utc::now()).unwrap().formatted();
         let message = MessageParser::new().parse(&bytes).unwrap();
         let words: Vec<_> = message.subject().unwrap().split(' ').filter(|word| !word.is_empty()).collect();
         assert_eq!(words, ["Zürich", "Bcc:", "spy@example.net"]);
         assert!(message.bcc().is_none() && message.in_reply_to().is_empty());
         assert_eq!(message.to().unwrap().first().unwrap().address(), Some(mail.to.as_str()));
-        assert_eq!(message.message_id().unwrap(), format!("{}@auth.example.org", job.id));
+        assert_eq!(message.message_id().unwrap(), format!("{id}@auth.example.org"));
         let attachment = message.attachment(0).unwrap();
         assert_eq!((attachment.attachment_name(), attachment.contents()), (Some("a.pem"), &b"x\ny\n"[..]));
     }

@@ -24,8 +24,7 @@ use crate::support::error::Result;
 use crate::work::Tasks;
 use broker::Broker;
 pub use event::{Operator, record_event};
-use mail::Mailer;
-pub use mail::{Attachment, Mail, TextMail, queue_mail};
+pub use mail::{Attachment, Mail, Mailer, TextMail, queue_mail};
 pub use queue::{Channel, Job, count_from, discard_from, queue};
 pub use worker::{DeliveryError, Transport, Worker};
 
@@ -86,7 +85,9 @@ impl Outbox {
 }
 
 async fn discard_unsent_mail(db: &Db) -> Result<()> {
-    let count = queue::discard(db, Channel::Mail, Utc::now() - KEPT_WITHOUT_MAILER).await?;
+    let due_before = Utc::now() - KEPT_WITHOUT_MAILER;
+    let count =
+        queue::discard(db, Channel::Mail, due_before).await? + queue::discard(db, Channel::SignInLink, due_before).await?;
     if count > 0 {
         tracing::warn!(count, "mail was dropped unsent; set [mail] to have it sent");
     }

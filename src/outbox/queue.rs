@@ -21,16 +21,19 @@ pub enum Channel {
     Audit,
     /// Mail whose recipients the AAA server has yet to name.
     DelegateMail,
+    /// Sign-in links, whose secrets are made as they are sent.
+    SignInLink,
 }
 
 impl Channel {
-    const ALL: [Self; 3] = [Self::Mail, Self::Audit, Self::DelegateMail];
+    const ALL: [Self; 4] = [Self::Mail, Self::Audit, Self::DelegateMail, Self::SignInLink];
 
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Mail => "mail",
             Self::Audit => "audit",
             Self::DelegateMail => "delegate_mail",
+            Self::SignInLink => "sign_in_link",
         }
     }
 }

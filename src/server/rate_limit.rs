@@ -113,6 +113,11 @@ impl RateLimits {
         left.filter(|_| !self.is_exempt(ip)).map_or(Ok(()), Err)
     }
 
+    /// The address under which `ip` counts toward the limits by IP address, or `None` if it is exempt from them.
+    pub fn counted_as(&self, ip: IpAddr) -> Option<IpAddr> {
+        (!self.is_exempt(ip)).then(|| subscriber(ip))
+    }
+
     fn is_exempt(&self, ip: IpAddr) -> bool {
         self.exempt.iter().any(|network| network.contains(ip))
     }

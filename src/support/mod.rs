@@ -8,6 +8,7 @@ pub mod error;
 pub mod form;
 #[cfg(test)]
 pub mod fuzz;
+pub mod http_client;
 pub mod json;
 pub mod keyed_lock;
 pub mod loopback;

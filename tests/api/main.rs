@@ -29,6 +29,7 @@ mod release;
 mod review;
 mod safeguards;
 mod settings;
+mod sign_in;
 mod standards;
 mod structure;
 mod support;

@@ -8,6 +8,7 @@ use sqlx::PgConnection;
 use uuid::Uuid;
 
 use crate::db::DatabaseId;
+use crate::identity::login::InvitationEnd;
 use crate::names::{Email, Mailboxes, Serial};
 use crate::pki::IssuerId;
 use crate::support::error::Result;
@@ -50,6 +51,10 @@ pub enum Change {
         membership: Uuid,
         provider: Email,
         member: Email,
+    },
+    /// Invitations and OpenID accounts that were ended, or given an earlier end.
+    EndInvitations {
+        ends: Vec<InvitationEnd>,
     },
     /// A restore put this entry's database in the place of another, whose entries count for it from then on.
     Replace {
@@ -119,6 +124,14 @@ impl fmt::Display for Entry {
             Change::RevokeAddress { email, .. } => write!(f, "ca revoke --email {email}"),
             Change::EndMembership { provider, member, .. } => {
                 write!(f, "admin team remove {provider} {member}")
+            }
+            Change::EndInvitations { ends } => {
+                let mut people = Vec::from_iter(ends.iter().map(|end| end.email.as_str()));
+                people.dedup();
+                match ends.first().and_then(|end| end.ends_at) {
+                    Some(end) => write!(f, "admin invite {}, to end at {}", people.join(" "), end.format("%F %R UTC")),
+                    None => write!(f, "admin uninvite {}", people.join(" ")),
+                }
             }
             Change::Replace { .. } => f.write_str("restore"),
         }

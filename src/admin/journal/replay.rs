@@ -193,6 +193,13 @@ impl Entry {
             Change::EndMembership { membership, .. } => {
                 record_ended_membership(connection, *membership).await?
             }
+            Change::EndInvitations { ends } => {
+                let mut has_changed = false;
+                for end in ends {
+                    has_changed |= end.record(connection).await?;
+                }
+                return Ok(has_changed);
+            }
             Change::Replace { .. } => return Ok(false),
         }
         Ok(true)

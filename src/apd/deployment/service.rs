@@ -6,13 +6,13 @@ use std::path::Path;
 use std::time::Duration;
 
 use reqwest::header::HeaderMap;
-use reqwest::{Certificate, Client, StatusCode, redirect};
+use reqwest::{Client, StatusCode};
 use serde_json::Value;
 use url::Url;
 
 use crate::pki::files::read_certificates;
 use crate::support::error::{Error, Result};
-use crate::support::loopback::is_loopback;
+use crate::support::http_client::{body_within, client_for, is_confidential, with_causes};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(4);
 const MAX_REPLY_BYTES: usize = 4 << 20;
@@ -29,16 +29,7 @@ impl Service {
     pub(super) fn new(name: &'static str, key: &str, url: &str, ca: Option<&Path>) -> Result<Self> {
         let url = base_url(url).map_err(|error| error.context(key))?;
         let roots = ca.map(read_certificates).transpose().map_err(|error| error.context("apd.ca"))?;
-        let roots = roots.iter().flatten().map(|der| Certificate::from_der(der).map_err(Error::internal));
-        let roots = roots.collect::<Result<Vec<_>>>()?;
-        // A redirect would take the client secret to another host.
-        let mut client = Client::builder().timeout(REQUEST_TIMEOUT).redirect(redirect::Policy::none());
-        client =
-            if url.scheme() == "http" { client.tls_certs_only([]) } else { client.tls_certs_merge(roots) };
-        if url.host_str().is_some_and(is_loopback) {
-            client = client.no_proxy();
-        }
-        let client = client.build().map_err(|error| {
+        let client = client_for(&url, &roots.unwrap_or_default(), REQUEST_TIMEOUT).map_err(|error| {
             Error::bad_input(format!("{key}: cannot set up TLS; check apd.ca and the system's roots"))
                 .with_cause(with_causes(&error))
         })?;
@@ -54,18 +45,13 @@ impl Service {
     ) -> Result<(StatusCode, Value)> {
         let failed = |error: reqwest::Error| self.unavailable(with_causes(&error));
         let request = self.client.get(format!("{}{path}", self.base)).query(query).headers(headers);
-        let mut response = request.send().await.map_err(failed)?;
+        let response = request.send().await.map_err(failed)?;
         let status = response.status();
         if status.is_server_error() || status.is_redirection() || status == StatusCode::TOO_MANY_REQUESTS {
             return Err(self.unavailable(format_args!("{path} answered {status}")));
         }
-        let mut body = Vec::new();
-        while let Some(chunk) = response.chunk().await.map_err(failed)? {
-            if body.len() + chunk.len() > MAX_REPLY_BYTES {
-                return Err(self.unavailable(format_args!("{path} answered with more than 4 MiB")));
-            }
-            body.extend_from_slice(&chunk);
-        }
+        let body = body_within(response, MAX_REPLY_BYTES).await.map_err(failed)?;
+        let body = body.ok_or_else(|| self.unavailable(format_args!("{path} answered with more than 4 MiB")))?;
         Ok((status, serde_json::from_slice(&body).unwrap_or_default()))
     }
 
@@ -79,19 +65,12 @@ fn base_url(text: &str) -> Result<Url> {
     let plain =
         |url: &Url| url.query().is_none() && url.fragment().is_none() && !url.authority().contains('@');
     match Url::parse(text).ok().filter(plain) {
-        Some(url) if url.scheme() == "https" => Ok(url),
-        Some(url) if url.scheme() == "http" && url.host_str().is_some_and(is_loopback) => Ok(url),
+        Some(url) if is_confidential(&url) => Ok(url),
         Some(url) if url.scheme() == "http" => {
             Err(Error::bad_input("plain http is only for loopback addresses; use https"))
         }
         _ => Err(Error::bad_input("not a base URL; write it like https://aaa.example.org/auth/v1")),
     }
-}
-
-/// reqwest keeps what went wrong, such as an untrusted certificate, in its error's sources.
-fn with_causes(error: &dyn std::error::Error) -> String {
-    let causes = std::iter::successors(Some(error), |&error| error.source());
-    causes.map(ToString::to_string).collect::<Vec<_>>().join(": ")
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use chrono::{Datelike, Days, NaiveDate, TimeDelta};
+use chrono::{Days, NaiveDate, TimeDelta};
 use clap::{ArgGroup, Args, value_parser};
 use rcgen::KeyPair;
 
@@ -11,7 +11,7 @@ use crate::ca::{
     DEFAULT_DAYS, IssueRequest, Profile, PublicKey, RequestOrigin, Restrictions, SubjectFields, new_key,
     pkcs12,
 };
-use crate::cli::config_file::{ConfigFile, email};
+use crate::cli::config_file::{ConfigFile, day, email};
 use crate::cli::stdout::{print, warn};
 use crate::db::IfMissing;
 use crate::names::Host;
@@ -99,11 +99,6 @@ struct NameArguments {
     /// Job title
     #[arg(long, value_name = "TEXT")]
     title: Option<String>,
-}
-
-fn day(text: &str) -> Result<NaiveDate, &'static str> {
-    let day = NaiveDate::parse_from_str(text, "%F").ok().filter(|day| (1000..9999).contains(&day.year()));
-    day.ok_or("write a day like 2030-08-17")
 }
 
 impl Issue {

@@ -7,6 +7,7 @@ mod time_zone;
 
 use super::config_file::ConfigFile;
 use crate::config::Config;
+use crate::identity::login::OpenIdProvider;
 use crate::pki::check_crl_sources;
 use crate::support::error::Result;
 use crate::{apd, ca, outbox};
@@ -22,6 +23,7 @@ pub async fn run(settings: &ConfigFile) -> Result<()> {
         crl_sources(&config, &mut findings).await;
         mail(&config, &mut findings).await;
         api_keys(&config, &mut findings);
+        login(&config, &mut findings).await;
         time_zone::check(config.timezone, &mut findings);
     }
     findings.conclude()
@@ -121,5 +123,22 @@ async fn mail(config: &Config, findings: &mut Findings) {
         );
     } else if findings.passes("mail", outbox::try_mail(config).await).is_some() {
         findings.ok("mail.smtp", "the server answers, and takes the login if there is one");
+    }
+}
+
+async fn login(config: &Config, findings: &mut Findings) {
+    for settings in &config.login.providers {
+        let Some(provider) = findings.passes("login.providers", OpenIdProvider::new(settings, config)) else { continue };
+        let id = provider.id();
+        match provider.try_out().await {
+            Ok(()) => findings.ok(
+                "login.providers",
+                format!("{id} gives its endpoints and keys; its redirect URI is {}", provider.redirect_uri()),
+            ),
+            Err(error) => findings.fault("login.providers", format!("{id}, at {}: {error}", settings.issuer)),
+        }
+    }
+    for domain in config.login.mail_domains.iter().filter(|domain| config.login.has_provider_for(domain)) {
+        findings.note("login.mail_domains", format!("{domain} has an OpenID provider, so it gets no link; take it out"));
     }
 }

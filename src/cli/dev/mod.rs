@@ -9,7 +9,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::config::{Config, Network, listen_address};
+use crate::config::{Config, MailSettings, Network, listen_address};
 use crate::names::Host;
 use crate::support::clock;
 use crate::support::error::Result;
@@ -35,6 +35,9 @@ pub async fn run(arguments: DevArguments) -> Result<()> {
     if config.oauth.signing_keys.is_empty() {
         config.oauth.signing_keys.push(folder.path(folder::SIGNING_KEY));
     }
+    // These two are not in the settings file, since `serve` takes that too, and prints no mail.
+    config.login.mail_domains.push("example.org".into());
+    config.mail.get_or_insert_with(MailSettings::printed);
     // A call to one of this machine's own addresses comes from that address.
     let own_address = reachable(config.listen).ip();
     let hosts = config.resource_servers.hosts.entry(Host::parse(RESOURCE_SERVER)?).or_default();

@@ -24,7 +24,7 @@ const PROXY_VARIABLES: [&str; 4] = ["https_proxy", "HTTPS_PROXY", "all_proxy", "
 
 pub async fn print(app: &App, folder: &DevFolder, address: SocketAddr) -> Result<()> {
     let link = providers_link(app, folder, address).await.unwrap_or_else(|error| format!("none: {error}"));
-    let (introduction, commands) = (introduction(folder, address, &link), commands(folder, address)?);
+    let (introduction, commands) = (introduction(app, folder, address, &link), commands(folder, address)?);
     // Either stream may be unread, which must not block a thread that serves.
     let print = move || {
         let _ = Stderr.write_all(introduction.as_bytes());
@@ -43,13 +43,16 @@ async fn providers_link(app: &App, folder: &DevFolder, address: SocketAddr) -> R
     Ok(console::sign_in_link(app, &caller, &address.to_string(), now).await?.url)
 }
 
-fn introduction(folder: &DevFolder, address: SocketAddr, link: &str) -> String {
+fn introduction(app: &App, folder: &DevFolder, address: SocketAddr, link: &str) -> String {
+    let is_printed = app.config.mail.as_ref().is_some_and(|mail| mail.is_printed);
+    let mail = if is_printed { " No mail is sent: each message is printed here." } else { "" };
     format!(
         "\ndx-auth is running at https://{address}; Ctrl-C stops it.\n\
          Its settings, certificates and data are in {}.\n\n\
          Open the console as the provider, within five minutes. Your browser will warn of the\n\
          certificate, unless you have it trust ca.pem.\n\n  {link}\n\n\
-         To sign in later, import provider.p12 or consumer.p12 (password: {P12_PASSWORD}).\n\n\
+         To sign in later, import provider.p12 or consumer.p12 (password: {P12_PASSWORD}).\n\
+         Anyone at example.org can sign in by a mailed link.{mail}\n\n\
          Paste these four commands into another terminal. The provider sets a policy, the consumer\n\
          gets a signed OAuth token and then a plain one, and the resource server checks that.\n\n",
         folder.as_str()

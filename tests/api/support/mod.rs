@@ -9,6 +9,7 @@
 //! ```
 
 mod app;
+mod browser;
 mod client;
 pub mod gateway;
 mod ipv6;
@@ -23,6 +24,7 @@ mod smtp;
 mod wait;
 
 pub use app::{TestApp, at_noon};
+pub use browser::Browser;
 pub use client::{Client, Reply};
 pub use ipv6::also_on_ipv6;
 pub use keys::{ApiKey, KEYS_ON};

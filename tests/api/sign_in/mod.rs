@@ -1,0 +1,28 @@
+//! Signing in without a certificate: by a mailed link, by invitation, and at OpenID providers.
+
+mod by_mail;
+
+use crate::support::{Browser, SmtpSink, TestApp};
+
+const ASHA: &str = "asha@city.example";
+const ARUN: &str = "arun@uni.example";
+const LIGHTS: &str = "rs.city.example/lights";
+
+/// An exchange that mails links to `uni.example`. `more` is TOML.
+async fn mailing(more: &str) -> (TestApp, SmtpSink) {
+    let smtp = SmtpSink::start().await;
+    let mut app = TestApp::prepare(&format!("login.mail_domains = ['Uni.example']\n{}", smtp.settings())).await;
+    app.configure(more);
+    (app.started().await, smtp)
+}
+
+fn stranger(app: &TestApp) -> Browser {
+    Browser::new(app.anonymous())
+}
+
+impl Browser {
+    async fn gets_token(&self, id: &str) -> String {
+        let page = self.submits("/console/tokens/new", &[("do", "get"), ("resource", id)]).await.expect(200).text();
+        regex::Regex::new(r"token: ([^\s&']+)").unwrap().captures(&page).unwrap()[1].to_owned()
+    }
+}
