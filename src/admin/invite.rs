@@ -67,9 +67,13 @@ impl Admin {
                     continue;
                 }
             }
-            invitation_mail(config, person, last_day).queue_unless_suspended(&mut transaction, person.clone(), now).await?;
+            invitation_mail(config, person, last_day)
+                .queue_unless_suspended(&mut transaction, person.clone(), now)
+                .await?;
         }
-        self.operator.record(&mut transaction, "admin invite", json!({"addresses": people, "until": last_day}), now).await?;
+        self.operator
+            .record(&mut transaction, "admin invite", json!({"addresses": people, "until": last_day}), now)
+            .await?;
         self.commit_with_ends(transaction, ends, now).await.map(|()| report)
     }
 

@@ -35,8 +35,7 @@ impl Apd {
         let (first_name, last_name) = (holder.names.0.replace('\0', ""), holder.names.1.replace('\0', ""));
         let is_nameless_sign_in = holder.provenance.login().is_some() && holder.names == Default::default();
         let is_named = !holder.restricted && holder.provenance.key().is_none() && !is_nameless_sign_in;
-        self.record_name(&holder.email, is_named.then_some(PersonName { first_name, last_name }), now)
-            .await
+        self.record_name(&holder.email, is_named.then_some(PersonName { first_name, last_name }), now).await
     }
 
     /// Records an address in `users`, with its name if that is given, unless this node knows that it is there.

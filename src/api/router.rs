@@ -192,7 +192,9 @@ fn tenant_of(request: &Request) -> Tenant {
     let connection = request.extensions().get::<Arc<ConnectionInfo>>();
     // Whoever waits for a slow OpenID provider must not hold up all else that comes from the same IP address.
     let path = request.uri().path();
-    if let Some(id) = ["/console/login/oidc/", "/console/login/callback/"].iter().find_map(|it| path.strip_prefix(it)) {
+    if let Some(id) =
+        ["/console/login/oidc/", "/console/login/callback/"].iter().find_map(|it| path.strip_prefix(it))
+    {
         return Tenant::of((connection.map(|connection| connection.ip), id));
     }
     match connection.and_then(|connection| connection.caller()) {

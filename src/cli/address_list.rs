@@ -21,7 +21,8 @@ pub fn read(text: &str, check: impl Fn(Email) -> Result<Email>) -> Result<Addres
     let mut rows = (1..).zip(text.lines()).filter(|(_, line)| !is_blank(line)).peekable();
     // A line with no address above the names of the columns is a title. Anywhere else it may be a mistyped address.
     let top = Vec::from_iter(rows.clone().take_while(|(_, line)| !line.contains('@')));
-    let last_heading = top.iter().rfind(|(_, line)| cells(line).any(is_name_of_column)).map(|(number, _)| *number);
+    let last_heading =
+        top.iter().rfind(|(_, line)| cells(line).any(is_name_of_column)).map(|(number, _)| *number);
     let mut list = AddressList { addresses: BTreeSet::new(), headings: Vec::new() };
     while let Some((number, _)) = rows.next_if(|(number, _)| Some(*number) <= last_heading) {
         list.headings.push(number);
@@ -47,7 +48,9 @@ pub fn read(text: &str, check: impl Fn(Email) -> Result<Email>) -> Result<Addres
 
 fn cells(line: &str) -> impl Iterator<Item = &str> {
     let is_padding = |c: char| c.is_whitespace() || c == '"' || misleading_character(c).is_some();
-    line.split([',', ';', '\t']).map(move |cell| cell.trim_matches(is_padding)).filter(|cell| !cell.is_empty())
+    line.split([',', ';', '\t'])
+        .map(move |cell| cell.trim_matches(is_padding))
+        .filter(|cell| !cell.is_empty())
 }
 
 fn is_blank(line: &str) -> bool {
@@ -56,7 +59,8 @@ fn is_blank(line: &str) -> bool {
 
 fn is_name_of_column(cell: &str) -> bool {
     let cell = cell.to_lowercase();
-    !cell.contains('.') && ["mail", "address", "adresse", "correo", "courriel"].iter().any(|word| cell.contains(word))
+    !cell.contains('.')
+        && ["mail", "address", "adresse", "correo", "courriel"].iter().any(|word| cell.contains(word))
 }
 
 /// A line with several addresses is refused, since a second column of them may be that of parents or supervisors.
@@ -65,7 +69,8 @@ fn address_in(line: &str) -> Result<Email> {
     let [cell] = Vec::from_iter(cells(line).filter(|cell| cell.contains('@')))[..] else {
         return Err(refusal("has no e-mail address, or several; write one on each line"));
     };
-    let in_brackets = cell.strip_suffix('>').and_then(|rest| rest.rsplit_once('<')).filter(|(name, _)| !name.contains('@'));
+    let in_brackets =
+        cell.strip_suffix('>').and_then(|rest| rest.rsplit_once('<')).filter(|(name, _)| !name.contains('@'));
     let address = in_brackets.map_or(cell, |(_, address)| address.trim());
     // An apostrophe at the start is a quote, or a spreadsheet's mark for text.
     let address = address.strip_prefix('\'').map_or(address, |rest| rest.trim_end_matches('\''));
@@ -96,14 +101,25 @@ mod tests {
     fn every_usual_form_gives_the_same_addresses() {
         for form in FORMS {
             let addresses = read(form, Ok).unwrap().addresses;
-            assert_eq!(Vec::from_iter(addresses.iter().map(Email::as_str)), ["asha@city.example", "o'neil@uni.example"]);
+            assert_eq!(
+                Vec::from_iter(addresses.iter().map(Email::as_str)),
+                ["asha@city.example", "o'neil@uni.example"]
+            );
         }
     }
 
     #[test]
     fn a_line_that_may_be_a_mistake_is_named() {
-        for bad in ["asha.gmail.com", "Asha Rao", "asha rao@b.example", "asha@city,example", "a@b.example,c@d.example"] {
-            for (text, line) in [(format!("{bad}\nx@y.example"), "line 1:"), (format!("x@y.example\n\n{bad}"), "line 3:")] {
+        for bad in [
+            "asha.gmail.com",
+            "Asha Rao",
+            "asha rao@b.example",
+            "asha@city,example",
+            "a@b.example,c@d.example",
+        ] {
+            for (text, line) in
+                [(format!("{bad}\nx@y.example"), "line 1:"), (format!("x@y.example\n\n{bad}"), "line 3:")]
+            {
                 assert!(read(&text, Ok).is_err_and(|error| error.message.starts_with(line)), "{text}");
             }
         }

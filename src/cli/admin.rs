@@ -192,7 +192,8 @@ fn describe_person(report: &PersonReport) -> String {
             format!("{}  {:?}  {}, until {}, {used}", it.id, it.name, it.purpose(), it.ends.0.date_naive())
         }),
         section("Invitation", report.invitation.as_slice(), |it| {
-            let end = it.ends_at.map_or("with no end".into(), |end| end.0.format("until %F %R UTC").to_string());
+            let end =
+                it.ends_at.map_or("with no end".into(), |end| end.0.format("until %F %R UTC").to_string());
             format!("since {} by {}, {end}", it.invited_at.0.date_naive(), it.invited_by)
         }),
         section("OpenID account", report.openid_account.as_slice(), |it| {

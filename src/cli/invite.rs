@@ -48,14 +48,22 @@ impl Invite {
         let invite = async |admin: Admin| admin.invite(&config, &people, self.until, clock::now()).await;
         let report = self.settings.with_admin(invite).await?;
         if config.mail.is_none() {
-            warn("[mail] is not set here. Nobody is told, or gets a link, unless a node has it or is `dx-auth dev`.");
+            warn(
+                "[mail] is not set here. Nobody is told, or gets a link, unless a node has it or is `dx-auth dev`.",
+            );
         }
         for person in &report.suspended {
-            warn(&format!("{person} is suspended, so is not told, and gets no link until `dx-auth admin resume`."));
+            warn(&format!(
+                "{person} is suspended, so is not told, and gets no link until `dx-auth admin resume`."
+            ));
         }
-        let listed = BTreeSet::from_iter(people.iter().map(Email::domain).filter(|it| config.login.lists_mail_domain(it)));
+        let listed = BTreeSet::from_iter(
+            people.iter().map(Email::domain).filter(|it| config.login.lists_mail_domain(it)),
+        );
         for domain in listed {
-            warn(&format!("login.mail_domains lets all of {domain} sign in, so neither --until nor uninvite stops them."));
+            warn(&format!(
+                "login.mail_domains lets all of {domain} sign in, so neither --until nor uninvite stops them."
+            ));
         }
         let until = self.until.map_or("with no last day".into(), |day| format!("through {day}"));
         self.settings.print_change(&format!(
@@ -73,9 +81,14 @@ impl Invite {
             None => Ok(email),
         };
         let Some(file) = &self.file else {
-            return self.addresses.iter().map(|address| Email::parse(address.trim()).and_then(check)).collect();
+            return self
+                .addresses
+                .iter()
+                .map(|address| Email::parse(address.trim()).and_then(check))
+                .collect();
         };
-        let list = address_list::read(&text_file::read(file)?, check).map_err(|error| error.context(file.display()))?;
+        let list = address_list::read(&text_file::read(file)?, check)
+            .map_err(|error| error.context(file.display()))?;
         for number in list.headings {
             warn(&format!("Line {number} of {} has no address, and is taken for a heading.", file.display()));
         }
@@ -85,8 +98,10 @@ impl Invite {
 
 impl Uninvite {
     pub async fn run(self) -> Result<()> {
-        let people = self.addresses.iter().map(|address| Email::parse(address.trim())).collect::<Result<_>>()?;
-        let outcomes = self.settings.with_admin(async |admin| admin.uninvite(&people, clock::now()).await).await?;
+        let people =
+            self.addresses.iter().map(|address| Email::parse(address.trim())).collect::<Result<_>>()?;
+        let outcomes =
+            self.settings.with_admin(async |admin| admin.uninvite(&people, clock::now()).await).await?;
         let (config, mut report, mut unknown) = (self.settings.load()?, String::new(), Vec::new());
         for Uninvited { email, was_invited, had_account } in outcomes {
             let ended = "The sessions, keys, delegations and tokens that came by it have ended.";
@@ -97,9 +112,12 @@ impl Uninvite {
                 report += &format!("{email} is freed from its OpenID account. {ended}\n");
             }
             if config.login.has_provider_for(email.domain())
-                || (config.login.lists_mail_domain(email.domain()) && why_no_link(&email, &config.login).is_none())
+                || (config.login.lists_mail_domain(email.domain())
+                    && why_no_link(&email, &config.login).is_none())
             {
-                warn(&format!("{email} can still sign in, by its domain; `dx-auth admin suspend` stops that."));
+                warn(&format!(
+                    "{email} can still sign in, by its domain; `dx-auth admin suspend` stops that."
+                ));
             }
             if !was_invited && !had_account {
                 unknown.push(email.to_string());

@@ -95,7 +95,9 @@ fn merge(into: &mut Table, from: Table) {
         let is_list = empty.is_array();
         match into.entry(key).or_insert(empty) {
             Value::Table(old) => merge(old, new),
-            Value::Array(old) if is_list => new.into_iter().for_each(|(id, keys)| merge_provider(old, id, keys)),
+            Value::Array(old) if is_list => {
+                new.into_iter().for_each(|(id, keys)| merge_provider(old, id, keys))
+            }
             other => *other = new.into(),
         }
     }
@@ -105,7 +107,10 @@ fn merge(into: &mut Table, from: Table) {
 /// `DX_AUTH_LOGIN__PROVIDERS__STAFF__CLIENT_SECRET`.
 fn merge_provider(providers: &mut Vec<Value>, id: String, keys: Value) {
     let is_named = |provider: &&mut Value| {
-        provider.get("id").and_then(Value::as_str).is_some_and(|own| own.replace('-', "_").eq_ignore_ascii_case(&id))
+        provider
+            .get("id")
+            .and_then(Value::as_str)
+            .is_some_and(|own| own.replace('-', "_").eq_ignore_ascii_case(&id))
     };
     match (providers.iter_mut().find(is_named), keys) {
         (Some(Value::Table(old)), Value::Table(new)) => merge(old, new),

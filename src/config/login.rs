@@ -83,8 +83,11 @@ impl OpenIdSettings {
         if !(1..=MAX_ID_BYTES).contains(&self.id.len()) || !self.id.bytes().all(is_in_id) {
             return Err("id is part of a URL; write up to 64 letters, digits, - and _".into());
         }
-        let texts =
-            [("name", &*self.name), ("client_id", &self.client_id), ("client_secret", self.client_secret.expose())];
+        let texts = [
+            ("name", &*self.name),
+            ("client_id", &self.client_id),
+            ("client_secret", self.client_secret.expose()),
+        ];
         if let Some((key, _)) = texts.iter().find(|(_, text)| text.trim().is_empty()) {
             return Err(format!("{key} is empty; fill it in"));
         }
@@ -97,9 +100,12 @@ impl OpenIdSettings {
 }
 
 fn check_issuer(issuer: &str) -> Result<(), &'static str> {
-    let is_plain = |url: &Url| url.query().is_none() && url.fragment().is_none() && !url.authority().contains('@');
+    let is_plain =
+        |url: &Url| url.query().is_none() && url.fragment().is_none() && !url.authority().contains('@');
     match Url::parse(issuer).ok().filter(|url| is_plain(url) && !issuer.contains(char::is_whitespace)) {
-        Some(url) if url.path().contains("/.well-known/") => Err("issuer must end before /.well-known; take that off"),
+        Some(url) if url.path().contains("/.well-known/") => {
+            Err("issuer must end before /.well-known; take that off")
+        }
         Some(url) if is_confidential(&url) => Ok(()),
         Some(url) if url.scheme() == "http" => Err("issuer may be plain http only on loopback; use https"),
         _ => Err("issuer is no base URL; write it like https://id.example.org/realms/staff"),
@@ -108,7 +114,10 @@ fn check_issuer(issuer: &str) -> Result<(), &'static str> {
 
 fn check_domain(domain: &mut String) -> Result<(), String> {
     let address = Email::parse(&format!("anyone@{domain}")).map_err(|_| {
-        format!("{} is no domain; write it like example.org, and give each subdomain its own entry", quoted(domain))
+        format!(
+            "{} is no domain; write it like example.org, and give each subdomain its own entry",
+            quoted(domain)
+        )
     })?;
     *domain = address.domain().to_owned();
     Ok(())

@@ -42,7 +42,10 @@ impl Config {
         resolve_all(&["geoip", "database"], &mut self.geoip.database.iter_mut())?;
         resolve_all(&["apd", "aaa_key"], &mut self.apd.iter_mut().flat_map(|apd| &mut apd.aaa_key))?;
         resolve_all(&["apd", "ca"], &mut self.apd.iter_mut().flat_map(|apd| &mut apd.ca))?;
-        resolve_all(&["login", "providers", "ca"], &mut self.login.providers.iter_mut().flat_map(|it| &mut it.ca))?;
+        resolve_all(
+            &["login", "providers", "ca"],
+            &mut self.login.providers.iter_mut().flat_map(|it| &mut it.ca),
+        )?;
         let previous = self.ca.iter_mut().flat_map(|ca| &mut ca.previous);
         resolve_all(
             &["ca", "previous"],

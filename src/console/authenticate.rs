@@ -72,7 +72,9 @@ pub async fn valid_session(
     app.trust.sync_revocations().await?;
     let apd::CertificateHolder { provenance, email, names, .. } = &session.user.holder;
     let peer = match provenance.login() {
-        Some(_) => Peer::Known(app.sign_in.caller_of_session(email.clone(), names.clone(), provenance.clone())?),
+        Some(_) => {
+            Peer::Known(app.sign_in.caller_of_session(email.clone(), names.clone(), provenance.clone())?)
+        }
         None => app.trust.identify(&session.user.chain, now).await,
     };
     let admitted = match peer {

@@ -14,7 +14,8 @@ pub const ATTEMPTS: Cookie = Cookie("__Host-dx-auth-openid");
 
 impl Cookie {
     pub fn read(self, headers: &HeaderMap) -> Option<&str> {
-        let cookies = headers.get_all(COOKIE).iter().flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
+        let cookies =
+            headers.get_all(COOKIE).iter().flat_map(|line| line.as_bytes().split(|byte| *byte == b';'));
         cookies
             .filter_map(|cookie| str::from_utf8(cookie).ok())
             .find_map(|cookie| cookie.trim().strip_prefix(self.0)?.strip_prefix('='))

@@ -49,7 +49,8 @@ pub async fn guard_page(app: App, request: Request, next: Next) -> Response {
     };
     if let Some(error) = response.extensions_mut().remove::<Error>() {
         let return_path = response.extensions_mut().remove().unwrap_or(asked_for);
-        *response.body_mut() = render(&app, &error, return_path, host.as_deref()).await.unwrap_or_default().into();
+        *response.body_mut() =
+            render(&app, &error, return_path, host.as_deref()).await.unwrap_or_default().into();
         response.headers_mut().remove(CONTENT_LENGTH);
         response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
     }
@@ -69,7 +70,12 @@ fn is_from_own_page(headers: &HeaderMap) -> bool {
     headers.get("sec-fetch-site").map_or(headers.contains_key(ORIGIN), |site| site == "same-origin")
 }
 
-async fn render(app: &App, error: &Error, return_path: ReturnPath, host: Option<&str>) -> askama::Result<String> {
+async fn render(
+    app: &App,
+    error: &Error,
+    return_path: ReturnPath,
+    host: Option<&str>,
+) -> askama::Result<String> {
     if error.status().is_server_error() {
         tracing::warn!(%error, "a page of the console failed");
     }

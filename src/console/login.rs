@@ -104,7 +104,9 @@ pub async fn refuse_other_holder(head: &Parts, app: &App, user: &Email) -> Resul
 /// Fails unless the user opened the URL as a page. A browser's prefetch does not count, nor does an image or frame in
 /// another site's page.
 pub fn require_opened_by_hand(headers: &HeaderMap) -> Result<()> {
-    if headers.contains_key("sec-purpose") || headers.get("sec-fetch-dest").is_some_and(|kind| kind != "document") {
+    if headers.contains_key("sec-purpose")
+        || headers.get("sec-fetch-dest").is_some_and(|kind| kind != "document")
+    {
         return Err(Error::forbidden("a sign-in link works only when it is opened as a page of its own"));
     }
     Ok(())

@@ -97,7 +97,8 @@ async fn insert(
 ) -> Result<SessionSecret> {
     let (holder, opened) = (&user.holder, kind == SecretKind::Session);
     let lifetime = if opened { SESSION_LIFETIME } else { LINK_LIFETIME };
-    let created = SessionSecret { secret: new_secret(), expires_at: caller.valid_until().min(now + lifetime) };
+    let created =
+        SessionSecret { secret: new_secret(), expires_at: caller.valid_until().min(now + lifetime) };
     db::lock(transaction, "visits", holder.email.as_str().as_bytes()).await?;
     db::named!(
         sqlx::query,

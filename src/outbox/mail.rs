@@ -91,7 +91,8 @@ impl Mailer {
             Error::bad_input("mail.from is not an e-mail address; write it like auth@example.org")
                 .with_input(settings.from.as_str())
         })?;
-        let smtp = (!settings.is_printed).then(|| SmtpServer::new(&settings.smtp, server_name)).transpose()?;
+        let smtp =
+            (!settings.is_printed).then(|| SmtpServer::new(&settings.smtp, server_name)).transpose()?;
         Ok(Self { smtp, from, server_name: server_name.into() })
     }
 
@@ -108,11 +109,17 @@ impl Mailer {
             let printed = Stderr.write_all(for_terminal(&mail).as_bytes());
             return printed.map_err(|error| DeliveryError::Unavailable(error.to_string()));
         };
-        let message = self.compose(mail, id, date).map_err(|error| DeliveryError::Refused(error.to_string()))?;
+        let message =
+            self.compose(mail, id, date).map_err(|error| DeliveryError::Refused(error.to_string()))?;
         smtp.send(&message).await
     }
 
-    fn compose(&self, mail: Mail, id: Uuid, date: DateTime<Utc>) -> Result<Message, Box<dyn std::error::Error>> {
+    fn compose(
+        &self,
+        mail: Mail,
+        id: Uuid,
+        date: DateTime<Utc>,
+    ) -> Result<Message, Box<dyn std::error::Error>> {
         // lettre's check is skipped, since it refuses long local parts that `Email` accepts. In all else `Email` is the
         // stricter.
         let to = Address::new_dangerous(mail.to.local_part(), mail.to.domain());
@@ -213,7 +220,8 @@ mod tests {
             in_reply_to: Some("a@b>\r\nBcc: spy@example.net".into()),
         };
         let id = Uuid::nil();
-        let bytes = mailer("smtp://127.0.0.1").unwrap().compose(mail.clone(), id, Utc::now()).unwrap().formatted();
+        let bytes =
+            mailer("smtp://127.0.0.1").unwrap().compose(mail.clone(), id, Utc::now()).unwrap().formatted();
         let message = MessageParser::new().parse(&bytes).unwrap();
         let words: Vec<_> = message.subject().unwrap().split(' ').filter(|word| !word.is_empty()).collect();
         assert_eq!(words, ["Zürich", "Bcc:", "spy@example.net"]);

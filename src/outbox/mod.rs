@@ -86,8 +86,8 @@ impl Outbox {
 
 async fn discard_unsent_mail(db: &Db) -> Result<()> {
     let due_before = Utc::now() - KEPT_WITHOUT_MAILER;
-    let count =
-        queue::discard(db, Channel::Mail, due_before).await? + queue::discard(db, Channel::SignInLink, due_before).await?;
+    let count = queue::discard(db, Channel::Mail, due_before).await?
+        + queue::discard(db, Channel::SignInLink, due_before).await?;
     if count > 0 {
         tracing::warn!(count, "mail was dropped unsent; set [mail] to have it sent");
     }

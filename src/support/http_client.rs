@@ -22,7 +22,8 @@ pub fn client_for(url: &Url, roots: &[CertificateDer], timeout: Duration) -> req
     let roots = roots.iter().map(|der| Certificate::from_der(der)).collect::<Result<Vec<_>, _>>()?;
     // A redirect would take the client secret to another host.
     let mut client = Client::builder().timeout(timeout).redirect(redirect::Policy::none());
-    client = if url.scheme() == "http" { client.tls_certs_only(roots) } else { client.tls_certs_merge(roots) };
+    client =
+        if url.scheme() == "http" { client.tls_certs_only(roots) } else { client.tls_certs_merge(roots) };
     if is_on_loopback(url) { client.no_proxy() } else { client }.build()
 }
 

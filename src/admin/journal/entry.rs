@@ -129,7 +129,9 @@ impl fmt::Display for Entry {
                 let mut people = Vec::from_iter(ends.iter().map(|end| end.email.as_str()));
                 people.dedup();
                 match ends.first().and_then(|end| end.ends_at) {
-                    Some(end) => write!(f, "admin invite {}, to end at {}", people.join(" "), end.format("%F %R UTC")),
+                    Some(end) => {
+                        write!(f, "admin invite {}, to end at {}", people.join(" "), end.format("%F %R UTC"))
+                    }
                     None => write!(f, "admin uninvite {}", people.join(" ")),
                 }
             }

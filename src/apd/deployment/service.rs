@@ -51,7 +51,8 @@ impl Service {
             return Err(self.unavailable(format_args!("{path} answered {status}")));
         }
         let body = body_within(response, MAX_REPLY_BYTES).await.map_err(failed)?;
-        let body = body.ok_or_else(|| self.unavailable(format_args!("{path} answered with more than 4 MiB")))?;
+        let body =
+            body.ok_or_else(|| self.unavailable(format_args!("{path} answered with more than 4 MiB")))?;
         Ok((status, serde_json::from_slice(&body).unwrap_or_default()))
     }
 

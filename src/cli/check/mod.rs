@@ -128,7 +128,9 @@ async fn mail(config: &Config, findings: &mut Findings) {
 
 async fn login(config: &Config, findings: &mut Findings) {
     for settings in &config.login.providers {
-        let Some(provider) = findings.passes("login.providers", OpenIdProvider::new(settings, config)) else { continue };
+        let Some(provider) = findings.passes("login.providers", OpenIdProvider::new(settings, config)) else {
+            continue;
+        };
         let id = provider.id();
         match provider.try_out().await {
             Ok(()) => findings.ok(
@@ -139,6 +141,9 @@ async fn login(config: &Config, findings: &mut Findings) {
         }
     }
     for domain in config.login.mail_domains.iter().filter(|domain| config.login.has_provider_for(domain)) {
-        findings.note("login.mail_domains", format!("{domain} has an OpenID provider, so it gets no link; take it out"));
+        findings.note(
+            "login.mail_domains",
+            format!("{domain} has an OpenID provider, so it gets no link; take it out"),
+        );
     }
 }

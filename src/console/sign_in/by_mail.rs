@@ -58,7 +58,9 @@ pub async fn spend(app: App, head: Parts, body: Body) -> Result<Response> {
 
 async fn read_form(body: Body) -> Result<FormData> {
     match api::whole_body(body).await? {
-        body if body.len() > MAX_FORM_BYTES => Err(Error::bad_input("the form is too large; go back, and type less")),
+        body if body.len() > MAX_FORM_BYTES => {
+            Err(Error::bad_input("the form is too large; go back, and type less"))
+        }
         body => FormData::parse(&body),
     }
 }

@@ -39,8 +39,10 @@ pub async fn finish(app: App, Path(id): Path<String>, head: Parts) -> Result<Res
             app.config.console_url()
         ))
     })?;
-    let callback = Callback { code: query.filled("code"), issuer: query.filled("iss"), error: query.filled("error") };
-    let signed_in = async { session::open(&app, &head, &provider.finish(attempt, &callback, now).await?, now).await };
+    let callback =
+        Callback { code: query.filled("code"), issuer: query.filled("iss"), error: query.filled("error") };
+    let signed_in =
+        async { session::open(&app, &head, &provider.finish(attempt, &callback, now).await?, now).await };
     let mut response = (AppendHeaders([(SET_COOKIE, cookie_of(others))]), signed_in.await).into_response();
     // If the sign-in page is shown again, it leads to the same page as before.
     response.extensions_mut().insert(attempt.return_path());

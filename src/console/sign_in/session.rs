@@ -14,7 +14,8 @@ pub async fn open(app: &App, head: &Parts, proof: &Proof, now: DateTime<Utc>) ->
     login::refuse_other_holder(head, app, proof.email()).await?;
     session_store::delete_expired(&app.db, now).await?;
     let (caller, mut transaction) = app.sign_in.redeem(proof, now).await?;
-    let created = session_store::create_session(&mut transaction, &authenticate::user(&caller)?, &caller, now).await?;
+    let created =
+        session_store::create_session(&mut transaction, &authenticate::user(&caller)?, &caller, now).await?;
     transaction.commit().await?;
     tracing::info!(email = %proof.email(), "signed in without a certificate");
     login::enter(app, &head.headers, &created, proof.return_path().as_str(), now).await

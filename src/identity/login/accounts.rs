@@ -59,7 +59,14 @@ impl OpenIdAccount {
             "INSERT INTO openid_accounts (email, id, issuer, subject, bound_at) VALUES ($1, $2, $3, $4, $5)
              ON CONFLICT (email) DO UPDATE SET id = $2, issuer = $3, subject = $4, bound_at = $5",
         );
-        insert.bind(email.as_str()).bind(id).bind(issuer).bind(subject).bind(now).execute(&mut **transaction).await?;
+        insert
+            .bind(email.as_str())
+            .bind(id)
+            .bind(issuer)
+            .bind(subject)
+            .bind(now)
+            .execute(&mut **transaction)
+            .await?;
         Ok(id)
     }
 

@@ -41,7 +41,11 @@ pub struct InvitationEnd {
 }
 
 impl Invitation {
-    pub async fn of(connection: &mut PgConnection, email: &Email, now: DateTime<Utc>) -> Result<Option<Self>> {
+    pub async fn of(
+        connection: &mut PgConnection,
+        email: &Email,
+        now: DateTime<Utc>,
+    ) -> Result<Option<Self>> {
         // The later clock counts, so that a command on a machine that is behind cannot revive an ended invitation.
         let query = sqlx::query_as(
             "SELECT invitations.id, invited_at, invited_by, valid_until AS ends_at
@@ -76,7 +80,9 @@ impl Invitation {
         let Some(Self { id, ends_at: old_end, .. }) = Self::of(connection, email, now).await? else {
             delete(connection, email).await?;
             let id = Uuid::new_v4();
-            let insert = sqlx::query("INSERT INTO invitations (email, id, invited_at, invited_by) VALUES ($1, $2, $3, $4)");
+            let insert = sqlx::query(
+                "INSERT INTO invitations (email, id, invited_at, invited_by) VALUES ($1, $2, $3, $4)",
+            );
             insert.bind(email.as_str()).bind(id).bind(now).bind(operator).execute(&mut *connection).await?;
             if ends_at.is_some() {
                 InvitationEnd { email: email.clone(), id, ends_at }.record(connection).await?;
@@ -85,9 +91,10 @@ impl Invitation {
         };
         let statement = match (old_end.map(|end| end.0), ends_at) {
             (old, new) if old == new => return Ok(Invited::Unchanged),
-            (Some(old), Some(new)) if new > old => {
-                sqlx::query("UPDATE credential_ends SET valid_until = $1 WHERE id = $2 AND valid_until IS NOT NULL").bind(new)
-            }
+            (Some(old), Some(new)) if new > old => sqlx::query(
+                "UPDATE credential_ends SET valid_until = $1 WHERE id = $2 AND valid_until IS NOT NULL",
+            )
+            .bind(new),
             (_, None) => sqlx::query("DELETE FROM credential_ends WHERE id = $1 AND valid_until IS NOT NULL"),
             (_, Some(_)) => {
                 let end = InvitationEnd { email: email.clone(), id, ends_at };
@@ -99,14 +106,19 @@ impl Invitation {
     }
 
     /// Ends the address's invitation, and whatever came by it. Gives the invitation, if it had not ended before.
-    pub async fn withdraw(connection: &mut PgConnection, email: &Email, now: DateTime<Utc>) -> Result<Option<Self>> {
+    pub async fn withdraw(
+        connection: &mut PgConnection,
+        email: &Email,
+        now: DateTime<Utc>,
+    ) -> Result<Option<Self>> {
         let invitation = Self::of(connection, email, now).await?;
         delete(connection, email).await.map(|()| invitation)
     }
 
     /// Deletes some of the invitations that ran out before `cutoff`, and counts them.
     pub async fn delete_ended(db: &Db, cutoff: DateTime<Utc>) -> Result<u64> {
-        let has_ended = "id::text IN (SELECT id FROM credential_ends WHERE coalesce(valid_until, recorded_at) < $1)";
+        let has_ended =
+            "id::text IN (SELECT id FROM credential_ends WHERE coalesce(valid_until, recorded_at) < $1)";
         db::delete_batch(db, "invitations", has_ended, cutoff).await
     }
 }
@@ -124,6 +136,7 @@ impl InvitationEnd {
              ON CONFLICT (id) DO UPDATE SET valid_until = $2, recorded_at = excluded.recorded_at
              WHERE old.valid_until > coalesce($2, '-infinity')",
         );
-        Ok(statement.bind(self.id.to_string()).bind(self.ends_at).execute(connection).await?.rows_affected() > 0)
+        Ok(statement.bind(self.id.to_string()).bind(self.ends_at).execute(connection).await?.rows_affected()
+            > 0)
     }
 }

@@ -46,7 +46,8 @@ impl Transport for LinkMailer {
     const TIMEOUT: Duration = Mailer::TIMEOUT;
 
     async fn deliver(&self, job: &Job) -> Result<(), DeliveryError> {
-        let mail = self.write(job.decode()?).await.map_err(|error| DeliveryError::Unavailable(error.to_string()))?;
+        let mail =
+            self.write(job.decode()?).await.map_err(|error| DeliveryError::Unavailable(error.to_string()))?;
         let Some(mail) = mail else { return Ok(()) };
         // Each attempt has a Message-ID of its own, or a mailbox might drop the live link as a copy of a replaced one.
         self.mailer.send(mail, Uuid::new_v4(), clock::now()).await

@@ -50,7 +50,11 @@ pub(super) fn source_of(ip: IpAddr) -> i32 {
 }
 
 /// Counts a request, whatever address it is for, and fails if it is one too many.
-pub(super) async fn count_request(connection: &mut PgConnection, source: i32, now: DateTime<Utc>) -> Result<()> {
+pub(super) async fn count_request(
+    connection: &mut PgConnection,
+    source: i32,
+    now: DateTime<Utc>,
+) -> Result<()> {
     let count = sqlx::query(
         "INSERT INTO sign_in_link_requests AS old (source, asked_at) VALUES ($1, ARRAY[$2::timestamptz])
          ON CONFLICT (source) DO UPDATE SET asked_at = ($2::timestamptz || old.asked_at)[:$4::integer]
@@ -60,7 +64,8 @@ pub(super) async fn count_request(connection: &mut PgConnection, source: i32, no
     if count.execute(&mut *connection).await?.rows_affected() == 1 {
         return Ok(());
     }
-    let oldest = sqlx::query_scalar("SELECT asked_at[$2::integer] FROM sign_in_link_requests WHERE source = $1");
+    let oldest =
+        sqlx::query_scalar("SELECT asked_at[$2::integer] FROM sign_in_link_requests WHERE source = $1");
     let oldest: DateTime<Utc> = oldest.bind(source).bind(MAX_PER_SOURCE).fetch_one(connection).await?;
     let wait = oldest + HOUR - now;
     Err(Error::new(
@@ -144,7 +149,11 @@ pub(super) async fn find(connection: &mut PgConnection, secret: &str, now: DateT
 /// Of two calls at once, on any nodes, only one succeeds.
 pub(super) async fn spend(connection: &mut PgConnection, secret_hash: &[u8; 32]) -> Result<()> {
     let update = sqlx::query("UPDATE sign_in_links SET spent = true WHERE secret_hash = $1 AND NOT spent");
-    if update.bind(secret_hash).execute(connection).await?.rows_affected() == 1 { Ok(()) } else { Err(spent()) }
+    if update.bind(secret_hash).execute(connection).await?.rows_affected() == 1 {
+        Ok(())
+    } else {
+        Err(spent())
+    }
 }
 
 /// Deletes the links of people who are being suspended, so that none works again when that is lifted.

@@ -71,7 +71,22 @@ mod tests {
     #[test]
     fn fuzz_return_paths() {
         let site = url::Url::parse("https://auth.example/console/login/link").unwrap();
-        let pieces = ["/", "//", "\\", "..", "/../", "%2e", "%2f", "@", ":", "?", "#", "\t", "\n", "https://b.example"];
+        let pieces = [
+            "/",
+            "//",
+            "\\",
+            "..",
+            "/../",
+            "%2e",
+            "%2f",
+            "@",
+            ":",
+            "?",
+            "#",
+            "\t",
+            "\n",
+            "https://b.example",
+        ];
         fuzz::run(&["/console/people/access?cursor=a%20b", "/console/usage.csv"], &pieces, |bytes| {
             let path = ReturnPath::or_home(&String::from_utf8_lossy(bytes));
             let url = site.join(path.as_str()).unwrap();

@@ -48,7 +48,13 @@ impl SignIn {
             let (server_name, base_url) = (config.name.clone(), config.issuer());
             Worker::new(db.clone(), LinkMailer { db: db.clone(), mailer, server_name, base_url })
         });
-        Ok(Self { providers: providers.collect::<Result<_>>()?, settings: config.login.clone(), link_mail, db, trust })
+        Ok(Self {
+            providers: providers.collect::<Result<_>>()?,
+            settings: config.login.clone(),
+            link_mail,
+            db,
+            trust,
+        })
     }
 
     pub fn start_tasks(&self, tasks: &mut Tasks) {
@@ -58,7 +64,9 @@ impl SignIn {
 
     pub fn provider(&self, id: &str) -> Result<&OpenIdProvider> {
         self.providers.iter().find(|provider| provider.id() == id).ok_or_else(|| {
-            Error::not_found("this server has no such OpenID provider; open the console, and choose a way to sign in")
+            Error::not_found(
+                "this server has no such OpenID provider; open the console, and choose a way to sign in",
+            )
         })
     }
 
@@ -79,7 +87,9 @@ impl SignIn {
         now: DateTime<Utc>,
     ) -> Result<()> {
         if self.link_mail.is_none() {
-            return Err(Error::not_found("this server mails no links; open the console, and choose a way to sign in"));
+            return Err(Error::not_found(
+                "this server mails no links; open the console, and choose a way to sign in",
+            ));
         }
         self.db.finish_upgrade().await?;
         let least_time = tokio::time::sleep(LINK_REQUEST_TIME);
@@ -87,7 +97,8 @@ impl SignIn {
         if let Some(source) = source {
             links::count_request(&mut transaction, source, now).await?;
         }
-        links::queue(&mut transaction, &self.settings, (email, return_path), source.unwrap_or(0), now).await?;
+        links::queue(&mut transaction, &self.settings, (email, return_path), source.unwrap_or(0), now)
+            .await?;
         transaction.commit().await?;
         least_time.await;
         Ok(())
@@ -118,7 +129,8 @@ impl SignIn {
                 if !accounts::spend_state(&mut transaction, state, email, now).await? {
                     return Err(Error::unauthenticated("this sign-in has been used already; start again"));
                 }
-                let method = LoginMethod::OpenId { provider: provider.clone(), issuer: issuer.clone(), account };
+                let method =
+                    LoginMethod::OpenId { provider: provider.clone(), issuer: issuer.clone(), account };
                 Login { domain: email.domain().into(), method }.into()
             }
         };
@@ -156,7 +168,9 @@ const NO_END: DateTime<Utc> = match NaiveDate::from_ymd_opt(9999, 1, 1) {
 
 async fn delete_old(db: &Db) -> Result<()> {
     let earliest = db::earliest_clock(&mut *db.read().await?, clock::now()).await?;
-    let states = async || db::delete_batch(db, "spent_openid_states", "spent_at < $1", earliest - Attempt::LIFETIME).await;
+    let states = async || {
+        db::delete_batch(db, "spent_openid_states", "spent_at < $1", earliest - Attempt::LIFETIME).await
+    };
     while links::delete_old(db, earliest).await? + states().await? > 0 {}
     Ok(())
 }

@@ -8,7 +8,8 @@ use super::{ARUN, ASHA, LIGHTS, mailing, stranger};
 use crate::support::{Browser, Reply, TestApp, eventually};
 
 async fn all_mail_is_sent(app: &TestApp) {
-    eventually("the outbox is empty", async || app.sql("SELECT count(*) FROM outbox").await.trim() == "0").await;
+    eventually("the outbox is empty", async || app.sql("SELECT count(*) FROM outbox").await.trim() == "0")
+        .await;
 }
 
 #[tokio::test]
@@ -22,7 +23,8 @@ async fn a_link_works_once_on_any_node_and_leads_back() {
     let form = [("email", " Arun@uni.example"), ("next", "/console/usage?by=id")];
     let ask = app.anonymous().request(Method::POST, "/console/login/mail").header("host", "other.example");
     Reply::to(ask.header("sec-fetch-site", "same-origin").form(&form)).await.expect(200);
-    eventually("an attempt fails", async || !app.sql("SELECT trouble FROM outbox").await.trim().is_empty()).await;
+    eventually("an attempt fails", async || !app.sql("SELECT trouble FROM outbox").await.trim().is_empty())
+        .await;
     let mut kept = app.sql("SELECT outbox::text FROM outbox").await;
     smtp.resume().await;
     smtp.wait_for(ARUN, 1).await;
@@ -32,7 +34,8 @@ async fn a_link_works_once_on_any_node_and_leads_back() {
     let scanner = stranger(&twin);
     assert!(scanner.opens(&link).await.expect(200).text().contains(ARUN));
     assert_eq!(scanner.user().await, None);
-    let from_elsewhere = app.anonymous().request(Method::POST, "/console/login/link").header("sec-fetch-site", "cross-site");
+    let from_elsewhere =
+        app.anonymous().request(Method::POST, "/console/login/link").header("sec-fetch-site", "cross-site");
     Reply::to(from_elsewhere.form(&[("key", key)])).await.expect(403);
     let asha = Browser::new(app.provider(ASHA));
     asha.opens(&link).await.expect(403);
@@ -76,8 +79,14 @@ async fn every_address_gets_the_same_answer_and_the_limits_hold_across_nodes() {
     let twin = app.twin().await;
     let browsers = [&app, &twin].map(stranger);
     app.run(&["admin", "suspend", "gone@uni.example"]).await.ok();
-    let refused =
-        ["a@press.example", "a@sub.uni.example", "a+tag@uni.example", "a%b.example@uni.example", ASHA, "gone@uni.example"];
+    let refused = [
+        "a@press.example",
+        "a@sub.uni.example",
+        "a+tag@uni.example",
+        "a%b.example@uni.example",
+        ASHA,
+        "gone@uni.example",
+    ];
     let addresses = refused.iter().chain([&ARUN; 94]).zip(browsers.iter().cycle());
     let replies = join_all(addresses.map(|(email, browser)| browser.asks_for_link(email))).await;
     assert!(replies.iter().all(|reply| (reply.status, &reply.body) == (200, &replies[0].body)));
@@ -114,13 +123,16 @@ async fn a_session_may_do_what_class_2_may_until_its_way_in_is_withdrawn() {
         arun.opens(&format!("/console/{page}")).await.expect(200);
     }
     arun.opens("/console/policy").await.expect(403);
-    Reply::to(app.anonymous().request(Method::POST, "console/link").header("cookie", arun.cookie())).await.expect(401);
+    Reply::to(app.anonymous().request(Method::POST, "console/link").header("cookie", arun.cookie()))
+        .await
+        .expect(401);
     let ask = [("do", "ask"), ("itemId", &buses), ("itemType", "RESOURCE"), ("purpose", "A thesis")];
     arun.submits("/console/requests", &ask).await.expect(303);
     assert!(smtp.wait_for(ASHA, 1).await.text().contains(&format!("https://auth.test:{}/console", app.port)));
 
     asha.post("acl/reviewers/set", json!({"reviewers": [ARUN]})).await.ok();
-    let proposed = asha.post("acl/set", json!({"policy": format!("all can access {LIGHTS}")})).await.expect(202).json();
+    let proposed =
+        asha.post("acl/set", json!({"policy": format!("all can access {LIGHTS}")})).await.expect(202).json();
     let approve = [("do", "approve"), ("id", proposed["proposal"].as_str().unwrap())];
     arun.submits("/console/reviews", &approve).await.expect(303);
     app.consumer("anyone@uni.example").gets_token(&lights).await;

@@ -11,7 +11,8 @@ const LIGHTS: &str = "rs.city.example/lights";
 /// An exchange that mails links to `uni.example`. `more` is TOML.
 async fn mailing(more: &str) -> (TestApp, SmtpSink) {
     let smtp = SmtpSink::start().await;
-    let mut app = TestApp::prepare(&format!("login.mail_domains = ['Uni.example']\n{}", smtp.settings())).await;
+    let mut app =
+        TestApp::prepare(&format!("login.mail_domains = ['Uni.example']\n{}", smtp.settings())).await;
     app.configure(more);
     (app.started().await, smtp)
 }
@@ -22,7 +23,8 @@ fn stranger(app: &TestApp) -> Browser {
 
 impl Browser {
     async fn gets_token(&self, id: &str) -> String {
-        let page = self.submits("/console/tokens/new", &[("do", "get"), ("resource", id)]).await.expect(200).text();
+        let page =
+            self.submits("/console/tokens/new", &[("do", "get"), ("resource", id)]).await.expect(200).text();
         regex::Regex::new(r"token: ([^\s&']+)").unwrap().captures(&page).unwrap()[1].to_owned()
     }
 }

@@ -55,7 +55,8 @@ impl Browser {
 
     /// Sends a form, as from one of the console's pages.
     pub async fn submits(&self, path: &str, form: &[(&str, &str)]) -> Reply {
-        self.sends(self.client.request(Method::POST, path).header("sec-fetch-site", "same-origin").form(form)).await
+        self.sends(self.client.request(Method::POST, path).header("sec-fetch-site", "same-origin").form(form))
+            .await
     }
 
     async fn sends(&self, request: RequestBuilder) -> Reply {
@@ -98,7 +99,9 @@ impl Browser {
 impl SmtpSink {
     /// The sign-in links that have come for this address, the oldest first.
     pub fn links_to(&self, email: &str) -> Vec<String> {
-        let link = |mail: Mail| mail.text().split_whitespace().find(|it| it.contains("/login/link?")).map(String::from);
+        let link = |mail: Mail| {
+            mail.text().split_whitespace().find(|it| it.contains("/login/link?")).map(String::from)
+        };
         self.mail_to(email).into_iter().filter_map(link).collect()
     }
 }

@@ -24,7 +24,10 @@ impl Discovery {
         match text(document, "issuer") {
             Some(named) if named == issuer => {}
             Some(named) if named.trim_end_matches('/') == issuer.trim_end_matches('/') => {
-                return Err("its discovery document names an issuer that differs from the setting by a final /".into());
+                return Err(
+                    "its discovery document names an issuer that differs from the setting by a final /"
+                        .into(),
+                );
             }
             _ => return Err("its discovery document names another issuer than the setting, or none".into()),
         }
@@ -34,7 +37,9 @@ impl Discovery {
             is_confidential(url) && (is_local || !is_on_loopback(url)) && !url.authority().contains('@')
         };
         let endpoint = |name: &str| {
-            let url = text(document, name).filter(|url| url.len() <= MAX_URL_BYTES).and_then(|url| Url::parse(url).ok());
+            let url = text(document, name)
+                .filter(|url| url.len() <= MAX_URL_BYTES)
+                .and_then(|url| Url::parse(url).ok());
             url.filter(is_fit).ok_or_else(|| format!("its discovery document has no https URL as {name}"))
         };
         let takes = |method| lists(document, "token_endpoint_auth_methods_supported", method) == Some(true);
@@ -45,7 +50,9 @@ impl Discovery {
             jwks_uri: endpoint("jwks_uri")?,
             userinfo_endpoint: userinfo.transpose()?,
             posts_secret: takes("client_secret_post") && !takes("client_secret_basic"),
-            names_itself: document.get("authorization_response_iss_parameter_supported").is_some_and(|it| it == true),
+            names_itself: document
+                .get("authorization_response_iss_parameter_supported")
+                .is_some_and(|it| it == true),
             scope: match lists(document, "scopes_supported", "profile") {
                 Some(false) => "openid email",
                 _ => "openid email profile",

@@ -17,8 +17,22 @@ use crate::identity::login::return_path::ReturnPath;
 use crate::support::fuzz;
 
 const ISSUER: &str = "https://id.city.example";
-const PIECES: [&str; 14] =
-    ["{", "}", "[", "]", "\"", ",", ":", ".", "null", "false", "1e999", "\\u0000", "\\ud800", "http://127.0.0.1"];
+const PIECES: [&str; 14] = [
+    "{",
+    "}",
+    "[",
+    "]",
+    "\"",
+    ",",
+    ":",
+    ".",
+    "null",
+    "false",
+    "1e999",
+    "\\u0000",
+    "\\ud800",
+    "http://127.0.0.1",
+];
 
 fn settings() -> OpenIdSettings {
     let settings = json!({"id": "staff", "name": "Staff", "issuer": ISSUER, "client_id": "dx", "client_secret": "s",
@@ -83,7 +97,10 @@ fn fuzz_token_replies() {
     assert!(keys.has_signed(&IdToken::parse(&good).unwrap()));
     fuzz::run(&[json!({"id_token": good, "access_token": "a"}).to_string()], &PIECES, |bytes| {
         if let Some(Ok(Tokens { id_token, .. })) = object(bytes).map(|reply| Tokens::read(&reply)) {
-            assert_eq!(IdToken::parse(&id_token).is_ok_and(|token| keys.has_signed(&token)), id_token == good);
+            assert_eq!(
+                IdToken::parse(&id_token).is_ok_and(|token| keys.has_signed(&token)),
+                id_token == good
+            );
         }
     });
 }
@@ -125,10 +142,16 @@ fn fuzz_callbacks_and_cookies() {
 fn a_google_account_must_be_the_organisations_own() {
     let google = OpenIdSettings { issuer: GOOGLE.into(), ..settings() };
     let is_accepted = |email: &str, hd: Value| {
-        Person::read(&parsed(&json!({"email": email, "email_verified": true, "hd": hd})), None, &google).is_ok()
+        Person::read(&parsed(&json!({"email": email, "email_verified": true, "hd": hd})), None, &google)
+            .is_ok()
     };
-    assert!(is_accepted("asha@city.example", json!("city.example")) && is_accepted("asha@gmail.com", Value::Null));
-    assert!(!is_accepted("asha@city.example", Value::Null) && !is_accepted("asha@city.example", json!("b.example")));
+    assert!(
+        is_accepted("asha@city.example", json!("city.example")) && is_accepted("asha@gmail.com", Value::Null)
+    );
+    assert!(
+        !is_accepted("asha@city.example", Value::Null)
+            && !is_accepted("asha@city.example", json!("b.example"))
+    );
 }
 
 #[test]

@@ -34,7 +34,12 @@ impl<'a> IdToken<'a> {
         let decode = |part| object(&BASE64_URL_SAFE_NO_PAD.decode(part).ok()?);
         let parts = token.rsplit_once('.').and_then(|(signed_part, signature)| {
             let (header, claims) = signed_part.split_once('.')?;
-            Some((decode(header).filter(|it| !it.contains_key("crit"))?, decode(claims)?, signed_part, signature))
+            Some((
+                decode(header).filter(|it| !it.contains_key("crit"))?,
+                decode(claims)?,
+                signed_part,
+                signature,
+            ))
         });
         let (header, claims, signed_part, signature) = parts.ok_or("its ID token is malformed")?;
         let algorithm = match text(&header, "alg") {
@@ -66,7 +71,9 @@ impl<'a> IdToken<'a> {
         let subject = text(&claims, "sub").filter(|it| (1..=MAX_SUBJECT_BYTES).contains(&it.len()));
         let fault = match subject {
             _ if !text(&claims, "iss").is_some_and(is_issuer) => "is from another issuer",
-            _ if !audiences.iter().any(|audience| audience == client) || !is_own_party => "is for another client",
+            _ if !audiences.iter().any(|audience| audience == client) || !is_own_party => {
+                "is for another client"
+            }
             _ if time("exp").is_none_or(|end| end <= now) => "has expired, or has no end",
             _ if time("nbf").is_some_and(|start| start > now + LEEWAY_SECONDS) => "is not valid yet",
             _ if text(&claims, "nonce") != Some(nonce) => "is for another sign-in",

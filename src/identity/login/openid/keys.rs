@@ -21,7 +21,8 @@ impl KeySet {
     /// Keys of other kinds or for other uses are left out, since a provider may publish those too.
     pub fn read(document: &Object) -> Result<Self, String> {
         let listed = document.get("keys").and_then(Value::as_array).into_iter().flatten();
-        let keys = Vec::from_iter(listed.filter_map(Value::as_object).filter_map(Key::read).take(MAX_KEYS + 1));
+        let keys =
+            Vec::from_iter(listed.filter_map(Value::as_object).filter_map(Key::read).take(MAX_KEYS + 1));
         match keys.len() {
             0 => Err("it publishes no key for RS256, PS256 or ES256".into()),
             1..=MAX_KEYS => Ok(Self(keys)),
@@ -31,17 +32,26 @@ impl KeySet {
 
     pub fn has_signed(&self, token: &IdToken) -> bool {
         let is_named = |key: &&Key| token.key_id.is_none() || key.id.is_none() || key.id == token.key_id;
-        self.0.iter().filter(is_named).filter(|key| key.algorithms.contains(&token.algorithm)).any(|Key { key, .. }| {
-            jsonwebtoken::crypto::verify(token.signature, token.signed_part.as_bytes(), key, token.algorithm)
+        self.0.iter().filter(is_named).filter(|key| key.algorithms.contains(&token.algorithm)).any(
+            |Key { key, .. }| {
+                jsonwebtoken::crypto::verify(
+                    token.signature,
+                    token.signed_part.as_bytes(),
+                    key,
+                    token.algorithm,
+                )
                 .unwrap_or(false)
-        })
+            },
+        )
     }
 }
 
 impl Key {
     fn read(jwk: &Object) -> Option<Self> {
         let field = |name| text(jwk, name);
-        if field("use").is_some_and(|purpose| purpose != "sig") || lists(jwk, "key_ops", "verify") == Some(false) {
+        if field("use").is_some_and(|purpose| purpose != "sig")
+            || lists(jwk, "key_ops", "verify") == Some(false)
+        {
             return None;
         }
         let rsa = || DecodingKey::from_rsa_components(field("n")?, field("e")?).ok();

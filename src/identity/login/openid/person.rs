@@ -24,30 +24,43 @@ impl Person {
         claim(claims, "email").is_none() || (verified_flags(claims).next().is_none() && !settings.trust_email)
     }
 
-    pub fn read(token: &Object, user_info: Option<&Object>, settings: &OpenIdSettings) -> Result<Self, String> {
+    pub fn read(
+        token: &Object,
+        user_info: Option<&Object>,
+        settings: &OpenIdSettings,
+    ) -> Result<Self, String> {
         if user_info.is_some_and(|info| info.get("sub") != token.get("sub")) {
             return Err("its UserInfo reply is about another account".into());
         }
         let sources = || [token].into_iter().chain(user_info);
-        let address = sources().find_map(|source| claim(source, "email")).ok_or("it gave no e-mail address")?;
+        let address =
+            sources().find_map(|source| claim(source, "email")).ok_or("it gave no e-mail address")?;
         let email = address.as_str().and_then(|address| Email::parse(address).ok());
         let email = email.ok_or("it gave an e-mail address that is malformed, or not in ASCII")?;
 
         // A claim that an address is verified counts only beside that very address. Some providers write it as text.
         let is_true = |flag: &Value| flag == true || flag == "true";
-        let is_about_it = |source: &&Object| text(source, "email").is_some_and(|it| it.eq_ignore_ascii_case(email.as_str()));
+        let is_about_it = |source: &&Object| {
+            text(source, "email").is_some_and(|it| it.eq_ignore_ascii_case(email.as_str()))
+        };
         let is_affirmed = sources().filter(is_about_it).flat_map(verified_flags).any(is_true);
         if !sources().flat_map(verified_flags).all(is_true) || !(is_affirmed || settings.trust_email) {
             return Err(format!("it does not say that {email} is verified"));
         }
         if !settings.vouches_for(email.domain()) {
-            return Err(format!("it may not vouch for {email} here, but only for addresses in {}", settings.domains.join(", ")));
+            return Err(format!(
+                "it may not vouch for {email} here, but only for addresses in {}",
+                settings.domains.join(", ")
+            ));
         }
 
         // Anyone can make a Google account with an address at work, and keeps it after leaving. It then has no `hd`.
         let mut hosted = sources().filter_map(|source| claim(source, "hd")).peekable();
-        let lacks_hd = settings.issuer == GOOGLE && hosted.peek().is_none() && !GMAIL.contains(&email.domain());
-        if lacks_hd || !hosted.all(|hd| hd.as_str().is_some_and(|hd| settings.vouches_for(&hd.to_ascii_lowercase()))) {
+        let lacks_hd =
+            settings.issuer == GOOGLE && hosted.peek().is_none() && !GMAIL.contains(&email.domain());
+        if lacks_hd
+            || !hosted.all(|hd| hd.as_str().is_some_and(|hd| settings.vouches_for(&hd.to_ascii_lowercase())))
+        {
             return Err(format!("the account of {email} is not one of {}", settings.domains.join(", ")));
         }
 

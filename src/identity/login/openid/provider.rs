@@ -96,7 +96,12 @@ impl OpenIdProvider {
     }
 
     /// Finds out whom the provider vouches for. `attempt` is the browser's own, whose state the callback has named.
-    pub async fn finish(&self, attempt: &Attempt, callback: &Callback<'_>, now: DateTime<Utc>) -> Result<Proof> {
+    pub async fn finish(
+        &self,
+        attempt: &Attempt,
+        callback: &Callback<'_>,
+        now: DateTime<Utc>,
+    ) -> Result<Proof> {
         if !attempt.is_live(now) {
             return Err(Error::unauthenticated("this sign-in was started over ten minutes ago; start again"));
         }
@@ -104,29 +109,42 @@ impl OpenIdProvider {
             let _permit = self.finishing.acquire().await.map_err(Error::internal)?;
             self.identify(attempt, callback, now).await
         };
-        let (subject, Person { email, names }) =
-            timeout(FINISH_TIMEOUT, finish).await.map_err(|_| self.unavailable("it does not answer in time"))??;
+        let (subject, Person { email, names }) = timeout(FINISH_TIMEOUT, finish)
+            .await
+            .map_err(|_| self.unavailable("it does not answer in time"))??;
         let (provider, issuer) = (self.settings.id.clone(), self.settings.issuer.clone());
         let evidence = Evidence::OpenId { state: attempt.state(&provider), provider, issuer, subject };
         Ok(Proof { email, names, return_path: attempt.return_path(), evidence })
     }
 
     /// Gives the account's `sub`, and its person.
-    async fn identify(&self, attempt: &Attempt, callback: &Callback<'_>, now: DateTime<Utc>) -> Result<(String, Person)> {
+    async fn identify(
+        &self,
+        attempt: &Attempt,
+        callback: &Callback<'_>,
+        now: DateTime<Utc>,
+    ) -> Result<(String, Person)> {
         let (settings, refused) = (&self.settings, |why: String| self.refused(&why));
         let discovery = self.discovery().await?;
         let code = callback.code(&settings.issuer, discovery.names_itself).map_err(refused)?;
         let reply = self.call("token endpoint", self.token_request(&discovery, attempt, code)).await?;
         let tokens = Tokens::read(&reply).map_err(refused)?;
         let token = IdToken::parse(&tokens.id_token).map_err(refused)?;
-        if !self.keys.get(|keys| keys.has_signed(&token), self.fetch_keys(&discovery)).await?.has_signed(&token) {
+        if !self
+            .keys
+            .get(|keys| keys.has_signed(&token), self.fetch_keys(&discovery))
+            .await?
+            .has_signed(&token)
+        {
             return Err(self.refused("its ID token is not signed by a key that it publishes"));
         }
-        let (subject, claims) = token.into_claims(settings, &attempt.nonce(self.id()), now).map_err(refused)?;
+        let (subject, claims) =
+            token.into_claims(settings, &attempt.nonce(self.id()), now).map_err(refused)?;
         let user_info = match (&discovery.userinfo_endpoint, &tokens.access_token) {
-            (Some(url), Some(access_token)) if Person::needs_user_info(&claims, settings) => {
-                Some(self.call("UserInfo endpoint", self.client.get(url.clone()).bearer_auth(access_token)).await?)
-            }
+            (Some(url), Some(access_token)) if Person::needs_user_info(&claims, settings) => Some(
+                self.call("UserInfo endpoint", self.client.get(url.clone()).bearer_auth(access_token))
+                    .await?,
+            ),
             _ => None,
         };
         Ok((subject, Person::read(&claims, user_info.as_ref(), settings).map_err(refused)?))
@@ -134,7 +152,8 @@ impl OpenIdProvider {
 
     fn token_request(&self, discovery: &Discovery, attempt: &Attempt, code: &str) -> RequestBuilder {
         let (id, secret) = (self.settings.client_id.as_str(), self.settings.client_secret.expose());
-        let (request, verifier) = (self.client.post(discovery.token_endpoint.clone()), attempt.code_verifier(self.id()));
+        let (request, verifier) =
+            (self.client.post(discovery.token_endpoint.clone()), attempt.code_verifier(self.id()));
         let mut form = vec![
             ("grant_type", "authorization_code"),
             ("code", code),
@@ -145,7 +164,9 @@ impl OpenIdProvider {
             form.extend([("client_id", id), ("client_secret", secret)]);
             return request.form(&form);
         }
-        request.basic_auth(utf8_percent_encode(id, ESCAPED), Some(utf8_percent_encode(secret, ESCAPED))).form(&form)
+        request
+            .basic_auth(utf8_percent_encode(id, ESCAPED), Some(utf8_percent_encode(secret, ESCAPED)))
+            .form(&form)
     }
 
     async fn discovery(&self) -> Result<Arc<Discovery>> {
@@ -170,17 +191,24 @@ impl OpenIdProvider {
             self.unavailable(&format!("the answer for its {what} {how}")).with_cause(with_causes(&error))
         };
         let response = request.header(ACCEPT, "application/json").send().await.map_err(failed)?;
-        let (status, body) = (response.status(), body_within(response, MAX_REPLY_BYTES).await.map_err(failed)?);
-        let body = body.ok_or_else(|| self.unavailable(&format!("the answer for its {what} is over 512 KiB")))?;
+        let (status, body) =
+            (response.status(), body_within(response, MAX_REPLY_BYTES).await.map_err(failed)?);
+        let body =
+            body.ok_or_else(|| self.unavailable(&format!("the answer for its {what} is over 512 KiB")))?;
         let reply = replies::object(&body);
         if status.is_success() {
-            return reply.ok_or_else(|| self.unavailable(&format!("the answer for its {what} is no JSON object")));
+            return reply
+                .ok_or_else(|| self.unavailable(&format!("the answer for its {what} is no JSON object")));
         }
         let code = reply.as_ref().and_then(|reply| replies::known_error(replies::text(reply, "error")?));
         Err(match code.filter(|_| status.is_client_error()) {
-            Some("invalid_client") => self.unavailable("it refuses this server's client_id and client_secret"),
+            Some("invalid_client") => {
+                self.unavailable("it refuses this server's client_id and client_secret")
+            }
             Some(code) => self.refused(&format!("its {what} answered with {code}")),
-            None => self.unavailable(&format!("the answer for its {what} has the status {}", status.as_u16())),
+            None => {
+                self.unavailable(&format!("the answer for its {what} has the status {}", status.as_u16()))
+            }
         })
     }
 
