@@ -4,4 +4,5 @@ mod admission;
 mod command_line;
 mod decisions;
 mod impact;
+mod no_certificate;
 mod routes;
