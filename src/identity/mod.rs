@@ -18,6 +18,7 @@ mod provenance;
 mod suspensions;
 mod teams;
 mod trust;
+mod ways_in;
 
 pub use address::AddressCheck;
 pub use caller::{Caller, ProviderKey};
@@ -33,3 +34,4 @@ pub use teams::{
     members_who_may, record_ended_membership, remove_sponsored_by,
 };
 pub use trust::{Peer, Trust};
+pub use ways_in::WaysIn;

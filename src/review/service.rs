@@ -16,6 +16,7 @@ use crate::acl::{Draft, Groups, MemberChange};
 use crate::aperture::{Callers, Comparison, Policy, Verdict};
 use crate::config::Config;
 use crate::decision::MAX_STEPS;
+use crate::identity::WaysIn;
 use crate::names::ProviderId;
 use crate::support::clock;
 use crate::support::error::{Error, ErrorKind, Result};
@@ -38,25 +39,21 @@ pub struct Review {
     pub(super) groups: Groups,
     pub(super) timezone: Tz,
     has_geoip: bool,
-    /// Whether this node's settings admit API keys, or a sign-in that needs no invitation.
-    admits_without_certificate: bool,
+    ways_in: WaysIn,
     /// One replay at a time for each provider, so that none takes all the cores.
     replays: KeyedMutex<ProviderId>,
 }
 
 impl Review {
     pub fn new(config: &Config, facts: FactLoader, groups: Groups, has_geoip: bool) -> Self {
-        let Config { keys, login, timezone, .. } = config;
-        let admits_without_certificate =
-            keys.enabled || !login.mail_domains.is_empty() || !login.providers.is_empty();
-        let replays = KeyedMutex::default();
-        Self { facts, groups, timezone: *timezone, has_geoip, admits_without_certificate, replays }
+        let (ways_in, replays) = (WaysIn::new(config, facts.db.clone()), KeyedMutex::default());
+        Self { facts, groups, timezone: config.timezone, has_geoip, ways_in, replays }
     }
 
     /// Who can call, as far as it matters to these policies.
     pub(super) async fn callers(&self, policies: &[&Policy]) -> Result<Callers> {
         let matters = policies.iter().any(|policy| policy.tests_certificate());
-        Ok(match matters && self.admits_without_certificate {
+        Ok(match matters && self.ways_in.admit_without_certificate().await? {
             true => Callers::WithOrWithoutCertificate,
             false => Callers::WithCertificate,
         })

@@ -58,6 +58,20 @@ async fn users_text_stays_text() {
 }
 
 #[tokio::test]
+async fn a_request_is_tried_with_or_without_a_certificate() {
+    let app = TestApp::start().await;
+    let asha = app.provider(ASHA);
+    let policy = "all can access * for 1 minute if cert.class = 2; all can access * for 2 hours";
+    let form = [("do", "try"), ("policy", policy), ("consumer", ARUN), ("request", LIGHTS)];
+    for (credential, answer) in [("", "Allowed for 2 hours"), ("key", "Allowed for 1 minute")] {
+        let form = [&form[..], &[("credential", credential)]].concat();
+        let page = asha.submits("/console/policy/trial", &form).await.expect(200).text();
+        assert!(page.contains(answer), "{page}");
+        assert_eq!(page.contains("the caller has no certificate"), credential == "key", "{page}");
+    }
+}
+
+#[tokio::test]
 async fn an_error_stands_beside_its_field_and_nothing_typed_is_lost() {
     let app = TestApp::start().await;
     let asha = app.provider(ASHA);
@@ -79,7 +93,6 @@ async fn an_error_stands_beside_its_field_and_nothing_typed_is_lost() {
         ("requests", &give, ("itemId", "lamps")),
         ("requests?side=consumer", &[("do", "ask")], ("itemId", "no/such")),
         ("policy/trial", &trial, ("context", "contry = IN")),
-        ("policy/trial", &trial, ("credential", "badge")),
         ("policy/trial", &trial, ("time", "soon")),
         ("policy/trial", &trial, ("request", "lamps")),
     ] {

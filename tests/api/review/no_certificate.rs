@@ -31,7 +31,8 @@ async fn verdict(provider: &Client, draft: &str) -> Value {
 async fn a_key_is_bound_by_what_a_certificate_might_match_and_explain_agrees() {
     let app = TestApp::start_with(KEYS).await;
     let (asha, key) = (app.provider("asha@city.example"), key_of(&app, ARUN).await);
-    let short = |condition| format!("all can access * for 1 minute if {condition}; all can access * for 1 day");
+    let short =
+        |condition| format!("all can access * for 1 minute if {condition}; all can access * for 1 day");
     for (policy, status, seconds) in [
         ("all can access * if cert.class >= 2".into(), 403, None),
         ("all can access * if cert.class < 2 or not cert.o = Lab".into(), 403, None),
@@ -55,7 +56,10 @@ async fn a_key_is_bound_by_what_a_certificate_might_match_and_explain_agrees() {
         }
     }
 
-    asha.sets_policy("all can access * for 1 minute up to 2 calls per day if cert.class = 2; all can access *").await;
+    asha.sets_policy(
+        "all can access * for 1 minute up to 2 calls per day if cert.class = 2; all can access *",
+    )
+    .await;
     assert_eq!(
         explained(&asha, json!({"credential": "key"})).await.ok()["trace"][0]["reason"],
         "`cert.class = 2` is unknown (the caller has no certificate); a certificate might have made the rule match, \
@@ -100,11 +104,17 @@ async fn the_terms_hold_when_an_access_policy_allows() {
 async fn a_delegates_key_is_bound_by_its_delegators_rules() {
     let app = TestApp::start_with(KEYS).await;
     let asha = app.provider("asha@city.example");
-    app.consumer(ARUN).post(&format!("{APD}/delegations"), json!({"email": BOT, "role": "consumer"})).await.ok();
+    app.consumer(ARUN)
+        .post(&format!("{APD}/delegations"), json!({"email": BOT, "role": "consumer"}))
+        .await
+        .ok();
     asha.sets_policy(&format!("{ARUN} can access * for 1 minute if cert.class = 5; all can access *")).await;
     for (delegate, seconds) in [(app.consumer(BOT), 3600), (key_of(&app, BOT).await, 60)] {
         let request = delegate.request(Method::POST, "token").header("on-behalf-of", ARUN);
-        assert_eq!(Reply::to(request.json(&json!({"request": asha.id(AIR)}))).await.ok()["expires-in"], seconds);
+        assert_eq!(
+            Reply::to(request.json(&json!({"request": asha.id(AIR)}))).await.ok()["expires-in"],
+            seconds
+        );
     }
 }
 
@@ -121,7 +131,10 @@ async fn impact_and_revocation_replay_a_keys_requests_without_a_certificate() {
     let tokens = [app.consumer(ARUN).gets_token(asha.id(AIR)).await, bot.gets_token(asha.id(AIR)).await];
     let draft = "all can access * for 1 minute if cert.class = 5; all can access *";
     let changed = impact(draft).await["changed"].take();
-    assert_eq!(json!([changed[0]["consumer"], changed[0]["expires-in-after"], changed[1]]), json!([BOT, 60, null]));
+    assert_eq!(
+        json!([changed[0]["consumer"], changed[0]["expires-in-after"], changed[1]]),
+        json!([BOT, 60, null])
+    );
     let saved = asha.post("acl/set", json!({"policy": draft, "revoke-tokens": true})).await.ok();
     assert_eq!(saved["num-tokens-revoked"], 1);
     for (token, is_live) in tokens.iter().zip([true, false]) {
@@ -146,7 +159,8 @@ async fn proofs_cover_keys_just_where_there_can_be_some() {
 
     let mut found = there.post("acl/compare", json!({ "policy": FREE })).await.ok();
     assert_eq!(found["verdict"], "wider");
-    let mut case = found["gains"][0]["case"].take();
+    let gain = found["gains"].as_array_mut().unwrap().iter_mut().find(|gain| gain["kind"] == "allowed");
+    let mut case = gain.unwrap()["case"].take();
     for (policy, allowed) in [(PRICED, false), (FREE, true)] {
         case["policy"] = policy.into();
         assert_eq!(there.post("acl/explain", case.clone()).await.ok()["allowed"], allowed);
