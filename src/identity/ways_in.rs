@@ -4,7 +4,8 @@ use crate::config::Config;
 use crate::db::Db;
 use crate::support::error::Result;
 
-const ANY_HOLDER: &str = "SELECT EXISTS (SELECT 1 FROM api_keys)";
+const ANY_HOLDER: &str = "SELECT EXISTS (SELECT 1 FROM api_keys) OR EXISTS (SELECT 1 FROM invitations)
+    OR EXISTS (SELECT 1 FROM openid_accounts)";
 
 pub struct WaysIn {
     /// Whether this node's settings admit API keys, or a sign-in that needs no invitation.

@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::{Client, Reply, SmtpSink, TestApp, eventually};
+use crate::support::{Browser, Client, Reply, SmtpSink, TestApp, eventually};
 
 const ARUN: &str = "arun@uni.example";
 const BOT: &str = "bot@uni.example";
@@ -116,6 +116,30 @@ async fn a_delegates_key_is_bound_by_its_delegators_rules() {
             seconds
         );
     }
+}
+
+#[tokio::test]
+async fn a_delegation_from_a_sign_in_binds_a_delegate_that_has_a_certificate() {
+    let smtp = SmtpSink::start().await;
+    let app =
+        TestApp::start_with(&format!("login.mail_domains = ['uni.example']\n{}", smtp.settings())).await;
+    let asha = app.provider("asha@city.example");
+    Browser::signed_in(&app, &smtp, ARUN).await;
+    app.consumer(ARUN)
+        .post(&format!("{APD}/delegations"), json!({"email": BOT, "role": "consumer"}))
+        .await
+        .ok();
+    // No page lets a consumer appoint a delegate, so the delegation is given what a session would have stored in it.
+    app.sql("UPDATE delegations d SET certificate_facts = v.certificate_facts, lineage = v.lineage FROM console_visits v").await;
+    let rules = |terms| format!("{ARUN} can access * {terms} if cert.class = 5; all can access *");
+    for (terms, status, seconds) in [("@ 5 INR", 402, None), ("for 1 minute", 200, Some(60))] {
+        asha.sets_policy(&rules(terms)).await;
+        let request = app.consumer(BOT).request(Method::POST, "token").header("on-behalf-of", ARUN);
+        let token = Reply::to(request.json(&json!({"request": asha.id(AIR)}))).await;
+        assert_eq!((token.status, token.json()["expires-in"].as_u64()), (status, seconds));
+    }
+    let tighter = json!({"policy": rules("for 1 second"), "revoke-tokens": true});
+    assert_eq!(asha.post("acl/set", tighter).await.ok()["num-tokens-revoked"], 1);
 }
 
 #[tokio::test]
