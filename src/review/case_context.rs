@@ -147,13 +147,12 @@ fn flatten(prefix: &str, fields: Map<String, Value>, named: &mut Vec<(String, Va
 
 fn variable(name: &str) -> Result<Variable> {
     Variable::named(name.trim()).ok_or_else(|| {
-        Error::bad_input(
-            match Variable::closest_match(name).or_else(|| closest_match(name, [CREDENTIAL].into_iter())) {
-                Some(near) => format!("no such variable; did you mean \"{near}\"?"),
-                None => "no such variable; name one that a rule can test, such as \"time\" or \"cert.class\""
-                    .into(),
-            },
-        )
+        Error::bad_input(match Variable::closest_match(name).or_else(|| closest_match(name, [CREDENTIAL])) {
+            Some(near) => format!("no such variable; did you mean \"{near}\"?"),
+            None => {
+                "no such variable; name one that a rule can test, such as \"time\" or \"cert.class\"".into()
+            }
+        })
     })
 }
 
