@@ -33,6 +33,7 @@ mod sign_in;
 mod standards;
 mod structure;
 mod support;
+mod teams;
 mod trust;
 mod upgrade;
 mod usage;

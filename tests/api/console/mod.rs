@@ -7,6 +7,7 @@ mod keys;
 mod pages;
 mod reviews;
 mod sessions;
+mod team;
 mod usage;
 
 use reqwest::Method;

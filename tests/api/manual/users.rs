@@ -29,6 +29,15 @@ pub async fn a_provider_gives_access_and_takes_it_away(terminal: Terminal) {
     pasted.shows(after, &["the gate holds", r#""status":"DELETED""#, r#""reviewers":[]"#]);
 }
 
+pub async fn a_team_works_and_is_handed_over(terminal: Terminal) {
+    let after = "call provider /auth/v1/team -X POST";
+    let pasted = terminal.paste(DEV, after).await;
+    pasted.shows("acl/history", &[r#""version":1"#, "\n\"ravi@example.org\"\n"]);
+    pasted.shows("group/add", &[r#""group": "police""#]);
+    pasted.shows("admin suspend", &["meera@example.org: owner of provider@example.org", r#""role": "owner""#]);
+    pasted.shows(after, &[r#""members":[]"#]);
+}
+
 pub async fn a_consumer_gets_a_certificate_and_tokens(terminal: Terminal) {
     let after = "call me /auth/v1/certificate-info -X POST || call new /auth/v1/certificate-info -X POST";
     let pasted = terminal.paste(DEV, after).await;

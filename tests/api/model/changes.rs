@@ -4,6 +4,7 @@ use reqwest::Method;
 use serde_json::json;
 
 use super::run::{CONSUMERS, Run, Who};
+use super::team::{TO_APPROVE, TO_EDIT};
 use super::world::{AccessPolicy, Certificate, Condition, Delegation, Effect, Rule};
 
 const POLICIES: &str = "/dx/apd/acl/v1/policies";
@@ -55,7 +56,7 @@ impl Run<'_> {
     pub async fn set_policy(&mut self, provider: usize, route: &str) {
         let rules = Vec::from_iter((0..=self.below(5)).map(|_| self.rule()));
         let policy = Vec::from_iter(rules.iter().map(|rule| self.text(rule))).join("; ");
-        self.post(Who::Provider(provider), route, json!({ "policy": policy })).await.ok();
+        self.for_provider(provider, TO_EDIT, (Method::POST, route), json!({ "policy": policy })).await.ok();
         let old = self.world.rules[provider].clone();
         self.world.rules[provider] =
             if route == "acl/append" { [old.clone(), rules].concat() } else { rules };
@@ -64,7 +65,7 @@ impl Run<'_> {
 
     pub async fn revert(&mut self, provider: usize) {
         let previous = self.world.previous_rules[provider].take();
-        self.post(Who::Provider(provider), "acl/revert", json!({})).await.expect(if previous.is_some() {
+        self.for_provider(provider, TO_EDIT, (Method::POST, "acl/revert"), json!({})).await.expect(if previous.is_some() {
             200
         } else {
             400
@@ -79,7 +80,8 @@ impl Run<'_> {
             self.world.members.insert((provider, consumer));
         }
         let body = json!({"consumer": self.email(consumer), "group": group, "valid-till": 24});
-        self.post(Who::Provider(provider), if was_member { "group/delete" } else { "group/add" }, body)
+        let route = if was_member { "group/delete" } else { "group/add" };
+self.for_provider(provider, TO_EDIT, (Method::POST, route), body)
             .await
             .ok();
     }
@@ -96,12 +98,12 @@ impl Run<'_> {
         let constraints = json!({ "kind": constraint });
         let reply = if is_held || self.below(2) == 0 {
             let policy = json!({"userEmail": self.email(consumer), "itemId": item, "itemType": kind, "constraints": constraints});
-            self.post(Who::Provider(provider), POLICIES, json!({ "request": [policy] })).await
+            self.for_provider(provider, TO_APPROVE, (Method::POST, POLICIES), json!({ "request": [policy] })).await
         } else {
             let holder = Who::Holder(self.credential(consumer));
             let asked = self.post(holder, REQUESTS, json!({"itemId": item, "itemType": kind})).await.ok();
             let grant = json!({"requestId": asked["results"][0]["id"], "status": "granted", "constraints": constraints});
-            self.call(Who::Provider(provider), Method::PUT, REQUESTS, &[], grant).await
+            self.for_provider(provider, TO_APPROVE, (Method::PUT, REQUESTS), grant).await
         };
         let reply = reply.expect(if is_held { 409 } else { 200 }).json();
         if let Some(id) = reply["results"][0]["id"].as_str().map(str::to_owned) {
@@ -114,9 +116,9 @@ impl Run<'_> {
     pub async fn delete_access_policy(&mut self) {
         let index = self.below(self.world.access_policies.len() + 1);
         let Some(policy) = self.world.access_policies.get_mut(index) else { return };
-        let (who, body) = (Who::Provider(policy.provider), json!({ "id": policy.id }));
+        let (provider, body) = (policy.provider, json!({ "id": policy.id }));
         let status = if std::mem::replace(&mut policy.is_deleted, true) { 400 } else { 200 };
-        self.call(who, Method::DELETE, POLICIES, &[], body).await.expect(status);
+        self.for_provider(provider, TO_APPROVE, (Method::DELETE, POLICIES), body).await.expect(status);
     }
 
     pub async fn delegate(&mut self) {

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
 use super::run::{Run, Who};
+use super::team::TO_READ;
 use super::world::{APIS, Entry, HOSTS, NAMES, matches};
 
 pub fn hash(token: &str) -> String {
@@ -78,7 +79,7 @@ impl Run<'_> {
 
     pub async fn audit_row(&mut self, token: &str, provider: usize) -> Option<Value> {
         let audit =
-            self.post(Who::Provider(provider), "audit/tokens", json!({"hours": 1, "limit": 24})).await.ok();
+            self.for_provider(provider, TO_READ, (Method::POST, "audit/tokens"), json!({"hours": 1, "limit": 24})).await.ok();
         audit["as-provider"].as_array().unwrap().iter().find(|row| row["token-hash"] == hash(token)).cloned()
     }
 

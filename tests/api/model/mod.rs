@@ -8,6 +8,7 @@ mod keys;
 mod proposals;
 mod quotas;
 mod run;
+mod team;
 mod tokens;
 mod world;
 
@@ -31,6 +32,7 @@ async fn two_nodes_grant_and_honour_just_what_the_model_does() {
     let app = app.started().await;
     let nodes = [app.twin().await, app];
     let (first, mut grants, mut by_keys) = (setting("MODEL_FIRST_SEED", 0), 0, 0);
+    let mut by_members = 0;
     for seed in first..first + setting("MODEL_SEEDS", 16) {
         let mut run = Run::new(&nodes, seed);
         for _ in 0..OPERATIONS {
@@ -39,8 +41,10 @@ async fn two_nodes_grant_and_honour_just_what_the_model_does() {
         for token in 0..run.world.tokens.len() {
             run.introspect(token).await;
         }
+        by_members += run.world.calls_by_members;
         grants += run.world.granted.len();
         by_keys += run.world.granted.iter().filter(|(_, all)| run.world.is_key(all[0].certificate)).count();
     }
     assert!(grants > by_keys && by_keys > 0, "a run that grants nothing proves nothing");
+    assert!(by_members > 0, "a run in which no member acts proves nothing of teams");
 }

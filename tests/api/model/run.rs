@@ -90,6 +90,7 @@ impl<'a> Run<'a> {
             (38..48, Some(token)) => self.authorize(token).await,
             (48..52, Some(token)) => self.audit(token, provider).await,
             (52..62, token) => self.ask(token).await,
+            (90..94, _) => self.change_team(provider).await,
             (94.., _) => self.work_on_keys().await,
             _ => self.ask(None).await,
         }
@@ -122,6 +123,10 @@ impl<'a> Run<'a> {
 
     pub fn email(&self, consumer: usize) -> String {
         format!("reader{consumer}.{}@uni.example", self.seed)
+    }
+
+    pub fn provider_email(&self, provider: usize) -> String {
+        self.providers[provider][0].party().email()
     }
 
     pub fn id(&self, provider: usize, resource: &str) -> String {

@@ -1,10 +1,12 @@
 //! Getting and revoking tokens.
 
+use reqwest::Method;
 use serde_json::{Value, json};
 use sha1::Digest;
 
 use super::checks::hash;
 use super::run::{CONSUMERS, Run, Who};
+use super::team::TO_EDIT;
 use super::world::{Answer, Entry, HOSTS, NAMES, Token};
 
 impl Run<'_> {
@@ -24,7 +26,7 @@ impl Run<'_> {
         let request = Vec::from_iter(entries.iter().map(|entry| self.written(entry)));
         let body = json!({"request": request, "existing-token": existing.map(|token| &self.world.tokens[token].text)});
         let headers = Vec::from_iter(delegator.map(|delegator| ("on-behalf-of", self.email(delegator))));
-        let reply = self.call(Who::Holder(certificate), reqwest::Method::POST, "token", &headers, body).await;
+        let reply = self.call(Who::Holder(certificate), Method::POST, "token", &headers, body).await;
 
         let world = &self.world;
         let answers_for = |entry: &Entry| {
@@ -146,7 +148,7 @@ impl Run<'_> {
     pub async fn revoke_part(&mut self, token: usize, provider: usize) {
         let body = json!({ "token-hashes": [hash(&self.world.tokens[token].text)] });
         let status = if self.mark_part(token, provider) { 200 } else { 400 };
-        self.post(Who::Provider(provider), "token/revoke", body).await.expect(status);
+        self.for_provider(provider, TO_EDIT, (Method::POST, "token/revoke"), body).await.expect(status);
         self.introspect(token).await;
     }
 
@@ -162,7 +164,7 @@ impl Run<'_> {
             count += usize::from(was_got_with_it && self.mark_part(token, provider));
         }
         assert_eq!(
-            self.post(Who::Provider(provider), "token/revoke-all", body).await.ok()["num-tokens-revoked"],
+            self.for_provider(provider, TO_EDIT, (Method::POST, "token/revoke-all"), body).await.ok()["num-tokens-revoked"],
             count
         );
     }

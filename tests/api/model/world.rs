@@ -104,6 +104,9 @@ pub struct World {
     pub previous_rules: [Option<Vec<Rule>>; 2],
     /// Provider and consumer.
     pub members: BTreeSet<(usize, usize)>,
+    /// The role of each consumer who is in a provider's team, by provider and consumer.
+    pub team: BTreeMap<(usize, usize), &'static str>,
+    pub calls_by_members: usize,
     pub certificates: Vec<Certificate>,
     /// By their places among the certificates.
     pub keys: BTreeMap<usize, super::keys::Key>,

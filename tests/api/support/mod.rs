@@ -21,6 +21,7 @@ mod ports;
 mod postgres;
 mod process;
 mod smtp;
+mod teams;
 mod wait;
 
 pub use app::{TestApp, at_noon};
