@@ -10,7 +10,7 @@ use super::access::AccessDigests;
 use super::archive::Archive;
 use super::nodes;
 use super::tables::{self, Table, execute};
-use super::teams;
+use super::teams::ReplacedMembers;
 use crate::admin::journal::{JournalContents, Replayed};
 use crate::config::Config;
 use crate::db::{self, DatabaseId, ServingLock, migrate};
@@ -128,7 +128,7 @@ async fn replace(
     let earlier = sqlx::query_as("SELECT id, may_lack_records FROM database_identity");
     let (replaced_id, had_lost_records): (DatabaseId, bool) = earlier.fetch_one(&mut *connection).await?;
 
-    teams::remember(connection).await?;
+    let members = ReplacedMembers::read(connection).await?;
 
     let is_staged = Some(archive.version) != migrate::versions().max();
     if is_staged {
@@ -153,7 +153,7 @@ async fn replace(
 
     progress.set("replaying the journal, revoking tokens, and gathering statistics");
     let mut replayed = replay.finish(connection, now).await?;
-    let lost_roles = teams::keep_removals(connection).await?;
+    let lost_roles = members.keep_removals(connection).await?;
     let has_teams =
         sqlx::query_scalar("SELECT EXISTS (SELECT FROM team_members)").fetch_one(&mut *connection).await?;
     revoke_all_unexpired(connection).await?;

@@ -217,7 +217,7 @@ fn require_pending(proposal: &Proposal) -> Result<()> {
         ProposalState::Withdrawn => "this proposal was withdrawn; its provider can make a new one",
         ProposalState::Stale => {
             "this proposal is stale, since the policy or the reviewers have changed, or its author was suspended, \
-             left the team or made it with a credential that has ended; its provider can make a new one"
+             removed or demoted, or the credential that made it was revoked; its provider can make a new one"
         }
     }))
 }

@@ -17,6 +17,7 @@ use crate::names::Email;
 use crate::support::error::{Error, ErrorKind, Result};
 
 const REQUESTS: &str = "/console/requests";
+const REVIEWS: &str = "/console/reviews";
 const TEAM: &str = "/console/team";
 
 /// The pages that act for a provider, with their names. Whatever is beneath one does too, except for `NEW_TOKEN`.
@@ -26,7 +27,7 @@ const PROVIDERS_PAGES: [(&str, &str); 7] = [
     ("/console/tokens", "Tokens"),
     ("/console/usage", "Usage"),
     ("/console/people", "People"),
-    ("/console/reviews", "Reviews"),
+    (REVIEWS, "Reviews"),
     (TEAM, "Team"),
 ];
 const NEW_TOKEN: &str = "/console/tokens/new";
@@ -160,6 +161,9 @@ async fn choices(app: &App, caller: &Arc<Caller>, path: &str, now: DateTime<Utc>
     let mut myself = choice(own.as_ref());
     if let Ok(reviewer) = Reviewer::of(caller) {
         myself.waiting_reviews = app.changes.count_awaiting(reviewer, now).await?;
+        if myself.waiting_reviews > 0 && myself.waiting_requests == 0 {
+            myself.url = REVIEWS.into();
+        }
     }
     Ok([myself].into_iter().chain(teams.iter().map(|standing| choice(Some(standing)))).collect())
 }

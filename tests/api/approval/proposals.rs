@@ -94,8 +94,8 @@ async fn a_proposal_ends_once_and_in_one_way() {
 async fn reviewers_change_only_by_approval_or_by_the_administrator() {
     let (app, asha, [dev, ..]) = reviewed("", 1).await;
     for (reviewers, required, cause) in [
-        (json!([ASHA]), 1, "your own"),
-        (json!(["ASHA+me@city.example"]), 1, "your own"),
+        (json!([ASHA]), 1, "its own"),
+        (json!(["ASHA+me@city.example"]), 1, "its own"),
         (json!([ARUN, "arun+2@uni.example"]), 2, "one person"),
         (json!([ARUN, ARUN]), 2, "from 1 to 1"),
         (json!([ARUN]), 0, "from 1 to 1"),

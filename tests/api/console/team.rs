@@ -67,20 +67,39 @@ async fn every_page_and_form_acts_for_the_named_provider_or_refuses() {
             }
             if is_open {
                 let page = meera.reads(&by_url).await;
-                assert!(targets(&page).iter().all(|url| url.contains(FOR_ASHA)), "{path}: {:?}", targets(&page));
-                assert_eq!(page.matches("role=\"search\"").count(), page.matches("name=\"for\"").count(), "{path}");
+                assert!(
+                    targets(&page).iter().all(|url| url.contains(FOR_ASHA)),
+                    "{path}: {:?}",
+                    targets(&page)
+                );
+                assert_eq!(
+                    page.matches("role=\"search\"").count(),
+                    page.matches("name=\"for\"").count(),
+                    "{path}"
+                );
             }
         }
         let added = meera.submits(&format!("/console/people?{FOR_ASHA}"), &add).await;
         added.expect(if role == "owner" { 303 } else { 403 });
-        let revoked = meera.submits(&format!("/console/tokens?{FOR_ASHA}"), &[("do", "revoke-many"), ("id", "found")]).await;
+        let revoked = meera
+            .submits(&format!("/console/tokens?{FOR_ASHA}"), &[("do", "revoke-many"), ("id", "found")])
+            .await;
         revoked.expect(if role == "owner" { 303 } else { 403 });
     }
     for (provider, groups, is_revoked) in [(&asha, 2, true), (&meera, 1, false)] {
         assert_eq!(provider.post("group/list", json!({})).await.ok().as_array().unwrap().len(), groups);
-        assert_eq!(provider.post("audit/tokens", json!({"hours": 1})).await.ok()["as-provider"][0]["revoked"], is_revoked);
+        assert_eq!(
+            provider.post("audit/tokens", json!({"hours": 1})).await.ok()["as-provider"][0]["revoked"],
+            is_revoked
+        );
     }
-    for path in ["tokens/new?", "keys?", "people?view=delegates&", "tokens?side=consumer&", "usage.csv?side=consumer&"] {
+    for path in [
+        "tokens/new?",
+        "keys?",
+        "people?view=delegates&",
+        "tokens?side=consumer&",
+        "usage.csv?side=consumer&",
+    ] {
         meera.get(&format!("/console/{path}{FOR_ASHA}")).await.expect(403);
     }
     assert!(meera.reads(&format!("/console/usage.csv?{FOR_ASHA}")).await.contains("ashas"));

@@ -34,7 +34,8 @@ pub async fn a_team_works_and_is_handed_over(terminal: Terminal) {
     let pasted = terminal.paste(DEV, after).await;
     pasted.shows("acl/history", &[r#""version":1"#, "\n\"ravi@example.org\"\n"]);
     pasted.shows("group/add", &[r#""group": "police""#]);
-    pasted.shows("admin suspend", &["meera@example.org: owner of provider@example.org", r#""role": "owner""#]);
+    pasted
+        .shows("admin suspend", &["meera@example.org: owner of provider@example.org", r#""role": "owner""#]);
     pasted.shows(after, &[r#""members":[]"#]);
 }
 

@@ -65,11 +65,9 @@ impl Run<'_> {
 
     pub async fn revert(&mut self, provider: usize) {
         let previous = self.world.previous_rules[provider].take();
-        self.for_provider(provider, TO_EDIT, (Method::POST, "acl/revert"), json!({})).await.expect(if previous.is_some() {
-            200
-        } else {
-            400
-        });
+        self.for_provider(provider, TO_EDIT, (Method::POST, "acl/revert"), json!({}))
+            .await
+            .expect(if previous.is_some() { 200 } else { 400 });
         previous.into_iter().for_each(|rules| self.world.rules[provider] = rules);
     }
 
@@ -81,9 +79,7 @@ impl Run<'_> {
         }
         let body = json!({"consumer": self.email(consumer), "group": group, "valid-till": 24});
         let route = if was_member { "group/delete" } else { "group/add" };
-self.for_provider(provider, TO_EDIT, (Method::POST, route), body)
-            .await
-            .ok();
+        self.for_provider(provider, TO_EDIT, (Method::POST, route), body).await.ok();
     }
 
     /// Unasked, or on a request.
@@ -98,7 +94,8 @@ self.for_provider(provider, TO_EDIT, (Method::POST, route), body)
         let constraints = json!({ "kind": constraint });
         let reply = if is_held || self.below(2) == 0 {
             let policy = json!({"userEmail": self.email(consumer), "itemId": item, "itemType": kind, "constraints": constraints});
-            self.for_provider(provider, TO_APPROVE, (Method::POST, POLICIES), json!({ "request": [policy] })).await
+            self.for_provider(provider, TO_APPROVE, (Method::POST, POLICIES), json!({ "request": [policy] }))
+                .await
         } else {
             let holder = Who::Holder(self.credential(consumer));
             let asked = self.post(holder, REQUESTS, json!({"itemId": item, "itemType": kind})).await.ok();

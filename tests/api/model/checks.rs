@@ -78,8 +78,10 @@ impl Run<'_> {
     }
 
     pub async fn audit_row(&mut self, token: &str, provider: usize) -> Option<Value> {
-        let audit =
-            self.for_provider(provider, TO_READ, (Method::POST, "audit/tokens"), json!({"hours": 1, "limit": 24})).await.ok();
+        let audit = self
+            .for_provider(provider, TO_READ, (Method::POST, "audit/tokens"), json!({"hours": 1, "limit": 24}))
+            .await
+            .ok();
         audit["as-provider"].as_array().unwrap().iter().find(|row| row["token-hash"] == hash(token)).cloned()
     }
 

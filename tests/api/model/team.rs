@@ -26,10 +26,12 @@ impl Run<'_> {
         if self.below(2) == 0 {
             let person = self.below(CONSUMERS);
             let credential = self.credential(person);
-            let is_plain = !self.world.is_key(credential) && !self.world.certificates[credential].is_restricted;
+            let is_plain =
+                !self.world.is_key(credential) && !self.world.certificates[credential].is_restricted;
             let role = self.world.team.get(&(provider, person)).copied().filter(|_| is_plain);
             let headers = [("on-behalf-of", self.provider_email(provider))];
-            let reply = self.call(Who::Holder(credential), method.clone(), path, &headers, body.clone()).await;
+            let reply =
+                self.call(Who::Holder(credential), method.clone(), path, &headers, body.clone()).await;
             if role.is_some_and(|role| roles.contains(&role)) {
                 self.world.calls_by_members += 1;
                 return reply;
@@ -51,13 +53,16 @@ impl Run<'_> {
             let own = Who::Holder(self.certificate(|it| it.owner == person && !it.is_restricted));
             let (who, refusal) = self.pick(&[(own, 403), (Who::Provider(provider), 400)]);
             let headers = [("on-behalf-of", self.provider_email(provider))];
-            let reply = self.call(who, Method::POST, "team/remove", &headers, json!({ "email": email })).await;
+            let reply =
+                self.call(who, Method::POST, "team/remove", &headers, json!({ "email": email })).await;
             reply.expect(if self.world.team.remove(&(provider, person)).is_some() { 200 } else { refusal });
         }
         let listed = self.for_provider(provider, TO_READ, (Method::POST, "team"), json!({})).await.ok();
         let members = self.world.team.iter().filter(|((team, _), _)| *team == provider);
         assert_eq!(
-            Vec::from_iter(listed["members"].as_array().unwrap().iter().map(|it| json!([it["email"], it["role"]]))),
+            Vec::from_iter(
+                listed["members"].as_array().unwrap().iter().map(|it| json!([it["email"], it["role"]]))
+            ),
             Vec::from_iter(members.map(|((_, person), role)| json!([self.email(*person), role])))
         );
     }

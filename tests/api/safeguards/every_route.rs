@@ -167,7 +167,7 @@ async fn no_route_takes_a_stranger_on_behalf_of_a_provider() {
     let mut tried = 0;
     for operation in operations.iter().filter(|it| !it.path.ends_with("/introspect")) {
         let summary = operation.described["summary"].as_str().unwrap();
-        let is_a_providers = summary.contains("(class 3+)") || summary.contains("(provider)");
+        let is_a_providers = summary.contains("(class 3+") || summary.contains("(provider)");
         if is_a_providers || !operation.has_parameter("on-behalf-of") {
             let request = operation.request(&asha).header("on-behalf-of", "roads@city.example");
             operation.assert_refused(&Reply::to(request).await, 403, "roads@city.example");

@@ -12,7 +12,11 @@ async fn a_team_is_listed_changed_and_bounded() {
     let listed = ravi.post("team", json!({})).await.ok()["members"].take();
     assert_eq!([&listed[1]["email"], &listed[1]["role"], &listed[1]["added-by"]], [RAVI, "editor", MEERA]);
     assert!(listed[1]["added"].is_string());
-    for body in [json!({"email": RAVI, "role": "king"}), json!({"email": "ravi", "role": "owner"}), json!({ "email": RAVI })] {
+    for body in [
+        json!({"email": RAVI, "role": "king"}),
+        json!({"email": "ravi", "role": "owner"}),
+        json!({ "email": RAVI }),
+    ] {
         meera.post("team/add", body).await.expect(400);
     }
     meera.post("team/remove", json!({ "email": ARUN })).await.expect(400);
@@ -31,7 +35,9 @@ async fn a_team_is_listed_changed_and_bounded() {
     for number in 1..100 {
         it.asha.adds_member(&format!("officer{number}@city.example"), "viewer").await;
     }
-    assert!(it.asha.post("team/add", json!({"email": MEERA, "role": "viewer"})).await.error(400).contains("100"));
+    assert!(
+        it.asha.post("team/add", json!({"email": MEERA, "role": "viewer"})).await.error(400).contains("100")
+    );
     it.asha.post(DELEGATIONS, json!({"email": MEERA, "role": "provider"})).await.expect(400);
     it.asha.adds_member(RAVI, "editor").await;
 
@@ -46,29 +52,44 @@ async fn what_a_member_gives_itself_is_marked_and_listed_when_it_is_removed() {
     let it = Department::open().await;
     let (meera, tagged) = (it.member(MEERA, "editor").await, "meera+home@city.example");
     let add = |consumer, group, revokes| json!({"consumer": consumer, "group": group, "valid-till": 9, "revoke-tokens": revokes});
-    it.asha.post("acl/append", json!({"policy": format!("{MEERA} can access rs.city.example/given")})).await.ok();
+    it.asha
+        .post("acl/append", json!({"policy": format!("{MEERA} can access rs.city.example/given")}))
+        .await
+        .ok();
     let own_rule = format!("{tagged} can access rs.city.example/taken");
     meera.post("acl/append", json!({ "policy": own_rule })).await.ok();
     it.asha.post(POLICIES, it.grant(MEERA, "given")).await.ok();
     meera.post(POLICIES, it.grant(ARUN, "other")).await.ok();
     meera.post(POLICIES, it.grant(tagged, "taken")).await.ok();
-    for body in [add(ARUN, "a", false), add(MEERA, "b", false), add(tagged, "c", true), add(MEERA, "d", false)] {
+    for body in
+        [add(ARUN, "a", false), add(MEERA, "b", false), add(tagged, "c", true), add(MEERA, "d", false)]
+    {
         meera.post("group/add", body).await.ok();
     }
     it.asha.post("group/add", add(MEERA, "d", false)).await.ok();
 
-    let marks = |rows: &Value, name: &str| Vec::from_iter(rows.as_array().unwrap().iter().map(|row| row[name] == true));
+    let marks = |rows: &Value, name: &str| {
+        Vec::from_iter(rows.as_array().unwrap().iter().map(|row| row[name] == true))
+    };
     assert_eq!(marks(&it.asha.get(POLICIES).await.ok()["results"], "selfGranted"), [true, false, false]);
-    assert_eq!(marks(&it.asha.post("group/list", json!({})).await.ok(), "self-granted"), [false, true, true, false]);
+    assert_eq!(
+        marks(&it.asha.post("group/list", json!({})).await.ok(), "self-granted"),
+        [false, true, true, false]
+    );
 
     let kept = it.asha.post("team/remove", json!({ "email": MEERA })).await.ok()["self-granted"].take();
-    let column = |list: &str, name: &str| Value::from_iter(kept[list].as_array().unwrap().iter().map(|row| row[name].clone()));
+    let column = |list: &str, name: &str| {
+        Value::from_iter(kept[list].as_array().unwrap().iter().map(|row| row[name].clone()))
+    };
     assert_eq!(column("access-policies", "itemId"), json!([it.asha.id("rs.city.example/taken")]));
     assert_eq!((column("groups", "group"), &kept["rules"]), (json!(["b", "c"]), &json!([own_rule])));
 
     it.asha.adds_member(MEERA, "viewer").await;
     let said = it.app.run(&["admin", "team", "remove", ASHA, MEERA]).await.ok();
-    assert!(said.contains("/taken for meera+home") && said.contains("group \"b\"") && !said.contains("given"), "{said}");
+    assert!(
+        said.contains("/taken for meera+home") && said.contains("group \"b\"") && !said.contains("given"),
+        "{said}"
+    );
     it.asha.adds_member(RAVI, "editor").await;
     assert_eq!(it.asha.post("team/remove", json!({ "email": RAVI })).await.ok(), json!({"success": true}));
 }

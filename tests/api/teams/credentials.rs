@@ -25,7 +25,9 @@ async fn restricted_and_external_certificates_get_less_than_their_role() {
     let it = Department::start(app).await;
     it.asha.adds_member(MEERA, "owner").await;
     let marked = |email, notice| it.app.caller(Subject::person(email, 3).with("notice", notice));
-    for (name, notice) in [("app", "class:3;untrusted:true"), ("narrow", "class:3;can-access:*"), ("low", "class:1")] {
+    for (name, notice) in
+        [("app", "class:3;untrusted:true"), ("narrow", "class:3;can-access:*"), ("low", "class:1")]
+    {
         assert_eq!(powers(&it, &marked(MEERA, notice).on_behalf_of(ASHA), name).await, NOTHING);
     }
     assert_eq!(powers(&it, &marked(ASHA, "class:3;can-access:*"), "own").await, [true, true, true, false]);
@@ -68,7 +70,8 @@ async fn a_providers_key_acts_for_it_alone_and_never_beyond_its_maker() {
     }
     assert_eq!(it.asha.post("acl/history", json!({})).await.ok()["versions"][0]["by"], MEERA);
     assert_eq!(it.asha.get(POLICIES).await.ok()["results"][0]["actedBy"], MEERA);
-    let naming = |key: &Client, named: &str| Reply::to(key.request(Method::POST, "acl").header("on-behalf-of", named));
+    let naming =
+        |key: &Client, named: &str| Reply::to(key.request(Method::POST, "acl").header("on-behalf-of", named));
     naming(&editor, MEERA).await.expect(403);
 
     for (maker, name) in [(&meera, "plain"), (&it.asha, "plain-own")] {

@@ -60,7 +60,8 @@ impl Department {
 
     /// Each member as `LOCAL:ROLE`, as the operator sees them.
     async fn roster(&self) -> String {
-        let listed: Value = self.app.run(&["admin", "team", "list", ASHA, "--json"]).await.ok().parse().unwrap();
+        let listed: Value =
+            self.app.run(&["admin", "team", "list", ASHA, "--json"]).await.ok().parse().unwrap();
         let text = |value: &Value| value.as_str().unwrap().split('@').next().unwrap().to_owned();
         let members = listed.as_array().unwrap().iter();
         Vec::from_iter(members.map(|it| format!("{}:{}", text(&it["email"]), text(&it["role"])))).join(" ")

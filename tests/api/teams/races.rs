@@ -28,7 +28,8 @@ async fn every_kind_of_change_fails_if_its_member_is_removed_or_demoted_meanwhil
     let it = Department::open().await;
     let token = it.app.consumer(ARUN).gets_token(it.asha.id(LIGHTS)).await;
     let granted = it.asha.post(POLICIES, it.grant(ARUN, "air")).await.ok()["results"][0].take();
-    let group = |revokes| json!({"consumer": ARUN, "group": "police", "valid-till": 1, "revoke-tokens": revokes});
+    let group =
+        |revokes| json!({"consumer": ARUN, "group": "police", "valid-till": 1, "revoke-tokens": revokes});
     let hashes = json!({"token-hashes": [hex::encode(Sha256::digest(&token))]});
     let changes = [
         ("policy_versions", Method::POST, "acl/set", open_policy()),
@@ -57,7 +58,9 @@ async fn every_kind_of_change_fails_if_its_member_is_removed_or_demoted_meanwhil
 
     let meera = it.member(MEERA, "editor").await;
     let promotion = it.asha.adds_member(MEERA, "owner");
-    it.overtake(&against_writes("policy_versions"), meera.post("acl/set", open_policy()), promotion).await.expect(200);
+    it.overtake(&against_writes("policy_versions"), meera.post("acl/set", open_policy()), promotion)
+        .await
+        .expect(200);
 }
 
 #[tokio::test]
@@ -65,9 +68,12 @@ async fn a_change_of_the_team_fails_if_its_owner_is_removed_or_revoked_meanwhile
     let it = Department::open().await;
     it.asha.adds_member(RAVI, "viewer").await;
     let digest = Sha256::digest(format!("team\0{}", it.asha.provider_id()));
-    let team_lock = format!("SELECT pg_advisory_xact_lock({})", i64::from_be_bytes(*digest.first_chunk().unwrap()));
+    let team_lock =
+        format!("SELECT pg_advisory_xact_lock({})", i64::from_be_bytes(*digest.first_chunk().unwrap()));
     let removal = format!("DELETE FROM team_members WHERE member = '{MEERA}'");
-    for (path, body) in [("team/add", json!({"email": ARUN, "role": "owner"})), ("team/remove", json!({ "email": RAVI }))] {
+    for (path, body) in
+        [("team/add", json!({"email": ARUN, "role": "owner"})), ("team/remove", json!({ "email": RAVI }))]
+    {
         let meera = it.member(MEERA, "owner").await;
         it.overtake(&team_lock, meera.post(path, body), it.app.sql(&removal)).await.expect(403);
     }
@@ -85,6 +91,8 @@ async fn a_proposal_is_not_applied_if_its_author_is_removed_during_the_last_appr
     let id = meera.post("acl/set", open_policy()).await.expect(202).json()["proposal"].take();
     let ravi = it.app.consumer(RAVI);
     let approval = ravi.post("acl/approve", json!({ "id": id }));
-    it.overtake(&against_writes("policy_versions"), approval, it.asha.removes_member(MEERA)).await.expect(409);
+    it.overtake(&against_writes("policy_versions"), approval, it.asha.removes_member(MEERA))
+        .await
+        .expect(409);
     assert_eq!(it.asha.post("acl", json!({})).await.ok()["version"], 1);
 }

@@ -67,7 +67,9 @@ async fn a_members_proposal_stands_just_as_long_as_the_member_does() {
     it.asha.adds_member(MEERA, "editor").await;
     arun.post("acl/approve", of_reviewers).await.expect(409);
 
-    for (suspension, state) in [(&[MEERA][..], "stale"), (&[ASHA, "--with-resources"], "stale"), (&[ASHA], "pending")] {
+    for (suspension, state) in
+        [(&[MEERA][..], "stale"), (&[ASHA, "--with-resources"], "stale"), (&[ASHA], "pending")]
+    {
         propose(&meera).await;
         it.app.run(&[&["admin", "suspend"], suspension].concat()).await.ok();
         it.app.run(&["admin", "resume", suspension[0]]).await.ok();

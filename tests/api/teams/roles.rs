@@ -27,7 +27,9 @@ async fn each_role_may_do_just_its_part() {
             member.status_of(POLICIES, it.grant(ARUN, role)).await,
             member.status_of("acl/append", json!({"policy": "eve@uni.example can not access *"})).await,
             member.status_of("group/add", json!({"consumer": ARUN, "group": role, "valid-till": 1})).await,
-            member.status_of("token/revoke", json!({"token-hashes": [hex::encode(Sha256::digest(&token))]})).await,
+            member
+                .status_of("token/revoke", json!({"token-hashes": [hex::encode(Sha256::digest(&token))]}))
+                .await,
             member.status_of("acl/reviewers/set", json!({"reviewers": []})).await,
             member.status_of("team/add", json!({"email": RAVI, "role": "viewer"})).await,
         ];
@@ -51,7 +53,9 @@ async fn a_member_with_data_of_its_own_sees_and_changes_only_the_providers() {
     meera.post("acl/reviewers/set", json!({"reviewers": [RAVI]})).await.ok();
     meera.post("acl/set", open_policy()).await.expect(202);
     let acting = meera.on_behalf_of(ASHA);
-    for (path, body) in [("usage", json!({})), ("acl/proposals", json!({})), ("audit/tokens", json!({"hours": 1}))] {
+    for (path, body) in
+        [("usage", json!({})), ("acl/proposals", json!({})), ("audit/tokens", json!({"hours": 1}))]
+    {
         acting.post(path, body).await.expect(403);
     }
 
@@ -99,7 +103,9 @@ async fn mail_for_a_provider_goes_to_the_members_who_can_act_on_it() {
     }
 
     it.asha.post("acl/reviewers/set", json!({"reviewers": [RAVI]})).await.ok();
-    let id = it.acting(&address("editor")).post("acl/set", open_policy()).await.expect(202).json()["proposal"].take();
+    let id =
+        it.acting(&address("editor")).post("acl/set", open_policy()).await.expect(202).json()["proposal"]
+            .take();
     let asked = smtp.wait_for(RAVI, 1).await.subject();
     assert_eq!(asked, "editor@city.example proposes a change of the rules of asha@city.example");
     it.app.consumer(RAVI).post("acl/reject", json!({ "id": id })).await.ok();
@@ -114,7 +120,8 @@ async fn mail_for_a_provider_goes_to_the_members_who_can_act_on_it() {
     let approver = it.acting(&address("approver"));
     approver.post(POLICIES, it.grant(&address("approver"), "cctv")).await.ok();
     approver.removes_member(&address("approver")).await;
-    let owners_mail = async || smtp.mail_to(&address("owner")).iter().any(|mail| mail.text().contains("/cctv"));
+    let owners_mail =
+        async || smtp.mail_to(&address("owner")).iter().any(|mail| mail.text().contains("/cctv"));
     crate::support::eventually("the owner hears what the leaver gave itself", owners_mail).await;
     assert_eq!((smtp.mail_to(&address("viewer")).len(), smtp.mail_to(ASHA).len()), (0, 2));
 }

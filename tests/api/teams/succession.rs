@@ -22,9 +22,17 @@ async fn members_outlive_the_provider_unless_its_resources_are_suspended() {
     assert!(it.app.run(&["admin", "suspend", MEERA]).await.ok().contains("tara@town.example: editor of"));
     meera.post("acl", json!({})).await.expect(403);
     tara.post("acl", json!({})).await.ok();
-    assert!(it.app.run(&["admin", "show", MEERA]).await.ok().contains("owner of asha@city.example, added by the admin"));
+    assert!(
+        it.app
+            .run(&["admin", "show", MEERA])
+            .await
+            .ok()
+            .contains("owner of asha@city.example, added by the admin")
+    );
 
-    assert!(!it.app.run(&["admin", "suspend", "@city.example", "--with-resources"]).await.ok().contains("tara"));
+    assert!(
+        !it.app.run(&["admin", "suspend", "@city.example", "--with-resources"]).await.ok().contains("tara")
+    );
     tara.post("acl", json!({})).await.expect(403);
     tara.get(POLICIES).await.expect(403);
 }
@@ -44,7 +52,12 @@ async fn the_operator_makes_a_provider_that_never_had_a_certificate() {
     assert!(!ask(&id).await.ok().to_string().contains("unknown-provider"));
     meera.sets_policy("all can access *").await;
     arun.gets_token(&id).await;
-    assert!(app.run(&["admin", "team", "list"]).await.ok().starts_with("meera@city.example: owner of water@city.example"));
+    assert!(
+        app.run(&["admin", "team", "list"])
+            .await
+            .ok()
+            .starts_with("meera@city.example: owner of water@city.example")
+    );
     assert!(app.run(&["admin", "team", "remove", office, RAVI]).await.failure().contains("not in the team"));
 }
 
@@ -56,7 +69,9 @@ async fn a_stolen_certificate_takes_its_additions_along_however_they_were_hidden
         it.asha.adds_member(&address(name), role).await;
     }
     let thief = it.app.provider(ASHA);
-    for (name, role) in [("demoted", "viewer"), ("promoted", "editor"), ("repeated", "editor"), ("first", "owner")] {
+    for (name, role) in
+        [("demoted", "viewer"), ("promoted", "editor"), ("repeated", "editor"), ("first", "owner")]
+    {
         thief.adds_member(&address(name), role).await;
     }
     let (first, second) = (it.acting(&address("first")), it.acting(&address("second")));
@@ -78,7 +93,9 @@ async fn a_stolen_certificate_takes_its_additions_along_however_they_were_hidden
 async fn a_restore_names_the_team_and_gives_back_no_role_that_was_taken_away() {
     let mut it = Department::open().await;
     let address = |name: &str| format!("{name}@city.example");
-    for (name, role) in [("demoted", "owner"), ("dismissed", "owner"), ("promoted", "viewer"), ("removed", "editor")] {
+    for (name, role) in
+        [("demoted", "owner"), ("dismissed", "owner"), ("promoted", "viewer"), ("removed", "editor")]
+    {
         it.asha.adds_member(&address(name), role).await;
     }
     it.app.run(&["backup", "backup"]).await.ok();
