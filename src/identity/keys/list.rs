@@ -78,10 +78,11 @@ impl KeySummary {
     /// What keeps the key working beyond `ends`, if that is before its expiry.
     pub fn prolonged_by(&self) -> Option<&'static str> {
         let provenance = self.provenance().filter(|_| self.ends < self.expires)?;
-        Some(match provenance.login() {
-            Some(_) => "you sign in again and your access lasts",
-            None => "this exchange renews the certificate that made it",
-        })
+        match provenance.lineage() {
+            None => Some("you sign in again and your access lasts"),
+            Some(lineage) if lineage.is_external() => None,
+            Some(_) => Some("this exchange renews the certificate that made it"),
+        }
     }
 }
 

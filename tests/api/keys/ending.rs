@@ -134,6 +134,21 @@ async fn an_expired_key_is_refused_and_forgotten_once_nothing_rests_on_it() {
 }
 
 #[tokio::test]
+async fn a_deleted_keys_proposal_stays_stale_when_the_key_is_forgotten() {
+    let mut it = Exchange::with("").await;
+    it.asha.sets_policy("all can not access *").await;
+    it.asha.post("acl/reviewers/set", json!({ "reviewers": [ARUN] })).await.ok();
+    let key = it.asha.makes_key(json!({"provider": ASHA, "role": "editor"})).await;
+    let proposed = it.app.with_key(&key).post("acl/set", json!({"policy": "all can access *"})).await;
+    let proposal = json!({"id": proposed.expect(202).json()["proposal"]});
+    it.asha.post("keys/delete", json!({"id": key.id})).await.ok();
+    it.app.sql("UPDATE credential_ends SET keep_until = now() - interval '2 hours'").await;
+    it.app.restart().await;
+    eventually("it is forgotten", async || it.app.sql("SELECT count(*) FROM credential_ends").await == "0").await;
+    it.app.consumer(ARUN).post("acl/approve", proposal).await.expect(409);
+}
+
+#[tokio::test]
 async fn reported_use_spends_a_quota_only_until_the_key_ends() {
     let it = Exchange::with("").await;
     it.asha.sets_policy("all can access * up to 1 kB a day").await;

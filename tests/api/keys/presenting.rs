@@ -138,3 +138,16 @@ async fn wrong_keys_count_toward_the_limit_of_their_ip_address() {
     }
     it.token_by(&key).await;
 }
+
+#[tokio::test]
+async fn a_known_key_and_what_cannot_be_one_need_no_read() {
+    let it = Exchange::with("").await;
+    let key = it.arun.makes_key(json!({})).await;
+    it.token_by(&key).await;
+    let _unreadable = it.app.database().hold("LOCK api_keys, api_key_history").await;
+    it.token_by(&key).await;
+    let wrong_secret = ApiKey { secret: format!("dxk_{}", "0".repeat(64)), ..key };
+    for wrong in [wrong_secret, ApiKey { id: uuid::Uuid::new_v4().to_string(), secret: "dxk_1".into() }] {
+        it.app.with_key(&wrong).asks_for(it.id("air")).await.expect(401);
+    }
+}

@@ -4,7 +4,7 @@ use futures_util::future::join_all;
 use serde_json::json;
 
 use super::*;
-use crate::support::{Signal, eventually, root};
+use crate::support::{KEYS_ON, Signal, eventually, root};
 
 fn der(party: &Party) -> String {
     BASE64_STANDARD.encode(party.certificate.der())
@@ -18,6 +18,18 @@ async fn send(client: &Client, path: &str, headers: &[(&str, &str)]) -> Reply {
 
 async fn who(client: &Client, certificate: &str, ip: &str) -> Reply {
     send(client, "certificate-info", &[("client-cert", certificate), ("x-forwarded-for", ip)]).await
+}
+
+#[tokio::test]
+async fn a_key_passes_through_a_proxy_for_its_own_request_alone() {
+    let (app, proxy) = behind_a_proxy(KEYS_ON).await;
+    let app = app.started().await;
+    let (proxy, arun) = (app.client(&proxy), app.consumer(ARUN));
+    let key = arun.makes_key(json!({})).await.basic();
+    let (ip, key) = (("x-forwarded-for", "192.0.2.7"), ("authorization", &*key));
+    assert_eq!(send(&proxy, "certificate-info", &[ip, key]).await.ok()["id"], ARUN);
+    send(&proxy, "certificate-info", &[ip]).await.expect(401);
+    send(&proxy, "certificate-info", &[ip, key, ("client-cert", &der(arun.party()))]).await.expect(400);
 }
 
 #[tokio::test]
