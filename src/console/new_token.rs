@@ -70,10 +70,14 @@ async fn issue(cx: &PageContext) -> Result<Granted> {
     let cacert = app.trust.cacert_option();
     // The certificate of a resource server on another host is not known here.
     let data_cacert = if id.host().eq_ignore_ascii_case(&app.config.name) { cacert } else { "" };
+    let credential = match cx.caller()?.certificate().is_none() && app.keys.are_enabled() {
+        true => "--user KEY_ID:KEY_SECRET",
+        false => "--cert YOUR.pem --key YOUR.key",
+    };
     Ok(Granted {
         command: format!("curl -H {} {}{data_cacert}", quoted(&format!("token: {token}")), quoted(&data_url)),
         program_command: format!(
-            "curl --cert YOUR.pem --key YOUR.key{cacert} {} -d {}",
+            "curl {credential}{cacert} {} -d {}",
             quoted(&own_url),
             quoted(&json!({ "request": entry }).to_string())
         ),

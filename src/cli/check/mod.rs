@@ -94,7 +94,7 @@ fn stricter_settings(config: &Config, findings: &mut Findings) {
 
 fn api_keys(config: &Config, findings: &mut Findings) {
     match (config.keys.enabled, &config.mail) {
-        (false, _) => findings.ok("keys", "off, so a program needs a certificate"),
+        (false, _) => findings.ok("keys", "not enabled; a program needs a certificate"),
         (true, Some(_)) => findings.ok("keys", format!("on, for up to {} days each", config.keys.max_days)),
         (true, None) => findings.note(
             "keys",

@@ -61,6 +61,13 @@ impl DevFolder {
         Path::new(&self.path).join(name)
     }
 
+    /// Whether the settings file has this table. One that cannot be read counts as having it.
+    pub fn has_table(&self, name: &str) -> bool {
+        let settings =
+            fs::read_to_string(self.path(CONFIG)).ok().and_then(|text| text.parse::<toml::Table>().ok());
+        settings.is_none_or(|settings| settings.contains_key(name))
+    }
+
     /// Writes a file atomically, so that an interrupted run leaves no half-written one.
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>, mode: u32) -> Result<()> {
         Draft::new(&self.path(name), mode)?.commit(content)

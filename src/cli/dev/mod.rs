@@ -35,6 +35,8 @@ pub async fn run(arguments: DevArguments) -> Result<()> {
     if config.oauth.signing_keys.is_empty() {
         config.oauth.signing_keys.push(folder.path(folder::SIGNING_KEY));
     }
+    // They may also be from before API keys, and then say nothing of those.
+    config.keys.enabled |= !folder.has_table("keys") && std::env::var_os("DX_AUTH_KEYS__ENABLED").is_none();
     // These two are not in the settings file, since `serve` takes that too, and prints no mail.
     config.login.mail_domains.push("example.org".into());
     config.mail.get_or_insert_with(MailSettings::printed);

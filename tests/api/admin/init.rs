@@ -31,6 +31,10 @@ async fn init_turns_the_stricter_settings_on_and_check_notes_each_that_is_off() 
     let (written, said) =
         (exchange.read("config.toml").parse::<toml::Table>().unwrap(), exchange.run("check").await.ok());
     assert!(!said.contains("off, so"), "{said}");
+    assert!(
+        written["keys"]["enabled"] == true.into() && said.contains("note   keys: on, but nobody is told"),
+        "{said}"
+    );
     for (table, key) in [
         ("policy", "tokens_follow"),
         ("trust", "sub_ca_own_hosts"),

@@ -144,7 +144,8 @@ async fn a_deleted_keys_proposal_stays_stale_when_the_key_is_forgotten() {
     it.asha.post("keys/delete", json!({"id": key.id})).await.ok();
     it.app.sql("UPDATE credential_ends SET keep_until = now() - interval '2 hours'").await;
     it.app.restart().await;
-    eventually("it is forgotten", async || it.app.sql("SELECT count(*) FROM credential_ends").await == "0").await;
+    eventually("it is forgotten", async || it.app.sql("SELECT count(*) FROM credential_ends").await == "0")
+        .await;
     it.app.consumer(ARUN).post("acl/approve", proposal).await.expect(409);
 }
 

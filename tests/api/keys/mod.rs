@@ -4,6 +4,7 @@ mod ending;
 mod making;
 mod presenting;
 mod renewals;
+mod signed_in;
 mod using;
 
 use chrono::{DateTime, Utc};
