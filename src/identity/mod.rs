@@ -21,7 +21,7 @@ mod trust;
 mod ways_in;
 
 pub use address::AddressCheck;
-pub use caller::{Caller, ProviderKey};
+pub use caller::Caller;
 pub use certificate::ClientCertificate;
 pub use claims::{NOTICE, check_can_access};
 pub use constraints::sub_ca_addresses;

@@ -40,14 +40,14 @@ async fn a_signed_token_says_what_was_granted_and_no_longer_than_its_rule() {
     let (claims, scope) = (part_of(token, 1), format!("{lights} {pumps} write"));
     let detail = |id| json!({"type": "iudx", "id": id, "apis": ["/*"], "methods": ["*"], "scopes": ["write"], "environments": ["*"], "body": null});
     let expected = json!({
-        "iss": "https://auth.example.org", "sub": ARUN, "client_id": ARUN, "aud": "rs.city.example",
+        "iss": "https://auth.example.org", "sub": ARUN, "client_id": ARUN, "credential": "certificate", "aud": "rs.city.example",
         "iat": claims["iat"], "exp": claims["iat"].as_i64().unwrap() + 300, "jti": claims["jti"],
         "scope": scope, "authorization_details": [detail(&lights), detail(&pumps)],
         "cnf": {"x5t#S256": BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(arun.party().certificate.der()))},
     });
     assert_eq!(claims, expected);
     let seen = server.sends_form("/oauth/introspect", &[("token", token)]).await.ok();
-    for claim in ["iss", "sub", "aud", "iat", "exp", "scope", "authorization_details", "cnf"] {
+    for claim in ["iss", "sub", "credential", "aud", "iat", "exp", "scope", "authorization_details", "cnf"] {
         assert_eq!(seen[claim], claims[claim], "{claim}");
     }
     let expected = json!({
