@@ -3,10 +3,15 @@
 use rustls::pki_types::CertificateDer;
 use serde::{Deserialize, Serialize};
 
-use crate::names::Fingerprint;
+use super::claims::{self, Attributes};
+use super::constraints;
+use crate::aperture::CertificateFacts;
+use crate::names::{Fingerprint, Host};
+use crate::pki::chain::Verified;
 use crate::pki::crl::CrlQuery;
 use crate::pki::{CertifiedAddress, IssuerId};
 use crate::support::error::{Error, Result};
+use crate::support::reason::Rejection;
 
 /// The first byte of stored `ChainChecks`. Any change to them, to `CrlQuery` or to `CertifiedAddress` needs a new one.
 const FORMAT: u8 = 1;
@@ -39,6 +44,49 @@ impl ClientCertificate {
     /// The CA that signed the certificate itself.
     pub fn issuer(&self) -> IssuerId {
         self.issuer
+    }
+}
+
+/// The given name and the surname. If the subject has neither, the `CN` and an empty string.
+pub(super) fn names(CertificateFacts { subject, .. }: &CertificateFacts) -> (String, String) {
+    let first = |values: &Option<Vec<String>>| values.iter().flatten().next().cloned();
+    match (first(&subject.gn), first(&subject.sn)) {
+        (None, None) => (first(&subject.cn).unwrap_or_default(), String::new()),
+        (given, surname) => (given.unwrap_or_default(), surname.unwrap_or_default()),
+    }
+}
+
+pub(super) fn class(chain: &Verified, attributes: &Attributes, has_email: bool) -> Result<u8> {
+    if attributes.delegated {
+        return Err(Rejection::Delegated
+            .error("a certificate marked delegated-by is not valid at this server; call with your own"));
+    }
+    if chain.path.external {
+        return Ok(if has_email && !chain.servers_only { 2 } else { 1 });
+    }
+    match attributes.class {
+        None => Err(Rejection::NoClass.error(
+            "your certificate does not state one class from 1 to 5; \
+             get one with id-qt-unotice=class:N in its subject",
+        )),
+        Some(2..) if !has_email => Err(Rejection::NoAddress
+            .error("your certificate holds no e-mail address; get one with emailAddress in its subject")),
+        Some(class) => Ok(class),
+    }
+}
+
+pub(super) fn host(
+    chain: &Verified,
+    class: u8,
+    sub_ca_may_name: impl Fn(&str, &Host) -> bool,
+) -> Result<Option<Host>> {
+    let Some(host) = claims::host(&chain.leaf).filter(|_| class == 1 || chain.path.external) else {
+        return Ok(None);
+    };
+    match chain.path.cas.iter().try_for_each(|ca| constraints::check_host(ca, &host, &sub_ca_may_name)) {
+        Ok(()) => Ok(Some(host)),
+        Err(error) if class == 1 => Err(error),
+        Err(_) => Ok(None),
     }
 }
 

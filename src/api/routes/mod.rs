@@ -5,6 +5,7 @@ mod apd;
 mod apd_verify;
 mod approval;
 mod ca;
+mod certificate_info;
 mod docs;
 mod entry_schema;
 mod gateways;
@@ -31,6 +32,7 @@ use crate::support::error::{Error, ErrorKind, Result};
 /// Returns the router, and its OpenAPI document.
 pub(super) fn all(app: App, console: OpenApiRouter<App>) -> Result<(Router, Value)> {
     let (router, document) = OpenApiRouter::with_openapi(openapi::outline())
+        .merge(certificate_info::routes())
         .merge(tokens::routes())
         .merge(usage::routes())
         .merge(acl::routes())

@@ -112,7 +112,7 @@ async fn an_expired_key_is_refused_and_forgotten_once_nothing_rests_on_it() {
     for _ in 0..3 {
         keys.push(it.arun.makes_key(json!({})).await);
     }
-    let [expired, recent, old] = &keys[..] else { unreachable!() };
+    let [expired, recent, old] = &keys[..] else { panic!("not three keys") };
     it.token_by(expired).await;
     for key in [recent, old] {
         it.arun.post("keys/delete", json!({"id": key.id})).await.ok();

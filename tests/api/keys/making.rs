@@ -31,7 +31,9 @@ async fn a_key_is_shown_once_listed_with_its_limits_and_deleted_only_by_its_hold
         .await;
     twin.with_key(&key).post("certificate-info", json!({})).await.ok();
     let stored = it.app.sql("SELECT k::text FROM api_keys k").await + &it.app.log() + &twin.log();
-    assert!(!stored.contains(&key.secret[4..]) && !stored.contains(&key.basic()[6..]));
+    assert!(
+        !stored.contains(key.random_part()) && !stored.contains(key.basic().trim_start_matches("Basic "))
+    );
     assert!(twin.log().lines().any(|line| line.contains("certificate-info") && line.contains(ARUN)));
 
     let shown: Value = it.app.run(&["admin", "show", ARUN, "--json"]).await.ok().parse().unwrap();
@@ -113,7 +115,7 @@ async fn its_holder_hears_when_a_key_is_made_and_once_before_each_end() {
     sink.wait_for(ARUN, 2).await;
     for key in [&soon, &later] {
         let mail = sink.mail_to(ARUN).into_iter().find(|mail| mail.text().contains(&key.id)).unwrap();
-        assert!(mail.subject().contains("was made") && !mail.text().contains(&key.secret[4..]));
+        assert!(mail.subject().contains("was made") && !mail.text().contains(key.random_part()));
     }
     it.app.restart().await;
     let reminder = sink.wait_for(ARUN, 3).await;

@@ -19,7 +19,7 @@ async fn a_wrong_key_is_challenged_and_one_beside_a_certificate_is_refused() {
         (basic(format!("{ARUN}:{}", key.secret)), true),
         (basic(format!("{}:", key.secret)), true),
         (format!("Bearer {}", key.secret), true),
-        (basic(format!("{}:{}", key.id, &key.secret[4..])), false),
+        (basic(format!("{}:{}", key.id, key.random_part())), false),
         (basic(format!("{}:", key.id)), false),
         ("Basic !".into(), false),
     ] {
@@ -29,7 +29,7 @@ async fn a_wrong_key_is_challenged_and_one_beside_a_certificate_is_refused() {
             };
             let reply = send(&anyone).await.expect(401);
             assert!(reply.header("www-authenticate").unwrap().starts_with("Basic realm="), "{route}");
-            assert!(!reply.text().contains(&key.secret[4..]));
+            assert!(!reply.text().contains(key.random_part()));
             if has_secret {
                 assert!(
                     send(&it.arun).await.expect(400).text().contains("both a certificate and"),
@@ -40,7 +40,7 @@ async fn a_wrong_key_is_challenged_and_one_beside_a_certificate_is_refused() {
         let beside = it.arun.request(Method::POST, "certificate-info").header("authorization", &header);
         Reply::to(beside).await.expect(if has_secret { 400 } else { 200 });
     }
-    assert!(!it.app.log().contains(&key.secret[4..]));
+    assert!(!it.app.log().contains(key.random_part()));
     assert!(anyone.post("token", json!({})).await.expect(401).header("www-authenticate").is_some());
     let twice = anyone.request(Method::POST, "certificate-info").header("authorization", key.basic());
     Reply::to(twice.header("authorization", other.basic())).await.expect(400);

@@ -20,6 +20,11 @@ impl ApiKey {
         Self { id, secret }
     }
 
+    /// The secret without its prefix.
+    pub fn random_part(&self) -> &str {
+        self.secret.trim_start_matches("dxk_")
+    }
+
     /// The value of its `Authorization` header.
     pub fn basic(&self) -> String {
         format!("Basic {}", BASE64_STANDARD.encode(format!("{}:{}", self.id, self.secret)))
