@@ -29,8 +29,14 @@ impl Config {
         let mut settings = written.clone();
         variables.iter().for_each(|variable| merge(&mut settings, variable.settings.clone()));
         let mut config = Self::checked(settings, file).map_err(|error| {
-            let source = source_of(&error.key, &written, &variables);
-            Error::bad_input(error.message).context(source.map_or(file.to_string_lossy(), Into::into))
+            // The key does not say which OpenID provider it is about, and one may be in both the file and a variable.
+            let is_about_providers = error.key.get(1).is_some_and(|name| name == "providers");
+            let key = error.key.get(..2).filter(|_| is_about_providers).unwrap_or(&error.key);
+            Error::bad_input(error.message).context(match source_of(key, &written, &variables) {
+                Some(variable) if is_about_providers => format!("{} or {variable}", file.display()),
+                Some(variable) => variable.into(),
+                None => file.display().to_string(),
+            })
         })?;
         config.variables = variables.into_iter().map(|variable| variable.name).collect();
         Ok(config)

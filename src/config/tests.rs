@@ -179,3 +179,42 @@ fn fuzz_settings_variables() {
         }
     });
 }
+
+const PROVIDER: &str = "[[login.providers]]\nid = 'city-staff'\nname = 'Staff'\nissuer = 'https://id.test/a'\nclient_id = 'dx'\n\
+                        domains = ['City.example']\nca = 'ca.pem'\nclient_secret = 'secret'\n";
+
+#[test]
+fn a_variable_names_an_openid_provider_by_its_id() {
+    let variable = [("DX_AUTH_LOGIN__PROVIDERS__CITY_STAFF__CLIENT_SECRET", "007")];
+    let login = load(&PROVIDER.replace("client_secret = 'secret'", ""), &variable).unwrap().login;
+    let [provider] = &login.providers[..] else { panic!("{login:?}") };
+    assert_eq!(
+        (provider.client_secret.expose(), provider.ca.as_deref()),
+        ("007", Some(Path::new("/nowhere/ca.pem")))
+    );
+    assert!(provider.vouches_for("city.example"));
+    for name in ["DX_AUTH_LOGIN__PROVIDERS__OTHER__CLIENT_SECRET", "DX_AUTH_LOGIN__PROVIDERS__CLIENT_SECRET"]
+    {
+        let message = load(PROVIDER, &[(name, "31337")]).unwrap_err().to_string();
+        assert!(message.contains(name) && !message.contains("31337"), "{message}");
+    }
+}
+
+#[test]
+fn a_wrong_way_to_sign_in_is_named() {
+    for (settings, said) in [
+        ("login.mail_domains = ['uni.example']".into(), "needs [mail]"),
+        ("login.mail_domains = ['*.uni.example']".into(), "is no domain"),
+        (PROVIDER.repeat(2), "id is there twice"),
+        (PROVIDER.replace("city-staff", "a/b"), "id is part of a URL"),
+        (PROVIDER.replace("https:", "http:"), "only on loopback"),
+        (PROVIDER.replace("/a'", "/.well-known/openid-configuration'"), "end before /.well-known"),
+        (PROVIDER.replace("https://", "https://u:p@"), "no base URL"),
+        (PROVIDER.replace("'secret'", "''"), "client_secret is empty"),
+        (PROVIDER.replace("'City.example'", ""), "domains is empty"),
+        (PROVIDER.replace("City.example", "*"), "is no domain"),
+    ] {
+        let message = load(&settings, &[]).unwrap_err().message;
+        assert!(message.contains(said), "{message}");
+    }
+}

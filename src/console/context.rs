@@ -190,6 +190,8 @@ impl PageContext {
             self.sees_tokens().then_some(("/console/tokens", "Tokens")),
             self.sees_tokens().then_some(("/console/usage", "Usage")),
             is_provider.then_some(("/console/people", "People")),
+            (!is_provider && !self.user.holder.restricted)
+                .then_some(("/console/people?view=delegates", "Delegates")),
             (is_provider || !self.user.holder.restricted).then_some(("/console/reviews", "Reviews")),
             is_provider.then_some(("/console/team", "Team")),
             (self.app.keys.are_enabled() && !self.user.holder.restricted)

@@ -18,6 +18,7 @@ const TERMS: Choices =
     &[("720", "30 days"), ("24", "1 day"), ("168", "1 week"), ("2160", "90 days"), ("8760", "1 year")];
 const ROLES: Choices =
     &[("provider", "Answer requests for my data"), ("consumer", "Ask for and use data as me")];
+const CONSUMERS_ROLES: Choices = ROLES.split_at(1).1;
 const GROUPS_SHOWN: u32 = 24;
 
 #[derive(Template)]
@@ -49,14 +50,15 @@ struct RemovalPage<'a> {
 }
 
 pub async fn show(cx: PageContext) -> Result<Response> {
-    let provider = cx.provider()?;
     if cx.query.get("view") == "delegates" {
+        require_delegator(&cx)?;
         let listing =
             Listing { role: None, limit: Some(PAGE_ROWS.into()), cursor: cx.cursor().map(Into::into) };
         let page = cx.app.apd.delegations(&cx.actor().await?, &listing).await?;
         let pager = cx.pager(page.next_cursor);
         return cx.render(&DelegatesPage { cx: &cx, delegations: page.results, pager });
     }
+    let provider = cx.provider()?;
     let groups = cx.app.groups.sizes(&provider, GROUPS_SHOWN, cx.now).await?;
     let (chosen, text) = (cx.query.get("group"), &cx.query.get("q").to_lowercase());
     let group = cx.query.filled("group").map(GroupName::parse).transpose()?;
@@ -73,6 +75,11 @@ pub async fn show(cx: PageContext) -> Result<Response> {
     let write = |key: [String; 2]| if cx.app.db.is_upgraded() { cursor::write(&key) } else { key.join(",") };
     let pager = cx.pager(members.last().filter(|_| has_more).map(|last| write(last.sort_key())));
     cx.render(&GroupsPage { cx: &cx, groups, chosen, members, pager })
+}
+
+/// A consumer has delegates too. One who has signed in has no other way to appoint them, since no key may.
+fn require_delegator(cx: &PageContext) -> Result<()> {
+    if cx.acting.named.is_none() && !cx.user.holder.restricted { Ok(()) } else { cx.provider().map(drop) }
 }
 
 fn leavers(cx: &PageContext) -> Result<Leavers> {
@@ -102,7 +109,10 @@ pub async fn act(mut cx: PageContext) -> Result<Response> {
 }
 
 async fn change(cx: &PageContext) -> Result<()> {
-    let (provider, form, now) = (cx.acting.standing()?, &cx.posted, cx.now);
+    let (provider, form, now) = (cx.acting.standing(), &cx.posted, cx.now);
+    if provider.is_err() {
+        require_delegator(cx)?;
+    }
     let (changes, apd) = (&cx.app.changes, &cx.app.apd);
     match cx.action() {
         "add" => {
@@ -110,14 +120,14 @@ async fn change(cx: &PageContext) -> Result<()> {
             TERMS.iter().find(|(hours, _)| *hours == form.get("hours")).ok_or_else(out_of_date)?;
             let valid_till = now + TimeDelta::hours(form.hidden("hours")?);
             changes
-                .change_members(provider, &MemberChange::Add { consumer, group, valid_till }, None, now)
+                .change_members(provider?, &MemberChange::Add { consumer, group, valid_till }, None, now)
                 .await
                 .map(drop)
         }
         "remove" | "empty" => {
             let revoke_tokens = Some(form.filled("revoke-tokens").is_some());
             changes
-                .change_members(provider, &MemberChange::Remove(leavers(cx)?), revoke_tokens, now)
+                .change_members(provider?, &MemberChange::Remove(leavers(cx)?), revoke_tokens, now)
                 .await
                 .map(drop)
         }

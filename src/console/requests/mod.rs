@@ -32,7 +32,7 @@ struct RequestsPage<'a> {
     pager: Pager,
 }
 
-/// The people who have made the user their delegate, with a certificate that is not revoked.
+/// The people who have made the user their delegate, with a certificate or a sign-in that has not ended.
 async fn delegators(cx: &PageContext) -> Result<Vec<Email>> {
     let own = cx.app.apd.as_caller(cx.caller()?, None, cx.now).await?;
     let delegations = cx.app.apd.delegations(&own, &Listing::default()).await?.results;

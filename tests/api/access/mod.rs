@@ -14,7 +14,7 @@ mod notes;
 mod outside_faults;
 mod rabbitmq;
 mod terms;
-mod tls_front;
+pub mod tls_front;
 mod tokens;
 mod verify;
 mod warnings;

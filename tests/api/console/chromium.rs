@@ -8,12 +8,14 @@ use tempfile::TempDir;
 
 use crate::support::{Process, Reply, eventually, free_port, require_program};
 
-const FLAGS: [&str; 9] = [
+const FLAGS: [&str; 10] = [
     "--headless",
     "--disable-gpu",
     "--disable-quic",
     "--no-first-run",
     "--no-proxy-server",
+    // Another program's page may ask for a font from the internet.
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
@@ -94,6 +96,16 @@ impl Chromium {
     /// Into the first field with this label, over what is selected or else at its end.
     pub async fn types(&self, label: &str, text: &str) {
         self.on(&format!("//*[@id = //label[. = '{label}']/@for]"), "value", json!({ "text": text })).await;
+    }
+
+    /// Into the field with this name, on another program's page.
+    pub async fn fills(&self, name: &str, text: &str) {
+        self.on(&format!("//input[@name = '{name}']"), "value", json!({ "text": text })).await;
+    }
+
+    /// The check box with this id, on another program's page.
+    pub async fn ticks(&self, id: &str) {
+        self.on(&format!("//input[@id = '{id}']"), "click", json!({})).await;
     }
 
     /// Waits until an element that fits the CSS `selector` shows `text`.

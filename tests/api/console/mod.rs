@@ -2,7 +2,7 @@
 
 mod access;
 mod browser;
-mod chromium;
+pub mod chromium;
 mod keys;
 mod pages;
 mod reviews;

@@ -135,7 +135,7 @@ async fn each_kind_of_certificate_gets_only_its_pages() {
 
     let pages = ["policy", "policy/history", "people", "people?view=delegates", "tokens", "requests"];
     for (person, first_open) in
-        [(app.provider(ASHA), 0), (app.consumer(ARUN), 4), (marked(&app, ARUN, "class:2;can-access:a/*"), 5)]
+        [(app.provider(ASHA), 0), (app.consumer(ARUN), 3), (marked(&app, ARUN, "class:2;can-access:a/*"), 5)]
     {
         person.reads(person.get("/console").await.expect(303).header("location").unwrap()).await;
         let cookie = enter(&app, &person.gets_link().await).await;

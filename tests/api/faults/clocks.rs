@@ -17,7 +17,7 @@ async fn two_nodes(offset: &str) -> Option<[TestApp; 2]> {
     Some([app, skewed])
 }
 
-async fn skewed_twin(app: &TestApp, offset: &str) -> Option<TestApp> {
+pub async fn skewed_twin(app: &TestApp, offset: &str) -> Option<TestApp> {
     // The program only names its library, since it would leave shared memory behind if it were killed with the node.
     let mut faketime = Command::new(require_program("faketime")?);
     faketime.args(["-m", "-f", "+0", "printenv", "LD_PRELOAD"]);

@@ -1,7 +1,7 @@
 //! What callers see when something breaks. Every fault here is a real one, done to a real process.
 
 mod administered;
-mod clocks;
+pub mod clocks;
 pub mod cluster;
 mod crashes;
 mod crowding;

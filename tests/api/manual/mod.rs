@@ -43,6 +43,7 @@ pasted! {
     "docs/guides/api-keys.md" => users::a_program_calls_with_a_key,
     "docs/guides/resource-server.md" => users::a_resource_server_checks_tokens_and_reports,
     "docs/guides/install.md" => operators::eight_commands_lead_to_a_file_that_nginx_guards,
+    "docs/guides/sign-in.md" => operators::a_class_is_invited_and_dev_prints_their_mail,
     "docs/guides/runbooks.md" => operators::the_runbooks_follow_each_other,
     "docs/guides/certificate-authority.md" => operators::the_ca_issues_and_gets_a_sub_ca,
     "docs/guides/operations.md" => operators::a_standby_takes_over_and_is_restored,

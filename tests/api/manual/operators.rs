@@ -109,3 +109,16 @@ pub async fn psql_reaches_the_embedded_database(terminal: Terminal) {
     let Some(_) = require_program("psql") else { return };
     terminal.paste("cargo run -- dev\ncd dx-auth-dev", "").await.shows("psql", &["count", "(1 row)"]);
 }
+
+pub async fn a_class_is_invited_and_dev_prints_their_mail(terminal: Terminal) {
+    let after = r#"browse() { curl -sS --cacert ca.pem -b jar -c jar -H 'sec-fetch-site: same-origin' "$@"; }
+        printed() { for _ in $(seq 600); do grep -o "$1" ~/dev.log && return; sleep 0.1; done; return 1; }
+        printed 'To: omar@school.example'
+        browse https://localhost:8443/console/login/mail -d email=newcomer@example.org > /dev/null
+        link=$(printed 'https://localhost:8443/console/login/link.*')
+        browse https://localhost:8443/console/login/link -d "key=${link#*=}" -L | grep 'id="user"'"#;
+    let pasted = terminal.paste("cargo run -- dev", after).await;
+    pasted.shows("class.csv", &["Invited through 2099-06-30: 2", "Invited with no last day: 1"]);
+    pasted.shows("uninvite", &["reporter@press.example is withdrawn", "until 2099-07-01 00:00 UTC"]);
+    pasted.shows(after, &["newcomer@example.org"]);
+}

@@ -1,6 +1,12 @@
 //! Signing in without a certificate: by a mailed link, by invitation, and at OpenID providers.
 
+mod bad_answers;
 mod by_mail;
+mod in_chromium;
+mod invitations;
+mod mock_provider;
+mod openid;
+mod real_providers;
 
 use crate::support::{Browser, SmtpSink, TestApp};
 

@@ -6,7 +6,7 @@ use std::process::Command;
 use serde_json::json;
 
 use super::*;
-use crate::support::{KEYS_ON, require_program, root, run, skip};
+use crate::support::{KEYS_ON, node_modules_with, require_program, root, run, skip};
 
 /// Runs the client that has a certificate, and then the one that has an API key in each of its two ways.
 async fn discovers_gets_verifies_and_revokes(program: &Path, extension: &str, modules: Option<&Path>) {
@@ -47,10 +47,7 @@ async fn discovers_gets_verifies_and_revokes(program: &Path, extension: &str, mo
 #[tokio::test]
 async fn openid_client_works_by_configuration_alone() {
     let Some(node) = require_program("node") else { return };
-    let path = std::env::var_os("NODE_PATH").unwrap_or_default();
-    let Some(modules) = std::env::split_paths(&path).find(|it| it.join("openid-client").exists()) else {
-        return skip("openid-client, in a folder of NODE_PATH,");
-    };
+    let Some(modules) = node_modules_with("openid-client") else { return };
     discovers_gets_verifies_and_revokes(&node, "mjs", Some(&modules)).await;
 }
 

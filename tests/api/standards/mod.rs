@@ -8,7 +8,7 @@ mod intermediates;
 mod libraries;
 mod many_headers;
 mod oauth;
-mod programs;
+pub mod programs;
 mod signing_keys;
 
 use base64::prelude::*;

@@ -34,7 +34,7 @@ pub use nginx::{nginx_settings, start_nginx};
 pub use pki::{Party, Subject, root, signing_key};
 pub use ports::free_port;
 pub use postgres::{Postgres, TestDatabase, postmaster_in};
-pub use process::{Outcome, Process, dx_auth, require_program, run, shell, skip};
+pub use process::{Outcome, Process, dx_auth, node_modules_with, require_program, run, shell, skip};
 pub use rustix::process::Signal;
 pub use smtp::{Mail, SmtpSink};
 pub use wait::eventually;

@@ -27,6 +27,16 @@ pub fn require_program(name: &str) -> Option<PathBuf> {
     found
 }
 
+/// The folder in `NODE_PATH` that has an npm package. If there is none, the test is to return, as above.
+pub fn node_modules_with(package: &str) -> Option<PathBuf> {
+    let path = env::var_os("NODE_PATH").unwrap_or_default();
+    let found = env::split_paths(&path).find(|folder| folder.join(package).exists());
+    if found.is_none() {
+        skip(&format!("{package}, in a folder of NODE_PATH,"));
+    }
+    found
+}
+
 /// Says that the test, which is to return, lacks `what`. Under `CI` it fails instead.
 pub fn skip(what: &str) {
     assert!(env::var("CI").as_deref() != Ok("true"), "{what} is not installed; .ci/run should install it");
