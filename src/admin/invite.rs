@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::Admin;
 use super::journal::{Change, Entry};
+use crate::apd::Delegation;
 use crate::config::Config;
 use crate::db::{Transaction, time_limits};
 use crate::identity::Suspension;
@@ -57,10 +58,10 @@ impl Admin {
             }
             match Invitation::give(&mut transaction, person, ends_at, &self.operator.user, now).await? {
                 Invited::Newly => report.new += 1,
-                Invited::Prolonged => report.moved += 1,
-                Invited::Shortened(end) => {
+                Invited::Moved { provenance, earlier_end } => {
+                    Delegation::move_ends(&mut transaction, person, &provenance, ends_at).await?;
                     report.moved += 1;
-                    ends.push(end);
+                    ends.extend(earlier_end);
                 }
                 Invited::Unchanged => {
                     report.unchanged += 1;

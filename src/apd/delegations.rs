@@ -12,7 +12,7 @@ use super::paging::{Listed, Listing, Page};
 use super::role::Role;
 use super::state::Apd;
 use crate::db::{self, Db};
-use crate::identity::{Caller, TeamLock};
+use crate::identity::{Caller, Provenance, TeamLock};
 use crate::names::Email;
 use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result};
@@ -72,6 +72,25 @@ impl Delegation {
              WHERE delegator = $1 OR delegate = $1 ORDER BY created_at, id",
         );
         Ok(query.bind(person.as_str()).fetch_all(&mut *db.read().await?).await?)
+    }
+
+    /// Gives the delegations that came by an invitation its new end, or none.
+    pub async fn move_ends(
+        connection: &mut sqlx::PgConnection,
+        delegator: &Email,
+        invitation: &Provenance,
+        ends_at: Option<DateTime<Utc>>,
+    ) -> Result<()> {
+        let update = sqlx::query(
+            "UPDATE delegations SET certificate_expires_at = $3 WHERE delegator = $1 AND lineage = $2",
+        );
+        Ok(update
+            .bind(delegator.as_str())
+            .bind(invitation.to_bytes())
+            .bind(ends_at)
+            .execute(connection)
+            .await
+            .map(drop)?)
     }
 
     /// The stored lineages of the certificates with which a person has delegated.

@@ -6,6 +6,7 @@ use sqlx::PgConnection;
 use uuid::Uuid;
 
 use crate::db::{self, Db, Transaction};
+use crate::identity::provenance::{Login, LoginMethod, Provenance};
 use crate::names::Email;
 use crate::support::clock::Timestamp;
 use crate::support::error::Result;
@@ -26,8 +27,11 @@ pub struct Invitation {
 pub enum Invited {
     Newly,
     Unchanged,
-    Prolonged,
-    Shortened(InvitationEnd),
+    /// It has another last day than before. `earlier_end` is set if that was brought forward.
+    Moved {
+        provenance: Provenance,
+        earlier_end: Option<InvitationEnd>,
+    },
 }
 
 /// The end of an invitation or an OpenID account, as the journal keeps it.
@@ -89,6 +93,8 @@ impl Invitation {
             }
             return Ok(Invited::Newly);
         };
+        let login = Login { domain: email.domain().into(), method: LoginMethod::Invitation(id) };
+        let moved = |earlier_end| Invited::Moved { provenance: login.into(), earlier_end };
         let statement = match (old_end.map(|end| end.0), ends_at) {
             (old, new) if old == new => return Ok(Invited::Unchanged),
             (Some(old), Some(new)) if new > old => sqlx::query(
@@ -98,11 +104,11 @@ impl Invitation {
             (_, None) => sqlx::query("DELETE FROM credential_ends WHERE id = $1 AND valid_until IS NOT NULL"),
             (_, Some(_)) => {
                 let end = InvitationEnd { email: email.clone(), id, ends_at };
-                return end.record(connection).await.map(|_| Invited::Shortened(end));
+                return end.record(connection).await.map(|_| moved(Some(end)));
             }
         };
         statement.bind(id.to_string()).execute(connection).await?;
-        Ok(Invited::Prolonged)
+        Ok(moved(None))
     }
 
     /// Ends the address's invitation, and whatever came by it. Gives the invitation, if it had not ended before.

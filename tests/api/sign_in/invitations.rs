@@ -18,10 +18,10 @@ async fn invitation(app: &TestApp, email: &str) -> Value {
 #[tokio::test]
 async fn all_that_came_by_an_invitation_ends_with_it_for_good() {
     let (app, smtp) =
-        mailing("login.mail_domains = []\nkeys.enabled = true\ntimezone = 'Asia/Kolkata'").await;
+        mailing("login.mail_domains = []\nkeys.enabled = true\npolicy.tokens_follow = true\ntimezone = 'Asia/Kolkata'").await;
     let (twin, asha) = (app.twin().await, app.provider(ASHA));
     let (lights, server) = (asha.id(LIGHTS), twin.resource_server("rs.city.example"));
-    asha.sets_policy(&format!("{GUEST} can access *")).await;
+    asha.sets_policy("all can access *").await;
     let offers_links = async || stranger(&app).opens("/console").await.text().contains("/console/login/mail");
     assert!(!offers_links().await);
 
@@ -63,6 +63,11 @@ async fn all_that_came_by_an_invitation_ends_with_it_for_good() {
                 app.run(&[&["admin", "invite", GUEST], until].concat()).await.ok().contains("than before: 1")
             );
             assert_eq!(works().await, [true; 5]);
+            let delegation_follows = format!(
+                "SELECT certificate_expires_at IS NOT DISTINCT FROM {} FROM delegations WHERE delegate = '{deputy}'",
+                until.last().map_or("NULL".into(), |day| format!("timestamptz '{day} 18:30Z'"))
+            );
+            assert_eq!(app.sql(&delegation_follows).await.trim(), "t");
         }
         if is_withdrawn {
             app.run(&["admin", "uninvite", GUEST]).await.ok();

@@ -168,7 +168,7 @@ async fn a_new_key_is_picked_up_and_the_old_one_goes() {
 #[tokio::test]
 async fn an_address_stays_with_its_first_account_and_ends_with_its_provider() {
     let provider = MockProvider::start().await;
-    let mut app = TestApp::start_with(&provider.settings("staff")).await;
+    let mut app = TestApp::start_with(&format!("keys.enabled = true\n{}", provider.settings("staff"))).await;
     let (owner, first, second) =
         (app.provider("owner@uni.example"), json!({"given_name": "Asha"}), json!({"sub": "2"}));
     owner.sets_policy("all can access *").await;
@@ -193,6 +193,13 @@ async fn an_address_stays_with_its_first_account_and_ends_with_its_provider() {
     app.restart().await;
     leaver.signs_in_at(&provider, "staff", &first).await.expect(403);
     heir.signs_in_at(&provider, "staff", &second).await.expect(303);
+    heir.submits("/console/keys", &[("do", "make-key"), ("name", "A job"), ("days", "365")])
+        .await
+        .expect(200);
+    app.sql("UPDATE api_keys SET source_ends_at = now() + interval '1 day'").await;
+    heir.signs_in_at(&provider, "staff", &second).await.expect(303);
+    let is_prolonged = "SELECT source_ends_at > now() + interval '89 days' FROM api_keys";
+    assert_eq!(app.sql(is_prolonged).await.trim(), "t");
     let token = heir.gets_token(&owner.id(LIGHTS)).await;
 
     app.run(&["admin", "suspend", "gone@city.example"]).await.ok();

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::mock_provider::SECRET;
-use crate::support::{Process, Reply, free_port, node_modules_with, require_program, run};
+use crate::support::{Process, Reply, free_port, node_modules_with, require_program, run, signing_key};
 
 pub const PASSWORD: &str = "correct horse";
 
@@ -64,7 +64,8 @@ pub async fn glewlwyd(exchange: &str) -> Option<RealProvider> {
     let signed_in =
         Reply::to(post("auth/", json!({"username": "admin", "password": "password"}))).await.expect(200);
     let cookie = signed_in.header("set-cookie")?.split(';').next()?;
-    let (key, issuer) = (KeyPair::generate().unwrap(), format!("{origin}/api/oidc"));
+    let (key, issuer) = (signing_key(), format!("{origin}/api/oidc"));
+    let key = KeyPair::from_pem(&key).unwrap();
     let parameters = json!({
         "iss": issuer, "jwt-type": "ecdsa", "jwt-key-size": "256", "key": key.serialize_pem(), "cert": key.public_key_pem(),
         "access-token-duration": 600, "refresh-token-duration": 600, "code-duration": 600,

@@ -6,7 +6,7 @@ use sqlx::{Connection, PgConnection};
 use super::{
     COMMAND, Regulars, awaits_end_of_upgrade, check, connect_as_older_node, oldest_format, on_format_2,
 };
-use crate::support::{TestApp, eventually};
+use crate::support::{Browser, SmtpSink, TestApp, eventually};
 
 /// A node of format 2 gives no answer without one of these.
 const GUARDS: [&str; 2] = ["SELECT require_primary()", "SELECT commit_durably()"];
@@ -74,6 +74,24 @@ async fn a_command_finishes_the_upgrade_only_if_no_older_node_is_connected() {
     check(&app).await;
     assert_eq!(oldest_format(&app).await, "2", "`check` changes nothing");
     app.run(COMMAND).await.ok();
+    assert_shut_out(&app).await;
+}
+
+#[tokio::test]
+async fn nobody_signs_in_without_a_certificate_while_an_older_node_is_connected() {
+    let (mut app, smtp) = (on_format_2().await, SmtpSink::start().await);
+    app.configure(&format!("login.mail_domains = ['uni.example']\n{}", smtp.settings()));
+    let older = connect_as_older_node(&app).await;
+    let app = app.started().await;
+    Browser::new(app.anonymous()).asks_for_link("arun@uni.example").await.expect(409);
+    assert!(
+        app.run(&["admin", "invite", "guest@press.example"])
+            .await
+            .failure()
+            .contains("upgrade is not finished")
+    );
+    disconnect(&app, older).await;
+    Browser::signed_in(&app, &smtp, "arun@uni.example").await;
     assert_shut_out(&app).await;
 }
 
