@@ -114,7 +114,7 @@ impl Admin {
 }
 
 fn invitation_mail(config: &Config, person: &Email, last_day: Option<NaiveDate>) -> TextMail {
-    let (name, console) = (&config.name, config.console_url());
+    let (name, console) = (&config.name, config.sign_in_url());
     let end = last_day.map(|day| format!(" The invitation's last day is {day}.")).unwrap_or_default();
     TextMail {
         sender: "admin invite".into(),

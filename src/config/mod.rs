@@ -100,8 +100,17 @@ impl Config {
         [("name", name)].into_iter().chain(public).collect()
     }
 
-    /// Returns the URL of the web console, for links in mail.
+    /// Returns the URL of the web console, for links in notifications. Without `public_url` it has no port, as in earlier
+    /// releases, except in the mail that `dev` prints.
     pub fn console_url(&self) -> String {
+        match self.mail.as_ref().is_some_and(|mail| mail.is_printed) {
+            true => self.sign_in_url(),
+            false => format!("{}/console", self.base_url(&self.name)),
+        }
+    }
+
+    /// Returns the URL of the web console at the origin of mailed links and redirect URIs, whose cookies a sign-in needs.
+    pub fn sign_in_url(&self) -> String {
         format!("{}/console", self.issuer())
     }
 

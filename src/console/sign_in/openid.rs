@@ -36,7 +36,7 @@ pub async fn finish(app: App, Path(id): Path<String>, head: Parts) -> Result<Res
     let attempt = named.first().ok_or_else(|| {
         Error::unauthenticated(format!(
             "this sign-in was not started in this browser, or is over; allow cookies, and start again at {}",
-            app.config.console_url()
+            app.config.sign_in_url()
         ))
     })?;
     let callback =

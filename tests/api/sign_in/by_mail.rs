@@ -128,7 +128,7 @@ async fn a_session_may_do_what_class_2_may_until_its_way_in_is_withdrawn() {
         .expect(401);
     let ask = [("do", "ask"), ("itemId", &buses), ("itemType", "RESOURCE"), ("purpose", "A thesis")];
     arun.submits("/console/requests", &ask).await.expect(303);
-    assert!(smtp.wait_for(ASHA, 1).await.text().contains(&format!("https://auth.test:{}/console", app.port)));
+    assert!(smtp.wait_for(ASHA, 1).await.text().contains("A thesis"));
 
     asha.post("acl/reviewers/set", json!({"reviewers": [ARUN]})).await.ok();
     let proposed =

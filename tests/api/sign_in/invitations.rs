@@ -83,7 +83,7 @@ async fn all_that_came_by_an_invitation_ends_with_it_for_good() {
     }
     let told =
         smtp.mail_to(GUEST).into_iter().find(|mail| mail.subject().contains("invited")).unwrap().text();
-    assert!(told.contains("2999-06-30") && told.contains("/console"), "{told}");
+    assert!(told.contains("2999-06-30") && told.contains(&format!(":{}/console", app.port)), "{told}");
 }
 
 #[tokio::test]
