@@ -25,6 +25,7 @@ async fn all_that_came_by_an_invitation_ends_with_it_for_good() {
     let offers_links = async || stranger(&app).opens("/console").await.text().contains("/console/login/mail");
     assert!(!offers_links().await);
 
+    let id_and_secret = regex::Regex::new(r"([\w-]+):(dxk_[\w-]+)").unwrap();
     for is_withdrawn in [true, false] {
         app.run(&["admin", "invite", "Guest@press.example", "--until", "2999-06-30"]).await.ok();
         assert_eq!(invitation(&app, GUEST).await["ends-at"], "2999-06-30T18:30:00.000Z");
@@ -44,7 +45,7 @@ async fn all_that_came_by_an_invitation_ends_with_it_for_good() {
             .await
             .expect(200)
             .text();
-        let key = regex::Regex::new(r"([\w-]+):(dxk_[\w-]+)").unwrap().captures(&page).unwrap();
+        let key = id_and_secret.captures(&page).unwrap();
         let works = async || {
             let body = json!({ "request": lights });
             let by_key = twin.anonymous().request(Method::POST, "token").basic_auth(&key[1], Some(&key[2]));
