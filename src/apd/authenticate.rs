@@ -22,7 +22,17 @@ impl Apd {
         on_behalf_of: Option<&Email>,
         now: DateTime<Utc>,
     ) -> Result<Actor> {
-        let holder = CertificateHolder::of(caller)?;
+        self.as_holder(CertificateHolder::of(caller)?, caller, on_behalf_of, now).await
+    }
+
+    /// Like `as_caller`, for a console session, which has stored what the caller's certificate says.
+    pub async fn as_holder(
+        &self,
+        holder: CertificateHolder,
+        caller: &Arc<Caller>,
+        on_behalf_of: Option<&Email>,
+        now: DateTime<Utc>,
+    ) -> Result<Actor> {
         if holder.class < Role::Consumer.lowest_class() {
             return Err(too_low_a_class());
         }

@@ -9,6 +9,7 @@ use axum::http::request::Parts;
 use chrono::{DateTime, Utc};
 
 use super::form::FormData;
+use super::session_store::ConsoleUser;
 use crate::api;
 use crate::app::App;
 use crate::change::Reviewer;
@@ -37,6 +38,8 @@ const FRAGMENTS: [&str; 4] =
     ["/console/policy/notes", "/console/policy/trial", "/console/policy/text", "/console/usage.csv"];
 
 pub struct Acting {
+    /// The user. Tokens and keys take `PageContext::caller` instead, which a session without a chain lacks.
+    pub person: Arc<Caller>,
     /// Whom the request names, unless that is the user.
     pub named: Option<Email>,
     /// What the user may do for that provider, or else for its own address.
@@ -57,7 +60,7 @@ pub struct Choice {
 impl Acting {
     pub async fn of(
         app: &App,
-        caller: Result<&Arc<Caller>>,
+        user: &ConsoleUser,
         head: &Parts,
         query: &FormData,
         now: DateTime<Utc>,
@@ -69,13 +72,17 @@ impl Acting {
                 "the URL and on-behalf-of name different people; leave out one of them",
             ));
         }
-        let own = caller.as_ref().ok().and_then(|caller| caller.email());
-        let (named, path) = (in_url.or(in_header).filter(|named| Some(named) != own), head.uri.path());
-        let caller = match caller {
-            Ok(caller) => caller,
-            Err(error) if named.is_some() => return Err(error),
-            Err(error) => return Ok(Self { named, standing: Err(error), choices: Vec::new() }),
-        };
+        let (own, path) = (&user.holder, head.uri.path());
+        let named = in_url.or(in_header).filter(|named| *named != own.email);
+        let caller = &user.caller.clone().unwrap_or_else(|| {
+            Caller::of_session_without_chain(
+                own.email.clone(),
+                own.class,
+                own.restricted,
+                own.provenance.clone(),
+            )
+            .into()
+        });
         if let Some(other) = named.as_ref().filter(|_| providers_page(path).is_none()) {
             return Err(Error::forbidden(format!(
                 "this page cannot be used on behalf of {other}, so nothing was done; open it as yourself"
@@ -87,7 +94,7 @@ impl Acting {
         };
         let choices =
             if FRAGMENTS.contains(&path) { Vec::new() } else { choices(app, caller, path, now).await? };
-        Ok(Self { named, standing, choices })
+        Ok(Self { person: caller.clone(), named, standing, choices })
     }
 
     /// Fails if the user is nothing to the provider that the page is about.

@@ -104,7 +104,7 @@ impl FromRequest<App> for PageContext {
         let now = clock::now();
         let (user, session_expires_at) = authenticate::current_user(&mut head, app, now).await?;
         let query = FormData::of_query(&head.uri)?;
-        let acting = Acting::of(app, caller_of(&user), &head, &query, now).await?;
+        let acting = Acting::of(app, &user, &head, &query, now).await?;
         let body = if head.method.is_safe() { Default::default() } else { api::whole_body(body).await? };
         admission::admit(body.len()).await?;
         Ok(Self {
@@ -124,19 +124,14 @@ impl FromRequest<App> for PageContext {
     }
 }
 
-fn caller_of(user: &ConsoleUser) -> Result<&Arc<Caller>> {
-    user.caller
-        .as_ref()
-        .ok_or_else(|| Error::forbidden("this session is from before an upgrade; sign in again"))
-}
-
 impl PageContext {
     pub fn email(&self) -> &Email {
         &self.user.holder.email
     }
 
     pub fn caller(&self) -> Result<&Arc<Caller>> {
-        caller_of(&self.user)
+        let caller = self.user.caller.as_ref();
+        caller.ok_or_else(|| Error::forbidden("this session is from before an upgrade; sign in again"))
     }
 
     pub fn path(&self) -> &str {
@@ -160,7 +155,10 @@ impl PageContext {
 
     /// The user as an actor of the APD, for itself or for the one whom the page acts for.
     pub async fn actor(&self) -> Result<Actor> {
-        self.app.apd.as_caller(self.caller()?, self.acting.named.as_ref(), self.now).await
+        self.app
+            .apd
+            .as_holder(self.user.holder.clone(), &self.acting.person, self.acting.named.as_ref(), self.now)
+            .await
     }
 
     /// The URL of another page, which acts for the same person as this one.

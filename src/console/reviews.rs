@@ -29,7 +29,7 @@ struct ReviewsPage<'a> {
 }
 
 fn reviewer(cx: &PageContext) -> Result<Reviewer<'_>> {
-    Reviewer::of(cx.caller()?)
+    Reviewer::of(&cx.acting.person)
 }
 
 pub async fn show(cx: PageContext) -> Result<Response> {

@@ -140,6 +140,25 @@ impl Caller {
         }
     }
 
+    /// The user of a console session that the first release opened, and for which it stored no chain. Rules know nothing of
+    /// its certificate, so it must get no token and make no key.
+    pub fn of_session_without_chain(
+        email: Email,
+        class: u8,
+        is_restricted: bool,
+        provenance: Provenance,
+    ) -> Self {
+        let limits = KeyLimits { can_access: is_restricted.then(String::new), ..KeyLimits::default() };
+        let caller = Self::without_certificate(
+            email,
+            Default::default(),
+            provenance,
+            limits,
+            DateTime::<Utc>::MAX_UTC,
+        );
+        Self { class, ..caller }
+    }
+
     /// The holder's e-mail address. Every caller of class 2 or above has one.
     pub fn email(&self) -> Option<&Email> {
         self.email.as_ref()

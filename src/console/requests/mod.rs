@@ -34,7 +34,7 @@ struct RequestsPage<'a> {
 
 /// The people who have made the user their delegate, with a certificate or a sign-in that has not ended.
 async fn delegators(cx: &PageContext) -> Result<Vec<Email>> {
-    let own = cx.app.apd.as_caller(cx.caller()?, None, cx.now).await?;
+    let own = cx.app.apd.as_holder(cx.user.holder.clone(), &cx.acting.person, None, cx.now).await?;
     let delegations = cx.app.apd.delegations(&own, &Listing::default()).await?.results;
     let received = delegations.into_iter().filter(|it| !it.revoked && it.delegator != cx.email().as_str());
     received.map(|it| it.delegator.parse()).collect()
