@@ -25,6 +25,7 @@ mod manual;
 mod model;
 mod nginx;
 mod nodes;
+mod permissions;
 mod release;
 mod review;
 mod safeguards;
