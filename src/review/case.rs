@@ -11,6 +11,7 @@ use super::case_keys::{Place, unknown_keys};
 use crate::apd::Warning;
 use crate::aperture::Allowance;
 use crate::decision::Entry;
+use crate::identity::Credential;
 use crate::names::{Email, ProviderId, ResourceId};
 use crate::support::error::{Error, Result, excerpt};
 use crate::support::warnings::Warnings;
@@ -24,6 +25,8 @@ pub struct CaseScope {
     /// The provider whose ids the cases must name, if it is known.
     pub provider: Option<ProviderId>,
     pub now: DateTime<Tz>,
+    /// The credential of a case that names none, and no `cert.*` either.
+    pub usual_credential: Credential,
 }
 
 #[derive(Clone, Debug)]
@@ -84,7 +87,9 @@ impl Case {
         })?;
         let unknown = request.keys().filter(|key| !Place::Request.keys().contains(&key.as_str()));
         warnings.append(unknown_keys(unknown, Place::Request).map_err(|error| error.context("request"))?);
-        let context = field(&mut fields, "context", |it| CaseContext::parse(it, &mut request, scope.now))?;
+        let context = field(&mut fields, "context", |it| {
+            CaseContext::parse(it, &mut request, scope.now, scope.usual_credential)
+        })?;
         let entry = entry(request, scope.provider.as_ref()).map_err(|error| error.context("request"))?;
         let expects_allow = field(&mut fields, "expect", |word| word.map(expectation).transpose())?;
         let expects_quotas = field(&mut fields, "quota", |list| list.map(quotas).transpose())?;

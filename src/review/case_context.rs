@@ -35,6 +35,7 @@ impl CaseContext {
         context: Option<Value>,
         request: &mut Map<String, Value>,
         now: DateTime<Tz>,
+        usual_credential: Credential,
     ) -> Result<Self> {
         let mut named = Vec::new();
         match context {
@@ -56,13 +57,18 @@ impl CaseContext {
             });
             set.map_err(|error| error.context(excerpt(&name)))?;
         }
-        context.set_credential(credentials).map_err(|error| error.context(CREDENTIAL))?;
+        context.set_credential(credentials, usual_credential).map_err(|error| error.context(CREDENTIAL))?;
         Ok(context)
     }
 
     /// Takes the certificate away if the case's credential is another. The variables must have been set.
-    fn set_credential(&mut self, mut written: Vec<Value>) -> Result<()> {
-        let Some(value) = written.pop() else { return Ok(()) };
+    fn set_credential(&mut self, mut written: Vec<Value>, usual: Credential) -> Result<()> {
+        let Some(value) = written.pop() else {
+            if usual != Credential::Certificate && self.certificate == CertificateFacts::default() {
+                self.certificate = CertificateFacts::absent();
+            }
+            return Ok(());
+        };
         let word = value.as_str().unwrap_or_default().trim().to_ascii_lowercase();
         match serde_json::from_value(word.into()) {
             _ if !written.is_empty() => return Err(given_twice()),

@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::case::{Case, CaseScope};
 use crate::aperture::{self, AnalysisOptions, Callers, Comparison, MAX_COMPARISON_STEPS, Policy};
+use crate::identity::Credential;
 use crate::support::characters::printable;
 use crate::support::error::excerpt;
 use crate::support::json;
@@ -35,7 +36,11 @@ pub(super) fn analyse<T>(
         let text = case.to_string();
         text.len() <= MAX_CASE_BYTES
             && json::check(text.as_bytes(), MAX_CASE_BYTES).is_ok()
-            && Case::parse(case.clone(), CaseScope { provider: None, now }).is_ok()
+            && Case::parse(
+                case.clone(),
+                CaseScope { provider: None, now, usual_credential: Credential::Certificate },
+            )
+            .is_ok()
     };
     work(AnalysisOptions { now, callers, is_well_formed: &is_well_formed, is_abandoned, max_steps })
 }

@@ -16,7 +16,7 @@ use crate::acl::{Draft, Groups, MemberChange};
 use crate::aperture::{Callers, Comparison, Policy, Verdict};
 use crate::config::Config;
 use crate::decision::MAX_STEPS;
-use crate::identity::WaysIn;
+use crate::identity::{Credential, WaysIn};
 use crate::names::ProviderId;
 use crate::support::clock;
 use crate::support::error::{Error, ErrorKind, Result};
@@ -100,7 +100,7 @@ impl Review {
         case: Value,
         now: DateTime<Utc>,
     ) -> Result<Explanation> {
-        let case = Case::parse(case, self.scope(provider, now))?;
+        let case = Case::parse(case, self.scope(provider, now).await?)?;
         let (consumer, day) = (case.consumer.clone(), case.context.now.date_naive());
         let (policy, now) = (self.policy(provider, draft).await?, now.with_timezone(&self.timezone));
         let loaded = LoadedCases::load(&self.facts, now, provider, policy, vec![case]).await?;
@@ -224,11 +224,14 @@ impl Review {
         Ok(forbidden.await?.finish().await?.len())
     }
 
-    fn scope(&self, provider: &ProviderId, now: DateTime<Utc>) -> CaseScope {
-        CaseScope {
+    /// Where someone can call without a certificate, a case that tells of none describes such a caller.
+    async fn scope(&self, provider: &ProviderId, now: DateTime<Utc>) -> Result<CaseScope> {
+        let admits_keys = self.ways_in.admit_without_certificate().await?;
+        Ok(CaseScope {
             provider: Some(provider.clone()),
             now: clock::without_lead(now).with_timezone(&self.timezone),
-        }
+            usual_credential: if admits_keys { Credential::Key } else { Credential::Certificate },
+        })
     }
 
     pub async fn cases(
@@ -242,8 +245,11 @@ impl Review {
                 "cases: send 10,000 at most, or run them with `dx-auth policy test`",
             ));
         }
-        let scope = self.scope(provider, now);
-        Costly::General.run_if(!cases.is_empty(), move || Case::parse_all(cases, &scope)).await?
+        if cases.is_empty() {
+            return Ok(Vec::new());
+        }
+        let scope = self.scope(provider, now).await?;
+        Costly::General.run(move || Case::parse_all(cases, &scope)).await?
     }
 
     async fn run_cases(

@@ -12,6 +12,7 @@ use serde_json::{Map, Value, json};
 use self::case_file::read_cases;
 use self::show::Output;
 use crate::aperture::{Callers, Options, Policy};
+use crate::identity::Credential;
 use crate::review::{self, Case, CaseScope, CheckReport, LoadedCases};
 use crate::support::error::{Error, Result};
 use crate::support::{clock, text_file};
@@ -194,7 +195,11 @@ impl From<CallerArguments> for Callers {
 
 impl Zone {
     fn scope(&self) -> CaseScope {
-        CaseScope { provider: None, now: clock::now().with_timezone(&self.timezone) }
+        CaseScope {
+            provider: None,
+            now: clock::now().with_timezone(&self.timezone),
+            usual_credential: Credential::Certificate,
+        }
     }
 }
 

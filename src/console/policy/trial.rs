@@ -14,7 +14,8 @@ use crate::support::error::{Error, Result};
 /// The fields of the form that go into a case's context under their own names.
 const CONTEXT_FIELDS: [&str; 4] = ["api", "method", "time", "credential"];
 
-const CREDENTIALS: Choices = &[("", "A certificate"), ("login", "A sign-in"), ("key", "An API key")];
+const CREDENTIALS: Choices =
+    &[("certificate", "A certificate"), ("login", "A sign-in"), ("key", "An API key")];
 
 #[derive(Template)]
 #[template(path = "console/trial.html")]
@@ -48,7 +49,10 @@ pub async fn trial(mut cx: PageContext) -> Result<Response> {
     let explanation = explained.map(Some).or_else(|error| cx.report(error).map(|()| None))?;
     cx.render(&Trial {
         form: cx.form("try", ""),
-        has_context: CONTEXT_FIELDS.iter().chain(&["context"]).any(|name| cx.posted.filled(name).is_some()),
+        has_context: CONTEXT_FIELDS
+            .iter()
+            .chain(&["context"])
+            .any(|name| cx.posted.filled(name).is_some_and(|value| value != "certificate")),
         problem: cx.problem.as_ref().filter(|problem| problem.field.is_none()),
         explanation,
         rule_lines: rule_lines(cx.posted.raw("policy")).await?,

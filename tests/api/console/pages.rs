@@ -63,7 +63,7 @@ async fn a_request_is_tried_with_or_without_a_certificate() {
     let asha = app.provider(ASHA);
     let policy = "all can access * for 1 minute if cert.class = 2; all can access * for 2 hours";
     let form = [("do", "try"), ("policy", policy), ("consumer", ARUN), ("request", LIGHTS)];
-    for (credential, answer) in [("", "Allowed for 2 hours"), ("key", "Allowed for 1 minute")] {
+    for (credential, answer) in [("certificate", "Allowed for 2 hours"), ("key", "Allowed for 1 minute")] {
         let form = [&form[..], &[("credential", credential)]].concat();
         let page = asha.submits("/console/policy/trial", &form).await.expect(200).text();
         assert!(page.contains(answer), "{page}");

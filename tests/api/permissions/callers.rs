@@ -33,7 +33,7 @@ pub enum Credential {
     PlainKey,
     ViewerKey,
     EditorKey,
-    ExternalEditorKey,
+    ExternalViewerKey,
 }
 
 pub struct Caller {
@@ -50,8 +50,8 @@ impl Caller {
     }
 
     pub fn is_providers_key(&self) -> bool {
-        use Credential::{EditorKey, ExternalEditorKey, ViewerKey};
-        matches!(self.credential, ViewerKey | EditorKey | ExternalEditorKey)
+        use Credential::{EditorKey, ExternalViewerKey, ViewerKey};
+        matches!(self.credential, ViewerKey | EditorKey | ExternalViewerKey)
     }
 
     pub fn may(&self, need: Need, in_console: bool) -> bool {
@@ -98,8 +98,8 @@ impl Caller {
         let by_credential: &[Need] = match self.credential {
             Class2 | Class3 | Login => &[Read, Approve, Edit, Own],
             EditorKey => &[Read, Approve, Edit],
-            External | ExternalSession | ExternalEditorKey => &[Read, Approve],
-            ViewerKey => &[Read],
+            External | ExternalSession => &[Read, Approve],
+            ViewerKey | ExternalViewerKey => &[Read],
             // A delegate could always call with such a certificate, but a member cannot.
             CanAccess if self.role == Role::Delegate => &[Approve],
             Nothing | ResourceServer | Untrusted | CanAccess | PlainKey => &[],
@@ -167,7 +167,9 @@ pub async fn all(app: &TestApp, smtp: &SmtpSink, external_root: &Party) -> Vec<C
             (EditorKey, app.with_key(&own.makes_key(for_asha("editor")).await)),
         ];
         if role != Role::Provider {
-            others.push((ExternalEditorKey, app.with_key(&external.makes_key(for_asha("editor")).await)));
+            let beyond_its_maker = json!({"name": "job", "provider": ASHA, "role": "editor"});
+            external.post("keys/create", beyond_its_maker).await.expect(403);
+            others.push((ExternalViewerKey, app.with_key(&external.makes_key(for_asha("viewer")).await)));
         }
         all.extend(others.into_iter().map(|(credential, client)| Caller {
             role,

@@ -61,11 +61,11 @@ async fn a_key_is_bound_by_what_a_certificate_might_match_and_explain_agrees() {
     )
     .await;
     assert_eq!(
-        explained(&asha, json!({"credential": "key"})).await.ok()["trace"][0]["reason"],
+        explained(&asha, json!({})).await.ok()["trace"][0]["reason"],
         "`cert.class = 2` is unknown (the caller has no certificate); a certificate might have made the rule match, \
          so its terms still hold: a token lasts at most 60 s, and is good only up to 2 calls per day"
     );
-    for context in [json!({}), json!({"credential": "certificate"})] {
+    for context in [json!({"cert.title": "x"}), json!({"credential": "certificate"})] {
         assert_eq!(explained(&asha, context).await.ok()["expires-in"], 3600);
     }
     for (context, cause) in [
