@@ -91,6 +91,8 @@ impl Caller {
             Role::Provider if !matches!(self.credential, Class3 | ViewerKey | EditorKey) => &[],
             Role::Provider | Role::Owner => &[Read, Approve, Edit, Own],
             Role::Editor => &[Read, Approve, Edit],
+            // A delegate gains nothing by teams, and so has no key for the provider.
+            Role::Delegate if self.is_key() => &[],
             Role::Approver | Role::Delegate => &[Approve],
             Role::Viewer => &[Read],
             Role::Stranger => &[],

@@ -77,6 +77,7 @@ pub const ROWS: &[(&str, &str, Need)] = {
         ("POST /auth/v1/keys", "{}", UnrestrictedPerson),
         ("POST /auth/v1/keys/create", r#"{"name": "job"}"#, UnrestrictedPerson),
         ("POST /auth/v1/keys/delete", r#"{"id": "$UUID"}"#, UnrestrictedPerson),
+        ("POST /auth/v1/acl/proposals", "{}", UnrestrictedPerson),
         ("POST /auth/v1/acl/approve", r#"{"id": "$UUID"}"#, UnrestrictedPerson),
         ("POST /auth/v1/acl/reject", r#"{"id": "$UUID"}"#, UnrestrictedPerson),
         ("POST /ca/v1/renew", r#"{"csr": "none"}"#, OwnCa),
