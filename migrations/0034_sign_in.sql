@@ -58,6 +58,9 @@ CREATE TABLE sign_in_links (
 );
 -- Counts a mailbox's recent links.
 CREATE INDEX sign_in_links_by_person ON sign_in_links (email, asked_at);
+-- The use of a link is logged, so that a node notices if the database goes back to a time before it.
+CREATE TRIGGER log_update AFTER UPDATE ON sign_in_links REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows
+    FOR EACH STATEMENT EXECUTE FUNCTION log_changes('CASE WHEN spent THEN fact_key(secret_hash) END', 'false');
 
 -- Holds the times at which each IP address has lately asked for a link.
 CREATE TABLE sign_in_link_requests (

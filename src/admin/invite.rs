@@ -7,7 +7,6 @@ use serde_json::json;
 
 use super::Admin;
 use super::journal::{Change, Entry};
-use crate::apd::Delegation;
 use crate::config::Config;
 use crate::db::{Transaction, time_limits};
 use crate::identity::Suspension;
@@ -58,8 +57,7 @@ impl Admin {
             }
             match Invitation::give(&mut transaction, person, ends_at, &self.operator.user, now).await? {
                 Invited::Newly => report.new += 1,
-                Invited::Moved { provenance, earlier_end } => {
-                    Delegation::move_ends(&mut transaction, person, &provenance, ends_at).await?;
+                Invited::Moved { earlier_end } => {
                     report.moved += 1;
                     ends.extend(earlier_end);
                 }

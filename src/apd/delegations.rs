@@ -12,7 +12,7 @@ use super::paging::{Listed, Listing, Page};
 use super::role::Role;
 use super::state::Apd;
 use crate::db::{self, Db};
-use crate::identity::{Caller, Provenance, TeamLock};
+use crate::identity::{AFTER_SIGN_IN, Caller, TeamLock};
 use crate::names::Email;
 use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result};
@@ -74,23 +74,17 @@ impl Delegation {
         Ok(query.bind(person.as_str()).fetch_all(&mut *db.read().await?).await?)
     }
 
-    /// Gives the delegations that came by an invitation its new end, or none.
-    pub async fn move_ends(
+    /// Call it in the transaction of each sign-in. It prolongs the delegations that the person has made in the same way.
+    pub async fn prolong_for_sign_in(
         connection: &mut sqlx::PgConnection,
-        delegator: &Email,
-        invitation: &Provenance,
-        ends_at: Option<DateTime<Utc>>,
+        caller: &Caller,
+        now: DateTime<Utc>,
     ) -> Result<()> {
         let update = sqlx::query(
-            "UPDATE delegations SET certificate_expires_at = $3 WHERE delegator = $1 AND lineage = $2",
+            "UPDATE delegations SET certificate_expires_at = $3 WHERE delegator = $1 AND lineage = $2 AND certificate_expires_at < $3",
         );
-        Ok(update
-            .bind(delegator.as_str())
-            .bind(invitation.to_bytes())
-            .bind(ends_at)
-            .execute(connection)
-            .await
-            .map(drop)?)
+        let update = update.bind(caller.email().map(Email::as_str)).bind(caller.provenance().to_bytes());
+        Ok(update.bind(now + AFTER_SIGN_IN).execute(connection).await.map(drop)?)
     }
 
     /// The stored lineages of the certificates with which a person has delegated.
@@ -148,6 +142,7 @@ impl Apd {
         if *email == actor.email {
             return Err(Error::bad_input("email is your own e-mail address; give that of the delegate"));
         }
+        let ends_at = holder.provenance.login().map_or(holder.valid_until, |_| Some(now + AFTER_SIGN_IN));
         let mut audited = self.begin_audited(actor, *role, now).await?;
         let mut room_in_team = Ok(());
         if *role == Role::Provider {
@@ -168,9 +163,8 @@ impl Apd {
         .await?;
         let id = match given.iter().find(|it| it.is_same) {
             Some(same) if self.is_in_force(same.lineage.as_deref()) => {
-                let would_last_longer = self.tokens_follow
-                    && *role == Role::Consumer
-                    && same.certificate_expires_at < holder.valid_until;
+                let would_last_longer =
+                    self.tokens_follow && *role == Role::Consumer && same.certificate_expires_at < ends_at;
                 if !would_last_longer {
                     let message =
                         format!("{email} is already your delegate as {role}; nothing more is needed");
@@ -200,7 +194,7 @@ impl Apd {
         .bind(now)
         .bind(holder.provenance.to_bytes())
         .bind(&holder.facts)
-        .bind(holder.valid_until)
+        .bind(ends_at)
         .execute(&mut *audited.transaction)
         .await?;
         audited.finish(&CREATE, &body.sent, &[id]).await

@@ -11,6 +11,7 @@ use axum::http::{HeaderValue, Uri};
 use axum::response::{IntoResponse, Response};
 use foldhash::HashMap;
 use futures_util::future::Either;
+use percent_encoding::percent_decode_str;
 use serde_json::{Map, Value};
 use tower::Service;
 use utoipa_axum::router::OpenApiRouter;
@@ -23,7 +24,7 @@ use super::unknown_input::Operations;
 use crate::app::App;
 use crate::db::{self, ChangeLog, Db};
 use crate::identity::Trust;
-use crate::server::{ConnectionInfo, KeyUse, Route, Router};
+use crate::server::{ConnectionInfo, KeyUse, Route, Router, subscriber};
 use crate::support::error::{Error, Result};
 use crate::support::keyed_lock::KeyedSemaphore;
 use crate::work::{Tenant, admission, background, count_ordinary_request};
@@ -62,7 +63,8 @@ fn route(label: &str, error_format: Envelope) -> Route<Envelope> {
         checks_origin: !GATEWAY_ROUTES.contains(&label),
         key_use: match label {
             "/oauth/token" | "/oauth/revoke" => KeyUse::InHeaderOrForm,
-            "/console" => KeyUse::NotTaken,
+            // Introspection counts only its failures, so made-up keys there would cost reads before any limit.
+            "/console" | "/auth/v1/token/introspect" => KeyUse::NotTaken,
             _ if label == "unknown" || GATEWAY_ROUTES.contains(&label) || is_public(label) => KeyUse::Ignored,
             _ => KeyUse::InHeader,
         },
@@ -195,7 +197,8 @@ fn tenant_of(request: &Request) -> Tenant {
     if let Some(id) =
         ["/console/login/oidc/", "/console/login/callback/"].iter().find_map(|it| path.strip_prefix(it))
     {
-        return Tenant::of((connection.map(|connection| connection.ip), id));
+        let id = percent_decode_str(id).decode_utf8_lossy();
+        return Tenant::of((connection.map(|connection| subscriber(connection.ip)), id));
     }
     match connection.and_then(|connection| connection.caller()) {
         Some(caller) => match caller.email().filter(|_| caller.class() > 1) {

@@ -75,6 +75,7 @@ pub async fn login(app: App, head: Parts) -> Result<Response> {
         .await?
         .ok_or_else(spent)?;
     refuse_other_holder(&head, &app, &session.user.holder.email).await?;
+    refuse_replacing_a_sign_in(&head, &app, &session.user.holder.email, now).await?;
     let created = session_store::redeem_link(&app.db, query.get("key"), now).await?.ok_or_else(spent)?;
     enter(&app, &head.headers, &created, first_page(&session.user), now).await
 }
@@ -99,6 +100,21 @@ pub async fn refuse_other_holder(head: &Parts, app: &App, user: &Email) -> Resul
              If you are {user}, use a private window, and choose no certificate"
         )))
     })
+}
+
+/// Someone who has signed in shows no certificate. Anyone could otherwise send them a link, and they would unknowingly
+/// go on in the sender's name.
+async fn refuse_replacing_a_sign_in(head: &Parts, app: &App, user: &Email, now: DateTime<Utc>) -> Result<()> {
+    let Some(secret) = SESSION.read(&head.headers) else { return Ok(()) };
+    let current =
+        authenticate::valid_session(app, secret, SecretKind::Session, now).await?.map(|it| it.user.holder);
+    match current.filter(|holder| holder.provenance.login().is_some() && holder.email != *user) {
+        Some(other) => Err(Error::forbidden(format!(
+            "this would sign you in as {user}, but you are signed in as {}. If you are {user}, sign out, and open the link again",
+            other.email
+        ))),
+        None => Ok(()),
+    }
 }
 
 /// Fails unless the user opened the URL as a page. A browser's prefetch does not count, nor does an image or frame in

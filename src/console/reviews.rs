@@ -11,7 +11,7 @@ use crate::change::Reviewer;
 use crate::identity::Permission;
 use crate::names::{Email, ProviderId};
 use crate::review::PolicyDiff;
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 use crate::work::Costly;
 
 const PROPOSALS_SHOWN: u32 = 10;
@@ -29,13 +29,18 @@ struct ReviewsPage<'a> {
 }
 
 fn reviewer(cx: &PageContext) -> Result<Reviewer<'_>> {
-    Reviewer::of(&cx.acting.person)
+    match &cx.acting.named {
+        Some(provider) => Err(Error::forbidden(format!(
+            "you review in your own name, and not for {provider}; open this page as yourself"
+        ))),
+        None => Reviewer::of(&cx.acting.person),
+    }
 }
 
 pub async fn show(cx: PageContext) -> Result<Response> {
     let provider = cx.provider_or_own()?;
     let reviewer = match provider {
-        Some(_) => reviewer(&cx).ok().filter(|_| cx.acting.named.is_none()),
+        Some(_) => reviewer(&cx).ok(),
         None => Some(reviewer(&cx)?),
     };
     let page =

@@ -140,7 +140,7 @@ fn admit<'a>(request: &DecisionRequest, facts: &'a Facts) -> Result<Vec<&'a Prov
         && end <= request.now
     {
         return Err(Error::forbidden(format!(
-            "the certificate with which {delegator} appointed you expired at {end}; \
+            "the certificate or the sign-in with which {delegator} appointed you expired at {end}; \
              ask them to appoint you again with their new one"
         )));
     }

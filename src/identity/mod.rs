@@ -27,7 +27,7 @@ pub use claims::{NOTICE, check_can_access};
 pub use constraints::sub_ca_addresses;
 pub use credential_ends::{delete_needless_ends, end_times, has_needless_ends};
 pub use geoip::GeoIp;
-pub use provenance::{Credential, Provenance};
+pub use provenance::{AFTER_SIGN_IN, Credential, Provenance};
 pub use suspensions::{Suspension, suspended_error};
 pub use teams::{
     EndedMembership, Member, Permission, Standing, TeamLock, TeamRole, Teams, hold_membership,

@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
@@ -15,6 +16,10 @@ use crate::support::error::{Error, Result};
 /// The first byte of a stored provenance, unless it is a certificate's own, which is stored as its `Lineage`. A node of
 /// format 2 cannot read this form, and takes what rests on it for revoked. Any change to `Stored` or `Login` needs a new one.
 const FORMAT: u8 = 2;
+
+/// How long a key or a delegation that was made in a sign-in outlasts its holder's latest one. Nobody tells this server of
+/// a leaver.
+pub const AFTER_SIGN_IN: TimeDelta = TimeDelta::days(90);
 
 /// How the caller proved who it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]

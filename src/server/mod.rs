@@ -27,5 +27,5 @@ pub use listener::{bind, serve, serve_plain};
 pub use metrics::Metrics;
 pub use middleware::Server;
 pub use origin::host;
-pub use rate_limit::RateLimits;
+pub use rate_limit::{RateLimits, subscriber};
 pub use router::{CountsAsFailure, KeyUse, Route, Router};

@@ -124,7 +124,7 @@ impl RateLimits {
 }
 
 /// The key under which an address is counted. For IPv6 that is its /64 network, since one subscriber holds all of it.
-fn subscriber(ip: IpAddr) -> IpAddr {
+pub fn subscriber(ip: IpAddr) -> IpAddr {
     match ip.to_canonical() {
         IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
         ip => ip,

@@ -8,13 +8,14 @@ use sqlx::PgConnection;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::ends::{AFTER_SIGN_IN, follow_renewals, lock_keys};
+use super::ends::{follow_renewals, lock_keys};
 use super::list::KeySummary;
 use super::secret::{hash, new_secret};
 use super::state::Keys;
 use crate::db::named;
 use crate::identity::caller::{Caller, ProviderKey};
 use crate::identity::claims;
+use crate::identity::provenance::AFTER_SIGN_IN;
 use crate::identity::suspensions::suspended_error;
 use crate::identity::teams::{Permission, TeamRole};
 use crate::names::Email;

@@ -1,38 +1,41 @@
 //! What moves a key's end, and what ends keys in bulk. A key whose end has passed is never prolonged.
 
-use chrono::{DateTime, TimeDelta, Utc};
+use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
+use uuid::Uuid;
 
 use crate::db::{self, Transaction};
 use crate::identity::certificate::ChainChecks;
-use crate::identity::provenance::Provenance;
+use crate::identity::provenance::{AFTER_SIGN_IN, Provenance};
+use crate::identity::trust::Trust;
 use crate::names::{Email, Mailboxes};
 use crate::pki::{IssuerAndSerial, Lineage};
 use crate::support::error::Result;
-
-/// How long a key that was made in a sign-in outlasts its holder's latest one. Nobody tells this server of a leaver.
-pub(super) const AFTER_SIGN_IN: TimeDelta = TimeDelta::days(90);
 
 /// Making a person's keys and following the renewals of their certificates take turns.
 pub(super) async fn lock_keys(transaction: &mut Transaction, holder: &str) -> Result<()> {
     db::lock(transaction, "keys", holder.as_bytes()).await
 }
 
-/// Call it in the transaction of each sign-in. It prolongs the keys that the person has made in a sign-in.
+/// Call it in the transaction of each sign-in. It prolongs the keys that the person has made in a sign-in, but not those
+/// whose way in has left the settings: their holder no longer sees them, so they must run out.
 pub async fn prolong_for_sign_in(
     connection: &mut PgConnection,
+    trust: &Trust,
     person: &Email,
     now: DateTime<Utc>,
 ) -> Result<()> {
-    let update = sqlx::query(
-        "UPDATE api_keys SET source_ends_at = $3 WHERE id IN (
-             SELECT id FROM api_keys
-             WHERE email = $1 AND serial IS NULL AND source_ends_at > greatest($2, clock_timestamp()) AND source_ends_at < $3
-             ORDER BY id FOR UPDATE)",
+    let live = sqlx::query_as(
+        "SELECT id, lineage FROM api_keys
+         WHERE email = $1 AND serial IS NULL AND source_ends_at > greatest($2, clock_timestamp()) ORDER BY id FOR UPDATE",
     );
+    let mut keys: Vec<(Uuid, Vec<u8>)> =
+        live.bind(person.as_str()).bind(now).fetch_all(&mut *connection).await?;
+    keys.retain(|(_, lineage)| Provenance::from_bytes(lineage).is_ok_and(|it| trust.accepts(&it)));
+    let update =
+        sqlx::query("UPDATE api_keys SET source_ends_at = $2 WHERE id = ANY ($1) AND source_ends_at < $2");
     Ok(update
-        .bind(person.as_str())
-        .bind(now)
+        .bind(db::column(&keys, |(id, _)| *id))
         .bind(now + AFTER_SIGN_IN)
         .execute(connection)
         .await

@@ -6,7 +6,6 @@ use sqlx::PgConnection;
 use uuid::Uuid;
 
 use crate::db::{self, Db, Transaction};
-use crate::identity::provenance::{Login, LoginMethod, Provenance};
 use crate::names::Email;
 use crate::support::clock::Timestamp;
 use crate::support::error::Result;
@@ -29,7 +28,6 @@ pub enum Invited {
     Unchanged,
     /// It has another last day than before. `earlier_end` is set if that was brought forward.
     Moved {
-        provenance: Provenance,
         earlier_end: Option<InvitationEnd>,
     },
 }
@@ -93,8 +91,7 @@ impl Invitation {
             }
             return Ok(Invited::Newly);
         };
-        let login = Login { domain: email.domain().into(), method: LoginMethod::Invitation(id) };
-        let moved = |earlier_end| Invited::Moved { provenance: login.into(), earlier_end };
+        let moved = |earlier_end| Invited::Moved { earlier_end };
         let statement = match (old_end.map(|end| end.0), ends_at) {
             (old, new) if old == new => return Ok(Invited::Unchanged),
             (Some(old), Some(new)) if new > old => sqlx::query(

@@ -135,7 +135,7 @@ impl SignIn {
             }
         };
         let caller = self.admit(proof, provenance, now)?;
-        keys::prolong_for_sign_in(&mut transaction, email, now).await?;
+        keys::prolong_for_sign_in(&mut transaction, &self.trust, email, now).await?;
         Ok((caller, transaction))
     }
 

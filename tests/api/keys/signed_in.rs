@@ -91,3 +91,15 @@ async fn a_guests_tokens_and_keys_follow_the_invitation() {
     let report = report().await;
     assert_eq!(json!([report["live-tokens"], report["keys"]]), json!([0, []]));
 }
+
+#[tokio::test]
+async fn a_key_whose_way_in_is_withdrawn_is_not_prolonged() {
+    let (Exchange { mut app, .. }, smtp) = mailing().await;
+    make_key(&Browser::signed_in(&app, &smtp, ARUN).await).await;
+    app.sql("UPDATE api_keys SET source_ends_at = now() + interval '1 day'").await;
+    app.configure("login.mail_domains = []");
+    app.restart().await;
+    app.run(&["admin", "invite", ARUN]).await.ok();
+    Browser::signed_in(&app, &smtp, ARUN).await;
+    assert_eq!(app.sql("SELECT source_ends_at < now() + interval '2 days' FROM api_keys").await.trim(), "t");
+}

@@ -6,6 +6,7 @@ mod rows;
 use std::collections::BTreeSet;
 use std::fs;
 
+use futures_util::future::join_all;
 use regex::Regex;
 use serde_json::Value;
 
@@ -23,6 +24,15 @@ const STATE: &str = "SELECT md5(concat(
 
 /// These take `on-behalf-of` from anyone, since their result is the same without it.
 const INDIFFERENT: [&str; 3] = ["/auth/v1/certificate-info", "/auth/v1/token/revoke", "/oauth/revoke"];
+
+/// Here the provider's address without a class 3 certificate names nobody, and is shown what it has as a consumer.
+const SHOW_OWN_SIDE: [&str; 5] = [
+    "POST /auth/v1/acl/proposals",
+    "GET /console/reviews",
+    "GET /console/tokens",
+    "GET /console/usage",
+    "GET /console/usage.csv",
+];
 
 struct Request {
     route: &'static str,
@@ -122,17 +132,15 @@ async fn admits_by_need(app: &TestApp, request: &Request, need: Need, callers: &
     let names_asha = |caller: &Caller| {
         need.is_for_a_provider() && caller.role != Role::Provider && !caller.is_providers_key()
     };
-    // On a page that a consumer has too, the provider's address without a class 3 certificate is shown its own side.
-    let is_also_personal =
-        ROWS.iter().any(|(route, _, need)| bare(route) == bare(request.route) && !need.is_for_a_provider());
+    let is_also_personal = SHOW_OWN_SIDE.contains(&request.route)
+        || request.body.starts_with("do=revoke") && request.route == "POST /console/tokens";
     let (admitted, refused): (Vec<_>, Vec<_>) =
         callers.iter().partition(|caller| caller.may(need, in_console));
 
     let before = app.sql(STATE).await;
-    for caller in refused {
-        let is_own_side =
-            in_console && need.is_for_a_provider() && is_also_personal && caller.role == Role::Provider;
-        let reply = request.send(caller, names_asha(caller)).await;
+    let replies = join_all(refused.iter().map(|caller| request.send(caller, names_asha(caller)))).await;
+    for (caller, reply) in refused.into_iter().zip(replies) {
+        let is_own_side = need.is_for_a_provider() && is_also_personal && caller.role == Role::Provider;
         if !is_refusal(&reply) && !is_own_side {
             faults.push(describe(caller, "should be refused", &reply));
         }
@@ -141,7 +149,8 @@ async fn admits_by_need(app: &TestApp, request: &Request, need: Need, callers: &
         !need.is_for_a_provider() && !INDIFFERENT.iter().any(|path| request.route.ends_with(path));
     for caller in admitted.iter().filter(|caller| is_personal && caller.role == Role::Owner) {
         let reply = request.send(caller, true).await;
-        let is_a_providers_too = request.route.starts_with("GET /console");
+        let is_a_providers_too =
+            request.route.starts_with("GET /console") || SHOW_OWN_SIDE.contains(&request.route);
         if !is_refusal(&reply) && !is_a_providers_too {
             faults.push(describe(caller, "should be refused on behalf of the provider", &reply));
         }
@@ -159,7 +168,7 @@ async fn admits_by_need(app: &TestApp, request: &Request, need: Need, callers: &
 }
 
 fn is_refusal(reply: &Reply) -> bool {
-    matches!(reply.status, 401 | 403)
+    matches!(reply.status, 401 | 403) || reply.status == 400 && reply.text().contains("invalid_scope")
 }
 
 fn describe(caller: &Caller, expectation: &str, reply: &Reply) -> String {

@@ -166,3 +166,38 @@ async fn with_nothing_turned_on_only_certificates_are_offered() {
     browser.opens("/console/login/oidc/staff").await.expect(404);
     browser.spends("0").await.expect(401);
 }
+
+#[tokio::test]
+async fn a_leavers_delegate_stops_ninety_days_after_the_latest_sign_in() {
+    let (app, smtp) = mailing("policy.tokens_follow = true").await;
+    let (asha, arun) = (app.provider(ASHA), Browser::signed_in(&app, &smtp, ARUN).await);
+    asha.sets_policy("all can access *").await;
+    let form = [("do", "delegate"), ("email", "deputy@uni.example"), ("role", "consumer")];
+    arun.submits("/console/people?view=delegates", &form).await.expect(303);
+    let days_left =
+        "SELECT round(extract(epoch FROM certificate_expires_at - now()) / 86400) FROM delegations";
+    assert_eq!(app.sql(days_left).await.trim(), "90");
+
+    let deputy = app.consumer("deputy@uni.example");
+    let asks = async || {
+        let request = deputy.request(Method::POST, "token").header("on-behalf-of", ARUN);
+        Reply::to(request.json(&json!({"request": asha.id(LIGHTS)}))).await.status
+    };
+    app.sql("UPDATE delegations SET certificate_expires_at = now() - interval '1 day'").await;
+    assert_eq!(asks().await, 403);
+    Browser::signed_in(&app, &smtp, ARUN).await;
+    assert_eq!((asks().await, app.sql(days_left).await.trim()), (200, "90"));
+}
+
+#[tokio::test]
+async fn someone_elses_link_does_not_replace_a_sign_in() {
+    let (app, smtp) = mailing("").await;
+    let arun = Browser::signed_in(&app, &smtp, ARUN).await;
+    let link = app.provider(ASHA).post("console/link", json!({})).await.ok();
+    let link = link["url"].as_str().unwrap();
+    assert!(arun.opens(link).await.expect(403).text().contains("sign out"));
+    assert_eq!(arun.user().await.as_deref(), Some(ARUN));
+    arun.submits("/console/leave", &[]).await.expect(303);
+    arun.opens(link).await.expect(303);
+    assert_eq!(arun.user().await.as_deref(), Some(ASHA));
+}

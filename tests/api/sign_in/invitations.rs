@@ -64,11 +64,6 @@ async fn all_that_came_by_an_invitation_ends_with_it_for_good() {
                 app.run(&[&["admin", "invite", GUEST], until].concat()).await.ok().contains("than before: 1")
             );
             assert_eq!(works().await, [true; 5]);
-            let delegation_follows = format!(
-                "SELECT certificate_expires_at IS NOT DISTINCT FROM {} FROM delegations WHERE delegate = '{deputy}'",
-                until.last().map_or("NULL".into(), |day| format!("timestamptz '{day} 18:30Z'"))
-            );
-            assert_eq!(app.sql(&delegation_follows).await.trim(), "t");
         }
         if is_withdrawn {
             app.run(&["admin", "uninvite", GUEST]).await.ok();
