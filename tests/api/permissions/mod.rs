@@ -25,8 +25,8 @@ const STATE: &str = "SELECT md5(concat(
 /// These take `on-behalf-of` from anyone, since their result is the same without it.
 const INDIFFERENT: [&str; 3] = ["/auth/v1/certificate-info", "/auth/v1/token/revoke", "/oauth/revoke"];
 
-/// Here the provider's address without a class 3 certificate names nobody, and is shown what it has as a consumer.
-const SHOW_OWN_SIDE: [&str; 5] = [
+/// These serve both sides, and tell them apart by the caller alone.
+const BOTH_SIDES: [&str; 5] = [
     "POST /auth/v1/acl/proposals",
     "GET /console/reviews",
     "GET /console/tokens",
@@ -132,7 +132,7 @@ async fn admits_by_need(app: &TestApp, request: &Request, need: Need, callers: &
     let names_asha = |caller: &Caller| {
         need.is_for_a_provider() && caller.role != Role::Provider && !caller.is_providers_key()
     };
-    let is_also_personal = SHOW_OWN_SIDE.contains(&request.route)
+    let serves_both_sides = BOTH_SIDES.contains(&request.route)
         || request.body.starts_with("do=revoke") && request.route == "POST /console/tokens";
     let (admitted, refused): (Vec<_>, Vec<_>) =
         callers.iter().partition(|caller| caller.may(need, in_console));
@@ -140,8 +140,12 @@ async fn admits_by_need(app: &TestApp, request: &Request, need: Need, callers: &
     let before = app.sql(STATE).await;
     let replies = join_all(refused.iter().map(|caller| request.send(caller, names_asha(caller)))).await;
     for (caller, reply) in refused.into_iter().zip(replies) {
-        let is_own_side = need.is_for_a_provider() && is_also_personal && caller.role == Role::Provider;
-        if !is_refusal(&reply) && !is_own_side {
+        // The route's other row covers a caller who names nobody, and so gets the other side.
+        let gets_other_side = match need.is_for_a_provider() {
+            true => serves_both_sides && caller.role == Role::Provider && !caller.is_providers_key(),
+            false => serves_both_sides && caller.is_providers_key(),
+        };
+        if !is_refusal(&reply) && !gets_other_side {
             faults.push(describe(caller, "should be refused", &reply));
         }
     }
@@ -150,7 +154,7 @@ async fn admits_by_need(app: &TestApp, request: &Request, need: Need, callers: &
     for caller in admitted.iter().filter(|caller| is_personal && caller.role == Role::Owner) {
         let reply = request.send(caller, true).await;
         let is_a_providers_too =
-            request.route.starts_with("GET /console") || SHOW_OWN_SIDE.contains(&request.route);
+            request.route.starts_with("GET /console") || BOTH_SIDES.contains(&request.route);
         if !is_refusal(&reply) && !is_a_providers_too {
             faults.push(describe(caller, "should be refused on behalf of the provider", &reply));
         }
