@@ -17,6 +17,9 @@ CREATE TABLE team_members (
     sponsors text[] NOT NULL,
     -- The certificates and sign-ins with which they did it, each as in consumer_certificates.lineage.
     lineages bytea[] NOT NULL,
+    -- The e-mail addresses in those certificates and in their CAs, each with its issuer and serial. A certificate that
+    -- is not on record can be found by its address only here.
+    certified_addresses bytea[] NOT NULL,
     UNIQUE (provider, member)
 );
 -- Finds a person's teams.

@@ -10,12 +10,12 @@ use super::compile::Draft;
 use super::history::{PAGE_BYTES, Rules};
 use super::lapses::record_certificate;
 use super::lock::PolicyLock;
-use super::reviewers::Reviewers;
+use super::reviewers::{Reviewers, conflict_of_interest};
 use super::version::{NewRules, VersionNotes};
 use crate::aperture::Comparison;
 use crate::db::{Db, delete_batch};
 use crate::identity::{Permission, Provenance};
-use crate::names::{Email, ProviderId, is_same_mailbox};
+use crate::names::{Email, ProviderId};
 use crate::support::clock::Timestamp;
 use crate::support::cursor::{self, TimeAndId};
 use crate::support::error::{Error, Result};
@@ -194,16 +194,9 @@ impl Proposal {
         Ok(sqlx::query_as(READ).bind(ids).bind(tokens_follow).fetch_all(&mut *db.read().await?).await?)
     }
 
-    /// Says why this reviewer may not approve it. Otherwise one person could both make and approve a change, under two names.
+    /// Says why this reviewer may not approve it.
     pub fn conflict_of_interest(&self, reviewer: &Email) -> Option<&'static str> {
-        let is_reviewer = |person: &String| is_same_mailbox(person, reviewer.as_str());
-        if is_reviewer(&self.by) {
-            return Some("you made this proposal, so another reviewer must approve it");
-        }
-        self.sponsors.iter().any(is_reviewer).then_some(
-            "you brought its author into the team or promoted them, directly or through others, so another reviewer \
-             must approve it",
-        )
+        conflict_of_interest(reviewer.as_str(), &self.by, &self.sponsors)
     }
 
     /// The rules that it would put in force, compiled. `None` if it changes the reviewers.

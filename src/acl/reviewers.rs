@@ -61,6 +61,25 @@ impl Reviewers {
         self.reviewers.is_empty()
     }
 
+    /// Those who can approve a proposal of `author`, whom `sponsors` have added or promoted.
+    pub fn free_to_approve(&self, author: &Email, sponsors: &[String]) -> Vec<String> {
+        let is_free =
+            |reviewer: &&String| conflict_of_interest(reviewer, author.as_str(), sponsors).is_none();
+        self.reviewers.iter().filter(is_free).cloned().collect()
+    }
+
+    /// Says in words that these reviewers are fewer than must approve, if they are.
+    pub fn shortfall(&self, free: &[String]) -> Option<String> {
+        (!self.is_empty() && free.len() < self.required.unsigned_abs().into()).then(|| {
+            format!(
+                "{} of the reviewers must approve and {} can, since neither you nor anyone who brought you into the \
+                 team or promoted you may",
+                self.required,
+                free.len()
+            )
+        })
+    }
+
     pub async fn store(&self, lock: &mut PolicyLock<'_>, now: DateTime<Utc>) -> Result<()> {
         let statement = if self.is_empty() {
             "DELETE FROM policy_reviewers WHERE provider = $1"
@@ -72,4 +91,19 @@ impl Reviewers {
         statement.bind(self.required).execute(&mut **lock).await?;
         make_proposals_stale(lock, now).await
     }
+}
+
+/// Says why a reviewer may not approve a proposal. Otherwise one person could both make and approve a change, under two names.
+pub(super) fn conflict_of_interest(
+    reviewer: &str,
+    author: &str,
+    sponsors: &[String],
+) -> Option<&'static str> {
+    if is_same_mailbox(author, reviewer) {
+        return Some("you made this proposal, so another reviewer must approve it");
+    }
+    sponsors.iter().any(|sponsor| is_same_mailbox(sponsor, reviewer)).then_some(
+        "you brought its author into the team or promoted them, directly or through others, so another reviewer \
+         must approve it",
+    )
 }

@@ -10,7 +10,7 @@ use crate::apd::Delegation;
 use crate::aperture::CertificateFacts;
 use crate::ca::{Authority, Revocation, RevokeOptions};
 use crate::db::time_limits;
-use crate::identity::{Provenance, keys};
+use crate::identity::{Provenance, certificates_of_sponsor, keys};
 use crate::names::{Email, Serial};
 use crate::pki::{IssuerAndSerial, IssuerId};
 use crate::support::error::{Error, Result};
@@ -94,13 +94,14 @@ impl Admin {
     }
 }
 
-/// The address's certificates that keys, tokens, delegations and proposals rest on: as their holder's, or as that of the CA
-/// that signed their holder's.
+/// The address's certificates that keys, members, tokens, delegations and proposals rest on: as their holder's, or as that
+/// of the CA that signed their holder's.
 async fn certificates_seen(connection: &mut PgConnection, email: &Email) -> Result<Vec<IssuerAndSerial>> {
     let mut held = lineages_of_consumer(connection, email).await?;
     held.extend(Delegation::lineages_of_delegator(connection, email).await?);
     held.extend(lineages_of_signer(connection, email).await?);
     let mut seen = keys::certificates_of_address(connection, email).await?;
+    seen.extend(certificates_of_sponsor(connection, email).await?);
     for lineage in held {
         seen.extend(certificate_at(&lineage, 0)?);
     }

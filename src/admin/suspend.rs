@@ -62,7 +62,7 @@ impl Admin {
             }
             let valid = certificates.iter().filter(|record| record.state(now) == CertificateState::Valid);
             let hosts = valid.filter_map(CertificateRecord::host).map(String::from).collect();
-            let members = Member::outliving(&mut transaction, &suspension.subject).await?;
+            let members = Member::outliving(&mut transaction, Some(&suspension.subject), None).await?;
             transaction.commit().await.map(|()| (revoked_tokens, hosts, members))
         };
         let (revoked_tokens, hosts, members) = sweep.await.map_err(|error: Error| {

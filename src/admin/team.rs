@@ -6,27 +6,42 @@ use serde_json::{Value, json};
 use super::Admin;
 use super::journal::{Change, Entry};
 use crate::apd::record_address;
-use crate::change::SelfGranted;
+use crate::change::Leftovers;
 use crate::db::Transaction;
-use crate::identity::{EndedMembership, Member, Suspension, TeamLock, TeamRole, remove_sponsored_by};
-use crate::names::{Email, Serial};
-use crate::pki::IssuerId;
+use crate::identity::{
+    EndedMembership, ListedMember, Member, RevokedSponsors, Suspension, TeamLock, TeamRole,
+    remove_sponsored_by,
+};
+use crate::names::{Email, Mailboxes};
+use crate::pki::Roots;
 use crate::support::error::{Error, Result};
 
-/// A member who was removed, and what it had given itself.
+/// A member who was removed, and what it keeps.
 pub struct Removed {
     pub membership: EndedMembership,
-    pub kept: SelfGranted,
+    pub kept: Leftovers,
 }
 
 impl Admin {
     /// The members of one team, or of all.
-    pub async fn team_members(&self, provider: Option<&Email>) -> Result<Vec<Member>> {
-        let connection = &mut *self.db.read().await?;
-        match provider {
-            Some(provider) => Member::of_provider(connection, provider).await,
-            None => Member::all(connection).await,
-        }
+    pub async fn team_members(
+        &self,
+        provider: Option<&Email>,
+        roots: Option<&Roots>,
+    ) -> Result<Vec<ListedMember>> {
+        ListedMember::list(&mut *self.db.read().await?, provider, roots).await
+    }
+
+    /// The members who stay after a revocation: those whom the certificates or their holder have added, and its own.
+    pub async fn members_outliving(
+        &self,
+        holder: Option<&Mailboxes>,
+        revoked: RevokedSponsors<'_>,
+    ) -> Result<Vec<Member>> {
+        let find = async { Member::outliving(&mut *self.db.read().await?, holder, Some(revoked)).await };
+        find.await.map_err(|error| {
+            error.context("the revocation is in force, but the members who stay could not be listed; see `admin team list`")
+        })
     }
 
     /// Adds a member or changes its role, and records the provider's address as a first call of its own would.
@@ -60,23 +75,23 @@ impl Admin {
         provider: &Email,
         member: &Email,
         now: DateTime<Utc>,
-    ) -> Result<SelfGranted> {
+    ) -> Result<Leftovers> {
         let mut transaction = self.db.begin().await?;
         let ended = TeamLock::acquire(&mut transaction, provider).await?.remove(member, None).await?;
         let body = json!({"provider": provider, "member": member});
         self.commit_team(transaction, "admin team remove", body, ended.as_slice(), now).await?;
-        SelfGranted::find(&self.db, provider, member, now).await
+        Leftovers::find(&self.db, provider, member, now).await
     }
 
     /// Removes the members whom these revoked certificates have added or promoted, directly or through others.
     pub async fn remove_members_of_thief(
         &self,
-        certificates: &[(IssuerId, Serial)],
+        stolen: RevokedSponsors<'_>,
         now: DateTime<Utc>,
     ) -> Result<Vec<Removed>> {
         let remove = async {
             let mut transaction = self.db.begin().await?;
-            let ended = remove_sponsored_by(&mut transaction, certificates).await?;
+            let ended = remove_sponsored_by(&mut transaction, stolen).await?;
             if !ended.is_empty() {
                 let removed = ended.iter().map(|it| json!({"provider": it.provider, "member": it.member}));
                 let body = json!({"removed": Vec::from_iter(removed)});
@@ -94,7 +109,7 @@ impl Admin {
             let (provider, member) = (membership.provider.parse()?, membership.member.parse()?);
             removed.push(Removed {
                 membership,
-                kept: SelfGranted::find(&self.db, &provider, &member, now).await?,
+                kept: Leftovers::find(&self.db, &provider, &member, now).await?,
             });
         }
         Ok(removed)

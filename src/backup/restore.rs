@@ -153,7 +153,7 @@ async fn replace(
 
     progress.set("replaying the journal, revoking tokens, and gathering statistics");
     let mut replayed = replay.finish(connection, now).await?;
-    let lost_roles = members.keep_removals(connection).await?;
+    let lost_roles = members.without(&replayed.removals).keep_removals(connection).await?;
     let has_teams =
         sqlx::query_scalar("SELECT EXISTS (SELECT FROM team_members)").fetch_one(&mut *connection).await?;
     revoke_all_unexpired(connection).await?;

@@ -8,6 +8,7 @@ use uuid::Uuid;
 
 use crate::db::named;
 use crate::identity::TeamRole;
+use crate::names::Email;
 use crate::support::error::Result;
 
 /// The members of the database that is replaced, by provider and member.
@@ -23,15 +24,26 @@ struct Row {
     added_at: DateTime<Utc>,
     sponsors: Vec<String>,
     lineages: Vec<Vec<u8>>,
+    certified_addresses: Vec<Vec<u8>>,
 }
 
 impl ReplacedMembers {
     /// Call this before the backup's rows replace the database's.
     pub async fn read(connection: &mut PgConnection) -> Result<Self> {
-        let query =
-            "SELECT id, provider, member, role, added_by, added_at, sponsors, lineages FROM team_members";
+        let query = "SELECT id, provider, member, role, added_by, added_at, sponsors, lineages, certified_addresses FROM team_members";
         let rows: Vec<Row> = sqlx::query_as(query).fetch_all(connection).await?;
         Ok(Self(rows.into_iter().map(|row| ((row.provider.clone(), row.member.clone()), row)).collect()))
+    }
+
+    /// Leaves out the members whose later removal only the journal has, each given as provider, member and time.
+    pub fn without(mut self, removals: &[(Email, Email, DateTime<Utc>)]) -> Self {
+        for (provider, member, removed_at) in removals {
+            let key = (provider.to_string(), member.to_string());
+            if self.0.get(&key).is_some_and(|row| row.added_at <= *removed_at) {
+                self.0.remove(&key);
+            }
+        }
+        self
     }
 
     /// Takes out the backup's memberships that have ended since, and describes each. A member who was demoted, or removed
@@ -70,8 +82,8 @@ impl Row {
     async fn store_as(&self, role: TeamRole, connection: &mut PgConnection) -> Result<bool> {
         let statement = named!(
             sqlx::query,
-            "INSERT INTO team_members (id, provider, member, role, added_by, added_at, sponsors, lineages)
-             SELECT $id::uuid, $provider, $member, $role, $added_by, $added_at, $sponsors, $lineages
+            "INSERT INTO team_members (id, provider, member, role, added_by, added_at, sponsors, lineages, certified_addresses)
+             SELECT $id::uuid, $provider, $member, $role, $added_by, $added_at, $sponsors, $lineages, $certified_addresses
              WHERE NOT EXISTS (SELECT FROM credential_ends WHERE id = $id::uuid::text)",
             id = self.id,
             provider = &self.provider,
@@ -81,6 +93,7 @@ impl Row {
             added_at = self.added_at,
             sponsors = &self.sponsors,
             lineages = &self.lineages,
+            certified_addresses = &self.certified_addresses,
         );
         Ok(statement.execute(connection).await?.rows_affected() > 0)
     }

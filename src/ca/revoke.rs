@@ -42,7 +42,7 @@ pub struct Revocation {
     pub out_of_reach: Vec<String>,
     /// Every issuer and serial that was stored as revoked.
     pub certificates: Vec<(IssuerId, Serial)>,
-    /// The certificates of a revoked address that are not on record, and were found by their tokens or delegations.
+    /// The certificates of a revoked address that are not on record, and were found by what rests on them.
     pub not_on_record: Vec<Serial>,
     /// Whether renewals of the serial may have been made of which there is no record.
     pub may_lack_records: bool,

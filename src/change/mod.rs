@@ -10,6 +10,7 @@ mod caps;
 mod commit;
 mod grants;
 mod headroom;
+mod leftovers;
 mod members;
 mod notifications;
 mod proposals;
@@ -21,10 +22,10 @@ mod team;
 use std::sync::Arc;
 
 pub use headroom::Headroom;
-pub use proposals::{ProposalOutcome, Reviewer};
+pub use leftovers::{Leftovers, SelfGranted};
+pub use proposals::{ProposalOutcome, Reviewer, TOO_FEW_REVIEWERS};
 pub use reviewers::clear_reviewers;
 pub use rules::{Changed, Edit, RulesChange};
-pub use team::SelfGranted;
 
 use crate::acl::{Groups, Policies, PolicyState};
 use crate::apd::Apd;

@@ -6,6 +6,7 @@ use chrono::{DateTime, Utc};
 use similar::ChangeTag;
 use sqlx::PgConnection;
 
+use super::leftovers::Leftovers;
 use crate::acl::{Draft, NewProposal, Proposal, ProposalState, ReviewerDecision, Reviewers};
 use crate::aperture::Comparison;
 use crate::identity::Standing;
@@ -71,9 +72,11 @@ impl Summary {
         Self { what: "reviewers", text: format!("{}{change}\n", quoted(author.as_str(), comment)) }
     }
 
+    /// The mail that asks `to`, the reviewers who can approve the proposal, to decide on it.
     pub fn for_approval(
         &self,
         NewProposal { id, author, asked, .. }: &NewProposal<'_>,
+        to: Vec<String>,
         console_url: &str,
     ) -> Notification {
         let standing = author.standing;
@@ -83,7 +86,7 @@ impl Summary {
              Decide at {console_url}/reviews, or send the id {id} to acl/approve or acl/reject.\n",
             asked.required, self.text
         );
-        Notification { provider: standing.provider().to_string(), to: asked.reviewers.clone(), subject, text }
+        Notification { provider: standing.provider().to_string(), to, subject, text }
     }
 
     /// The mail that tells the reviewers of a change that needed no approval.
@@ -143,20 +146,20 @@ impl Notification {
         Self { provider: provider.to_string(), to: to.reviewers.clone(), subject, text }
     }
 
-    /// Tells the provider and its `owners` of the access that a member who has left had given itself.
-    pub fn of_leaving(provider: &Email, member: &Email, kept: &[String], mut owners: Vec<String>) -> Self {
+    /// Tells the provider and its `owners` of what a member who has left keeps.
+    pub fn of_leaving(provider: &Email, member: &Email, kept: &Leftovers, mut owners: Vec<String>) -> Self {
         let subject = format!("{member} has left the team of {provider}");
-        let lines =
-            String::from_iter(kept.iter().take(LINES_SHOWN).map(|line| format!("    {}\n", excerpt(line))));
-        let more = kept
-            .len()
-            .checked_sub(LINES_SHOWN)
-            .filter(|more| *more > 0)
-            .map(|more| format!("and {more} more\n"));
-        let text = format!(
-            "{subject}. It keeps this access, which it gave itself:\n\n{lines}{}",
-            more.unwrap_or_default()
-        );
+        let (mut text, access) = (format!("{subject}.\n"), kept.self_granted.lines());
+        if let Some(reviewer) = &kept.reviewer {
+            text += &format!("\n{reviewer} is still a reviewer, until an owner changes the reviewers.\n");
+        }
+        if !access.is_empty() {
+            text += "\nIt keeps this access, which it gave itself:\n\n";
+        }
+        text.extend(access.iter().take(LINES_SHOWN).map(|line| format!("    {}\n", excerpt(line))));
+        if access.len() > LINES_SHOWN {
+            text += &format!("and {} more\n", access.len() - LINES_SHOWN);
+        }
         owners.push(provider.to_string());
         Self { provider: provider.to_string(), to: owners, subject, text }
     }

@@ -9,14 +9,19 @@ use super::commit::{Effect, Plan};
 use super::notifications::{Notification, Summary};
 use super::{Changes, check_comment};
 use crate::acl::{
-    NewProposal, PolicyState, Proposal, ProposalPage, ProposalState, ReviewerDecision, Rules, apply_lapses,
-    require_trusted_signers,
+    NewProposal, PolicyState, Proposal, ProposalPage, ProposalState, ReviewerDecision, Reviewers, Rules,
+    apply_lapses, require_trusted_signers,
 };
-use crate::identity::{Caller, Credential, Permission, Provenance, Standing, members_who_may};
+use crate::apd::Warning;
+use crate::identity::{Caller, Credential, Permission, Provenance, Standing, members_who_may, sponsors_of};
 use crate::names::{Email, ProviderId};
-use crate::review::NewAccess;
+use crate::review::{NewAccess, Note};
 use crate::support::error::{Error, Result};
+use crate::support::warnings::Warnings;
 use crate::work::admission;
+
+/// The code of the warning that a proposal can never get enough approvals.
+pub const TOO_FEW_REVIEWERS: &str = "too-few-reviewers";
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -87,21 +92,39 @@ impl Changes {
         Proposal::read(&self.db, id, self.tokens_follow).await
     }
 
-    /// Stores a proposal, and mails its reviewers. Gives false if another change came first, so that the caller must
-    /// plan again.
+    /// Stores a proposal, and mails the reviewers who can approve it. Gives the warnings for its author, or `None` if another
+    /// change came first, so that the caller must plan again.
     pub(super) async fn propose(
         &self,
         proposal: &NewProposal<'_>,
         basis: &PolicyState,
         summary: &Summary,
         now: DateTime<Utc>,
-    ) -> Result<bool> {
+    ) -> Result<Option<Warnings<Note>>> {
         let standing = proposal.author.standing;
         // A proposal that has lapsed must not count toward the limit on pending ones.
         apply_lapses(&self.db, &self.trust, (&[], Some(standing.id())), now).await?;
-        let notification = Some(summary.for_approval(proposal, &self.console_url));
+        let free = self.free_to_approve(standing, proposal.asked).await?;
+        let warning = proposal.asked.shortfall(&free).map(|shortfall| Warning {
+            code: TOO_FEW_REVIEWERS,
+            message: format!(
+                "this proposal cannot be applied: {shortfall}; withdraw it and let someone else propose it, or ask \
+                 the exchange's administrator to clear the reviewers"
+            ),
+        });
+        let notification = Some(summary.for_approval(proposal, free, &self.console_url));
         let plan = Plan { notification, ..Plan::by(standing, basis, Effect::Propose(proposal)) };
-        Ok(plan.commit(&self.db, now).await?.is_some())
+        Ok(plan.commit(&self.db, now).await?.map(|_| warning.into_iter().map(Note::from).collect()))
+    }
+
+    /// Those of the reviewers who could approve a proposal of this author's.
+    pub(super) async fn free_to_approve(
+        &self,
+        author: &Standing,
+        reviewers: &Reviewers,
+    ) -> Result<Vec<String>> {
+        let sponsors = sponsors_of(&mut *self.db.read().await?, author).await?;
+        Ok(reviewers.free_to_approve(author.person(), &sponsors))
     }
 
     pub async fn withdraw(

@@ -11,17 +11,19 @@ use crate::db::Db;
 use crate::identity::Permission;
 use crate::names::{Email, ProviderId};
 use crate::outbox::Operator;
-use crate::support::error::Result;
+use crate::review::Note;
+use crate::support::error::{Error, Result};
+use crate::support::warnings::Warnings;
 
 impl Changes {
-    /// Gives the id of a proposal, if there are reviewers who must approve the change.
+    /// Gives the id of a proposal and its warnings, if there are reviewers who must approve the change.
     pub async fn set_reviewers(
         &self,
         author: Author<'_>,
         new: &Reviewers,
         comment: Option<&str>,
         now: DateTime<Utc>,
-    ) -> Result<Option<Uuid>> {
+    ) -> Result<Option<(Uuid, Warnings<Note>)>> {
         let standing = author.standing;
         standing.require(Permission::ChangeReviewers)?;
         check_comment(comment)?;
@@ -29,6 +31,13 @@ impl Changes {
             let basis = &self.state(standing.id()).await?;
             let (base_version, asked) = (basis.version, &basis.reviewers);
             if asked.is_empty() {
+                // Nobody checks a first setting, and undoing it would take the approvals that its author cannot get.
+                if let Some(shortfall) = new.shortfall(&self.free_to_approve(standing, new).await?) {
+                    return Err(Error::bad_input(format!(
+                        "reviewers: no proposal of yours could ever be applied: {shortfall}; name other reviewers, \
+                         or require fewer"
+                    )));
+                }
                 let plan = Plan::by(standing, basis, Effect::SetReviewers(new));
                 if plan.commit(&self.db, now).await?.is_some() {
                     return Ok(None);
@@ -37,8 +46,8 @@ impl Changes {
                 let (id, proposed) = (Uuid::new_v4(), Proposed::Reviewers(new));
                 let proposal = NewProposal { id, author, proposed, comment, base_version, asked };
                 let summary = Summary::of_reviewers(standing.person(), comment, new);
-                if self.propose(&proposal, basis, &summary, now).await? {
-                    return Ok(Some(id));
+                if let Some(warnings) = self.propose(&proposal, basis, &summary, now).await? {
+                    return Ok(Some((id, warnings)));
                 }
             }
         }

@@ -147,8 +147,10 @@ impl Changes {
                     let proposed = Proposed::Rules { rules, comparison: &comparison, revoke_tokens };
                     let proposal =
                         NewProposal { id, author, proposed, comment, base_version, asked: reviewers };
-                    let is_stored = self.propose(&proposal, basis, &summary, now).await?;
-                    return Ok(is_stored.then_some(Changed::Proposed { id, warnings }));
+                    return Ok(self.propose(&proposal, basis, &summary, now).await?.map(|mut all| {
+                        all.append(warnings);
+                        Changed::Proposed { id, warnings: all }
+                    }));
                 }
                 notification = Some(summary.for_information(standing, reviewers));
             }

@@ -1,67 +1,16 @@
-//! Changing a provider's team, and finding what a member who leaves it has given itself.
+//! Changing a provider's team.
 
 use chrono::{DateTime, Utc};
-use serde::Serialize;
 use serde_json::json;
-use utoipa::ToSchema;
 
 use super::Changes;
+use super::leftovers::Leftovers;
 use super::notifications::Notification;
-use crate::acl::{Membership, self_granted_memberships, self_granted_rules};
-use crate::apd::{AccessPolicySummary, ActivePolicies};
-use crate::db::{Db, Transaction};
+use crate::db::Transaction;
 use crate::identity::{Credential, Permission, Standing, TeamLock, TeamRole, members_who_may};
-use crate::names::{Email, ProviderId};
+use crate::names::Email;
 use crate::outbox::record_event;
-use crate::support::error::{Error, Result};
-
-const ROWS_LISTED: u32 = 1000;
-
-/// The access that a member has given its own mailbox, and that is still in force. Each list ends at 1,000 rows.
-#[derive(Serialize, ToSchema)]
-#[serde(rename_all = "kebab-case")]
-pub struct SelfGranted {
-    pub access_policies: Vec<AccessPolicySummary>,
-    pub groups: Vec<Membership>,
-    /// The rules that name the member, and that it wrote.
-    pub rules: Vec<String>,
-}
-
-impl SelfGranted {
-    /// Call it after the removal has committed, when the member can add nothing more.
-    pub async fn find(db: &Db, provider: &Email, member: &Email, now: DateTime<Utc>) -> Result<Self> {
-        let provider = &ProviderId::of(provider);
-        let find = async {
-            Ok(Self {
-                access_policies: ActivePolicies::self_granted(db, provider, member, ROWS_LISTED, now).await?,
-                groups: self_granted_memberships(db, provider, member, ROWS_LISTED, now).await?,
-                rules: self_granted_rules(db, provider, member, ROWS_LISTED as usize).await?,
-            })
-        };
-        find.await.map_err(|error: Error| {
-            error.context(format_args!(
-                "{member} is removed, but what it gave itself could not be listed; see acl/reach"
-            ))
-        })
-    }
-
-    /// One line in words for each thing.
-    pub fn lines(&self) -> Vec<String> {
-        let policies = self.access_policies.iter().map(|it| {
-            format!(
-                "access policy {}: {} for {}, until {}",
-                it.id,
-                it.item_id,
-                it.consumer,
-                it.expires_at.0.date_naive()
-            )
-        });
-        let groups = self.groups.iter().map(|it| {
-            format!("group {:?}: {}, until {}", it.group, it.consumer, it.valid_till.0.date_naive())
-        });
-        policies.chain(groups).chain(self.rules.iter().map(|rule| format!("rule {rule:?}"))).collect()
-    }
-}
+use crate::support::error::Result;
 
 impl Changes {
     /// Adds a member to the provider's team, or changes its role.
@@ -86,7 +35,7 @@ impl Changes {
         standing: &Standing,
         member: &Email,
         now: DateTime<Utc>,
-    ) -> Result<SelfGranted> {
+    ) -> Result<Leftovers> {
         let (provider, leaves) = (standing.provider(), member == standing.person());
         if !leaves || standing.caller().credential() == Credential::Key {
             standing.require(Permission::ChangeTeam)?;
@@ -95,14 +44,12 @@ impl Changes {
         TeamLock::acquire(&mut transaction, provider).await?.remove(member, Some(standing)).await?;
         self.commit_team(transaction, standing, "team/remove", json!({ "email": member }), now).await?;
 
-        let kept = SelfGranted::find(&self.db, provider, member, now).await?;
+        let kept = Leftovers::find(&self.db, provider, member, now).await?;
         // The owners do not see the reply to a member who leaves.
-        if leaves && !kept.lines().is_empty() {
+        if leaves && (kept.reviewer.is_some() || !kept.self_granted.lines().is_empty()) {
             let mut transaction = self.db.begin().await?;
             let owners = members_who_may(&mut transaction, provider, Permission::ChangeTeam).await?;
-            Notification::of_leaving(provider, member, &kept.lines(), owners)
-                .queue(&mut transaction, now)
-                .await?;
+            Notification::of_leaving(provider, member, &kept, owners).queue(&mut transaction, now).await?;
             transaction.commit().await?;
         }
         Ok(kept)

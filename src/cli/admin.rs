@@ -5,7 +5,7 @@ use clap::{Args, Subcommand};
 use super::config_file::ConfigFile;
 use super::invite::{Invite, Uninvite};
 use super::stdout::{print, print_json};
-use super::team::{self, TeamCommand, describe_member};
+use super::team::{self, TeamCommand, describe_member, describe_staying};
 use crate::admin::PersonReport;
 use crate::db;
 use crate::identity::Suspension;
@@ -154,10 +154,7 @@ async fn suspend(
          Any API keys of theirs have ended for good.\n{resources}\n",
         done.suspension.subject, done.revoked_tokens
     );
-    if !done.members.is_empty() {
-        report += "These members stay, and can still act; `dx-auth admin team remove` removes one:\n";
-    }
-    report.extend(done.members.iter().map(|member| format!("  {}\n", describe_member(member))));
+    report += &describe_staying(&done.members);
     for host in done.hosts {
         report += &format!(
             "The resource server {host} has a certificate with that address, and is refused until it gets another.\n"

@@ -3,9 +3,10 @@
 use clap::Subcommand;
 
 use super::config_file::{ConfigFile, email};
-use super::stdout::{print, print_json};
-use crate::change::SelfGranted;
-use crate::identity::{Member, TeamRole};
+use super::stdout::{print, print_json, warn};
+use crate::change::Leftovers;
+use crate::identity::{ListedMember, Member, TeamRole};
+use crate::pki::Roots;
 use crate::support::clock;
 use crate::support::error::Result;
 
@@ -34,6 +35,8 @@ pub(super) enum TeamCommand {
         member: String,
     },
     /// Show the members of one team, or of all
+    ///
+    /// Those are marked whose role came from a certificate under a root that the settings no longer trust.
     List {
         #[command(flatten)]
         settings: ConfigFile,
@@ -66,16 +69,38 @@ pub(super) async fn run(command: TeamCommand) -> Result<()> {
         }
         TeamCommand::List { settings, provider, json } => {
             let provider = provider.as_deref().map(email).transpose()?;
-            let members =
-                settings.with_admin(async |admin| admin.team_members(provider.as_ref()).await).await?;
+            let roots = Roots::read(&settings.load()?)
+                .inspect_err(|error| {
+                    warn(&format!(
+                        "No member is marked for an untrusted root, since the roots cannot be read: {error}"
+                    ))
+                })
+                .ok();
+            let members = settings
+                .with_admin(async |admin| admin.team_members(provider.as_ref(), roots.as_ref()).await)
+                .await?;
             match (json, members.is_empty()) {
                 (true, _) => print_json(&members),
                 (false, true) => print("There are no members.\n"),
-                (false, false) => {
-                    print(&String::from_iter(members.iter().map(|it| describe_member(it) + "\n")))
-                }
+                (false, false) => print(&String::from_iter(members.iter().map(describe_listed))),
             }
         }
+    }
+}
+
+fn describe_listed(ListedMember { member, untrusted_root }: &ListedMember) -> String {
+    let mark = if *untrusted_root { "; rests on a certificate whose root is no longer trusted" } else { "" };
+    format!("{}{mark}\n", describe_member(member))
+}
+
+/// It is empty if no member stays.
+pub(super) fn describe_staying(members: &[Member]) -> String {
+    let lines = String::from_iter(members.iter().map(|member| format!("  {}\n", describe_member(member))));
+    match lines.is_empty() {
+        true => lines,
+        false => format!(
+            "These members stay, and can still act; `dx-auth admin team remove` removes one:\n{lines}"
+        ),
     }
 }
 
@@ -89,8 +114,17 @@ pub(super) fn describe_member(
     )
 }
 
-/// It is empty if the member gave itself nothing.
-pub(super) fn describe_kept(kept: &SelfGranted) -> String {
-    let lines = String::from_iter(kept.lines().iter().map(|line| format!("  {line}\n")));
-    if lines.is_empty() { lines } else { format!("It keeps this access, which it gave itself:\n{lines}") }
+/// It is empty if the member keeps nothing.
+pub(super) fn describe_kept(kept: &Leftovers) -> String {
+    let mut text = String::from_iter(kept.self_granted.lines().iter().map(|line| format!("  {line}\n")));
+    if !text.is_empty() {
+        text.insert_str(0, "It keeps this access, which it gave itself:\n");
+    }
+    text.extend(kept.reviewer.iter().map(|reviewer| {
+        format!(
+            "{reviewer} is still a reviewer of that provider, until an owner changes the reviewers or \
+             `dx-auth admin clear-reviewers` clears them.\n"
+        )
+    }));
+    text
 }

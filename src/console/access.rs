@@ -9,7 +9,7 @@ use super::{ids, words};
 use crate::acl::{Leavers, MemberChange, Membership};
 use crate::apd::{ActivePolicies, ById, Delegation, ItemType};
 use crate::aperture;
-use crate::change::{Changed, Edit, RulesChange};
+use crate::change::{Changed, Edit, Leftovers, RulesChange};
 use crate::identity::{Member, Permission, Standing};
 use crate::names::{Email, GroupName, ProviderId, Side};
 use crate::review::{Reach, ReachOf};
@@ -103,29 +103,36 @@ async fn delegations_to(cx: &PageContext, person: &Email) -> Result<Vec<Delegati
 
 pub async fn act(mut cx: PageContext) -> Result<Response> {
     match change(&cx).await {
-        Ok(()) => return Ok(cx.done()),
+        Ok(None) => return Ok(cx.done()),
+        Ok(Some(warning)) => return Ok(cx.done_as(warning)),
         Err(error) => cx.report(error)?,
     }
     show(cx).await
 }
 
-async fn change(cx: &PageContext) -> Result<()> {
+/// Performs the posted action, and returns the key of the warning to show, if there is one.
+async fn change(cx: &PageContext) -> Result<Option<&'static str>> {
     let (provider, standing) = (cx.provider()?, cx.acting.standing()?);
     standing.require(Permission::Edit)?;
     let of = asked(cx, &provider)?.ok_or_else(out_of_date)?;
-    match (cx.action(), &of) {
+    let kept = match (cx.action(), &of) {
         ("shut-out", ReachOf::Consumer(person)) => remove_all_access(cx, standing, person).await?,
-        ("revoke-many", _) => {}
+        ("revoke-many", _) => None,
         _ => return Err(out_of_date()),
-    }
+    };
     let hashes = of.live_tokens(&provider).hashes(&cx.app.db, cx.now).await?;
-    cx.app.revoker.revoke_any(Revoker::Provider(standing), &hashes, cx.now).await.map(drop)
+    cx.app.revoker.revoke_any(Revoker::Provider(standing), &hashes, cx.now).await?;
+    Ok(kept.and_then(|kept| kept.reviewer).map(|_| "still-reviewer"))
 }
 
 /// Puts a rule that refuses the person at the top of the policy, and then removes them from the team, and their
 /// delegations, access policies and memberships. The rule comes first, so that the person gets no token even if a later step fails. Every step can
-/// safely be repeated.
-async fn remove_all_access(cx: &PageContext, standing: &Standing, person: &Email) -> Result<()> {
+/// safely be repeated. Gives what the person kept at its removal from the team, if it was a member.
+async fn remove_all_access(
+    cx: &PageContext,
+    standing: &Standing,
+    person: &Email,
+) -> Result<Option<Leftovers>> {
     if person == standing.person() && !standing.is_own() {
         return Err(Error::bad_input(
             "that is your own address; leave the team on the Team page, or ask another owner",
@@ -155,9 +162,8 @@ async fn remove_all_access(cx: &PageContext, standing: &Standing, person: &Email
         }
     }
     let actor = cx.actor().await?;
-    if is_member {
-        app.changes.remove_from_team(standing, person, now).await?;
-    }
+    let kept =
+        if is_member { Some(app.changes.remove_from_team(standing, person, now).await?) } else { None };
     for Delegation { id, .. } in delegations_to(cx, person).await? {
         app.apd.delete_delegation(&actor, ById { id }.into(), now).await?;
     }
@@ -169,5 +175,5 @@ async fn remove_all_access(cx: &PageContext, standing: &Standing, person: &Email
         let leavers = Leavers { consumer: Some(person.clone()), group: GroupName::parse(&membership.group)? };
         app.changes.change_members(standing, &MemberChange::Remove(leavers), Some(false), now).await?;
     }
-    Ok(())
+    Ok(kept)
 }

@@ -57,7 +57,19 @@ const CONFIRMATIONS: &[(&str, &str)] = &[
 ];
 
 /// What a page says in place of a confirmation if the action gave a warning, by the warning's code.
-const WARNINGS: [(&str, &str); 3] = [
+const WARNINGS: [(&str, &str); 6] = [
+    (
+        "still-reviewer",
+        "They are removed from the team, but are still a reviewer. An owner can change that on the Reviews page.",
+    ),
+    (
+        "left-as-reviewer",
+        "You have left the team, but are still a reviewer, until an owner changes the reviewers.",
+    ),
+    (
+        "too-few-reviewers",
+        "Your change is proposed, but too few reviewers can approve it: neither you nor those who brought you into the team may. Let someone else propose it.",
+    ),
     (
         "thousands",
         "Granted, but the full stop in the quota is a decimal point, so 10.000 is 10. If you meant thousands, grant it again without the full stop.",

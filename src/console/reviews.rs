@@ -7,10 +7,10 @@ use super::context::{PageContext, Pager};
 use super::form::out_of_date;
 use super::policy::difference;
 use crate::acl::{Proposal, ProposalState, Reviewers};
-use crate::change::Reviewer;
+use crate::change::{Reviewer, TOO_FEW_REVIEWERS};
 use crate::identity::Permission;
 use crate::names::{Email, ProviderId};
-use crate::review::PolicyDiff;
+use crate::review::{Note, PolicyDiff};
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
 
@@ -99,8 +99,8 @@ async fn change(cx: &PageContext) -> Result<&str> {
                 required.filter(|_| !listed.is_empty()),
             )?;
             let proposal = changes.set_reviewers(cx.author()?, &new, comment, cx.now).await?;
-            Ok(if proposal.is_some() {
-                "proposed"
+            Ok(if let Some((_, warnings)) = proposal {
+                proposed_key(&warnings)
             } else if new.is_empty() {
                 ""
             } else {
@@ -109,6 +109,11 @@ async fn change(cx: &PageContext) -> Result<&str> {
         }
         _ => Err(out_of_date()),
     }
+}
+
+/// The key of the banner that follows a proposal with these warnings.
+pub(super) fn proposed_key(warnings: &[Note]) -> &'static str {
+    if warnings.iter().any(|it| it.code == TOO_FEW_REVIEWERS) { TOO_FEW_REVIEWERS } else { "proposed" }
 }
 
 /// The CSS class and the label of a state's badge.

@@ -5,6 +5,7 @@ use axum::response::{IntoResponse, Redirect, Response};
 
 use super::context::PageContext;
 use super::form::{Choices, out_of_date};
+use crate::change::Leftovers;
 use crate::identity::{Member, Permission, Standing};
 use crate::names::Email;
 use crate::support::error::Result;
@@ -20,15 +21,15 @@ struct TeamPage<'a> {
     /// `None` for an approver, who may not read them.
     members: Option<Vec<Member>>,
     may_change: bool,
-    /// The member who was just removed, and the access that it gave itself and keeps.
-    removed: Option<(Email, Vec<String>)>,
+    /// The member who was just removed, if it keeps access that it gave itself.
+    removed: Option<(Email, Leftovers)>,
 }
 
 pub async fn show(cx: PageContext) -> Result<Response> {
     page(&cx, None).await
 }
 
-async fn page(cx: &PageContext, removed: Option<(Email, Vec<String>)>) -> Result<Response> {
+async fn page(cx: &PageContext, removed: Option<(Email, Leftovers)>) -> Result<Response> {
     let standing = cx.acting.standing()?;
     let members =
         if standing.may(Permission::Read) { Some(cx.app.teams.members(standing).await?) } else { None };
@@ -52,11 +53,12 @@ async fn change(cx: &PageContext) -> Result<Response> {
             Ok(cx.done_as("role"))
         }
         "remove-member" => {
-            let kept = changes.remove_from_team(standing, &member, cx.now).await?.lines();
+            let kept = changes.remove_from_team(standing, &member, cx.now).await?;
             if member == *standing.person() {
-                Ok(Redirect::to("/console/requests?done=left").into_response())
-            } else if kept.is_empty() {
-                Ok(cx.done())
+                let key = if kept.reviewer.is_some() { "left-as-reviewer" } else { "left" };
+                Ok(Redirect::to(&format!("/console/requests?done={key}")).into_response())
+            } else if kept.self_granted.lines().is_empty() {
+                Ok(if kept.reviewer.is_some() { cx.done_as("still-reviewer") } else { cx.done() })
             } else {
                 // The list cannot go in a redirect's URL.
                 page(cx, Some((member, kept))).await

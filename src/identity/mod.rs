@@ -30,8 +30,9 @@ pub use geoip::GeoIp;
 pub use provenance::{AFTER_SIGN_IN, Credential, Provenance};
 pub use suspensions::{Suspension, suspended_error};
 pub use teams::{
-    EndedMembership, Member, Permission, Standing, TeamLock, TeamRole, Teams, hold_membership,
-    members_who_may, record_ended_membership, remove_sponsored_by,
+    EndedMembership, ListedMember, Member, Permission, RevokedSponsors, Standing, TeamLock, TeamRole, Teams,
+    certificates_of_sponsor, hold_membership, members_who_may, record_ended_membership, remove_sponsored_by,
+    sponsors_of,
 };
 pub use trust::{Peer, Trust};
 pub use ways_in::WaysIn;

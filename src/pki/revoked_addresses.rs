@@ -62,6 +62,32 @@ impl CertifiedAddress {
             && self.issuer == certificate.issuer
             && self.serial == certificate.serial.to_string()
     }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        // Writing plain data to memory cannot fail, and `from_bytes` would refuse the empty result.
+        postcard::to_extend(self, Vec::new()).unwrap_or_default()
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        postcard::from_bytes(bytes).map_err(|_| Error::internal("a certificate's stored address is damaged"))
+    }
+
+    /// Asks the database what `RevokedAddresses::revokes` asks a node's copy, which may lag behind.
+    pub async fn is_any_revoked(connection: &mut PgConnection, certified: &[Self]) -> Result<bool> {
+        let query = sqlx::query_scalar(
+            "SELECT EXISTS (
+                 SELECT FROM unnest($1::bytea[], $2::bytea[], $3::text[], $4::timestamptz[]) AS shown (email, issuer, serial, since)
+                 JOIN revoked_addresses revoked ON (convert_to(revoked.email, 'UTF8'), revoked.issuer) = (shown.email, shown.issuer)
+                 WHERE since <= revoked_at AND NOT EXISTS (
+                     SELECT FROM ca_certificates later WHERE (later.issuer, later.serial) = (shown.issuer, shown.serial)
+                       AND origin <> 'before the records' AND recorded_at > revoked_at))",
+        )
+        .bind(column(certified, |it| it.email.as_bytes()))
+        .bind(column(certified, |it| it.issuer.as_bytes()))
+        .bind(column(certified, |it| it.serial.as_str()))
+        .bind(column(certified, |it| it.not_before));
+        Ok(query.fetch_one(connection).await?)
+    }
 }
 
 #[derive(Default)]

@@ -46,7 +46,7 @@ pub enum Change {
         email: Email,
         issuers: Vec<Issuer>,
     },
-    /// A member was removed from a team, or demoted. If the backup still has that membership, the member is removed.
+    /// A member was removed from a team, or demoted. If the backup has it from before then, under any id, it is removed.
     EndMembership {
         membership: Uuid,
         provider: Email,

@@ -2,7 +2,8 @@
 //!
 //! Commands on other machines change the database too, so the journal's last word on a person may not be the latest.
 //! No clocks are compared to find out. A change is skipped if the backup or the replaced database has it, since they then
-//! have whatever followed it. And a resumption lifts only the very suspension that it lifted before.
+//! have whatever followed it. And a resumption lifts only the very suspension that it lifted before. Only a removal
+//! from a team looks at the time, to spare a member who was added again afterwards.
 
 use std::collections::{HashMap, HashSet};
 
@@ -15,7 +16,7 @@ use super::file::JournalContents;
 use crate::ca::{revoke_records_of_revoked_addresses, revoke_renewals_of_revoked};
 use crate::db::DatabaseId;
 use crate::identity::{Suspension, record_ended_membership};
-use crate::names::{Mailboxes, Serial};
+use crate::names::{Email, Mailboxes, Serial};
 use crate::pki::{record_revocation, record_revoked_address};
 use crate::support::clock::Timestamp;
 use crate::support::error::Result;
@@ -39,6 +40,8 @@ pub struct Replayed {
     pub suspended_again: Vec<String>,
     /// The renewals that are revoked because they were made from a certificate after its revocation.
     pub late_renewals: Vec<Serial>,
+    /// The provider, the member and the time of each removal from a team that was repeated.
+    pub removals: Vec<(Email, Email, DateTime<Utc>)>,
     /// The entries to append after the commit.
     pub new_entries: Vec<Entry>,
 }
@@ -84,6 +87,8 @@ impl Replay<'_> {
                 replayed.repeated.push(entry.to_string());
                 if let Change::Suspend { subject, .. } = &entry.change {
                     explained.insert(subject.as_str());
+                } else if let Change::EndMembership { provider, member, .. } = &entry.change {
+                    replayed.removals.push((provider.clone(), member.clone(), entry.at));
                 }
             }
         }
@@ -190,8 +195,8 @@ impl Entry {
                     record_revoked_address(connection, &issuer.id(), email.as_str(), self.at).await?;
                 }
             }
-            Change::EndMembership { membership, .. } => {
-                record_ended_membership(connection, *membership).await?
+            Change::EndMembership { membership, provider, member } => {
+                record_ended_membership(connection, *membership, (provider, member), self.at).await?
             }
             Change::EndInvitations { ends } => {
                 let mut has_changed = false;

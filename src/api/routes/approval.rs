@@ -67,7 +67,8 @@ struct ReviewersBody {
 /// Name who must approve your changes, and how many of them (class 3+, or owner)
 ///
 /// One approval is required by default. A reviewer needs class 2 or above, with neither untrusted nor
-/// can-access. E-mail addresses that differ only by a +tag are one person, and may be named once.
+/// can-access. E-mail addresses that differ only by a +tag are one person, and may be named once. First reviewers get
+/// 400 if too few of them could approve your own proposals.
 #[utoipa::path(post, path = "/auth/v1/acl/reviewers/set", tag = "Approval", request_body = ReviewersBody,
     params(ProviderHeader),
     responses((status = 200, description = "In force, since you had no reviewers", body = Success),
@@ -81,7 +82,10 @@ async fn set_reviewers(
     let new =
         Reviewers::new(provider.provider(), &body.reviewers, body.required.map(|Whole(required)| required))?;
     match app.changes.set_reviewers(provider.author(), &new, body.comment.as_deref(), clock::now()).await? {
-        Some(proposal) => Ok(ProposalMade::reply(proposal, ignored.warnings().map(Note::from))),
+        Some((proposal, mut warnings)) => {
+            warnings.append(ignored.warnings());
+            Ok(ProposalMade::reply(proposal, warnings))
+        }
         None => Ok(Json(SUCCESS).into_response()),
     }
 }

@@ -68,12 +68,16 @@ struct MemberRemoved {
     /// Left out if there is none.
     #[serde(skip_serializing_if = "Option::is_none")]
     self_granted: Option<SelfGranted>,
+    /// The address under which it is still one of your reviewers, if it is. acl/reviewers/set changes that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    still_reviewer: Option<String>,
 }
 
 /// Remove a member from your team (class 3+, owner, or that member)
 ///
 /// Its pending proposals go stale. The members that it added stay, and so does the access that it gave itself,
-/// which the reply lists. It is 400 if the address is not in the team.
+/// which the reply lists. If it is a reviewer, it stays one, and the reply says so. It is 400 if the address
+/// is not in the team.
 #[utoipa::path(post, path = "/auth/v1/team/remove", tag = "Teams", params(ProviderHeader), request_body = TeamRemoveBody,
     responses((status = 200, description = "No change of the member's commits any more", body = MemberRemoved)))]
 async fn remove(
@@ -84,6 +88,7 @@ async fn remove(
     let kept = app.changes.remove_from_team(&provider, &body.email, clock::now()).await?;
     Ok(Json(MemberRemoved {
         success: true,
-        self_granted: Some(kept).filter(|kept| !kept.lines().is_empty()),
+        self_granted: Some(kept.self_granted).filter(|kept| !kept.lines().is_empty()),
+        still_reviewer: kept.reviewer,
     }))
 }

@@ -10,6 +10,7 @@ use crate::acl::{Reviewers, Version};
 use crate::aperture::Comparison;
 use crate::change::{Changed, Edit, RulesChange};
 use crate::console::context::PageContext;
+use crate::console::reviews::proposed_key;
 use crate::console::words;
 use crate::review::{Impact, ImpactRow, NewAccess, PolicyDiff};
 use crate::support::error::{Error, ErrorKind, Result};
@@ -112,8 +113,9 @@ pub(super) async fn save(mut cx: PageContext) -> Result<Response> {
         ..edit.into()
     };
     match cx.app.changes.change_rules(cx.author()?, change, cx.now).await {
-        Ok(Changed::Proposed { .. }) => {
-            return Ok(Redirect::to(&cx.link("/console/reviews?done=proposed")).into_response());
+        Ok(Changed::Proposed { warnings, .. }) => {
+            let page = format!("/console/reviews?done={}", proposed_key(&warnings));
+            return Ok(Redirect::to(&cx.link(&page)).into_response());
         }
         Ok(_) => return Ok(cx.done()),
         Err(error) if error.kind == ErrorKind::Conflict => {

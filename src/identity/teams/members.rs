@@ -1,13 +1,18 @@
 //! Reading who is in a team.
 
+use std::collections::HashSet;
+
 use serde::Serialize;
 use sqlx::PgConnection;
 use utoipa::ToSchema;
 
 use super::Teams;
 use super::role::{Permission, TeamRole};
+use super::sponsorship::{RevokedSponsors, sponsors_lineages};
 use super::standing::Standing;
+use crate::identity::provenance::Provenance;
 use crate::names::{Email, Mailboxes};
+use crate::pki::{Lineage, Roots};
 use crate::support::clock::Timestamp;
 use crate::support::error::Result;
 
@@ -29,17 +34,56 @@ pub struct Member {
     lineage: Option<Vec<u8>>,
 }
 
+/// A member as the operator's list shows it.
+#[derive(Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub struct ListedMember {
+    #[serde(flatten)]
+    pub member: Member,
+    /// Whether it was added or promoted, directly or through others, with a certificate whose root is no longer trusted.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub untrusted_root: bool,
+}
+
+impl ListedMember {
+    /// The members of one team, or of all. Without `roots`, none is marked.
+    pub async fn list(
+        connection: &mut PgConnection,
+        provider: Option<&Email>,
+        roots: Option<&Roots>,
+    ) -> Result<Vec<Self>> {
+        let members = match provider {
+            Some(provider) => Member::of_provider(connection, provider).await?,
+            None => Member::all(connection).await?,
+        };
+        let is_untrusted = |lineage: &Lineage| roots.is_some_and(|roots| !roots.include_root_of(lineage));
+        let lineages = sponsors_lineages(connection, is_untrusted).await?;
+        let marked =
+            sqlx::query_as("SELECT provider, member FROM team_members WHERE lineages && $1::bytea[]");
+        let marked =
+            HashSet::<(String, String)>::from_iter(marked.bind(lineages).fetch_all(connection).await?);
+        let mark = |member: Member| {
+            let untrusted_root = match &member.lineage {
+                Some(stored) => Provenance::from_bytes(stored)?.lineage().is_some_and(is_untrusted),
+                None => !member.delegate && marked.contains(&(member.provider.clone(), member.email.clone())),
+            };
+            Ok(Self { member, untrusted_root })
+        };
+        members.into_iter().map(mark).collect()
+    }
+}
+
 /// The SQL for the members and delegates that meet `$condition`. A delegation is left out if it adds nothing to a membership.
 macro_rules! members {
     ($condition:literal) => {
         concat!(
             "SELECT provider, email, role, added_by, added, delegate, lineage FROM (
-                 SELECT provider, member, role, added_by, added_at, false, NULL::bytea, sponsors FROM team_members
+                 SELECT provider, member, role, added_by, added_at, false, NULL::bytea, sponsors, lineages FROM team_members
                  UNION ALL
-                 SELECT delegator, delegate, 'approver', delegator, created_at, true, lineage, '{}' FROM delegations
+                 SELECT delegator, delegate, 'approver', delegator, created_at, true, lineage, '{}', '{}' FROM delegations
                  WHERE role = 'provider' AND NOT EXISTS (
                      SELECT FROM team_members m WHERE (provider, member) = (delegator, delegate) AND m.role <> 'viewer')
-             ) listed (provider, email, role, added_by, added, delegate, lineage, sponsors) WHERE ",
+             ) listed (provider, email, role, added_by, added, delegate, lineage, sponsors, lineages) WHERE ",
             $condition,
             " ORDER BY provider, email, delegate"
         )
@@ -48,7 +92,7 @@ macro_rules! members {
 
 /// These list a delegate even if the certificate that appointed it is revoked, which only a node can tell.
 impl Member {
-    pub async fn all(connection: &mut PgConnection) -> Result<Vec<Self>> {
+    async fn all(connection: &mut PgConnection) -> Result<Vec<Self>> {
         Ok(sqlx::query_as(members!("true")).fetch_all(connection).await?)
     }
 
@@ -62,15 +106,24 @@ impl Member {
         Ok(query.bind(person.as_str()).fetch_all(connection).await?)
     }
 
-    /// The members who can still act although these people are suspended: those of their teams, and those whom they have
-    /// brought into others.
-    pub async fn outliving(connection: &mut PgConnection, suspended: &Mailboxes) -> Result<Vec<Self>> {
+    /// The members who can still act although these people are suspended, or these certificates of theirs are revoked: those
+    /// of their teams, and those whom they have brought into others.
+    pub async fn outliving(
+        connection: &mut PgConnection,
+        people: Option<&Mailboxes>,
+        revoked: Option<RevokedSponsors<'_>>,
+    ) -> Result<Vec<Self>> {
+        let lineages = match revoked {
+            Some(revoked) => revoked.lineages(connection).await?,
+            None => Vec::new(),
+        };
         let query = sqlx::query_as(members!(
-            "NOT delegate AND EXISTS (SELECT FROM unnest(provider || sponsors) AS person WHERE covers_address($1, person))
+            "NOT delegate AND (lineages && $2::bytea[]
+                               OR EXISTS (SELECT FROM unnest(provider || sponsors) AS person WHERE covers_address($1, person)))
              AND NOT is_suspended(email)
              AND NOT EXISTS (SELECT FROM suspensions WHERE with_resources AND subject = ANY (covering_subjects(provider)))"
         ));
-        Ok(query.bind(suspended.as_str()).fetch_all(connection).await?)
+        Ok(query.bind(people.map(Mailboxes::as_str)).bind(lineages).fetch_all(connection).await?)
     }
 }
 

@@ -5,11 +5,13 @@
 
 mod members;
 mod role;
+mod sponsorship;
 mod standing;
 mod store;
 
-pub use members::{Member, members_who_may};
+pub use members::{ListedMember, Member, members_who_may};
 pub use role::{Permission, TeamRole};
+pub use sponsorship::{RevokedSponsors, certificates_of_sponsor, sponsors_of};
 pub use standing::{Standing, hold_membership};
 pub use store::{EndedMembership, TeamLock, record_ended_membership, remove_sponsored_by};
 

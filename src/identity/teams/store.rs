@@ -1,17 +1,14 @@
 //! Writing a team's rows, for its owners and for the operator alike.
 
-use std::collections::BTreeSet;
-
 use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 use uuid::Uuid;
 
 use super::role::TeamRole;
+use super::sponsorship::{RevokedSponsors, Sponsorship};
 use super::standing::{LOCK_TOPIC, Standing};
-use crate::db::{self, Transaction, column, lock_key, named};
-use crate::identity::provenance::Provenance;
-use crate::names::{Email, ProviderId, Serial};
-use crate::pki::{IssuerAndSerial, IssuerId, Lineage};
+use crate::db::{self, Transaction, lock_key, named};
+use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, ErrorKind, Result};
 
 const MAX_MEMBERS: i64 = 100;
@@ -34,23 +31,6 @@ pub struct EndedMembership {
     pub provider: String,
     pub member: String,
     pub role: TeamRole,
-}
-
-/// What a member's place in the team rests on. `team_members` describes the two lists.
-#[derive(Default, sqlx::FromRow)]
-struct Sponsorship {
-    sponsors: Vec<String>,
-    lineages: Vec<Vec<u8>>,
-}
-
-impl Sponsorship {
-    fn add(&mut self, other: Self) {
-        fn union<T: Ord>(own: &mut Vec<T>, other: Vec<T>) {
-            *own = BTreeSet::from_iter(own.drain(..).chain(other)).into_iter().collect();
-        }
-        union(&mut self.sponsors, other.sponsors);
-        union(&mut self.lineages, other.lineages);
-    }
 }
 
 #[derive(sqlx::FromRow)]
@@ -108,10 +88,11 @@ impl<'a> TeamLock<'a> {
         let kept_id = old.as_ref().filter(|old| role.includes(old.role)).map(|old| old.id);
         let statement = named!(
             sqlx::query,
-            "INSERT INTO team_members (id, provider, member, role, added_by, added_at, sponsors, lineages)
-             VALUES ($id, $provider, $member, $role, $added_by, $now, $sponsors, $lineages)
+            "INSERT INTO team_members (id, provider, member, role, added_by, added_at, sponsors, lineages, certified_addresses)
+             VALUES ($id, $provider, $member, $role, $added_by, $now, $sponsors, $lineages, $certified_addresses)
              ON CONFLICT (provider, member) DO UPDATE
-             SET id = excluded.id, role = excluded.role, sponsors = excluded.sponsors, lineages = excluded.lineages",
+             SET id = excluded.id, role = excluded.role, sponsors = excluded.sponsors, lineages = excluded.lineages,
+                 certified_addresses = excluded.certified_addresses",
             id = kept_id.unwrap_or_else(Uuid::new_v4),
             provider = self.provider.as_str(),
             member = member.as_str(),
@@ -120,6 +101,7 @@ impl<'a> TeamLock<'a> {
             now = now,
             sponsors = &sponsorship.sponsors,
             lineages = &sponsorship.lineages,
+            certified_addresses = &sponsorship.certified_addresses,
         );
         statement.execute(&mut **self.transaction).await?;
         self.end_delegation(member).await?;
@@ -163,7 +145,8 @@ impl<'a> TeamLock<'a> {
 
     async fn read(&mut self, member: &Email) -> Result<Option<Stored>> {
         let query = sqlx::query_as(
-            "SELECT id, provider, member, role, sponsors, lineages FROM team_members WHERE provider = $1 AND member = $2",
+            "SELECT id, provider, member, role, sponsors, lineages, certified_addresses FROM team_members
+             WHERE provider = $1 AND member = $2",
         );
         Ok(query
             .bind(self.provider.as_str())
@@ -175,25 +158,8 @@ impl<'a> TeamLock<'a> {
     /// What a role rests on that this caller gives. It fails if the caller has lost its own meanwhile.
     async fn sponsorship_by(&mut self, standing: &Standing) -> Result<Sponsorship> {
         standing.confirm(self.transaction).await?;
-        let provenance = standing.caller().provenance();
-        // `remove_sponsored_by` may have run since the caller was admitted, and would then have missed this addition.
-        let certificates = provenance.lineage().map_or(&[][..], Lineage::certificates);
-        let is_revoked = sqlx::query_scalar(
-            "SELECT EXISTS (SELECT FROM unnest($1::bytea[], $2::text[]) AS shown (issuer, serial)
-                            JOIN revoked_certificates USING (issuer, serial))",
-        );
-        let is_revoked = is_revoked
-            .bind(column(certificates, |it| <[u8; 32]>::from(it.issuer)))
-            .bind(column(certificates, |it| it.serial.to_string()));
-        if is_revoked.fetch_one(&mut **self.transaction).await? {
-            return Err(Error::forbidden("your certificate has just been revoked; get a new one"));
-        }
-        let mut sponsorship =
-            self.read(standing.person()).await?.map(|own| own.sponsorship).unwrap_or_default();
-        sponsorship.add(Sponsorship {
-            sponsors: vec![standing.person().to_string()],
-            lineages: vec![provenance.to_bytes()],
-        });
+        let mut sponsorship = Sponsorship::by(self.transaction, standing).await?;
+        sponsorship.add(self.read(standing.person()).await?.map(|own| own.sponsorship).unwrap_or_default());
         Ok(sponsorship)
     }
 
@@ -225,19 +191,10 @@ impl<'a> TeamLock<'a> {
 /// Their revocation must be committed already.
 pub async fn remove_sponsored_by(
     transaction: &mut Transaction,
-    revoked: &[(IssuerId, Serial)],
+    revoked: RevokedSponsors<'_>,
 ) -> Result<Vec<EndedMembership>> {
     db::lock(transaction, SPONSORS_TOPIC, &[]).await?;
-    let is_revoked = |it: &IssuerAndSerial| {
-        revoked.iter().any(|(issuer, serial)| it.issuer == *issuer && it.serial == *serial)
-    };
-    let mut stolen = Vec::new();
-    for stored in sponsors_lineages(transaction).await? {
-        let provenance = Provenance::from_bytes(&stored)?;
-        if provenance.lineage().is_some_and(|lineage| lineage.certificates().iter().any(is_revoked)) {
-            stolen.push(stored);
-        }
-    }
+    let stolen = revoked.lineages(transaction).await?;
     let providers =
         sqlx::query_scalar("SELECT DISTINCT provider FROM team_members WHERE lineages && $1::bytea[]");
     let providers: Vec<String> = providers.bind(&stolen).fetch_all(&mut **transaction).await?;
@@ -252,12 +209,19 @@ pub async fn remove_sponsored_by(
     Ok(delete.bind(&stolen).fetch_all(&mut **transaction).await?)
 }
 
-async fn sponsors_lineages(connection: &mut PgConnection) -> Result<Vec<Vec<u8>>> {
-    Ok(sqlx::query_scalar("SELECT DISTINCT unnest(lineages) FROM team_members").fetch_all(connection).await?)
-}
-
-/// Records the end of a membership again, in a database that has lost it.
-pub async fn record_ended_membership(connection: &mut PgConnection, id: Uuid) -> Result<()> {
-    let statement = sqlx::query("SELECT end_credential($1, now() + interval '1 year')");
-    Ok(statement.bind(id).execute(connection).await.map(drop)?)
+/// Records the end of a membership again, in a database that has lost it. That database may have the member under an earlier
+/// id, so the membership ends too that it was given up to `ended_at`.
+pub async fn record_ended_membership(
+    connection: &mut PgConnection,
+    id: Uuid,
+    (provider, member): (&Email, &Email),
+    ended_at: DateTime<Utc>,
+) -> Result<()> {
+    let statement = sqlx::query(
+        "SELECT end_credential(id, now() + interval '1 year') FROM (
+             SELECT $1::uuid AS id UNION SELECT id FROM team_members WHERE provider = $2 AND member = $3 AND added_at <= $4
+         ) ended",
+    );
+    let statement = statement.bind(id).bind(provider.as_str()).bind(member.as_str()).bind(ended_at);
+    Ok(statement.execute(connection).await.map(drop)?)
 }

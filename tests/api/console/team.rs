@@ -120,6 +120,34 @@ async fn removing_all_access_takes_a_member_out_of_the_team_or_does_nothing() {
 }
 
 #[tokio::test]
+async fn the_console_tells_of_too_few_reviewers_and_of_a_removed_member_who_stays_one() {
+    let app = TestApp::start().await;
+    let (asha, meera) = (app.provider(ASHA), app.consumer(MEERA));
+    asha.post("acl/reviewers/set", json!({"reviewers": [MEERA]})).await.ok();
+    let remove = [("do", "remove-member"), ("id", MEERA)];
+    for (who, page, form, words) in [
+        (
+            &meera,
+            format!("reviews?{FOR_ASHA}"),
+            &[("do", "reviewers"), ("reviewers", "")][..],
+            "too few reviewers",
+        ),
+        (&asha, "team".into(), &remove, "still a reviewer"),
+        (&meera, format!("team?{FOR_ASHA}"), &remove, "still a reviewer"),
+        (&asha, format!("people/access?person={MEERA}"), &[("do", "shut-out")], "still a reviewer"),
+    ] {
+        asha.adds_member(MEERA, "owner").await;
+        let reply = who.submits(&format!("/console/{page}"), form).await.expect(303);
+        assert!(who.reads(reply.header("location").unwrap()).await.contains(words), "{page}");
+    }
+    asha.adds_member(MEERA, "owner").await;
+    let own_group = json!({"consumer": MEERA, "group": "police", "valid-till": 1});
+    meera.on_behalf_of(ASHA).post("group/add", own_group).await.ok();
+    let page = asha.submits("/console/team", &remove).await.expect(200).text();
+    assert!(page.contains("police") && page.contains("meera@city.example is still a reviewer"), "{page}");
+}
+
+#[tokio::test]
 async fn a_member_finds_waiting_work_and_runs_the_team_in_a_browser() {
     let Some(browser) = Chromium::start().await else { return };
     let app = TestApp::start().await;

@@ -6,6 +6,7 @@ mod races;
 mod reviews;
 mod roles;
 mod succession;
+mod theft;
 
 use reqwest::Method;
 use serde_json::{Value, json};

@@ -80,7 +80,10 @@ async fn a_change_of_the_team_fails_if_its_owner_is_removed_or_revoked_meanwhile
     let (thief, add) = (it.app.provider(ASHA), json!({"email": ARUN, "role": "owner"}));
     let revocation = thief.post("/ca/v1/revoke", json!({"serial": thief.party().serial()}));
     it.overtake(&team_lock, thief.post("team/add", add), revocation).await.expect(403);
-    assert_eq!(it.roster().await, "ravi:viewer");
+    let (thief, add) = (it.member(MEERA, "owner").await, json!({"email": ARUN, "role": "owner"}));
+    let revocation = async { drop(it.app.run(&["ca", "revoke", "--email", MEERA]).await.ok()) };
+    it.overtake(&team_lock, thief.post("team/add", add), revocation).await.expect(403);
+    assert_eq!(it.roster().await, "meera:owner ravi:viewer");
 }
 
 #[tokio::test]

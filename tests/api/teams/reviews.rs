@@ -1,6 +1,7 @@
 //! Proposals that members make.
 
 use super::*;
+use crate::support::SmtpSink;
 
 const TARA: &str = "tara@city.example";
 
@@ -79,4 +80,64 @@ async fn a_members_proposal_stands_just_as_long_as_the_member_does() {
     let holder = it.app.client(meera.party());
     holder.post("/ca/v1/revoke", json!({"serial": meera.party().serial()})).await.ok();
     assert_eq!(latest().await["state"], "stale");
+}
+
+#[tokio::test]
+async fn an_author_learns_of_too_few_reviewers_and_only_those_who_can_approve_are_asked() {
+    let smtp = SmtpSink::start().await;
+    let it = Department::start(TestApp::prepare(&smtp.settings()).await).await;
+    let meera = it.member(MEERA, "owner").await;
+    meera.adds_member(RAVI, "owner").await;
+    let ravi = it.acting(RAVI);
+    for (reviewers, required) in
+        [(&[RAVI][..], 1), (&["ravi+review@city.example"], 1), (&[MEERA, RAVI], 1), (&[MEERA, ARUN], 2)]
+    {
+        let reply =
+            ravi.post("acl/reviewers/set", json!({"reviewers": reviewers, "required": required})).await;
+        assert!(reply.error(400).contains("name other reviewers"), "{reviewers:?}");
+    }
+    ravi.post("acl/reviewers/set", json!({"reviewers": []})).await.ok();
+    it.asha.post("acl/reviewers/set", json!({"reviewers": [MEERA, RAVI, ARUN], "required": 2})).await.ok();
+
+    let is_warned = async |author: &Client, path, body| {
+        let reply = author.post(path, body).await.expect(202).json();
+        reply["warnings"].as_array().into_iter().flatten().any(|it| it["code"] == "too-few-reviewers")
+    };
+    assert!(is_warned(&ravi, "acl/set", open_policy()).await);
+    assert!(is_warned(&ravi, "acl/reviewers/set", json!({"reviewers": [RAVI]})).await);
+    assert!(!is_warned(&meera, "acl/set", open_policy()).await);
+    assert!(!is_warned(&it.asha, "acl/set", open_policy()).await);
+    for (reviewer, count) in [(ARUN, 4), (RAVI, 2), (MEERA, 1)] {
+        smtp.wait_for(reviewer, count).await;
+    }
+    for (reviewer, authors) in [(MEERA, &[ASHA][..]), (RAVI, &[ASHA, MEERA])] {
+        let mut subjects = Vec::from_iter(smtp.mail_to(reviewer).iter().map(|mail| mail.subject()));
+        subjects.sort();
+        assert_eq!(Vec::from_iter(subjects.iter().filter_map(|it| it.split(' ').next())), authors);
+    }
+}
+
+#[tokio::test]
+async fn a_removed_member_stays_a_reviewer_and_whoever_removes_it_is_told() {
+    let smtp = SmtpSink::start().await;
+    let it = Department::start(TestApp::prepare(&smtp.settings()).await).await;
+    let tagged = "meera+review@city.example";
+    it.asha.post("acl/reviewers/set", json!({"reviewers": [tagged]})).await.ok();
+    for (member, reply) in
+        [(RAVI, json!({"success": true})), (MEERA, json!({"success": true, "still-reviewer": tagged}))]
+    {
+        it.member(member, "editor").await;
+        assert_eq!(it.asha.post("team/remove", json!({ "email": member })).await.ok(), reply);
+    }
+    let sentence = format!("{tagged} is still a reviewer");
+    it.member(MEERA, "editor").await.removes_member(MEERA).await;
+    assert!(smtp.wait_for(ASHA, 1).await.text().contains(&sentence));
+    let thief = it.app.provider(ASHA);
+    let stolen = ["ca", "revoke", "--unrecorded", "--stolen", "--serial", &thief.party().serial()];
+    for command in [&["admin", "team", "remove", ASHA, MEERA][..], &stolen] {
+        thief.adds_member(MEERA, "editor").await;
+        let said = it.app.run(command).await.ok();
+        assert!(said.contains(&sentence), "{said}");
+    }
+    assert_eq!(it.asha.post("acl/reviewers", json!({})).await.ok()["reviewers"], json!([tagged]));
 }

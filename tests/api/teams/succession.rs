@@ -1,4 +1,4 @@
-//! The operator's part: succession, a stolen key, a restore and a rollback.
+//! The operator's part: succession, a restore and a rollback.
 
 use super::*;
 use crate::support::SmtpSink;
@@ -62,34 +62,6 @@ async fn the_operator_makes_a_provider_that_never_had_a_certificate() {
 }
 
 #[tokio::test]
-async fn a_stolen_certificate_takes_its_additions_along_however_they_were_hidden() {
-    let it = Department::open().await;
-    let address = |name: &str| format!("{name}@city.example");
-    for (name, role) in [("demoted", "owner"), ("promoted", "viewer"), ("repeated", "editor")] {
-        it.asha.adds_member(&address(name), role).await;
-    }
-    let thief = it.app.provider(ASHA);
-    for (name, role) in
-        [("demoted", "viewer"), ("promoted", "editor"), ("repeated", "editor"), ("first", "owner")]
-    {
-        thief.adds_member(&address(name), role).await;
-    }
-    let (first, second) = (it.acting(&address("first")), it.acting(&address("second")));
-    first.adds_member(&address("second"), "owner").await;
-    second.removes_member(&address("first")).await;
-    second.adds_member(&address("third"), "viewer").await;
-    second.adds_member(&address("second"), "editor").await;
-
-    let revoke = ["ca", "revoke", "--unrecorded", "--serial", &thief.party().serial()];
-    it.app.run(&revoke).await.ok();
-    second.post("acl", json!({})).await.ok();
-    let said = it.app.run(&[&revoke[..], &["--stolen"]].concat()).await.ok();
-    assert!(["promoted", "second", "third"].iter().all(|name| said.contains(&address(name))), "{said}");
-    assert_eq!(it.roster().await, "demoted:viewer repeated:editor");
-    second.post("acl", json!({})).await.expect(403);
-}
-
-#[tokio::test]
 async fn a_restore_names_the_team_and_gives_back_no_role_that_was_taken_away() {
     let mut it = Department::open().await;
     let address = |name: &str| format!("{name}@city.example");
@@ -122,6 +94,47 @@ async fn a_restore_names_the_team_and_gives_back_no_role_that_was_taken_away() {
     assert!(restored.stderr.contains("may be back"), "{restored:?}");
     assert!(restored.ok().contains("admin team remove asha@city.example dismissed@city.example"));
     assert_eq!(it.roster().await, "demoted:owner promoted:viewer removed:editor");
+}
+
+#[tokio::test]
+async fn the_journal_repeats_a_removal_whatever_id_the_member_had_before() {
+    let mut it = Department::open().await;
+    for member in [ARUN, MEERA, RAVI] {
+        it.asha.adds_member(member, "owner").await;
+    }
+    it.app.run(&["admin", "team", "add", "water@city.example", MEERA, "--role", "owner"]).await.ok();
+    it.app.run(&["backup", "first"]).await.ok();
+    it.asha.adds_member(MEERA, "viewer").await;
+    it.asha.removes_member(RAVI).await;
+    it.asha.adds_member(RAVI, "owner").await;
+    it.app.run(&["backup", "second"]).await.ok();
+    it.asha.adds_member(MEERA, "approver").await;
+    for member in [MEERA, RAVI] {
+        it.app.run(&["admin", "team", "remove", ASHA, member]).await.ok();
+    }
+    it.asha.adds_member(RAVI, "editor").await;
+    // This backup lacks the removals' entries, as after a rollback, but has Ravi from after his.
+    it.app.sql("DELETE FROM journaled_changes").await;
+    it.app.run(&["backup", "third"]).await.ok();
+    it.app.stop().await;
+
+    for (backup, roster) in [("third", "arun:owner ravi:editor"), ("first", "arun:owner")] {
+        it.app.sql("DROP SCHEMA public CASCADE; CREATE SCHEMA public").await;
+        it.app.run(&["restore", backup]).await.ok();
+        assert_eq!(it.roster().await, roster, "{backup}");
+    }
+    assert!(it.app.run(&["admin", "team", "list", "water@city.example"]).await.ok().contains(MEERA));
+
+    // Nor do they come back from a replaced database that has them from before the removal.
+    let journal = it.app.path("data/journal");
+    let entries = std::fs::read(&journal).unwrap();
+    std::fs::write(&journal, "").unwrap();
+    it.app.sql("DROP SCHEMA public CASCADE; CREATE SCHEMA public").await;
+    it.app.run(&["restore", "second"]).await.ok();
+    assert_eq!(it.roster().await, "arun:owner meera:viewer ravi:owner");
+    std::fs::write(&journal, entries).unwrap();
+    it.app.run(&["restore", "first"]).await.ok();
+    assert_eq!(it.roster().await, "arun:owner");
 }
 
 #[tokio::test]
