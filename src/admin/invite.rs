@@ -9,8 +9,8 @@ use super::Admin;
 use super::journal::{Change, Entry};
 use crate::config::Config;
 use crate::db::{Transaction, time_limits};
-use crate::identity::Suspension;
 use crate::identity::login::{Invitation, InvitationEnd, Invited, OpenIdAccount};
+use crate::identity::{Member, Suspension};
 use crate::names::Email;
 use crate::outbox::TextMail;
 use crate::support::clock;
@@ -31,6 +31,10 @@ pub struct Uninvited {
     pub email: Email,
     pub was_invited: bool,
     pub had_account: bool,
+    /// The team roles that the address still holds. Like `members`, it is empty if nothing has ended.
+    pub roles: Vec<Member>,
+    /// The members of its team, and those whom it has brought into others.
+    pub members: Vec<Member>,
 }
 
 impl Admin {
@@ -79,20 +83,33 @@ impl Admin {
     /// Ends these people's invitations, and frees their addresses from their OpenID accounts.
     pub async fn uninvite(&self, people: &BTreeSet<Email>, now: DateTime<Utc>) -> Result<Vec<Uninvited>> {
         let mut transaction = self.db.begin().await?;
+        time_limits::lift(&mut transaction).await?;
         Invitation::lock_all(&mut transaction).await?;
         let (mut outcomes, mut ends) = (Vec::new(), Vec::new());
+        let mut all_roles = Member::all(&mut transaction).await?;
         for email in people {
             let invitation = Invitation::withdraw(&mut transaction, email, now).await?.map(|it| it.id);
             let account = OpenIdAccount::free(&mut transaction, email).await?.map(|it| it.id);
+            let (mut roles, mut members) = (Vec::new(), Vec::new());
+            if invitation.or(account).is_some() {
+                roles.extend(all_roles.extract_if(.., |it| it.email == email.as_str()));
+                members = Member::outliving(&mut transaction, Some(&email.into()), None).await?;
+                members.retain(|it| it.email != email.as_str());
+            }
             let ended = invitation.into_iter().chain(account);
             ends.extend(ended.map(|id| InvitationEnd { email: email.clone(), id, ends_at: None }));
             outcomes.push(Uninvited {
                 email: email.clone(),
                 was_invited: invitation.is_some(),
                 had_account: account.is_some(),
+                roles,
+                members,
             });
         }
-        self.operator.record(&mut transaction, "admin uninvite", json!({ "addresses": people }), now).await?;
+        if !ends.is_empty() {
+            let body = json!({ "addresses": BTreeSet::from_iter(ends.iter().map(|end| &end.email)) });
+            self.operator.record(&mut transaction, "admin uninvite", body, now).await?;
+        }
         self.commit_with_ends(transaction, ends, now).await.map(|()| outcomes)
     }
 

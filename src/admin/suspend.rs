@@ -9,6 +9,7 @@ use sqlx::PgConnection;
 use super::Admin;
 use super::journal::{Change, Entry};
 use crate::acl::lapse_for_suspension;
+use crate::apd::Delegation;
 use crate::ca::{CertificateRecord, CertificateState};
 use crate::db::time_limits;
 use crate::identity::login::delete_links_of;
@@ -21,6 +22,8 @@ use crate::token::revoke_for_suspension;
 pub struct Suspended {
     pub suspension: Suspension,
     pub revoked_tokens: i64,
+    /// How many delegations were deleted because they were made in a sign-in.
+    pub deleted_delegations: u64,
     /// The resource servers whose class 1 certificates, from the own CA, are now refused.
     pub hosts: BTreeSet<String>,
     /// The members of their teams, and those whom they have added to others, who can still act.
@@ -55,7 +58,7 @@ impl Admin {
 
         let sweep = async {
             let mut transaction = self.db.begin().await?;
-            let revoked_tokens = end_tokens_and_sessions(&mut transaction, &suspension, now).await?;
+            let counts = end_tokens_and_sessions(&mut transaction, &suspension, now).await?;
             let mut certificates = Vec::new();
             if let Some(Ok(ca)) = &self.ca {
                 certificates = ca.records_of(&mut transaction, &suspension.subject).await?;
@@ -63,14 +66,15 @@ impl Admin {
             let valid = certificates.iter().filter(|record| record.state(now) == CertificateState::Valid);
             let hosts = valid.filter_map(CertificateRecord::host).map(String::from).collect();
             let members = Member::outliving(&mut transaction, Some(&suspension.subject), None).await?;
-            transaction.commit().await.map(|()| (revoked_tokens, hosts, members))
+            transaction.commit().await.map(|()| (counts, hosts, members))
         };
-        let (revoked_tokens, hosts, members) = sweep.await.map_err(|error: Error| {
+        let (counts, hosts, members) = sweep.await.map_err(|error: Error| {
             error.context(
                 "the suspension is in force, but not all tokens are marked as revoked until you repeat it",
             )
         })?;
-        Ok(Suspended { suspension, revoked_tokens, hosts, members })
+        let (revoked_tokens, deleted_delegations) = counts;
+        Ok(Suspended { suspension, revoked_tokens, deleted_delegations, hosts, members })
     }
 
     /// Lifts the subject's own suspension, and gives the wider suspensions that still cover it.
@@ -104,11 +108,12 @@ impl Admin {
     }
 }
 
+/// Gives the numbers of the tokens that it has revoked, and of the delegations that it has deleted.
 async fn end_tokens_and_sessions(
     connection: &mut PgConnection,
     suspension: &Suspension,
     now: DateTime<Utc>,
-) -> Result<i64> {
+) -> Result<(i64, u64)> {
     time_limits::lift(connection).await?;
     let sessions = sqlx::query("DELETE FROM console_visits WHERE covers_address($1, email)");
     sessions.bind(suspension.subject.as_str()).execute(&mut *connection).await?;
@@ -116,5 +121,6 @@ async fn end_tokens_and_sessions(
     delete_links_of(connection, &suspension.subject).await?;
     let providers = suspension.suspended_providers(connection).await?;
     lapse_for_suspension(connection, &suspension.subject, &providers, now).await?;
-    revoke_for_suspension(connection, &suspension.subject, &providers, now).await
+    let tokens = revoke_for_suspension(connection, &suspension.subject, &providers, now).await?;
+    Ok((tokens, Delegation::end_for_suspension(connection, &suspension.subject, None).await?))
 }

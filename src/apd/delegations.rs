@@ -12,8 +12,8 @@ use super::paging::{Listed, Listing, Page};
 use super::role::Role;
 use super::state::Apd;
 use crate::db::{self, Db};
-use crate::identity::{AFTER_SIGN_IN, Caller, TeamLock};
-use crate::names::Email;
+use crate::identity::{AFTER_SIGN_IN, Caller, Provenance, TeamLock};
+use crate::names::{Email, Mailboxes};
 use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
@@ -75,16 +75,39 @@ impl Delegation {
     }
 
     /// Call it in the transaction of each sign-in. It prolongs the delegations that the person has made in the same way.
+    /// One that has lapsed stays so, since whoever signs in may have been given a leaver's address.
     pub async fn prolong_for_sign_in(
         connection: &mut sqlx::PgConnection,
         caller: &Caller,
         now: DateTime<Utc>,
     ) -> Result<()> {
         let update = sqlx::query(
-            "UPDATE delegations SET certificate_expires_at = $3 WHERE delegator = $1 AND lineage = $2 AND certificate_expires_at < $3",
+            "UPDATE delegations SET certificate_expires_at = $3
+             WHERE delegator = $1 AND lineage = $2
+               AND certificate_expires_at < $3 AND certificate_expires_at > greatest($4, clock_timestamp())",
         );
         let update = update.bind(caller.email().map(Email::as_str)).bind(caller.provenance().to_bytes());
-        Ok(update.bind(now + AFTER_SIGN_IN).execute(connection).await.map(drop)?)
+        Ok(update.bind(now + AFTER_SIGN_IN).bind(now).execute(connection).await.map(drop)?)
+    }
+
+    /// Deletes and counts the delegations that these people have made in a sign-in, or only those made by `until`. A
+    /// stolen sign-in cannot be revoked as a certificate can, so a suspension ends what may have been made in one.
+    pub async fn end_for_suspension(
+        connection: &mut sqlx::PgConnection,
+        people: &Mailboxes,
+        until: Option<DateTime<Utc>>,
+    ) -> Result<u64> {
+        let given = sqlx::query_as(
+            "SELECT id, lineage FROM delegations
+             WHERE covers_address($1, delegator) AND lineage IS NOT NULL AND created_at <= coalesce($2::timestamptz, 'infinity')
+             ORDER BY id FOR UPDATE",
+        );
+        let mut given: Vec<(Uuid, Vec<u8>)> =
+            given.bind(people.as_str()).bind(until).fetch_all(&mut *connection).await?;
+        given.retain(|(_, lineage)| Provenance::from_bytes(lineage).is_ok_and(|it| it.login().is_some()));
+        let delete = sqlx::query("DELETE FROM delegations WHERE id = ANY ($1)")
+            .bind(db::column(&given, |(id, _)| *id));
+        Ok(delete.execute(connection).await?.rows_affected())
     }
 
     /// The stored lineages of the certificates with which a person has delegated.

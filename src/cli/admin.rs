@@ -1,5 +1,7 @@
 //! `dx-auth admin`: people.
 
+use chrono::TimeDelta;
+use chrono_tz::Tz;
 use clap::{Args, Subcommand};
 
 use super::config_file::ConfigFile;
@@ -47,8 +49,8 @@ pub(super) enum AdminCommand {
     Invite(Invite),
     /// Withdraw people's invitations, and free their addresses from their OpenID accounts
     ///
-    /// The sessions, keys, delegations and tokens that came by those end. Whoever may sign in by their domain still
-    /// may: `suspend` stops that.
+    /// The sessions, keys, delegations and tokens that came by those end. Team roles, access policies and group
+    /// memberships stay. Whoever may sign in by their domain still may: `suspend` stops that.
     Uninvite(Uninvite),
     /// Take away the reviewers of a provider who has lost them; its changes then apply at once
     ///
@@ -85,7 +87,8 @@ pub(super) async fn run(command: AdminCommand) -> Result<()> {
             let person = Email::parse(address.trim())?;
             let report =
                 listing.settings.with_admin(async |admin| admin.show(&person, clock::now()).await).await?;
-            if listing.json { print_json(&report) } else { print(&describe_person(&report)) }
+            let timezone = listing.settings.load()?.timezone;
+            if listing.json { print_json(&report) } else { print(&describe_person(&report, timezone)) }
         }
         AdminCommand::Suspend { subject: Subject { settings, subject }, reason, with_resources } => {
             suspend(&settings, Mailboxes::parse(subject.trim())?, reason, with_resources).await
@@ -151,8 +154,8 @@ async fn suspend(
     let place = if db::is_unnoted_embedded(&settings.load()?) { "in this database" } else { "on every node" };
     let mut report = format!(
         "{} is suspended {place}, and signed out of the console. Tokens revoked: {}.\n\
-         Any API keys of theirs have ended for good.\n{resources}\n",
-        done.suspension.subject, done.revoked_tokens
+         Any API keys of theirs have ended for good. Delegations deleted, as made in a sign-in: {}.\n{resources}\n",
+        done.suspension.subject, done.revoked_tokens, done.deleted_delegations
     );
     report += &describe_staying(&done.members);
     for host in done.hosts {
@@ -171,7 +174,7 @@ fn describe_suspension(
     format!("{subject}{resources}, since {} by {suspended_by}{reason}", suspended_at.0.format("%F %R UTC"))
 }
 
-fn describe_person(report: &PersonReport) -> String {
+fn describe_person(report: &PersonReport, timezone: Tz) -> String {
     fn section<T>(title: &str, rows: &[T], line: impl Fn(&T) -> String) -> String {
         let lines = String::from_iter(rows.iter().map(|row| format!("\n  {}", line(row))));
         format!("{title}:{}\n", if rows.is_empty() { " none" } else { &lines })
@@ -189,8 +192,9 @@ fn describe_person(report: &PersonReport) -> String {
             format!("{}  {:?}  {}, until {}, {used}", it.id, it.name, it.purpose(), it.ends.0.date_naive())
         }),
         section("Invitation", report.invitation.as_slice(), |it| {
-            let end =
-                it.ends_at.map_or("with no end".into(), |end| end.0.format("until %F %R UTC").to_string());
+            let last_day =
+                it.ends_at.map(|end| (end.0 - TimeDelta::seconds(1)).with_timezone(&timezone).date_naive());
+            let end = last_day.map_or("with no last day".into(), |day| format!("through {day}"));
             format!("since {} by {}, {end}", it.invited_at.0.date_naive(), it.invited_by)
         }),
         section("OpenID account", report.openid_account.as_slice(), |it| {

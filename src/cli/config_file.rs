@@ -1,6 +1,6 @@
 //! The `--config` flag, and what commands open with it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use chrono::{Datelike, NaiveDate};
@@ -25,6 +25,10 @@ pub struct ConfigFile {
 }
 
 impl ConfigFile {
+    pub fn path(&self) -> &Path {
+        &self.config
+    }
+
     /// Reads the settings once, so that all steps of a command see the same.
     pub fn load(&self) -> Result<Config> {
         *self.loaded.get_or_init(|| Box::new(Config::load(&self.config))).clone()

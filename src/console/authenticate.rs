@@ -33,7 +33,7 @@ pub async fn current_user(
         Ok(api::Authenticated(caller)) => Ok((user(&caller)?, None)),
         Err(error) if error.kind == ErrorKind::Unauthenticated && secret.is_some() => {
             Err(Error::unauthenticated(
-                "your session has expired or was revoked. A draft of a policy is kept in this browser",
+                "your session has expired or was revoked. If you were editing a policy, your draft is kept in this browser",
             ))
         }
         Err(error) if error.kind == ErrorKind::Unauthenticated => Err(Error::unauthenticated(

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::support::error::{Error, Result};
 
@@ -11,6 +11,21 @@ const DOCUMENTS: [&[u8]; 4] = [b"{\\rtf", b"%PDF-", b"PK\x03\x04", b"\xd0\xcf\x1
 
 /// Reads a text file; an error names the file.
 pub fn read(path: &Path) -> Result<String> {
+    read_with(path, decode)
+}
+
+/// Like `read`, for a file of which only the ASCII counts. What is not Unicode is read as Windows-1252, so the other
+/// letters of another code page come out wrong.
+pub fn read_in_any_code_page(path: &Path) -> Result<String> {
+    read_with(path, |bytes| match decode(bytes) {
+        Err(_) if Encoding::for_bom(bytes).is_none() && !bytes.contains(&0) => {
+            decode(WINDOWS_1252.decode_without_bom_handling(bytes).0.as_bytes())
+        }
+        decoded => decoded,
+    })
+}
+
+fn read_with(path: &Path, decode: fn(&[u8]) -> Result<String>) -> Result<String> {
     let bytes = read_bytes(path)?;
     let text = match DOCUMENTS.iter().any(|start| bytes.starts_with(start)) {
         true => Err(Error::bad_input("it is a word processor's document; save it as plain text in UTF-8")),

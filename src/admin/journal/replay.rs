@@ -3,7 +3,7 @@
 //! Commands on other machines change the database too, so the journal's last word on a person may not be the latest.
 //! No clocks are compared to find out. A change is skipped if the backup or the replaced database has it, since they then
 //! have whatever followed it. And a resumption lifts only the very suspension that it lifted before. Only a removal
-//! from a team looks at the time, to spare a member who was added again afterwards.
+//! from a team and the deletion of a suspended person's delegations look at the time, to spare what was made afterwards.
 
 use std::collections::{HashMap, HashSet};
 
@@ -13,6 +13,7 @@ use uuid::Uuid;
 
 use super::entry::{Change, Entry, RevokedCertificate};
 use super::file::JournalContents;
+use crate::apd::Delegation;
 use crate::ca::{revoke_records_of_revoked_addresses, revoke_renewals_of_revoked};
 use crate::db::DatabaseId;
 use crate::identity::{Suspension, record_ended_membership};
@@ -90,6 +91,13 @@ impl Replay<'_> {
                 } else if let Change::EndMembership { provider, member, .. } = &entry.change {
                     replayed.removals.push((provider.clone(), member.clone(), entry.at));
                 }
+            }
+        }
+        // Delegations come from the backup alone, so this is due even for a suspension that the replaced database had, or
+        // that is lifted. Only their times tell them from those that were made after it.
+        for entry in &own {
+            if let Some((subject, _)) = entry.suspension() {
+                Delegation::end_for_suspension(connection, subject, Some(entry.at)).await?;
             }
         }
         for entry in own.iter().filter(|entry| !applied.contains(&entry.id)) {

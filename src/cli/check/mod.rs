@@ -131,13 +131,19 @@ async fn login(config: &Config, findings: &mut Findings) {
         let Some(provider) = findings.passes("login.providers", OpenIdProvider::new(settings, config)) else {
             continue;
         };
-        let id = provider.id();
+        let (id, issuer) = (provider.id(), &settings.issuer);
+        let redirect = format!("its redirect URI is {}", provider.redirect_uri());
         match provider.try_out().await {
-            Ok(()) => findings.ok(
-                "login.providers",
-                format!("{id} gives its endpoints and keys; its redirect URI is {}", provider.redirect_uri()),
-            ),
-            Err(error) => findings.fault("login.providers", format!("{id}, at {}: {error}", settings.issuer)),
+            Ok(()) => {
+                findings.ok("login.providers", format!("{id} gives its endpoints and keys; {redirect}"))
+            }
+            Err(error) => {
+                let why = error.cause.unwrap_or(error.message);
+                findings.fault(
+                    "login.providers",
+                    format!("{id}: {why}; see that {issuer} is up, and check its issuer and ca; {redirect}"),
+                );
+            }
         }
     }
     for domain in config.login.mail_domains.iter().filter(|domain| config.login.has_provider_for(domain)) {

@@ -21,6 +21,11 @@ const MARK: &str = ".dx-auth-dev";
 const OWN_STEMS: [&str; 9] =
     ["config", "data", "token", "signing", "ca", "server", "provider", "consumer", "resource-server"];
 
+/// Whether this is the settings file of a folder that `dev` has made.
+pub fn has_made(settings: &Path) -> bool {
+    settings.ends_with(CONFIG) && settings.with_file_name(MARK).exists()
+}
+
 pub struct DevFolder {
     /// The absolute path. It is kept as text, so that it can be part of a printed command.
     path: String,

@@ -13,6 +13,7 @@ use crate::config::{Config, MailSettings, Network, listen_address};
 use crate::names::Host;
 use crate::support::clock;
 use crate::support::error::Result;
+pub use folder::has_made;
 use folder::{DevFolder, RESOURCE_SERVER};
 
 const USUAL_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 8443);

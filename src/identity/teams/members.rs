@@ -92,7 +92,7 @@ macro_rules! members {
 
 /// These list a delegate even if the certificate that appointed it is revoked, which only a node can tell.
 impl Member {
-    async fn all(connection: &mut PgConnection) -> Result<Vec<Self>> {
+    pub async fn all(connection: &mut PgConnection) -> Result<Vec<Self>> {
         Ok(sqlx::query_as(members!("true")).fetch_all(connection).await?)
     }
 

@@ -163,6 +163,10 @@ async fn a_member_finds_waiting_work_and_runs_the_team_in_a_browser() {
     browser.becomes_a_phone().await;
     browser.opens(&meera.gets_link().await).await;
     browser.sees(".acting [aria-current]", "1 review waiting").await;
+    browser.sees(".empty h2", "No requests by you are waiting").await;
+    browser
+        .sees(".empty a[href*='requests?for=asha']", "Answer 1 request for the data of asha@city.example")
+        .await;
     browser.clicks("asha@city.example owner 1 request waiting").await;
     browser.sees("dd", "A study").await;
     browser.fits("acting").await;

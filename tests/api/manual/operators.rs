@@ -118,7 +118,10 @@ pub async fn a_class_is_invited_and_dev_prints_their_mail(terminal: Terminal) {
         link=$(printed 'https://localhost:8443/console/login/link.*')
         browse https://localhost:8443/console/login/link -d "key=${link#*=}" -L | grep 'id="user"'"#;
     let pasted = terminal.paste("cargo run -- dev", after).await;
-    pasted.shows("class.csv", &["Invited through 2099-06-30: 2", "Invited with no last day: 1"]);
-    pasted.shows("uninvite", &["reporter@press.example is withdrawn", "until 2099-07-01 00:00 UTC"]);
+    pasted.shows(
+        "class.csv",
+        &["Invited through 2099-06-30: 2", "Invited with no last day: 1", "prints each invitation"],
+    );
+    pasted.shows("uninvite", &["reporter@press.example is withdrawn", "through 2099-06-30"]);
     pasted.shows(after, &["newcomer@example.org"]);
 }

@@ -49,16 +49,18 @@ async fn each_bad_reply_is_named() {
     .await;
     for (id, (path, status, body, expected, said)) in cases.into_iter().enumerate() {
         provider.state().faults = [(path, Fault::Answer(status, body))].into();
-        let browser = stranger(&app);
+        let (browser, logged) = (stranger(&app), app.log().len());
         let reply = match path {
             DISCOVERY => browser.opens(&format!("/console/login/oidc/{id}")).await,
             _ => browser.signs_in_at(&provider, &id.to_string(), &json!({"email": null})).await,
         };
         let page = reply.expect(expected).text();
-        assert!(
-            page.contains(said) && page.contains("City &#60;") && !page.contains("555"),
-            "{path}: {page}"
-        );
+        assert!(page.contains("City &#60;") && !page.contains("555"), "{path}: {page}");
+        // What only the operator can mend is left to the log.
+        assert_eq!(page.contains(said), expected == 401, "{path}: {page}");
+        if expected == 503 {
+            eventually(said, async || app.log().split_off(logged).contains(said)).await;
+        }
         assert_eq!(browser.user().await, None);
     }
     assert!(!provider.state().calls.contains(&"/elsewhere".into()));
@@ -111,7 +113,8 @@ async fn a_slow_provider_stops_only_its_own_button() {
             stuck.state().calls.len() == 5 && !mute.state().calls.is_empty()
         })
         .await;
-        stranger(&app).opens("/console/login/oidc/away").await.expect(503);
+        let page = stranger(&app).opens("/console/login/oidc/away").await.expect(503).text();
+        assert!(page.contains("&#62; does not answer. Try again") && !page.contains("discovery"), "{page}");
         stranger(&app).signs_in_at(&good, "good", &usual).await.expect(303);
         Browser::signed_in(&app, &smtp, ARUN).await;
         assert_eq!(mute.state().calls.len(), 1);
@@ -122,6 +125,6 @@ async fn a_slow_provider_stops_only_its_own_button() {
     }
     let (starting, finishing) = waiting.await;
     for reply in starting.into_iter().chain(finishing) {
-        assert!(reply.expect(503).text().contains("does not come in time"));
+        assert!(reply.expect(503).text().contains("does not answer"));
     }
 }

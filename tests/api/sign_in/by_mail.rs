@@ -183,10 +183,62 @@ async fn a_leavers_delegate_stops_ninety_days_after_the_latest_sign_in() {
         let request = deputy.request(Method::POST, "token").header("on-behalf-of", ARUN);
         Reply::to(request.json(&json!({"request": asha.id(LIGHTS)}))).await.status
     };
-    app.sql("UPDATE delegations SET certificate_expires_at = now() - interval '1 day'").await;
-    assert_eq!(asks().await, 403);
+    app.sql("UPDATE delegations SET certificate_expires_at = now() + interval '1 day'").await;
     Browser::signed_in(&app, &smtp, ARUN).await;
     assert_eq!((asks().await, app.sql(days_left).await.trim()), (200, "90"));
+
+    app.sql("UPDATE delegations SET certificate_expires_at = now() - interval '1 day'").await;
+    assert_eq!(asks().await, 403);
+    let arun = Browser::signed_in(&app, &smtp, ARUN).await;
+    assert_eq!((asks().await, app.sql(days_left).await.trim()), (403, "-1"));
+    arun.submits("/console/people?view=delegates", &form).await.expect(303);
+    assert_eq!((asks().await, app.sql(days_left).await.trim()), (200, "90"));
+}
+
+#[tokio::test]
+async fn a_suspension_ends_the_delegations_of_sign_ins_for_good() {
+    let (mut app, smtp) = mailing("").await;
+    let asha = app.provider(ASHA);
+    asha.sets_policy("all can access *").await;
+    let appoints = async |browser: &Browser, delegate: &str| {
+        let form = [("do", "delegate"), ("email", delegate), ("role", "consumer")];
+        browser.submits("/console/people?view=delegates", &form).await.expect(303);
+    };
+    let delegates = async |app: &TestApp| {
+        let names = "SELECT string_agg(split_part(delegate, '@', 1), ' ' ORDER BY delegate) FROM delegations";
+        app.sql(names).await.trim().to_owned()
+    };
+    let arun = Browser::signed_in(&app, &smtp, ARUN).await;
+    appoints(&arun, "ended@uni.example").await;
+    appoints(&Browser::new(app.consumer(ARUN)), "certified@uni.example").await;
+    appoints(&Browser::signed_in(&app, &smtp, "meera@uni.example").await, "others@uni.example").await;
+    app.run(&["backup", "before"]).await.ok();
+    app.sql("CREATE TABLE missed AS SELECT * FROM delegations WHERE delegate LIKE 'ended@%'").await;
+
+    let said = app.run(&["admin", "suspend", ARUN]).await.ok();
+    assert!(said.contains("made in a sign-in: 1."), "{said}");
+    assert_eq!(delegates(&app).await, "certified others");
+    // An interrupted suspension would have left the row.
+    app.sql("INSERT INTO delegations SELECT * FROM missed; DROP TABLE missed").await;
+    app.run(&["admin", "resume", ARUN]).await.ok();
+    for (delegate, status) in [("ended@uni.example", 403), ("certified@uni.example", 200)] {
+        let request = app.consumer(delegate).request(Method::POST, "token").header("on-behalf-of", ARUN);
+        Reply::to(request.json(&json!({"request": asha.id(LIGHTS)}))).await.expect(status);
+    }
+    assert!(arun.opens("/console").await.expect(401).text().contains("If you were editing a policy"));
+    appoints(&Browser::signed_in(&app, &smtp, ARUN).await, "later@uni.example").await;
+    app.run(&["backup", "after"]).await.ok();
+
+    app.stop().await;
+    for (loss, backup, left) in [
+        ("SELECT 1", "after", "certified later others"),
+        ("SELECT 1", "before", "certified others"),
+        ("DROP SCHEMA public CASCADE; CREATE SCHEMA public", "before", "certified others"),
+    ] {
+        app.sql(loss).await;
+        app.run(&["restore", backup]).await.ok();
+        assert_eq!(delegates(&app).await, left);
+    }
 }
 
 #[tokio::test]

@@ -29,6 +29,7 @@ async fn all_that_came_by_an_invitation_ends_with_it_for_good() {
     for is_withdrawn in [true, false] {
         app.run(&["admin", "invite", "Guest@press.example", "--until", "2999-06-30"]).await.ok();
         assert_eq!(invitation(&app, GUEST).await["ends-at"], "2999-06-30T18:30:00.000Z");
+        assert!(app.run(&["admin", "show", GUEST]).await.ok().contains(", through 2999-06-30\n"));
         assert!(offers_links().await);
         let guest = Browser::signed_in(&app, &smtp, GUEST).await.at(&twin);
         let (token, link) = (guest.gets_token(&lights).await, guest.gets_mailed_link(&smtp, GUEST).await);
@@ -124,6 +125,40 @@ async fn a_class_takes_one_command_and_a_bad_line_invites_nobody() {
             && partly.failure().contains("typo@school.example")
     );
     assert!(app.run(&["admin", "uninvite", "arun@uni.example"]).await.stderr.contains("can still sign in"));
+
+    let events =
+        async || app.sql("SELECT count(*) FROM audit_events WHERE event::text LIKE '%admin uninvite%'").await;
+    app.run(&["admin", "uninvite", "s1@school.example"]).await.failure();
+    assert_eq!(events().await.trim(), "2");
+
+    // Only the column that the header names counts, in a file as Excel's plain CSV saves it.
+    let table = b"Name,Email,Tutor\r\n\"M\xfcller, Jo\",s2@school.example,s3@school.example\r\n";
+    for (row, fault) in [
+        (&b"Al,,s3@school.example"[..], "no address in the e-mail column"),
+        (b"Al,m\xfcller@school.example,s3@school.example", "malformed"),
+        (b"Al, Jr,s4@school.example,s3@school.example", "or several"),
+    ] {
+        app.write("class.csv", [&table[..], row].concat());
+        let said = app.run(&["admin", "uninvite", "--file", "class.csv"]).await.failure();
+        assert!(
+            said.contains("nobody is uninvited") && said.contains("line 3") && said.contains(fault),
+            "{said}"
+        );
+    }
+    app.write("class.csv", table);
+    app.provider(ASHA).adds_member("s2@school.example", "owner").await;
+    app.consumer("s2@school.example").on_behalf_of(ASHA).adds_member("friend@school.example", "viewer").await;
+    let said = app.run(&["admin", "uninvite", "--file", "class.csv"]).await.ok();
+    for part in [
+        "s2@school.example is withdrawn",
+        "  s2@school.example: owner of asha@city.example",
+        "  friend@school.example: viewer of asha@city.example, added by s2@school.example",
+        "access policies and group memberships stay",
+    ] {
+        assert_eq!(said.matches(part).count(), 1, "{part}: {said}");
+    }
+    assert!(invitation(&app, "s3@school.example").await.is_object());
+    assert!(app.run(&["admin", "invite", "--file", "class.csv"]).await.ok().contains(": 1. New: 1"));
 }
 
 #[tokio::test]

@@ -242,4 +242,10 @@ async fn a_provider_over_tls_needs_a_trusted_root_and_check_says_so() {
     let redirect_uri =
         format!("its redirect URI is https://auth.test:{}/console/login/callback/staff", app.port);
     assert!(said.contains("FAULT  login.providers: unknown") && said.contains(&redirect_uri), "{said}");
+    let fault = said.lines().find(|line| line.starts_with("FAULT  login.providers")).unwrap();
+    assert!(fault.contains("unknown: the request for its discovery document gets no answer"), "{fault}");
+    assert!(
+        fault.ends_with("/console/login/callback/unknown") && !fault.contains("administrator"),
+        "{fault}"
+    );
 }

@@ -111,7 +111,7 @@ impl OpenIdProvider {
         };
         let (subject, Person { email, names }) = timeout(FINISH_TIMEOUT, finish)
             .await
-            .map_err(|_| self.unavailable("it does not answer in time"))??;
+            .map_err(|_| self.silent("it does not answer in time"))??;
         let (provider, issuer) = (self.settings.id.clone(), self.settings.issuer.clone());
         let evidence = Evidence::OpenId { state: attempt.state(&provider), provider, issuer, subject };
         Ok(Proof { email, names, return_path: attempt.return_path(), evidence })
@@ -187,8 +187,8 @@ impl OpenIdProvider {
     /// Gives the JSON object of a success. No error quotes the reply, which may hold tokens.
     async fn call(&self, what: &str, request: RequestBuilder) -> Result<Object> {
         let failed = |error: reqwest::Error| {
-            let how = if error.is_timeout() { "does not come in time" } else { "cannot be fetched" };
-            self.unavailable(&format!("the answer for its {what} {how}")).with_cause(with_causes(&error))
+            let when = if error.is_timeout() { " in time" } else { "" };
+            self.silent(&format!("the request for its {what} gets no answer{when}: {}", with_causes(&error)))
         };
         let response = request.header(ACCEPT, "application/json").send().await.map_err(failed)?;
         let (status, body) =
@@ -205,7 +205,10 @@ impl OpenIdProvider {
             Some("invalid_client") => {
                 self.unavailable("it refuses this server's client_id and client_secret")
             }
-            Some(code) => self.refused(&format!("its {what} answered with {code}")),
+            Some(code) => {
+                let why = format!("its {what} answered with {code}");
+                self.refused(&why).with_cause(why)
+            }
             None => {
                 self.unavailable(&format!("the answer for its {what} has the status {}", status.as_u16()))
             }
@@ -219,10 +222,20 @@ impl OpenIdProvider {
         ))
     }
 
+    fn silent(&self, why: &str) -> Error {
+        self.failure("does not answer", why)
+    }
+
     fn unavailable(&self, why: &str) -> Error {
+        self.failure("cannot sign you in now", why)
+    }
+
+    /// The message is for the person who signs in. `why` is for the operator, who finds it in the log and in `check`.
+    fn failure(&self, what: &str, why: &str) -> Error {
+        let name = &self.settings.name;
         Error::unavailable(format!(
-            "{} cannot sign you in now: {why}. Try again in a moment, and if it stays so, tell the exchange's administrator",
-            self.settings.name
+            "{name} {what}. Try again in a moment, and if it stays so, tell the exchange's administrator"
         ))
+        .with_cause(why)
     }
 }
