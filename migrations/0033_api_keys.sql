@@ -70,6 +70,15 @@ END
 $$;
 CREATE TRIGGER end_deleted_key AFTER DELETE ON api_keys FOR EACH ROW EXECUTE FUNCTION end_deleted_key();
 
+-- Deletes the keys that a removed member made for that provider, so that adding the member again brings none back.
+CREATE FUNCTION delete_keys_of_member() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    DELETE FROM api_keys WHERE email = OLD.member AND provider = OLD.provider;
+    RETURN NULL;
+END
+$$;
+CREATE TRIGGER delete_keys_of_member AFTER DELETE ON team_members FOR EACH ROW EXECUTE FUNCTION delete_keys_of_member();
+
 -- Returns the ids under which credential_ends can end a stored provenance, as `Provenance::ids` does. A key's id follows
 -- the first three bytes, and that of an invitation or an OpenID account is at the end. Where there is none, other bytes
 -- may be taken for one, which matches no row.

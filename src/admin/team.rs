@@ -12,7 +12,7 @@ use crate::identity::{
     EndedMembership, ListedMember, Member, RevokedSponsors, Suspension, TeamLock, TeamRole,
     remove_sponsored_by,
 };
-use crate::names::{Email, Mailboxes};
+use crate::names::{Email, Mailboxes, ProviderId};
 use crate::pki::Roots;
 use crate::support::error::{Error, Result};
 
@@ -54,6 +54,7 @@ impl Admin {
     ) -> Result<()> {
         self.db.finish_upgrade().await?;
         let mut transaction = self.db.begin().await?;
+        let is_known = is_known_provider(&mut transaction, provider).await?;
         record_address(&mut transaction, provider, now).await?;
         let ended =
             TeamLock::acquire(&mut transaction, provider).await?.set_role(member, role, None, now).await?;
@@ -62,6 +63,12 @@ impl Admin {
         obstacles.extend(Suspension::covering(&mut transaction, &member.into()).await?);
         let body = json!({"provider": provider, "member": member, "role": role});
         self.commit_team(transaction, "admin team add", body, ended.as_slice(), now).await?;
+        if !is_known {
+            (self.warn)(&format!(
+                "This exchange has never seen {provider}, so it is a new provider. If that is a typing error, run \
+                 `dx-auth admin team remove {provider} {member}`."
+            ));
+        }
         for Suspension { subject, .. } in obstacles {
             (self.warn)(&format!(
                 "{member} cannot act until `dx-auth admin resume {subject}` lifts that suspension."
@@ -137,4 +144,14 @@ impl Admin {
         entries.into_iter().for_each(|entry| self.append_to_journal(Ok(entry)));
         Ok(())
     }
+}
+
+/// Whether the address has called, or has a policy, a certificate on record or a team.
+async fn is_known_provider(transaction: &mut Transaction, provider: &Email) -> Result<bool> {
+    let query = sqlx::query_scalar(
+        "SELECT EXISTS (SELECT FROM users WHERE email = $1) OR EXISTS (SELECT FROM policies WHERE provider = $2)
+             OR EXISTS (SELECT FROM ca_certificates WHERE email = $1) OR EXISTS (SELECT FROM team_members WHERE provider = $1)",
+    );
+    let id = ProviderId::of(provider);
+    Ok(query.bind(provider.as_str()).bind(id.as_str()).fetch_one(&mut **transaction).await?)
 }

@@ -254,14 +254,24 @@ impl Apd {
         body: Body<ById>,
         now: DateTime<Utc>,
     ) -> Result<Done> {
-        actor.require_holder()?;
+        let is_sign_in = actor.require_holder()?.provenance.login().is_some();
         let id = body.input.id;
         let mut audited = self.begin_audited(actor, Role::Consumer, now).await?;
-        let deleted = sqlx::query("DELETE FROM delegations WHERE id = $1 AND $2 IN (delegator, delegate)");
-        let deleted = deleted.bind(id).bind(actor.email.as_str()).execute(&mut *audited.transaction).await?;
-        if deleted.rows_affected() == 0 {
-            let message = format!("you have no delegation {id}; take an id from the list of delegations");
-            return Err(Error::not_found(message));
+        let delete = sqlx::query_scalar(
+            "DELETE FROM delegations WHERE id = $1 AND $2 IN (delegator, delegate)
+             RETURNING delegator = $2 AND role = 'provider'",
+        );
+        let delete = delete.bind(id).bind(actor.email.as_str());
+        let is_as_provider: bool =
+            delete.fetch_optional(&mut *audited.transaction).await?.ok_or_else(|| {
+                Error::not_found(format!(
+                    "you have no delegation {id}; take an id from the list of delegations"
+                ))
+            })?;
+        if is_as_provider && is_sign_in {
+            return Err(Error::forbidden(
+                "a provider's certificate appointed this delegate, so a sign-in cannot dismiss it; use your certificate",
+            ));
         }
         audited.finish(&DELETE, &body.sent, &[]).await
     }

@@ -27,6 +27,10 @@ impl Authority {
         Ok(Self { issuer, own_cas: own_cas.into(), db, operator: Operator::current(config) })
     }
 
+    pub fn certificate_der(&self) -> &[u8] {
+        &self.issuer.certificate
+    }
+
     pub fn certificate_pem(&self) -> String {
         pem_text::certificates([&self.issuer.certificate])
     }

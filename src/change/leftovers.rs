@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 use crate::acl::{Membership, PolicyState, self_granted_memberships, self_granted_rules};
 use crate::apd::{AccessPolicySummary, ActivePolicies};
 use crate::db::Db;
+use crate::identity::Member;
 use crate::names::{Email, ProviderId, is_same_mailbox};
 use crate::support::error::{Error, Result};
 
@@ -27,13 +28,16 @@ pub struct Leftovers {
     pub self_granted: SelfGranted,
     /// The address under which its mailbox is among the provider's reviewers. Only a reviewed change takes it out.
     pub reviewer: Option<String>,
+    /// The remaining members whom it added or promoted, directly or through others.
+    pub added_members: Vec<Member>,
 }
 
 impl Leftovers {
     /// Call it after the removal has committed, when the member can add nothing more.
     pub async fn find(db: &Db, provider: &Email, member: &Email, now: DateTime<Utc>) -> Result<Self> {
-        let provider = &ProviderId::of(provider);
         let find = async {
+            let added_members = Member::sponsored_by(&mut *db.read().await?, provider, member).await?;
+            let provider = &ProviderId::of(provider);
             let self_granted = SelfGranted {
                 access_policies: ActivePolicies::self_granted(db, provider, member, ROWS_LISTED, now).await?,
                 groups: self_granted_memberships(db, provider, member, ROWS_LISTED, now).await?,
@@ -41,13 +45,18 @@ impl Leftovers {
             };
             let reviewers = PolicyState::read(&mut *db.read().await?, provider).await?.reviewers.reviewers;
             let reviewer = reviewers.into_iter().find(|it| is_same_mailbox(it, member.as_str()));
-            Ok(Self { self_granted, reviewer })
+            Ok(Self { self_granted, reviewer, added_members })
         };
         find.await.map_err(|error: Error| {
             error.context(format_args!(
-                "{member} is removed, but what it keeps could not be listed; see acl/reach and acl/reviewers"
+                "{member} is removed, but what it keeps could not be listed; see acl/reach, acl/reviewers and team"
             ))
         })
+    }
+
+    /// Whether there is access or a member to list.
+    pub fn has_lists(&self) -> bool {
+        !self.added_members.is_empty() || !self.self_granted.lines().is_empty()
     }
 }
 

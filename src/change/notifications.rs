@@ -153,6 +153,10 @@ impl Notification {
         if let Some(reviewer) = &kept.reviewer {
             text += &format!("\n{reviewer} is still a reviewer, until an owner changes the reviewers.\n");
         }
+        if !kept.added_members.is_empty() {
+            text += "\nThese members, whom it added or promoted, stay:\n\n";
+        }
+        text.extend(kept.added_members.iter().map(|it| format!("    {}: {}\n", it.email, it.role)));
         if !access.is_empty() {
             text += "\nIt keeps this access, which it gave itself:\n\n";
         }

@@ -8,9 +8,9 @@ use super::leftovers::Leftovers;
 use super::notifications::Notification;
 use crate::db::Transaction;
 use crate::identity::{Credential, Permission, Standing, TeamLock, TeamRole, members_who_may};
-use crate::names::Email;
+use crate::names::{Email, is_same_mailbox};
 use crate::outbox::record_event;
-use crate::support::error::Result;
+use crate::support::error::{Error, Result};
 
 impl Changes {
     /// Adds a member to the provider's team, or changes its role.
@@ -22,6 +22,15 @@ impl Changes {
         now: DateTime<Utc>,
     ) -> Result<()> {
         standing.require(Permission::ChangeTeam)?;
+        // The second address would keep its role when the first is removed.
+        if !standing.is_own()
+            && member != standing.person()
+            && is_same_mailbox(member.as_str(), standing.person().as_str())
+        {
+            return Err(Error::bad_input(
+                "email: that is another address of your own mailbox; name someone else, or ask another owner",
+            ));
+        }
         self.db.finish_upgrade().await?;
         let mut transaction = self.db.begin().await?;
         let mut team = TeamLock::acquire(&mut transaction, standing.provider()).await?;
@@ -29,7 +38,8 @@ impl Changes {
         self.commit_team(transaction, standing, "team/add", json!({"email": member, "role": role}), now).await
     }
 
-    /// Removes a member or a delegate. Anyone may remove itself, though not with a key.
+    /// Removes a member or a delegate. Anyone may remove itself, though not with a key, and an external root's
+    /// certificate ends no role that is beyond it.
     pub async fn remove_from_team(
         &self,
         standing: &Standing,
@@ -40,17 +50,26 @@ impl Changes {
         if !leaves || standing.caller().credential() == Credential::Key {
             standing.require(Permission::ChangeTeam)?;
         }
+        if standing.caller().is_external() && standing.role().permits(Permission::Edit) {
+            return Err(Error::forbidden(
+                "a certificate under an external root cannot remove an editor or an owner; use one from the \
+                 exchange's CA, or ask an owner",
+            ));
+        }
         let mut transaction = self.db.begin().await?;
         TeamLock::acquire(&mut transaction, provider).await?.remove(member, Some(standing)).await?;
         self.commit_team(transaction, standing, "team/remove", json!({ "email": member }), now).await?;
 
-        let kept = Leftovers::find(&self.db, provider, member, now).await?;
+        let mut kept = Leftovers::find(&self.db, provider, member, now).await?;
         // The owners do not see the reply to a member who leaves.
-        if leaves && (kept.reviewer.is_some() || !kept.self_granted.lines().is_empty()) {
+        if leaves && (kept.reviewer.is_some() || kept.has_lists()) {
             let mut transaction = self.db.begin().await?;
             let owners = members_who_may(&mut transaction, provider, Permission::ChangeTeam).await?;
             Notification::of_leaving(provider, member, &kept, owners).queue(&mut transaction, now).await?;
             transaction.commit().await?;
+        }
+        if !standing.may(Permission::Read) {
+            kept.added_members.clear();
         }
         Ok(kept)
     }

@@ -25,7 +25,7 @@ pub(super) enum TeamCommand {
         #[arg(long, value_parser = TeamRole::ALL.map(TeamRole::as_str))]
         role: String,
     },
-    /// Remove a member or a delegate, and list the access that it gave itself
+    /// Remove a member or a delegate, delete its keys for that provider, and list what stays
     Remove {
         #[command(flatten)]
         settings: ConfigFile,
@@ -120,6 +120,10 @@ pub(super) fn describe_kept(kept: &Leftovers) -> String {
     if !text.is_empty() {
         text.insert_str(0, "It keeps this access, which it gave itself:\n");
     }
+    if !kept.added_members.is_empty() {
+        text += "These members, whom it added or promoted, stay:\n";
+    }
+    text.extend(kept.added_members.iter().map(|member| format!("  {}\n", describe_member(member))));
     text.extend(kept.reviewer.iter().map(|reviewer| {
         format!(
             "{reviewer} is still a reviewer of that provider, until an owner changes the reviewers or \

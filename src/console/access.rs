@@ -122,7 +122,11 @@ async fn change(cx: &PageContext) -> Result<Option<&'static str>> {
     };
     let hashes = of.live_tokens(&provider).hashes(&cx.app.db, cx.now).await?;
     cx.app.revoker.revoke_any(Revoker::Provider(standing), &hashes, cx.now).await?;
-    Ok(kept.and_then(|kept| kept.reviewer).map(|_| "still-reviewer"))
+    Ok(kept.and_then(|kept| match (kept.added_members.is_empty(), kept.reviewer) {
+        (true, reviewer) => reviewer.map(|_| "still-reviewer"),
+        (false, None) => Some("members-stay"),
+        (false, Some(_)) => Some("members-and-reviewer-stay"),
+    }))
 }
 
 /// Puts a rule that refuses the person at the top of the policy, and then removes them from the team, and their
@@ -145,6 +149,9 @@ async fn remove_all_access(
         return Err(Error::forbidden(
             "nothing is removed: they are in the team, and could give themselves access again; ask an owner to do this",
         ));
+    }
+    if is_member {
+        cx.caller()?;
     }
     let provider = standing.id();
     let (app, now, refusal) = (&cx.app, cx.now, aperture::deny_rule_for(person.as_str()));

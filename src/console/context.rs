@@ -57,7 +57,7 @@ const CONFIRMATIONS: &[(&str, &str)] = &[
 ];
 
 /// What a page says in place of a confirmation if the action gave a warning, by the warning's code.
-const WARNINGS: [(&str, &str); 6] = [
+const WARNINGS: [(&str, &str); 8] = [
     (
         "still-reviewer",
         "They are removed from the team, but are still a reviewer. An owner can change that on the Reviews page.",
@@ -77,6 +77,14 @@ const WARNINGS: [(&str, &str); 6] = [
     (
         "overridden",
         "Granted, but your policy overrides it: a “can not” rule or a price decides first. Try the request on the Policy page to see which.",
+    ),
+    (
+        "members-stay",
+        "Their access is removed, but members whom they added or promoted stay. Check the Team page.",
+    ),
+    (
+        "members-and-reviewer-stay",
+        "Their access is removed, but they are still a reviewer, and members whom they added or promoted stay. Check the Reviews and Team pages.",
     ),
     (
         "unknown-provider",

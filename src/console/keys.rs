@@ -19,7 +19,7 @@ use crate::usage::{Field, Measure, UsageQuery};
 const ROLES: Choices = &[
     ("", "Get tokens for me"),
     ("viewer", "Read and test a provider's rules"),
-    ("editor", "Change a provider's rules too"),
+    ("editor", "Change its rules, groups, access and tokens too"),
 ];
 
 /// How many of the ids that a person has used or been granted are searched for one that a new key may access.
@@ -34,6 +34,14 @@ struct KeysPage<'a> {
     cx: &'a PageContext,
     keys: Vec<KeySummary>,
     made: Option<Made>,
+    /// The provider that the link to this page names, until the form is sent.
+    linked_provider: Option<&'a str>,
+}
+
+impl KeysPage<'_> {
+    fn first_role(&self) -> &'static str {
+        if self.linked_provider.is_some() { "viewer" } else { "" }
+    }
 }
 
 struct Made {
@@ -42,6 +50,8 @@ struct Made {
     python: String,
     /// Whether the lines have `SOME_ID` in place of an id.
     lacks_id: bool,
+    /// Whether `/ca/v1/certificate` gives the root that the lines need. An intermediate CA's certificate would not do.
+    serves_root: bool,
 }
 
 pub async fn show(cx: PageContext) -> Result<Response> {
@@ -50,7 +60,8 @@ pub async fn show(cx: PageContext) -> Result<Response> {
 
 async fn render(cx: &PageContext, made: Option<Made>) -> Result<Response> {
     let keys = cx.app.keys.list((cx.caller()?, cx.email()), cx.now).await?;
-    cx.render(&KeysPage { cx, keys, made })
+    let linked_provider = cx.query.filled("provider").filter(|_| cx.action().is_empty());
+    cx.render(&KeysPage { cx, keys, made, linked_provider })
 }
 
 /// A new key is answered with the page itself: a redirect would have to carry the secret in its URL.
@@ -133,6 +144,8 @@ impl Made {
             json!(url)
         );
         let curl = format!("curl --user {pair}{cacert} {} -d {}", quoted(&url), quoted(&body.to_string()));
-        Self { created, curl, python, lacks_id: !is_providers && id.is_none() }
+        let serves_root =
+            cx.app.ca.as_ref().is_some_and(|ca| cx.app.trust.is_servers_root(ca.certificate_der()));
+        Self { created, curl, python, lacks_id: !is_providers && id.is_none(), serves_root }
     }
 }

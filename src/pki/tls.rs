@@ -80,11 +80,13 @@ impl ServerCertificate {
             (Ok(certificate), Ok(name)) if certificate.verify_is_valid_for_subject_name(&name).is_ok())
     }
 
-    /// Whether a root of the exchange signed it, or a CA in its chain.
-    pub fn is_under(&self, roots: &Roots) -> bool {
+    /// The root of the exchange that signed it or a CA in its chain, as DER.
+    pub fn root_among(&self, roots: &Roots) -> Option<Vec<u8>> {
         let chain = Vec::from_iter(self.key.cert.iter().filter_map(|der| x509::parse(der).ok()));
         let mut roots = roots.of_the_exchange().filter_map(|der| x509::parse(der).ok());
-        roots.any(|root| chain.iter().any(|certificate| x509::is_issued_by(certificate, &root)))
+        let root =
+            roots.find(|root| chain.iter().any(|certificate| x509::is_issued_by(certificate, root)))?;
+        Some(root.as_raw().to_vec())
     }
 
     pub fn is_same_as(&self, other: &Self) -> bool {

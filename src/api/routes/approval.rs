@@ -105,8 +105,9 @@ async fn reviewers(
 /// List your proposals, and those that you were asked to review (class 2+)
 ///
 /// A proposal is pending, applied, rejected, withdrawn or stale. It goes stale when the policy or the
-/// reviewers change, at a restore, when its author is suspended, removed from the team or demoted, and when the
-/// certificate, sign-in or key that made it ends. An approval is taken back when its reviewer is suspended, or
+/// reviewers change, at a restore, when its author is suspended, removed from the team or demoted, when the
+/// certificate or sign-in that made it ends, and when the key that made it is deleted or revoked.
+/// An approval is taken back when its reviewer is suspended, or
 /// its certificate or sign-in ends. A provider may have 20 pending. Reviewers are also told of a change that
 /// applied at once because it gave nobody more. With on-behalf-of, it lists only that provider's (viewer).
 #[utoipa::path(post, path = "/auth/v1/acl/proposals", tag = "Approval", request_body = Option<PageBody>,

@@ -80,7 +80,8 @@ struct DeleteKeyBody {
 
 /// Delete an API key of yours, and end its tokens (class 2+)
 ///
-/// A key, or an untrusted or can-access certificate, gets 403.
+/// A key, or an untrusted or can-access certificate, gets 403. A provider's key that the provider's own
+/// certificate made needs class 3+.
 #[utoipa::path(post, path = "/auth/v1/keys/delete", tag = "API keys", request_body = DeleteKeyBody,
     responses((status = 200, description = "No node accepts it or its tokens any more", body = Success),
         (status = 404, description = "You have no such key, or this server takes no keys")))]

@@ -44,7 +44,8 @@ struct TeamAddBody {
 ///
 /// A viewer reads and tries drafts. An approver answers requests, and gives and revokes access. An editor does
 /// both, changes rules and groups, and revokes tokens. An owner also changes the team and the reviewers. A team
-/// has up to 100 members. A delegate who is added becomes a member instead.
+/// has up to 100 members. A delegate who is added becomes a member instead. A member gets 400 for another
+/// address of its own mailbox, such as one with a +tag.
 #[utoipa::path(post, path = "/auth/v1/team/add", tag = "Teams", params(ProviderHeader), request_body = TeamAddBody,
     responses((status = 200, description = "In force on every node", body = Success),
               (status = 409, description = "Nodes of an older release are still connected")))]
@@ -71,13 +72,18 @@ struct MemberRemoved {
     /// The address under which it is still one of your reviewers, if it is. acl/reviewers/set changes that.
     #[serde(skip_serializing_if = "Option::is_none")]
     still_reviewer: Option<String>,
+    /// The remaining members whom it added or promoted, directly or through others. Left out if there is none, or
+    /// if you may not read the team.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    added_members: Vec<Member>,
 }
 
 /// Remove a member from your team (class 3+, owner, or that member)
 ///
-/// Its pending proposals go stale. The members that it added stay, and so does the access that it gave itself,
-/// which the reply lists. If it is a reviewer, it stays one, and the reply says so. It is 400 if the address
-/// is not in the team.
+/// Its API keys for this provider are deleted, and its pending proposals go stale. The reply lists what stays: the
+/// members that it added, the access that it gave itself, and its place as a reviewer. It is 400 if the address
+/// is not in the team. A certificate under an external root cannot remove an editor or an owner, even its holder.
 #[utoipa::path(post, path = "/auth/v1/team/remove", tag = "Teams", params(ProviderHeader), request_body = TeamRemoveBody,
     responses((status = 200, description = "No change of the member's commits any more", body = MemberRemoved)))]
 async fn remove(
@@ -90,5 +96,6 @@ async fn remove(
         success: true,
         self_granted: Some(kept.self_granted).filter(|kept| !kept.lines().is_empty()),
         still_reviewer: kept.reviewer,
+        added_members: kept.added_members,
     }))
 }

@@ -17,7 +17,7 @@ use crate::identity::caller::{Caller, ProviderKey};
 use crate::identity::claims;
 use crate::identity::provenance::AFTER_SIGN_IN;
 use crate::identity::suspensions::suspended_error;
-use crate::identity::teams::{Permission, TeamRole};
+use crate::identity::teams::{Permission, Standing, TeamRole};
 use crate::names::Email;
 use crate::support::characters::is_unprintable;
 use crate::support::error::{Error, Result};
@@ -64,13 +64,17 @@ impl Keys {
         let name = checked_name(&asked.name)?;
         let expires_at = now + self.lifetime(asked.days)?;
         let can_access = asked.can_access.as_deref().map(claims::key_pattern).transpose()?;
-        let provider_key = self.provider_key(maker, &asked).await?;
+        let (provider_key, standing) = self.provider_key(maker, &asked).await?.unzip();
         // An older node would not end the key's tokens with it.
         self.db.finish_upgrade().await?;
 
         let (id, secret) = (Uuid::new_v4(), new_secret());
         let certificate = maker.certificate();
         let mut transaction = self.db.begin().await?;
+        // A removal locks the team and then the member's keys, so this takes them in the same order.
+        if let Some(standing) = standing {
+            standing.confirm(&mut transaction).await?;
+        }
         lock_keys(&mut transaction, holder.as_str()).await?;
         self.check_room(&mut transaction, holder, now).await?;
         let insert = named!(
@@ -126,7 +130,11 @@ impl Keys {
     }
 
     /// What the key may do for a provider, if it is asked to act for one. Its maker must be able to do as much.
-    async fn provider_key(&self, maker: &Arc<Caller>, asked: &KeyRequest) -> Result<Option<ProviderKey>> {
+    async fn provider_key(
+        &self,
+        maker: &Arc<Caller>,
+        asked: &KeyRequest,
+    ) -> Result<Option<(ProviderKey, Standing)>> {
         let (provider, role) = match (&asked.provider, asked.role, &asked.can_access) {
             (None, None, _) => return Ok(None),
             (Some(provider), Some(role @ (TeamRole::Viewer | TeamRole::Editor)), None) => (provider, role),
@@ -142,7 +150,10 @@ impl Keys {
         };
         let standing = self.teams.standing(maker, Some(provider)).await?;
         standing.require(if role == TeamRole::Editor { Permission::Edit } else { Permission::Read })?;
-        Ok(Some(ProviderKey { provider: provider.clone(), role, is_providers_own: standing.is_own() }))
+        Ok(Some((
+            ProviderKey { provider: provider.clone(), role, is_providers_own: standing.is_own() },
+            standing,
+        )))
     }
 
     async fn check_room(

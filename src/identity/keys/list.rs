@@ -1,5 +1,7 @@
 //! Listing and deleting a person's keys.
 
+use std::sync::Arc;
+
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 use sqlx::PgConnection;
@@ -10,7 +12,7 @@ use super::state::Keys;
 use super::stored::key_end;
 use crate::identity::caller::Caller;
 use crate::identity::provenance::Provenance;
-use crate::identity::teams::TeamRole;
+use crate::identity::teams::{Standing, TeamRole};
 use crate::identity::trust::Trust;
 use crate::names::Email;
 use crate::support::clock::Timestamp;
@@ -24,7 +26,7 @@ pub struct KeySummary {
     pub created: Timestamp,
     pub expires: Timestamp,
     /// When it stops working, as things stand. That is before its expiry if the certificate that made it must first be
-    /// renewed, or if its holder must first sign in again.
+    /// renewed, if its holder must first sign in again, or if its holder's invitation ends first.
     pub ends: Timestamp,
     /// Null if it was never used. A use on another node shows within seconds.
     pub last_used: Option<Timestamp>,
@@ -36,6 +38,9 @@ pub struct KeySummary {
     pub role: Option<TeamRole>,
     #[serde(skip)]
     lineage: Vec<u8>,
+    /// Whether it ends before its certificate or its holder's latest sign-in would end it.
+    #[serde(skip)]
+    ends_before_source: bool,
 }
 
 impl KeySummary {
@@ -47,6 +52,7 @@ impl KeySummary {
     ) -> Result<Vec<Self>> {
         let query = sqlx::query_as(concat!(
             "SELECT id, name, created_at AS created, expires_at AS expires, ends, can_access, provider, role, lineage,
+                    ends < source_ends_at AS ends_before_source,
                     (SELECT last_used_at FROM api_key_history WHERE id = api_keys.id) AS last_used
              FROM api_keys, ",
             key_end!(),
@@ -79,6 +85,7 @@ impl KeySummary {
     pub fn prolonged_by(&self) -> Option<&'static str> {
         let provenance = self.provenance().filter(|_| self.ends < self.expires)?;
         match provenance.lineage() {
+            None if self.ends_before_source => Some("your invitation is extended"),
             None => Some("you sign in again and your access lasts"),
             Some(lineage) if lineage.is_external() => None,
             Some(_) => Some("this exchange renews the certificate that made it"),
@@ -105,14 +112,23 @@ impl Keys {
     }
 
     /// Deletes a key of `holder`, who is the caller. A trigger ends its tokens in the same transaction.
-    pub async fn delete(&self, (caller, holder): (&Caller, &Email), id: Uuid) -> Result<()> {
+    pub async fn delete(&self, (caller, holder): (&Arc<Caller>, &Email), id: Uuid) -> Result<()> {
         self.check_manager(caller)?;
-        let delete = sqlx::query("DELETE FROM api_keys WHERE id = $1 AND email = $2");
-        match self.db.execute(delete.bind(id).bind(holder.as_str())).await? {
-            0 => {
-                Err(Error::not_found(format!("you have no key {id}; take an id from the list of your keys")))
-            }
-            _ => Ok(()),
+        let query = sqlx::query_scalar("SELECT is_providers_own FROM api_keys WHERE id = $1 AND email = $2");
+        let is_providers_own: Option<bool> =
+            query.bind(id).bind(holder.as_str()).fetch_optional(&mut *self.db.read().await?).await?;
+        if is_providers_own == Some(true) && Standing::own(caller).is_err() {
+            return Err(Error::forbidden(format!(
+                "the provider's own certificate made this key, so deleting it needs one of class 3 or above, and {}",
+                caller.explain_class()
+            )));
         }
+        let delete = sqlx::query("DELETE FROM api_keys WHERE id = $1 AND email = $2");
+        if is_providers_own.is_none() || self.db.execute(delete.bind(id).bind(holder.as_str())).await? == 0 {
+            return Err(Error::not_found(format!(
+                "you have no key {id}; take an id from the list of your keys"
+            )));
+        }
+        Ok(())
     }
 }

@@ -106,6 +106,18 @@ impl Member {
         Ok(query.bind(person.as_str()).fetch_all(connection).await?)
     }
 
+    /// The provider's members whom this person's mailbox has added or promoted, directly or through others.
+    pub async fn sponsored_by(
+        connection: &mut PgConnection,
+        provider: &Email,
+        person: &Email,
+    ) -> Result<Vec<Self>> {
+        let query = sqlx::query_as(members!(
+            "provider = $1 AND EXISTS (SELECT FROM unnest(sponsors) AS sponsor WHERE is_same_mailbox(sponsor, $2))"
+        ));
+        Ok(query.bind(provider.as_str()).bind(person.as_str()).fetch_all(connection).await?)
+    }
+
     /// The members who can still act although these people are suspended, or these certificates of theirs are revoked: those
     /// of their teams, and those whom they have brought into others.
     pub async fn outliving(

@@ -107,7 +107,7 @@ impl Teams {
         }
 
         let id = ProviderId::of(provider);
-        let mut refusal = not_a_member(provider);
+        let mut refusal = if is_key { maker_is_no_member(provider) } else { not_a_member(provider) };
         // A delegate ends with the suspension of the provider's own address, and a member only with that of its resources.
         if delegation.is_some()
             && let Err(suspended) = self.trust.check_not_suspended(provider)
@@ -243,7 +243,7 @@ impl Standing {
             .then(|| "your certificate is marked can-access; use your unrestricted one".into())
     }
 
-    /// Fails if the caller has been removed or demoted since it was admitted. Call it last before a change commits.
+    /// Fails if the caller has been removed or demoted since it was admitted. Call it as late as a change's other locks allow.
     pub async fn confirm(&self, transaction: &mut PgConnection) -> Result<()> {
         match self.membership() {
             Some(id) if !hold_membership(transaction, &self.id, id).await? => Err(Error::forbidden(format!(
@@ -286,6 +286,12 @@ fn not_a_member(provider: &Email) -> Error {
     Error::forbidden(format!(
         "you are not a delegate of {provider} or a member of its team, or the certificate that appointed you is revoked, \
          so nothing was done on behalf of {provider}; ask one of its owners, or leave out on-behalf-of"
+    ))
+}
+
+fn maker_is_no_member(provider: &Email) -> Error {
+    Error::forbidden(format!(
+        "the maker of this API key is no longer in the team of {provider}; ask a member of it for a new key"
     ))
 }
 

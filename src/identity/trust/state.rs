@@ -44,12 +44,13 @@ pub(super) struct TrustState {
 pub(super) struct Serving {
     pub config: Arc<ServerConfig>,
     pub certificate_end: DateTime<Utc>,
-    pub is_under_exchange_root: bool,
+    /// The exchange's root that the server's certificate is under, if there is one, as DER.
+    pub exchange_root: Option<Vec<u8>>,
 }
 
 impl Serving {
     pub fn new(config: Arc<ServerConfig>, certificate: &ServerCertificate, roots: &Roots) -> Self {
-        Self { config, certificate_end: certificate.end, is_under_exchange_root: certificate.is_under(roots) }
+        Self { config, certificate_end: certificate.end, exchange_root: certificate.root_among(roots) }
     }
 }
 

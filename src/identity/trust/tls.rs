@@ -38,8 +38,14 @@ impl Trust {
     /// The option, with a space before it, that a printed command needs to trust this server. It is empty if callers see
     /// a public CA's certificate, which that option would make them refuse. A proxy's is taken to be one.
     pub fn cacert_option(&self) -> &'static str {
-        let is_needed = self.0.serving.load().is_under_exchange_root && !self.0.config.proxy.terminates_tls();
+        let is_needed =
+            self.0.serving.load().exchange_root.is_some() && !self.0.config.proxy.terminates_tls();
         if is_needed { " --cacert ca.pem" } else { "" }
+    }
+
+    /// Whether this is the root that a caller needs as `ca.pem`.
+    pub fn is_servers_root(&self, der: &[u8]) -> bool {
+        self.0.serving.load().exchange_root.as_deref() == Some(der)
     }
 
     pub fn server_certificate_end(&self) -> DateTime<Utc> {

@@ -67,6 +67,13 @@ async fn the_page_keeps_to_what_the_api_allows() {
     asha.submits("/console/keys", &delete).await.expect(404);
     let page = asha.submits("/console/keys", &[make, name, ("role", "viewer")]).await.expect(200).text();
     assert!(page.contains(&format!("acts for {ASHA} as viewer")) && page.contains("acl/history"));
+    assert!(page.contains("administrator can give you") && !page.contains("/ca/v1/certificate"));
+
+    asha.adds_member(ARUN, "viewer").await;
+    let link = "/console/keys?provider=asha%40city.example";
+    assert!(arun.reads(&format!("/console/team?for={ASHA}")).await.contains(&format!("href=\"{link}\"")));
+    let page = arun.reads(link).await;
+    assert!(page.contains(&format!("value=\"{ASHA}\"")) && page.contains("\"viewer\" selected"), "{page}");
 
     let limited = app.caller(Subject::person(ARUN, 2).with("notice", "class:2;can-access:*"));
     assert!(!limited.reads("/console/requests").await.contains("/console/keys"));

@@ -2,7 +2,7 @@
 
 use super::chromium::Chromium;
 use super::*;
-use crate::support::TestApp;
+use crate::support::{Browser, TestApp};
 
 const MEERA: &str = "meera@city.example";
 const FOR_ASHA: &str = "for=asha%40city.example";
@@ -148,6 +148,24 @@ async fn the_console_tells_of_too_few_reviewers_and_of_a_removed_member_who_stay
 }
 
 #[tokio::test]
+async fn a_session_without_a_stored_chain_changes_no_team() {
+    let app = TestApp::start().await;
+    let (asha, browser) = (app.provider(ASHA), Browser::new(app.anonymous()));
+    browser.opens(&asha.gets_link().await).await.expect(303);
+    let add = |email| [("do", "add-member"), ("email", email), ("role", "owner")];
+    browser.submits("/console/team", &add(MEERA)).await.expect(303);
+    app.sql("UPDATE console_visits SET chain = NULL").await;
+    for (page, form) in [
+        ("/console/team".into(), &add(ARUN)[..]),
+        ("/console/team".into(), &[("do", "remove-member"), ("id", MEERA)]),
+        (format!("/console/people/access?person={MEERA}"), &[("do", "shut-out")]),
+    ] {
+        assert!(browser.submits(&page, form).await.expect(403).text().contains("before an upgrade"));
+    }
+    assert_eq!(app.sql("SELECT member FROM team_members").await, MEERA);
+}
+
+#[tokio::test]
 async fn a_member_finds_waiting_work_and_runs_the_team_in_a_browser() {
     let Some(browser) = Chromium::start().await else { return };
     let app = TestApp::start().await;
@@ -190,10 +208,14 @@ async fn a_member_finds_waiting_work_and_runs_the_team_in_a_browser() {
     asha.adds_member("anil@city.example", "editor").await;
     let own_group = json!({"consumer": "anil@city.example", "group": "police", "valid-till": 1});
     app.consumer("anil@city.example").on_behalf_of(ASHA).post("group/add", own_group).await.ok();
+    asha.adds_member("anil@city.example", "owner").await;
+    app.consumer("anil@city.example").on_behalf_of(ASHA).adds_member("tara@city.example", "viewer").await;
     browser.clicks("Remove").await;
     browser.clicks("Remove from the team").await;
     browser.sees("#kept", "police").await;
+    browser.sees("#added-members", "tara@city.example: viewer").await;
     browser.fits("team-removed").await;
+    asha.removes_member("tara@city.example").await;
     browser.clicks("Leave").await;
     browser.clicks("Leave the team").await;
     browser.sees("[role=status]", "You have left the team").await;

@@ -36,6 +36,10 @@ async fn a_key_lasts_ninety_days_from_the_latest_sign_in_and_never_comes_back() 
     let (lapsed, kept) = (make_key(&browser).await, make_key(&browser).await);
     let days_left = async || Vec::from_iter(it.arun.keys().await.iter().map(|key| days_until(&key["ends"])));
     assert_eq!(days_left().await, [90, 90, 30]);
+    assert!(browser.opens("/console/keys").await.text().contains("unless you sign in again"));
+    let made = browser.submits("/console/keys", &[("do", "make-key"), ("name", "other")]).await.text();
+    assert!(made.contains(r#"href="/ca/v1/certificate" download="ca.pem""#), "{made}");
+    it.arun.post("keys/delete", json!({"id": it.arun.keys().await[0]["id"]})).await.ok();
     let token = it.token_by(&kept).await;
     assert_eq!(days_until(&it.server.introspects(&token).await.ok()["expiry"]), 90);
 
@@ -65,6 +69,7 @@ async fn a_guests_tokens_and_keys_follow_the_invitation() {
     let browser = Browser::signed_in(&it.app, &smtp, GUEST).await;
     let (key, by_login) = (make_key(&browser).await, get_token(&browser, &it.id("air")).await);
     let by_key = it.token_by(&key).await;
+    assert!(browser.opens("/console/keys").await.text().contains("unless your invitation is extended"));
     for (token, credential) in [(&by_login, "login"), (&by_key, "key")] {
         let seen = it.server.introspects(token).await.ok();
         assert_eq!(json!([seen["credential"], seen["consumer-certificate-class"]]), json!([credential, 2]));

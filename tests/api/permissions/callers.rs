@@ -91,8 +91,6 @@ impl Caller {
             Role::Provider if !matches!(self.credential, Class3 | ViewerKey | EditorKey) => &[],
             Role::Provider | Role::Owner => &[Read, Approve, Edit, Own],
             Role::Editor => &[Read, Approve, Edit],
-            // A delegate gains nothing by teams, and so has no key for the provider.
-            Role::Delegate if self.is_key() => &[],
             Role::Approver | Role::Delegate => &[Approve],
             Role::Viewer => &[Read],
             Role::Stranger => &[],
@@ -193,5 +191,7 @@ pub async fn all(app: &TestApp, smtp: &SmtpSink, external_root: &Party) -> Vec<C
                 .expect(200);
         }
     }
+    // Their removal has deleted these keys.
+    all.retain(|it| !(it.is_providers_key() && matches!(it.role, Role::Delegate | Role::Stranger)));
     all
 }

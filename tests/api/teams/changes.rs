@@ -16,6 +16,7 @@ async fn a_team_is_listed_changed_and_bounded() {
         json!({"email": RAVI, "role": "king"}),
         json!({"email": "ravi", "role": "owner"}),
         json!({ "email": RAVI }),
+        json!({"email": "Meera+x@city.example", "role": "owner"}),
     ] {
         meera.post("team/add", body).await.expect(400);
     }
@@ -24,7 +25,8 @@ async fn a_team_is_listed_changed_and_bounded() {
 
     meera.adds_member(RAVI, "approver").await;
     assert!(ravi.post("acl/set", open_policy()).await.error(403).contains("your role is approver"));
-    it.asha.removes_member(MEERA).await;
+    let stay = it.asha.post("team/remove", json!({ "email": MEERA })).await.ok()["added-members"].take();
+    assert_eq!(json!([stay[0]["email"], stay[0]["role"], stay[1]]), json!([RAVI, "approver", null]));
     assert_eq!(it.roster().await, "ravi:approver");
     ravi.removes_member(RAVI).await;
     ravi.get(POLICIES).await.expect(403);

@@ -1,7 +1,7 @@
 //! How a caller's credential limits what its role permits.
 
 use super::*;
-use crate::support::Party;
+use crate::support::{Browser, Party, SmtpSink};
 
 /// Whether the caller may read rules, give access, change rules, and change the team.
 async fn powers(it: &Department, caller: &Client, name: &str) -> [bool; 4] {
@@ -39,8 +39,14 @@ async fn restricted_and_external_certificates_get_less_than_their_role() {
     let outside = it.app.client(&national.issue(Subject::person(MEERA, 3)));
     assert_eq!(powers(&it, &outside.on_behalf_of(ASHA), "outside").await, [true, true, false, false]);
     outside.post("keys/create", json!({"name": "job", "provider": ASHA, "role": "editor"})).await.expect(403);
+    for role in ["owner", "editor"] {
+        it.asha.adds_member(MEERA, role).await;
+        let left = outside.on_behalf_of(ASHA).post("team/remove", json!({ "email": MEERA })).await;
+        assert!(left.error(403).contains("external root"));
+    }
     it.asha.adds_member(MEERA, "viewer").await;
     assert_eq!(powers(&it, &outside.on_behalf_of(ASHA), "viewing").await, [true, false, false, false]);
+    outside.on_behalf_of(ASHA).removes_member(MEERA).await;
 }
 
 #[tokio::test]
@@ -85,9 +91,59 @@ async fn a_providers_key_acts_for_it_alone_and_never_beyond_its_maker() {
     it.asha.adds_member(MEERA, "approver").await;
     assert_eq!(powers(&it, &editor, "demoted").await, [false, true, false, false]);
     assert_eq!(powers(&it, &viewer, "demoted-viewer").await, NOTHING);
-    it.asha.removes_member(MEERA).await;
+    it.app.sql(&format!("UPDATE team_members SET member = '{RAVI}'")).await;
     it.asha.post(DELEGATIONS, json!({"email": MEERA, "role": "provider"})).await.ok();
-    assert_eq!(powers(&it, &editor, "removed").await, NOTHING);
+    assert_eq!(powers(&it, &editor, "no-member").await, NOTHING);
+    assert!(editor.post("acl", json!({})).await.error(403).contains("the maker of this API key"));
+}
+
+#[tokio::test]
+async fn every_removal_deletes_the_members_keys_for_that_provider_alone() {
+    let it = Department::open().await;
+    let (meera, other) = (it.app.consumer(MEERA), it.app.provider("water@city.example"));
+    other.adds_member(MEERA, "viewer").await;
+    meera.makes_key(json!({"provider": "water@city.example", "role": "viewer"})).await;
+    meera.makes_key(json!({})).await;
+    let thief = it.app.provider(ASHA);
+    let stolen = ["ca", "revoke", "--unrecorded", "--stolen", "--serial", &thief.party().serial()];
+    for command in [None, Some(&["admin", "team", "remove", ASHA, MEERA][..]), Some(&stolen[..])] {
+        thief.adds_member(MEERA, "owner").await;
+        let key = it.app.with_key(&meera.makes_key(json!({"provider": ASHA, "role": "editor"})).await);
+        key.post("acl", json!({})).await.ok();
+        match command {
+            Some(command) => drop(it.app.run(command).await.ok()),
+            None => it.asha.removes_member(MEERA).await,
+        }
+        it.asha.adds_member(MEERA, "editor").await;
+        key.post("acl", json!({})).await.expect(401);
+        assert_eq!(meera.post("keys", json!({})).await.ok()["keys"].as_array().unwrap().len(), 2);
+    }
+}
+
+#[tokio::test]
+async fn a_weaker_credential_of_the_providers_address_undoes_nothing_of_the_providers() {
+    let (smtp, national) = (SmtpSink::start().await, Party::new_root("National"));
+    let mut app = TestApp::prepare("trust.external_roots = ['national.pem']").await;
+    app.configure(&format!("login.mail_domains = ['city.example']\n{}", smtp.settings()));
+    app.write("national.pem", national.pem());
+    let it = Department::start(app).await;
+    let signed_in = Browser::signed_in(&it.app, &smtp, ASHA).await;
+    let key = it.asha.makes_key(json!({"provider": ASHA, "role": "editor"})).await;
+    signed_in.submits("/console/keys", &[("do", "delete-key"), ("id", &key.id)]).await.expect(403);
+    for weaker in [it.app.consumer(ASHA), it.app.client(&national.issue(Subject::person(ASHA, 3)))] {
+        assert!(weaker.post("keys/delete", json!({"id": key.id})).await.error(403).contains("class 3"));
+        weaker.post("keys/delete", json!({"id": it.asha.makes_key(json!({})).await.id})).await.ok();
+    }
+    it.asha.post("keys/delete", json!({"id": key.id})).await.ok();
+
+    let (page, delegate) =
+        ("/console/people?view=delegates", Browser::signed_in(&it.app, &smtp, MEERA).await);
+    for (role, own_status) in [("consumer", 303), ("provider", 403)] {
+        let made = it.asha.post(DELEGATIONS, json!({"email": MEERA, "role": role})).await.ok();
+        let form = [("do", "dismiss"), ("id", made["results"][0]["id"].as_str().unwrap())];
+        signed_in.submits(page, &form).await.expect(own_status);
+        delegate.submits(page, &form).await.expect(if own_status == 303 { 404 } else { 303 });
+    }
 }
 
 #[tokio::test]

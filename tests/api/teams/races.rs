@@ -77,6 +77,10 @@ async fn a_change_of_the_team_fails_if_its_owner_is_removed_or_revoked_meanwhile
         let meera = it.member(MEERA, "owner").await;
         it.overtake(&team_lock, meera.post(path, body), it.app.sql(&removal)).await.expect(403);
     }
+    it.asha.adds_member(MEERA, "editor").await;
+    let (maker, key) = (it.app.consumer(MEERA), json!({"name": "job", "provider": ASHA, "role": "editor"}));
+    it.overtake(&team_lock, maker.post("keys/create", key), it.app.sql(&removal)).await.expect(403);
+    assert_eq!(it.app.sql("SELECT count(*) FROM api_keys").await, "0");
     let (thief, add) = (it.app.provider(ASHA), json!({"email": ARUN, "role": "owner"}));
     let revocation = thief.post("/ca/v1/revoke", json!({"serial": thief.party().serial()}));
     it.overtake(&team_lock, thief.post("team/add", add), revocation).await.expect(403);

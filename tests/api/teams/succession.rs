@@ -45,7 +45,11 @@ async fn the_operator_makes_a_provider_that_never_had_a_certificate() {
     let id = app.provider(office).id(LIGHTS);
     let ask = |id: &str| arun.post(REQUESTS, json!({"itemId": id, "itemType": "RESOURCE"}));
     assert_eq!(ask(&format!("{id}/early")).await.ok()["warnings"][0]["code"], "unknown-provider");
-    app.run(&["admin", "team", "add", office, MEERA, "--role", "owner"]).await.ok();
+    for is_new in [true, false] {
+        let added = app.run(&["admin", "team", "add", office, MEERA, "--role", "owner"]).await;
+        assert_eq!(added.stderr.contains("has never seen water@city.example"), is_new, "{added:?}");
+        added.ok();
+    }
     let meera = app.consumer(MEERA).on_behalf_of(office);
     assert_eq!(meera.get(REQUESTS).await.ok()["results"][0]["provider"]["email"], office);
     assert!(smtp.wait_for(MEERA, 1).await.text().contains("/early"));
@@ -59,6 +63,10 @@ async fn the_operator_makes_a_provider_that_never_had_a_certificate() {
             .starts_with("meera@city.example: owner of water@city.example")
     );
     assert!(app.run(&["admin", "team", "remove", office, RAVI]).await.failure().contains("not in the team"));
+    meera.adds_member(RAVI, "editor").await;
+    assert!(
+        app.run(&["admin", "team", "remove", office, MEERA]).await.ok().contains("ravi@city.example: editor")
+    );
 }
 
 #[tokio::test]
