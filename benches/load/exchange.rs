@@ -76,6 +76,7 @@ impl Exchange {
             Some(database),
             "trust.refresh_seconds = 60
              ca = { certificate = 'root.pem', key = 'root.key' }
+             keys.enabled = true
              oauth.signing_keys = ['signing.key']
              proxy = { certificates = ['proxy.pem'], certificate_header = 'client-cert' }",
         );

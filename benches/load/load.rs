@@ -17,7 +17,7 @@ use tokio::task::{JoinSet, LocalSet};
 use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
 
-use crate::support::{Party, root};
+use crate::support::{ApiKey, Party, root};
 
 pub const CONNECTIONS: usize = 64;
 
@@ -76,12 +76,21 @@ impl Load {
 
     /// The same requests from a proxy, with these header lines.
     pub fn forwarded(&self, proxy: &Party, headers: &str) -> Self {
+        self.with_headers(connector(proxy, &[]), headers)
+    }
+
+    /// The same requests with an API key, and no certificate.
+    pub fn by_key(&self, key: &ApiKey) -> Self {
+        self.with_headers(connector_of(None, &[]), &format!("authorization: {}", key.basic()))
+    }
+
+    fn with_headers(&self, caller: TlsConnector, headers: &str) -> Self {
         let add = |request: &Vec<u8>| {
             str::from_utf8(request).unwrap().replacen("\r\n", &format!("\r\n{headers}\r\n"), 1).into()
         };
         Self {
             requests: self.requests.iter().map(add).collect(),
-            callers: [connector(proxy, &[])].into(),
+            callers: [caller].into(),
             ..self.at(self.port)
         }
     }
@@ -187,19 +196,27 @@ pub async fn connect(port: u16, connector: &TlsConnector) -> io::Result<TlsStrea
     connector.connect(ServerName::try_from("localhost").unwrap(), socket).await
 }
 
-/// TLS 1.3 with X25519 and no resumption, whichever server it meets. `protocols` are offered by ALPN.
 pub fn connector(caller: &Party, protocols: &[&[u8]]) -> TlsConnector {
+    connector_of(Some(caller), protocols)
+}
+
+/// TLS 1.3 with X25519 and no resumption, whichever server it meets. `protocols` are offered by ALPN.
+fn connector_of(caller: Option<&Party>, protocols: &[&[u8]]) -> TlsConnector {
     let provider =
         CryptoProvider { kx_groups: vec![aws_lc_rs::kx_group::X25519], ..aws_lc_rs::default_provider() };
     let mut roots = RootCertStore::empty();
     roots.add(root().certificate.der().clone()).unwrap();
-    let key = PrivatePkcs8KeyDer::from(caller.key.serialize_der());
-    let mut config = ClientConfig::builder_with_provider(provider.into())
+    let builder = ClientConfig::builder_with_provider(provider.into())
         .with_protocol_versions(&[&rustls::version::TLS13])
         .unwrap()
-        .with_root_certificates(roots)
-        .with_client_auth_cert(vec![caller.certificate.der().clone()], key.into())
-        .unwrap();
+        .with_root_certificates(roots);
+    let mut config = match caller {
+        Some(caller) => {
+            let key = PrivatePkcs8KeyDer::from(caller.key.serialize_der());
+            builder.with_client_auth_cert(vec![caller.certificate.der().clone()], key.into()).unwrap()
+        }
+        None => builder.with_no_client_auth(),
+    };
     config.resumption = Resumption::disabled();
     config.alpn_protocols = Vec::from_iter(protocols.iter().map(|name| name.to_vec()));
     Arc::new(config).into()

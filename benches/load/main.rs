@@ -38,6 +38,7 @@ enum Part {
     Rules,
     Policies,
     Signed,
+    Keys,
     Proxy,
     Quota,
     Churn,

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use base64::prelude::*;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use serde_json::json;
 
-use crate::exchange::{Exchange, HOST, USUAL_RULES};
+use crate::exchange::{Exchange, HOST, USUAL_RULES, policy};
 use crate::load::{CONNECTIONS, Figures, Load, Until};
 use crate::support::{
     Process, Subject, TestApp, TestDatabase, free_port, require_program, root, start_nginx,
@@ -82,6 +83,13 @@ pub async fn measure(options: &Options, report: &mut Report) {
         comparer
             .compare("Signed tokens, against plain", &exchange.signed_tokens().await, &tokens, 60.0)
             .await;
+    }
+    if options.wants(Part::Keys) {
+        // No key would meet the usual rule, which demands a certificate.
+        let provider = exchange.new_provider(&policy(USUAL_RULES).replace(" and cert.class >= 2", "")).await;
+        let (plain, holder) = (exchange.asking(&provider), exchange.app.client(&exchange.consumers[0]));
+        let by_key = plain.by_key(&holder.makes_key(json!({})).await);
+        comparer.compare("Tokens by an API key, against plain", &by_key, &plain, 85.0).await;
     }
     if options.wants(Part::Proxy) {
         let server = root().issue(Subject::resource_server(HOST));

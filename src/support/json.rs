@@ -69,7 +69,7 @@ impl<'de> DeserializeSeed<'de> for Checker<'_> {
 /// A key of an object. It is transparent, since serde_json hands over a fraction as a map whose key is a bare string.
 #[derive(Deserialize)]
 #[serde(transparent)]
-struct ObjectKey<'a>(#[serde(borrow)] Cow<'a, str>);
+pub struct ObjectKey<'a>(#[serde(borrow)] pub Cow<'a, str>);
 
 impl<'de> Visitor<'de> for Checker<'_> {
     type Value = Self;

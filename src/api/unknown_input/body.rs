@@ -1,11 +1,10 @@
 //! Finds the unknown names in a JSON body, without holding any of it in memory.
 
-use std::borrow::Cow;
 use std::fmt;
 use std::sync::LazyLock;
 
+use serde::Deserializer;
 use serde::de::{self, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor};
-use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
 use super::fields::{Fields, Verdicts};
@@ -13,7 +12,7 @@ use super::routes::Strictness;
 use super::words::{OF_A_TOKEN, Sent};
 use crate::decision::{ENTRY_FIELDS, REPLY_FIELDS};
 use crate::support::error::{Error, Result, excerpt};
-use crate::support::json::NUMBER_KEY;
+use crate::support::json::{NUMBER_KEY, ObjectKey};
 use crate::support::warnings::Warnings;
 
 /// What was found in one request so far.
@@ -65,10 +64,6 @@ impl<'de> DeserializeSeed<'de> for Walk<'_> {
     }
 }
 
-#[derive(Deserialize)]
-#[serde(transparent)]
-struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
-
 impl<'de> Visitor<'de> for Walk<'_> {
     type Value = ();
 
@@ -108,7 +103,7 @@ impl<'de> Visitor<'de> for Walk<'_> {
 
     fn visit_map<A: MapAccess<'de>>(mut self, mut object: A) -> Result<(), A::Error> {
         let fields = self.fields;
-        while let Some(Name(name)) = object.next_key()? {
+        while let Some(ObjectKey(name)) = object.next_key()? {
             match fields.get(&name) {
                 Some(inner) if inner.is_checked() => {
                     let walked = object.next_value_seed(self.inside(inner));

@@ -4,12 +4,12 @@
 const MAX_NAME_CHARS: usize = 48;
 
 /// A name's letters and digits, in lower case. `dry-run`, `dry_run` and `DryRun` all give `dryrun`.
-pub(super) fn letters(name: &str) -> impl Iterator<Item = char> + Clone {
-    name.chars().filter(|c| c.is_alphanumeric()).map(|c| c.to_ascii_lowercase()).take(MAX_NAME_CHARS)
-}
-
 pub(super) fn normalized(name: &str) -> String {
-    letters(name).collect()
+    name.chars()
+        .filter(|c| c.is_alphanumeric())
+        .map(|c| c.to_ascii_lowercase())
+        .take(MAX_NAME_CHARS)
+        .collect()
 }
 
 /// The words of a name, in lower case. `start_day` and `startDay` both give `start` and `day`.

@@ -9,10 +9,10 @@ use axum::http::Method;
 use axum::http::request::Parts;
 use foldhash::HashMap;
 use serde_json::Value;
+use smallvec::SmallVec;
 
 use super::body::Findings;
 use super::fields::{Fields, Verdicts};
-use super::names::letters;
 use super::routes::{Strictness, gets_others_headers, strictness};
 use super::words::{HEADERS, Sent};
 use crate::apd::Warning;
@@ -106,8 +106,10 @@ impl Operation {
     fn check_headers(&self, head: &Parts) -> Result<()> {
         for (name, value) in &head.headers {
             let name = name.as_str();
-            let bare = letters(name.strip_prefix("x-").unwrap_or(name));
-            if !HEADERS.iter().any(|word| bare.clone().eq(word.chars())) || self.headers.get(name).is_some() {
+            // Every request pays for this, so it uses that a header's name is ASCII in lower case.
+            let bare = name.strip_prefix("x-").unwrap_or(name).bytes().filter(u8::is_ascii_alphanumeric);
+            let bare = SmallVec::<[u8; 32]>::from_iter(bare);
+            if !HEADERS.iter().any(|word| word.as_bytes() == &*bare) || self.headers.get(name).is_some() {
                 continue;
             }
             if name == ON_BEHALF_OF {
