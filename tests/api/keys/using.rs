@@ -108,10 +108,10 @@ async fn a_plain_key_is_a_consumer_and_nothing_more() {
         ("acl/set", json!({"policy": "all can access *"})),
         ("audit/tokens", json!({"hours": 1})),
         ("usage", json!({"role": "provider"})),
-        ("token/introspect", json!({"token": token})),
     ] {
         assert_eq!(plain.post(route, body).await.status, 403, "{route}");
     }
+    plain.post("token/introspect", json!({"token": token})).await.expect(401);
     plain.get(DELEGATIONS).await.expect(403);
     Reply::to(plain.request(Method::DELETE, DELEGATIONS).json(&json!({"id": delegation}))).await.expect(403);
     for page in ["/console", "/console/keys", "/console/tokens"] {
