@@ -39,7 +39,8 @@ async fn presented_caller(head: &Parts, app: &App) -> Result<Arc<Caller>> {
         }
         Peer::Rejected(error) => Err(error.clone()),
         Peer::Anonymous if app.keys.are_enabled() => Err(Error::unauthenticated(
-            "no client certificate or API key was shown; send one, as with curl's --cert and --key, or --user ID:SECRET",
+            "no client certificate was shown; send yours, as with curl's --cert and --key. On the routes of consumers \
+             and providers an API key will do, as with --user ID:SECRET",
         )),
         Peer::Anonymous => Err(Error::unauthenticated(
             "no client certificate was shown; send yours, as with curl's --cert and --key",
