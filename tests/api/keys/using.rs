@@ -66,7 +66,7 @@ async fn a_token_joins_only_certificates_or_one_key_and_never_outlives_its_key()
     for (first, days) in [365, 365, 2, 30].into_iter().enumerate() {
         for (second, extender) in callers.iter().enumerate() {
             let granted = callers[first].asks_for(it.id("air")).await.ok();
-            assert_eq!((granted["expires-in"].as_i64().unwrap() + 600) / 86_400, days);
+            assert_eq!((granted["expires-in"].as_i64().unwrap() + 43_200) / 86_400, days);
             let body = json!({"request": it.id("noise"), "existing-token": granted["token"]});
             let joins = first == second || first.max(second) < 2;
             extender.post("token", body).await.expect(if joins { 200 } else { 403 });

@@ -58,6 +58,12 @@ const ROUTES: &str = "
     POST   /auth/v1/group/add                 --- --yyy - --
     POST   /auth/v1/group/list                --- --yyy - --
     POST   /auth/v1/group/delete              --- --yyy - --
+    POST   /auth/v1/team                      --- --yyy - --
+    POST   /auth/v1/team/add                  --- --yyy - --
+    POST   /auth/v1/team/remove               --- --yyy - --
+    POST   /auth/v1/keys                      --- -yyyy - -y
+    POST   /auth/v1/keys/create               --- -yyyy - -y
+    POST   /auth/v1/keys/delete               --- -yyyy - -y
     GET    /dx/apd/acl/v1/policies            --- -yyyy y -y
     POST   /dx/apd/acl/v1/policies            --- --yyy - --
     DELETE /dx/apd/acl/v1/policies            --- --yyy - --
@@ -92,7 +98,7 @@ fn callers(app: &TestApp, revoked: &Party, public: &Party) -> [Vec<Client>; 4] {
 async fn every_route_admits_just_its_classes() {
     let (public, revoked) = (Party::new_root("Public"), root().issue(claiming("class:5")));
     let mut app = TestApp::prepare("trust = { external_roots = ['public.pem'], crls = ['list.crl'] }").await;
-    app.configure("oauth.signing_keys = ['signing.key']");
+    app.configure("oauth.signing_keys = ['signing.key']\nkeys.enabled = true");
     app.write("signing.key", signing_key());
     app.write("public.pem", public.pem());
     app.write("list.crl", root().crl(&[&revoked]));
