@@ -62,8 +62,8 @@ const ROUTES: &str = "
     POST   /auth/v1/team/add                  --- --yyy - --
     POST   /auth/v1/team/remove               --- --yyy - --
     POST   /auth/v1/keys                      --- -yyyy - -y
-    POST   /auth/v1/keys/create               --- -yyyy - -y
-    POST   /auth/v1/keys/delete               --- -yyyy - -y
+    POST   /auth/v1/keys/create               --- -yyyy y -y
+    POST   /auth/v1/keys/delete               --- -yyyy y -y
     GET    /dx/apd/acl/v1/policies            --- -yyyy y -y
     POST   /dx/apd/acl/v1/policies            --- --yyy - --
     DELETE /dx/apd/acl/v1/policies            --- --yyy - --
