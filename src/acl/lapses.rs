@@ -12,7 +12,7 @@ use uuid::Uuid;
 use crate::db::Db;
 use crate::identity::{Provenance, Trust};
 use crate::names::{Email, Mailboxes, ProviderId, Serial};
-use crate::pki::{IssuerId, Lineage};
+use crate::pki::IssuerId;
 use crate::support::error::{Error, Result};
 
 /// The author or an approver of a pending proposal.
@@ -107,11 +107,7 @@ pub async fn lapse_for_revocation(db: &Db, revoked: &[(IssuerId, Serial)], now: 
     let certificates: HashSet<_> = revoked.iter().map(|(issuer, serial)| (issuer, serial)).collect();
     let serials: HashSet<_> = revoked.iter().map(|(_, serial)| serial).collect();
     let is_revoked = |provenance: &Provenance| {
-        provenance
-            .lineage()
-            .into_iter()
-            .flat_map(Lineage::certificates)
-            .any(|it| certificates.contains(&(&it.issuer, &it.serial)))
+        provenance.certificates().iter().any(|it| certificates.contains(&(&it.issuer, &it.serial)))
     };
     let lapse_all = async {
         let mut signers: Vec<Signer> =

@@ -120,7 +120,5 @@ async fn certificates_seen(connection: &mut PgConnection, email: &Email) -> Resu
 
 /// The certificate at this place in the chain of a stored provenance, if it has a chain.
 fn certificate_at(stored: &[u8], place: usize) -> Result<Option<IssuerAndSerial>> {
-    Ok(Provenance::from_bytes(stored)?
-        .lineage()
-        .and_then(|lineage| lineage.certificates().get(place).cloned()))
+    Ok(Provenance::from_bytes(stored)?.certificates().get(place).cloned())
 }

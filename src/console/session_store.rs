@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use rustls::pki_types::CertificateDer;
-use sha2::{Digest, Sha256};
 
 use crate::apd::CertificateHolder;
 use crate::db::{self, Db, Transaction};
@@ -12,6 +11,7 @@ use crate::identity::Caller;
 use crate::identity::Provenance;
 use crate::names::Email;
 use crate::support::error::{Error, Result};
+use crate::support::secret::{hash, random_hex};
 
 const LINK_LIFETIME: TimeDelta = TimeDelta::minutes(5);
 const SESSION_LIFETIME: TimeDelta = TimeDelta::hours(1);
@@ -98,7 +98,7 @@ async fn insert(
     let (holder, opened) = (&user.holder, kind == SecretKind::Session);
     let lifetime = if opened { SESSION_LIFETIME } else { LINK_LIFETIME };
     let created =
-        SessionSecret { secret: new_secret(), expires_at: caller.valid_until().min(now + lifetime) };
+        SessionSecret { secret: random_hex(), expires_at: caller.valid_until().min(now + lifetime) };
     db::lock(transaction, "visits", holder.email.as_str().as_bytes()).await?;
     db::named!(
         sqlx::query,
@@ -153,7 +153,7 @@ pub async fn find(db: &Db, secret: &str, kind: SecretKind, now: DateTime<Utc>) -
 
 /// Turns a link into a session with a new secret. Of two calls at once, only one gets the session.
 pub async fn redeem_link(db: &Db, link_secret: &str, now: DateTime<Utc>) -> Result<Option<SessionSecret>> {
-    let secret = new_secret();
+    let secret = random_hex();
     let mut transaction = db.begin().await?;
     let expires_at = sqlx::query_scalar(
         "UPDATE console_visits SET secret_hash = $2, opened = true, ends_at = least($4, certificate_ends_at)
@@ -205,12 +205,4 @@ impl SessionRow {
         };
         Ok(Session { user, expires_at: self.expires_at })
     }
-}
-
-fn new_secret() -> String {
-    hex::encode(rand::random::<[u8; 32]>())
-}
-
-fn hash(secret: &str) -> [u8; 32] {
-    Sha256::digest(secret).into()
 }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use crate::pki::Lineage;
+use crate::pki::{IssuerAndSerial, Lineage};
 use crate::support::error::{Error, Result};
 
 /// The first byte of a stored provenance, unless it is a certificate's own, which is stored as its `Lineage`. A node of
@@ -117,6 +117,11 @@ impl Provenance {
     /// The certificate that the caller showed, or that made its key.
     pub fn lineage(&self) -> Option<&Lineage> {
         if let Source::Certificate(lineage) = &self.source { Some(lineage) } else { None }
+    }
+
+    /// The certificates of that lineage. A sign-in has none.
+    pub fn certificates(&self) -> &[IssuerAndSerial] {
+        self.lineage().map_or(&[], Lineage::certificates)
     }
 
     /// The sign-in that the caller used, or in which its key was made.

@@ -16,6 +16,7 @@ pub mod new_file;
 pub mod pem_text;
 pub mod progress;
 pub mod reason;
+pub mod secret;
 pub mod shell;
 pub mod stderr_queue;
 pub mod text_file;

@@ -10,7 +10,7 @@ use uuid::Uuid;
 
 use super::ends::{follow_renewals, lock_keys};
 use super::list::KeySummary;
-use super::secret::{hash, new_secret};
+use super::secret::new_secret;
 use super::state::Keys;
 use crate::db::named;
 use crate::identity::caller::{Caller, ProviderKey};
@@ -21,6 +21,7 @@ use crate::identity::teams::{Permission, Standing, TeamRole};
 use crate::names::Email;
 use crate::support::characters::is_unprintable;
 use crate::support::error::{Error, Result};
+use crate::support::secret::hash;
 
 const DEFAULT_DAYS: u32 = 90;
 const MAX_NAME_CHARS: usize = 100;

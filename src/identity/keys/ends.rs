@@ -9,7 +9,7 @@ use crate::identity::certificate::ChainChecks;
 use crate::identity::provenance::{AFTER_SIGN_IN, Provenance};
 use crate::identity::trust::Trust;
 use crate::names::{Email, Mailboxes};
-use crate::pki::{IssuerAndSerial, Lineage};
+use crate::pki::IssuerAndSerial;
 use crate::support::error::Result;
 
 /// Making a person's keys and following the renewals of their certificates take turns.
@@ -99,7 +99,7 @@ pub async fn certificates_of_address(
     let mut found = Vec::new();
     for (lineage, checks) in rows {
         let (provenance, checks) = (Provenance::from_bytes(&lineage)?, ChainChecks::from_bytes(&checks)?);
-        for certificate in provenance.lineage().into_iter().flat_map(Lineage::certificates) {
+        for certificate in provenance.certificates() {
             let is_its = checks.addresses.iter().any(|it| it.is(address.as_str(), certificate));
             if is_its && !found.contains(certificate) {
                 found.push(certificate.clone());

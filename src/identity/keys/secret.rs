@@ -1,22 +1,16 @@
 //! A key's secret, and what a request presents as a key.
 
 use aws_lc_rs::constant_time::verify_slices_are_equal;
-use sha2::{Digest, Sha256};
 use uuid::Uuid;
 
 use crate::support::error::{Error, Result};
+use crate::support::secret::{RANDOM_BYTES, hash, random_hex};
 
 /// Lets people and scanners of source code tell a secret from other text.
 pub const SECRET_PREFIX: &str = "dxk_";
 
-const RANDOM_BYTES: usize = 32;
-
 pub(super) fn new_secret() -> String {
-    format!("{SECRET_PREFIX}{}", hex::encode(rand::random::<[u8; RANDOM_BYTES]>()))
-}
-
-pub(super) fn hash(secret: &[u8]) -> [u8; 32] {
-    Sha256::digest(secret).into()
+    format!("{SECRET_PREFIX}{}", random_hex())
 }
 
 /// An id and a secret that have the form of a key's. Only the secret's hash is kept.

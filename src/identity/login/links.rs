@@ -16,6 +16,7 @@ use crate::identity::provenance::{Login, LoginMethod, Provenance};
 use crate::names::{Email, Mailboxes};
 use crate::outbox::{self, Channel};
 use crate::support::error::{Error, ErrorKind, Result};
+use crate::support::secret::{hash, random_hex};
 
 /// Where the console opens a link.
 pub const LINK_PATH: &str = "/console/login/link";
@@ -120,7 +121,7 @@ pub(super) async fn make_secret(
     id: Uuid,
     now: DateTime<Utc>,
 ) -> Result<Option<(Email, String)>> {
-    let secret = hex::encode(rand::random::<[u8; 32]>());
+    let secret = random_hex();
     let update = sqlx::query_scalar(
         "UPDATE sign_in_links SET secret_hash = $2, ends_at = $3 WHERE id = $1 AND NOT spent AND asked_at > $4
          RETURNING email",
@@ -170,8 +171,4 @@ pub(super) async fn delete_old(db: &db::Db, earliest: DateTime<Utc>) -> Result<u
 
 fn spent() -> Error {
     Error::unauthenticated("this link has been used, or is over 15 minutes old; ask for a new one")
-}
-
-fn hash(secret: &str) -> [u8; 32] {
-    Sha256::digest(secret).into()
 }

@@ -24,7 +24,7 @@ impl Sponsorship {
     /// admitted, since `remove_sponsored_by` may then have run already, and missed this addition.
     pub async fn by(connection: &mut PgConnection, standing: &Standing) -> Result<Self> {
         let (provenance, addresses) = (standing.caller().provenance(), &standing.caller().checks().addresses);
-        let certificates = provenance.lineage().map_or(&[][..], Lineage::certificates);
+        let certificates = provenance.certificates();
         let is_revoked = sqlx::query_scalar(
             "SELECT EXISTS (SELECT FROM unnest($1::bytea[], $2::text[]) AS shown (issuer, serial)
                             JOIN revoked_certificates USING (issuer, serial))",
@@ -95,9 +95,7 @@ pub async fn certificates_of_sponsor(
         |certificate: &IssuerAndSerial| certified.iter().any(|it| it.is(address.as_str(), certificate));
     let mut found = Vec::new();
     for stored in sponsors_lineages(connection, |lineage| lineage.certificates().iter().any(is_its)).await? {
-        for certificate in
-            Provenance::from_bytes(&stored)?.lineage().into_iter().flat_map(Lineage::certificates)
-        {
+        for certificate in Provenance::from_bytes(&stored)?.certificates() {
             if is_its(certificate) && !found.contains(certificate) {
                 found.push(certificate.clone());
             }

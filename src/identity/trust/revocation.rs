@@ -10,8 +10,8 @@ use crate::identity::caller::Caller;
 use crate::identity::provenance::{Credential, Login, LoginMethod, Provenance};
 use crate::identity::suspensions::suspended_error;
 use crate::names::{Email, Serial};
+use crate::pki::Roots;
 use crate::pki::crl::CrlState;
-use crate::pki::{Lineage, Roots};
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::reason::Rejection;
 
@@ -70,7 +70,7 @@ impl Trust {
     /// Whether a certificate that it rests on is revoked, or its key, invitation or OpenID account has ended.
     pub fn has_ended(&self, provenance: &Provenance) -> bool {
         let TrustState { own_revocations, crls, .. } = &*self.0;
-        let mut certificates = provenance.lineage().into_iter().flat_map(Lineage::certificates);
+        let mut certificates = provenance.certificates().iter();
         certificates.any(|each| own_revocations.get().revokes(each) || crls.revokes(each))
             || provenance.ids().any(|id| self.has_id_ended(id))
     }
