@@ -3,10 +3,10 @@
 use std::slice;
 use std::sync::Arc;
 
-use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 
 use crate::db::{BatchJob, ChangeLog, Db, Dependencies, FactCache, FactSource, Key, column};
+use crate::held::Memberships;
 use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
@@ -14,24 +14,6 @@ use crate::work::Costly;
 /// The most groups of one provider that a consumer can be in and still get a decision.
 const MAX_GROUPS: u32 = 100_000;
 const MAX_GROUPS_IN_A_BATCH: u32 = 256;
-
-/// One consumer's groups with one provider, and the expiry of each membership. Both lists start with the latest expiry.
-#[derive(sqlx::FromRow)]
-pub struct Memberships {
-    groups: Vec<String>,
-    valid_till: Vec<DateTime<Utc>>,
-}
-
-impl Memberships {
-    pub fn groups_at(&self, now: DateTime<Utc>) -> &[String] {
-        self.groups.get(..self.valid_till.partition_point(|end| *end > now)).unwrap_or_default()
-    }
-
-    /// When the membership of each of `groups_at(now)` ends.
-    pub fn ends_at(&self, now: DateTime<Utc>) -> &[DateTime<Utc>] {
-        self.valid_till.get(..self.groups_at(now).len()).unwrap_or_default()
-    }
-}
 
 #[derive(Clone)]
 pub struct MembershipCache {

@@ -27,7 +27,7 @@ pub use lapses::{
     require_trusted_signers,
 };
 pub use lock::PolicyLock;
-pub use memberships::{MembershipCache, Memberships};
+pub use memberships::MembershipCache;
 pub use naming::{HeldMembership, NamingProvider, memberships_of, providers_naming};
 pub use new_proposal::{NewProposal, Proposed};
 pub use past_groups::PastGroups;

@@ -10,11 +10,11 @@ use super::actor::{Actor, no_delegation};
 use super::input::ById;
 use super::role::Role;
 use super::state::Apd;
-use super::warning::Warning;
 use crate::db::Transaction;
 use crate::identity::Standing;
 use crate::outbox::record_event;
 use crate::support::error::{Error, Result};
+use crate::support::warnings::Warning;
 use crate::support::warnings::Warnings;
 
 pub(super) const SUCCESS_TYPE: &str = "urn:dx:acl:success";

@@ -7,8 +7,9 @@ use sqlx::postgres::PgRow;
 use sqlx::{FromRow, PgConnection, Row};
 
 use super::consumer_delegation::{ConsumerDelegation, DelegatorLineage};
-use super::held::{Held, HeldAccessPolicies, When, held_columns};
+use super::held::{When, held_columns};
 use crate::db::{BatchJob, ChangeLog, Db, Dependencies, FactCache, FactSource, Key, column};
+use crate::held::{Held, HeldAccessPolicies};
 use crate::identity::Trust;
 use crate::names::{Email, ProviderId, ResourceId};
 use crate::support::clock;

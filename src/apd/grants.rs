@@ -17,11 +17,11 @@ use super::notes::ProviderNotes;
 use super::party::Handle;
 use super::role::Role;
 use super::state::Apd;
-use super::warning::Warning;
 use crate::aperture::Allowance;
 use crate::db::{Db, LockOwner, Locked, column, named};
 use crate::names::{Email, ResourceId};
 use crate::support::error::{Error, Result};
+use crate::support::warnings::Warning;
 use crate::support::warnings::Warnings;
 use crate::work::Costly;
 

@@ -28,12 +28,12 @@ mod state;
 mod users;
 mod verify;
 mod waiting;
-mod warning;
 
 use self::notifications::DelegateMailer;
 use crate::outbox::Worker;
 use crate::work::Tasks;
 
+pub use crate::support::warnings::Warning;
 pub use active::{AccessPolicySummary, ActivePolicies};
 pub use actor::{Actor, CertificateHolder};
 pub use audited::Done;
@@ -41,7 +41,7 @@ pub use consumer_delegation::{ConsumerDelegation, DelegatorLineage};
 pub use delegations::{Delegation, NewDelegation};
 pub use facts::AccessFacts;
 pub use grants::{PlannedGrants, RequestStatus};
-pub use held::{ActiveAccessPolicy, HeldAccessPolicies, When};
+pub use held::When;
 pub use input::{Body, ById, Expiry};
 pub use item::{ItemId, ItemType};
 pub use notes::ProviderNotes;
@@ -53,7 +53,6 @@ pub use role::Role;
 pub use state::{Apd, check_settings};
 pub use users::record_address;
 pub use verify::{AaaServer, VerifyRequest};
-pub use warning::Warning;
 
 impl Apd {
     /// Does what no caller should wait for: fetches the AAA server's key, and asks it for the

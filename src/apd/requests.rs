@@ -19,10 +19,10 @@ use super::paging::{ListFilter, Listed, Listing, Page, matches_filter, page_of};
 use super::party::{Handle, Parties};
 use super::role::Role;
 use super::state::Apd;
-use super::warning::Warning;
 use crate::db::{self, Locked, Transaction, named};
 use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result, excerpt};
+use crate::support::warnings::Warning;
 
 const PATH: &str = "/policies/requests";
 const ASK: Endpoint = Endpoint { method: "POST", path: PATH, detail: "Request inserted successfully!" };

@@ -17,18 +17,25 @@ mod decimal;
 mod error;
 mod evaluate;
 mod expression;
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
 mod facts;
 #[cfg(test)]
 mod fuzz;
 mod index;
+#[cfg(feature = "server")]
 mod layout;
+#[cfg(feature = "server")]
 mod legacy;
 mod lint;
 mod name;
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
 mod parser;
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
 mod policy;
 mod print;
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
 mod quota;
+#[cfg(feature = "server")]
 mod reach;
 mod spelling;
 mod syntax;
@@ -38,20 +45,26 @@ mod value;
 mod variable;
 mod wildcard;
 
-pub(crate) use analysis::{
-    AnalysisOptions, Comparison, Example, MAX_STEPS as MAX_COMPARISON_STEPS, Verdict, compare,
-};
+pub(crate) use analysis::{AnalysisOptions, Comparison, MAX_STEPS as MAX_COMPARISON_STEPS, compare};
+#[cfg(feature = "server")]
+pub(crate) use analysis::{Example, Verdict};
 pub(crate) use budget::{Budget, OverBudget};
 pub(crate) use decide::Evaluation;
 pub use decide::{Candidates, Decision};
+#[cfg(feature = "server")]
 pub(crate) use decimal::Decimal;
+pub(crate) use error::closest_match;
+#[cfg(feature = "server")]
+pub(crate) use error::excerpt;
 pub use error::{Error, Remark};
-pub(crate) use error::{closest_match, excerpt};
 pub use facts::{Action, CertificateFacts, Context, Location, NameFields};
 pub(crate) use facts::{CONSUMER_CLASSES, Callers};
+#[cfg(feature = "server")]
 pub(crate) use layout::{legible_rule, lines};
+#[cfg(feature = "server")]
 pub(crate) use legacy::Difference;
 pub use parser::Options;
+#[cfg(feature = "server")]
 pub(crate) use parser::rule_spans;
 #[doc(hidden)]
 pub use parser::{append, rule_texts};
@@ -59,9 +72,14 @@ pub use parser::{append, rule_texts};
 pub use policy::Needs;
 pub use policy::Policy;
 pub use quota::{Allowance, Period, Quota, ResourceSet, Unit};
+#[cfg(feature = "server")]
 pub(crate) use reach::{DecidingRule, Target, deny_rule_for, group_key};
 pub(crate) use spelling::{decode_api, nfc};
 pub use trace::{Step, Trace};
-pub(crate) use value::{Date, canonical_network};
+pub(crate) use value::Date;
+#[cfg(feature = "server")]
+pub(crate) use value::canonical_network;
 pub(crate) use variable::Variable;
-pub(crate) use wildcard::{covers, overlaps};
+pub(crate) use wildcard::covers;
+#[cfg(feature = "server")]
+pub(crate) use wildcard::overlaps;

@@ -13,6 +13,7 @@ use super::subject::{Subject, SubjectFields};
 use crate::config::CaSettings;
 use crate::names::{Email, Serial};
 use crate::pki::files::encrypt_key;
+use crate::pki::keys::new_key;
 use crate::support::error::{Error, Result};
 use crate::support::new_file::{self, PUBLIC, SECRET};
 use crate::support::pem_text;
@@ -89,9 +90,4 @@ impl NewRoot {
         let certificate = signer.sign(&signer.draft_certificate(params, subject, certified)?)?;
         Ok(pem_text::certificates([certificate]))
     }
-}
-
-/// Makes a P-256 key: every browser takes it, and it is the quickest to verify in a handshake.
-pub fn new_key() -> Result<KeyPair> {
-    KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).map_err(Error::internal)
 }

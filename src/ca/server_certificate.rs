@@ -10,13 +10,13 @@ use super::authority::Authority;
 use super::csr::PublicKey;
 use super::der;
 use super::profile::{Predecessor, Profile, WEB_SERVER, alternative_names};
-use super::renewal_limit::renewal_limit;
 use super::request::{DEFAULT_DAYS, IssueRequest, RequestOrigin};
 use super::subject::Subject;
 use crate::config::{Config, TlsSettings};
 use crate::names::Serial;
 use crate::pki::files::{holds_key, read_certificates, read_key};
 use crate::pki::own_chain;
+use crate::pki::renewal_limit::renewal_limit;
 use crate::support::error::{Error, Result};
 use crate::support::new_file::{Draft, cannot_write, with_suffix};
 

@@ -5,10 +5,12 @@ use x509_parser::asn1_rs::Oid;
 use x509_parser::oid_registry as registry;
 use x509_parser::x509::X509Name;
 
-use super::{der, renewal_limit};
-use crate::identity::{NOTICE, check_can_access};
+use super::der;
+use crate::identity::check_can_access;
 use crate::names::Email;
 use crate::pki::der::{IA5_STRING, OID, PRINTABLE_STRING, SEQUENCE, SET, UTF8_STRING, wrap};
+use crate::pki::name::NOTICE;
+use crate::pki::renewal_limit;
 use crate::support::error::{Error, Result};
 
 /// RFC 5280's bound on most attributes.

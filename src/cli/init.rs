@@ -9,10 +9,11 @@ use rustls::pki_types::ServerName;
 
 use super::config_file::email;
 use super::stdout::print;
-use crate::ca::{NewRoot, ROOT_DAYS, new_key};
+use crate::ca::{NewRoot, ROOT_DAYS};
 use crate::config::listen_address;
 use crate::db::{Hosts, RequiredServer};
 use crate::names::Host;
+use crate::pki::keys::new_key;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::support::new_file::{self, PUBLIC, SECRET};

@@ -1,7 +1,6 @@
 //! One type for each table of the settings file.
 
 use std::collections::BTreeMap;
-use std::fmt;
 use std::net::{IpAddr, SocketAddr};
 use std::num::NonZero;
 use std::path::PathBuf;
@@ -12,28 +11,7 @@ use serde::{Deserialize, Deserializer};
 use super::key_error::quoted;
 use crate::aperture::canonical_network;
 use crate::names::Host;
-
-/// A setting that holds a password, and so never shows in a log.
-#[derive(Clone, Deserialize)]
-pub struct Secret(String);
-
-impl Secret {
-    pub fn expose(&self) -> &str {
-        &self.0
-    }
-}
-
-impl From<String> for Secret {
-    fn from(text: String) -> Self {
-        Self(text)
-    }
-}
-
-impl fmt::Debug for Secret {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("(secret)")
-    }
-}
+pub use crate::support::password::Secret;
 
 /// A network, or a single IP address.
 #[derive(Clone, Copy, Debug, Deserialize)]

@@ -7,7 +7,8 @@ use uuid::Uuid;
 
 use super::decide::decide;
 use super::entry::Entry;
-use super::facts::{DailyCounts, Facts, ProviderFacts};
+use super::facts::Facts;
+use super::provider_facts::{DailyCounts, ProviderFacts};
 use super::request::DecisionRequest;
 use super::rules::{Basis, EntryDecision, EntryFacts, EntryQuota, Outcome};
 use crate::aperture::{Budget, OverBudget};

@@ -6,11 +6,11 @@ use chrono::{DateTime, TimeDelta, Utc};
 use uuid::Uuid;
 
 use super::entry::{Details, Entry};
-use crate::apd::{ActiveAccessPolicy, HeldAccessPolicies};
 use crate::aperture::{
     Action, Allowance, Budget, Candidates, CertificateFacts, Context, Decision, Evaluation, OverBudget,
     Policy, Quota,
 };
+use crate::held::{ActiveAccessPolicy, HeldAccessPolicies};
 
 /// The lifetime of a token that an access policy allows.
 const ACCESS_POLICY_SECONDS: u32 = 3600;

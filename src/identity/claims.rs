@@ -1,18 +1,14 @@
 //! Reads what a leaf certificate says about its holder. Nothing here checks whether that can be believed.
 
-use x509_parser::asn1_rs::{Oid, oid};
 use x509_parser::certificate::X509Certificate;
 use x509_parser::oid_registry as registry;
 use x509_parser::x509::X509Name;
 
 use crate::aperture::NameFields;
 use crate::names::{Email, Host, ProviderId, ResourceId};
-use crate::pki::name;
+use crate::pki::name::{self, NOTICE};
 use crate::support::error::{Error, Result};
 use crate::support::reason::Rejection;
-
-/// The subject attribute `id-qt-unotice`, which holds the class and the restrictions.
-pub const NOTICE: Oid<'static> = oid!(1.3.6.1.5.5.7.2.2);
 
 /// The `key:value` pairs of the subject's `id-qt-unotice` attributes.
 #[derive(Debug, Default, PartialEq)]

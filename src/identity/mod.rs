@@ -20,14 +20,15 @@ mod teams;
 mod trust;
 mod ways_in;
 
+pub use crate::names::Credential;
 pub use address::AddressCheck;
 pub use caller::Caller;
 pub use certificate::ClientCertificate;
-pub use claims::{NOTICE, check_can_access};
+pub use claims::check_can_access;
 pub use constraints::sub_ca_addresses;
 pub use credential_ends::{delete_needless_ends, end_times, has_needless_ends};
 pub use geoip::GeoIp;
-pub use provenance::{AFTER_SIGN_IN, Credential, Provenance};
+pub use provenance::{AFTER_SIGN_IN, Provenance};
 pub use suspensions::{Suspension, suspended_error};
 pub use teams::{
     EndedMembership, ListedMember, Member, Permission, RevokedSponsors, Standing, TeamLock, TeamRole, Teams,

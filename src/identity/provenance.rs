@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 use uuid::Uuid;
 
+use crate::names::Credential;
 use crate::pki::{IssuerAndSerial, Lineage};
 use crate::support::error::{Error, Result};
 
@@ -20,26 +20,6 @@ const FORMAT: u8 = 2;
 /// How long a key or a delegation that was made in a sign-in outlasts its holder's latest one. Nobody tells this server of
 /// a leaver.
 pub const AFTER_SIGN_IN: TimeDelta = TimeDelta::days(90);
-
-/// How the caller proved who it is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum Credential {
-    Certificate,
-    Login,
-    Key,
-}
-
-impl Credential {
-    /// Its name in replies.
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Certificate => "certificate",
-            Self::Login => "login",
-            Self::Key => "key",
-        }
-    }
-}
 
 /// A person's certificate or sign-in, and the API key that they made with it, if the caller is such a key.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -9,6 +9,9 @@ use x509_parser::x509::X509Name;
 
 use crate::support::error::excerpt;
 
+/// The subject attribute `id-qt-unotice`, which holds the class and the restrictions.
+pub const NOTICE: Oid<'static> = x509_parser::asn1_rs::oid!(1.3.6.1.5.5.7.2.2);
+
 /// A digest of a name, which is equal for names that differ only in string type, ASCII case or spacing.
 pub type NameDigest = [u8; 16];
 

@@ -8,13 +8,11 @@ use serde_json::{Map, Value};
 
 use super::case_context::{CaseContext, text};
 use super::case_keys::{Place, unknown_keys};
-use crate::apd::Warning;
 use crate::aperture::Allowance;
 use crate::decision::Entry;
-use crate::identity::Credential;
-use crate::names::{Email, ProviderId, ResourceId};
+use crate::names::{Credential, Email, ProviderId, ResourceId};
 use crate::support::error::{Error, Result, excerpt};
-use crate::support::warnings::Warnings;
+use crate::support::warnings::{Warning, Warnings};
 
 /// The provider that completes a `HOST/NAME` id when no real one is known. Rules never see this part of an id.
 const ANY_PROVIDER: &str = "example.org/0000000000000000000000000000000000000000";

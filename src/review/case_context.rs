@@ -11,8 +11,7 @@ use serde_json::{Map, Value};
 
 use crate::aperture::{CONSUMER_CLASSES, CertificateFacts, Context, Date, Location, Variable, closest_match};
 use crate::decision::Person;
-use crate::identity::Credential;
-use crate::names::GroupName;
+use crate::names::{Credential, GroupName};
 use crate::support::error::{Error, Result, excerpt};
 use crate::support::time_text;
 

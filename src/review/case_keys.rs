@@ -1,11 +1,10 @@
 //! Unknown keys in and around cases. A misplaced or misspelt key would make a case test something other than was meant.
 
 use super::case_context::CREDENTIAL;
-use crate::apd::Warning;
 use crate::aperture::{Variable, closest_match};
 use crate::decision::ENTRY_FIELDS;
 use crate::support::error::{Error, Result, excerpt};
-use crate::support::warnings::Warnings;
+use crate::support::warnings::{Warning, Warnings};
 
 const CASE_KEYS: &[&str] = &["name", "consumer", "request", "context", "expect", "quota"];
 

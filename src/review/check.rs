@@ -5,9 +5,8 @@ use std::ops::Range;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::apd::Warning;
 use crate::aperture::{Callers, Options, Policy, Remark};
-use crate::support::warnings::Warnings;
+use crate::support::warnings::{Warning, Warnings};
 
 /// For a policy below this size, finding the warnings is so quick that moving the work to another thread is not worth
 /// it.

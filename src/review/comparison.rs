@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::case::{Case, CaseScope};
 use crate::aperture::{self, AnalysisOptions, Callers, Comparison, MAX_COMPARISON_STEPS, Policy};
-use crate::identity::Credential;
+use crate::names::Credential;
 use crate::support::characters::printable;
 use crate::support::error::excerpt;
 use crate::support::json;

@@ -4,11 +4,10 @@ use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use crate::apd::Warning;
 use crate::aperture::Quota;
+use crate::decision::QuotaStatus;
 use crate::support::error::{Error, Result, excerpt};
-use crate::support::warnings::Warnings;
-use crate::usage::QuotaStatus;
+use crate::support::warnings::{Warning, Warnings};
 
 const NAMED_FAILURES: usize = 5;
 

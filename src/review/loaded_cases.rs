@@ -4,21 +4,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
-use chrono_tz::Tz;
 
 use super::case::Case;
 use super::explain::{Explanation, FailedCase, TestReport, TraceStep};
 use crate::aperture::{Allowance, Budget, Context, Policy, Trace};
-use crate::decision::{Basis, Entry, EntryDecision, EntryFacts, MAX_STEPS, Outcome, ProviderFacts, decide};
-use crate::names::{Email, ProviderId};
+use crate::decision::{
+    Basis, EntryDecision, EntryFacts, MAX_STEPS, Outcome, ProviderFacts, QuotaStatus, decide,
+};
+use crate::names::Email;
 use crate::support::error::{Error, Result, excerpt};
 use crate::support::warnings::Warnings;
-use crate::token::{Counts, FactLoader, Question};
-use crate::usage::QuotaStatus;
-use crate::work::admission;
-
-/// The memory limit for the groups and access policies of all the cases' consumers together.
-const MAX_FACT_BYTES: usize = 64 << 20;
 
 /// Once a report holds this many trace steps and quotas, each further trace keeps only its last step.
 const STEPS_IN_A_REPORT: usize = 20_000;
@@ -28,11 +23,11 @@ const STEPS_FOR_A_TRACE: usize = 5 * MAX_STEPS;
 
 /// Cases, with all that is needed to decide them.
 pub struct LoadedCases {
-    cases: Vec<Case>,
+    pub(super) cases: Vec<Case>,
     /// The facts about each consumer that a case names.
-    facts: BTreeMap<Email, ProviderFacts>,
+    pub(super) facts: BTreeMap<Email, ProviderFacts>,
     /// The moment of the facts. A case's own time moves the clock that rules test, but not the memberships.
-    now: DateTime<Utc>,
+    pub(super) now: DateTime<Utc>,
 }
 
 impl LoadedCases {
@@ -42,38 +37,6 @@ impl LoadedCases {
         let rules_only = || ProviderFacts { policy: policy.clone(), ..Default::default() };
         let facts = cases.iter().map(|case| (case.consumer.clone(), rules_only()));
         Self { facts: facts.collect(), cases, now: DateTime::UNIX_EPOCH }
-    }
-
-    pub(super) async fn load(
-        loader: &FactLoader,
-        now: DateTime<Tz>,
-        provider: &ProviderId,
-        policy: Option<Arc<Policy>>,
-        cases: Vec<Case>,
-    ) -> Result<Self> {
-        let (mut by_consumer, mut facts, mut bytes) = (BTreeMap::<_, Vec<_>>::new(), BTreeMap::new(), 0);
-        cases.iter().for_each(|case| by_consumer.entry(&case.consumer).or_default().push(case));
-        for (consumer, own_cases) in by_consumer {
-            let ids = || own_cases.iter().map(|case| case.entry.id.clone()).collect();
-            let named = Entry::resources_by_provider(own_cases.iter().map(|case| &case.entry));
-            let resources = named.first().map_or("", |(_, resources)| resources);
-            let since = own_cases.iter().map(|case| case.context.now.to_utc()).min().filter(|at| *at < now);
-            let question =
-                Question { provider, consumer, delegator: None, ids: Some(&ids), resources, now, since };
-            let unused = &mut loader.log.track_dependencies();
-            let known = loader.load(&question, policy.clone(), Counts::Read, unused).await?;
-            let groups = known.consumer.memberships.iter().flat_map(|it| it.groups_at(now.to_utc()));
-            bytes += groups.map(|name| 32 + name.len()).sum::<usize>();
-            bytes += known.access_policies.as_ref().map_or(0, |it| it.heap_size());
-            if bytes > MAX_FACT_BYTES {
-                return Err(Error::bad_input(
-                    "the groups and access policies of these consumers take over 64 MiB; send fewer cases",
-                ));
-            }
-            admission::admit_text(bytes).await?;
-            facts.insert(consumer.clone(), known);
-        }
-        Ok(Self { cases, facts, now: now.to_utc() })
     }
 
     pub fn explain_first(&self, has_hung_up: &dyn Fn() -> bool) -> Result<Explanation> {

@@ -3,24 +3,45 @@
 
 mod case;
 mod case_context;
+#[cfg(feature = "server")]
+mod case_facts;
 mod case_keys;
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
 mod check;
 mod comparison;
+#[cfg(feature = "server")]
 mod difference;
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
 mod explain;
+#[cfg(feature = "server")]
 mod grants;
+#[cfg(feature = "server")]
 mod impact;
 mod loaded_cases;
+#[cfg(feature = "server")]
 mod reach;
+#[cfg(feature = "server")]
 mod service;
 
-pub use case::{Case, CaseScope, own_id};
-pub use case_keys::{Place, ignored_key, unknown_keys};
+#[cfg(feature = "server")]
+pub use case::own_id;
+pub use case::{Case, CaseScope};
+#[cfg(feature = "server")]
+pub use case_keys::ignored_key;
+pub use case_keys::{Place, unknown_keys};
 pub use check::{CheckReport, Note};
-pub use comparison::{case_in_words, compare, in_words};
+#[cfg(feature = "server")]
+pub use comparison::case_in_words;
+pub use comparison::{compare, in_words};
+#[cfg(feature = "server")]
 pub use difference::PolicyDiff;
-pub use explain::{Explanation, TestReport, TraceStep};
+#[cfg(feature = "server")]
+pub use explain::TraceStep;
+pub use explain::{Explanation, TestReport};
+#[cfg(feature = "server")]
 pub use impact::{ForbiddenTokens, Impact, ImpactRow, NewAccess};
 pub use loaded_cases::LoadedCases;
+#[cfg(feature = "server")]
 pub use reach::{Reach, ReachOf};
+#[cfg(feature = "server")]
 pub use service::Review;

@@ -52,8 +52,8 @@ pub fn start_of(day: NaiveDate, zone: Tz) -> DateTime<Utc> {
 }
 
 /// A time in UTC, such as `2027-01-31T18:30:00.000Z`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, sqlx::Type, ToSchema)]
-#[sqlx(transparent)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ToSchema)]
+#[cfg_attr(feature = "server", derive(sqlx::Type), sqlx(transparent))]
 pub struct Timestamp(pub DateTime<Utc>);
 
 impl Serialize for Timestamp {

@@ -7,6 +7,13 @@ use utoipa::ToSchema;
 
 const MOST: usize = 100;
 
+/// A warning in the reply to a call that succeeded, but may not do what the caller meant.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Warning {
+    pub code: &'static str,
+    pub message: String,
+}
+
 /// A reply flattens this into its own fields.
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Warnings<T> {

@@ -9,9 +9,10 @@ use serde::de::DeserializeOwned;
 
 use super::history::{History, PastEntry, Position, Window};
 use crate::acl::PastGroups;
-use crate::apd::{HeldAccessPolicies, When};
+use crate::apd::When;
 use crate::aperture::{Budget, Context, OverBudget, Policy};
 use crate::decision::{Entry, EntryFacts, EntryQuota, Outcome, Person, decide};
+use crate::held::HeldAccessPolicies;
 use crate::support::error::{Error, Result};
 
 /// Some past entries, with the groups and access policies of their consumers and delegators, keyed by e-mail address.

@@ -7,11 +7,12 @@ use chrono::{DateTime, Days};
 use chrono_tz::Tz;
 use uuid::Uuid;
 
-use super::carried::{CarriedQuota, QuotaStatus};
+use super::carried::CarriedQuota;
 use super::counters::{Account, Balances, Counter, CounterKeys};
 use super::resource_sets::LoadedSets;
 use super::uses::{AccountKey, Amount, RowKey, Uses};
 use crate::aperture::{Allowance, Budget, OverBudget, Period, Unit};
+use crate::decision::QuotaStatus;
 use crate::decision::{Entry, Grant};
 use crate::names::ResourceId;
 use crate::support::clock;

@@ -96,8 +96,9 @@ mod sums;
 mod upkeep;
 mod uses;
 
+pub use crate::decision::QuotaStatus;
 pub use batch_digest::BatchDigest;
-pub use carried::{CarriedQuota, QuotaStatus};
+pub use carried::CarriedQuota;
 pub use charge::{Call, CalledEntry, ChargeMode, QuotasByEntry};
 pub use daily_counts::{CountId, DailyCountStore};
 pub use meter::Meter;

@@ -12,12 +12,12 @@ use serde::{Deserialize, Serialize};
 use sqlx::{AssertSqlSafe, PgConnection};
 use utoipa::ToSchema;
 
-use super::carried::QuotaStatus;
 use super::query::{Field, IdFilter, Measure, UsageQuery};
 use super::uses::AccountKey;
 use super::{queued_counts, sums};
 use crate::aperture::{Period, Quota};
 use crate::db::{Db, column};
+use crate::decision::QuotaStatus;
 use crate::names::{Email, ProviderId, Side};
 use crate::support::cursor;
 use crate::support::error::Result;

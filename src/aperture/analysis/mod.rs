@@ -39,6 +39,7 @@ mod describe;
 mod domains;
 mod gain;
 mod problem;
+#[cfg(feature = "server")]
 mod reachable;
 mod search;
 mod solver;
@@ -47,6 +48,7 @@ mod terms;
 mod tests;
 mod witness;
 
+#[cfg(feature = "server")]
 pub(super) use reachable::retain_reachable;
 pub use terms::{AnalysisOptions, Comparison, Example, MAX_STEPS, Verdict};
 use terms::{Cause, MAX_EXAMPLES, Side, Undecided};

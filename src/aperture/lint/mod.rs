@@ -7,6 +7,7 @@ mod names;
 mod ranges;
 mod satisfy;
 mod shadow;
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
 mod values;
 
 use chrono_tz::Tz;

@@ -7,15 +7,13 @@ use chrono::{Days, NaiveDate, TimeDelta};
 use clap::{ArgGroup, Args, value_parser};
 use rcgen::KeyPair;
 
-use crate::ca::{
-    DEFAULT_DAYS, IssueRequest, Profile, PublicKey, RequestOrigin, Restrictions, SubjectFields, new_key,
-    pkcs12,
-};
+use crate::ca::{DEFAULT_DAYS, IssueRequest, Profile, PublicKey, RequestOrigin, Restrictions, SubjectFields};
 use crate::cli::config_file::{ConfigFile, day, email};
 use crate::cli::stdout::{print, warn};
 use crate::db::IfMissing;
 use crate::names::Host;
 use crate::pki::files::read_certificates;
+use crate::pki::keys::{new_key, pkcs12};
 use crate::support::error::{Error, Result};
 use crate::support::new_file::{self, PUBLIC, SECRET, with_suffix};
 use crate::support::{clock, text_file};

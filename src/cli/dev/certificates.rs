@@ -9,12 +9,13 @@ use rustls::pki_types::{CertificateDer, ServerName};
 use super::folder::{DevFolder, RESOURCE_SERVER, SIGNING_KEY};
 use crate::ca::{
     Authority, CertificateRecord, CertificateState, DEFAULT_DAYS, IssueRequest, NewRoot, Profile, PublicKey,
-    ROOT_DAYS, RequestOrigin, Restrictions, SubjectFields, new_key, pkcs12,
+    ROOT_DAYS, RequestOrigin, Restrictions, SubjectFields,
 };
 use crate::config::Config;
 use crate::db::Database;
 use crate::names::{Email, Host, Serial};
 use crate::pki::files::{read_certificates, read_key};
+use crate::pki::keys::{new_key, pkcs12};
 use crate::support::error::{Error, Result};
 use crate::support::new_file::{PUBLIC, SECRET};
 

@@ -4,11 +4,10 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::apd::Warning;
 use crate::review::{Case, CaseScope, Place, unknown_keys};
 use crate::support::characters::misleading_character;
 use crate::support::error::{Error, Result};
-use crate::support::warnings::Warnings;
+use crate::support::warnings::{Warning, Warnings};
 use crate::support::{json, text_file, toml_text};
 
 /// Reads a file's cases, and warns of unknown keys. Its content decides between JSON and TOML, whatever the file is

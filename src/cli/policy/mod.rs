@@ -12,7 +12,7 @@ use serde_json::{Map, Value, json};
 use self::case_file::read_cases;
 use self::show::Output;
 use crate::aperture::{Callers, Options, Policy};
-use crate::identity::Credential;
+use crate::names::Credential;
 use crate::review::{self, Case, CaseScope, CheckReport, LoadedCases};
 use crate::support::error::{Error, Result};
 use crate::support::{clock, text_file};

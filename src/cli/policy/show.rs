@@ -8,10 +8,10 @@ use serde_json::json;
 
 use crate::aperture::{self, Comparison};
 use crate::cli::stdout::{print, print_json};
+use crate::decision::QuotaStatus;
 use crate::review::{CheckReport, Explanation, Note, TestReport, in_words};
 use crate::support::characters::{is_line_end, printable};
 use crate::support::error::Result;
-use crate::usage::QuotaStatus;
 
 /// How much of a line is shown on each side of a note's start. A whole policy may be one line.
 const CONTEXT_BYTES: usize = 400;

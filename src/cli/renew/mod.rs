@@ -11,7 +11,7 @@ use url::Url;
 
 use self::pair::Pair;
 use super::stdout::print;
-use crate::ca::new_key;
+use crate::pki::keys::new_key;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 

@@ -11,15 +11,16 @@ use rcgen::KeyPair;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
-use crate::ca::{pkcs12, renewal_limit};
-use crate::config::Secret;
 use crate::pki::files::{
     Encoding, encoding_of, encrypt_key, holds_encrypted_key, read_certificates, read_key,
 };
+use crate::pki::keys::pkcs12;
+use crate::pki::renewal_limit::renewal_limit;
 use crate::pki::{own_chain, x509};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::support::new_file::{self, Draft, cannot_write, with_suffix};
+use crate::support::password::Secret;
 
 pub struct Pair {
     certificate: PathBuf,

@@ -9,8 +9,8 @@ use super::Teams;
 use super::role::{Permission, TeamRole};
 use crate::db::lock_key;
 use crate::identity::caller::Caller;
-use crate::identity::provenance::{Credential, Provenance};
-use crate::names::{Email, ProviderId};
+use crate::identity::provenance::Provenance;
+use crate::names::{Credential, Email, ProviderId};
 use crate::support::error::{Error, Result};
 
 /// The class of certificate whose holder is the provider of its address.

@@ -3,8 +3,8 @@
 use pkcs8::pkcs5::pbes2::Parameters;
 use pkcs8::{EncryptedPrivateKeyInfoRef, PrivateKeyInfoRef};
 
-use crate::config::Secret;
 use crate::support::error::{Error, Result};
+use crate::support::password::Secret;
 
 const PBKDF2_ROUNDS: u32 = 100_000;
 

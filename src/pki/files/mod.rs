@@ -17,8 +17,8 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
 pub(super) use self::contents::Contents;
 pub use self::encrypted::encrypt_key;
-use crate::config::Secret;
 use crate::support::error::{Error, Result};
+use crate::support::password::Secret;
 use crate::support::text_file;
 
 const REMEMBERED_WARNINGS: usize = 4096;

@@ -30,6 +30,7 @@ const ORDER: &[&[&str]] = &[
     &["db"],
     &["work"],
     &["config"],
+    &["held"],
     &["names", "aperture"],
     &["support"],
 ];

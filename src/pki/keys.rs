@@ -1,4 +1,4 @@
-//! A key and its chain as the one file that browsers import.
+//! Makes a private key, and packs one with its chain.
 
 use p12_keystore::{
     Certificate, EncryptionAlgorithm, KeyStore, KeyStoreEntry, MacAlgorithm, PrivateKey, PrivateKeyChain,
@@ -9,7 +9,12 @@ use sha1::{Digest, Sha1};
 
 use crate::support::error::{Error, Result};
 
-/// `alias` is what a key store lists it under.
+/// Makes a P-256 key: every browser takes it, and it is the quickest to verify in a handshake.
+pub fn new_key() -> Result<KeyPair> {
+    KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).map_err(Error::internal)
+}
+
+/// A key and its chain as the one file that browsers import. `alias` is what a key store lists it under.
 pub fn pkcs12(key: &KeyPair, chain: &[CertificateDer], alias: &str, password: &str) -> Result<Vec<u8>> {
     let write = || {
         let chain: Result<Vec<_>, _> = chain.iter().map(|der| Certificate::from_der(der)).collect();
