@@ -13,7 +13,7 @@
 --    5. Access requests and delegations 13. Teams
 --    6. Tokens                          14. API keys
 --    7. Daily token counts              15. Signing in
---    8. Usage and quotas
+--    8. Usage and quotas                16. The directory
 --
 -- Conventions
 --   * A node is one running `dx-auth serve`. docs/reference/glossary.md explains the other terms.
@@ -1919,3 +1919,28 @@ CREATE TABLE sign_in_link_requests (
     source   integer PRIMARY KEY,
     asked_at timestamptz[] NOT NULL
 );
+
+
+-- =====================================================================================================================
+-- 16. The directory (src/acl/directory.rs)
+-- =====================================================================================================================
+
+-- Holds the directory: the resources that providers have described. No decision rests on it, so its changes are not logged.
+CREATE TABLE listings (
+    provider       text COLLATE "C" NOT NULL,
+    resource       text COLLATE "C" NOT NULL,
+    -- The provider's address, which every entry shows.
+    provider_email text COLLATE "C" NOT NULL,
+    title          text NOT NULL,
+    description    text,
+    url            text,
+    api            text,
+    contact        text,
+    -- Whether an apply has named it. The next apply that omits it then removes it.
+    managed        boolean NOT NULL,
+    -- The words by which a search finds it. The server folds them (src/acl/search_words.rs), so no locale is involved.
+    words          tsvector NOT NULL,
+    PRIMARY KEY (provider, resource)
+);
+-- Finds the entries that have a word.
+CREATE INDEX listings_by_word ON listings USING gin (words);

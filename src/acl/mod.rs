@@ -1,11 +1,15 @@
-//! A provider's rules and their versions, its groups, its reviewers and its proposals.
+//! A provider's rules and their versions, its groups, its reviewers, its proposals and its part of the directory.
 //!
 //! This module only reads and stores them. `change` checks whether a change may be made, and sends its mail.
 
 mod compile;
+#[allow(dead_code)]
+pub mod directory;
 mod groups;
 mod history;
 mod lapses;
+#[allow(dead_code)]
+mod listing;
 mod lock;
 mod memberships;
 mod naming;
@@ -14,6 +18,8 @@ mod past_groups;
 mod policies;
 mod proposals;
 mod reviewers;
+#[allow(dead_code)]
+mod search_words;
 mod self_granted;
 mod sizes;
 mod state;
@@ -26,6 +32,8 @@ pub use lapses::{
     apply_all_lapses, apply_lapses, lapse_for_revocation, lapse_for_suspension, lineages_of_signer,
     require_trusted_signers,
 };
+#[allow(unused_imports)]
+pub use listing::Listing;
 pub use lock::PolicyLock;
 pub use memberships::MembershipCache;
 pub use naming::{HeldMembership, NamingProvider, memberships_of, providers_naming};

@@ -12,9 +12,8 @@ use sha2::{Digest, Sha256};
 use super::callers::{self, ReadRequest};
 use super::input::{after_bearer, part_of_header, single_header};
 use crate::app::App;
-use crate::decision::{Api, Word};
 use crate::identity::Caller;
-use crate::names::{Host, ResourceId};
+use crate::names::{Api, Host, ResourceId, Word};
 use crate::support::error::{Error, Result};
 use crate::token::{DataRequest, IntrospectionRequest, Requirement, ServerToken, Token};
 

@@ -7,9 +7,8 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::body;
-use super::spelling::{Api, Text, Word};
 use crate::aperture::Action;
-use crate::names::{ProviderId, ResourceId};
+use crate::names::{Api, ProviderId, ResourceId, Text, Word};
 use crate::support::error::{Error, Result};
 
 /// The fields that an entry may have.

@@ -3,7 +3,8 @@
 use percent_encoding::percent_decode_str;
 use serde_json::json;
 
-use super::{Api, Entry};
+use super::Entry;
+use crate::names::Api;
 use crate::names::ResourceId;
 use crate::support::fuzz;
 

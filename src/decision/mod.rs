@@ -23,8 +23,6 @@ mod quota_status;
 mod request;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 mod rules;
-#[cfg_attr(not(feature = "server"), allow(dead_code))]
-mod spelling;
 
 #[cfg(feature = "server")]
 pub use authorize::{Authorization, CountLimit, Grant, Refusal, authorize};
@@ -46,5 +44,3 @@ pub use request::{DecisionRequest, Requester};
 #[cfg(feature = "server")]
 pub use rules::EntryQuota;
 pub use rules::{Basis, EntryDecision, EntryFacts, Outcome, Person};
-#[cfg(feature = "server")]
-pub use spelling::{Api, Word};

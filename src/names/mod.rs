@@ -18,6 +18,8 @@ mod resource;
 mod serial;
 #[cfg(feature = "server")]
 mod side;
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
+mod spelling;
 
 pub use credential::Credential;
 pub use email::Email;
@@ -33,3 +35,4 @@ pub use resource::{ProviderId, ResourceId};
 pub use serial::Serial;
 #[cfg(feature = "server")]
 pub use side::Side;
+pub use spelling::{Api, Text, Word};

@@ -1,5 +1,9 @@
 //! Resource ids, `DOMAIN/SHA1/HOST/NAME`, and their parts.
+//!
+//! A short id, `ADDRESS/HOST/NAME`, has the provider's e-mail address in place of `DOMAIN/SHA1`. It is expanded as it is
+//! read, so nothing further in sees one.
 
+use std::borrow::Cow;
 use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 use std::sync::Arc;
@@ -107,8 +111,41 @@ impl Hash for IdParts {
 checked_text!(ResourceId);
 
 impl ResourceId {
+    /// Reads a whole id or a short one.
     pub fn parse(text: &str) -> Result<Self> {
-        Self::checked(text).map_err(|error| error.with_input(text))
+        Self::checked(&Self::expand(text)).map_err(|error| error.with_input(text))
+    }
+
+    /// Reads one of the provider's own ids, which may also be written `HOST/NAME`, as in rules.
+    pub fn parse_own(provider: &ProviderId, text: &str) -> Result<Self> {
+        let id = if Self::names_a_provider(text) {
+            Self::parse(text)?
+        } else if text.contains('/') {
+            Self::checked(&format!("{provider}/{text}")).map_err(|error| error.with_input(text))?
+        } else {
+            return Err(Error::bad_input("write it as HOST/NAME").with_input(text));
+        };
+        if id.provider() != provider {
+            let message = "that is another provider's resource; write one of yours as HOST/NAME";
+            return Err(Error::bad_input(message).with_input(text));
+        }
+        Ok(id)
+    }
+
+    /// Replaces the address at the start of a short id, or of a pattern of ids, with `DOMAIN/SHA1`. Any other text stays.
+    pub fn expand(text: &str) -> Cow<'_, str> {
+        let short = text.split_once('/').filter(|(first, _)| first.contains('@'));
+        match short.and_then(|(first, rest)| Some((Email::parse(first).ok()?, rest))) {
+            Some((address, rest)) => format!("{}/{rest}", ProviderId::of(&address)).into(),
+            None => text.into(),
+        }
+    }
+
+    /// Whether the text starts with `DOMAIN/SHA1/` or `ADDRESS/`, and so is not meant as `HOST/NAME`.
+    pub fn names_a_provider(text: &str) -> bool {
+        let text = Self::expand(text);
+        let start = text.match_indices('/').nth(1).and_then(|(end, _)| text.get(..end));
+        start.is_some_and(|start| ProviderId::parse(start).is_ok())
     }
 
     fn checked(text: &str) -> Result<Self> {
@@ -125,7 +162,7 @@ impl ResourceId {
         }
         let mut slashes = text.match_indices('/').map(|(at, _)| at).skip(1);
         let (Some(provider_end), Some(host_end)) = (slashes.next(), slashes.next()) else {
-            return wrong("an id has four parts: DOMAIN/SHA1/HOST/NAME");
+            return wrong("an id has four parts: DOMAIN/SHA1/HOST/NAME; or three, ADDRESS/HOST/NAME");
         };
         let provider = ProviderId::parse(text.get(..provider_end).unwrap_or_default())?;
         check_host(text.get(provider_end + 1..host_end).unwrap_or_default())?;
@@ -168,6 +205,22 @@ mod tests {
         let id = ResourceId::parse(&format!("{}/RS.Example.org/Ward/7*", PROVIDER.to_uppercase())).unwrap();
         assert_eq!(id.provider().as_str(), PROVIDER);
         assert_eq!((id.host(), id.resource()), ("rs.example.org", "rs.example.org/Ward/7*"));
+    }
+
+    #[test]
+    fn an_address_stands_for_the_first_two_parts() {
+        let provider = ProviderId::of(&Email::parse("o'neil+data@city.example").unwrap());
+        let whole = ResourceId::parse(&format!("{provider}/rs/Ward/7")).unwrap();
+        assert_eq!(ResourceId::parse("O'Neil+data@City.example/RS/Ward/7").unwrap(), whole);
+        for own in ["rs/Ward/7", "o'neil+data@city.example/rs/Ward/7", whole.as_str()] {
+            assert_eq!(ResourceId::parse_own(&provider, own).unwrap(), whole);
+        }
+        for text in ["rs", "other@city.example/rs/a", "other@city.example/rs", &format!("{PROVIDER}/rs/a")] {
+            assert!(ResourceId::parse_own(&provider, text).is_err(), "{text}");
+        }
+        for text in ["a@city.example/rs", "a@city.example/rs/../b", "*@city.example/rs/a", "a@city.example"] {
+            assert!(ResourceId::parse(text).is_err(), "{text}");
+        }
     }
 
     #[test]

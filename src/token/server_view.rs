@@ -11,9 +11,9 @@ use utoipa::ToSchema;
 
 use super::stored::{GrantedEntry, StoredToken};
 use crate::aperture::covers;
-use crate::decision::{Api, Entry, Word};
+use crate::decision::Entry;
 use crate::identity::{Credential, Trust};
-use crate::names::{Host, ResourceId};
+use crate::names::{Api, Host, ResourceId, Word};
 use crate::support::error::{Error, Result};
 use crate::usage::{Call, CalledEntry, CarriedQuota, ChargeMode, QuotaStatus, QuotasByEntry};
 use crate::work::{Costly, Tenant};

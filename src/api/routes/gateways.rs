@@ -11,7 +11,7 @@ use utoipa_axum::routes;
 use crate::api::callers::Parsed;
 use crate::api::gateway_input::{ByHeaders, ByPath};
 use crate::app::App;
-use crate::decision::Word;
+use crate::names::Word;
 use crate::support::clock;
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::reason::Reason;

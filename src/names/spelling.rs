@@ -27,7 +27,7 @@ pub type Word = Text<false>;
 
 impl<const IS_API: bool> Text<IS_API> {
     /// Makes a constant. `text` must be its own normal form: ASCII with no percent code.
-    pub(super) const fn plain(text: &'static str) -> Self {
+    pub const fn plain(text: &'static str) -> Self {
         Self { sent: Cow::Borrowed(text), normal: None }
     }
 
@@ -62,7 +62,7 @@ impl Word {
     }
 
     /// Like `parse`, but the text may hold spaces.
-    pub(super) fn parse_phrase(text: String) -> Result<Self> {
+    pub fn parse_phrase(text: String) -> Result<Self> {
         check_text(&text).map(|()| Self::new(text))
     }
 
