@@ -14,6 +14,7 @@
 --    6. Tokens                          14. API keys
 --    7. Daily token counts              15. Signing in
 --    8. Usage and quotas                16. The directory
+--                                       17. Reminders of ending access
 --
 -- Conventions
 --   * A node is one running `dx-auth serve`. docs/reference/glossary.md explains the other terms.
@@ -108,7 +109,7 @@ CREATE TABLE compatibility (
     -- made it, as here. An upgraded one keeps the older number until the upgrade is finished.
     oldest_format integer NOT NULL
 );
-INSERT INTO compatibility (migration, oldest_format) VALUES (34, 3);
+INSERT INTO compatibility (migration, oldest_format) VALUES (37, 3);
 -- Nodes read the table in every statement, and may connect as another user than the one that migrates.
 GRANT SELECT ON compatibility TO PUBLIC;
 
@@ -1944,3 +1945,33 @@ CREATE TABLE listings (
 );
 -- Finds the entries that have a word.
 CREATE INDEX listings_by_word ON listings USING gin (words);
+
+
+-- =====================================================================================================================
+-- 17. Reminders of ending access (src/reminders)
+-- =====================================================================================================================
+
+-- Lists the grants and memberships of over a month that are about to end. A row goes when its end passes or is moved.
+CREATE TABLE ending_access (
+    -- As in memberships and access_policies.
+    provider text COLLATE "C" NOT NULL,
+    consumer text COLLATE "C" NOT NULL,
+    is_grant boolean NOT NULL,
+    -- The grant's item, or the group's name.
+    name     text COLLATE "C" NOT NULL,
+    ends_at  timestamptz NOT NULL,
+    -- The number of the search that found the row. A later search has a higher one.
+    search   bigint NOT NULL,
+    PRIMARY KEY (consumer, provider, is_grant, name, ends_at)
+);
+-- Finds what a provider and its team have not heard of.
+CREATE INDEX ending_access_by_provider ON ending_access (provider, search);
+
+-- Holds the latest reminder of ending access that each person was sent.
+CREATE TABLE reminded_people (
+    email       text COLLATE "C" PRIMARY KEY,
+    -- The day in the server's time zone.
+    day         date NOT NULL,
+    -- The person has heard of what this search and the earlier ones found.
+    last_search bigint NOT NULL
+);

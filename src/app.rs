@@ -14,6 +14,7 @@ use crate::identity::keys::Keys;
 use crate::identity::login::SignIn;
 use crate::identity::{AddressCheck, GeoIp, Teams, Trust};
 use crate::outbox::Outbox;
+use crate::reminders::Reminders;
 use crate::review::Review;
 use crate::server::{Metrics, RateLimits};
 use crate::support::error::Result;
@@ -86,18 +87,19 @@ impl App {
         let signer = Signer::load(&config)?;
         let reader = TokenReader::default();
         let tokens = TokenCache::start(&db, &log, reader.clone(), &config.limits);
-        let apd = Apd::new(&config, db.clone(), &log, trust.clone())?;
+        let teams = Teams { db: db.clone(), trust: trust.clone() };
+        let apd = Apd::new(&config, db.clone(), &log, teams.clone())?;
         let review = Arc::new(Review::new(&config, facts.clone(), groups.clone(), geoip.has_database()));
         let issuer = TokenIssuer::start(&config, facts, tokens.clone(), signer.clone());
         let introspector =
             Introspector::start(&db, &log, trust.clone(), tokens, meter.clone(), config.timezone);
         Ok(Self(Arc::new(Components {
-            keys: Keys::start(&config, &db, &log, trust.clone()),
+            keys: Keys::start(&config, &db, &log, teams.clone()),
             addresses: AddressCheck::new(&config.resource_servers),
             sign_in: SignIn::new(&config, db.clone(), trust.clone())?,
             limits: Arc::new(RateLimits::new(&config.limits)),
             metrics: Arc::default(),
-            teams: Teams { db: db.clone(), trust: trust.clone() },
+            teams,
             issuer,
             signer,
             holdings: Holdings { db: db.clone(), trust: trust.clone() },
@@ -148,6 +150,7 @@ impl App {
         self.outbox.start_tasks(&mut tasks);
         self.sign_in.start_tasks(&mut tasks);
         self.apd.start_tasks(&mut tasks);
+        Reminders::start_task(&self.config, &self.db, &mut tasks);
         start_retention(self.config.operations.retention_days, &self.db, &self.apd, &mut tasks);
         if let Some(ca) = &self.ca {
             ca.start_tasks(&self.config, &self.trust, &mut tasks);

@@ -42,6 +42,8 @@ mod import;
 #[cfg(feature = "server")]
 mod outbox;
 #[cfg(feature = "server")]
+mod reminders;
+#[cfg(feature = "server")]
 mod server;
 #[cfg(feature = "server")]
 mod token;

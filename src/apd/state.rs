@@ -36,13 +36,13 @@ pub struct Apd {
 }
 
 impl Apd {
-    pub fn new(config: &Config, db: Db, log: &ChangeLog, trust: Trust) -> Result<Self> {
+    pub fn new(config: &Config, db: Db, log: &ChangeLog, teams: Teams) -> Result<Self> {
         Ok(Self {
             recorded_holders: FactCache::start(&db, log, RecordHolders),
             log: log.clone(),
-            teams: Teams { db: db.clone(), trust: trust.clone() },
             db,
-            trust,
+            trust: teams.trust.clone(),
+            teams,
             deployment: config.apd.as_ref().map(Deployment::new).transpose()?.map(Arc::new),
             recorded_certificates: Arc::new(Cache::new(CACHED_CERTIFICATES)),
             console_url: config.console_url().into(),

@@ -3,6 +3,7 @@
 use std::ops::{Deref, DerefMut};
 
 use sha2::{Digest, Sha256};
+use sqlx::PgConnection;
 
 use super::transaction::Transaction;
 use crate::support::error::Result;
@@ -14,6 +15,18 @@ pub async fn lock(transaction: &mut Transaction, topic: &str, name: &[u8]) -> Re
         .execute(&mut **transaction)
         .await?;
     Ok(())
+}
+
+/// As `lock`, but other transactions that call this may hold it too.
+pub async fn lock_shared(connection: &mut PgConnection, topic: &str, name: &[u8]) -> Result<()> {
+    let share = sqlx::query("SELECT pg_advisory_xact_lock_shared($1)").bind(lock_key(topic, name));
+    Ok(share.execute(connection).await.map(drop)?)
+}
+
+/// As `lock`, but it gives false instead of waiting.
+pub async fn try_lock(transaction: &mut Transaction, topic: &str, name: &[u8]) -> Result<bool> {
+    let take = sqlx::query_scalar("SELECT pg_try_advisory_xact_lock($1)").bind(lock_key(topic, name));
+    Ok(take.fetch_one(&mut **transaction).await?)
 }
 
 /// The key of that lock, for a statement that takes many.
@@ -48,7 +61,7 @@ impl<'a, Owner: LockOwner> Locked<'a, Owner> {
 }
 
 impl<Owner> Deref for Locked<'_, Owner> {
-    type Target = sqlx::PgConnection;
+    type Target = PgConnection;
 
     fn deref(&self) -> &Self::Target {
         self.transaction

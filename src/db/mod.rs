@@ -45,7 +45,7 @@ pub use inspect::Inspection;
 pub use invalidation::{Dependencies, Epoch, Key};
 pub use like::like_pattern;
 pub(crate) use like::sql_overlaps;
-pub use lock::{LockOwner, Locked, lock, lock_key};
+pub use lock::{LockOwner, Locked, lock, lock_key, lock_shared, try_lock};
 pub use mirror::{BucketRow, Mirror, Mirrored};
 pub use named::Numbered;
 pub(crate) use named::named;

@@ -104,6 +104,19 @@ impl Provenance {
         self.lineage().map_or(&[], Lineage::certificates)
     }
 
+    /// Adds to `found` those of its certificates that `is_meant` selects, unless they are there already.
+    pub fn add_certificates_to(
+        &self,
+        found: &mut Vec<IssuerAndSerial>,
+        is_meant: impl Fn(&IssuerAndSerial) -> bool,
+    ) {
+        for certificate in self.certificates() {
+            if is_meant(certificate) && !found.contains(certificate) {
+                found.push(certificate.clone());
+            }
+        }
+    }
+
     /// The sign-in that the caller used, or in which its key was made.
     pub fn login(&self) -> Option<&Login> {
         if let Source::Login(login) = &self.source { Some(login) } else { None }

@@ -99,12 +99,9 @@ pub async fn certificates_of_address(
     let mut found = Vec::new();
     for (lineage, checks) in rows {
         let (provenance, checks) = (Provenance::from_bytes(&lineage)?, ChainChecks::from_bytes(&checks)?);
-        for certificate in provenance.certificates() {
-            let is_its = checks.addresses.iter().any(|it| it.is(address.as_str(), certificate));
-            if is_its && !found.contains(certificate) {
-                found.push(certificate.clone());
-            }
-        }
+        provenance.add_certificates_to(&mut found, |certificate| {
+            checks.addresses.iter().any(|it| it.is(address.as_str(), certificate))
+        });
     }
     Ok(found)
 }

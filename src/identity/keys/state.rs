@@ -29,11 +29,11 @@ pub struct Keys {
 }
 
 impl Keys {
-    pub fn start(config: &Config, db: &Db, log: &ChangeLog, trust: Trust) -> Self {
+    pub fn start(config: &Config, db: &Db, log: &ChangeLog, teams: Teams) -> Self {
         Self {
             db: db.clone(),
-            teams: Teams { db: db.clone(), trust: trust.clone() },
-            trust,
+            trust: teams.trust.clone(),
+            teams,
             settings: config.keys.clone(),
             uses: Arc::default(),
             mailed_url: config.mail.is_some().then(|| format!("{}/keys", config.console_url()).into()),

@@ -157,11 +157,11 @@ pub async fn members_who_may(
     provider: &Email,
     permission: Permission,
 ) -> Result<Vec<String>> {
-    let roles = TeamRole::ALL.into_iter().filter(|role| role.permits(permission)).map(TeamRole::as_str);
+    let roles = TeamRole::names_permitting(permission);
     let query = sqlx::query_scalar(
         "SELECT member FROM team_members WHERE provider = $1 AND role = ANY ($2)
            AND NOT EXISTS (SELECT FROM suspensions WHERE with_resources AND subject = ANY (covering_subjects($1)))
          ORDER BY member",
     );
-    Ok(query.bind(provider.as_str()).bind(Vec::from_iter(roles)).fetch_all(connection).await?)
+    Ok(query.bind(provider.as_str()).bind(roles).fetch_all(connection).await?)
 }

@@ -48,6 +48,11 @@ impl TeamRole {
         self.permissions().contains(&permission)
     }
 
+    /// The stored names of the roles that have the permission.
+    pub fn names_permitting(permission: Permission) -> Vec<&'static str> {
+        Self::ALL.into_iter().filter(|role| role.permits(permission)).map(Self::as_str).collect()
+    }
+
     /// Whether it permits all that `other` does.
     pub fn includes(self, other: Self) -> bool {
         other.permissions().iter().all(|permission| self.permits(*permission))

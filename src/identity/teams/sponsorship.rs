@@ -95,11 +95,7 @@ pub async fn certificates_of_sponsor(
         |certificate: &IssuerAndSerial| certified.iter().any(|it| it.is(address.as_str(), certificate));
     let mut found = Vec::new();
     for stored in sponsors_lineages(connection, |lineage| lineage.certificates().iter().any(is_its)).await? {
-        for certificate in Provenance::from_bytes(&stored)?.certificates() {
-            if is_its(certificate) && !found.contains(certificate) {
-                found.push(certificate.clone());
-            }
-        }
+        Provenance::from_bytes(&stored)?.add_certificates_to(&mut found, is_its);
     }
     Ok(found)
 }

@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use super::Teams;
 use super::role::{Permission, TeamRole};
-use crate::db::lock_key;
+use crate::db::lock_shared;
 use crate::identity::caller::Caller;
 use crate::identity::provenance::Provenance;
 use crate::names::{Credential, Email, ProviderId};
@@ -262,8 +262,7 @@ pub async fn hold_membership(
     provider: &ProviderId,
     id: Uuid,
 ) -> Result<bool> {
-    let share = sqlx::query("SELECT pg_advisory_xact_lock_shared($1)");
-    share.bind(lock_key(LOCK_TOPIC, provider.as_str().as_bytes())).execute(&mut *transaction).await?;
+    lock_shared(transaction, LOCK_TOPIC, provider.as_str().as_bytes()).await?;
     let exists = sqlx::query_scalar("SELECT EXISTS (SELECT FROM team_members WHERE id = $1)");
     Ok(exists.bind(id).fetch_one(transaction).await?)
 }

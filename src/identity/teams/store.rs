@@ -7,7 +7,7 @@ use uuid::Uuid;
 use super::role::TeamRole;
 use super::sponsorship::{RevokedSponsors, Sponsorship};
 use super::standing::{LOCK_TOPIC, Standing};
-use crate::db::{self, Transaction, lock_key, named};
+use crate::db::{self, Transaction, named};
 use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, ErrorKind, Result};
 
@@ -43,9 +43,7 @@ struct Stored {
 
 impl<'a> TeamLock<'a> {
     pub async fn acquire(transaction: &'a mut Transaction, provider: &'a Email) -> Result<Self> {
-        let share =
-            sqlx::query("SELECT pg_advisory_xact_lock_shared($1)").bind(lock_key(SPONSORS_TOPIC, &[]));
-        share.execute(&mut **transaction).await?;
+        db::lock_shared(transaction, SPONSORS_TOPIC, &[]).await?;
         db::lock(transaction, LOCK_TOPIC, ProviderId::of(provider).as_str().as_bytes()).await?;
         Ok(Self { transaction, provider })
     }

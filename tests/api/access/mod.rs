@@ -13,6 +13,7 @@ mod mail;
 mod notes;
 mod outside_faults;
 mod rabbitmq;
+mod reminders;
 mod terms;
 pub mod tls_front;
 mod tokens;

@@ -15,7 +15,7 @@ const ORDER: &[&[&str]] = &[
     &["api"],
     &["app.rs"],
     &["server"],
-    &["admin", "backup", "import"],
+    &["admin", "backup", "import", "reminders"],
     &["change"],
     &["review"],
     &["token"],
