@@ -20,6 +20,7 @@ mod expression;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 mod facts;
 #[cfg(test)]
+#[cfg(feature = "server")]
 mod fuzz;
 mod index;
 #[cfg(feature = "server")]
