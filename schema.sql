@@ -485,7 +485,15 @@ CREATE TABLE imported_memberships (
     PRIMARY KEY (provider, consumer, group_name)
 );
 
--- Counts how often a provider has added or removed members with revoke-tokens. A change that judged tokens before that
+-- Names the groups that the latest apply of groups named. The next one that omits a group empties it.
+CREATE TABLE managed_groups (
+    provider   text COLLATE "C" NOT NULL,
+    group_name text COLLATE "C" NOT NULL,
+    PRIMARY KEY (provider, group_name)
+);
+
+
+-- Counts the changes of members or access policies for which a provider judged tokens. A change that judged tokens before that
 -- sees that the count has risen, and judges them again. src/change/revoke_tokens.rs explains why.
 CREATE TABLE member_removals (
     provider text COLLATE "C" PRIMARY KEY,
@@ -498,10 +506,12 @@ CREATE TABLE policy_reviewers (
     -- Their e-mail addresses.
     reviewers text[] NOT NULL CHECK (cardinality(reviewers) > 0),
     -- How many of them must approve a proposal.
-    required  smallint NOT NULL CHECK (required BETWEEN 1 AND cardinality(reviewers))
+    required  smallint NOT NULL CHECK (required BETWEEN 1 AND cardinality(reviewers)),
+    -- With 'everything', changes of members and access policies wait for them too.
+    covers    text NOT NULL DEFAULT 'rules' CHECK (covers IN ('rules', 'everything'))
 );
 
--- Holds the changes that wait for reviewers, and those that did. Each changes either the rules or the reviewers.
+-- Holds the changes that wait for reviewers, and those that did. Each changes either access or the reviewers.
 CREATE TABLE proposals (
     id                 uuid PRIMARY KEY,
     proposed_at        timestamptz NOT NULL,
@@ -534,7 +544,7 @@ CREATE TABLE proposals (
     -- For a change of reviewers, these two are as in policy_reviewers.
     reviewers          text[],
     required           smallint,
-    CHECK ((source IS NULL) <> (reviewers IS NULL))
+    CHECK (source IS NULL OR reviewers IS NULL)
 );
 -- Lists a provider's proposals by age.
 CREATE INDEX proposals_by_provider ON proposals (provider, proposed_at);
@@ -544,6 +554,19 @@ CREATE INDEX proposals_pending ON proposals (provider) WHERE state = 'pending';
 CREATE INDEX proposals_by_reviewer ON proposals USING gin (asked);
 -- Finds the closed proposals that are old enough to be deleted.
 CREATE INDEX proposals_by_age ON proposals (closed_at);
+
+-- Holds what a proposal has beyond its rules or reviewers, if anything. Nodes of format 2 read `proposals` with `*`, so that
+-- table can take no new column.
+CREATE TABLE proposal_details (
+    proposal uuid PRIMARY KEY REFERENCES proposals ON DELETE CASCADE,
+    -- Each member, grant and entry of the directory that it changes, before and after, as JSON (src/acl/delta.rs).
+    delta    text,
+    -- A hash for each of those rows. A change of one of them makes the proposal stale.
+    touched  bigint[],
+    -- For a change of reviewers, this is as in policy_reviewers. Null stands for 'rules'.
+    covers   text
+);
+
 
 -- Names the certificates with which a proposal was made and approved, so that revoking one undoes what it did. What a
 -- node of format 2 has stored has no row here.
@@ -615,7 +638,9 @@ CREATE TABLE access_policies (
     provider_comment     text,
     feedback_to_consumer text,
     -- A JSON object. It is kept as text, whose size a list can tell without reading it.
-    additional_info   text
+    additional_info   text,
+    -- Whether an apply has named it. The next apply that omits it then deletes it.
+    managed           boolean NOT NULL DEFAULT false
 );
 -- Finds a consumer's access policies for an item. Look-ups must match this very expression, and order by expires_at.
 -- If they tested `consumer =` or `provider =`, stale statistics could send them to one of the two indexes for lists, to
@@ -658,7 +683,9 @@ CREATE TABLE access_requests (
         GENERATED ALWAYS AS (octet_length(additional_info::text) + coalesce(octet_length(constraints::text), 0)) STORED,
     quota           text,
     provider_comment     text,
-    feedback_to_consumer text
+    feedback_to_consumer text,
+    -- Whether it asks for more time or quota on an access policy, which granting it then changes in place.
+    renewal         boolean NOT NULL DEFAULT false
 );
 -- Allows a consumer one pending request for an item. The condition is not written with `=`, because on stale statistics
 -- the planner would then read this whole index to find a pending request by its id.
@@ -1730,7 +1757,8 @@ CREATE TABLE team_additions (
 CREATE TABLE proposal_authors (
     proposal   uuid PRIMARY KEY REFERENCES proposals ON DELETE CASCADE,
     author     text NOT NULL,
-    -- These two are the id and the sponsors of the author's row of team_members at that time.
+    -- These two are the id and the sponsors of the author's row of team_members at that time. For a delegate, they are
+    -- the id of its delegation, and none.
     membership uuid NOT NULL,
     sponsors   text[] NOT NULL
 );

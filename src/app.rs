@@ -117,6 +117,7 @@ impl App {
                 apd: apd.clone(),
                 review: review.clone(),
                 console_url: config.console_url(),
+                timezone: config.timezone,
                 trust: trust.clone(),
                 tokens_follow: config.policy.tokens_follow,
                 publishes_events: config.audit.amqp.is_some(),

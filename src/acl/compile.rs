@@ -17,6 +17,11 @@ pub struct Draft {
 }
 
 impl Draft {
+    /// The version that an apply makes of `"policy": null`. It alone has an empty source.
+    pub fn empty() -> Self {
+        Self { source: "".into(), policy: Policy::empty().into() }
+    }
+
     /// Compiles on the calling thread, however long that takes.
     pub fn parse(source: Arc<str>, options: Options) -> Result<Self, Remark> {
         Policy::parse(&source, options).map(|policy| Self { source, policy: policy.into() })
@@ -32,6 +37,9 @@ impl Draft {
     /// Compiles a source that this server has accepted before. Regular expressions are always allowed, since
     /// `policy.allow_regex` limits only the rules that are newly set.
     pub async fn compile_stored(source: Arc<str>) -> Result<Self> {
+        if source.is_empty() {
+            return Ok(Self::empty());
+        }
         Self::compile(source, Options { allow_regex: true }).await
     }
 }

@@ -4,14 +4,11 @@
 
 use sqlx::PgConnection;
 
-use super::listing::Listing;
+use super::listing::{Listing, MAX_LISTINGS};
 use super::search_words::words;
 use crate::db::{column, named};
 use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, Result};
-
-/// The most entries that one provider may have.
-pub const MAX_LISTINGS: usize = 10_000;
 
 #[derive(Clone, Debug, sqlx::FromRow)]
 pub struct StoredListing {
@@ -37,12 +34,7 @@ pub async fn read(
 /// Adds the entries, or replaces those that have their ids. No id may come twice. An entry that is managed stays so.
 ///
 /// It fails if the provider then has over `MAX_LISTINGS`, so a change must remove entries before it adds others.
-pub async fn upsert(
-    connection: &mut PgConnection,
-    provider: &Email,
-    listings: &[Listing],
-    managed: bool,
-) -> Result<()> {
+pub async fn upsert(connection: &mut PgConnection, provider: &Email, listings: &[Listing]) -> Result<()> {
     if listings.is_empty() {
         return Ok(());
     }
@@ -51,19 +43,15 @@ pub async fn upsert(
         sqlx::query,
         "INSERT INTO listings AS old
              (provider, resource, provider_email, title, description, url, api, contact, managed, words)
-         SELECT $provider, resource, $email, title, description, url, api, contact, $managed,
+         SELECT $provider, resource, $email, title, description, url, api, contact, false,
                 array_to_tsvector(string_to_array(words, ' '))
          FROM unnest($ids::text[], $titles::text[], $descriptions::text[], $urls::text[], $apis::text[],
                      $contacts::text[], $words::text[]) AS sent (resource, title, description, url, api, contact, words)
          ON CONFLICT (provider, resource) DO UPDATE
          SET title = excluded.title, description = excluded.description, url = excluded.url, api = excluded.api,
-             contact = excluded.contact, managed = old.managed OR excluded.managed, words = excluded.words
-         WHERE (old.title, old.description, old.url, old.api, old.contact, old.managed) IS DISTINCT FROM
-               (excluded.title, excluded.description, excluded.url, excluded.api, excluded.contact,
-                old.managed OR excluded.managed)",
+             contact = excluded.contact, words = excluded.words",
         provider = provider_id.as_str(),
         email = provider.as_str(),
-        managed = managed,
         ids = column(listings, |listing| &listing.id),
         titles = column(listings, |listing| &listing.title),
         descriptions = column(listings, |listing| &listing.description),

@@ -5,14 +5,13 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 use futures_util::{Stream, stream};
 use serde::Serialize;
-use sqlx::PgConnection;
 use utoipa::ToSchema;
 
 use super::lock::PolicyLock;
 use crate::db::{Db, delete_batch, like_pattern};
 use crate::names::{Email, GroupName, ProviderId};
 use crate::support::clock::Timestamp;
-use crate::support::error::{Error, Result};
+use crate::support::error::Result;
 use crate::work::{Costly, Tenant};
 
 const ROWS_AT_ONCE: u32 = 2000;
@@ -47,62 +46,14 @@ pub struct MemberSearch<'a> {
     pub limit: u32,
 }
 
-/// Who is to leave a group: one consumer, or with `None` all its members.
-#[derive(Clone)]
-pub struct Leavers {
-    pub consumer: Option<Email>,
-    pub group: GroupName,
-}
-
-#[derive(Clone)]
-pub enum MemberChange {
-    /// A consumer who is a member already gets the new expiry.
-    Add {
-        consumer: Email,
-        group: GroupName,
-        valid_till: DateTime<Utc>,
-    },
-    Remove(Leavers),
-}
-
-impl MemberChange {
-    /// `None` if it concerns all members of the group.
-    pub fn consumer(&self) -> Option<&Email> {
-        match self {
-            Self::Add { consumer, .. } => Some(consumer),
-            Self::Remove(leavers) => leavers.consumer.as_ref(),
-        }
-    }
-
-    pub fn group(&self) -> &GroupName {
-        let (Self::Add { group, .. } | Self::Remove(Leavers { group, .. })) = self;
-        group
-    }
-
-    /// Gives how many members it removed.
-    pub async fn store(
-        &self,
-        connection: &mut PgConnection,
-        provider: &ProviderId,
-        now: DateTime<Utc>,
-    ) -> Result<i64> {
-        match self {
-            Self::Add { consumer, group, valid_till } => {
-                Groups::add(connection, provider, consumer, group, *valid_till, now).await.map(|()| 0)
-            }
-            Self::Remove(leavers) => Groups::remove(connection, provider, leavers, now).await,
-        }
-    }
-}
-
 #[derive(Clone)]
 pub struct Groups {
     db: Db,
 }
 
 impl Groups {
-    /// Counts a change of members that was made with revoke-tokens. That alters the provider's `PolicyState`, so a
-    /// change that judged tokens by the old groups judges them again.
+    /// Counts a change of members or grants that judged tokens. That alters the provider's `PolicyState`, so a
+    /// change that judged tokens by the old ones judges them again.
     pub async fn count_change(lock: &mut PolicyLock<'_>) -> Result<()> {
         let upsert = "INSERT INTO member_removals AS old (provider, removals) VALUES ($1, 1)
                       ON CONFLICT (provider) DO UPDATE SET removals = old.removals + 1";
@@ -112,37 +63,6 @@ impl Groups {
 
     pub fn new(db: Db) -> Self {
         Self { db }
-    }
-
-    async fn add(
-        connection: &mut PgConnection,
-        provider: &ProviderId,
-        consumer: &Email,
-        group: &GroupName,
-        valid_till: DateTime<Utc>,
-        now: DateTime<Utc>,
-    ) -> Result<()> {
-        let statement = sqlx::query(
-            "WITH lapsed AS (
-                 INSERT INTO past_memberships (provider, consumer, group_name, since, valid_till)
-                 SELECT provider, consumer, group_name, since, valid_till FROM memberships
-                 WHERE provider = $1 AND consumer = $2 AND group_name = $3 AND valid_till <= $4
-             ), other_forms AS (
-                 DELETE FROM memberships WHERE provider = $1 AND consumer = $2 AND group_name = ANY ($6) AND group_name <> $3
-             )
-             INSERT INTO memberships AS old (provider, consumer, group_name, since, valid_till)
-             VALUES ($1, $2, $3, $4, $5)
-             ON CONFLICT (provider, consumer, group_name) DO UPDATE
-             SET valid_till = $5, since = CASE WHEN old.valid_till > $4 THEN old.since ELSE $4 END",
-        )
-        .bind(provider.as_str())
-        .bind(consumer.as_str())
-        .bind(group.as_str())
-        .bind(now)
-        .bind(valid_till)
-        .bind(group.stored_forms());
-        statement.execute(connection).await?;
-        Ok(())
     }
 
     /// All memberships in force, a page at a time. No connection is held between pages.
@@ -242,40 +162,6 @@ impl Groups {
         );
         let query = query.bind(provider.as_str()).bind(now).bind(i64::from(limit));
         Ok(query.fetch_all(&mut *self.db.read().await?).await?)
-    }
-
-    /// Ends the leavers' memberships, and gives how many of them were members. Naming a consumer who is no member is an
-    /// error.
-    async fn remove(
-        connection: &mut PgConnection,
-        provider: &ProviderId,
-        Leavers { consumer, group }: &Leavers,
-        now: DateTime<Utc>,
-    ) -> Result<i64> {
-        let removed = sqlx::query_scalar(
-            "WITH removed AS (
-                 DELETE FROM memberships
-                 WHERE provider = $1 AND ($2::text IS NULL OR consumer = $2) AND group_name = ANY ($3)
-                 RETURNING provider, consumer, group_name, since, valid_till
-             ), kept AS (
-                 INSERT INTO past_memberships (provider, consumer, group_name, since, valid_till)
-                 SELECT provider, consumer, group_name, since, least(valid_till, $4) FROM removed
-             )
-             SELECT count(DISTINCT consumer) FROM removed WHERE valid_till > earlier_of_clocks($4)",
-        )
-        .bind(provider.as_str())
-        .bind(consumer.as_ref().map(Email::as_str))
-        .bind(group.stored_forms())
-        .bind(now)
-        .fetch_one(connection)
-        .await?;
-        match consumer {
-            Some(consumer) if removed == 0 => Err(Error::bad_input(format!(
-                "{consumer} is not in the group {group}; group/list shows who is"
-            ))
-            .with_input(consumer.as_str())),
-            _ => Ok(removed),
-        }
     }
 
     /// Deletes some of the memberships that expired before `cutoff`, and says how many. It keeps those that show an

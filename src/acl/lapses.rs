@@ -1,5 +1,5 @@
 //! What a person has left in a pending proposal lapses when the person is suspended, or the credential that they used ends.
-//! A member's proposal also lapses with its membership, and when the provider's resources are suspended. The
+//! A member's proposal also lapses with its membership, a delegate's with its delegation, and both when the provider's resources are suspended. The
 //! author's proposal is then stale, and a reviewer's approval is taken back. Neither returns when a suspension or a hold on
 //! a certificate is lifted. A root that one node does not trust ends nothing, since other nodes may trust it.
 
@@ -9,6 +9,7 @@ use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 use uuid::Uuid;
 
+use crate::apd::DelegatorLineage;
 use crate::db::Db;
 use crate::identity::{Provenance, Trust};
 use crate::names::{Email, Mailboxes, ProviderId, Serial};
@@ -26,6 +27,9 @@ struct Signer {
     /// The provider's id, if the signer is a member who made the proposal.
     team: Option<String>,
     has_left_team: bool,
+    /// If the signer is a delegate who made the proposal, its delegator, and the certificate that appointed it.
+    delegator: Option<String>,
+    delegator_lineage: Option<Vec<u8>>,
 }
 
 /// The SQL for the signers of the pending proposals that meet `$condition`.
@@ -34,8 +38,12 @@ macro_rules! signers {
         "SELECT id AS proposal, signer AS person, CASE WHEN signer = provider_email THEN certificate_serial END AS serial,
                 (SELECT lineage FROM proposal_certificates c WHERE (c.proposal, person) = (id, signer)) AS lineage,
                 CASE WHEN signer = author THEN provider END AS team,
-                (signer = author AND NOT EXISTS (SELECT FROM team_members m WHERE m.id = membership)) IS TRUE AS has_left_team
-         FROM proposals LEFT JOIN proposal_authors ON proposal = id, unnest(coalesce(author, provider_email) || approvals) AS signer
+                (signer = author AND delegator IS NULL AND NOT EXISTS (SELECT FROM team_members m WHERE m.id = membership)) IS TRUE
+                    AS has_left_team, delegator, delegator_lineage
+         FROM proposals LEFT JOIN proposal_authors ON proposal = id
+         CROSS JOIN unnest(coalesce(author, provider_email) || approvals) AS signer
+         LEFT JOIN LATERAL (SELECT delegator, lineage AS delegator_lineage FROM delegations d
+                            WHERE d.id = membership AND signer = author) appointed ON true
          WHERE state = 'pending' AND ", $condition, " ORDER BY id") };
 }
 
@@ -56,6 +64,8 @@ impl Signer {
     fn has_lapsed(&self, trust: &Trust) -> bool {
         trust.is_suspended(&self.person)
             || self.has_left_team
+            || self.delegator.as_ref().is_some_and(|delegator| trust.is_suspended(delegator))
+            || !DelegatorLineage::from_stored(self.delegator_lineage.as_deref()).is_in_force(trust)
             || self.team.as_ref().is_some_and(|provider| trust.has_suspended_resources(provider))
             || self.has_revoked_key(|it| trust.has_ended(it), |it| trust.is_serial_revoked(it))
     }

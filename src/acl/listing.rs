@@ -1,5 +1,7 @@
 //! What a provider says about one of its resources in the directory.
 
+use std::collections::HashMap;
+
 use serde::{Deserialize, Serialize};
 use url::Url;
 use utoipa::ToSchema;
@@ -7,6 +9,9 @@ use utoipa::ToSchema;
 use crate::names::{Api, ProviderId, ResourceId};
 use crate::support::characters::is_unprintable;
 use crate::support::error::{Error, Result};
+
+/// The most entries that one provider may have.
+pub const MAX_LISTINGS: usize = 10_000;
 
 const MAX_TITLE_CHARS: usize = 200;
 const MAX_DESCRIPTION_CHARS: usize = 2000;
@@ -48,6 +53,26 @@ impl Listing {
             contact: optional("contact", self.contact, |text| line(text, MAX_CONTACT_CHARS))?,
             id: id.resource().to_owned(),
         })
+    }
+
+    /// Checks the entries of a call's `resources`.
+    pub fn check_all(listings: Vec<Self>, provider: &ProviderId) -> Result<Vec<Self>> {
+        if listings.len() > MAX_LISTINGS {
+            return Err(Error::bad_input("resources: a provider may list 10,000 at most"));
+        }
+        let mut seen = HashMap::new();
+        let check = |(index, listing): (usize, Self)| {
+            let in_row =
+                |error: Error| Error { message: format!("resources[{index}].{}", error.message), ..error };
+            let listing = listing.checked(provider).map_err(in_row)?;
+            match seen.insert(listing.id.clone(), index) {
+                Some(first) => {
+                    Err(in_row(Error::bad_input(format!("id: it is at resources[{first}] too; keep one"))))
+                }
+                None => Ok(listing),
+            }
+        };
+        listings.into_iter().enumerate().map(check).collect()
     }
 
     /// Reads the id of one of the provider's entries.

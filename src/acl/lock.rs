@@ -1,7 +1,8 @@
-//! The lock under which a provider's rules, reviewers and proposals are written.
+//! The lock under which a provider's rules, reviewers, proposals and directory are written.
 
 use chrono::{DateTime, Utc};
 
+use super::delta::Delta;
 use crate::db::{LockOwner, Locked};
 use crate::names::ProviderId;
 use crate::support::error::Result;
@@ -22,5 +23,24 @@ pub(super) async fn make_proposals_stale(lock: &mut PolicyLock<'_>, now: DateTim
     let update =
         "UPDATE proposals SET state = 'stale', closed_at = $2 WHERE provider = $1 AND state = 'pending'";
     sqlx::query(update).bind(lock.owner().as_str()).bind(now).execute(&mut **lock).await?;
+    Ok(())
+}
+
+/// Marks as stale the provider's pending proposals that touch one of the delta's rows.
+pub async fn make_touched_proposals_stale(
+    lock: &mut PolicyLock<'_>,
+    delta: &Delta,
+    now: DateTime<Utc>,
+) -> Result<()> {
+    let update =
+        "UPDATE proposals SET state = 'stale', closed_at = $2 WHERE provider = $1 AND state = 'pending' AND (
+                      SELECT EXISTS (SELECT unnest(touched) INTERSECT SELECT unnest($3::bigint[]))
+                      FROM proposal_details WHERE proposal = id)";
+    sqlx::query(update)
+        .bind(lock.owner().as_str())
+        .bind(now)
+        .bind(delta.touched())
+        .execute(&mut **lock)
+        .await?;
     Ok(())
 }

@@ -3,21 +3,23 @@
 use chrono::{DateTime, Utc};
 use uuid::Uuid;
 
+use super::delta::ProposedRows;
 use super::lapses::record_certificate;
 use super::lock::PolicyLock;
-use super::reviewers::Reviewers;
+use super::reviewers::{Covers, Reviewers};
 use super::version::{Author, NewRules};
 use crate::aperture::Comparison;
 use crate::db::named;
 use crate::support::error::{Error, Result};
+use crate::work::admission::SMALL_BYTES;
 
 const MAX_PENDING: i64 = 20;
 
 pub enum Proposed<'a> {
     /// With `None` for `revoke_tokens`, the setting of the node that applies it decides.
-    Rules {
-        rules: &'a NewRules,
-        comparison: &'a Comparison,
+    Access {
+        rules: Option<(&'a NewRules, &'a Comparison)>,
+        rows: Option<&'a ProposedRows>,
         revoke_tokens: Option<bool>,
     },
     Reviewers(&'a Reviewers),
@@ -33,6 +35,10 @@ pub struct NewProposal<'a> {
 }
 
 impl NewProposal<'_> {
+    pub fn is_large(&self) -> bool {
+        matches!(self.proposed, Proposed::Access { rows: Some(rows), .. } if rows.json.len() > SMALL_BYTES)
+    }
+
     pub async fn insert(&self, lock: &mut PolicyLock<'_>, now: DateTime<Utc>) -> Result<()> {
         let pending =
             sqlx::query_scalar("SELECT count(*) FROM proposals WHERE provider = $1 AND state = 'pending'");
@@ -42,11 +48,9 @@ impl NewProposal<'_> {
             ));
         }
         let standing = self.author.standing;
-        let (rules, comparison, revoke_tokens, reviewers) = match self.proposed {
-            Proposed::Rules { rules, comparison, revoke_tokens } => {
-                (Some(rules), Some(comparison), revoke_tokens, None)
-            }
-            Proposed::Reviewers(reviewers) => (None, None, None, Some(reviewers)),
+        let ((rules, comparison), rows, revoke_tokens, reviewers) = match self.proposed {
+            Proposed::Access { rules, rows, revoke_tokens } => (rules.unzip(), rows, revoke_tokens, None),
+            Proposed::Reviewers(reviewers) => ((None, None), None, None, Some(reviewers)),
         };
         let statement = named!(
             sqlx::query,
@@ -79,7 +83,27 @@ impl NewProposal<'_> {
             let statement = sqlx::query("INSERT INTO proposals_sparing_tokens (proposal) VALUES ($1)");
             statement.bind(self.id).execute(&mut **lock).await?;
         }
-        if let Some(membership) = standing.membership() {
+        let covers = reviewers.map(|new| new.covers).filter(|covers| *covers != Covers::Rules);
+        if rows.is_some() || covers.is_some() {
+            let details = sqlx::query(
+                "INSERT INTO proposal_details (proposal, delta, touched, covers) VALUES ($1, $2, $3, $4)",
+            );
+            let details =
+                details.bind(self.id).bind(rows.map(|it| &it.json)).bind(rows.map(|it| &it.touched));
+            details.bind(covers).execute(&mut **lock).await?;
+        }
+        if let Some(delegation) = standing.delegation() {
+            // The provider appointed its delegate itself, and is no reviewer.
+            let statement = sqlx::query(
+                "INSERT INTO proposal_authors (proposal, author, membership, sponsors) VALUES ($1, $2, $3, '{}')",
+            );
+            statement
+                .bind(self.id)
+                .bind(standing.person().as_str())
+                .bind(delegation)
+                .execute(&mut **lock)
+                .await?;
+        } else if let Some(membership) = standing.membership() {
             let statement = sqlx::query(
                 "INSERT INTO proposal_authors (proposal, author, membership, sponsors)
                  SELECT $1, member, id, sponsors FROM team_members WHERE id = $2",

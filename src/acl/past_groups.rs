@@ -1,12 +1,12 @@
 //! A consumer's groups as they were at each moment of a replay.
 
 use std::cmp::Reverse;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use chrono::{DateTime, Utc};
 
-use super::groups::MemberChange;
+use super::member_rows::MemberDelta;
 use crate::db::Db;
 use crate::names::ProviderId;
 use crate::support::error::Result;
@@ -57,16 +57,13 @@ impl PastGroups {
         Ok((count <= MAX_MEMBERSHIPS).then_some(by_consumer))
     }
 
-    /// Makes the groups that `read` gave what they will be after the change. Call it before `advance`.
-    pub fn apply(by_consumer: &mut HashMap<String, Self>, change: &MemberChange) {
-        let (who, forms) = (change.consumer().map(|it| it.as_str()), change.group().stored_forms());
-        for (_, groups) in by_consumer.iter_mut().filter(|(person, _)| who.is_none_or(|who| who == *person)) {
-            groups.memberships.retain(|(name, _)| !forms.contains(name));
-        }
-        if let MemberChange::Add { consumer, group, valid_till } = change {
-            let membership = (group.to_string(), DateTime::UNIX_EPOCH..*valid_till);
-            by_consumer.entry(consumer.to_string()).or_default().memberships.push(membership);
-        }
+    /// Makes one consumer's groups what they will be after its rows of a change. Call it before `advance`.
+    pub fn apply(&mut self, rows: &[MemberDelta]) {
+        let changed = HashSet::<_>::from_iter(rows.iter().map(|row| &row.group));
+        self.memberships.retain(|(name, _)| !changed.contains(name));
+        let staying =
+            rows.iter().filter_map(|row| Some((row.group.clone(), DateTime::UNIX_EPOCH..row.after?)));
+        self.memberships.extend(staying);
     }
 
     /// Sets `current` to the groups at `now`, which must not be earlier than in the last call. Gives how many

@@ -1,16 +1,19 @@
 //! Changes that wait for a provider's reviewers.
 
 use chrono::{DateTime, Utc};
+use chrono_tz::Tz;
 use serde::{Deserialize, Serialize};
 use sqlx::types::Json;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::compile::Draft;
+use super::delta::Delta;
 use super::history::{PAGE_BYTES, Rules};
 use super::lapses::record_certificate;
 use super::lock::PolicyLock;
-use super::reviewers::{Reviewers, conflict_of_interest};
+use super::plan::RowsPlan;
+use super::reviewers::{Covers, Reviewers, conflict_of_interest};
 use super::version::{NewRules, VersionNotes};
 use crate::aperture::Comparison;
 use crate::db::{Db, delete_batch};
@@ -19,7 +22,7 @@ use crate::names::{Email, ProviderId};
 use crate::support::clock::Timestamp;
 use crate::support::cursor::{self, TimeAndId};
 use crate::support::error::{Error, Result};
-use crate::work::admission;
+use crate::work::{Costly, admission};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema, sqlx::Type)]
 #[serde(rename_all = "lowercase")]
@@ -29,7 +32,7 @@ pub enum ProposalState {
     Applied,
     Rejected,
     Withdrawn,
-    /// The policy or the reviewers have changed since it was made, or its author may no longer make it.
+    /// The policy, the reviewers or a row that it touches have changed since it was made, or its author may no longer make it.
     Stale,
 }
 
@@ -53,7 +56,7 @@ pub struct Proposal {
     pub proposed_at: Timestamp,
     /// The version that it was made against; 0 for none.
     pub base_version: i32,
-    /// All the rules that it would put in force. Null if it changes the reviewers.
+    /// All the rules that it would put in force. Null if it leaves the rules as they are.
     #[sqlx(rename = "source")]
     #[serde(serialize_with = "Rules::serialize_legibly")]
     #[schema(value_type = Option<Vec<String>>)]
@@ -64,6 +67,13 @@ pub struct Proposal {
     /// How many of the new reviewers would have to approve.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub required: Option<i16>,
+    /// Which changes the new reviewers would review.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub covers: Option<Covers>,
+    /// What it does to members, grants and the directory, if anything.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[sqlx(skip)]
+    pub plan: Option<RowsPlan>,
     pub comment: Option<String>,
     /// Whether applying it revokes the live tokens that it forbids.
     pub revoke_tokens: bool,
@@ -77,12 +87,18 @@ pub struct Proposal {
     /// The provider's reviewers at the time of the proposal. Only they may decide on it.
     #[serde(skip)]
     pub asked: Vec<String>,
-    /// The id of the author's membership of the team, unless the provider made it.
+    /// The id of the author's membership of the team, or of its delegation, unless the provider made it.
     #[serde(skip)]
     pub membership: Option<Uuid>,
     /// Those who added or promoted that member, directly or through others.
     #[serde(skip)]
     sponsors: Vec<String>,
+    /// What its author said of `revoke-tokens`, if anything.
+    #[serde(skip)]
+    pub asked_to_revoke: Option<bool>,
+    /// A `Delta`, as JSON.
+    #[serde(skip)]
+    delta: Option<String>,
     #[serde(skip)]
     action: Option<String>,
     #[serde(skip)]
@@ -114,6 +130,10 @@ const READ: &str = "
     SELECT id, provider_email, state, proposed_at, base_version, source, reviewers, required, comment,
            revoke_tokens OR $2 AND state = 'pending' AND source IS NOT NULL
                AND NOT EXISTS (SELECT FROM proposals_sparing_tokens WHERE proposal = id) AS revoke_tokens,
+           CASE WHEN revoke_tokens THEN true WHEN EXISTS (SELECT FROM proposals_sparing_tokens WHERE proposal = id) THEN false END
+               AS asked_to_revoke,
+           (SELECT delta FROM proposal_details WHERE proposal = id),
+           CASE WHEN reviewers IS NOT NULL THEN coalesce((SELECT covers FROM proposal_details WHERE proposal = id), 'rules') END AS covers,
            approvals, approvals_required, decisions, comparison, asked, action, previous_version, certificate_serial, origin,
            approvals AS approvals_read, coalesce(author, provider_email) AS by, membership, coalesce(sponsors, '{}') AS sponsors
     FROM proposals LEFT JOIN proposal_authors ON proposal = id WHERE id = ANY ($1) ORDER BY proposed_at DESC, id DESC";
@@ -121,8 +141,10 @@ const READ: &str = "
 impl Proposal {
     /// It is as it was stored, so call `apply_lapses` first. `tokens_follow` is the setting of that name.
     pub async fn read(db: &Db, id: Uuid, tokens_follow: bool) -> Result<Self> {
-        let bytes =
-            sqlx::query_scalar("SELECT coalesce(max(octet_length(source)), 0) FROM proposals WHERE id = $1");
+        let bytes = sqlx::query_scalar(
+            "SELECT coalesce(max(octet_length(source)), 0) + coalesce(max(octet_length(delta)), 0)
+             FROM proposals LEFT JOIN proposal_details ON proposal = id WHERE id = $1",
+        );
         let bytes: i32 = bytes.bind(id).fetch_one(&mut *db.read().await?).await?;
         admission::admit_text(bytes.unsigned_abs() as usize).await?;
         let found = sqlx::query_as(READ)
@@ -153,7 +175,8 @@ impl Proposal {
         let TimeAndId(before_time, before_id) = cursor.map_or(Ok(TimeAndId::start()), read_cursor)?;
         // The ids and sizes are read first, so that only the sources that fit on the page are read.
         let found: Vec<(Uuid, DateTime<Utc>, i64)> = sqlx::query_as(
-            "SELECT id, proposed_at, coalesce(octet_length(source) + pg_column_size(comparison) * 10, 0)::bigint FROM proposals
+            "SELECT id, proposed_at, coalesce(octet_length(source) + pg_column_size(comparison) * 10, 0)::bigint
+                        + coalesce((SELECT octet_length(delta) FROM proposal_details WHERE proposal = id), 0) FROM proposals
              WHERE (provider = $1 OR asked @> ARRAY[$2::text]) AND (proposed_at, id) < ($3, $4)
              ORDER BY proposed_at DESC, id DESC LIMIT $5",
         )
@@ -189,9 +212,26 @@ impl Proposal {
         Ok(query.bind(reviewer.as_str()).fetch_all(&mut *db.read().await?).await?)
     }
 
-    /// Like `read`, for the ids that `find` gave.
-    pub async fn read_all(db: &Db, ids: &[Uuid], tokens_follow: bool) -> Result<Vec<Self>> {
-        Ok(sqlx::query_as(READ).bind(ids).bind(tokens_follow).fetch_all(&mut *db.read().await?).await?)
+    /// Like `read`, for the ids that `find` gave. Each comes with its plan, in which days are those of `zone`.
+    pub async fn read_all(db: &Db, ids: &[Uuid], tokens_follow: bool, zone: Tz) -> Result<Vec<Self>> {
+        let query = sqlx::query_as(READ).bind(ids).bind(tokens_follow);
+        let mut all: Vec<Self> = query.fetch_all(&mut *db.read().await?).await?;
+        for proposal in all.iter_mut().filter(|it| it.delta.is_some()) {
+            proposal.plan = Some(proposal.take_delta(move |delta| RowsPlan::new(&delta, zone)).await?);
+        }
+        Ok(all)
+    }
+
+    /// Parses what it does to members, grants and the directory, and passes that to `then`. A large one takes another thread.
+    pub async fn take_delta<T: Send + 'static>(
+        &mut self,
+        then: impl FnOnce(Delta) -> T + Send + 'static,
+    ) -> Result<T> {
+        let Some(json) = self.delta.take() else { return Ok(then(Delta::default())) };
+        let is_heavy = json.len() > admission::SMALL_BYTES;
+        Costly::Coding
+            .run_if(is_heavy, move || serde_json::from_str(&json).map(then).map_err(Error::internal))
+            .await?
     }
 
     /// Says why this reviewer may not approve it.
@@ -199,7 +239,7 @@ impl Proposal {
         conflict_of_interest(reviewer.as_str(), &self.by, &self.sponsors)
     }
 
-    /// The rules that it would put in force, compiled. `None` if it changes the reviewers.
+    /// The rules that it would put in force, compiled. `None` if it leaves the rules as they are.
     pub async fn new_rules(&self) -> Result<Option<NewRules>> {
         let Some((source, action)) = self.policy.as_ref().zip(self.action.as_ref()) else { return Ok(None) };
         let draft = Draft::compile_stored(source.0.as_str().into()).await?;
@@ -218,7 +258,7 @@ impl Proposal {
     }
 
     pub fn new_reviewers(&self) -> Option<Reviewers> {
-        Some(Reviewers { reviewers: self.reviewers.clone()?, required: self.required? })
+        Some(Reviewers { reviewers: self.reviewers.clone()?, required: self.required?, covers: self.covers? })
     }
 
     /// Adds the decision of a reviewer who has not approved yet, and sets the state that follows from it.
@@ -257,6 +297,13 @@ impl Proposal {
             record_certificate(lock, self.id, reviewer, provenance).await?;
         }
         Ok(is_stored)
+    }
+
+    /// Closes a proposal whose rows turn out to have changed in a way that did not make it stale then, as by an import.
+    pub async fn make_stale(&self, db: &Db, now: DateTime<Utc>) -> Result<()> {
+        let update =
+            "UPDATE proposals SET state = 'stale', closed_at = $2 WHERE id = $1 AND state = 'pending'";
+        db.execute(sqlx::query(update).bind(self.id).bind(now)).await.map(drop)
     }
 
     /// Deletes some of the proposals that were closed before `cutoff`, and says how many.

@@ -1,7 +1,7 @@
 //! Who must approve a provider's changes.
 
 use chrono::{DateTime, Utc};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::lock::{PolicyLock, make_proposals_stale};
@@ -10,22 +10,42 @@ use crate::support::error::{Error, Result};
 
 const MAX_REVIEWERS: usize = 20;
 
+/// Which changes wait for the reviewers: those of the rules, or those of members and grants too.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema, sqlx::Type)]
+#[serde(rename_all = "lowercase")]
+#[sqlx(type_name = "text", rename_all = "lowercase")]
+pub enum Covers {
+    #[default]
+    Rules,
+    Everything,
+}
+
+impl Covers {
+    pub fn in_words(self) -> &'static str {
+        match self {
+            Self::Rules => "They review the rules, but not groups or grants.",
+            Self::Everything => "They review the rules, groups and grants.",
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, ToSchema, sqlx::FromRow)]
 pub struct Reviewers {
     /// E-mail addresses.
     pub reviewers: Vec<String>,
     /// How many of them must approve.
     pub required: i16,
+    pub covers: Covers,
 }
 
 impl Default for Reviewers {
     fn default() -> Self {
-        Self { reviewers: Vec::new(), required: 1 }
+        Self { reviewers: Vec::new(), required: 1, covers: Covers::Rules }
     }
 }
 
 impl Reviewers {
-    pub fn new(provider: &Email, listed: &[Email], required: Option<u32>) -> Result<Self> {
+    pub fn new(provider: &Email, listed: &[Email], required: Option<u32>, covers: Covers) -> Result<Self> {
         let mut reviewers: Vec<String> = Vec::new();
         for reviewer in listed {
             if is_same_mailbox(reviewer.as_str(), provider.as_str()) {
@@ -47,10 +67,10 @@ impl Reviewers {
         }
         let most = reviewers.len().max(1);
         match i16::try_from(required.unwrap_or(1)) {
+            Ok(0 | 1) if reviewers.is_empty() => Ok(Self::default()),
             Ok(required) if (1..=most).contains(&required.unsigned_abs().into()) => {
-                Ok(Self { reviewers, required })
+                Ok(Self { reviewers, required, covers })
             }
-            Ok(0) if reviewers.is_empty() => Ok(Self::default()),
             _ => Err(Error::bad_input(format!(
                 "required: it must be from 1 to {most}, the number of different reviewers"
             ))),
@@ -84,11 +104,11 @@ impl Reviewers {
         let statement = if self.is_empty() {
             "DELETE FROM policy_reviewers WHERE provider = $1"
         } else {
-            "INSERT INTO policy_reviewers (provider, reviewers, required) VALUES ($1, $2, $3)
-             ON CONFLICT (provider) DO UPDATE SET reviewers = $2, required = $3"
+            "INSERT INTO policy_reviewers (provider, reviewers, required, covers) VALUES ($1, $2, $3, $4)
+             ON CONFLICT (provider) DO UPDATE SET reviewers = $2, required = $3, covers = $4"
         };
         let statement = sqlx::query(statement).bind(lock.owner().as_str()).bind(&self.reviewers);
-        statement.bind(self.required).execute(&mut **lock).await?;
+        statement.bind(self.required).bind(self.covers).execute(&mut **lock).await?;
         make_proposals_stale(lock, now).await
     }
 }

@@ -4,22 +4,26 @@ use chrono::{DateTime, Utc};
 use sqlx::PgConnection;
 
 use super::compile::Draft;
-use super::groups::{MemberChange, Membership};
+use super::groups::Membership;
+use super::member_rows::MemberDelta;
 use crate::aperture;
-use crate::db::Db;
-use crate::identity::Standing;
+use crate::db::{Db, column};
 use crate::names::{Email, ProviderId, is_same_mailbox};
 use crate::support::error::Result;
 use crate::work::{Costly, admission};
 
-/// Marks the membership that `change` has just stored, if a member has made it for itself.
-pub async fn mark_if_self_granted(
+/// Marks those of the memberships just stored that `member`, of the provider's team, has made for itself.
+pub async fn mark_self_granted(
     connection: &mut PgConnection,
-    standing: &Standing,
-    change: &MemberChange,
+    provider: &ProviderId,
+    member: Option<&str>,
+    rows: &[MemberDelta],
 ) -> Result<()> {
-    let MemberChange::Add { consumer, group, valid_till } = change else { return Ok(()) };
-    if standing.is_own() || !is_same_mailbox(consumer.as_str(), standing.person().as_str()) {
+    let is_own = |row: &&MemberDelta| {
+        row.after.is_some() && member.is_some_and(|it| is_same_mailbox(&row.consumer, it))
+    };
+    let own = Vec::from_iter(rows.iter().filter(is_own));
+    if own.is_empty() {
         return Ok(());
     }
     let outdated = sqlx::query(
@@ -27,14 +31,15 @@ pub async fn mark_if_self_granted(
              SELECT FROM memberships WHERE (provider, consumer, group_name, valid_till)
                                          = (mark.provider, mark.consumer, mark.group_name, mark.valid_till))",
     );
-    outdated.bind(standing.id().as_str()).execute(&mut *connection).await?;
+    outdated.bind(provider.as_str()).execute(&mut *connection).await?;
     let mark = sqlx::query(
-        "INSERT INTO self_granted_memberships (provider, consumer, group_name, valid_till) VALUES ($1, $2, $3, $4)
-         ON CONFLICT (provider, consumer, group_name) DO UPDATE SET valid_till = $4",
+        "INSERT INTO self_granted_memberships (provider, consumer, group_name, valid_till)
+         SELECT $1, unnest($2::text[]), unnest($3::text[]), unnest($4::timestamptz[])
+         ON CONFLICT (provider, consumer, group_name) DO UPDATE SET valid_till = excluded.valid_till",
     );
     let mark =
-        mark.bind(standing.id().as_str()).bind(consumer.as_str()).bind(group.as_str()).bind(valid_till);
-    Ok(mark.execute(connection).await.map(drop)?)
+        mark.bind(provider.as_str()).bind(column(&own, |it| &it.consumer)).bind(column(&own, |it| &it.group));
+    Ok(mark.bind(column(&own, |it| it.after)).execute(connection).await.map(drop)?)
 }
 
 pub async fn self_granted_memberships(

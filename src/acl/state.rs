@@ -14,7 +14,7 @@ pub struct PolicyState {
     pub previous_version: Option<i32>,
     #[sqlx(flatten)]
     pub reviewers: Reviewers,
-    /// How often the provider has changed members with revoke-tokens. Each time, what the rules allow may have changed.
+    /// How often the provider has judged tokens for a change of members or grants. Each time, what is allowed may have changed.
     pub member_changes: i64,
 }
 
@@ -22,7 +22,8 @@ impl PolicyState {
     pub async fn read(connection: &mut PgConnection, provider: &ProviderId) -> Result<Self> {
         let query = sqlx::query_as(
             "SELECT coalesce(version, 0) AS version, previous_version, coalesce(reviewers, '{}') AS reviewers,
-                    coalesce(required, 1::smallint) AS required, coalesce(removals, 0) AS member_changes
+                    coalesce(required, 1::smallint) AS required, coalesce(covers, 'rules') AS covers,
+                    coalesce(removals, 0) AS member_changes
              FROM (SELECT $1::text COLLATE \"C\" AS provider) asked LEFT JOIN policies USING (provider)
              LEFT JOIN policy_versions USING (provider, version) LEFT JOIN policy_reviewers USING (provider)
              LEFT JOIN member_removals USING (provider)",

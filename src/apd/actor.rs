@@ -72,6 +72,19 @@ impl Actor {
         &self.email
     }
 
+    /// How the items of that user name their owner.
+    pub fn handle(&self) -> &Handle {
+        &self.handle
+    }
+
+    pub fn acted_by(&self) -> Option<&str> {
+        self.acted_by.as_deref()
+    }
+
+    pub fn standing(&self) -> Option<&Standing> {
+        self.standing.as_ref()
+    }
+
     pub fn has_role(&self, role: Role) -> bool {
         self.roles.iter().any(|(held, _)| *held == role)
     }
@@ -158,7 +171,7 @@ fn app_not_allowed() -> Error {
     Error::forbidden("an app's (untrusted) certificate may only ask for access and get tokens; use your own")
 }
 
-pub(super) fn no_delegation(delegator: &Email) -> Error {
+pub fn no_delegation(delegator: &Email) -> Error {
     Error::forbidden(format!(
         "you are not a delegate of {delegator}, or the certificate that appointed you is revoked; \
          ask for a delegation, or leave out on-behalf-of"

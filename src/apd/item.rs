@@ -91,10 +91,16 @@ impl ItemLocation {
 }
 
 /// Who is to have access to what.
-#[derive(sqlx::FromRow)]
-pub(super) struct Access {
-    pub(super) consumer: String,
-    pub(super) item_id: String,
-    pub(super) item_type: ItemType,
-    pub(super) server: String,
+#[derive(Clone, Serialize, Deserialize, sqlx::FromRow)]
+pub struct Access {
+    pub consumer: String,
+    pub item_id: String,
+    pub server: String,
+}
+
+impl Access {
+    /// A consumer has at most one active access policy for each such key.
+    pub fn key(&self) -> (&str, &str) {
+        (&self.consumer, &self.item_id)
+    }
 }

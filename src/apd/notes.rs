@@ -1,13 +1,13 @@
 //! What a provider writes with a decision or an access policy.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::support::error::{Error, Result};
 
 const MAX_CHARS: usize = 4000;
 
-#[derive(Clone, Debug, Default, Serialize, ToSchema, sqlx::FromRow)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema, sqlx::FromRow)]
 #[serde(rename_all = "camelCase")]
 pub struct ProviderNotes {
     /// Only the provider and its team see it.

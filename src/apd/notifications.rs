@@ -9,8 +9,8 @@ use serde_json::Value;
 use sqlx::PgConnection;
 use uuid::Uuid;
 
+use super::answer::Answer;
 use super::deployment::Deployment;
-use super::input::PolicyTerms;
 use super::item::{Access, ItemType};
 use super::party::Handle;
 use super::state::Apd;
@@ -33,6 +33,8 @@ const NOTIFIED_AT_ONCE: u16 = 50;
 struct NewlyPending {
     #[sqlx(flatten)]
     access: Access,
+    item_type: ItemType,
+    renewal: bool,
     #[sqlx(json)]
     additional_info: Value,
     provider_email: String,
@@ -83,7 +85,7 @@ impl Apd {
              WHERE handle = $1 AND status = 'PENDING' AND id = ANY (ARRAY(
                  SELECT id FROM access_requests WHERE provider = $1 AND status = 'PENDING' AND NOT announced
                  LIMIT $2))
-             RETURNING consumer, item_id, item_type, server, additional_info, email AS provider_email,
+             RETURNING consumer, item_id, item_type, server, renewal, additional_info, email AS provider_email,
                  ARRAY(SELECT delegate FROM delegations
                        WHERE delegator = email AND role = 'provider' AND NOT from_aaa ORDER BY id) AS delegates,
                  ARRAY(SELECT lineage FROM delegations
@@ -127,27 +129,25 @@ impl Apd {
         Ok(more)
     }
 
-    /// Mails the consumer. `granted` is none for a rejection.
     pub(super) async fn notify_consumer(
         &self,
         connection: &mut PgConnection,
-        access: &Access,
-        granted: Option<&PolicyTerms>,
-        feedback: Option<&str>,
+        Answer { access, item_type, granted, notes, .. }: &Answer,
         now: DateTime<Utc>,
     ) -> Result<()> {
         let (status, details) = match granted {
-            Some(terms) => {
+            Some((_, terms)) => {
                 let quota =
                     terms.quota.as_ref().map(|quota| format!(" Its quota: {quota}.")).unwrap_or_default();
                 ("granted", format!("You have access until {}.{quota}", terms.expires_at.format("%F %T UTC")))
             }
             None => ("rejected", "You may ask again.".into()),
         };
-        let feedback = feedback.map(quoted).filter(|feedback| !feedback.is_empty());
+        let feedback =
+            notes.feedback_to_consumer.as_deref().map(quoted).filter(|feedback| !feedback.is_empty());
         let feedback =
             feedback.map(|text| format!("\n\nThe provider's own words:\n\n{text}")).unwrap_or_default();
-        let (item, console) = (item_lines(access), &self.console_url);
+        let (item, console) = (item_lines(access, *item_type), &self.console_url);
         let notification = TextMail {
             sender: access.consumer.clone(),
             subject: format!("Your access request was {status}"),
@@ -160,7 +160,8 @@ impl Apd {
 }
 
 fn request_notification(request: &NewlyPending, console: &str) -> TextMail {
-    let (consumer, item) = (&request.access.consumer, item_lines(&request.access));
+    let (consumer, item) = (&request.access.consumer, item_lines(&request.access, request.item_type));
+    let wish = if request.renewal { "more time or quota on" } else { "access to" };
     let purpose = request.additional_info.get("purpose").map_or("They gave no purpose.".into(), |purpose| {
         let purpose = purpose.as_str().map_or_else(|| purpose.to_string(), str::to_owned);
         format!("Their purpose, in their own words:\n\n{}", quoted(&purpose))
@@ -170,13 +171,13 @@ fn request_notification(request: &NewlyPending, console: &str) -> TextMail {
         sender: consumer.clone(),
         subject: format!("Access request from {consumer}"),
         text: format!(
-            "{consumer} asks {provider} for access to\n\n{item}\n\n{purpose}\n\nGrant or reject it: {console}\n"
+            "{consumer} asks {provider} for {wish}\n\n{item}\n\n{purpose}\n\nGrant or reject it: {console}\n"
         ),
     }
 }
 
-fn item_lines(access: &Access) -> String {
-    match access.item_type {
+fn item_lines(access: &Access, item_type: ItemType) -> String {
+    match item_type {
         ItemType::Resource => format!("    {}", access.item_id),
         ItemType::ResourceGroup => format!("    {}\n    and everything beneath it", access.item_id),
     }

@@ -14,7 +14,7 @@ use crate::names::{Email, ProviderId};
 /// The two forms never collide, so neither kind of caller can own the other's items.
 #[derive(Clone, Debug, PartialEq, Eq, sqlx::Type)]
 #[sqlx(transparent)]
-pub(super) struct Handle(String);
+pub struct Handle(String);
 
 impl Handle {
     pub(super) fn of_holder(email: &Email) -> Self {
@@ -36,7 +36,7 @@ impl Handle {
     }
 }
 
-/// New access policies and requests for one provider are stored one at a time, on every node. That keeps a consumer to
+/// Changes of one provider's access policies, and new requests, are stored one at a time, on every node. That keeps a consumer to
 /// one active policy for each item, which no index can do, since "active" depends on the time.
 impl LockOwner for Handle {
     const TOPIC: &str = "access";

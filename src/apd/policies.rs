@@ -11,24 +11,26 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::actor::Actor;
-use super::audited::{Done, Endpoint};
-use super::grants::PlannedGrants;
-use super::input::{Body, ById, Expiry, Object, PolicyTerms, object_text};
+use super::audited::Endpoint;
+use super::grant_call::GrantCall;
+use super::grant_edit::{GrantEdit, MAX_GRANTS, NewGrant};
+use super::input::{Body, ById, Expiry, Object, object_text};
 use super::item::{Access, ItemId, ItemLocation, ItemType};
 use super::notes::ProviderNotes;
 use super::paging::{ListFilter, Listed, Listing, Page, matches_filter, page_of};
 use super::party::{Handle, Parties};
 use super::role::Role;
 use super::state::Apd;
+use super::terms::NamedTerms;
 use crate::names::Email;
 use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result};
+use crate::support::json::present;
 
 const PATH: &str = "/policies";
 const CREATE: Endpoint = Endpoint { method: "POST", path: PATH, detail: "Policy created successfully" };
+const CHANGE: Endpoint = Endpoint { method: "PUT", path: PATH, detail: "Policy updated successfully" };
 const DELETE: Endpoint = Endpoint { method: "DELETE", path: PATH, detail: "Policy deleted successfully" };
-
-const MAX_BATCH: usize = 20_000;
 
 const LOOKUPS_AT_ONCE: usize = 8;
 const LOOKUPS_TIMEOUT: Duration = Duration::from_secs(20);
@@ -69,6 +71,24 @@ pub struct NewPolicy {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Object>)]
     pub additional_info: Option<Object>,
+}
+
+/// A term that is left out stays as it is.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct PolicyChange {
+    /// The policyId.
+    pub id: Uuid,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expiry_time: Option<Expiry>,
+    /// Such as `1000 calls per day`; null for none.
+    #[serde(default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub quota: Option<Option<String>>,
+    /// They replace the old ones; null or `{}` for none.
+    #[serde(default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Object>)]
+    pub constraints: Option<Option<Object>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema, sqlx::Type)]
@@ -158,31 +178,74 @@ impl Listed for AccessPolicy {
 }
 
 impl Apd {
-    pub async fn plan_policies<'a>(
+    pub async fn call_to_create(
         &self,
-        actor: &'a Actor,
+        actor: &Actor,
         body: Body<NewPolicies>,
         now: DateTime<Utc>,
-    ) -> Result<PlannedGrants<'a>> {
+    ) -> Result<GrantCall> {
         actor.require(Role::Provider)?;
         let entries = &body.input.request;
-        if !(1..=MAX_BATCH).contains(&entries.len()) {
-            return Err(Error::bad_input(format!("request must hold 1 to {MAX_BATCH} policies")));
+        if !(1..=MAX_GRANTS).contains(&entries.len()) {
+            return Err(Error::bad_input(format!("request must hold 1 to {MAX_GRANTS} policies")));
         }
         let read = |entry: &NewPolicy| {
-            let (constraints, quota) = (entry.constraints.as_ref(), entry.quota.as_deref());
+            let (constraints, quota) = (entry.constraints.as_ref(), Some(entry.quota.as_deref()));
             let info = entry.additional_info.as_ref().map(|info| object_text("additionalInfo", Some(info)));
-            let terms = PolicyTerms::new("expiryTime", entry.expiry_time, constraints, quota, now)?;
+            let terms = NamedTerms::new(("expiryTime", entry.expiry_time), constraints, quota, now)?;
             let notes =
                 ProviderNotes::new(entry.provider_comment.as_deref(), entry.feedback_to_consumer.as_deref())?;
-            Ok::<_, Error>((PolicyTerms { additional_info: info.transpose()?, ..terms }, notes))
+            Ok::<_, Error>((terms.of_new(entry.item_type, now), notes, info.transpose()?))
         };
         let each = entries.iter().enumerate();
         let each =
             each.map(|(at, entry)| read(entry).map_err(|error| error.context(format_args!("request[{at}]"))));
-        let (terms, notes) = each.collect::<Result<_>>()?;
-        let accesses = self.accesses_to_own_items(actor, entries).await?;
-        Ok(PlannedGrants { actor, endpoint: &CREATE, sent: body.sent, accesses, terms, notes, request: None })
+        let read: Vec<_> = each.collect::<Result<_>>()?;
+        let grants = self.accesses_to_own_items(actor, entries).await?.into_iter().zip(read);
+        let grants = grants.map(|(access, (terms, notes, additional_info))| NewGrant {
+            access,
+            terms,
+            notes,
+            additional_info,
+        });
+        Ok(GrantCall::new(GrantEdit::Add(grants.collect()), &CREATE, body.sent))
+    }
+
+    pub async fn call_to_change(
+        &self,
+        actor: &Actor,
+        body: Body<PolicyChange>,
+        now: DateTime<Utc>,
+    ) -> Result<GrantCall> {
+        actor.require(Role::Provider)?;
+        let PolicyChange { id, expiry_time, quota, constraints } = body.input;
+        let (constraints, quota) =
+            (constraints.map(Option::unwrap_or_default), quota.as_ref().map(Option::as_deref));
+        let terms = NamedTerms::new(("expiryTime", expiry_time), constraints.as_ref(), quota, now)?;
+        let access = self.own_policy(actor, id).await?;
+        if terms.is_empty() {
+            return Err(Error::bad_input(
+                "nothing is to change; send expiryTime, quota or constraints with the id",
+            ));
+        }
+        Ok(GrantCall::new(GrantEdit::Change { id, access, terms: Some(terms) }, &CHANGE, body.sent))
+    }
+
+    pub async fn call_to_delete(&self, actor: &Actor, body: Body<ById>) -> Result<GrantCall> {
+        actor.require(Role::Provider)?;
+        let (id, access) = (body.input.id, self.own_policy(actor, body.input.id).await?);
+        Ok(GrantCall::new(GrantEdit::Change { id, access, terms: None }, &DELETE, body.sent))
+    }
+
+    async fn own_policy(&self, actor: &Actor, id: Uuid) -> Result<Access> {
+        let query =
+            sqlx::query_as("SELECT provider, consumer, item_id, server FROM access_policies WHERE id = $1");
+        let found: Option<(Handle, String, String, String)> =
+            query.bind(id).fetch_optional(&mut *self.db.read().await?).await?;
+        let (provider, consumer, item_id, server) = found.ok_or_else(|| {
+            Error::not_found(format!("there is no policy {id}; take a policyId from the list of policies"))
+        })?;
+        actor.require_owner(&provider, &server).map(|()| Access { consumer, item_id, server })
     }
 
     pub async fn policies(
@@ -205,31 +268,6 @@ impl Apd {
         self.page_for(actor, sql, listing, Some(filter), Some(now)).await
     }
 
-    /// Deletes an access policy, and so revokes every token entry that was granted by it.
-    pub async fn delete_policy(&self, actor: &Actor, body: Body<ById>, now: DateTime<Utc>) -> Result<Done> {
-        actor.require(Role::Provider)?;
-        let id = body.input.id;
-        let mut audited = self.begin_audited(actor, Role::Provider, now).await?;
-        let query = sqlx::query_as("SELECT provider, server FROM access_policies WHERE id = $1").bind(id);
-        let found: Option<(Handle, String)> = query.fetch_optional(&mut *audited.transaction).await?;
-        let (provider, server) = found.ok_or_else(|| {
-            Error::not_found(format!("there is no policy {id}; take a policyId from the list of policies"))
-        })?;
-        actor.require_owner(&provider, &server)?;
-        let deleted = sqlx::query(
-            "UPDATE access_policies SET deleted_at = $2, updated_at = $2, acted_by = $3
-             WHERE id = $1 AND deleted_at IS NULL AND expires_at > earlier_of_clocks($2)",
-        );
-        let deleted =
-            deleted.bind(id).bind(now).bind(&actor.acted_by).execute(&mut *audited.transaction).await?;
-        if deleted.rows_affected() == 0 {
-            return Err(Error::bad_input(
-                "the policy is not active: it has expired or was deleted, so it already allows nothing",
-            ));
-        }
-        audited.finish(&DELETE, &body.sent, &[]).await
-    }
-
     /// Makes an `Access` of each entry, and fails unless the actor owns every item. The catalogue is asked once for
     /// each item, a few at a time.
     async fn accesses_to_own_items(&self, actor: &Actor, entries: &[NewPolicy]) -> Result<Vec<Access>> {
@@ -244,7 +282,6 @@ impl Apd {
             Some(Access {
                 consumer: entry.user_email.to_string(),
                 item_id: entry.item_id.to_string(),
-                item_type: entry.item_type,
                 server: locations.get(&entry.item_id)?.server.to_string(),
             })
         });

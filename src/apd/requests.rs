@@ -1,7 +1,5 @@
 //! Access requests: a consumer asks, and the provider grants or rejects.
 
-use std::slice;
-
 use chrono::{DateTime, NaiveDateTime, Utc};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -10,15 +8,19 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::actor::Actor;
+use super::answer::{Answer, RequestStatus, close_request, not_pending};
 use super::audited::{Done, Endpoint};
-use super::grants::{PlannedGrants, RequestStatus, close_request, require_none_active};
-use super::input::{Body, ById, Expiry, Object, PolicyTerms, object_text};
+use super::grant_call::GrantCall;
+use super::grant_edit::{GrantEdit, already_held};
+use super::grant_rows::GrantReader;
+use super::input::{Body, ById, Expiry, Object, object_text};
 use super::item::{Access, ItemId, ItemType};
 use super::notes::ProviderNotes;
 use super::paging::{ListFilter, Listed, Listing, Page, matches_filter, page_of};
 use super::party::{Handle, Parties};
 use super::role::Role;
 use super::state::Apd;
+use super::terms::NamedTerms;
 use crate::db::{self, Locked, Transaction, named};
 use crate::support::cursor::TimeAndId;
 use crate::support::error::{Error, Result, excerpt};
@@ -45,6 +47,9 @@ pub struct NewRequest {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Object>)]
     pub additional_info: Option<Object>,
+    /// Asks for more time or quota on an access policy that you hold.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub renewal: Option<bool>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -90,6 +95,10 @@ pub struct AccessRequest {
     #[serde(rename = "resourceServerUrl")]
     pub server: String,
     pub status: RequestStatus,
+    /// True if it asks for more time or quota on an access policy.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[schema(required = false)]
+    pub renewal: bool,
     /// Filled by a grant, as `constraints` is.
     #[schema(value_type = Option<String>, required)]
     pub expiry_at: Option<NaiveDateTime>,
@@ -133,7 +142,12 @@ impl Listed for AccessRequest {
 /// The SQL for a page of the access requests that meet a condition.
 macro_rules! page_of_requests {
     ($condition:expr) => {
-        page_of!("access_requests", "object_bytes", "status, constraints, quota, additional_info", $condition)
+        page_of!(
+            "access_requests",
+            "object_bytes",
+            "status, renewal, constraints, quota, additional_info",
+            $condition
+        )
     };
 }
 
@@ -143,6 +157,8 @@ struct StoredRequest {
     provider: Handle,
     #[sqlx(flatten)]
     access: Access,
+    item_type: ItemType,
+    renewal: bool,
 }
 
 impl Apd {
@@ -153,7 +169,7 @@ impl Apd {
         now: DateTime<Utc>,
     ) -> Result<Done> {
         actor.require(Role::Consumer)?;
-        let NewRequest { item_id, item_type, additional_info } = &body.input;
+        let NewRequest { item_id, item_type, additional_info, renewal } = &body.input;
         let info = checked_info(additional_info.as_ref())?;
         let location = self.locate(item_id, *item_type).await?;
         let location = location.filter(|location| actor.reaches(location.server.as_str()));
@@ -170,7 +186,6 @@ impl Apd {
         let access = Access {
             consumer: actor.email.to_string(),
             item_id: item_id.to_string(),
-            item_type: *item_type,
             server: location.server.to_string(),
         };
 
@@ -179,8 +194,21 @@ impl Apd {
         lock_and_check_pending_limit(transaction, &access.consumer).await?;
         self.require_room_for_mail(transaction, &access.consumer).await?;
         let lock = &mut Locked::acquire(transaction, owner).await?;
-        require_none_active(lock, slice::from_ref(&access), now).await?;
-        let id = insert(lock, actor, &access, &info, now).await?;
+        let held = GrantReader { owner, now }.on(lock, &[access.key()]).await?.pop();
+        match &held {
+            Some(held) if *renewal != Some(true) => return Err(already_held(held)),
+            Some(held) if held.terms.item_type != *item_type => {
+                let own = held.terms.item_type.as_str();
+                return Err(Error::conflict(format!(
+                    "you hold this item as a {own}; renew it with that itemType"
+                )));
+            }
+            _ => {}
+        }
+        // A renewal of what has just run out is an ordinary request.
+        let request =
+            StoredRequest { provider: owner.clone(), access, item_type: *item_type, renewal: held.is_some() };
+        let id = insert(lock, actor, &request, &info, now).await?;
         self.notify_provider(lock, now).await?;
         let is_known = sqlx::query("SELECT FROM users WHERE handle = $1").bind(owner);
         let is_known = is_known.fetch_optional(&mut **transaction).await?.is_some();
@@ -202,12 +230,12 @@ impl Apd {
         self.page_for(actor, sql, listing, Some(filter), None).await
     }
 
-    pub async fn plan_answer<'a>(
+    pub async fn call_to_answer(
         &self,
-        actor: &'a Actor,
+        actor: &Actor,
         body: Body<RequestDecision>,
         now: DateTime<Utc>,
-    ) -> Result<PlannedGrants<'a>> {
+    ) -> Result<GrantCall> {
         actor.require(Role::Provider)?;
         let RequestDecision {
             request_id: id,
@@ -218,19 +246,18 @@ impl Apd {
             provider_comment,
             feedback_to_consumer,
         } = &body.input;
-        let notes = vec![ProviderNotes::new(provider_comment.as_deref(), feedback_to_consumer.as_deref())?];
+        let notes = ProviderNotes::new(provider_comment.as_deref(), feedback_to_consumer.as_deref())?;
         let found = find(&mut *self.db.read().await?, *id).await?;
-        let StoredRequest { provider, access } = found.ok_or_else(|| no_such_request(*id))?;
+        let StoredRequest { provider, access, item_type, renewal } =
+            found.ok_or_else(|| no_such_request(*id))?;
         actor.require_owner(&provider, &access.server)?;
 
-        let terms = match decided {
-            DecisionStatus::Granted => {
-                vec![PolicyTerms::new("expiryAt", *expiry_at, constraints.as_ref(), quota.as_deref(), now)?]
-            }
-            DecisionStatus::Rejected => Vec::new(),
+        let read = || {
+            NamedTerms::new(("expiryAt", *expiry_at), constraints.as_ref(), quota.as_deref().map(Some), now)
         };
-        let (request, accesses) = (Some(*id), vec![access]);
-        Ok(PlannedGrants { actor, endpoint: &ANSWER, sent: body.sent, accesses, terms, notes, request })
+        let terms = (*decided == DecisionStatus::Granted).then(read).transpose()?;
+        let answer = Answer { request: *id, access, item_type, granted: None, notes };
+        Ok(GrantCall::new(GrantEdit::Answer { answer, is_renewal: renewal, terms }, &ANSWER, body.sent))
     }
 
     pub async fn withdraw(&self, actor: &Actor, body: Body<ById>, now: DateTime<Utc>) -> Result<Done> {
@@ -241,16 +268,9 @@ impl Apd {
             access.consumer == actor.email.as_str() && actor.reaches(&access.server)
         };
         find(&mut audited.transaction, id).await?.filter(is_own).ok_or_else(|| no_such_request(id))?;
-        close_request(
-            &mut audited.transaction,
-            actor,
-            id,
-            RequestStatus::Withdrawn,
-            None,
-            &ProviderNotes::default(),
-            now,
-        )
-        .await?;
+        if !close_request(&mut audited.transaction, id, None, actor.acted_by(), now).await? {
+            return Err(not_pending());
+        }
         audited.finish(&WITHDRAW, &body.sent, &[]).await
     }
 }
@@ -296,7 +316,7 @@ fn no_such_request(id: Uuid) -> Error {
 
 async fn find(connection: &mut PgConnection, id: Uuid) -> Result<Option<StoredRequest>> {
     let query = sqlx::query_as(
-        "SELECT provider, consumer, item_id, item_type, server FROM access_requests WHERE id = $1",
+        "SELECT provider, consumer, item_id, item_type, server, renewal FROM access_requests WHERE id = $1",
     );
     Ok(query.bind(id).fetch_optional(connection).await?)
 }
@@ -304,21 +324,22 @@ async fn find(connection: &mut PgConnection, id: Uuid) -> Result<Option<StoredRe
 async fn insert(
     lock: &mut Locked<'_, Handle>,
     actor: &Actor,
-    access: &Access,
+    StoredRequest { access, item_type, renewal, .. }: &StoredRequest,
     info: &str,
     now: DateTime<Utc>,
 ) -> Result<Uuid> {
     let insert = named!(
         sqlx::query_scalar,
         "INSERT INTO access_requests (id, provider, consumer, item_id, item_type, server, status,
-                                      additional_info, created_at, updated_at, acted_by)
+                                      additional_info, created_at, updated_at, acted_by, renewal)
          VALUES (gen_random_uuid(), $provider, $consumer, $item_id, $item_type, $server, 'PENDING',
-                 $info::json, $now, $now, $acted_by)
+                 $info::json, $now, $now, $acted_by, $renewal)
          ON CONFLICT DO NOTHING RETURNING id",
         provider = lock.owner(),
         consumer = &access.consumer,
         item_id = &access.item_id,
-        item_type = access.item_type.as_str(),
+        item_type = item_type.as_str(),
+        renewal = renewal,
         server = &access.server,
         info = info,
         now = now,

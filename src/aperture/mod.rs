@@ -28,6 +28,8 @@ mod layout;
 #[cfg(feature = "server")]
 mod legacy;
 mod lint;
+#[cfg(feature = "server")]
+mod membership;
 mod name;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 mod parser;
@@ -64,6 +66,8 @@ pub(crate) use facts::{CONSUMER_CLASSES, Callers};
 pub(crate) use layout::{legible_rule, lines};
 #[cfg(feature = "server")]
 pub(crate) use legacy::Difference;
+#[cfg(feature = "server")]
+pub(crate) use membership::MembershipEffect;
 pub use parser::Options;
 #[cfg(feature = "server")]
 pub(crate) use parser::rule_spans;

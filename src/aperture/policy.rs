@@ -59,8 +59,8 @@ impl Policy {
         parser::rules(source, options).map(Self::compile)
     }
 
-    /// A policy with no rules, which stands for that of a provider who has not set one.
-    pub(super) fn empty() -> Self {
+    /// A policy with no rules, which stands for that of a provider who has set none.
+    pub(crate) fn empty() -> Self {
         Self::compile(Vec::new())
     }
 

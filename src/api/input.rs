@@ -82,8 +82,12 @@ pub fn json_text(body: &[u8]) -> Result<Cow<'_, [u8]>> {
 }
 
 pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T> {
+    parse_json_within(body, MAX_VALUES)
+}
+
+pub fn parse_json_within<T: DeserializeOwned>(body: &[u8], max_values: usize) -> Result<T> {
     let body = &*json_text(body)?;
-    json::check(body, MAX_VALUES).map_err(|error| {
+    json::check(body, max_values).map_err(|error| {
         Error::bad_input(format!("the body is not usable JSON: {}", json::describe(&error, body)))
     })?;
     if !body.starts_with(b"{") {
@@ -105,7 +109,9 @@ fn describe_mismatch<T: DeserializeOwned>(body: &[u8]) -> Error {
         let error = Error::bad_input(format!("the field {} is missing; add it", field.replace('`', "\"")));
         return if found.path().iter().next().is_some() { error.context(found.path()) } else { error };
     }
-    let whole: Value = serde_json::from_slice(body).unwrap_or_default();
+    // A route that takes more values than others must not hold them all as a tree, only to quote one.
+    let whole: Value =
+        json::check(body, MAX_VALUES).and_then(|()| serde_json::from_slice(body)).unwrap_or_default();
     let culprit = found.path().iter().try_fold(&whole, |value, segment| match segment {
         Segment::Seq { index } => value.get(index),
         Segment::Map { key } => value.get(key),

@@ -1,7 +1,9 @@
 //! The routes, their extractors, the one mapping from an error to a reply, and the OpenAPI document.
 
 mod apd_input;
+mod apply_body;
 mod callers;
+mod change_reply;
 mod error_reply;
 mod gateway_input;
 mod input;

@@ -16,6 +16,7 @@ use serde_json::{Map, Value};
 use tower::Service;
 use utoipa_axum::router::OpenApiRouter;
 
+use super::apply_body;
 use super::error_reply::Envelope;
 use super::gateway_input::FORWARD_START;
 use super::input::HEAVY_BYTES;
@@ -61,6 +62,7 @@ fn route(label: &str, error_format: Envelope) -> Route<Envelope> {
         // no CORS preflight either, since a gateway would take that answer for a yes.
         allows_listed_origins: !matches!(label, "/console" | "/auth/v1/console/link" | AUTHORIZE | FORWARD),
         checks_origin: !GATEWAY_ROUTES.contains(&label),
+        body_factor: if label == "/auth/v1/access/apply" { apply_body::BODY_FACTOR } else { 1 },
         key_use: match label {
             "/oauth/token" | "/oauth/revoke" => KeyUse::InHeaderOrForm,
             // Introspection counts only its failures, so made-up keys there would cost reads before any limit.

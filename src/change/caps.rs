@@ -4,10 +4,12 @@ use chrono::{DateTime, Utc};
 
 use super::Changes;
 use super::headroom::Stored;
-use crate::acl::Draft;
-use crate::apd::PlannedGrants;
+use super::value::Maker;
+use crate::acl::{Delta, Draft};
+use crate::apd::GrantReader;
 use crate::aperture::{Comparison, Verdict};
-use crate::names::{Email, GroupName, ProviderId};
+use crate::db::LockOwner;
+use crate::names::ProviderId;
 use crate::support::error::{Error, Result};
 
 const MAX_MEMBERS: i64 = 1_000_000;
@@ -53,48 +55,54 @@ impl Changes {
         self.headroom.take((Stored::VersionBytes, provider.as_str()), bytes);
     }
 
-    /// Renewing or shortening a membership needs no room.
-    pub(super) async fn take_room_for_member(
+    /// A change that adds no more rows than it removes needs no room.
+    pub(super) async fn check_room(
         &self,
-        provider: &ProviderId,
-        (consumer, group): (&Email, &GroupName),
+        maker: &Maker<'_>,
+        delta: &Delta,
         now: DateTime<Utc>,
     ) -> Result<()> {
-        let key = (Stored::Members, provider.as_str());
-        let count = async { self.groups.count(provider, now).await.map(|count| (count, count)) };
-        if self.headroom.excess(key, MAX_MEMBERS, 1, count).await?.is_some()
-            && self
-                .groups
-                .memberships(provider, Some(&group.stored_forms()), Some(consumer), 1, now)
-                .await?
-                .is_empty()
+        let [(members, more_members), (grants, more_grants)] = growth(maker, delta);
+        let count = async { self.groups.count(&maker.provider, now).await.map(|count| (count, count)) };
+        if more_members > 0
+            && let Some(total) = self.headroom.excess(members, MAX_MEMBERS, more_members, count).await?
         {
-            return Err(Error::bad_input(
-                "your groups have 1,000,000 members in all, which is the most; remove some with group/delete, \
-                 or name people or their domain in a rule",
-            ));
+            return Err(Error::bad_input(format!(
+                "your groups may have 1,000,000 members in all, and have {total}; remove some with group/delete, \
+                 or name people or their domain in a rule"
+            )));
         }
-        self.headroom.take(key, 1);
-        Ok(())
-    }
-
-    /// Rejecting a request needs no room.
-    pub(super) async fn take_room_for_grants(
-        &self,
-        planned: &PlannedGrants<'_>,
-        now: DateTime<Utc>,
-    ) -> Result<()> {
-        let (key, more) = ((Stored::AccessPolicies, planned.provider()), planned.count());
-        let count = async { planned.count_active(&self.db, now).await.map(|count| (count, count)) };
-        if more > 0
-            && let Some(total) = self.headroom.excess(key, MAX_ACCESS_POLICIES, more, count).await?
+        let count = async {
+            let reader = GrantReader { owner: &maker.handle, now };
+            reader.count(&mut *self.db.read().await?).await.map(|count| (count, count))
+        };
+        if more_grants > 0
+            && let Some(total) = self.headroom.excess(grants, MAX_ACCESS_POLICIES, more_grants, count).await?
         {
             return Err(Error::bad_input(format!(
                 "a provider may have 1,000,000 active access policies at most, and you have {total}; delete some, \
                  or grant a RESOURCE_GROUP in place of its resources"
             )));
         }
-        self.headroom.take(key, more);
         Ok(())
     }
+
+    /// Takes the rows that were just stored off the provider's room.
+    pub(super) fn note_rows(&self, maker: &Maker<'_>, delta: &Delta) {
+        growth(maker, delta).into_iter().for_each(|(key, more)| self.headroom.take(key, more));
+    }
+}
+
+/// By how many members, and by how many access policies, a change grows what its provider stores.
+fn growth<'a>(maker: &'a Maker<'_>, delta: &Delta) -> [((Stored, &'a str), usize); 2] {
+    let members = delta.members.rows.iter().map(|it| (it.before.is_some(), it.after.is_some()));
+    let grants = delta.grants.rows.iter().map(|it| (it.before.is_some(), it.after.is_some()));
+    let net = |rows: &mut dyn Iterator<Item = (bool, bool)>| {
+        usize::try_from(rows.map(|(before, after)| i64::from(after) - i64::from(before)).sum::<i64>())
+            .unwrap_or(0)
+    };
+    [
+        ((Stored::Members, maker.provider.as_str()), net(&mut { members })),
+        ((Stored::AccessPolicies, maker.handle.lock_name()), net(&mut { grants })),
+    ]
 }

@@ -1,33 +1,41 @@
-//! The one way to change a provider's rules, groups, reviewers, grants and team.
+//! The one way to change a provider's rules, groups, grants, directory, reviewers and team.
 //!
-//! A change is first planned, which holds no lock and may take long: it is compiled, tested and compared, by `review`.
-//! It is then committed, or stored as a proposal if reviewers must approve it. An approval plans the same change again,
-//! and commits it in the same way. A change of members without `revoke-tokens`, and ending a grant, need no plan
-//! and are stored at once, as is a change of the team. Whatever a member of the team changes, its membership is confirmed as
-//! the change commits.
+//! Every route and page that changes access makes an [`AccessChange`], and hands it to [`Changes::change`]. That first plans
+//! it, which holds no lock and may take long: `snapshot` finds the rows that it touches, and `review` compiles, tests and
+//! compares. It is then committed, or stored as a proposal if reviewers must approve it. An approval commits the stored
+//! change in the same way. A change of the team needs no plan. Whatever a member of the team changes, its membership is
+//! confirmed as the change commits.
 
 mod caps;
 mod commit;
 mod grants;
 mod headroom;
 mod leftovers;
-mod members;
+mod locks;
 mod notifications;
+mod path;
 mod proposals;
 mod reviewers;
 mod revoke_tokens;
 mod rules;
+mod snapshot;
+mod store;
 mod team;
+mod value;
 
 use std::sync::Arc;
 
+use chrono_tz::Tz;
+pub use grants::GrantOutcome;
 pub use headroom::Headroom;
 pub use leftovers::{Leftovers, SelfGranted};
 pub use proposals::{ProposalOutcome, Reviewer, TOO_FEW_REVIEWERS};
 pub use reviewers::clear_reviewers;
-pub use rules::{Changed, Edit, RulesChange};
+pub use rules::Edit;
+pub use snapshot::{CurrentAccess, Unmanaged};
+pub use value::{AccessChange, Outcome, Source, Status};
 
-use crate::acl::{Groups, Policies, PolicyState};
+use crate::acl::{Draft, Groups, Policies, PolicyState};
 use crate::apd::Apd;
 use crate::db::Db;
 use crate::identity::Trust;
@@ -46,6 +54,7 @@ pub struct Changes {
     pub apd: Apd,
     pub review: Arc<Review>,
     pub console_url: String,
+    pub timezone: Tz,
     pub trust: Trust,
     /// Whether audit events go to a broker too.
     pub publishes_events: bool,
@@ -62,14 +71,23 @@ impl Changes {
         PolicyState::read(&mut *self.db.read().await?, provider).await
     }
 
-    /// Takes the provider's mutex for plans, and reads the state to plan against. The request is then admitted for
-    /// `new_bytes` of source, and for the stored versions that `loads` names for that state.
+    /// The rules after a change: `new`, or else those of the version in force.
+    async fn rules_after(&self, provider: &ProviderId, new: Option<&Draft>, in_force: i32) -> Result<Draft> {
+        if let Some(new) = new {
+            return Ok(new.clone());
+        }
+        admission::admit(self.policies.size_of_version(provider, Some(in_force)).await?).await?;
+        Ok(self.policies.draft(provider, Some(in_force)).await?.unwrap_or_else(Draft::empty))
+    }
+
+    /// Takes the provider's mutex for plans, once the request is admitted for `new_bytes` of source, and for the
+    /// stored versions that `loads` names for the provider's state.
     async fn begin_plan(
         &self,
         provider: &ProviderId,
         new_bytes: usize,
         loads: impl Fn(&PolicyState) -> Vec<i32>,
-    ) -> Result<(KeyedPermit<ProviderId>, PolicyState)> {
+    ) -> Result<KeyedPermit<ProviderId>> {
         let mut bytes = new_bytes;
         loop {
             // An admitted request may be waiting for the mutex, so it is not held during this wait.
@@ -80,7 +98,7 @@ impl Changes {
                 bytes = bytes.max(self.policies.size_of_version(provider, Some(version)).await?);
             }
             if admission::covers(bytes).await {
-                return Ok((planning, basis));
+                return Ok(planning);
             }
         }
     }

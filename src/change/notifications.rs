@@ -1,13 +1,15 @@
 //! The mail that tells reviewers of a provider's changes, and tells the provider what they decided.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
+use chrono_tz::Tz;
 use similar::ChangeTag;
 use sqlx::PgConnection;
 
 use super::leftovers::Leftovers;
-use crate::acl::{Draft, NewProposal, Proposal, ProposalState, ReviewerDecision, Reviewers};
+use crate::acl::{Delta, Draft, NewProposal, Proposal, ProposalState, ReviewerDecision, Reviewers, RowsPlan};
 use crate::aperture::Comparison;
 use crate::identity::Standing;
 use crate::names::Email;
@@ -26,8 +28,8 @@ const MAX_QUEUED_MAIL: i64 = 2000;
 
 /// What a change is, in words for its reviewers.
 pub struct Summary {
-    /// `rules` or `reviewers`.
-    what: &'static str,
+    /// The kinds of thing that it changes, such as `rules`.
+    what: Vec<&'static str>,
     text: String,
 }
 
@@ -39,18 +41,21 @@ fn quoted(who: &str, comment: Option<&str>) -> String {
 }
 
 impl Summary {
-    pub async fn of_rules(
-        author: &Email,
-        comment: Option<&str>,
+    pub fn new(author: &str, comment: Option<&str>) -> Self {
+        Self { what: Vec::new(), text: quoted(author, comment) }
+    }
+
+    pub async fn add_rules(
+        &mut self,
         old: Option<String>,
         draft: &Draft,
         comparison: &Comparison,
-    ) -> Result<Self> {
+    ) -> Result<()> {
         let new = draft.source.clone();
         let diff = Costly::General
             .run(move || PolicyDiff::between(&old.unwrap_or_default(), &new, LINES_SHOWN))
             .await?;
-        let mut text = quoted(author.as_str(), comment);
+        let mut text = String::new();
         let verdict = in_words(comparison, EXAMPLES_SHOWN).join("\n");
         text += &format!("The verdict is {verdict}\n\nThe difference:\n");
         for line in diff.hunks.iter().flatten() {
@@ -60,16 +65,40 @@ impl Summary {
             text += &format!("{sign} {shown}\n");
         }
         text.extend((diff.omitted > 0).then(|| format!("and {} more changed lines\n", diff.omitted)));
-        Ok(Self { what: "rules", text })
+        self.what.push("rules");
+        self.text += &text;
+        Ok(())
+    }
+
+    pub async fn add_rows(&mut self, delta: Arc<Delta>, zone: Tz) -> Result<()> {
+        let kinds = [
+            ("groups", delta.members.rows.len()),
+            ("grants", delta.grants.rows.len()),
+            ("directory", delta.resources.rows.len()),
+        ];
+        self.text.extend((!self.what.is_empty()).then_some('\n'));
+        self.what.extend(kinds.into_iter().filter(|(_, rows)| *rows > 0).map(|(kind, _)| kind));
+        let is_heavy = delta.size() > LINES_SHOWN;
+        let (lines, more) = Costly::General
+            .run_if(is_heavy, move || RowsPlan::new(&delta, zone).in_words(LINES_SHOWN))
+            .await?;
+        self.text.extend(lines.iter().map(|line| format!("{} {}\n", line.sign, line.text)));
+        self.text.extend(
+            (more > 0).then(|| format!("and {more} more, which acl/proposals lists for a proposal\n")),
+        );
+        Ok(())
     }
 
     pub fn of_reviewers(author: &Email, comment: Option<&str>, new: &Reviewers) -> Self {
         let (names, required) = (new.reviewers.join(", "), new.required);
         let change = match new.is_empty() {
             true => "There would be no reviewers, so every later change would apply at once.".into(),
-            false => format!("The reviewers would be {names}, of whom {required} must approve."),
+            false => format!(
+                "The reviewers would be {names}, of whom {required} must approve. {}",
+                new.covers.in_words()
+            ),
         };
-        Self { what: "reviewers", text: format!("{}{change}\n", quoted(author.as_str(), comment)) }
+        Self { what: vec!["reviewers"], text: format!("{}{change}\n", quoted(author.as_str(), comment)) }
     }
 
     /// The mail that asks `to`, the reviewers who can approve the proposal, to decide on it.
@@ -99,9 +128,10 @@ impl Summary {
 
     /// What is changed, in a sentence whose subject is the person who changes it.
     fn object(&self, standing: &Standing) -> String {
+        let what = self.what.join(" and ");
         match standing.is_own() {
-            true => format!("its {}", self.what),
-            false => format!("the {} of {}", self.what, standing.provider()),
+            true => format!("its {what}"),
+            false => format!("the {what} of {}", standing.provider()),
         }
     }
 }

@@ -1,21 +1,27 @@
 //! Proposing a change, and what its reviewers and its provider do with the proposal.
 
+use std::sync::Arc;
+
 use chrono::{DateTime, Utc};
 use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::commit::{Effect, Plan};
+use super::commit::{Commit, Effect, Plan};
 use super::notifications::{Notification, Summary};
+use super::revoke_tokens::Tokens;
+use super::store::{NewVersion, Store};
+use super::value::Maker;
 use super::{Changes, check_comment};
 use crate::acl::{
     NewProposal, PolicyState, Proposal, ProposalPage, ProposalState, ReviewerDecision, Reviewers, Rules,
     apply_lapses, require_trusted_signers,
 };
 use crate::apd::Warning;
+use crate::db::earlier_of_clocks;
 use crate::identity::{Caller, Credential, Permission, Provenance, Standing, members_who_may, sponsors_of};
 use crate::names::{Email, ProviderId};
-use crate::review::{NewAccess, Note};
+use crate::review::Note;
 use crate::support::error::{Error, Result};
 use crate::support::warnings::Warnings;
 use crate::work::admission;
@@ -72,7 +78,7 @@ impl Changes {
         let (ids, next_cursor) = Proposal::find(&self.db, provider, reviewer, limit, cursor).await?;
         apply_lapses(&self.db, &self.trust, (&ids, None), now).await?;
         Ok(ProposalPage {
-            proposals: Proposal::read_all(&self.db, &ids, self.tokens_follow).await?,
+            proposals: Proposal::read_all(&self.db, &ids, self.tokens_follow, self.timezone).await?,
             next_cursor,
         })
     }
@@ -114,7 +120,7 @@ impl Changes {
         });
         let notification = Some(summary.for_approval(proposal, free, &self.console_url));
         let plan = Plan { notification, ..Plan::by(standing, basis, Effect::Propose(proposal)) };
-        Ok(plan.commit(&self.db, now).await?.map(|_| warning.into_iter().map(Note::from).collect()))
+        Ok(plan.commit(&self.db, now).await?.is_done().then(|| warning.into_iter().map(Note::from).collect()))
     }
 
     /// Those of the reviewers who could approve a proposal of this author's.
@@ -144,7 +150,7 @@ impl Changes {
             standing.require(proposal.permission())?;
             require_pending(&proposal)?;
             proposal.state = ProposalState::Withdrawn;
-            if let Some(outcome) = self.try_answer(&proposal, Some(standing), now).await? {
+            if let Some(outcome) = self.try_answer(proposal, Some(standing), now).await? {
                 return Ok(outcome);
             }
         }
@@ -177,7 +183,7 @@ impl Changes {
                 return Ok(ProposalOutcome { state, version: None, num_tokens_revoked: None });
             }
             proposal.decide(decision.clone(), provenance);
-            if let Some(outcome) = self.try_answer(&proposal, None, now).await? {
+            if let Some(outcome) = self.try_answer(proposal, None, now).await? {
                 return Ok(outcome);
             }
         }
@@ -188,26 +194,47 @@ impl Changes {
     /// stale. `standing` is that of whoever withdraws it.
     async fn try_answer(
         &self,
-        proposal @ &Proposal { state, .. }: &Proposal,
+        mut proposal: Proposal,
         standing: Option<&Standing>,
         now: DateTime<Utc>,
     ) -> Result<Option<ProposalOutcome>> {
-        let (email, applies) = (Email::parse(&proposal.provider)?, state == ProposalState::Applied);
-        let provider = &ProviderId::of(&email);
+        let (state, applies) = (proposal.state, proposal.state == ProposalState::Applied);
+        let maker = &Maker::of_provider(Email::parse(&proposal.provider)?, Some(&proposal.by));
+        let Maker { email, provider, .. } = maker;
         if let Some(Rules(source)) = proposal.policy.as_ref().filter(|_| applies) {
             admission::admit(self.policies.size_of_source(source)).await?;
         }
         let basis = &self.state(provider).await?;
-        let (rules, reviewers) =
-            if applies { (proposal.new_rules().await?, proposal.new_reviewers()) } else { (None, None) };
-        let effect = match (&rules, &reviewers) {
-            (Some(rules), _) => Effect::SetRules(&self.policies, rules, proposal.version_notes()),
-            (None, Some(reviewers)) => Effect::SetReviewers(reviewers),
-            (None, None) => Effect::Nothing,
+        let (mut delta, mut rules, mut reviewers, mut read_at) = (Arc::default(), None, None, now);
+        if applies {
+            read_at = earlier_of_clocks(&mut *self.db.read().await?, now).await?;
+            delta = proposal.take_delta(move |delta| Arc::new(delta.advanced_to(read_at))).await?;
+            (rules, reviewers) = (proposal.new_rules().await?, proposal.new_reviewers());
+            self.check_room(maker, &delta, now).await?;
+        }
+        let proposal = &proposal;
+        let (effect, tokens) = match &reviewers {
+            Some(reviewers) => (Effect::SetReviewers(reviewers), Tokens::Spared),
+            None if !applies => (Effect::Nothing, Tokens::Spared),
+            None => {
+                let store = Store {
+                    changes: self,
+                    maker,
+                    basis,
+                    version: rules
+                        .as_ref()
+                        .map(|rules| NewVersion { rules, notes: proposal.version_notes() }),
+                    delta: &delta,
+                    read_at,
+                    expected: None,
+                    is_of_members: delta.writes_members(),
+                    call: None,
+                    route: Some("/auth/v1/acl/approve"),
+                };
+                let tokens = self.judge_tokens(&store, proposal.asked_to_revoke).await?;
+                (Effect::Store(store.into()), tokens)
+            }
         };
-        let access =
-            rules.as_ref().filter(|_| proposal.revoke_tokens).map(|rules| NewAccess::by(&rules.draft));
-        let forbidden = self.find_forbidden(provider, access).await?;
         if applies {
             // The plan may have taken long, and a person may have been suspended or a key revoked meanwhile.
             apply_lapses(&self.db, &self.trust, (&[proposal.id], None), now).await?;
@@ -218,13 +245,15 @@ impl Changes {
         }
         let mut notification = None;
         if applies || state == ProposalState::Rejected {
-            let editors = members_who_may(&mut *self.db.read().await?, &email, Permission::Edit).await?;
+            let editors = members_who_may(&mut *self.db.read().await?, email, Permission::Edit).await?;
             notification = Some(Notification::of_outcome(proposal, editors));
         }
-        let plan =
-            Plan { provider, standing, basis, effect, answered: Some(proposal), notification, forbidden };
-        let Some(done) = plan.commit(&self.db, now).await? else { return Ok(None) };
-        rules.iter().for_each(|rules| self.note_version(provider, &rules.draft, proposal.comment.as_deref()));
+        let plan = Plan { provider, standing, basis, effect, answered: Some(proposal), notification, tokens };
+        let done = match plan.commit(&self.db, now).await? {
+            Commit::Done(done) => done,
+            Commit::Outdated => return Ok(None),
+            Commit::RowsHaveChanged => return proposal.make_stale(&self.db, now).await.map(|()| None),
+        };
         let version = applies.then_some(done.version);
         Ok(Some(ProposalOutcome { state, version, num_tokens_revoked: done.revoked_tokens }))
     }
@@ -239,8 +268,8 @@ fn require_pending(proposal: &Proposal) -> Result<()> {
         ProposalState::Rejected => "this proposal was rejected; its provider can make a new one",
         ProposalState::Withdrawn => "this proposal was withdrawn; its provider can make a new one",
         ProposalState::Stale => {
-            "this proposal is stale, since the policy or the reviewers have changed, or its author was suspended, \
-             removed or demoted, or the credential that made it was revoked; its provider can make a new one"
+            "this proposal is stale, since the policy, the reviewers, or a member, grant or request that it touches \
+             have changed, or its author was suspended, removed or demoted, or the credential that made it was revoked; its provider can make a new one"
         }
     }))
 }

@@ -6,7 +6,7 @@ use uuid::Uuid;
 use super::commit::{Effect, Plan};
 use super::notifications::{Notification, Summary};
 use super::{Changes, check_comment};
-use crate::acl::{Author, NewProposal, PolicyState, Proposed, Reviewers};
+use crate::acl::{Author, Covers, NewProposal, PolicyState, Proposed, Reviewers};
 use crate::db::Db;
 use crate::identity::Permission;
 use crate::names::{Email, ProviderId};
@@ -27,6 +27,10 @@ impl Changes {
         let standing = author.standing;
         standing.require(Permission::ChangeReviewers)?;
         check_comment(comment)?;
+        if new.covers == Covers::Everything {
+            // A node of format 2 would change members and grants unreviewed.
+            self.db.finish_upgrade().await?;
+        }
         loop {
             let basis = &self.state(standing.id()).await?;
             let (base_version, asked) = (basis.version, &basis.reviewers);
@@ -39,7 +43,7 @@ impl Changes {
                     )));
                 }
                 let plan = Plan::by(standing, basis, Effect::SetReviewers(new));
-                if plan.commit(&self.db, now).await?.is_some() {
+                if plan.commit(&self.db, now).await?.is_done() {
                     return Ok(None);
                 }
             } else {
@@ -68,7 +72,7 @@ pub async fn clear_reviewers(
         let notification = Some(Notification::of_clearing(email, &basis.reviewers));
         let plan =
             Plan { notification, ..Plan::new(provider, &basis, Effect::ClearReviewers(operator, email)) };
-        if basis.reviewers.is_empty() || plan.commit(db, now).await?.is_some() {
+        if basis.reviewers.is_empty() || plan.commit(db, now).await?.is_done() {
             return Ok(basis.reviewers);
         }
     }

@@ -6,10 +6,10 @@ use axum::response::Response;
 use super::context::PageContext;
 use super::form::out_of_date;
 use super::{ids, words};
-use crate::acl::{Leavers, MemberChange, Membership};
+use crate::acl::{Leavers, MemberEdit, Membership};
 use crate::apd::{ActivePolicies, ById, Delegation, ItemType};
 use crate::aperture;
-use crate::change::{Changed, Edit, Leftovers, RulesChange};
+use crate::change::{AccessChange, Edit, GrantOutcome, Leftovers};
 use crate::identity::{Member, Permission, Standing};
 use crate::names::{Email, GroupName, ProviderId, Side};
 use crate::review::{Reach, ReachOf};
@@ -115,28 +115,30 @@ async fn change(cx: &PageContext) -> Result<Option<&'static str>> {
     let (provider, standing) = (cx.provider()?, cx.acting.standing()?);
     standing.require(Permission::Edit)?;
     let of = asked(cx, &provider)?.ok_or_else(out_of_date)?;
-    let kept = match (cx.action(), &of) {
+    let (kept, is_part_proposed) = match (cx.action(), &of) {
         ("shut-out", ReachOf::Consumer(person)) => remove_all_access(cx, standing, person).await?,
-        ("revoke-many", _) => None,
+        ("revoke-many", _) => (None, false),
         _ => return Err(out_of_date()),
     };
     let hashes = of.live_tokens(&provider).hashes(&cx.app.db, cx.now).await?;
     cx.app.revoker.revoke_any(Revoker::Provider(standing), &hashes, cx.now).await?;
-    Ok(kept.and_then(|kept| match (kept.added_members.is_empty(), kept.reviewer) {
+    let of_team = kept.and_then(|kept| match (kept.added_members.is_empty(), kept.reviewer) {
         (true, reviewer) => reviewer.map(|_| "still-reviewer"),
         (false, None) => Some("members-stay"),
         (false, Some(_)) => Some("members-and-reviewer-stay"),
-    }))
+    });
+    Ok(of_team.or(is_part_proposed.then_some("part-proposed")))
 }
 
 /// Puts a rule that refuses the person at the top of the policy, and then removes them from the team, and their
 /// delegations, access policies and memberships. The rule comes first, so that the person gets no token even if a later step fails. Every step can
-/// safely be repeated. Gives what the person kept at its removal from the team, if it was a member.
+/// safely be repeated. Gives what the person kept at its removal from the team, if it was a member, and
+/// whether a step waits for reviewers.
 async fn remove_all_access(
     cx: &PageContext,
     standing: &Standing,
     person: &Email,
-) -> Result<Option<Leftovers>> {
+) -> Result<(Option<Leftovers>, bool)> {
     if person == standing.person() && !standing.is_own() {
         return Err(Error::bad_input(
             "that is your own address; leave the team on the Team page, or ask another owner",
@@ -160,8 +162,8 @@ async fn remove_all_access(
     if !source.starts_with(&format!("{refusal};\n")) {
         let edit = Edit::Set(aperture::append(&refusal, &source).into());
         let comment = Some(format!("Removed all access of {person}"));
-        let change = RulesChange { comment, if_version: Some(version), ..edit.into() };
-        if let Changed::Proposed { .. } = app.changes.change_rules(cx.author()?, change, now).await? {
+        let change = AccessChange { comment, if_version: Some(version), ..edit.into() };
+        if app.changes.change(cx.author()?, change, now).await?.proposal().is_some() {
             return Err(Error::conflict(
                 "nothing is removed yet: it could not be proved that the new rule gives nobody anything, so it went \
                  to your reviewers; once they approve it, do this again",
@@ -175,12 +177,16 @@ async fn remove_all_access(
         app.apd.delete_delegation(&actor, ById { id }.into(), now).await?;
     }
     let held = ActivePolicies { provider: Some(provider), consumer: Some(person), id: None };
+    let mut is_part_proposed = false;
+    // Wider grants sort first, and so are gone before ending a narrower one could leave its requests to them.
     for policy in held.list(&app.db, None, now).await? {
-        app.changes.end_grant(&actor, ById { id: policy.id }.into(), now).await?;
+        let outcome = app.changes.end_grant(&actor, ById { id: policy.id }.into(), now).await?;
+        is_part_proposed |= matches!(outcome, GrantOutcome::Proposed(..));
     }
     for membership in app.groups.memberships(provider, None, Some(person), u32::MAX, now).await? {
         let leavers = Leavers { consumer: Some(person.clone()), group: GroupName::parse(&membership.group)? };
-        app.changes.change_members(standing, &MemberChange::Remove(leavers), Some(false), now).await?;
+        let change = AccessChange { revoke_tokens: Some(false), ..MemberEdit::Remove(leavers).into() };
+        is_part_proposed |= app.changes.change(cx.author()?, change, now).await?.proposal().is_some();
     }
-    Ok(kept)
+    Ok((kept, is_part_proposed))
 }

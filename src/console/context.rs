@@ -35,11 +35,14 @@ const CONFIRMATIONS: &[(&str, &str)] = &[
     ("applied", "Approved. The change is in force."),
     ("refuse", "The proposal is rejected."),
     ("retract", "The proposal is withdrawn."),
-    ("reviewers", "From now on, your reviewers must approve each change that gives access."),
+    ("reviewers", "From now on, your reviewers must approve each change of rules that gives access."),
+    ("reviewers-of-everything", "From now on, your reviewers must approve each change that gives access."),
     ("grant", "Granted. The consumer can now get tokens for it."),
     ("reject", "The request is rejected."),
     ("give", "Access is given. The consumer can now get tokens for it."),
     ("end", "The access is revoked, and so are the tokens that rested on it."),
+    ("change-grant", "The access has its new terms."),
+    ("renew", "Your request for more is with the provider."),
     ("ask", "Your request is with the provider."),
     ("withdraw", "Your request is withdrawn."),
     ("revoke", "The token is revoked."),
@@ -57,7 +60,11 @@ const CONFIRMATIONS: &[(&str, &str)] = &[
 ];
 
 /// What a page says in place of a confirmation if the action gave a warning, by the warning's code.
-const WARNINGS: [(&str, &str); 8] = [
+const WARNINGS: [(&str, &str); 9] = [
+    (
+        "part-proposed",
+        "A rule now refuses them, and their tokens are revoked. Taking them out of a group waits for your reviewers.",
+    ),
     (
         "still-reviewer",
         "They are removed from the team, but are still a reviewer. An owner can change that on the Reviews page.",

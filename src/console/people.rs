@@ -6,9 +6,11 @@ use chrono::TimeDelta;
 
 use super::context::{PAGE_ROWS, PageContext, Pager};
 use super::form::{Choices, out_of_date};
+use super::reviews::proposed_key;
 use super::words;
-use crate::acl::{Leavers, MemberChange, MemberSearch, Membership};
+use crate::acl::{Leavers, MemberEdit, MemberSearch, Membership};
 use crate::apd::{ById, Delegation, Listing, NewDelegation, Role};
+use crate::change::{AccessChange, Status};
 use crate::names::{Email, GroupName};
 use crate::support::cursor;
 use crate::support::error::Result;
@@ -47,6 +49,7 @@ struct RemovalPage<'a> {
     consumer: Option<Email>,
     group: GroupName,
     forbidden_tokens: Option<usize>,
+    needs_review: bool,
 }
 
 pub async fn show(cx: PageContext) -> Result<Response> {
@@ -93,43 +96,50 @@ fn leavers(cx: &PageContext) -> Result<Leavers> {
 
 pub async fn act(mut cx: PageContext) -> Result<Response> {
     if cx.posted.filled("preview").is_some() {
-        let (leavers, provider, review) = (leavers(&cx)?, cx.provider()?, &cx.app.review);
-        let count = async {
-            let access = review.access_after(&provider, MemberChange::Remove(leavers.clone())).await?;
-            review.count_forbidden(&provider, access).await
+        let leavers = leavers(&cx)?;
+        let trial = AccessChange {
+            revoke_tokens: Some(true),
+            is_dry_run: true,
+            ..MemberEdit::Remove(leavers.clone()).into()
         };
-        let (forbidden_tokens, Leavers { consumer, group }) = (count.await.ok(), leavers);
-        return cx.render(&RemovalPage { cx: &cx, consumer, group, forbidden_tokens });
+        let outcome = cx.app.changes.change(cx.author()?, trial, cx.now).await.ok();
+        let needs_review =
+            outcome.as_ref().is_some_and(|it| matches!(it.status, Status::DryRun { needs_review: true }));
+        let (forbidden_tokens, Leavers { consumer, group }) =
+            (outcome.and_then(|it| it.revoked_tokens), leavers);
+        return cx.render(&RemovalPage { cx: &cx, consumer, group, forbidden_tokens, needs_review });
     }
     match change(&cx).await {
-        Ok(()) => return Ok(cx.done()),
+        Ok(None) => return Ok(cx.done()),
+        Ok(Some(proposed)) => return Ok(cx.done_as(proposed)),
         Err(error) => cx.report(error)?,
     }
     show(cx).await
 }
 
-async fn change(cx: &PageContext) -> Result<()> {
+/// Gives the key of the banner to show if the change waits for reviewers.
+async fn change_members(cx: &PageContext, change: AccessChange) -> Result<Option<&'static str>> {
+    let outcome = cx.app.changes.change(cx.author()?, change, cx.now).await?;
+    Ok(outcome.proposal().map(|_| proposed_key(&outcome.warnings)))
+}
+
+async fn change(cx: &PageContext) -> Result<Option<&'static str>> {
     let (provider, form, now) = (cx.acting.standing(), &cx.posted, cx.now);
     if provider.is_err() {
         require_delegator(cx)?;
     }
-    let (changes, apd) = (&cx.app.changes, &cx.app.apd);
+    let apd = &cx.app.apd;
     match cx.action() {
         "add" => {
             let (consumer, group): (Email, GroupName) = (form.read("consumer")?, form.read("group")?);
             TERMS.iter().find(|(hours, _)| *hours == form.get("hours")).ok_or_else(out_of_date)?;
-            let valid_till = now + TimeDelta::hours(form.hidden("hours")?);
-            changes
-                .change_members(provider?, &MemberChange::Add { consumer, group, valid_till }, None, now)
-                .await
-                .map(drop)
+            let until = now + TimeDelta::hours(form.hidden("hours")?);
+            change_members(cx, MemberEdit::Add { group, consumers: vec![consumer], until }.into()).await
         }
         "remove" | "empty" => {
             let revoke_tokens = Some(form.filled("revoke-tokens").is_some());
-            changes
-                .change_members(provider?, &MemberChange::Remove(leavers(cx)?), revoke_tokens, now)
+            change_members(cx, AccessChange { revoke_tokens, ..MemberEdit::Remove(leavers(cx)?).into() })
                 .await
-                .map(drop)
         }
         "delegate" => {
             let role = match form.get("role") {
@@ -138,11 +148,11 @@ async fn change(cx: &PageContext) -> Result<()> {
                 _ => return Err(out_of_date()),
             };
             let delegation = NewDelegation { email: form.read("email")?, role };
-            apd.delegate(&cx.actor().await?, delegation.into(), now).await.map(drop)
+            apd.delegate(&cx.actor().await?, delegation.into(), now).await.map(|_| None)
         }
         "dismiss" => {
             let actor = cx.actor().await?;
-            apd.delete_delegation(&actor, ById { id: form.hidden("id")? }.into(), now).await.map(drop)
+            apd.delete_delegation(&actor, ById { id: form.hidden("id")? }.into(), now).await.map(|_| None)
         }
         _ => Err(out_of_date()),
     }

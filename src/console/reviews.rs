@@ -4,9 +4,9 @@ use askama::Template;
 use axum::response::Response;
 
 use super::context::{PageContext, Pager};
-use super::form::out_of_date;
+use super::form::{Choices, out_of_date};
 use super::policy::difference;
-use crate::acl::{Proposal, ProposalState, Reviewers};
+use crate::acl::{Covers, Proposal, ProposalState, Reviewers};
 use crate::change::{Reviewer, TOO_FEW_REVIEWERS};
 use crate::identity::Permission;
 use crate::names::{Email, ProviderId};
@@ -16,6 +16,8 @@ use crate::work::Costly;
 
 const PROPOSALS_SHOWN: u32 = 10;
 const LINES_SHOWN: usize = 1000;
+const COVERS: Choices =
+    &[("rules", "Changes of rules"), ("everything", "Changes of rules, groups and grants")];
 
 #[derive(Template)]
 #[template(path = "console/reviews.html")]
@@ -97,12 +99,19 @@ async fn change(cx: &PageContext) -> Result<&str> {
                 cx.acting.standing()?.provider(),
                 &listed,
                 required.filter(|_| !listed.is_empty()),
+                match form.get("covers") {
+                    "" | "rules" => Covers::Rules,
+                    "everything" => Covers::Everything,
+                    _ => return Err(out_of_date()),
+                },
             )?;
             let proposal = changes.set_reviewers(cx.author()?, &new, comment, cx.now).await?;
             Ok(if let Some((_, warnings)) = proposal {
                 proposed_key(&warnings)
             } else if new.is_empty() {
                 ""
+            } else if new.covers == Covers::Everything {
+                "reviewers-of-everything"
             } else {
                 "reviewers"
             })
@@ -114,6 +123,19 @@ async fn change(cx: &PageContext) -> Result<&str> {
 /// The key of the banner that follows a proposal with these warnings.
 pub(super) fn proposed_key(warnings: &[Note]) -> &'static str {
     if warnings.iter().any(|it| it.code == TOO_FEW_REVIEWERS) { TOO_FEW_REVIEWERS } else { "proposed" }
+}
+
+/// What a proposal is a change of.
+fn subject(proposal: &Proposal) -> &'static str {
+    match (&proposal.reviewers, &proposal.plan) {
+        (Some(_), _) => "reviewers",
+        (None, Some(_)) => "access",
+        (None, None) => "rules",
+    }
+}
+
+fn covers_choice(covers: &Covers) -> &'static str {
+    if *covers == Covers::Everything { "everything" } else { "rules" }
 }
 
 /// The CSS class and the label of a state's badge.

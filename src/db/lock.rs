@@ -73,3 +73,18 @@ impl<Owner> DerefMut for Locked<'_, Owner> {
         self.transaction
     }
 }
+
+/// A lock that a transaction took earlier. Several locks must be taken in one order before anything is written, so each is
+/// kept as this until its rows are.
+pub struct Taken<'a, Owner>(&'a Owner);
+
+impl<'a, Owner: LockOwner> Taken<'a, Owner> {
+    pub async fn acquire(transaction: &mut Transaction, owner: &'a Owner) -> Result<Self> {
+        Locked::acquire(transaction, owner).await.map(|_| Self(owner))
+    }
+
+    /// `transaction` must be the one that took it.
+    pub fn with<'t>(&'t self, transaction: &'t mut Transaction) -> Locked<'t, Owner> {
+        Locked { transaction, owner: self.0 }
+    }
+}

@@ -46,10 +46,10 @@ const ROLLBACK_TIMEOUT: Duration = Duration::from_millis(500);
 
 /// The statements that open a transaction. Their time-outs also free the locks of a node that has died or been cut off.
 macro_rules! begin {
-    ($access:literal, $more:literal) => {
+    ($mode:literal, $more:literal) => {
         concat!(
-            "BEGIN ISOLATION LEVEL READ COMMITTED ",
-            $access,
+            "BEGIN ISOLATION LEVEL ",
+            $mode,
             "; SET LOCAL lock_timeout = '4s'; SET LOCAL statement_timeout = '130s'; \
              SET LOCAL idle_in_transaction_session_timeout = '20s'; SELECT require_primary(3)",
             $more
@@ -57,15 +57,16 @@ macro_rules! begin {
     };
 }
 
-const BEGIN: &str = begin!("", ", commit_durably(3)");
-const BEGIN_READING: &str = begin!("READ ONLY", "");
+const BEGIN: &str = begin!("READ COMMITTED", ", commit_durably(3)");
+const BEGIN_READING: &str = begin!("READ COMMITTED READ ONLY", "");
+const BEGIN_SNAPSHOT: &str = begin!("REPEATABLE READ READ ONLY", "; SET LOCAL jit = off");
 const BEGIN_BY_INDEX: &str = begin!(
-    "READ ONLY",
+    "READ COMMITTED READ ONLY",
     "; SET LOCAL enable_sort = off; SET LOCAL enable_seqscan = off; SET LOCAL enable_bitmapscan = off; \
      SET LOCAL enable_hashjoin = off; SET LOCAL enable_mergejoin = off; SET LOCAL jit = off"
 );
 const BEGIN_FOR_UPKEEP: &str = begin!(
-    "",
+    "READ COMMITTED",
     ", commit_durably(3); SET LOCAL lock_timeout = '60s'; SET LOCAL work_mem = '32MB'; SET LOCAL enable_seqscan = off; \
      SELECT set_config('enable_bitmapscan', (current_setting('server_version_num')::integer < 140000)::text, true); \
      SELECT set_config('transaction_timeout', '0', true) WHERE current_setting('server_version_num')::integer >= 170000"
@@ -154,6 +155,11 @@ impl Db {
     /// Begins a read-only transaction, which needs no `commit`. Each statement sees what was committed before it began.
     pub async fn read(&self) -> Result<Transaction> {
         self.begin_with(BEGIN_READING).await
+    }
+
+    /// As `read`, but all statements see the database as it was at one moment.
+    pub async fn read_snapshot(&self) -> Result<Transaction> {
+        self.begin_with(BEGIN_SNAPSHOT).await
     }
 
     /// Begins a read-only transaction whose plans keep to the indexes, for reading a page in an index's order.
@@ -268,4 +274,12 @@ impl Drop for Transaction {
     fn drop(&mut self) {
         self.lease.give_back_after("ROLLBACK", ROLLBACK_TIMEOUT);
     }
+}
+
+/// Makes the rest of a transaction look up each of many keys by an index. A plan that was made while a table was small would
+/// read the whole table for each key.
+pub async fn plan_for_many_keys(transaction: &mut PgConnection) -> Result<()> {
+    let set =
+        "SET LOCAL plan_cache_mode = force_custom_plan; SET LOCAL enable_seqscan = off; SET LOCAL jit = off";
+    Ok(sqlx::raw_sql(set).execute(transaction).await.map(drop)?)
 }

@@ -56,6 +56,7 @@ pub struct Grant {
     expires_at: DateTime<Utc>,
     access_policies: Vec<Option<Uuid>>,
     quotas: Vec<Vec<EntryQuota>>,
+    constraints: Vec<(Uuid, i64)>,
     constraints_bytes: i64,
     delegation: Option<Uuid>,
 }
@@ -77,6 +78,11 @@ impl Grant {
     /// For each entry, the quotas that it carries.
     pub fn quotas(&self) -> &[Vec<EntryQuota>] {
         &self.quotas
+    }
+
+    /// The id of each access policy that an entry rests on, with the hash of its constraints.
+    pub fn constraints(&self) -> &[(Uuid, i64)] {
+        &self.constraints
     }
 
     /// The size of the constraints of all entries together.
@@ -204,6 +210,7 @@ fn combine(
         expires_at: ends.into_iter().flatten().min().unwrap_or(DateTime::<Utc>::MAX_UTC),
         access_policies: Vec::with_capacity(decisions.len()),
         quotas: Vec::with_capacity(decisions.len()),
+        constraints: Vec::new(),
         constraints_bytes: 0,
         delegation: facts.delegation.as_ref().map(|it| it.id),
     };
@@ -214,6 +221,7 @@ fn combine(
                 let access_policy = if let Basis::AccessPolicy(policy) = basis { Some(policy) } else { None };
                 grant.constraints_bytes +=
                     access_policy.map_or(0, |policy| i64::from(policy.constraints_bytes));
+                grant.constraints.extend(access_policy.map(|policy| (policy.id, policy.constraints_hash)));
                 grant.access_policies.push(access_policy.map(|policy| policy.id));
                 grant.quotas.push(decision.quotas);
                 grant.expires_at = grant.expires_at.min(expires_at);

@@ -12,23 +12,24 @@ pub struct ActiveAccessPolicy {
     pub id: Uuid,
     pub expires_at: DateTime<Utc>,
     pub constraints_bytes: i32,
-    constraints_hash: i64,
+    pub constraints_hash: i64,
 }
 
+#[derive(Clone)]
 #[cfg_attr(feature = "server", derive(sqlx::FromRow))]
 pub struct Held {
     /// The position, from 1, of the range or the consumer in the statement's input that this row was found for.
     pub number: i64,
-    item_id: String,
-    is_group: bool,
+    pub item_id: String,
+    pub is_group: bool,
     /// When the access policy was created. This is read only for replaying the past. For a live decision it could hide
     /// a new policy, since this node's clock may be behind that of the node that created it.
     #[cfg_attr(feature = "server", sqlx(default))]
-    since: Option<DateTime<Utc>>,
-    until: DateTime<Utc>,
-    quota: Option<String>,
+    pub since: Option<DateTime<Utc>>,
+    pub until: DateTime<Utc>,
+    pub quota: Option<String>,
     #[cfg_attr(feature = "server", sqlx(flatten))]
-    policy: ActiveAccessPolicy,
+    pub policy: ActiveAccessPolicy,
 }
 
 /// Some of one consumer's access policies, sorted by item and end.
@@ -39,6 +40,10 @@ impl HeldAccessPolicies {
     pub fn new(mut held: Vec<Held>) -> Self {
         held.sort_by(|a, b| (&a.item_id, a.until).cmp(&(&b.item_id, b.until)));
         Self(held)
+    }
+
+    pub fn all(&self) -> &[Held] {
+        &self.0
     }
 
     pub fn heap_size(&self) -> usize {

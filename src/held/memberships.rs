@@ -6,7 +6,7 @@ use chrono::{DateTime, Utc};
 #[cfg_attr(feature = "server", derive(sqlx::FromRow))]
 pub struct Memberships {
     pub groups: Vec<String>,
-    valid_till: Vec<DateTime<Utc>>,
+    pub valid_till: Vec<DateTime<Utc>>,
 }
 
 impl Memberships {

@@ -8,6 +8,7 @@ use chrono_tz::Tz;
 
 use super::case::Case;
 use super::loaded_cases::LoadedCases;
+use super::overlay::Overlay;
 use crate::aperture::Policy;
 use crate::decision::Entry;
 use crate::names::ProviderId;
@@ -24,7 +25,7 @@ impl LoadedCases {
         now: DateTime<Tz>,
         provider: &ProviderId,
         policy: Option<Arc<Policy>>,
-        cases: Vec<Case>,
+        (cases, overlay): (Vec<Case>, &Overlay),
     ) -> Result<Self> {
         let (mut by_consumer, mut facts, mut bytes) = (BTreeMap::<_, Vec<_>>::new(), BTreeMap::new(), 0);
         cases.iter().for_each(|case| by_consumer.entry(&case.consumer).or_default().push(case));
@@ -36,7 +37,8 @@ impl LoadedCases {
             let question =
                 Question { provider, consumer, delegator: None, ids: Some(&ids), resources, now, since };
             let unused = &mut loader.log.track_dependencies();
-            let known = loader.load(&question, policy.clone(), Counts::Read, unused).await?;
+            let mut known = loader.load(&question, policy.clone(), Counts::Read, unused).await?;
+            overlay.apply_to_facts(consumer.as_str(), &mut known);
             let groups = known.consumer.memberships.iter().flat_map(|it| it.groups_at(now.to_utc()));
             bytes += groups.map(|name| 32 + name.len()).sum::<usize>();
             bytes += known.access_policies.as_ref().map_or(0, |it| it.heap_size());

@@ -38,6 +38,12 @@ impl From<Warning> for Note {
     }
 }
 
+impl From<Note> for Warning {
+    fn from(Note { code, message, .. }: Note) -> Self {
+        Self { code, message }
+    }
+}
+
 impl Note {
     pub(super) fn warnings(
         policy: &Policy,

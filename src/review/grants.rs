@@ -3,8 +3,10 @@
 use chrono::{DateTime, Utc};
 use futures_util::{StreamExt, TryStreamExt, stream};
 
+use super::overlay::Overlay;
 use super::service::Review;
-use crate::apd::Warning;
+use crate::acl::Draft;
+use crate::apd::{GrantsDelta, Warning};
 use crate::aperture::{Budget, Context};
 use crate::decision::{Entry, MAX_STEPS, Outcome, decide};
 use crate::names::{Email, ResourceId};
@@ -17,24 +19,32 @@ const GRANTS_AT_ONCE: usize = 256;
 
 impl Review {
     /// Warns of the grants, which are all one provider's, that a rule would keep from their consumers. Each is decided as
-    /// if its consumer asked now, for the first time today, and with a certificate that is not known.
+    /// if its consumer asked now, for the first time today, and with a certificate that is not known. Without a
+    /// `draft`, the rules are those in force.
     pub async fn overridden(
         &self,
-        grants: Vec<(Email, ResourceId)>,
+        delta: &GrantsDelta,
+        draft: Option<&Draft>,
+        overlay: &Overlay,
         now: DateTime<Utc>,
     ) -> Result<Warnings<Warning>> {
         let (unused, now) = (|| self.facts.log.track_dependencies(), now.with_timezone(&self.timezone));
+        let grants = delta.granted_ids();
         let Some((_, first)) = grants.first() else { return Ok(Warnings::default()) };
-        self.facts.policies.admit_in_force(first.provider()).await?;
-        let policy @ Some(_) = &self.facts.policies.in_force(first.provider(), &mut unused()).await? else {
-            return Ok(Warnings::default());
-        };
+        let mut policy = draft.map(|draft| draft.policy.clone());
+        if policy.is_none() {
+            self.facts.policies.admit_in_force(first.provider()).await?;
+            policy = self.facts.policies.in_force(first.provider(), &mut unused()).await?;
+        }
+        let policy @ Some(_) = &policy else { return Ok(Warnings::default()) };
         let with_facts = |(email, id): (Email, ResourceId)| async move {
             // With no resources named, the counts are zero. Access policies do not matter, since the rules decide first.
             let (provider, consumer, ids) = (id.provider(), &email, None);
             let question =
                 Question { provider, consumer, delegator: None, ids, resources: "", now, since: None };
-            let facts = self.facts.load(&question, policy.clone(), Counts::LowerBound, &mut unused()).await?;
+            let mut facts =
+                self.facts.load(&question, policy.clone(), Counts::LowerBound, &mut unused()).await?;
+            overlay.apply_to_groups(email.as_str(), &mut facts);
             Ok::<_, Error>((email, Entry { id, details: Default::default() }, facts))
         };
         let mut chunks =

@@ -14,10 +14,14 @@ mod difference;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 mod explain;
 #[cfg(feature = "server")]
+mod gains;
+#[cfg(feature = "server")]
 mod grants;
 #[cfg(feature = "server")]
 mod impact;
 mod loaded_cases;
+#[cfg(feature = "server")]
+mod overlay;
 #[cfg(feature = "server")]
 mod reach;
 #[cfg(feature = "server")]
@@ -41,6 +45,8 @@ pub use explain::{Explanation, TestReport};
 #[cfg(feature = "server")]
 pub use impact::{ForbiddenTokens, Impact, ImpactRow, NewAccess};
 pub use loaded_cases::LoadedCases;
+#[cfg(feature = "server")]
+pub use overlay::Overlay;
 #[cfg(feature = "server")]
 pub use reach::{Reach, ReachOf};
 #[cfg(feature = "server")]

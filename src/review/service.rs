@@ -12,7 +12,8 @@ use super::comparison;
 use super::explain::{Explanation, TestReport};
 use super::impact::{ForbiddenTokens, Impact, NewAccess, Replay};
 use super::loaded_cases::LoadedCases;
-use crate::acl::{Draft, Groups, MemberChange};
+use super::overlay::Overlay;
+use crate::acl::{Draft, Groups};
 use crate::aperture::{Callers, Comparison, Policy, Verdict};
 use crate::config::Config;
 use crate::decision::MAX_STEPS;
@@ -69,7 +70,10 @@ impl Review {
         admission::admit(self.facts.policies.size_of_source(&source)).await?;
         let options = self.facts.policies.options();
         Ok(match Costly::General.run(move || Draft::parse(source.into(), options)).await? {
-            Ok(draft) => (Ok(self.warnings(provider, draft.clone(), now).await?).into(), Some(draft)),
+            Ok(draft) => (
+                Ok(self.warnings(provider, draft.clone(), &Overlay::default(), now).await?).into(),
+                Some(draft),
+            ),
             Err(error) => (Err(error).into(), None),
         })
     }
@@ -78,13 +82,13 @@ impl Review {
         &self,
         provider: &ProviderId,
         Draft { source, policy }: Draft,
+        overlay: &Overlay,
         now: DateTime<Utc>,
     ) -> Result<Warnings<Note>> {
         let (has_geoip, mut groups) = (self.has_geoip, None);
         if policy.needs().groups {
             let sizes = Costly::query(self.groups.sizes(provider, MAX_GROUPS, now)).await?;
-            groups =
-                (sizes.len() < MAX_GROUPS as usize).then(|| Vec::from_iter(sizes.into_iter().map(|it| it.0)));
+            groups = (sizes.len() < MAX_GROUPS as usize).then(|| overlay.groups_with_members(sizes));
         }
         let callers = self.callers(&[&policy]).await?;
         let is_heavy = source.len() > check::SMALL_POLICY_BYTES || groups.is_some();
@@ -103,7 +107,8 @@ impl Review {
         let case = Case::parse(case, self.scope(provider, now).await?)?;
         let (consumer, day) = (case.consumer.clone(), case.context.now.date_naive());
         let (policy, now) = (self.policy(provider, draft).await?, now.with_timezone(&self.timezone));
-        let loaded = LoadedCases::load(&self.facts, now, provider, policy, vec![case]).await?;
+        let loaded =
+            LoadedCases::load(&self.facts, now, provider, policy, (vec![case], &Overlay::default())).await?;
         let explanation =
             Costly::General.run_cancellable(move |has_hung_up| loaded.explain_first(has_hung_up)).await??;
         let usage = UsageReports { db: self.facts.db.clone() };
@@ -119,24 +124,26 @@ impl Review {
         now: DateTime<Utc>,
     ) -> Result<TestReport> {
         let cases = self.cases(provider, cases, now).await?;
-        self.run_cases(provider, self.policy(provider, draft).await?, cases, now).await
+        self.run_cases(provider, self.policy(provider, draft).await?, (cases, &Overlay::default()), now).await
     }
 
-    /// Gives the warnings about a draft and its cases, or an error if the draft fails a case.
+    /// Gives the warnings about a draft and its cases, or an error if the draft fails a case. Both take the members and
+    /// grants as `overlay` makes them.
     pub async fn check_draft(
         &self,
         provider: &ProviderId,
         draft: &Draft,
-        cases: &[Case],
+        (cases, overlay): (&[Case], &Overlay),
         now: DateTime<Utc>,
     ) -> Result<Warnings<Note>> {
         let mut case_warnings = Warnings::default();
         if !cases.is_empty() {
-            let report = self.run_cases(provider, Some(draft.policy.clone()), cases.to_vec(), now).await?;
+            let report =
+                self.run_cases(provider, Some(draft.policy.clone()), (cases.to_vec(), overlay), now).await?;
             report.require_success()?;
             case_warnings = report.warnings;
         }
-        let mut warnings = self.warnings(provider, draft.clone(), now).await?;
+        let mut warnings = self.warnings(provider, draft.clone(), overlay, now).await?;
         warnings.append(case_warnings);
         Ok(warnings)
     }
@@ -202,13 +209,6 @@ impl Review {
         Costly::General.run_cancellable(compare).await
     }
 
-    /// The rules in force, with the groups as they will be after the change.
-    pub async fn access_after(&self, provider: &ProviderId, change: MemberChange) -> Result<NewAccess> {
-        self.facts.policies.admit_in_force(provider).await?;
-        let policy = self.facts.policies.draft(provider, None).await?.map(|draft| draft.policy);
-        Ok(NewAccess { policy, members: Some(change), person: None })
-    }
-
     /// Finds the tokens to revoke, among all that may be live on some node.
     pub async fn forbidden_tokens<'a>(
         &'a self,
@@ -221,7 +221,7 @@ impl Review {
     pub async fn count_forbidden(&self, provider: &ProviderId, access: NewAccess) -> Result<usize> {
         let forbidden =
             ForbiddenTokens::find(&self.facts, self.timezone, provider, access, TimeDelta::zero());
-        Ok(forbidden.await?.finish().await?.len())
+        forbidden.await?.finish().await.map(|(forbidden, ended)| forbidden.len() + ended)
     }
 
     /// Where someone can call without a certificate, a case that tells of none describes such a caller.
@@ -256,7 +256,7 @@ impl Review {
         &self,
         provider: &ProviderId,
         policy: Option<Arc<Policy>>,
-        cases: Vec<Case>,
+        cases: (Vec<Case>, &Overlay),
         now: DateTime<Utc>,
     ) -> Result<TestReport> {
         let now = now.with_timezone(&self.timezone);

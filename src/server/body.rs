@@ -19,6 +19,7 @@ use crate::support::error::{Error, ErrorKind, Result};
 const LONGEST_PAUSE: Duration = Duration::from_secs(15);
 const BODY_TIMEOUT: Duration = Duration::from_secs(60);
 
+const MAX_BYTES: usize = 1 << 30;
 const BYTES_FOR_KNOWN_CALLERS: usize = 128 << 20;
 const BYTES_FOR_OTHERS: usize = 32 << 20;
 
@@ -39,7 +40,7 @@ impl BodyReader {
     /// A `limit` of 0 turns the setting off, but 1 GiB stays the most: a body is held in memory, and Postgres takes no
     /// larger value.
     pub fn new(limit: usize) -> Self {
-        let limit = if limit == 0 { 1 << 30 } else { limit.min(1 << 30) };
+        let limit = if limit == 0 { MAX_BYTES } else { limit.min(MAX_BYTES) };
         Self {
             limit,
             of_known_callers: MemoryBudget::new(BYTES_FOR_KNOWN_CALLERS),
@@ -47,13 +48,21 @@ impl BodyReader {
         }
     }
 
-    pub async fn read(&self, head: &Parts, mut body: Incoming, info: &ConnectionInfo) -> Result<ReadBody> {
-        if body.size_hint().lower() > self.limit as u64 {
+    pub async fn read(
+        &self,
+        head: &Parts,
+        mut body: Incoming,
+        info: &ConnectionInfo,
+        factor: usize,
+    ) -> Result<ReadBody> {
+        let is_raised = factor > 1 && info.caller().is_some();
+        let limit = if is_raised { self.limit.saturating_mul(factor).min(MAX_BYTES) } else { self.limit };
+        if body.size_hint().lower() > limit as u64 {
             Box::pin(self.discard(head, body)).await;
-            return Err(self.too_large());
+            return Err(too_large(limit));
         }
 
-        let read = self.collect(&mut body, info).await;
+        let read = self.collect(&mut body, info, limit).await;
         if read.as_ref().is_err_and(|error| error.kind != ErrorKind::TimedOut) {
             Box::pin(drain(body)).await;
         }
@@ -68,7 +77,7 @@ impl BodyReader {
         }
     }
 
-    async fn collect(&self, body: &mut Incoming, info: &ConnectionInfo) -> Result<ReadBody> {
+    async fn collect(&self, body: &mut Incoming, info: &ConnectionInfo, limit: usize) -> Result<ReadBody> {
         let (mut whole, mut permit, mut deadline) = (Vec::new(), None, None);
         while !body.is_end_stream() {
             let frame = match body.frame().now_or_never() {
@@ -83,8 +92,8 @@ impl BodyReader {
             let frame = frame.map_err(|_| Error::bad_input("the body broke off; send it again"))?;
             let Ok(chunk) = frame.into_data() else { continue };
             let size = whole.len() + chunk.len();
-            if size > self.limit {
-                return Err(self.too_large());
+            if size > limit {
+                return Err(too_large(limit));
             }
             if size > SMALL_BYTES {
                 let is_known = info.caller().is_some();
@@ -98,10 +107,10 @@ impl BodyReader {
         }
         Ok((whole.into(), permit))
     }
+}
 
-    fn too_large(&self) -> Error {
-        Error::new(ErrorKind::TooLarge, format!("the body is over {} bytes; send less at once", self.limit))
-    }
+fn too_large(limit: usize) -> Error {
+    Error::new(ErrorKind::TooLarge, format!("the body is over {limit} bytes; send less at once"))
 }
 
 fn too_slow() -> Error {

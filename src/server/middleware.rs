@@ -201,7 +201,7 @@ impl<R: Router> Server<R> {
             *connection = Box::pin(api_key::identify(keys, connection, key)).await;
         }
         // The whole body comes first, so that a slow sender does not count as in flight.
-        let (body, _memory) = self.bodies.read(&head, body, connection).await?;
+        let (body, _memory) = self.bodies.read(&head, body, connection, route.body_factor).await?;
         if let Some(key) = api_key::in_form(keys, key_use, connection, &body) {
             *connection = Box::pin(api_key::identify(keys, connection, key)).await;
         }

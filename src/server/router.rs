@@ -40,6 +40,8 @@ pub struct Route<ErrorFormat> {
     /// callers.
     pub checks_origin: bool,
     pub key_use: KeyUse,
+    /// A known caller's body may be this many times `limits.body_bytes`.
+    pub body_factor: usize,
 }
 
 /// Whether a route takes an API key, and where.

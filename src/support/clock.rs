@@ -51,6 +51,11 @@ pub fn start_of(day: NaiveDate, zone: Tz) -> DateTime<Utc> {
         .map_or(midnight.and_utc(), |start| start.to_utc())
 }
 
+/// The last second of a local day, which is when access that lasts through that day ends.
+pub fn end_of(day: NaiveDate, zone: Tz) -> DateTime<Utc> {
+    start_of(day.succ_opt().unwrap_or(day), zone) - TimeDelta::seconds(1)
+}
+
 /// A time in UTC, such as `2027-01-31T18:30:00.000Z`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ToSchema)]
 #[cfg_attr(feature = "server", derive(sqlx::Type), sqlx(transparent))]

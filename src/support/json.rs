@@ -130,3 +130,8 @@ impl<'de> Visitor<'de> for Checker<'_> {
         Ok(self)
     }
 }
+
+/// For a field of type `Option<Option<T>>` with `#[serde(default)]`, to tell `null` from a field that is left out.
+pub fn present<'de, T: Deserialize<'de>, D: Deserializer<'de>>(from: D) -> Result<Option<T>, D::Error> {
+    T::deserialize(from).map(Some)
+}

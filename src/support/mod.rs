@@ -15,6 +15,7 @@ pub mod form;
 pub mod fuzz;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub mod http_client;
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub mod json;
 #[cfg(feature = "server")]
 pub mod keyed_lock;

@@ -55,6 +55,7 @@ pub(super) struct EntryRow<'a> {
     fingerprint: Option<&'a str>,
     lineage: Option<&'a [u8]>,
     constraints_bytes: Option<i32>,
+    constraints_hash: Option<i64>,
     appointing_lineage: Option<&'a [u8]>,
     /// Whether the access policy and the delegation that the entry rests on still exist.
     has_basis: bool,
@@ -148,6 +149,7 @@ impl SharedValues {
         .then(|| {
             Box::new(Terms {
                 constraints: None,
+                constraints_hash: row.constraints_hash.unwrap_or(0),
                 delegator,
                 quotas,
                 server_token,

@@ -100,8 +100,8 @@ impl TokenCache {
     }
 
     /// Gives the constraints of these access policies. A policy that does not exist is left out.
-    pub(super) async fn constraints(&self, policies: &[Option<Uuid>]) -> Result<Constraints> {
-        let (mut known, missing) = self.reader.shared.cached_constraints(policies.iter().flatten().copied());
+    pub(super) async fn constraints(&self, policies: &[(Uuid, i64)]) -> Result<Constraints> {
+        let (mut known, missing) = self.reader.shared.cached_constraints(policies.iter().copied());
         if !missing.is_empty() {
             known.extend(self.constraints.call(missing).await?);
         }

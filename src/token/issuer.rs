@@ -200,7 +200,7 @@ impl TokenIssuer {
                 let entries: usize =
                     details.map(|(details, entry)| details.len() + entry.id.as_str().len()).sum();
                 signed::check_size(entries + grant.constraints_bytes())?;
-                let constraints = self.tokens.constraints(grant.access_policies()).await?;
+                let constraints = self.tokens.constraints(grant.constraints()).await?;
                 signed::sign(&self.signer, grant, scope_words.as_deref(), &constraints)?
             }
         };

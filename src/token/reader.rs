@@ -29,6 +29,8 @@ const READ: &str = concat!(
             c.class, c.sha256, c.serial, c.fingerprint, c.lineage,
             CASE WHEN e.access_policy IS NOT NULL
                  THEN (SELECT constraints_bytes FROM access_policies WHERE id = e.access_policy) END AS constraints_bytes,
+            CASE WHEN e.access_policy IS NOT NULL
+                 THEN (SELECT constraints_hash FROM access_policies WHERE id = e.access_policy) END AS constraints_hash,
             CASE WHEN e.delegation IS NOT NULL
                  THEN (SELECT lineage FROM delegations WHERE id = e.delegation) END AS appointing_lineage, ",
     has_basis!(),
@@ -113,8 +115,8 @@ impl TokenReader {
         connection: &mut PgConnection,
         tokens: Vec<&mut StoredToken>,
     ) -> Result<()> {
-        let policies =
-            tokens.iter().flat_map(|token| &token.entries).filter_map(|it| it.terms.as_ref()?.access_policy);
+        let policies = tokens.iter().flat_map(|token| &token.entries).filter_map(|it| it.terms.as_ref());
+        let policies = policies.filter_map(|terms| Some((terms.access_policy?, terms.constraints_hash)));
         let (mut known, missing) = self.shared.cached_constraints(policies);
         if !missing.is_empty() {
             known.extend(self.shared.read_constraints(connection, &missing).await?);

@@ -28,8 +28,8 @@ pub(super) type Constraints = HashMap<Uuid, Arc<RawValue>>;
 pub(super) struct SharedValues {
     entries: SizedCache<String, Arc<Entry>>,
     pub certificates: SizedCache<CertificateId, Arc<StoredCertificate>>,
-    /// Keyed by access policy. An access policy's constraints never change, so nothing has to evict them.
-    constraints: SizedCache<Uuid, Arc<RawValue>>,
+    /// Keyed by access policy and `constraints_hash`, so that nothing has to evict them when they are changed.
+    constraints: SizedCache<(Uuid, i64), Arc<RawValue>>,
 }
 
 impl Default for SharedValues {
@@ -59,10 +59,13 @@ impl SharedValues {
     }
 
     /// Gives the constraints of those `policies` that are cached, and the ids of the others.
-    pub fn cached_constraints(&self, policies: impl Iterator<Item = Uuid>) -> (Constraints, Vec<Uuid>) {
+    pub fn cached_constraints(
+        &self,
+        policies: impl Iterator<Item = (Uuid, i64)>,
+    ) -> (Constraints, Vec<Uuid>) {
         let (mut known, mut missing) = (Constraints::new(), Vec::new());
-        for id in BTreeSet::from_iter(policies) {
-            match self.constraints.get(&id) {
+        for key @ (id, _) in BTreeSet::from_iter(policies) {
+            match self.constraints.get(&key) {
                 Some(json) => drop(known.insert(id, json)),
                 None => missing.push(id),
             }
@@ -77,13 +80,15 @@ impl SharedValues {
         policies: &[Uuid],
     ) -> Result<Constraints> {
         let query = sqlx::query_as(
-            "SELECT id, constraints::text FROM access_policies WHERE id = ANY ($1) AND require_primary(3)",
+            "SELECT id, constraints_hash, constraints::text FROM access_policies WHERE id = ANY ($1) AND require_primary(3)",
         );
-        let read: Vec<(Uuid, String)> = query.bind(policies).fetch_all(connection).await?;
-        let parse = |(id, json)| Some((id, RawValue::from_string(json).ok()?.into()));
-        let read = Constraints::from_iter(read.into_iter().filter_map(parse));
-        read.iter().for_each(|(id, json)| self.constraints.insert(*id, json.clone()));
-        Ok(read)
+        let read: Vec<(Uuid, i64, String)> = query.bind(policies).fetch_all(connection).await?;
+        let remember = |(id, hash, json)| {
+            let json = Arc::<RawValue>::from(RawValue::from_string(json).ok()?);
+            self.constraints.insert((id, hash), json.clone());
+            Some((id, json))
+        };
+        Ok(read.into_iter().filter_map(remember).collect())
     }
 }
 

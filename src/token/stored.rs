@@ -101,6 +101,9 @@ pub(super) struct Terms {
     pub server_token: Option<TokenHash>,
     #[serde(skip)]
     pub access_policy: Option<Uuid>,
+    /// Says which constraints the access policy had when the token was read.
+    #[serde(skip)]
+    pub constraints_hash: i64,
     /// Set if the access policy is the delegator's. The entry then ends with this delegation.
     #[serde(skip)]
     pub delegation: Option<(Uuid, DelegatorLineage)>,

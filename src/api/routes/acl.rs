@@ -1,7 +1,6 @@
 //! Setting and reading a provider's policy.
 
-use axum::Extension;
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -9,16 +8,16 @@ use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::approval::ProposalMade;
 use super::review::cases_schema;
 use crate::acl::{HistoryPage, Rules};
+use crate::api::change_reply::{self, ProposalMade};
 use crate::api::input::{LenientJson, PageBody, PolicyJson};
 use crate::api::numbers::{Whole, whole};
 use crate::api::provider::{Provider, ProviderHeader, ToEdit, ToRead};
 use crate::api::reply::Json;
 use crate::api::unknown_input::IgnoredFields;
 use crate::app::App;
-use crate::change::{Changed, Edit, RulesChange};
+use crate::change::{AccessChange, Edit};
 use crate::review::{Note, Place, unknown_keys};
 use crate::support::clock::{self, Timestamp};
 use crate::support::error::{Error, Result};
@@ -56,19 +55,23 @@ macro_rules! change_body {
             /// default is the setting `policy.tokens_follow`.
             #[serde(alias = "revoke_tokens")]
             revoke_tokens: Option<bool>,
+            /// Change nothing, and add changed, needs-review and plan to the reply, as access/apply gives them.
+            dry_run: Option<bool>,
             #[schema(schema_with = cases_schema)]
             cases: Option<Vec<Value>>,
         }
 
         impl $name {
-            fn change(self, edit: impl FnOnce(&Self) -> Edit) -> RulesChange {
-                RulesChange {
-                    edit: edit(&self),
+            fn change(self, edit: impl FnOnce(&Self) -> Edit) -> AccessChange {
+                AccessChange {
+                    rules: Some(edit(&self)),
                     comment: self.comment,
                     cases: self.cases.unwrap_or_default(),
                     if_version: version(self.if_version),
                     no_new_access: self.no_new_access.unwrap_or(false),
                     revoke_tokens: self.revoke_tokens,
+                    is_dry_run: self.dry_run.unwrap_or(false),
+                    ..AccessChange::default()
                 }
             }
         }
@@ -108,32 +111,21 @@ fn version<const MIN: u32>(number: Option<Whole<MIN, LAST_VERSION>>) -> Option<i
 async fn save(
     app: &App,
     provider: &Provider<ToEdit>,
-    change: RulesChange,
+    change: AccessChange,
     ignored: IgnoredFields,
 ) -> Result<Response> {
     if !change.cases.is_empty() {
         unknown_keys(ignored.names(), Place::BesideCases)?;
     }
-    let with_keys = |mut warnings: Warnings<Note>| {
-        warnings.append(ignored.warnings());
-        warnings
-    };
-    match app.changes.change_rules(provider.author(), change, clock::now()).await? {
-        Changed::Saved { version, revoked_tokens, warnings } => {
-            let warnings = with_keys(warnings);
-            let saved = PolicySaved { success: true, version, warnings, num_tokens_revoked: revoked_tokens };
-            Ok(Json(saved).into_response())
-        }
-        Changed::Proposed { id, warnings } => Ok(ProposalMade::reply(id, with_keys(warnings))),
-        Changed::Refused(comparison) => {
-            let first = comparison.gains.first().map(|gain| &gain.text).or(comparison.reason.as_ref());
-            let error = Error::bad_input(format!(
-                "no-new-access is set, but {}; narrow the rules, or leave it out",
-                first.map_or("", String::as_str)
-            ));
-            Ok((Extension(comparison), error).into_response())
-        }
-    }
+    let mut outcome = app.changes.change(provider.author(), change, clock::now()).await?;
+    outcome.warnings.append(ignored.warnings());
+    change_reply::reply(outcome, app.config.timezone, |outcome| PolicySaved {
+        success: true,
+        version: outcome.version,
+        warnings: outcome.warnings,
+        num_tokens_revoked: outcome.revoked_tokens,
+    })
+    .await
 }
 
 /// Replace your policy (class 3+, or editor)

@@ -2,7 +2,7 @@
 //!
 //! A body is taken as a `Result`, so that a caller in the wrong role hears of that first.
 
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use utoipa::IntoParams;
 use utoipa_axum::router::OpenApiRouter;
@@ -10,10 +10,12 @@ use utoipa_axum::routes;
 
 use crate::apd::{
     AccessPolicy, AccessRequest, Actor, Body, ById, Delegation, Done, Listing, NewDelegation, NewPolicies,
-    NewRequest, Page, RequestDecision, Role,
+    NewRequest, Page, PolicyChange, RequestDecision, Role,
 };
+use crate::api::change_reply::ProposalMade;
 use crate::api::reply::Json;
 use crate::app::App;
+use crate::change::GrantOutcome;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 
@@ -21,7 +23,7 @@ const TAG: &str = "Access requests";
 
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
-        .routes(routes!(create_policies, policies, delete_policy))
+        .routes(routes!(create_policies, policies, change_policy, delete_policy))
         .routes(routes!(ask, requests, answer_request, withdraw))
         .routes(routes!(delegate, delegations, delete_delegation))
 }
@@ -47,10 +49,11 @@ struct ActorHeaders {
 /// or a price decides first for some or all requests.
 #[utoipa::path(post, path = "/dx/apd/acl/v1/policies", tag = TAG, params(ActorHeaders), request_body = NewPolicies,
     responses((status = 200, description = "All are in force on every node", body = Done),
+        (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
         (status = 409, description = "A consumer already holds an active policy on its item")))]
-async fn create_policies(app: App, actor: Actor, body: Result<Body<NewPolicies>>) -> Result<Json<Done>> {
+async fn create_policies(app: App, actor: Actor, body: Result<Body<NewPolicies>>) -> Result<Response> {
     actor.require(Role::Provider)?;
-    app.changes.grant(&actor, body?, clock::now()).await.map(Json)
+    app.changes.grant(&actor, body?, clock::now()).await.map(reply)
 }
 
 /// List the access policies that you gave or hold
@@ -65,15 +68,29 @@ async fn policies(app: App, actor: Actor, listing: Listing) -> Result<Response> 
         .await
 }
 
+/// Change an access policy in place (provider)
+///
+/// A later end or a looser quota revokes nothing. An earlier end or a tighter quota revokes the tokens that have
+/// more, and other constraints revoke all that it gave. One that is no longer active is 400.
+#[utoipa::path(put, path = "/dx/apd/acl/v1/policies", tag = TAG, params(ActorHeaders), request_body = PolicyChange,
+    responses((status = 200, description = "In force on every node", body = Done),
+        (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
+        (status = 404, description = "There is no such policy")))]
+async fn change_policy(app: App, actor: Actor, body: Result<Body<PolicyChange>>) -> Result<Response> {
+    actor.require(Role::Provider)?;
+    app.changes.change_grant(&actor, body?, clock::now()).await.map(reply)
+}
+
 /// Delete an access policy, and its part of every token (provider)
 ///
 /// One that is no longer active is 400.
 #[utoipa::path(delete, path = "/dx/apd/acl/v1/policies", tag = TAG, params(ActorHeaders), request_body = ById,
     responses((status = 200, description = "Deleted on every node", body = Done),
+        (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
         (status = 404, description = "There is no such policy")))]
-async fn delete_policy(app: App, actor: Actor, body: Result<Body<ById>>) -> Result<Json<Done>> {
+async fn delete_policy(app: App, actor: Actor, body: Result<Body<ById>>) -> Result<Response> {
     actor.require(Role::Provider)?;
-    app.changes.end_grant(&actor, body?, clock::now()).await.map(Json)
+    app.changes.end_grant(&actor, body?, clock::now()).await.map(reply)
 }
 
 /// Ask for access to an item (consumer)
@@ -84,7 +101,7 @@ async fn delete_policy(app: App, actor: Actor, body: Result<Body<ById>>) -> Resu
     request_body = NewRequest,
     responses((status = 200, description = "Stored; the provider is mailed", body = Done),
         (status = 404, description = "There is no such item"),
-        (status = 409, description = "You have already asked, or hold an active policy")))]
+        (status = 409, description = "You have already asked, or hold an active policy and did not say renewal")))]
 async fn ask(app: App, actor: Actor, body: Result<Body<NewRequest>>) -> Result<Json<Done>> {
     actor.require(Role::Consumer)?;
     app.apd.request_access(&actor, body?, clock::now()).await.map(Json)
@@ -104,15 +121,17 @@ async fn requests(app: App, actor: Actor, listing: Listing) -> Result<Response> 
 /// Grant or reject a pending request (provider)
 ///
 /// The status is granted or rejected. A grant creates an access policy, with the defaults and warnings of
-/// POST /policies. A rejection ignores expiryAt, constraints and quota. A request that is no longer pending
+/// POST /policies. A renewal changes the one that is held: a term that is left out stays, and with none named it
+/// lasts 12 days longer. A rejection ignores expiryAt, constraints and quota. A request that is no longer pending
 /// is 400.
 #[utoipa::path(put, path = "/dx/apd/acl/v1/policies/requests", tag = TAG, params(ActorHeaders), request_body = RequestDecision,
     responses((status = 200, description = "Decided; a grant gives the new policy's id", body = Done),
+        (status = 202, description = "Nothing has changed yet: your reviewers must approve it", body = ProposalMade),
         (status = 404, description = "There is no such request"),
         (status = 409, description = "The consumer already holds an active policy on the item")))]
-async fn answer_request(app: App, actor: Actor, body: Result<Body<RequestDecision>>) -> Result<Json<Done>> {
+async fn answer_request(app: App, actor: Actor, body: Result<Body<RequestDecision>>) -> Result<Response> {
     actor.require(Role::Provider)?;
-    app.changes.answer_request(&actor, body?, clock::now()).await.map(Json)
+    app.changes.answer_request(&actor, body?, clock::now()).await.map(reply)
 }
 
 /// Withdraw your pending request (consumer)
@@ -151,6 +170,13 @@ async fn delegations(app: App, actor: Actor, listing: Listing) -> Result<Respons
 async fn delete_delegation(app: App, actor: Actor, body: Result<Body<ById>>) -> Result<Json<Done>> {
     actor.require_holder()?;
     app.apd.delete_delegation(&actor, body?, clock::now()).await.map(Json)
+}
+
+fn reply(outcome: GrantOutcome) -> Response {
+    match outcome {
+        GrantOutcome::Done(done) => Json(done).into_response(),
+        GrantOutcome::Proposed(id, warnings) => ProposalMade::reply(id, warnings),
+    }
 }
 
 /// Replies with the page, or with 404 if it is empty, as clients of this API expect.

@@ -1,17 +1,17 @@
 //! Reviewers, and the proposals that wait for them.
 
-use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
+use serde::Deserialize;
 use serde::de::IgnoredAny;
-use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 use uuid::Uuid;
 
-use crate::acl::{ProposalPage, ProposalState, Reviewers};
+use crate::acl::{Covers, ProposalPage, Reviewers};
 use crate::api::callers::{Authenticated, Consumer};
+use crate::api::change_reply::ProposalMade;
 use crate::api::input::{LenientJson, PageBody};
 use crate::api::numbers::{Whole, whole};
 use crate::api::provider::{Provider, ProviderHeader, ToChangeReviewers, ToEdit, ToRead, is_for_a_provider};
@@ -21,10 +21,8 @@ use crate::app::App;
 use crate::change::{ProposalOutcome, Reviewer};
 use crate::identity::Standing;
 use crate::names::Email;
-use crate::review::Note;
 use crate::support::clock;
 use crate::support::error::Result;
-use crate::support::warnings::Warnings;
 
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
@@ -36,30 +34,16 @@ pub(super) fn routes() -> OpenApiRouter<App> {
         .routes(routes!(withdraw))
 }
 
-#[derive(Serialize, ToSchema)]
-pub(super) struct ProposalMade {
-    /// Always false, so that no script takes the change for done.
-    success: bool,
-    proposal: Uuid,
-    state: ProposalState,
-    #[serde(flatten, skip_serializing_if = "Warnings::is_empty")]
-    #[schema(inline)]
-    warnings: Warnings<Note>,
-}
-
-impl ProposalMade {
-    pub(super) fn reply(proposal: Uuid, warnings: Warnings<Note>) -> Response {
-        let made = Json(Self { success: false, proposal, state: ProposalState::Pending, warnings });
-        (StatusCode::ACCEPTED, made).into_response()
-    }
-}
-
 #[derive(Deserialize, ToSchema)]
 struct ReviewersBody {
     /// Up to 20, and never the provider; [] for none.
     reviewers: Vec<Email>,
     #[schema(schema_with = whole::<0, 20>)]
     required: Option<Whole<0, 20>>,
+    /// With `everything`, a change of members or grants waits for them too, unless it can only take access away. The
+    /// default is `rules`.
+    #[schema(inline)]
+    covers: Option<Covers>,
     /// For the reviewers that you have now.
     comment: Option<String>,
 }
@@ -79,8 +63,8 @@ async fn set_reviewers(
     ignored: IgnoredFields,
     LenientJson(body): LenientJson<ReviewersBody>,
 ) -> Result<Response> {
-    let new =
-        Reviewers::new(provider.provider(), &body.reviewers, body.required.map(|Whole(required)| required))?;
+    let (required, covers) = (body.required.map(|Whole(required)| required), body.covers.unwrap_or_default());
+    let new = Reviewers::new(provider.provider(), &body.reviewers, required, covers)?;
     match app.changes.set_reviewers(provider.author(), &new, body.comment.as_deref(), clock::now()).await? {
         Some((proposal, mut warnings)) => {
             warnings.append(ignored.warnings());
@@ -105,7 +89,7 @@ async fn reviewers(
 /// List your proposals, and those that you were asked to review (class 2+)
 ///
 /// A proposal is pending, applied, rejected, withdrawn or stale. It goes stale when the policy or the
-/// reviewers change, at a restore, when its author is suspended, removed from the team or demoted, when the
+/// reviewers change, when a member, grant, request or resource that it touches does, at a restore, when its author is suspended, removed from the team or demoted, when the
 /// certificate or sign-in that made it ends, and when the key that made it is deleted or revoked.
 /// An approval is taken back when its reviewer is suspended, or
 /// its certificate or sign-in ends. A provider may have 20 pending. Reviewers are also told of a change that

@@ -1,5 +1,6 @@
 //! The routes. Each is declared once, for both the router and the OpenAPI document.
 
+mod access;
 mod acl;
 mod apd;
 mod apd_verify;
@@ -35,6 +36,7 @@ pub(super) fn all(app: App, console: OpenApiRouter<App>) -> Result<(Router, Valu
         .merge(certificate_info::routes())
         .merge(tokens::routes())
         .merge(usage::routes())
+        .merge(access::routes())
         .merge(acl::routes())
         .merge(review::routes())
         .merge(approval::routes())

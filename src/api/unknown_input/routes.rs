@@ -49,6 +49,7 @@ pub(super) fn strictness(method: &Method, path: &str) -> Option<Strictness> {
     Some(match listed {
         // An id names the one row to delete, and clients send the rest of that row along.
         Some(_) if method == Method::DELETE => Strictness::Refuses(OF_ANY_ROUTE),
+        Some(_) if method == Method::PUT && name == "/dx/apd/acl/v1/policies" => Strictness::RefusesAll,
         Some((_, vocabulary)) => Strictness::Refuses(vocabulary),
         None => Strictness::RefusesAll,
     })

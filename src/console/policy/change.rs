@@ -8,7 +8,7 @@ use super::editor::editor;
 use super::notes::Notes;
 use crate::acl::{Reviewers, Version};
 use crate::aperture::Comparison;
-use crate::change::{Changed, Edit, RulesChange};
+use crate::change::{AccessChange, Edit, Outcome, Status};
 use crate::console::context::PageContext;
 use crate::console::reviews::proposed_key;
 use crate::console::words;
@@ -106,14 +106,14 @@ pub(super) async fn save(mut cx: PageContext) -> Result<Response> {
         Some(version) => Edit::Revert(Some(version)),
         None => Edit::Set(cx.posted.raw("policy").into()),
     };
-    let change = RulesChange {
+    let change = AccessChange {
         comment: cx.posted.filled("comment").map(Into::into),
         if_version: Some(cx.posted.hidden("if-version")?),
         revoke_tokens: Some(cx.posted.filled("revoke-tokens").is_some()),
         ..edit.into()
     };
-    match cx.app.changes.change_rules(cx.author()?, change, cx.now).await {
-        Ok(Changed::Proposed { warnings, .. }) => {
+    match cx.app.changes.change(cx.author()?, change, cx.now).await {
+        Ok(Outcome { status: Status::Proposed(_), warnings, .. }) => {
             let page = format!("/console/reviews?done={}", proposed_key(&warnings));
             return Ok(Redirect::to(&cx.link(&page)).into_response());
         }

@@ -1,19 +1,21 @@
 //! What the forms of the Requests page do.
 
-use chrono::{Days, TimeDelta};
 use serde_json::{Map, Value};
 
 use crate::apd::{
-    ById, DecisionStatus, Done, Expiry, ItemId, ItemType, NewPolicies, NewPolicy, NewRequest, RequestDecision,
+    ById, DecisionStatus, Expiry, ItemId, ItemType, NewPolicies, NewPolicy, NewRequest, PolicyChange,
+    RequestDecision,
 };
 use crate::api;
+use crate::change::GrantOutcome;
 use crate::console::context::PageContext;
 use crate::console::form::{FormData, out_of_date};
 use crate::console::ids;
 use crate::names::ProviderId;
+use crate::support::clock;
 use crate::support::error::{Error, Result};
 
-pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
+pub(super) async fn perform(cx: &PageContext) -> Result<GrantOutcome> {
     let (actor, apd, form, now) = (&cx.actor().await?, &cx.app.apd, &cx.posted, cx.now);
     let item_type = if form.get("reach") == "group" { ItemType::ResourceGroup } else { ItemType::Resource };
     match cx.action() {
@@ -45,15 +47,31 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
                 cx.app.changes.grant(actor, NewPolicies { request: vec![policy] }.into(), now).await;
             created.map_err(|error| Error { message: error.message.replace("request[0]: ", ""), ..error })
         }
-        "ask" => {
+        "ask" | "renew" => {
             let purpose =
                 form.filled("purpose").map(|text| Map::from_iter([("purpose".into(), text.into())]));
             let item_id =
                 ids::with_hash(form.get("itemId")).parse().map_err(|error: Error| error.context("itemId"))?;
-            let request = NewRequest { item_id, item_type, additional_info: purpose };
-            apd.request_access(actor, request.into(), now).await
+            let request = NewRequest {
+                item_id,
+                item_type,
+                additional_info: purpose,
+                renewal: (cx.action() == "renew").then_some(true),
+            };
+            apd.request_access(actor, request.into(), now).await.map(GrantOutcome::Done)
         }
-        "withdraw" => apd.withdraw(actor, ById { id: form.hidden("id")? }.into(), now).await,
+        "withdraw" => {
+            apd.withdraw(actor, ById { id: form.hidden("id")? }.into(), now).await.map(GrantOutcome::Done)
+        }
+        "change-grant" => {
+            let change = PolicyChange {
+                id: form.hidden("id")?,
+                expiry_time: expiry(cx, "expiryTime")?,
+                quota: form.filled("quota").map(|text| Some(text.into())),
+                constraints: constraints(form)?.map(Some),
+            };
+            cx.app.changes.change_grant(actor, change.into(), now).await
+        }
         "end" => cx.app.changes.end_grant(actor, ById { id: form.hidden("id")? }.into(), now).await,
         _ => Err(out_of_date()),
     }
@@ -61,7 +79,7 @@ pub(super) async fn perform(cx: &PageContext) -> Result<Done> {
 
 /// The last second of the chosen day.
 fn expiry(cx: &PageContext, field: &str) -> Result<Option<Expiry>> {
-    Ok(cx.posted.day(field)?.map(|day| Expiry(cx.start_of(day + Days::new(1)) - TimeDelta::seconds(1))))
+    Ok(cx.posted.day(field)?.map(|day| Expiry(clock::end_of(day, cx.app.config.timezone))))
 }
 
 fn constraints(form: &FormData) -> Result<Option<Map<String, Value>>> {

@@ -18,6 +18,8 @@ pub(super) struct Card {
     pub status: (&'static str, &'static str),
     pub is_pending: bool,
     pub is_active: bool,
+    /// Whether it asks for more time or quota on access that is held.
+    pub is_renewal: bool,
     /// How it began ("Asked" or "Given"), and when.
     pub began: (&'static str, DateTime<Utc>),
     pub expiry: Option<DateTime<Utc>>,
@@ -42,6 +44,7 @@ impl Card {
             },
             is_pending: request.status == RequestStatus::Pending,
             is_active: false,
+            is_renewal: request.renewal,
             began: ("Asked", request.created_at.and_utc()),
             expiry: request.expiry_at.map(|at| at.and_utc()),
             details: information(&request.additional_info)
@@ -66,6 +69,7 @@ impl Card {
                 PolicyStatus::Expired => ("Expired", "plain"),
             },
             is_pending: false,
+            is_renewal: false,
             is_active: policy.status == PolicyStatus::Active,
             began: ("Given", policy.created_at.and_utc()),
             expiry: Some(policy.expiry_at.and_utc()).filter(|_| policy.status != PolicyStatus::Deleted),

@@ -9,7 +9,9 @@ use axum::response::Response;
 use self::card::Card;
 use super::context::{PAGE_ROWS, PageContext, Pager};
 use super::form::Choices;
+use super::reviews::proposed_key;
 use crate::apd::{ListFilter, Listing, Role};
+use crate::change::GrantOutcome;
 use crate::names::Email;
 use crate::support::error::Result;
 
@@ -66,7 +68,8 @@ pub async fn show(mut cx: PageContext) -> Result<Response> {
 
 pub async fn act(mut cx: PageContext) -> Result<Response> {
     match actions::perform(&cx).await {
-        Ok(done) => {
+        Ok(GrantOutcome::Proposed(_, warnings)) => return Ok(cx.done_as(proposed_key(&warnings))),
+        Ok(GrantOutcome::Done(done)) => {
             let warning = done.warnings.as_ref().and_then(|all| all.first());
             return Ok(cx.done_as(warning.map_or(cx.action(), |it| it.code)));
         }

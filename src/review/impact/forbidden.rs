@@ -1,4 +1,4 @@
-//! Finds the live tokens that new rules or groups forbid.
+//! Finds the live tokens that new rules, groups or grants forbid.
 //!
 //! It works in passes, while tokens are still being issued. The first judges all live tokens, and each later one only the
 //! rows of the transactions that have ended since the pass before. `change/revoke_tokens.rs` says why none is missed.
@@ -10,12 +10,11 @@ use chrono::{DateTime, TimeDelta, Utc};
 use chrono_tz::Tz;
 
 use super::counts::ReplayedCounts;
-use super::new_access::NewAccess;
-use crate::acl::PastGroups;
+use super::new_access::{NewAccess, Treatment};
 use crate::aperture::{Budget, OverBudget, Quota};
 use crate::db::earlier_of_clocks;
 use crate::decision::{Entry, EntryQuota, MAX_STEPS, Outcome};
-use crate::names::ProviderId;
+use crate::names::{Email, ProviderId};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::token::{FactLoader, History, Page, Pages, PastEntry, Snapshot, TokenHash, Window};
@@ -59,6 +58,8 @@ struct Judge {
     /// The moment whose groups count.
     now: DateTime<Utc>,
     forbidden: BTreeSet<TokenHash>,
+    /// The other tokens with an entry that rests on a grant which the change deletes.
+    ended: HashSet<TokenHash>,
 }
 
 /// The live entries of a page, and the resource sets of their quotas.
@@ -87,6 +88,7 @@ impl<'a> ForbiddenTokens<'a> {
             recent_since: now - clock::MAX_SKEW - MAX_COMMIT_DELAY,
             now,
             forbidden: BTreeSet::new(),
+            ended: HashSet::new(),
         });
         let history = History { db: &facts.db, provider };
         let (live_at, counted_people) = (now - skew, BTreeMap::new());
@@ -94,7 +96,7 @@ impl<'a> ForbiddenTokens<'a> {
         this.next_pass().await.map(|_| this)
     }
 
-    /// Forgets what it has found, and makes the first pass again, since the groups have changed.
+    /// Forgets what it has found, and makes the first pass again, since the groups or grants have changed.
     pub async fn start_over(self) -> Result<Self> {
         let Judge { access, timezone, .. } =
             self.judge.ok_or_else(|| Error::internal("a pass was cut off"))?;
@@ -107,22 +109,30 @@ impl<'a> ForbiddenTokens<'a> {
         self.pass(Some(now)).await
     }
 
-    /// Takes the forbidden tokens that were found since the last call.
-    pub fn take(&mut self) -> Vec<TokenHash> {
-        Vec::from_iter(self.judge.iter_mut().flat_map(|judge| std::mem::take(&mut judge.forbidden)))
+    pub fn has_found_any(&self) -> bool {
+        self.judge.as_ref().is_some_and(|judge| !judge.forbidden.is_empty())
     }
 
-    /// Judges all rows that are left, and takes the forbidden tokens.
-    pub async fn finish(mut self) -> Result<Vec<TokenHash>> {
-        self.pass(None).await.map(|_| self.take())
+    /// Takes the forbidden tokens that were found since the last call.
+    pub fn take(&mut self) -> Vec<TokenHash> {
+        let Some(Judge { forbidden, ended, .. }) = &mut self.judge else { return Vec::new() };
+        ended.retain(|token| !forbidden.contains(token));
+        Vec::from_iter(std::mem::take(forbidden))
+    }
+
+    /// Judges all rows that are left. Takes the forbidden tokens, and counts the others that lose an entry with its grant.
+    pub async fn finish(mut self) -> Result<(Vec<TokenHash>, usize)> {
+        self.pass(None).await?;
+        Ok((self.take(), self.judge.map_or(0, |judge| judge.ended.len())))
     }
 
     async fn pass(&mut self, until: Option<Snapshot>) -> Result<usize> {
         let mut judge = self.judge.take().ok_or_else(|| Error::internal("a pass was cut off"))?;
         let mut after = std::mem::replace(&mut self.judged_until, until.clone());
         let (recent_since, mut start) = (judge.recent_since, judge.recent_since);
-        let mut people = judge.access.person.as_ref().map(|person| vec![person.to_string()]);
-        if let (Some(person), Some(counts)) = (&judge.access.person, &mut judge.counts) {
+        let mut people = judge.access.people(if judge.counts.is_some() { 1 } else { MAX_PEOPLE });
+        if let (Some([person]), Some(counts)) = (people.as_deref(), &mut judge.counts) {
+            let person = &Email::parse(person)?;
             // An entry's outcome rests on the counts of its consumer and its delegator, and of nobody else. They are read
             // after `until` was taken, so every entry of this pass has its people among them.
             let since = if after.is_some() { recent_since } else { DateTime::UNIX_EPOCH };
@@ -170,7 +180,7 @@ impl<'a> ForbiddenTokens<'a> {
         while let Some(mut page) = Costly::query(pages.next()).await? {
             rows += page.entries.len();
             page.follows_memberships = self.facts.tokens_follow;
-            judge.access.members.iter().for_each(|change| PastGroups::apply(&mut page.groups, change));
+            judge.access.overlay.apply_to_page(&mut page);
             let live = Arc::new(Costly::query(self.live_entries(&page)).await?);
             // A page is judged in slices, so that other tenants' work gets in between.
             while !page.entries.is_empty() {
@@ -223,8 +233,19 @@ impl Judge {
             let Some(&expires_at) = live.expiries.get(&(past.token_hash.clone(), past.place)) else {
                 continue;
             };
-            if self.access.person.as_ref().is_some_and(|only| past.people().all(|it| it != only.as_str())) {
-                continue;
+            let token = || TokenHash::try_from(&past.token_hash[..]);
+            match self.access.treatment(&past) {
+                Treatment::Judge => {}
+                Treatment::Spare => continue,
+                Treatment::Forbid => {
+                    self.forbidden.insert(token()?);
+                    continue;
+                }
+                Treatment::CountAsEnded => {
+                    // One that has expired is judged only because another node's clock may be behind.
+                    self.ended.extend((expires_at > self.now).then(token).transpose()?);
+                    continue;
+                }
             }
             for person in past.people() {
                 steps += page.groups.get_mut(person).map_or(0, |groups| 4 * groups.advance(self.now));
@@ -232,11 +253,11 @@ impl Judge {
             let budget = Budget::new(MAX_STEPS, has_hung_up);
             // An entry that exceeds the budget would be refused as a new request, so it is forbidden.
             if !self.is_still_allowed(&past, expires_at, page, live, &budget).unwrap_or(false) {
-                self.forbidden.insert(past.token_hash[..].try_into()?);
+                self.forbidden.insert(token()?);
             }
             steps = steps.saturating_add(budget.spent());
         }
-        if self.forbidden.len() > MAX_TOKENS {
+        if self.forbidden.len() + self.ended.len() > MAX_TOKENS {
             return Err(Error::bad_input(
                 "this would revoke over 2,000,000 tokens at once; narrow the rules in steps",
             ));
