@@ -15,7 +15,7 @@ use crate::identity::login::SignIn;
 use crate::identity::{AddressCheck, GeoIp, Teams, Trust};
 use crate::outbox::Outbox;
 use crate::reminders::Reminders;
-use crate::review::Review;
+use crate::review::{Directory, Review};
 use crate::server::{Metrics, RateLimits};
 use crate::support::error::Result;
 use crate::token::{
@@ -53,6 +53,7 @@ pub struct Components {
 
     pub ca: Option<Authority>,
     pub review: Arc<Review>,
+    pub directory: Directory,
     pub changes: Changes,
     pub apd: Apd,
     pub outbox: Outbox,
@@ -90,6 +91,7 @@ impl App {
         let teams = Teams { db: db.clone(), trust: trust.clone() };
         let apd = Apd::new(&config, db.clone(), &log, teams.clone())?;
         let review = Arc::new(Review::new(&config, facts.clone(), groups.clone(), geoip.has_database()));
+        let directory = Directory { facts: facts.clone(), apd: apd.clone() };
         let issuer = TokenIssuer::start(&config, facts, tokens.clone(), signer.clone());
         let introspector =
             Introspector::start(&db, &log, trust.clone(), tokens, meter.clone(), config.timezone);
@@ -125,6 +127,7 @@ impl App {
                 headroom: Headroom::start(&db),
             },
             review,
+            directory,
             apd,
             outbox: Outbox::new(&config, db.clone())?,
             config,

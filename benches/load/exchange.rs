@@ -191,6 +191,18 @@ impl Exchange {
         self.introspecting(stream::iter(0..tokens).map(body).buffer_unordered(64).collect().await)
     }
 
+    /// As `introspections`, with each token checked for its own id and api.
+    pub async fn checks(&self, tokens: usize) -> Load {
+        let provider = self.new_provider(&policy(USUAL_RULES)).await;
+        let consumer = self.app.client(&self.consumers[0]);
+        let body = async |number| {
+            let entry = entry(&provider, number % 2000);
+            json!({ "token": consumer.gets_token(&entry).await, "id": entry["id"], "api": entry["api"], "method": "GET" })
+        };
+        let bodies = stream::iter(0..tokens).map(body).buffer_unordered(64).collect().await;
+        Load::new(self.app.port, "token/check", &[root().issue(Subject::resource_server(HOST))], bodies)
+    }
+
     /// A token for each of 500 ids and that many consumers, under a rule with `terms` such as a quota.
     pub async fn introspections_of(&self, consumers: usize, terms: &str) -> Load {
         let provider =

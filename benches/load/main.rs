@@ -33,6 +33,7 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Part {
     Introspect,
+    Check,
     Token,
     Handshake,
     Rules,

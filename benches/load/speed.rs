@@ -64,6 +64,10 @@ pub async fn measure(options: &Options, report: &mut Report) {
         let (_nginx, port) = ceiling(&exchange.app).await;
         comparer.compare(work, load, &load.at(port), *least).await;
     }
+    if options.wants(Part::Check) {
+        let checks = exchange.checks(options.size(LIVE_TOKENS)).await;
+        comparer.compare("Checks, against introspections", &checks, &introspections, 85.0).await;
+    }
     if options.wants(Part::Rules) {
         let rules = options.size(10_000);
         let work = format!("Tokens at {rules} rules, against {USUAL_RULES}");

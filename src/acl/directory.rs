@@ -58,7 +58,7 @@ pub async fn upsert(connection: &mut PgConnection, provider: &Email, listings: &
         urls = column(listings, |listing| &listing.url),
         apis = column(listings, |listing| &listing.api),
         contacts = column(listings, |listing| &listing.contact),
-        words = column(listings, words_of),
+        words = column(listings, |listing| words_of(provider, listing)),
     )
     .execute(&mut *connection)
     .await?;
@@ -86,7 +86,7 @@ pub async fn remove(connection: &mut PgConnection, provider: &ProviderId, ids: &
 }
 
 /// Returns the words by which a search finds the entry, separated by spaces.
-fn words_of(Listing { id, title, description, .. }: &Listing) -> String {
-    let text = format!("{id} {title} {}", description.as_deref().unwrap_or_default());
+fn words_of(provider: &Email, Listing { id, title, description, .. }: &Listing) -> String {
+    let text = format!("{} {id} {title} {}", provider.domain(), description.as_deref().unwrap_or_default());
     Vec::from_iter(words(&text)).join(" ")
 }

@@ -22,7 +22,7 @@ const MAX_API_CHARS: usize = 500;
 /// One entry of the directory. An optional field that is empty counts as left out.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, sqlx::FromRow)]
 pub struct Listing {
-    /// HOST/NAME, with no *. One of the provider's own ids may be sent instead.
+    /// HOST/NAME or one of the provider's ids, with no *. The route resources gives the whole id.
     pub id: String,
     /// One line, of up to 200 characters.
     pub title: String,
@@ -75,8 +75,19 @@ impl Listing {
         listings.into_iter().enumerate().map(check).collect()
     }
 
-    /// Reads the id of one of the provider's entries.
-    pub fn parse_id(provider: &ProviderId, text: &str) -> Result<ResourceId> {
+    /// Checks a call's `ids`, and returns each as `HOST/NAME`.
+    pub fn check_ids(ids: &[String], provider: &ProviderId) -> Result<Vec<String>> {
+        if ids.len() > MAX_LISTINGS {
+            return Err(Error::bad_input("ids: send 10,000 at most"));
+        }
+        let check = |(index, id): (usize, &String)| {
+            let id = Self::parse_id(provider, id).map_err(|error| error.context(format!("ids[{index}]")))?;
+            Ok(id.resource().to_owned())
+        };
+        ids.iter().enumerate().map(check).collect()
+    }
+
+    fn parse_id(provider: &ProviderId, text: &str) -> Result<ResourceId> {
         let id = ResourceId::parse_own(provider, text)?;
         if id.has_wildcard() {
             return Err(Error::bad_input("an entry names one resource, and so holds no *").with_input(text));

@@ -10,12 +10,12 @@ use super::listing::Listing;
 use super::lock::PolicyLock;
 use crate::db::column;
 use crate::names::{Email, ProviderId};
-use crate::support::error::{Error, Result};
+use crate::support::error::Result;
 
-/// No id may come twice in an edit.
+/// No two listings of an edit may have the same id.
 pub enum ListingEdit {
     Set(Vec<Listing>),
-    /// It fails if an id, written `HOST/NAME`, is not listed.
+    /// Each id is written `HOST/NAME`. One that is not listed is skipped, so that a call can be repeated.
     Remove(Vec<String>),
     /// Makes these so, and removes the others that an apply has named.
     Declare(Vec<Listing>),
@@ -59,12 +59,8 @@ impl ListingEdit {
         let stored = directory::read(connection, provider, (!is_declared).then_some(&ids[..])).await?;
         let mut stored = BTreeMap::from_iter(stored.into_iter().map(|it| (it.listing.id.clone(), it)));
         let mut delta = ListingsDelta::default();
-        for (index, (id, after)) in named.into_iter().enumerate() {
+        for (id, after) in named {
             let before = stored.remove(id);
-            if before.is_none() && after.is_none() {
-                let message = format!("ids[{index}]: it is not listed, so nothing was deleted; leave it out");
-                return Err(Error::bad_input(message).with_input(id));
-            }
             if is_declared && before.as_ref().is_none_or(|it| !it.managed) {
                 delta.newly_managed.push(id.into());
             }

@@ -6,6 +6,7 @@ mod compile;
 mod delta;
 mod digest;
 pub mod directory;
+mod directory_search;
 mod groups;
 mod history;
 mod lapses;
@@ -32,6 +33,7 @@ mod version;
 pub use compile::Draft;
 pub use delta::Delta;
 pub use digest::AccessDigest;
+pub use directory_search::{DirectoryPlace, DirectorySearch};
 pub use groups::{Groups, MemberSearch, Membership};
 pub use history::{HistoryPage, Rules, Version};
 pub use lapses::{

@@ -13,6 +13,7 @@ use super::audited::{SUCCESS_TITLE, SUCCESS_TYPE};
 use super::role::Role;
 use super::state::Apd;
 use crate::db::named;
+use crate::names::ResourceId;
 use crate::support::cursor::{self, TimeAndId};
 use crate::support::error::{Error, Result};
 use crate::work::Costly;
@@ -163,7 +164,7 @@ impl Apd {
             provider = is_shown(Role::Provider).then_some(&actor.handle),
             consumer = is_shown(Role::Consumer).then_some(actor.email.as_str()),
             server = actor.server.as_ref().map(|server| server.as_str()),
-            text = filter.map(|filter| filter.text),
+            text = filter.map(|filter| ResourceId::expand(filter.text)),
             open_only = filter.map(|filter| filter.open_only),
             now = now,
         );

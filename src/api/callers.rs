@@ -98,9 +98,15 @@ pub async fn resource_server(caller: &Caller, head: &Parts, app: &App) -> Result
 
 /// Describes a consumer who asks for a token, and counts the request against its rate limit.
 pub fn requester(caller: Arc<Caller>, head: &Parts, app: &App) -> Result<Requester> {
-    let consumer = of_class(&caller, 2)?.clone();
+    let consumer = of_class(&caller, 2)?;
     caller.refuse_provider_key()?;
-    app.limits.count_token_request(&consumer)?;
+    app.limits.count_token_request(consumer)?;
+    uncounted_requester(caller, head, app)
+}
+
+/// Describes a consumer as its token request would be, for a decision that issues no token.
+pub fn uncounted_requester(caller: Arc<Caller>, head: &Parts, app: &App) -> Result<Requester> {
+    let consumer = of_class(&caller, 2)?.clone();
     let ip = ConnectionInfo::of(head)?.ip;
     Ok(Requester {
         caller,

@@ -77,6 +77,28 @@ struct AuthErrorFields<'a> {
     /// The one input that is to blame.
     #[serde(rename = "invalid-input", skip_serializing_if = "Option::is_none")]
     invalid_input: Option<&'a Value>,
+    #[serde(flatten)]
+    #[schema(inline, value_type = ErrorDetail)]
+    detail: Option<&'a ErrorDetail>,
+}
+
+/// A response extension with the fields that one route adds to its errors.
+#[derive(Clone, Serialize, ToSchema)]
+pub(super) struct ErrorDetail {
+    /// Why token/check refused.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(inline)]
+    pub reason: Option<CheckRefusal>,
+    /// For a refused token request, the console's form to ask for access to that id.
+    #[serde(rename = "request-url", skip_serializing_if = "Option::is_none")]
+    pub request_url: Option<String>,
+}
+
+#[derive(Clone, Copy, Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum CheckRefusal {
+    Inactive,
+    Insufficient,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -121,7 +143,11 @@ impl Envelope {
         let message = error.message.as_str();
         let body = match self {
             Self::Auth => serde_json::to_vec(&AuthError {
-                error: AuthErrorFields { message, invalid_input: error.input.as_deref() },
+                error: AuthErrorFields {
+                    message,
+                    invalid_input: error.input.as_deref(),
+                    detail: response.extensions().get(),
+                },
                 comparison: response.extensions().get(),
             }),
             Self::Apd => {

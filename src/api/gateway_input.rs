@@ -69,34 +69,63 @@ fn by_headers(headers: &HeaderMap) -> Result<DataRequest> {
             "x-forwarded-method differs from x-original-method; send the same in both",
         ));
     }
-    let api = path_in(headers, "x-api")?;
-    // nginx ends a path at "#", so "/admin#" would reach what a rule against "/admin" guards.
-    if api.contains('#') {
-        return Err(Error::bad_input("an api holds no \"#\"").with_input(api));
-    }
-    let certificate = optional(headers, "x-client-certificate")?.map(thumbprint).transpose()?;
-    // A "*" in a data request is a plain character, so it is escaped and cannot act as a wildcard.
-    let (api, method) = (Api::parse(api.replace('*', "%2A"))?, Word::parse(method.into())?);
+    let (api, method) = (api_of_path(path_in(headers, "x-api")?)?, Word::parse(method.into())?);
+    let certificate = optional(headers, "x-client-certificate")?.map(|encoded_pem| {
+        thumbprint(encoded_pem).ok_or_else(|| {
+            Error::bad_input("x-client-certificate is no certificate; send it as URL-encoded PEM")
+        })
+    });
+    let certificate = certificate.transpose()?;
     let scope = optional(headers, "x-scope")?.map(|scope| Word::parse(scope.into())).transpose()?;
     let refuses_constraints = optional(headers, "x-refuse-constraints")?.map_or(Ok(false), |word| {
         word.parse().map_err(|_| Error::bad_input("x-refuse-constraints is true or false").with_input(word))
     })?;
-    Ok(DataRequest { id, api, method, scope, certificate, refuses_constraints })
+    Ok(DataRequest {
+        id,
+        api,
+        method,
+        scope,
+        environment: None,
+        body: None,
+        certificate,
+        refuses_constraints,
+    })
+}
+
+/// Reads the path of a data request as an api.
+pub(super) fn api_of_path(path: &str) -> Result<Api> {
+    // A backend ends a path at either, so "/admin#" would reach what a rule against "/admin" guards.
+    if path.contains(['#', '?']) {
+        return Err(Error::bad_input("an api holds no \"#\" or \"?\"; send the path alone").with_input(path));
+    }
+    // A "*" in a data request is a plain character, so it is escaped and cannot act as a wildcard.
+    Api::parse(path.replace('*', "%2A"))
 }
 
 fn by_path(head: &Parts, host: &Host) -> Result<DataRequest> {
     let method = Word::parse(required(&head.headers, "x-forwarded-method")?.into())?;
     let route = head.uri.path().strip_prefix(FORWARD_START).unwrap_or_default();
     let (id, api) = id_and_api(route, host, path_in(&head.headers, "x-forwarded-uri")?)?;
-    Ok(DataRequest { id, api, method, scope: None, certificate: None, refuses_constraints: false })
+    Ok(DataRequest {
+        id,
+        api,
+        method,
+        scope: None,
+        environment: None,
+        body: None,
+        certificate: None,
+        refuses_constraints: false,
+    })
 }
 
 /// Works out the id and the api that a data request's `path` asks for. `route` is the end of the gateway's own URL:
-/// `DOMAIN/SHA1[/PREFIX]`.
+/// `DOMAIN/SHA1[/PREFIX]` or `ADDRESS[/PREFIX]`.
 fn id_and_api(route: &str, host: &Host, path: &str) -> Result<(ResourceId, Api)> {
     // Only "@" and ":" are decoded. Any other percent code stays, and is refused later, since no id holds a "%".
     let decode = |text: &str| text.replace("%40", "@").replace("%3A", ":").replace("%3a", ":");
-    let (route, path) = (decode(route.trim_end_matches('/')), decode(path));
+    let (route, path) = (decode(route) + "/", decode(path));
+    let route = ResourceId::expand(&route);
+    let route = route.trim_end_matches('/');
     let provider_end = route.match_indices('/').nth(1).map_or(route.len(), |(at, _)| at);
     let (provider, prefix) = route.split_at_checked(provider_end).unwrap_or_default();
     let Some(name) = path.strip_prefix(prefix).and_then(|rest| rest.strip_prefix('/')) else {
@@ -129,12 +158,10 @@ fn missing(header: &str) -> Error {
     Error::bad_input(format!("the header {header} is missing; add it"))
 }
 
-fn thumbprint(encoded_pem: &str) -> Result<[u8; 32]> {
+/// The SHA-256 of the first certificate in PEM text, which may be URL-encoded.
+pub(super) fn thumbprint(encoded_pem: &str) -> Option<[u8; 32]> {
     let pem: Vec<u8> = percent_encoding::percent_decode_str(encoded_pem).collect();
     // Form encoders write the spaces in PEM's BEGIN and END lines as "+".
     let pem = String::from_utf8_lossy(&pem).replace("-BEGIN+", "-BEGIN ").replace("-END+", "-END ");
-    let certificate = CertificateDer::from_pem_slice(pem.as_bytes()).map_err(|_| {
-        Error::bad_input("x-client-certificate is no certificate; send it as URL-encoded PEM")
-    })?;
-    Ok(Sha256::digest(certificate).into())
+    Some(Sha256::digest(CertificateDer::from_pem_slice(pem.as_bytes()).ok()?).into())
 }

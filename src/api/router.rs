@@ -37,6 +37,7 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 const REQUESTS_AT_ONCE: u32 = 4;
 
 const AUTHORIZE: &str = "/auth/v1/authorize";
+const CHECK_ROUTES: [&str; 2] = ["/auth/v1/token/introspect", "/auth/v1/token/check"];
 const GATEWAY_ROUTES: [&str; 3] = [AUTHORIZE, FORWARD, "/oauth/introspect"];
 
 pub struct Api {
@@ -52,7 +53,7 @@ pub struct Api {
 }
 
 fn route(label: &str, error_format: Envelope) -> Route<Envelope> {
-    let is_introspection = GATEWAY_ROUTES.contains(&label) || label == "/auth/v1/token/introspect";
+    let is_introspection = GATEWAY_ROUTES.contains(&label) || CHECK_ROUTES.contains(&label);
     Route {
         label: label.into(),
         error_format,
@@ -66,7 +67,7 @@ fn route(label: &str, error_format: Envelope) -> Route<Envelope> {
         key_use: match label {
             "/oauth/token" | "/oauth/revoke" => KeyUse::InHeaderOrForm,
             // Introspection counts only its failures, so made-up keys there would cost reads before any limit.
-            "/console" | "/auth/v1/token/introspect" => KeyUse::NotTaken,
+            _ if label == "/console" || CHECK_ROUTES.contains(&label) => KeyUse::NotTaken,
             _ if label == "unknown" || GATEWAY_ROUTES.contains(&label) || is_public(label) => KeyUse::Ignored,
             _ => KeyUse::InHeader,
         },

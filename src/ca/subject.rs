@@ -7,7 +7,7 @@ use x509_parser::x509::X509Name;
 
 use super::der;
 use crate::identity::check_can_access;
-use crate::names::Email;
+use crate::names::{Email, ResourceId};
 use crate::pki::der::{IA5_STRING, OID, PRINTABLE_STRING, SEQUENCE, SET, UTF8_STRING, wrap};
 use crate::pki::name::NOTICE;
 use crate::pki::renewal_limit;
@@ -89,8 +89,8 @@ impl Subject {
         until: Option<DateTime<Utc>>,
     ) -> Result<Self> {
         let mut pairs = format!("class:{class}");
-        if let Some(pattern) = &restrictions.can_access {
-            check_can_access(pattern)?;
+        if let Some(pattern) = restrictions.can_access.as_deref().map(ResourceId::expand) {
+            check_can_access(&pattern)?;
             pairs.push_str(&format!(";can-access:{pattern}"));
         }
         if restrictions.untrusted {

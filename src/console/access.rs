@@ -5,13 +5,13 @@ use axum::response::Response;
 
 use super::context::PageContext;
 use super::form::out_of_date;
-use super::{ids, words};
+use super::words;
 use crate::acl::{Leavers, MemberEdit, Membership};
 use crate::apd::{ActivePolicies, ById, Delegation, ItemType};
 use crate::aperture;
 use crate::change::{AccessChange, Edit, GrantOutcome, Leftovers};
 use crate::identity::{Member, Permission, Standing};
-use crate::names::{Email, GroupName, ProviderId, Side};
+use crate::names::{Email, GroupName, ProviderId, ResourceId, Side};
 use crate::review::{Reach, ReachOf};
 use crate::support::error::{Error, Result};
 use crate::token::Revoker;
@@ -47,7 +47,7 @@ fn asked(cx: &PageContext, provider: &ProviderId) -> Result<Option<ReachOf>> {
     if cx.query.filled("person").is_some() {
         return cx.query.read("person").map(ReachOf::Consumer).map(Some);
     }
-    let id = cx.query.filled("resource").map(|typed| ids::own(provider, typed)).transpose();
+    let id = cx.query.filled("resource").map(|typed| ResourceId::parse_own(provider, typed)).transpose();
     Ok(id.map_err(|error| error.context("resource"))?.map(ReachOf::Resource))
 }
 

@@ -6,7 +6,6 @@ use serde_json::json;
 
 use super::context::PageContext;
 use super::form::{Choices, out_of_date};
-use super::ids;
 use crate::apd::{ActivePolicies, ItemType};
 use crate::aperture::covers;
 use crate::identity::keys::{CreatedKey, KeyRequest, KeySummary};
@@ -93,15 +92,13 @@ async fn make(cx: &PageContext) -> Result<Made> {
     let asked = KeyRequest {
         name: form.get("name").into(),
         days: days.map_err(|_| Error::bad_input("days: write a whole number"))?,
-        can_access: form.filled("can-access").map(ids::with_hash),
+        can_access: form.filled("can-access").map(|pattern| ResourceId::expand(pattern).into()),
         provider: provider.or_else(|| role.map(|_| cx.email().clone())),
         role,
     };
     let id = match form.filled("resource") {
         _ if role.is_some() => None,
-        Some(typed) => {
-            Some(ResourceId::parse(&ids::with_hash(typed)).map_err(|error| error.context("resource"))?)
-        }
+        Some(typed) => Some(ResourceId::parse(typed).map_err(|error| error.context("resource"))?),
         None => known_id(cx, asked.can_access.as_deref().unwrap_or("*")).await?,
     };
     Ok(Made::new(cx, keys.create((maker, cx.email()), asked, cx.now).await?, id))

@@ -12,7 +12,6 @@ mod context;
 mod cookies;
 mod form;
 mod guard;
-mod ids;
 mod keys;
 mod login;
 mod new_token;

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::context::PageContext;
 use super::form::out_of_date;
-use super::{ids, words};
+use super::words;
 use crate::api;
 use crate::decision::{DecisionRequest, Entry};
 use crate::names::ResourceId;
@@ -48,8 +48,7 @@ async fn issue(cx: &PageContext) -> Result<Granted> {
     if cx.action() != "get" {
         return Err(out_of_date());
     }
-    let id = ResourceId::parse(&ids::with_hash(form.get("resource")))
-        .map_err(|error| error.context("resource"))?;
+    let id = ResourceId::parse(form.get("resource")).map_err(|error| error.context("resource"))?;
     let mut entry = json!({ "id": id });
     if let (Some(fields), Some(api)) = (entry.as_object_mut(), form.filled("api")) {
         fields.extend([("api".into(), api.into()), ("method".into(), Value::from("GET"))]);

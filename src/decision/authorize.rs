@@ -12,8 +12,9 @@ use super::provider_facts::{DailyCounts, ProviderFacts};
 use super::request::DecisionRequest;
 use super::rules::{Basis, EntryDecision, EntryFacts, EntryQuota, Outcome};
 use crate::aperture::{Budget, OverBudget};
-use crate::names::{Email, ProviderId};
+use crate::names::{Email, ProviderId, ResourceId};
 use crate::support::error::{Error, ErrorKind, Result, excerpt};
+use crate::support::reason::Reason;
 
 /// Bounds the constraints of all a token's entries together. An access policy on a group of resources has its constraints
 /// repeated on each entry that it covers, whenever the token is read.
@@ -135,7 +136,7 @@ fn admit<'a>(request: &DecisionRequest, facts: &'a Facts) -> Result<Vec<&'a Prov
     {
         let credential = if requester.caller.certificate().is_some() { "certificate" } else { "key" };
         let message = format!("your {credential}'s can-access does not cover {id}; use another {credential}");
-        return Err(Error::forbidden(message).with_input(id.as_str()));
+        return Err(blame(request, id, Error::forbidden(message)));
     }
     if let (Some(delegator), None) = (&requester.on_behalf_of, &facts.delegation) {
         return Err(Error::forbidden(format!(
@@ -155,13 +156,13 @@ fn admit<'a>(request: &DecisionRequest, facts: &'a Facts) -> Result<Vec<&'a Prov
     if let Some(Entry { id, .. }) = request.entries.iter().find(is_suspended) {
         let message =
             format!("the provider of {id} is suspended with its resources; ask the exchange's administrator");
-        return Err(Error::forbidden(message).with_input(id.as_str()));
+        return Err(blame(request, id, Error::forbidden(message)));
     }
     let has_set_anything = |known: &&ProviderFacts| known.policy.is_some() || known.access_policies.is_some();
     let provider_of = |Entry { id, .. }: &Entry| {
         facts.of(id.provider()).filter(has_set_anything).ok_or_else(|| {
-            Error::bad_input("the provider of this id has set no policy; check the id's domain and SHA-1")
-                .with_input(id.as_str())
+            let message = "the provider of this id has set no policy; check the id's domain and SHA-1";
+            blame(request, id, Error::bad_input(message))
         })
     };
     request.entries.iter().map(provider_of).collect()
@@ -234,22 +235,20 @@ fn combine(
                      ask for ids without *, or for a pattern that leaves its item out",
                     entry.id
                 );
-                return Err(Refusal::ByPolicy(Error::forbidden(message).with_input(entry.id.as_str())));
+                return Err(Refusal::ByPolicy(blame(request, &entry.id, Error::forbidden(message))));
             }
             Outcome::Suspended(party) => {
                 let message = format!("the {} is suspended; ask the exchange's administrator", party.name());
-                return Err(Refusal::Other(Error::forbidden(message).with_input(entry.id.as_str())));
+                return Err(Refusal::Other(blame(request, &entry.id, Error::forbidden(message))));
             }
             Outcome::Deny { .. } | Outcome::NoMatch => {
-                return Err(Refusal::ByPolicy(refused(entry, &decision)));
+                return Err(Refusal::ByPolicy(refused(request, entry, &decision)));
             }
         }
     }
     if let Some(id) = priced {
         let message = format!("{id} has a price, and this server takes no payment; ask its provider");
-        return Err(Refusal::ByPolicy(
-            Error::new(ErrorKind::PaymentRequired, message).with_input(id.as_str()),
-        ));
+        return Err(Refusal::ByPolicy(blame(request, id, Error::new(ErrorKind::PaymentRequired, message))));
     }
     if grant.constraints_bytes > MAX_CONSTRAINTS_BYTES {
         return Err(Refusal::Other(Error::bad_input(
@@ -265,10 +264,22 @@ fn combine(
 }
 
 /// Words a refusal. It is the same whether a rule forbids or none allows, so that nothing of the policy shows.
-fn refused(entry: &Entry, EntryDecision { action, .. }: &EntryDecision<'_>) -> Error {
-    let (id, api, method) = (entry.id.as_str(), excerpt(action.api), excerpt(action.method));
-    Error::forbidden(format!(
+fn refused(
+    request: &DecisionRequest,
+    entry: &Entry,
+    EntryDecision { action, .. }: &EntryDecision<'_>,
+) -> Error {
+    let (id, api, method) = (&entry.id, excerpt(action.api), excerpt(action.method));
+    let message = format!(
         "you may not access {id} with api {api} and method {method}; ask for less, or ask its provider for access"
-    ))
-    .with_input(serde_json::json!({"id": id, "api": api, "method": method}))
+    );
+    blame(request, id, Error::forbidden(message))
+        .with_input(serde_json::json!({"id": id, "api": api, "method": method}))
+}
+
+/// Names the id that a request is refused for, both to the caller and to the route.
+fn blame(request: &DecisionRequest, id: &ResourceId, error: Error) -> Error {
+    let place =
+        request.entries.iter().position(|entry| entry.id == *id).and_then(|place| place.try_into().ok());
+    Error { reason: place.map(Reason::EntryRefused), ..error.with_input(id.as_str()) }
 }

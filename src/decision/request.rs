@@ -12,6 +12,7 @@ use crate::identity::Caller;
 use crate::names::{Email, ProviderId};
 use crate::support::error::{Error, Result};
 
+#[derive(Clone)]
 pub struct Requester {
     pub caller: Arc<Caller>,
     pub consumer: Email,

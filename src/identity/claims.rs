@@ -62,6 +62,7 @@ pub fn check_can_access(pattern: &str) -> Result<()> {
 /// Reads a key's `can-access` as a certificate's is read. It refuses a pattern that does not start as an id does, such as
 /// a rule's `HOST/NAME`, since the key would get no token at all.
 pub(super) fn key_pattern(typed: &str) -> Result<String> {
+    let typed = &*ResourceId::expand(typed);
     check_can_access(typed)?;
     let starts_as_an_id = match typed.split_once('*').map(|(start, _)| start.split('/')) {
         None => ResourceId::parse(typed).is_ok(),

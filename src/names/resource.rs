@@ -123,7 +123,7 @@ impl ResourceId {
         } else if text.contains('/') {
             Self::checked(&format!("{provider}/{text}")).map_err(|error| error.with_input(text))?
         } else {
-            return Err(Error::bad_input("write it as HOST/NAME").with_input(text));
+            return Err(Error::bad_input("write the id as HOST/NAME").with_input(text));
         };
         if id.provider() != provider {
             let message = "that is another provider's resource; write one of yours as HOST/NAME";

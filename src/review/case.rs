@@ -126,21 +126,10 @@ fn quotas(list: Value) -> Result<BTreeSet<Allowance>> {
 
 fn entry(request: Map<String, Value>, provider: Option<&ProviderId>) -> Result<Entry> {
     let (written, details) = Entry::split(request.into())?;
-    Ok(Entry { id: own_id(&written, provider)?, details })
-}
-
-/// Parses an id of the provider's, which is written in full or as `HOST/NAME`.
-pub fn own_id(written: &str, provider: Option<&ProviderId>) -> Result<ResourceId> {
-    let start = written.match_indices('/').nth(1).and_then(|(slash, _)| written.get(..slash));
-    let id = match start.and_then(|start| ProviderId::parse(start).ok()) {
-        Some(owner) if provider.is_some_and(|provider| *provider != owner) => {
-            Err(Error::bad_input("this id is another provider's; write one of yours, or just HOST/NAME"))
-        }
-        Some(_) => ResourceId::parse(written),
-        None if !written.contains('/') => Err(Error::bad_input("write the id as HOST/NAME, or in full")),
-        None => {
-            ResourceId::parse(&format!("{}/{written}", provider.map_or(ANY_PROVIDER, ProviderId::as_str)))
-        }
+    let id = match provider {
+        Some(provider) => ResourceId::parse_own(provider, &written),
+        None if ResourceId::names_a_provider(&written) => ResourceId::parse(&written),
+        None => ResourceId::parse_own(&ProviderId::parse(ANY_PROVIDER)?, &written),
     };
-    id.map_err(|error| error.with_input(written))
+    Ok(Entry { id: id?, details })
 }

@@ -11,6 +11,8 @@ mod check;
 mod comparison;
 #[cfg(feature = "server")]
 mod difference;
+#[cfg(feature = "server")]
+mod directory;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 mod explain;
 #[cfg(feature = "server")]
@@ -27,8 +29,6 @@ mod reach;
 #[cfg(feature = "server")]
 mod service;
 
-#[cfg(feature = "server")]
-pub use case::own_id;
 pub use case::{Case, CaseScope};
 #[cfg(feature = "server")]
 pub use case_keys::ignored_key;
@@ -39,6 +39,8 @@ pub use comparison::case_in_words;
 pub use comparison::{compare, in_words};
 #[cfg(feature = "server")]
 pub use difference::PolicyDiff;
+#[cfg(feature = "server")]
+pub use directory::{Directory, DirectoryPage};
 #[cfg(feature = "server")]
 pub use explain::TraceStep;
 pub use explain::{Explanation, TestReport};

@@ -175,9 +175,9 @@ impl<R: Router> Server<R> {
             }
         };
         // A refusal that says when to come back, as for a quota, is no mistake of the caller's.
-        let has_failed = || {
-            (response.status().is_client_error() && !response.headers().contains_key(RETRY_AFTER))
-                || response.extensions().get::<CountsAsFailure>().is_some()
+        let has_failed = || match response.extensions().get() {
+            Some(&CountsAsFailure(counts)) => counts,
+            None => response.status().is_client_error() && !response.headers().contains_key(RETRY_AFTER),
         };
         if route.counts_failures_only
             && has_failed()

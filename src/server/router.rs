@@ -55,6 +55,6 @@ pub enum KeyUse {
     InHeaderOrForm,
 }
 
-/// A response extension that marks a 200 as a failure, for routes with `counts_failures_only`.
+/// A response extension that says whether a reply is a failure, whatever its status, for routes with `counts_failures_only`.
 #[derive(Clone)]
-pub struct CountsAsFailure;
+pub struct CountsAsFailure(pub bool);

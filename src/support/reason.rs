@@ -11,6 +11,8 @@ pub enum Reason {
     /// The token is live, but does not cover what the resource server asked about.
     InsufficientToken,
     QuotaSpent,
+    /// A token request is refused because of its entry at this index.
+    EntryRefused(u16),
     /// This and the next three are the errors of an OAuth token request that have names of their own.
     InvalidScope,
     InvalidAuthorizationDetails,

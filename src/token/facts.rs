@@ -57,7 +57,7 @@ pub struct FactLoader {
 }
 
 impl FactLoader {
-    pub(super) async fn of_request(
+    pub async fn of_request(
         &self,
         request @ &DecisionRequest { now, .. }: &DecisionRequest,
         counts: Counts,

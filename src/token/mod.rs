@@ -10,6 +10,7 @@ mod cache;
 mod certificates;
 mod commit;
 mod compact;
+mod data_request;
 mod facts;
 mod history;
 mod holding;
@@ -34,6 +35,7 @@ pub use audit::{Audit, AuditLog, AuditQuery, AuditRow, HeldQuota, TokenSearch, T
 pub use cache::{TokenCache, token_cache_misses};
 pub use certificates::{certificates_mentioning, lineages_of_consumer};
 pub use commit::pause_issuing;
+pub use data_request::{DataBody, DataRequest};
 pub use facts::{Counts, FactLoader, Question};
 pub use history::{History, PastEntry, Snapshot, Window};
 pub use holdings::Holdings;
@@ -49,6 +51,6 @@ pub use revoker::{
     Revoker, TokenRevoker, revoke_all_unexpired, revoke_for_suspension, revoke_provider_entries,
 };
 pub use secret::{PossibleHashes, ServerToken, Token, TokenHash};
-pub use server_view::{DataRequest, Requirement, ServerView, ShownEntry};
+pub use server_view::{Requirement, ServerView, ShownEntry};
 pub use signed::{Confirmation, DETAILS_TYPE, SignedClaims, Signer, is_resource_id};
 pub use stored::GrantedEntry;

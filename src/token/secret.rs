@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 use crate::names::{Email, Host};
@@ -146,6 +147,15 @@ pub struct ServerToken(String);
 impl ServerToken {
     pub(super) fn mint(host: &str) -> Self {
         Self(with_random_end(&[host]))
+    }
+
+    /// As `hashes_of`, for the field `server-token` of a JSON body.
+    pub fn hashes_in(field: &Value, salt: Option<&str>) -> Result<Option<PossibleHashes>> {
+        match field {
+            Value::Null | Value::Bool(_) => Ok(None),
+            Value::String(text) => Self::hashes_of(text, salt),
+            _ => Err(Error::bad_input("server-token: send the string that came with the token, or true")),
+        }
     }
 
     /// Gives `None` for the texts by which clients say that they have no server token.

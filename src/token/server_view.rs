@@ -9,11 +9,11 @@ use chrono_tz::Tz;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::data_request::DataRequest;
 use super::stored::{GrantedEntry, StoredToken};
-use crate::aperture::covers;
 use crate::decision::Entry;
 use crate::identity::{Credential, Trust};
-use crate::names::{Api, Host, ResourceId, Word};
+use crate::names::Host;
 use crate::support::error::{Error, Result};
 use crate::usage::{Call, CalledEntry, CarriedQuota, ChargeMode, QuotaStatus, QuotasByEntry};
 use crate::work::{Costly, Tenant};
@@ -42,7 +42,7 @@ pub struct ShownEntry<'a> {
     pub(super) delegator: Option<&'a Arc<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<QuotaStatus>>, nullable = false)]
-    quotas: Option<&'a Vec<QuotaStatus>>,
+    pub quotas: Option<&'a Vec<QuotaStatus>>,
 }
 
 /// What a resource server demands of a token, beyond its being live.
@@ -55,18 +55,6 @@ pub enum Requirement {
     OneCertificate,
     /// One entry must cover this request for data.
     Covers(Box<DataRequest>),
-}
-
-#[derive(Clone)]
-pub struct DataRequest {
-    pub id: ResourceId,
-    pub api: Api,
-    pub method: Word,
-    pub scope: Option<Word>,
-    /// The SHA-256 of the certificate that the request for data was made with.
-    pub certificate: Option<[u8; 32]>,
-    /// Whether an entry with constraints covers nothing, as for a site that has nothing to enforce them with.
-    pub refuses_constraints: bool,
 }
 
 impl ServerView {
@@ -231,8 +219,10 @@ impl ServerView {
     /// Gives the indexes of the entries that cover `request`, up to the first that has no quota. A later entry is used
     /// only once the quotas of those before it are spent.
     fn covering(&self, request: &DataRequest) -> Result<Vec<usize>> {
-        let (mut message, mut places) =
-            ("the token does not cover this id, api, method and scope", Vec::new());
+        let (mut message, mut places) = (
+            "no entry of the token covers this id, api, method and scope, with this environment and body",
+            Vec::new(),
+        );
         for (place, granted) in
             self.at(&self.shown).filter(|(_, granted)| request.is_covered_by(&granted.entry))
         {
@@ -257,17 +247,5 @@ impl ServerView {
             };
         }
         if places.is_empty() { Err(Error::forbidden(message)) } else { Ok(places) }
-    }
-}
-
-impl DataRequest {
-    /// An entry that is bound to a body covers nothing, since no body is shown here.
-    fn is_covered_by(&self, Entry { id, details }: &Entry) -> bool {
-        let has_scope = |scope| details.scopes.iter().any(|granted| granted.covers(scope));
-        details.body.is_none()
-            && covers(id.as_str(), self.id.as_str())
-            && details.apis.iter().any(|granted| granted.covers(&self.api))
-            && details.methods.iter().any(|granted| granted.covers_in_any_case(&self.method))
-            && self.scope.as_ref().is_none_or(has_scope)
     }
 }

@@ -123,6 +123,7 @@ impl FromStr for IdFilter {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
+        let text = &*ResourceId::expand(text);
         match ResourceId::parse(text) {
             Ok(id) => Ok(Self(id.to_string())),
             Err(_) if text.contains(['/', '*']) && ResourceId::could_be_part_of_id(text) => {

@@ -9,7 +9,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::api::callers::Parsed;
-use crate::api::gateway_input::{ByHeaders, ByPath};
+use crate::api::gateway_input::{ByHeaders, ByPath, FORWARD_START};
 use crate::app::App;
 use crate::names::Word;
 use crate::support::clock;
@@ -30,6 +30,9 @@ pub(super) fn routes() -> OpenApiRouter<App> {
     // Some gateways ask with the method of the data request.
     let router = OpenApiRouter::new().routes(routes!(authorize)).routes(routes!(forward));
     let router = router.route("/auth/v1/authorize", any(authorize));
+    // The provider's address may stand for both parts.
+    let by_address = ["", "/"].map(|rest| format!("{FORWARD_START}{{domain}}{rest}"));
+    let router = by_address.iter().fold(router, |router, path| router.route(path, any(forward)));
     ["", "/", "/{*prefix}"]
         .iter()
         .fold(router, |router, rest| router.route(&format!("{FORWARD}{rest}"), any(forward)))
@@ -40,7 +43,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
 /// 200 if one entry of the token covers the id, api and method; 401 without a token; else 403, with
 /// Retry-After if only a quota stands in the way. WWW-Authenticate is as in RFC 6750, with the error
 /// invalid_token, insufficient_scope or invalid_request. With resource_servers.dead_token_401, the status for
-/// invalid_token is 401. An entry that is bound to a body covers nothing here; use token/introspect for those.
+/// invalid_token is 401. An entry that is bound to a body covers nothing here; use token/check for those.
 ///
 /// A 200 has the terms of the first such entry in x-consumer, x-scopes and x-environments (percent-encoded,
 /// separated by spaces, up to 512 bytes each), and x-constraints (percent-encoded JSON, up to 2 KiB). A
@@ -79,7 +82,7 @@ async fn authorize(app: App, asked: Result<Parsed<ByHeaders>>) -> Response {
 /// DOMAIN/SHA1/HOST/ward/7 with the api /files. With none, the api is /. A path is 403 if it is outside the
 /// prefix, is no well-formed id, or holds a * or any percent code but %40 and %3A. It reads only the headers
 /// below, since these gateways pass on their caller's own. It answers any method, and as /auth/v1/authorize
-/// does.
+/// does. The provider's e-mail address may stand for DOMAIN/SHA1.
 #[utoipa::path(get, path = "/auth/v1/forward/{domain}/{sha1}", tag = "Gateways",
     params(
         ("domain" = String, Path, description = "The first part of the provider's ids", pattern = "^[a-z0-9][a-z0-9.-]*$"),

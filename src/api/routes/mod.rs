@@ -7,6 +7,7 @@ mod apd_verify;
 mod approval;
 mod ca;
 mod certificate_info;
+mod directory;
 mod docs;
 mod entry_schema;
 mod gateways;
@@ -15,6 +16,7 @@ mod keys;
 mod oauth;
 mod review;
 mod team;
+mod token_check;
 mod tokens;
 mod usage;
 
@@ -35,6 +37,8 @@ pub(super) fn all(app: App, console: OpenApiRouter<App>) -> Result<(Router, Valu
     let (router, document) = OpenApiRouter::with_openapi(openapi::outline())
         .merge(certificate_info::routes())
         .merge(tokens::routes())
+        .merge(token_check::routes())
+        .merge(directory::routes())
         .merge(usage::routes())
         .merge(access::routes())
         .merge(acl::routes())

@@ -16,10 +16,8 @@ use crate::api::provider::{Provider, ProviderHeader, ToRead};
 use crate::api::reply::Json;
 use crate::api::unknown_input::IgnoredFields;
 use crate::app::App;
-use crate::names::Email;
-use crate::review::{
-    CheckReport, Explanation, Impact, Place, Reach, ReachOf, TestReport, own_id, unknown_keys,
-};
+use crate::names::{Email, ResourceId};
+use crate::review::{CheckReport, Explanation, Impact, Place, Reach, ReachOf, TestReport, unknown_keys};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 
@@ -229,7 +227,9 @@ async fn who(
     provider: Provider<ToRead>,
     PolicyJson(body): PolicyJson<WhoBody>,
 ) -> Result<Response> {
-    let of = ReachOf::Resource(own_id(&body.id, Some(provider.id())).map_err(|error| error.context("id"))?);
+    let of = ReachOf::Resource(
+        ResourceId::parse_own(provider.id(), &body.id).map_err(|error| error.context("id"))?,
+    );
     Json(app.review.reach(provider.id(), &of, clock::now()).await?).into_reply(true).await
 }
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use axum::Extension;
 use axum::body::Body;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
@@ -15,6 +16,7 @@ use utoipa_axum::routes;
 
 use super::entry_schema;
 use crate::api::callers::{self, Authenticated, Consumer, Parsed, ReadRequest};
+use crate::api::error_reply::ErrorDetail;
 use crate::api::input::{LenientJson, read_json, read_json_into};
 use crate::api::numbers::{PageLimit, RoundedDown, Whole, whole};
 use crate::api::provider::{Provider, ProviderHeader, ToEdit, ToRead};
@@ -22,7 +24,7 @@ use crate::api::reply::Json;
 use crate::app::App;
 use crate::decision::{DecisionRequest, Entry};
 use crate::identity::{Caller, Credential};
-use crate::names::{Fingerprint, Serial};
+use crate::names::{Fingerprint, ResourceId, Serial};
 use crate::support::clock::{self, Timestamp};
 use crate::support::error::{Error, ErrorKind, Result};
 use crate::support::reason::Reason;
@@ -77,7 +79,8 @@ fn parse_existing_token(token: String) -> Result<Token> {
 ///
 /// All entries are granted, or none. A 403 names the first that was refused, and an id whose provider has set
 /// no policy and has no access request or access policy is 400. The token lasts as long as its shortest rule;
-/// token-time, in seconds, can only shorten it, and a fraction is dropped.
+/// token-time, in seconds, can only shorten it, and a fraction is dropped. A refusal of an id has
+/// error.request-url, the console's form to ask for access to it.
 ///
 /// With existing-token, the entries are added to that token, which then expires at the earlier of its two
 /// expiries and gets new server tokens. It is 403 if that token is not a live one of yours, or if the
@@ -88,8 +91,28 @@ fn parse_existing_token(token: String) -> Result<Token> {
 #[utoipa::path(post, path = "/auth/v1/token", tag = "Tokens", request_body = TokenBody,
     params(("on-behalf-of" = Option<String>, Header, description = "The consumer whose delegate you are")),
     responses((status = 200, description = "Granted", body = IssuedToken), (status = 402, description = "The rule has a price")))]
-async fn token(app: App, asked: Result<Parsed<TokenRequest>>) -> Result<Json<IssuedToken>> {
-    issue(&app, asked.map(|asked| asked.0)).await.map(Json)
+async fn token(app: App, asked: Result<Parsed<TokenRequest>>) -> Response {
+    let request = asked.as_ref().ok().map(|asked| asked.0.request.clone());
+    let error = match issue(&app, asked.map(|asked| asked.0)).await {
+        Ok(issued) => return Json(issued).into_response(),
+        Err(error) => error,
+    };
+    let refused = match (error.reason, &request) {
+        (Some(Reason::EntryRefused(place)), Some(request)) => request.entries.get(usize::from(place)),
+        _ => None,
+    };
+    let request_url = refused.map(|entry| request_url(&app, &entry.id));
+    (Extension(ErrorDetail { reason: None, request_url }), error).into_response()
+}
+
+/// The console's form to ask for access to `id`. It depends on the id alone, and so tells nothing of the policy.
+fn request_url(app: &App, id: &ResourceId) -> String {
+    // An item has no wildcard, but it can be a group. No character of an id needs escaping in a query.
+    let item = match id.as_str().strip_suffix("/*").filter(|group| ResourceId::parse(group).is_ok()) {
+        Some(group) => format!("{group}&reach=group"),
+        None => id.to_string(),
+    };
+    format!("{}/requests?side=consumer&itemId={item}#new", app.config.console_url())
 }
 
 /// Issues a plain or a signed token, and counts the decision in the metrics. It takes a `Result`, so that a refusal
@@ -164,15 +187,7 @@ impl ReadRequest for IntrospectionRequest {
         let host = callers::resource_server(&server, head, app).await?;
         let body: IntrospectBody = read_json(body).await?;
         let salt = app.config.datasetu.salt();
-        let server_token = match body.server_token {
-            Value::Null | Value::Bool(_) => None,
-            Value::String(text) => ServerToken::hashes_of(&text, salt)?,
-            _ => {
-                return Err(Error::bad_input(
-                    "server-token: send the string that came with the token, or true",
-                ));
-            }
-        };
+        let server_token = ServerToken::hashes_in(&body.server_token, salt)?;
         let token = Some(Token::parse(body.token)?.hashes(salt));
         let entries = body.request.filter(|entries| !entries.is_empty());
         let entries = entries.map(|entries| Entry::parse_all(entries.into())).transpose()?;

@@ -10,8 +10,7 @@ use crate::api;
 use crate::change::GrantOutcome;
 use crate::console::context::PageContext;
 use crate::console::form::{FormData, out_of_date};
-use crate::console::ids;
-use crate::names::ProviderId;
+use crate::names::{ProviderId, ResourceId};
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 
@@ -50,8 +49,7 @@ pub(super) async fn perform(cx: &PageContext) -> Result<GrantOutcome> {
         "ask" | "renew" => {
             let purpose =
                 form.filled("purpose").map(|text| Map::from_iter([("purpose".into(), text.into())]));
-            let item_id =
-                ids::with_hash(form.get("itemId")).parse().map_err(|error: Error| error.context("itemId"))?;
+            let item_id = form.read("itemId")?;
             let request = NewRequest {
                 item_id,
                 item_type,
@@ -90,7 +88,6 @@ fn constraints(form: &FormData) -> Result<Option<Map<String, Value>>> {
 fn own_item(cx: &PageContext) -> Result<ItemId> {
     let typed = cx.posted.get("itemId");
     let owner = ProviderId::of(cx.acting.named.as_ref().unwrap_or(cx.email()));
-    let item: Result<_> =
-        ids::with_hash(typed).parse().or_else(|_| ids::own(&owner, typed)?.as_str().parse());
+    let item: Result<_> = typed.parse().or_else(|_| ResourceId::parse_own(&owner, typed)?.as_str().parse());
     item.map_err(|error| error.context("itemId"))
 }

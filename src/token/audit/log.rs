@@ -11,7 +11,7 @@ use super::filter::{TokenSearch, TokenState};
 use super::row::{AuditRow, FirstRow};
 use crate::db::{Db, column, earliest_clock};
 use crate::identity::{Standing, Trust};
-use crate::names::Side;
+use crate::names::{ResourceId, Side};
 use crate::support::clock::Timestamp;
 use crate::support::cursor;
 use crate::support::error::Result;
@@ -137,7 +137,7 @@ impl AuditLog {
             .bind(bounds)
             .bind(bounds.first())
             .bind(bounds.last())
-            .bind(text)
+            .bind(ResourceId::expand(text))
             .fetch_all(&mut *self.db.read().await?)
             .await?;
         let count =
@@ -163,7 +163,7 @@ impl AuditLog {
             sqlx::query_scalar(sqlx::AssertSqlSafe(sql)).bind(whose).bind(period.start).bind(period.end);
         let mut connection = self.db.read().await?;
         let earliest = earliest_clock(&mut connection, now).await?;
-        Ok(query.bind(text).bind(earliest).fetch_all(&mut *connection).await?)
+        Ok(query.bind(ResourceId::expand(text)).bind(earliest).fetch_all(&mut *connection).await?)
     }
 
     /// Reads the page that follows `progress`, and advances `progress` past it.
@@ -225,7 +225,7 @@ async fn first_rows(
         .bind(before.map(|(granted_at, _)| granted_at))
         .bind(before.map(|(_, hash)| hash))
         .bind(i64::from(query.limit) + 1)
-        .bind(search.text)
+        .bind(ResourceId::expand(search.text))
         .bind(now)
         .fetch_all(connection)
         .await?)

@@ -18,7 +18,7 @@ async fn contents(app: &TestApp, except: &[&str]) -> Vec<String> {
     digests
 }
 
-/// A provider with a rule, a group, a grant, a delegate and a refusal, and a token for it.
+/// A provider with a rule, a group, a grant, a delegate, a listing and a refusal, and a token for it.
 async fn busy() -> (TestApp, String) {
     let app = TestApp::prepare(CA).await;
     app.run(&["ca", "init", "--name", "Exchange", "--email", "ca@exchange.example"]).await.ok();
@@ -26,6 +26,7 @@ async fn busy() -> (TestApp, String) {
     let (asha, arun) = (app.provider(ASHA), app.consumer(ARUN));
     asha.sets_policy(&format!("# \\.\tü\n\\\\. can access *;\n{ARUN} can access {LIGHTS}")).await;
     asha.post("group/add", json!({"consumer": ARUN, "group": "police", "valid-till": 24})).await.ok();
+    asha.post("resources/set", json!({"resources": [{"id": LIGHTS, "title": "बत्ती\tLights"}]})).await.ok();
     let grant = json!({"userEmail": ARUN, "itemId": asha.id("rs.city.example/air"), "itemType": "RESOURCE"});
     asha.post("/dx/apd/acl/v1/policies", json!({ "request": [grant] })).await.ok();
     asha.post("/dx/apd/acl/v1/delegations", json!({"email": "meera@city.example", "role": "provider"}))

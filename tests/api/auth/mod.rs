@@ -3,8 +3,10 @@
 mod audit;
 mod bounds;
 mod change_log;
+mod checking;
 mod conventions;
 mod counts;
+mod directory;
 mod extending;
 mod gateways;
 mod geoip;
@@ -17,6 +19,7 @@ mod old_clients;
 mod policies;
 mod races;
 mod revoking;
+mod short_ids;
 
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};

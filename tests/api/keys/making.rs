@@ -57,7 +57,7 @@ async fn a_key_is_shown_once_listed_with_its_limits_and_deleted_only_by_its_hold
         (json!({"can-access": ""}), "can-access"),
         (json!({"can-access": "a;class:3"}), "can-access"),
         (json!({"can-access": "rs.city.example/lights*"}), "no id matches"),
-        (json!({"can-access": "asha@city.example/*"}), "no id matches"),
+        (json!({"can-access": "asha@city*"}), "no id matches"),
         (json!({"can_access": "*"}), "can-access"),
         (json!({"role": "viewer"}), "name the provider"),
         (json!({"provider": ASHA}), "viewer or an editor"),

@@ -65,9 +65,10 @@ pub async fn a_program_calls_with_a_key(terminal: Terminal) {
 
 pub async fn a_resource_server_checks_tokens_and_reports(terminal: Terminal) {
     let pasted = terminal.paste(DEV, "").await;
-    pasted.shows("token/introspect", &[r#""consumer": "consumer@example.org""#, r#""left": 999"#]);
+    pasted.shows("token/check", &[r#""consumer": "consumer@example.org""#, r#""left": 999"#]);
+    pasted.shows("token/introspect", &[r#""consumer": "consumer@example.org""#, r#""left": 998"#]);
     pasted.shows("/oauth/introspect", &[r#""active": true"#]);
     pasted.shows("v1/authorize", &["x-consumer: consumer@example.org"]);
     pasted.shows("v1/forward", &["x-consumer: consumer@example.org"]);
-    pasted.shows("usage/report", &["consumer,tokens,calls,bytes\nconsumer@example.org,1,4,52000\n"]);
+    pasted.shows("usage/report", &["consumer,tokens,calls,bytes\nconsumer@example.org,1,5,52000\n"]);
 }

@@ -20,6 +20,7 @@ const STATE: &str = "SELECT md5(concat(
     ARRAY(SELECT t::text FROM policy_reviewers t ORDER BY 1), ARRAY(SELECT t::text FROM team_members t ORDER BY 1),
     ARRAY(SELECT t::text FROM delegations t ORDER BY 1), ARRAY(SELECT t::text FROM access_policies t ORDER BY 1),
     ARRAY(SELECT t::text FROM access_requests t ORDER BY 1), ARRAY(SELECT id FROM api_keys ORDER BY 1),
+    ARRAY(SELECT t::text FROM listings t ORDER BY 1),
     (SELECT count(*) FROM token_entries), (SELECT count(*) FROM console_visits), (SELECT count(*) FROM revoked_certificates)))";
 
 /// These take `on-behalf-of` from anyone, since their result is the same without it.

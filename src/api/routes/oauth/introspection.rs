@@ -151,7 +151,7 @@ async fn introspect(app: App, Parsed(asked): Parsed<OAuthRequest>) -> Result<Res
         Err(error) => match error.reason {
             Some(Reason::QuotaSpent) => Ok(Json(OAuthIntrospection::default()).into_response()),
             Some(Reason::InactiveToken | Reason::InsufficientToken) => {
-                Ok((Extension(CountsAsFailure), Json(OAuthIntrospection::default())).into_response())
+                Ok((Extension(CountsAsFailure(true)), Json(OAuthIntrospection::default())).into_response())
             }
             _ => Err(error),
         },
