@@ -136,7 +136,7 @@ async fn a_server_is_answered_only_for_its_own_live_entries_and_is_never_limited
 #[tokio::test]
 async fn only_the_entry_that_is_used_is_charged_and_shown() {
     let it = Exchange::at(TestApp::start_with(&at_noon()).await);
-    it.asha.sets_policy("all can access */air up to 2 calls per day if api = /query").await;
+    it.asha.sets_policy("all can access rs.city.example/air up to 2 calls per day if api = /query").await;
     let terms = json!({"userEmail": "arun@uni.example", "itemId": it.named("ward"), "itemType": "RESOURCE_GROUP",
         "constraints": {"rows": 10}});
     it.asha.post("/dx/apd/acl/v1/policies", json!({"request": [terms]})).await.ok();
@@ -156,7 +156,7 @@ async fn only_the_entry_that_is_used_is_charged_and_shown() {
     assert!(it.check(&token, "air", json!({})).await.expect(429).header("retry-after").is_some());
 
     // An entry whose quota is spent gives way to a later one.
-    it.asha.sets_policy("all can access */air").await;
+    it.asha.sets_policy("all can access rs.city.example/air").await;
     it.extend(&token, &it.named("air")).await.ok();
     assert_eq!(it.check(&token, "air", json!({})).await.ok()["quotas"], json!([]));
 

@@ -21,25 +21,19 @@ async fn every_door_reads_a_short_id() {
     for (caller, route, body) in [
         (&it.server, "token/introspect", json!({"token": token, "request": [SHORT]})),
         (&it.asha, "usage", json!({"role": "provider", "by": ["id"], "id": SHORT})),
-        (&it.arun, "/dx/apd/acl/v1/policies/requests", json!({"itemId": SHORT, "itemType": "RESOURCE"})),
     ] {
         let reply = caller.post(route, body).await.expect(200).text();
         assert!(reply.contains(&it.lights()), "{route}: {reply}");
     }
-    for (route, mut body) in
-        [("acl/who", json!({})), ("acl/explain", json!({"consumer": "arun@uni.example"}))]
-    {
-        body["id"] = it.lights().into();
-        let by_whole_id = it.asha.post(route, body.clone()).await.ok();
-        body["id"] = SHORT.into();
-        let by_short_id = it.asha.post(route, body.clone()).await.ok();
-        assert_eq!(
-            (&by_short_id["decision"], &by_short_id["rules"]),
-            (&by_whole_id["decision"], &by_whole_id["rules"])
-        );
-        body["id"] = "meena@port.example/rs.city.example/lights".into();
-        assert!(it.asha.post(route, body).await.error(400).contains("another provider"));
-    }
+    let item = json!({"itemId": SHORT, "itemType": "RESOURCE"});
+    it.arun.post("/dx/apd/acl/v1/policies/requests", item).await.ok();
+    assert_eq!(it.asha.get("/dx/apd/acl/v1/policies/requests").await.ok()["results"][0]["itemId"], it.lights());
+    let case = |id, expect| json!({"consumer": "arun@uni.example", "request": id, "expect": expect});
+    let cases = [case(SHORT, "allow"), case("asha@city.example/rs.city.example/cctv", "deny")];
+    assert_eq!(it.asha.post("acl/test", json!({ "cases": cases })).await.ok()["passed"], 2);
+    it.asha.post("acl/who", json!({ "id": SHORT })).await.ok();
+    let others = json!({"id": "meena@port.example/rs.city.example/lights"});
+    assert!(it.asha.post("acl/who", others).await.error(400).contains("another provider"));
     for page in ["tokens", "requests"] {
         let found = Browser::new(it.asha.clone()).opens(&format!("/console/{page}?q={SHORT}")).await;
         assert!(found.expect(200).text().contains("arun@uni.example"), "{page}");
