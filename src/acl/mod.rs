@@ -23,7 +23,6 @@ mod plan;
 mod policies;
 mod proposals;
 mod reviewers;
-#[allow(dead_code)]
 mod search_words;
 mod self_granted;
 mod sizes;
