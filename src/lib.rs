@@ -6,6 +6,7 @@
 pub mod aperture;
 
 mod cli;
+mod client;
 mod decision;
 mod held;
 mod names;

@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use crate::names::Email;
 use crate::support::characters::{misleading_character, printable};
 use crate::support::error::{Error, Result, excerpt};
+use crate::support::spreadsheet::{self, Row, SEPARATORS};
 
 const MAX_ADDRESSES: usize = 10_000;
 const MAX_NAMED_LINES: usize = 10;
-const SEPARATORS: [char; 3] = [',', ';', '\t'];
 
 pub struct AddressList {
     pub addresses: BTreeSet<Email>,
@@ -21,50 +21,46 @@ pub struct AddressList {
 /// The only column that a table's header names as one of e-mail addresses.
 struct Column<'a> {
     name: &'a str,
-    separator: char,
     index: usize,
     /// How many columns the header has.
     width: usize,
 }
 
 impl<'a> Column<'a> {
-    fn of(header: &'a str) -> Option<Self> {
-        let separator = SEPARATORS.into_iter().max_by_key(|it| columns(header, *it).len())?;
-        let names = columns(header, separator);
-        let named = names.iter().enumerate().filter(|(_, name)| is_name_of_column(name));
+    fn of(header: &'a Row) -> Option<Self> {
+        let named = header.cells.iter().enumerate().filter(|(_, name)| is_name_of_column(name));
         let [(index, name)] = Vec::from_iter(named)[..] else { return None };
-        (names.len() > 1).then_some(Self { name: cells(name).next()?, separator, index, width: names.len() })
+        (header.cells.len() > 1).then_some(Self { name, index, width: header.cells.len() })
     }
 
     /// Gives `None` for a line that is no row of the table, since a comma in a name would shift its cells.
-    fn cell_in<'b>(&self, line: &'b str) -> Option<&'b str> {
-        let row = columns(line, self.separator);
-        (2..=self.width).contains(&row.len()).then(|| row.get(self.index).copied().unwrap_or_default())
+    fn cell_in<'b>(&self, row: &'b Row) -> Option<&'b [String]> {
+        let cell = row.cells.get(self.index..=self.index).unwrap_or_default();
+        (2..=self.width).contains(&row.cells.len()).then_some(cell)
     }
 }
 
 /// Reads one address from each line. Other cells, such as a name, are ignored, and so are empty rows and `#` comments.
 /// `check` may refuse an address. An error names the bad lines.
 pub fn read(text: &str, check: impl Fn(Email) -> Result<Email>) -> Result<AddressList> {
-    let mut rows = (1..).zip(text.lines()).filter(|(_, line)| !is_blank(line)).peekable();
-    // A line with no address above the names of the columns is a title. Anywhere else it may be a mistyped address.
-    let top = Vec::from_iter(rows.clone().take_while(|(_, line)| !line.contains('@')));
-    let header = top.iter().rfind(|(_, line)| cells(line).any(is_name_of_column));
-    let (last_heading, column) =
-        (header.map(|(number, _)| *number), header.and_then(|(_, line)| Column::of(line)));
+    let (rows, lines) = (rows_of(text)?, Vec::from_iter(text.lines()));
+    let header = header_of(&rows);
+    let column = header.and_then(Column::of);
     let mut list = AddressList {
         addresses: BTreeSet::new(),
         headings: Vec::new(),
         column: column.as_ref().map(|it| printable(&excerpt(it.name)).to_string()),
     };
-    while let Some((number, _)) = rows.next_if(|(number, _)| Some(*number) <= last_heading) {
-        list.headings.push(number);
-    }
     let mut faults = Vec::new();
-    for (number, line) in rows {
-        match address_in(line, column.as_ref()).and_then(&check) {
+    for row in &rows {
+        if header.is_some_and(|header| row.line <= header.line) {
+            list.headings.push(row.line);
+            continue;
+        }
+        let line = lines.get(row.line - 1).copied().unwrap_or_default();
+        match address_in(row, line, column.as_ref()).and_then(&check) {
             Ok(address) => drop(list.addresses.insert(address)),
-            Err(error) => faults.push(format!("line {number}: {}", error.message)),
+            Err(error) => faults.push(format!("line {}: {}", row.line, error.message)),
         }
     }
     if !faults.is_empty() {
@@ -79,23 +75,34 @@ pub fn read(text: &str, check: impl Fn(Email) -> Result<Email>) -> Result<Addres
     }
 }
 
-fn cells(line: &str) -> impl Iterator<Item = &str> {
-    let is_padding = |c: char| c.is_whitespace() || c == '"' || misleading_character(c).is_some();
-    line.split(SEPARATORS).map(move |cell| cell.trim_matches(is_padding)).filter(|cell| !cell.is_empty())
-}
-
-/// Splits a row at the separators that are outside quotes. Unlike `cells`, it keeps each cell in its place.
-fn columns(line: &str, separator: char) -> Vec<&str> {
-    let mut is_quoted = false;
-    let ends_cell = |c: char| {
-        is_quoted ^= c == '"';
-        c == separator && !is_quoted
+/// Splits the text at the separator that gives the widest header, or else the most cells.
+fn rows_of(text: &str) -> Result<Vec<Row>> {
+    let is_kept = |row: &Row| entries(&row.cells).next().is_some_and(|first| !first.starts_with('#'));
+    let readings = SEPARATORS.into_iter().map(|separator| {
+        let mut rows = spreadsheet::rows(text, separator).collect::<Result<Vec<_>>>()?;
+        rows.retain(is_kept);
+        Ok(rows)
+    });
+    let widths = |rows: &Vec<Row>| {
+        (
+            header_of(rows).map(|header| header.cells.len()),
+            rows.iter().map(|row| row.cells.len()).sum::<usize>(),
+        )
     };
-    line.split(ends_cell).collect()
+    readings.max_by_key(|reading| reading.as_ref().ok().map(widths)).unwrap_or(Ok(Vec::new()))
 }
 
-fn is_blank(line: &str) -> bool {
-    cells(line).next().is_none_or(|first| first.starts_with('#'))
+/// A line with no address above the names of the columns is a title. Anywhere else it may be a mistyped address.
+fn header_of(rows: &[Row]) -> Option<&Row> {
+    let top = rows.iter().take_while(|row| !row.filled().any(|cell| cell.contains('@')));
+    top.filter(|row| entries(&row.cells).any(is_name_of_column)).last()
+}
+
+/// What the cells hold, without quotes. A list that was typed may mix separators, so one cell may hold several entries.
+fn entries(cells: &[String]) -> impl Iterator<Item = &str> {
+    let is_padding = |c: char| c.is_whitespace() || c == '"' || misleading_character(c).is_some();
+    let parts = cells.iter().flat_map(|cell| cell.split(SEPARATORS.map(char::from)));
+    parts.map(move |part| part.trim_matches(is_padding)).filter(|part| !part.is_empty())
 }
 
 fn is_name_of_column(cell: &str) -> bool {
@@ -106,25 +113,20 @@ fn is_name_of_column(cell: &str) -> bool {
 
 /// Unless the header tells which one counts, a line with several addresses is refused, since a second column of them may
 /// be that of parents or supervisors.
-fn address_in(line: &str, column: Option<&Column>) -> Result<Email> {
+fn address_in(row: &Row, line: &str, column: Option<&Column>) -> Result<Email> {
     let refusal = |why: &str| Error::bad_input(format!("“{}” {why}", printable(&excerpt(line.trim()))));
-    let in_column = column.and_then(|column| column.cell_in(line));
-    let [cell] = Vec::from_iter(cells(in_column.unwrap_or(line)).filter(|cell| cell.contains('@')))[..]
+    let in_column = column.and_then(|column| column.cell_in(row));
+    let [cell] =
+        Vec::from_iter(entries(in_column.unwrap_or(&row.cells)).filter(|cell| cell.contains('@')))[..]
     else {
         return Err(refusal(match in_column {
             Some(_) => "has no address in the e-mail column, or several; write one there",
             None => "has no e-mail address, or several; write one on each line",
         }));
     };
-    let in_brackets =
-        cell.strip_suffix('>').and_then(|rest| rest.rsplit_once('<')).filter(|(name, _)| !name.contains('@'));
-    let address = in_brackets.map_or(cell, |(_, address)| address.trim());
-    // An apostrophe at the start is a quote, or a spreadsheet's mark for text.
-    let address = address.strip_prefix('\'').map_or(address, |rest| rest.trim_end_matches('\''));
-    let email = Email::parse(address.trim_start_matches("mailto:")).ok();
     // A domain with no dot is what a comma in its place leaves.
-    email.filter(|email| email.domain().contains('.')).ok_or_else(|| {
-        refusal(&match address.chars().find_map(misleading_character) {
+    Email::parse_pasted(cell).ok().filter(|email| email.domain().contains('.')).ok_or_else(|| {
+        refusal(&match cell.chars().find_map(misleading_character) {
             Some(cause) => format!("has {cause}"),
             None => "has a malformed address; write it like name@example.org".into(),
         })

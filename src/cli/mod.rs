@@ -10,6 +10,7 @@ mod backup;
 mod ca;
 #[cfg(feature = "server")]
 mod check;
+mod client;
 #[cfg(feature = "server")]
 mod config_file;
 #[cfg(feature = "server")]
@@ -52,6 +53,8 @@ enum Command {
     #[cfg(feature = "server")]
     #[command(flatten)]
     Server(server_command::ServerCommand),
+    #[command(flatten)]
+    Client(client::ClientCommand),
     /// Renew your own certificate when it is about to expire; for a cron job
     ///
     /// It makes a P-256 key, writes the new pair beside the old with the same modes and ACLs, and renames
@@ -68,6 +71,7 @@ enum Command {
 }
 
 /// Runs the command that the process's arguments name. It exits with 0 on success, 1 on failure, and 2 on wrong usage.
+/// `plan` and `apply` have codes of their own as well.
 pub fn run() -> ExitCode {
     let command = Command::try_parse().unwrap_or_else(|error| {
         small_build::lacked_command(&Command::command(), std::env::args_os().skip(1)).unwrap_or(error).exit()
@@ -81,9 +85,10 @@ pub fn run() -> ExitCode {
         runtime.shutdown_timeout(Duration::from_millis(200));
         outcome
     });
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
-    let _ = Stderr.write_all(format!("dx-auth: {error}\n").as_bytes());
-    ExitCode::FAILURE
+    outcome.unwrap_or_else(|error| {
+        let _ = Stderr.write_all(format!("dx-auth: {error}\n").as_bytes());
+        ExitCode::FAILURE
+    })
 }
 
 fn runtime(command: &Command) -> std::io::Result<Runtime> {
@@ -96,8 +101,9 @@ fn runtime(command: &Command) -> std::io::Result<Runtime> {
     .build()
 }
 
-async fn dispatch(command: Command) -> Result<()> {
-    match command {
+async fn dispatch(command: Command) -> Result<ExitCode> {
+    let outcome = match command {
+        Command::Client(command) => return command.run().await,
         #[cfg(feature = "server")]
         Command::Server(command) => command.run().await,
         Command::Renew(arguments) => renew::run(arguments).await,
@@ -108,5 +114,6 @@ async fn dispatch(command: Command) -> Result<()> {
             stdout::print(&String::from_utf8_lossy(&script))
         }
         Command::Policy(command) => command.run(),
-    }
+    };
+    outcome.map(|()| ExitCode::SUCCESS)
 }

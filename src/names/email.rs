@@ -30,6 +30,19 @@ impl Email {
         }
     }
 
+    /// Reads an address as it stands in a mail's header or a spreadsheet's cell, such as `Asha <asha@uni.example>`.
+    pub fn parse_pasted(text: &str) -> Result<Self> {
+        let in_brackets = text.strip_suffix('>').and_then(|rest| rest.rsplit_once('<'));
+        // A name may repeat the address, but any other address there is a second person's.
+        let in_brackets = in_brackets.filter(|(name, address)| {
+            !name.contains('@') || name.trim().trim_matches(['"', '\'']) == *address
+        });
+        let address = in_brackets.map_or(text, |(_, address)| address.trim());
+        // An apostrophe at the start is a quote, or a spreadsheet's mark for text.
+        let address = address.strip_prefix('\'').map_or(address, |rest| rest.trim_end_matches('\''));
+        Self::parse(address.trim_start_matches("mailto:"))
+    }
+
     pub fn local_part(&self) -> &str {
         self.0.split_once('@').map_or("", |(local, _)| local)
     }

@@ -8,7 +8,8 @@ use std::fmt;
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 
-use super::error::excerpt;
+use super::characters::misleading_character;
+use super::error::{Error, excerpt};
 
 /// A parsed object takes as much memory as this many other values.
 const VALUES_IN_AN_OBJECT: usize = 10;
@@ -22,6 +23,16 @@ pub fn check(json: &[u8], max_values: usize) -> serde_json::Result<()> {
     let mut reader = serde_json::Deserializer::from_slice(json);
     Checker { values: &Cell::new(0), max_values }.deserialize(&mut reader)?;
     reader.end()
+}
+
+/// Parses JSON that a person wrote in a file. An error names the line, and what was probably mistyped there.
+pub fn parse_typed(text: &str) -> Result<serde_json::Value, Error> {
+    check(text.as_bytes(), usize::MAX).and_then(|()| serde_json::from_str(text)).map_err(|error| {
+        let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+        let cause = line.chars().find_map(misleading_character);
+        let cause = cause.map(|cause| format!("; that line has {cause}")).unwrap_or_default();
+        Error::bad_input(format!("not usable JSON: {}{cause}", describe(&error, text.as_bytes())))
+    })
 }
 
 /// Words an error of parsing `json`. It names a code fence or a comment, which come along when JSON is pasted.

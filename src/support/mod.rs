@@ -35,6 +35,8 @@ pub mod secret;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub mod shell;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
+pub mod spreadsheet;
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub mod stderr_queue;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub mod text_file;

@@ -14,8 +14,8 @@ pub fn read(path: &Path) -> Result<String> {
     read_with(path, decode)
 }
 
-/// Like `read`, for a file of which only the ASCII counts. What is not Unicode is read as Windows-1252, so the other
-/// letters of another code page come out wrong.
+/// Like `read`, for a file that a spreadsheet saved. What is not Unicode is read as Windows-1252, so the letters of
+/// another code page come out wrong, except for ASCII.
 pub fn read_in_any_code_page(path: &Path) -> Result<String> {
     read_with(path, |bytes| match decode(bytes) {
         Err(_) if Encoding::for_bom(bytes).is_none() && !bytes.contains(&0) => {
@@ -28,7 +28,9 @@ pub fn read_in_any_code_page(path: &Path) -> Result<String> {
 fn read_with(path: &Path, decode: fn(&[u8]) -> Result<String>) -> Result<String> {
     let bytes = read_bytes(path)?;
     let text = match DOCUMENTS.iter().any(|start| bytes.starts_with(start)) {
-        true => Err(Error::bad_input("it is a word processor's document; save it as plain text in UTF-8")),
+        true => Err(Error::bad_input(
+            "it is a word processor's document or a workbook; save it as plain text in UTF-8, or a table as CSV",
+        )),
         false => decode(&bytes),
     };
     text.map_err(|error| error.context(path.display()))

@@ -1,6 +1,7 @@
 //! `dx-auth dev`: a whole exchange on this machine, with no set-up.
 
 mod certificates;
+mod env_files;
 mod folder;
 mod tour;
 
@@ -47,7 +48,11 @@ pub async fn run(arguments: DevArguments) -> Result<()> {
     hosts.extend(Network::try_from(own_address.to_string()).ok());
 
     certificates::ensure_all(&folder, &config, own_address, clock::now()).await?;
-    super::serve::run(config, async |app, address| tour::print(app, &folder, reachable(address)).await).await
+    super::serve::run(config, async |app, address| {
+        env_files::write_all(&folder, reachable(address))?;
+        tour::print(app, &folder, reachable(address)).await
+    })
+    .await
 }
 
 /// Where a client on this machine finds a server that listens on `address`.

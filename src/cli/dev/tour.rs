@@ -53,9 +53,34 @@ fn introduction(app: &App, folder: &DevFolder, address: SocketAddr, link: &str) 
          certificate, unless you have it trust ca.pem.\n\n  {link}\n\n\
          To sign in later, import provider.p12 or consumer.p12 (password: {P12_PASSWORD}).\n\
          Anyone at example.org can sign in by a mailed link.{mail}\n\n\
-         Paste these four commands into another terminal. The provider sets a policy, the consumer\n\
-         gets a signed OAuth token and then a plain one, and the resource server checks that.\n\n",
-        folder.as_str()
+         To act as a party, source provider.env, consumer.env or resource-server.env in another\n\
+         terminal. Here the provider sets a policy, and the consumer gets a token:\n\n{}\n\
+         Or paste these four commands, which need only curl. The provider sets a policy, the\n\
+         consumer gets a signed OAuth token and then a plain one, and the resource server checks that.\n\n",
+        folder.as_str(),
+        client_commands(folder)
+    )
+}
+
+fn resource() -> String {
+    format!("{RESOURCE_SERVER}/streetlights")
+}
+
+/// The body of `acl/set`, as one word of a shell.
+fn policy() -> String {
+    quoted(&json!({"policy": format!("{CONSUMER} can access {} for 1 day", resource())}).to_string())
+}
+
+fn client_commands(folder: &DevFolder) -> String {
+    // Under `cargo run` the program is not on the PATH, so it is named as it was started.
+    let program = quoted(&std::env::args_os().next().unwrap_or("dx-auth".into()).to_string_lossy());
+    let source = |party: &str| format!("  . {}", quoted(&format!("{}/{party}.env", folder.as_str())));
+    format!(
+        "{}\n  {program} call acl/set {}\n{}\n  {program} token {PROVIDER}/{}\n",
+        source("provider"),
+        policy(),
+        source("consumer"),
+        resource()
     )
 }
 
@@ -74,16 +99,14 @@ fn commands(folder: &DevFolder, address: SocketAddr) -> Result<String> {
             quoted(&format!("https://{address}/{route}")),
         )
     };
-    let resource = format!("{RESOURCE_SERVER}/streetlights");
-    let policy = json!({"policy": format!("{CONSUMER} can access {resource} for 1 day")});
-    let id = format!("{}/{resource}", ProviderId::of(&Email::parse(PROVIDER)?));
+    let id = format!("{}/{}", ProviderId::of(&Email::parse(PROVIDER)?), resource());
     let request = json!({ "request": id });
     let reply = quoted(&file("token.json"));
     let token = format!(r#""$(sed 's/.*\("token":"[^"]*"\).*/{{\1}}/' {reply})""#);
     Ok(format!(
         "{} -d {}\n\n{} -d grant_type=client_credentials -d scope={id}\n\n{} -d {} | tee {reply}\n\n{} -d {token}\n\n",
         curl("provider", "auth/v1/acl/set"),
-        quoted(&policy.to_string()),
+        policy(),
         curl("consumer", "oauth/token"),
         curl("consumer", "auth/v1/token"),
         quoted(&request.to_string()),

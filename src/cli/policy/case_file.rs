@@ -5,7 +5,6 @@ use std::path::Path;
 use serde_json::Value;
 
 use crate::review::{Case, CaseScope, Place, unknown_keys};
-use crate::support::characters::misleading_character;
 use crate::support::error::{Error, Result};
 use crate::support::warnings::{Warning, Warnings};
 use crate::support::{json, text_file, toml_text};
@@ -25,17 +24,8 @@ fn written_cases(text: &str) -> Result<(Vec<Value>, Warnings<Warning>)> {
         || start.strip_prefix('[').is_some_and(|rest| {
             !rest.trim_start_matches(['[', ' ']).starts_with(|c: char| c.is_ascii_alphabetic())
         });
-    let document = if is_json {
-        let read = json::check(text.as_bytes(), usize::MAX).and_then(|()| serde_json::from_str(text));
-        read.map_err(|error| {
-            let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
-            let cause = line.chars().find_map(misleading_character);
-            let cause = cause.map(|cause| format!("; that line has {cause}")).unwrap_or_default();
-            Error::bad_input(format!("not usable JSON: {}{cause}", json::describe(&error, text.as_bytes())))
-        })?
-    } else {
-        as_json(toml::Value::Table(toml_text::parse(text)?))
-    };
+    let document =
+        if is_json { json::parse_typed(text)? } else { as_json(toml::Value::Table(toml_text::parse(text)?)) };
     let (cases, warnings) = match document {
         Value::Object(mut fields) => {
             (fields.remove("cases").unwrap_or_default(), unknown_keys(fields.keys(), Place::BesideCases)?)

@@ -11,6 +11,7 @@ use url::Url;
 
 use self::pair::Pair;
 use super::stdout::print;
+use crate::client::Identity;
 use crate::pki::keys::new_key;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
@@ -41,7 +42,7 @@ pub async fn run(RenewArguments { url, cert, key, cacert, within }: RenewArgumen
     if url.scheme() != "https" {
         return Err(Error::bad_input("--url starts with https://, as in https://auth.example.org:8443"));
     }
-    let pair = Pair::lock(&cert, &key, std::env::var("DX_AUTH_KEY_PASSPHRASE").ok().map(Into::into))?;
+    let pair = Pair::lock(&cert, &key, Identity::passphrase())?;
     if !pair.finish_interrupted()? {
         let held = pair.read()?;
         if held.not_after - clock::now() > TimeDelta::days(within.into()) {

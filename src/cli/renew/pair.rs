@@ -11,13 +11,11 @@ use rcgen::KeyPair;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
-use crate::pki::files::{
-    Encoding, encoding_of, encrypt_key, holds_encrypted_key, read_certificates, read_key,
-};
+use crate::client::Identity;
+use crate::pki::files::{Encoding, encoding_of, encrypt_key, holds_encrypted_key};
 use crate::pki::keys::pkcs12;
 use crate::pki::renewal_limit::renewal_limit;
 use crate::pki::{own_chain, x509};
-use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::support::new_file::{self, Draft, cannot_write, with_suffix};
 use crate::support::password::Secret;
@@ -31,8 +29,7 @@ pub struct Pair {
 }
 
 pub struct Credential {
-    pub chain: Vec<CertificateDer<'static>>,
-    pub key: PrivateKeyDer<'static>,
+    pub identity: Identity,
     pub not_after: DateTime<Utc>,
     pub renewal_limit: Option<DateTime<Utc>>,
 }
@@ -62,24 +59,10 @@ impl Pair {
     }
 
     fn read_at(&self, certificate: &Path, key_file: &Path) -> Result<Credential> {
-        if self.passphrase.is_none() && holds_encrypted_key(key_file)? {
-            return Err(Error::bad_input(format!(
-                "{} has a passphrase; set DX_AUTH_KEY_PASSPHRASE",
-                key_file.display()
-            )));
-        }
-        let (key, certificates) =
-            (read_key(key_file, self.passphrase.as_ref())?, read_certificates(certificate)?);
-        let path = own_chain::build(&key, &certificates, clock::now());
-        let leaf = path.first().ok_or_else(|| {
-            let (key, certificate) = (key_file.display(), certificate.display());
-            Error::bad_input(format!(
-                "{key} is not the key of {certificate}; name a pair that belongs together"
-            ))
-        })?;
-        let not_after = x509::date(leaf.validity().not_after);
-        let chain = path.iter().map(|each| each.as_raw().to_vec().into()).collect();
-        Ok(Credential { chain, key, not_after, renewal_limit: renewal_limit(leaf) })
+        let identity = Identity::read(certificate, key_file, self.passphrase.as_ref())?;
+        let leaf = x509::parse(identity.chain.first().map_or(&[], |der| der.as_ref()))?;
+        let (not_after, renewal_limit) = (x509::date(leaf.validity().not_after), renewal_limit(&leaf));
+        Ok(Credential { identity, not_after, renewal_limit })
     }
 
     /// Puts the `.new` files of a finished renewal in place. Returns whether there were any.

@@ -11,6 +11,7 @@ use super::{assert_none, sql_text, strings};
 const ORDER: &[&[&str]] = &[
     &["main.rs", "lib.rs"],
     &["cli"],
+    &["client"],
     &["console"],
     &["api"],
     &["app.rs"],

@@ -1,0 +1,14 @@
+//! The folder in which a provider keeps its access as files: `rules.policy`, `cases.json`, `groups/NAME.csv`,
+//! `grants.csv` and `resources.csv`.
+
+mod access;
+mod group_names;
+mod layout;
+mod read;
+mod rows;
+mod until;
+mod write;
+
+pub use access::{Access, Fields};
+pub use read::Folder;
+pub use write::write;
