@@ -14,6 +14,8 @@ const ODD_NAME: &str = r#"Asha's "dev" $HOME: ü\ [1]!"#;
 struct Dev {
     process: Process,
     commands: Vec<String>,
+    /// The lines of the tour that source a file or run the client.
+    client_commands: Vec<String>,
     place: PathBuf,
 }
 
@@ -32,7 +34,11 @@ impl Dev {
             commands().len() == 4
         })
         .await;
-        Self { process, commands: commands(), place: place.to_owned() }
+        let is_for_client =
+            |line: &&str| line.starts_with("  . ") || line.contains(env!("CARGO_BIN_EXE_dx-auth"));
+        let output = fs::read_to_string(&log).unwrap();
+        let client_commands = output.lines().filter(is_for_client).map(String::from).collect();
+        Self { process, commands: commands(), client_commands, place: place.to_owned() }
     }
 
     /// The reply to the last of the commands.
@@ -46,6 +52,8 @@ impl Dev {
     async fn tour_works(&self, shell: &str) {
         assert_eq!(self.paste(shell, &self.commands).await["consumer"], "consumer@example.org");
         assert_eq!(self.paste(shell, &self.commands[1..2]).await["token_type"], "Bearer");
+        let output = run(Command::new(shell), self.client_commands.join("\n").as_bytes()).await.ok();
+        assert!(output.lines().last().unwrap().starts_with("localhost/consumer@example.org/"), "{output}");
     }
 
     async fn token_still_holds(&self) {
@@ -110,6 +118,7 @@ async fn what_is_missing_expired_or_revoked_is_made_again() {
     fs::write(file("provider.pem"), ended.pem()).unwrap();
     fs::write(file("provider.key"), ended.key_pem()).unwrap();
     fs::remove_file(file("ca.pem")).unwrap();
+    fs::remove_file(file("consumer.env")).unwrap();
     fs::remove_file(file("resource-server.key")).unwrap();
     let elsewhere = if cfg!(target_os = "linux") { "127.0.0.7:0" } else { "127.0.0.1:0" };
     let dev = Dev::start(place.path(), &["--listen", elsewhere]).await;

@@ -14,6 +14,7 @@ mod aperture;
 mod approval;
 mod auth;
 mod ca;
+mod client;
 mod completions;
 mod console;
 mod dev;

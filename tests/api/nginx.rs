@@ -29,7 +29,7 @@ fn site(app: &TestApp, port: u16) -> String {
 }
 
 /// Likewise, the configuration of the install guide.
-fn first_site(app: &TestApp, port: u16) -> String {
+pub fn first_site(app: &TestApp, port: u16) -> String {
     let folder = app.path("").display().to_string();
     let replacements: [(_, &str); _] = [
         ("listen 443", &format!("listen 127.0.0.1:{port}")),

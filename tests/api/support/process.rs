@@ -48,7 +48,7 @@ pub fn skip(what: &str) {
 /// The binary under test, out of reach of the developer's own settings.
 pub fn dx_auth() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_dx-auth"));
-    for (name, _) in env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("DX_AUTH_")) {
+    for (name, _) in env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("DX_")) {
         command.env_remove(name);
     }
     command.env_remove("RUST_LOG");
