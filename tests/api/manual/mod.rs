@@ -38,6 +38,7 @@ macro_rules! pasted {
 pasted! {
     "README.md" => users::the_readme_leads_to_a_checked_token,
     "docs/guides/provider.md" => users::a_provider_gives_access_and_takes_it_away,
+    "docs/guides/access-as-code.md" => users::a_folder_is_pulled_planned_and_applied,
     "docs/guides/team.md" => users::a_team_works_and_is_handed_over,
     "docs/guides/consumer.md" => users::a_consumer_gets_a_certificate_and_tokens,
     "docs/guides/api-keys.md" => users::a_program_calls_with_a_key,

@@ -22,7 +22,7 @@ pub async fn eight_commands_lead_to_a_file_that_nginx_guards(mut terminal: Termi
     terminal.postgres_port = postgres.port;
     let after = r#"
         fetch() { curl -sS -o /dev/null -w '%{http_code} ' --cacert /var/lib/dx-auth/ca.pem "$@"; }
-        token=$(call token "{\"request\": \"example.org/$sha1/localhost/lights.csv\"}" | jq -r .token)
+        token=$(dx-auth token provider@example.org/localhost/lights.csv)
         fetch https://localhost:443/files/lights.csv
         fetch https://localhost:443/files/lights.csv -H "token: $token"
         fetch https://localhost:443/files/other.csv -H "token: $token""#;

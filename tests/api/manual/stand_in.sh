@@ -23,6 +23,7 @@ is_running() {
 
 case "$(basename "$0") $*" in
 "apt-get "* | "useradd "* | "chown "* | "cargo test" | "cargo install --locked --path . "*) ;;
+"cargo install --no-default-features --locked --path ..") ;;
 "sh -y")
     # This is rustup's installer, which is piped into sh.
     mkdir -p "$HOME/.cargo/bin"
