@@ -36,7 +36,11 @@ pub struct ChangeArguments {
 impl ChangeArguments {
     pub(super) async fn send(self, mode: Mode) -> Result<Outcome> {
         let (folder, api) = (Folder::read(&self.dir)?, self.connection.open()?);
-        let in_force: Access = api.post("access", &json!({})).await?.json()?;
+        let in_force = match api.post("access", &json!({})).await? {
+            // A provider with more rows than `access` gives can still apply a folder.
+            reply if reply.status == StatusCode::BAD_REQUEST => Access::default(),
+            reply => reply.json()?,
+        };
         folder.notes(&in_force).iter().for_each(|note| warn(&printable(note)));
 
         let mut body = folder.parts(&in_force);

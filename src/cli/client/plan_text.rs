@@ -34,14 +34,15 @@ pub struct Outcome {
 #[derive(Deserialize)]
 pub struct Warning {
     pub message: String,
-    /// The line of the policy that it is about, if any.
-    line: Option<u64>,
+    /// The line of the policy that it is about, or else 0.
+    #[serde(default)]
+    line: u64,
 }
 
 #[derive(Deserialize)]
 #[serde(rename_all = "kebab-case")]
 struct Plan {
-    rules: Option<Comparison>,
+    rules: Comparison,
     text_changed: bool,
     members: Changes,
     grants: Changes,
@@ -66,8 +67,8 @@ struct Unmanaged {
 impl Outcome {
     pub fn in_words(&self, mode: Mode) -> Vec<String> {
         let warnings = self.warnings.iter().map(|warning| match warning.line {
-            Some(line) => format!("rules.policy: line {line}: {}", warning.message),
-            None => warning.message.clone(),
+            0 => warning.message.clone(),
+            line => format!("rules.policy: line {line}: {}", warning.message),
         });
         let more = (self.warnings_omitted > 0).then(|| format!("and {} more", self.warnings_omitted));
         let sections = [
@@ -109,10 +110,11 @@ impl Outcome {
 
 impl Plan {
     fn rules_in_words(&self) -> Vec<String> {
-        let Some(rules) = self.rules.as_ref().filter(|rules| rules.verdict != Verdict::Same) else {
+        let rules = &self.rules;
+        if rules.verdict == Verdict::Same {
             let line = "the text changes, but no request gains or loses anything by it";
             return Vec::from_iter(self.text_changed.then(|| line.into()));
-        };
+        }
         let mut lines = Vec::from_iter([rules.verdict.to_string()].into_iter().chain(rules.reason.clone()));
         for (sign, examples) in [('+', &rules.gains), ('-', &rules.losses)] {
             let mut examples = Vec::from_iter(examples);

@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 /// A member, a grant or an entry of the directory.
 pub type Fields = Map<String, Value>;
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 pub struct Access {
     pub policy: Option<String>,
     pub groups: BTreeMap<String, Vec<Fields>>,

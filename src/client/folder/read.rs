@@ -107,9 +107,13 @@ impl Folder {
             if let Some(rest) = rest.strip_prefix(": ") {
                 return Some(format!("{}: {rest}", rows.path.display()));
             }
-            let (index, rest) = rest.strip_prefix('[')?.split_once(']')?;
-            let number = rows.numbers.get(index.parse::<usize>().ok()?)?;
-            Some(format!("{}: {}", rows.place(*number), rest.trim_start_matches(['.', ':', ' '])))
+            let (number, rest) = row_at_start(rest, rows)?;
+            let rest = rest.strip_prefix(['.', ':'])?.trim_start();
+            // A message about a row that is there twice names the earlier one too.
+            let with_earlier = rest.split_once(&format!(" at {list}")).and_then(|(before, after)| {
+                row_at_start(after, rows).map(|(earlier, after)| format!("{before} in row {earlier}{after}"))
+            });
+            Some(format!("{}: {}", rows.place(number), with_earlier.as_deref().unwrap_or(rest)))
         });
         let cases = self.cases.as_ref().filter(|_| message.starts_with("case"));
         in_table.or_else(|| Some(format!("{}: {message}", cases?.0.display())))
@@ -125,6 +129,12 @@ impl Folder {
         });
         (is_about_rules || message.starts_with("policy")).then(|| format!("{}: {message}", path.display()))
     }
+}
+
+/// Reads an index such as `[3]`, and gives that row's number in its file, with the rest of the text.
+fn row_at_start<'a>(text: &'a str, rows: &Rows) -> Option<(usize, &'a str)> {
+    let (index, rest) = text.strip_prefix('[')?.split_once(']')?;
+    Some((*rows.numbers.get(index.parse::<usize>().ok()?)?, rest))
 }
 
 fn id_of(row: &Fields) -> Option<&str> {

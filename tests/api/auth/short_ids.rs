@@ -27,7 +27,10 @@ async fn every_door_reads_a_short_id() {
     }
     let item = json!({"itemId": SHORT, "itemType": "RESOURCE"});
     it.arun.post("/dx/apd/acl/v1/policies/requests", item).await.ok();
-    assert_eq!(it.asha.get("/dx/apd/acl/v1/policies/requests").await.ok()["results"][0]["itemId"], it.lights());
+    assert_eq!(
+        it.asha.get("/dx/apd/acl/v1/policies/requests").await.ok()["results"][0]["itemId"],
+        it.lights()
+    );
     let case = |id, expect| json!({"consumer": "arun@uni.example", "request": id, "expect": expect});
     let cases = [case(SHORT, "allow"), case("asha@city.example/rs.city.example/cctv", "deny")];
     assert_eq!(it.asha.post("acl/test", json!({ "cases": cases })).await.ok()["passed"], 2);

@@ -106,6 +106,7 @@ async fn what_the_server_refuses_is_traced_to_its_file_and_row() {
     let failing = r#"[{"consumer": "a@b.example", "request": "rs/a", "expect": "allow"}]"#;
     for (number, (file, content, expected)) in [
         ("grants.csv", format!("{grants}{year}-04-30,lots"), "grants.csv: row 6: quota"),
+        ("grants.csv", format!("{grants}{year}-04-30,\nc@b.example,rs/a,{year}-05-30"), "in row 6 too"),
         ("groups/a[1].csv", "consumer,until\n\na@b.example,9000-01-01".into(), "a[1].csv: row 3: until"),
         ("resources.csv", "id,title,url\nrs/a,A,https://other.example/a".into(), "resources.csv: row 2: url"),
         ("rules.policy", "all can access a;\nall cann access b".into(), "rules.policy: "),
