@@ -129,13 +129,13 @@ impl Plan {
     }
 }
 
-/// Sorts everyone before a domain or a pattern, and those before one person; then every resource before a pattern, and
+/// Sorts everyone before a domain or a group, and those before one person; then every resource before a pattern, and
 /// that before one resource. An example names these only in its words.
 fn narrowness(Example { text, .. }: &Example) -> (u8, u8) {
     let words = Vec::from_iter(text.split(' '));
     let who = match words.iter().position(|word| *word == "anyone").map(|at| words.get(at + 1)) {
         Some(Some(&"at" | &"who")) => 1,
-        Some(_) => 0,
+        Some(_) => u8::from(text.contains(" as a member of ")),
         None => 2,
     };
     (who, if text.contains(" any resource") { 0 } else { 2 - u8::from(text.contains('*')) })

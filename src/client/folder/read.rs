@@ -115,7 +115,8 @@ impl Folder {
             });
             Some(format!("{}: {}", rows.place(number), with_earlier.as_deref().unwrap_or(rest)))
         });
-        let cases = self.cases.as_ref().filter(|_| message.starts_with("case"));
+        let cases =
+            self.cases.as_ref().filter(|_| message.starts_with("case") || message.contains(" cases failed"));
         in_table.or_else(|| Some(format!("{}: {message}", cases?.0.display())))
     }
 

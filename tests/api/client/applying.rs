@@ -55,7 +55,7 @@ async fn a_folder_is_planned_applied_and_reviewed() {
     );
     assert_says(&viewer.runs(&["apply", "a"]).await.failure(), &["403"]);
     asha.runs(&["apply", "a", "--no-new-access"]).await.failure();
-    arun.asks_for(&lab).await.expect(403);
+    assert_eq!(provider.post("access", json!({})).await.ok()["grants"], json!([]));
     let applied = asha.runs(&["apply", "a", "--comment", "Spring term"]).await.ok();
     assert_eq!(applied.split("Unmanaged").next(), plan.split("Unmanaged").next());
     assert_eq!(provider.post("acl/history", json!({})).await.ok()["versions"][0]["comment"], "Spring term");
