@@ -199,7 +199,7 @@ impl Exchange {
             let entry = entry(&provider, number % 2000);
             json!({ "token": consumer.gets_token(&entry).await, "id": entry["id"], "api": entry["api"], "method": "GET" })
         };
-        let bodies = stream::iter(0..tokens).map(body).buffer_unordered(64).collect().await;
+        let bodies: Vec<Value> = stream::iter(0..tokens).map(body).buffer_unordered(64).collect().await;
         Load::new(self.app.port, "token/check", &[root().issue(Subject::resource_server(HOST))], bodies)
     }
 

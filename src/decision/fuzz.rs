@@ -20,7 +20,11 @@ fn fuzz_ids() {
     fuzz::run(&[ID], &["/", ".", "..", "*", "@", ":", "%2F", "é", "A"], |bytes| {
         let text = String::from_utf8_lossy(bytes);
         let Ok(id) = ResourceId::parse(&text) else { return };
-        assert!(id.as_str().eq_ignore_ascii_case(&text) && !id.host().is_empty() && !id.host().contains('*'));
+        assert!(
+            id.as_str().eq_ignore_ascii_case(&ResourceId::expand(&text))
+                && !id.host().is_empty()
+                && !id.host().contains('*')
+        );
         assert!(id.as_str().split('/').all(|part| !matches!(part, "" | "." | "..")));
         assert!(reads_back(&Entry::parse(id.as_str().into()).unwrap()));
     });
