@@ -38,8 +38,7 @@ macro_rules! unheard {
     };
 }
 
-/// Lists what lasts over a month in all, and ends after `now` but no later than `horizon`. A grant that took the place of
-/// another, as when its terms were tightened, counts from that one's start.
+/// Lists what lasts over a month in all, and ends after `now` but no later than `horizon`.
 pub async fn search(connection: &mut PgConnection, now: DateTime<Utc>, horizon: DateTime<Utc>) -> Result<()> {
     let insert = sqlx::query(concat!(
         "INSERT INTO ending_access (provider, consumer, is_grant, name, ends_at, search)
@@ -48,15 +47,9 @@ pub async fn search(connection: &mut PgConnection, now: DateTime<Utc>, horizon: 
          FROM (SELECT provider, consumer, false AS is_grant, group_name AS name, valid_till AS ends_at FROM memberships
                WHERE valid_till > $1 AND valid_till <= $2 AND valid_till - since > interval '31 days'
                UNION ALL
-               SELECT provider, consumer, true, item_id, expires_at FROM access_policies own
+               SELECT provider, consumer, true, item_id, expires_at FROM access_policies
                WHERE least(expires_at, deleted_at) > $1 AND least(expires_at, deleted_at) <= $2 AND deleted_at IS NULL
-                 AND (expires_at - created_at > interval '31 days' OR expires_at - (
-                     WITH RECURSIVE starts (start) AS (
-                         SELECT own.created_at
-                         UNION SELECT earlier.created_at FROM starts, access_policies earlier
-                         WHERE earlier.consumer || ' ' || earlier.item_id = own.consumer || ' ' || own.item_id
-                           AND earlier.deleted_at = start)
-                     SELECT min(start) FROM starts) > interval '31 days')) due
+                 AND expires_at - created_at > interval '31 days') due
          WHERE ",
         is_usable!(),
         " ON CONFLICT DO NOTHING"

@@ -62,13 +62,9 @@ async fn both_sides_hear_of_each_end_once_in_one_message_a_day() {
     asha.client.adds_member(VIEWER, "viewer").await;
     old_grant(&app, &asha, "lights").await;
     asha.deletes(POLICIES, &old_grant(&app, &asha, "revoked").await).await.ok();
-    asha.deletes(POLICIES, &old_grant(&app, &asha, "replaced").await).await.ok();
-    let replacement = old_grant(&app, &asha, "replaced").await;
-    app.sql(&format!(
-        "UPDATE access_policies new SET created_at = (SELECT max(deleted_at) FROM access_policies WHERE item_id = new.item_id)
-         WHERE id = '{replacement}'"
-    ))
-    .await;
+    let extended =
+        json!({"id": old_grant(&app, &asha, "extended").await, "expiryTime": from_now(TimeDelta::days(99))});
+    asha.send(Method::PUT, POLICIES, Some(extended)).await.ok();
     asha.allows_with(ARUN, &asha.item("brief"), json!({"expiryTime": from_now(TimeDelta::days(10))}))
         .await
         .ok();
@@ -92,7 +88,7 @@ async fn both_sides_hear_of_each_end_once_in_one_message_a_day() {
         let all = [
             "/lights",
             "/revoked",
-            "/replaced",
+            "/extended",
             "/brief",
             "term",
             "missed",
@@ -113,7 +109,7 @@ async fn both_sides_hear_of_each_end_once_in_one_message_a_day() {
         [(ARUN, "\"renewal\": true"), (ASHA, "extend each in place"), (EDITOR, "extend each in place")]
     {
         let [text] = &reminders(to)[..] else { panic!("{to} got {:?}", reminders(to)) };
-        assert_eq!(named(text), ["/lights", "/replaced", "term", "missed"], "{text}");
+        assert_eq!(named(text), ["/lights", "term", "missed"], "{text}");
         assert!(text.contains(advice) && text.contains(ASHA), "{text}");
     }
 
