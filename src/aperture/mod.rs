@@ -48,9 +48,9 @@ mod value;
 mod variable;
 mod wildcard;
 
-pub(crate) use analysis::{AnalysisOptions, Comparison, MAX_STEPS as MAX_COMPARISON_STEPS, compare};
-#[cfg(feature = "server")]
-pub(crate) use analysis::{Example, Verdict};
+pub(crate) use analysis::{
+    AnalysisOptions, Comparison, Example, MAX_STEPS as MAX_COMPARISON_STEPS, Verdict, compare,
+};
 pub(crate) use budget::{Budget, OverBudget};
 pub(crate) use decide::Evaluation;
 pub use decide::{Candidates, Decision};

@@ -30,7 +30,6 @@ mod serve;
 #[cfg(feature = "server")]
 mod server_command;
 mod small_build;
-#[cfg_attr(not(feature = "server"), allow(dead_code))]
 mod stdout;
 #[cfg(feature = "server")]
 mod team;

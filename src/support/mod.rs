@@ -19,14 +19,12 @@ pub mod http_client;
 pub mod json;
 #[cfg(feature = "server")]
 pub mod keyed_lock;
-#[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub mod loopback;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub mod new_file;
 pub mod password;
 #[cfg(feature = "server")]
 pub mod pem_text;
-#[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub mod progress;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub mod reason;
@@ -34,11 +32,9 @@ pub mod reason;
 pub mod secret;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub mod shell;
-#[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub mod spreadsheet;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub mod stderr_queue;
-#[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub mod text_file;
 #[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub mod time_text;
