@@ -1,7 +1,7 @@
 //! Calls to one dx-auth server, as one caller.
 
 use reqwest::header::CONTENT_TYPE;
-use reqwest::{Client, Method};
+use reqwest::{Client, Method, StatusCode};
 use serde_json::Value;
 use url::Url;
 
@@ -46,6 +46,7 @@ pub struct Api {
     /// The roots that the user named, if any.
     pub(super) roots: Option<Certificates>,
     key: Option<ApiKey>,
+    is_anonymous: bool,
     on_behalf_of: Option<Email>,
 }
 
@@ -58,6 +59,7 @@ impl Api {
                 "--url is written like https://auth.example.org:8443, with https and no user, password or query",
             ));
         }
+        let is_anonymous = matches!(credential, Credential::None);
         let (identity, key) = match credential {
             Credential::Certificate(identity) => (Some(identity), None),
             Credential::Key(key) => (None, Some(key)),
@@ -65,7 +67,7 @@ impl Api {
         };
         let tls = tls::config(roots.clone().unwrap_or_else(tls::system_roots), identity)?;
         let base = url.as_str().trim_end_matches('/').trim_end_matches("/auth/v1").to_owned();
-        Ok(Self { client: http::client(url, tls)?, base, roots, key, on_behalf_of: None })
+        Ok(Self { client: http::client(url, tls)?, base, roots, key, is_anonymous, on_behalf_of: None })
     }
 
     /// The same caller, acting for this provider or delegator, or else for itself.
@@ -112,6 +114,11 @@ impl Api {
             let (origin, cause) = (http::origin(&url), http::cause(&error));
             Error::unavailable(format!("no answer from {origin}: {cause}; {advice}"))
         })?;
+        if self.is_anonymous && response.status() == StatusCode::UNAUTHORIZED {
+            return Err(Error::unauthenticated(
+                "the server wants to know who calls; give --cert and --key, or set DX_CERT and DX_KEY, or DX_API_KEY",
+            ));
+        }
         Reply::read(response).await
     }
 }

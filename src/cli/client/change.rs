@@ -54,7 +54,7 @@ impl ChangeArguments {
         let reply = api.post("access/apply", &body.into()).await?;
         if reply.status == StatusCode::BAD_REQUEST
             && let Some(message) = reply.message()
-            && let Some(located) = folder.locate(&message).or_else(|| folder.locate_in_rules(&message))
+            && let Some(located) = folder.locate(&message)
         {
             return Err(reply.refusal_saying(&located));
         }

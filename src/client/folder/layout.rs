@@ -13,6 +13,8 @@ pub const GRANTS: &str = "grants.csv";
 pub const RESOURCES: &str = "resources.csv";
 pub const PARTS: [&str; 5] = [RULES, CASES, GROUPS, GRANTS, RESOURCES];
 
+const MAX_FILE_BYTES: u64 = 64 << 20;
+
 pub struct Entry {
     /// The file's name, in lower case.
     pub name: String,
@@ -55,6 +57,11 @@ impl Listing {
         }
     }
 
+    /// As `find`, for a part that is one file.
+    pub fn file(&self, part: &str) -> Result<Option<&Path>> {
+        self.find(part)?.map(|path| check_size(path).map(|()| path)).transpose()
+    }
+
     /// The tables and policies that are none of the parts.
     pub fn unread(&self) -> impl Iterator<Item = &Path> {
         let is_data = |name: &str| name.ends_with(EXTENSION) || name.ends_with(".policy");
@@ -74,6 +81,7 @@ impl Listing {
                 return Err(misnamed(entry, &wanted));
             }
         }
+        tables.iter().try_for_each(|entry| check_size(&entry.path))?;
         match tables.iter().find(|entry| entry.path.to_str().is_none() && entry.name.contains('\u{fffd}')) {
             Some(entry) => {
                 Err(Error::bad_input("its name is not UTF-8; rename it").context(entry.path.display()))
@@ -81,6 +89,19 @@ impl Listing {
             None => Ok(tables),
         }
     }
+}
+
+/// A file is read whole, and a link may lead to a device that never ends.
+fn check_size(path: &Path) -> Result<()> {
+    let cause = match path.metadata() {
+        Ok(file) if !file.is_file() => "it is no plain file; put one in its place".into(),
+        Ok(file) if file.len() > MAX_FILE_BYTES => {
+            format!("it has over {} MiB, which is more than an apply takes; shorten it", MAX_FILE_BYTES >> 20)
+        }
+        // Reading it says what is wrong with a file that cannot be examined.
+        _ => return Ok(()),
+    };
+    Err(Error::bad_input(cause).context(path.display()))
 }
 
 /// Whether the name's first word is the part's, or one slip from it, as in `grants (1).csv`, `grant.csv` and

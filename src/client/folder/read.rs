@@ -9,7 +9,6 @@ use super::access::{Access, Fields};
 use super::group_names::{self, EXTENSION};
 use super::layout::{self, Entry, Listing};
 use super::rows::{self, Rows};
-use crate::aperture::{Options, Policy};
 use crate::names::GroupName;
 use crate::support::characters::is_line_end;
 use crate::support::error::{Error, Result};
@@ -30,10 +29,10 @@ pub struct Folder {
 impl Folder {
     pub fn read(path: &Path) -> Result<Self> {
         let listing = Listing::of(path)?;
-        let table = |name, columns| listing.find(name)?.map(|path| Rows::read(path, columns)).transpose();
+        let table = |name, columns| listing.file(name)?.map(|path| Rows::read(path, columns)).transpose();
         let folder = Self {
-            rules: listing.find(layout::RULES)?.map(read_rules).transpose()?,
-            cases: listing.find(layout::CASES)?.map(read_cases).transpose()?,
+            rules: listing.file(layout::RULES)?.map(read_rules).transpose()?,
+            cases: listing.file(layout::CASES)?.map(read_cases).transpose()?,
             groups: listing.find(layout::GROUPS)?.map(read_groups).transpose()?,
             grants: table(layout::GRANTS, &rows::GRANTS)?,
             resources: table(layout::RESOURCES, &rows::RESOURCES)?,
@@ -117,18 +116,9 @@ impl Folder {
         });
         let cases =
             self.cases.as_ref().filter(|_| message.starts_with("case") || message.contains(" cases failed"));
-        in_table.or_else(|| Some(format!("{}: {message}", cases?.0.display())))
-    }
-
-    /// Names the file of rules in a message that refuses them. The server judges the rules, since its release and its
-    /// settings decide what they may hold.
-    pub fn locate_in_rules(&self, message: &str) -> Option<String> {
-        let (path, text) = self.rules.as_ref()?;
-        let is_about_rules = [true, false].into_iter().any(|allow_regex| {
-            Policy::parse(text, Options { allow_regex })
-                .is_err_and(|error| message.contains(&error.to_string()))
-        });
-        (is_about_rules || message.starts_with("policy")).then(|| format!("{}: {message}", path.display()))
+        let in_rules =
+            || Some(format!("{}: {}", self.rules.as_ref()?.0.display(), message.strip_prefix("policy: ")?));
+        in_table.or_else(in_rules).or_else(|| Some(format!("{}: {message}", cases?.0.display())))
     }
 }
 
@@ -171,8 +161,11 @@ fn read_rules(path: &Path) -> Result<(PathBuf, String)> {
 }
 
 fn read_cases(path: &Path) -> Result<(PathBuf, Value)> {
-    let document =
-        json::parse_typed(&text_file::read(path)?).map_err(|error| error.context(path.display()))?;
+    let text = text_file::read(path)?;
+    if trimmed(&text).is_empty() {
+        return Err(Error::bad_input("it is empty; to have no cases, write [] in it").context(path.display()));
+    }
+    let document = json::parse_typed(&text).map_err(|error| error.context(path.display()))?;
     let cases = match document {
         Value::Object(mut fields) if fields.len() == 1 => fields.remove("cases").unwrap_or_default(),
         other => other,

@@ -81,6 +81,9 @@ fn is_comment(table: &Table, row: &Row) -> bool {
 }
 
 fn fields_of(table: &Table, row: &Row, columns: &Columns) -> Result<Fields> {
+    if row.filled().next().is_some_and(|first| first.starts_with("```")) && row.filled().count() == 1 {
+        return Err(Error::bad_input("it is a Markdown code fence; take out the lines with ```"));
+    }
     table.check_width(row)?;
     let mut fields = Fields::new();
     for column in columns.all() {

@@ -109,7 +109,7 @@ async fn what_the_server_refuses_is_traced_to_its_file_and_row() {
         ("grants.csv", format!("{grants}{year}-04-30,\nc@b.example,rs/a,{year}-05-30"), "in row 6 too"),
         ("groups/a[1].csv", "consumer,until\n\na@b.example,9000-01-01".into(), "a[1].csv: row 3: until"),
         ("resources.csv", "id,title,url\nrs/a,A,https://other.example/a".into(), "resources.csv: row 2: url"),
-        ("rules.policy", "all can access a;\nall cann access b".into(), "rules.policy: "),
+        ("rules.policy", "all can access a;\nall cann access b".into(), "rules.policy: rule 2, line 2"),
         ("cases.json", "[{}]".into(), "cases.json: "),
         ("cases.json", failing.into(), "cases.json: "),
     ]

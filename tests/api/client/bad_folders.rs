@@ -2,18 +2,24 @@
 
 use super::{User, assert_says};
 
+/// Each file's path and content.
+type Files<'a> = &'a [(&'a str, &'a str)];
+
 const MEMBER: &str = "consumer,until\nasha@uni.example,2030-04-30\n";
 
 #[tokio::test]
 async fn the_error_names_the_file_the_row_and_the_cause() {
     let grant =
         |column: &str, cell: &str| format!("consumer,id,until,{column}\na@b.example,rs/a,2030-04-30,{cell}");
-    let cases: [(&[(&str, &str)], &[&str]); _] = [
+    let cases: [(Files, &[&str]); _] = [
         (&[], &["cannot read the folder"]),
         (&[("README.md", "Ours"), ("groups/.gitkeep", ""), ("groups/~$a.csv", "")], &["holds none of"]),
         (&[("rules.policy.txt", "all can access *")], &["rules.policy.txt", "meant as rules.policy"]),
         (&[("rules.policy", " \r\n")], &["rules.policy", "it is empty"]),
         (&[("cases.json", "[\n{“a”: 1}]")], &["cases.json", "line 2", "curly quote"]),
+        (&[("cases.json", "")], &["cases.json", "it is empty"]),
+        (&[("grants.csv/a", "")], &["grants.csv", "no plain file"]),
+        (&[("groups/a.csv", &format!("```csv\n{MEMBER}```"))], &["a.csv: row 4", "code fence"]),
         (&[("cases.json", "{}")], &["cases.json", "no list"]),
         (&[("grants (1).csv", "")], &["grants (1).csv", "grants.csv"]),
         (&[("grants.csv", "")], &["grants.csv", "it is empty"]),

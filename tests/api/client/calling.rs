@@ -89,6 +89,7 @@ async fn a_caller_comes_from_flags_or_variables_and_a_key_is_never_shown() {
         (program.with("DX_FOR", "asha"), "--for"),
         (ravi.with("DX_KEY", "asha@city.example.key"), "is not the key of"),
         (ravi.with("DX_CERT", ""), "DX_CERT"),
+        (User::anonymous(&app), "DX_API_KEY"),
     ] {
         let said = who(&user, &[]).await.failure();
         assert!(said.contains(cause) && !said.contains(key.random_part()), "{cause}: {said}");
