@@ -10,6 +10,7 @@
     reason = "a measurement that goes wrong must stop the run"
 )]
 
+mod apply;
 mod compare;
 mod exchange;
 mod far;
@@ -50,6 +51,7 @@ enum Part {
     Usage,
     Retention,
     Compare,
+    Apply,
     Neighbours,
     /// The six parts that follow
     Strain,
@@ -166,7 +168,10 @@ async fn main() -> ExitCode {
         if options.wants(Part::Compare) {
             compare::measure(&options, &mut report).await;
         }
-        if options.wants(Part::Neighbours) {
+        if options.wants(Part::Apply) {
+            apply::measure(&options, &mut report).await;
+        }
+        if options.wants(Part::Neighbours) || options.wants(Part::Apply) {
             neighbours::measure(&options, &mut report).await;
         }
         strain::measure(&options, &mut report).await;

@@ -11,6 +11,7 @@
 mod access;
 mod admin;
 mod aperture;
+mod apply;
 mod approval;
 mod auth;
 mod ca;
