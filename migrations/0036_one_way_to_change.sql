@@ -20,6 +20,8 @@ CREATE TABLE proposal_details (
     delta    text,
     -- A hash for each of those rows. A change of one of them makes the proposal stale.
     touched  bigint[],
+    -- The access request that it grants. The proposal is stale once that is no longer pending.
+    request  uuid,
     -- For a change of reviewers, this is as in policy_reviewers. Null stands for 'rules'.
     covers   text
 );

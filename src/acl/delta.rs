@@ -2,12 +2,16 @@
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
+use uuid::Uuid;
 
 use super::listing_edit::ListingsDelta;
 use super::member_rows::MembersDelta;
 use crate::apd::GrantsDelta;
 use crate::db::lock_key;
 use crate::support::error::{Error, Result};
+
+/// Enough for the largest apply to replace every row of another.
+const MAX_PROPOSED_ROWS: usize = 300_000;
 
 /// A proposal stores this as JSON, so a later release must still read today's form.
 #[derive(Default, Serialize, Deserialize)]
@@ -21,6 +25,8 @@ pub struct Delta {
 pub struct ProposedRows {
     pub(super) json: String,
     pub(super) touched: Vec<i64>,
+    /// The access request that it grants.
+    pub(super) request: Option<Uuid>,
 }
 
 impl Delta {
@@ -47,20 +53,25 @@ impl Delta {
     }
 
     /// A hash for each row that it touches, by which a change finds the proposals that it makes stale.
-    pub(super) fn touched(&self) -> Vec<i64> {
+    pub fn touched(&self) -> Vec<i64> {
         let hash = |kind, one: &str, other: &str| lock_key(kind, format!("{one} {other}").as_bytes());
         let members = self.members.rows.iter().map(|it| hash("member", &it.consumer, &it.group));
         let grants = self.grants.rows.iter().map(|it| hash("grant", &it.access.consumer, &it.access.item_id));
-        let request = self.grants.answer.iter().map(|it| lock_key("request", it.request.as_bytes()));
         let resources = self.resources.rows.iter().map(|it| hash("resource", &it.id, ""));
-        members.chain(grants).chain(request).chain(resources).collect()
+        members.chain(grants).chain(resources).collect()
     }
 
     /// Gives `None` if there is nothing to store with a proposal.
     pub fn to_proposed(&self) -> Result<Option<ProposedRows>> {
+        if self.size() > MAX_PROPOSED_ROWS {
+            return Err(Error::bad_input(
+                "this needs a review, and a proposal holds 300,000 rows at most; make the change in steps",
+            ));
+        }
         let json =
             (!self.is_empty()).then(|| serde_json::to_string(self)).transpose().map_err(Error::internal)?;
-        Ok(json.map(|json| ProposedRows { json, touched: self.touched() }))
+        let request = self.grants.answer.as_ref().map(|answer| answer.request);
+        Ok(json.map(|json| ProposedRows { json, touched: self.touched(), request }))
     }
 
     /// Brings a delta that has waited for reviewers up to `now`.

@@ -1,6 +1,6 @@
 //! What a person has left in a pending proposal lapses when the person is suspended, or the credential that they used ends.
-//! A member's proposal also lapses with its membership, a delegate's with its delegation, and both when the provider's resources are suspended. The
-//! author's proposal is then stale, and a reviewer's approval is taken back. Neither returns when a suspension or a hold on
+//! A member's proposal also lapses with its membership, a delegate's with its delegation, and both when the provider's resources are
+//! suspended. One that grants an access request lapses with that. The author's proposal is then stale, and a reviewer's approval is taken back. Neither returns when a suspension or a hold on
 //! a certificate is lifted. A root that one node does not trust ends nothing, since other nodes may trust it.
 
 use std::collections::HashSet;
@@ -27,6 +27,8 @@ struct Signer {
     /// The provider's id, if the signer is a member who made the proposal.
     team: Option<String>,
     has_left_team: bool,
+    /// Whether the signer made the proposal to grant a request that is no longer pending.
+    is_request_closed: bool,
     /// If the signer is a delegate who made the proposal, its delegator, and the certificate that appointed it.
     delegator: Option<String>,
     delegator_lineage: Option<Vec<u8>>,
@@ -39,7 +41,10 @@ macro_rules! signers {
                 (SELECT lineage FROM proposal_certificates c WHERE (c.proposal, person) = (id, signer)) AS lineage,
                 CASE WHEN signer = author THEN provider END AS team,
                 (signer = author AND delegator IS NULL AND NOT EXISTS (SELECT FROM team_members m WHERE m.id = membership)) IS TRUE
-                    AS has_left_team, delegator, delegator_lineage
+                    AS has_left_team, delegator, delegator_lineage,
+                signer = coalesce(author, provider_email) AND EXISTS (
+                    SELECT FROM proposal_details d WHERE d.proposal = proposals.id AND request IS NOT NULL
+                        AND (SELECT status FROM access_requests r WHERE r.id = request) IS DISTINCT FROM 'PENDING') AS is_request_closed
          FROM proposals LEFT JOIN proposal_authors ON proposal = id
          CROSS JOIN unnest(coalesce(author, provider_email) || approvals) AS signer
          LEFT JOIN LATERAL (SELECT delegator, lineage AS delegator_lineage FROM delegations d
@@ -64,6 +69,7 @@ impl Signer {
     fn has_lapsed(&self, trust: &Trust) -> bool {
         trust.is_suspended(&self.person)
             || self.has_left_team
+            || self.is_request_closed
             || self.delegator.as_ref().is_some_and(|delegator| trust.is_suspended(delegator))
             || !DelegatorLineage::from_stored(self.delegator_lineage.as_deref()).is_in_force(trust)
             || self.team.as_ref().is_some_and(|provider| trust.has_suspended_resources(provider))

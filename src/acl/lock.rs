@@ -2,7 +2,6 @@
 
 use chrono::{DateTime, Utc};
 
-use super::delta::Delta;
 use crate::db::{LockOwner, Locked};
 use crate::names::ProviderId;
 use crate::support::error::Result;
@@ -26,21 +25,16 @@ pub(super) async fn make_proposals_stale(lock: &mut PolicyLock<'_>, now: DateTim
     Ok(())
 }
 
-/// Marks as stale the provider's pending proposals that touch one of the delta's rows.
+/// Marks as stale the provider's pending proposals that touch one of these rows, which are as `Delta::touched` gives them.
 pub async fn make_touched_proposals_stale(
     lock: &mut PolicyLock<'_>,
-    delta: &Delta,
+    touched: &[i64],
     now: DateTime<Utc>,
 ) -> Result<()> {
     let update =
         "UPDATE proposals SET state = 'stale', closed_at = $2 WHERE provider = $1 AND state = 'pending' AND (
                       SELECT EXISTS (SELECT unnest(touched) INTERSECT SELECT unnest($3::bigint[]))
                       FROM proposal_details WHERE proposal = id)";
-    sqlx::query(update)
-        .bind(lock.owner().as_str())
-        .bind(now)
-        .bind(delta.touched())
-        .execute(&mut **lock)
-        .await?;
+    sqlx::query(update).bind(lock.owner().as_str()).bind(now).bind(touched).execute(&mut **lock).await?;
     Ok(())
 }

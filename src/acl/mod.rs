@@ -51,7 +51,7 @@ pub use past_groups::PastGroups;
 pub use plan::{GrantRow, RowsPlan};
 pub use policies::Policies;
 pub use proposals::{Proposal, ProposalPage, ProposalState, ReviewerDecision};
-pub use reviewers::{Covers, Reviewers};
+pub use reviewers::{Covers, Reviewers, providers_reviewing_everything};
 pub use self_granted::{mark_self_granted, self_granted_memberships, self_granted_rules};
 pub use state::PolicyState;
 pub use version::{Author, NewRules, VersionNotes};

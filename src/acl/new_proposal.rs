@@ -86,11 +86,11 @@ impl NewProposal<'_> {
         let covers = reviewers.map(|new| new.covers).filter(|covers| *covers != Covers::Rules);
         if rows.is_some() || covers.is_some() {
             let details = sqlx::query(
-                "INSERT INTO proposal_details (proposal, delta, touched, covers) VALUES ($1, $2, $3, $4)",
+                "INSERT INTO proposal_details (proposal, delta, touched, request, covers) VALUES ($1, $2, $3, $4, $5)",
             );
             let details =
                 details.bind(self.id).bind(rows.map(|it| &it.json)).bind(rows.map(|it| &it.touched));
-            details.bind(covers).execute(&mut **lock).await?;
+            details.bind(rows.and_then(|it| it.request)).bind(covers).execute(&mut **lock).await?;
         }
         if let Some(delegation) = standing.delegation() {
             // The provider appointed its delegate itself, and is no reviewer.

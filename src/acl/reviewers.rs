@@ -2,6 +2,7 @@
 
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
+use sqlx::PgConnection;
 use utoipa::ToSchema;
 
 use super::lock::{PolicyLock, make_proposals_stale};
@@ -126,4 +127,13 @@ pub(super) fn conflict_of_interest(
         "you brought its author into the team or promoted them, directly or through others, so another reviewer \
          must approve it",
     )
+}
+
+/// Those of these providers whose reviewers cover everything.
+pub async fn providers_reviewing_everything(
+    connection: &mut PgConnection,
+    providers: &[&str],
+) -> Result<Vec<String>> {
+    let query = "SELECT provider FROM policy_reviewers WHERE provider = ANY ($1) AND covers = 'everything'";
+    Ok(sqlx::query_scalar(query).bind(providers).fetch_all(connection).await?)
 }

@@ -23,10 +23,10 @@ impl AccessDigests {
                  UNION ALL
                  SELECT provider, 'groups', (consumer, group_name, valid_till)::text FROM memberships WHERE valid_till > $1
                  UNION ALL
-                 SELECT provider, 'access policies', (id, expires_at)::text FROM access_policies
+                 SELECT provider, 'access policies', (id, item_type, expires_at, quota, constraints_hash)::text FROM access_policies
                  WHERE deleted_at IS NULL AND expires_at > $1
                  UNION ALL
-                 SELECT provider, 'reviewers', (reviewers, required)::text FROM policy_reviewers
+                 SELECT provider, 'reviewers', (reviewers, required, covers)::text FROM policy_reviewers
                  UNION ALL
                  SELECT delegator, 'delegations', id::text FROM delegations
                  UNION ALL

@@ -8,6 +8,7 @@
 
 mod caps;
 mod commit;
+mod current;
 mod grants;
 mod headroom;
 mod leftovers;
@@ -21,19 +22,22 @@ mod rules;
 mod snapshot;
 mod store;
 mod team;
+mod unmanaged;
 mod value;
 
 use std::sync::Arc;
 
-use chrono_tz::Tz;
+pub use current::CurrentAccess;
 pub use grants::GrantOutcome;
 pub use headroom::Headroom;
 pub use leftovers::{Leftovers, SelfGranted};
 pub use proposals::{ProposalOutcome, Reviewer, TOO_FEW_REVIEWERS};
 pub use reviewers::clear_reviewers;
 pub use rules::Edit;
-pub use snapshot::{CurrentAccess, Unmanaged};
+pub use unmanaged::Unmanaged;
 pub use value::{AccessChange, Outcome, Source, Status};
+
+use chrono_tz::Tz;
 
 use crate::acl::{Draft, Groups, Policies, PolicyState};
 use crate::apd::Apd;

@@ -107,7 +107,7 @@ impl Store<'_> {
             return Ok(Stored::RowsHaveChanged);
         }
         if !self.basis.reviewers.is_empty() && self.version.is_none() && !delta.is_empty() {
-            make_touched_proposals_stale(&mut locks.policy(transaction)?, delta, now).await?;
+            make_touched_proposals_stale(&mut locks.policy(transaction)?, &delta.touched(), now).await?;
         }
         self.record(transaction, now).await?;
         if state.is_some() && (self.version.is_some() || !delta.is_empty()) {

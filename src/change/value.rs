@@ -6,13 +6,12 @@ use serde_json::Value;
 use uuid::Uuid;
 
 use super::rules::Edit;
-use super::snapshot::Unmanaged;
+use super::unmanaged::Unmanaged;
 use crate::acl::{Author, Delta, ListingEdit, MemberEdit};
 use crate::apd::{Actor, Call, GrantEdit, Handle};
 use crate::aperture::Comparison;
 use crate::identity::{Permission, Standing};
-use crate::names::Email;
-use crate::names::ProviderId;
+use crate::names::{Email, ProviderId};
 use crate::review::Note;
 use crate::support::error::Result;
 use crate::support::warnings::Warnings;

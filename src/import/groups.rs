@@ -3,6 +3,7 @@
 use chrono::{DateTime, Utc};
 
 use super::table::{OldRow, Run};
+use crate::acl::providers_reviewing_everything;
 use crate::db::{Transaction, column};
 use crate::names::{Email, GroupName, ProviderId};
 use crate::support::error::Result;
@@ -27,8 +28,14 @@ impl OldRow for OldMembership {
 
     async fn store(rows: Vec<Self>, transaction: &mut Transaction, run: &mut Run<'_>) -> Result<()> {
         let mut memberships = Vec::with_capacity(rows.len());
+        let reviewed =
+            providers_reviewing_everything(transaction, &column(&rows, |row| row.provider.as_str())).await?;
         for row in rows {
             match row.convert() {
+                Ok(_) if reviewed.contains(&row.provider) => run.leave_out(&format!(
+                    "member {} of the group {} of {}: not copied: its provider has reviewers here, who must approve each change",
+                    row.consumer, row.group_name, row.provider
+                )),
                 Ok(membership) => memberships.push(membership),
                 Err(error) => run.leave_out(&format!(
                     "member {} of the group {} of {}: refused: {error}",

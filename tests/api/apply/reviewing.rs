@@ -79,7 +79,7 @@ async fn only_what_can_give_access_waits() {
         let status = cast.apply(with(trial.clone(), json!({"no-new-access": true}))).await.status;
         assert_eq!(status, if waits { 400 } else { 200 }, "{trial}");
     }
-    assert_eq!(newest(&cast.asha).await, Value::Null);
+    assert_eq!(app.sql("SELECT count(*) FROM proposals").await, "0");
 }
 
 #[tokio::test]
@@ -114,7 +114,8 @@ async fn every_door_waits_and_a_changed_row_makes_its_proposal_stale() {
     for approved in [joining, giving, answering] {
         assert_eq!(dev.post("acl/approve", approved).await.ok()["state"], "applied");
     }
-    assert_eq!(app.sql("SELECT count(*) FROM proposals WHERE state = 'stale'").await, "2");
+    let listed = dev.post("acl/proposals", json!({})).await.ok();
+    assert_eq!(listed["proposals"].as_array().unwrap().iter().filter(|it| it["state"] == "stale").count(), 3);
     for stale in [rival, extending, too_late] {
         assert!(dev.post("acl/approve", stale).await.error(409).contains("stale"));
     }

@@ -11,7 +11,7 @@ const PEOPLE: [&str; 4] = ["a+x@uni.example", "a@uni.example", "b@uni.example", 
 const GROUPS: [&str; 3] = ["cs 101", "staff", "é.[1]"];
 const NAMES: [&str; 3] = ["a", "a/B", "c"];
 const POLICIES_TO_TRY: [Option<&str>; 4] =
-    [None, Some(COURSE), Some("all can access *;\r\n"), Some("all can access *; # the same")];
+    [None, Some(COURSE), Some("all can access *;\r\n"), Some("all can access *;\n# The same")];
 
 /// The change log, and the transaction that last wrote each row which an apply could write.
 const WRITES: &str = "

@@ -93,3 +93,57 @@ async fn no_form_gets_round_the_reviewers() {
     asha.submits(&format!("/console/people/access?person={ARUN}"), &[("do", "shut-out")]).await.expect(303);
     app.consumer(ARUN).asks_for(asha.id(LIGHTS)).await.expect(403);
 }
+
+#[tokio::test]
+async fn a_consumer_asks_for_more_and_a_reviewer_of_everything_sees_what_would_be_given() {
+    let Some(browser) = Chromium::start().await else { return };
+    let app = TestApp::start().await;
+    let (asha, arun) = (app.provider(ASHA), app.consumer(ARUN));
+    let until = (chrono::Utc::now() + chrono::TimeDelta::days(30)).date_naive().to_string();
+    let grant = |quota| json!({"consumer": ARUN, "id": LIGHTS, "until": until, "quota": quota});
+    let held = async || asha.post("access", json!({})).await.ok()["grants"][0].take();
+    asha.post("access/apply", json!({"grants": [grant("5 calls per day")]})).await.ok();
+
+    browser.becomes_a_phone().await;
+    browser.opens(&arun.gets_link().await).await;
+    browser.clicks("Active access").await;
+    browser.clicks("Ask for more…").await;
+    browser.tabs_to("What you need", "Twice the calls").await;
+    browser.tabs_to("Send the renewal", ENTER).await;
+    browser.sees("[role=status]", "request for more").await;
+
+    browser.opens(&asha.gets_link().await).await;
+    browser.clicks("Reviews").await;
+    browser.tabs_to("E-mail addresses", DEV).await;
+    browser.tabs_to("What they review", "Changes of rules, g").await;
+    browser.tabs_to("Set the reviewers", ENTER).await;
+    browser.sees("aside", "They review the rules, groups and grants").await;
+    browser.clicks("Requests").await;
+    browser.sees(".entry", "Renewal").await;
+    browser.clicks("Grant…").await;
+    browser.tabs_to("New quota", "10 calls per day").await;
+    browser.tabs_to("Grant access", ENTER).await;
+    browser.sees("[role=status]", "Nothing changes until they approve").await;
+    assert_eq!(held().await, grant("5 calls per day"));
+
+    browser.opens(&app.consumer(DEV).gets_link().await).await;
+    browser.clicks("Reviews").await;
+    browser
+        .sees(".plan", &format!("up to 10 calls per day (was until {until}, up to 5 calls per day)"))
+        .await;
+    browser.fits("review-of-a-grant").await;
+    browser.tabs_to("Approve", ENTER).await;
+    browser.sees("[role=status]", "The change is in force").await;
+    assert_eq!(held().await, grant("10 calls per day"));
+
+    browser.opens(&asha.gets_link().await).await;
+    browser.clicks("Requests").await;
+    browser.clicks("Active access").await;
+    browser.clicks("Change…").await;
+    browser.fits("change-a-grant").await;
+    browser.tabs_to("New quota", "2 calls per day").await;
+    browser.tabs_to("Change the access", ENTER).await;
+    browser.sees("[role=status]", "new terms").await;
+    assert_eq!(held().await, grant("2 calls per day"));
+    assert_eq!(browser.errors().await, json!([]));
+}
