@@ -38,7 +38,7 @@
 --   --------------------------  ----------------------  -------------------------  ------------------------------------
 --   the migration lock                                  a migration or a restore   No node or command starts meanwhile.
 --
---   locks by topic and name                             whoever changes the rows   Changes to one owner's rows take
+--   locks by topic and name     see src/change/locks.rs whoever changes the rows   Changes to one owner's rows take
 --                                                       of one owner               turns.
 --
 --   consumer_count_locks,                               check_and_count, in the    Two batches cannot both grant the
