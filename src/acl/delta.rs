@@ -1,5 +1,7 @@
 //! What one change does to a provider's members, grants and directory: each row that it touches, before and after.
 
+use std::collections::BTreeSet;
+
 use chrono::{DateTime, Utc};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
@@ -52,13 +54,21 @@ impl Delta {
         !self.writes_members() && !self.writes_grants() && self.resources.is_empty()
     }
 
-    /// A hash for each row that it touches, by which a change finds the proposals that it makes stale.
+    /// The hashes by which a committed change finds the proposals that it makes stale: one for each of its rows, and one for
+    /// each group that gets a new member.
     pub fn touched(&self) -> Vec<i64> {
+        let joined = BTreeSet::from_iter(
+            self.members.rows.iter().filter(|it| it.before.is_none()).map(|it| &it.group),
+        );
+        self.hashes(joined.into_iter())
+    }
+
+    fn hashes<'a>(&self, groups: impl Iterator<Item = &'a String>) -> Vec<i64> {
         let hash = |kind, one: &str, other: &str| lock_key(kind, format!("{one} {other}").as_bytes());
         let members = self.members.rows.iter().map(|it| hash("member", &it.consumer, &it.group));
         let grants = self.grants.rows.iter().map(|it| hash("grant", &it.access.consumer, &it.access.item_id));
         let resources = self.resources.rows.iter().map(|it| hash("resource", &it.id, ""));
-        members.chain(grants).chain(resources).collect()
+        members.chain(grants).chain(resources).chain(groups.map(|name| hash("group", name, ""))).collect()
     }
 
     /// Gives `None` if there is nothing to store with a proposal.
@@ -68,10 +78,16 @@ impl Delta {
                 "this needs a review, and a proposal holds 300,000 rows at most; make the change in steps",
             ));
         }
-        let json =
-            (!self.is_empty()).then(|| serde_json::to_string(self)).transpose().map_err(Error::internal)?;
+        let json = (!self.is_empty() || !self.members.whole_groups.is_empty())
+            .then(|| serde_json::to_string(self))
+            .transpose()
+            .map_err(Error::internal)?;
         let request = self.grants.answer.as_ref().map(|answer| answer.request);
-        Ok(json.map(|json| ProposedRows { json, touched: self.touched(), request }))
+        Ok(json.map(|json| ProposedRows {
+            json,
+            touched: self.hashes(self.members.whole_groups.iter()),
+            request,
+        }))
     }
 
     /// Brings a delta that has waited for reviewers up to `now`.

@@ -70,6 +70,7 @@ impl MemberEdit {
                 }
             }
             Self::Remove(Leavers { consumer: None, group }) => {
+                delta.whole_groups.push(group.to_string());
                 delta
                     .rows
                     .extend(reader.of_groups(connection, &group.stored_forms()).await?.into_iter().map(end));
@@ -114,7 +115,9 @@ async fn declare(
         }
     }
     rows.extend(found.into_values().flatten().map(end));
+    let whole_groups = named.union(&managed).cloned().collect();
     Ok(MembersDelta {
+        whole_groups,
         rows,
         newly_managed: named.difference(&managed).cloned().collect(),
         no_longer_managed: omitted,

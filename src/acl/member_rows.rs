@@ -33,6 +33,9 @@ pub struct MembersDelta {
     /// The groups that an apply names for the first time, and those that it omits.
     pub newly_managed: Vec<String>,
     pub no_longer_managed: Vec<String>,
+    /// The groups that are to have no other members than it leaves in them.
+    #[serde(skip)]
+    pub(super) whole_groups: Vec<String>,
 }
 
 /// Reads the memberships that are in force at `now`.

@@ -108,9 +108,13 @@ impl InWords for GrantRow {
         let quota = self.quota.as_ref().map_or("with no quota".into(), |quota| format!("up to {quota}"));
         let mut text = format!("until {}, {quota}", self.until);
         text.extend(self.beneath.then_some(", with everything beneath it"));
-        text.extend(
-            self.constraints.as_ref().map(|json| format!(", with the constraints {}", excerpt(json.get()))),
-        );
+        if let Some(json) = &self.constraints {
+            let shown = excerpt(json.get());
+            text += &format!(", with the constraints {shown}");
+            text.extend(
+                (shown != json.get()).then_some(" (cut short here; read them whole in acl/proposals)"),
+            );
+        }
         text
     }
 }
@@ -121,7 +125,16 @@ impl InWords for Listing {
     }
 
     fn terms(&self) -> String {
-        format!("titled {:?}", self.title)
+        let fields = [
+            ("url", &self.url),
+            ("api", &self.api),
+            ("contact", &self.contact),
+            ("description", &self.description),
+        ];
+        let given = fields
+            .into_iter()
+            .filter_map(|(name, text)| Some(format!(", {name} {:?}", excerpt(text.as_ref()?))));
+        format!("titled {:?}{}", self.title, String::from_iter(given))
     }
 }
 

@@ -202,6 +202,14 @@ impl Proposal {
         Ok((ids, next_cursor))
     }
 
+    /// The ids of the provider's pending proposals that change its rules.
+    pub async fn pending_rules(db: &Db, provider: &ProviderId) -> Result<Vec<Uuid>> {
+        let query = sqlx::query_scalar(
+            "SELECT id FROM proposals WHERE provider = $1 AND state = 'pending' AND source IS NOT NULL",
+        );
+        Ok(query.bind(provider.as_str()).fetch_all(&mut *db.read().await?).await?)
+    }
+
     /// The ids of the pending proposals that this reviewer can approve, and has not.
     pub async fn awaiting(db: &Db, reviewer: &Email) -> Result<Vec<Uuid>> {
         let query = sqlx::query_scalar(
@@ -217,7 +225,9 @@ impl Proposal {
         let query = sqlx::query_as(READ).bind(ids).bind(tokens_follow);
         let mut all: Vec<Self> = query.fetch_all(&mut *db.read().await?).await?;
         for proposal in all.iter_mut().filter(|it| it.delta.is_some()) {
-            proposal.plan = Some(proposal.take_delta(move |delta| RowsPlan::new(&delta, zone)).await?);
+            proposal.plan = proposal
+                .take_delta(move |delta| (delta.size() > 0).then(|| RowsPlan::new(&delta, zone)))
+                .await?;
         }
         Ok(all)
     }
@@ -299,7 +309,7 @@ impl Proposal {
         Ok(is_stored)
     }
 
-    /// Closes a proposal whose rows turn out to have changed in a way that did not make it stale then, as by an import.
+    /// Closes a proposal whose rows turn out to have changed in a way that did not make it stale then, as by an import or by time.
     pub async fn make_stale(&self, db: &Db, now: DateTime<Utc>) -> Result<()> {
         let update =
             "UPDATE proposals SET state = 'stale', closed_at = $2 WHERE id = $1 AND state = 'pending'";

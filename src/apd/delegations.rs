@@ -74,6 +74,19 @@ impl Delegation {
         Ok(query.bind(person.as_str()).fetch_all(&mut *db.read().await?).await?)
     }
 
+    /// Up to `limit` pairs of one of these people and a consumer for whom it may get tokens.
+    pub async fn delegators_of(
+        connection: &mut sqlx::PgConnection,
+        people: &[&str],
+        limit: usize,
+    ) -> Result<Vec<(String, String)>> {
+        let query = sqlx::query_as(
+            "SELECT person, delegator FROM unnest($1::text[]) AS person, LATERAL (
+                 SELECT delegator FROM delegations WHERE delegate = person AND role = 'consumer' LIMIT $2) given LIMIT $2",
+        );
+        Ok(query.bind(people).bind(limit as i64).fetch_all(connection).await?)
+    }
+
     /// Call it in the transaction of each sign-in. It prolongs the delegations that the person has made in the same way.
     /// One that has lapsed stays so, since whoever signs in may have been given a leaver's address.
     pub async fn prolong_for_sign_in(

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use chrono::{DateTime, Utc};
+use chrono::{DateTime, SubsecRound, Utc};
 use serde::{Deserialize, Serialize};
 use sqlx::PgConnection;
 use uuid::Uuid;
@@ -99,9 +99,23 @@ impl GrantEdit {
                 if let Some(terms) = terms {
                     let held = reader.on(connection, &[answer.access.key()]).await?.pop();
                     let after = match &held {
+                        None if *is_renewal => {
+                            let last = reader
+                                .last_terms(connection, answer.access.key())
+                                .await?
+                                .ok_or_else(nothing_to_renew)?;
+                            terms.renewing(
+                                &GrantTerms {
+                                    item_type: answer.item_type,
+                                    expires_at: now.trunc_subsecs(0),
+                                    ..last
+                                },
+                                true,
+                            )
+                        }
                         None => terms.of_new(answer.item_type, now),
                         Some(held) if *is_renewal && held.terms.item_type == answer.item_type => {
-                            terms.renewing(&held.terms)
+                            terms.renewing(&held.terms, false)
                         }
                         Some(held) => return Err(already_held(held)),
                     };
@@ -169,6 +183,12 @@ async fn declare(
     Ok(delta)
 }
 
+fn nothing_to_renew() -> Error {
+    Error::conflict(
+        "the grant that this request would renew is no longer on record; reject it, and give access anew",
+    )
+}
+
 pub(super) fn already_held(StoredGrant { id, access, .. }: &StoredGrant) -> Error {
     Error::conflict(format!(
         "{} already holds the active policy {id} on {}; its provider can change that with PUT, and its consumer can ask \
@@ -206,6 +226,11 @@ impl GrantsDelta {
         unenforced.into_iter().chain(misread.map(|message| Warning { code: "thousands", message }))
     }
 
+    /// Whether it grants a request on terms that have run out by `now`.
+    pub fn has_outlived_its_answer(&self, now: DateTime<Utc>) -> bool {
+        self.answer.iter().flat_map(|answer| &answer.granted).any(|(_, terms)| terms.expires_at <= now)
+    }
+
     /// Brings a delta that has waited for reviewers up to `now`: terms that have run out meanwhile count as none.
     pub fn advance_to(&mut self, now: DateTime<Utc>) {
         let mut replaced = HashMap::new();
@@ -214,6 +239,7 @@ impl GrantsDelta {
             if row.before.take_if(|it| it.expires_at <= now).is_some() {
                 let expired = std::mem::replace(&mut row.id, Uuid::new_v4());
                 replaced.insert(expired, row.id);
+                self.newly_managed.extend(row.was_managed.then_some(row.id));
             }
         }
         self.rows.retain(|it| it.before != it.after);

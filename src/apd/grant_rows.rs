@@ -36,6 +36,8 @@ pub struct GrantDelta {
     pub access: Access,
     pub before: Option<GrantTerms>,
     pub after: Option<GrantTerms>,
+    /// Whether an apply had named it before.
+    pub(super) was_managed: bool,
     /// These two are stored with a new access policy.
     pub notes: ProviderNotes,
     pub additional_info: Option<String>,
@@ -139,6 +141,19 @@ impl GrantReader<'_> {
         whole(query.fetch_all(connection).await?)
     }
 
+    /// The terms of the latest access policy on this key, active or not.
+    pub(super) async fn last_terms(
+        self,
+        connection: &mut PgConnection,
+        (consumer, item): (&str, &str),
+    ) -> Result<Option<GrantTerms>> {
+        let query = sqlx::query_as(
+            "SELECT item_type, expires_at, constraints::text, quota FROM access_policies
+             WHERE consumer || ' ' || item_id = $1 AND provider IS NOT DISTINCT FROM $2 ORDER BY created_at DESC LIMIT 1",
+        );
+        Ok(query.bind(format!("{consumer} {item}")).bind(self.owner).fetch_optional(connection).await?)
+    }
+
     pub async fn count(self, connection: &mut PgConnection) -> Result<i64> {
         let query = sqlx::query_scalar(
             "SELECT count(*) FILTER (WHERE deleted_at IS NULL AND expires_at > $2) FROM access_policies WHERE provider = $1",
@@ -158,8 +173,17 @@ fn whole(grants: Vec<StoredGrant>) -> Result<Vec<StoredGrant>> {
 
 impl GrantDelta {
     pub(super) fn new(access: Access, before: Option<&StoredGrant>, after: Option<GrantTerms>) -> Self {
+        let was_managed = before.is_some_and(|it| it.managed);
         let (id, before) = (before.map_or_else(Uuid::new_v4, |it| it.id), before.map(|it| it.terms.clone()));
-        Self { id, access, before, after, notes: ProviderNotes::default(), additional_info: None }
+        Self {
+            id,
+            access,
+            before,
+            after,
+            was_managed,
+            notes: ProviderNotes::default(),
+            additional_info: None,
+        }
     }
 
     pub fn key(&self) -> (&str, &str) {

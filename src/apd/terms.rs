@@ -102,14 +102,11 @@ impl NamedTerms {
         }
     }
 
-    /// As `over`, for a renewal. If no term is named, the default lifetime is added.
-    pub(super) fn renewing(&self, old: &GrantTerms) -> GrantTerms {
-        let new = self.over(old);
-        if self.is_empty() {
-            GrantTerms { expires_at: old.expires_at + DEFAULT_LIFETIME, ..new }
-        } else {
-            new
-        }
+    /// As `over`, for a renewal. The default lifetime is added if no term is named, or if the old terms have run out and no
+    /// new end is.
+    pub(super) fn renewing(&self, old: &GrantTerms, has_ended: bool) -> GrantTerms {
+        let (new, needs_an_end) = (self.over(old), self.is_empty() || has_ended && self.expires_at.is_none());
+        if needs_an_end { GrantTerms { expires_at: old.expires_at + DEFAULT_LIFETIME, ..new } } else { new }
     }
 }
 

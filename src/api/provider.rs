@@ -30,10 +30,11 @@ macro_rules! needs {
 
 needs!(ToRead = Read, ToEdit = Edit, ToChangeReviewers = ChangeReviewers, ToChangeTeam = ChangeTeam);
 
-/// Any member may leave its team, whatever its role.
-pub struct ToLeave;
+/// For a route where the permission depends on what is asked, and the feature checks it: any member may leave its team, and
+/// withdraw its own proposal.
+pub struct AnyRole;
 
-impl Need for ToLeave {
+impl Need for AnyRole {
     const PERMISSION: Option<Permission> = None;
 }
 

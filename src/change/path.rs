@@ -244,7 +244,7 @@ impl Attempt<'_> {
             self.delta.grants.rows.iter().filter_map(|it| it.before.as_ref().zip(it.after.as_ref()));
         !self.changes.db.is_upgraded()
             && (self.new_draft().is_some_and(|draft| draft.source.is_empty())
-                || needs_review && !self.delta.is_empty()
+                || needs_review && (self.change.is_apply() || !self.delta.is_empty())
                 || constraints.any(|(before, after)| before.constraints != after.constraints))
     }
 
@@ -265,7 +265,10 @@ impl Attempt<'_> {
         let author = self.maker.author.ok_or_else(|| Error::internal("a proposal has no author"))?;
         let (id, delta, comparison) = (Uuid::new_v4(), self.delta.clone(), outcome.comparison.as_ref());
         let rows = Costly::Coding.run_if(delta.size() > LIGHT_ROWS, move || delta.to_proposed()).await??;
-        let revoke_tokens = self.change.revoke_tokens;
+        // The node that applies it may have another setting.
+        let follows =
+            self.changes.tokens_follow && (self.rules.is_some() || !self.delta.members.rows.is_empty());
+        let revoke_tokens = self.change.revoke_tokens.or(follows.then_some(true));
         let proposed = Proposed::Access {
             rules: self.rules.as_ref().zip(comparison),
             rows: rows.as_ref(),
@@ -306,11 +309,16 @@ impl Attempt<'_> {
             is_of_members: self.change.members.is_some(),
             route: if self.change.is_apply() { Some("/auth/v1/access/apply") } else { None },
             call: None,
+            undermined: Vec::new(),
         }
     }
 
     async fn commit(&self, mut outcome: Outcome, expected: Option<Expected>) -> Result<Option<Outcome>> {
         let mut store = self.to_store(expected);
+        if self.are_rows_reviewed() && self.rules.is_none() && !self.delta.members.rows.is_empty() {
+            store.undermined =
+                self.changes.undermined_by(&self.maker.provider, &self.delta, self.read_at).await?;
+        }
         if let Source::AccessPolicies(call) = &self.change.source {
             let done = call.reply.done(&self.delta.grants, outcome.warnings.clone().map(Warning::from));
             store.call = Some(call.record(&done)?);

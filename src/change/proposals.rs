@@ -14,8 +14,8 @@ use super::store::{NewVersion, Store};
 use super::value::Maker;
 use super::{Changes, check_comment};
 use crate::acl::{
-    NewProposal, PolicyState, Proposal, ProposalPage, ProposalState, ReviewerDecision, Reviewers, Rules,
-    apply_lapses, require_trusted_signers,
+    Delta, Draft, NewProposal, PolicyState, Proposal, ProposalPage, ProposalState, ReviewerDecision,
+    Reviewers, Rules, apply_lapses, require_trusted_signers,
 };
 use crate::apd::Warning;
 use crate::db::earlier_of_clocks;
@@ -123,6 +123,28 @@ impl Changes {
         Ok(plan.commit(&self.db, now).await?.is_done().then(|| warning.into_iter().map(Note::from).collect()))
     }
 
+    /// The pending changes of rules under which someone would gain by a change of members that needs no review today. Their
+    /// reviewers would otherwise approve rules for other groups than they saw.
+    pub(super) async fn undermined_by(
+        &self,
+        provider: &ProviderId,
+        delta: &Arc<Delta>,
+        now: DateTime<Utc>,
+    ) -> Result<Vec<Uuid>> {
+        let mut undermined = Vec::new();
+        for id in Proposal::pending_rules(&self.db, provider).await? {
+            let Some(Rules(source)) = Proposal::read(&self.db, id, self.tokens_follow).await?.policy else {
+                continue;
+            };
+            admission::admit(self.policies.size_of_source(&source)).await?;
+            let policy = Draft::compile_stored(source.into()).await?.policy;
+            undermined.extend(
+                self.review.first_gain(provider, vec![policy], delta.clone(), now).await?.map(|_| id),
+            );
+        }
+        Ok(undermined)
+    }
+
     /// Those of the reviewers who could approve a proposal of this author's.
     pub(super) async fn free_to_approve(
         &self,
@@ -139,15 +161,23 @@ impl Changes {
         id: Uuid,
         now: DateTime<Utc>,
     ) -> Result<ProposalOutcome> {
-        standing.require(Permission::Edit)?;
         loop {
-            let mut proposal = self.proposal(id, now).await?;
+            let found = self.proposal(id, now).await;
+            // An approver may take back a grant that it has proposed itself.
+            let is_own = found.as_ref().is_ok_and(|it| it.by == standing.person().as_str())
+                && standing.may(Permission::Approve);
+            if !is_own || standing.caller().provider_key().is_some() {
+                standing.require(Permission::Edit)?;
+            }
+            let mut proposal = found?;
             if proposal.provider != standing.provider().as_str() {
                 return Err(Error::forbidden(
                     "only its provider may withdraw a proposal; a reviewer can reject it",
                 ));
             }
-            standing.require(proposal.permission())?;
+            if !is_own || proposal.reviewers.is_some() {
+                standing.require(proposal.permission())?;
+            }
             require_pending(&proposal)?;
             proposal.state = ProposalState::Withdrawn;
             if let Some(outcome) = self.try_answer(proposal, Some(standing), now).await? {
@@ -209,6 +239,9 @@ impl Changes {
         if applies {
             read_at = earlier_of_clocks(&mut *self.db.read().await?, now).await?;
             delta = proposal.take_delta(move |delta| Arc::new(delta.advanced_to(read_at))).await?;
+            if delta.grants.has_outlived_its_answer(read_at) {
+                return proposal.make_stale(&self.db, now).await.map(|()| None);
+            }
             (rules, reviewers) = (proposal.new_rules().await?, proposal.new_reviewers());
             self.check_room(maker, &delta, now).await?;
         }
@@ -229,6 +262,7 @@ impl Changes {
                     expected: None,
                     is_of_members: delta.writes_members(),
                     call: None,
+                    undermined: Vec::new(),
                     route: Some("/auth/v1/acl/approve"),
                 };
                 let tokens = self.judge_tokens(&store, proposal.asked_to_revoke).await?;
@@ -269,7 +303,7 @@ fn require_pending(proposal: &Proposal) -> Result<()> {
         ProposalState::Withdrawn => "this proposal was withdrawn; its provider can make a new one",
         ProposalState::Stale => {
             "this proposal is stale, since the policy, the reviewers, or a member, grant or request that it touches \
-             have changed, or its author was suspended, removed or demoted, or the credential that made it was revoked; its provider can make a new one"
+             have changed or run out, or its author was suspended, removed or demoted, or the credential that made it was revoked; its provider can make a new one"
         }
     }))
 }

@@ -5,6 +5,7 @@
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
+use uuid::Uuid;
 
 use super::Changes;
 use super::locks::Locks;
@@ -43,6 +44,8 @@ pub(super) struct Store<'a> {
     /// The audit event is of `call`. Without one, a change of grants gets an event that names this route, and lists them.
     pub call: Option<CallRecord<'a>>,
     pub route: Option<&'static str>,
+    /// The proposals that it makes stale, beside those that touch one of its rows.
+    pub undermined: Vec<Uuid>,
 }
 
 pub(super) enum Stored {
@@ -107,7 +110,12 @@ impl Store<'_> {
             return Ok(Stored::RowsHaveChanged);
         }
         if !self.basis.reviewers.is_empty() && self.version.is_none() && !delta.is_empty() {
-            make_touched_proposals_stale(&mut locks.policy(transaction)?, &delta.touched(), now).await?;
+            make_touched_proposals_stale(
+                &mut locks.policy(transaction)?,
+                (&delta.touched(), &self.undermined),
+                now,
+            )
+            .await?;
         }
         self.record(transaction, now).await?;
         if state.is_some() && (self.version.is_some() || !delta.is_empty()) {

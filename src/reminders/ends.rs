@@ -59,6 +59,15 @@ pub async fn search(connection: &mut PgConnection, now: DateTime<Utc>, horizon: 
 
 /// Deletes the ends that lie before `past`, and those whose grant or membership is gone or has another end now.
 pub async fn forget_outdated(connection: &mut PgConnection, past: DateTime<Utc>) -> Result<()> {
+    // A script that adds a member again each night would otherwise cause a reminder each day.
+    let follow = sqlx::query(
+        "UPDATE ending_access listed SET ends_at = (
+             SELECT valid_till FROM memberships WHERE provider = listed.provider AND consumer = listed.consumer AND group_name = listed.name)
+         WHERE NOT is_grant AND (
+             SELECT valid_till > listed.ends_at AND valid_till <= listed.ends_at + interval '36 hours' FROM memberships
+             WHERE provider = listed.provider AND consumer = listed.consumer AND group_name = listed.name)",
+    );
+    follow.execute(&mut *connection).await?;
     let delete = sqlx::query(
         "DELETE FROM ending_access listed WHERE ends_at < $1 OR CASE
              WHEN is_grant THEN (SELECT true FROM access_policies

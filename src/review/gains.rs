@@ -11,7 +11,7 @@ use chrono::{DateTime, Utc};
 
 use super::service::Review;
 use crate::acl::{Delta, MemberDelta};
-use crate::apd::{GrantDelta, GrantReader, GrantTerms, Handle, StoredGrant};
+use crate::apd::{Delegation, GrantDelta, GrantReader, GrantTerms, Handle, StoredGrant};
 use crate::aperture::{Budget, MembershipEffect, OverBudget, Policy};
 use crate::decision::MAX_STEPS;
 use crate::names::ProviderId;
@@ -52,19 +52,27 @@ impl Review {
                 resource_of(&row.access.item_id)
             )));
         }
-        let people = delta.members.rows.iter().map(|it| it.consumer.as_str());
-        let people =
-            Vec::from_iter(BTreeSet::from_iter(people.chain(delta.grants.rows.iter().map(|it| it.key().0))));
         let (owner, is_heavy) = (&Handle::from(provider), delta.size() > LIGHT_ROWS);
         let read = async {
             let connection = &mut *self.facts.db.read_by_index().await?;
-            GrantReader { owner, now }.of_consumers(connection, &people, MAX_HELD).await
+            let mut people = BTreeSet::from_iter(delta.members.rows.iter().map(|it| it.consumer.as_str()));
+            // A delegate's tokens rest on its delegators' grants.
+            let delegations =
+                Delegation::delegators_of(connection, &Vec::from_iter(people.iter().copied()), MAX_HELD)
+                    .await?;
+            people.extend(delegations.iter().map(|(_, delegator)| delegator.as_str()));
+            people.extend(delta.grants.rows.iter().map(|it| it.key().0));
+            let stored = GrantReader { owner, now }
+                .of_consumers(connection, &Vec::from_iter(people), MAX_HELD)
+                .await?;
+            Ok((stored, delegations))
         };
-        let stored = if is_heavy { Costly::query(read).await } else { read.await }?;
+        let (stored, delegations) = if is_heavy { Costly::query(read).await } else { read.await }?;
         let is_heavy =
             is_heavy || stored.len() > LIGHT_ROWS || policies.iter().any(|it| it.weight() > LIGHT_WEIGHT);
         let find = move || {
-            let found = (stored.len() < MAX_HELD).then(|| first_gain(&policies, &delta, &stored, now).ok());
+            let found = (stored.len().max(delegations.len()) < MAX_HELD)
+                .then(|| first_gain(&policies, &delta, (&stored, &delegations), now).ok());
             found
                 .flatten()
                 .unwrap_or_else(|| Some("the change is too large to prove that nobody gains".into()))
@@ -80,7 +88,7 @@ fn resource_of(item_id: &str) -> &str {
 fn first_gain(
     policies: &[Arc<Policy>],
     delta: &Delta,
-    stored: &[StoredGrant],
+    (stored, delegations): (&[StoredGrant], &[(String, String)]),
     now: DateTime<Utc>,
 ) -> Result<Option<String>, OverBudget> {
     let (mut held, budget) = (Held::new(), &Budget::new(5 * MAX_STEPS, &|| false));
@@ -100,7 +108,10 @@ fn first_gain(
             return Ok(Some(format!("{consumer} may get more of {item} by the wider grant on {wider}")));
         }
     }
-    let mut effects = HashMap::new();
+    let (mut effects, mut delegators) = (HashMap::new(), HashMap::<_, Vec<_>>::new());
+    delegations
+        .iter()
+        .for_each(|(delegate, delegator)| delegators.entry(delegate).or_default().push(delegator));
     for row @ MemberDelta { group, consumer, .. } in &delta.members.rows {
         let is_joining = row.after > row.before;
         let effects = match effects.entry((group, is_joining)) {
@@ -111,7 +122,12 @@ fn first_gain(
                 new.insert(each.collect::<Result<Vec<_>, _>>()?)
             }
         };
-        if !is_harmless(effects, (consumer, is_joining), &held, budget)? {
+        let holders = delegators.get(consumer).into_iter().flatten().copied().chain([consumer]);
+        let grants = holders
+            .filter_map(|holder| held.get(holder.as_str()))
+            .flatten()
+            .map(|(item, terms)| (*item, *terms));
+        if !is_harmless(effects, (consumer, is_joining), grants, budget)? {
             let verb = if is_joining { "being in" } else { "leaving" };
             return Ok(Some(format!("{consumer} may gain by {verb} the group {group}")));
         }
@@ -135,14 +151,14 @@ fn wider_and_looser<'a>(row: &'a GrantDelta, held: &Held<'_>, now: DateTime<Utc>
 }
 
 /// Joining a group that no rule tests is not harmless: it takes nothing away, and the group's first rule would let the member in.
-fn is_harmless(
+fn is_harmless<'a>(
     effects: &[MembershipEffect<'_>],
     (consumer, is_joining): (&str, bool),
-    held: &Held<'_>,
+    grants: impl Iterator<Item = (&'a str, &'a GrantTerms)>,
     budget: &Budget,
 ) -> Result<bool, OverBudget> {
     let mut granted = Vec::new();
-    for (item, terms) in held.get(consumer).into_iter().flatten() {
+    for (item, terms) in grants {
         budget.spend(16)?;
         granted.push(resource_of(item).to_owned());
         granted.extend(terms.is_group().then(|| format!("{}/*", resource_of(item))));

@@ -14,7 +14,7 @@ use crate::api::callers::{Authenticated, Consumer};
 use crate::api::change_reply::ProposalMade;
 use crate::api::input::{LenientJson, PageBody};
 use crate::api::numbers::{Whole, whole};
-use crate::api::provider::{Provider, ProviderHeader, ToChangeReviewers, ToEdit, ToRead, is_for_a_provider};
+use crate::api::provider::{AnyRole, Provider, ProviderHeader, ToChangeReviewers, ToRead, is_for_a_provider};
 use crate::api::reply::{Json, SUCCESS, Success};
 use crate::api::unknown_input::IgnoredFields;
 use crate::app::App;
@@ -168,14 +168,14 @@ struct WithdrawBody {
 
 /// Withdraw a proposal of yours (class 3+, or editor)
 ///
-/// Only an owner may withdraw a change of the reviewers.
+/// Only an owner may withdraw a change of the reviewers. An approver or a delegate may withdraw a grant that it proposed.
 #[utoipa::path(post, path = "/auth/v1/acl/withdraw", tag = "Approval", request_body = WithdrawBody,
     params(ProviderHeader),
     responses((status = 200, description = "Withdrawn", body = ProposalOutcome),
               (status = 404, description = "There is no such proposal"), (status = 409, description = "It is not pending")))]
 async fn withdraw(
     app: App,
-    provider: Provider<ToEdit>,
+    provider: Provider<AnyRole>,
     LenientJson(body): LenientJson<WithdrawBody>,
 ) -> Result<Json<ProposalOutcome>> {
     app.changes.withdraw(&provider, body.id, clock::now()).await.map(Json)

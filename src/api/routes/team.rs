@@ -7,7 +7,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::api::input::LenientJson;
-use crate::api::provider::{Provider, ProviderHeader, ToChangeTeam, ToLeave, ToRead};
+use crate::api::provider::{AnyRole, Provider, ProviderHeader, ToChangeTeam, ToRead};
 use crate::api::reply::{Json, SUCCESS, Success};
 use crate::app::App;
 use crate::change::SelfGranted;
@@ -88,7 +88,7 @@ struct MemberRemoved {
     responses((status = 200, description = "No change of the member's commits any more", body = MemberRemoved)))]
 async fn remove(
     app: App,
-    provider: Provider<ToLeave>,
+    provider: Provider<AnyRole>,
     LenientJson(body): LenientJson<TeamRemoveBody>,
 ) -> Result<Json<MemberRemoved>> {
     let kept = app.changes.remove_from_team(&provider, &body.email, clock::now()).await?;

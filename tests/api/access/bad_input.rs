@@ -80,7 +80,7 @@ async fn refusals_before_any_handler_have_the_envelope_too() {
     }
     asha.client.post_raw(REQUESTS, " ".repeat(3000)).await.fails(413);
     asha.get("/dx/apd/acl/v1/nothing").await.fails(404);
-    asha.send(Method::PUT, POLICIES, None).await.fails(405);
+    asha.send(Method::PATCH, POLICIES, None).await.fails(405);
     asha.get("/verify").await.fails(405);
     asha.with("origin", "https://other.example").get(POLICIES).await.fails(403);
 

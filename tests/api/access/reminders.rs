@@ -128,6 +128,9 @@ async fn both_sides_hear_of_each_end_once_in_one_message_a_day() {
         assert!(named(text) == ["missed", "added"] && !text.contains("revoked"), "{text}");
     }
 
+    // A nightly script that adds a member again moves its end by a day.
+    app.sql("UPDATE memberships SET valid_till = valid_till + interval '1 day' WHERE group_name = 'missed'")
+        .await;
     app.sql("UPDATE reminded_people SET day = day - 1").await;
     look_again(&mut app).await;
     assert_eq!([ARUN, ASHA, EDITOR, VIEWER].map(|to| reminders(to).len()), [2, 2, 2, 0]);

@@ -107,4 +107,15 @@ async fn a_renewal_changes_the_grant_that_is_held() {
         );
     }
     assert!(cast.is_live(&token).await);
+
+    // The terms that are left out stay even if the grant has ended before the answer.
+    let request = cast.arun.post(REQUESTS, renewal).await.ok()["results"][0]["id"].take();
+    cast.asha.sends(Method::DELETE, POLICIES, policy).await.ok();
+    let answer =
+        json!({"requestId": request, "status": "granted", "expiryAt": format!("{}T23:59:59", day(100))});
+    cast.asha.sends(Method::PUT, REQUESTS, answer).await.ok();
+    assert_eq!(
+        cast.asha.access().await["grants"],
+        json!([grant(ARUN, "a", json!({"quota": "9 calls per day"}))])
+    );
 }

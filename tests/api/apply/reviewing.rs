@@ -1,6 +1,7 @@
 //! Reviewers who cover everything.
 
 use super::*;
+use crate::support::eventually;
 
 const DEV: &str = "dev@city.example";
 
@@ -160,10 +161,87 @@ async fn a_delegates_proposal_is_its_own_and_ends_with_its_delegation() {
         proposal(bela.on_behalf_of(ASHA).post(POLICIES, json!({ "request": [entry] })).await)
     };
     let (first, second) = (gives("a").await, gives("b").await);
+    let others = proposal(cast.gives("c", json!({})).await);
+    bela.on_behalf_of(ASHA).post("acl/withdraw", others).await.expect(403);
+    bela.on_behalf_of(ASHA).post("acl/withdraw", gives("d").await).await.ok();
     assert!(bela.post("acl/approve", first.clone()).await.error(403).contains("you made this proposal"));
     dev.post("acl/approve", first).await.ok();
     assert_eq!(cast.asha.get(POLICIES).await.ok()["results"][0]["actedBy"], BELA);
     cast.asha.sends(Method::DELETE, DELEGATIONS, delegation).await.ok();
     dev.post("acl/approve", second).await.expect(409);
     assert!(cast.reaches("a").await && !cast.reaches("b").await);
+}
+
+#[tokio::test]
+async fn proposed_rules_are_never_applied_to_other_groups_than_were_reviewed() {
+    let app = TestApp::start().await;
+    let (groups, dev) = (json!({"banned": [member(ARUN, 9)], "cs101": [member(BELA, 9)]}), app.consumer(DEV));
+    let cast = Cast::reviewed(&app, ASHA, json!({ "groups": groups }), "everything").await;
+    let leaves = async |consumer, group| {
+        cast.asha.post("group/delete", json!({"consumer": consumer, "group": group})).await.ok()
+    };
+    let unless_banned =
+        json!({ "policy": format!("all can access {HOST}/lab if not consumer-in-group(banned)") });
+    let (risky, plain) =
+        (proposal(cast.apply(unless_banned).await), proposal(cast.apply(json!({ "policy": COURSE })).await));
+    leaves(BELA, "cs101").await;
+    assert_eq!(app.sql("SELECT count(*) FROM proposals WHERE state = 'pending'").await, "2");
+    leaves(ARUN, "banned").await;
+    dev.post("acl/approve", risky).await.expect(409);
+    dev.post("acl/approve", plain).await.ok();
+
+    let groups = json!({"groups": {"cs101": [member(BELA, 9)]}});
+    let cast = Cast::reviewed(&app, "zoya@city.example", groups.clone(), "rules").await;
+    let proposed = proposal(cast.apply(with(groups, json!({ "policy": COURSE }))).await);
+    cast.joins(ARUN, "cs101", 9).await.ok();
+    dev.post("acl/approve", proposed).await.expect(409);
+}
+
+#[tokio::test]
+async fn a_delegate_keeps_the_quota_of_its_group_until_that_is_reviewed() {
+    let app = TestApp::start().await;
+    let state = json!({"policy": format!("all can access {HOST}/a up to 5 calls per day if consumer-in-group(g)"),
+                       "groups": {"g": [member(ARUN, 9)]}, "grants": [grant(BELA, "a", json!({}))]});
+    let cast = Cast::reviewed(&app, ASHA, state, "everything").await;
+    app.consumer(BELA)
+        .post("/dx/apd/acl/v1/delegations", json!({"email": ARUN, "role": "consumer"}))
+        .await
+        .ok();
+    proposal(cast.asha.post("group/delete", json!({"consumer": ARUN, "group": "g"})).await);
+}
+
+#[tokio::test]
+async fn what_runs_out_while_a_proposal_waits_is_not_mistaken() {
+    let app = TestApp::start().await;
+    let (soon, dev) = ((Utc::now() + TimeDelta::seconds(3)).to_rfc3339(), app.consumer(DEV));
+    let state = json!({"grants": [grant(ARUN, "a", json!({ "until": soon }))]});
+    let cast = Cast::reviewed(&app, ASHA, state, "everything").await;
+    let extending = proposal(cast.apply(json!({"grants": [grant(ARUN, "a", json!({}))]})).await);
+    let request =
+        cast.arun.post(REQUESTS, json!({"itemId": cast.id("b"), "itemType": "RESOURCE"})).await.ok();
+    let answer = json!({"requestId": request["results"][0]["id"], "status": "granted", "expiryAt": soon});
+    let answering = proposal(cast.asha.sends(Method::PUT, REQUESTS, answer).await);
+    eventually("the grant has ended", async || !cast.reaches("a").await).await;
+
+    dev.post("acl/approve", answering).await.expect(409);
+    assert_eq!(cast.arun.get(REQUESTS).await.ok()["results"][0]["status"], "PENDING");
+    dev.post("acl/approve", extending).await.ok();
+    assert!(cast.reaches("a").await);
+    cast.apply(json!({"grants": []})).await.ok();
+    assert!(!cast.reaches("a").await);
+}
+
+#[tokio::test]
+async fn a_proposal_revokes_as_the_node_that_made_it_would_have() {
+    let app = TestApp::start().await;
+    let mut following = app.prepare_twin();
+    following.configure("policy.tokens_follow = true");
+    let following = following.started().await;
+    let cast =
+        Cast::reviewed(&following, ASHA, json!({ "policy": format!("all can access {HOST}/a") }), "rules")
+            .await;
+    let token = cast.token("a").await;
+    let proposed = proposal(cast.apply(json!({ "policy": format!("all can access {HOST}/b") })).await);
+    app.consumer(DEV).post("acl/approve", proposed).await.ok();
+    assert!(!cast.is_live(&token).await);
 }
