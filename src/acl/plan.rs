@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use super::delta::Delta;
 use super::listing::Listing;
 use crate::apd::{Access, GrantTerms, NO_CONSTRAINTS};
+use crate::names::ResourceId;
 use crate::support::characters::printable;
 use crate::support::error::excerpt;
 use crate::support::time_text::until_text;
@@ -40,9 +41,11 @@ pub struct GrantRow {
 impl GrantRow {
     pub fn new(Access { consumer, item_id, .. }: &Access, terms: &GrantTerms, zone: Tz) -> Self {
         let constraints = Some(&terms.constraints).filter(|text| *text != NO_CONSTRAINTS);
+        // A name such as `HOST/40 HEX DIGITS/x` would be read back as another provider's id.
+        let resource = item_id.splitn(3, '/').nth(2).filter(|it| !ResourceId::names_a_provider(it));
         Self {
             consumer: consumer.clone(),
-            id: item_id.splitn(3, '/').nth(2).unwrap_or(item_id).into(),
+            id: resource.unwrap_or(item_id).into(),
             until: until_text(terms.expires_at, zone),
             quota: terms.quota.clone(),
             constraints: constraints.and_then(|text| RawValue::from_string(text.clone()).ok()),

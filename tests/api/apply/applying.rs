@@ -59,9 +59,10 @@ async fn what_was_made_by_hand_stays_until_an_apply_names_it() {
         .await
         .ok();
     cast.given("by-hand", json!({"expiryTime": "2999-01-01T00:00:00.123456"})).await;
+    cast.given(&format!("{}/like-an-id", "a".repeat(40)), json!({})).await;
     let applied = cast.apply(course()).await.ok();
     assert_eq!(applied["unmanaged"]["groups"], json!(["staff"]));
-    assert_eq!(applied["unmanaged"]["grants"][0]["id"], format!("{HOST}/by-hand"));
+    assert_eq!(applied["unmanaged"]["grants"][1]["id"], format!("{HOST}/by-hand"));
 
     let empty = json!({"groups": {}, "grants": []});
     let removed = cast.apply(empty.clone()).await.ok();

@@ -19,7 +19,7 @@ use crate::support::blocks;
 const FOR_DEVELOPERS: [&str; 2] = ["CONTRIBUTING.md", "docs/explanation/performance.md"];
 
 /// So that no commands hide under another name, such as `bash`.
-const LANGUAGES: [&str; 6] = ["sh", "text", "toml", "json", "sql", "nginx"];
+const LANGUAGES: [&str; 7] = ["python", "sh", "text", "toml", "json", "sql", "nginx"];
 
 /// Makes a test of each page, and the list of them.
 macro_rules! pasted {

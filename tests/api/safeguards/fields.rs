@@ -27,7 +27,7 @@ async fn on_behalf(caller: &Client, of: &str, route: &str, body: Value) -> Reply
 #[tokio::test]
 async fn a_field_that_asks_for_nothing_is_ignored_with_a_warning() {
     let (app, asha, id) = exchange().await;
-    let notes = json!({"x-trace": "abc", "commit": "3fa77b7", "dry-run": false, "if-state": null, "id": 7});
+    let notes = json!({"x-trace": "abc", "commit": "3fa77b7", "simulate": false, "if-state": null, "id": 7});
     for route in ["acl/set", "acl/append", "acl/check"] {
         let mut body = notes.clone();
         body["policy"] = "all can access *".into();
@@ -35,7 +35,7 @@ async fn a_field_that_asks_for_nothing_is_ignored_with_a_warning() {
         let unknown = reply["warnings"].as_array().unwrap().iter().filter(|it| it["code"] == "unknown-key");
         let named =
             Vec::from_iter(unknown.map(|it| it["message"].as_str().unwrap().split(':').next().unwrap()));
-        assert_eq!(named, ["lang", "commit", "dry-run", "id", "if-state", "x-trace"], "{route}");
+        assert_eq!(named, ["lang", "commit", "id", "if-state", "simulate", "x-trace"], "{route}");
     }
     let mut asked = notes.clone();
     asked["request"] = json!({"id": id, "name": "lights", "body": {"dry-run": true, "from": 1}});
