@@ -5,6 +5,7 @@ import flask
 import requests
 
 app, auth = flask.Flask(__name__), requests.Session()
+app.config["MAX_CONTENT_LENGTH"] = 100_000
 auth.cert = ("resource-server.pem", "resource-server.key")
 
 
@@ -12,7 +13,8 @@ auth.cert = ("resource-server.pem", "resource-server.key")
 def data(name: str) -> tuple[dict[str, object], int]:
     sent = flask.request
     asked = {"id": f"provider@example.org/rs.example.org/{name}", "api": "/data", "method": sent.method}
-    asked |= {field: sent.headers.get(field, "") for field in ("token", "server-token")}
+    token = sent.headers.get("token") or sent.headers.get("authorization", "").removeprefix("Bearer ")
+    asked |= {"token": token, "server-token": sent.headers.get("server-token", "")}
     body = {"body": sent.get_json(force=True, silent=True)}
     check = auth.post("https://localhost:8443/auth/v1/token/check", json=asked | body, verify="ca.pem", timeout=5)
     if check.status_code != 200:

@@ -48,7 +48,7 @@ impl Listing {
         Ok(Self {
             title: title.ok_or_else(|| Error::bad_input("title: it is empty; say what the data is"))?,
             description: optional("description", self.description, description)?,
-            url: optional("url", self.url, |text| url_on(id.host(), text))?,
+            url: optional("url", self.url, |text| url_of(&id, text))?,
             api: optional("api", self.api, api)?,
             contact: optional("contact", self.contact, |text| line(text, MAX_CONTACT_CHARS))?,
             id: id.resource().to_owned(),
@@ -136,16 +136,11 @@ fn api(text: &str) -> Result<String> {
     Api::parse(line(text, MAX_API_CHARS)?).map(|api| api.as_sent().to_owned())
 }
 
-/// Returns the URL in its normal form, which every client reads alike. Tokens are sent to it, so it must be on `host`.
-fn url_on(host: &str, text: &str) -> Result<String> {
-    let is_on_host = |url: &Url| {
-        url.scheme() == "https"
-            && url.host_str() == Some(host)
-            && url.username().is_empty()
-            && url.password().is_none()
-    };
+/// Returns the URL in its normal form, which every client reads alike. Tokens are sent to it, so it must be on the id's host.
+fn url_of(id: &ResourceId, text: &str) -> Result<String> {
+    let host = id.host();
     let is_plain = !text.contains(|c| c == '\\' || c == '\t' || is_unprintable(c));
-    match Url::parse(text).ok().filter(|url| is_plain && is_on_host(url)) {
+    match Url::parse(text).ok().filter(|url| is_plain && id.is_on_own_host(url)) {
         Some(url) if url.as_str().len() <= MAX_URL_BYTES => Ok(url.into()),
         Some(_) => Err(Error::bad_input("it may have 2,000 bytes at most; shorten it")),
         None => Err(Error::bad_input(format!(

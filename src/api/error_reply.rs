@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use super::reply::JSON;
 use crate::aperture::Comparison;
 use crate::support::error::{Error, ErrorKind};
-use crate::support::reason::Reason;
+use crate::support::reason::{NOTHING_DONE_HEADER, Reason};
 
 /// Every 401 needs a challenge. HTTP has no scheme for client certificates, and Basic is the one that RFC 6749 names.
 const OAUTH_CHALLENGE: HeaderValue =
@@ -47,6 +47,9 @@ impl IntoResponse for Error {
             _ => None,
         };
         response.headers_mut().extend(retry_seconds.map(|seconds| (RETRY_AFTER, HeaderValue::from(seconds))));
+        if self.reason == Some(Reason::NothingDone) {
+            response.headers_mut().insert(NOTHING_DONE_HEADER, HeaderValue::from_static("true"));
+        }
         response.extensions_mut().insert(self);
         response
     }

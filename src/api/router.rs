@@ -37,7 +37,8 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 const REQUESTS_AT_ONCE: u32 = 4;
 
 const AUTHORIZE: &str = "/auth/v1/authorize";
-const CHECK_ROUTES: [&str; 2] = ["/auth/v1/token/introspect", "/auth/v1/token/check"];
+const TOKEN_CHECK: &str = "/auth/v1/token/check";
+const CHECK_ROUTES: [&str; 2] = ["/auth/v1/token/introspect", TOKEN_CHECK];
 const GATEWAY_ROUTES: [&str; 3] = [AUTHORIZE, FORWARD, "/oauth/introspect"];
 
 pub struct Api {
@@ -58,6 +59,7 @@ fn route(label: &str, error_format: Envelope) -> Route<Envelope> {
         label: label.into(),
         error_format,
         counts_failures_only: is_introspection,
+        takes_relayed_input: label == TOKEN_CHECK,
         is_frequent: is_introspection || matches!(label, "/auth/v1/token" | "/oauth/token"),
         // A listed origin may call the API, but never use the console or get a sign-in link. The gateway routes answer
         // no CORS preflight either, since a gateway would take that answer for a yes.
@@ -138,11 +140,11 @@ impl Router for Api {
             }
             false => Either::Right(Box::pin(async move {
                 let handled = async {
-                    self.db.check_capacity(Duration::ZERO)?;
+                    self.db.check_capacity(Duration::ZERO).map_err(Error::before_any_work)?;
                     let arrived = Instant::now();
                     let _held =
                         self.running.acquire(tenant, if is_large { REQUESTS_AT_ONCE - 1 } else { 1 }).await?;
-                    self.db.check_capacity(arrived.elapsed())?;
+                    self.db.check_capacity(arrived.elapsed()).map_err(Error::before_any_work)?;
                     let commits_before = db::commits();
                     let Ok(response) = background::run(admission::scope(handler)).await?;
                     // A change is read back from the change log before it is answered: only a node that has seen it there can

@@ -5,6 +5,7 @@ use reqwest::{Client, Method, StatusCode};
 use serde_json::Value;
 use url::Url;
 
+use super::effect::{Effect, MAY_HAVE_TAKEN_EFFECT};
 use super::http;
 use super::reply::Reply;
 use super::tls::{self, Certificates, Identity};
@@ -88,8 +89,17 @@ impl Api {
         self.send(Method::POST, route, body.to_string().into_bytes()).await
     }
 
+    /// As `post`, for a change that does no more when it is sent twice.
+    pub async fn post_idempotent(&self, route: &str, body: &Value) -> Result<Reply> {
+        self.send_as(Effect::Idempotent, Method::POST, route, body.to_string().into_bytes()).await
+    }
+
     /// Gives the reply, whatever its status. The body is JSON, or a form for the OAuth routes.
     pub async fn send(&self, method: Method, route: &str, body: Vec<u8>) -> Result<Reply> {
+        self.send_as(Effect::of(&method, &Self::path_of(route), &body), method, route, body).await
+    }
+
+    async fn send_as(&self, effect: Effect, method: Method, route: &str, body: Vec<u8>) -> Result<Reply> {
         let path = Self::path_of(route);
         // The path starts with a slash, so that no route can change the host.
         let url = Url::parse(&format!("{}{path}", self.base))
@@ -106,19 +116,19 @@ impl Api {
             }
             request.header(CONTENT_TYPE, kind).body(body.clone())
         };
-        let response = http::send(request).await.map_err(|error| {
+        let answer = http::send(effect, request).await.map_err(|error| {
             let advice = match error.is_connect() {
                 true => "check --url, and that --cacert holds the server's root",
-                false => "the request may have taken effect, so look before you repeat it",
+                false => MAY_HAVE_TAKEN_EFFECT,
             };
             let (origin, cause) = (http::origin(&url), http::cause(&error));
             Error::unavailable(format!("no answer from {origin}: {cause}; {advice}"))
         })?;
-        if self.is_anonymous && response.status() == StatusCode::UNAUTHORIZED {
+        if self.is_anonymous && answer.response.status() == StatusCode::UNAUTHORIZED {
             return Err(Error::unauthenticated(
                 "the server wants to know who calls; give --cert and --key, or set DX_CERT and DX_KEY, or DX_API_KEY",
             ));
         }
-        Reply::read(response).await
+        Reply::read(answer).await
     }
 }

@@ -8,6 +8,7 @@ use serde_json::json;
 use url::Url;
 
 use super::api::Api;
+use super::effect::Effect;
 use super::reply::{Reply, redirect_target};
 use super::{http, tls};
 use crate::names::ResourceId;
@@ -50,7 +51,7 @@ impl Download {
                 id.resource()
             )));
         };
-        let url = Url::parse(&url).ok().filter(|url| is_on_host(url, id.host())).ok_or_else(|| {
+        let url = Url::parse(&url).ok().filter(|url| id.is_on_own_host(url)).ok_or_else(|| {
             let host = id.host();
             Error::forbidden(format!(
                 "the directory's URL is not at https://{host}, so no token is sent to it"
@@ -61,33 +62,35 @@ impl Download {
             fields.into_iter().chain(listed_api.as_deref().map(|it| ("api", it))),
         );
         let issued = api.post("token", &json!({"request": [entry], "token-time": TOKEN_SECONDS})).await?;
-        Self::request(api, url, id.host(), &issued.json::<Issued>()?.token).await
+        Self::request(api, url, id, &issued.json::<Issued>()?.token).await
     }
 
     /// Asks with a client of its own, which has neither the caller's certificate nor its API key.
-    async fn request(api: &Api, mut url: Url, host: &str, token: &str) -> Result<Self> {
+    async fn request(api: &Api, mut url: Url, id: &ResourceId, token: &str) -> Result<Self> {
         let roots = tls::system_roots().into_iter().chain(api.roots.iter().flatten().cloned());
         let client = http::client(&url, tls::config(roots.collect(), None)?)?;
         for _ in 0..=MAX_REDIRECTS {
-            let response =
-                http::send(|| client.get(url.clone()).bearer_auth(token)).await.map_err(|error| {
+            let answer = http::send(Effect::Reads, || client.get(url.clone()).bearer_auth(token))
+                .await
+                .map_err(|error| {
                     Error::unavailable(format!(
                         "no answer from {}: {}",
                         http::origin(&url),
                         http::cause(&error)
                     ))
                 })?;
-            match redirect_target(&response) {
-                Some(target) if is_on_host(&target, host) => url = target,
-                _ if response.status() == StatusCode::OK => return Ok(Self(response)),
+            match redirect_target(&answer.response) {
+                Some(target) if id.is_on_own_host(&target) => url = target,
+                _ if answer.response.status() == StatusCode::OK => return Ok(Self(answer.response)),
                 _ => {
-                    return Err(Reply::read(response)
+                    return Err(Reply::read(answer)
                         .await?
                         .refusal()
                         .context("the resource server sent no data"));
                 }
             }
         }
+        let host = id.host();
         Err(Error::unavailable(format!("{host} redirects over {MAX_REDIRECTS} times; tell the provider")))
     }
 
@@ -102,34 +105,5 @@ impl Download {
             let (origin, cause) = (http::origin(self.0.url()), http::cause(&error));
             Error::unavailable(format!("the transfer from {origin} broke off: {cause}; try again"))
         })
-    }
-}
-
-/// Whether the URL is https, with no user, on an id's host. If that host names no port, any port will do.
-fn is_on_host(url: &Url, host: &str) -> bool {
-    let (name, port) = (url.host_str().unwrap_or_default(), url.port_or_known_default().unwrap_or_default());
-    url.scheme() == "https"
-        && !url.authority().contains('@')
-        && (name == host || format!("{name}:{port}") == host)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::is_on_host;
-
-    #[test]
-    fn only_https_on_the_very_host_gets_the_token() {
-        let is_own = |url: &str| is_on_host(&url.parse().unwrap(), "rs.example.org");
-        assert!(["https://RS.example.org/a", "https://rs.example.org:8443/a?b"].into_iter().all(is_own));
-        for url in [
-            "http://rs.example.org/a",
-            "https://rs.example.org.other.example/a",
-            "https://rs.example.org@other.example/a",
-            "https://a:b@rs.example.org/a",
-            "https://files.rs.example.org/a",
-            "https://other.example\\@rs.example.org/a",
-        ] {
-            assert!(!is_own(url), "{url}");
-        }
     }
 }

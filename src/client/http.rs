@@ -9,10 +9,12 @@ use reqwest::{Client, RequestBuilder, Response, StatusCode, redirect};
 use rustls::ClientConfig;
 use url::Url;
 
+use super::effect::Effect;
 use crate::support::characters::printable;
 use crate::support::clock;
 use crate::support::error::{Error, Result};
 use crate::support::http_client::is_on_loopback;
+use crate::support::reason::NOTHING_DONE_HEADER;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
 /// How long a server may send nothing. A large change may take it minutes.
@@ -31,21 +33,32 @@ pub fn client(url: &Url, tls: ClientConfig) -> Result<Client> {
     if is_on_loopback(url) { builder.no_proxy() } else { builder }.build().map_err(Error::internal)
 }
 
-/// Sends a request, and sends it again after a 429 or 503. Gives that reply if the wait would be too long.
-pub async fn send(request: impl Fn() -> RequestBuilder) -> reqwest::Result<Response> {
-    let mut waited = 0;
+/// The last response to a request.
+pub struct Answer {
+    pub response: Response,
+    /// Whether an attempt that failed may still have changed something.
+    pub is_in_doubt: bool,
+}
+
+/// Sends a request, and sends it again after a 429 or 503, unless that could make its change twice. Gives that reply if
+/// the wait would be too long.
+pub async fn send(effect: Effect, request: impl Fn() -> RequestBuilder) -> reqwest::Result<Answer> {
+    let (mut waited, mut is_in_doubt) = (0, false);
     loop {
         let response = request().send().await?;
         let status = response.status();
-        if !matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE) {
-            return Ok(response);
-        }
+        is_in_doubt |= effect != Effect::Reads
+            && status.is_server_error()
+            && !response.headers().contains_key(NOTHING_DONE_HEADER);
+        let is_busy = matches!(status, StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE);
         // A server that stays busy is asked less and less often, whatever it says.
         let wait = retry_seconds(response.headers(), clock::now()).unwrap_or(0).max(1 + waited / 2);
-        if wait > MAX_WAIT_SECONDS - waited {
-            return Ok(response);
+        if !is_busy || (is_in_doubt && effect == Effect::Changes) || wait > MAX_WAIT_SECONDS - waited {
+            return Ok(Answer { response, is_in_doubt });
         }
-        let _ = writeln!(stderr(), "{} answered {status}; trying again in {wait} s", origin(response.url()));
+        let (origin, doubt) =
+            (origin(response.url()), if is_in_doubt { ", but may have made the change" } else { "" });
+        let _ = writeln!(stderr(), "{origin} answered {status}{doubt}; trying again in {wait} s");
         tokio::time::sleep(Duration::from_secs(wait)).await;
         waited += wait;
     }

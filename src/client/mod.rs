@@ -2,6 +2,7 @@
 
 mod api;
 mod download;
+mod effect;
 pub mod folder;
 mod http;
 mod reply;

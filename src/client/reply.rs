@@ -5,7 +5,8 @@ use reqwest::{Response, StatusCode};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::http;
+use super::effect::MAY_HAVE_TAKEN_EFFECT;
+use super::http::{self, Answer};
 use crate::support::characters::printable;
 use crate::support::clock;
 use crate::support::error::{Error, Result, excerpt};
@@ -21,6 +22,8 @@ const MESSAGES: [&str; 4] = ["/error/message", "/detail", "/error_description", 
 pub struct Reply {
     pub status: StatusCode,
     pub body: Vec<u8>,
+    /// Whether an attempt that failed, this or an earlier one, may still have changed something.
+    pub is_in_doubt: bool,
     origin: String,
     retry_seconds: Option<u64>,
     /// The origin that a redirect leads to.
@@ -28,7 +31,7 @@ pub struct Reply {
 }
 
 impl Reply {
-    pub(super) async fn read(response: Response) -> Result<Self> {
+    pub(super) async fn read(Answer { response, is_in_doubt }: Answer) -> Result<Self> {
         let (status, origin) = (response.status(), http::origin(response.url()));
         let retry_seconds = http::retry_seconds(response.headers(), clock::now());
         let moved_to = redirect_target(&response).as_ref().map(http::origin);
@@ -49,7 +52,7 @@ impl Reply {
                 )));
             }
         };
-        Ok(Self { status, body, origin, retry_seconds, moved_to })
+        Ok(Self { status, body, is_in_doubt, origin, retry_seconds, moved_to })
     }
 
     /// The body of a success. Any other reply gives an error with the server's message.
@@ -84,7 +87,10 @@ impl Reply {
         let mut text = String::from_iter(message.chars().take(MAX_MESSAGE_CHARS));
         let input = body.pointer("/error/invalid-input");
         text.extend(input.map(|input| format!(" (found {})", excerpt(&input.to_string()))));
-        text.extend(self.retry_seconds.map(|seconds| format!("; try again in {seconds} s")));
+        text.extend(match self.is_in_doubt {
+            true => Some(format!("; {MAY_HAVE_TAKEN_EFFECT}")),
+            false => self.retry_seconds.map(|seconds| format!("; try again in {seconds} s")),
+        });
         let form = body.pointer("/error/request-url").and_then(Value::as_str);
         text.extend(form.map(|url| format!("; ask for access at {}", excerpt(url))));
         Error::forbidden(printable(&text))

@@ -12,13 +12,35 @@ pub const LIGHT_STEPS: usize = 20_000;
 pub async fn within_budget<T: Send + 'static>(
     work: impl Fn(&Budget) -> Result<T, OverBudget> + Send + 'static,
 ) -> Result<T> {
-    let on_this_thread = work(&Budget::new(LIGHT_STEPS, &|| false));
-    match on_this_thread {
-        Ok(done) => Ok(done),
-        Err(OverBudget) => {
-            let on_the_pool = Costly::Deciding
-                .run_cancellable(move |has_hung_up| work(&Budget::new(MAX_STEPS, has_hung_up)));
-            Ok(Box::pin(on_the_pool).await??)
+    SharedBudget::full().run(work).await
+}
+
+/// The steps that are left for several decisions, which together may take as many as one token request. A quick
+/// decision takes none of them.
+pub struct SharedBudget(usize);
+
+impl SharedBudget {
+    pub fn full() -> Self {
+        Self(MAX_STEPS)
+    }
+
+    /// As `within_budget`.
+    pub async fn run<T: Send + 'static>(
+        &mut self,
+        work: impl Fn(&Budget) -> Result<T, OverBudget> + Send + 'static,
+    ) -> Result<T> {
+        let left = self.0;
+        let on_this_thread = work(&Budget::new(LIGHT_STEPS, &|| false));
+        match on_this_thread {
+            Err(OverBudget) if left > LIGHT_STEPS => {}
+            done => return Ok(done?),
         }
+        let on_the_pool = Costly::Deciding.run_cancellable(move |has_hung_up| {
+            let budget = Budget::new(left, has_hung_up);
+            (work(&budget), budget.spent())
+        });
+        let (done, spent) = Box::pin(on_the_pool).await?;
+        self.0 = left.saturating_sub(spent);
+        Ok(done?)
     }
 }

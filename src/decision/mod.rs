@@ -27,7 +27,7 @@ mod rules;
 #[cfg(feature = "server")]
 pub use authorize::{Authorization, CountLimit, Grant, Refusal, authorize};
 #[cfg(feature = "server")]
-pub use budget::{LIGHT_STEPS, within_budget};
+pub use budget::{LIGHT_STEPS, SharedBudget, within_budget};
 pub use decide::decide;
 pub use entry::{ENTRY_FIELDS, Entry};
 #[cfg(feature = "server")]

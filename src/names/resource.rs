@@ -9,6 +9,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use sha1::{Digest, Sha1};
+use url::Url;
 
 use super::Email;
 use crate::support::error::{Error, Result};
@@ -189,6 +190,16 @@ impl ResourceId {
         self.resource().split_once('/').map_or("", |(host, _)| host)
     }
 
+    /// Whether the URL is https, with no user, on the id's host, so that a token may go there. If that host names no port,
+    /// any port will do.
+    pub fn is_on_own_host(&self, url: &Url) -> bool {
+        let (name, port) =
+            (url.host_str().unwrap_or_default(), url.port_or_known_default().unwrap_or_default());
+        url.scheme() == "https"
+            && !url.authority().contains('@')
+            && (name == self.host() || format!("{name}:{port}") == self.host())
+    }
+
     pub fn has_wildcard(&self) -> bool {
         self.0.contains('*')
     }
@@ -220,6 +231,23 @@ mod tests {
         }
         for text in ["a@city.example/rs", "a@city.example/rs/../b", "*@city.example/rs/a", "a@city.example"] {
             assert!(ResourceId::parse(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn only_https_on_the_very_host_gets_the_token() {
+        let id = ResourceId::parse("a@city.example/rs.example.org/a").unwrap();
+        let is_own = |url: &str| id.is_on_own_host(&url.parse().unwrap());
+        assert!(["https://RS.example.org/a", "https://rs.example.org:8443/a?b"].into_iter().all(is_own));
+        for url in [
+            "http://rs.example.org/a",
+            "https://rs.example.org.other.example/a",
+            "https://rs.example.org@other.example/a",
+            "https://a:b@rs.example.org/a",
+            "https://files.rs.example.org/a",
+            "https://other.example\\@rs.example.org/a",
+        ] {
+            assert!(!is_own(url), "{url}");
         }
     }
 

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 
 use crate::acl::{DirectoryPlace, DirectorySearch, Listing};
 use crate::apd::Apd;
-use crate::decision::{DecisionRequest, Entry, Requester, authorize, within_budget};
+use crate::decision::{DecisionRequest, Entry, Requester, SharedBudget, authorize};
 use crate::names::ResourceId;
 use crate::support::cursor;
 use crate::support::error::{ErrorKind, Result};
@@ -114,7 +114,7 @@ impl Directory {
         }
     }
 
-    /// Decides a token request for each of one provider's rows, and stores nothing.
+    /// Decides a token request for each of one provider's rows, and stores nothing. The costly ones share one budget.
     async fn mark_allowed(
         &self,
         requester: &Requester,
@@ -127,12 +127,15 @@ impl Directory {
         let all = request(rows.iter().map(entry).collect::<Result<_>>()?)?;
         let mut dependencies = self.facts.log.track_dependencies();
         let facts = Arc::new(self.facts.of_request(&all, Counts::Read, &mut dependencies).await?);
+        let mut shared = SharedBudget::full();
         for (row, entry) in rows.iter_mut().zip(all.entries) {
             let (one, facts) = (Arc::new(request(vec![entry])?), facts.clone());
-            let decided = within_budget(move |budget| authorize(&one, &facts, budget)).await;
+            let decided = shared.run(move |budget| authorize(&one, &facts, budget)).await;
             if unless_refused(decided)?.is_some_and(|decided| decided.outcome.is_ok()) {
                 row.access = Access::Yes;
             }
+            // Quick decisions run on this thread, and a page of them must not hold it.
+            tokio::task::yield_now().await;
         }
         Ok(())
     }

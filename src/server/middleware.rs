@@ -177,6 +177,12 @@ impl<R: Router> Server<R> {
         // A refusal that says when to come back, as for a quota, is no mistake of the caller's.
         let has_failed = || match response.extensions().get() {
             Some(&CountsAsFailure(counts)) => counts,
+            None if route.takes_relayed_input
+                && matches!(response.status(), StatusCode::BAD_REQUEST | StatusCode::PAYLOAD_TOO_LARGE)
+                && connection.caller().is_some_and(|caller| caller.host().is_some()) =>
+            {
+                false
+            }
             None => response.status().is_client_error() && !response.headers().contains_key(RETRY_AFTER),
         };
         if route.counts_failures_only
@@ -201,11 +207,16 @@ impl<R: Router> Server<R> {
             *connection = Box::pin(api_key::identify(keys, connection, key)).await;
         }
         // The whole body comes first, so that a slow sender does not count as in flight.
-        let (body, _memory) = self.bodies.read(&head, body, connection, route.body_factor).await?;
+        let (body, _memory) = self
+            .bodies
+            .read(&head, body, connection, route.body_factor)
+            .await
+            .map_err(Error::before_any_work)?;
         if let Some(key) = api_key::in_form(keys, key_use, connection, &body) {
             *connection = Box::pin(api_key::identify(keys, connection, key)).await;
         }
-        let _in_flight = self.in_flight.admit(&head.headers, body.len()).await?;
+        let _in_flight =
+            self.in_flight.admit(&head.headers, body.len()).await.map_err(Error::before_any_work)?;
         let encodings = Vec::from_iter(head.headers.get_all(ACCEPT_ENCODING).iter().cloned());
         head.extensions.insert(connection.clone());
         let response = self.router.handle(route, Request::from_parts(*head, Body::from(body))).await;

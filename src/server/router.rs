@@ -32,6 +32,9 @@ pub struct Route<ErrorFormat> {
     pub error_format: ErrorFormat,
     /// Whether a request counts toward its IP address's limit only when it fails.
     pub counts_failures_only: bool,
+    /// Whether a resource server passes on its own callers' input here. A malformed or oversized body is then not its
+    /// failure, or those callers could get it banned.
+    pub takes_relayed_input: bool,
     /// Whether it is on the path of data requests: those are served first, and their successes not logged.
     pub is_frequent: bool,
     /// Whether pages of `cors.origins` may call it.

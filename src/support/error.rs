@@ -103,6 +103,11 @@ impl Error {
         Self { reason: Some(reason), ..self }
     }
 
+    /// Marks a 503 that comes before the request's handler runs. `overloaded` alone may also follow a commit.
+    pub fn before_any_work(self) -> Self {
+        if self.kind == ErrorKind::Unavailable { self.with_reason(Reason::NothingDone) } else { self }
+    }
+
     pub fn rejection(&self) -> Option<Rejection> {
         if let Some(Reason::Rejected(rejection)) = self.reason { Some(rejection) } else { None }
     }

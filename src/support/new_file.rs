@@ -85,8 +85,12 @@ impl Draft {
         }
     }
 
+    pub fn path_for(target: &Path) -> PathBuf {
+        with_suffix(target, ".partial")
+    }
+
     fn open(target: &Path, mode: u32) -> Result<Self> {
-        let path = with_suffix(target, ".partial");
+        let path = Self::path_for(target);
         let lock = |file: &File| {
             file.try_lock().map_err(|_| {
                 Error::conflict(format!("another run is writing {}; wait for its end", target.display()))

@@ -2,6 +2,9 @@
 //!
 //! A feature gives an error its reason, and nothing changes it on the way out. Each protocol maps it once, at the edge.
 
+/// The header by which a reply shows [`Reason::NothingDone`].
+pub const NOTHING_DONE_HEADER: &str = "x-nothing-done";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reason {
     /// The caller's certificate gets no identity, or its holder is suspended.
@@ -11,6 +14,8 @@ pub enum Reason {
     /// The token is live, but does not cover what the resource server asked about.
     InsufficientToken,
     QuotaSpent,
+    /// The server was too busy to start on the request, which may therefore be sent again.
+    NothingDone,
     /// A token request is refused because of its entry at this index.
     EntryRefused(u16),
     /// This and the next three are the errors of an OAuth token request that have names of their own.

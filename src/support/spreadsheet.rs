@@ -1,6 +1,7 @@
 //! Reads CSV as people and spreadsheets save it, and writes CSV that is safe to open in a spreadsheet.
 
 use std::borrow::Cow;
+use std::io::Cursor;
 
 use super::characters::{hidden_character, printable};
 use super::error::{Error, Result, excerpt};
@@ -32,14 +33,15 @@ impl Row {
 pub fn rows(text: &str, separator: u8) -> impl Iterator<Item = Result<Row>> {
     let mut builder = csv::ReaderBuilder::new();
     builder.delimiter(separator).has_headers(false).flexible(true);
-    let (mut reader, mut record) = (builder.from_reader(text.as_bytes()), csv::StringRecord::new());
+    let text = Cursor::new(without_space_before_quotes(text, separator.into()));
+    let (mut reader, mut record) = (builder.from_reader(text), csv::StringRecord::new());
     let (mut start, mut next_line, mut breaks_in_cells) = (0, 1, 0);
     let mut read = move || -> Result<Option<Row>> {
         if !reader.read_record(&mut record).map_err(|error| Error::bad_input(error.to_string()))? {
             return Ok(None);
         }
         let end = usize::try_from(reader.position().byte()).map_err(Error::internal)?;
-        let source = text.get(start..end).unwrap_or_default();
+        let source = reader.get_ref().get_ref().get(start..end).unwrap_or_default();
         let line = next_line + source.bytes().take_while(|byte| *byte == b'\n').count();
         let number = line.saturating_sub(breaks_in_cells);
         (start, next_line) = (end, next_line + source.matches('\n').count());
@@ -57,9 +59,36 @@ pub fn rows(text: &str, separator: u8) -> impl Iterator<Item = Result<Row>> {
         .filter(|row| !row.as_ref().is_ok_and(|row| row.filled().next().is_none()))
 }
 
+/// The parser takes a quote for plain text unless it is its cell's first character, and would split `a, "b, c"` in three.
+fn without_space_before_quotes(text: &str, separator: char) -> String {
+    let mut kept = String::with_capacity(text.len());
+    // `blank_from` is where the cell starts in `kept`, for as long as the cell is blank.
+    let (mut blank_from, mut is_quoted, mut has_just_closed) = (Some(0), false, false);
+    for c in text.chars() {
+        let follows_closing_quote = std::mem::take(&mut has_just_closed);
+        match c {
+            '"' if is_quoted => (is_quoted, has_just_closed) = (false, true),
+            _ if is_quoted => {}
+            '"' => {
+                is_quoted = follows_closing_quote || blank_from.is_some();
+                kept.truncate(blank_from.take().unwrap_or(kept.len()));
+            }
+            _ if c == separator || c == '\n' => blank_from = Some(kept.len() + 1),
+            _ if !is_blank(c) => blank_from = None,
+            _ => {}
+        }
+        kept.push(c);
+    }
+    kept
+}
+
+fn is_blank(c: char) -> bool {
+    c.is_whitespace() || hidden_character(c).is_some()
+}
+
 /// Cuts off white space and invisible characters, which come along when text is pasted into a cell.
 pub fn trimmed(cell: &str) -> &str {
-    cell.trim_matches(|c: char| c.is_whitespace() || hidden_character(c).is_some())
+    cell.trim_matches(is_blank)
 }
 
 /// The names of the columns that a reader wants, in lower case.
@@ -115,6 +144,13 @@ impl Table {
     /// The names in the header that are not among `columns`.
     pub fn other_columns(&self, columns: &Columns) -> impl Iterator<Item = &str> {
         self.header.filled().filter(|name| !columns.all().any(|known| name.eq_ignore_ascii_case(known)))
+    }
+
+    /// The row's filled cells that are in none of `columns`, each with the name above it, which may be empty.
+    pub fn other_cells<'a>(&'a self, row: &'a Row, columns: &Columns) -> Vec<(&'a str, &'a str)> {
+        let cells = self.header.cells.iter().zip(&row.cells).map(|(name, cell)| (&**name, &**cell));
+        let is_known = |name: &str| columns.all().any(|known| name.eq_ignore_ascii_case(known));
+        cells.filter(|(name, cell)| !cell.is_empty() && !is_known(name)).collect()
     }
 
     /// Refuses a column that is there twice, and one that is misspelt, whose cells would otherwise be ignored.

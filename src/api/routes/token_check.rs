@@ -24,7 +24,7 @@ use crate::identity::Caller;
 use crate::names::{Credential, ResourceId, Word};
 use crate::server::CountsAsFailure;
 use crate::support::clock::{self, Timestamp};
-use crate::support::error::{Error, ErrorKind, Result};
+use crate::support::error::{Error, Result};
 use crate::support::reason::Reason;
 use crate::token::{
     DataBody, DataRequest, IntrospectionRequest, Requirement, ServerToken, ServerView, Token,
@@ -56,6 +56,7 @@ struct TokenCheckBody {
     #[schema(value_type = Option<Value>)]
     body: Option<Box<RawValue>>,
     /// Your caller's certificate, as PEM. It must be the one that got the entry, which no key or sign-in has.
+    /// If it is null or left out, the holder is not checked: to bind tokens, you must refuse a caller who shows none.
     certificate: Option<String>,
 }
 
@@ -125,7 +126,7 @@ struct Allowed<'a> {
 /// this id.
 ///
 /// A refusal is 403 with error.reason: inactive if the caller needs a new token, or else insufficient. A spent
-/// quota is 429 with Retry-After. Neither counts toward your rate limit, and nor does a malformed id or api.
+/// quota is 429 with Retry-After. Neither counts toward your rate limit, and nor does a 400 or a 413.
 #[utoipa::path(post, path = "/auth/v1/token/check", tag = "Tokens", request_body = TokenCheckBody,
     responses((status = 200, description = "Serve the request", body = Allowed)))]
 async fn check(app: App, asked: Result<Parsed<Check>>) -> Response {
@@ -149,10 +150,9 @@ fn reply(view: &ServerView) -> Result<Response> {
 
 /// Whoever calls the resource server can cause these refusals, and must not be able to get it banned by them.
 fn refusal(error: Error) -> Response {
-    let reason = match (error.reason, error.kind) {
-        (Some(Reason::InactiveToken), _) => Some(CheckRefusal::Inactive),
-        (Some(Reason::InsufficientToken), _) => Some(CheckRefusal::Insufficient),
-        (_, ErrorKind::BadInput) => None,
+    let reason = match error.reason {
+        Some(Reason::InactiveToken) => Some(CheckRefusal::Inactive),
+        Some(Reason::InsufficientToken) => Some(CheckRefusal::Insufficient),
         _ => return error.into_response(),
     };
     let detail = Extension(ErrorDetail { reason, request_url: None });

@@ -41,7 +41,7 @@ impl ChangeArguments {
             reply if reply.status == StatusCode::BAD_REQUEST => Access::default(),
             reply => reply.json()?,
         };
-        folder.notes(&in_force).iter().for_each(|note| warn(&printable(note)));
+        folder.notes().iter().for_each(|note| warn(&printable(note)));
 
         let mut body = folder.parts(&in_force);
         let switches = [
@@ -51,7 +51,10 @@ impl ChangeArguments {
         ];
         body.extend(switches.map(|(name, is_on)| (name.into(), is_on.into())));
         body.extend(self.comment.map(|comment| ("comment".into(), comment.into())));
-        let reply = api.post("access/apply", &body.into()).await?;
+        let reply = match mode {
+            Mode::Plan => api.post("access/apply", &body.into()).await?,
+            Mode::Apply => api.post_idempotent("access/apply", &body.into()).await?,
+        };
         if reply.status == StatusCode::BAD_REQUEST
             && let Some(message) = reply.message()
             && let Some(located) = folder.locate(&message)
@@ -63,7 +66,13 @@ impl ChangeArguments {
         for warning in &mut outcome.warnings {
             warning.message = folder.locate(&warning.message).unwrap_or(warning.message.clone());
         }
-        if self.json { print_json(&reply.json::<Value>()?) } else { print_lines(outcome.in_words(mode)) }?;
+        let caveats = outcome.caveats(&folder.lacking(), &in_force, reply.is_in_doubt);
+        if self.json {
+            print_json(&reply.json::<Value>()?)?;
+            caveats.iter().for_each(|line| warn(line));
+        } else {
+            print_lines(outcome.in_words(mode).into_iter().chain(caveats))?;
+        }
         Ok(outcome)
     }
 }

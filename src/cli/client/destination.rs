@@ -47,6 +47,13 @@ impl Destination {
         }
         let path = folder.join(name);
         check_is_free(&path)?;
+        // A draft would replace this file, which the user has not named.
+        if let Some(taken) = new_file::first_taken([Draft::path_for(&path)]) {
+            let taken = taken.display();
+            return Err(Error::conflict(format!(
+                "{taken} is in the way; move it, or name a file with --out"
+            )));
+        }
         Ok(Self::File { draft: Draft::new(&path, PUBLIC)?, path, may_replace: false })
     }
 

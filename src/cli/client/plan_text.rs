@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use crate::aperture::{Comparison, Example, Verdict};
-use crate::client::folder::Fields;
+use crate::client::folder::{Access, Fields, Part};
 
 /// How many rows that were made by hand are named, of each kind. Changes are always listed whole.
 const MAX_UNMANAGED_SHOWN: usize = 10;
@@ -62,6 +62,8 @@ struct Unmanaged {
     groups: Vec<String>,
     grants: Vec<Fields>,
     resources: Vec<Fields>,
+    #[serde(default)]
+    truncated: bool,
 }
 
 impl Outcome {
@@ -88,6 +90,33 @@ impl Outcome {
         lines
     }
 
+    /// What the summary does not cover: the parts that have no file, and an earlier attempt that failed.
+    pub fn caveats(&self, lacking: &[Part], in_force: &Access, is_in_doubt: bool) -> Vec<String> {
+        let doubt = "An earlier attempt failed, but may have made or proposed the change, which is then not listed here.";
+        let parts = lacking.iter().map(|&part| {
+            let (file, noun) = (part.file(), part.noun());
+            let stays = format!("The folder has no {file}, so the {noun} stay as they are.");
+            let by_hand = &self.unmanaged;
+            let (has_managed, cure) = match part {
+                Part::Rules => return stays,
+                Part::Groups => (in_force.groups.len() > by_hand.groups.len(), "an empty file groups/.gitkeep"),
+                Part::Grants => (in_force.grants.len() > by_hand.grants.len(), "that file with only its header"),
+                Part::Resources => {
+                    (in_force.resources.len() > by_hand.resources.len(), "that file with only its header")
+                }
+            };
+            let made = if by_hand.truncated { "may have made" } else { "made" };
+            match has_managed {
+                true => format!(
+                    "Warning: {stays} An earlier apply {made} some of them, and they are still in force; to remove \
+                     those, add {cure}."
+                ),
+                false => stays,
+            }
+        });
+        is_in_doubt.then(|| doubt.into()).into_iter().chain(parts).collect()
+    }
+
     fn summary(&self, mode: Mode) -> String {
         let tokens = match self.num_tokens_revoked {
             0 => "no token".into(),
@@ -98,7 +127,9 @@ impl Outcome {
             (Mode::Apply, Some(id)) => {
                 format!("This waits for reviewers, as proposal {}. None of it is in force yet.", plain(id))
             }
-            _ if !self.changed && self.num_tokens_revoked == 0 => "No change: the folder is in force.".into(),
+            _ if !self.changed && self.num_tokens_revoked == 0 => {
+                "No change: what the folder holds is in force.".into()
+            }
             (Mode::Apply, None) => format!("This is now in force, and has revoked {tokens}."),
             (Mode::Plan, _) if self.needs_review => {
                 format!("This is only a plan. It would wait for reviewers, and then revoke {tokens}.")

@@ -6,9 +6,10 @@ mod group_names;
 mod layout;
 mod read;
 mod rows;
+mod unread_cells;
 mod until;
 mod write;
 
 pub use access::{Access, Fields};
-pub use read::Folder;
+pub use read::{Folder, Part};
 pub use write::write;

@@ -15,6 +15,34 @@ use crate::support::error::{Error, Result};
 use crate::support::spreadsheet::trimmed;
 use crate::support::{json, text_file};
 
+#[derive(Clone, Copy)]
+pub enum Part {
+    Rules,
+    Groups,
+    Grants,
+    Resources,
+}
+
+impl Part {
+    pub fn file(self) -> &'static str {
+        match self {
+            Self::Rules => layout::RULES,
+            Self::Groups => "groups/",
+            Self::Grants => layout::GRANTS,
+            Self::Resources => layout::RESOURCES,
+        }
+    }
+
+    pub fn noun(self) -> &'static str {
+        match self {
+            Self::Rules => "rules",
+            Self::Groups => "groups",
+            Self::Grants => "grants",
+            Self::Resources => "resources",
+        }
+    }
+}
+
 /// A part is `None` if its file is absent, and then stays as it is on the server.
 pub struct Folder {
     rules: Option<(PathBuf, String)>,
@@ -81,22 +109,25 @@ impl Folder {
         parts.into_iter().filter_map(|(name, part)| Some((name.into(), part?))).collect()
     }
 
-    /// Says what is not read, and what is in force but has no file.
-    pub fn notes(&self, in_force: &Access) -> Vec<String> {
+    /// Says what is not read.
+    pub fn notes(&self) -> Vec<String> {
         let unread = self.unread.iter().map(|path| format!("{} is not read.", path.display()));
         let columns = [&self.grants, &self.resources].into_iter().flatten();
         let columns = columns.filter(|rows| !rows.other_columns.is_empty()).map(|rows| {
             format!("{}: these columns are not read: {}.", rows.path.display(), rows.other_columns.join(", "))
         });
-        let absent = [
-            (self.rules.is_none() && in_force.policy.is_some(), layout::RULES, "the rules"),
-            (self.groups.is_none() && !in_force.groups.is_empty(), "groups/", "the groups"),
-            (self.grants.is_none() && !in_force.grants.is_empty(), layout::GRANTS, "the grants"),
-            (self.resources.is_none() && !in_force.resources.is_empty(), layout::RESOURCES, "the resources"),
+        unread.chain(columns).collect()
+    }
+
+    /// The parts that have no file, and so stay as they are.
+    pub fn lacking(&self) -> Vec<Part> {
+        let parts = [
+            self.rules.is_none().then_some(Part::Rules),
+            self.groups.is_none().then_some(Part::Groups),
+            self.grants.is_none().then_some(Part::Grants),
+            self.resources.is_none().then_some(Part::Resources),
         ];
-        let absent = absent.into_iter().filter(|(is_absent, ..)| *is_absent);
-        let absent = absent.map(|(_, file, part)| format!("There is no {file}, so {part} stay as they are."));
-        unread.chain(columns).chain(absent).collect()
+        parts.into_iter().flatten().collect()
     }
 
     /// Puts the file and its row in place of the start of a server's message, such as `grants[3].until`.

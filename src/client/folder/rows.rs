@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use super::access::Fields;
-use super::until;
+use super::{unread_cells, until};
 use crate::names::Email;
 use crate::support::characters::misleading_character;
 use crate::support::error::{Error, Result};
@@ -73,18 +73,26 @@ impl Rows {
     }
 }
 
-/// A `#` starts a comment where it cannot be a cell's own text, such as a title or a serial number.
+/// Whether a row that starts with `#` is surely a comment. It is not if its first cell may be a number such as `#1` or a
+/// spreadsheet's `#N/A`, since skipping that row would take someone's access away.
 fn is_comment(table: &Table, row: &Row) -> bool {
-    row.cells.first().filter(|first| first.starts_with('#')).is_some_and(|first| {
-        row.filled().count() == 1 || ["consumer", "id"].iter().any(|key| table.cell(row, key) == first)
-    })
+    let Some(first) = row.cells.first().filter(|first| first.starts_with('#')) else { return false };
+    let [consumer, id] = ["consumer", "id"].map(|key| table.cell(row, key));
+    let is_prose =
+        first.strip_prefix("# ").is_some_and(|rest| !rest.trim_start().starts_with(char::is_numeric));
+    is_prose || consumer == first || id == first || !(consumer.contains('@') || id.contains('/'))
 }
 
 fn fields_of(table: &Table, row: &Row, columns: &Columns) -> Result<Fields> {
     if row.filled().next().is_some_and(|first| first.starts_with("```")) && row.filled().count() == 1 {
         return Err(Error::bad_input("it is a Markdown code fence; take out the lines with ```"));
     }
+    if let Some(first) = row.cells.first().filter(|first| first.starts_with('#')) {
+        let message = "it starts with #, but may be no comment; to keep the row, take the # out, or else delete the row";
+        return Err(Error::bad_input(message).with_input(first.as_str()));
+    }
     table.check_width(row)?;
+    unread_cells::check(table, row, columns)?;
     let mut fields = Fields::new();
     for column in columns.all() {
         let value = match table.cell(row, column) {

@@ -16,7 +16,10 @@ use crate::support::spreadsheet::{self, Columns};
 pub fn write(folder: &Path, access: &Access) -> Result<Vec<PathBuf>> {
     check_is_free(folder)?;
     let mut written = Vec::new();
-    for (name, content) in files(access)? {
+    // Git keeps no empty folder, and without `groups/` an apply would leave the last group's members in force.
+    let keeper = Path::new(layout::GROUPS).join(".gitkeep");
+    let keeper = new_file::first_taken([folder.join(&keeper)]).is_none().then_some((keeper, Vec::new()));
+    for (name, content) in files(access)?.into_iter().chain(keeper) {
         let path = folder.join(name);
         if let Err(error) = new_file::create(&path, content, PUBLIC) {
             // An apply of some of the groups' files would remove the other groups.

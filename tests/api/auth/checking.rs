@@ -49,6 +49,7 @@ async fn one_entry_must_cover_all_of_the_request() {
         ("ward/7", json!({"environment": "any", "body": [1]}), "200"),
         ("ward/7", json!({"id": "ASHA@city.example/RS.city.example/ward/7"}), "200"),
         ("ward/7", json!({"certificate": it.arun.party().pem()}), "200"),
+        ("ward/7", json!({"certificate": null}), "200"),
         ("ward/7", writing("/a/control"), "200"),
         ("staged", json!({"environment": "test bed"}), "200"),
         ("staged", json!({"environment": "lab 2"}), "200"),
@@ -99,8 +100,7 @@ async fn one_entry_must_cover_all_of_the_request() {
 
 #[tokio::test]
 async fn a_server_is_answered_only_for_its_own_live_entries_and_is_never_limited_for_that() {
-    let settings =
-        "oauth.signing_keys = ['signing.key']\nlimits = { requests_per_second = 5, exempt = ['127.0.0.1'] }";
+    let settings = "oauth.signing_keys = ['signing.key']\nlimits = { requests_per_second = 5, body_bytes = 4096, exempt = ['127.0.0.1'] }";
     let mut app = TestApp::prepare(settings).await;
     app.configure("resource_servers.check_address = false");
     app.write("signing.key", signing_key());
@@ -119,6 +119,7 @@ async fn a_server_is_answered_only_for_its_own_live_entries_and_is_never_limited
             (json!({"server-token": theirs}), "inactive"),
             (json!({"server-token": ours, "id": elsewhere}), "insufficient"),
             (json!({"server-token": ours, "api": "/../a"}), "400"),
+            (json!({"server-token": ours, "body": "a".repeat(5000)}), "413"),
         ] {
             assert_eq!(verdict(&it.check(token, "lights", fields).await), expected);
         }
@@ -215,4 +216,7 @@ async fn the_guides_flask_server_serves_only_what_a_token_covers() {
     assert_eq!(verdict(&post("lights", &token, 6).await), "insufficient");
     assert_eq!(verdict(&post("cctv", &token, 5).await), "insufficient");
     assert_eq!(verdict(&post("lights", "", 5).await), "inactive");
+    let as_bearer = || http.post(format!("http://127.0.0.1:{port}/data/lights")).bearer_auth(&token);
+    Reply::to(as_bearer().json(&json!({"limit": 5}))).await.ok();
+    Reply::to(as_bearer().body(" ".repeat(100_001))).await.expect(413);
 }

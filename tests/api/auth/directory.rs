@@ -82,7 +82,14 @@ async fn entries_are_checked_replaced_found_and_deleted() {
     }
     it.arun.post("resources", json!({"cursor": "AA"})).await.expect(400);
 
-    it.asha.post("resources/delete", json!({"ids": [LIGHTS, "rs.city.example/never"]})).await.ok();
+    let at_port = |port| json!([{"id": "rs:8443/a", "title": "A", "url": format!("https://rs:{port}/a")}]);
+    it.asha.lists(at_port(8443)).await.ok();
+    it.asha.lists(at_port(443)).await.expect(400);
+
+    it.asha
+        .post("resources/delete", json!({"ids": [LIGHTS, "rs:8443/a", "rs.city.example/never"]}))
+        .await
+        .ok();
     assert_eq!(it.arun.finds(json!({}), "title").await, ["Floods", "Port floodlights"]);
 }
 
@@ -117,6 +124,20 @@ async fn access_is_what_a_token_request_would_get_and_a_refusal_leads_to_the_for
     let asked = [("do", "ask"), ("itemId", "asha@city.example/rs.city.example/ward"), ("reach", "group")];
     browser.submits("/console/requests", &asked).await.expect(303);
     assert_eq!(access().await, ["yes", "ask", "ask", "pending", "ask"]);
+}
+
+#[tokio::test]
+async fn a_providers_costly_entries_share_one_budget_on_a_page() {
+    let costly = String::from_iter((0..200).map(|n| format!("all can not access * if api = '/x{n}*';")));
+    let it = Exchange::with_policy(&format!("{costly} all can access *")).await;
+    let mut entries = numbered(0..60);
+    entries.iter_mut().for_each(|entry| entry["api"] = format!("/{}", "é".repeat(400)).into());
+    entries[59]["api"] = "/quick".into();
+    it.asha.lists(entries).await.ok();
+    let access = it.arun.finds(json!({"limit": 60}), "access").await;
+    assert_eq!([&access[0], &access[58], &access[59]], ["yes", "ask", "yes"]);
+    let alone = json!({"id": it.asha.id("rs.city.example/meter/00058")});
+    assert_eq!(it.arun.finds(alone, "access").await, ["yes"]);
 }
 
 #[tokio::test]

@@ -75,11 +75,23 @@ async fn a_folder_is_planned_applied_and_reviewed() {
     asha.saves("b/groups/~$CS101.xlsx", "");
     assert_says(&viewer.runs(&["plan", "b"]).await.ok(), &["No change"]);
 
+    // Git drops `groups/` with its last file.
+    asha.saves("no groups/rules.policy", RULES);
+    let said = viewer.runs(&["plan", "no groups"]).await.ok();
+    assert_says(&said, &["No change", "Warning: The folder has no groups/", "groups/.gitkeep"]);
+
     // A part with no file stays as it is, and a file with only its header has no rows.
     asha.saves("c/groups/cs101.csv", "consumer,until\n");
-    let planned = asha.runs(&["plan", "c"]).await;
-    assert_says(&planned.stderr, &["no rules.policy", "no grants.csv"]);
-    assert_says(&exits_with(3, planned), &["- arun@uni.example leaves cs101", "revoke 1 token"]);
+    assert_says(
+        &exits_with(3, asha.runs(&["plan", "c"]).await),
+        &[
+            "- arun@uni.example leaves cs101",
+            "revoke 1 token",
+            "\nThe folder has no rules.policy",
+            "\nWarning: The folder has no grants.csv",
+            "\nThe folder has no resources.csv",
+        ],
+    );
     asha.runs(&["apply", "c", "--keep-tokens"]).await.ok();
     server.introspects(&tokens[0]).await.expect(200);
     asha.saves("d/grants.csv", "consumer,id,until\n");
@@ -119,6 +131,16 @@ async fn what_the_server_refuses_is_traced_to_its_file_and_row() {
         asha.saves(&format!("{number}/{file}"), content);
         assert_says(&asha.runs(&["apply", &number.to_string()]).await.failure(), &[expected]);
     }
+    let members =
+        format!("# name,consumer,until\n# Asha Rao,a@b.example,{year}-04-30\nRavi,r@b.example,{year}-04-30");
+    asha.saves("typed/groups/a.csv", members);
+    asha.saves(
+        "typed/resources.csv",
+        "id, title, description\nrs/f, \"Air, \"\"hourly\"\", \"\"raw\"\"\" , 5\" wide\n",
+    );
+    let plan = exits_with(3, asha.runs(&["plan", "typed"]).await);
+    assert_says(&plan, &["Groups:\n  + r@b.example joins a", "“Air, \"hourly\", \"raw\"”"]);
+    assert!(!plan.contains("a@b.example"), "{plan}");
     asha.saves("old/grants.csv", format!("{grants}2020-01-01,"));
     assert_says(&exits_with(3, asha.runs(&["plan", "old"]).await), &["Warnings", "grants.csv: row 6"]);
 }
@@ -130,6 +152,8 @@ async fn whatever_is_pulled_gives_an_empty_plan_and_overwrites_nothing() {
     let (asha, day) = (User::of(&app, &provider), format!("{}-04-30", next_year()));
     asha.runs(&["pull", "nothing"]).await.ok();
     asha.runs(&["plan", "nothing"]).await.ok();
+    assert_eq!(asha.lists("nothing/groups"), [".gitkeep"]);
+    asha.saves("top/all/groups/.gitkeep", "");
 
     let people = ["=1+1@uni.example", "'a@uni.example", "#b@uni.example", "c@localhost"];
     let members = people.map(|consumer| json!({"consumer": consumer, "until": format!("{day}T10:00:00.5Z")}));
@@ -154,7 +178,7 @@ async fn whatever_is_pulled_gives_an_empty_plan_and_overwrites_nothing() {
     asha.runs(&["pull", "top/all"]).await.ok();
     assert_eq!(
         (asha.lists("top"), asha.lists("top/all/groups").len()),
-        (vec!["all".into()], names.len() + 1)
+        (vec!["all".into()], names.len() + 2)
     );
     assert_says(&asha.reads("top/all/resources.csv"), &["\"'=HYPERLINK", "'+91"]);
     assert_says(&asha.reads("top/all/groups/%2F.csv"), &["\n'=1+1@"]);

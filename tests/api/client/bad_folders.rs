@@ -29,6 +29,18 @@ async fn the_error_names_the_file_the_row_and_the_cause() {
         (&[("grants.csv", &grant("beneath", "maybe"))], &["grants.csv: row 2: beneath", "maybe"]),
         (&[("grants.csv", &grant("constraints", "5"))], &["grants.csv: row 2: constraints", "object"]),
         (&[("grants.csv", &grant("quota", "1,000 calls per day"))], &["grants.csv: row 2", "more cells"]),
+        (&[("grants.csv", &grant(",", "5 calls per day,"))], &["grants.csv: row 2", "no name above it"]),
+        (
+            &[("grants.csv", &grant("Daily quota", "5"))],
+            &["grants.csv: row 2", "“Daily quota” looks like quota"],
+        ),
+        (&[("grants.csv", &grant("quota,RateLimit", ",5"))], &["grants.csv: row 2", "looks like quota"]),
+        (&[("grants.csv", &grant("terms", "5 GB per month"))], &["grants.csv: row 2", "looks like quota"]),
+        (&[("grants.csv", &grant("Row constraints", "5"))], &["grants.csv: row 2", "looks like constraints"]),
+        (
+            &[("groups/a.csv", "#,consumer,until\n#1,a@b.example,2030-04-30\n#N/A,c@b.example,2030-04-30")],
+            &["a.csv: row 2: it starts with #", "a.csv: row 3: it starts with #"],
+        ),
         (&[("group/a.csv", MEMBER)], &["group would not be read"]),
         (&[("groups/a.csv", MEMBER), ("groups/b.xlsx", "")], &["b.xlsx", "save it as CSV"]),
         (&[("groups/a.csv.csv", MEMBER)], &["a.csv.csv", "twice"]),

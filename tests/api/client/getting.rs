@@ -24,6 +24,10 @@ const LOCATIONS: &str = r#"
     location = /circle { return 302 https://localhost:$server_port/circle; }
     location = /away { return 307 https://127.0.0.1:$server_port/echo; }
     location = /busy { add_header retry-after 1 always; if (-f FOLDER/calm) { return 200 "at last"; } return 503; }
+    location = /early { add_header x-nothing-done true always; if (-f FOLDER/calm) { return 200 "at last"; } return 503; }
+    location = /auth/v1/acl { if (-f FOLDER/calm) { return 200 "at last"; } return 503; }
+    location = /auth/v1/access { return 400; }
+    location = /auth/v1/access/apply { if (-f FOLDER/calm) { return 200 'NO_CHANGE'; } return 503; }
     location = /spent { add_header retry-after 3600 always; return 429 '{"error": {"message": "a\\u001b[2Jb"}}'; }
     location / {"#;
 
@@ -49,7 +53,8 @@ impl Site {
         app.write("resource-server.key", identity.key_pem());
         let (port, folder) = (free_port(), app.path("").display().to_string());
         let site = first_site(&app, port).replace("/rs.example.org/$name", "/localhost/$name");
-        let site = site.replace("location / {", &LOCATIONS.replace("FOLDER", &folder));
+        let locations = LOCATIONS.replace("FOLDER", &folder).replace("NO_CHANGE", &no_change());
+        let site = site.replace("location / {", &locations);
         let nginx = start_nginx(&program, &app.path(""), port, &format!("{SETTINGS}{site}")).await;
 
         let (provider, consumer) = (app.provider("provider@example.org"), app.consumer("arun@uni.example"));
@@ -88,6 +93,15 @@ impl Site {
     }
 }
 
+/// The reply to an apply of what is in force.
+fn no_change() -> String {
+    let rows = json!({"added": [], "changed": [], "removed": []});
+    let plan = json!({"rules": {"verdict": "same", "gains": [], "losses": []}, "text-changed": false,
+        "members": rows, "grants": rows, "resources": rows});
+    let unmanaged = json!({"groups": [], "grants": [], "resources": []});
+    json!({"changed": false, "needs-review": false, "plan": plan, "unmanaged": unmanaged}).to_string()
+}
+
 fn id(name: &str) -> String {
     format!("provider@example.org/localhost/{name}")
 }
@@ -100,6 +114,13 @@ async fn a_file_arrives_whole_or_not_at_all() {
     arun.saves("data/air.csv", "pm10,41\n");
 
     assert_eq!(arun.runs(&["get", &air]).await.ok(), "pm10,41\n");
+    arun.saves("out/air.csv.partial", "mine");
+    assert_says(
+        &arun.runs(&["get", &air, "--out", "out"]).await.failure(),
+        &["air.csv.partial is in the way"],
+    );
+    assert_eq!(arun.reads("out/air.csv.partial"), "mine");
+    fs::remove_file(site.app.path("out/air.csv.partial")).unwrap();
     arun.runs(&["get", &air, "--out", "out"]).await.ok();
     assert_says(&arun.runs(&["get", &air, "--out", "out"]).await.failure(), &["air.csv exists"]);
     arun.saves("out/kept", "old");
@@ -154,16 +175,28 @@ async fn a_token_stays_on_its_host_and_a_busy_server_is_waited_for() {
     let at_nginx = program.with("DX_URL", &format!("https://localhost:{}", site.port));
     assert_says(&at_nginx.runs(&["call", "/away"]).await.failure(), &["307", "no credential is sent"]);
     assert_says(&at_nginx.runs(&["call", "/spent"]).await.failure(), &["429", r"a\u001b[2Jb", "3600 s"]);
+    let change = at_nginx.runs(&["call", "/busy", "{}"]).await.failure();
+    assert!(change.contains("may have taken effect") && !change.contains("again"), "{change}");
+    arun.saves("access/rules.policy", "all can access a");
     let mut waiting = [
-        ("get.log", arun.command(&["get", &id("busy")])),
-        ("call.log", at_nginx.command(&["call", "/busy"])),
+        ("get.log", arun.command(&["get", &id("busy")]), "at last"),
+        ("call.log", at_nginx.command(&["call", "/busy"]), "at last"),
+        ("read.log", at_nginx.command(&["call", "acl"]), "at last"),
+        ("early.log", at_nginx.command(&["call", "/early", "{}"]), "at last"),
+        ("plan.log", at_nginx.command(&["plan", "access"]), "in force.\nThe folder has no"),
+        (
+            "apply.log",
+            at_nginx.command(&["apply", "access"]),
+            "in force.\nAn earlier attempt failed, but may",
+        ),
     ]
-    .map(|(log, command)| (log, Process::spawn(command, &site.app.path(log))));
-    eventually("both wait", async || waiting.iter().all(|(log, _)| arun.reads(log).contains("trying again")))
+    .map(|(log, command, end)| (log, Process::spawn(command, &site.app.path(log)), end));
+    eventually("all wait", async || waiting.iter().all(|(log, ..)| arun.reads(log).contains("trying again")))
         .await;
     arun.saves("calm", "");
-    for (log, process) in &mut waiting {
-        assert!(process.exit_status().await.success() && arun.reads(log).ends_with("at last"));
+    for (log, process, end) in &mut waiting {
+        assert!(process.exit_status().await.success(), "{}", arun.reads(log));
+        assert_says(&arun.reads(log), &[*end]);
     }
 }
 

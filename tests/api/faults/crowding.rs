@@ -81,6 +81,7 @@ async fn a_long_queue_for_the_pool_is_told_of_overload_and_costs_no_connection()
         adds_member(&providers[0], "late@uni.example").await
     };
     let (replies, late) = tokio::join!(crowd, latecomer);
+    assert_eq!(late.header("x-nothing-done"), Some("true"));
     assert!(late.error(503).contains("overloaded"));
     let turned_away = "too many requests wait for a database connection";
     eventually("the latecomer has not queued", async || app.log().contains(turned_away)).await;
