@@ -155,7 +155,9 @@ fn lines<T: InWords>(rows: &Differences<T>) -> [Box<dyn Iterator<Item = PlanLine
             line('~', format!("Change {}: {} (was {})", now.subject(), now.terms(), was.terms()))
         })),
         Box::new(
-            rows.removed.iter().map(move |it| line('-', format!("Remove {}, {}", it.subject(), it.terms()))),
+            rows.removed
+                .iter()
+                .map(move |it| line('-', format!("Remove {} (was {})", it.subject(), it.terms()))),
         ),
     ]
 }

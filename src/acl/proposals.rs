@@ -202,12 +202,12 @@ impl Proposal {
         Ok((ids, next_cursor))
     }
 
-    /// The ids of the provider's pending proposals that change its rules.
-    pub async fn pending_rules(db: &Db, provider: &ProviderId) -> Result<Vec<Uuid>> {
+    /// The ids of the provider's pending proposals, oldest first. With `only_of_rules`, of those that change its rules.
+    pub async fn pending(db: &Db, provider: &ProviderId, only_of_rules: bool) -> Result<Vec<Uuid>> {
         let query = sqlx::query_scalar(
-            "SELECT id FROM proposals WHERE provider = $1 AND state = 'pending' AND source IS NOT NULL",
+            "SELECT id FROM proposals WHERE provider = $1 AND state = 'pending' AND (source IS NOT NULL OR NOT $2) ORDER BY proposed_at",
         );
-        Ok(query.bind(provider.as_str()).fetch_all(&mut *db.read().await?).await?)
+        Ok(query.bind(provider.as_str()).bind(only_of_rules).fetch_all(&mut *db.read().await?).await?)
     }
 
     /// The ids of the pending proposals that this reviewer can approve, and has not.

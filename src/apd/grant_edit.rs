@@ -226,6 +226,14 @@ impl GrantsDelta {
         unenforced.into_iter().chain(misread.map(|message| Warning { code: "thousands", message }))
     }
 
+    /// Warns a change by hand that the next apply will undo it.
+    pub fn managed_warning(&self) -> Option<Warning> {
+        self.rows.iter().any(|it| it.was_managed && it.after.is_some()).then(|| Warning {
+            code: "managed",
+            message: "an apply manages this grant, and the next one will undo this change; make it in your files too".into(),
+        })
+    }
+
     /// Whether it grants a request on terms that have run out by `now`.
     pub fn has_outlived_its_answer(&self, now: DateTime<Utc>) -> bool {
         self.answer.iter().flat_map(|answer| &answer.granted).any(|(_, terms)| terms.expires_at <= now)

@@ -6,6 +6,7 @@
 //! change in the same way. A change of the team needs no plan. Whatever a member of the team changes, its membership is
 //! confirmed as the change commits.
 
+mod attempt;
 mod caps;
 mod commit;
 mod current;
@@ -16,6 +17,7 @@ mod locks;
 mod notifications;
 mod path;
 mod proposals;
+mod proposing;
 mod reviewers;
 mod revoke_tokens;
 mod rules;
@@ -31,7 +33,8 @@ pub use current::CurrentAccess;
 pub use grants::GrantOutcome;
 pub use headroom::Headroom;
 pub use leftovers::{Leftovers, SelfGranted};
-pub use proposals::{ProposalOutcome, Reviewer, TOO_FEW_REVIEWERS};
+pub use proposals::{ProposalOutcome, Reviewer};
+pub use proposing::TOO_FEW_REVIEWERS;
 pub use reviewers::clear_reviewers;
 pub use rules::Edit;
 pub use unmanaged::Unmanaged;

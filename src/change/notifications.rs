@@ -76,7 +76,9 @@ impl Summary {
             ("grants", delta.grants.rows.len()),
             ("directory", delta.resources.rows.len()),
         ];
-        self.text.extend((!self.what.is_empty()).then_some('\n'));
+        self.text.extend(
+            (!self.what.is_empty()).then_some("\nThat verdict is of the rules alone. These change too:\n"),
+        );
         self.what.extend(kinds.into_iter().filter(|(_, rows)| *rows > 0).map(|(kind, _)| kind));
         let is_heavy = delta.size() > LINES_SHOWN;
         let (lines, more) = Costly::General

@@ -1,4 +1,4 @@
-//! Proposing a change, and what its reviewers and its provider do with the proposal.
+//! What reviewers and a provider do with a proposal.
 
 use std::sync::Arc;
 
@@ -8,26 +8,19 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::commit::{Commit, Effect, Plan};
-use super::notifications::{Notification, Summary};
+use super::notifications::Notification;
 use super::revoke_tokens::Tokens;
 use super::store::{NewVersion, Store};
 use super::value::Maker;
 use super::{Changes, check_comment};
 use crate::acl::{
-    Delta, Draft, NewProposal, PolicyState, Proposal, ProposalPage, ProposalState, ReviewerDecision,
-    Reviewers, Rules, apply_lapses, require_trusted_signers,
+    Proposal, ProposalPage, ProposalState, ReviewerDecision, Rules, apply_lapses, require_trusted_signers,
 };
-use crate::apd::Warning;
 use crate::db::earlier_of_clocks;
-use crate::identity::{Caller, Credential, Permission, Provenance, Standing, members_who_may, sponsors_of};
+use crate::identity::{Caller, Credential, Permission, Provenance, Standing, members_who_may};
 use crate::names::{Email, ProviderId};
-use crate::review::Note;
 use crate::support::error::{Error, Result};
-use crate::support::warnings::Warnings;
 use crate::work::admission;
-
-/// The code of the warning that a proposal can never get enough approvals.
-pub const TOO_FEW_REVIEWERS: &str = "too-few-reviewers";
 
 #[derive(Serialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -96,63 +89,6 @@ impl Changes {
     async fn proposal(&self, id: Uuid, now: DateTime<Utc>) -> Result<Proposal> {
         apply_lapses(&self.db, &self.trust, (&[id], None), now).await?;
         Proposal::read(&self.db, id, self.tokens_follow).await
-    }
-
-    /// Stores a proposal, and mails the reviewers who can approve it. Gives the warnings for its author, or `None` if another
-    /// change came first, so that the caller must plan again.
-    pub(super) async fn propose(
-        &self,
-        proposal: &NewProposal<'_>,
-        basis: &PolicyState,
-        summary: &Summary,
-        now: DateTime<Utc>,
-    ) -> Result<Option<Warnings<Note>>> {
-        let standing = proposal.author.standing;
-        // A proposal that has lapsed must not count toward the limit on pending ones.
-        apply_lapses(&self.db, &self.trust, (&[], Some(standing.id())), now).await?;
-        let free = self.free_to_approve(standing, proposal.asked).await?;
-        let warning = proposal.asked.shortfall(&free).map(|shortfall| Warning {
-            code: TOO_FEW_REVIEWERS,
-            message: format!(
-                "this proposal cannot be applied: {shortfall}; withdraw it and let someone else propose it, or ask \
-                 the exchange's administrator to clear the reviewers"
-            ),
-        });
-        let notification = Some(summary.for_approval(proposal, free, &self.console_url));
-        let plan = Plan { notification, ..Plan::by(standing, basis, Effect::Propose(proposal)) };
-        Ok(plan.commit(&self.db, now).await?.is_done().then(|| warning.into_iter().map(Note::from).collect()))
-    }
-
-    /// The pending changes of rules under which someone would gain by a change of members that needs no review today. Their
-    /// reviewers would otherwise approve rules for other groups than they saw.
-    pub(super) async fn undermined_by(
-        &self,
-        provider: &ProviderId,
-        delta: &Arc<Delta>,
-        now: DateTime<Utc>,
-    ) -> Result<Vec<Uuid>> {
-        let mut undermined = Vec::new();
-        for id in Proposal::pending_rules(&self.db, provider).await? {
-            let Some(Rules(source)) = Proposal::read(&self.db, id, self.tokens_follow).await?.policy else {
-                continue;
-            };
-            admission::admit(self.policies.size_of_source(&source)).await?;
-            let policy = Draft::compile_stored(source.into()).await?.policy;
-            undermined.extend(
-                self.review.first_gain(provider, vec![policy], delta.clone(), now).await?.map(|_| id),
-            );
-        }
-        Ok(undermined)
-    }
-
-    /// Those of the reviewers who could approve a proposal of this author's.
-    pub(super) async fn free_to_approve(
-        &self,
-        author: &Standing,
-        reviewers: &Reviewers,
-    ) -> Result<Vec<String>> {
-        let sponsors = sponsors_of(&mut *self.db.read().await?, author).await?;
-        Ok(reviewers.free_to_approve(author.person(), &sponsors))
     }
 
     pub async fn withdraw(

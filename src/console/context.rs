@@ -60,7 +60,11 @@ const CONFIRMATIONS: &[(&str, &str)] = &[
 ];
 
 /// What a page says in place of a confirmation if the action gave a warning, by the warning's code.
-const WARNINGS: [(&str, &str); 9] = [
+const WARNINGS: [(&str, &str); 10] = [
+    (
+        "managed",
+        "The access has its new terms, but it is kept in your files too. Change it there, or the next apply will undo this.",
+    ),
     (
         "part-proposed",
         "A rule now refuses them, and their tokens are revoked. Taking them out of a group waits for your reviewers.",

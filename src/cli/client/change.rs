@@ -23,7 +23,7 @@ pub struct ChangeArguments {
     /// Do not revoke the live tokens that the change forbids
     #[arg(long)]
     keep_tokens: bool,
-    /// Why, for the history and the reviewers
+    /// Why. Reviewers see it, and a new version of the rules keeps it
     #[arg(long, value_name = "TEXT")]
     comment: Option<String>,
     /// Print the server's reply

@@ -139,6 +139,7 @@ async fn an_apply_whose_rules_need_a_review_waits_whole() {
     let wanted = json!({"policy": COURSE, "groups": {"cs101": [member(ARUN, 5)]}, "grants": [grant(ARUN, "new", json!({}))],
                         "resources": [{"id": format!("{HOST}/new"), "title": "New"}]});
     let proposed = proposal(cast.apply(wanted.clone()).await);
+    assert_eq!(codes(&cast.apply(before.clone()).await.ok()), ["pending-proposals"]);
     assert_eq!(cast.asha.access().await, before);
     assert_eq!(app.consumer(DEV).post("acl/approve", proposed).await.ok()["num-tokens-revoked"], 1);
     assert_eq!(cast.asha.access().await, wanted);
@@ -227,6 +228,10 @@ async fn what_runs_out_while_a_proposal_waits_is_not_mistaken() {
     assert_eq!(cast.arun.get(REQUESTS).await.ok()["results"][0]["status"], "PENDING");
     dev.post("acl/approve", extending).await.ok();
     assert!(cast.reaches("a").await);
+    let id = cast.asha.get(POLICIES).await.ok()["results"][0]["policyId"].take();
+    let by_hand =
+        cast.asha.sends(Method::PUT, POLICIES, json!({"id": id, "quota": "5 calls per day"})).await.ok();
+    assert_eq!(codes(&by_hand), ["managed"]);
     cast.apply(json!({"grants": []})).await.ok();
     assert!(!cast.reaches("a").await);
 }
