@@ -109,7 +109,10 @@ async fn reviewers_change_only_by_approval_or_by_the_administrator() {
     let of_reviewers = asha.proposes("acl/reviewers/set", json!({ "reviewers": [ARUN] })).await;
     app.consumer(ARUN).post("acl/approve", of_reviewers.clone()).await.expect(403);
     dev.post("acl/approve", of_reviewers).await.ok();
-    assert_eq!(asha.post("acl/reviewers", json!({})).await.ok(), json!({"reviewers": [ARUN], "required": 1}));
+    assert_eq!(
+        asha.post("acl/reviewers", json!({})).await.ok(),
+        json!({"reviewers": [ARUN], "required": 1, "covers": "rules"})
+    );
     dev.post("acl/approve", of_rules).await.expect(409);
 
     asha.proposes("acl/set", wider()).await;
