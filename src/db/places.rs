@@ -72,17 +72,17 @@ impl Queue {
         self.arrived
     }
 
-    /// Assumes that the queue keeps the pace that it has had since its first waiter came. One that has hardly moved is
-    /// taken to be about to serve as many as there are places.
+    /// Assumes that the queue keeps the pace that it has had since its first waiter came, or since its last one did if that
+    /// is slower: in a burst of changes, their quick reads are all served before their writes. A queue that has hardly moved
+    /// is taken to be about to serve as many as there are places.
     fn expected_wait(&self, places: u32, now: Instant) -> Duration {
-        let Some((_, &(since, served_before))) = self.waiters.first_key_value() else {
-            return Duration::ZERO;
+        let at_pace_since = |(_, &(since, served_before)): (&u64, &(Instant, u64))| {
+            let (waited, served) = (now - since, (self.served - served_before).max(places.into()));
+            (waited >= SHORTEST_OBSERVATION)
+                .then(|| waited.mul_f64(self.waiters.len() as f64 / served as f64))
         };
-        let (waited, served) = (now - since, (self.served - served_before).max(places.into()));
-        match waited < SHORTEST_OBSERVATION {
-            true => Duration::ZERO,
-            false => waited.mul_f64(self.waiters.len() as f64 / served as f64),
-        }
+        let ends = [self.waiters.first_key_value(), self.waiters.last_key_value()];
+        ends.into_iter().flatten().filter_map(at_pace_since).max().unwrap_or_default()
     }
 }
 
@@ -100,5 +100,15 @@ mod tests {
         (1..=80).for_each(|ticket| _ = queue.waiters.remove(&ticket));
         queue.served += 80;
         assert_eq!(queue.expected_wait(10, after(1000)), Duration::from_millis(250));
+    }
+
+    #[test]
+    fn quick_work_at_the_start_of_a_burst_does_not_hide_a_slow_queue() {
+        let (mut queue, start) = (Queue::default(), Instant::now());
+        for _ in 0..40 {
+            queue.join(start);
+            queue.served += 1;
+        }
+        assert_eq!(queue.expected_wait(2, start + Duration::from_millis(500)), Duration::from_secs(10));
     }
 }
