@@ -13,7 +13,7 @@ use crate::change::{AccessChange, Edit, GrantOutcome, Leftovers};
 use crate::identity::{Member, Permission, Standing};
 use crate::names::{Email, GroupName, ProviderId, ResourceId, Side};
 use crate::review::{Reach, ReachOf};
-use crate::support::error::{Error, Result};
+use crate::support::error::{Error, ErrorKind, Result};
 use crate::token::Revoker;
 use crate::usage::{Measure, UsageQuery, UsageRow};
 
@@ -47,8 +47,12 @@ fn asked(cx: &PageContext, provider: &ProviderId) -> Result<Option<ReachOf>> {
     if cx.query.filled("person").is_some() {
         return cx.query.read("person").map(ReachOf::Consumer).map(Some);
     }
-    let id = cx.query.filled("resource").map(|typed| ResourceId::parse_own(provider, typed)).transpose();
-    Ok(id.map_err(|error| error.context("resource"))?.map(ReachOf::Resource))
+    let Some(typed) = cx.query.filled("resource") else { return Ok(None) };
+    ResourceId::parse_own(provider, typed).map(|id| Some(ReachOf::Resource(id))).map_err(|error| {
+        // A well-formed id is refused only for being another provider's.
+        let kind = if ResourceId::parse(typed).is_ok() { ErrorKind::Forbidden } else { error.kind };
+        Error { kind, ..error.context("resource") }
+    })
 }
 
 pub async fn show(mut cx: PageContext) -> Result<Response> {

@@ -24,6 +24,7 @@ const ROUTES: &str = "
     POST   /ca/v1/revoke                      --- yyyyy y yy
     POST   /auth/v1/certificate-info          --- yyyyy y yy
     POST   /auth/v1/token/introspect          --- y---- - yy
+    POST   /auth/v1/token/check               --- y---- - yy
     POST   /oauth/introspect                  --- y---- - yy
     GET    /auth/v1/authorize                 --- y---- - yy
     GET    /auth/v1/forward/{domain}/{sha1}   --- y---- - yy
@@ -36,6 +37,11 @@ const ROUTES: &str = "
     POST   /auth/v1/usage/report              --- y---- - yy
     POST   /auth/v1/token/revoke-all          --- --yyy - --
     POST   /auth/v1/audit/tokens              --- --yyy - --
+    POST   /auth/v1/resources                 --- -yyyy y -y
+    POST   /auth/v1/resources/set             --- --yyy - --
+    POST   /auth/v1/resources/delete          --- --yyy - --
+    POST   /auth/v1/access                    --- --yyy - --
+    POST   /auth/v1/access/apply              --- --yyy - --
     POST   /auth/v1/acl                       --- --yyy - --
     POST   /auth/v1/acl/get                   --- --yyy - --
     POST   /auth/v1/acl/set                   --- --yyy - --
@@ -66,6 +72,7 @@ const ROUTES: &str = "
     POST   /auth/v1/keys/delete               --- -yyyy y -y
     GET    /dx/apd/acl/v1/policies            --- -yyyy y -y
     POST   /dx/apd/acl/v1/policies            --- --yyy - --
+    PUT    /dx/apd/acl/v1/policies            --- --yyy - --
     DELETE /dx/apd/acl/v1/policies            --- --yyy - --
     GET    /dx/apd/acl/v1/policies/requests   --- -yyyy y -y
     POST   /dx/apd/acl/v1/policies/requests   --- -yyyy y -y
