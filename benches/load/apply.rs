@@ -1,19 +1,22 @@
-//! How the time of `access/apply` grows with its size.
+//! How the time of `access/apply` grows with its size, and what the largest does to other providers' requests.
 
+use std::cell::Cell;
 use std::time::Instant;
 
 use chrono::{TimeDelta, Utc};
 use serde_json::{Map, Value, json};
 
-use crate::exchange::{Exchange, HOST};
+use crate::exchange::{Exchange, HOST, USUAL_RULES};
+use crate::load::Until;
+use crate::neighbours::{MOST_DELAY, QUIET_CONNECTIONS};
 use crate::{Options, Report, median};
 
-pub const MEMBERS: usize = 100_000;
+const MEMBERS: usize = 100_000;
 
 const GROUPS: usize = 100;
 
 /// So many members, and a fifth as many grants. States of different `term`s have no row in common.
-pub fn state(members: usize, term: usize) -> Value {
+fn state(members: usize, term: usize) -> Value {
     let until = (Utc::now() + TimeDelta::days(100)).date_naive().to_string();
     let person = |number: usize| format!("student-{term}-{number}@uni.example");
     let group = |group: usize| {
@@ -50,5 +53,42 @@ pub async fn measure(options: &Options, report: &mut Report) {
     }
     for ((work, ..), times) in steps.iter().zip(times) {
         report.growth(work, small, times.map(|rounds| median(rounds.into_iter())));
+    }
+    beside_the_largest(&exchange, options, report).await;
+}
+
+/// A busy node spaces out the steps of an apply, so the other requests are measured second by second until it is answered.
+async fn beside_the_largest(exchange: &Exchange, options: &Options, report: &mut Report) {
+    let mut loads = [exchange.introspections(options.size(2000)).await, exchange.tokens(USUAL_RULES).await];
+    loads[0].run(Until::Sent(2000)).await;
+    loads.iter_mut().for_each(|load| load.connections = QUIET_CONNECTIONS);
+    let p99s = async |seconds| {
+        let (introspections, tokens) =
+            tokio::join!(loads[0].run(Until::Seconds(seconds)), loads[1].run(Until::Seconds(seconds)));
+        [introspections.p99_ms, tokens.p99_ms]
+    };
+    let (provider, is_answered) = (exchange.new_provider("all can not access *").await, Cell::new(false));
+    let (body, quiet) = (state(options.size(MEMBERS), 0).to_string(), p99s(options.seconds).await);
+    let apply = async {
+        provider.post_raw("access/apply", body).await.expect(200);
+        is_answered.set(true);
+    };
+    let watch = async {
+        let mut seconds = Vec::new();
+        while !is_answered.get() {
+            seconds.push(p99s(1.0).await);
+        }
+        seconds
+    };
+    let ((), seconds) = tokio::join!(apply, watch);
+    for (load, work) in ["Introspections", "Tokens"].into_iter().enumerate() {
+        let delays = || seconds.iter().map(|second| second[load] / quiet[load]);
+        let (mean, worst) = (delays().sum::<f64>() / seconds.len() as f64, delays().fold(0.0, f64::max));
+        let figures = format!(
+            "p99 {mean:.1}x (most {MOST_DELAY}x) of {:.1} ms over {} s; {worst:.1}x in the worst second",
+            quiet[load],
+            seconds.len()
+        );
+        report.row(&format!("{work} beside the largest apply"), &figures, mean <= MOST_DELAY);
     }
 }

@@ -171,7 +171,7 @@ async fn main() -> ExitCode {
         if options.wants(Part::Apply) {
             apply::measure(&options, &mut report).await;
         }
-        if options.wants(Part::Neighbours) || options.wants(Part::Apply) {
+        if options.wants(Part::Neighbours) {
             neighbours::measure(&options, &mut report).await;
         }
         strain::measure(&options, &mut report).await;

@@ -9,13 +9,13 @@ use crate::compare::pigeonholes;
 use crate::exchange::{ABOUT_OTHERS, Exchange, HOST, POLICIES, USUAL_RULES, access_policies, entry, policy};
 use crate::load::{Load, Until};
 use crate::support::{Party, Subject, root};
-use crate::{Options, Part, Report, apply, median};
+use crate::{Options, Report, median};
 
 /// How many times longer the slowest hundredth of requests may take.
-const MOST_DELAY: f64 = 3.0;
+pub const MOST_DELAY: f64 = 3.0;
 
 /// For introspections, and as many for tokens.
-const QUIET_CONNECTIONS: usize = 2;
+pub const QUIET_CONNECTIONS: usize = 2;
 const COSTLY_CONNECTIONS: usize = 6;
 
 /// A request that is sent over and over.
@@ -24,33 +24,13 @@ struct Costly {
     work: &'static str,
     caller: Party,
     route: String,
-    connections: usize,
-    /// They are sent in turn.
-    bodies: Vec<Value>,
+    body: Value,
     status: &'static str,
 }
 
 pub async fn measure(options: &Options, report: &mut Report) {
     let mut exchange = Exchange::start().await;
-    let mut all = Vec::new();
-    if options.wants(Part::Neighbours) {
-        all = costly_requests(&exchange, options).await;
-    }
-    if options.wants(Part::Apply) {
-        let caller = exchange.new_provider(ABOUT_OTHERS).await.party().clone();
-        let bodies = Vec::from_iter(
-            (0..3).map(|term| apply::state(options.size(apply::MEMBERS), term).to_string().into()),
-        );
-        // A caller's share of the memory for bodies has room for only a few of these.
-        all.push(Costly {
-            work: "applies that replace 120,000 rows",
-            caller,
-            route: "access/apply".into(),
-            connections: 1,
-            bodies,
-            status: "200",
-        });
-    }
+    let all = costly_requests(&exchange, options).await;
     exchange.consumers.remove(0);
     let mut loads = [exchange.introspections(options.size(2000)).await, exchange.tokens(USUAL_RULES).await];
     loads[0].run(Until::Sent(2000)).await;
@@ -82,7 +62,7 @@ pub async fn measure(options: &Options, report: &mut Report) {
 
 impl Costly {
     async fn beside<T>(&self, port: u16, work: impl Future<Output = T>) -> T {
-        let (Self { caller, route, connections, bodies, status, .. }, (stop, stopped)) =
+        let (Self { caller, route, body, status, .. }, (stop, stopped)) =
             (self.clone(), oneshot::channel::<()>());
         let (ready, is_ready) = oneshot::channel();
         let sender = std::thread::spawn(move || {
@@ -90,8 +70,8 @@ impl Costly {
             if cfg!(target_os = "linux") {
                 rustix::process::setpriority_process(None, 19).unwrap();
             }
-            let mut load = Load::new(port, &route, &[caller], bodies);
-            (load.connections, load.status) = (connections, status);
+            let mut load = Load::new(port, &route, &[caller], [body]);
+            (load.connections, load.status) = (COSTLY_CONNECTIONS, status);
             tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
                 load.idle_connections(1).await;
                 ready.send(()).unwrap();
@@ -137,8 +117,7 @@ async fn costly_requests(exchange: &Exchange, options: &Options) -> Vec<Costly> 
         work,
         caller: caller.clone(),
         route: route.into(),
-        connections: COSTLY_CONNECTIONS,
-        bodies: vec![body],
+        body,
         status,
     };
     vec![

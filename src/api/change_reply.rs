@@ -15,7 +15,7 @@ use crate::change::{Outcome, Status};
 use crate::review::Note;
 use crate::support::error::{Error, Result};
 use crate::support::warnings::Warnings;
-use crate::work::Costly;
+use crate::work::{Costly, Tenant};
 
 /// A reply with more rows than this is written off the threads that answer requests.
 const LARGE_PLAN_ROWS: usize = 200;
@@ -119,5 +119,8 @@ pub(super) async fn write_reply(
             Error::bad_input(format!("no-new-access is set, but {gain}; narrow the change, or leave it out"));
         return Ok((outcome.comparison.map(Extension), error).into_response());
     }
-    Costly::Coding.run_if(outcome.delta.size() > LARGE_PLAN_ROWS, move || write(outcome)).await
+    // The reply to a stored change does not wait for its caller's pace, or the request could time out after its commit.
+    let tenant = Tenant::current().filter(|_| matches!(outcome.status, Status::DryRun { .. }));
+    let is_large = outcome.delta.size() > LARGE_PLAN_ROWS;
+    Tenant::scope(tenant, Costly::Coding.run_if(is_large, move || write(outcome))).await
 }

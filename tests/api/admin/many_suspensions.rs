@@ -50,9 +50,8 @@ async fn a_change_or_an_emptied_cache_does_not_read_the_lists_again() {
     eventually("the node's backends have ended", async || app.sql(others).await == "0").await;
     // The trigger that numbers revocations reads one row for each.
     for (table, expected) in [("suspensions", MANY), ("users", MANY), ("revoked_certificates", 2 * MANY)] {
-        let read = format!(
-            "SELECT seq_tup_read + idx_tup_fetch <= 1 FROM pg_stat_user_tables WHERE relname = '{table}'"
-        );
+        let read =
+            format!("SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_user_tables WHERE relname = '{table}'");
         let read = async || app.sql(&read).await.parse::<u32>().unwrap();
         eventually("the rows are counted", async || read().await >= MANY).await;
         assert!(read().await < expected + MANY / 2, "{} rows of {table} were read", read().await);
@@ -79,7 +78,7 @@ async fn sql_and_the_node_match_the_same_addresses_and_sql_reads_only_their_rows
         }
     }
     let counted = "SELECT is_suspended('p1+a@far.example'), is_suspended('q@far.example');
-                   SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_xact_user_tables WHERE relname = 'suspensions'";
+                   SELECT seq_tup_read + idx_tup_fetch <= 1 FROM pg_stat_xact_user_tables WHERE relname = 'suspensions'";
     // After a vacuum, the index alone answers, and not even the one row is read.
     assert_eq!(app.sql(counted).await, "t|f\nt");
 }

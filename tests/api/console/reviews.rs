@@ -106,6 +106,7 @@ async fn a_consumer_asks_for_more_and_a_reviewer_of_everything_sees_what_would_b
 
     browser.becomes_a_phone().await;
     browser.opens(&arun.gets_link().await).await;
+    browser.clicks("Requests").await;
     browser.clicks("Active access").await;
     browser.clicks("Ask for more…").await;
     browser.tabs_to("What you need", "Twice the calls").await;
