@@ -75,18 +75,23 @@ async fn a_long_queue_for_the_pool_is_told_of_overload_and_costs_no_connection()
     let before = app.sql(BACKENDS).await;
 
     let crowd = join_all(providers.iter().map(|it| adds_member(it, "arun@uni.example")));
-    let latecomer = async {
+    let latecomers = async {
         let made = "SELECT count(*) > 2 FROM memberships";
         eventually("the queue moves", async || app.sql(made).await == "t").await;
-        adds_member(&providers[0], "late@uni.example").await
+        // The queue looks quick just after it has served the crowd's reads, so several come, each at another moment.
+        let each = (0..).zip(&providers[..4]).map(async |(turn, provider)| {
+            tokio::time::sleep(Duration::from_millis(330) * turn).await;
+            adds_member(provider, "late@uni.example").await
+        });
+        join_all(each).await
     };
-    let (replies, late) = tokio::join!(crowd, latecomer);
-    assert_eq!(late.header("x-nothing-done"), Some("true"));
-    assert!(late.error(503).contains("overloaded"));
+    let (mut replies, late) = tokio::join!(crowd, latecomers);
+    assert!(late.iter().any(|reply| reply.status == 503 && reply.header("x-nothing-done") == Some("true")));
+    assert!(replies.iter().any(|reply| reply.status != 200));
+    replies.extend(late);
     let turned_away = "too many requests wait for a database connection";
-    eventually("the latecomer has not queued", async || app.log().contains(turned_away)).await;
+    eventually("a latecomer has not queued", async || app.log().contains(turned_away)).await;
     let (served, refused): (Vec<_>, Vec<_>) = replies.into_iter().partition(|reply| reply.status == 200);
-    assert!(!refused.is_empty());
     assert_eq!(app.sql("SELECT count(*) FROM memberships").await, served.len().to_string());
     for reply in refused {
         assert!(reply.error(503).contains("overloaded"));
