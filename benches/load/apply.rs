@@ -6,9 +6,8 @@ use std::time::Instant;
 use chrono::{TimeDelta, Utc};
 use serde_json::{Map, Value, json};
 
-use crate::exchange::{Exchange, HOST, USUAL_RULES};
-use crate::load::Until;
-use crate::neighbours::{MOST_DELAY, QUIET_CONNECTIONS};
+use crate::exchange::{Exchange, HOST};
+use crate::neighbours::{Bystanders, MOST_DELAY};
 use crate::{Options, Report, median};
 
 const MEMBERS: usize = 100_000;
@@ -59,16 +58,9 @@ pub async fn measure(options: &Options, report: &mut Report) {
 
 /// A busy node spaces out the steps of an apply, so the other requests are measured second by second until it is answered.
 async fn beside_the_largest(exchange: &Exchange, options: &Options, report: &mut Report) {
-    let mut loads = [exchange.introspections(options.size(2000)).await, exchange.tokens(USUAL_RULES).await];
-    loads[0].run(Until::Sent(2000)).await;
-    loads.iter_mut().for_each(|load| load.connections = QUIET_CONNECTIONS);
-    let p99s = async |seconds| {
-        let (introspections, tokens) =
-            tokio::join!(loads[0].run(Until::Seconds(seconds)), loads[1].run(Until::Seconds(seconds)));
-        [introspections.p99_ms, tokens.p99_ms]
-    };
+    let bystanders = Bystanders::start(exchange, options).await;
     let (provider, is_answered) = (exchange.new_provider("all can not access *").await, Cell::new(false));
-    let (body, quiet) = (state(options.size(MEMBERS), 0).to_string(), p99s(options.seconds).await);
+    let (body, quiet) = (state(options.size(MEMBERS), 0).to_string(), bystanders.p99s(options.seconds).await);
     let apply = async {
         provider.post_raw("access/apply", body).await.expect(200);
         is_answered.set(true);
@@ -76,7 +68,7 @@ async fn beside_the_largest(exchange: &Exchange, options: &Options, report: &mut
     let watch = async {
         let mut seconds = Vec::new();
         while !is_answered.get() {
-            seconds.push(p99s(1.0).await);
+            seconds.push(bystanders.p99s(1.0).await);
         }
         seconds
     };

@@ -15,8 +15,33 @@ use crate::{Options, Report, median};
 pub const MOST_DELAY: f64 = 3.0;
 
 /// For introspections, and as many for tokens.
-pub const QUIET_CONNECTIONS: usize = 2;
+const QUIET_CONNECTIONS: usize = 2;
 const COSTLY_CONNECTIONS: usize = 6;
+
+/// The light requests whose latency is watched while costly ones run.
+pub struct Bystanders {
+    introspections: Load,
+    tokens: Load,
+}
+
+impl Bystanders {
+    pub async fn start(exchange: &Exchange, options: &Options) -> Self {
+        let mut introspections = exchange.introspections(options.size(2000)).await;
+        let mut tokens = exchange.tokens(USUAL_RULES).await;
+        introspections.run(Until::Sent(2000)).await;
+        (introspections.connections, tokens.connections) = (QUIET_CONNECTIONS, QUIET_CONNECTIONS);
+        Self { introspections, tokens }
+    }
+
+    /// The p99 of introspections and that of tokens, in milliseconds.
+    pub async fn p99s(&self, seconds: f64) -> [f64; 2] {
+        let (introspections, tokens) = tokio::join!(
+            self.introspections.run(Until::Seconds(seconds)),
+            self.tokens.run(Until::Seconds(seconds))
+        );
+        [introspections.p99_ms, tokens.p99_ms]
+    }
+}
 
 /// A request that is sent over and over.
 #[derive(Clone)]
@@ -32,20 +57,13 @@ pub async fn measure(options: &Options, report: &mut Report) {
     let mut exchange = Exchange::start().await;
     let all = costly_requests(&exchange, options).await;
     exchange.consumers.remove(0);
-    let mut loads = [exchange.introspections(options.size(2000)).await, exchange.tokens(USUAL_RULES).await];
-    loads[0].run(Until::Sent(2000)).await;
-    loads.iter_mut().for_each(|load| load.connections = QUIET_CONNECTIONS);
-    let p99s = async |seconds| {
-        let (introspections, tokens) =
-            tokio::join!(loads[0].run(Until::Seconds(seconds)), loads[1].run(Until::Seconds(seconds)));
-        [introspections.p99_ms, tokens.p99_ms]
-    };
+    let bystanders = Bystanders::start(&exchange, options).await;
     for costly in all {
         let mut rounds = Vec::new();
         for _ in 0..options.rounds {
             // Long enough for several of the costly requests, which a busy node spaces out.
-            let beside = costly.beside(exchange.app.port, p99s(2.0 * options.seconds));
-            rounds.push((p99s(options.seconds / 2.0).await, beside.await));
+            let beside = costly.beside(exchange.app.port, bystanders.p99s(2.0 * options.seconds));
+            rounds.push((bystanders.p99s(options.seconds / 2.0).await, beside.await));
         }
         let [(introspections, first), (tokens, second)] = [0, 1].map(|load| {
             let delay = median(rounds.iter().map(|(quiet, beside)| beside[load] / quiet[load]));
